@@ -1,0 +1,1 @@
+"""Reference implementations in NumPy, SciPy and mpmath. Nothing here imports wgjax or JAX."""

@@ -1,0 +1,55 @@
+"""Observed information by `jax.hessian`, and its inverse where that exists."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._core.likelihood import Standardized, Symmetric, Triple
+from wgjax._core.models import Model
+
+
+def observed_information(point: Triple, data: Standardized, model: Model) -> Symmetric:
+    """Minus the Hessian in (a, c, theta).
+
+    A row depends on a and c only through eta = a y + c, so its 2 x 2 Hessian is enough.
+    """
+    a, c, theta = point
+    y = data.y
+    row_hessian = jax.vmap(jax.hessian(model.family.row_value, (0, 1)), (0, None, 0, 0))
+    (eta_eta, eta_theta), (_, theta_theta) = row_hessian(a * y + c, theta, data.failed, data.exits)
+    return (
+        data.failures / a**2 - (eta_eta * y * y).sum(),
+        -(eta_eta * y).sum(),
+        -(eta_theta * y).sum(),
+        -eta_eta.sum(),
+        -eta_theta.sum(),
+        -theta_theta.sum(),
+    )
+
+
+def covariance_root(
+    information: Symmetric, model: Model, theta_may_vary: Array
+) -> tuple[Symmetric, Array, Array]:
+    """An upper-triangular U with covariance U U', by rows; whether it exists; whether theta varies.
+
+    An indefinite matrix is not repaired. If only the last pivot fails, theta is held fixed and
+    U describes a and c given theta.
+    """
+    i00, i01, i02, i11, i12, i22 = information
+    margin = 100 * jnp.finfo(i00.dtype).eps
+
+    def inverse_root(pivot: Array, usable: Array) -> Array:
+        return jnp.where(usable, jax.lax.rsqrt(jnp.where(usable, pivot, 1)), 0)
+
+    u00 = inverse_root(i00, (i00 > 0) & model.free_alpha)
+    l10, l20 = i01 * u00, i02 * u00
+    pivot_1 = i11 - l10**2
+    exists = (pivot_1 > margin * i11) & jnp.isfinite(pivot_1) & ((i00 > 0) | (not model.free_alpha))
+    u11 = inverse_root(pivot_1, exists)
+    l21 = (i12 - l10 * l20) * u11
+    pivot_2 = i22 - l20**2 - l21**2
+    varies = exists & theta_may_vary & (pivot_2 > margin * i22) & jnp.isfinite(pivot_2)
+    u22 = inverse_root(pivot_2, varies)
+    u12 = jnp.where(varies, -l21 * u11 * u22, 0)
+    u02 = jnp.where(varies, -(l10 * u12 + l20 * u22) * u00, 0)
+    return (u00, -l10 * u00 * u11, u02, u11, u12, u22), exists, varies

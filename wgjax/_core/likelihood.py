@@ -1,0 +1,85 @@
+"""The weighted likelihood, in the user's units and in the solver's standardised ones."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._core.models import WEIBULL_GEOMETRIC, Family, Model
+from wgjax._core.parameters import Coordinates, Params, to_coordinates
+from wgjax._core.sample import LogSample, Sample, to_log_sample
+
+Triple = tuple[Array, Array, Array]
+# The upper triangle of a symmetric 3 x 3 matrix, by rows. Scalars fuse well under vmap.
+Symmetric = tuple[Array, Array, Array, Array, Array, Array]
+
+
+def rows_log_likelihood(at: Coordinates, rows: LogSample, family: Family) -> Array:
+    eta = jnp.where(rows.exits == 0, 0, at.eta(rows.log_times))
+    log_hazard = family.log_hazard(eta, at.theta) + jnp.log(at.alpha) - rows.log_times
+    return jnp.sum(rows.failed * log_hazard + rows.exits * family.log_survival(eta, at.theta))
+
+
+def log_likelihood(params: Params | Coordinates, sample: Sample) -> Array:
+    """sum(failed * log f + censored * log S), without the plan's combinatorial constant."""
+    at, times = to_coordinates(params, sample.times)
+    rows = to_log_sample(Sample(times, sample.failed, sample.censored))
+    return rows_log_likelihood(at, rows, WEIBULL_GEOMETRIC)
+
+
+class Standardized(NamedTuple):
+    """A sample with y = (log t - center) / spread. A point (a, c, theta) has eta = a y + c."""
+
+    y: Array
+    failed: Array
+    exits: Array
+    failures: Array
+    center: Array
+    spread: Array
+
+    def to_coordinates(self, point: Triple) -> Coordinates:
+        a, c, theta = point
+        return Coordinates(a / self.spread, self.center - c * self.spread / a, theta)
+
+    def to_point(self, at: Coordinates) -> Triple:
+        return at.alpha * self.spread, at.eta(self.center), at.theta
+
+    def in_user_units(self, value: Array) -> Array:
+        """The log-likelihood of the times, given that of y."""
+        return value - self.failures * (self.center + jnp.log(self.spread))
+
+
+def standardize(rows: LogSample, model: Model) -> Standardized:
+    """Centre and scale by the failures, which makes every estimator free of the unit of time."""
+    failures = rows.failed.sum()
+    center = (rows.failed * rows.log_times).sum() / failures
+    deviation = jnp.where(rows.exits == 0, 0, rows.log_times - center)
+    spread = jnp.ones_like(center)
+    if model.free_alpha:
+        spread = jnp.sqrt((rows.failed * deviation**2).sum() / failures)
+    return Standardized(deviation / spread, rows.failed, rows.exits, failures, center, spread)
+
+
+def standard_value(point: Triple, data: Standardized, family: Family) -> Array:
+    a, c, theta = point
+    terms = family.row_value(a * data.y + c, theta, data.failed, data.exits)
+    return terms.sum() + data.failures * jnp.log(a)
+
+
+def standard_derivatives(
+    point: Triple, data: Standardized, family: Family
+) -> tuple[Array, Triple, Symmetric]:
+    """Value, gradient and Hessian in (a, c, theta), from the family's closed forms."""
+    a, c, theta = point
+    y, failures = data.y, data.failures
+    row = family.row_derivatives(a * y + c, theta, data.failed, data.exits)
+    gradient = ((row.eta * y).sum() + failures / a, row.eta.sum(), row.theta.sum())
+    hessian = (
+        (row.eta_eta * y * y).sum() - failures / a**2,
+        (row.eta_eta * y).sum(),
+        (row.eta_theta * y).sum(),
+        row.eta_eta.sum(),
+        row.eta_theta.sum(),
+        row.theta_theta.sum(),
+    )
+    return row.value.sum() + failures * jnp.log(a), gradient, hessian

@@ -1,0 +1,93 @@
+"""`vmap` in tiles.
+
+A vmapped loop runs as long as its slowest lane, and a large batch falls out of the CPU's cache.
+A function wrapped in `tiled` answers any nest of `vmap`s by flattening the batch and working
+through it a tile at a time, so callers write plain `vmap` and get bounded working memory.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Rows of data in one tile. A GPU wants enough work to fill it.
+_CPU_TILE = 2000
+_GPU_TILE = 2**23
+
+
+def _lanes(rows: int) -> int:
+    device = jax.config.jax_default_device
+    platform = getattr(device, "platform", device) or jax.default_backend()
+    return max(1, (_CPU_TILE if platform == "cpu" else _GPU_TILE) // rows)
+
+
+def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -> Any:
+    leaves, structure = jax.tree.flatten(arguments)
+    flags = jax.tree.leaves(batched)
+    mapped = [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag]
+
+    def one(varying: list) -> Any:
+        supply = iter(varying)
+        merged = [next(supply) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
+        return function(*structure.unflatten(merged))
+
+    size = len(mapped[0])
+    if size <= lanes:
+        return jax.vmap(one)(mapped)
+    tiles = -(-size // lanes)
+    lanes = -(-size // tiles)
+
+    def tile(results: Any, index: jax.Array) -> tuple[Any, None]:
+        # The last tile overlaps the one before it: nothing is padded and one shape is compiled.
+        start = jnp.minimum(index * lanes, size - lanes)
+        part = jax.vmap(one)([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
+        place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
+        return jax.tree.map(place, results, part), None
+
+    shapes = jax.eval_shape(one, [leaf[0] for leaf in mapped])
+    empty = jax.tree.map(lambda shape: jnp.zeros((size, *shape.shape), shape.dtype), shapes)
+    return lax.scan(tile, empty, jnp.arange(tiles))[0]
+
+
+def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Callable:
+    """`function` over one batch axis, which absorbs any further `vmap`."""
+    mapped = custom_vmap(lambda *arguments: _map_tiles(function, lanes, batched, arguments))
+
+    @mapped.def_vmap
+    def flatten(outer_size: int, outer_batched: list, *arguments: Any) -> tuple[Any, Any]:
+        def merge(leaf: jax.Array, inner: bool, outer: bool) -> jax.Array:
+            if not (inner or outer):
+                return leaf
+            leaf = leaf if outer else leaf[None]
+            leaf = leaf if inner else leaf[:, None]
+            rest = leaf.shape[2:]
+            return jnp.broadcast_to(leaf, (outer_size, size, *rest)).reshape(
+                outer_size * size, *rest
+            )
+
+        merged = jax.tree.map(merge, arguments, batched, tuple(outer_batched))
+        either = jax.tree.map(lambda inner, outer: inner or outer, batched, tuple(outer_batched))
+        flat = _over_batch(function, lanes, outer_size * size, either)(*merged)
+        results = jax.tree.map(lambda leaf: leaf.reshape(outer_size, size, *leaf.shape[1:]), flat)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return mapped
+
+
+def tiled(function: Function, rows: int) -> Function:
+    """`function`, which works on `rows` rows of data a call and closes over no traced value."""
+    traced_once = jax.jit(function)
+    single = custom_vmap(lambda *arguments: traced_once(*arguments))
+
+    @single.def_vmap
+    def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
+        results = _over_batch(traced_once, _lanes(rows), size, tuple(batched))(*arguments)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return cast(Function, single)
