@@ -1,0 +1,1 @@
+"""Layer 3, the edges: files, tables, plots, the report and the command line."""

@@ -1,0 +1,1 @@
+"""The functions behind `wgjax.plots`."""

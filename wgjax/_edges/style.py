@@ -1,0 +1,74 @@
+"""What all plots share. Matplotlib is imported on first use, and its settings are left alone."""
+
+from typing import Any
+
+from wgjax._errors import import_extra
+
+# The Okabe-Ito colours, which stay distinct with colour blindness.
+BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#555555",
+)
+METHOD_COLOURS = {
+    "calibrated": BLUE,
+    "profile": SKY,
+    "credible": GREEN,
+    "hpd": GREY,
+    "bootstrap_percentile": ORANGE,
+    "bootstrap_t": PINK,
+    "wald": RED,
+    "mle": RED,
+    "bootstrap_mean": ORANGE,
+    "posterior_mean": GREEN,
+}
+
+
+def new_figure(width: float, height: float) -> Any:
+    """A figure that pyplot does not know of, so it needs no display."""
+    import_extra("matplotlib", "plots")
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def tidy(ax: Any) -> Any:
+    """Style the axes, or new pyplot axes if there are none."""
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plots").subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25, linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def log_axis(ax: Any, axis: str) -> None:
+    """A logarithmic axis with plain labels that stay apart over any range."""
+    from matplotlib import ticker
+
+    class Locator(ticker.LogLocator):
+        def tick_values(self, low: float, high: float) -> Any:
+            if high < 8 * low:
+                return ticker.MaxNLocator(4).tick_values(low, high)
+            return ticker.LogLocator(
+                subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6
+            ).tick_values(low, high)
+
+    ax.set(**{f"{axis}scale": "log"})
+    line = getattr(ax, f"{axis}axis")
+    line.set_major_locator(Locator())
+    line.set_major_formatter("{x:g}")
+    line.set_minor_formatter(ticker.NullFormatter())
+
+
+def plain(label: str) -> str:
+    """A user's label, short and in characters that Matplotlib's own font has."""
+    return (
+        label[:40]
+        if all(" " <= character < "\u0500" and character.isprintable() for character in label)
+        else "time"
+    )

@@ -1,0 +1,74 @@
+"""Tables of text, and their Markdown and LaTeX forms."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+)
+_SYMBOLS = {"alpha": r"$\alpha$", "beta": r"$\beta$", "p": "$p$"}
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1  # leading columns that are aligned left
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with what a terminal would obey spelt out."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+        else character
+        for character in text
+    )
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or value != value:
+        return "n/a"
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value + 0.0:.{digits}g}"
+
+
+def markdown(table: TextTable) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return (
+            "| " + " | ".join(cell.replace("|", "\\|").replace("*", "\\*") for cell in cells) + " |"
+        )
+
+    rule = ["---" if index < table.labels else "---:" for index in range(len(table.header))]
+    heading = [table.title, ""] if table.title else []
+    return "\n".join([*heading, line(table.header), line(rule), *map(line, table.rows)]) + "\n"
+
+
+def latex(table: TextTable) -> str:
+    """A `table` environment; it needs the booktabs package."""
+
+    def escaped(text: str) -> str:
+        return _SYMBOLS.get(text) or printable(text).translate(_LATEX)
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(escaped, cells)) + r" \\"
+
+    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
+    return "\n".join(
+        [
+            r"\begin{table}",
+            r"\centering",
+            rf"\caption{{{escaped(table.title)}}}",
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\toprule",
+            line(table.header),
+            r"\midrule",
+            *map(line, table.rows),
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table}",
+            "",
+        ]
+    )

@@ -1,0 +1,102 @@
+"""Where and how kernels run: precision, devices, compiler options and sharding."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from wgjax._errors import InputError, unknown_name
+
+PRECISIONS = ("float64", "float32")
+DEVICES = ("cpu", "gpu")
+# On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
+_CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
+
+
+def find_devices(kind: str | None = None) -> list[Any]:
+    """This process's devices of a kind, or of the kind that JAX would use."""
+    if kind is None:
+        default = jax.config.jax_default_device
+        return jax.local_devices(backend=getattr(default, "platform", default))
+    if kind not in DEVICES:
+        raise unknown_name("device", kind, DEVICES)
+    try:
+        return jax.local_devices(backend=kind)
+    except RuntimeError:
+        raise InputError(
+            f"JAX finds no {kind.upper()}. For an NVIDIA card, pip install 'wgjax[cuda12]' or "
+            "'wgjax[cuda13]', and check the driver with nvidia-smi"
+        ) from None
+
+
+@contextlib.contextmanager
+def scope(precision: str = "float64", device: str | None = None) -> Iterator[None]:
+    """Set the precision and the device for this block and this thread only."""
+    with jax.enable_x64(precision == "float64"), jax.default_device(find_devices(device)[0]):
+        yield
+
+
+@functools.cache
+def _compiler_options(platform: str) -> dict[str, Any] | None:
+    if platform != "cpu":
+        return None
+    try:
+        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS)()
+    except jax.errors.JaxRuntimeError:  # A later XLA may drop an option; they only tune.
+        return None
+    return _CPU_OPTIONS
+
+
+@functools.cache
+def _jitted(function: Callable, static: tuple, devices: tuple, sharded: bool) -> Callable:
+    def bound(*arguments: Any) -> Any:
+        return function(*arguments, **dict(static))
+
+    def spread(batch: Any, *shared: Any) -> Any:
+        return jax.shard_map(
+            lambda batch, shared: jax.vmap(lambda item: bound(item, *shared))(batch),
+            mesh=Mesh(np.array(devices), ("batch",)),
+            in_specs=(PartitionSpec("batch"), PartitionSpec()),
+            out_specs=PartitionSpec("batch"),
+            check_vma=False,
+        )(batch, shared)
+
+    options = _compiler_options(devices[0].platform)
+    return jax.jit(spread if sharded else bound, compiler_options=options)
+
+
+def kernel(function: Callable, **static: Any) -> Callable:
+    """`function`, compiled once for these static keywords, with NumPy results."""
+    jitted = _jitted(function, tuple(static.items()), tuple(find_devices()[:1]), False)
+    return lambda *arguments: jax.device_get(jitted(*arguments))
+
+
+def batch_kernel(
+    function: Callable, devices: Sequence[Any] | None = None, **static: Any
+) -> Callable:
+    """Like `kernel`, but vmapped over its first argument, which is sharded over the devices."""
+    devices = tuple(devices or find_devices())
+    jitted = _jitted(function, tuple(static.items()), devices, True)
+
+    def run(batch: Any, *shared: Any) -> Any:
+        size = len(jax.tree.leaves(batch)[0])
+        if size % len(devices):
+            rows = np.minimum(np.arange(size + -size % len(devices)), size - 1)
+            batch = jax.tree.map(lambda leaf: leaf[rows], batch)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:size], jitted(batch, *shared))
+
+    return run
+
+
+def stream(seed: int, *path: int) -> np.ndarray:
+    """Key data for one use of a seed. It is built on the host, so it compiles nothing."""
+    return np.random.SeedSequence(seed, spawn_key=path).generate_state(2)
+
+
+def as_key(data: Any) -> jax.Array:
+    # Named, so that the caller's default generator cannot change results.
+    return jax.random.wrap_key_data(data, impl="threefry2x32")

@@ -1,0 +1,128 @@
+"""The validated settings of an inference, for one sample or for every sample of a study."""
+
+import dataclasses
+import math
+from typing import Any
+
+from wgjax._core.diagnostics import MIN_DRAWS
+from wgjax._core.models import MODELS, Model
+from wgjax._core.posterior import SAMPLERS, Sampling
+from wgjax._core.priors import check_gammas, parse_p_prior
+from wgjax._core.quantities import Quantities
+from wgjax._core.resampling import T_FORMS
+from wgjax._errors import InputError
+from wgjax._host import checks
+from wgjax._host.runtime import PRECISIONS
+
+# Each method with its intervals, from the most trustworthy down.
+METHODS = {
+    "calibrated": ("calibrated",),
+    "profile": ("profile",),
+    "bayes": ("credible", "hpd"),
+    "bootstrap": ("bootstrap_percentile", "bootstrap_t"),
+    "wald": ("wald",),
+}
+MAX_REPLICATES = 1_000_000
+_MAX_STORED_VALUES = 20_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    model: str = "wg"
+    methods: tuple[str, ...] = ("wald",)
+    level: float = 0.95
+    quantiles: tuple[float, ...] = ()
+    times: tuple[float, ...] = ()
+    mean: bool = False
+    replicates: int = 1000
+    t_form: str = "hall"
+    prior: tuple[float, ...] | None = None
+    p_prior: str | None = None
+    sampler: str = "joint"
+    chains: int = 4
+    draws: int = 10_000
+    burn_in: int = 1000
+    linex: tuple[float, ...] = ()
+    entropy: tuple[float, ...] = ()
+    simulations: int | None = None
+    seed: int = 0
+    precision: str = "float64"
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any]) -> "Settings":
+        known = [field.name for field in dataclasses.fields(cls)]
+        return cls(
+            **{checks.choice("option", name, known): value for name, value in options.items()}
+        )
+
+    def __post_init__(self) -> None:
+        for name, value in self._cleaned().items():
+            object.__setattr__(self, name, value)
+        if not self.methods:
+            raise InputError(f"methods is empty; choose from {', '.join(METHODS)}")
+        if 0 in self.linex + self.entropy:
+            raise InputError("a linex or entropy constant cannot be 0")
+        if self.linex + self.entropy and "bayes" not in self.methods:
+            raise InputError("linex and entropy estimates need the method bayes")
+        if self.simulations and math.ceil(self.level * (self.simulations + 1)) > self.simulations:
+            raise InputError(f"{self.simulations} simulations are too few for level {self.level}")
+        self.check_size(self.quantities)
+
+    def _cleaned(self) -> dict[str, Any]:
+        check_gammas(self.prior)
+        model = MODELS[checks.choice("model", self.model, MODELS)]
+        p_prior = parse_p_prior(self.p_prior, model)
+        asked = [checks.choice("method", method, METHODS) for method in checks.listed(self.methods)]
+        return {
+            "methods": tuple(method for method in METHODS if method in asked),
+            "level": checks.real("level", self.level, 0, 1),
+            "quantiles": checks.reals("quantiles", self.quantiles, 0, 1),
+            "times": checks.reals("times", self.times, 0),
+            "mean": checks.flag("mean", self.mean),
+            "replicates": checks.whole("replicates", self.replicates, 1, MAX_REPLICATES),
+            "t_form": checks.choice("t_form", self.t_form, T_FORMS),
+            "prior": None if self.prior is None else tuple(map(float, self.prior)),
+            "p_prior": str(p_prior) if model.free_theta else None,
+            "sampler": checks.choice("sampler", self.sampler, SAMPLERS),
+            "chains": checks.whole("chains", self.chains, 1, 10_000),
+            "draws": checks.whole("draws", self.draws, MIN_DRAWS, 5_000_000),
+            "burn_in": checks.whole("burn_in", self.burn_in, 0, 5_000_000),
+            "linex": checks.reals("linex", self.linex),
+            "entropy": checks.reals("entropy", self.entropy),
+            "simulations": None
+            if self.simulations is None
+            else checks.whole("simulations", self.simulations, 19, MAX_REPLICATES),
+            "seed": checks.seed(self.seed),
+            "precision": checks.choice("precision", self.precision, PRECISIONS),
+        }
+
+    def check_size(self, quantities: Quantities) -> None:
+        for method, name, count in (
+            ("bootstrap", "replicates", self.replicates),
+            ("bayes", "chains x (draws + burn_in)", self.chains * (self.draws + self.burn_in)),
+        ):
+            if method in self.methods and count * len(quantities.kinds) > _MAX_STORED_VALUES:
+                raise InputError(
+                    f"{name} x quantities is {count * len(quantities.kinds):,}; "
+                    f"the limit is {_MAX_STORED_VALUES:,}"
+                )
+
+    @property
+    def record(self) -> Model:
+        return MODELS[self.model]
+
+    @property
+    def quantities(self) -> Quantities:
+        return Quantities(self.quantiles, self.times, self.times, self.mean)
+
+    @property
+    def sampling(self) -> Sampling:
+        p_prior = parse_p_prior(self.p_prior, self.record)
+        return Sampling(p_prior, self.sampler, self.chains, self.draws, self.burn_in)
+
+    def table_size(self, default: int) -> int:
+        """Simulations for each p: enough by default for 20 of them to exceed the critical value."""
+        size = self.simulations or max(default, math.ceil(20 / (1 - self.level)))
+        if size > MAX_REPLICATES:
+            raise InputError(f"level {self.level} is too close to 1 to calibrate; use profile")
+        return size
