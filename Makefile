@@ -18,9 +18,10 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' --group dev
 	@touch $@
 
-example: install ## Analyse a real life test and the 2017 paper's sample
+example: install ## Analyse a real life test and the 2017 paper's sample, with a report
 	$(BIN)/wgjax fit experiments/data/insulating_fluid_34kv_progressive.csv
-	$(BIN)/wgjax fit experiments/data/elsayed_2017.csv --prior 1.5,1,2,1
+	@mkdir -p $(OUT)
+	$(BIN)/wgjax fit experiments/data/elsayed_2017.csv --prior 1.5,1,2,1 --report $(OUT)/report.html
 
 test: install ## Run the tests
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 MAX_RHAT = 1.05
-MIN_ESS = 400
+MIN_ESS_A_CHAIN = 100
 MIN_DRAWS = 20
 _BATCHES = 500
 

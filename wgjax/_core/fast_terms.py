@@ -36,9 +36,9 @@ def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
     w = jnp.exp(eta)
     z = theta * w
     decay = jnp.exp(-z)
-    small = _is_small(z)
-    phi_1 = jnp.where(small, polynomial(z, _PHI_1), 1 - decay) / jnp.where(small, 1, z)
-    return failed * eta - exits * z - (failed + exits) * fast_log(decay + w * phi_1)
+    inverse = 1 / jnp.where(theta > 0, theta, 1)
+    rest = jnp.where(_is_small(z), w * polynomial(z, _PHI_1), (1 - decay) * inverse)
+    return failed * eta - exits * z - (failed + exits) * fast_log(decay + rest)
 
 
 def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> RowDerivatives:

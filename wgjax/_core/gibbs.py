@@ -40,7 +40,7 @@ def gibbs_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
 
         noise_key, step_key = jax.random.split(key)
         moves = spreads * metropolis.noise(noise_key, (BLOCK, 3), spreads)
-        return lax.scan(sweep, state, (jax.random.split(step_key, (BLOCK, 3)), moves))
+        return lax.scan(sweep, state, (metropolis.step_keys(step_key, (BLOCK, 3)), moves))
 
     def retune(spreads: Array, _: Any, rates: Array, index: Array) -> Array:
         return metropolis.rescale(spreads, rates, 0.44, index)

@@ -66,7 +66,7 @@ def joint_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
         padded = tuning.covariance + 0.01 * jnp.diag(jnp.diag(tuning.covariance))
         factor = tuning.scale * jnp.where(free[:, None], jnp.linalg.cholesky(padded), 0)
         moves = (factor[..., None] * metropolis.noise(noise_key, (3, BLOCK), odds)).sum(1)
-        return lax.scan(step, state, (jax.random.split(step_key, BLOCK), tuple(moves)))
+        return lax.scan(step, state, (metropolis.step_keys(step_key, (BLOCK,)), tuple(moves)))
 
     x_p, spread_p = jnp.zeros_like(odds), jnp.ones_like(odds)
     if model.free_theta:

@@ -33,6 +33,13 @@ def update(key: Array, state: Any, log_density: Callable, move: Any) -> tuple[An
     return state, info.is_accepted
 
 
+def step_keys(key: Array, shape: tuple[int, ...]) -> Array:
+    """Keys for the accept tests. On CPU threefry is a loop, too slow to run inside every update."""
+    return jax.random.wrap_key_data(
+        jax.random.bits(key, (*shape, 1), jnp.uint32), impl="philox2x32"
+    )
+
+
 def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:
     """A proposal need only be symmetric, so the cheaper float32 normal will do."""
     return jax.random.normal(key, shape, jnp.float32).astype(like.dtype)

@@ -48,7 +48,7 @@ class Posterior(NamedTuple):
     acceptance_rate, rhat, ess
         Acceptance after burn-in, split R-hat and effective sample size.
     well_mixed
-        Whether every free parameter has R-hat <= 1.05 and an ESS of 400 or more.
+        Whether every free parameter has R-hat <= 1.05 and an ESS of 100 or more a chain.
     log_density
         The posterior density of (alpha, beta, p) at each draw, up to a constant.
     """
@@ -106,7 +106,7 @@ def posterior_rows(
     )
     sound = enough & jnp.isfinite(chains.log_density).all()
     rhat, ess = jax.vmap(diagnostics.rhat_and_ess)(draws[:3])
-    mixed = (rhat <= diagnostics.MAX_RHAT) & (ess >= diagnostics.MIN_ESS)
+    mixed = (rhat <= diagnostics.MAX_RHAT) & (ess >= diagnostics.MIN_ESS_A_CHAIN * sampling.chains)
     posterior = Posterior(
         draws=jnp.moveaxis(draws, 0, -1),
         mean=pooled.mean(1),

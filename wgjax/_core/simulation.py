@@ -42,3 +42,11 @@ def simulate(key: Array, params: Params | Coordinates, plan: Plan) -> Sample:
     exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(at.alpha.dtype)
     rows = simulate_rows(key, at, jnp.ones_like(exits), exits, WEIBULL_GEOMETRIC)
     return Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
+
+
+def simulate_censored(key: Array, at: Coordinates, log_limits: Array, family: Family) -> LogSample:
+    """One unit for each log censoring time, in order of time."""
+    lives = log_time_at(exponentials(key, log_limits), at, family)
+    failed = (lives <= log_limits).astype(lives.dtype)
+    log_times, failed = jax.lax.sort((jnp.minimum(lives, log_limits), failed), num_keys=1)
+    return LogSample(log_times, failed, jnp.ones_like(failed))

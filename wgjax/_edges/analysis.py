@@ -25,7 +25,7 @@ class Analysis(Findings):
     def __repr__(self) -> str:
         from wgjax._edges import terminal
 
-        return terminal.as_text(terminal.analysis_blocks(self.to_dict()))
+        return terminal.as_text(summaries.analysis_blocks(self.to_dict()))
 
     def _repr_html_(self) -> str:
         from wgjax._edges import report

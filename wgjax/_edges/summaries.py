@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from wgjax._edges.tables import TextTable, number, printable
+from wgjax._edges.tables import Block, TextTable, number, printable
 
 MODEL_NAMES = {
     "wg": "Weibull-geometric",
@@ -119,7 +119,7 @@ def intervals_table(form: Form) -> TextTable:
     )
 
 
-def method_lines(form: Form) -> list[str]:
+def bootstrap_lines(form: Form) -> list[str]:
     lines = []
     if bootstrap := form.get("bootstrap"):
         counts = ", ".join(
@@ -135,6 +135,11 @@ def method_lines(form: Form) -> list[str]:
         lines.append(
             f"Bootstrap: {bootstrap['replicates']:,} replicates ({counts}). Without a standard error: {lacking or 'none'}."
         )
+    return lines
+
+
+def bayes_lines(form: Form) -> list[str]:
+    lines = []
     if bayes := form.get("bayes"):
         a, b, c, d = map(number, bayes["prior"])
         priors = [f"alpha gamma({a}, {b})"] * ("alpha" in form["estimates"]) + [
@@ -154,3 +159,23 @@ def method_lines(form: Form) -> list[str]:
         )
         lines.append(f"Mixing: {mixing}.")
     return lines
+
+
+def notes(warnings: list[str]) -> list[str]:
+    return [line for warning in warnings for line in ("", f"Note: {printable(warning)}")]
+
+
+def analysis_blocks(form: Form) -> list[Block]:
+    methods = bootstrap_lines(form) + bayes_lines(form)
+    return [
+        *what_was_read(form),
+        "",
+        headline(form),
+        "",
+        estimates_table(form),
+        intervals_table(form),
+        form["recommended"]["advice"],
+        *notes(form["warnings"]),
+        *([""] if methods else []),
+        *methods,
+    ]

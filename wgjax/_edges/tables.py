@@ -19,6 +19,9 @@ class TextTable(NamedTuple):
     labels: int = 1  # leading columns that are aligned left
 
 
+Block = str | TextTable  # A line of text or a table: what the terminal and the report show.
+
+
 def printable(text: str) -> str:
     """Text from a user's file, with what a terminal would obey spelt out."""
     return "".join(

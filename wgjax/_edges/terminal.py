@@ -8,29 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wgjax._edges import summaries
-from wgjax._edges.tables import TextTable, printable
-
-Block = str | TextTable
-
-
-def analysis_blocks(form: summaries.Form) -> list[Block]:
-    return [
-        *summaries.what_was_read(form),
-        "",
-        summaries.headline(form),
-        "",
-        summaries.estimates_table(form),
-        summaries.intervals_table(form),
-        form["recommended"]["advice"],
-        "",
-        *summaries.method_lines(form),
-        *notes(form),
-    ]
-
-
-def notes(form: summaries.Form) -> list[Block]:
-    return [line for warning in form["warnings"] for line in ("", f"Note: {warning}")]
+from wgjax._edges.tables import Block, TextTable, printable
 
 
 def _rich_table(table: TextTable) -> Table:

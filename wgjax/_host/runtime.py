@@ -15,6 +15,8 @@ PRECISIONS = ("float64", "float32")
 DEVICES = ("cpu", "gpu")
 # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
 _CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
+# Half the compile time for a tenth more run time, which suits work on one sample.
+_QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 
 def find_devices(kind: str | None = None) -> list[Any]:
@@ -41,14 +43,14 @@ def scope(precision: str = "float64", device: str | None = None) -> Iterator[Non
 
 
 @functools.cache
-def _compiler_options(platform: str) -> dict[str, Any] | None:
-    if platform != "cpu":
-        return None
-    try:
-        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS)()
-    except jax.errors.JaxRuntimeError:  # A later XLA may drop an option; they only tune.
-        return None
-    return _CPU_OPTIONS
+def compiler_options(platform: str, quick_compile: bool = False) -> dict[str, Any] | None:
+    """Those that this XLA knows: they only tune, and come and go between its releases."""
+    if platform == "cpu":
+        for options in [_CPU_OPTIONS | _QUICK_COMPILE] * quick_compile + [_CPU_OPTIONS]:
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                jax.jit(lambda: 0, compiler_options=options).lower().compile()
+                return options
+    return None
 
 
 @functools.cache
@@ -65,7 +67,7 @@ def _jitted(function: Callable, static: tuple, devices: tuple, sharded: bool) ->
             check_vma=False,
         )(batch, shared)
 
-    options = _compiler_options(devices[0].platform)
+    options = compiler_options(devices[0].platform, quick_compile=not sharded)
     return jax.jit(spread if sharded else bound, compiler_options=options)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wgjax._core.calibration import has_pivot
-from wgjax._core.diagnostics import MAX_RHAT, MIN_ESS
+from wgjax._core.diagnostics import MAX_RHAT, MIN_ESS_A_CHAIN
 from wgjax._core.mle import Fit, Status
 from wgjax._core.models import P_FLOOR, Model
 from wgjax._core.posterior import Posterior
@@ -69,7 +69,7 @@ def about_mixing(posterior: Posterior, model: Model) -> list[str]:
     free = np.array(model.free)
     return [
         f"The chains mixed poorly (largest R-hat {posterior.rhat[free].max():.3g}, smallest effective "
-        f"sample size {posterior.ess[free].min():.0f}; wanted at most {MAX_RHAT} and at least {MIN_ESS}). "
+        f"sample size {posterior.ess[free].min():.0f}; wanted at most {MAX_RHAT} and at least {MIN_ESS_A_CHAIN} a chain). "
         "Do not rely on the Bayes results: raise draws and burn_in, and use the joint sampler."
     ]
 

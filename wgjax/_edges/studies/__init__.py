@@ -1,0 +1,1 @@
+"""Running a study from Python, and the files that it gives back."""
