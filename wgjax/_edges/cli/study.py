@@ -1,0 +1,102 @@
+"""`wgjax study`, `wgjax replay` and `wgjax devices`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wgjax._edges.cli import options, process
+from wgjax._edges.cli.options import flag
+from wgjax._errors import InputError
+
+
+def study(
+    file: Annotated[Path, typer.Argument(help="The study's TOML file.")],
+    out: Annotated[Path, flag("The folder for its results; an unfinished one is resumed.")],
+    device: options.Device = None,
+    precision: options.Precision = None,
+    scheduler: Annotated[str | None, flag("Address of a Dask scheduler.", "Machine")] = None,
+    memory: Annotated[int | None, flag("Budget of a chunk, in MiB.", "Machine")] = None,
+    chunk_size: Annotated[int | None, flag("Replications in a chunk.", "Machine")] = None,
+    cache: options.Cache = True,
+) -> None:
+    """Run, resume or extend a simulation study."""
+    # With a scheduler this process only collects, and must not take a worker's GPU.
+    process.configure("cpu" if scheduler else device, cache)
+    from wgjax._edges import summaries, terminal
+    from wgjax._edges.studies.running import run_study
+
+    try:
+        results = run_study(
+            file,
+            out,
+            device=device,
+            precision=precision,
+            scheduler=scheduler,
+            memory=memory,
+            chunk_size=chunk_size,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        typer.echo(
+            "wgjax: stopped; finished chunks are kept, and the same command resumes", err=True
+        )
+        raise typer.Exit(130) from None
+    terminal.show(
+        [
+            f"Wrote {out / 'summary.csv'}; the tables are in tables.md and tables.tex.",
+            *summaries.notes(results.warnings),
+        ]
+    )
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(help="A finished study.")],
+    cell: Annotated[int, typer.Argument(help="As in replications.csv.")],
+    replication: Annotated[int, typer.Argument(help="As in replications.csv.")],
+) -> None:
+    """Compute one replication of a study again, and print its sample and results as JSON."""
+    process.configure()
+    from wgjax._edges.studies.running import open_study
+
+    sample, row = open_study(folder).replay(cell, replication)
+    results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
+    options.print_json(
+        {
+            "format": 1,
+            "times": sample.times.tolist(),
+            "removed": sample.plan.removals.tolist(),
+            "results": results,
+        }
+    )  # type: ignore[union-attr]
+
+
+def devices(as_json: options.AsJson = False) -> None:
+    """List the devices that wgjax can use."""
+    process.configure(cache=False)
+    from wgjax._edges import terminal
+    from wgjax._edges.tables import TextTable
+    from wgjax._host import runtime
+
+    found, notes = [], []
+    for kind in runtime.DEVICES:
+        try:
+            found += [
+                {"platform": kind, "id": each.id, "kind": each.device_kind}
+                for each in runtime.find_devices(kind)
+            ]
+        except InputError as error:
+            notes.append(f"{error}.")
+    default = runtime.find_devices()[0].platform
+    if as_json:
+        options.print_json({"format": 1, "default": default, "devices": found, "warnings": notes})
+    else:
+        rows = [[str(value) for value in each.values()] for each in found]
+        terminal.show(
+            [
+                TextTable("Devices", ["platform", "id", "kind"], rows, 3),
+                f"Default: {default}.",
+                *notes,
+            ]
+        )

@@ -1,0 +1,166 @@
+"""Choosing the next test's plan from its expected information and duration."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._core.models import PARAMETERS, Model, get_model
+from wgjax._core.notation import format_removals
+from wgjax._core.parameters import Params, to_coordinates
+from wgjax._core.plan import Plan
+from wgjax._core.plan_information import MAX_GROUPS, order_expectations, plan_expectations
+from wgjax._core.quantities import Quantities
+from wgjax._errors import InputError
+from wgjax._host import checks, plan_search, runtime
+from wgjax._host.json_form import JSON_FORMAT
+from wgjax._host.samples import finite
+
+CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
+_MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
+
+
+class Goal(NamedTuple):
+    criterion: str
+    quantile: float
+    max_duration: float | None
+
+
+def checked_params(params: Any, model: Model) -> Params:
+    if len(checks.listed(params)) != 3:
+        raise InputError("params must be alpha, beta and p")
+    alpha, beta, p = (
+        checks.real("alpha", params[0], 0),
+        checks.real("beta", params[1], 0),
+        checks.real("p", params[2], below=1),
+    )
+    if not model.theta_min <= 1 - p <= model.theta_max or not (model.free_alpha or alpha == 1):
+        raise InputError(f"alpha = {alpha:g} and p = {p:g} are outside the {model.name} model")
+    return Params(alpha, beta, p)
+
+
+def _log_quantile_slope(params: Params, share: float, *, model: Model) -> Array:
+    def log_quantile(params: Params) -> Array:
+        return Quantities((share,)).linked(to_coordinates(params)[0], model)[3]
+
+    return jnp.stack(jax.grad(log_quantile)(params)).at[1].multiply(params.beta)
+
+
+class _Evaluator:
+    """Figures of many plans with one n, m and k. Inside, the rate is log beta, which has no unit."""
+
+    def __init__(self, params: Params, n: int, m: int, k: int, model: Model) -> None:
+        self._free, self._units = np.flatnonzero(model.free), np.array([1, params.beta, 1])
+        self._table = runtime.kernel(order_expectations, n=n, family=model.family)(params, float(k))
+        self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
+
+    def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size = 1 if len(plans) == 1 else self.batch
+        batches = np.resize(plans, (math.ceil(len(plans) / size), size, plans.shape[1]))
+        parts = [
+            runtime.batch_kernel(plan_expectations)(batch.astype(float), *self._table)
+            for batch in batches
+        ]
+        information, duration = (
+            np.concatenate(part)[: len(plans)] for part in zip(*parts, strict=True)
+        )
+        return information[:, self._free[:, None], self._free], duration
+
+    def figures(self, plans: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
+        """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
+        information, duration = self.expectations(plans)
+        determinant, units, slope = (
+            np.linalg.det(information),
+            self._units[self._free],
+            slope[self._free],
+        )
+        regular = determinant > 1e-14 * np.diagonal(information, 0, 1, 2).prod(1)
+        covariance = np.linalg.inv(
+            np.where(regular[:, None, None], information, np.eye(len(units)))
+        )
+        found = (
+            units.prod() ** 2 / np.where(regular, determinant, 1),
+            np.diagonal(covariance, 0, 1, 2) @ units**2,
+            covariance @ slope @ slope,
+        )
+        figures = {
+            name: np.where(regular, values, np.inf)
+            for name, values in zip(CRITERIA.values(), found, strict=True)
+        }
+        return figures | {"expected_duration": duration}
+
+
+def expected_information(params: Params, plan: Plan, model: str = "wg") -> np.ndarray:
+    """Fisher information of one test about the model's free parameters, in the order alpha, beta, p."""
+    record = get_model(model)
+    params, n = checked_params(params, record), checks.whole("n", plan.n, 1, MAX_GROUPS)
+    with runtime.scope():
+        information, _ = _Evaluator(params, n, plan.m, plan.k, record).expectations(
+            np.asarray(plan.removals)[None]
+        )
+    units = np.array([1, params.beta, 1])[list(record.free)]
+    return information[0] / np.outer(units, units)
+
+
+def best_plan(
+    n: int, m: int, k: int, params: Params, model: Model, goal: Goal, search: bool, seed: int
+) -> dict[str, Any]:
+    """The JSON form. Call it inside `runtime.scope`."""
+    evaluator, usual = _Evaluator(params, n, m, k, model), plan_search.usual_plans(n, m)
+    slope = runtime.kernel(_log_quantile_slope, model=model)(params, goal.quantile)
+    limit, measure = goal.max_duration or math.inf, CRITERIA[goal.criterion]
+    # Keeping every group to the end is the quickest plan.
+    quickest = evaluator.figures(np.array(list(usual.values())), slope)["expected_duration"].min()
+    if quickest > limit:
+        raise InputError(
+            f"no plan meets an expected duration of {limit:g}: the shortest, withdrawing all at the last failure, is {quickest:.6g}"
+        )
+
+    def cost(plans: np.ndarray) -> np.ndarray:
+        figures = evaluator.figures(plans, slope)
+        return np.where(figures["expected_duration"] <= limit, figures[measure], np.inf)
+
+    count = math.comb(n - 1, m - 1)
+    search = search or count > min(_MOST_ENUMERATED, _ENUMERATION_WORK / (n * m))
+    if search:
+        best, tried = plan_search.search_best(
+            n, m, cost, evaluator.batch, np.random.default_rng(seed)
+        )
+    else:
+        best, tried = plan_search.enumerate_best(n, m, cost)
+    plans = {"best": best} | usual
+    figures = evaluator.figures(np.array(list(plans.values())), slope)
+    if not (0 < figures[measure][0] < math.inf and figures["expected_duration"][0] <= limit):
+        raise InputError(
+            "the information is singular at these parameters for every allowed plan; raise m"
+        )
+    power = 1 / sum(model.free) if goal.criterion == "D" else 1
+    rows = [
+        {"name": name, "plan": format_removals(plan), "removals": plan.tolist()}
+        | {key: finite(values[index]) for key, values in figures.items()}
+        | {
+            "efficiency": float((figures[measure][0] / figures[measure][index]) ** power),
+            "meets_duration": bool(figures["expected_duration"][index] <= limit),
+        }
+        for index, (name, plan) in enumerate(plans.items())
+    ]
+    return {
+        "format": JSON_FORMAT,
+        "model": model.name,
+        "n": n,
+        "m": m,
+        "k": k,
+        "params": dict(zip(PARAMETERS, params, strict=True)),
+        **goal._asdict(),
+        "method": "search" if search else "enumeration",
+        "plans_tried": tried,
+        "best": rows[0],
+        "usual": rows[1:],
+        "warnings": [
+            "The plans are too many to list, so this was a search: a better plan may exist."
+        ]
+        * (search and tried < count),
+    }
