@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= plots,cluster,frames,arviz
+GROUP ?= dev
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test lint
+.PHONY: help install example test test-gpu lint paper paper-quick coverage bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -15,7 +16,7 @@ $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("wgjax needs Python 3.11 or later; set PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
-	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' --group dev
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' --group $(GROUP)
 	@touch $@
 
 example: install ## Analyse a real life test and the 2017 paper's sample, with a report
@@ -30,3 +31,27 @@ lint: install ## Run ruff and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-gpu: install ## Compare GPU with CPU results; first install the cuda12 or cuda13 extra
+	$(BIN)/python -m pytest -q -m gpu
+
+paper: install ## Reproduce both papers at full size, in out/paper
+	$(BIN)/python -m experiments.paper_examples $(OUT)/paper
+	$(BIN)/wgjax study experiments/paper.toml --out $(OUT)/paper/study
+	$(BIN)/python -m experiments.paper_study $(OUT)/paper/study
+
+paper-quick: install ## A small version of make paper
+	$(BIN)/python -m experiments.paper_examples $(OUT)/paper-quick --quick
+	$(BIN)/wgjax study experiments/paper_quick.toml --out $(OUT)/paper-quick/study
+	$(BIN)/python -m experiments.paper_study $(OUT)/paper-quick/study
+
+coverage: install ## Measure every interval's coverage on the published plans
+	$(BIN)/wgjax study experiments/coverage.toml --out $(OUT)/coverage/study
+	$(BIN)/python -m experiments.coverage $(OUT)/coverage/study
+
+# The peers pin versions of their own, so they get an environment of their own.
+bench: $(VENV)-bench/installed ## Time wgjax against R, SciPy, Numba and others; PARTS= picks some
+	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS)
+
+$(VENV)-bench/installed: pyproject.toml
+	$(MAKE) install VENV=$(VENV)-bench GROUP=bench

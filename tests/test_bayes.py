@@ -41,10 +41,15 @@ def test_samplers_match_quadrature(sampler, name, k):
 
 
 def test_gibbs_leaves_the_limit_when_the_prior_pulls_it_away():
-    sample = pad(load("made_one_outlier.csv"))
-    assert wgjax.sample_posterior(
-        KEY, sample, prior=PAPER_PRIOR, sampler="gibbs", draws=40_000
-    ).well_mixed
+    sample = load("made_one_outlier.csv")
+    posterior = wgjax.sample_posterior(
+        KEY, pad(sample), prior=PAPER_PRIOR, sampler="gibbs", draws=40_000
+    )
+    assert max(posterior.rhat) < 1.05
+    grid = midpoints(0, 2, 100), BETAS, midpoints(0, 1, 400)
+    assert_matches_quadrature(
+        posterior, *posterior_grid(columns(sample), PAPER_PRIOR, *grid), which=(1, 2)
+    )
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_published_plans_converge_to_the_global_maximum():
 def test_other_models_reach_their_maximum(model, theta_max, free_alpha):
     rng, statuses = np.random.default_rng(4), set()
     truths = [(0.7, 1, 0.9), (1, 1, -20), (3, 1, 0), (8, 1, -500)] * 8
-    one_early_failure = np.append(0.5, np.linspace(0.97, 1.03, 11))
+    one_early_failure = np.append(0.01, np.linspace(0.97, 1.03, 11))
     for times in [*(formulas.lifetimes(rng, 12, *truth) for truth in truths), one_early_failure]:
         data = times, np.ones(12), np.zeros(12)
         got = fit(Sample(*data), model)

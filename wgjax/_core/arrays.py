@@ -42,6 +42,16 @@ def polynomial(x: Array, coefficients: list[float]) -> Array:
     return total
 
 
+def cholesky(matrix: Array) -> Array:
+    """Of a matrix of two or three rows, unrolled: it fuses under `vmap` and needs no LAPACK."""
+    columns = []
+    for index in range(len(matrix)):
+        column = jnp.where(jnp.arange(len(matrix)) >= index, matrix[:, index], 0)
+        columns.append(column * lax.rsqrt(matrix[index, index]))
+        matrix = matrix - jnp.outer(columns[-1], columns[-1])
+    return jnp.stack(columns, axis=1)
+
+
 def increasing_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
     """Elementwise root of a function that goes from negative to positive; twice differentiable."""
 

@@ -4,7 +4,7 @@ For fixed p, log time is a location-scale family. So the statistic for alpha, be
 has a law that depends only on the plan and the true p, and one table over p serves every sample.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,11 +27,11 @@ _SURVIVAL_SHARES = (0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 
 
 class Table(NamedTuple):
-    """Critical values by theta (rows) for alpha, beta, p and the quantiles at `shares` (columns)."""
+    """Critical values with a row a theta, and columns for alpha, beta, p and the `shares`."""
 
-    thetas: Array
-    shares: Array
-    critical: Array
+    thetas: Any
+    shares: Any
+    critical: Any
 
 
 def table_thetas(model: Model) -> tuple[float, ...]:

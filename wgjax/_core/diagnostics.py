@@ -21,5 +21,6 @@ def rhat_and_ess(draws: Array) -> tuple[Array, Array]:
     batch = max(1, half // _BATCHES)
     means = halves[:, : half - half % batch].reshape(len(halves), -1, batch).mean(-1)
     ess = diagnostics.effective_sample_size(means) * halves.var() / means.var()
+    ess = ess.astype(draws.dtype)
     rhat = diagnostics.potential_scale_reduction(halves)
     return jnp.where(jnp.isnan(rhat), jnp.inf, rhat), jnp.where(jnp.isnan(ess), 0, ess)

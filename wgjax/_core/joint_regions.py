@@ -70,7 +70,7 @@ def pair_density(draws: Array, level: float | Array) -> PairDensity:
         index = jnp.arange(_BINS, dtype=draws.dtype)
         return jax.nn.softmax(-(((index[:, None] - index) / width) ** 2) / 2, axis=1)
 
-    widths = jnp.maximum(0.7 * draws.shape[1] ** (-1 / 6) * spread / cell, 0.7)
+    widths = jnp.maximum(1.2 * draws.shape[1] ** (-1 / 6) * spread / cell, 0.7)
     heights = smoother(widths[0]) @ counts @ smoother(widths[1]).T
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:

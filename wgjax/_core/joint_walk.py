@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._core import metropolis
+from wgjax._core.arrays import cholesky
 from wgjax._core.fast_log import fast_log
 from wgjax._core.likelihood import Triple
 from wgjax._core.metropolis import BLOCK, Chain
@@ -64,7 +65,7 @@ def joint_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
 
         noise_key, step_key = jax.random.split(key)
         padded = tuning.covariance + 0.01 * jnp.diag(jnp.diag(tuning.covariance))
-        factor = tuning.scale * jnp.where(free[:, None], jnp.linalg.cholesky(padded), 0)
+        factor = tuning.scale * jnp.where(free[:, None], cholesky(padded), 0)
         moves = (factor[..., None] * metropolis.noise(noise_key, (3, BLOCK), odds)).sum(1)
         return lax.scan(step, state, (metropolis.step_keys(step_key, (BLOCK,)), tuple(moves)))
 

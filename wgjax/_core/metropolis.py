@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.random import define_prng_impl
 
 from wgjax._core.arrays import select
 from wgjax._core.likelihood import Triple
@@ -33,11 +34,33 @@ def update(key: Array, state: Any, log_density: Callable, move: Any) -> tuple[An
     return state, info.is_accepted
 
 
+def _own_bits(key: Array, width: int, shape: Any) -> Array:
+    if tuple(shape):
+        raise NotImplementedError("a step key holds one random number")
+    return key[0] if width == 32 else key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
+
+
+def _refuse(*_: Any) -> Array:
+    raise NotImplementedError("a step key comes from step_keys")
+
+
+# BlackJAX splits a step's key for the move, which `update` ignores, and draws one uniform. On CPU
+# threefry is a loop, a fifth of an update's time. These keys carry that uniform's bits instead.
+_PREDRAWN = define_prng_impl(
+    key_shape=(2,),
+    seed=_refuse,
+    fold_in=_refuse,
+    random_bits=_own_bits,
+    split=lambda key, shape: jnp.broadcast_to(key, (*shape, 2)),
+    name="predrawn",
+    tag="predrawn",
+)
+
+
 def step_keys(key: Array, shape: tuple[int, ...]) -> Array:
-    """Keys for the accept tests. On CPU threefry is a loop, too slow to run inside every update."""
-    return jax.random.wrap_key_data(
-        jax.random.bits(key, (*shape, 1), jnp.uint32), impl="philox2x32"
-    )
+    """Keys for `update`, drawn in bulk."""
+    bits = jax.random.bits(key, (*shape, 2), jnp.uint32)
+    return jax.random.wrap_key_data(bits, impl=_PREDRAWN)
 
 
 def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:
@@ -56,7 +79,7 @@ def run_chain(
 ) -> tuple[Any, Array]:
     """The kept states and the acceptance rates. The proposal is fixed before the first is kept."""
 
-    def block(carry: tuple[Any, Any], index: Array) -> tuple[tuple[Any, Any], tuple[Any, Array]]:
+    def block(carry: tuple[Any, Any], index: Array) -> tuple[Any, Any]:
         state, tuning = carry
         state, (visited, accepted) = run_block(jax.random.fold_in(key, index), state, tuning)
         rate = accepted.astype(state.logdensity.dtype).mean(0)

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._core import lbfgs, newton, search
-from wgjax._core.arrays import select
 from wgjax._core.information import covariance_root, observed_information
 from wgjax._core.likelihood import Standardized, Triple, standard_value, standardize
 from wgjax._core.models import Model, get_model
@@ -122,7 +121,7 @@ def _solve(rows: LogSample, model: Model, max_steps: int, second_pass: bool) -> 
         ascent = lbfgs.second_pass(
             data, model, ascent._replace(converged=ascent.converged | ~estimable)
         )
-    point, value = select(estimable, (ascent.point, ascent.value), ((jnp.nan,) * 3, jnp.nan))  # type: ignore[misc]
+    point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
     return _describe(point, value, _status(ascent, estimable, model), data, model)
 
 

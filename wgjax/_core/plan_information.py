@@ -5,6 +5,8 @@ and the plan observes a random m of those. So an expectation under any plan is a
 integrals that are computed once, with weights from a recursion over positive terms.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -45,7 +47,7 @@ def plan_expectations(removals: Array, information: Array, times: Array) -> tupl
     """One plan's expected information and duration, from `order_expectations`."""
     on_test = jnp.cumsum(removals[::-1] + 1)[::-1]
 
-    def next_failure(seen: Array, alive: Array) -> tuple[Array, tuple[Array, Array]]:
+    def next_failure(seen: Array, alive: Array) -> tuple[Array, Any]:
         # seen[i] is the chance that i of the failures so far were observed.
         observed = seen * on_test / alive
         return seen - observed + jnp.pad(observed[:-1], (1, 0)), (observed.sum(), observed[-1])

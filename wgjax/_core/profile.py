@@ -189,7 +189,7 @@ def invert_ratio_test(
             functools.partial(_find_end, model=model, form=form),
             len(model.starts) * rows.exits.size,
         )
-        end, sound = jax.vmap(find, (0, None))(_Ray(*columns, Cutoff(knots, values)), peak)
+        end, sound = jax.vmap(find, (0, None))(_Ray._make([*columns, Cutoff(knots, values)]), peak)
         ends, found = (
             ends.at[..., index].set(end.reshape(shape)),
             found.at[..., index].set(sound.reshape(shape)),

@@ -29,7 +29,10 @@ def by_parameter(vectors: Any) -> Params:
     """Split a tree of vectors over the quantities into one tree a parameter."""
     leaves, structure = jax.tree.flatten(vectors)
     return Params(
-        *(structure.unflatten([leaf[..., index] for leaf in leaves]) for index in range(3))
+        *(
+            jax.tree.unflatten(structure, [leaf[..., index] for leaf in leaves])
+            for index in range(3)
+        )
     )
 
 
@@ -43,7 +46,7 @@ class Quantities:
     """
 
     quantiles: tuple[Any, ...] = ()
-    survival_times: tuple[Any, ...] | Any = ()
+    survival_times: tuple[Any, ...] = ()
     hazard_times: tuple[Any, ...] = ()
     mean: bool = dataclasses.field(default=False, metadata={"static": True})
 

@@ -1,6 +1,6 @@
 """Likelihood-ratio statistics for quantities, and for sets of parameters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,7 +42,7 @@ def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
     return Peak(data, point, standard_value(point, data, model.family))
 
 
-def hold(kind: Array, argument: Array, value: Array) -> Held:
+def hold(kind: Any, argument: Array, value: Array) -> Held:
     """The constraint that one quantity has `value` on its link scale."""
     at_limit = (kind == BETA) & (value == -jnp.inf)  # beta = 0 is theta = 0
     at_a_time = (kind == SURVIVAL) | (kind == HAZARD)

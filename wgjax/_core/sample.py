@@ -85,7 +85,7 @@ class Sample:
         flags = checked_weights(status, "status", rows.size)
         require_rows((flags == 0) | (flags == 1), flags, "status must be 0 or 1")
         size = 1 if counts is None else checked_weights(counts, "counts", rows.size)
-        return cls(*(_like(column, times) for column in (rows, flags * size, (1 - flags) * size)))
+        return cls(_like(rows, times), _like(flags * size, times), _like((1 - flags) * size, times))
 
     @property
     def plan(self) -> Plan | None:

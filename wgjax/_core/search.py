@@ -38,7 +38,7 @@ def model_box(model: Model, like: Array) -> Box:
 
 
 def transport(point: Triple, theta: Array, model: Model) -> Triple:
-    """The point at another theta with the same odds, and slope of the odds, at the data's centre."""
+    """The point at another theta with the same odds, and their slope, at the data's centre."""
     a, c, own_theta = point
     odds = jnp.exp(jnp.clip(model.family.log_odds(c, own_theta), -60, 10))
     w, slope = model.family.odds_slope(odds, theta)

@@ -21,10 +21,13 @@ _CPU_TILE = 2000
 _GPU_TILE = 2**23
 
 
+def current_platform() -> str:
+    device = jax.default_device.value
+    return getattr(device, "platform", device) or jax.default_backend()
+
+
 def _lanes(rows: int) -> int:
-    device = jax.config.jax_default_device
-    platform = getattr(device, "platform", device) or jax.default_backend()
-    return max(1, (_CPU_TILE if platform == "cpu" else _GPU_TILE) // rows)
+    return max(1, (_CPU_TILE if current_platform() == "cpu" else _GPU_TILE) // rows)
 
 
 def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -> Any:
@@ -35,7 +38,7 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
     def one(varying: list) -> Any:
         supply = iter(varying)
         merged = [next(supply) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
-        return function(*structure.unflatten(merged))
+        return function(*jax.tree.unflatten(structure, merged))
 
     size = len(mapped[0])
     if size <= lanes:

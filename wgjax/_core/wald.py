@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+from wgjax._core.arrays import cholesky
 from wgjax._core.mle import Fit
 from wgjax._core.models import Model, get_model
 from wgjax._core.parameters import Coordinates, Params
@@ -77,4 +78,8 @@ def wald_distance(fit: Fit, params: Params, which: tuple[int, ...] = (0, 1, 2)) 
     correlation = fit.covariance[index[:, None], index] / errors / errors[:, None]
     correlation = jnp.where(exists, correlation, jnp.eye(len(which), dtype=errors.dtype))
     offset = jnp.stack([params[i] - fit.params[i] for i in which]) / errors
-    return jnp.where(exists, offset @ jnp.linalg.solve(correlation, offset), jnp.inf)
+    factor, distance = cholesky(correlation), jnp.zeros_like(offset[0])
+    for column in range(len(which)):
+        standardized = offset[column] / factor[column, column]
+        offset, distance = offset - standardized * factor[:, column], distance + standardized**2
+    return jnp.where(exists & ~jnp.isnan(distance), distance, jnp.inf)

@@ -117,7 +117,8 @@ def analyze(
         if np.size(sample.times) > _MAX_ROWS_BY_DEFAULT:
             methods = ["profile", "wald"]
             notes = [
-                f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and bootstrap run only on request."
+                f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and "
+                "bootstrap run only on request."
             ]
     common = {
         "model": model,

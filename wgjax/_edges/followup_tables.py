@@ -49,7 +49,8 @@ def check_blocks(form: Form) -> list[Block]:
             ranking,
             2,
         ),
-        f"Weibull against Weibull-geometric: likelihood ratio {number(test['statistic'])}, simulated p-value {number(test['p_value'], 3)}; {meaning}.",
+        f"Weibull against Weibull-geometric: likelihood ratio {number(test['statistic'])}, "
+        f"simulated p-value {number(test['p_value'], 3)}; {meaning}.",
     ]
 
 
@@ -82,7 +83,10 @@ def prediction_blocks(form: Form) -> list[Block]:
         )
     if future := form["future"]:
         rows = [[f"{row['rank']} of {future['m']}", *times(row)] for row in future["failures"]]
-        title = f"A future test with R = ({shortened(future['plan'])}) and k = {future['k']}, with {level} intervals"
+        title = (
+            f"A future test with R = ({shortened(future['plan'])}) and k = "
+            f"{future['k']}, with {level} intervals"
+        )
         blocks.append(TextTable(title, ["failure", "median", "lower", "upper"], rows))
     return blocks
 
@@ -112,7 +116,8 @@ def design_blocks(form: Form) -> list[Block]:
     ]
     params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
     return [
-        f"n = {form['n']}, m = {form['m']}, k = {form['k']}; {MODEL_NAMES[form['model']]} with {params}.",
+        f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
+        f"{MODEL_NAMES[form['model']]} with {params}.",
         f"Goal: the least {label}{limit}.",
         "",
         TextTable(

@@ -50,7 +50,7 @@ def check(
     seed: int = 0,
     device: str | None = None,
 ) -> Answer:
-    """Test a model's fit by a parametric bootstrap, rank six models, and test Weibull against WG."""
+    """Test a model's fit by bootstrap, rank six models, and test Weibull against WG."""
     record, seed = get_model(model), checks.seed(seed)
     replicates = checks.whole("replicates", replicates, 19, MAX_REPLICATES)
     checked = checked_sample(as_sample(sample), MODELS["wg"])

@@ -48,18 +48,23 @@ def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float
 def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
     curves = [
         _plot(
-            "The fitted survival curve should follow the steps of the data. The band holds at each time singly.",
+            "The fitted survival curve should follow the steps of the data. The band "
+            "holds at each time singly.",
             plots.survival,
             analysis,
         ),
         _plot(
-            "Weibull probability plot. A Weibull is a straight line; p above 0 bends it down at the right.",
+            "Weibull probability plot. A Weibull is a straight line; p above 0 "
+            "bends it down at the right.",
             plots.weibull_probability,
             analysis,
         ),
         _plot("The fitted hazard: how fast the surviving units fail.", plots.hazard, analysis),
     ]
-    legend = "quantile(0.1) is the time by which 10% have failed, the B10 life; quantile(0.5) is the median."
+    legend = (
+        "quantile(0.1) is the time by which 10% have failed, the B10 life; "
+        "quantile(0.5) is the median."
+    )
     yield _Section(
         "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], curves
     )
@@ -68,7 +73,10 @@ def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section
         _plot(f"Intervals for {name}", plots.intervals, analysis, name, height=height)
         for name in form["estimates"]
     ]
-    text = "The methods run from the most trustworthy down. The dashed line is the estimate, and an arrow is an interval with no upper end."
+    text = (
+        "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
+        "arrow is an interval with no upper end."
+    )
     yield _Section("Intervals", [text], bars, [summaries.intervals_table(form)])
 
 
@@ -79,7 +87,8 @@ def _parameter_sections(
     joint = (
         [
             _plot(
-                "Profile likelihood of p. Every p at which the curve is above the cutoff agrees with the data.",
+                "Profile likelihood of p. Every p at which the curve is above the "
+                "cutoff agrees with the data.",
                 plots.profile_of_p,
                 analysis,
             )
@@ -172,7 +181,8 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
     skipped = _Section(
         "Left out",
         [
-            f"Beyond {_MAX_ROWS_FOR_EXTRAS:,} rows the report has no joint regions, model check or predictions."
+            f"Beyond {_MAX_ROWS_FOR_EXTRAS:,} rows the report has no joint regions, "
+            "model check or predictions."
         ],
     )
     page = _TEMPLATES.get_template("report.html").render(

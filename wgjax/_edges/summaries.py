@@ -24,7 +24,8 @@ def what_was_read(form: Form) -> list[str]:
     read = form["input"]
     groups = f" in {form['n']:,} groups of {form['k']}" if form["k"] > 1 else ""
     lines = [
-        f"Read {read['units']:,} units{groups}: {read['failures']:,} failures, {read['withdrawn']:,} withdrawn or censored."
+        f"Read {read['units']:,} units{groups}: {read['failures']:,} failures, "
+        f"{read['withdrawn']:,} withdrawn or censored."
     ]
     if read["columns"]:
         used = ", ".join(
@@ -133,7 +134,8 @@ def bootstrap_lines(form: Form) -> list[str]:
             if count
         )
         lines.append(
-            f"Bootstrap: {bootstrap['replicates']:,} replicates ({counts}). Without a standard error: {lacking or 'none'}."
+            f"Bootstrap: {bootstrap['replicates']:,} replicates ({counts}). Without a standard "
+            f"error: {lacking or 'none'}."
         )
     return lines
 
@@ -150,12 +152,14 @@ def bayes_lines(form: Form) -> list[str]:
                 f"{'1 - p' if 'lognormal' in bayes['p_prior'] else 'p'} {bayes['p_prior']}"
             )
         mixing = "; ".join(
-            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f}, acceptance {own['acceptance_rate']:.0%}"
+            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f}, acceptance "
+            f"{own['acceptance_rate']:.0%}"
             for name, own in form["posterior"].items()
             if "ess" in own
         )
         lines.append(
-            f"Bayes: {bayes['chains']} {bayes['sampler']} chains of {bayes['draws']:,} draws. Priors: {', '.join(priors)}."
+            f"Bayes: {bayes['chains']} {bayes['sampler']} chains of {bayes['draws']:,} draws. "
+            f"Priors: {', '.join(priors)}."
         )
         lines.append(f"Mixing: {mixing}.")
     return lines

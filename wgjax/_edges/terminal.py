@@ -1,5 +1,6 @@
 """Printing with rich. Markup is off, so text from a user's file is never interpreted."""
 
+import contextlib
 import io
 from collections.abc import Iterable
 
@@ -39,6 +40,13 @@ def show(blocks: Iterable[Block], console: Console | None = None) -> None:
             console.print(Text(printable(block)), soft_wrap=not console.is_terminal)
         else:
             console.print(_rich_table(block))
+
+
+def working(doing: str) -> contextlib.AbstractContextManager:
+    """A spinner on a terminal's standard error, and nothing anywhere else."""
+    console = Console(stderr=True)
+    message = f"{doing} (a first run also compiles, which takes a while)"
+    return console.status(message) if console.is_terminal else contextlib.nullcontext()
 
 
 def as_text(blocks: Iterable[Block]) -> str:

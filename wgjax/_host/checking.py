@@ -179,15 +179,18 @@ def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dic
     warnings = samples.reader_warnings(sample)
     if lost := 2 * replicates - usable - ratio_usable:
         warnings.append(
-            f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few failures; the p-values use the others."
+            f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few "
+            "failures; the p-values use the others."
         )
     if np.unique(sample.times[sample.failed > 0]).size < 0.8 * sample.failed.sum():
         warnings.append(
-            "Many failure times are tied. Rounding alone can make these tests reject, since the replicates have no ties."
+            "Many failure times are tied. Rounding alone can make these tests reject, since "
+            "the replicates have no ties."
         )
     if sample.k is None:
         warnings.append(
-            "The data have no plan, so each replicate's censoring times are drawn from their product-limit estimate."
+            "The data have no plan, so each replicate's censoring times are drawn from "
+            "their product-limit estimate."
         )
     return {
         "format": JSON_FORMAT,

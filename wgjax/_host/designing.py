@@ -50,7 +50,7 @@ def _log_quantile_slope(params: Params, share: float, *, model: Model) -> Array:
 
 
 class _Evaluator:
-    """Figures of many plans with one n, m and k. Inside, the rate is log beta, which has no unit."""
+    """Figures of many plans with one n, m and k. Working in log beta removes the unit."""
 
     def __init__(self, params: Params, n: int, m: int, k: int, model: Model) -> None:
         self._free, self._units = np.flatnonzero(model.free), np.array([1, params.beta, 1])
@@ -94,7 +94,7 @@ class _Evaluator:
 
 
 def expected_information(params: Params, plan: Plan, model: str = "wg") -> np.ndarray:
-    """Fisher information of one test about the model's free parameters, in the order alpha, beta, p."""
+    """Fisher information of one test about those of alpha, beta and p that the model frees."""
     record = get_model(model)
     params, n = checked_params(params, record), checks.whole("n", plan.n, 1, MAX_GROUPS)
     with runtime.scope():
@@ -116,7 +116,8 @@ def best_plan(
     quickest = evaluator.figures(np.array(list(usual.values())), slope)["expected_duration"].min()
     if quickest > limit:
         raise InputError(
-            f"no plan meets an expected duration of {limit:g}: the shortest, withdrawing all at the last failure, is {quickest:.6g}"
+            f"no plan meets an expected duration of {limit:g}: the shortest, withdrawing all at "
+            f"the last failure, is {quickest:.6g}"
         )
 
     def cost(plans: np.ndarray) -> np.ndarray:

@@ -110,7 +110,8 @@ class Findings:
         self._calibration = result.calibration or self._calibration
         found = result.intervals[method]
         used = "profile" if method == "calibrated" and not result.calibration else method
-        return Band(np.array(grid), result.estimates[3:], found.lower[3:], found.upper[3:], used)
+        estimate, lower, upper = np.array([result.estimates, found.lower, found.upper])[:, 3:]
+        return Band(np.array(grid), estimate, lower, upper, used)
 
     def region(self, parameters: Any = None, method: str = "profile") -> Region:
         """A joint region for two or three parameters, by default all the free ones.

@@ -97,7 +97,10 @@ def why_not_calibrated(sample: Sample, settings: Settings) -> str | None:
     if sample.k is None:
         return "the data have no censoring plan to simulate"
     if settings.simulations is None and sample.times.size > tables.MAX_DEFAULT_FAILURES:
-        return f"with more than {tables.MAX_DEFAULT_FAILURES} failures it runs only if simulations is set"
+        return (
+            f"with more than {tables.MAX_DEFAULT_FAILURES} failures it runs "
+            "only if simulations is set"
+        )
     return None
 
 

@@ -20,14 +20,14 @@ def usual_plans(n: int, m: int) -> dict[str, np.ndarray]:
 
 
 def enumerate_best(n: int, m: int, cost: Cost) -> tuple[np.ndarray, int]:
-    """The best plan, and how many there are. A plan is a choice of m - 1 cuts among n - 1 places."""
+    """The best plan, and how many there are. A plan is m - 1 cuts among n - 1 places."""
     cuts = np.array(list(itertools.combinations(range(1, n), m - 1)), np.int16)
     plans = np.diff(cuts, prepend=0, append=n) - 1
     return plans[cost(plans).argmin()], len(plans)
 
 
 def _mutate(plans: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Up to three moves each; a limit on duration is only followed by moves that offset one another."""
+    """Up to three moves each; following a limit on duration takes moves that offset."""
     plans, (count, m) = plans.copy(), plans.shape
     rows = np.arange(count)
     for chance in (1, 0.6, 0.3):
@@ -50,7 +50,7 @@ def _mutate(plans: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def search_best(
     n: int, m: int, cost: Cost, batch: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """The best plan found, and how many were tried. It is no worse than any usual or one-step plan."""
+    """The best plan found, and how many were tried. No usual or one-step plan is better."""
     kept = np.vstack([*usual_plans(n, m).values(), (n - m) * np.eye(m, dtype=int)])
     costs, tried, stale = cost(kept), len(kept), 0
     for _ in range(_MOST_ROUNDS):

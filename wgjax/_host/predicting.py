@@ -43,7 +43,8 @@ def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
     occupied = (np.flatnonzero(sample.censored) + 1).tolist()
     if not occupied and request.future is None:
         raise InputError(
-            "no unit was withdrawn, so there is nothing to predict; for a future test give --future-n or --future-plan"
+            "no unit was withdrawn, so there is nothing to predict; for a future test give "
+            "--future-n or --future-plan"
         )
     if empty := set(request.stages) - set(occupied):
         raise InputError(f"no unit was withdrawn at stage {min(empty)}")
@@ -56,7 +57,8 @@ def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
         ]
         if len(targets) > MAX_PREDICTIONS:
             raise InputError(
-                f"that is more than the limit of {MAX_PREDICTIONS:,} predictions; choose some with --stages and --ranks"
+                f"that is more than the limit of {MAX_PREDICTIONS:,} predictions; choose "
+                "some with --stages and --ranks"
             )
     if beyond := set(request.ranks) - {target["rank"] for target in targets}:
         raise InputError(f"no stage withdrew enough units to have a failure of rank {min(beyond)}")
@@ -75,7 +77,8 @@ def _future_ranks(request: Request) -> list[int]:
         )
     if ranks[-1] > MAX_FUTURE_FAILURES:
         raise InputError(
-            f"the limit for a future failure's rank is {MAX_FUTURE_FAILURES:,}; choose --future-ranks"
+            "the limit for a future failure's rank is "
+            f"{MAX_FUTURE_FAILURES:,}; choose --future-ranks"
         )
     return ranks
 

@@ -71,8 +71,8 @@ class Region:
         """
         contourpy = import_extra("contourpy", "plots")
         first, second, *third = self.parameters
-        box = self._box()
-        x, y = (np.linspace(*box[PARAMETERS.index(name)], _GRID) for name in (first, second))
+        box = self._box()[[PARAMETERS.index(first), PARAMETERS.index(second)]]
+        x, y = np.linspace(box[:, 0], box[:, 1], _GRID).T
         values = {first: x, second: y[:, None]}
         values |= {name: getattr(self._estimate, name) if at is None else at for name in third}
         excess = np.nan_to_num(self._excess_at(values), nan=1e3, posinf=1e3)
@@ -218,6 +218,8 @@ def build_region(
 
     def scoped_box() -> np.ndarray:
         with scope():
-            return np.clip(box(), [[0], [0], [1 - model.theta_max]], [[np.inf], [np.inf], [1]])
+            return np.clip(
+                box().T, np.array([0, 0, 1 - model.theta_max]), np.array([np.inf, np.inf, 1])
+            ).T
 
     return Region(names, method, settings.level, excess_in_range, scoped_box, result.fit.params)

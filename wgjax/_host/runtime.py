@@ -9,7 +9,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from wgjax._core.tiling import current_platform
 from wgjax._errors import InputError, unknown_name
+from wgjax._host.kernel_cache import KernelCache
 
 PRECISIONS = ("float64", "float32")
 DEVICES = ("cpu", "gpu")
@@ -18,12 +20,13 @@ _CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_widt
 # Half the compile time for a tenth more run time, which suits work on one sample.
 _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
+kernel_cache: KernelCache | None = None  # Set by the command, never by the library.
+
 
 def find_devices(kind: str | None = None) -> list[Any]:
     """This process's devices of a kind, or of the kind that JAX would use."""
     if kind is None:
-        default = jax.config.jax_default_device
-        return jax.local_devices(backend=getattr(default, "platform", default))
+        return jax.local_devices(backend=current_platform())
     if kind not in DEVICES:
         raise unknown_name("device", kind, DEVICES)
     try:
@@ -68,7 +71,15 @@ def _jitted(function: Callable, static: tuple, devices: tuple, sharded: bool) ->
         )(batch, shared)
 
     options = compiler_options(devices[0].platform, quick_compile=not sharded)
-    return jax.jit(spread if sharded else bound, compiler_options=options)
+    jitted = jax.jit(spread if sharded else bound, compiler_options=options)
+    identity = repr((function.__module__, function.__qualname__, static, sharded))
+
+    def run(*arguments: Any) -> Any:
+        if kernel_cache is None or devices[0].platform != "cpu":
+            return jitted(*arguments)
+        return kernel_cache.compiled(jitted, identity, devices, arguments)(*arguments)
+
+    return run
 
 
 def kernel(function: Callable, **static: Any) -> Callable:

@@ -1,5 +1,7 @@
 """Statuses and counts as plain sentences."""
 
+from typing import SupportsInt
+
 import numpy as np
 
 from wgjax._core.calibration import has_pivot
@@ -19,7 +21,7 @@ def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def status_name(code: int | np.ndarray) -> str:
+def status_name(code: SupportsInt) -> str:
     return Status(int(code)).name.lower()
 
 
@@ -27,13 +29,15 @@ def about_status(fit: Fit, model: Model) -> list[str]:
     simpler = "Weibull" if model.free_alpha else "exponential"
     sentence = {
         Status.WEIBULL_BOUNDARY: f"The maximum lies on the edge p = 0, so the fit is the {simpler} "
-        "fit. This is common and is no failure, but Wald and bootstrap intervals are unreliable here.",
+        "fit. This is common and is no failure, but Wald and bootstrap "
+        "intervals are unreliable here.",
         Status.LOG_LOGISTIC_LIMIT: "The maximum lies at the limit p = 1, beta = 0, where the model "
         f"is a log-logistic with shape {fit.params.alpha:.4g} and scale (median) "
         f"{np.exp(fit.coordinates.log_scale):.4g}. Survival and quantiles are still well defined; "
         "beta and p have no standard error, and the others treat p as known.",
         Status.P_FLOOR: f"The likelihood is still rising at the floor p = {P_FLOOR:,.0f}, so the "
-        "estimates depend on that floor. p has no standard error, and the others treat it as known.",
+        "estimates depend on that floor. p has no standard error, and the "
+        "others treat it as known.",
         Status.NOT_CONVERGED: "Neither Newton's method nor L-BFGS converged. The estimates are the "
         "best point found and may not be the maximum.",
     }.get(Status(int(fit.status)))
@@ -44,7 +48,8 @@ def about_status(fit: Fit, model: Model) -> list[str]:
             "there are no standard errors"
             if missing[1]
             else (
-                "p has no standard error; the others treat p as known, and are too small if it is not"
+                "p has no standard error; the others treat p as known, and are "
+                "too small if it is not"
             )
         )
         found.append(f"The observed information is not positive definite, so {rest}.")
@@ -68,8 +73,10 @@ def about_mixing(posterior: Posterior, model: Model) -> list[str]:
         return []
     free = np.array(model.free)
     return [
-        f"The chains mixed poorly (largest R-hat {posterior.rhat[free].max():.3g}, smallest effective "
-        f"sample size {posterior.ess[free].min():.0f}; wanted at most {MAX_RHAT} and at least {MIN_ESS_A_CHAIN} a chain). "
+        "The chains mixed poorly (largest R-hat "
+        f"{posterior.rhat[free].max():.3g}, smallest effective "
+        f"sample size {posterior.ess[free].min():.0f}; wanted at most {MAX_RHAT} and at least "
+        f"{MIN_ESS_A_CHAIN} a chain). "
         "Do not rely on the Bayes results: raise draws and burn_in, and use the joint sampler."
     ]
 
@@ -83,7 +90,8 @@ def _about_p(result: Inference, settings: Settings) -> list[str]:
         return []
     return [
         f"The data do not pin down p: its {percent(settings.level)} {method} interval runs from "
-        f"{found.lower[2]:.3g} to {found.upper[2]:.3g}. beta moves with p, so draw conclusions from "
+        f"{found.lower[2]:.3g} to {found.upper[2]:.3g}. beta moves with p, "
+        "so draw conclusions from "
         "quantiles and survival, which depend on it far less."
     ]
 
@@ -138,7 +146,8 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
             name for name, value, estimated in free if estimated and not np.isfinite(value)
         ]:
             found.append(
-                f"There is no {estimator} estimate of {', '.join(names)}: the posterior expectation "
+                f"There is no {estimator} estimate of {', '.join(names)}: the "
+                "posterior expectation "
                 "that defines it does not exist, or rests on a few draws."
             )
     if "calibrated" in settings.methods:

@@ -51,35 +51,37 @@ def fit(
         from wgjax._edges.report import check_destination
 
         check_destination(report)
-    analysis = analyze(
-        sample,
-        model,
-        methods=options.words(methods) if methods else None,
-        level=level,
-        quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
-        times=numbers("times", times),
-        mean=mean,
-        seed=seed,
-        simulations=simulations,
-        replicates=replicates,
-        t_form=t_form,
-        prior=numbers("prior", prior) if prior else None,
-        p_prior=p_prior,
-        sampler=sampler,
-        chains=chains,
-        draws=draws,
-        burn_in=burn_in,
-        linex=numbers("linex", linex),
-        entropy=numbers("entropy", entropy),
-        device=device,
-        precision=precision or "float64",
-    )
+    with terminal.working("Fitting"):
+        analysis = analyze(
+            sample,
+            model,
+            methods=options.words(methods) if methods else None,
+            level=level,
+            quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
+            times=numbers("times", times),
+            mean=mean,
+            seed=seed,
+            simulations=simulations,
+            replicates=replicates,
+            t_form=t_form,
+            prior=numbers("prior", prior) if prior else None,
+            p_prior=p_prior,
+            sampler=sampler,
+            chains=chains,
+            draws=draws,
+            burn_in=burn_in,
+            linex=numbers("linex", linex),
+            entropy=numbers("entropy", entropy),
+            device=device,
+            precision=precision or "float64",
+        )
     if as_json:
         options.print_json(analysis.to_dict())
     else:
         terminal.show(summaries.analysis_blocks(analysis.to_dict()))
     if report:
-        analysis.write_report(report)
+        with terminal.working("Writing the report"):
+            analysis.write_report(report)
         if not as_json:
             terminal.show(["", f"Wrote {report}"])
 
@@ -93,15 +95,17 @@ def simulate(
     k: options.GroupSize = 1,
     seed: options.Seed = 0,
     out: Annotated[Path | None, flag("A new file to write; by default standard output.")] = None,
+    cache: options.Cache = True,
 ) -> None:
     """Simulate one life test, as CSV that `fit` reads."""
-    process.configure()
+    process.configure(cache=cache)
     from wgjax._host.simulating import simulate_test
 
     if plan is None and n is None:
         raise InputError("give --plan, or --n for a complete sample")
     sample = simulate_test((alpha, beta, p), plan or f"0*{n}", k, n, seed)
-    rows = zip(sample.times.tolist(), sample.plan.removals.tolist(), strict=True)  # type: ignore[union-attr]
+    assert sample.plan
+    rows = zip(sample.times.tolist(), sample.plan.removals.tolist(), strict=True)
     text = "time,removed\n" + "".join(f"{time!r},{removed}\n" for time, removed in rows)
     if out is None:
         print(text, end="")

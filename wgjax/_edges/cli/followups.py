@@ -1,14 +1,17 @@
 """`wgjax check`, `wgjax predict` and `wgjax design`."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from wgjax._edges.cli import options, process
 from wgjax._edges.cli.options import flag, numbers
 
 
-def _print(answer: Any, as_json: bool) -> None:
+def _answer(question: Callable[..., Any], as_json: bool, *arguments: Any, **settings: Any) -> None:
     from wgjax._edges import terminal
 
+    with terminal.working("Working"):
+        answer = question(*arguments, **settings)
     if as_json:
         options.print_json(answer.to_dict())
     else:
@@ -27,7 +30,9 @@ def check(
     """Test whether the model fits, and rank it against others."""
     from wgjax._edges import followups
 
-    _print(followups.check(sample, model, replicates=replicates, seed=seed, device=device), as_json)
+    _answer(
+        followups.check, as_json, sample, model, replicates=replicates, seed=seed, device=device
+    )
 
 
 @options.reads_a_sample
@@ -65,7 +70,9 @@ def predict(
         "ranks": numbers("ranks", ranks),
         "future_ranks": numbers("future-ranks", future_ranks),
     }
-    answer = followups.predict(
+    _answer(
+        followups.predict,
+        as_json,
         sample,
         model,
         future=future,
@@ -79,7 +86,6 @@ def predict(
         draws=draws,
         burn_in=burn_in,
     )
-    _print(answer, as_json)
 
 
 def design(
@@ -107,7 +113,9 @@ def design(
     from wgjax._edges import followups
 
     params = Params(alpha, beta, (0.0 if model == "weibull" else 0.5) if p is None else p)
-    answer = followups.design(
+    _answer(
+        followups.design,
+        as_json,
         n,
         m,
         params,
@@ -120,4 +128,3 @@ def design(
         seed=seed,
         device=device,
     )
-    _print(answer, as_json)

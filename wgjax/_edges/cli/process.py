@@ -1,12 +1,11 @@
 """Process-wide JAX settings, which the command may change and the library may not."""
 
+import logging
 import os
 import sys
 from pathlib import Path
 
 import platformdirs
-
-_CACHE_BYTES = 512 * 2**20
 
 
 def _private_cache() -> Path | None:
@@ -30,6 +29,23 @@ def _private_cache() -> Path | None:
     return None
 
 
+def _use_cache(folder: Path) -> None:
+    import jax
+
+    from wgjax._host import kernel_cache, runtime
+
+    if os.environ.get("WGJAX_LOG"):
+        logging.getLogger("wgjax").addHandler(logging.StreamHandler())
+        logging.getLogger("wgjax").setLevel(logging.INFO)
+    if jax.default_backend() == "cpu":
+        runtime.kernel_cache = kernel_cache.KernelCache(folder)
+    else:
+        jax.config.update("jax_enable_compilation_cache", True)
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", kernel_cache.MAX_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
 def configure(device: str | None = None, cache: bool = True) -> None:
     """Call it before anything starts a backend."""
     import jax
@@ -37,14 +53,11 @@ def configure(device: str | None = None, cache: bool = True) -> None:
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     # One CPU device barely uses a second core on this work.
-    if jax.config.jax_num_cpu_devices < 0 and "host_platform_device_count" not in os.environ.get(
-        "XLA_FLAGS", ""
-    ):
+    if jax.config.values[
+        "jax_num_cpu_devices"
+    ] < 0 and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         jax.config.update("jax_num_cpu_devices", cores or 1)
-    folder = _private_cache() if cache else None
-    jax.config.update("jax_enable_compilation_cache", folder is not None)
-    if folder:
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    jax.config.update("jax_enable_compilation_cache", False)
+    if cache and (folder := _private_cache()):
+        _use_cache(folder)

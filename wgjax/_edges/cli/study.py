@@ -61,6 +61,7 @@ def replay(
     from wgjax._edges.studies.running import open_study
 
     sample, row = open_study(folder).replay(cell, replication)
+    assert sample.plan
     results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
     options.print_json(
         {
@@ -69,7 +70,7 @@ def replay(
             "removed": sample.plan.removals.tolist(),
             "results": results,
         }
-    )  # type: ignore[union-attr]
+    )
 
 
 def devices(as_json: options.AsJson = False) -> None:

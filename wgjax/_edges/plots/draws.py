@@ -39,7 +39,8 @@ def _mark_estimate(ax: Any, analysis: Findings, parameter: str) -> None:
         linewidth=1,
         label="MLE",
     )
-    ax.legend(frameon=False)
+    ax.margins(y=0.3)
+    ax.legend(frameon=False, loc="upper right", ncols=2, fontsize="small")
 
 
 def bootstrap_histogram(analysis: Findings, parameter: str = "alpha", ax: Any = None) -> Any:

@@ -57,7 +57,7 @@ def _header_index(rows: list[Sequence[Cell]], named: set[str]) -> int | None:
         if score > best_score or (score == best_score > 0 and not seen_data):
             best, best_score, seen_data = index, score, False
     first = next((index for index, row in enumerate(rows[:PREAMBLE_ROWS]) if _has_number(row)), 0)
-    # A title that mentions time is not the header if a row of labels stands between it and the data.
+    # A title that mentions time is not the header if a row of labels stands below it.
     if first and (best is None or (best < first - 1 and best_score == 1)):
         return first - 1
     return best

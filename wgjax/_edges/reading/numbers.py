@@ -93,11 +93,13 @@ class NumberReader:
             mark = "," if self._delimiter == ";" else "."
             value = float(cell.translate(_TO_PYTHON[mark]))
             self.warnings.append(
-                f"{quoted(cell)} was read as {value:g}; if that is wrong, pass --decimal '{_OTHER_MARK[mark]}'."
+                f"{quoted(cell)} was read as {value:g}; if that is wrong, pass "
+                f"--decimal '{_OTHER_MARK[mark]}'."
             )
             return mark
         raise InputError(
-            f"{self._where(row)}: the mark in {quoted(cell)} could be a decimal mark or a thousands "
+            f"{self._where(row)}: the mark in {quoted(cell)} could be a "
+            "decimal mark or a thousands "
             "separator; name the decimal mark with --decimal '.' or --decimal ','"
         )
 

@@ -66,7 +66,8 @@ class _Columns:
             if (other != senses[0]).any():
                 row = int((other != senses[0]).argmax())
                 raise InputError(
-                    f"{table.where(row)}: the status columns contradict each other; choose one with --status-column or --censored-column"
+                    f"{table.where(row)}: the status columns contradict each other; choose one "
+                    "with --status-column or --censored-column"
                 )
         return size * senses[0], size * (1 - senses[0])
 
@@ -91,7 +92,8 @@ def _build(columns: _Columns, plan: Any, k: int, n: int | None) -> Sample:
     if censored.any() or removed[failed == 0].any() or failed.sum() > MAX_ROWS:
         if plan is not None or k > 1:
             raise InputError(
-                "--plan and --k describe a test that lists failures only, but these data have censored rows"
+                "--plan and --k describe a test that lists failures only, but these "
+                "data have censored rows"
             )
         return Sample(times, failed, censored + removed)
 
@@ -173,7 +175,8 @@ def read_sample(
     groups = (sample.failed.sum() + sample.censored.sum()) / (sample.k or 1)
     if n is not None and n != groups:
         raise InputError(
-            f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check --n, --plan and the removals"
+            f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check --n, "
+            "--plan and the removals"
         )
     labels = {role: table.label(index) for role, index in roles.items()}
     return dataclasses.replace(

@@ -10,7 +10,10 @@ from wgjax._edges.reading.layout import Table
 from wgjax._edges.reading.numbers import is_number, whole_numbers
 from wgjax._errors import InputError
 
-_ROLE_FLAGS = "--removed-column, --status-column (1 = failed), --censored-column (1 = censored), --count-column or --ignore-column"
+_ROLE_FLAGS = (
+    "--removed-column, --status-column (1 = failed), --censored-column (1 = censored), "
+    "--count-column or --ignore-column"
+)
 
 
 def _word(cell: Cell) -> str:
@@ -41,15 +44,19 @@ def failure_flags(table: Table, index: int, one_is_failure: bool) -> np.ndarray:
     for row, cell in enumerate(cells):
         if meanings[cell] is None:
             raise InputError(
-                f"{table.where(row)}: {quoted(cell)} in {quoted(table.label(index))} is not 1/0, F/S or "
-                "a word such as failed or censored; if the column counts withdrawals, pass --removed-column"
+                f"{table.where(row)}: {quoted(cell)} in "
+                f"{quoted(table.label(index))} is not 1/0, F/S or "
+                "a word such as failed or censored; if the column counts "
+                "withdrawals, pass --removed-column"
             )
     return np.array([meanings[cell] for cell in cells], float)
 
 
 def _is_row_number(cells: Sequence[Cell]) -> bool:
     values = whole_numbers(cells)
-    return values is not None and len(values) > 2 and bool((np.diff(np.sort(values)) == 1).all())
+    if values is None or len(values) < 3:
+        return False
+    return bool(values.min() >= 1 and (np.diff(np.sort(values)) == 1).all())
 
 
 def _index_of(table: Table, wanted: str | int) -> int:
@@ -68,14 +75,16 @@ def _index_of(table: Table, wanted: str | int) -> int:
 def _time_column(table: Table, open_columns: list[int]) -> int:
     if table.header is None and len(open_columns) > 1:
         raise InputError(
-            f"the {len(open_columns)} columns have no header: number them from 1 with --time-column and {_ROLE_FLAGS}"
+            f"the {len(open_columns)} columns have no header: number them from 1 with "
+            f"--time-column and {_ROLE_FLAGS}"
         )
     ranks = {index: names.time_rank(table.label(index)) for index in open_columns}
     best = [index for index in open_columns if ranks[index] == max(ranks.values())]
     if len(best) != 1 or (not ranks[best[0]] and names.role_of(table.label(best[0]))):
         listing = ", ".join(quoted(table.label(index)) for index in best[:12])
         raise InputError(
-            f"cannot tell which column holds the times ({listing or 'none is left'}); name it with --time-column"
+            f"cannot tell which column holds the times ({listing or 'none is left'}); "
+            "name it with --time-column"
         )
     if table.header and not ranks[best[0]]:
         table.warnings.append(
@@ -130,7 +139,8 @@ def assign_roles(
         if role and role != "doubtful" and role not in overruled:
             if role in roles:
                 raise InputError(
-                    f"both {quoted(table.label(roles[role]))} and {quoted(table.label(index))} could be the "
+                    f"both {quoted(table.label(roles[role]))} and "
+                    f"{quoted(table.label(index))} could be the "
                     f"{role} column; leave one out with --ignore-column"
                 )
             roles[role] = index
@@ -146,11 +156,13 @@ def assign_roles(
         )
         if doubtful or (not censoring_known and _could_be_censoring(cells)):
             raise InputError(
-                f"{quoted(table.label(index))} could hold removals, status or counts; say which with {_ROLE_FLAGS}"
+                f"{quoted(table.label(index))} could hold removals, status or counts; say "
+                f"which with {_ROLE_FLAGS}"
             )
     if unused:
         listing = ", ".join(quoted(table.label(index)) for index in unused[:12])
         table.warnings.append(
-            f"Columns not used: {listing}{', ...' * (len(unused) > 12)}. If one holds removals or status, name it."
+            f"Columns not used: {listing}{', ...' * (len(unused) > 12)}. If one holds "
+            "removals or status, name it."
         )
     return roles

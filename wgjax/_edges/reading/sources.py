@@ -3,7 +3,6 @@
 import io
 import itertools
 import math
-import numbers
 import os
 import sys
 import warnings
@@ -26,9 +25,9 @@ def _cell(value: Any, missing: Cell) -> Cell:
     if value is None:
         return missing
     if (
-        isinstance(value, numbers.Real)
+        isinstance(value, int | float)
         and not isinstance(value, bool)
-        and abs(value) <= sys.float_info.max
+        and -sys.float_info.max <= value <= sys.float_info.max
     ):
         return float(value)
     return str(value).strip()
@@ -104,7 +103,7 @@ def _memory_grid(source: Any) -> Grid:
         ):
             raise InputError("the columns must be lists of one length")
         header, rows = list(source), zip(*source.values(), strict=True)
-    elif hasattr(source, "__len__") and getattr(source, "ndim", 1):
+    elif hasattr(source, "__len__") and getattr(source, "ndim", 1) != 0:
         rows = source
     else:
         raise InputError(f"cannot read a sample from a {type(source).__name__}")
@@ -115,7 +114,7 @@ def _memory_grid(source: Any) -> Grid:
         [
             _cell(value, math.nan)
             for value in (
-                row if isinstance(row, list | tuple) or getattr(row, "ndim", 0) else [row]
+                row if isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0 else [row]
             )
         ]
         for row in rows

@@ -66,7 +66,8 @@ def _guess_delimiter(lines: list[str]) -> str:
             return ""
         if most(lambda line: "," in line) and len(data) > 1:
             raise InputError(
-                f"{data[0].strip()[:30]!r} could be one number or two columns: add a header, or pass "
+                f"{data[0].strip()[:30]!r} could be one number or two columns: "
+                "add a header, or pass "
                 "--delimiter ',' or --delimiter none"
             )
     if most(lambda line: len(numeric(line, " ")) > 1 and all(numeric(line, " "))):

@@ -6,7 +6,10 @@ from wgjax._host.study.results import Row, Study
 
 
 def scenario(row: Row) -> str:
-    return f"alpha = {row['alpha']:.12g}, beta = {row['beta']:.12g}, p = {row['p']:.12g}, k = {row['k']}"
+    return (
+        f"alpha = {row['alpha']:.12g}, beta = {row['beta']:.12g}, p = "
+        f"{row['p']:.12g}, k = {row['k']}"
+    )
 
 
 def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:

@@ -31,7 +31,8 @@ def executor(scheduler: str | None) -> Iterator[Executor]:
 
     def on_workers(tasks: Iterable[tuple[Tag, Callable[[], Any]]]) -> Iterator[tuple[Tag, Any]]:
         # Only a few tasks a worker are out at once. Dask reruns those of a worker that dies.
-        waiting, tags = iter(tasks), {}
+        waiting = iter(tasks)
+        tags: dict[Any, Tag] = {}
         finished = distributed.as_completed(loop=client.loop)
 
         def top_up() -> None:
@@ -47,7 +48,8 @@ def executor(scheduler: str | None) -> Iterator[Executor]:
                 result = future.result()
             except (distributed.KilledWorker, CancelledError) as error:
                 raise ConnectionError(
-                    f"the cluster lost a chunk for good ({type(error).__name__}); finished chunks are "
+                    f"the cluster lost a chunk for good ({type(error).__name__}); "
+                    "finished chunks are "
                     "kept, so run again, with a lower --memory if workers ran out of it"
                 ) from None
             yield tags.pop(future.key), result

@@ -49,14 +49,15 @@ class Folder:
             raise damaged from None
         if version != FORMAT:
             raise InputError(
-                f"{self.path} has format {version!r}, and this wgjax reads format {FORMAT}: upgrade wgjax"
+                f"{self.path} has format {version!r}, and this wgjax reads format "
+                f"{FORMAT}: upgrade wgjax"
             )
         if "identity" not in self.manifest or not isinstance(self.manifest.get("settings"), dict):
             raise damaged
         return read_spec(self.manifest["settings"])
 
     def check_compatible(self, spec: Spec) -> None:
-        """Refuse, without touching it, a folder that holds anything but an earlier part of this study."""
+        """Refuse, without touching it, a folder that holds anything but a part of this study."""
         if not self._manifest_path.exists():
             entries = self.path.iterdir() if self.path.exists() else ()
             if any(entry.name != _LOCK and entry.suffix != PARTIAL_SUFFIX for entry in entries):
@@ -67,11 +68,13 @@ class Folder:
         stored = self.stored_spec()
         if names := _differences(stored.to_mapping(), spec.to_mapping()):
             raise InputError(
-                f"{self.path} holds a study with other settings ({', '.join(names)}); choose another folder"
+                f"{self.path} holds a study with other settings "
+                f"({', '.join(names)}); choose another folder"
             )
         if spec.replications < stored.replications:
             raise InputError(
-                f"{self.path} holds a study of {stored.replications} replications, which can be raised but not lowered"
+                f"{self.path} holds a study of {stored.replications} replications, which can "
+                "be raised but not lowered"
             )
 
     @contextlib.contextmanager

@@ -100,7 +100,7 @@ def _in_hpd_regions(
 def _joint_coverage(
     truth: Params, rows: LogSample, fit: Fit, posterior: Posterior | None, settings: Settings
 ) -> Results:
-    """For each set of parameters, 1 if the region holds the truth, 0 if not, NaN if there is none."""
+    """For each set of parameters: 1 if the region holds the truth, 0 if not, NaN if none."""
     model, sets = settings.record, joint_regions.parameter_sets(settings.record)
     (at,) = to_coordinates(truth)
     cutoffs = jnp.array([chi_squared_quantile(settings.level, len(which)) for which in sets])

@@ -7,20 +7,21 @@ import numpy as np
 
 from wgjax._core.joint_regions import parameter_sets, set_name
 from wgjax._core.mle import Status
+from wgjax._core.models import Model
 from wgjax._core.parameters import Params, to_coordinates
+from wgjax._core.quantities import Quantities
 from wgjax._core.sample import Sample
 from wgjax._errors import InputError
 from wgjax._host import checks, runtime
 from wgjax._host.json_form import quantity_indices
-from wgjax._host.settings import Settings
 from wgjax._host.study import chunks, measures
 from wgjax._host.study.folder import Folder
 
 Row = dict[str, Any]
 
 
-def _true_values(truth: Params, *, settings: Settings) -> Any:
-    return settings.quantities.values(to_coordinates(truth)[0], settings.record)
+def _true_values(truth: Params, quantities: Quantities, *, model: Model) -> Any:
+    return quantities.values(to_coordinates(truth)[0], model)
 
 
 class Study:
@@ -48,11 +49,13 @@ class Study:
             parts = [arrays for _, arrays in folder.chunks(index)]
             if sum(len(part["status"]) for part in parts) != self._spec.replications:
                 raise InputError(
-                    f"the study in {folder.path} is unfinished or has a damaged chunk; run it again to complete it"
+                    f"the study in {folder.path} is unfinished or has a damaged chunk; run "
+                    "it again to complete it"
                 )
             arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             with runtime.scope():
-                truths = np.array(runtime.kernel(_true_values, settings=settings)(cell.truth))
+                evaluate = runtime.kernel(_true_values, model=settings.record)
+                truths = np.array(evaluate(cell.truth, settings.quantities))
             truths[:3] = cell.truth
             self.summary += [
                 cell.columns() | row._asdict()
@@ -64,7 +67,10 @@ class Study:
         self.warnings = self._warnings()
 
     def __repr__(self) -> str:
-        return f"Study({str(self.path)!r}: {len(self._spec.cells)} cells of {self._spec.replications} replications)"
+        return (
+            f"Study({str(self.path)!r}: {len(self._spec.cells)} cells of "
+            f"{self._spec.replications} replications)"
+        )
 
     def _warnings(self) -> list[str]:
         found = []
@@ -82,13 +88,15 @@ class Study:
             ]
             if any(shares):
                 found.append(
-                    f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has the share in each cell."
+                    f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has "
+                    "the share in each cell."
                 )
         settings = self._spec.settings
         random_plans = any(cell.probability is not None for cell in self._spec.cells)
         if "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
             found.append(
-                "The calibrated rows hold profile intervals for random removals, the hazard and the mean."
+                "The calibrated rows hold profile intervals for random removals, "
+                "the hazard and the mean."
             )
         return found
 

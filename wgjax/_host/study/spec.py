@@ -29,7 +29,8 @@ _SECTIONS = {
 _REQUIRED = ("replications", "plans", "truth")
 _MAX_CELLS = 10_000
 _BINOMIAL = re.compile(
-    r"binomial ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7}), ?(?:probability ?= ?)?(\d*\.?\d+) ?\)"
+    r"binomial ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7}), "
+    r"?(?:probability ?= ?)?(\d*\.?\d+) ?\)"
 )
 
 
@@ -40,7 +41,7 @@ def digest(value: Any) -> int:
 
 
 class Cell(NamedTuple):
-    """One plan and one truth. With a `probability`, the plan's removals are drawn anew each time."""
+    """One plan and one truth. With a `probability`, the removals are drawn anew each time."""
 
     label: str
     plan: Plan
@@ -75,7 +76,7 @@ class Spec:
         ]
 
     def to_mapping(self) -> dict[str, Any]:
-        """Every setting, defaults included, as `read_spec` takes them and as JSON gives them back."""
+        """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
         mapping = {name: getattr(self.settings, name) for name in _SETTINGS}
         mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
         for section, names in _SECTIONS.items():
@@ -90,7 +91,8 @@ def _parse_plan(label: str, k: int) -> tuple[Plan, float | None]:
         match = _BINOMIAL.fullmatch(label)
         if not match or not 1 < int(match[2]) <= int(match[1]) or float(match[3]) > 1:
             raise InputError(
-                "write binomial(n=30, m=15, probability=0.2), with m <= n and a probability from 0 to 1"
+                "write binomial(n=30, m=15, probability=0.2), with m <= n and a "
+                "probability from 0 to 1"
             )
         n, m = int(match[1]), int(match[2])
         return Plan.parse(f"0*{m - 1}, {n - m}", k), float(match[3])

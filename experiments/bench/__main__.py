@@ -1,0 +1,64 @@
+"""Time wgjax and its peers in one run: python -m experiments.bench OUT [PART ...]"""
+
+import argparse
+import contextlib
+import os
+import platform
+import re
+from pathlib import Path
+
+from wgjax._edges.cli import process
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError, IndexError):
+        return re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    return platform.machine()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("parts", nargs="*", help="all by default")
+    arguments = parser.parse_args()
+    # Timed child processes need room on a GPU too.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    process.configure(cache=False)
+
+    from experiments.bench import fits, harness, samplers, scaling, workflows
+    from experiments.common import table
+    from wgjax._host import runtime
+    from wgjax._host.study.chunks import environment
+
+    parts = {
+        "fits": fits.run,
+        "updates": samplers.updates,
+        "efficiency": samplers.efficiency,
+        "study": workflows.study,
+        "command": workflows.command,
+        "followups": workflows.followups,
+        "scaling": scaling.growth,
+        "floor": scaling.floor,
+    }
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown part {', '.join(unknown)}; choose from {', '.join(parts)}")
+    text, targets = [f"{_processor()}, {os.cpu_count()} cores; {environment(None)}\n"], []
+    if not harness.HAS_R:
+        text.append("Rscript was not found (Debian: r-base-core), so the R rows are skipped.\n")
+    print(*text, sep="\n")
+    for name in arguments.parts or parts:
+        with runtime.scope():
+            section, found = parts[name]()
+        print(section, flush=True)
+        text.append(section)
+        targets += found
+    text.append(
+        table("Targets", ["work", "target", "measured", ""], [target.row() for target in targets])
+    )
+    print(text[-1])
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    (arguments.out / "bench.md").write_text("\n".join(text))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""Timing, the R process, and the example that every benchmark uses."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import wgjax
+from experiments.common import DATA
+from wgjax._host import runtime
+
+EXAMPLE_FILE = DATA / "elsayed_2017.csv"
+EXAMPLE = wgjax.read_sample(EXAMPLE_FILE)
+PLAN = wgjax.Plan(EXAMPLE.censored)
+TRUTH, PRIOR = wgjax.Params(1.5, 2.0, 0.6), (1.5, 1.0, 2.0, 1.0)
+HAS_R = shutil.which("Rscript") is not None
+
+
+class Timing(NamedTuple):
+    seconds: float
+    compile_seconds: float
+    result: Any
+
+
+class Target(NamedTuple):
+    """A measured ratio against its goal. It is NaN if a peer was absent."""
+
+    work: str
+    ratio: float
+    goal: float
+    at_least: bool = True
+
+    def row(self) -> list[str]:
+        met = self.ratio >= self.goal if self.at_least else self.ratio <= self.goal
+        verdict = "skipped: no R" if np.isnan(self.ratio) else "met" if met else "missed"
+        return [
+            self.work,
+            f"{'>=' if self.at_least else '<='} {self.goal:g}",
+            f"{self.ratio:.3g}",
+            verdict,
+        ]
+
+
+Section = tuple[str, list[Target]]
+
+
+def timed(function: Callable[[], Any], repeats: int = 3) -> Timing:
+    """The best of `repeats` calls after a first one, whose excess is the compile time."""
+    seconds = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        result = jax.block_until_ready(function())
+        seconds.append(time.perf_counter() - start)
+    return Timing(min(seconds[1:]), max(seconds[0] - min(seconds[1:]), 0), result)
+
+
+def r_command(task: str, removals: np.ndarray, *files: str) -> list[str]:
+    return [
+        "Rscript",
+        str(Path(__file__).with_name("peer.R")),
+        task,
+        ",".join(map(str, removals)),
+        *files,
+    ]
+
+
+def run_r(
+    task: str,
+    samples: np.ndarray | None = None,
+    removals: np.ndarray = PLAN.removals,
+    repeats: int = 3,
+) -> Timing:
+    """R's own timing of a task, the best of `repeats`; NaN without R."""
+    if not HAS_R:
+        return Timing(np.nan, 0, None)
+    with tempfile.NamedTemporaryFile() as file:
+        np.savetxt(file.name, np.atleast_2d(EXAMPLE.times if samples is None else samples))
+        runs = [
+            np.array(subprocess.check_output(r_command(task, removals, file.name)).split(), float)
+            for _ in range(repeats)
+        ]
+    return Timing(min(run[0] for run in runs), 0, runs[0][1:])
+
+
+def process(command: list[str], cache: str = "off") -> tuple[float, float, str]:
+    """A whole process's seconds, its peak memory in MiB, and its standard error."""
+    # A child's peak starts from its parent's size, so a small launcher stands between.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    settings = os.environ | {"WGJAX_CACHE": cache, "WGJAX_LOG": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", launcher, *command],
+        capture_output=True,
+        text=True,
+        check=True,
+        env=settings,
+    )
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stderr
+
+
+def wgjax_command(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "wgjax", *map(str, arguments)]
+
+
+def simulated_times(count: int, plan: wgjax.Plan = PLAN) -> np.ndarray:
+    keys = jax.random.split(jax.random.key(0), count)
+    return np.asarray(jax.jit(jax.vmap(lambda key: wgjax.simulate(key, TRUTH, plan).times))(keys))
+
+
+def fit_with_errors(times: jax.Array, plan: wgjax.Plan) -> tuple[jax.Array, ...]:
+    fit = wgjax.fit_mle(wgjax.Sample.from_plan(times, plan))
+    return fit.log_likelihood, *fit.params, *fit.standard_errors
+
+
+def cores() -> str:
+    devices = runtime.find_devices()
+    return str(len(devices)) if devices[0].platform == "cpu" else f"{len(devices)} GPU"
