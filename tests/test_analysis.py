@@ -151,12 +151,17 @@ def test_profile_ends_lose_the_critical_value():
         beta = optimize.brentq(lambda beta: functions[name](x[0], beta, x[1]) - value, 1e-3, 12)
         return -formulas.log_likelihood(x[0], beta, x[1], *columns(sample))
 
+    def limit_loss(alpha, mean):
+        return -stats.fisk.logpdf(times, alpha, scale=mean * np.sinc(1 / alpha)).sum()
+
     for name in functions:
         for end in analysis.interval(name, "profile"):
             searches = [
                 optimize.minimize(loss, [1.6, p], (name, end), bounds=[(1, 3), (0, 0.998)])
                 for p in (0.05, 0.85)
             ]
+            if name == "mean":  # Its upper end lies at the limit, which (alpha, beta, p) lack.
+                searches.append(optimize.minimize_scalar(limit_loss, args=(end,), bounds=(1.1, 5)))
             lost = 2 * (analysis.fit.log_likelihood + min(search.fun for search in searches))
             assert lost == pytest.approx(CUTOFF, abs=2e-3), name
     upper = analysis.interval("p", "profile")[1]

@@ -1,0 +1,39 @@
+import re
+import tomllib
+
+import numpy as np
+
+import wgjax
+from tests.support import ROOT
+from wgjax._host.study.spec import read_spec
+
+
+def snippets(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_research_guide_runs_and_nuts_agrees_with_our_sampler():
+    scope = {}
+    exec("\n".join(snippets("docs/research-code.md", "python")), scope)
+    draws = scope["mcmc"].get_samples()["alpha"]
+    ours = wgjax.analyze(
+        scope["sample"], methods="bayes", prior=(1.5, 1, 2, 1), quantiles=[0.1], times=[0.2]
+    ).draws.alpha
+    assert abs(draws.mean() - ours.mean()) < 4 * ours.std() / np.sqrt(200)
+
+
+def test_the_study_example_is_valid():
+    (example,) = snippets("docs/studies.md", "toml")
+    assert len(read_spec(tomllib.loads(example)).cells) == 6
+
+
+def test_links_resolve():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("experiments/*/*.md")):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings
+                ]
