@@ -196,3 +196,11 @@ def test_nested_vmap_agrees_with_single_fits():
     for index in [(0, 0), (1, 57), (2, 100)]:
         single = fit(Sample(*(column[index] for column in columns(samples))))
         assert values[index] == pytest.approx(float(single.log_likelihood), abs=1e-9)
+
+
+def test_a_sample_longer_than_a_tile_equals_its_counted_form():
+    sample = load(PAPER)
+    repeated = wgjax.fit_mle(Sample(*(np.tile(column, 333) for column in columns(sample))))
+    assert_allclose(repeated.params, [1.8440248740, 1.5736453629, 0.7583980281], rtol=1e-6)
+    assert repeated.log_likelihood == pytest.approx(333 * 0.22304145007340104)
+    assert repeated.standard_errors.p == pytest.approx(0.6641351005 / 333**0.5, rel=1e-5)

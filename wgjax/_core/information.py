@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._core.likelihood import Standardized, Symmetric, Triple
+from wgjax._core.likelihood import Standardized, Symmetric, Triple, hessian_terms
 from wgjax._core.models import Model
+from wgjax._core.tiling import sum_rows
 
 
 def observed_information(point: Triple, data: Standardized, model: Model) -> Symmetric:
@@ -14,17 +15,14 @@ def observed_information(point: Triple, data: Standardized, model: Model) -> Sym
     A row depends on a and c only through eta = a y + c, so its 2 x 2 Hessian is enough.
     """
     a, c, theta = point
-    y = data.y
     row_hessian = jax.vmap(jax.hessian(model.family.row_value, (0, 1)), (0, None, 0, 0))
-    (eta_eta, eta_theta), (_, theta_theta) = row_hessian(a * y + c, theta, data.failed, data.exits)
-    return (
-        data.failures / a**2 - (eta_eta * y * y).sum(),
-        -(eta_eta * y).sum(),
-        -(eta_theta * y).sum(),
-        -eta_eta.sum(),
-        -eta_theta.sum(),
-        -theta_theta.sum(),
-    )
+
+    def terms(y: Array, failed: Array, exits: Array) -> Symmetric:
+        (eta_eta, eta_theta), (_, theta_theta) = row_hessian(a * y + c, theta, failed, exits)
+        return hessian_terms(y, -eta_eta, -eta_theta, -theta_theta)
+
+    first, *rest = sum_rows(terms, data.y, data.failed, data.exits)
+    return first + data.failures / a**2, *rest
 
 
 def covariance_root(

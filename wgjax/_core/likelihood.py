@@ -8,6 +8,7 @@ from jax import Array
 from wgjax._core.models import WEIBULL_GEOMETRIC, Family, Model
 from wgjax._core.parameters import Coordinates, Params, to_coordinates
 from wgjax._core.sample import LogSample, Sample, to_log_sample
+from wgjax._core.tiling import sum_rows
 
 Triple = tuple[Array, Array, Array]
 # The upper triangle of a symmetric 3 x 3 matrix, by rows. Scalars fuse well under vmap.
@@ -62,8 +63,16 @@ def standardize(rows: LogSample, model: Model) -> Standardized:
 
 def standard_value(point: Triple, data: Standardized, family: Family) -> Array:
     a, c, theta = point
-    terms = family.row_value(a * data.y + c, theta, data.failed, data.exits)
-    return terms.sum() + data.failures * jnp.log(a)
+
+    def terms(y: Array, failed: Array, exits: Array) -> Array:
+        return family.row_value(a * y + c, theta, failed, exits)
+
+    return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * jnp.log(a)
+
+
+def hessian_terms(y: Array, eta_eta: Array, eta_theta: Array, theta_theta: Array) -> Symmetric:
+    """Each row's Hessian in (a, c, theta), from that in eta = a y + c and theta."""
+    return eta_eta * y * y, eta_eta * y, eta_theta * y, eta_eta, eta_theta, theta_theta
 
 
 def standard_derivatives(
@@ -71,15 +80,11 @@ def standard_derivatives(
 ) -> tuple[Array, Triple, Symmetric]:
     """Value, gradient and Hessian in (a, c, theta), from the family's closed forms."""
     a, c, theta = point
-    y, failures = data.y, data.failures
-    row = family.row_derivatives(a * y + c, theta, data.failed, data.exits)
-    gradient = ((row.eta * y).sum() + failures / a, row.eta.sum(), row.theta.sum())
-    hessian = (
-        (row.eta_eta * y * y).sum() - failures / a**2,
-        (row.eta_eta * y).sum(),
-        (row.eta_theta * y).sum(),
-        row.eta_eta.sum(),
-        row.eta_theta.sum(),
-        row.theta_theta.sum(),
-    )
-    return row.value.sum() + failures * jnp.log(a), gradient, hessian
+
+    def terms(y: Array, failed: Array, exits: Array) -> tuple[Array, Triple, Symmetric]:
+        row = family.row_derivatives(a * y + c, theta, failed, exits)
+        return row.value, (row.eta * y, row.eta, row.theta), hessian_terms(y, *row[3:])
+
+    value, (g0, g1, g2), (h00, *rest) = sum_rows(terms, data.y, data.failed, data.exits)
+    count = data.failures  # Each failure adds log a.
+    return value + count * jnp.log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)

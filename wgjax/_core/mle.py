@@ -113,7 +113,13 @@ def _describe(point: Triple, value: Array, status: Array, data: Standardized, mo
     return Fit(params, data.in_user_units(value), covariance, status, at, coordinate_factor)
 
 
-def _solve(rows: LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
+def _as_rows(sample: Sample | LogSample) -> LogSample:
+    """Called inside a tile, so that no logarithms of a whole batch are held."""
+    return sample if isinstance(sample, LogSample) else to_log_sample(sample)
+
+
+def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
+    rows = _as_rows(sample)
     data = standardize(rows, model)
     estimable = _is_estimable(rows, model)
     ascent = search.global_maximum(data, model, jnp.where(estimable, max_steps, 0))
@@ -126,9 +132,9 @@ def _solve(rows: LogSample, model: Model, max_steps: int, second_pass: bool) -> 
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
-def _fit(rows: LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
+def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
     solve = functools.partial(_solve, model=model, max_steps=max_steps, second_pass=second_pass)
-    return tiled(solve, len(model.starts) * rows.exits.size)(rows)
+    return tiled(solve, len(model.starts) * sample.failed.size)(sample)
 
 
 @_fit.defjvp
@@ -137,11 +143,11 @@ def _implicit_derivative(
 ) -> tuple[Fit, Fit]:
     """The score stays zero as the data move; a p on an edge stays there."""
     fit = _fit(primals[0], model, max_steps, second_pass)
-    point = standardize(primals[0], model).to_point(fit.coordinates)
+    point = standardize(_as_rows(primals[0]), model).to_point(fit.coordinates)
     moves = jnp.array(model.free).at[2].min(fit.status == Status.INTERIOR)
 
-    def nearby(rows: LogSample) -> Fit:
-        data = standardize(rows, model)
+    def nearby(sample: Sample | LogSample) -> Fit:
+        data = standardize(_as_rows(sample), model)
 
         def value(x: Array) -> Array:
             return standard_value((x[0], x[1], x[2]), data, model.family)
@@ -185,4 +191,7 @@ def fit_mle(
     max_steps
         The most Newton steps from each start.
     """
-    return fit_rows(to_log_sample(sample), get_model(model), second_pass, max_steps)
+    arrays = Sample(
+        jnp.asarray(sample.times), jnp.asarray(sample.failed), jnp.asarray(sample.censored)
+    )
+    return _fit(arrays, get_model(model), max_steps, second_pass)

@@ -20,8 +20,8 @@ MAX_STEPS = 80
 # An edge is kept unless leaving it gains more log-likelihood than this.
 EDGE_PREFERENCE = 2e-8
 # The third coordinate waits until the others have less than this to gain. Moving earlier can
-# step off an edge that is a local maximum.
-_SETTLED = 0.02
+# step off an edge that is a local maximum; at 1, that misses 3 maxima in 100,000.
+_SETTLED = 0.2
 
 
 class Box(NamedTuple):

@@ -73,7 +73,8 @@ class Sample:
                 f"the plan lists {plan.m} removals, but there are {values.shape[-1]} failure times"
             )
         censored = (plan.k * (plan.removals + 1) - 1).astype(values.dtype)
-        return cls(values, np.ones(plan.m, values.dtype), censored, plan.k)
+        # Ones that are not a constant: XLA would take seconds to fold a million of them.
+        return cls(values, (censored >= 0).astype(values.dtype), censored, plan.k)
 
     @classmethod
     def from_status(cls, times: Any, status: Any, counts: Any = None) -> "Sample":

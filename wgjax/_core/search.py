@@ -34,7 +34,7 @@ def model_box(model: Model, like: Array) -> Box:
     lower, upper = (
         s_from(jnp.full_like(like, end), model) for end in (model.theta_min, model.theta_max)
     )
-    return Box(model.free, lower, upper, 1.0 if model.negative_p else 0.5)
+    return Box(model.free, lower, upper, 1.0 if model.negative_p else 0.4)
 
 
 def transport(point: Triple, theta: Array, model: Model) -> Triple:

@@ -26,8 +26,27 @@ def current_platform() -> str:
     return getattr(device, "platform", device) or jax.default_backend()
 
 
-def _lanes(rows: int) -> int:
-    return max(1, (_CPU_TILE if current_platform() == "cpu" else _GPU_TILE) // rows)
+def _tile_rows() -> int:
+    return _CPU_TILE if current_platform() == "cpu" else _GPU_TILE
+
+
+def sum_rows(terms: Callable[..., Any], *columns: jax.Array) -> Any:
+    """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time."""
+
+    def total(*part: jax.Array) -> Any:
+        return jax.tree.map(jnp.sum, terms(*part))
+
+    rows, size = len(columns[0]), _tile_rows()
+    if rows <= 4 * size:
+        return total(*columns)
+
+    def tile(start: jax.Array) -> Any:
+        return total(*(lax.dynamic_slice_in_dim(column, start, size) for column in columns))
+
+    whole = rows - rows % size
+    partial_sums = lax.map(tile, jnp.arange(0, whole, size))
+    rest = total(*(column[whole:] for column in columns))
+    return jax.tree.map(lambda sums, last: sums.sum() + last, partial_sums, rest)
 
 
 def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -> Any:
@@ -90,7 +109,9 @@ def tiled(function: Function, rows: int) -> Function:
 
     @single.def_vmap
     def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
-        results = _over_batch(traced_once, _lanes(rows), size, tuple(batched))(*arguments)
+        results = _over_batch(traced_once, max(1, _tile_rows() // rows), size, tuple(batched))(
+            *arguments
+        )
         return results, jax.tree.map(lambda _: True, results)
 
     return cast(Function, single)

@@ -32,7 +32,7 @@ def quantity_indices(settings: Settings) -> dict[str, int]:
 def why_unavailable(name: str, method: str, result: Inference, settings: Settings) -> str:
     index = quantity_indices(settings)[name]
     if method in ("profile", "calibrated"):
-        return "the search for its ends did not converge"
+        return "the search for its ends did not converge, as happens far beyond the data"
     if method == "wald" or (method == "bootstrap_t" and not result.has_standard_error[index]):
         return sentences.why_no_standard_error(name, result.estimates[index], result.fit)
     if method == "bootstrap_t":

@@ -74,6 +74,10 @@ def role_of(cell: Cell) -> str | None:
     return None
 
 
+def is_known(cell: Cell) -> bool:
+    return time_rank(cell) == 3 or role_of(cell) not in (None, "doubtful")
+
+
 def header_score(row: tuple[Cell, ...] | list[Cell]) -> int:
     """Above 0 if the row names a column of times; higher the more it names."""
     best = max(map(time_rank, row), default=0)

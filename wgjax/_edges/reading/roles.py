@@ -125,7 +125,7 @@ def assign_roles(
         index
         for index, cells in enumerate(table.columns)
         if index not in taken
-        and (any(cell != "" for cell in cells) or names.time_rank(table.label(index)) == 3)
+        and (any(cell != "" for cell in cells) or names.is_known(table.label(index)))
     ]
     if "time" not in roles:
         roles["time"] = _time_column(table, left)

@@ -13,7 +13,11 @@ from wgjax._errors import MAX_ROWS, InputError
 _COMMENT = re.compile(
     r'\s*"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+[,;\t]|\d+[,;\t])|//|%)[#/%]*'
 )
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\x1a")
+# Full-width digits and marks become ASCII, and invisible characters go.
+_PLAIN = str.maketrans(
+    "".join(map(chr, range(0xFF0B, 0xFF1A))), "+,-./0123456789", "\ufeff\u200b\u200e\u200f\x1a"
+)
+_RULE = re.compile(r"\s*(```\w*|[|+]?[ :]*[-=]{3,}[-=|+: ]*)\s*")  # drawn around a pasted table
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]{0,40}[)\]])?)')
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": ""}
 
@@ -93,7 +97,7 @@ def _records(text: str) -> Iterator[tuple[int, str]]:
             pending = line
         else:
             pending = ""
-            if line.strip():
+            if line.strip() and not _RULE.fullmatch(line):
                 yield start, line
     if pending:
         raise InputError(f"line {start}: a quotation mark is never closed")
@@ -125,7 +129,7 @@ def _without_comments(records: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 
 def text_grid(text: str, delimiter: str | None) -> Grid:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_INVISIBLE)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
     if text.count("\n") > MAX_ROWS + PREAMBLE_ROWS or sum(map(text.count, ",;\t")) > MAX_CELLS:
         raise InputError(
             f"the file is beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
