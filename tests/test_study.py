@@ -166,6 +166,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(small, tmp_path, monkeyp
         patch.setattr(os, "fsync", sync)
         run(tmp_path)
     assert [path.suffix for path in (tmp_path / "chunks").iterdir()] == [".npz"] * 3
+    assert run(tmp_path, replications=30).summary[0]["used"] == 30  # Lower, but nothing is lost.
     assert_allclose(values(run(tmp_path)), values(small), rtol=0)
 
 

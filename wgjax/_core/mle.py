@@ -56,7 +56,7 @@ class Fit(NamedTuple):
 
     @property
     def standard_errors(self) -> Params:
-        return Params(*(jnp.sqrt(self.covariance[..., index, index]) for index in range(3)))
+        return Params(*(self.covariance[..., index, index] ** 0.5 for index in range(3)))
 
 
 def _is_estimable(rows: LogSample, model: Model) -> Array:

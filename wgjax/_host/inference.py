@@ -1,5 +1,6 @@
 """Running the chosen methods on one sample."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from wgjax._core.losses import entropy_estimate, linex_estimate
 from wgjax._core.mle import Fit, Status, fit_rows
 from wgjax._core.models import Model
 from wgjax._core.parameters import Coordinates
-from wgjax._core.posterior import Posterior, Sampling, posterior_rows
+from wgjax._core.posterior import Posterior, posterior_rows
 from wgjax._core.profile import Cutoff, chi_squared_cutoffs, invert_ratio_test
 from wgjax._core.quantities import Interval, Quantities
 from wgjax._core.resampling import Bootstrap, bootstrap_rows
@@ -49,22 +50,6 @@ def fit_with_second_pass(rows: LogSample, model: Model) -> Fit:
     return fit
 
 
-def draw_posterior(
-    key: Array,
-    rows: LogSample,
-    fit: Fit,
-    quantities: Quantities,
-    prior: Any,
-    level: Any,
-    *,
-    model: Model,
-    sampling: Sampling,
-) -> tuple[Posterior, Coordinates]:
-    return posterior_rows(
-        runtime.as_key(key), rows, fit, quantities, prior, level, model=model, sampling=sampling
-    )
-
-
 def loss_estimates(draws: Array, *, settings: Settings) -> dict[str, Array]:
     """By estimator name, from draws of shape (chains, draws, quantities)."""
     pooled = draws.reshape(-1, draws.shape[-1]).T
@@ -81,8 +66,8 @@ def _wald(fit: Fit, quantities: Quantities, level: Any, *, model: Model) -> tupl
     return quantities.values(fit.coordinates, model), wald_vector(fit, quantities, model, level)
 
 
-def _bootstrap(key: Array, *arguments: Any, **static: Any) -> Bootstrap:
-    return bootstrap_rows(runtime.as_key(key), *arguments, **static)
+def _with_key(key: Array, *arguments: Any, estimator: Callable, **static: Any) -> Any:
+    return estimator(runtime.as_key(key), *arguments, **static)
 
 
 def _cutoffs(table: Table | None, quantities: Quantities, level: Any, like: Array) -> Cutoff:
@@ -127,7 +112,8 @@ def _resample(
 ) -> Bootstrap:
     for second_pass in (False, True):
         result = runtime.kernel(
-            _bootstrap,
+            _with_key,
+            estimator=bootstrap_rows,
             model=settings.record,
             replicates=settings.replicates,
             parametric=sample.k is not None,
@@ -161,7 +147,7 @@ def infer(
         )
     if "bayes" in methods:
         posterior, coordinates = runtime.kernel(
-            draw_posterior, model=model, sampling=settings.sampling
+            _with_key, estimator=posterior_rows, model=model, sampling=settings.sampling
         )(runtime.stream(settings.seed, BAYES_STREAM), rows, fit, quantities, settings.prior, level)
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
         if settings.linex or settings.entropy:

@@ -25,33 +25,37 @@ def status_name(code: SupportsInt) -> str:
     return Status(int(code)).name.lower()
 
 
+_ABOUT_STATUS = {
+    Status.WEIBULL_BOUNDARY: (
+        "The maximum lies on the edge p = 0, so the fit is the {simpler} fit. This is common and "
+        "is no failure, but Wald and bootstrap intervals are unreliable here."
+    ),
+    Status.LOG_LOGISTIC_LIMIT: (
+        "The maximum lies at the limit p = 1, beta = 0, where the model is a log-logistic with "
+        "shape {shape:.4g} and scale (median) {scale:.4g}. Survival and quantiles are still well "
+        "defined; beta and p have no standard error, and the others treat p as known."
+    ),
+    Status.P_FLOOR: (
+        f"The likelihood is still rising at the floor p = {P_FLOOR:,.0f}, so the estimates depend "
+        "on that floor. p has no standard error, and the others treat it as known."
+    ),
+    Status.NOT_CONVERGED: (
+        "Neither Newton's method nor L-BFGS converged. The estimates are the best point found and "
+        "may not be the maximum."
+    ),
+}
+
+
 def about_status(fit: Fit, model: Model) -> list[str]:
-    simpler = "Weibull" if model.free_alpha else "exponential"
-    sentence = {
-        Status.WEIBULL_BOUNDARY: f"The maximum lies on the edge p = 0, so the fit is the {simpler} "
-        "fit. This is common and is no failure, but Wald and bootstrap "
-        "intervals are unreliable here.",
-        Status.LOG_LOGISTIC_LIMIT: "The maximum lies at the limit p = 1, beta = 0, where the model "
-        f"is a log-logistic with shape {fit.params.alpha:.4g} and scale (median) "
-        f"{np.exp(fit.coordinates.log_scale):.4g}. Survival and quantiles are still well defined; "
-        "beta and p have no standard error, and the others treat p as known.",
-        Status.P_FLOOR: f"The likelihood is still rising at the floor p = {P_FLOOR:,.0f}, so the "
-        "estimates depend on that floor. p has no standard error, and the "
-        "others treat it as known.",
-        Status.NOT_CONVERGED: "Neither Newton's method nor L-BFGS converged. The estimates are the "
-        "best point found and may not be the maximum.",
-    }.get(Status(int(fit.status)))
-    found = [sentence] if sentence else []
-    missing = ~np.isfinite(np.diagonal(fit.covariance))
+    found, missing = [], ~np.isfinite(np.diagonal(fit.covariance))
+    if sentence := _ABOUT_STATUS.get(Status(int(fit.status))):
+        simpler = "Weibull" if model.free_alpha else "exponential"
+        scale = np.exp(fit.coordinates.log_scale)
+        found.append(sentence.format(simpler=simpler, shape=fit.params.alpha, scale=scale))
     if fit.status <= Status.WEIBULL_BOUNDARY and missing.any():
-        rest = (
-            "there are no standard errors"
-            if missing[1]
-            else (
-                "p has no standard error; the others treat p as known, and are "
-                "too small if it is not"
-            )
-        )
+        rest = "p has no standard error; the others treat p as known, and are too small if it isn't"
+        if missing[1]:
+            rest = "there are no standard errors"
         found.append(f"The observed information is not positive definite, so {rest}.")
     return found
 
@@ -71,13 +75,12 @@ def why_no_standard_error(name: str, estimate: float, fit: Fit) -> str:
 def about_mixing(posterior: Posterior, model: Model) -> list[str]:
     if posterior.well_mixed:
         return []
-    free = np.array(model.free)
+    rhat, ess = posterior.rhat[list(model.free)].max(), posterior.ess[list(model.free)].min()
     return [
-        "The chains mixed poorly (largest R-hat "
-        f"{posterior.rhat[free].max():.3g}, smallest effective "
-        f"sample size {posterior.ess[free].min():.0f}; wanted at most {MAX_RHAT} and at least "
-        f"{MIN_ESS_A_CHAIN} a chain). "
-        "Do not rely on the Bayes results: raise draws and burn_in, and use the joint sampler."
+        f"The chains mixed poorly (largest R-hat {rhat:.3g}, smallest effective sample size "
+        f"{ess:.0f}; wanted at most {MAX_RHAT} and at least "
+        f"{MIN_ESS_A_CHAIN} a chain). Do not rely "
+        "on the Bayes results: raise draws and burn_in, and use the joint sampler."
     ]
 
 
@@ -86,13 +89,13 @@ def _about_p(result: Inference, settings: Settings) -> list[str]:
     if not ends or not settings.record.free_theta:
         return []
     method, found = ends[0]
+    method = "profile" if method == "calibrated" and not result.calibration else method
     if found.upper[2] - found.lower[2] < _WIDE_P_INTERVAL:
         return []
     return [
         f"The data do not pin down p: its {percent(settings.level)} {method} interval runs from "
-        f"{found.lower[2]:.3g} to {found.upper[2]:.3g}. beta moves with p, "
-        "so draw conclusions from "
-        "quantiles and survival, which depend on it far less."
+        f"{found.lower[2]:.3g} to {found.upper[2]:.3g}. beta moves with p, so draw "
+        "conclusions from quantiles and survival, which depend on it far less."
     ]
 
 

@@ -71,10 +71,11 @@ class Folder:
                 f"{self.path} holds a study with other settings "
                 f"({', '.join(names)}); choose another folder"
             )
-        if spec.replications < stored.replications:
+        reached = max((indices.stop for _, indices in self._files("*")), default=0)
+        if spec.replications < reached:
             raise InputError(
-                f"{self.path} holds a study of {stored.replications} replications, which can "
-                "be raised but not lowered"
+                f"{self.path} holds a study of {reached} replications, which can be "
+                "raised but not lowered"
             )
 
     @contextlib.contextmanager
@@ -126,14 +127,17 @@ class Folder:
             # The stamp goes last, so a listing of the archive that stops short lacks it.
             np.savez(file, **arrays, stamp=self._stamp(cell, indices))  # type: ignore[arg-type]
 
+    def _files(self, cells: str) -> Iterator[tuple[Path, range]]:
+        for path in sorted(self._chunks.glob(f"{cells}-*.npz")):
+            if match := re.fullmatch(r"\d+-(\d{9})-(\d{9})", path.stem):
+                yield path, range(int(match[1]), int(match[2]))
+
     def chunks(self, cell: int, discard_damaged: bool = False) -> Iterator[tuple[range, Arrays]]:
         """The cell's sound chunks in order. The zip format's checksums reveal damage."""
         reached = 0
-        for path in sorted(self._chunks.glob(f"{cell:05}-*.npz")):
-            match = re.fullmatch(r"\d+-(\d{9})-(\d{9})", path.stem)
-            if not match or int(match[1]) < reached:
+        for path, indices in self._files(f"{cell:05}"):
+            if indices.start < reached:
                 continue
-            indices = range(int(match[1]), int(match[2]))
             content = io.BytesIO(path.read_bytes())  # Failing to read is an error, not damage.
             try:
                 arrays = dict(np.load(content, allow_pickle=False))
