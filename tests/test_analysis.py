@@ -154,8 +154,11 @@ def test_profile_ends_lose_the_critical_value():
     def limit_loss(alpha, mean):
         return -stats.fisk.logpdf(times, alpha, scale=mean * np.sinc(1 / alpha)).sum()
 
+    at_limit = dense_search.profile(np.zeros(1), *columns(sample))[0]
+    assert 2 * (analysis.fit.log_likelihood - at_limit) < CUTOFF
+    assert (analysis.interval("beta")[0], analysis.interval("p")[1]) == (0, 1)
     for name in functions:
-        for end in analysis.interval(name, "profile"):
+        for end in filter(None, analysis.interval(name, "profile")):
             searches = [
                 optimize.minimize(loss, [1.6, p], (name, end), bounds=[(1, 3), (0, 0.998)])
                 for p in (0.05, 0.85)
@@ -164,9 +167,15 @@ def test_profile_ends_lose_the_critical_value():
                 searches.append(optimize.minimize_scalar(limit_loss, args=(end,), bounds=(1.1, 5)))
             lost = 2 * (analysis.fit.log_likelihood + min(search.fun for search in searches))
             assert lost == pytest.approx(CUTOFF, abs=2e-3), name
-    upper = analysis.interval("p", "profile")[1]
-    at_end = dense_search.profile(np.array([1 - upper]), *columns(sample))[0]
+
+
+def test_the_profile_of_p_stops_short_of_an_edge_that_the_data_reject():
+    sample = load("made_one_outlier.csv")
+    analysis = profiled(sample)
+    lower, upper = analysis.interval("p")
+    at_end = dense_search.profile(np.array([1 - lower]), *columns(sample))[0]
     assert 2 * (analysis.fit.log_likelihood - at_end) == pytest.approx(CUTOFF, abs=1e-4)
+    assert upper == 1
 
 
 def test_calibrated_survival_follows_from_the_quantile():
