@@ -107,6 +107,7 @@ def test_bare_times_out_of_order_are_sorted_with_a_warning():
         "time,state,count\n1,F,2\n2,S,5\n3,f,1",
         "time,censored,count\n1,Failed,2\n2,Suspended,5\n3,failure,1",
         "time,failed,count\n1,TRUE,2\n2,FALSE,5\n3,yes,1",
+        "time,result,count\n1,failed,2\n2,suspended,5\n3,failed,1",
         "time,event,count\n1,T,2\n2,F,5\n3,T,1",
         "time,failures,suspensions\n1,2,0\n2,0,5\n3,1,0",
         "time,status,censored,count\n1,1,0,2\n2,0,1,5\n3,1,0,1",
@@ -240,6 +241,12 @@ def test_data_in_memory():
 def test_a_million_rows_are_read():
     sample = read("time,removed\n" + "".join(f"{row}.5,1\n" for row in range(1_000_001)))
     assert (sample.plan.n, sample.times[-1]) == (2_000_002, 1_000_000.5)
+
+
+def test_too_many_values_are_refused():
+    for separator in " \n":
+        with pytest.raises(InputError, match="limit"):
+            read(f"1{separator}" * 5_100_000)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):

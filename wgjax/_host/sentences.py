@@ -77,7 +77,7 @@ def about_mixing(posterior: Posterior, model: Model) -> list[str]:
         return []
     rhat, ess = posterior.rhat[list(model.free)].max(), posterior.ess[list(model.free)].min()
     return [
-        f"The chains mixed poorly (largest R-hat {rhat:.3g}, smallest effective sample size "
+        f"The chains mixed poorly (largest R-hat {rhat:.3f}, smallest effective sample size "
         f"{ess:.0f}; wanted at most {MAX_RHAT} and at least "
         f"{MIN_ESS_A_CHAIN} a chain). Do not rely "
         "on the Bayes results: raise draws and burn_in, and use the joint sampler."

@@ -56,7 +56,8 @@ def _is_row_number(cells: Sequence[Cell]) -> bool:
     values = whole_numbers(cells)
     if values is None or len(values) < 3:
         return False
-    return bool(values.min() >= 1 and (np.diff(np.sort(values)) == 1).all())
+    # From 0 only in order: 2, 0, 1 are likelier to be counts.
+    return bool((np.diff(np.sort(values) if values.min() else values) == 1).all())
 
 
 def _index_of(table: Table, wanted: str | int) -> int:
@@ -99,9 +100,13 @@ def _named_role(table: Table, index: int) -> str | None:
         return (
             "doubtful" if role == "failures" else None
         )  # "Failure" above 1, 2, 3 numbers the rows.
-    self_explaining = names.FAILURE_WORDS | names.SURVIVAL_WORDS
-    if role == "doubtful" and all(_word(cell) in self_explaining for cell in set(cells)):
-        return "status"
+    if role in (None, "doubtful") and is_flag_column(cells):
+        words = set(map(_word, set(cells)))
+        if (
+            words & names.FAILURE_WORDS - {"f"}
+            and words <= names.FAILURE_WORDS | names.SURVIVAL_WORDS
+        ):
+            return "status"  # "failed" and "suspended" explain themselves.
     return role
 
 

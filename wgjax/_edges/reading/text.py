@@ -19,6 +19,7 @@ _PLAIN = str.maketrans(
 )
 _RULE = re.compile(r"\s*(```\w*|[|+]?[ :]*[-=]{3,}[-=|+: ]*)\s*")  # drawn around a pasted table
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]{0,40}[)\]])?)')
+_SAMPLED_CHARACTERS = 2000  # of a line, to tell its layout
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": ""}
 
 
@@ -115,15 +116,12 @@ def _without_comments(records: list[tuple[int, str]]) -> list[tuple[int, str]]:
         if not _COMMENT.match(line)
     ]
     first = next((index for index, (_, line) in enumerate(records) if not _COMMENT.match(line)), 0)
-    if (
-        first
-        and kept
-        and any(is_number(cell) for mark in "\t;|, " for cell in _split(kept[0][1], mark))
-    ):
+    below = kept[0][1][:_SAMPLED_CHARACTERS] if kept else ""
+    if first and kept and any(is_number(cell) for mark in "\t;|, " for cell in _split(below, mark)):
         number, line = records[first - 1]
         header = line if re.match(r"#[,;\t]", line) else _COMMENT.sub("", line, count=1)
-        widths = [(len(_split(header, mark)), len(_split(kept[0][1], mark))) for mark in "\t;|, "]
-        if score(header) and any(own == below > 1 for own, below in widths):
+        widths = [(len(_split(header, mark)), len(_split(below, mark))) for mark in "\t;|, "]
+        if score(header) and any(own == data > 1 for own, data in widths):
             return [(number, header), *kept]
     return kept
 
@@ -135,6 +133,9 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
             f"the file is beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
         )
     records = list(_records(text))
+    for number, line in records:
+        if len(line) > MAX_ROWS and max(map(line.count, ",;\t| ")) > MAX_ROWS:
+            raise InputError(f"line {number} is beyond the limit of {MAX_ROWS:,} values")
     if records and (declared := re.fullmatch(r'"?sep=(.)"?', records[0][1])):
         delimiter, records = delimiter or declared[1], records[1:]
     records = _without_comments(records)
@@ -146,7 +147,9 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
             )
         ]
     if delimiter is None:
-        delimiter = _guess_delimiter([line[:2000] for _, line in records[: PREAMBLE_ROWS + 20]])
+        delimiter = _guess_delimiter(
+            [line[:_SAMPLED_CHARACTERS] for _, line in records[: PREAMBLE_ROWS + 20]]
+        )
     delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
     if len(delimiter) > 1 or delimiter in ('"', "\n", "\r"):
         raise InputError(
