@@ -116,7 +116,8 @@ def wgjax_command(*arguments: object) -> list[str]:
 
 def simulated_times(count: int, plan: wgjax.Plan = PLAN) -> np.ndarray:
     keys = jax.random.split(jax.random.key(0), count)
-    return np.asarray(jax.jit(jax.vmap(lambda key: wgjax.simulate(key, TRUTH, plan).times))(keys))
+    simulate = jax.vmap(lambda key, plan: wgjax.simulate(key, TRUTH, plan).times, (0, None))
+    return np.asarray(jax.jit(simulate)(keys, plan))
 
 
 def fit_with_errors(times: jax.Array, plan: wgjax.Plan) -> tuple[jax.Array, ...]:
