@@ -261,6 +261,16 @@ def test_analyze_runs_the_second_pass(monkeypatch):
     assert fit.log_likelihood == pytest.approx(0.22304145007, abs=1e-9)
 
 
+def test_an_outlier_that_overflows_is_fitted_and_named():
+    times, counts = np.array([999, 1000, 1001, 1e5]), np.array([300, 400, 299, 1])
+    analysis = wgjax.analyze(
+        Sample.from_status(times, np.ones(4), counts), methods="wald", **OPTIONS
+    )
+    location, scale = stats.logistic.fit(np.log(np.repeat(times, counts)))
+    assert_allclose(analysis.fit.coordinates, [1 / scale, location, 0], rtol=1e-4)
+    assert any("100000 lies so far beyond" in warning for warning in analysis.warnings)
+
+
 def test_float64_is_scoped_and_the_seed_decides():
     with jax.enable_x64(False):
         again = wgjax.analyze(load(PAPER), methods="bootstrap", **OPTIONS)

@@ -99,6 +99,17 @@ def _about_p(result: Inference, settings: Settings) -> list[str]:
     ]
 
 
+def _about_overflow(fit: Fit, sample: Sample) -> list[str]:
+    """The information holds w squared, so it overflows at half the exponent's range."""
+    longest = sample.times.max()
+    if fit.coordinates.eta(np.log(longest)) < np.log(np.finfo(fit.covariance.dtype).max) / 2:
+        return []
+    return [
+        f"The time {longest:g} lies so far beyond the rest that standard errors and intervals can "
+        "overflow and be unavailable. Check it for a typing error."
+    ]
+
+
 def _about_bootstrap(bootstrap: Bootstrap, sample: Sample) -> list[str]:
     found = []
     if sample.k is None:
@@ -122,14 +133,13 @@ def _about_calibration(result: Inference, sample: Sample, settings: Settings) ->
     kinds = settings.quantities.kinds[~has_pivot(settings.quantities)]
     if len(kinds):
         names = " and the ".join(dict.fromkeys(kinds))
-        found.append(
-            f"Calibration has no pivot for the {names}, so the profile interval stands in there."
-        )
+        found.append(f"The {names} cannot be calibrated, so the profile interval stands in there.")
     return found
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     found = about_status(result.fit, settings.record) + _about_p(result, settings)
+    found += _about_overflow(result.fit, sample)
     if settings.mean and np.isinf(result.estimates[-1]):
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."
