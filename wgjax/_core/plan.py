@@ -1,5 +1,6 @@
 """Censoring plans."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -25,10 +26,16 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def require_rows(valid: np.ndarray, values: np.ndarray, rule: str) -> None:
+def row_name(row: int) -> str:
+    return f"row {row + 1}"
+
+
+def require_rows(
+    valid: np.ndarray, values: np.ndarray, rule: str, where: Callable[[int], str] = row_name
+) -> None:
     if not valid.all():
         row = int(np.argmin(valid))
-        raise InputError(f"row {row + 1}: {rule}, not {values[row]:g}")
+        raise InputError(f"{where(row)}: {rule}, not {values[row]:g}")
 
 
 def is_count(values: np.ndarray) -> np.ndarray:

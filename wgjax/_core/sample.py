@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._core.arrays import as_floats, is_traced
-from wgjax._core.plan import Plan, as_numbers, require_rows
+from wgjax._core.plan import Plan, as_numbers, require_rows, row_name
 from wgjax._errors import InputError
 
 
@@ -22,9 +23,11 @@ class Source(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def checked_times(times: Any) -> np.ndarray:
+def checked_times(times: Any, where: Callable[[int], str] = row_name) -> np.ndarray:
     array = as_numbers(times, "times")
-    require_rows(np.isfinite(array) & (array > 0), array, "a time must be finite and above 0")
+    require_rows(
+        np.isfinite(array) & (array > 0), array, "a time must be finite and above 0", where
+    )
     return array
 
 

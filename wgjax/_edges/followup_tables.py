@@ -2,6 +2,7 @@
 
 from wgjax._edges.summaries import MODEL_NAMES, Form, shortened
 from wgjax._edges.tables import Block, TextTable, number
+from wgjax._host.sentences import percent
 
 _TEST_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling"}
 
@@ -55,7 +56,7 @@ def check_blocks(form: Form) -> list[Block]:
 
 
 def prediction_blocks(form: Form) -> list[Block]:
-    level = f"{100 * form['level']:.10g}%"
+    level = percent(form["level"])
 
     def times(row: Form) -> list[str]:
         return [

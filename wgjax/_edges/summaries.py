@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from wgjax._edges.tables import Block, TextTable, number, printable
+from wgjax._host.sentences import percent
 
 MODEL_NAMES = {
     "wg": "Weibull-geometric",
@@ -11,7 +12,6 @@ MODEL_NAMES = {
     "weibull": "Weibull",
     "eg": "exponential-geometric",
     "eeg": "extended exponential-geometric",
-    "log_logistic": "log-logistic",
 }
 Form = dict[str, Any]
 
@@ -99,10 +99,11 @@ def estimates_table(form: Form) -> TextTable:
 
 def intervals_table(form: Form) -> TextTable:
     rows, previous = [], None
+    digits = {name: _digits(form, name) for name in form["estimates"]}
     for row in form["intervals"]:
         name, missing = row["quantity"], "infinite" if row.get("unbounded") else "n/a"
         ends = [
-            missing if row[end] is None else number(row[end], _digits(form, name))
+            missing if row[end] is None else number(row[end], digits[name])
             for end in ("lower", "upper")
         ]
         note = (
@@ -116,7 +117,7 @@ def intervals_table(form: Form) -> TextTable:
         rows.append([name if name != previous else "", row["method"], *ends, note])
         previous = name
     return TextTable(
-        f"{100 * form['level']:.10g}% intervals", ["", "method", "lower", "upper", "note"], rows, 2
+        f"{percent(form['level'])} intervals", ["", "method", "lower", "upper", "note"], rows, 2
     )
 
 

@@ -13,7 +13,6 @@ from wgjax._core.goodness import STATISTICS, distances
 from wgjax._core.mle import Fit, Status, fit_rows
 from wgjax._core.models import LOG_LOGISTIC, MODELS, Model
 from wgjax._core.parameters import Coordinates
-from wgjax._core.plan import is_count
 from wgjax._core.sample import LogSample, Sample
 from wgjax._core.simulation import simulate_censored, simulate_rows
 from wgjax._errors import InputError
@@ -129,25 +128,9 @@ def _ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["aic"])
 
 
-def merged_ties(sample: Sample) -> Sample:
-    """Without a plan, one row for each time, in order."""
-    if sample.k:
-        return sample
-    if not is_count(np.append(sample.failed, sample.censored)).all():
-        raise InputError("this needs whole numbers of units, and the sample has fractional weights")
-    times, index = np.unique(sample.times, return_inverse=True)
-    return Sample(
-        times,
-        np.bincount(index, sample.failed),
-        np.bincount(index, sample.censored),
-        None,
-        sample.source,
-    )
-
-
 def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dict[str, Any]:
     """The JSON form. Call it inside `runtime.scope`."""
-    sample = merged_ties(sample)
+    sample = samples.merged_ties(sample)
     if replicates * _rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
         raise InputError(
             f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"

@@ -8,7 +8,6 @@ compiles nothing. Loading an entry runs its code: the folder must be private.
 import contextlib
 import functools
 import hashlib
-import importlib.metadata
 import logging
 import os
 import pickle
@@ -22,6 +21,7 @@ import jax
 from jax.experimental import serialize_executable
 
 from wgjax._host.files import atomic_file
+from wgjax._host.versions import library_versions
 
 MAX_BYTES = 512 * 2**20
 _SUFFIX = ".kernel"
@@ -34,9 +34,7 @@ def _build() -> bytes:
     sources = b"".join(
         path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))
     )
-    versions = [
-        importlib.metadata.version(name) for name in ("jax", "jaxlib", "blackjax", "optax", "numpy")
-    ]
+    versions = library_versions()
     variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError):

@@ -15,7 +15,6 @@ from wgjax._core.sample import Sample
 from wgjax._core.simulation import log_time_at
 from wgjax._errors import InputError
 from wgjax._host import runtime, samples, sentences
-from wgjax._host.checking import merged_ties
 from wgjax._host.inference import infer
 from wgjax._host.json_form import JSON_FORMAT
 from wgjax._host.settings import Settings
@@ -102,7 +101,7 @@ def _times_after(at: Coordinates, start: Array, further_hazard: Array, *, family
 
 def predict_failures(sample: Sample, settings: Settings, request: Request) -> dict[str, Any]:
     """The JSON form: one failure time is simulated for each posterior draw."""
-    sample = merged_ties(sample)
+    sample = samples.merged_ties(sample)
     targets, ranks = withdrawn_targets(sample, request), _future_ranks(request)
     result = infer(sample, settings, Quantities())
     assert result.posterior and result.posterior_coordinates

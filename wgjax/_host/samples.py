@@ -81,10 +81,23 @@ def reader_warnings(sample: Sample) -> list[str]:
     return list(sample.source.warnings) if sample.source else []
 
 
+def _by_time(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    times, index = np.unique(sample.times, return_inverse=True)
+    return times, np.bincount(index, sample.failed), np.bincount(index, sample.censored)
+
+
+def merged_ties(sample: Sample) -> Sample:
+    """Without a plan, one row for each time, in order."""
+    if sample.k:
+        return sample
+    if not is_count(np.append(sample.failed, sample.censored)).all():
+        raise InputError("this needs whole numbers of units, and the sample has fractional weights")
+    return Sample(*_by_time(sample), None, sample.source)
+
+
 def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The distinct failure times, and the product-limit survival just after each."""
-    times, index = np.unique(sample.times, return_inverse=True)
-    failed, censored = np.bincount(index, sample.failed), np.bincount(index, sample.censored)
+    times, failed, censored = _by_time(sample)
     on_test = np.cumsum((failed + censored)[::-1])[::-1]
     return times[failed > 0], np.cumprod(1 - failed / on_test)[failed > 0]
 

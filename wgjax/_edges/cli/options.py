@@ -26,8 +26,8 @@ LIST_FLAGS = (
 )
 
 
-def flag(text: str, panel: str | None = None, *names: str, **extra: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, **extra)
+def flag(text: str, panel: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel)
 
 
 Model = Annotated[str, flag("wg, extended, weibull, eg or eeg.")]

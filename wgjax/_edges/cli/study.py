@@ -59,13 +59,14 @@ def replay(
     """Compute one replication of a study again, and print its sample and results as JSON."""
     process.configure()
     from wgjax._edges.studies.running import open_study
+    from wgjax._host.json_form import JSON_FORMAT
 
     sample, row = open_study(folder).replay(cell, replication)
     assert sample.plan
     results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
     options.print_json(
         {
-            "format": 1,
+            "format": JSON_FORMAT,
             "times": sample.times.tolist(),
             "removed": sample.plan.removals.tolist(),
             "results": results,
@@ -79,6 +80,7 @@ def devices(as_json: options.AsJson = False) -> None:
     from wgjax._edges import terminal
     from wgjax._edges.tables import TextTable
     from wgjax._host import runtime
+    from wgjax._host.json_form import JSON_FORMAT
 
     found, notes = [], []
     for kind in runtime.DEVICES:
@@ -91,7 +93,9 @@ def devices(as_json: options.AsJson = False) -> None:
             notes.append(f"{error}.")
     default = runtime.find_devices()[0].platform
     if as_json:
-        options.print_json({"format": 1, "default": default, "devices": found, "warnings": notes})
+        options.print_json(
+            {"format": JSON_FORMAT, "default": default, "devices": found, "warnings": notes}
+        )
     else:
         rows = [[str(value) for value in each.values()] for each in found]
         terminal.show(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._core.plan import Plan, check_group_size, is_count
-from wgjax._core.sample import Sample, Source
+from wgjax._core.plan import Plan, check_group_size, is_count, require_rows
+from wgjax._core.sample import Sample, Source, checked_times
 from wgjax._edges.reading.grid import quoted
 from wgjax._edges.reading.layout import Table, find_table
 from wgjax._edges.reading.numbers import NumberReader, whole_numbers
@@ -22,24 +22,20 @@ class _Columns:
 
     def __init__(self, table: Table, roles: dict[str, int], numbers: NumberReader) -> None:
         self.table, self.roles, self._numbers = table, roles, numbers
-        self.times = numbers.column(table.columns[roles["time"]], "time")
-        valid = np.isfinite(self.times) & (self.times > 0)
-        self._require(valid, self.times, "a time must be finite and above 0")
-
-    def _require(self, valid: np.ndarray, values: np.ndarray, rule: str) -> None:
-        if not valid.all():
-            row = int(valid.argmin())
-            raise InputError(f"{self.table.where(row)}: {rule}, not {values[row]:g}")
+        self.times = checked_times(
+            numbers.column(table.columns[roles["time"]], "time"), table.where
+        )
 
     def counts(self, role: str, default: float) -> np.ndarray:
         if role not in self.roles:
             return np.full(self.times.size, default)
         what = {"removed": "removal", "count": "count"}.get(role, f"count of {role}")
         values = self._numbers.column(self.table.columns[self.roles[role]], what, whole=True)
-        self._require(is_count(values), values, f"a {what} must be a whole number of 0 or more")
-        self._require(
-            values <= MAX_UNITS, values, f"a {what} must be within the limit of {MAX_UNITS:,} units"
-        )
+        for valid, rule in (
+            (is_count(values), "a whole number of 0 or more"),
+            (values <= MAX_UNITS, f"within the limit of {MAX_UNITS:,} units"),
+        ):
+            require_rows(valid, values, f"a {what} must be {rule}", self.table.where)
         return values
 
     def _is_life_table(self) -> bool:

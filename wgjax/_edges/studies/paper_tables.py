@@ -2,6 +2,7 @@
 
 from wgjax._edges.summaries import shortened
 from wgjax._edges.tables import TextTable, number
+from wgjax._host.sentences import percent
 from wgjax._host.study.results import Row, Study
 
 
@@ -52,7 +53,7 @@ def _table(
 
 def all_tables(study: Study) -> list[TextTable]:
     sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m}" for cell in study._spec.cells}
-    level, diagnostics = f"{100 * study.settings['level']:.10g}%", by_scenario(study.diagnostics)
+    level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
     found = []
     for name, rows in by_scenario(study.summary).items():
         joint = [row for row in rows if row["quantity"].startswith("joint")]

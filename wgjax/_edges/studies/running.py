@@ -32,11 +32,10 @@ def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     bar = progress.Progress(
         *columns, console=console, disable=not (shown and live), speed_estimate_period=600
     )
-    tasks: list[progress.TaskID] = []
 
     def report(done: int) -> None:
-        if not tasks:  # Start from what is stored, or a resumed run would look very fast.
-            tasks.append(bar.add_task("", total=total, completed=done))
+        if not bar.tasks:  # Start from what is stored, or a resumed run would look very fast.
+            bar.add_task("", total=total, completed=done)
         (task,) = bar.tasks
         tenth = task.completed * 10 // total
         bar.update(task.id, completed=done)

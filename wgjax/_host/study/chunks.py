@@ -1,7 +1,6 @@
 """The work that one process does at a time: a chunk of replications, or a plan's table."""
 
 import dataclasses
-import importlib.metadata
 import math
 import platform
 from typing import Any
@@ -15,6 +14,7 @@ from wgjax._host import runtime, tables
 from wgjax._host.settings import Settings
 from wgjax._host.study.replication import CellInputs, replicate, simulated_rows
 from wgjax._host.study.spec import Cell, digest
+from wgjax._host.versions import library_versions
 from wgjax._version import __version__
 
 Arrays = dict[str, np.ndarray]
@@ -26,10 +26,7 @@ _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is sto
 
 def environment(device: str | None) -> dict[str, Any]:
     devices = runtime.find_devices(device)
-    versions = {
-        name: importlib.metadata.version(name)
-        for name in ("jax", "jaxlib", "blackjax", "optax", "numpy")
-    }
+    versions = dict(library_versions())
     return {
         "versions": {"wgjax": __version__, "python": platform.python_version(), **versions},
         "device": {

@@ -56,7 +56,7 @@ def _median(values: np.ndarray) -> tuple[float | None, float | None, int]:
     """The error is a quarter of the distribution-free interval of two standard errors."""
     if values.size < 5:
         return (
-            _mean(np.median(values, keepdims=True))[0] if values.size else None,
+            _defined(np.median(values)) if values.size else None,
             None,
             values.size,
         )

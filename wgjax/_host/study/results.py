@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from wgjax._core.joint_regions import parameter_sets, set_name
-from wgjax._core.mle import Status
 from wgjax._core.models import Model
 from wgjax._core.parameters import Params, to_coordinates
 from wgjax._core.quantities import Quantities
@@ -14,6 +13,7 @@ from wgjax._core.sample import Sample
 from wgjax._errors import InputError
 from wgjax._host import checks, runtime
 from wgjax._host.json_form import quantity_indices
+from wgjax._host.sentences import status_name
 from wgjax._host.study import chunks, measures
 from wgjax._host.study.folder import Folder
 
@@ -104,7 +104,7 @@ class Study:
         settings = self._spec.settings
         columns: dict[str, Any] = {
             "replication": indices,
-            "status": [Status(code).name.lower() for code in arrays["status"].tolist()],
+            "status": [status_name(code) for code in arrays["status"].tolist()],
         }
         columns |= {
             name: arrays[name].tolist()
