@@ -1,0 +1,160 @@
+"""The public interface as data, read through public names only, so that it runs on any release.
+
+`python -m tests.interface` prints it; tests/data/interface_0.1.0.json is that of release 0.1.0.
+"""
+
+import dataclasses
+import inspect
+import json
+import re
+import tempfile
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import wgjax
+from tests.support import DATA, PAPER, PAPER_PRIOR, command, load
+
+COMMANDS = ("fit", "check", "predict", "design", "simulate", "study", "replay", "devices")
+
+
+def _signature(function):
+    return [
+        {"name": each.name, "kind": each.kind.name}
+        | ({} if each.default is each.empty else {"default": repr(each.default)})
+        for each in inspect.signature(function).parameters.values()
+    ]
+
+
+def _public(thing):
+    return sorted(name for name in dir(thing) if not name.startswith("_"))
+
+
+def _own_members(cls):
+    inherited = set(dir(tuple)) | set(dir(int)) | set(dir(ValueError))
+    return [name for name in _public(cls) if name not in inherited]
+
+
+def _classes():
+    named = {name: getattr(wgjax, name) for name in wgjax.__all__}
+    return {name: value for name, value in named.items() if inspect.isclass(value)}
+
+
+def signatures():
+    named = {name: getattr(wgjax, name) for name in wgjax.__all__}
+    named |= {f"plots.{name}": getattr(wgjax.plots, name) for name in wgjax.plots.__all__}
+    for name, cls in _classes().items():
+        named |= {f"{name}.{member}": getattr(cls, member) for member in _own_members(cls)}
+    not_built_by_users = ("Analysis", "Answer", "Study", "Status", "InputError")
+    return {
+        name: _signature(value)
+        for name, value in named.items()
+        if callable(value) and name not in not_built_by_users
+    }
+
+
+def names():
+    members = [f"{name}.{each}" for name, cls in _classes().items() for each in _own_members(cls)]
+    return sorted([*wgjax.__all__, *(f"plots.{name}" for name in wgjax.plots.__all__), *members])
+
+
+def tuples():
+    """A tuple that is unpacked can gain no field."""
+    return {name: list(cls._fields) for name, cls in _classes().items() if issubclass(cls, tuple)}
+
+
+def flags(name):
+    """Each flag with its default as the help gives it."""
+    text = command(name, "--help", env={"COLUMNS": "300", "TERM": "dumb"}).stdout
+    found = {}
+    for line in text.splitlines():
+        if match := re.match(r"\W*?((?:-[\w-]+ +)+)", line):
+            default = re.search(r"\[(default: .*?|required)\]", line)
+            found |= dict.fromkeys(match[1].split(), default and default[1])
+    return found
+
+
+def key_paths(value, prefix=""):
+    if isinstance(value, list):
+        return {path for item in value for path in key_paths(item, prefix + "[]")}
+    if not isinstance(value, dict):
+        return set()
+    paths = {f"{prefix}/{key}": item for key, item in value.items()}
+    return set(paths).union(*(key_paths(item, path) for path, item in paths.items()))
+
+
+def _attributes(thing):
+    fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    names = {*_public(thing), *(field.name for field in fields)} - set(dir(tuple))
+    return dict.fromkeys(name for name in names if not name.startswith("_"))
+
+
+def outputs():
+    """The keys of every JSON form and row, and the attributes of every result."""
+    bayes = {"prior": PAPER_PRIOR, "p_prior": "uniform", "sampler": "joint", "chains": 4}
+    bayes |= {"draws": 10_000, "burn_in": 1000}
+    options = {"quantiles": [0.1], "times": [0.2], "linex": [2], "entropy": [0.5, 1], "mean": True}
+    options |= {"precision": "float64", "simulations": 2000, "replicates": 1000, "t_form": "hall"}
+    interior, limit = (wgjax.analyze(load(PAPER, k), **options, **bayes) for k in (1, 3))
+    study = wgjax.open_study(DATA / "study_format_1")
+    with tempfile.TemporaryDirectory() as folder:
+        spec = {"replications": 2, "plans": ["1*6"], "truth": {"alpha": 1, "beta": 1, "p": 0.5}}
+        wgjax.run_study(spec, folder)
+        files = dict.fromkeys(path.name for path in Path(folder).glob("[!.]*"))
+        manifest = json.loads(Path(folder, "study.json").read_text())
+        replay = json.loads(command("replay", folder, 0, 1).stdout)
+    forms = {
+        "fit": [interior.to_dict(), limit.to_dict()],
+        "frame": dict.fromkeys(interior.to_frame().columns),
+        "check": wgjax.check(load(PAPER), replicates=39).to_dict(),
+        "predict": wgjax.predict(load(PAPER), future=wgjax.Plan.complete(3), **bayes).to_dict(),
+        "design": wgjax.design(12, 5, wgjax.Params(1.5, 2.0, 0.6)).to_dict(),
+        "devices": json.loads(command("devices", "--json").stdout),
+        "replay": replay,
+        "study": {
+            "files": files,
+            "study.json": manifest,
+            "settings": study.settings,
+            "summary": study.summary,
+            "diagnostics": study.diagnostics,
+            "replications": list(study.replications()),
+        },
+        "attributes": {
+            "analysis": _attributes(interior),
+            "band": _attributes(interior.survival_band([0.2], "wald")),
+            "region": _attributes(interior.region(method="wald")),
+            "profile_of_p": _attributes(interior.profile_of_p()),
+            "source": _attributes(interior.sample.source),
+            "study": _attributes(study),
+        },
+    }
+    return sorted(key_paths(forms))
+
+
+def simulated():
+    """What a key or a seed gives."""
+    params, plan = wgjax.Params(1.5, 2.0, 0.6), wgjax.Plan.parse("3, 0*3, 2", k=2)
+    found = {}
+    for precision in ("float64", "float32"):
+        with jax.enable_x64(precision == "float64"):
+            key = jax.random.key(7)
+            found[f"simulate {precision}"] = wgjax.simulate(key, params, plan).times
+            found[f"draw {precision}"] = wgjax.draw(key, params, (3,))
+    arguments = ("--alpha", 1.5, "--beta", 2, "--p", 0.6, "--plan", plan, "--seed", 7)
+    lines = command("simulate", *arguments).stdout.splitlines()
+    found["command float64"] = np.loadtxt(lines[1:], delimiter=",")[:, 0]
+    return {name: np.asarray(values).tolist() for name, values in found.items()}
+
+
+if __name__ == "__main__":
+    interface = {
+        "names": names(),
+        "signatures": signatures(),
+        "tuples": tuples(),
+        "status": {status.name: int(status) for status in wgjax.Status},
+        "flags": {name: flags(name) for name in COMMANDS},
+        "outputs": outputs(),
+        "simulated": simulated(),
+    }
+    print(json.dumps(interface, indent=1))
