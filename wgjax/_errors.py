@@ -14,6 +14,10 @@ class InputError(ValueError):
     """Data, settings or a request that wgjax cannot use. The message is one line."""
 
 
+class NumericalError(ArithmeticError):
+    """A result broke a rule that every right one obeys, and is withheld."""
+
+
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     choices = list(valid)

@@ -84,3 +84,26 @@ def life_test(rng, removals, k, alpha, beta, p):
         times.append(first[0])
         withdrawn.append(np.sort(np.concatenate([first[1:], *leaving])))
     return np.array(times), withdrawn
+
+
+def on_test(removals, k=1):
+    return k * np.cumsum((np.asarray(removals) + 1.0)[::-1])[::-1]
+
+
+def spent_hazards(rng, count, removals, k=1):
+    """-log S at each failure of `count` tests: sums of independent exponential spacings."""
+    return np.cumsum(rng.exponential(size=(count, len(removals))) / on_test(removals, k), axis=1)
+
+
+def hazard_scores(spent, alpha, beta, p):
+    """The gradient of the log hazard where -log S is `spent`, differentiated by hand."""
+    z, tilt = np.log1p((1 - p) * np.expm1(spent)), np.exp(-spent) / (1 - p)
+    per_log_z = 1 - p * z * tilt
+    return np.stack([(1 + np.log(z) * per_log_z) / alpha, alpha / beta * per_log_z, tilt])
+
+
+def precise_log_likelihood(alpha, beta, p, times, failed, censored):
+    return sum(
+        d * precise("logpdf", t, alpha, beta, p) + c * precise("logsf", t, alpha, beta, p)
+        for t, d, c in zip(*(column.tolist() for column in (times, failed, censored)), strict=True)
+    )

@@ -10,17 +10,19 @@ from jax import Array
 
 from wgjax._core.models import PARAMETERS, Model, get_model
 from wgjax._core.notation import format_removals
-from wgjax._core.parameters import Params, to_coordinates
+from wgjax._core.parameters import Coordinates, Params
 from wgjax._core.plan import Plan
 from wgjax._core.plan_information import MAX_GROUPS, order_expectations, plan_expectations
 from wgjax._core.quantities import Quantities
-from wgjax._errors import InputError
+from wgjax._errors import InputError, NumericalError
 from wgjax._host import checks, plan_search, runtime
 from wgjax._host.json_form import JSON_FORMAT
-from wgjax._host.samples import finite
+from wgjax._host.samples import TIME_LIMITS, finite
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
 _MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
+# The determinant of the scores' correlations. Below this, rounding decides between plans.
+_LEAST_INDEPENDENCE = 1e-9
 
 
 class Goal(NamedTuple):
@@ -34,7 +36,7 @@ def checked_params(params: Any, model: Model) -> Params:
         raise InputError("params must be alpha, beta and p")
     alpha, beta, p = (
         checks.real("alpha", params[0], 0),
-        checks.real("beta", params[1], 0),
+        checks.real("beta", params[1], 1 / TIME_LIMITS["float64"], TIME_LIMITS["float64"]),
         checks.real("p", params[2], below=1),
     )
     if not model.theta_min <= 1 - p <= model.theta_max or not (model.free_alpha or alpha == 1):
@@ -42,48 +44,61 @@ def checked_params(params: Any, model: Model) -> Params:
     return Params(alpha, beta, p)
 
 
-def _log_quantile_slope(params: Params, share: float, *, model: Model) -> Array:
-    def log_quantile(params: Params) -> Array:
-        return Quantities((share,)).linked(to_coordinates(params)[0], model)[3]
-
-    return jnp.stack(jax.grad(log_quantile)(params)).at[1].multiply(params.beta)
+def _log_quantile_slope(at: Coordinates, share: float, *, model: Model) -> Array:
+    return jnp.stack(jax.grad(lambda at: Quantities((share,)).linked(at, model)[3])(at))
 
 
 class _Evaluator:
-    """Figures of many plans with one n, m and k. Working in log beta removes the unit."""
+    """Figures of many plans with one n, m and k. It works at beta = 1, which removes the unit."""
 
     def __init__(self, params: Params, n: int, m: int, k: int, model: Model) -> None:
-        self._free, self._units = np.flatnonzero(model.free), np.array([1, params.beta, 1])
-        self._table = runtime.kernel(order_expectations, n=n, family=model.family)(params, float(k))
+        alpha, self._beta, p = params
+        self.at = Coordinates(alpha, math.log1p(-p) / alpha, 1 - p)
+        self._free = np.flatnonzero(model.free)
+        # Derivatives of (alpha, beta, p) in the coordinates.
+        log_beta = np.array([-self.at.log_scale / alpha, -1, 1 / (alpha * (1 - p))])
+        jacobian = np.array([[1, 0, 0], self._beta * log_beta, [0, 0, -1]])
+        self.jacobian = jacobian[np.ix_(self._free, self._free)]
+        self._table = runtime.kernel(order_expectations, n=n, family=model.family)(
+            self.at, float(k)
+        )
         self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
 
     def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The information about the free coordinates, and the duration."""
         size = 1 if len(plans) == 1 else self.batch
         batches = np.resize(plans, (math.ceil(len(plans) / size), size, plans.shape[1]))
         parts = [
             runtime.batch_kernel(plan_expectations)(batch.astype(float), *self._table)
             for batch in batches
         ]
-        information, duration = (
+        information, duration, weight_error = (
             np.concatenate(part)[: len(plans)] for part in zip(*parts, strict=True)
         )
-        return information[:, self._free[:, None], self._free], duration
+        if not (weight_error < 1e-9).all() or not np.isfinite(information).all():
+            raise NumericalError(
+                "the expected information failed its own check at these parameters, so there is "
+                "no result; this is a fault of wgjax"
+            )
+        return information[:, self._free[:, None], self._free], duration / self._beta
 
     def figures(self, plans: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
         """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
         information, duration = self.expectations(plans)
-        determinant, units, slope = (
-            np.linalg.det(information),
-            self._units[self._free],
-            slope[self._free],
-        )
-        regular = determinant > 1e-14 * np.diagonal(information, 0, 1, 2).prod(1)
-        covariance = np.linalg.inv(
-            np.where(regular[:, None, None], information, np.eye(len(units)))
-        )
+        if not (np.isfinite(duration) & (duration > 0)).all():
+            raise InputError(
+                "these parameters give durations that float64 cannot hold; raise alpha or "
+                "change beta"
+            )
+        sizes = np.sqrt(np.diagonal(information, 0, 1, 2))
+        outer = sizes[:, :, None] * sizes[:, None, :]
+        independence = np.linalg.det(information / outer)
+        regular = independence > _LEAST_INDEPENDENCE
+        usable = np.where(regular[:, None, None], information / outer, np.eye(len(self._free)))
+        covariance, slope = np.linalg.inv(usable) / outer, slope[self._free]
         found = (
-            units.prod() ** 2 / np.where(regular, determinant, 1),
-            np.diagonal(covariance, 0, 1, 2) @ units**2,
+            (np.diagonal(self.jacobian) / sizes).prod(1) ** 2 / np.where(regular, independence, 1),
+            np.einsum("ij,njk,ik->n", self.jacobian, covariance, self.jacobian),
             covariance @ slope @ slope,
         )
         figures = {
@@ -98,11 +113,10 @@ def expected_information(params: Params, plan: Plan, model: str = "wg") -> np.nd
     record = get_model(model)
     params, n = checked_params(params, record), checks.whole("n", plan.n, 1, MAX_GROUPS)
     with runtime.scope():
-        information, _ = _Evaluator(params, n, plan.m, plan.k, record).expectations(
-            np.asarray(plan.removals)[None]
-        )
-    units = np.array([1, params.beta, 1])[list(record.free)]
-    return information[0] / np.outer(units, units)
+        evaluator = _Evaluator(params, n, plan.m, plan.k, record)
+        (information,), _ = evaluator.expectations(np.asarray(plan.removals)[None])
+    inverse = np.linalg.inv(evaluator.jacobian)
+    return inverse.T @ information @ inverse
 
 
 def best_plan(
@@ -110,7 +124,7 @@ def best_plan(
 ) -> dict[str, Any]:
     """The JSON form. Call it inside `runtime.scope`."""
     evaluator, usual = _Evaluator(params, n, m, k, model), plan_search.usual_plans(n, m)
-    slope = runtime.kernel(_log_quantile_slope, model=model)(params, goal.quantile)
+    slope = runtime.kernel(_log_quantile_slope, model=model)(evaluator.at, goal.quantile)
     limit, measure = goal.max_duration or math.inf, CRITERIA[goal.criterion]
     # Keeping every group to the end is the quickest plan.
     quickest = evaluator.figures(np.array(list(usual.values())), slope)["expected_duration"].min()

@@ -7,10 +7,15 @@ import numpy as np
 from wgjax._core.models import Model
 from wgjax._core.plan import as_numbers, check_group_size, is_count
 from wgjax._core.sample import LogSample, Sample, checked_times, checked_weights
-from wgjax._errors import InputError
+from wgjax._errors import MAX_UNITS, InputError
 
 # Beyond these the variance of beta overflows or underflows.
-_TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
+TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
+
+
+def check_units(total: float) -> None:
+    if total > MAX_UNITS:
+        raise InputError(f"the data hold {total:,.0f} units; the limit is {MAX_UNITS:,}")
 
 
 def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
@@ -22,13 +27,14 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
     times = checked_times(np.where(kept, times, 1))[kept]
     failed, censored = failed[kept], censored[kept]
 
+    check_units(failed.sum() + censored.sum())
     distinct, needed = np.unique(times[failed > 0]).size, sum(model.free)
     if distinct < needed:
         raise InputError(
             f"the {model.name} model needs at least {needed} distinct failure times, "
             f"and the sample has {distinct}"
         )
-    limit = _TIME_LIMITS[precision]
+    limit = TIME_LIMITS[precision]
     if times.max() > limit or times.min() < 1 / limit:
         raise InputError(
             f"in {precision}, times must lie between {1 / limit:g} and {limit:g}: change the unit"
