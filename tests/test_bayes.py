@@ -1,3 +1,5 @@
+import arviz
+import blackjax
 import jax
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import wgjax
 from tests.reference.quadrature import midpoints, moments, posterior_grid
 from tests.support import FLUID, PAPER, PAPER_PRIOR, columns, load, pad
 from wgjax import Sample
-from wgjax._core.diagnostics import rhat_and_ess
+from wgjax._core.diagnostics import mixing
 
 KEY = jax.random.key(0)
 ALPHAS, BETAS, PS = midpoints(0, 4.5, 70), np.geomspace(2e-4, 40, 150), midpoints(0, 1, 60)
@@ -83,16 +85,50 @@ def test_the_default_prior_does_not_depend_on_the_unit():
     assert_allclose(np.array(scaled.mean) * [1, 1e9, 1], hours.mean, rtol=1e-5)
 
 
+@jax.jit
+def diagnose(chains):
+    return mixing(chains, jax.numpy.sort(chains.ravel()))
+
+
 def test_diagnostics_of_an_autoregression():
     rng, chains = np.random.default_rng(10), np.zeros((4, 20_000))
     for step in range(1, 20_000):
         chains[:, step] = 0.9 * chains[:, step - 1] + rng.normal(size=4)
-    diagnose = jax.jit(rhat_and_ess)
-    rhat, ess = diagnose(chains)
+    rhat, ess, _ = diagnose(chains)
     assert rhat < 1.01
     assert ess == pytest.approx(80_000 * 0.1 / 1.9, rel=0.2)
-    assert diagnose(chains + np.linspace(0, 8, 20_000))[0] > 1.2
-    assert diagnose(np.ones_like(chains)) == (np.inf, 0)
+    assert diagnose(chains + np.linspace(0, 8, 20_000)).rhat > 1.2
+    assert diagnose(np.ones_like(chains)) == (np.inf, 0, 0)
+
+    # Chains that differ in spread alone, under a tail that leaves no variance to compare.
+    uneven = np.exp(4 * chains.round(1) * np.array([[1], [1], [1], [3]]))
+    theirs = (blackjax.diagnostics.rhat(uneven), blackjax.diagnostics.ess_bulk(uneven))
+    assert_allclose(diagnose(uneven)[:2], theirs, rtol=1e-3)
+    assert not diagnose(uneven).is_good(4)
+
+
+def test_mixing_is_judged_as_arviz_judges_it():
+    verdicts = []
+    options = {"sampler": "gibbs", "prior": PAPER_PRIOR, "quantiles": [], "mean": False}
+    for name, k in ((PAPER, 3), (FLUID, 1), ("made_heavy_censoring.csv", 1)):
+        for seed in range(4):
+            analysis = wgjax.analyze(load(name, k), methods="bayes", seed=seed, **options)
+            form, data = analysis.to_dict(), analysis.to_arviz()
+            theirs = {
+                "rhat": arviz.rhat(data),
+                "ess": arviz.ess(data, method="bulk"),
+                "tail_ess": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
+            }
+            rhat, *sizes = expected = np.array(
+                [[float(each[name]) for name in wgjax.Params._fields] for each in theirs.values()]
+            )
+            ours = [
+                [form["posterior"][name][key] for name in wgjax.Params._fields] for key in theirs
+            ]
+            assert_allclose(ours, expected, rtol=2e-3)
+            verdicts.append(rhat.max() <= 1.05 and np.min(sizes) >= 400)
+            assert form["bayes"]["well_mixed"] == verdicts[-1]
+    assert set(verdicts) == {True, False}
 
 
 @pytest.mark.parametrize(

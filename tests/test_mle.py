@@ -175,6 +175,35 @@ def test_gradient_of_the_fit_matches_differences():
     assert jax.jit(jax.grad(outputs))(sample.times)[7] == pytest.approx(float(expected), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("model", "name", "k"),
+    [("weibull", PAPER, 1), ("wg", PAPER, 1), ("wg", FLUID, 1), ("wg", PAPER, 3)],
+    ids=["weibull", "interior", "p=0", "limit"],
+)
+def test_second_derivatives_of_the_fit_match_differences(model, name, k):
+    sample = load(name, k)
+    padded, last = pad(sample), np.arange(32) == sample.times.size - 1
+    at_one = outputs_when_scaled(1.0, last, padded, model)
+    step = 1e-3
+    above, below = (outputs_when_scaled(1 + h, last, padded, model) for h in (step, -step))
+    assert_allclose(
+        curvatures(1.0, last, padded, model),
+        (above - 2 * at_one + below) / step**2,
+        rtol=2e-3,
+        atol=1e-4,
+    )
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def outputs_when_scaled(scale, rows, sample, model):
+    times = sample.times * jax.numpy.where(rows, scale, 1)
+    found = wgjax.fit_mle(Sample(times, sample.failed, sample.censored), model)
+    return jax.numpy.stack([*found.coordinates, found.log_likelihood, found.covariance[0, 0]])
+
+
+curvatures = jax.jit(jax.hessian(outputs_when_scaled), static_argnums=3)
+
+
 def test_float32_accuracy_is_as_documented():
     batch = published_plans_samples(10_000)[7]
     double = fit_many(batch)

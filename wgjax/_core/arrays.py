@@ -5,7 +5,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+
+from wgjax._errors import InputError
 
 Tree = TypeVar("Tree")
 
@@ -19,6 +22,14 @@ def as_floats(*values: Any) -> list[Array]:
     arrays = [jnp.asarray(value) for value in values]
     dtype = jnp.result_type(float, *(a for a in arrays if jnp.issubdtype(a.dtype, jnp.floating)))
     return [array.astype(dtype) for array in arrays]
+
+
+def require_shape(values: Any, shape: tuple[int, ...], rule: str) -> None:
+    """Refuse an array that does not broadcast to `shape`, before a batch is mixed with the rows."""
+    for own in map(np.shape, jax.tree.leaves(values)):
+        pairs = zip(reversed(own), reversed(shape), strict=False)
+        if len(own) > len(shape) or any(size not in (1, wanted) for size, wanted in pairs):
+            raise InputError(f"{rule}, not an array of shape {own}; for a batch, use jax.vmap")
 
 
 def is_double(array: Array) -> bool:

@@ -3,6 +3,8 @@
 With w = exp(eta), z = theta w and D = exp(-z) + (1 - exp(-z)) / theta, the hazard per unit of eta
 is w / D and log S = -z - log D. Unlike `standard_form`, this overflows for eta beyond about 700
 (88 in float32), which its callers treat as a point to reject.
+
+log D is multiplied by up to 1e9 survivors, so it is taken from D - 1 = (1 - theta) (D - exp(-z)).
 """
 
 import math
@@ -38,7 +40,7 @@ def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
     decay = jnp.exp(-z)
     inverse = 1 / jnp.where(theta > 0, theta, 1)
     rest = jnp.where(_is_small(z), w * polynomial(z, _PHI_1), (1 - decay) * inverse)
-    return failed * eta - exits * z - (failed + exits) * fast_log(decay + rest)
+    return failed * eta - exits * z - (failed + exits) * fast_log(decay + rest, (1 - theta) * rest)
 
 
 def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> RowDerivatives:
@@ -49,12 +51,13 @@ def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> Ro
     small = _is_small(z)
     phi_2 = jnp.where(small, polynomial(z, _PHI_2), z - 1 + decay) / jnp.where(small, 1, z * z)
     phi_3 = jnp.where(small, 1 / 6 - z * (1 / 24 - z / 120), (0.5 - phi_2) / z)
-    denominator = decay + w * (1 - z * phi_2)
+    rest = w * (1 - z * phi_2)
+    denominator = decay + rest
     hazard = w / denominator  # -d log S / d eta
     tilt = hazard * w * phi_2  # -d log S / d theta
     both = failed + exits
     return RowDerivatives(
-        value=failed * eta - exits * z - both * fast_log(denominator),
+        value=failed * eta - exits * z - both * fast_log(denominator, (1 - theta) * rest),
         eta=failed * (1 + z) - both * hazard,
         theta=failed * w - both * tilt,
         eta_eta=failed * z - both * hazard * (1 - hazard + z),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from wgjax._core.arrays import is_double, require_shape
 from wgjax._core.models import WEIBULL_GEOMETRIC, Family, Model
 from wgjax._core.parameters import Coordinates, Params, to_coordinates
 from wgjax._core.sample import LogSample, Sample, to_log_sample
@@ -13,6 +14,8 @@ from wgjax._core.tiling import sum_rows
 Triple = tuple[Array, Array, Array]
 # The upper triangle of a symmetric 3 x 3 matrix, by rows. Scalars fuse well under vmap.
 Symmetric = tuple[Array, Array, Array, Array, Array, Array]
+# Here float32 moves an end of a profile interval by about a tenth of a standard error.
+MAX_FLOAT32_FAILURES = 1_000_000
 
 
 def rows_log_likelihood(at: Coordinates, rows: LogSample, family: Family) -> Array:
@@ -22,8 +25,14 @@ def rows_log_likelihood(at: Coordinates, rows: LogSample, family: Family) -> Arr
 
 
 def log_likelihood(params: Params | Coordinates, sample: Sample) -> Array:
-    """sum(failed * log f + censored * log S), without the plan's combinatorial constant."""
+    """sum(failed * log f + censored * log S), without the plan's combinatorial constant.
+
+    Each parameter is a number, or an array with a value for each row of the sample, as in a
+    regression. The result is one number either way: for many parameters, use `jax.vmap`.
+    """
     at, times = to_coordinates(params, sample.times)
+    rule = f"a parameter is a number or one value for each row, shape {times.shape}"
+    require_shape(params, times.shape, rule)
     rows = to_log_sample(Sample(times, sample.failed, sample.censored))
     return rows_log_likelihood(at, rows, WEIBULL_GEOMETRIC)
 
@@ -37,6 +46,11 @@ class Standardized(NamedTuple):
     failures: Array
     center: Array
     spread: Array
+
+    @property
+    def resolves_ratios(self) -> Array:
+        """Whether rounding leaves the differences of log-likelihood that intervals rest on."""
+        return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.y)
 
     def to_coordinates(self, point: Triple) -> Coordinates:
         a, c, theta = point

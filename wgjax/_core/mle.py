@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from wgjax._core import lbfgs, newton, search
 from wgjax._core.information import covariance_root, observed_information
@@ -14,7 +14,7 @@ from wgjax._core.likelihood import Standardized, Triple, standard_value, standar
 from wgjax._core.models import Model, get_model
 from wgjax._core.newton import Ascent
 from wgjax._core.parameters import Coordinates, Params
-from wgjax._core.sample import LogSample, Sample, to_log_sample
+from wgjax._core.sample import LogSample, Sample, one_sample, to_log_sample
 from wgjax._core.tiling import tiled
 
 
@@ -141,26 +141,31 @@ def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: 
 def _implicit_derivative(
     model: Model, max_steps: int, second_pass: bool, primals: Any, tangents: Any
 ) -> tuple[Fit, Fit]:
-    """The score stays zero as the data move; a p on an edge stays there."""
-    fit = _fit(primals[0], model, max_steps, second_pass)
-    point = standardize(_as_rows(primals[0]), model).to_point(fit.coordinates)
+    """The score stays zero as the data move; a p on an edge stays there.
+
+    Higher derivatives differentiate this rule, so nothing in it may be held constant.
+    """
+    (sample,), (change,) = primals, tangents
+    fit = _fit(sample, model, max_steps, second_pass)
+    point = jnp.stack(standardize(_as_rows(sample), model).to_point(fit.coordinates))
     moves = jnp.array(model.free).at[2].min(fit.status == Status.INTERIOR)
 
-    def nearby(sample: Sample | LogSample) -> Fit:
+    def value(x: Array, sample: Sample | LogSample) -> Array:
         data = standardize(_as_rows(sample), model)
+        return standard_value((x[0], x[1], x[2]), data, model.family)
 
-        def value(x: Array) -> Array:
-            return standard_value((x[0], x[1], x[2]), data, model.family)
+    def described(x: Array, sample: Sample | LogSample) -> Fit:
+        data = standardize(_as_rows(sample), model)
+        return _describe((x[0], x[1], x[2]), value(x, sample), fit.status, data, model)
 
-        x = jnp.stack(point)
-        score = jnp.where(moves, jax.grad(value)(x), 0)
-        hessian = jnp.where(
-            moves[:, None] & moves[None, :], jax.hessian(value)(x), jnp.eye(3, dtype=x.dtype)
-        )
-        x -= jnp.linalg.solve(lax.stop_gradient(hessian), score - lax.stop_gradient(score))
-        return _describe((x[0], x[1], x[2]), value(x), fit.status, data, model)
-
-    return fit, jax.jvp(nearby, primals, tangents)[1]
+    _, pull = jax.jvp(functools.partial(jax.grad(value), point), (sample,), (change,))
+    hessian = jnp.where(
+        moves[:, None] & moves[None, :],
+        jax.hessian(value)(point, sample),
+        jnp.eye(3, dtype=point.dtype),
+    )
+    shift = -jnp.linalg.solve(hessian, jnp.where(moves, pull, 0))
+    return fit, jax.jvp(described, (point, sample), (shift, change))[1]
 
 
 @functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
@@ -191,7 +196,4 @@ def fit_mle(
     max_steps
         The most Newton steps from each start.
     """
-    arrays = Sample(
-        jnp.asarray(sample.times), jnp.asarray(sample.failed), jnp.asarray(sample.censored)
-    )
-    return _fit(arrays, get_model(model), max_steps, second_pass)
+    return _fit(one_sample(sample), get_model(model), max_steps, second_pass)

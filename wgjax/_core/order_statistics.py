@@ -19,6 +19,22 @@ def sort(values: Array) -> Array:
     return lax.bitcast_convert_type(flip_negatives(ordered), values.dtype)
 
 
+def count_below(ordered: Array, values: Array) -> Array:
+    """`searchsorted` with one index a value in place of two, which is over twice as fast on CPU."""
+
+    def is_below(index: Array) -> Array:
+        return ordered.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False) < values
+
+    def halve(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, length = state
+        middle = start + length // 2
+        return jnp.where(is_below(middle), middle, start), length - length // 2
+
+    whole = jnp.zeros(values.shape, jnp.int32), jnp.int32(ordered.size)
+    start, _ = lax.fori_loop(0, (ordered.size - 1).bit_length(), halve, whole)
+    return start + is_below(start).astype(start.dtype)
+
+
 def central_ends(ordered: Array, count: Any, level: Any) -> tuple[Array, Array, Array]:
     """The equal-tailed ends of the first `count` values, and whether there are enough of them.
 

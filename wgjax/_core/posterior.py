@@ -18,7 +18,7 @@ from wgjax._core.models import Model, get_model
 from wgjax._core.parameters import Coordinates
 from wgjax._core.priors import Gammas, PPrior, check_gammas, parse_p_prior, standard_gammas
 from wgjax._core.quantities import Quantities, by_parameter, interval
-from wgjax._core.sample import LogSample, Sample, to_log_sample
+from wgjax._core.sample import LogSample, Sample, one_sample, to_log_sample
 from wgjax._core.target import Target
 from wgjax._core.tiling import tiled
 from wgjax._errors import InputError, unknown_name
@@ -46,9 +46,11 @@ class Posterior(NamedTuple):
     mean, variance, credible, hpd
         Moments, and the equal-tailed and the shortest `Interval`.
     acceptance_rate, rhat, ess
-        Acceptance after burn-in, split R-hat and effective sample size.
+        Acceptance after burn-in, and the rank-normalised split R-hat and bulk effective sample
+        size, as ArviZ gives them.
     well_mixed
-        Whether every free parameter has R-hat <= 1.05 and an ESS of 100 or more a chain.
+        Whether every free parameter has R-hat <= 1.05, and bulk and tail effective sample sizes
+        of 100 or more a chain.
     log_density
         The posterior density of (alpha, beta, p) at each draw, up to a constant.
     """
@@ -88,8 +90,9 @@ def posterior_rows(
     *,
     model: Model,
     sampling: Sampling,
-) -> tuple[Posterior, Coordinates]:
-    """The posterior with a last axis over `quantities` in place of `Params`, and its draws."""
+) -> tuple[Posterior, Coordinates, diagnostics.Mixing]:
+    """The posterior, with a last axis over `quantities` in place of `Params`; then its draws as
+    coordinates, and the parameters' diagnostics."""
     data = standardize(rows, model)
     chains = run_chains(key, data, fit, prior, model, sampling)
     at = data.to_coordinates(chains.point)
@@ -104,9 +107,9 @@ def posterior_rows(
     lower, upper, enough = jax.vmap(order_statistics.central_ends, (0, None, None))(
         ordered, ordered.shape[1], level
     )
-    sound = enough & jnp.isfinite(chains.log_density).all()
-    rhat, ess = jax.vmap(diagnostics.rhat_and_ess)(draws[:3])
-    mixed = (rhat <= diagnostics.MAX_RHAT) & (ess >= diagnostics.MIN_ESS_A_CHAIN * sampling.chains)
+    sound = enough & jnp.isfinite(chains.log_density).all() & data.resolves_ratios
+    mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:3], ordered[:3])
+    mixed = mixing.is_good(sampling.chains) & data.resolves_ratios
     posterior = Posterior(
         draws=jnp.moveaxis(draws, 0, -1),
         mean=pooled.mean(1),
@@ -114,20 +117,20 @@ def posterior_rows(
         credible=interval(lower, upper, sound),
         hpd=interval(*jax.vmap(order_statistics.shortest_ends, (0, None))(ordered, level), sound),
         acceptance_rate=chains.acceptance.mean(0),
-        rhat=rhat,
-        ess=ess,
+        rhat=mixing.rhat,
+        ess=mixing.bulk_ess,
         well_mixed=(mixed | ~jnp.array(model.free)).all(),
         log_density=chains.log_density,
     )
-    return posterior, at
+    return posterior, at, mixing
 
 
 @functools.partial(jax.jit, static_argnames=("model", "sampling"))
 def _sample_posterior(
     key: Array, sample: Sample, prior: Any, level: Any, model: Model, sampling: Sampling
 ) -> Posterior:
-    rows = to_log_sample(sample)
-    result, _ = posterior_rows(
+    rows = to_log_sample(one_sample(sample))
+    result, *_ = posterior_rows(
         key, rows, fit_rows(rows, model), Quantities(), prior, level, model=model, sampling=sampling
     )
     return Posterior._make([*map(by_parameter, result[:-2]), *result[-2:]])

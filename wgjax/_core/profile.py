@@ -15,7 +15,7 @@ from wgjax._core.models import Model, get_model
 from wgjax._core.parameters import Params
 from wgjax._core.quantities import Interval, Quantities, by_parameter, interval
 from wgjax._core.ratio import BETA, P, Peak
-from wgjax._core.sample import LogSample, Sample, to_log_sample
+from wgjax._core.sample import LogSample, Sample, one_sample, to_log_sample
 from wgjax._core.tiling import tiled
 
 _MAX_STEPS = 60
@@ -195,7 +195,7 @@ def invert_ratio_test(
             found.at[..., index].set(sound.reshape(shape)),
         )
 
-    available = found.all(0) & (fit.status < Status.NOT_CONVERGED)
+    available = found.all(0) & (fit.status < Status.NOT_CONVERGED) & peak.data.resolves_ratios
     return interval(*quantities.unlink_ends(ends[0], ends[1]), available)
 
 
@@ -208,7 +208,7 @@ def chi_squared_cutoffs(
 @functools.partial(jax.jit, static_argnames="model")
 def profile_intervals(sample: Sample, model: str = "wg", *, level: float = 0.95) -> Params:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
-    rows, record = to_log_sample(sample), get_model(model)
+    rows, record = to_log_sample(one_sample(sample)), get_model(model)
     cutoffs = jax.tree.map(
         lambda table: table[None], chi_squared_cutoffs(level, Quantities(), rows.exits)
     )

@@ -13,7 +13,7 @@ from wgjax._core.mle import Fit, Status, fit_rows
 from wgjax._core.models import Model, get_model
 from wgjax._core.parameters import Coordinates
 from wgjax._core.quantities import Quantities, by_parameter, interval
-from wgjax._core.sample import LogSample, Sample, to_log_sample
+from wgjax._core.sample import LogSample, Sample, one_sample, to_log_sample
 from wgjax._core.simulation import simulate_rows
 from wgjax._core.tiling import tiled
 from wgjax._errors import InputError, unknown_name
@@ -144,7 +144,7 @@ def bootstrap(
         raise unknown_name("t_form", t_form, T_FORMS)
     if replicates < 1:
         raise InputError(f"replicates must be 1 or more, not {replicates}")
-    rows, record = to_log_sample(sample), get_model(model)
+    rows, record = to_log_sample(one_sample(sample)), get_model(model)
     result = bootstrap_rows(
         key,
         rows,

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._core.arrays import as_floats, is_traced
+from wgjax._core.arrays import as_floats, is_traced, require_shape
 from wgjax._core.plan import Plan, as_numbers, require_rows, row_name
 from wgjax._errors import InputError
 
@@ -110,6 +110,15 @@ class LogSample(NamedTuple):
     log_times: Array
     failed: Array
     exits: Array  # failed + censored
+
+
+def one_sample(sample: Sample) -> Sample:
+    """The three columns as arrays of one length. A batch is refused: it would be pooled."""
+    times, *weights = map(jnp.asarray, (sample.times, sample.failed, sample.censored))
+    rows = times.shape[-1:] or (1,)
+    require_shape((times, weights), rows, "a sample has one time and two weights for each row")
+    times, failed, censored = (jnp.broadcast_to(column, rows) for column in (times, *weights))
+    return Sample(times, failed, censored)
 
 
 def to_log_sample(sample: Sample) -> LogSample:

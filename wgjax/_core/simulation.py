@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from wgjax._core.arrays import require_shape
 from wgjax._core.models import WEIBULL_GEOMETRIC, Family
 from wgjax._core.parameters import Coordinates, Params, to_coordinates
 from wgjax._core.plan import Plan
@@ -37,8 +38,10 @@ def simulate_rows(
 
 
 def simulate(key: Array, params: Params | Coordinates, plan: Plan) -> Sample:
-    """One life test run under `plan`, differentiable in `params`."""
+    """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`."""
     (at,) = to_coordinates(params)
+    require_shape(at, (1,), "simulate takes one number for each parameter")
+    require_shape(plan, (plan.m,), "simulate takes one plan")
     exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(at.alpha.dtype)
     rows = simulate_rows(key, at, jnp.ones_like(exits), exits, WEIBULL_GEOMETRIC)
     return Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)

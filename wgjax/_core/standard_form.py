@@ -66,21 +66,37 @@ def odds_slope(odds: Array, theta: Array) -> tuple[Array, Array]:
     return odds * ratio, ratio * (1 + x)
 
 
+def _log_sinhc(x: Array) -> Array:
+    """log(sinh(x / 2) / (x / 2))."""
+    small = jnp.abs(x) < 0.2
+    near, far = jnp.where(small, x, 0), jnp.where(small, 1, jnp.abs(x))
+    direct = far / 2 + jnp.log(-jnp.expm1(-far) / far)
+    return jnp.where(small, polynomial(near * near, _LOG_SINHC), direct)
+
+
 def log_moment(power: Array, theta: Array) -> Array:
     """log E[w^power] for power >= 0; infinite at theta = 0 from power = 1.
 
-    The trapezoid rule over the log odds converges geometrically, because the integrand is
-    analytic in a strip of half-width pi whatever theta is.
+    The trapezoid rule over the log odds x converges geometrically, because the integrand is
+    analytic in a strip of half-width pi whatever theta is. From x = 36 to -log theta - 36 it is
+    exp((power - 1) x) to rounding, so the nodes there are skipped and summed in closed form.
     """
     limit = theta == 0
     log_theta = jnp.log(jnp.where(limit, 1, theta))
-    top = lax.stop_gradient(jnp.maximum(-log_theta, 0) + 36 + 3 * power)
-    step = (top + 36) / (_MOMENT_NODES - 1)
-    nodes = step[..., None] * jnp.arange(_MOMENT_NODES, dtype=step.dtype) - 36
-    log_w = jnp.log(jax.nn.softplus(nodes + log_theta[..., None])) - log_theta[..., None]
-    log_weight = nodes - 2 * jax.nn.softplus(nodes)
-    # In float32 the lowest nodes of a tiny theta underflow; they weigh nothing.
-    terms = power[..., None] * jnp.maximum(log_w, -200) + log_weight
-    integral = jax.nn.logsumexp(terms, axis=-1) + jnp.log(step)
+    bend = lax.stop_gradient(jnp.maximum(-log_theta, 0))
+    step = lax.stop_gradient(jnp.minimum(bend, 73) + 72 + 3 * power) / (_MOMENT_NODES - 1)
+    before, skipped = jnp.ceil(72 / step), jnp.floor(jnp.maximum(bend - 72, 0) / step)
+    index = jnp.arange(_MOMENT_NODES, dtype=step.dtype)
+    index += jnp.where(index < before[..., None], 0, skipped[..., None])
+    nodes = step[..., None] * index - 36
+    log_z = nodes + log_theta[..., None]
+    # Far below the bend, log(softplus) is the identity and would underflow.
+    log_z = jnp.where(log_z < -40, log_z, jnp.log(jax.nn.softplus(jnp.maximum(log_z, -40))))
+    terms = power[..., None] * (log_z - log_theta[..., None]) + nodes - 2 * jax.nn.softplus(nodes)
+    count, growth = jnp.maximum(skipped, 1), (power - 1) * step
+    middle = (power - 1) * (step * (before + (count - 1) / 2) - 36)
+    series = middle + jnp.log(count) + _log_sinhc(count * growth) - _log_sinhc(growth)
+    total = jax.nn.logsumexp(terms, axis=-1)
+    integral = jnp.where(skipped > 0, jnp.logaddexp(total, series), total) + jnp.log(step)
     log_logistic = -jnp.log(jnp.sinc(jnp.where(power < 1, power, 0.5)))
     return jnp.where(limit, jnp.where(power < 1, log_logistic, jnp.inf), integral)

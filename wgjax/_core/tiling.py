@@ -17,8 +17,10 @@ from jax.custom_batching import custom_vmap
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Rows of data in one tile. A GPU wants enough work to fill it.
-_CPU_TILE = 2000
-_GPU_TILE = 2**23
+CPU_TILE = 2000
+GPU_TILE = 2**23
+# `with tile_limit(rows):` replaces them. Unlike a global, it is part of every jit cache's key.
+tile_limit = jax.make_user_context(default_value=None)
 
 
 def current_platform() -> str:
@@ -26,8 +28,12 @@ def current_platform() -> str:
     return getattr(device, "platform", device) or jax.default_backend()
 
 
+def default_tile(platform: str) -> int:
+    return CPU_TILE if platform == "cpu" else GPU_TILE
+
+
 def _tile_rows() -> int:
-    return _CPU_TILE if current_platform() == "cpu" else _GPU_TILE
+    return tile_limit.value or default_tile(current_platform())
 
 
 def sum_rows(terms: Callable[..., Any], *columns: jax.Array) -> Any:

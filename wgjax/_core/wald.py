@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from wgjax._core.arrays import cholesky
+from wgjax._core.arrays import cholesky, require_shape
 from wgjax._core.mle import Fit
 from wgjax._core.models import Model, get_model
 from wgjax._core.parameters import Coordinates, Params
@@ -62,6 +62,7 @@ def wald_vector(fit: Fit, quantities: Quantities, model: Model, level: Any) -> I
 
 def wald_intervals(fit: Fit, level: float = 0.95, *, model: str = "wg") -> Params:
     """An `Interval` for each parameter of a fit of `model`."""
+    require_shape(fit.params, (), "wald_intervals takes one fit")
     return by_parameter(wald_vector(fit, Quantities(), get_model(model), level))
 
 
@@ -71,6 +72,7 @@ def wald_distance(fit: Fit, params: Params, which: tuple[int, ...] = (0, 1, 2)) 
     The Wald ellipsoid is where this is at most a chi-squared quantile with len(which) degrees
     of freedom. It is infinite if one of those parameters has no standard error.
     """
+    require_shape((fit.params, params), (), "wald_distance takes one fit and one point")
     index = jnp.array(which)
     errors = jnp.stack(fit.standard_errors)[index]
     exists = (jnp.isfinite(errors) & (errors > 0)).all()

@@ -153,8 +153,8 @@ def bayes_lines(form: Form) -> list[str]:
                 f"{'1 - p' if 'lognormal' in bayes['p_prior'] else 'p'} {bayes['p_prior']}"
             )
         mixing = "; ".join(
-            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f}, acceptance "
-            f"{own['acceptance_rate']:.0%}"
+            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f} "
+            f"(tails {own['tail_ess'] or 0:.0f}), acceptance {own['acceptance_rate']:.0%}"
             for name, own in form["posterior"].items()
             if "ess" in own
         )

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._core.calibration import Table, calibrated_cutoffs, table_shares
+from wgjax._core.diagnostics import Mixing
 from wgjax._core.losses import entropy_estimate, linex_estimate
 from wgjax._core.mle import Fit, Status, fit_rows
 from wgjax._core.models import Model
@@ -38,6 +39,7 @@ class Inference(NamedTuple):
     bootstrap: Bootstrap | None
     posterior: Posterior | None
     posterior_coordinates: Coordinates | None
+    mixing: Mixing | None
     losses: dict[str, np.ndarray]
     calibration: tables.Calibration | None
 
@@ -138,7 +140,7 @@ def infer(
     intervals = {}
     estimates, intervals["wald"] = runtime.kernel(_wald, model=model)(fit, quantities, level)
 
-    bootstrap = posterior = coordinates = None
+    bootstrap = posterior = coordinates = mixing = None
     losses = {}
     if "bootstrap" in methods:
         bootstrap = _resample(sample, rows, fit, settings, quantities)
@@ -146,7 +148,7 @@ def infer(
             bootstrap_percentile=bootstrap.percentile, bootstrap_t=bootstrap.studentized
         )
     if "bayes" in methods:
-        posterior, coordinates = runtime.kernel(
+        posterior, coordinates, mixing = runtime.kernel(
             _with_key, estimator=posterior_rows, model=model, sampling=settings.sampling
         )(runtime.stream(settings.seed, BAYES_STREAM), rows, fit, quantities, settings.prior, level)
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
@@ -169,6 +171,7 @@ def infer(
         bootstrap,
         posterior,
         coordinates,
+        mixing,
         losses,
         calibration,
     )

@@ -98,7 +98,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
 
 def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
     posterior = result.posterior
-    if posterior is None:
+    if posterior is None or result.mixing is None:
         return {}
     rows = {}
     for name, index in quantity_indices(settings).items():
@@ -112,6 +112,7 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
         if name in PARAMETERS:
             row |= {
                 "ess": posterior.ess,
+                "tail_ess": result.mixing.tail_ess,
                 "rhat": posterior.rhat,
                 "acceptance_rate": posterior.acceptance_rate,
             }

@@ -140,5 +140,5 @@ def predict_failures(sample: Sample, settings: Settings, request: Request) -> di
         "withdrawn": targets,
         "future": future,
         "warnings": samples.reader_warnings(sample)
-        + sentences.about_mixing(result.posterior, settings.record),
+        + sentences.about_mixing(result, settings.record),
     }

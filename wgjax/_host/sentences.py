@@ -8,7 +8,6 @@ from wgjax._core.calibration import has_pivot
 from wgjax._core.diagnostics import MAX_RHAT, MIN_ESS_A_CHAIN
 from wgjax._core.mle import Fit, Status
 from wgjax._core.models import P_FLOOR, Model
-from wgjax._core.posterior import Posterior
 from wgjax._core.resampling import Bootstrap
 from wgjax._core.sample import Sample
 from wgjax._host.inference import Inference, why_not_calibrated
@@ -72,10 +71,11 @@ def why_no_standard_error(name: str, estimate: float, fit: Fit) -> str:
     return "the observed information is not positive definite"
 
 
-def about_mixing(posterior: Posterior, model: Model) -> list[str]:
-    if posterior.well_mixed:
+def about_mixing(result: Inference, model: Model) -> list[str]:
+    if not (result.posterior and result.mixing) or result.posterior.well_mixed:
         return []
-    rhat, ess = posterior.rhat[list(model.free)].max(), posterior.ess[list(model.free)].min()
+    rhats, *sizes = np.array(result.mixing)[:, list(model.free)]
+    rhat, ess = rhats.max(), np.min(sizes)
     return [
         f"The chains mixed poorly (largest R-hat {rhat:.3f}, smallest effective sample size "
         f"{ess:.0f}; wanted at most {MAX_RHAT} and at least "
@@ -146,8 +146,7 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
         )
     if result.bootstrap:
         found += _about_bootstrap(result.bootstrap, sample)
-    if result.posterior:
-        found += about_mixing(result.posterior, settings.record)
+    found += about_mixing(result, settings.record)
     for estimator, values in result.losses.items():
         free = zip(
             settings.quantities.names,

@@ -159,7 +159,7 @@ def replicate(
             "bootstrap_status_counts": bootstrap.status_counts,
         }
     if "bayes" in settings.methods:
-        posterior, _ = posterior_rows(
+        posterior, *_ = posterior_rows(
             _key(index, cell, _BAYES),
             rows,
             fit,
