@@ -1,7 +1,9 @@
 """Data and helpers that several test files use."""
 
+import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -44,16 +46,45 @@ def keys(seed, count):
     return jax.random.split(jax.random.key(seed), count)
 
 
-def command(*arguments, env=None, **options):
+def command(*arguments, env=None, program=("-m", "wgjax"), **options):
     """Run `wgjax` as a user would."""
     return subprocess.run(
-        [sys.executable, "-m", "wgjax", *map(str, arguments)],
+        [sys.executable, *program, *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=300,
         env=os.environ | (env or {}),
         **options,
     )
+
+
+@contextlib.contextmanager
+def started(*arguments, env=None):
+    """A Python module running in the background."""
+    # A background job ignores SIGINT, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(
+        [sys.executable, "-m", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | (env or {}),
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def patched_command(patch, *arguments, env=None):
+    """Run `wgjax` after some lines of Python that put a stand-in in place."""
+    script = f"{patch}\nimport runpy\nrunpy.run_module('wgjax', run_name='__main__')"
+    return command(*arguments, env=env, program=("-c", script))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def assert_one_line_error(result, *phrases):

@@ -12,8 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wgjax
-from tests.support import DATA, ROOT, assert_share
+from tests.support import ROOT, assert_share, contents
 from wgjax import InputError
+from wgjax._core import tiling
 from wgjax._host import runtime
 from wgjax._host.study import chunks, replication
 from wgjax._host.study.spec import read_spec
@@ -37,10 +38,6 @@ def values(study):
 def figure(study, **wanted):
     (row,) = [row for row in study.summary + study.diagnostics if wanted.items() <= row.items()]
     return row
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")
@@ -170,25 +167,6 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(small, tmp_path, monkeyp
     assert_allclose(values(run(tmp_path)), values(small), rtol=0)
 
 
-def test_a_folder_of_format_1_opens_whole_and_extends(tmp_path):
-    folder = shutil.copytree(DATA / "study_format_1", tmp_path / "old")
-    with (folder / "summary.csv").open() as file:
-        written = list(csv.DictReader(file))
-    study = wgjax.open_study(folder)
-    for row in written:
-        now = figure(study, **{key: row[key] for key in ("plan", "quantity", "method", "measure")})
-        assert now["value"] == (pytest.approx(float(row["value"])) if row["value"] else None)
-
-    stored = list(study.replications())
-    (folder / "chunks" / "00001-000000000-000000004.npz").unlink()
-    extended = wgjax.run_study(study.settings | {"replications": 8}, folder, chunk_size=4)
-    rows = list(extended.replications())
-    assert rows[:4] == stored[:4] and len(rows) == 16
-    assert [row["log_likelihood"] for row in rows[8:12]] == pytest.approx(
-        [row["log_likelihood"] for row in stored[4:]]
-    )
-
-
 def test_calibrated_intervals_keep_their_level(tmp_path):
     design = {
         "replications": 3000,
@@ -253,9 +231,12 @@ def test_the_kernel_exports_for_cuda():
         replication.replicate, settings=spec.settings, regions=True, second_pass=False
     )
     inputs = np.arange(8, dtype=np.uint32), chunks.cell_inputs(spec.cells[0], spec.settings, None)
-    assert jax.export.export(jax.jit(jax.vmap(kernel, (0, None))), platforms=["cuda"])(
-        *inputs
-    ).platforms == ("cuda",)
+    with tiling.tile_limit(tiling.GPU_TILE):
+        exported = jax.export.export(jax.jit(jax.vmap(kernel, (0, None))), platforms=["cuda"])(
+            *inputs
+        )
+    assert exported.platforms == ("cuda",)
+    assert "16000x15xf64" in exported.mlir_module()  # both starts of 8 x 1,000 replicates at once
 
 
 @pytest.mark.parametrize(

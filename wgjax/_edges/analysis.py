@@ -1,5 +1,6 @@
 """`analyze`, and the forms in which its results can be shown."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from wgjax._edges import summaries, tables
 from wgjax._edges.reading.reader import read_sample
 from wgjax._errors import import_extra
 from wgjax._host.findings import Findings
+from wgjax._host.precision import why_sample_needs_float64
 from wgjax._host.samples import checked_sample
 from wgjax._host.settings import METHODS, Settings
 
@@ -129,6 +131,8 @@ def analyze(
         "seed": seed,
     }
     settings = Settings.from_options({"mean": True} | options | common)
-    return Analysis(
-        checked_sample(sample, settings.record, settings.precision), settings, device, notes
-    )
+    sample = checked_sample(sample, settings.record, settings.precision)
+    if reason := why_sample_needs_float64(sample, settings):
+        settings = dataclasses.replace(settings, precision="float64")
+        notes.append(f"The work was done in float64, because {reason}.")
+    return Analysis(sample, settings, device, notes)

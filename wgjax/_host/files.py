@@ -8,6 +8,29 @@ from pathlib import Path
 from typing import IO, Any
 
 PARTIAL_SUFFIX = ".partial"
+_unfinished: list[Path] = []
+
+
+@contextlib.contextmanager
+def temporary(path: Path, only_if_stopped: bool = False) -> Iterator[None]:
+    """Delete `path` after the block, and also if a signal ends the command within it."""
+    _unfinished.append(path)
+    try:
+        yield
+    finally:
+        _unfinished.remove(path)
+        if not only_if_stopped:
+            _delete(path)
+
+
+def _delete(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def delete_temporary_files() -> None:
+    for path in _unfinished[::-1]:
+        _delete(path)
 
 
 @contextlib.contextmanager
@@ -15,11 +38,12 @@ def atomic_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
     partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
     try:
-        with partial.open(mode, **text) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        with temporary(partial):
+            with partial.open(mode, **text) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         cause = (
@@ -28,6 +52,3 @@ def atomic_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
             else error.strerror
         )
         raise OSError(error.errno, f"cannot write {path}: {cause}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()

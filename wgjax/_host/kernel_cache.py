@@ -20,6 +20,7 @@ from typing import Any
 import jax
 from jax.experimental import serialize_executable
 
+from wgjax._core.tiling import tile_limit
 from wgjax._host.files import atomic_file
 from wgjax._host.versions import library_versions
 
@@ -47,6 +48,20 @@ def _build() -> bytes:
     ).digest()
 
 
+def evict(folder: Path) -> None:
+    """Keep the most recently used entries, ours and JAX's, up to the limit."""
+    with contextlib.suppress(OSError):  # Another run may be evicting too.
+        entries = {
+            path: path.stat() for end in (_SUFFIX, "-cache") for path in folder.glob(f"*{end}")
+        }
+        used = {path: max(status.st_mtime, status.st_atime) for path, status in entries.items()}
+        total = 0
+        for path in sorted(used, key=lambda path: -used[path]):
+            total += entries[path].st_size
+            if total > MAX_BYTES:
+                path.unlink()
+
+
 class KernelCache:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -59,7 +74,7 @@ class KernelCache:
         call = re.sub(
             " at 0x[0-9a-fA-F]+",
             "",
-            repr((identity, devices, jax.enable_x64.value, structure, types)),
+            repr((identity, devices, jax.enable_x64.value, tile_limit.value, structure, types)),
         )
         if call not in self._loaded:
             path = self._folder / (hashlib.sha256(_build() + call.encode()).hexdigest() + _SUFFIX)
@@ -89,14 +104,5 @@ class KernelCache:
                 content = pickle.dumps(serialize_executable.serialize(compiled))
                 with atomic_file(path, "wb") as file:
                     file.write(hashlib.sha256(content).digest() + content)
-                self._evict()
+                evict(self._folder)
         return compiled
-
-    def _evict(self) -> None:
-        total = 0
-        for path in sorted(
-            self._folder.glob(f"*{_SUFFIX}"), key=lambda path: -path.stat().st_mtime
-        ):
-            total += path.stat().st_size
-            if total > MAX_BYTES:
-                path.unlink()

@@ -9,12 +9,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from wgjax._core.tiling import current_platform
-from wgjax._errors import InputError, unknown_name
+from wgjax._host.devices import find_devices
 from wgjax._host.kernel_cache import KernelCache
 
 PRECISIONS = ("float64", "float32")
-DEVICES = ("cpu", "gpu")
 # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
 _CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_prefer_vector_width": 512}
 # Half the compile time for a tenth more run time, which suits work on one sample.
@@ -23,25 +21,18 @@ _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 kernel_cache: KernelCache | None = None  # Set by the command, never by the library.
 
 
-def find_devices(kind: str | None = None) -> list[Any]:
-    """This process's devices of a kind, or of the kind that JAX would use."""
-    if kind is None:
-        return jax.local_devices(backend=current_platform())
-    if kind not in DEVICES:
-        raise unknown_name("device", kind, DEVICES)
-    try:
-        return jax.local_devices(backend=kind)
-    except RuntimeError:
-        raise InputError(
-            f"JAX finds no {kind.upper()}. For an NVIDIA card, pip install 'wgjax[cuda12]' or "
-            "'wgjax[cuda13]', and check the driver with nvidia-smi"
-        ) from None
-
-
 @contextlib.contextmanager
 def scope(precision: str = "float64", device: str | None = None) -> Iterator[None]:
-    """Set the precision and the device for this block and this thread only."""
-    with jax.enable_x64(precision == "float64"), jax.default_device(find_devices(device)[0]):
+    """For this block and this thread only, set the precision, the device, and every setting of
+    JAX's that would change what a seed gives or stop a kernel from tracing."""
+    with (
+        jax.enable_x64(precision == "float64"),
+        jax.default_device(find_devices(device)[0]),
+        jax.threefry_partitionable(True),
+        jax.default_matmul_precision("highest"),  # A GPU's default keeps three digits.
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
         yield
 
 
@@ -70,6 +61,8 @@ def _jitted(function: Callable, static: tuple, devices: tuple, sharded: bool) ->
             check_vma=False,
         )(batch, shared)
 
+    # The name labels the kernel's entries in JAX's cache, and its rows in a profile.
+    bound.__name__ = spread.__name__ = function.__name__
     options = compiler_options(devices[0].platform, quick_compile=not sharded)
     jitted = jax.jit(spread if sharded else bound, compiler_options=options)
     identity = repr((function.__module__, function.__qualname__, static, sharded))

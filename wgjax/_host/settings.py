@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from wgjax._core.diagnostics import MIN_DRAWS
@@ -106,6 +107,10 @@ class Settings:
                     f"{name} x quantities is {count * len(quantities.kinds):,}; "
                     f"the limit is {_MAX_STORED_VALUES:,}"
                 )
+
+    def with_methods(self, methods: Sequence[str]) -> "Settings":
+        losses = {} if "bayes" in methods else {"linex": (), "entropy": ()}
+        return dataclasses.replace(self, methods=tuple(methods), **losses)  # type: ignore[arg-type]
 
     @property
     def record(self) -> Model:

@@ -17,7 +17,7 @@ _MOST_MARKS = 2000
 
 def _fitted(function: Callable, analysis: Findings) -> tuple[np.ndarray, np.ndarray]:
     times = np.geomspace(analysis.sample.times.min(), analysis.sample.times.max(), 200)
-    with runtime.scope():
+    with runtime.scope(device=analysis._device):
         return times, runtime.kernel(function)(times, analysis.fit.coordinates)
 
 

@@ -15,6 +15,7 @@ from wgjax._edges.reading.roles import assign_roles, failure_flags
 from wgjax._edges.reading.sources import open_grid
 from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError
 from wgjax._host.checks import listed, whole
+from wgjax._host.samples import check_units
 
 
 class _Columns:
@@ -79,6 +80,7 @@ def _as_plan(plan: Any, k: int, m: int, n: int | None) -> Plan:
 def _build(columns: _Columns, plan: Any, k: int, n: int | None) -> Sample:
     failed, censored = columns.weights()
     removed = columns.counts("removed", 0)
+    check_units(k * (failed.sum() + censored.sum() + removed.sum()))
     order = np.argsort(columns.times, kind="stable")
     times, failed, censored, removed = (
         column[order] for column in (columns.times, failed, censored, removed)

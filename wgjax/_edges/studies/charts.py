@@ -9,6 +9,7 @@ from wgjax._host.files import atomic_file
 from wgjax._host.study.results import Row, Study
 
 _SCENARIOS_A_PAGE, _MOST_QUANTITIES = 6, 8
+_MOST_SCENARIOS, _MOST_PLANS = 60, 100  # A page takes seconds, and a study has up to 10,000 cells.
 _MARKERS = "osD^v<>"
 
 
@@ -84,11 +85,24 @@ def measure_figures(
 
 
 def write_charts(study: Study) -> None:
+    scenarios, plans = by_scenario(study.summary), study.settings["plans"]
+    drawn = set(plans[:_MOST_PLANS])
+    rows = [
+        row
+        for own in list(scenarios.values())[:_MOST_SCENARIOS]
+        for row in own
+        if row["plan"] in drawn
+    ]
+    if len(rows) < len(study.summary):
+        study.warnings.append(
+            f"The plots stop at {_MOST_SCENARIOS} combinations of truth and k, and at "
+            f"{_MOST_PLANS} plans; summary.csv has every cell."
+        )
     for measure, label, goal in (
         ("coverage", "Coverage", study.settings["level"]),
         ("mse", "Mean squared error", None),
     ):
-        for page, figure in enumerate(measure_figures(study.summary, measure, label, goal), 1):
+        for page, figure in enumerate(measure_figures(rows, measure, label, goal), 1):
             with atomic_file(
                 study.path / f"{measure}{f'-{page}' if page > 1 else ''}.png", "wb"
             ) as file:

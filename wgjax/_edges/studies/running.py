@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wgjax._edges.studies.outputs import write_outputs
-from wgjax._host import checks, runtime
+from wgjax._host import checks, devices
 from wgjax._host.study import engine
 from wgjax._host.study.executors import executor
 from wgjax._host.study.folder import Folder
@@ -77,21 +77,23 @@ def run_study(
     """
     spec, folder = read_spec(study, precision), Folder(Path(out))
     resources = engine.Resources(
-        device=None if device is None else checks.choice("device", device, runtime.DEVICES),
+        device=None if device is None else checks.choice("device", device, devices.DEVICES),
         memory=None if memory is None else checks.whole("memory", memory, 1, 2**24) * 2**20,
         chunk_size=None if chunk_size is None else checks.whole("chunk_size", chunk_size, 1, 2**24),
     )
     folder.check_compatible(spec)
-    with executor(scheduler) as run:
-        environment = engine.probe(run, device)
+    with executor(scheduler) as workers:
+        runner = engine.Engine(spec, workers, resources)
         with folder.writing(spec):
             with _progress_bar(len(spec.cells) * spec.replications, progress) as report:
-                engine.complete(spec, folder, run, environment, resources, report)
-            results = Study(folder)
+                notes = runner.complete(folder, report)
+            # With a scheduler, the device is the workers': this machine may have none.
+            results = Study(folder, "cpu" if scheduler else device)
+            results.warnings += notes
             write_outputs(results)
     return results
 
 
-def open_study(path: str | os.PathLike[str]) -> Study:
-    """Read a finished study folder, without changing it."""
-    return Study(Folder(Path(path)))
+def open_study(path: str | os.PathLike[str], *, device: str | None = None) -> Study:
+    """Read a finished study folder, without changing it. `replay` will run on `device`."""
+    return Study(Folder(Path(path)), device)

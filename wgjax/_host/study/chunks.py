@@ -3,13 +3,15 @@
 import dataclasses
 import math
 import platform
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wgjax._core.mle import Status
 from wgjax._core.parameters import Params
 from wgjax._core.sample import Sample
+from wgjax._core.tiling import default_tile, tile_limit
 from wgjax._host import runtime, tables
 from wgjax._host.settings import Settings
 from wgjax._host.study.replication import CellInputs, replicate, simulated_rows
@@ -22,6 +24,8 @@ TABLE_SIMULATIONS = 40_000
 _REPLICATION_STREAM, _TABLE_STREAM = 100, 101
 _CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
+# A chunk is also a checkpoint, a step of progress, and what a worker that joins late can take.
+_FEWEST_CHUNKS, _CHUNKS_A_WORKER = 32, 4
 
 
 def environment(device: str | None) -> dict[str, Any]:
@@ -37,10 +41,33 @@ def environment(device: str | None) -> dict[str, Any]:
     }
 
 
+def _budget(settings: Settings, device: dict[str, Any], memory: int | None) -> int:
+    """How many numbers each device may hold."""
+    default = _CPU_MEMORY if device["platform"] == "cpu" else _GPU_MEMORY * device["count"]
+    return (memory or default) // (np.dtype(settings.precision).itemsize * device["count"])
+
+
+def _numbers_a_tile_row(settings: Settings, m: int) -> int:
+    """Besides its m rows, a lane holds the solver's state and the mean life's quadrature."""
+    return 24 + (300 + 6000 * settings.mean) // m
+
+
+def tile_size(settings: Settings, m: int, device: dict[str, Any], memory: int | None) -> int:
+    """Rows of data that a device works on at once, within half of its budget."""
+    most = _budget(settings, device, memory) // 2 // _numbers_a_tile_row(settings, m)
+    return max(1, min(most, default_tile(device["platform"])))
+
+
 def chunk_size(
-    settings: Settings, m: int, replications: int, device: dict[str, Any], memory: int | None
+    settings: Settings,
+    m: int,
+    replications: int,
+    device: dict[str, Any],
+    memory: int | None,
+    cells: int = 1,
+    workers: int = 1,
 ) -> int:
-    """Replications a call: equal chunks, each within the memory budget."""
+    """Replications a call: equal chunks, within what the tile leaves of the memory budget."""
     quantities, on_cpu = len(settings.quantities.kinds), device["platform"] == "cpu"
     numbers = 20 * m + 50 * quantities
     if "bootstrap" in settings.methods:
@@ -49,19 +76,12 @@ def chunk_size(
         numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
     if "profile" in settings.methods or "calibrated" in settings.methods:
         numbers += 16 * quantities * m
-    budget = memory or (_CPU_MEMORY if on_cpu else _GPU_MEMORY * device["count"])
-    most = max(1, budget // (numbers * np.dtype(settings.precision).itemsize * device["count"]))
+    tile = tile_size(settings, m, device, memory) * _numbers_a_tile_row(settings, m)
+    most = max(1, (_budget(settings, device, memory) - tile) // numbers)
     most = device["count"] * (min(most, _CPU_CHUNK) if on_cpu else most)
-    return math.ceil(replications / math.ceil(replications / most))
-
-
-def compute_table(cell: Cell, settings: Settings, device: str | None) -> tables.Calibration:
-    exits = (cell.plan.k * (cell.plan.removals + 1)).astype(settings.precision)
-    key = runtime.stream(settings.seed, _TABLE_STREAM, cell.plan_digest())
-    with runtime.scope(settings.precision, device):
-        return tables.calibrate(
-            key, exits, settings.quantities, settings, settings.table_size(TABLE_SIMULATIONS)
-        )
+    fewest = math.ceil(max(_FEWEST_CHUNKS, _CHUNKS_A_WORKER * workers) / cells)
+    size = math.ceil(replications / max(math.ceil(replications / most), fewest))
+    return size + -size % device["count"]
 
 
 def cell_inputs(
@@ -81,34 +101,55 @@ def cell_inputs(
     )
 
 
-def compute_chunk(
-    cell: Cell,
-    indices: range,
-    size: int,
-    settings: Settings,
-    regions: bool,
-    calibration: tables.Calibration | None,
-    device: str | None,
-) -> Arrays:
-    """The replications `indices`, padded to `size` so that every chunk has one shape."""
-    inputs = cell_inputs(cell, settings, calibration)
-    static: dict[str, Any] = {"settings": dataclasses.replace(settings, seed=0), "regions": regions}
-    batch = np.resize(np.array(indices, np.uint32), size)
+class Work(NamedTuple):
+    """A design cell, and how to compute it."""
+
+    cell: Cell
+    settings: Settings
+    regions: bool = False
+    device: str | None = None
+    tile: int | None = None
+
+    @property
+    def needs_table(self) -> bool:
+        return "calibrated" in self.settings.methods and self.cell.probability is None
+
+    def table(self) -> tables.Calibration:
+        plan, settings = self.cell.plan, self.settings
+        exits = (plan.k * (plan.removals + 1)).astype(settings.precision)
+        key = runtime.stream(settings.seed, _TABLE_STREAM, self.cell.plan_digest())
+        with runtime.scope(settings.precision, self.device), tile_limit(self.tile):
+            return tables.calibrate(
+                key, exits, settings.quantities, settings, settings.table_size(TABLE_SIMULATIONS)
+            )
+
+    def chunk(
+        self, indices: Sequence[int], size: int, calibration: tables.Calibration | None = None
+    ) -> Arrays:
+        """The replications `indices`, padded to `size` so that every chunk has one shape."""
+        inputs = cell_inputs(self.cell, self.settings, calibration)
+        static: dict[str, Any] = {
+            "settings": dataclasses.replace(self.settings, seed=0),
+            "regions": self.regions,
+        }
+        batch = np.resize(np.array(indices, np.uint32), size)
+        with runtime.scope(self.settings.precision, self.device), tile_limit(self.tile):
+            found = runtime.batch_kernel(replicate, second_pass=False, **static)(batch, inputs)
+            results = {name: values[: len(indices)].copy() for name, values in found.items()}
+            unconverged = results["status"] == Status.NOT_CONVERGED
+            if "bootstrap_status_counts" in results:
+                unconverged |= results["bootstrap_status_counts"][:, Status.NOT_CONVERGED] > 0
+            for row in np.flatnonzero(unconverged):
+                again = runtime.kernel(replicate, second_pass=True, **static)(batch[row], inputs)
+                for name, values in results.items():
+                    values[row] = again[name]
+        return results
+
+
+def replication_sample(
+    cell: Cell, index: int, settings: Settings, device: str | None = None
+) -> Sample:
     with runtime.scope(settings.precision, device):
-        found = runtime.batch_kernel(replicate, second_pass=False, **static)(batch, inputs)
-        results = {name: values[: len(indices)].copy() for name, values in found.items()}
-        unconverged = results["status"] == Status.NOT_CONVERGED
-        if "bootstrap_status_counts" in results:
-            unconverged |= results["bootstrap_status_counts"][:, Status.NOT_CONVERGED] > 0
-        for row in np.flatnonzero(unconverged):
-            again = runtime.kernel(replicate, second_pass=True, **static)(batch[row], inputs)
-            for name, values in results.items():
-                values[row] = again[name]
-    return results
-
-
-def replication_sample(cell: Cell, index: int, settings: Settings) -> Sample:
-    with runtime.scope(settings.precision):
         rows = runtime.kernel(simulated_rows, settings=settings)(
             np.uint32(index), cell_inputs(cell, settings, None)
         )

@@ -2,6 +2,9 @@
 
 import contextlib
 import itertools
+import logging
+import queue
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
@@ -9,51 +12,137 @@ from typing import Any, TypeVar
 from wgjax._errors import import_extra
 
 Tag = TypeVar("Tag")
-Executor = Callable[[Iterable[tuple[Tag, Callable[[], Any]]]], Iterator[tuple[Tag, Any]]]
-_CONNECT_SECONDS = 10
+Tasks = Iterable[tuple[Tag, Callable[[], Any]]]
+_CONNECT_SECONDS, _REPLY_SECONDS = 10, 60
+_NOTICE_SECONDS = 3  # without a result, before the workers are looked at
+_PAUSED_SECONDS = 60  # with every worker paused and idle, before the run gives up
+_RESUME = "Finished chunks are kept, and the same command resumes"
+_LOG = logging.getLogger("wgjax")
 
 
-def _here(tasks: Iterable[tuple[Tag, Callable[[], Any]]]) -> Iterator[tuple[Tag, Any]]:
-    return ((tag, task()) for tag, task in tasks)
+class Executor:
+    """This process."""
+
+    def workers(self) -> int:
+        return 1
+
+    def run(self, tasks: Tasks[Tag]) -> Iterator[tuple[Tag, Any]]:
+        """Tagged results, in the order they finish."""
+        return ((tag, task()) for tag, task in tasks)
+
+
+def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
+    if any(worker["status"] == "running" for worker in workers):
+        return None
+    paused = [worker for worker in workers if worker["status"] == "paused"]
+    if not paused:
+        return "none has joined the scheduler, or all have left"
+    used, limit = paused[0]["metrics"].get("memory", 0), paused[0]["memory_limit"] or 0
+    return (
+        f"Dask has paused {len(paused)} of {len(workers)} for lack of memory ({used / 2**20:,.0f} "
+        f"MiB in use, with a limit of {limit / 2**20:,.0f}), and compiled code cannot be spilled. "
+        "Start the workers with a higher --memory-limit, or lower --memory"
+    )
+
+
+def _are_stuck(workers: list[dict[str, Any]]) -> bool:
+    """A paused worker still finishes its task, and may free enough memory then."""
+    return bool(workers) and all(
+        worker["status"] == "paused"
+        and not worker["metrics"].get("task_counts", {}).get("executing")
+        for worker in workers
+    )
+
+
+class _Cluster(Executor):
+    """Only a few tasks a worker are out at once. Dask reruns those of a worker that dies."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._distributed = import_extra("distributed", "cluster")
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception:  # How a closed or silent connection surfaces depends on the moment.
+            raise ConnectionError(
+                f"lost the Dask scheduler at {self._address}. {_RESUME} once a scheduler and its "
+                "workers are running again"
+            ) from None
+
+    def _workers(self) -> list[dict[str, Any]]:
+        # scheduler_info would answer from its cache when the scheduler is gone.
+        with self._talking():
+            client = self._client
+            identity = client.sync(client.scheduler.identity, callback_timeout=_REPLY_SECONDS)
+            return list(identity["workers"].values())
+
+    def workers(self) -> int:
+        return sum(worker["nthreads"] for worker in self._workers())
+
+    def _result(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except (self._distributed.KilledWorker, CancelledError, OSError) as error:
+            self._workers()  # A lost scheduler is the likelier cause.
+            raise ConnectionError(
+                f"the cluster lost a chunk for good ({type(error).__name__}). {_RESUME}; lower "
+                "--memory if workers ran out of it"
+            ) from None
+
+    def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> Any:
+        """The next finished future. A wait in which no worker runs is explained."""
+        said, hopeful = None, time.monotonic()
+        while True:
+            top_up()
+            with contextlib.suppress(queue.Empty):
+                return finished.get(timeout=_NOTICE_SECONDS)
+            workers = self._workers()
+            reason = _why_none_runs(workers)
+            if not _are_stuck(workers):
+                hopeful = time.monotonic()
+            elif time.monotonic() - hopeful > _PAUSED_SECONDS:
+                raise ConnectionError(f"no worker is running: {reason}. {_RESUME}")
+            states = reason and {worker["status"] for worker in workers}
+            if reason and states != said:
+                _LOG.warning("waiting, because no worker is running: %s", reason)
+            said = states
+
+    def run(self, tasks: Tasks[Tag]) -> Iterator[tuple[Tag, Any]]:
+        waiting = iter(tasks)
+        running: dict[Any, Tag] = {}
+        finished: queue.SimpleQueue = queue.SimpleQueue()
+
+        def top_up() -> None:
+            for tag, task in itertools.islice(
+                waiting, max(2 * self.workers() + 2 - len(running), 0)
+            ):
+                with self._talking():
+                    future = self._client.submit(task, pure=False)
+                running[future] = tag
+                future.add_done_callback(finished.put)
+
+        top_up()
+        while running:
+            future = self._next(finished, top_up)
+            yield running.pop(future), self._result(future)
+            if not running:
+                top_up()
 
 
 @contextlib.contextmanager
 def executor(scheduler: str | None) -> Iterator[Executor]:
-    """A function from tagged tasks to tagged results, in the order they finish."""
     if scheduler is None:
-        yield _here
+        yield Executor()
         return
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-
-    def on_workers(tasks: Iterable[tuple[Tag, Callable[[], Any]]]) -> Iterator[tuple[Tag, Any]]:
-        # Only a few tasks a worker are out at once. Dask reruns those of a worker that dies.
-        waiting = iter(tasks)
-        tags: dict[Any, Tag] = {}
-        finished = distributed.as_completed(loop=client.loop)
-
-        def top_up() -> None:
-            room = 2 * sum(client.nthreads().values()) + 2 - len(tags)
-            for tag, task in itertools.islice(waiting, max(room, 0)):
-                future = client.submit(task, pure=False)
-                tags[future.key] = tag
-                finished.add(future)
-
-        top_up()
-        for future in finished:
-            try:
-                result = future.result()
-            except (distributed.KilledWorker, CancelledError) as error:
-                raise ConnectionError(
-                    f"the cluster lost a chunk for good ({type(error).__name__}); "
-                    "finished chunks are "
-                    "kept, so run again, with a lower --memory if workers ran out of it"
-                ) from None
-            yield tags.pop(future.key), result
-            top_up()
-
-    with client:
-        yield on_workers
+    try:
+        yield _Cluster(client, scheduler)
+    finally:
+        with contextlib.suppress(OSError):  # It times out if the scheduler is gone.
+            client.close(timeout=_CONNECT_SECONDS)

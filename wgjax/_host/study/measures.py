@@ -43,7 +43,10 @@ def _defined(value: float) -> float | None:
 
 
 def _mean(values: np.ndarray) -> tuple[float | None, float | None, int]:
-    error = values.std(ddof=1) / math.sqrt(values.size) if values.size > 1 else math.nan
+    error = math.nan
+    if values.size > 1:
+        size = np.abs(values).max() or 1  # Squared errors of 1e-200 have no variance in float64.
+        error = size * (values / size).std(ddof=1) / math.sqrt(values.size)
     return _defined(values.mean()) if values.size else None, _defined(error), values.size
 
 

@@ -1,6 +1,7 @@
 """A finished study, read from its folder one cell at a time."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from wgjax._errors import InputError
 from wgjax._host import checks, runtime
 from wgjax._host.json_form import quantity_indices
 from wgjax._host.sentences import status_name
-from wgjax._host.study import chunks, measures
+from wgjax._host.study import chunks, measures, provenance
 from wgjax._host.study.folder import Folder
 
 Row = dict[str, Any]
@@ -39,12 +40,13 @@ class Study:
         What a reader of the tables must know.
     """
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder, self._spec = folder, folder.stored_spec()
+    def __init__(self, folder: Folder, device: str | None = None) -> None:
+        self._folder, self._spec, self._device = folder, folder.stored_spec(), device
         self.path, self.settings = folder.path, self._spec.to_mapping()
         self.summary: list[Row] = []
         self.diagnostics: list[Row] = []
         settings = self._spec.settings
+        folder.list_again()
         for index, cell in enumerate(self._spec.cells):
             parts = [arrays for _, arrays in folder.chunks(index)]
             if sum(len(part["status"]) for part in parts) != self._spec.replications:
@@ -53,7 +55,7 @@ class Study:
                     "it again to complete it"
                 )
             arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            with runtime.scope():
+            with runtime.scope(device=device):
                 evaluate = runtime.kernel(_true_values, model=settings.record)
                 truths = np.array(evaluate(cell.truth, settings.quantities))
             truths[:3] = cell.truth
@@ -98,9 +100,18 @@ class Study:
                 "The calibrated rows hold profile intervals for random removals, "
                 "the hazard and the mean."
             )
-        return found
+        return found + self._about_revisions()
 
-    def _rows(self, cell: int, indices: range, arrays: chunks.Arrays) -> Iterator[Row]:
+    def _about_revisions(self) -> list[str]:
+        parts = provenance.outdated(self._folder.manifest.get("environments", []), self._spec)
+        if not parts:
+            return []
+        return [
+            f"Another release produced the results of {', '.join(parts)}, and this one would give "
+            "others. They are computed again if the study is extended."
+        ]
+
+    def _rows(self, cell: int, indices: Sequence[int], arrays: chunks.Arrays) -> Iterator[Row]:
         settings = self._spec.settings
         columns: dict[str, Any] = {
             "replication": indices,
@@ -128,6 +139,7 @@ class Study:
 
     def replications(self) -> Iterator[Row]:
         """The rows of replications.csv, one at a time. What is unavailable is None."""
+        self._folder.list_again()
         for cell in range(len(self._spec.cells)):
             for indices, arrays in self._folder.chunks(cell):
                 yield from self._rows(cell, indices, arrays)
@@ -137,10 +149,9 @@ class Study:
         spec, settings = self._spec, self._spec.settings
         design = spec.cells[checks.whole("cell", cell, 0, len(spec.cells) - 1)]
         index = checks.whole("replication", replication, 0, spec.replications - 1)
-        calibrated = "calibrated" in settings.methods and design.probability is None
-        calibration = chunks.compute_table(design, settings, None) if calibrated else None
-        indices = range(index, index + 1)
-        arrays = chunks.compute_chunk(design, indices, 1, settings, spec.regions, calibration, None)
-        return chunks.replication_sample(design, index, settings), next(
-            self._rows(cell, indices, arrays)
-        )
+        for sentence in self._about_revisions():
+            logging.getLogger("wgjax").warning(sentence)
+        work, indices = chunks.Work(design, settings, spec.regions, self._device), [index]
+        arrays = work.chunk(indices, 1, work.table() if work.needs_table else None)
+        sample = chunks.replication_sample(design, index, settings, self._device)
+        return sample, next(self._rows(cell, indices, arrays))
