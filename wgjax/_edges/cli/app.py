@@ -1,14 +1,13 @@
-"""The entry point: every expected failure becomes one line and a non-zero exit."""
+"""The commands together: every expected failure becomes one line and a non-zero exit."""
 
-import os
 import re
 import sys
 
 import typer
 
-from wgjax._edges.cli import fit, followups, options, study
+from wgjax._edges.cli import fit, followups, options, streams, study
 from wgjax._edges.tables import printable
-from wgjax._errors import InputError
+from wgjax._errors import InputError, NumericalError
 from wgjax._version import __version__
 
 app = typer.Typer(
@@ -62,18 +61,25 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def main() -> int:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+def _out_of_memory(error: Exception) -> str:
+    cause = re.sub(r".*RESOURCE_EXHAUSTED:?", "", str(error), count=1, flags=re.DOTALL).strip()
+    first_line = cause.partition("\n")[0][:200].rstrip(". ")
+    remedy = "--memory" if sys.argv[1] == "study" else "--replicates, --chains or --draws"
+    return (
+        f"the device ran out of memory ({first_line}). Lower {remedy}; on a GPU, see with "
+        "nvidia-smi what else is using it, or try --device cpu"
+    )
+
+
+def run() -> int:
+    streams.protect()
     try:
         status = app(
             _join_lists(sys.argv[1:]) or ["--help"], prog_name="wgjax", standalone_mode=False
         )
+        streams.finish()
     except (InputError, ImportError) as error:
         return _fail(str(error), 2)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except OSError as error:
         return _fail(
             f"{error.strerror}: {error.filename}"
@@ -81,11 +87,13 @@ def main() -> int:
             else error.strerror or str(error),
             1,
         )
+    except NumericalError as error:
+        return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory", 1)
-    except (KeyboardInterrupt, typer.Abort):
-        return _fail("interrupted", 130)
     except Exception as error:
+        if "RESOURCE_EXHAUSTED" in str(error):  # JAX has no class for it.
+            return _fail(_out_of_memory(error), 1)
         if not hasattr(error, "format_message"):  # Usage errors have it; typer hides their class.
             raise
         return _fail(error.format_message(), 2)

@@ -1,54 +1,45 @@
-"""Process-wide JAX settings, which the command may change and the library may not."""
+"""Process-wide settings, which the command may change and the library may not."""
 
 import logging
 import os
 import sys
-from pathlib import Path
 
-import platformdirs
-
-
-def _private_cache() -> Path | None:
-    """Whoever can write to the cache can run code as its user, so no one else may."""
-    setting = os.environ.get("WGJAX_CACHE", "")
-    if setting.lower() in ("off", "0", "false", "no"):
-        return None
-    folder = Path(setting or platformdirs.user_cache_path("wgjax") / "compiled")
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError as error:
-        problem = error.strerror
-    else:
-        if not hasattr(os, "getuid") or (
-            status.st_uid == os.getuid() and not status.st_mode & 0o022
-        ):
-            return folder
-        problem = "other users can write to it"
-    print(f"wgjax: not caching compiled code in {folder}: {problem}", file=sys.stderr)
-    return None
+from wgjax._edges.cli import caching
+from wgjax._errors import import_extra
 
 
-def _use_cache(folder: Path) -> None:
-    import jax
+def _print_notices() -> None:
+    log = logging.getLogger("wgjax")
+    if not log.handlers:
+        log.addHandler(_Notices())
+    log.propagate = False
+    log.setLevel(logging.INFO if os.environ.get("WGJAX_LOG") else logging.WARNING)
 
-    from wgjax._host import kernel_cache, runtime
 
-    if os.environ.get("WGJAX_LOG"):
-        logging.getLogger("wgjax").addHandler(logging.StreamHandler())
-        logging.getLogger("wgjax").setLevel(logging.INFO)
-    if jax.default_backend() == "cpu":
-        runtime.kernel_cache = kernel_cache.KernelCache(folder)
-    else:
-        jax.config.update("jax_enable_compilation_cache", True)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", kernel_cache.MAX_BYTES)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up now: a progress bar replaces the stream, to keep such lines above it.
+        print(f"wgjax: {record.getMessage()}", file=sys.stderr)
+
+
+def silence_dask() -> None:
+    """Its client logs tracebacks for a lost connection, which the command reports in one line."""
+    import_extra("distributed", "cluster")  # Importing it sets the levels.
+    if not os.environ.get("WGJAX_LOG"):
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
 def configure(device: str | None = None, cache: bool = True) -> None:
     """Call it before anything starts a backend."""
+    # JAX would take three quarters of every GPU, however little work there is.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # XLA's own log repeats, at length, errors that reach us as exceptions.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "1" if os.environ.get("WGJAX_LOG") else "3")
+    _print_notices()
     import jax
+
+    from wgjax._host import devices
 
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
@@ -59,5 +50,6 @@ def configure(device: str | None = None, cache: bool = True) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         jax.config.update("jax_num_cpu_devices", cores or 1)
     jax.config.update("jax_enable_compilation_cache", False)
-    if cache and (folder := _private_cache()):
-        _use_cache(folder)
+    devices.start_backends()
+    if cache:
+        caching.use_cache()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wgjax._edges.cli import options, process
+from wgjax._edges.cli import options, process, signals
 from wgjax._edges.cli.options import flag
 from wgjax._errors import InputError
 
@@ -22,27 +22,24 @@ def study(
     cache: options.Cache = True,
 ) -> None:
     """Run, resume or extend a simulation study."""
+    signals.farewell = "stopped; finished chunks are kept, and the same command resumes"
     # With a scheduler this process only collects, and must not take a worker's GPU.
     process.configure("cpu" if scheduler else device, cache)
     from wgjax._edges import summaries, terminal
     from wgjax._edges.studies.running import run_study
 
-    try:
-        results = run_study(
-            file,
-            out,
-            device=device,
-            precision=precision,
-            scheduler=scheduler,
-            memory=memory,
-            chunk_size=chunk_size,
-            progress=True,
-        )
-    except KeyboardInterrupt:
-        typer.echo(
-            "wgjax: stopped; finished chunks are kept, and the same command resumes", err=True
-        )
-        raise typer.Exit(130) from None
+    if scheduler:
+        process.silence_dask()
+    results = run_study(
+        file,
+        out,
+        device=device,
+        precision=precision,
+        scheduler=scheduler,
+        memory=memory,
+        chunk_size=chunk_size,
+        progress=True,
+    )
     terminal.show(
         [
             f"Wrote {out / 'summary.csv'}; the tables are in tables.md and tables.tex.",
@@ -55,13 +52,15 @@ def replay(
     folder: Annotated[Path, typer.Argument(help="A finished study.")],
     cell: Annotated[int, typer.Argument(help="As in replications.csv.")],
     replication: Annotated[int, typer.Argument(help="As in replications.csv.")],
+    device: options.Device = None,
+    cache: options.Cache = True,
 ) -> None:
     """Compute one replication of a study again, and print its sample and results as JSON."""
-    process.configure()
+    process.configure(device, cache)
     from wgjax._edges.studies.running import open_study
     from wgjax._host.json_form import JSON_FORMAT
 
-    sample, row = open_study(folder).replay(cell, replication)
+    sample, row = open_study(folder, device=device).replay(cell, replication)
     assert sample.plan
     results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
     options.print_json(
@@ -79,19 +78,19 @@ def devices(as_json: options.AsJson = False) -> None:
     process.configure(cache=False)
     from wgjax._edges import terminal
     from wgjax._edges.tables import TextTable
-    from wgjax._host import runtime
+    from wgjax._host.devices import DEVICES, find_devices
     from wgjax._host.json_form import JSON_FORMAT
 
     found, notes = [], []
-    for kind in runtime.DEVICES:
+    for kind in DEVICES:
         try:
             found += [
                 {"platform": kind, "id": each.id, "kind": each.device_kind}
-                for each in runtime.find_devices(kind)
+                for each in find_devices(kind)
             ]
         except InputError as error:
             notes.append(f"{error}.")
-    default = runtime.find_devices()[0].platform
+    default = find_devices()[0].platform
     if as_json:
         options.print_json(
             {"format": JSON_FORMAT, "default": default, "devices": found, "warnings": notes}

@@ -1,0 +1,70 @@
+"""The command under Ctrl-C, and with output that nobody reads."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import PAPER, assert_one_line_error, patched_command, path, started
+
+SMALL_REPORT = ("fit", path(PAPER), "--model", "weibull", "--methods", "wald", "--report")
+
+
+@pytest.mark.parametrize("seconds", [0, 0.05, 0.2, 0.4, 0.7, 1.2, 2, 3.5, 6])
+def test_ctrl_c_during_a_first_fit_exits_130(seconds, tmp_path):
+    watch_imports = {"WGJAX_CACHE": str(tmp_path), "PYTHONPROFILEIMPORTTIME": "1"}
+    with started("wgjax", "fit", path(PAPER), env=watch_imports) as process:
+        while "typer" not in process.stderr.readline():  # Python itself has started.
+            assert process.poll() is None
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.communicate(timeout=seconds)
+        process.send_signal(signal.SIGINT)
+        _, errors = process.communicate(timeout=60)
+    said = [line for line in errors.splitlines() if "|" not in line]
+    assert (process.returncode, said[-1:]) == (130, ["wgjax: interrupted"])
+    assert "Traceback" not in errors and not list(tmp_path.glob(".*"))
+
+
+NEVER_RETURNS = """
+import os, pathlib, signal, threading, jax
+from wgjax._host import files, inference
+
+def stuck_in_xla(*_):
+    forever = jax.jit(lambda x: jax.lax.while_loop(lambda x: x > 0, lambda x: x * 1.0001, x))
+    with files.atomic_file(pathlib.Path({file!r})):
+        threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT]).start()
+        jax.device_get(forever(1.0))
+
+inference.padded_rows = stuck_in_xla
+"""
+
+
+def test_ctrl_c_does_not_wait_for_compiled_code_and_leaves_no_partial_file(tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    result = patched_command(NEVER_RETURNS.format(file=str(tmp_path / "x")), "fit", path(PAPER))
+    assert_one_line_error(result, "interrupted")
+    assert result.returncode == 130 and not list(tmp_path.iterdir())
+
+
+def with_output_to(descriptor, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "wgjax", *map(str, arguments)],
+        stdout=descriptor,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def test_the_report_is_written_whatever_becomes_of_the_output(tmp_path):
+    closed, pipe = os.pipe()
+    os.close(closed)
+    result = with_output_to(pipe, *SMALL_REPORT, tmp_path / "head.html")
+    os.close(pipe)
+    assert (result.returncode, result.stderr) == (0, "")
+    with open("/dev/full", "w") as full:
+        result = with_output_to(full, *SMALL_REPORT, tmp_path / "full.html", "--json")
+    assert_one_line_error(result, "cannot write the output")
+    for name in ("head.html", "full.html"):
+        assert "Anderson-Darling" in (tmp_path / name).read_text()
