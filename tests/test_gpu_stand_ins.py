@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 
 import jax
 import numpy as np
