@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import wgjax
-from tests.reference import dense_search, formulas
+from tests.reference import dense_search, formulas, weibull
 from tests.reference.quadrature import midpoints, posterior_grid
 from tests.support import EXPECTED, FLUID, PAPER, PAPER_PRIOR, assert_share, columns, load
 from wgjax import InputError, Params, Plan, Sample, plots
@@ -309,9 +309,42 @@ def test_bad_settings(options, cause):
         wgjax.analyze(load(PAPER), **options)
 
 
-def test_too_few_distinct_failures():
-    with pytest.raises(InputError, match="at least 3 distinct"):
-        wgjax.analyze([1, 1, 2, 2])
+@pytest.mark.parametrize("model", ["weibull", "wg"])
+@pytest.mark.parametrize(
+    ("times", "status"),
+    [
+        ([14, 62, 118, 497], [0, 1, 0, 0]),
+        ([0.1, 0.1, 0.1, 0.3], [1, 1, 1, 0]),
+        ([62, 62.0000001, 500], [1, 1, 0]),
+        ([1, 1, 2, 2], [1, 1, 1, 1]),
+    ],
+)
+def test_a_failure_and_a_later_unit_are_enough(times, status, model):
+    sample = Sample.from_status(times, status)
+    analysis = wgjax.analyze(sample, model, methods=["profile", "wald"], **OPTIONS)
+    data = columns(sample)
+    best = (
+        dense_search.maximum(*data) if model == "wg" else dense_search.profile(np.ones(1), *data)[0]
+    )
+    assert analysis.fit.log_likelihood == pytest.approx(best, abs=1e-6)
+    if model == "weibull":
+        rows = np.log(data[0]), data[1], data[1] + data[2]
+        assert_allclose(analysis.interval("alpha"), weibull.shape_interval(CUTOFF, *rows), 1e-3)
+    else:
+        assert any("distinct failure time(s)" in warning for warning in analysis.warnings)
+
+
+@pytest.mark.parametrize(
+    ("times", "status", "cause"),
+    [
+        ([1, 2, 3], [0, 0, 1], "every failure is at 3"),
+        ([3, 3, 3], [1, 1, 0], "every failure is at 3"),
+        ([1, 2], [0, 0], "no failures"),
+    ],
+)
+def test_a_sample_without_a_maximum(times, status, cause):
+    with pytest.raises(InputError, match=cause):
+        wgjax.analyze(Sample.from_status(times, status), "weibull")
 
 
 def test_other_forms():

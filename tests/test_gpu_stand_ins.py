@@ -77,8 +77,8 @@ def test_running_out_of_device_memory_is_one_line(tmp_path):
 def test_preallocation_is_off_unless_the_user_chose(monkeypatch):
     name = "XLA_PYTHON_CLIENT_PREALLOCATE"
     at_start = (
-        "import os; from jax._src import xla_bridge\n"
-        f"xla_bridge.register_backend_initialization_hook(lambda _: print(os.environ[{name!r}]))"
+        "import os, jax; start = jax.devices\n"
+        f"jax.devices = lambda: print(os.environ[{name!r}]) or start()"
     )
     monkeypatch.delenv(name, raising=False)
     assert patched_command(at_start, "devices").stdout.startswith("false")

@@ -125,37 +125,37 @@ def test_forms_of_status(content):
 @pytest.mark.parametrize(
     ("content", "flag", "options", "times", "censored"),
     [
-        ("time\n1,234\n2,345", "--decimal", {"decimal": "."}, [1234, 2345], [0, 0]),
-        ("time;R\n1.234;0\n2.345;1", "--decimal", {"decimal": ","}, [1234, 2345], [0, 1]),
-        ("time\tR\n950\t0\n1.200\t1", "--decimal", {"decimal": ","}, [950, 1200], [0, 1]),
-        ("1,5\n2,25", "--delimiter", {"delimiter": "none"}, [1.5, 2.25], [0, 0]),
+        ("time\n1,234\n2,345", "decimal=", {"decimal": "."}, [1234, 2345], [0, 0]),
+        ("time;R\n1.234;0\n2.345;1", "decimal=", {"decimal": ","}, [1234, 2345], [0, 1]),
+        ("time\tR\n950\t0\n1.200\t1", "decimal=", {"decimal": ","}, [950, 1200], [0, 1]),
+        ("1,5\n2,25", "delimiter=", {"delimiter": "none"}, [1.5, 2.25], [0, 0]),
         (
             "1.5 1\n2.5 0",
-            "--status-column",
+            "status_column=",
             {"time_column": 1, "status_column": 2},
             [1.5, 2.5],
             [0, 1],
         ),
-        ("time,out\n1,3\n2,0", "--removed-column", {"removed_column": "OUT"}, [1, 2], [3, 0]),
-        ("time,rig\n1,1\n2,0", "--ignore-column", {"ignore_column": "rig"}, [1, 2], [0, 0]),
-        ("time,cens\n1,1\n2,0", "--censored-column", {"censored_column": "cens"}, [1, 2], [1, 0]),
+        ("time,out\n1,3\n2,0", "removed_column=", {"removed_column": "OUT"}, [1, 2], [3, 0]),
+        ("time,rig\n1,1\n2,0", "ignore_column=", {"ignore_column": "rig"}, [1, 2], [0, 0]),
+        ("time,cens\n1,1\n2,0", "censored_column=", {"censored_column": "cens"}, [1, 2], [1, 0]),
         (
             "time,status (1=censored)\n1,1\n2,0",
-            "--censored-column",
+            "censored_column=",
             {"censored_column": 2},
             [1, 2],
             [1, 0],
         ),
         (
             "time,censored\n1,3\n2,0",
-            "--removed-column",
+            "removed_column=",
             {"removed_column": "censored"},
             [1, 2],
             [3, 0],
         ),
         (
             "hours,cycles\n1.5,30\n2.5,70",
-            "--time-column",
+            "time_column=",
             {"time_column": "cycles"},
             [30, 70],
             [0, 0],
@@ -186,9 +186,9 @@ def test_ambiguity_names_the_flag_that_settles_it(content, flag, options, times,
         ("time,status\n1,1\n2,2", {}, "row 2"),
         ("time,status,censored\n1,1,1\n2,0,0", {}, "contradict"),
         ("time,status\n1,0", {}, "no failures"),
-        ("time,status\n1,1\n2,0", {"k": 2}, "--k"),
+        ("time,status\n1,1\n2,0", {"k": 2}, "k="),
         (CLEAN, {"n": 8}, "n is 8.*= 7"),
-        (CLEAN, {"plan": "0*4"}, "--plan differs"),
+        (CLEAN, {"plan": "0*4"}, "plan= differs"),
         ("1, 2, 3", {"plan": "0*4"}, "4 removals.*3 failure"),
         ("", {}, "no data"),
         (b"PK\x03\x04junk", {}, "xlsx"),
@@ -220,7 +220,7 @@ def test_workbooks(tmp_path):
     assert_is_the_clean_sample(read_sample(tmp_path / "test.xlsx"))
     book["Notes"]["A1"] = "calibrated in May"
     book.save(tmp_path / "test.xlsx")
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="sheet="):
         read_sample(tmp_path / "test.xlsx")
     assert_is_the_clean_sample(read_sample(tmp_path / "test.xlsx", sheet="sheet"))
 

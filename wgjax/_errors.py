@@ -2,12 +2,15 @@
 
 import difflib
 import importlib
+import shlex
 from collections.abc import Iterable
 from types import ModuleType
 
 MAX_ROWS = 5_000_000
 MAX_UNITS = 1_000_000_000
 MAX_FILE_BYTES = 256 * 2**20
+
+speaks_in_flags = False  # Set by the command, never by the library.
 
 
 class InputError(ValueError):
@@ -25,6 +28,17 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     return InputError(
         f"unknown {what} {name!r}; did you mean {nearest!r}? (valid: {', '.join(choices)})"
     )
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as this user writes it: an argument in Python, and a flag in the command.
+
+    A `value` of ... stands for one that the user must fill in.
+    """
+    if not speaks_in_flags:
+        return f"{name}={'' if value is None else '...' if value is ... else repr(value)}"
+    flag = f"--{name.replace('_', '-')}"
+    return flag if value is None else f"{flag} {'...' if value is ... else shlex.quote(str(value))}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -16,7 +16,7 @@ def profile(alpha, log_times, failed, exits):
 def shapes(log_times, failed, exits):
     """The fitted shape of each sample, by Newton's method in its logarithm."""
     centred = log_times - ((failed * log_times).sum(-1) / failed.sum(-1))[..., None]
-    alpha = 1 / np.sqrt((failed * centred**2).sum(-1) / failed.sum(-1))
+    alpha = 1 / centred.std(-1)
     for _ in range(60):
         weights = exits * np.exp(alpha[..., None] * (centred - centred.max(-1, keepdims=True)))
         first, second = ((weights * centred**j).sum(-1) / weights.sum(-1) for j in (1, 2))

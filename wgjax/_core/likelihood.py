@@ -71,7 +71,9 @@ def standardize(rows: LogSample, model: Model) -> Standardized:
     deviation = jnp.where(rows.exits == 0, 0, rows.log_times - center)
     spread = jnp.ones_like(center)
     if model.free_alpha:
-        spread = jnp.sqrt((rows.failed * deviation**2).sum() / failures)
+        variance, farthest = (rows.failed * deviation**2).sum() / failures, deviation.max() ** 2
+        # Failures at a single time have no spread, and the survivors beyond them set the scale.
+        spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest, variance, farthest))
     return Standardized(deviation / spread, rows.failed, rows.exits, failures, center, spread)
 
 

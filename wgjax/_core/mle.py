@@ -60,11 +60,12 @@ class Fit(NamedTuple):
 
 
 def _is_estimable(rows: LogSample, model: Model) -> Array:
+    """Without a unit that outlives a failure, the likelihood grows for ever with alpha."""
     sound = (
         jnp.isfinite(rows.log_times + rows.exits) & (rows.failed >= 0) & (rows.exits >= rows.failed)
     ).all()
     first = jnp.where(rows.failed > 0, rows.log_times, jnp.inf).min()
-    last = jnp.where(rows.failed > 0, rows.log_times, -jnp.inf).max()
+    last = jnp.where(rows.exits > 0, rows.log_times, -jnp.inf).max()
     return sound & (last > first if model.free_alpha else last >= first)
 
 

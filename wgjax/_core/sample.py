@@ -23,6 +23,12 @@ class Source(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+class TableSource(Source):
+    """It also lists the columns that were not used, and still unpacks as three fields."""
+
+    unused: tuple[str, ...] = ()
+
+
 def checked_times(times: Any, where: Callable[[int], str] = row_name) -> np.ndarray:
     array = as_numbers(times, "times")
     require_rows(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from wgjax._core.models import PARAMETERS
 from wgjax._core.sample import Sample
 from wgjax._edges import summaries, tables
 from wgjax._edges.reading.reader import read_sample
-from wgjax._errors import import_extra
+from wgjax._errors import InputError, import_extra
 from wgjax._host.findings import Findings
 from wgjax._host.precision import why_sample_needs_float64
 from wgjax._host.samples import checked_sample
@@ -77,7 +78,12 @@ class Analysis(Findings):
 
 
 def as_sample(data: Any) -> Sample:
-    return data if isinstance(data, Sample) else read_sample(data)
+    try:
+        return data if isinstance(data, Sample) else read_sample(data)
+    except InputError as error:
+        if not re.search(r"\b[a-z_]+=", str(error)):
+            raise
+        raise InputError(f"{error} (these are arguments of wgjax.read_sample)") from None
 
 
 def analyze(

@@ -27,6 +27,9 @@ def what_was_read(form: Form) -> list[str]:
         f"Read {read['units']:,} units{groups}: {read['failures']:,} failures, "
         f"{read['withdrawn']:,} withdrawn or censored."
     ]
+    if read["unused_columns"] and not read["withdrawn"]:
+        unused = ", ".join(f'"{printable(label)}"' for label in read["unused_columns"][:12])
+        lines.append(f"Nothing was read as censored, and these columns were not used: {unused}.")
     if read["columns"]:
         used = ", ".join(
             f'{role} = "{printable(label)}"' for role, label in read["columns"].items()

@@ -10,16 +10,12 @@ from typing import Any
 
 import jax
 
+from wgjax import _errors
 from wgjax._core.tiling import current_platform
 from wgjax._errors import InputError, unknown_name
 
 DEVICES = ("cpu", "gpu")
 _LOG = logging.getLogger("wgjax")
-_USE_THE_CPU = "or run on the CPU with --device cpu or JAX_PLATFORMS=cpu"
-_REMEDY = (
-    "Check the driver with nvidia-smi, that it suits the installed CUDA version, and that "
-    f"LD_LIBRARY_PATH holds no other CUDA; {_USE_THE_CPU}"
-)
 
 
 class DeviceError(InputError, RuntimeError):
@@ -68,8 +64,14 @@ def _has_cuda_plugin() -> bool:
 
 
 def _why_no_gpu(cause: str | None) -> str:
+    flag = "--device cpu or " * _errors.speaks_in_flags
+    use_the_cpu = f"or run on the CPU with {flag}JAX_PLATFORMS=cpu"
     if cause:
-        return f"JAX's GPU plugin failed to start: {cause}. {_REMEDY}"
+        return (
+            f"JAX's GPU plugin failed to start: {cause}. Check the driver with nvidia-smi, that it "
+            "suits the installed CUDA version, and that LD_LIBRARY_PATH holds no other CUDA; "
+            + use_the_cpu
+        )
     if not _has_cuda_plugin():
         return (
             "JAX finds no GPU. For an NVIDIA card, pip install 'wgjax[cuda12]' or "
@@ -81,7 +83,7 @@ def _why_no_gpu(cause: str | None) -> str:
     return (
         "JAX's CUDA plugin is installed but finds no GPU"
         f"{'' if visible is None else f' (CUDA_VISIBLE_DEVICES is {visible!r})'}. Check with "
-        f"nvidia-smi that this job or container was given one, {_USE_THE_CPU}"
+        f"nvidia-smi that this job or container was given one, {use_the_cpu}"
     )
 
 

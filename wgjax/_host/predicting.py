@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wgjax import _errors
 from wgjax._core.models import Family
 from wgjax._core.parameters import Coordinates
 from wgjax._core.plan import Plan
 from wgjax._core.quantities import Quantities
 from wgjax._core.sample import Sample
 from wgjax._core.simulation import log_time_at
-from wgjax._errors import InputError
+from wgjax._errors import InputError, option
 from wgjax._host import runtime, samples, sentences
 from wgjax._host.inference import infer
 from wgjax._host.json_form import JSON_FORMAT
@@ -34,6 +35,10 @@ class Request(NamedTuple):
     future_ranks: tuple[int, ...]
 
 
+def _future_options() -> str:
+    return "--future-n or --future-plan" if _errors.speaks_in_flags else "future=Plan(...)"
+
+
 def _default_ranks(count: int) -> list[int]:
     return list(range(1, count + 1)) if count <= _ALL_RANKS_UP_TO else [1, (count + 1) // 2, count]
 
@@ -43,7 +48,7 @@ def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
     if not occupied and request.future is None:
         raise InputError(
             "no unit was withdrawn, so there is nothing to predict; for a future test give "
-            "--future-n or --future-plan"
+            + _future_options()
         )
     if empty := set(request.stages) - set(occupied):
         raise InputError(f"no unit was withdrawn at stage {min(empty)}")
@@ -57,7 +62,7 @@ def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
         if len(targets) > MAX_PREDICTIONS:
             raise InputError(
                 f"that is more than the limit of {MAX_PREDICTIONS:,} predictions; choose "
-                "some with --stages and --ranks"
+                f"some with {option('stages')} and {option('ranks')}"
             )
     if beyond := set(request.ranks) - {target["rank"] for target in targets}:
         raise InputError(f"no stage withdrew enough units to have a failure of rank {min(beyond)}")
@@ -67,7 +72,9 @@ def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
 def _future_ranks(request: Request) -> list[int]:
     if request.future is None:
         if request.future_ranks:
-            raise InputError("--future-ranks needs a future test: give --future-n or --future-plan")
+            raise InputError(
+                f"{option('future_ranks')} needs a future test: give {_future_options()}"
+            )
         return []
     ranks = sorted(request.future_ranks) or _default_ranks(request.future.m)
     if ranks[-1] > request.future.m:
@@ -77,7 +84,7 @@ def _future_ranks(request: Request) -> list[int]:
     if ranks[-1] > MAX_FUTURE_FAILURES:
         raise InputError(
             "the limit for a future failure's rank is "
-            f"{MAX_FUTURE_FAILURES:,}; choose --future-ranks"
+            f"{MAX_FUTURE_FAILURES:,}; choose {option('future_ranks')}"
         )
     return ranks
 

@@ -28,11 +28,12 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
     failed, censored = failed[kept], censored[kept]
 
     check_units(failed.sum() + censored.sum())
-    distinct, needed = np.unique(times[failed > 0]).size, sum(model.free)
-    if distinct < needed:
+    if not failed.any():
+        raise InputError("the sample has no failures, so its likelihood has no maximum")
+    if model.free_alpha and times[failed > 0].min() == times.max():
         raise InputError(
-            f"the {model.name} model needs at least {needed} distinct failure times, "
-            f"and the sample has {distinct}"
+            f"the likelihood has no maximum: every failure is at {times.max():g} and no unit ran "
+            "longer, so the shape is infinite. It needs a second failure time or a later survivor"
         )
     limit = TIME_LIMITS[precision]
     if times.max() > limit or times.min() < 1 / limit:
@@ -79,6 +80,7 @@ def describe(sample: Sample) -> dict[str, Any]:
             "withdrawn": _count(withdrawn),
             "plan": None if sample.k is None else str(sample.plan),
             "columns": dict(sample.source.columns) if sample.source else {},
+            "unused_columns": list(getattr(sample.source, "unused", ())),
         },
     }
 

@@ -99,6 +99,16 @@ def _about_p(result: Inference, settings: Settings) -> list[str]:
     ]
 
 
+def _about_few_failures(sample: Sample, model: Model) -> list[str]:
+    distinct = np.unique(sample.times[sample.failed > 0]).size
+    if distinct >= sum(model.free):
+        return []
+    return [
+        f"The sample has {distinct} distinct failure time(s) for the {sum(model.free)} parameters "
+        "of this model. The maximum exists, but says little, and intervals may miss often."
+    ]
+
+
 def _about_overflow(fit: Fit, sample: Sample) -> list[str]:
     """The information holds w squared, so it overflows at half the exponent's range."""
     longest = sample.times.max()
@@ -139,7 +149,7 @@ def _about_calibration(result: Inference, sample: Sample, settings: Settings) ->
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     found = about_status(result.fit, settings.record) + _about_p(result, settings)
-    found += _about_overflow(result.fit, sample)
+    found += _about_few_failures(sample, settings.record) + _about_overflow(result.fit, sample)
     if settings.mean and np.isinf(result.estimates[-1]):
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from wgjax import _errors
 from wgjax._edges.cli import fit, followups, options, streams, study
 from wgjax._edges.tables import printable
 from wgjax._errors import InputError, NumericalError
@@ -73,6 +74,7 @@ def _out_of_memory(error: Exception) -> str:
 
 def run() -> int:
     streams.protect()
+    _errors.speaks_in_flags = True
     try:
         status = app(
             _join_lists(sys.argv[1:]) or ["--help"], prog_name="wgjax", standalone_mode=False

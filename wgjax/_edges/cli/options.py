@@ -93,6 +93,24 @@ def _input_flags(
         str | None, flag("The column in which 1 is censored.", "Input")
     ] = None,
     count_column: Annotated[str | None, flag("The column of units in each row.", "Input")] = None,
+    failures_column: Annotated[
+        str | None, flag("The column that counts the failures at each time.", "Input")
+    ] = None,
+    at_risk_column: Annotated[
+        str | None, flag("The column of units on test just before each time.", "Input")
+    ] = None,
+    censored_times_column: Annotated[
+        str | None, flag("A second list, of the survivors' times.", "Input")
+    ] = None,
+    start_column: Annotated[
+        str | None, flag("The date or clock at which each life began.", "Input")
+    ] = None,
+    failed_values: Annotated[
+        list[str] | None, flag("Values of the status that mean a failure.", "Input")
+    ] = None,
+    censored_values: Annotated[
+        list[str] | None, flag("Values of the status that mean a survivor.", "Input")
+    ] = None,
     ignore_column: Annotated[list[str] | None, flag("A column to leave out.", "Input")] = None,
     delimiter: Annotated[str | None, flag("A character, tab, space or none.", "Input")] = None,
     decimal: Annotated[str | None, flag("The decimal mark, '.' or ','.", "Input")] = None,

@@ -1,4 +1,4 @@
-"""A table of cells, before any of them has a meaning."""
+"""Rows of cells, before any of them has a meaning."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -6,15 +6,27 @@ from typing import NamedTuple
 from wgjax._errors import MAX_ROWS, InputError
 
 Cell = str | float  # Text still needs a decimal convention; a workbook's numbers do not.
+Row = Sequence[Cell]
 MAX_CELLS = 4 * MAX_ROWS
 PREAMBLE_ROWS = 100  # A header is looked for this far down.
+# Stand-ins for what a workbook does not hold. No file can spell them: text has no NUL.
+UNSAVED, MERGED = "\0formula", "\0merged"
+_MISSING = frozenset({"", "NA", "NaN", "nan", "<NA>", "NaT", "None", "-", "\u2013", "\u2014"})
 
 
 class Grid(NamedTuple):
-    rows: list[Sequence[Cell]]  # none of them blank
-    lines: list[int]  # where each stands in its source, from 1
+    rows: list[Row]  # none of them blank
+    lines: list[int]  # where each stands in its source, from 1; empty for data in memory
     delimiter: str | None = None
     has_header: bool | None = None  # None if the cells must tell
+    remarks: tuple[str, ...] = ()  # text that stands outside the rows, such as comments
+    warnings: tuple[str, ...] = ()
+    may_be_one_number: bool = False  # each line, as 1,5 may be
+    continued: bool = False  # lines end with a comma, as those of a list do
+
+
+def too_large() -> InputError:
+    return InputError(f"the data are beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
 def collect(numbered_rows: Iterable[tuple[int, list[Cell]]], delimiter: str | None = None) -> Grid:
@@ -22,10 +34,8 @@ def collect(numbered_rows: Iterable[tuple[int, list[Cell]]], delimiter: str | No
     grid, cells = Grid([], [], delimiter), 0
     for line, row in numbered_rows:
         cells += len(row)
-        if cells > MAX_CELLS or line > MAX_ROWS + PREAMBLE_ROWS:
-            raise InputError(
-                f"the table is beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
-            )
+        if cells > MAX_CELLS or len(grid.rows) > MAX_ROWS + PREAMBLE_ROWS:
+            raise too_large()
         while row and row[-1] == "":
             row.pop()
         if row:
@@ -34,7 +44,19 @@ def collect(numbered_rows: Iterable[tuple[int, list[Cell]]], delimiter: str | No
     return grid
 
 
-def quoted(cell: Cell) -> str:
+def is_missing(cell: Cell) -> bool:
+    return cell in _MISSING or cell != cell
+
+
+def as_text(cell: Cell) -> str:
+    return cell.lstrip("\0") if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def row_text(row: Row) -> str:
+    return " ".join(as_text(cell) for cell in row if cell not in ("", MERGED))
+
+
+def quoted(cell: Cell, most: int = 40) -> str:
     """A cell for a message: short, on one line, with control characters escaped."""
-    text = cell if isinstance(cell, str) else f"{cell:g}"
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    text = as_text(cell)
+    return repr(text if len(text) <= most else text[: most - 3] + "...")

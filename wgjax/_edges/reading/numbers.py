@@ -1,12 +1,15 @@
 """Numbers as people write them, with either decimal mark and with thousands separators."""
 
+import contextlib
+import copy
 import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from wgjax._core.plan import is_count, require_rows
 from wgjax._edges.reading.grid import Cell, quoted
-from wgjax._errors import InputError
+from wgjax._errors import MAX_UNITS, InputError, option
 
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -19,6 +22,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in ".,"}
+_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE\n{mark}]") for mark in ".,"}
 _TO_PYTHON = {
     mark: str.maketrans(mark + "\u2212", ".-", other + _SPACERS)
     for mark, other in _OTHER_MARK.items()
@@ -33,7 +37,12 @@ def is_number(cell: Cell) -> bool:
     return _fits(cell, ".") or _fits(cell, ",")
 
 
-def _read(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
+def read_with(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
+    """None unless every cell is a number with this decimal mark."""
+    with contextlib.suppress(TypeError, ValueError):  # The usual column, all at once.
+        text = "\n".join(cells)  # type: ignore[arg-type]
+        if not _NOT_PLAIN[mark].search(text):
+            return np.array(text.replace(",", ".").split("\n"), float)
     if not all(_fits(cell, mark) for cell in cells):
         return None
     table = _TO_PYTHON[mark]
@@ -42,13 +51,10 @@ def _read(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
     )
 
 
-def whole_numbers(cells: Sequence[Cell]) -> np.ndarray | None:
-    """The cells as counts, if either convention makes them so."""
-    for mark in ".,":
-        values = _read(cells, mark)
-        if values is not None and _are_whole(values) and (values >= 0).all():
-            return values
-    return None
+def plain_numbers(cells: Sequence[Cell]) -> np.ndarray | None:
+    """The cells as numbers by either convention, to see what a column is like."""
+    values = read_with(cells, ".")
+    return read_with(cells, ",") if values is None else values
 
 
 def _are_whole(values: np.ndarray) -> bool:
@@ -63,11 +69,19 @@ class NumberReader:
     ) -> None:
         if mark not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not {mark!r}")
-        self._mark, self._delimiter, self._where = mark, delimiter, where
+        self._mark, self._delimiter, self.where = mark, delimiter, where
         self.warnings: list[str] = []
 
+    def for_rows(self, rows: Sequence[int]) -> "NumberReader":
+        """A reader for some of the table's rows."""
+        reader = copy.copy(self)
+        reader.where = lambda row: self.where(rows[row])
+        return reader
+
     def column(self, cells: Sequence[Cell], what: str, whole: bool = False) -> np.ndarray:
-        readings = {mark: _read(cells, mark) for mark in self._mark or ".,"}
+        if not cells:
+            return np.zeros(0)
+        readings = {mark: read_with(cells, mark) for mark in self._mark or ".,"}
         valid = {mark: values for mark, values in readings.items() if values is not None}
         if not valid:
             raise self._unreadable(cells, what)
@@ -80,6 +94,15 @@ class NumberReader:
         else:
             (self._mark,) = valid
         return valid[self._mark]
+
+    def counts(self, cells: Sequence[Cell], what: str) -> np.ndarray:
+        values = self.column(cells, what, whole=True)
+        for valid, rule in (
+            (is_count(values), "a whole number of 0 or more"),
+            (values <= MAX_UNITS, f"within the limit of {MAX_UNITS:,} units"),
+        ):
+            require_rows(valid, values, f"a {what} must be {rule}", self.where)
+        return values
 
     def _settle(self, cells: Sequence[Cell], differ: np.ndarray, values: np.ndarray) -> str:
         """Every mark in the column is followed by three digits, as in 1,234 or 1.234."""
@@ -94,23 +117,23 @@ class NumberReader:
             value = float(cell.translate(_TO_PYTHON[mark]))
             self.warnings.append(
                 f"{quoted(cell)} was read as {value:g}; if that is wrong, pass "
-                f"--decimal '{_OTHER_MARK[mark]}'."
+                f"{option('decimal', _OTHER_MARK[mark])}."
             )
             return mark
         raise InputError(
-            f"{self._where(row)}: the mark in {quoted(cell)} could be a "
-            "decimal mark or a thousands "
-            "separator; name the decimal mark with --decimal '.' or --decimal ','"
+            f"{self.where(row)}: the mark in {quoted(cell)} could be a "
+            "decimal mark or a thousands separator; name the decimal mark with "
+            f"{option('decimal', '.')} or {option('decimal', ',')}"
         )
 
     def _unreadable(self, cells: Sequence[Cell], what: str) -> InputError:
         for row, cell in enumerate(cells):
             if not is_number(cell):
                 problem = "is empty" if cell == "" else f"{quoted(cell)} is not a number"
-                return InputError(f"{self._where(row)}: the {what} {problem}")
+                return InputError(f"{self.where(row)}: the {what} {problem}")
         mark = self._mark or "."
         row = next(row for row, cell in enumerate(cells) if not _fits(cell, mark))
         return InputError(
-            f"{self._where(row)}: the {what} {quoted(cells[row])} does not fit the decimal mark "
-            f"'{mark}' of the other numbers; correct it, or see --decimal"
+            f"{self.where(row)}: the {what} {quoted(cells[row])} does not fit the decimal mark "
+            f"'{mark}' of the other numbers; correct it, or see {option('decimal')}"
         )

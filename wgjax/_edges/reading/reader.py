@@ -1,72 +1,47 @@
 """`read_sample`."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from wgjax._core.plan import Plan, check_group_size, is_count, require_rows
-from wgjax._core.sample import Sample, Source, checked_times
-from wgjax._edges.reading.grid import quoted
-from wgjax._edges.reading.layout import Table, find_table
-from wgjax._edges.reading.numbers import NumberReader, whole_numbers
-from wgjax._edges.reading.roles import assign_roles, failure_flags
+from wgjax._core.plan import Plan, check_group_size, require_rows
+from wgjax._core.sample import Sample, TableSource
+from wgjax._edges.reading import leftovers, two_lists
+from wgjax._edges.reading.grid import Cell
+from wgjax._edges.reading.layout import find_table
+from wgjax._edges.reading.numbers import NumberReader
+from wgjax._edges.reading.outcomes import Outcomes, RowReader
+from wgjax._edges.reading.remarks import check_remarks
+from wgjax._edges.reading.roles import assign_roles
 from wgjax._edges.reading.sources import open_grid
-from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError
+from wgjax._edges.reading.status import Coding
+from wgjax._edges.reading.table import Column, Roles, Table, listing
+from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, option
 from wgjax._host.checks import listed, whole
 from wgjax._host.samples import check_units
 
+Choice = str | int | None  # a name, or a number from 1
 
-class _Columns:
-    """The columns of a table by role, as checked numbers."""
 
-    def __init__(self, table: Table, roles: dict[str, int], numbers: NumberReader) -> None:
-        self.table, self.roles, self._numbers = table, roles, numbers
-        self.times = checked_times(
-            numbers.column(table.columns[roles["time"]], "time"), table.where
-        )
+def _lower_case(choices: Iterable[str | int]) -> set[str]:
+    return {str(choice).casefold() for choice in choices}
 
-    def counts(self, role: str, default: float) -> np.ndarray:
-        if role not in self.roles:
-            return np.full(self.times.size, default)
-        what = {"removed": "removal", "count": "count"}.get(role, f"count of {role}")
-        values = self._numbers.column(self.table.columns[self.roles[role]], what, whole=True)
-        for valid, rule in (
-            (is_count(values), "a whole number of 0 or more"),
-            (values <= MAX_UNITS, f"within the limit of {MAX_UNITS:,} units"),
-        ):
-            require_rows(valid, values, f"a {what} must be {rule}", self.table.where)
-        return values
 
-    def _is_life_table(self) -> bool:
-        """Whether a column such as "failed" counts units, where it might have flagged them."""
-        if "failures" not in self.roles or "status" in self.roles:
-            return False
-        counts = whole_numbers(self.table.columns[self.roles["failures"]])
-        return counts is not None and (
-            counts.max() > 1 or bool({"censored", "removed"} & set(self.roles))
-        )
+def _values(given: Any) -> list[Cell]:
+    return [word.strip() for value in listed(given) for word in str(value).split(",")]
 
-    def weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """Failed and censored units in each row, apart from removals."""
-        table, roles = self.table, self.roles
-        size = self.counts("count", 1)
-        if self._is_life_table():
-            return size * self.counts("failures", 0), size * self.counts("censored", 0)
-        senses = [
-            failure_flags(table, roles[role], role != "censored")
-            for role in ("status", "failures", "censored")
-            if role in roles
-        ] or [np.ones_like(size)]
-        for other in senses[1:]:
-            if (other != senses[0]).any():
-                row = int((other != senses[0]).argmax())
-                raise InputError(
-                    f"{table.where(row)}: the status columns contradict each other; choose one "
-                    "with --status-column or --censored-column"
-                )
-        return size * senses[0], size * (1 - senses[0])
+
+def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
+    """A unit that left at time 0 says nothing of life."""
+    idle = (found.times == 0) & (found.failed == 0)
+    valid = idle | (np.isfinite(found.times) & (found.times > 0))
+    rule = "a time must be finite and above 0"
+    require_rows(valid, found.times, rule, lambda row: table.where(found.rows[row]))
+    if count := (found.censored + found.removed)[idle].sum():
+        table.warnings.append(f"{count:,.0f} unit(s) censored at time 0 were left out.")
+    return Outcomes._make([*(column[~idle] for column in found[:-1]), found.stated])
 
 
 def _as_plan(plan: Any, k: int, m: int, n: int | None) -> Plan:
@@ -77,21 +52,17 @@ def _as_plan(plan: Any, k: int, m: int, n: int | None) -> Plan:
     return Plan(plan.removals, max(k, plan.k)) if isinstance(plan, Plan) else Plan(plan, k)
 
 
-def _build(columns: _Columns, plan: Any, k: int, n: int | None) -> Sample:
-    failed, censored = columns.weights()
-    removed = columns.counts("removed", 0)
+def _build(table: Table, roles: Roles, found: Outcomes, plan: Any, k: int, n: int | None) -> Sample:
+    order = np.argsort(found.times, kind="stable")
+    _, times, failed, censored, removed = (column[order] for column in found[:-1])
     check_units(k * (failed.sum() + censored.sum() + removed.sum()))
-    order = np.argsort(columns.times, kind="stable")
-    times, failed, censored, removed = (
-        column[order] for column in (columns.times, failed, censored, removed)
-    )
     if not failed.any():
         raise InputError("the data hold no failures")
     if censored.any() or removed[failed == 0].any() or failed.sum() > MAX_ROWS:
         if plan is not None or k > 1:
             raise InputError(
-                "--plan and --k describe a test that lists failures only, but these "
-                "data have censored rows"
+                f"{option('plan')} and {option('k')} describe a test that lists failures only, but "
+                "these data have censored rows"
             )
         return Sample(times, failed, censored + removed)
 
@@ -100,18 +71,32 @@ def _build(columns: _Columns, plan: Any, k: int, n: int | None) -> Sample:
     removals = np.zeros(repeats.sum())
     removals[np.cumsum(repeats)[repeats > 0] - 1] = removed[repeats > 0]
     own = Plan(removals, k) if plan is None else _as_plan(plan, k, removals.size, n)
-    if "removed" in columns.roles and not np.array_equal(own.removals, removals):
-        label = quoted(columns.table.label(columns.roles["removed"]))
+    if "removed" in roles and not np.array_equal(own.removals, removals):
         raise InputError(
-            f"--plan differs from the column {label}; drop one, or use --ignore-column"
+            f"{option('plan')} differs from the column {roles['removed']}; drop it, or pass "
+            f"{table.offer('ignore', roles['removed'])}"
         )
-    if plan is not None and "removed" not in columns.roles and (np.diff(columns.times) < 0).any():
-        row = int((np.diff(columns.times) < 0).argmax()) + 1
-        columns.table.warnings.append(
-            f"The times were out of order, first at {columns.table.where(row)}. They were sorted, "
-            "and the plan applies to the sorted times."
+    if plan is not None and "removed" not in roles and (falls := np.diff(found.times) < 0).any():
+        table.warnings.append(
+            f"The times were out of order, first at {table.where(found.rows[falls.argmax() + 1])}. "
+            "They were sorted, and the plan applies to the sorted times."
         )
     return Sample.from_plan(np.repeat(times, repeats), own)
+
+
+def _with_source(
+    sample: Sample, name: str, roles: Roles, unused: list[Column], warnings: list[str]
+) -> Sample:
+    if unused:
+        note = f"Columns not used: {listing(unused)}. If one holds removals or status, name it."
+        if sample.censored.any():
+            warnings = [*warnings, note]
+        else:
+            warnings = [f"Nothing was read as censored. {note}", *warnings]
+    labels = {role: column.label for role, column in roles.items()}
+    source = TableSource(name, labels, tuple(dict.fromkeys(warnings)))
+    source.unused = tuple(column.label for column in unused)
+    return dataclasses.replace(sample, source=source)
 
 
 def read_sample(
@@ -120,16 +105,22 @@ def read_sample(
     *,
     plan: str | Plan | Sequence[int] | None = None,
     n: int | None = None,
-    sheet: str | int | None = None,
-    time_column: str | int | None = None,
-    removed_column: str | int | None = None,
-    status_column: str | int | None = None,
-    censored_column: str | int | None = None,
-    count_column: str | int | None = None,
+    sheet: Choice = None,
+    time_column: Choice = None,
+    removed_column: Choice = None,
+    status_column: Choice = None,
+    censored_column: Choice = None,
+    count_column: Choice = None,
     ignore_column: str | int | Sequence[str | int] = (),
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    failures_column: Choice = None,
+    at_risk_column: Choice = None,
+    censored_times_column: Choice = None,
+    start_column: Choice = None,
+    failed_values: Any = (),
+    censored_values: Any = (),
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
 
@@ -137,7 +128,7 @@ def read_sample(
     ----------
     source
         A path to a text file or xlsx workbook, "-" for standard input, an open file, a list or
-        array, a dict of columns, or a pandas or polars frame.
+        array, a dict of columns, a pandas or polars frame, or SciPy's `CensoredData`.
     k
         Units in each group of a first-failure test.
     plan
@@ -148,6 +139,15 @@ def read_sample(
         A name, or a number from 1.
     delimiter, decimal, encoding
         For a text file in which they cannot be told.
+    failures_column, at_risk_column
+        Of a life table: the failures at each time, and the units on test just before it.
+    censored_times_column
+        A second list, of the survivors' times.
+    start_column
+        The date or clock at which each life began; it is subtracted from the time.
+    failed_values, censored_values
+        The values of the status that mean a failure, or a survivor; "blank" is an empty cell.
+        Given one of the two, every other value means the opposite.
 
     Returns
     -------
@@ -161,22 +161,38 @@ def read_sample(
         "status": status_column,
         "censored": censored_column,
         "count": count_column,
+        "failures": failures_column,
+        "at_risk": at_risk_column,
+        "censored_times": censored_times_column,
+        "start": start_column,
     }
     named = {role: column for role, column in given.items() if column is not None}
     ignored = listed(ignore_column)
+    coding = Coding(_values(failed_values), _values(censored_values))
+    chosen = {*named, *["plan"] * (plan is not None), *["status"] * bool(coding)}
+
     grid, name = open_grid(source, sheet, delimiter, encoding)
-    table = find_table(grid, {str(column).casefold() for column in (*named.values(), *ignored)})
-    roles = assign_roles(table, named, ignored, plan is not None)
+    table = find_table(grid, _lower_case(named.values()), _lower_case(ignored))
+    roles, unused = assign_roles(table, named, ignored, coding)
+    leftovers.refuse_intervals(table, roles, unused, chosen)
+    for column in roles.values():
+        column.require_stored(table.where)
     numbers = NumberReader(decimal, grid.delimiter, table.where)
-    sample = _build(_Columns(table, roles, numbers), plan, k, n)
+    if "censored_times" in roles:
+        found = two_lists.read_lists(table, roles, numbers)
+    else:
+        found = RowReader(table, roles, numbers, chosen).read(coding)
+    found = found._replace(stated=found.stated or plan is not None)
+    timed = _without_time_zero(table, found)
+    leftovers.check_columns(table, roles, unused, found, chosen)
+    if plan is None and n is None and k == 1:
+        check_remarks(table.remarks, found)
+    sample = _build(table, roles, timed, plan, k, n)
 
     groups = (sample.failed.sum() + sample.censored.sum()) / (sample.k or 1)
-    if n is not None and n != groups:
+    if n is not None and n not in (groups, groups + found.censored[found.times == 0].sum()):
         raise InputError(
-            f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check --n, "
-            "--plan and the removals"
+            f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "
+            f"{option('plan')} and the removals"
         )
-    labels = {role: table.label(index) for role, index in roles.items()}
-    return dataclasses.replace(
-        sample, source=Source(name, labels, (*table.warnings, *numbers.warnings))
-    )
+    return _with_source(sample, name, roles, unused, [*table.warnings, *numbers.warnings])

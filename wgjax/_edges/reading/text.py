@@ -1,87 +1,69 @@
-"""From text to cells: comments, quotes and the delimiter."""
+"""From text to cells: its size, comments and quotes."""
 
-import csv
+import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from wgjax._edges.reading import names
-from wgjax._edges.reading.grid import MAX_CELLS, PREAMBLE_ROWS, Cell, Grid, collect
-from wgjax._edges.reading.numbers import is_number
+import numpy as np
+
+from wgjax._edges.reading import delimiters, names, pasted, spaced
+from wgjax._edges.reading.delimiters import MARKS, SAMPLED_CHARACTERS, has_value, split
+from wgjax._edges.reading.grid import MAX_CELLS, PREAMBLE_ROWS, Grid, collect, too_large
+from wgjax._edges.reading.pasted import Record
+from wgjax._edges.reading.table import is_value
 from wgjax._errors import MAX_ROWS, InputError
 
 # A spreadsheet's #N/A is a broken value, not a comment.
 _COMMENT = re.compile(
     r'\s*"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+[,;\t]|\d+[,;\t])|//|%)[#/%]*'
 )
-# Full-width digits and marks become ASCII, and invisible characters go.
-_PLAIN = str.maketrans(
-    "".join(map(chr, range(0xFF0B, 0xFF1A))), "+,-./0123456789", "\ufeff\u200b\u200e\u200f\x1a"
+# Drawn around a pasted table, or printed with a frame.
+_RULE = re.compile(
+    r"\s*(?:```\w*|[|+]?[ :]*[-=]{3,}[-=|+: ]*|[\u2500-\u257f]+|shape: \(.*\)"
+    r"|\[\d+ rows x \d+ columns\]"
+    r"|(?:[ |]*(?:<[a-z]{3,4}>|(?:[fiu]\d\d?|str|bool)\b))+[ |]*\|)\s*|\s*(?:<[a-z]{3,4}>\s*)+"
 )
-_RULE = re.compile(r"\s*(```\w*|[|+]?[ :]*[-=]{3,}[-=|+: ]*)\s*")  # drawn around a pasted table
-_WORD = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^)\]]{0,40}[)\]])?)')
-_SAMPLED_CHARACTERS = 2000  # of a line, to tell its layout
-_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": ""}
+_EXCERPT = 2**16
 
 
-def _split(line: str, delimiter: str) -> list[Cell]:
-    if delimiter == "":
-        cells = [line.strip().strip('"')]
-    elif delimiter == " ":
-        cells = [
-            inner or bare.removesuffix(",") for inner, bare in _WORD.findall(line) if bare != ","
-        ]
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"a quoted cell cannot be read: {error}") from None
-    else:
-        cells = line.split(delimiter)
-    return [cell.strip() for cell in cells]
+def _count_words(text: str) -> int:
+    """Runs between separators, without making a string of each."""
+    is_gap = np.zeros(256, bool)
+    is_gap[list(b" \t\n,;|")] = True
+    gaps = is_gap[np.frombuffer(text.encode(errors="replace"), np.uint8)]
+    return int(np.count_nonzero(gaps[:-1] & ~gaps[1:]))
 
 
-def _guess_delimiter(lines: list[str]) -> str:
-    def numeric(line: str, delimiter: str) -> list[bool]:
-        return [is_number(cell) for cell in _split(line, delimiter) if cell]
-
-    data = [line for line in lines if any(any(numeric(line, mark)) for mark in "\t;|, ")][-20:]
-    for delimiter in "\t;|":
-        if 2 * sum(len(_split(line.strip(" "), delimiter)) > 1 for line in data) > len(data):
-            return delimiter
-
-    def most(test: Callable[[str], bool]) -> bool:
-        return 2 * sum(map(test, data)) > len(data)
-
-    labels = [line for line in lines if not any(numeric(line, ",") + numeric(line, " "))]
-    header = labels[-1] if labels else ""
-    for line in labels:
-        if names.header_score(_split(line, ",")) > names.header_score(_split(header, ",")):
-            header = line
-    if (
-        len(_split(header, ",")) > 1
-        and names.header_score(_split(header, ",")) > 1
-        and most(lambda line: "," in line)
-    ):
-        return ","
-    one_number = most(lambda line: numeric(line, "") == [True])
-    spaced_header = names.header_score(_split(header, " ")) > 4
-    if one_number and not spaced_header:
-        # Without a header, 1,5 or 1 200 on every line could as well be two columns.
-        if header or most(lambda line: not re.search("[, ]", line.strip()) or '"' in line):
-            return ""
-        if most(lambda line: "," in line) and len(data) > 1:
-            raise InputError(
-                f"{data[0].strip()[:30]!r} could be one number or two columns: "
-                "add a header, or pass "
-                "--delimiter ',' or --delimiter none"
-            )
-    if most(lambda line: len(numeric(line, " ")) > 1 and all(numeric(line, " "))):
-        return " "
-    return "," if most(lambda line: len(_split(line, ",")) > 1) and not spaced_header else " "
+def _check_rows(text: str) -> None:
+    """Refuse too many rows without splitting the text, which would take most of a minute."""
+    if (rows := text.count("\n") + 1) <= MAX_ROWS:
+        return
+    for lines in (text[:_EXCERPT].split("\n"), text[-_EXCERPT:].split("\n")[::-1]):
+        ends = enumerate(lines[:PREAMBLE_ROWS], 1)
+        rows -= max(
+            (count for count, line in ends if not has_value(line) or delimiters.is_prose(line)),
+            default=0,
+        )
+    if rows > MAX_ROWS and rows - text.count("\n\n") - text.count("\n#") > MAX_ROWS:
+        raise too_large()
 
 
-def _records(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines; a quoted cell may run over several."""
+def _check_cells(text: str, head: list[Record], delimiter: str) -> None:
+    if len(text) <= 2 * MAX_ROWS or not head:
+        return
+    rows = [split(line[:SAMPLED_CHARACTERS], delimiter) for _, line in head]
+    cells = (
+        _count_words(text)
+        if delimiter == " "
+        else text.count("\n") + bool(delimiter) * text.count(delimiter)
+    )
+    is_list = len(rows[-1]) > 3 and all(len(row) < 2 or is_value(row[0]) for row in rows)
+    if cells > (MAX_ROWS if is_list else MAX_CELLS) + 10 * PREAMBLE_ROWS:
+        raise too_large()
+
+
+def _records(text: str) -> Iterator[Record]:
+    """Numbered lines that hold anything; a quoted cell may run over several."""
     pending, start = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         if pending:
@@ -98,70 +80,78 @@ def _records(text: str) -> Iterator[tuple[int, str]]:
             pending = line
         else:
             pending = ""
-            if line.strip() and not _RULE.fullmatch(line):
+            if line[:1].isdigit() or (line.strip() and not _RULE.fullmatch(line)):
                 yield start, line
     if pending:
         raise InputError(f"line {start}: a quotation mark is never closed")
 
 
-def _without_comments(records: list[tuple[int, str]]) -> list[tuple[int, str]]:
+def _without_comments(records: list[Record]) -> tuple[list[Record], list[str]]:
     """A header behind a comment sign, as numpy.savetxt writes it, is kept if there is no other."""
-
-    def score(line: str) -> int:
-        return max(names.header_score(_split(line, mark)) for mark in "\t;|, ")
-
-    kept = [
-        (number, re.sub(r"(?<=\d) +# [^,;\t]*$", "", line) if "# " in line else line)
-        for number, line in records
-        if not _COMMENT.match(line)
-    ]
+    kept, comments = [], []
+    for number, line in records:
+        if not line[:1].isdigit() and _COMMENT.match(line):
+            comments.append(line)
+            continue
+        if "# " in line and (match := re.search(r"(?<=\d) +# [^,;\t]*$", line)):
+            comments.append(match[0])
+            line = line[: match.start()]
+        kept.append((number, line))
     first = next((index for index, (_, line) in enumerate(records) if not _COMMENT.match(line)), 0)
-    below = kept[0][1][:_SAMPLED_CHARACTERS] if kept else ""
-    if first and kept and any(is_number(cell) for mark in "\t;|, " for cell in _split(below, mark)):
+    if first and has_value(below := kept[0][1][:SAMPLED_CHARACTERS]):
         number, line = records[first - 1]
         header = line if re.match(r"#[,;\t]", line) else _COMMENT.sub("", line, count=1)
-        widths = [(len(_split(header, mark)), len(_split(below, mark))) for mark in "\t;|, "]
-        if score(header) and any(own == data > 1 for own, data in widths):
-            return [(number, header), *kept]
-    return kept
+        for mark in MARKS:
+            labels = split(header, mark)
+            if names.header_score(labels) and len(labels) == len(split(below, mark)) > 1:
+                return [(number, header), *kept], comments[: first - 1] + comments[first:]
+    return kept, comments
+
+
+def _head(text: str) -> list[Record]:
+    """The first lines, from which a long text's layout is told before all of it is split."""
+    lines = [line[:SAMPLED_CHARACTERS] for line in text[: 16 * _EXCERPT].split("\n")]
+    numbered = list(enumerate(lines[: PREAMBLE_ROWS + 20], 1))
+    return [
+        (number, line)
+        for number, line in numbered
+        if line.strip() and '"' not in line and not _COMMENT.match(line)
+    ]
 
 
 def text_grid(text: str, delimiter: str | None) -> Grid:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
-    if text.count("\n") > MAX_ROWS + PREAMBLE_ROWS or sum(map(text.count, ",;\t")) > MAX_CELLS:
-        raise InputError(
-            f"the file is beyond the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
-        )
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    delimiter = None if delimiter is None else delimiters.checked(delimiter)
+    _check_rows(text)
+    if len(text) > 2 * MAX_ROWS and (head := _head(text)):
+        lines = [line for _, line in head]
+        _check_cells(text, head, delimiters.guess(lines) if delimiter is None else delimiter)
+    text = pasted.without_latex(pasted.plain_notation(text))
+    pasted.refuse_if_cut_short(f"{text[:_EXCERPT]}0\n0{text[-_EXCERPT:]}")
     records = list(_records(text))
-    for number, line in records:
-        if len(line) > MAX_ROWS and max(map(line.count, ",;\t| ")) > MAX_ROWS:
-            raise InputError(f"line {number} is beyond the limit of {MAX_ROWS:,} values")
     if records and (declared := re.fullmatch(r'"?sep=(.)"?', records[0][1])):
-        delimiter, records = delimiter or declared[1], records[1:]
-    records = _without_comments(records)
-    if len(records) == 1:  # A list copied with its brackets, or with a sentence's full stop.
-        records = [
-            (
-                records[0][0],
-                re.sub(r"^\s*(?:c?\(|[\[{])(.*)[)\]}]\s*$", r"\1", records[0][1]).rstrip(". "),
-            )
-        ]
-    if delimiter is None:
-        delimiter = _guess_delimiter(
-            [line[:_SAMPLED_CHARACTERS] for _, line in records[: PREAMBLE_ROWS + 20]]
-        )
-    delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
-    if len(delimiter) > 1 or delimiter in ('"', "\n", "\r"):
-        raise InputError(
-            f"the delimiter must be one character, tab, space or none, not {delimiter!r}"
-        )
+        delimiter, records = declared[1] if delimiter is None else delimiter, records[1:]
+    records, comments = _without_comments(records)
+    records = pasted.plain_records(records)
+    lines = [line[:SAMPLED_CHARACTERS] for _, line in records[: PREAMBLE_ROWS + 20]]
+    guessed = delimiter is None
+    delimiter = delimiters.guess(lines) if delimiter is None else delimiter
 
-    def cells(line: str) -> list[Cell]:
-        row = _split(line, delimiter)
-        if delimiter == " " and not any(map(is_number, row)):
-            # In aligned columns a label may hold single spaces.
-            labels: list[Cell] = list(re.split(r" {2,}|\t+", line.strip()))
-            return labels if len(labels) == len(_split(records[-1][1], " ")) else row
-        return row
-
-    return collect(((number, cells(line)) for number, line in records), delimiter)
+    cut = (
+        spaced.splitter(lines)
+        if delimiter == " "
+        else functools.partial(split, delimiter=delimiter)
+    )
+    grid = collect(((number, cut(line)) for number, line in records), delimiter)
+    spaced.label_row_names(grid, dict(records[: 2 * PREAMBLE_ROWS]))
+    whole_lines = [is_value(line.strip()) for line in lines if has_value(line)]
+    rival = guessed and delimiter in (",", " ") and bool(whole_lines) and all(whole_lines)
+    ends = [
+        line.rstrip().endswith(",")
+        for line in lines
+        if has_value(line) and not delimiters.is_prose(line)
+    ]
+    continued = len(ends) > 1 and all(ends[:-1]) and (not ends[-1] or len(records) > len(lines))
+    return grid._replace(
+        remarks=tuple(comments[:1000]), may_be_one_number=rival, continued=continued
+    )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from wgjax._errors import import_extra
+from wgjax._errors import import_extra, option
 
 Tag = TypeVar("Tag")
 Tasks = Iterable[tuple[Tag, Callable[[], Any]]]
@@ -41,7 +41,7 @@ def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
     return (
         f"Dask has paused {len(paused)} of {len(workers)} for lack of memory ({used / 2**20:,.0f} "
         f"MiB in use, with a limit of {limit / 2**20:,.0f}), and compiled code cannot be spilled. "
-        "Start the workers with a higher --memory-limit, or lower --memory"
+        f"Start the workers with a higher --memory-limit, or lower {option('memory')}"
     )
 
 
@@ -88,7 +88,7 @@ class _Cluster(Executor):
             self._workers()  # A lost scheduler is the likelier cause.
             raise ConnectionError(
                 f"the cluster lost a chunk for good ({type(error).__name__}). {_RESUME}; lower "
-                "--memory if workers ran out of it"
+                f"{option('memory')} if workers ran out of it"
             ) from None
 
     def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> Any:

@@ -18,6 +18,7 @@ from wgjax._core.parameters import Params
 from wgjax._core.plan import Plan
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._host import checks
+from wgjax._host.encoding import decode
 from wgjax._host.settings import Settings
 
 _SETTINGS = ("model", "methods", "level", "quantiles", "times", "mean", "seed", "precision")
@@ -118,9 +119,11 @@ def _table(
 
 def _load(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        return tomllib.loads(decode(path.read_bytes(), None))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except InputError:
+        raise InputError(f"{path} is not text; save it as UTF-8") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 

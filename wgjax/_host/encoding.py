@@ -1,8 +1,9 @@
 """From bytes to text."""
 
 import codecs
+import re
 
-from wgjax._errors import InputError
+from wgjax._errors import InputError, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,7 +12,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_EXCERPT = 2**20
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp932", "gb18030"]
+
+
+def _with_foreign_bytes(data: bytes) -> bytes:
+    """Of a long file, the lines from the first that is not ASCII: enough to tell a code page."""
+    if len(data) <= _EXCERPT or not (first := re.search(rb"[\x80-\xff]", data)):
+        return data
+    start = data.rfind(b"\n", 0, first.start()) + 1
+    return data[start : start + _EXCERPT].rpartition(b"\n")[0] or data[start : start + _EXCERPT]
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -27,7 +37,7 @@ def _guess_encoding(data: bytes) -> str:
         from charset_normalizer import from_bytes
 
         # Digits are the same in all of these, so a wrong guess can only garble a label.
-        matches = from_bytes(data, cp_isolation=_CODE_PAGES)
+        matches = from_bytes(_with_foreign_bytes(data), cp_isolation=_CODE_PAGES)
         best = matches.best()
         western = any("cp1252" in match.could_be_from_charset for match in matches)
         return "cp1252" if western else best.encoding if best else "latin-1"
@@ -40,8 +50,10 @@ def decode(data: bytes, encoding: str | None) -> str:
         text = data.decode(encoding)
     except (UnicodeError, LookupError):
         raise InputError(
-            f"the file cannot be decoded as {encoding!r}; name its encoding with --encoding"
+            f"the file cannot be decoded as {encoding!r}; name the right {option('encoding')}"
         ) from None
     if "\0" in text:
-        raise InputError("this is neither text nor an xlsx workbook; if it is text, see --encoding")
+        raise InputError(
+            f"this is neither text nor an xlsx workbook; if it is text, see {option('encoding')}"
+        )
     return text
