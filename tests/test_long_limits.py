@@ -92,7 +92,7 @@ def test_twenty_million_values_of_the_posterior(chains, draws, precision):
 
 
 def test_five_million_rows_and_twenty_million_cells(tmp_path):
-    rng, rows = np.random.default_rng(3), 5_000_000 - 1
+    rng, rows = np.random.default_rng(3), 5_000_000
     times = np.round(100 * rng.weibull(1.5, rows) + 0.001, 6)
     status, counts = rng.integers(0, 2, rows), rng.integers(1, 399, rows)
     with (tmp_path / "large.csv").open("w") as file:

@@ -1,5 +1,4 @@
 import contextlib
-import io
 import tracemalloc
 
 import numpy as np
@@ -10,17 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.reading_support import read
 from wgjax import InputError, Plan, read_sample
+from wgjax._edges.reading import text
 
 TIMES, REMOVED = [0.19, 2.5, 950.0, 1200.5], [2, 0, 0, 1]
 CLEAN = "time,removed\n0.19,2\n2.5,0\n950,0\n1200.5,1\n"
 BODY = CLEAN.split("\n", 1)[1]
-
-
-def read(content, **options):
-    return read_sample(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
 
 
 def assert_is_the_clean_sample(sample):
@@ -243,10 +238,21 @@ def test_a_million_rows_are_read():
     assert (sample.plan.n, sample.times[-1]) == (2_000_002, 1_000_000.5)
 
 
-def test_too_many_values_are_refused():
-    for separator in " \n":
-        with pytest.raises(InputError, match="limit"):
-            read(f"1{separator}" * 5_100_000)
+@pytest.mark.parametrize(
+    ("header", "unit", "count"),
+    [
+        ("time,removed\n", "1.5,0\n", 5_000_001),
+        ("", "1.5\n\n", 5_000_001),
+        ("Lives\n", "1.5, ", 5_000_001),
+        ("", "1 2 3 4 5\n", 1_000_001),
+        ("time a b c d\n", "1 2 3 4 5\n", 4_000_001),
+    ],
+    ids=["rows", "blank lines", "one line", "wrapped", "cells"],
+)
+def test_too_much_is_refused_before_it_is_split(header, unit, count, monkeypatch):
+    monkeypatch.delattr(text, "_records")
+    with pytest.raises(InputError, match="limit"):
+        read(header + unit * count)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):

@@ -13,6 +13,7 @@ from wgjax._edges.reading.grid import (
     Cell,
     Row,
     as_text,
+    column_of,
     is_missing,
     quoted,
     row_text,
@@ -63,8 +64,7 @@ class _Above:
 
     def column(self, index: int) -> Column:
         if index not in self._columns:
-            rows = self._rows[: self._stop]
-            cells = [row[index] if index < len(row) else "" for row in rows]
+            cells = column_of(self._rows[: self._stop], index)
             if plain_numbers(cells) is None:
                 cells = list(map(without_mark, cells))
             self._columns[index] = Column(index, "", cells)
@@ -80,7 +80,7 @@ class _Above:
                 continue
             cells = self._near_cells(index)
             coded = all(re.search(r"\d", as_text(each)) for each in cells)
-            among_numbers = bool(cells) and all(map(is_number, cells)) and str(cell)[0].isalpha()
+            among_numbers = bool(cells) and all(map(is_number, cells))
             odd = (
                 among_numbers
                 or (coded and not re.search(r"\d", str(cell)))
@@ -147,7 +147,7 @@ def _is_note(row: Row, width: int, set_apart: bool) -> bool:
     return set_apart or (cells == [row[0]] and len(text.split()) > 1)
 
 
-def _is_unlabelled_summary(above: _Above, row: Row, where: str) -> bool:
+def _is_unlabelled_summary(above: _Above, row: Row, where: str, ends_the_data: bool) -> bool:
     """A datum can equal the mean or the sum of those above it by chance, so odds are weighed."""
     if any(cell != "" and not is_number(cell) for cell in row):
         return False
@@ -156,7 +156,7 @@ def _is_unlabelled_summary(above: _Above, row: Row, where: str) -> bool:
     # Without its number or its status it is no datum; but of two lists, one may just be shorter.
     lacking = map(above.column, above.lacking(row))
     if any(not above.holds_data(each.index) or is_flag_column(each) for each in lacking):
-        return True
+        return ends_the_data
     index, cell = next((index, cell) for index, cell in enumerate(row) if cell != "")
     column = above.column(index)
     values, finest = column.values, min(map(_resolution, column.cells[-200:]))
@@ -169,12 +169,12 @@ def _is_unlabelled_summary(above: _Above, row: Row, where: str) -> bool:
         out_of_order = len(values) > 4 and (np.diff(values) >= 0).all()
         evidence = 1000 if out_of_order or _resolution(cell) < finest else 1
         odds = evidence * values.std() / _resolution(cell)
-    if 50 < odds <= 1e4:
+    if (50 < odds <= 1e4) if ends_the_data else (odds > 1e4 and statistic == "mean"):
         raise InputError(
-            f"{where}: the last time, {quoted(cell)}, is the {statistic} of those above it; delete "
+            f"{where}: the time {quoted(cell)} is the {statistic} of those above it; delete "
             "the row if it is a summary, and move it up if it is a datum"
         )
-    return bool(odds > 1e4)
+    return ends_the_data and bool(odds > 1e4)
 
 
 def _starts_the_summary(above: _Above, block: list[Row], where: str, set_apart: bool) -> bool:
@@ -182,7 +182,7 @@ def _starts_the_summary(above: _Above, block: list[Row], where: str, set_apart: 
     if not labels[0]:
         rest = zip(labels[1:], block[1:], strict=True)
         following = all(label or above.matches(row, _STATISTICS) for label, row in rest)
-        return following and _is_unlabelled_summary(above, block[0], where)
+        return _is_unlabelled_summary(above, block[0], where, following)
     if not all(labels):
         return False
     words = [_is_summary_word(label[1]) for label in labels if label]
@@ -197,6 +197,9 @@ def _starts_the_summary(above: _Above, block: list[Row], where: str, set_apart: 
         return False
     if above.holds_data(index) or above.lacking(block[0]):
         return True  # It is no valid datum.
+    numbers = [above.column(at).values for at, cell in enumerate(block[0]) if is_number(cell)]
+    if words[0] and not all(each is not None and np.isfinite(each).all() for each in numbers):
+        return True  # A broken cell above is the fault to report.
     if words[0] and sum(cell != "" for cell in block[0]) <= 2:
         raise InputError(
             f"{where}: {quoted(row_text(block[0]))} is labelled as a summary, but is none of the "

@@ -34,7 +34,7 @@ def collect(numbered_rows: Iterable[tuple[int, list[Cell]]], delimiter: str | No
     grid, cells = Grid([], [], delimiter), 0
     for line, row in numbered_rows:
         cells += len(row)
-        if cells > MAX_CELLS or len(grid.rows) > MAX_ROWS + PREAMBLE_ROWS:
+        if cells > MAX_CELLS + 100 * PREAMBLE_ROWS or len(grid.rows) > MAX_ROWS + PREAMBLE_ROWS:
             raise too_large()
         while row and row[-1] == "":
             row.pop()
@@ -42,6 +42,10 @@ def collect(numbered_rows: Iterable[tuple[int, list[Cell]]], delimiter: str | No
             grid.rows.append(tuple(row))
             grid.lines.append(line)
     return grid
+
+
+def column_of(rows: Sequence[Row], index: int) -> list[Cell]:
+    return [row[index] if index < len(row) else "" for row in rows]
 
 
 def is_missing(cell: Cell) -> bool:

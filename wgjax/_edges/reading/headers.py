@@ -17,20 +17,24 @@ from wgjax._edges.reading.grid import (
 from wgjax._edges.reading.table import is_value
 from wgjax._errors import InputError
 
+_SAMPLED_CELLS = 500  # of a row, which may be a list of millions
+
 
 def _value_columns(rows: list[Row]) -> list[int]:
     """Those in which most rows of data hold a value."""
     counts = collections.Counter(
         at for row in rows for at, cell in enumerate(row) if is_value(cell) or cell == UNSAVED
     )
-    return [at for at, count in counts.items() if 2 * count > max(counts.values())]
+    most = max(counts.values(), default=0)
+    return [at for at, count in counts.items() if 2 * count > most]
 
 
 def is_units_row(row: Row) -> bool:
     cells = [cell for cell in row if cell not in ("", MERGED)]
     words = {word for cell in cells for word in names.tokens(cell)}
-    # A capital S is a suspension whose time is missing, and a dash or a ? is a missing time.
-    is_unit = words - {"s"} or "s" in cells or any(map(names.bracketed, cells))
+    # A capital S is a suspension whose time is missing, and one dash or ? is a missing time.
+    dashes = len(cells) > 1 and set(cells) == {"-"}
+    is_unit = words - {"s"} or "s" in cells or dashes or any(map(names.bracketed, cells))
     return words <= names.UNITS | {"s", "units"} and bool(is_unit or not cells)
 
 
@@ -52,7 +56,7 @@ def _is_labels(row: Row, over_values: Row) -> bool:
 
 def header_index(rows: list[Row], named: set[str]) -> int | None:
     """The row of labels that names the most, or else the last one above the data."""
-    rows = rows[: PREAMBLE_ROWS + 20]
+    rows = [row[:_SAMPLED_CELLS] for row in rows[: PREAMBLE_ROWS + 20]]
     columns = _value_columns(rows)
     cells = [[row[at] for at in columns if at < len(row) and row[at] != ""] for row in rows]
     data = [at for at, own in enumerate(cells) if own and all(map(is_value, own))]

@@ -3,7 +3,16 @@
 import itertools
 
 from wgjax._edges.reading import closing, headers, names, reshaping, turning
-from wgjax._edges.reading.grid import MERGED, Grid, Row, as_text, quoted, row_text, too_large
+from wgjax._edges.reading.grid import (
+    MERGED,
+    Grid,
+    Row,
+    as_text,
+    column_of,
+    quoted,
+    row_text,
+    too_large,
+)
 from wgjax._edges.reading.table import Column, Table
 from wgjax._errors import MAX_ROWS, InputError, option
 
@@ -68,7 +77,7 @@ def _columns(
             f"{table.where(index)} has {len(rows[index])} cells where {expected} were expected; "
             f"see {option('delimiter')} and {option('decimal')}"
         )
-    cells = [*itertools.zip_longest(*rows, fillvalue=""), *[("",) * len(rows)] * (expected - width)]
+    cells = [column_of(rows, index) for index in range(expected)]
     labels = [*header, *[""] * (expected - len(header))]
     return [Column(index, *pair) for index, pair in enumerate(zip(labels, cells, strict=True))]
 

@@ -31,6 +31,8 @@ class _Judge:
         self._table, self._roles, self._found, self._chosen = table, roles, found, chosen
 
     def doubt(self, column: Column) -> str | None:
+        if column.kind == "empty":
+            return None
         harmless = _is_harmless_by_name(column)
         if UNSAVED in column.distinct and not harmless:
             column.require_stored(self._table.where)

@@ -39,10 +39,11 @@ def is_number(cell: Cell) -> bool:
 
 def read_with(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
     """None unless every cell is a number with this decimal mark."""
-    with contextlib.suppress(TypeError, ValueError):  # The usual column, all at once.
-        text = "\n".join(cells)  # type: ignore[arg-type]
-        if not _NOT_PLAIN[mark].search(text):
-            return np.array(text.replace(",", ".").split("\n"), float)
+    with contextlib.suppress(
+        TypeError, ValueError
+    ):  # The usual column needs one search, not one a cell.
+        if not _NOT_PLAIN[mark].search("\n".join(cells)):  # type: ignore[arg-type]
+            return np.array([float(cell.replace(",", ".")) for cell in cells])  # type: ignore[union-attr]
     if not all(_fits(cell, mark) for cell in cells):
         return None
     table = _TO_PYTHON[mark]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgjax._core.plan import require_rows
 from wgjax._edges.reading import names, status, times
 from wgjax._edges.reading.grid import is_missing, quoted
 from wgjax._edges.reading.numbers import NumberReader
@@ -47,6 +48,8 @@ class RowReader:
     def __init__(self, table: Table, roles: Roles, numbers: NumberReader, chosen: set[str]) -> None:
         self._table, self._roles, self._numbers, self._chosen = table, roles, numbers, chosen
         self._times = times.read_time_column(table, roles, numbers)
+        values = self._times.values  # Checked first, since the arithmetic below sorts by them.
+        require_rows(np.isfinite(values) & (values >= 0), values, times.RULE, table.where)
 
     def _has(self, *roles: str) -> bool:
         return bool(self._roles.keys() & roles)

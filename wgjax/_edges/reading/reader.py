@@ -18,6 +18,7 @@ from wgjax._edges.reading.roles import assign_roles
 from wgjax._edges.reading.sources import open_grid
 from wgjax._edges.reading.status import Coding
 from wgjax._edges.reading.table import Column, Roles, Table, listing
+from wgjax._edges.reading.times import RULE
 from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, option
 from wgjax._host.checks import listed, whole
 from wgjax._host.samples import check_units
@@ -37,8 +38,7 @@ def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
     """A unit that left at time 0 says nothing of life."""
     idle = (found.times == 0) & (found.failed == 0)
     valid = idle | (np.isfinite(found.times) & (found.times > 0))
-    rule = "a time must be finite and above 0"
-    require_rows(valid, found.times, rule, lambda row: table.where(found.rows[row]))
+    require_rows(valid, found.times, RULE, lambda row: table.where(found.rows[row]))
     if count := (found.censored + found.removed)[idle].sum():
         table.warnings.append(f"{count:,.0f} unit(s) censored at time 0 were left out.")
     return Outcomes._make([*(column[~idle] for column in found[:-1]), found.stated])

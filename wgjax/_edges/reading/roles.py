@@ -99,4 +99,5 @@ def assign_roles(
             f"{roles[others[0]]} cannot be combined with a second list of times, "
             f"{quoted(roles['censored_times'].label)}; leave one out with {option('ignore_column')}"
         )
-    return roles, [column for column in open_columns() if column.kind != "empty"]
+    unused = [each for each in table.columns if each not in (*skipped, *roles.values())]
+    return roles, [column for column in unused if column.name or column.kind != "empty"]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wgjax._edges.reading import delimiters, names, pasted, spaced
+from wgjax._edges.reading.closing import is_total_or_mean
 from wgjax._edges.reading.delimiters import MARKS, SAMPLED_CHARACTERS, has_value, split
 from wgjax._edges.reading.grid import MAX_CELLS, PREAMBLE_ROWS, Grid, collect, too_large
 from wgjax._edges.reading.pasted import Record
@@ -26,12 +27,26 @@ _RULE = re.compile(
 _EXCERPT = 2**16
 
 
-def _count_words(text: str) -> int:
+def _count_filled_cells(text: str, delimiter: str) -> int:
     """Runs between separators, without making a string of each."""
     is_gap = np.zeros(256, bool)
-    is_gap[list(b" \t\n,;|")] = True
-    gaps = is_gap[np.frombuffer(text.encode(errors="replace"), np.uint8)]
+    is_gap[list(f" \t\n{delimiter}".encode())] = True
+    gaps = is_gap[np.frombuffer(f" {text}".encode(errors="replace"), np.uint8)]
     return int(np.count_nonzero(gaps[:-1] & ~gaps[1:]))
+
+
+def _is_title_or_total(line: str) -> bool:
+    label = re.split(r"[,;\t|]", line)[0]
+    is_text = not has_value(line) or delimiters.is_prose(line) or is_total_or_mean(label)
+    return line[:1] not in ("", "#") and is_text
+
+
+def _count_skipped_lines(text: str) -> int:
+    """Empty lines and comments."""
+    if "\n\n" not in text and "#" not in text:
+        return text.startswith("\n") + text.endswith("\n")
+    codes = np.frombuffer(f"\n{text}\n".encode(errors="replace"), np.uint8)
+    return int(np.isin(codes[1:][codes[:-1] == ord("\n")], list(b"\n#")).sum())
 
 
 def _check_rows(text: str) -> None:
@@ -39,26 +54,30 @@ def _check_rows(text: str) -> None:
     if (rows := text.count("\n") + 1) <= MAX_ROWS:
         return
     for lines in (text[:_EXCERPT].split("\n"), text[-_EXCERPT:].split("\n")[::-1]):
-        ends = enumerate(lines[:PREAMBLE_ROWS], 1)
-        rows -= max(
-            (count for count, line in ends if not has_value(line) or delimiters.is_prose(line)),
-            default=0,
-        )
-    if rows > MAX_ROWS and rows - text.count("\n\n") - text.count("\n#") > MAX_ROWS:
+        rows -= sum(map(_is_title_or_total, lines[:PREAMBLE_ROWS]))
+    if rows > MAX_ROWS and rows - _count_skipped_lines(text) > MAX_ROWS:
         raise too_large()
 
 
-def _check_cells(text: str, head: list[Record], delimiter: str) -> None:
-    if len(text) <= 2 * MAX_ROWS or not head:
+def _check_cells(text: str, delimiter: str | None) -> None:
+    """The first lines tell the layout of a long text, before all of it is split."""
+    lines = text[: 16 * _EXCERPT].split("\n")[: PREAMBLE_ROWS + 20]
+    lines = [line[:SAMPLED_CHARACTERS].replace('"', "") for line in lines if line.strip()]
+    titles = [line for line in lines if _COMMENT.match(line) or not has_value(line)]
+    data = [line for line in lines if line not in titles and not delimiters.is_prose(line)]
+    if not data:
         return
-    rows = [split(line[:SAMPLED_CHARACTERS], delimiter) for _, line in head]
-    cells = (
-        _count_words(text)
-        if delimiter == " "
-        else text.count("\n") + bool(delimiter) * text.count(delimiter)
-    )
-    is_list = len(rows[-1]) > 3 and all(len(row) < 2 or is_value(row[0]) for row in rows)
-    if cells > (MAX_ROWS if is_list else MAX_CELLS) + 10 * PREAMBLE_ROWS:
+    if delimiter is None:
+        delimiter = delimiters.guess([line for line in lines if not _COMMENT.match(line)])
+    row = split(data[0], delimiter)
+    has_header = any(len(split(title, delimiter)) == len(row) for title in titles)
+    is_list = len(row) > 3 and not has_header and all(map(is_value, row[:-1]))
+    if is_list or delimiter == " ":
+        cells = _count_filled_cells(text, delimiter)
+    else:
+        cells = text.count("\n") + (text.count(delimiter) if delimiter else 0)
+    cells -= sum(len(re.split(r"[\s,;|]+", line.strip())) for line in lines if line not in data)
+    if cells > (MAX_ROWS if is_list else MAX_CELLS):
         raise too_large()
 
 
@@ -108,24 +127,12 @@ def _without_comments(records: list[Record]) -> tuple[list[Record], list[str]]:
     return kept, comments
 
 
-def _head(text: str) -> list[Record]:
-    """The first lines, from which a long text's layout is told before all of it is split."""
-    lines = [line[:SAMPLED_CHARACTERS] for line in text[: 16 * _EXCERPT].split("\n")]
-    numbered = list(enumerate(lines[: PREAMBLE_ROWS + 20], 1))
-    return [
-        (number, line)
-        for number, line in numbered
-        if line.strip() and '"' not in line and not _COMMENT.match(line)
-    ]
-
-
 def text_grid(text: str, delimiter: str | None) -> Grid:
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     delimiter = None if delimiter is None else delimiters.checked(delimiter)
     _check_rows(text)
-    if len(text) > 2 * MAX_ROWS and (head := _head(text)):
-        lines = [line for _, line in head]
-        _check_cells(text, head, delimiters.guess(lines) if delimiter is None else delimiter)
+    if len(text) > 2 * MAX_ROWS:
+        _check_cells(text, delimiter)
     text = pasted.without_latex(pasted.plain_notation(text))
     pasted.refuse_if_cut_short(f"{text[:_EXCERPT]}0\n0{text[-_EXCERPT:]}")
     records = list(_records(text))
@@ -144,14 +151,11 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     )
     grid = collect(((number, cut(line)) for number, line in records), delimiter)
     spaced.label_row_names(grid, dict(records[: 2 * PREAMBLE_ROWS]))
-    whole_lines = [is_value(line.strip()) for line in lines if has_value(line)]
-    rival = guessed and delimiter in (",", " ") and bool(whole_lines) and all(whole_lines)
-    ends = [
-        line.rstrip().endswith(",")
-        for line in lines
-        if has_value(line) and not delimiters.is_prose(line)
-    ]
-    continued = len(ends) > 1 and all(ends[:-1]) and (not ends[-1] or len(records) > len(lines))
+    data = [line.strip() for line in lines if has_value(line)]
+    ends = [line.endswith(",") for line in data if not delimiters.is_prose(line)]
     return grid._replace(
-        remarks=tuple(comments[:1000]), may_be_one_number=rival, continued=continued
+        remarks=tuple(comments[:1000]),
+        may_be_one_number=guessed and delimiter in (",", " ") and all(map(is_value, data)),
+        # A spreadsheet's empty column puts a comma after the last line too.
+        continued=len(ends) > 1 and all(ends[:-1]) and not records[-1][1].rstrip().endswith(","),
     )

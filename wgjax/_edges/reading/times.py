@@ -13,6 +13,7 @@ from wgjax._edges.reading.status import cannot_fit
 from wgjax._edges.reading.table import Column, Roles, Table, listing, without_mark
 from wgjax._errors import InputError, option
 
+RULE = "a time must be finite and above 0"
 BEFORE_THE_END = frozenset({"entry", "start", "interval"})
 _RANGE = re.compile(
     r"[<\u2264]=? ?\d.*|[(\[]? ?\d[\d.]* ?(?:[-\u2013,;]|to) ?(?:\d[\d.]*|inf) ?[)\]]?"

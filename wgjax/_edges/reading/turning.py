@@ -71,7 +71,7 @@ def turned(grid: Grid) -> Grid:
         return grid
     spaced = grid.delimiter == " "
     parsed = [_label_and_values(row, spaced) for row in grid.rows]
-    first = next((values for _, values in parsed if values), [])
+    first = next((values for _, values in parsed if values), [])[:100]
     if 2 * sum(map(is_value, first)) <= len(first):
         return grid
     parsed = _with_rows_of_words(grid.rows, parsed, spaced)

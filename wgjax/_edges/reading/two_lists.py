@@ -88,6 +88,13 @@ def read_lists(table: Table, roles: Roles, numbers: NumberReader) -> Outcomes:
             )
         other_counts = counts
     other_rows, alive, other_size = _one_list(table, survivors, other_counts, numbers)
+    in_turns = sorted(rows + other_rows) == list(range(len(failures.cells)))
+    for column, own in ((failures, rows), (survivors, other_rows)):
+        if not in_turns and (gaps := set(range(max(own, default=0))) - set(own)):
+            raise InputError(
+                f"{table.where(min(gaps))}: a time is missing from the list "
+                f"{quoted(column.label)}; fill it in, or close the gap"
+            )
     for column, own in ((counts, rows), (other_counts, other_rows)):
         timed = {*rows, *other_rows} if counts is other_counts else {*own}
         for row, cell in enumerate(column.cells if column else ()):
