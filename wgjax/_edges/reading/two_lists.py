@@ -95,9 +95,9 @@ def read_lists(table: Table, roles: Roles, numbers: NumberReader) -> Outcomes:
                 f"{table.where(min(gaps))}: a time is missing from the list "
                 f"{quoted(column.label)}; fill it in, or close the gap"
             )
-    for column, own in ((counts, rows), (other_counts, other_rows)):
+    for sizes, own in ((counts, rows), (other_counts, other_rows)):
         timed = {*rows, *other_rows} if counts is other_counts else {*own}
-        for row, cell in enumerate(column.cells if column else ()):
+        for row, cell in enumerate(sizes.cells if sizes else ()):
             if row not in timed and not is_missing(cell) and cell not in ("0", 0.0):
                 raise InputError(f"{table.where(row)}: the count {quoted(cell)} has no time")
     is_failure = np.append(~failed.marked, np.zeros(len(other_rows)))
