@@ -216,6 +216,14 @@ FORMS = {
         "Breakdown times at 30 kV\n14, 39, 62, 118, 175,\n260, 341, 497.",
     ),
     "an unsorted list": (COMPLETE, "Table 1. Lives of 8 seals\n62 497 14 260 118\n341 39 175"),
+    "a pair out of order": (
+        tally(range(1, 13), [1] * 12, [0] * 12),
+        "1 2 3 4 5\n6 8 7 9 10\n11 12",
+    ),
+    "three digits each": (
+        tally(range(101, 111), [1] * 10, [0] * 10),
+        "Lives\n101 102 103 104\n105 106 107 108\n109 110",
+    ),
     "a sentence": (COMPLETE, "Data: 14, 39, 62, 118, 175, 260, 341 and 497."),
     "powers of ten": (
         COMPLETE,

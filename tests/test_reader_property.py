@@ -1,6 +1,7 @@
 """A known sample, written in random layouts and in made-up words, is read right or refused."""
 
 import collections
+import contextlib
 import random
 
 import pytest
@@ -149,6 +150,35 @@ def random_file(rng, foreign):
         for line in lines
     ]
     return "\n".join(title + text), sample
+
+
+def test_a_list_in_any_order_and_width_is_read_or_refused():
+    rng, read = random.Random(0), 0
+    for _ in range(500):
+        decimals, width = rng.choice([0, 1, 2]), rng.randint(4, 12)
+        times = [
+            round(1 + rng.weibullvariate(90, 1.2), decimals) for _ in range(rng.randint(9, 80))
+        ]
+        cells = [f"{time:g}" for time in (sorted(times) if rng.random() < 0.5 else times)]
+        lines = (" ".join(cells[at : at + width]) for at in range(0, len(cells), width))
+        with contextlib.suppress(InputError):
+            assert units("\n".join(lines)) == tally(times, [1] * len(times), [0] * len(times))
+            read += 1
+    assert read > 475
+
+
+def test_a_table_without_labels_is_not_taken_for_a_list():
+    rng = random.Random(1)
+    for _ in range(500):
+        size = rng.randint(6, 15)
+        times = [round(1 + rng.weibullvariate(90, 1.2), 1) for _ in range(size)]
+        others = [range(1, size + 1)] + [
+            rng.choices(values, k=size) for values in ([1, 2], [1, 1, 2, 3], [26, 30, 34])
+        ]
+        columns = [times, *rng.sample(others, rng.randint(1, 4))]
+        lines = columns if rng.random() < 0.5 else zip(*columns, strict=True)
+        with pytest.raises(InputError):
+            units("\n".join(" ".join(map(str, line)) for line in lines))
 
 
 def outcomes(foreign, seeds):

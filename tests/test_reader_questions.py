@@ -274,6 +274,12 @@ def test_the_advice_leads_to_the_sample(name):
         ("Failures,Suspensions\n14,39\n,175\n118,341\n260,", "row 2.*missing from the list"),
         (table("Hours", TIMES, foot="188.25\n163.2"), "mean of those above"),
         (table("Unit,Hours", range(1, 9), ["n/a", *TIMES[1:]], foot="Mean,188.25"), "row 1.*'n/a'"),
+        ("14 62 118 260 497\n39 175 341", "rows of numbers have no labels"),
+        ("14 39 62 118\n1 1 2 1\n175 260 341 497\n1 3 1 1\n520 600\n1 4", "2 cells where 4"),
+        (table("", range(101, 109), TIMES, [150, 170] * 4, [3.1, 3.3] * 4), "no header"),
+        ("time 14 39 62 118\nfailures 2 1 3 1\nsuspensions 2 1", "block 1"),
+        (table("time,status", TIMES, either("Failed", "Failed (suspended)")), "cannot tell"),
+        ("Lives of the seals\n101 102 103\n104 105 106\n107", "could be one number"),
         ("1 400 3 900 6 200 11 800", "thousands"),
         ("14 1, 39 2, 62 1", "pairs"),
         ("x 14 39 62\nR 0 2\nx 118 175\nR 0 1 0", "block 1"),
@@ -310,6 +316,19 @@ def test_refusals_name_their_cause(content, cause):
 def test_naming_a_column_does_not_settle_its_coding(options, cause):
     with pytest.raises(InputError, match=cause):
         read(R_STATUS, **options)
+
+
+@pytest.mark.parametrize(
+    ("cells", "coding"),
+    [
+        (either("A-", "A+"), {"failed_values": "a-"}),
+        (either("seal", "ran on, unharmed"), {"censored_values": "ran on, unharmed"}),
+        (either("2.0", "1.0"), {"failed_values": [2, 3], "censored_values": 1}),
+        (either("x", ""), {"censored_values": "blank"}),
+    ],
+)
+def test_values_are_named_as_they_are_spelt(cells, coding):
+    assert units(table("time;result", TIMES, cells, between=";"), **coding) == CENSORED
 
 
 def test_the_command_advises_in_flags_and_python_in_arguments():

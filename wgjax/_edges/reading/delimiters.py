@@ -66,8 +66,8 @@ def is_prose(line: str) -> bool:
 def _one_number_or_two(line: str, delimiter: str) -> InputError:
     return InputError(
         f"{line.strip()[:30]!r} could be one number, with a decimal comma or a thousands "
-        f"separator, or two columns: pass {option('delimiter', 'none')} for one number, or "
-        f"{option('delimiter', 'space' if delimiter == ' ' else delimiter)} for two"
+        f"separator, or several: pass {option('delimiter', 'none')} for one number, or "
+        f"{option('delimiter', 'space' if delimiter == ' ' else delimiter)} for several"
     )
 
 
@@ -102,6 +102,13 @@ def _one_number_a_line(data: list[str], header: str, names_two: bool) -> str:
     if not header and 2 * sum("," in line for line in bare) > len(data[-20:]):
         raise _one_number_or_two(data[0], ",")
     labels, widths = split(header, " "), {len(split(line, " ")) for line in bare}
+    groups = [cell for line in bare for cell in split(line, " ")]
+    if (
+        len(groups) > max(len(bare), 4)
+        and all(re.fullmatch(r"[1-9]\d\d", str(each)) for each in groups)
+        and len(labels) != 1
+    ):
+        raise _one_number_or_two(data[0], " ")  # 101 102 103 may be a list that wraps.
     if len(widths) != 1 or widths == {1} or not all(map(is_number, bare)):
         return NONE
     if header and widths != {len(labels)}:
@@ -130,11 +137,17 @@ def guess(lines: list[str]) -> str:
         if 2 * sum(cut) > len(cut) or (mark in header.strip() and mark in data[0]):
             return mark
     by_comma, by_space = split(re.sub(r"\(.*?\)|\[.*?\]", "", header), ","), split(header, " ")
-    # If "4 118" is one number, "1 14" is none, and so both are two.
-    pairs = [
-        line for line in data if _values(line, " ") == [True, True] and not is_value(line.strip())
+    # If "4 118" is one number, "1 14" is none, and so both are two. Four groups are a list.
+    several = [
+        line
+        for line in data
+        if len(cells := _values(line, " ")) > 1
+        and all(cells)
+        and (len(cells) > 3 or not is_value(line.strip()))
     ]
-    one_number = most(lambda line: _values(line, NONE) == [True]) and len(pairs) < 2
+    one_number = most(lambda line: _values(line, NONE) == [True]) and len(several) < min(
+        2, len(data)
+    )
     both_known = all(names.time_rank(label) or names.role_of(label) for label in by_comma)
     if len(by_comma) > 1 and (most(lambda line: "," in line) or (both_known and "," in data[0])):
         if one_number and ", " in header and "".join(names.tokens(by_comma[-1])) in names.UNITS:

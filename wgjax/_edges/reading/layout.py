@@ -2,7 +2,7 @@
 
 import itertools
 
-from wgjax._edges.reading import closing, headers, names, reshaping, turning
+from wgjax._edges.reading import closing, headers, names, reshaping, turning, wrapping
 from wgjax._edges.reading.grid import (
     MERGED,
     Grid,
@@ -99,7 +99,7 @@ def find_table(grid: Grid, named: set[str], ignored: set[str]) -> Table:
     if not any(name.isdecimal() for name in named):
         header, rows, lines = reshaping.stacked(header, rows, lines)
     if not (header or named) and width > 1 and grid.has_header is None:
-        if cells := reshaping.as_one_list(rows, grid.continued):
+        if cells := wrapping.as_one_list(rows, grid.continued):
             lines = [line for line, row in zip(lines, rows, strict=True) for _ in row]
             rows = [(cell,) for cell in cells]
         elif len(rows) <= 3 < width:

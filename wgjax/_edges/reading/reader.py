@@ -9,7 +9,6 @@ import numpy as np
 from wgjax._core.plan import Plan, check_group_size, require_rows
 from wgjax._core.sample import Sample, TableSource
 from wgjax._edges.reading import leftovers, two_lists
-from wgjax._edges.reading.grid import Cell
 from wgjax._edges.reading.layout import find_table
 from wgjax._edges.reading.numbers import NumberReader
 from wgjax._edges.reading.outcomes import Outcomes, RowReader
@@ -28,10 +27,6 @@ Choice = str | int | None  # a name, or a number from 1
 
 def _lower_case(choices: Iterable[str | int]) -> set[str]:
     return {str(choice).casefold() for choice in choices}
-
-
-def _values(given: Any) -> list[Cell]:
-    return [word.strip() for value in listed(given) for word in str(value).split(",")]
 
 
 def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
@@ -168,7 +163,7 @@ def read_sample(
     }
     named = {role: column for role, column in given.items() if column is not None}
     ignored = listed(ignore_column)
-    coding = Coding(_values(failed_values), _values(censored_values))
+    coding = Coding(*([*map(str, listed(each))] for each in (failed_values, censored_values)))
     chosen = {*named, *["plan"] * (plan is not None), *["status"] * bool(coding)}
 
     grid, name = open_grid(source, sheet, delimiter, encoding)

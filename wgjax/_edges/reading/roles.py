@@ -32,8 +32,7 @@ def _is_a_total(column: Column, table: Table) -> bool:
 
 
 def _column_with_the_values(columns: list[Column], coding: status.Coding) -> Column:
-    wanted = set(map(status.word, (*coding.failed, *coding.censored)))
-    holding = [each for each in columns if wanted & set(map(status.word, each.distinct[:100]))]
+    holding = list(filter(coding.occurs_in, columns))
     by_name = [each for each in holding if names.role_of(each.name) in (*_OUTCOMES, "doubtful")]
     if len(by_name or holding) != 1:
         raise InputError(f"name the column that has those values with {option('status_column')}")

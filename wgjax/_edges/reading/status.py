@@ -51,17 +51,42 @@ def cannot_fit(what: str) -> str:
 class Coding(NamedTuple):
     """The values that the user says mean failed, and censored."""
 
-    failed: Sequence[Cell] = ()
-    censored: Sequence[Cell] = ()
+    failed: Sequence[str] = ()
+    censored: Sequence[str] = ()
 
     def __bool__(self) -> bool:
         return bool(self.failed or self.censored)
+
+    def spellings(self, column: Column) -> tuple[set[str], set[str]]:
+        """Commas separate values, unless the column has such a value."""
+        present = set(map(_spelling, column.distinct[:1000]))
+        failed, censored = (
+            {
+                _spelling(part.strip())
+                for value in values
+                for part in ([value] if _spelling(value) in present else value.split(","))
+            }
+            for values in self
+        )
+        return failed, censored
+
+    def occurs_in(self, column: Column) -> bool:
+        return not set(map(_spelling, column.distinct[:100])).isdisjoint(
+            set.union(*self.spellings(column))
+        )
 
 
 def word(cell: Cell) -> str:
     if is_number(cell) and (value := plain_numbers([cell])) is not None:
         return "" if is_missing(cell) else as_text(value[0])
+    if speaks_of_survivors(names.bracketed(cell)):  # "Failed (seal)" failed, but this need not.
+        return _speech(cell)
     return "".join(names.tokens(cell)) or as_text(cell)
+
+
+def _spelling(cell: Cell) -> str:
+    """As a user would type the cell: A+ is not A-, but 1.0 is 1."""
+    return (word(cell) if is_number(cell) else " ".join(str(cell).casefold().split())) or "blank"
 
 
 def _speech(text: Cell) -> str:
@@ -120,7 +145,9 @@ def explains_itself(column: Column) -> bool:
 def coding_advice(table: Table, column: Column) -> str:
     """Both ways to say what the values mean, with a suggestion where the words give one."""
     survivors = [cell for cell, failed in hints(column, sure=False).items() if not failed]
-    suggestion = ",".join(map(as_text, survivors)) if 0 < len(survivors) < 5 else ...
+    texts = list(map(as_text, survivors))
+    typeable = len(texts) == 1 or (0 < len(texts) < 5 and not any("," in each for each in texts))
+    suggestion = ",".join(texts) if typeable and len(",".join(texts)) < 80 else ...
     return (
         f"{table.offer('status', column)} with "
         f"{option('censored_values', suggestion)} or {option('failed_values', ...)}"
@@ -128,8 +155,8 @@ def coding_advice(table: Table, column: Column) -> str:
 
 
 def _by_the_users_coding(table: Table, column: Column, coding: Coding) -> dict[Cell, bool | None]:
-    words = {cell: word(cell) or "blank" for cell in column.distinct}
-    failed, censored = ({word(cell) or "blank" for cell in cells} for cells in coding)
+    words = {cell: _spelling(cell) for cell in column.distinct}
+    failed, censored = coding.spellings(column)
     if both := failed & censored:
         raise InputError(f"{quoted(min(both))} is listed as both failed and censored")
     if failed and censored:

@@ -23,6 +23,10 @@ def without_mark(cell: Cell) -> Cell:
     return match[1] or match[2] if match else cell
 
 
+def times_in(cells: Sequence[Cell]) -> np.ndarray | None:
+    return plain_numbers([without_mark(cell) for cell in cells])
+
+
 def kind_of(cell: Cell) -> str:
     if is_number(without_mark(cell)):
         return "number"

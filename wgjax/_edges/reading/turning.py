@@ -8,13 +8,11 @@ from wgjax._edges.reading.table import is_value
 from wgjax._errors import InputError
 
 _MOST_ROWS = 1000
+_Piece = tuple[str, list[Cell]]  # a label, which may be empty, and the values after it
 
 
 def _names_a_row(label: str) -> bool:
     return bool(names.time_rank(label) or names.role_of(label))
-
-
-_Piece = tuple[str, list[Cell]]  # a label, which may be empty, and the values after it
 
 
 def _label_and_values(row: Row, spaced: bool) -> _Piece:
@@ -25,32 +23,35 @@ def _label_and_values(row: Row, spaced: bool) -> _Piece:
     return row_text(cells[:words]).rstrip(":="), cells[words:]
 
 
+def _as_row_of_words(row: Row, size: int, spaced: bool) -> _Piece | None:
+    """Such as `status F S F`, beside a row of `size` values."""
+    label, words = row_text(row[:-size]).rstrip(":="), list(row[-size:])
+    has_long_label = spaced and len(row) > size and len({*words}) < size - 1
+    return (label, words) if label and (len(row) == size + 1 or has_long_label) else None
+
+
 def _with_rows_of_words(rows: list[Row], parsed: list[_Piece], spaced: bool) -> list[_Piece]:
-    """A row such as `status F S F` has as many words after its label as a neighbour has values."""
-    found, valued = (
-        list(parsed),
-        [at for at, (label, values) in enumerate(parsed) if label and values],
-    )
+    found, firsts = list(parsed), [row_text(row[:1]) for row in rows]
+    sizes = {at: len(values) for at, (label, values) in enumerate(parsed) if label and values}
     for at, row in enumerate(rows):
-        if parsed[at][1] or not valued:
+        if parsed[at][1]:
             continue
-        near = [
-            max((i for i in valued if i < at), default=None),
-            min((i for i in valued if i > at), default=None),
-        ]
-        for size in (len(parsed[i][1]) for i in near if i is not None):
-            label, words = row_text(row[:-size]).rstrip(":="), list(row[-size:])
-            is_a_row = len(row) == size + 1 or (
-                spaced and len(row) > size and len({*words}) < size - 1
-            )
+        above = [size for index, size in sizes.items() if index < at][-1:]
+        below = [size for index, size in sizes.items() if index > at][:1]
+        for label, words in filter(None, (_as_row_of_words(row, n, spaced) for n in above + below)):
             # Above all the values, it may as well be an ordinary header.
             is_header = names.header_score(words) or label in words
-            recurs = any(label == row_text(other[:1]) for other in rows[at + 1 :])
-            plausible = near[0] is not None or (not is_header and (len({*words}) < size or recurs))
-            if label and (is_a_row or (not spaced and 1 < len(row) <= size)) and plausible:
+            repeats = len({*words}) < len(words) or label in firsts[at + 1 :]
+            if above or (repeats and not is_header):
                 found[at] = (label, words)
                 break
     return found
+
+
+def _has_a_header(above: Row, pieces: list[_Piece]) -> bool:
+    """Whether these are rows that start with a name, under a header that names the times."""
+    ranks = [names.time_rank(label) for label, _ in pieces]
+    return ranks[0] <= 1 and names.header_score(above) >= max(ranks) - 1
 
 
 def _is_turned(grid: Grid, pieces: list[_Piece], labels_stand_alone: bool) -> bool:
@@ -85,15 +86,12 @@ def turned(grid: Grid) -> Grid:
         start -= 1
     elif len(parsed[start][1]) < 2:
         return grid
-    elif len(above) == len(grid.rows[start]) and not (
-        names.time_rank(parsed[start][0]) > 1
-        or names.header_score(above)
-        < max(names.time_rank(label) for label, _ in parsed[start:stop]) - 1
-    ):
-        return grid  # rows that start with a name, under a header
-    elif len(above) == len(grid.rows[start]) > 2 and not spaced:
-        start -= 1  # names of the units
-        parsed[start] = as_text(above[0]) or "unit", list(above[1:])
+    elif len(above) == len(grid.rows[start]):
+        if _has_a_header(above, parsed[start:stop]):
+            return grid
+        if not spaced:
+            start -= 1  # names of the units
+            parsed[start] = as_text(above[0]) or "unit", list(above[1:])
 
     pieces: list[_Piece] = []
     for label, values in parsed[start:stop]:
@@ -105,7 +103,9 @@ def turned(grid: Grid) -> Grid:
     columns: dict[str, list[Cell]] = {}
     for label, values in pieces:
         columns.setdefault(label, []).extend(values)
-    if len(pieces) > len(columns) > 1:
+    # Spaces cannot show which cell of a short row is empty; only lists may differ in length.
+    are_lists = all(names.topics(label) & {"failure", "survival"} for label in columns)
+    if len(pieces) > len(columns) > 1 or (spaced and not are_lists):
         _check_blocks(pieces, list(columns))
     body = itertools.zip_longest(*columns.values(), fillvalue="")
     outside = map(row_text, (*grid.rows[:start], *grid.rows[stop:]))
@@ -114,7 +114,7 @@ def turned(grid: Grid) -> Grid:
     )
 
 
-def _check_blocks(pieces: list[tuple[str, list[Cell]]], labels: list[str]) -> None:
+def _check_blocks(pieces: list[_Piece], labels: list[str]) -> None:
     for start in range(0, len(pieces), len(labels)):
         block = pieces[start : start + len(labels)]
         if [label for label, _ in block] != labels or len({len(own) for _, own in block}) > 1:
