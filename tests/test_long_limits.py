@@ -1,6 +1,7 @@
 """The largest sizes that the manual allows, against independent answers: `make test-limits`."""
 
 import itertools
+import zipfile
 
 import numpy as np
 import pytest
@@ -107,6 +108,13 @@ def test_five_million_rows_and_twenty_million_cells(tmp_path):
     assert analysis.fit.params.alpha == pytest.approx(weibull.shapes(*data), rel=1e-9)
     expected = weibull.shape_interval(3.841459, *data)
     assert_allclose(analysis.interval("alpha"), expected, atol=1e-3 * np.ptp(expected))
+
+
+def test_a_workbook_that_unpacks_past_its_limit(tmp_path):
+    with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", bytes(2**30 + 1))
+    with pytest.raises(wgjax.InputError, match="limit of 1024 MiB"):
+        wgjax.read_sample(tmp_path / "large.xlsx")
 
 
 def test_a_plan_of_five_million_failures():

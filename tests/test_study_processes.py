@@ -81,8 +81,8 @@ def cluster(tmp_path_factory, study_file, tmp_path):
     file = tmp_path_factory.mktemp("cluster") / "scheduler.json"
     with contextlib.ExitStack() as stack:
 
-        def start(*arguments):
-            return stack.enter_context(started(*arguments))
+        def start(*arguments, env=None):
+            return stack.enter_context(started(*arguments, env=env))
 
         scheduler = start(
             "distributed.cli.dask_scheduler", *LOCAL, "--port", 0, "--scheduler-file", file
@@ -120,6 +120,14 @@ def test_paused_workers_are_explained_and_not_waited_for(cluster):
     assert result.returncode == 1 and "waiting" in waiting and "resumes" in last
     for line in (waiting, last):
         assert all(words in line for words in ("paused 1 of 1", "limit of 200", "--memory-limit"))
+
+
+def test_a_worker_with_another_release_is_named(cluster, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("elsewhere")
+    (elsewhere / "wgjax.py").write_text("__version__ = '0.0.1'")
+    cluster.add_worker(env={"PYTHONPATH": str(elsewhere), "PYTHONSAFEPATH": "1"})
+    result = command(*cluster.study)
+    assert result.returncode == 2 and "does not run wgjax" in result.stderr.splitlines()[-1]
 
 
 def test_a_dead_scheduler_is_one_line(cluster, tmp_path):

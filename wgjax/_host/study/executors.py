@@ -1,8 +1,10 @@
 """Who computes: this process, or the workers of a Dask scheduler."""
 
 import contextlib
+import importlib
 import itertools
 import logging
+import pickle
 import queue
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -10,6 +12,7 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from wgjax._errors import import_extra, option
+from wgjax._version import __version__
 
 Tag = TypeVar("Tag")
 Tasks = Iterable[tuple[Tag, Callable[[], Any]]]
@@ -43,6 +46,18 @@ def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
         f"MiB in use, with a limit of {limit / 2**20:,.0f}), and compiled code cannot be spilled. "
         f"Start the workers with a higher --memory-limit, or lower {option('memory')}"
     )
+
+
+def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
+    """A task that any Python can unpack. Dask's workers die silently on one that they cannot."""
+    content, version = pickle.dumps(task), __version__
+
+    def run() -> Any:  # Being local, it travels as code and not as a name in wgjax.
+        if importlib.import_module("wgjax").__version__ != version:
+            raise ImportError(f"a worker does not run wgjax {version}; install it there")
+        return pickle.loads(content)()
+
+    return run
 
 
 def _are_stuck(workers: list[dict[str, Any]]) -> bool:
@@ -88,7 +103,7 @@ class _Cluster(Executor):
             self._workers()  # A lost scheduler is the likelier cause.
             raise ConnectionError(
                 f"the cluster lost a chunk for good ({type(error).__name__}). {_RESUME}; lower "
-                f"{option('memory')} if workers ran out of it"
+                f"{option('memory')}, or raise the workers' --memory-limit, if they ran out"
             ) from None
 
     def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> Any:
@@ -118,8 +133,9 @@ class _Cluster(Executor):
             for tag, task in itertools.islice(
                 waiting, max(2 * self.workers() + 2 - len(running), 0)
             ):
+                sealed = _sealed(task)
                 with self._talking():
-                    future = self._client.submit(task, pure=False)
+                    future = self._client.submit(sealed, pure=False)
                 running[future] = tag
                 future.add_done_callback(finished.put)
 
