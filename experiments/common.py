@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from wgjax._edges.tables import TextTable, markdown
+from wgjax._display.tables import TextTable, markdown
 
 HERE = Path(__file__).parent
 DATA = HERE / "data"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments.common import PARAMETERS, read_csv, table
-from wgjax._edges import style
+from wgjax._display import style
 
 QUANTITIES = (*PARAMETERS, "quantile(0.1)")
 METHODS = (

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import wgjax
 from experiments.common import DATA, PARAMETERS, read_csv, table
-from wgjax._edges.cli import process
+from wgjax._cli import process
 
 SETTINGS: dict[str, Any] = {"prior": (1.5, 1, 2, 1), "quantiles": (), "mean": False, "seed": 1}
 # The 2015 paper's 1/p prior needs a lower bound to have a posterior at all.

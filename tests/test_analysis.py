@@ -13,8 +13,8 @@ from tests.reference import dense_search, formulas, weibull
 from tests.reference.quadrature import midpoints, posterior_grid
 from tests.support import EXPECTED, FLUID, PAPER, PAPER_PRIOR, assert_share, columns, load
 from wgjax import InputError, Params, Plan, Sample, plots
-from wgjax._edges.style import new_figure
-from wgjax._host import inference
+from wgjax._display.style import new_figure
+from wgjax._tasks.analyze import inference
 
 # One shape of request for the whole file, so that it compiles once.
 OPTIONS = {"quantiles": [0.1], "times": [0.2], "prior": PAPER_PRIOR}

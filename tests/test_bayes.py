@@ -9,7 +9,7 @@ import wgjax
 from tests.reference.quadrature import midpoints, moments, posterior_grid
 from tests.support import FLUID, PAPER, PAPER_PRIOR, columns, load, pad
 from wgjax import Sample
-from wgjax._core.diagnostics import mixing
+from wgjax._bayes.diagnostics import mixing
 
 KEY = jax.random.key(0)
 ALPHAS, BETAS, PS = midpoints(0, 4.5, 70), np.geomspace(2e-4, 40, 150), midpoints(0, 1, 60)

@@ -10,7 +10,7 @@ import wgjax
 from tests.reference import dense_search, formulas
 from tests.support import FLUID, PAPER, columns, load, pad
 from wgjax import Sample, Status
-from wgjax._core import order_statistics
+from wgjax._numerics import order_statistics
 
 KEY = jax.random.key(0)
 

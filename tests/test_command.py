@@ -101,7 +101,7 @@ def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
     assert (tmp_path / "wgjax/py.typed").exists() and (
-        tmp_path / "wgjax/_edges/templates/report.html"
+        tmp_path / "wgjax/_display/templates/report.html"
     ).exists()
     result = command(
         "fit", path(PAPER), *QUICK, cwd=tmp_path, env={"PYTHONPATH": os.fspath(tmp_path)}

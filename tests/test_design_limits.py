@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import wgjax
 from tests.reference import formulas
 from wgjax import Params, Plan
-from wgjax._host import designing
+from wgjax._tasks.design import best_plan
 
 SIZES = [(90, 45), (240, 24), (1000, 100), (1000, 990)]
 TESTS = 4000
@@ -88,12 +88,12 @@ def test_criteria_keep_their_digits_with_a_billion_units():
 
 
 def test_weights_that_do_not_add_up_are_an_error(monkeypatch):
-    right = designing.plan_expectations
+    right = best_plan.plan_expectations
 
     def with_too_few_groups(removals, information, times):
         return right(removals, information[:3], times[:3])
 
-    monkeypatch.setattr(designing, "plan_expectations", with_too_few_groups)
+    monkeypatch.setattr(best_plan, "plan_expectations", with_too_few_groups)
     with pytest.raises(ArithmeticError, match="failed its own check"):
         wgjax.design(12, 5, Params(1, 1, 0.5))
 

@@ -5,7 +5,7 @@ import numpy as np
 
 import wgjax
 from tests.support import ROOT
-from wgjax._host.study.spec import read_spec
+from wgjax._tasks.study.spec import read_spec
 
 
 def snippets(page, language):

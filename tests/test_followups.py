@@ -11,10 +11,10 @@ import wgjax
 from tests.reference import dense_search, formulas
 from tests.support import FLUID, PAPER, assert_share, columns, keys, load, simulate_many
 from wgjax import Coordinates, InputError, Params, Plan, Sample
-from wgjax._core.goodness import distances
-from wgjax._core.models import WEIBULL_GEOMETRIC
-from wgjax._core.sample import to_log_sample
-from wgjax._host.checking import _censoring_limits
+from wgjax._data.sample import to_log_sample
+from wgjax._families.models import WEIBULL_GEOMETRIC
+from wgjax._fitting.goodness import distances
+from wgjax._tasks.check import _censoring_limits
 
 WEIBULL = Coordinates(1.5, np.log(0.5), 1.0)
 REMOVALS = [2, 0, 1, 0, 0, 3, 0, 0, 1, 0, 0, 2]

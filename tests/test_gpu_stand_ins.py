@@ -10,11 +10,11 @@ import pytest
 import wgjax
 from tests.support import PAPER, ROOT, assert_one_line_error, command, load, patched_command
 from wgjax import plots
-from wgjax._core import tiling
-from wgjax._edges.style import new_figure
-from wgjax._host import runtime
-from wgjax._host.study import chunks, replication
-from wgjax._host.study.spec import read_spec
+from wgjax._display.style import new_figure
+from wgjax._numerics import tiling
+from wgjax._runtime import kernels
+from wgjax._tasks.study import chunks, replication
+from wgjax._tasks.study.spec import read_spec
 
 GPU = {"platform": "gpu", "count": 1}
 STUDY = {"replications": 5000, "plans": ["1*30"], "truth": {"alpha": 0.5, "beta": 1.5, "p": 0.5}}
@@ -67,7 +67,7 @@ def test_falling_back_to_the_cpu_is_said_in_one_line(tmp_path):
 
 def test_running_out_of_device_memory_is_one_line(tmp_path):
     greedy = (
-        "import jax; from wgjax._host.study import chunks\n"
+        "import jax; from wgjax._tasks.study import chunks\n"
         "chunks.cell_inputs = lambda *_: jax.numpy.ones(2**55).block_until_ready()"
     )
     result = patched_command(greedy, "study", ROOT / "experiments/paper.toml", "--out", tmp_path)
@@ -88,7 +88,7 @@ def test_preallocation_is_off_unless_the_user_chose(monkeypatch):
 def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
     def run():
         as_on_a_gpu = (
-            "import jax; from wgjax._core import tiling\n"
+            "import jax; from wgjax._numerics import tiling\n"
             "tiling.current_platform = lambda: 'cpu'; jax.default_backend = lambda: 'gpu'"
         )
         return patched_command(as_on_a_gpu, *SIMULATE, env={"WGJAX_CACHE": str(tmp_path)})
@@ -103,13 +103,13 @@ def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
 
 
 def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
-    find = runtime.find_devices
+    find = kernels.find_devices
 
     def only_by_choice(kind=None):
         assert kind == "cpu" or jax.default_device.value is not None, "used the default device"
         return find(kind)
 
-    monkeypatch.setattr(runtime, "find_devices", only_by_choice)
+    monkeypatch.setattr(kernels, "find_devices", only_by_choice)
     analysis = wgjax.analyze(load(PAPER), "weibull", methods="wald", device="cpu")
     for plot in (plots.survival, plots.weibull_probability, plots.hazard):
         assert plot(analysis, new_figure(4, 3).subplots()).lines

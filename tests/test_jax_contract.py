@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import graphlib
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ import pytest
 import wgjax
 from tests.reference import formulas
 from tests.support import FLUID, PAPER, ROOT, columns, keys, load, pad
-from wgjax._core import tiling
+from wgjax._numerics import tiling
 
 ESTIMATORS = {
     "fit": lambda key, sample: wgjax.fit_mle(sample),
@@ -125,11 +126,23 @@ assert not {"matplotlib", "pandas", "distributed", "arviz", "openpyxl"} & set(sy
     assert result.returncode == 0, result.stderr
 
 
-@pytest.mark.parametrize(
-    ("layer", "above"), [("_core", ("_host", "_edges")), ("_host", ("_edges",))]
-)
-def test_imports_point_down(layer, above):
-    for file in (ROOT / "wgjax" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not any(name in ast.unparse(node) for name in above), file
+PURE = ["_numerics", "_data", "_families", "_fitting", "_intervals", "_bayes"]
+LAYERS = [*PURE, "_runtime", "_tasks", "_reading", "_display", "_api", "_cli"]
+
+
+def imports_of(file):
+    """The modules of wgjax that a file imports, at its top or within a function."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("wgjax"):
+            for name in (node.module, *(f"{node.module}.{each.name}" for each in node.names)):
+                if (target := ROOT / f"{name.replace('.', '/')}.py").exists():
+                    yield target
+
+
+def test_imports_point_down_and_form_no_circle():
+    graph = {file: set(imports_of(file)) for file in (ROOT / "wgjax").rglob("*.py")}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+    for level, layer in enumerate(LAYERS):
+        for file in (ROOT / "wgjax" / layer).rglob("*.py"):
+            used = {each.relative_to(ROOT).parts[1] for each in graph[file]}
+            assert not used & set(LAYERS[level + 1 :]), file

@@ -7,7 +7,7 @@ import wgjax
 from tests.reference import formulas
 from tests.support import PAPER, columns, load, pad
 from wgjax import Params
-from wgjax._core import fast_terms, standard_form
+from wgjax._families.weibull_geometric import fast_terms, standard_form
 
 value_and_score = jax.jit(jax.value_and_grad(wgjax.log_likelihood))
 

@@ -13,7 +13,7 @@ import wgjax
 from tests.reference import formulas, weibull
 from tests.support import PAPER, PAPER_PRIOR, columns, load, pad
 from wgjax import Coordinates, InputError, Params, Plan, Sample
-from wgjax._host import kernel_cache
+from wgjax._runtime import kernel_cache
 
 OPTIONS = {"quantiles": [0.1], "times": [0.2], "prior": PAPER_PRIOR}  # as in test_analysis
 STUDY = {"replications": 40, "plans": ["5, 0*9"], "truth": {"alpha": 0.5, "beta": 1.5, "p": 0.5}}

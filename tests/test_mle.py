@@ -12,10 +12,11 @@ import wgjax
 from tests.reference import dense_search, formulas
 from tests.support import EXPECTED, FLUID, PAPER, columns, keys, load, pad
 from wgjax import Params, Sample, Status
-from wgjax._core import lbfgs, search
-from wgjax._core.likelihood import standardize
-from wgjax._core.models import MODELS
-from wgjax._core.sample import to_log_sample
+from wgjax._data.sample import to_log_sample
+from wgjax._families.models import MODELS
+from wgjax._families.weibull_geometric import search
+from wgjax._fitting import second_pass
+from wgjax._fitting.likelihood import standardize
 
 fit_many = jax.jit(jax.vmap(wgjax.fit_mle))
 
@@ -121,7 +122,7 @@ def test_lbfgs_reaches_the_maximum_without_newton():
         start = search.transport(
             search.rough_point(data, MODELS["wg"]), np.float64(0.7), MODELS["wg"]
         )
-        return data.in_user_units(lbfgs.lbfgs_ascent(data, MODELS["wg"], start).value)
+        return data.in_user_units(second_pass.lbfgs_ascent(data, MODELS["wg"], start).value)
 
     assert climb(load(PAPER)) == pytest.approx(0.22304145007340104, abs=1e-8)
 

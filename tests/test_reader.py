@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tests.reading_support import read
 from wgjax import InputError, Plan, read_sample
-from wgjax._edges.reading import text
+from wgjax._reading import text
 
 TIMES, REMOVED = [0.19, 2.5, 950.0, 1200.5], [2, 0, 0, 1]
 CLEAN = "time,removed\n0.19,2\n2.5,0\n950,0\n1200.5,1\n"

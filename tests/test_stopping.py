@@ -29,7 +29,8 @@ def test_ctrl_c_during_a_first_fit_exits_130(seconds, tmp_path):
 
 NEVER_RETURNS = """
 import os, pathlib, signal, threading, jax
-from wgjax._host import files, inference
+from wgjax._runtime import files
+from wgjax._tasks.analyze import inference
 
 def stuck_in_xla(*_):
     forever = jax.jit(lambda x: jax.lax.while_loop(lambda x: x > 0, lambda x: x * 1.0001, x))

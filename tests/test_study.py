@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose
 import wgjax
 from tests.support import ROOT, assert_share, contents
 from wgjax import InputError
-from wgjax._core import tiling
-from wgjax._host import runtime
-from wgjax._host.study import chunks, replication
-from wgjax._host.study.spec import read_spec
+from wgjax._numerics import tiling
+from wgjax._runtime import kernels
+from wgjax._tasks.study import chunks, replication
+from wgjax._tasks.study.spec import read_spec
 
 SMALL = {
     "seed": 1,
@@ -89,7 +89,7 @@ def test_the_folder_has_every_output(small):
 
 def test_results_do_not_depend_on_chunks_devices_or_order(small, tmp_path, monkeypatch):
     one_device = jax.devices()[:1]
-    monkeypatch.setattr(runtime, "find_devices", lambda kind=None: one_device)
+    monkeypatch.setattr(kernels, "find_devices", lambda kind=None: one_device)
     other = run(tmp_path, chunk_size=33, plans=["1*10"])
     assert_allclose(values(other), values(small)[len(small.summary) // 2 :], rtol=1e-6)
 

@@ -114,7 +114,7 @@ def test_a_cluster_waits_for_workers_and_survives_a_killed_one(cluster, uninterr
 
 def test_paused_workers_are_explained_and_not_waited_for(cluster):
     cluster.add_worker("--memory-limit", "200MiB")  # enough to start, but not for JAX
-    impatient = "from wgjax._host.study import executors; executors._PAUSED_SECONDS = 4"
+    impatient = "from wgjax._tasks.study import executors; executors._PAUSED_SECONDS = 4"
     result = patched_command(impatient, *cluster.study)
     *_, waiting, last = result.stderr.splitlines()
     assert result.returncode == 1 and "waiting" in waiting and "resumes" in last

@@ -12,8 +12,8 @@ import pytest
 
 import wgjax
 from tests.support import DATA, contents
-from wgjax._host import runtime
-from wgjax._host.study import chunks, folder, provenance
+from wgjax._runtime import kernels
+from wgjax._tasks.study import chunks, folder, provenance
 
 SMALL = {
     "seed": 1,
@@ -160,7 +160,7 @@ def test_other_random_draws_recompute_everything(tmp_path, fresh, monkeypatch, r
     """Release 0.1.0 obeyed JAX_THREEFRY_PARTITIONABLE=0, and recorded no draws."""
     unpinned = jax.threefry_partitionable
     with monkeypatch.context() as patch:
-        patch.setattr(runtime.jax, "threefry_partitionable", lambda _: unpinned(False))
+        patch.setattr(kernels.jax, "threefry_partitionable", lambda _: unpinned(False))
         other = column(run(tmp_path), "log_likelihood")
     assert other != pytest.approx(column(fresh, "log_likelihood")[:8])
     if not recorded:

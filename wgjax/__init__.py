@@ -11,7 +11,13 @@ from wgjax._errors import InputError
 from wgjax._version import __version__
 
 if TYPE_CHECKING:
-    from wgjax._core.distribution import (
+    from wgjax._api.analysis import Analysis, analyze
+    from wgjax._api.followups import Answer, check, design, predict
+    from wgjax._api.studies import open_study, run_study
+    from wgjax._bayes.posterior import Posterior, sample_posterior
+    from wgjax._data.plan import Plan
+    from wgjax._data.sample import Sample
+    from wgjax._families.distribution import (
         cdf,
         draw,
         hazard,
@@ -23,23 +29,17 @@ if TYPE_CHECKING:
         quantile,
         sf,
     )
-    from wgjax._core.likelihood import log_likelihood
-    from wgjax._core.mle import Fit, Status, fit_mle
-    from wgjax._core.parameters import Coordinates, Params
-    from wgjax._core.plan import Plan
-    from wgjax._core.posterior import Posterior, sample_posterior
-    from wgjax._core.profile import profile_intervals
-    from wgjax._core.quantities import Interval
-    from wgjax._core.resampling import Bootstrap, bootstrap
-    from wgjax._core.sample import Sample
-    from wgjax._core.simulation import simulate
-    from wgjax._core.wald import wald_distance, wald_intervals
-    from wgjax._edges.analysis import Analysis, analyze
-    from wgjax._edges.followups import Answer, check, design, predict
-    from wgjax._edges.reading.reader import read_sample
-    from wgjax._edges.studies.running import open_study, run_study
-    from wgjax._host.designing import expected_information
-    from wgjax._host.study.results import Study
+    from wgjax._families.weibull_geometric.parameters import Coordinates, Params
+    from wgjax._fitting.likelihood import log_likelihood
+    from wgjax._fitting.mle import Fit, Status, fit_mle
+    from wgjax._fitting.simulation import simulate
+    from wgjax._intervals.profile import profile_intervals
+    from wgjax._intervals.quantities import Interval
+    from wgjax._intervals.resampling import Bootstrap, bootstrap
+    from wgjax._intervals.wald import wald_distance, wald_intervals
+    from wgjax._reading.reader import read_sample
+    from wgjax._tasks.design.best_plan import expected_information
+    from wgjax._tasks.study.results import Study
 
 __all__ = [
     "Analysis",
@@ -85,24 +85,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_core.distribution": "cdf draw hazard logpdf logsf mode moment pdf quantile sf",
-    "_core.likelihood": "log_likelihood",
-    "_core.mle": "Fit Status fit_mle",
-    "_core.parameters": "Coordinates Params",
-    "_core.plan": "Plan",
-    "_core.posterior": "Posterior sample_posterior",
-    "_core.profile": "profile_intervals",
-    "_core.quantities": "Interval",
-    "_core.resampling": "Bootstrap bootstrap",
-    "_core.sample": "Sample",
-    "_core.simulation": "simulate",
-    "_core.wald": "wald_distance wald_intervals",
-    "_edges.analysis": "Analysis analyze",
-    "_edges.followups": "Answer check design predict",
-    "_edges.reading.reader": "read_sample",
-    "_edges.studies.running": "open_study run_study",
-    "_host.designing": "expected_information",
-    "_host.study.results": "Study",
+    "_families.distribution": "cdf draw hazard logpdf logsf mode moment pdf quantile sf",
+    "_fitting.likelihood": "log_likelihood",
+    "_fitting.mle": "Fit Status fit_mle",
+    "_families.weibull_geometric.parameters": "Coordinates Params",
+    "_data.plan": "Plan",
+    "_bayes.posterior": "Posterior sample_posterior",
+    "_intervals.profile": "profile_intervals",
+    "_intervals.quantities": "Interval",
+    "_intervals.resampling": "Bootstrap bootstrap",
+    "_data.sample": "Sample",
+    "_fitting.simulation": "simulate",
+    "_intervals.wald": "wald_distance wald_intervals",
+    "_api.analysis": "Analysis analyze",
+    "_api.followups": "Answer check design predict",
+    "_reading.reader": "read_sample",
+    "_api.studies": "open_study run_study",
+    "_tasks.design.best_plan": "expected_information",
+    "_tasks.study.results": "Study",
 }
 
 

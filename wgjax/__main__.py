@@ -1,5 +1,5 @@
 import sys
 
-from wgjax._edges.cli.main import main
+from wgjax._cli.main import main
 
 sys.exit(main())

@@ -1,8 +1,8 @@
 """Plots of an `Analysis`. Each takes Matplotlib axes, or makes new ones, and returns them."""
 
-from wgjax._edges.plots.curves import hazard, survival, weibull_probability
-from wgjax._edges.plots.draws import bootstrap_histogram, posterior_density, trace
-from wgjax._edges.plots.uncertainty import intervals, profile_of_p, regions
+from wgjax._display.plots.curves import hazard, survival, weibull_probability
+from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace
+from wgjax._display.plots.uncertainty import intervals, profile_of_p, regions
 
 __all__ = [
     "bootstrap_histogram",

@@ -7,7 +7,7 @@ import platform
 import re
 from pathlib import Path
 
-from wgjax._edges.cli import process
+from wgjax._cli import process
 
 
 def _processor() -> str:
@@ -27,8 +27,8 @@ def main() -> None:
 
     from experiments.bench import fits, harness, samplers, scaling, workflows
     from experiments.common import table
-    from wgjax._host import runtime
-    from wgjax._host.study.chunks import environment
+    from wgjax._runtime import kernels
+    from wgjax._tasks.study.chunks import environment
 
     parts = {
         "fits": fits.run,
@@ -47,7 +47,7 @@ def main() -> None:
         text.append("Rscript was not found (Debian: r-base-core), so the R rows are skipped.\n")
     print(*text, sep="\n")
     for name in arguments.parts or parts:
-        with runtime.scope():
+        with kernels.scope():
             section, found = parts[name]()
         print(section, flush=True)
         text.append(section)

@@ -20,7 +20,7 @@ from experiments.bench.harness import (
     timed,
 )
 from experiments.common import table
-from wgjax._host import runtime
+from wgjax._runtime import kernels
 
 SAMPLES = 100_000
 
@@ -38,7 +38,7 @@ def run() -> Section:
 
     def ours(dtype: type) -> Timing:
         batch: np.ndarray = times.astype(dtype)
-        return timed(lambda: runtime.batch_kernel(fit_with_errors)(batch, PLAN)[0], 5)
+        return timed(lambda: kernels.batch_kernel(fit_with_errors)(batch, PLAN)[0], 5)
 
     def compiled(*starts: float) -> Timing:
         return timed(lambda: numba_peer.fit_all(times, PLAN.removals, np.array(starts))[:, 0], 5)

@@ -15,7 +15,7 @@ import numpy as np
 
 import wgjax
 from experiments.common import DATA
-from wgjax._host import runtime
+from wgjax._runtime import kernels
 
 EXAMPLE_FILE = DATA / "elsayed_2017.csv"
 EXAMPLE = wgjax.read_sample(EXAMPLE_FILE)
@@ -126,5 +126,5 @@ def fit_with_errors(times: jax.Array, plan: wgjax.Plan) -> tuple[jax.Array, ...]
 
 
 def cores() -> str:
-    devices = runtime.find_devices()
+    devices = kernels.find_devices()
     return str(len(devices)) if devices[0].platform == "cpu" else f"{len(devices)} GPU"

@@ -25,7 +25,7 @@ from experiments.bench.harness import (
     timed,
 )
 from experiments.common import PARAMETERS, table
-from wgjax._host import runtime
+from wgjax._runtime import kernels
 
 SWEEPS, CHAINS = 11_000, 320
 
@@ -41,7 +41,7 @@ def _gibbs(item: tuple[jax.Array, jax.Array], plan: wgjax.Plan) -> jax.Array:
 def update_nanoseconds(dtype: type = np.float64) -> tuple[float, float]:
     """And the compile time."""
     batch: Any = np.arange(CHAINS), simulated_times(CHAINS).astype(dtype)
-    timing = timed(lambda: runtime.batch_kernel(_gibbs)(batch, PLAN))
+    timing = timed(lambda: kernels.batch_kernel(_gibbs)(batch, PLAN))
     return 1e9 * timing.seconds / (3 * SWEEPS * CHAINS), timing.compile_seconds
 
 
@@ -117,8 +117,8 @@ def _walk(key: jax.Array, sample: wgjax.Sample, *, sampler: str) -> jax.Array:
 def efficiency() -> Section:
     key, nuts = jax.random.key(0), jax.jit(_nuts)
     runs = {
-        "joint": timed(lambda: runtime.kernel(_walk, sampler="joint")(key, EXAMPLE)),
-        "gibbs": timed(lambda: runtime.kernel(_walk, sampler="gibbs")(key, EXAMPLE)),
+        "joint": timed(lambda: kernels.kernel(_walk, sampler="joint")(key, EXAMPLE)),
+        "gibbs": timed(lambda: kernels.kernel(_walk, sampler="gibbs")(key, EXAMPLE)),
         "NumPyro NUTS": timed(lambda: nuts(key)),
     }
     ess = {

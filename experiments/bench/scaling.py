@@ -8,16 +8,16 @@ import wgjax
 from experiments.bench import samplers
 from experiments.bench.harness import PLAN, Section, Target, fit_with_errors, simulated_times, timed
 from experiments.common import table
-from wgjax._core import search
-from wgjax._core.fast_log import fast_log
-from wgjax._core.likelihood import standardize
-from wgjax._core.models import MODELS
-from wgjax._core.sample import to_log_sample
-from wgjax._host import runtime
+from wgjax._data.sample import to_log_sample
+from wgjax._families.models import MODELS
+from wgjax._families.weibull_geometric import search
+from wgjax._fitting.likelihood import standardize
+from wgjax._numerics.fast_log import fast_log
+from wgjax._runtime import kernels
 
 
 def _fit_seconds(times: np.ndarray, plan: wgjax.Plan, devices: list | None = None) -> float:
-    return timed(lambda: runtime.batch_kernel(fit_with_errors, devices)(times, plan), 2).seconds
+    return timed(lambda: kernels.batch_kernel(fit_with_errors, devices)(times, plan), 2).seconds
 
 
 def _working_mib(times: np.ndarray, plan: wgjax.Plan) -> str:
@@ -58,7 +58,7 @@ def growth() -> Section:
             False,
         ),
     ]
-    devices, times = runtime.find_devices(), simulated_times(100_000)
+    devices, times = kernels.find_devices(), simulated_times(100_000)
     if len(devices) > 1:
         one, two = (_fit_seconds(times, PLAN, devices[:count]) for count in (1, 2))
         targets.append(Target("Speed of two devices over one", one / two, 1.7))
@@ -84,17 +84,17 @@ def _evaluations(times: jax.Array, steps: jax.Array) -> jax.Array:
 
 
 def floor() -> Section:
-    devices, times = runtime.find_devices(), simulated_times(20_000)
+    devices, times = kernels.find_devices(), simulated_times(20_000)
     points = np.zeros((len(devices), 2000 if devices[0].platform == "cpu" else 2**22))
     once = (
         1e9
-        * timed(lambda: runtime.batch_kernel(_exp_and_log_alone)(points), 5).seconds
+        * timed(lambda: kernels.batch_kernel(_exp_and_log_alone)(points), 5).seconds
         / (1000 * points.size)
         * PLAN.m
     )
     # One more evaluation gives the information.
     needed = 1 + sum(
-        runtime.batch_kernel(_evaluations)(times[:2000], steps).mean() for steps in range(30)
+        kernels.batch_kernel(_evaluations)(times[:2000], steps).mean() for steps in range(30)
     )
     fit, (update, _) = 1e9 * _fit_seconds(times, PLAN) / len(times), samplers.update_nanoseconds()
     rows = [

@@ -1,0 +1,1 @@
+"""The public entry points, which join reading, a task and its display."""

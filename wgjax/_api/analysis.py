@@ -1,0 +1,144 @@
+"""`analyze`, and the forms in which its results can be shown."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.sample import Sample
+from wgjax._display import summaries, tables
+from wgjax._errors import InputError, import_extra
+from wgjax._families.models import PARAMETERS
+from wgjax._reading.reader import read_sample
+from wgjax._tasks.analyze.findings import Findings
+from wgjax._tasks.precision import why_sample_needs_float64
+from wgjax._tasks.samples import checked_sample
+from wgjax._tasks.settings import METHODS, Settings
+
+# Beyond this many rows, the simulation methods take minutes and run only on request.
+_MAX_ROWS_BY_DEFAULT = 5000
+
+
+class Analysis(Findings):
+    """The results of `analyze`. It prints as `wgjax fit` does, and displays in a notebook."""
+
+    def __repr__(self) -> str:
+        from wgjax._display import terminal
+
+        return terminal.as_text(summaries.analysis_blocks(self.to_dict()))
+
+    def _repr_html_(self) -> str:
+        from wgjax._display import report
+
+        return report.fragment(self)
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason."""
+        pandas, form = import_extra("pandas", "frames"), self.to_dict()
+        infinity = float("inf")
+        estimates = form["estimates"] | dict.fromkeys(form["infinite"], infinity)
+        rows = [
+            row
+            | {"estimate": estimates[row["quantity"]]}
+            | {
+                end: infinity
+                for end in ("lower", "upper")
+                if row.get("unbounded") and row[end] is None
+            }
+            for row in form["intervals"]
+        ]
+        columns = ["quantity", "method", "level", "estimate", "lower", "upper", "reason"]
+        return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:6], float))
+
+    def to_latex(self) -> str:
+        """The estimates and the intervals as booktabs tables."""
+        form = self.to_dict()
+        estimates = summaries.estimates_table(form)._replace(
+            title=" ".join(summaries.what_was_read(form))
+        )
+        return "\n".join(map(tables.latex, (estimates, summaries.intervals_table(form))))
+
+    def to_arviz(self) -> Any:
+        """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`."""
+        columns = zip(PARAMETERS, self.draws, self._settings.record.free, strict=True)
+        posterior = {name: draws for name, draws, free in columns if free}
+        arviz = import_extra("arviz", "arviz")
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from wgjax._display import report
+
+        report.write(self, path)
+
+
+def as_sample(data: Any) -> Sample:
+    try:
+        return data if isinstance(data, Sample) else read_sample(data)
+    except InputError as error:
+        if not re.search(r"\b[a-z_]+=", str(error)):
+            raise
+        raise InputError(f"{error} (these are arguments of wgjax.read_sample)") from None
+
+
+def analyze(
+    sample: Any,
+    model: str = "wg",
+    *,
+    methods: Sequence[str] | str | None = None,
+    level: float = 0.95,
+    quantiles: Sequence[float] = (0.1, 0.5),
+    times: Sequence[float] = (),
+    seed: int = 0,
+    device: str | None = None,
+    **options: Any,
+) -> Analysis:
+    """Fit one life test, with intervals by each of `methods`, in float64.
+
+    Parameters
+    ----------
+    sample
+        A `Sample`, or anything that `read_sample` takes.
+    model
+        "wg", "extended", "weibull", "eg" or "eeg".
+    methods
+        Any of "calibrated", "profile", "bayes", "bootstrap" and "wald". By default all of them,
+        or beyond 5,000 rows only "profile" and "wald".
+    quantiles, times
+        Shares for which to estimate quantiles, and times for survival and hazard.
+    device
+        "cpu" or "gpu"; by default JAX's choice.
+    **options
+        `mean` (True) for the mean life, `precision` ("float64"), and `simulations` (2,000) for
+        the calibration. `replicates` and `t_form` as in `bootstrap`. `prior`, `p_prior`,
+        `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and `entropy`
+        list the constants of further Bayes estimates.
+    """
+    sample, notes = as_sample(sample), []
+    if methods is None:
+        methods = list(METHODS)
+        if np.size(sample.times) > _MAX_ROWS_BY_DEFAULT:
+            methods = ["profile", "wald"]
+            notes = [
+                f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and "
+                "bootstrap run only on request."
+            ]
+    common = {
+        "model": model,
+        "methods": methods,
+        "level": level,
+        "quantiles": quantiles,
+        "times": times,
+        "seed": seed,
+    }
+    settings = Settings.from_options({"mean": True} | options | common)
+    sample = checked_sample(sample, settings.record, settings.precision)
+    if reason := why_sample_needs_float64(sample, settings):
+        settings = dataclasses.replace(settings, precision="float64")
+        notes.append(f"The work was done in float64, because {reason}.")
+    return Analysis(sample, settings, device, notes)

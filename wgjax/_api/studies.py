@@ -1,0 +1,101 @@
+"""`run_study` and `open_study`."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from wgjax._display.study.outputs import write_outputs
+from wgjax._runtime import devices, validation
+from wgjax._tasks.study import engine
+from wgjax._tasks.study.executors import executor
+from wgjax._tasks.study.folder import Folder
+from wgjax._tasks.study.results import Study
+from wgjax._tasks.study.spec import read_spec
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "replications,",
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    live = console.is_terminal or console.is_jupyter
+    bar = progress.Progress(
+        *columns, console=console, disable=not (shown and live), speed_estimate_period=600
+    )
+
+    def report(done: int) -> None:
+        if not bar.tasks:  # Start from what is stored, or a resumed run would look very fast.
+            bar.add_task("", total=total, completed=done)
+        (task,) = bar.tasks
+        tenth = task.completed * 10 // total
+        bar.update(task.id, completed=done)
+        if shown and not live and done * 10 // total > tenth:  # A log file gets ten lines.
+            left = "" if task.time_remaining is None else f", {task.time_remaining:.0f} s left"
+            console.print(f"{done:,}/{total:,} replications{left}", highlight=False)
+
+    with bar if shown and live else contextlib.nullcontext():
+        yield report
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    device: str | None = None,
+    precision: str | None = None,
+    scheduler: str | None = None,
+    memory: int | None = None,
+    chunk_size: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run, resume or extend a simulation study, and write its tables and plots to `out`.
+
+    Parameters
+    ----------
+    study
+        A TOML file, or the same as a dict.
+    device
+        "cpu" or "gpu"; by default JAX's choice. All local devices of that kind are used.
+    precision
+        "float64" or "float32", in place of the study's own.
+    scheduler
+        The address of a Dask scheduler whose workers compute the chunks.
+    memory, chunk_size
+        The budget of a chunk in MiB, or its number of replications.
+    progress
+        Show progress on standard error.
+    """
+    spec, folder = read_spec(study, precision), Folder(Path(out))
+    resources = engine.Resources(
+        device=None if device is None else validation.choice("device", device, devices.DEVICES),
+        memory=None if memory is None else validation.whole("memory", memory, 1, 2**24) * 2**20,
+        chunk_size=None
+        if chunk_size is None
+        else validation.whole("chunk_size", chunk_size, 1, 2**24),
+    )
+    folder.check_compatible(spec)
+    with executor(scheduler) as workers:
+        runner = engine.Engine(spec, workers, resources)
+        with folder.writing(spec):
+            with _progress_bar(len(spec.cells) * spec.replications, progress) as report:
+                notes = runner.complete(folder, report)
+            # With a scheduler, the device is the workers': this machine may have none.
+            results = Study(folder, "cpu" if scheduler else device)
+            results.warnings += notes
+            write_outputs(results)
+    return results
+
+
+def open_study(path: str | os.PathLike[str], *, device: str | None = None) -> Study:
+    """Read a finished study folder, without changing it. `replay` will run on `device`."""
+    return Study(Folder(Path(path)), device)

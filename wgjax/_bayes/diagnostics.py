@@ -1,0 +1,70 @@
+"""Whether chains have mixed: rank-normalised split R-hat and effective sample sizes.
+
+These are the diagnostics of Vehtari et al. (2021), and equal BlackJAX's `rhat`, `ess_bulk` and
+`ess_tail`. Those three sort the draws six times, which takes longer than the chains; here the
+ranks come from the sorted draws that the intervals need anyway.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from wgjax._numerics.order_statistics import count_below
+
+MAX_RHAT = 1.05
+MIN_ESS_A_CHAIN = 100
+MIN_DRAWS = 20
+_TAIL = 0.05
+
+
+class Mixing(NamedTuple):
+    """Chains that never moved have an infinite R-hat and sizes of 0."""
+
+    rhat: Any
+    bulk_ess: Any
+    tail_ess: Any
+
+    def is_good(self, chains: int) -> Array:
+        least = jnp.minimum(self.bulk_ess, self.tail_ess)
+        return (self.rhat <= MAX_RHAT) & (least >= MIN_ESS_A_CHAIN * chains)
+
+
+def _normal_scores(below: Array, ties: Array) -> Array:
+    """Of ranks, given how many values lie below each and how many equal it. Ties share a rank."""
+    twice_rank, size = 2 * below + ties + 1, below.size
+    # float32 is enough for a diagnostic, if ranks count from the nearer end.
+    nearer = jnp.minimum(twice_rank, 2 * size + 2 - twice_rank).astype(jnp.float32) / 2
+    scores = ndtri((nearer - 3 / 8) / (size + 1 / 4))
+    return jnp.where(twice_rank > size + 1, -scores, scores)
+
+
+def _quantile(ordered: Array, share: float) -> Array:
+    below, part = divmod(share * (ordered.size - 1), 1)
+    low, high = ordered[int(below)], ordered[int(below) + 1]
+    return low + part * (high - low)
+
+
+def mixing(draws: Array, ordered: Array) -> Mixing:
+    """Of one quantity's (chains, draws); `ordered` is all of them, sorted."""
+    from blackjax import diagnostics
+
+    def split(chains: Array) -> Array:
+        half = chains.shape[1] // 2
+        return jnp.concatenate([chains[:, :half], chains[:, -half:]])
+
+    median, below = _quantile(ordered, 0.5), count_below(ordered, draws)
+    ties = jnp.zeros_like(below, shape=ordered.size).at[below].add(1)[below]
+    # The draws nearer to the median than a given one lie between it and its mirror image.
+    mirror = count_below(ordered, 2 * median - draws)
+    nearer = jnp.maximum(jnp.where(draws < median, mirror - below - ties, below - mirror), 0)
+    bulk, spread = (split(_normal_scores(count, ties)) for count in (below, nearer))
+    rhat = jnp.maximum(*map(diagnostics.potential_scale_reduction, (bulk, spread)))
+    tails = [split(draws <= _quantile(ordered, share)) for share in (_TAIL, 1 - _TAIL)]
+    series = jnp.stack([bulk, *(tail.astype(bulk.dtype) for tail in tails)])
+    ess = jax.vmap(diagnostics.effective_sample_size)(series).astype(draws.dtype)
+    moved = ordered[0] < ordered[-1]  # False with a NaN too
+    rhat = jnp.where(moved & ~jnp.isnan(rhat), rhat, jnp.inf).astype(draws.dtype)
+    return Mixing(rhat, *jnp.where(moved, jnp.stack([ess[0], ess[1:].min()]), 0))

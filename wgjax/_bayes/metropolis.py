@@ -1,0 +1,97 @@
+"""What both samplers share: BlackJAX's random-walk step, and a chain tuned during burn-in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.extend.random import define_prng_impl
+
+from wgjax._fitting.likelihood import Triple
+from wgjax._numerics.arrays import select
+
+BLOCK = 50  # Steps between two adjustments of the proposal.
+
+
+class Chain(NamedTuple):
+    point: Triple  # (a, c, theta), each over the kept draws
+    log_density: Array  # with respect to (alpha, beta, p)
+    acceptance: Array  # for each parameter, after burn-in
+
+
+def initial_state(position: Triple, log_density: Callable[[Triple], Array]) -> Any:
+    import blackjax  # Slow to import, and only Bayes needs it.
+
+    return blackjax.mcmc.random_walk.init(position, log_density)
+
+
+def update(key: Array, state: Any, log_density: Callable, move: Any) -> tuple[Any, Array]:
+    """One Metropolis update by a move drawn beforehand: noise is far cheaper in bulk."""
+    import blackjax
+
+    state, info = blackjax.additive_step_random_walk(log_density, lambda *_: move).step(key, state)
+    return state, info.is_accepted
+
+
+def _own_bits(key: Array, width: int, shape: Any) -> Array:
+    if tuple(shape):
+        raise NotImplementedError("a step key holds one random number")
+    return key[0] if width == 32 else key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
+
+
+def _refuse(*_: Any) -> Array:
+    raise NotImplementedError("a step key comes from step_keys")
+
+
+# BlackJAX splits a step's key for the move, which `update` ignores, and draws one uniform. On CPU
+# threefry is a loop, a fifth of an update's time. These keys carry that uniform's bits instead.
+_PREDRAWN = define_prng_impl(
+    key_shape=(2,),
+    seed=_refuse,
+    fold_in=_refuse,
+    random_bits=_own_bits,
+    split=lambda key, shape: jnp.broadcast_to(key, (*shape, 2)),
+    name="predrawn",
+    tag="predrawn",
+)
+
+
+def step_keys(key: Array, shape: tuple[int, ...]) -> Array:
+    """Keys for `update`, drawn in bulk."""
+    bits = jax.random.bits(key, (*shape, 2), jnp.uint32)
+    return jax.random.wrap_key_data(bits, impl=_PREDRAWN)
+
+
+def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:
+    """A proposal need only be symmetric, so the cheaper float32 normal will do."""
+    return jax.random.normal(key, shape, jnp.float32).astype(like.dtype)
+
+
+def run_chain(
+    key: Array,
+    state: Any,
+    tuning: Any,
+    run_block: Callable,
+    retune: Callable,
+    burn_in: int,
+    draws: int,
+) -> tuple[Any, Array]:
+    """The kept states and the acceptance rates. The proposal is fixed before the first is kept."""
+
+    def block(carry: tuple[Any, Any], index: Array) -> tuple[Any, Any]:
+        state, tuning = carry
+        state, (visited, accepted) = run_block(jax.random.fold_in(key, index), state, tuning)
+        rate = accepted.astype(state.logdensity.dtype).mean(0)
+        retuned = retune(tuning, visited, rate, index.astype(rate.dtype))
+        return (state, select(index < burn_in // BLOCK, retuned, tuning)), (visited, rate)
+
+    blocks = -(-(burn_in + draws) // BLOCK)
+    _, (visited, rates) = lax.scan(block, (state, tuning), jnp.arange(blocks))
+    kept = jax.tree.map(lambda leaf: leaf.reshape(-1)[burn_in : burn_in + draws], visited)
+    return kept, rates[burn_in // BLOCK :].mean(0)
+
+
+def rescale(scale: Array, rate: Array, goal: float, index: Array) -> Array:
+    """A Robbins-Monro step towards an acceptance rate."""
+    return scale * jnp.exp(3 * (rate - goal) / jnp.sqrt(1 + index / 2))

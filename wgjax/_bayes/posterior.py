@@ -1,0 +1,184 @@
+"""Posterior sampling and summaries."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._bayes import diagnostics
+from wgjax._bayes.gibbs import gibbs_chain
+from wgjax._bayes.joint_walk import joint_chain
+from wgjax._bayes.metropolis import Chain
+from wgjax._bayes.target import Target
+from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.models import Model, get_model
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.weibull_geometric.priors import (
+    Gammas,
+    PPrior,
+    check_gammas,
+    parse_p_prior,
+    standard_gammas,
+)
+from wgjax._fitting.likelihood import Standardized, standardize
+from wgjax._fitting.mle import Fit, fit_rows
+from wgjax._intervals.quantities import Quantities, by_parameter, interval
+from wgjax._numerics import order_statistics
+from wgjax._numerics.arrays import indexed_keys
+from wgjax._numerics.tiling import tiled
+
+SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
+
+
+class Sampling(NamedTuple):
+    """The settings that shape the compiled chains."""
+
+    p_prior: PPrior
+    sampler: str
+    chains: int
+    draws: int
+    burn_in: int
+
+
+class Posterior(NamedTuple):
+    """Chains and their summaries; the first eight fields hold one entry a parameter.
+
+    Attributes
+    ----------
+    draws
+        The kept draws, of shape (chains, draws).
+    mean, variance, credible, hpd
+        Moments, and the equal-tailed and the shortest `Interval`.
+    acceptance_rate, rhat, ess
+        Acceptance after burn-in, and the rank-normalised split R-hat and bulk effective sample
+        size, as ArviZ gives them.
+    well_mixed
+        Whether every free parameter has R-hat <= 1.05, and bulk and tail effective sample sizes
+        of 100 or more a chain.
+    log_density
+        The posterior density of (alpha, beta, p) at each draw, up to a constant.
+    """
+
+    draws: Any
+    mean: Any
+    variance: Any
+    credible: Any
+    hpd: Any
+    acceptance_rate: Any
+    rhat: Any
+    ess: Any
+    well_mixed: Array
+    log_density: Array
+
+
+def run_chains(
+    key: Array, data: Standardized, fit: Fit, prior: Any, model: Model, sampling: Sampling
+) -> Chain:
+    def chain(key: Array, data: Standardized, gammas: Gammas, fit: Fit) -> Chain:
+        target = Target(data, gammas, sampling.p_prior, model)
+        return SAMPLERS[sampling.sampler](key, target, fit, sampling.burn_in, sampling.draws)
+
+    keys = indexed_keys(key, jnp.arange(sampling.chains))
+    chains = jax.vmap(tiled(chain, data.y.size), (0, None, None, None))
+    return chains(keys, data, standard_gammas(prior, data), fit)
+
+
+@functools.partial(jax.jit, static_argnames=("model", "sampling"))
+def posterior_rows(
+    key: Array,
+    rows: LogSample,
+    fit: Fit,
+    quantities: Quantities,
+    prior: Any,
+    level: Any,
+    *,
+    model: Model,
+    sampling: Sampling,
+) -> tuple[Posterior, Coordinates, diagnostics.Mixing]:
+    """The posterior, with a last axis over `quantities` in place of `Params`; then its draws as
+    coordinates, and the parameters' diagnostics."""
+    data = standardize(rows, model)
+    chains = run_chains(key, data, fit, prior, model, sampling)
+    at = data.to_coordinates(chains.point)
+
+    def evaluate(at: Coordinates, quantities: Quantities) -> Array:
+        return quantities.values(at, model)
+
+    evaluate = tiled(evaluate, 20) if quantities.mean else evaluate
+    pooled = jax.vmap(evaluate, (0, None), 1)(jax.tree.map(jnp.ravel, at), quantities)
+    draws = pooled.reshape(-1, sampling.chains, sampling.draws)
+    ordered = order_statistics.sort(pooled)
+    lower, upper, enough = jax.vmap(order_statistics.central_ends, (0, None, None))(
+        ordered, ordered.shape[1], level
+    )
+    sound = enough & jnp.isfinite(chains.log_density).all() & data.resolves_ratios
+    mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:3], ordered[:3])
+    mixed = mixing.is_good(sampling.chains) & data.resolves_ratios
+    posterior = Posterior(
+        draws=jnp.moveaxis(draws, 0, -1),
+        mean=pooled.mean(1),
+        variance=pooled.var(1),
+        credible=interval(lower, upper, sound),
+        hpd=interval(*jax.vmap(order_statistics.shortest_ends, (0, None))(ordered, level), sound),
+        acceptance_rate=chains.acceptance.mean(0),
+        rhat=mixing.rhat,
+        ess=mixing.bulk_ess,
+        well_mixed=(mixed | ~jnp.array(model.free)).all(),
+        log_density=chains.log_density,
+    )
+    return posterior, at, mixing
+
+
+@functools.partial(jax.jit, static_argnames=("model", "sampling"))
+def _sample_posterior(
+    key: Array, sample: Sample, prior: Any, level: Any, model: Model, sampling: Sampling
+) -> Posterior:
+    rows = to_log_sample(one_sample(sample))
+    result, *_ = posterior_rows(
+        key, rows, fit_rows(rows, model), Quantities(), prior, level, model=model, sampling=sampling
+    )
+    return Posterior._make([*map(by_parameter, result[:-2]), *result[-2:]])
+
+
+def sample_posterior(
+    key: Array,
+    sample: Sample,
+    model: str = "wg",
+    *,
+    prior: Any = None,
+    p_prior: str | None = None,
+    sampler: str = "joint",
+    chains: int = 4,
+    draws: int = 10_000,
+    burn_in: int = 1000,
+    level: float = 0.95,
+) -> Posterior:
+    """Run BlackJAX random-walk chains in one `vmap`.
+
+    Parameters
+    ----------
+    prior
+        (a, b, c, d) for gamma(shape a, rate b) on alpha and gamma(c, d) on beta. The default puts
+        gamma(0.001, 0.001) on alpha and on beta times the geometric mean failure time.
+    p_prior
+        "uniform", "uniform(lower, upper)", "beta(a, b)", "reciprocal(lower)" for 1/p, or
+        "lognormal(mu, sigma)" for 1 - p. The default is "uniform", and "lognormal(0, 2)" for
+        `extended` and `eeg`.
+    sampler
+        "joint", or "gibbs" for the Metropolis-within-Gibbs of El-Sayed et al. (2017).
+    draws, burn_in
+        The kept and the discarded draws of each chain.
+    """
+    check_gammas(prior)
+    if sampler not in SAMPLERS:
+        raise unknown_name("sampler", sampler, SAMPLERS)
+    if chains < 1 or draws < diagnostics.MIN_DRAWS or burn_in < 0:
+        raise InputError(
+            f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
+        )
+    record = get_model(model)
+    sampling = Sampling(parse_p_prior(p_prior, record), sampler, chains, draws, burn_in)
+    return _sample_posterior(key, sample, prior, level, record, sampling)

@@ -1,0 +1,102 @@
+"""The commands together: every expected failure becomes one line and a non-zero exit."""
+
+import re
+import sys
+
+import typer
+
+from wgjax import _errors
+from wgjax._cli import fit, followups, options, streams, study
+from wgjax._display.tables import printable
+from wgjax._errors import InputError, NumericalError
+from wgjax._version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    fit.fit,
+    followups.check,
+    followups.predict,
+    followups.design,
+    fit.simulate,
+    study.study,
+    study.replay,
+    study.devices,
+):
+    app.command()(command)
+
+_LIST_VALUE = re.compile(r"(-?\.?\d[\d.]*(e[+-]?\d+)?|wald|bootstrap|bayes|profile|calibrated),?")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"wgjax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, help="Print the version."
+    ),
+) -> None:
+    """Weibull-geometric lifetime inference under progressive and first-failure censoring."""
+
+
+def _join_lists(arguments: list[str]) -> list[str]:
+    """Turn `--times 1 2` into `--times 1,2`: the parser gives a flag one value."""
+    joined: list[str] = []
+    for argument in arguments:
+        if len(joined) > 1 and joined[-2] in options.LIST_FLAGS and _LIST_VALUE.fullmatch(argument):
+            joined[-1] += f",{argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"wgjax: {printable(' '.join(message.split()))}", file=sys.stderr)
+    return status
+
+
+def _out_of_memory(error: Exception) -> str:
+    cause = re.sub(r".*RESOURCE_EXHAUSTED:?", "", str(error), count=1, flags=re.DOTALL).strip()
+    first_line = cause.partition("\n")[0][:200].rstrip(". ")
+    remedy = "--memory" if sys.argv[1] == "study" else "--replicates, --chains or --draws"
+    return (
+        f"the device ran out of memory ({first_line}). Lower {remedy}; on a GPU, see with "
+        "nvidia-smi what else is using it, or try --device cpu"
+    )
+
+
+def run() -> int:
+    streams.protect()
+    _errors.speaks_in_flags = True
+    try:
+        status = app(
+            _join_lists(sys.argv[1:]) or ["--help"], prog_name="wgjax", standalone_mode=False
+        )
+        streams.finish()
+    except (InputError, ImportError) as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        return _fail(
+            f"{error.strerror}: {error.filename}"
+            if error.filename
+            else error.strerror or str(error),
+            1,
+        )
+    except NumericalError as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except Exception as error:
+        if "RESOURCE_EXHAUSTED" in str(error):  # JAX has no class for it.
+            return _fail(_out_of_memory(error), 1)
+        if not hasattr(error, "format_message"):  # Usage errors have it; typer hides their class.
+            raise
+        return _fail(error.format_message(), 2)
+    return status or 0

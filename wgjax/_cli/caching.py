@@ -1,0 +1,75 @@
+"""Where the command keeps compiled code: our own cache on CPU, and JAX's on a GPU."""
+
+import contextlib
+import glob
+import logging
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+_LOG = logging.getLogger("wgjax")
+_UNREADABLE = "Error reading persistent compilation cache entry for '(.*?)'"
+
+
+def _private_folder() -> Path | None:
+    """Whoever can write to the cache can run code as its user, so no one else may."""
+    setting = os.environ.get("WGJAX_CACHE", "")
+    if setting.lower() in ("off", "0", "false", "no"):
+        return None
+    folder = Path(setting or platformdirs.user_cache_path("wgjax") / "compiled")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError as error:
+        problem = error.strerror
+    else:
+        if not hasattr(os, "getuid") or (
+            status.st_uid == os.getuid() and not status.st_mode & 0o022
+        ):
+            return folder
+        problem = "other users can write to it"
+    _LOG.warning("not caching compiled code in %s: %s", folder, problem)
+    return None
+
+
+def _replace_unreadable_entries(folder: Path) -> None:
+    """JAX warns of a truncated entry and compiles again, but never overwrites a file.
+
+    It warns before it writes, so the entry is replaced if it is deleted then. The warning names
+    only the kernel, so that kernel's other entries go too.
+    """
+    show = warnings.showwarning
+
+    def delete_or_show(message: Any, *details: Any, **named: Any) -> None:
+        if not (match := re.match(_UNREADABLE, str(message))):
+            return show(message, *details, **named)
+        _LOG.info("cache entry replaced: %s", match[1])
+        for entry in folder.glob(f"{glob.escape(match[1])}-*"):
+            with contextlib.suppress(OSError):
+                entry.unlink()
+
+    warnings.filterwarnings("always", _UNREADABLE)
+    warnings.showwarning = delete_or_show
+
+
+def use_cache() -> None:
+    import jax
+
+    from wgjax._runtime import kernel_cache, kernels
+
+    if not (folder := _private_folder()):
+        return
+    if jax.default_backend() == "cpu":
+        kernels.kernel_cache = kernel_cache.KernelCache(folder)
+        return
+    # JAX's own eviction needs a lock and a second file an entry, and a killed run breaks both.
+    kernel_cache.evict(folder)
+    jax.config.update("jax_compilation_cache_max_size", -1)
+    jax.config.update("jax_enable_compilation_cache", True)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    _replace_unreadable_entries(folder)

@@ -1,0 +1,114 @@
+"""`wgjax fit` and `wgjax simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from wgjax._cli import options, process
+from wgjax._cli.options import flag, numbers
+from wgjax._errors import InputError
+
+
+@options.reads_a_sample
+def fit(
+    sample: Any,
+    model: options.Model = "wg",
+    methods: Annotated[
+        list[str] | None,
+        flag("Any of calibrated, profile, bayes, bootstrap, wald; all by default."),
+    ] = None,
+    level: options.Level = 0.95,
+    quantiles: Annotated[list[str] | None, flag("Shares failed; 0.1,0.5 by default.")] = None,
+    times: Annotated[list[str] | None, flag("Times at which to give survival and hazard.")] = None,
+    mean: Annotated[bool, flag("Estimate the mean life.")] = True,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    report: Annotated[Path | None, flag("Also write an HTML report to this file.")] = None,
+    simulations: Annotated[
+        int | None, flag("Calibration samples for each p; 2,000 by default.")
+    ] = None,
+    replicates: Annotated[int, flag("Number of replicates.", "Bootstrap")] = 1000,
+    t_form: Annotated[
+        str, flag("hall, or printed for the 2017 paper's form.", "Bootstrap")
+    ] = "hall",
+    prior: options.Prior = None,
+    p_prior: options.PPrior = None,
+    sampler: Annotated[str, flag("joint or gibbs.", "Bayes")] = "joint",
+    chains: options.Chains = 4,
+    draws: options.Draws = 10_000,
+    burn_in: options.BurnIn = 1000,
+    linex: Annotated[list[str] | None, flag("Constants c of LINEX estimates.", "Bayes")] = None,
+    entropy: Annotated[
+        list[str] | None, flag("Constants q of general-entropy estimates.", "Bayes")
+    ] = None,
+    device: options.Device = None,
+    precision: options.Precision = None,
+) -> None:
+    """Fit a life test and print estimates and intervals."""
+    from wgjax._api.analysis import analyze
+    from wgjax._display import summaries, terminal
+
+    if report:
+        from wgjax._display.report import check_destination
+
+        check_destination(report)
+    with terminal.working("Fitting"):
+        analysis = analyze(
+            sample,
+            model,
+            methods=options.words(methods) if methods else None,
+            level=level,
+            quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
+            times=numbers("times", times),
+            mean=mean,
+            seed=seed,
+            simulations=simulations,
+            replicates=replicates,
+            t_form=t_form,
+            prior=numbers("prior", prior) if prior else None,
+            p_prior=p_prior,
+            sampler=sampler,
+            chains=chains,
+            draws=draws,
+            burn_in=burn_in,
+            linex=numbers("linex", linex),
+            entropy=numbers("entropy", entropy),
+            device=device,
+            precision=precision or "float64",
+        )
+    if as_json:
+        options.print_json(analysis.to_dict())
+    else:
+        terminal.show(summaries.analysis_blocks(analysis.to_dict()))
+    if report:
+        with terminal.working("Writing the report"):
+            analysis.write_report(report)
+        if not as_json:
+            terminal.show(["", f"Wrote {report}"])
+
+
+def simulate(
+    alpha: options.Alpha,
+    beta: options.Beta,
+    p: options.P,
+    plan: Annotated[str | None, flag("Removals, such as '15, 0*14'.")] = None,
+    n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
+    k: options.GroupSize = 1,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, flag("A new file to write; by default standard output.")] = None,
+    cache: options.Cache = True,
+) -> None:
+    """Simulate one life test, as CSV that `fit` reads."""
+    process.configure(cache=cache)
+    from wgjax._tasks.simulate import simulate_test
+
+    if plan is None and n is None:
+        raise InputError("give --plan, or --n for a complete sample")
+    sample = simulate_test((alpha, beta, p), plan or f"0*{n}", k, n, seed)
+    assert sample.plan
+    rows = zip(sample.times.tolist(), sample.plan.removals.tolist(), strict=True)
+    text = "time,removed\n" + "".join(f"{time!r},{removed}\n" for time, removed in rows)
+    if out is None:
+        print(text, end="")
+    else:
+        with out.open("x") as file:
+            file.write(text)

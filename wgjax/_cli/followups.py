@@ -1,0 +1,130 @@
+"""`wgjax check`, `wgjax predict` and `wgjax design`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from wgjax._cli import options, process
+from wgjax._cli.options import flag, numbers
+
+
+def _answer(question: Callable[..., Any], as_json: bool, *arguments: Any, **settings: Any) -> None:
+    from wgjax._display import terminal
+
+    with terminal.working("Working"):
+        answer = question(*arguments, **settings)
+    if as_json:
+        options.print_json(answer.to_dict())
+    else:
+        terminal.show(answer._blocks())
+
+
+@options.reads_a_sample
+def check(
+    sample: Any,
+    model: options.Model = "wg",
+    replicates: Annotated[int, flag("Refitted replicates behind each p-value.")] = 999,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    device: options.Device = None,
+) -> None:
+    """Test whether the model fits, and rank it against others."""
+    from wgjax._api import followups
+
+    _answer(
+        followups.check, as_json, sample, model, replicates=replicates, seed=seed, device=device
+    )
+
+
+@options.reads_a_sample
+def predict(
+    sample: Any,
+    model: options.Model = "wg",
+    stages: Annotated[
+        list[str] | None, flag("Rows, from 1, whose withdrawn units to predict.")
+    ] = None,
+    ranks: Annotated[list[str] | None, flag("Which failures among those units.")] = None,
+    future_n: Annotated[
+        int | None, flag("Groups in a future test; complete unless it has a plan.")
+    ] = None,
+    future_plan: Annotated[str | None, flag("Removals of a future test.")] = None,
+    future_k: Annotated[int, flag("Group size of a future test.")] = 1,
+    future_ranks: Annotated[list[str] | None, flag("Which failures of the future test.")] = None,
+    level: options.Level = 0.95,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    prior: options.Prior = None,
+    p_prior: options.PPrior = None,
+    chains: options.Chains = 4,
+    draws: options.Draws = 10_000,
+    burn_in: options.BurnIn = 1000,
+    device: options.Device = None,
+) -> None:
+    """Predict the failures of the withdrawn units, or of a future test."""
+    from wgjax._api import followups
+    from wgjax._data.plan import Plan
+
+    future = None if future_n is None else Plan.complete(future_n, future_k)
+    future = Plan.parse(future_plan, future_k, n=future_n) if future_plan else future
+    chosen: dict[str, Any] = {
+        "stages": numbers("stages", stages),
+        "ranks": numbers("ranks", ranks),
+        "future_ranks": numbers("future-ranks", future_ranks),
+    }
+    _answer(
+        followups.predict,
+        as_json,
+        sample,
+        model,
+        future=future,
+        level=level,
+        seed=seed,
+        device=device,
+        **chosen,
+        prior=numbers("prior", prior) if prior else None,
+        p_prior=p_prior,
+        chains=chains,
+        draws=draws,
+        burn_in=burn_in,
+    )
+
+
+def design(
+    n: Annotated[int, flag("Groups to put on test.")],
+    m: Annotated[int, flag("Failures to observe.")],
+    alpha: options.Alpha = 1.0,
+    beta: options.Beta = 1.0,
+    p: Annotated[float | None, flag("Mixing parameter; 0.5 by default, or 0 for weibull.")] = None,
+    model: options.Model = "wg",
+    k: options.GroupSize = 1,
+    criterion: Annotated[str, flag("D, A, or quantile for the variance of a log quantile.")] = "D",
+    quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
+    max_duration: Annotated[float | None, flag("A limit on the expected duration.")] = None,
+    search: Annotated[
+        bool, flag("Search even where enumeration is possible.", None, "--search")
+    ] = False,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+    device: options.Device = None,
+    cache: options.Cache = True,
+) -> None:
+    """Find the best censoring plan for given parameters."""
+    process.configure(device, cache)
+    from wgjax._api import followups
+    from wgjax._families.weibull_geometric.parameters import Params
+
+    params = Params(alpha, beta, (0.0 if model == "weibull" else 0.5) if p is None else p)
+    _answer(
+        followups.design,
+        as_json,
+        n,
+        m,
+        params,
+        model,
+        k=k,
+        criterion=criterion,
+        quantile=quantile,
+        max_duration=max_duration,
+        search=search,
+        seed=seed,
+        device=device,
+    )

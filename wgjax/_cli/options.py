@@ -1,0 +1,139 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+import json
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from wgjax._cli import process
+from wgjax._errors import InputError
+
+# Their values may be separated by commas or spaces, or the flag repeated.
+LIST_FLAGS = (
+    "--methods",
+    "--quantiles",
+    "--times",
+    "--prior",
+    "--linex",
+    "--entropy",
+    "--ranks",
+    "--stages",
+    "--future-ranks",
+)
+
+
+def flag(text: str, panel: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel)
+
+
+Model = Annotated[str, flag("wg, extended, weibull, eg or eeg.")]
+Level = Annotated[float, flag("Level of the intervals.")]
+Seed = Annotated[int, flag("Seed of everything random.")]
+AsJson = Annotated[bool, flag("Print JSON.", None, "--json")]
+GroupSize = Annotated[int, flag("Units in each group of a first-failure test.", "Input")]
+Alpha = Annotated[float, flag("Shape.")]
+Beta = Annotated[float, flag("Rate.")]
+P = Annotated[float, flag("Mixing parameter, below 1.")]
+Device = Annotated[str | None, flag("cpu or gpu; by default JAX's choice.", "Machine")]
+Precision = Annotated[str | None, flag("float64 (the default) or float32.", "Machine")]
+Cache = Annotated[bool, flag("Keep compiled code for later runs.", "Machine")]
+Prior = Annotated[
+    list[str] | None,
+    flag("a,b,c,d: gamma(shape a, rate b) on alpha, gamma(c, d) on beta.", "Bayes"),
+]
+PPrior = Annotated[
+    str | None,
+    flag("uniform, uniform(a,b), beta(a,b), reciprocal(lower) or lognormal(mu,sigma).", "Bayes"),
+]
+Draws = Annotated[int, flag("Kept draws of each chain.", "Bayes")]
+BurnIn = Annotated[int, flag("Discarded draws of each chain.", "Bayes")]
+Chains = Annotated[int, flag("Number of chains.", "Bayes")]
+
+
+def words(values: list[str] | None) -> list[str]:
+    return [
+        word
+        for value in values or ()
+        for word in re.split(r"[,;\s]+", value.strip("()[] "))
+        if word
+    ]
+
+
+def numbers(name: str, values: list[str] | None) -> list[float]:
+    try:
+        return [float(word) for word in words(values)]
+    except ValueError:
+        raise InputError(f"--{name} takes numbers, not {' '.join(values or ())!r}") from None
+
+
+def print_json(form: dict[str, Any]) -> None:
+    print(json.dumps(form, indent=2, allow_nan=False))
+
+
+def _input_flags(
+    file: Annotated[str, typer.Argument(help="CSV, TSV, text or xlsx; - for standard input.")],
+    plan: Annotated[
+        str | None, flag("Removals for bare times, such as '15, 0*14'.", "Input")
+    ] = None,
+    k: GroupSize = 1,
+    n: Annotated[int | None, flag("Groups on test, checked against m + sum(R).", "Input")] = None,
+    sheet: Annotated[str | None, flag("Name or number of a workbook's sheet.", "Input")] = None,
+    time_column: Annotated[
+        str | None, flag("Name or number of the column of times.", "Input")
+    ] = None,
+    removed_column: Annotated[str | None, flag("The column of removals.", "Input")] = None,
+    status_column: Annotated[
+        str | None, flag("The column in which 1 is a failure.", "Input")
+    ] = None,
+    censored_column: Annotated[
+        str | None, flag("The column in which 1 is censored.", "Input")
+    ] = None,
+    count_column: Annotated[str | None, flag("The column of units in each row.", "Input")] = None,
+    failures_column: Annotated[
+        str | None, flag("The column that counts the failures at each time.", "Input")
+    ] = None,
+    at_risk_column: Annotated[
+        str | None, flag("The column of units on test just before each time.", "Input")
+    ] = None,
+    censored_times_column: Annotated[
+        str | None, flag("A second list, of the survivors' times.", "Input")
+    ] = None,
+    start_column: Annotated[
+        str | None, flag("The date or clock at which each life began.", "Input")
+    ] = None,
+    failed_values: Annotated[
+        list[str] | None, flag("Values of the status that mean a failure.", "Input")
+    ] = None,
+    censored_values: Annotated[
+        list[str] | None, flag("Values of the status that mean a survivor.", "Input")
+    ] = None,
+    ignore_column: Annotated[list[str] | None, flag("A column to leave out.", "Input")] = None,
+    delimiter: Annotated[str | None, flag("A character, tab, space or none.", "Input")] = None,
+    decimal: Annotated[str | None, flag("The decimal mark, '.' or ','.", "Input")] = None,
+    encoding: Annotated[str | None, flag("Such as utf-8 or cp1251.", "Input")] = None,
+    cache: Cache = True,
+) -> None:
+    """Only its signature is used."""
+
+
+def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the file argument and the input flags in place of its first parameter."""
+    file, *shared = inspect.signature(_input_flags).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def run(file: str, cache: bool, **given: Any) -> None:
+        process.configure(given.get("device"), cache)
+        from wgjax._reading.reader import read_sample
+
+        reading = {each.name: given.pop(each.name) for each in shared if each.name in given}
+        command(read_sample(file, **reading), **given)
+
+    parameters = [file, *own, *shared]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

@@ -1,0 +1,55 @@
+"""Process-wide settings, which the command may change and the library may not."""
+
+import logging
+import os
+import sys
+
+from wgjax._cli import caching
+from wgjax._errors import import_extra
+
+
+def _print_notices() -> None:
+    log = logging.getLogger("wgjax")
+    if not log.handlers:
+        log.addHandler(_Notices())
+    log.propagate = False
+    log.setLevel(logging.INFO if os.environ.get("WGJAX_LOG") else logging.WARNING)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up now: a progress bar replaces the stream, to keep such lines above it.
+        print(f"wgjax: {record.getMessage()}", file=sys.stderr)
+
+
+def silence_dask() -> None:
+    """Its client logs tracebacks for a lost connection, which the command reports in one line."""
+    import_extra("distributed", "cluster")  # Importing it sets the levels.
+    if not os.environ.get("WGJAX_LOG"):
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+
+
+def configure(device: str | None = None, cache: bool = True) -> None:
+    """Call it before anything starts a backend."""
+    # JAX would take three quarters of every GPU, however little work there is.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # XLA's own log repeats, at length, errors that reach us as exceptions.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "1" if os.environ.get("WGJAX_LOG") else "3")
+    _print_notices()
+    import jax
+
+    from wgjax._runtime import devices
+
+    if device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    # One CPU device barely uses a second core on this work.
+    if jax.config.values[
+        "jax_num_cpu_devices"
+    ] < 0 and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        jax.config.update("jax_num_cpu_devices", cores or 1)
+    jax.config.update("jax_enable_compilation_cache", False)
+    devices.start_backends()
+    if cache:
+        caching.use_cache()

@@ -1,0 +1,106 @@
+"""`wgjax study`, `wgjax replay` and `wgjax devices`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wgjax._cli import options, process, signals
+from wgjax._cli.options import flag
+from wgjax._errors import InputError
+
+
+def study(
+    file: Annotated[Path, typer.Argument(help="The study's TOML file.")],
+    out: Annotated[Path, flag("The folder for its results; an unfinished one is resumed.")],
+    device: options.Device = None,
+    precision: options.Precision = None,
+    scheduler: Annotated[str | None, flag("Address of a Dask scheduler.", "Machine")] = None,
+    memory: Annotated[int | None, flag("Budget of a chunk, in MiB.", "Machine")] = None,
+    chunk_size: Annotated[int | None, flag("Replications in a chunk.", "Machine")] = None,
+    cache: options.Cache = True,
+) -> None:
+    """Run, resume or extend a simulation study."""
+    signals.farewell = "stopped; finished chunks are kept, and the same command resumes"
+    # With a scheduler this process only collects, and must not take a worker's GPU.
+    process.configure("cpu" if scheduler else device, cache)
+    from wgjax._api.studies import run_study
+    from wgjax._display import summaries, terminal
+
+    if scheduler:
+        process.silence_dask()
+    results = run_study(
+        file,
+        out,
+        device=device,
+        precision=precision,
+        scheduler=scheduler,
+        memory=memory,
+        chunk_size=chunk_size,
+        progress=True,
+    )
+    terminal.show(
+        [
+            f"Wrote {out / 'summary.csv'}; the tables are in tables.md and tables.tex.",
+            *summaries.notes(results.warnings),
+        ]
+    )
+
+
+def replay(
+    folder: Annotated[Path, typer.Argument(help="A finished study.")],
+    cell: Annotated[int, typer.Argument(help="As in replications.csv.")],
+    replication: Annotated[int, typer.Argument(help="As in replications.csv.")],
+    device: options.Device = None,
+    cache: options.Cache = True,
+) -> None:
+    """Compute one replication of a study again, and print its sample and results as JSON."""
+    process.configure(device, cache)
+    from wgjax._api.studies import open_study
+    from wgjax._tasks.analyze.json_form import JSON_FORMAT
+
+    sample, row = open_study(folder, device=device).replay(cell, replication)
+    assert sample.plan
+    results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
+    options.print_json(
+        {
+            "format": JSON_FORMAT,
+            "times": sample.times.tolist(),
+            "removed": sample.plan.removals.tolist(),
+            "results": results,
+        }
+    )
+
+
+def devices(as_json: options.AsJson = False) -> None:
+    """List the devices that wgjax can use."""
+    process.configure(cache=False)
+    from wgjax._display import terminal
+    from wgjax._display.tables import TextTable
+    from wgjax._runtime.devices import DEVICES, find_devices
+    from wgjax._tasks.analyze.json_form import JSON_FORMAT
+
+    found, notes = [], []
+    for kind in DEVICES:
+        try:
+            found += [
+                {"platform": kind, "id": each.id, "kind": each.device_kind}
+                for each in find_devices(kind)
+            ]
+        except InputError as error:
+            notes.append(f"{error}.")
+    default = find_devices()[0].platform
+    if as_json:
+        options.print_json(
+            {"format": JSON_FORMAT, "default": default, "devices": found, "warnings": notes}
+        )
+    else:
+        rows = [[str(value) for value in each.values()] for each in found]
+        terminal.show(
+            [
+                TextTable("Devices", ["platform", "id", "kind"], rows, 3),
+                f"Default: {default}.",
+                *notes,
+            ]
+        )

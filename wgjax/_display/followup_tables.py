@@ -1,0 +1,131 @@
+"""The JSON forms of `check`, `predict` and `design` as sentences and tables."""
+
+from wgjax._display.summaries import MODEL_NAMES, Form, shortened
+from wgjax._display.tables import Block, TextTable, number
+from wgjax._tasks.analyze.sentences import percent
+
+_TEST_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling"}
+
+
+def check_blocks(form: Form) -> list[Block]:
+    tests = [
+        [name, number(form["statistics"][key]), number(form["p_values"][key], 3)]
+        for key, name in _TEST_NAMES.items()
+    ]
+    rejecting = [name for key, name in _TEST_NAMES.items() if form["p_values"][key] <= 0.05]
+    verdict = (
+        f"rejected at the 5% level by {', '.join(rejecting)}"
+        if rejecting
+        else "not rejected at the 5% level by any of the tests"
+    )
+    ranking = [
+        [
+            row["model"],
+            row["status"].replace("_", " "),
+            str(row["parameters"]),
+            *(
+                "n/a" if row[key] is None else f"{row[key]:.2f}"
+                for key in ("log_likelihood", "aic", "aicc", "bic")
+            ),
+        ]
+        for row in form["ranking"]
+    ]
+    test = form["weibull_test"]
+    meaning = (
+        "the data call for p above 0"
+        if test["p_value"] <= 0.05
+        else "the data do not show that p is above 0"
+    )
+    return [
+        TextTable(
+            f"Goodness of fit, from {form['replicates']:,} refitted replicates",
+            ["test", "statistic", "p-value"],
+            tests,
+        ),
+        f"The {MODEL_NAMES[form['model']]} model is {verdict}.",
+        "",
+        TextTable(
+            "Models by AIC; lower is better",
+            ["model", "maximum", "parameters", "log-likelihood", "AIC", "AICc", "BIC"],
+            ranking,
+            2,
+        ),
+        f"Weibull against Weibull-geometric: likelihood ratio {number(test['statistic'])}, "
+        f"simulated p-value {number(test['p_value'], 3)}; {meaning}.",
+    ]
+
+
+def prediction_blocks(form: Form) -> list[Block]:
+    level = percent(form["level"])
+
+    def times(row: Form) -> list[str]:
+        return [
+            "infinite" if row[key] is None else number(row[key], 5)
+            for key in ("median", "lower", "upper")
+        ]
+
+    blocks: list[Block] = []
+    if form["withdrawn"]:
+        rows = [
+            [
+                str(row["stage"]),
+                number(row["withdrawn_at"], 5),
+                f"{row['rank']} of {row['units']}",
+                *times(row),
+            ]
+            for row in form["withdrawn"]
+        ]
+        blocks.append(
+            TextTable(
+                f"When the withdrawn units would have failed, with {level} intervals",
+                ["stage", "withdrawn at", "failure", "median", "lower", "upper"],
+                rows,
+            )
+        )
+    if future := form["future"]:
+        rows = [[f"{row['rank']} of {future['m']}", *times(row)] for row in future["failures"]]
+        title = (
+            f"A future test with R = ({shortened(future['plan'])}) and k = "
+            f"{future['k']}, with {level} intervals"
+        )
+        blocks.append(TextTable(title, ["failure", "median", "lower", "upper"], rows))
+    return blocks
+
+
+def design_blocks(form: Form) -> list[Block]:
+    variance = f"variance of log quantile({form['quantile']:g})"
+    key, label = {
+        "D": ("determinant", "determinant of the covariance"),
+        "A": ("trace", "trace of the covariance"),
+        "quantile": ("log_quantile_variance", variance),
+    }[form["criterion"]]
+    limit = (
+        f", with an expected duration of at most {form['max_duration']:g}"
+        if form["max_duration"]
+        else ""
+    )
+    rows = [
+        [
+            row["name"],
+            shortened(row["plan"]),
+            number(row[key]),
+            f"{row['efficiency']:.1%}",
+            number(row["expected_duration"]),
+            "" if row["meets_duration"] else "too long",
+        ]
+        for row in (form["best"], *form["usual"])
+    ]
+    params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
+    return [
+        f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
+        f"{MODEL_NAMES[form['model']]} with {params}.",
+        f"Goal: the least {label}{limit}.",
+        "",
+        TextTable(
+            f"Plans, by {form['method']} over {form['plans_tried']:,}",
+            ["", "removals", "criterion", "efficiency", "duration", "note"],
+            rows,
+            2,
+        ),
+        f"Best: R = ({form['best']['plan']}).",
+    ]

@@ -1,0 +1,205 @@
+"""The HTML report: one page with no scripts and nothing to fetch. The templates escape all text."""
+
+import base64
+import io
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from wgjax import plots
+from wgjax._api import followups
+from wgjax._display import followup_tables, style, summaries
+from wgjax._display.tables import Block, printable
+from wgjax._errors import InputError, import_extra
+from wgjax._families.models import PARAMETERS
+from wgjax._runtime.files import atomic_file
+from wgjax._tasks.analyze.findings import Findings
+from wgjax._version import __version__
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("wgjax._display"), autoescape=True, trim_blocks=True
+)
+_MAX_ROWS_FOR_EXTRAS = 2000  # Joint regions and the model check refit the data thousands of times.
+_MAX_PREDICTED_STAGES = 30
+
+
+class _Plot(NamedTuple):
+    caption: str
+    image: str
+
+
+class _Section(NamedTuple):
+    title: str
+    text: Sequence[Block]
+    plots: Sequence[_Plot] = ()
+    details: Sequence[Block] = ()
+
+
+def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float = 3.3) -> _Plot:
+    figure, buffer = style.new_figure(4.4, height), io.BytesIO()
+    draw(*arguments, ax=figure.subplots())
+    figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
+    return _Plot(caption, base64.b64encode(buffer.getvalue()).decode())
+
+
+def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+    curves = [
+        _plot(
+            "The fitted survival curve should follow the steps of the data. The band "
+            "holds at each time singly.",
+            plots.survival,
+            analysis,
+        ),
+        _plot(
+            "Weibull probability plot. A Weibull is a straight line; p above 0 "
+            "bends it down at the right.",
+            plots.weibull_probability,
+            analysis,
+        ),
+        _plot("The fitted hazard: how fast the surviving units fail.", plots.hazard, analysis),
+    ]
+    legend = (
+        "quantile(0.1) is the time by which 10% have failed, the B10 life; "
+        "quantile(0.5) is the median."
+    )
+    yield _Section(
+        "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], curves
+    )
+    height = 0.9 + 0.22 * len(form["intervals"]) / len(form["estimates"])
+    bars = [
+        _plot(f"Intervals for {name}", plots.intervals, analysis, name, height=height)
+        for name in form["estimates"]
+    ]
+    text = (
+        "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
+        "arrow is an interval with no upper end."
+    )
+    yield _Section("Intervals", [text], bars, [summaries.intervals_table(form)])
+
+
+def _parameter_sections(
+    analysis: Findings, form: summaries.Form, small: bool
+) -> Iterator[_Section]:
+    free = [name for name in PARAMETERS if name in form["estimates"]]
+    joint = (
+        [
+            _plot(
+                "Profile likelihood of p. Every p at which the curve is above the "
+                "cutoff agrees with the data.",
+                plots.profile_of_p,
+                analysis,
+            )
+        ]
+        if "p" in free
+        else []
+    )
+    if small:
+        joint += [
+            _plot(f"Joint regions for {pair[0]} and {pair[1]}", plots.regions, analysis, pair)
+            for pair in itertools.combinations(free, 2)
+        ]
+    if joint:
+        yield _Section(
+            "How well the parameters are known",
+            ["A long region means that the data cannot tell the two parameters apart."],
+            joint,
+        )
+    if "bootstrap" in form:
+        histograms = [
+            _plot(
+                f"Bootstrap replicates of {name}",
+                plots.bootstrap_histogram,
+                analysis,
+                name,
+                height=2.6,
+            )
+            for name in free
+        ]
+        yield _Section("Bootstrap", summaries.bootstrap_lines(form), histograms)
+    if "bayes" in form:
+        kinds = (
+            ("Trace of {}; it should look like an even band", plots.trace),
+            ("Posterior of {}", plots.posterior_density),
+        )
+        drawn = [
+            _plot(caption.format(name), draw, analysis, name, height=2.6)
+            for caption, draw in kinds
+            for name in free
+        ]
+        yield _Section("Posterior", summaries.bayes_lines(form), drawn)
+
+
+def _followup(
+    title: str, ask: Callable[[], followups.Answer], render: Callable, known: list[str]
+) -> _Section:
+    try:
+        form = ask().to_dict()
+    except InputError as error:
+        return _Section(title, [f"Not available: {error}."])
+    return _Section(
+        title,
+        [*render(form), *summaries.notes([each for each in form["warnings"] if each not in known])],
+    )
+
+
+def _followup_sections(analysis: Findings) -> Iterator[_Section]:
+    sample, settings = analysis.sample, analysis._settings
+    shared: dict[str, Any] = {"seed": settings.seed, "device": analysis._device}
+    yield _followup(
+        "Does the model fit?",
+        lambda: followups.check(sample, settings.model, **shared),
+        followup_tables.check_blocks,
+        analysis.warnings,
+    )
+    if "bayes" in settings.methods and 0 < (sample.censored > 0).sum() <= _MAX_PREDICTED_STAGES:
+        bayes = {name: getattr(settings, name) for name in (*followups.BAYES_OPTIONS, "level")}
+        yield _followup(
+            "Predictions",
+            lambda: followups.predict(sample, settings.model, **shared, **bayes),
+            followup_tables.prediction_blocks,
+            analysis.warnings,
+        )
+
+
+def check_destination(path: Path) -> None:
+    """Fail before the work, and never replace what is not a web page, such as the data."""
+    import_extra("matplotlib", "plots")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.is_dir() or (path.exists() and path.suffix.lower() not in (".html", ".htm")):
+        raise InputError(f"{path} exists and is not an HTML file; name the report something.html")
+
+
+def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
+    check_destination(Path(path))
+    form, source = analysis.to_dict(), analysis.sample.source
+    small = analysis.sample.times.size <= _MAX_ROWS_FOR_EXTRAS
+    sections = [*_fit_sections(analysis, form), *_parameter_sections(analysis, form, small)]
+    skipped = _Section(
+        "Left out",
+        [
+            f"Beyond {_MAX_ROWS_FOR_EXTRAS:,} rows the report has no joint regions, "
+            "model check or predictions."
+        ],
+    )
+    page = _TEMPLATES.get_template("report.html").render(
+        name=printable(source.name) if source else "data",
+        read=summaries.what_was_read(form),
+        advice=form["recommended"]["advice"],
+        warnings=map(printable, form["warnings"]),
+        sections=[*sections, *(_followup_sections(analysis) if small else [skipped])],
+        version=__version__,
+        seed=form["seed"],
+    )
+    with atomic_file(Path(path)) as file:
+        file.write(page.lstrip())
+
+
+def fragment(analysis: Findings) -> str:
+    """The tables and notes, for a notebook."""
+    template = _TEMPLATES.from_string('{% from "blocks.html" import show %}{{ show(blocks) }}')
+    return template.render(blocks=summaries.analysis_blocks(analysis.to_dict()))

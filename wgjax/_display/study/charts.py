@@ -1,0 +1,109 @@
+"""Plots of a study's coverage and mean squared error by plan."""
+
+import math
+from typing import Any
+
+from wgjax._display import style
+from wgjax._display.study.paper_tables import by_scenario
+from wgjax._runtime.files import atomic_file
+from wgjax._tasks.study.results import Row, Study
+
+_SCENARIOS_A_PAGE, _MOST_QUANTITIES = 6, 8
+_MOST_SCENARIOS, _MOST_PLANS = 60, 100  # A page takes seconds, and a study has up to 10,000 cells.
+_MARKERS = "osD^v<>"
+
+
+def _panel(ax: Any, rows: list[Row], plans: list[str], methods: list[str]) -> None:
+    for order, method in enumerate(methods):
+        own = [
+            row
+            for row in rows
+            if row["method"] == method and row["value"] is not None and math.isfinite(row["value"])
+        ]
+        shift = 0.7 * ((order + 0.5) / len(methods) - 0.5)
+        ax.errorbar(
+            [row["value"] for row in own],
+            [plans.index(row["plan"]) + shift for row in own],
+            xerr=[2 * (row["mcse"] or 0) for row in own],
+            fmt=_MARKERS[order % len(_MARKERS)],
+            markersize=3.5,
+            linewidth=1,
+            color=style.METHOD_COLOURS.get(method),
+            label=method,
+        )
+    ax.set_yticks(
+        range(len(plans)), [plan if len(plan) < 24 else plan[:20] + "..." for plan in plans]
+    )
+    ax.set_ylim(len(plans) - 0.5, -0.5)
+
+
+def measure_figures(
+    rows: list[Row], measure: str, label: str, goal: float | None = None
+) -> list[Any]:
+    """Pages with a row of panels for each truth, and a panel for each quantity."""
+    rows = [
+        row for row in rows if row["measure"] == measure and not row["quantity"].startswith("joint")
+    ]
+    plans, methods, quantities = (
+        list(dict.fromkeys(row[key] for row in rows)) for key in ("plan", "method", "quantity")
+    )
+    quantities, scenarios, figures = (
+        quantities[:_MOST_QUANTITIES],
+        list(by_scenario(rows).items()),
+        [],
+    )
+    for start in range(0, len(scenarios), _SCENARIOS_A_PAGE):
+        page = scenarios[start : start + _SCENARIOS_A_PAGE]
+        height = min(1.1 + len(plans) * max(0.25, 0.055 * len(methods)), 30)
+        figure = style.new_figure(1.8 + 2.6 * len(quantities), 0.8 + height * len(page))
+        for strip, (name, own) in zip(
+            figure.subfigures(len(page), squeeze=False).flat, page, strict=True
+        ):
+            strip.suptitle(name, fontsize="medium")
+            axes = strip.subplots(1, len(quantities), sharey=True, squeeze=False)[0]
+            for ax, quantity in zip(axes, quantities, strict=True):
+                _panel(
+                    style.tidy(ax),
+                    [row for row in own if row["quantity"] == quantity],
+                    plans,
+                    methods,
+                )
+                ax.set_xlabel(quantity)
+                if goal is None:
+                    ax.set_xlim(left=0)
+                else:
+                    ax.axvline(goal, color="black", linewidth=0.8)
+        figure.legend(
+            *ax.get_legend_handles_labels(),
+            loc="outside upper center",
+            ncols=4,
+            frameon=False,
+            title=f"{label}, with two Monte Carlo standard errors",
+        )
+        figures.append(figure)
+    return figures
+
+
+def write_charts(study: Study) -> None:
+    scenarios, plans = by_scenario(study.summary), study.settings["plans"]
+    drawn = set(plans[:_MOST_PLANS])
+    rows = [
+        row
+        for own in list(scenarios.values())[:_MOST_SCENARIOS]
+        for row in own
+        if row["plan"] in drawn
+    ]
+    if len(rows) < len(study.summary):
+        study.warnings.append(
+            f"The plots stop at {_MOST_SCENARIOS} combinations of truth and k, and at "
+            f"{_MOST_PLANS} plans; summary.csv has every cell."
+        )
+    for measure, label, goal in (
+        ("coverage", "Coverage", study.settings["level"]),
+        ("mse", "Mean squared error", None),
+    ):
+        for page, figure in enumerate(measure_figures(rows, measure, label, goal), 1):
+            with atomic_file(
+                study.path / f"{measure}{f'-{page}' if page > 1 else ''}.png", "wb"
+            ) as file:
+                figure.savefig(file, format="png", dpi=100)

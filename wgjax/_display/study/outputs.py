@@ -1,0 +1,36 @@
+"""The files that a study derives from its chunks."""
+
+import csv
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+
+from wgjax._display import tables
+from wgjax._display.study import paper_tables
+from wgjax._runtime.files import atomic_file
+from wgjax._tasks.study.results import Row, Study
+
+
+def _write_csv(path: Path, rows: Iterable[Row]) -> None:
+    remaining = iter(rows)
+    first = next(remaining)
+    with atomic_file(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(first)
+        writer.writerows(row.values() for row in itertools.chain([first], remaining))
+
+
+def write_outputs(study: Study) -> None:
+    _write_csv(study.path / "replications.csv", study.replications())
+    _write_csv(study.path / "diagnostics.csv", study.diagnostics)
+    printed = paper_tables.all_tables(study)
+    for name, render in (("tables.md", tables.markdown), ("tables.tex", tables.latex)):
+        with atomic_file(study.path / name) as file:
+            file.write("\n".join(map(render, printed)))
+    _write_csv(study.path / "summary.csv", study.summary)
+    try:
+        from wgjax._display.study import charts
+
+        charts.write_charts(study)
+    except ImportError as error:
+        study.warnings.append(f"No plots were drawn: {error}, then run again.")

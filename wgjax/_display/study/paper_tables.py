@@ -1,0 +1,82 @@
+"""A study's tables as such papers print them: plans down the side, quantities across."""
+
+from wgjax._display.summaries import shortened
+from wgjax._display.tables import TextTable, number
+from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.study.results import Row, Study
+
+
+def scenario(row: Row) -> str:
+    return (
+        f"alpha = {row['alpha']:.12g}, beta = {row['beta']:.12g}, p = "
+        f"{row['p']:.12g}, k = {row['k']}"
+    )
+
+
+def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(scenario(row), []).append(row)
+    return groups
+
+
+def _table(
+    title: str, rows: list[Row], across: str, measures: tuple[str, ...], sizes: dict[str, str]
+) -> TextTable:
+    """A cell shows the first measure, and any second in brackets."""
+    cells: dict[tuple[str, str], dict[str, list[str]]] = {}
+    for row in rows:
+        if row["measure"] in measures:
+            text = (
+                f"{row['value']:.3f}"
+                if row["measure"] == "coverage" or across == "measure"
+                else number(row["value"])
+            )
+            cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], []).append(
+                text
+            )
+    header = list(dict.fromkeys(name for line in cells.values() for name in line))
+    body, previous = [], None
+    for (plan, method), line in cells.items():
+        values = [line.get(name, [""]) for name in header]
+        labels = ["", ""] if plan == previous else [sizes[plan], shortened(plan)]
+        body.append(
+            [
+                *labels,
+                method,
+                *(first + "".join(f" ({each})" for each in rest) for first, *rest in values),
+            ]
+        )
+        previous = plan
+    return TextTable(title, ["n, m", "plan", "method", *header], body, 3)
+
+
+def all_tables(study: Study) -> list[TextTable]:
+    sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m}" for cell in study._spec.cells}
+    level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
+    found = []
+    for name, rows in by_scenario(study.summary).items():
+        joint = [row for row in rows if row["quantity"].startswith("joint")]
+        single = [row for row in rows if not row["quantity"].startswith("joint")]
+        occurring = tuple({row["measure"] for row in diagnostics[name] if row["value"]})
+        found += [
+            _table(f"Mean (MSE); {name}", single, "quantity", ("mean", "mse"), sizes),
+            _table(
+                f"Coverage (mean length) of {level} intervals; {name}",
+                single,
+                "quantity",
+                ("coverage", "mean_length"),
+                sizes,
+            ),
+            _table(
+                f"Coverage of {level} joint regions; {name}",
+                joint,
+                "quantity",
+                ("coverage",),
+                sizes,
+            ),
+            _table(
+                f"Shares of fits and chains; {name}", diagnostics[name], "measure", occurring, sizes
+            ),
+        ]
+    return [table for table in found if table.rows]

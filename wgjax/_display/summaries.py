@@ -1,0 +1,189 @@
+"""An analysis's JSON form as lines and tables, for the terminal, HTML and LaTeX alike."""
+
+import math
+from typing import Any
+
+from wgjax._display.tables import Block, TextTable, number, printable
+from wgjax._tasks.analyze.sentences import percent
+
+MODEL_NAMES = {
+    "wg": "Weibull-geometric",
+    "extended": "extended Weibull-geometric",
+    "weibull": "Weibull",
+    "eg": "exponential-geometric",
+    "eeg": "extended exponential-geometric",
+}
+Form = dict[str, Any]
+
+
+def shortened(plan: str) -> str:
+    return plan if len(plan) <= 90 else plan[:86].rsplit(",", 1)[0] + ", ..."
+
+
+def what_was_read(form: Form) -> list[str]:
+    read = form["input"]
+    groups = f" in {form['n']:,} groups of {form['k']}" if form["k"] > 1 else ""
+    lines = [
+        f"Read {read['units']:,} units{groups}: {read['failures']:,} failures, "
+        f"{read['withdrawn']:,} withdrawn or censored."
+    ]
+    if read["unused_columns"] and not read["withdrawn"]:
+        unused = ", ".join(f'"{printable(label)}"' for label in read["unused_columns"][:12])
+        lines.append(f"Nothing was read as censored, and these columns were not used: {unused}.")
+    if read["columns"]:
+        used = ", ".join(
+            f'{role} = "{printable(label)}"' for role, label in read["columns"].items()
+        )
+        lines.append(f"Columns used: {used}.")
+    return [
+        *lines,
+        f"Plan: R = ({shortened(read['plan'])})."
+        if read["plan"]
+        else "No plan: ordinary right-censored data.",
+    ]
+
+
+def headline(form: Form) -> str:
+    mle = form["mle"]
+    return (
+        f"Model: {MODEL_NAMES[form['model']]}. Maximum: {mle['status'].replace('_', ' ')}, "
+        f"log-likelihood {number(mle['log_likelihood'], 7)}."
+    )
+
+
+def _digits(form: Form, name: str) -> int:
+    """Enough for the ends of the narrowest interval to differ in two digits."""
+    widths = [
+        (row["upper"] - row["lower"]) / abs(row["upper"])
+        for row in form["intervals"]
+        if row["quantity"] == name
+        and row["upper"]
+        and row["lower"] is not None
+        and row["upper"] > row["lower"]
+    ]
+    return min(12, max(4, 2 - math.floor(math.log10(min(widths, default=1)))))
+
+
+def _estimate(form: Form, name: str) -> str:
+    return (
+        "infinite"
+        if name in form["infinite"]
+        else number(form["estimates"][name], _digits(form, name))
+    )
+
+
+def estimates_table(form: Form) -> TextTable:
+    posterior, bootstrap = form.get("posterior"), form.get("bootstrap")
+    losses = [key for key in posterior["beta"] if "(" in key] if posterior else []
+    header = ["", "MLE", "std. error"]
+    header += (
+        ["boot. mean", "bias"] * bool(bootstrap)
+        + ["post. mean", "post. sd"] * bool(posterior)
+        + losses
+    )
+    rows = []
+    for name in form["estimates"]:
+        digits, errors = _digits(form, name), form["standard_errors"]
+        row = [name, _estimate(form, name), number(errors[name]) if name in errors else ""]
+        if bootstrap and name in bootstrap["infinite_mean"]:
+            row += ["infinite", ""]
+        elif bootstrap:
+            row += [number(bootstrap["mean"][name], digits), number(bootstrap["bias"][name], 2)]
+        if posterior:
+            own = posterior[name]
+            row += [
+                number(own["mean"], digits),
+                number(own["sd"]),
+                *(number(own[key], digits) for key in losses),
+            ]
+        rows.append(row)
+    return TextTable("Estimates", header, rows)
+
+
+def intervals_table(form: Form) -> TextTable:
+    rows, previous = [], None
+    digits = {name: _digits(form, name) for name in form["estimates"]}
+    for row in form["intervals"]:
+        name, missing = row["quantity"], "infinite" if row.get("unbounded") else "n/a"
+        ends = [
+            missing if row[end] is None else number(row[end], digits[name])
+            for end in ("lower", "upper")
+        ]
+        note = (
+            "cut at the range"
+            if row.get("truncated")
+            else "as profile"
+            if row.get("fallback")
+            else ""
+        )
+        note = row.get("reason", "") if missing == "n/a" and "reason" in row else note
+        rows.append([name if name != previous else "", row["method"], *ends, note])
+        previous = name
+    return TextTable(
+        f"{percent(form['level'])} intervals", ["", "method", "lower", "upper", "note"], rows, 2
+    )
+
+
+def bootstrap_lines(form: Form) -> list[str]:
+    lines = []
+    if bootstrap := form.get("bootstrap"):
+        counts = ", ".join(
+            f"{count} {name.replace('_', ' ')}"
+            for name, count in bootstrap["status_counts"].items()
+            if count
+        )
+        lacking = ", ".join(
+            f"{name} {count}"
+            for name, count in bootstrap["without_standard_error"].items()
+            if count
+        )
+        lines.append(
+            f"Bootstrap: {bootstrap['replicates']:,} replicates ({counts}). Without a standard "
+            f"error: {lacking or 'none'}."
+        )
+    return lines
+
+
+def bayes_lines(form: Form) -> list[str]:
+    lines = []
+    if bayes := form.get("bayes"):
+        a, b, c, d = map(number, bayes["prior"])
+        priors = [f"alpha gamma({a}, {b})"] * ("alpha" in form["estimates"]) + [
+            f"beta gamma({c}, {d})"
+        ]
+        if bayes["p_prior"]:
+            priors.append(
+                f"{'1 - p' if 'lognormal' in bayes['p_prior'] else 'p'} {bayes['p_prior']}"
+            )
+        mixing = "; ".join(
+            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f} "
+            f"(tails {own['tail_ess'] or 0:.0f}), acceptance {own['acceptance_rate']:.0%}"
+            for name, own in form["posterior"].items()
+            if "ess" in own
+        )
+        lines.append(
+            f"Bayes: {bayes['chains']} {bayes['sampler']} chains of {bayes['draws']:,} draws. "
+            f"Priors: {', '.join(priors)}."
+        )
+        lines.append(f"Mixing: {mixing}.")
+    return lines
+
+
+def notes(warnings: list[str]) -> list[str]:
+    return [line for warning in warnings for line in ("", f"Note: {printable(warning)}")]
+
+
+def analysis_blocks(form: Form) -> list[Block]:
+    methods = bootstrap_lines(form) + bayes_lines(form)
+    return [
+        *what_was_read(form),
+        "",
+        headline(form),
+        "",
+        estimates_table(form),
+        intervals_table(form),
+        form["recommended"]["advice"],
+        *notes(form["warnings"]),
+        *([""] if methods else []),
+        *methods,
+    ]

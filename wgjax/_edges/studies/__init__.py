@@ -1,1 +1,0 @@
-"""Running a study from Python, and the files that it gives back."""

@@ -1,0 +1,1 @@
+"""The family contract, and everything that fulfils it."""

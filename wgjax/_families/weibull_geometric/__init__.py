@@ -1,0 +1,1 @@
+"""The Weibull-geometric's tuned coordinates and closed forms."""

@@ -1,0 +1,1 @@
+"""The likelihood, its maximum, and simulation from a fit."""

@@ -1,0 +1,70 @@
+"""A plan's expected information and duration, by quadrature.
+
+Had the withdrawn groups been left running, the n groups would fail as ordinary order statistics,
+and the plan observes a random m of those. So an expectation under any plan is a mixture of n
+integrals that are computed once, with weights from a recursion over positive terms.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._families.models import Family
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._fitting.simulation import log_time_at
+
+MAX_GROUPS = 1000  # The nodes resolve the narrowest order statistic up to here.
+_NODES = 4096
+
+
+class Expectations(NamedTuple):
+    information: Any
+    duration: Any
+    weight_error: Any  # relative; the weights must sum to m failures, and to one last failure
+
+
+def order_expectations(at: Coordinates, k: Array, *, n: int, family: Family) -> tuple[Array, Array]:
+    """For each of the n order statistics, E[s s'] and E[t].
+
+    s is the gradient of the log hazard in `Coordinates`, where heavy censoring leaves it far less
+    collinear than in (alpha, beta, p). A sample's information sums E[s s'] over its failures.
+    """
+    # The nodes are log odds of a group's first failure. Order statistics are narrowest near 0,
+    # and a small alpha puts the weight of E[t] far out, so sinh spaces them.
+    top = 60 + (4 + jnp.maximum(-jnp.log(at.theta), 0)) / at.alpha
+    even = jnp.linspace(jnp.arcsinh(-60.0), jnp.arcsinh(top), _NODES)
+    log_odds = jnp.sinh(even)
+    group_hazard = jax.nn.softplus(log_odds)
+    log_times = log_time_at(group_hazard / k, at, family)
+    ranks = jnp.arange(1, n + 1, dtype=even.dtype)[:, None]
+    log_weights = jax.nn.log_softmax(
+        ranks * log_odds - (n + 1) * group_hazard + jnp.log(jnp.cosh(even))
+    )
+
+    def log_hazard(x: Array) -> Array:
+        own = Coordinates(*x)
+        return jnp.log(own.alpha) + family.log_hazard(own.eta(log_times), own.theta)
+
+    s = jax.jacfwd(log_hazard)(jnp.stack(at))
+    information = jnp.tensordot(jnp.exp(log_weights), s[:, :, None] * s[:, None, :], 1)
+    return information, jnp.exp(jax.nn.logsumexp(log_weights + log_times, axis=1))
+
+
+def plan_expectations(removals: Array, information: Array, times: Array) -> Expectations:
+    """One plan's, from `order_expectations`."""
+    on_test = jnp.cumsum(removals[::-1] + 1)[::-1]
+
+    def next_failure(seen: Array, alive: Array) -> tuple[Array, Any]:
+        # seen[i] is the chance that i of the failures so far were observed. No state has more on
+        # test than alive, and a share above 1 there would amplify its rounding without bound.
+        observed = jnp.where(on_test < alive, seen * on_test / alive, seen)
+        return seen - observed + jnp.pad(observed[:-1], (1, 0)), (observed.sum(), observed[-1])
+
+    start = jnp.zeros_like(removals).at[0].set(1)
+    _, (is_observed, is_last) = lax.scan(
+        next_failure, start, jnp.arange(len(times), 0, -1, removals.dtype)
+    )
+    error = abs(abs(is_observed).sum() / len(removals) - 1) + abs(abs(is_last).sum() - 1)
+    return Expectations(jnp.tensordot(is_observed, information, 1), is_last @ times, error)

@@ -1,0 +1,161 @@
+"""The bootstrap: parametric under a plan, and by fractional random weights without one."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.models import Model, get_model
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._fitting.simulation import simulate_rows
+from wgjax._intervals import wald
+from wgjax._intervals.quantities import Quantities, by_parameter, interval
+from wgjax._numerics import order_statistics
+from wgjax._numerics.arrays import indexed_keys
+from wgjax._numerics.tiling import tiled
+
+T_FORMS = ("hall", "printed")
+
+
+class Bootstrap(NamedTuple):
+    """A bootstrap's results; the first six fields hold one entry a parameter.
+
+    Attributes
+    ----------
+    replicates, mean, bias
+        The refitted values, their mean, and that mean less the estimate.
+    percentile, studentized
+        Percentile and bootstrap-t `Interval`s.
+    without_standard_error
+        How many replicates had none; bootstrap-t uses the others.
+    status_counts
+        How many replicates ended with each `Status`, by code.
+    """
+
+    replicates: Any
+    mean: Any
+    bias: Any
+    percentile: Any
+    studentized: Any
+    without_standard_error: Any
+    status_counts: Array
+
+
+def _reweighted(key: Array, rows: LogSample) -> LogSample:
+    """Dirichlet weights over the units; a row of j units gets a gamma(j) share."""
+    counts = jnp.stack([rows.failed, rows.exits - rows.failed])
+    draws = jax.random.gamma(key, jnp.where(counts > 0, counts, 1), dtype=counts.dtype)
+    draws = jnp.where(counts > 0, draws, 0)
+    failed, censored = draws * counts.sum() / draws.sum()
+    return LogSample(rows.log_times, failed, failed + censored)
+
+
+def _studentized(
+    estimate: Array, error: Array, estimates: Array, errors: Array, level: Any, t_form: str
+) -> tuple[Array, Array, Array]:
+    usable = jnp.isfinite(errors)
+    pivots = (estimates - estimate) / jnp.where(errors > 0, errors, 1)
+    ordered = order_statistics.sort(jnp.where(usable, pivots, jnp.inf))
+    low, high, enough = order_statistics.central_ends(ordered, usable.sum(), level)
+    low, high = (-high, -low) if t_form == "hall" else (low, high)
+    return estimate + error * low, estimate + error * high, enough & jnp.isfinite(error)
+
+
+@functools.partial(
+    jax.jit, static_argnames=("model", "replicates", "parametric", "t_form", "second_pass")
+)
+def bootstrap_rows(
+    key: Array,
+    rows: LogSample,
+    fit: Fit,
+    quantities: Quantities,
+    level: Any,
+    *,
+    model: Model,
+    replicates: int,
+    parametric: bool,
+    t_form: str,
+    second_pass: bool,
+) -> Bootstrap:
+    """The bootstrap with a last axis over `quantities` in place of `Params`."""
+
+    def replicate(key: Array, rows: LogSample, at: Coordinates, quantities: Quantities) -> tuple:
+        if parametric:
+            new = simulate_rows(key, at, rows.failed, rows.exits, model.family)
+        else:
+            new = _reweighted(key, rows)
+        refit = fit_rows(new, model, second_pass)
+        values = quantities.values(refit.coordinates, model)
+        return values, *wald.estimates_and_errors(refit, quantities, model), refit.status
+
+    keys = indexed_keys(key, jnp.arange(replicates))
+    values, estimates, errors, status = jax.vmap(
+        tiled(replicate, len(model.starts) * rows.exits.size), (0, None, None, None)
+    )(keys, rows, fit.coordinates, quantities)
+
+    valid = (status != Status.INVALID_SAMPLE)[:, None]
+    ordered = order_statistics.sort(jnp.where(valid, values, jnp.inf).T)
+    percentile = jax.vmap(order_statistics.central_ends, (0, None, None))(
+        ordered, valid.sum(), level
+    )
+    studentized = jax.vmap(
+        functools.partial(_studentized, level=level, t_form=t_form), (0, 0, 1, 1)
+    )(*wald.estimates_and_errors(fit, quantities, model), estimates, errors)
+    mean = jnp.mean(values, axis=0, where=valid)
+    return Bootstrap(
+        replicates=values,
+        mean=mean,
+        bias=mean - quantities.values(fit.coordinates, model),
+        percentile=interval(*percentile),
+        studentized=wald.from_wald_scale(*studentized, quantities, model),
+        without_standard_error=(~jnp.isfinite(errors)).sum(0),
+        status_counts=(status[:, None] == jnp.arange(len(Status))).sum(0),
+    )
+
+
+@functools.partial(jax.jit, static_argnames=("model", "replicates", "t_form", "second_pass"))
+def bootstrap(
+    key: Array,
+    sample: Sample,
+    model: str = "wg",
+    *,
+    replicates: int = 1000,
+    level: float = 0.95,
+    t_form: str = "hall",
+    second_pass: bool = False,
+) -> Bootstrap:
+    """Refit `replicates` resamples in one `vmap`.
+
+    A sample with a plan is simulated from its fit under that plan. Any other is reweighted.
+
+    Parameters
+    ----------
+    t_form
+        "hall" subtracts the opposite studentised quantile from the estimate. "printed" adds the
+        quantile, as equation 20 of El-Sayed et al. (2017) does, and is there for comparison.
+    second_pass
+        As in `fit_mle`, for the fit and every replicate.
+    """
+    if t_form not in T_FORMS:
+        raise unknown_name("t_form", t_form, T_FORMS)
+    if replicates < 1:
+        raise InputError(f"replicates must be 1 or more, not {replicates}")
+    rows, record = to_log_sample(one_sample(sample)), get_model(model)
+    result = bootstrap_rows(
+        key,
+        rows,
+        fit_rows(rows, record, second_pass),
+        Quantities(),
+        level,
+        model=record,
+        replicates=replicates,
+        parametric=sample.k is not None,
+        t_form=t_form,
+        second_pass=second_pass,
+    )
+    return Bootstrap._make([*map(by_parameter, result[:-1]), result.status_counts])

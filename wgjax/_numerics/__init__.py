@@ -1,0 +1,1 @@
+"""Tiling, solvers and special functions. Nothing here knows of lifetimes."""

@@ -1,0 +1,102 @@
+"""Deciding which column holds what."""
+
+from collections.abc import Sequence
+
+from wgjax._errors import InputError, option
+from wgjax._reading import names, status, times, two_lists
+from wgjax._reading.grid import quoted
+from wgjax._reading.table import Column, Roles, Table
+
+_OUTCOMES = ("status", "censored", "failures")
+
+
+def _role_by_header(column: Column) -> str | None:
+    role = names.role_of(column.name)
+    may_number = role in ("status", "failures") and not names.counts_units(column.name)
+    if may_number and column.numbers_the_rows():
+        return None  # "Failure" above 1, 2, 3
+    if role in (None, "doubtful"):
+        return "status" if status.explains_itself(column) else None
+    return "censored" if role == "survivors" and column.kind == "text" else role
+
+
+def _is_a_total(column: Column, table: Table) -> bool:
+    """Of the failures and the survivors beside it, as lifelines' `removed` is."""
+    kinds = (*_OUTCOMES, "removed", "survivors")
+    others = [each for each in table.columns if each is not column]
+    parts = [each.counts for each in others if names.role_of(each.name) in kinds]
+    counted = [part for part in parts if part is not None]
+    if column.counts is None or len(counted) != 2 or len(parts) != 2:
+        return False
+    return bool((column.counts == sum(counted)).all())
+
+
+def _column_with_the_values(columns: list[Column], coding: status.Coding) -> Column:
+    holding = list(filter(coding.occurs_in, columns))
+    by_name = [each for each in holding if names.role_of(each.name) in (*_OUTCOMES, "doubtful")]
+    if len(by_name or holding) != 1:
+        raise InputError(f"name the column that has those values with {option('status_column')}")
+    return (by_name or holding)[0]
+
+
+def _add_roles_by_header(table: Table, roles: Roles, columns: list[Column]) -> None:
+    chosen, by_header = set(roles), {column: _role_by_header(column) for column in columns}
+    flagged = "status" in roles or (
+        "censored" in roles and status.is_flag_column(roles["censored"])
+    )
+    in_words = "status" in roles or any(
+        role == "status" and column.kind == "text" for column, role in by_header.items()
+    )
+    for column, role in by_header.items():
+        if role == "failures" and "events" in names.tokens(column.name) and in_words:
+            role = "count"  # Beside F and S, events are of either kind.
+        # A column that the user has named overrules another that flags the same thing.
+        if role is None or role in chosen:
+            continue
+        if flagged and role in _OUTCOMES and status.is_flag_column(column):
+            continue
+        if role in ("removed", "count") and _is_a_total(column, table):
+            continue
+        if role not in roles:
+            roles[role] = column
+        elif names.role_of(column.name):  # Any other is compared with the sample in `leftovers`.
+            raise InputError(
+                f"both {roles[role]} and {column} could be the {role.replace('_', ' ')} column; "
+                f"leave one out, as with {table.offer('ignore', column)}"
+            )
+
+
+def assign_roles(
+    table: Table, named: dict[str, str | int], ignored: Sequence[str | int], coding: status.Coding
+) -> tuple[Roles, list[Column]]:
+    """The columns by role, and those that are left over."""
+    roles = {role: table.find(wanted) for role, wanted in named.items()}
+    if len(set(roles.values())) < len(roles):
+        raise InputError("one column was named for two purposes")
+    skipped = set(map(table.find, ignored))
+
+    def open_columns() -> list[Column]:
+        return [
+            each
+            for each in table.columns
+            if each not in skipped
+            and each not in roles.values()
+            and (each.kind != "empty" or names.is_known(each.name) or two_lists.list_role(each))
+        ]
+
+    if coding and not roles.keys() & {"status", "censored"}:
+        roles["status"] = _column_with_the_values(open_columns(), coding)
+    if roles.keys() <= {"time"}:
+        lists = two_lists.find_lists(table, [*roles.values(), *open_columns()])
+        roles = lists if roles.items() <= lists.items() else roles
+    if "time" not in roles:
+        roles |= times.choose_time(table, open_columns() or table.columns[: not skipped])
+    _add_roles_by_header(table, roles, open_columns())
+    others = sorted(roles.keys() - {"time", "count", "censored_times", "censored_count"})
+    if "censored_times" in roles and others:
+        raise InputError(
+            f"{roles[others[0]]} cannot be combined with a second list of times, "
+            f"{quoted(roles['censored_times'].label)}; leave one out with {option('ignore_column')}"
+        )
+    unused = [each for each in table.columns if each not in (*skipped, *roles.values())]
+    return roles, [column for column in unused if column.name or column.kind != "empty"]

@@ -1,0 +1,112 @@
+"""Failure times in one column and survivors' times in another, each perhaps with counts."""
+
+import numpy as np
+
+from wgjax._errors import InputError
+from wgjax._reading import names, times
+from wgjax._reading.grid import is_missing, quoted
+from wgjax._reading.numbers import NumberReader
+from wgjax._reading.outcomes import Outcomes
+from wgjax._reading.table import Column, Roles, Table
+
+
+def list_role(column: Column) -> str | None:
+    """The role that its header would give it in such a table."""
+    words, counted = set(names.tokens(column.name)), names.counts_units(column.name)
+    is_numbering = "identity" in column.topics and not counted and column.numbers_the_rows()
+    if column.kind in ("text", "date") or column.topics & {"entry", "start"} or is_numbering:
+        return None
+    survivors = "survival" in column.topics and not words & {"survival", "risk", "left", "interval"}
+    if survivors == ("failure" in column.topics):
+        return None
+    if survivors:
+        return "censored_count" if counted else "censored_times"
+    return "count" if counted else "time"
+
+
+def _hold_the_only_times(failures: Column, others: list[Column]) -> bool:
+    """A column headed "Failures" holds times only if no other can, and 0 is no time."""
+    rivals = [
+        column
+        for column in others
+        if column.kind != "text"
+        and column.name
+        and (names.time_rank(column.name) or not column.topics & {"identity", "condition"})
+    ]
+    return not (rivals or failures.numbers_the_rows() or {"0", 0.0} & set(failures.distinct))
+
+
+def _is_a_second_list(table: Table, failures: Column, survivors: Column) -> bool:
+    """As opposed to flags or counts beside each failure time."""
+    if not names.time_rank(survivors.name) and survivors.counts is not None:
+        typical = np.nanmedian(failures.values) if failures.values is not None else np.inf
+        return not survivors.is_full and bool(10 * survivors.counts.max() > typical)
+    if survivors.is_full and failures.is_full and "censoring" in names.tokens(survivors.name):
+        raise InputError(
+            f"{survivors} could list other units' times, or each unit's own limit; for a second "
+            f"list pass {table.offer('censored_times', survivors)}, and otherwise give each unit "
+            "one time and a status"
+        )
+    return True
+
+
+def find_lists(table: Table, open_columns: list[Column]) -> Roles:
+    """Empty for any other layout."""
+    roles = [(role, column) for column in open_columns if (role := list_role(column))]
+    found = dict(roles)
+    failures, survivors = found.get("time"), found.get("censored_times")
+    if len(found) < len(roles) or not failures or ("censored_count" in found and not survivors):
+        return {}
+    others = [column for column in open_columns if column not in found.values()]
+    if not names.time_rank(failures.name):
+        return found if _hold_the_only_times(failures, others) else {}
+    if survivors is None or any(names.time_rank(column.name) > 1 for column in others):
+        return {}
+    return found if _is_a_second_list(table, failures, survivors) else {}
+
+
+def _one_list(
+    table: Table, column: Column, counts: Column | None, numbers: NumberReader
+) -> tuple[list[int], times.Times, np.ndarray]:
+    rows = [row for row, cell in enumerate(column.cells) if not is_missing(cell)]
+    own = numbers.for_rows(rows)
+    found = times.read_times(table, [column.cells[row] for row in rows], column.kind, own)
+    if counts is None:
+        return rows, found, np.ones(len(rows))
+    return rows, found, own.counts([counts.cells[row] for row in rows], "count")
+
+
+def read_lists(table: Table, roles: Roles, numbers: NumberReader) -> Outcomes:
+    failures, survivors = roles["time"], roles["censored_times"]
+    counts, other_counts = roles.get("count"), roles.get("censored_count")
+    rows, failed, size = _one_list(table, failures, counts, numbers)
+    if counts and not other_counts and "failure" not in counts.topics:
+        if any(not is_missing(survivors.cells[row]) for row in rows):
+            raise InputError(
+                f"{counts} could count the units of either list; head the counts 'number of "
+                "failures' and 'number of suspensions'"
+            )
+        other_counts = counts
+    other_rows, alive, other_size = _one_list(table, survivors, other_counts, numbers)
+    in_turns = sorted(rows + other_rows) == list(range(len(failures.cells)))
+    for column, own in ((failures, rows), (survivors, other_rows)):
+        if not in_turns and (gaps := set(range(max(own, default=0))) - set(own)):
+            raise InputError(
+                f"{table.where(min(gaps))}: a time is missing from the list "
+                f"{quoted(column.label)}; fill it in, or close the gap"
+            )
+    for sizes, own in ((counts, rows), (other_counts, other_rows)):
+        timed = {*rows, *other_rows} if counts is other_counts else {*own}
+        for row, cell in enumerate(sizes.cells if sizes else ()):
+            if row not in timed and not is_missing(cell) and cell not in ("0", 0.0):
+                raise InputError(f"{table.where(row)}: the count {quoted(cell)} has no time")
+    is_failure = np.append(~failed.marked, np.zeros(len(other_rows)))
+    size = np.append(size, other_size)
+    return Outcomes(
+        rows=np.array(rows + other_rows, int),
+        times=np.append(failed.values, alive.values),
+        failed=size * is_failure,
+        censored=size * (1 - is_failure),
+        removed=0 * size,
+        stated=True,
+    )

@@ -1,0 +1,1 @@
+"""Devices, compiling, the kernel cache, files, and checks of single settings."""

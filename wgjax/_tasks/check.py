@@ -1,0 +1,191 @@
+"""Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.sample import LogSample, Sample
+from wgjax._errors import InputError
+from wgjax._families.models import LOG_LOGISTIC, MODELS, Model
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._fitting.goodness import STATISTICS, distances
+from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._fitting.simulation import simulate_censored, simulate_rows
+from wgjax._runtime import kernels
+from wgjax._tasks import samples
+from wgjax._tasks.analyze import sentences
+from wgjax._tasks.analyze.inference import fit_with_second_pass
+from wgjax._tasks.analyze.json_form import JSON_FORMAT
+
+_MAX_ROWS_SIMULATED = 200_000_000
+_ROWS_A_CALL = 1_000_000
+_FIT_STREAM, _WEIBULL_STREAM = 10, 11
+Statistic = Callable[[LogSample, Model], tuple[Array, Array]]  # the values, and a status
+
+
+def fit_distances(rows: LogSample, model: Model) -> tuple[Array, Array]:
+    fit = fit_rows(rows, model)
+    return distances(rows, fit.coordinates, model.family), fit.status
+
+
+def _ratio(wide: Fit, weibull: Fit) -> Any:
+    # Exactly 0 on the edge, so that ties with the null's atom there are ties.
+    return (
+        2
+        * (wide.log_likelihood - weibull.log_likelihood)
+        * (wide.status != Status.WEIBULL_BOUNDARY)
+    )
+
+
+def weibull_ratio(rows: LogSample, model: Model) -> tuple[Array, Array]:
+    wide, weibull = fit_rows(rows, model), fit_rows(rows, MODELS["weibull"])
+    return _ratio(wide, weibull)[None], jnp.maximum(wide.status, weibull.status)
+
+
+def _replicate(
+    item: tuple[Array, Array | None],
+    key: Array,
+    rows: LogSample,
+    at: Coordinates,
+    *,
+    statistic: Statistic,
+    model: Model,
+) -> tuple[Array, Array]:
+    index, log_limits = item
+    own_key = jax.random.fold_in(kernels.as_key(key), index)
+    if log_limits is None:
+        return statistic(simulate_rows(own_key, at, rows.failed, rows.exits, model.family), model)
+    return statistic(simulate_censored(own_key, at, log_limits, model.family), model)
+
+
+def _censoring_limits(sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Log censoring times of every unit, for `count` replicates of data without a plan.
+
+    A censored unit keeps its own. A failed one draws from the product-limit estimate of the
+    censoring times, given that its own came no earlier than its failure.
+    """
+    on_test = np.cumsum((sample.failed + sample.censored)[::-1])[::-1] - sample.failed
+    uncensored = np.cumprod(1 - sample.censored / np.maximum(on_test, 1))
+    before = np.repeat(np.append(1, uncensored[:-1]), sample.failed.astype(int))
+    drawn = np.searchsorted(-uncensored, -before * rng.random((count, before.size)))
+    kept = np.repeat(np.arange(sample.times.size), sample.censored.astype(int))
+    return np.append(np.log(sample.times), np.inf)[np.hstack([drawn, np.tile(kept, (count, 1))])]
+
+
+def p_values(
+    observed: np.ndarray,
+    statistic: Statistic,
+    model: Model,
+    null: Fit,
+    sample: Sample,
+    replicates: int,
+    key: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
+    rows, rng = samples.padded_rows(sample, "float64"), np.random.default_rng(key)
+    calls = math.ceil(replicates * _rows_of_a_replicate(sample) / _ROWS_A_CALL)
+    size = math.ceil(replicates / calls)
+    run, parts = kernels.batch_kernel(_replicate, statistic=statistic, model=model), []
+    for start in range(0, replicates, size):
+        limits = _censoring_limits(sample, size, rng) if sample.k is None else None
+        parts.append(
+            run(
+                (np.arange(start, start + size, dtype=np.uint32), limits),
+                key,
+                rows,
+                null.coordinates,
+            )
+        )
+    values, status = (np.concatenate(part)[:replicates] for part in zip(*parts, strict=True))
+    usable = values[status < Status.NOT_CONVERGED]
+    return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
+
+
+def _rows_of_a_replicate(sample: Sample) -> int:
+    return sample.times.size if sample.k else int((sample.failed + sample.censored).sum())
+
+
+def _ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
+    """By AIC. The sample size in AICc and BIC is the number of failures."""
+    rows: list[dict[str, Any]] = []
+    for model, fit in fits.items():
+        count, deviance = sum(model.free), -2 * float(fit.log_likelihood)
+        spare = failures - count - 1
+        rows.append(
+            {
+                "model": model.name,
+                "parameters": count,
+                "log_likelihood": -deviance / 2,
+                "status": sentences.status_name(fit.status),
+                "aic": deviance + 2 * count,
+                "aicc": deviance + 2 * count * failures / spare if spare > 0 else None,
+                "bic": deviance + count * math.log(failures),
+            }
+        )
+    return sorted(rows, key=lambda row: row["aic"])
+
+
+def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dict[str, Any]:
+    """The JSON form. Call it inside `kernels.scope`."""
+    sample = samples.merged_ties(sample)
+    if replicates * _rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
+        raise InputError(
+            f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
+        )
+    rows = samples.padded_rows(sample, "float64")
+    fits = {each: fit_with_second_pass(rows, each) for each in (*MODELS.values(), LOG_LOGISTIC)}
+    observed = kernels.kernel(distances, family=model.family)(rows, fits[model].coordinates)
+    found, usable = p_values(
+        observed,
+        fit_distances,
+        model,
+        fits[model],
+        sample,
+        replicates,
+        kernels.stream(seed, _FIT_STREAM),
+    )
+    wg, weibull = MODELS["wg"], fits[MODELS["weibull"]]
+    ratio = abs(float(_ratio(fits[wg], weibull)))
+    (ratio_p,), ratio_usable = p_values(
+        np.array([ratio]),
+        weibull_ratio,
+        wg,
+        weibull,
+        sample,
+        replicates,
+        kernels.stream(seed, _WEIBULL_STREAM),
+    )
+
+    warnings = samples.reader_warnings(sample)
+    if lost := 2 * replicates - usable - ratio_usable:
+        warnings.append(
+            f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few "
+            "failures; the p-values use the others."
+        )
+    if np.unique(sample.times[sample.failed > 0]).size < 0.8 * sample.failed.sum():
+        warnings.append(
+            "Many failure times are tied. Rounding alone can make these tests reject, since "
+            "the replicates have no ties."
+        )
+    if sample.k is None:
+        warnings.append(
+            "The data have no plan, so each replicate's censoring times are drawn from "
+            "their product-limit estimate."
+        )
+    return {
+        "format": JSON_FORMAT,
+        "model": model.name,
+        **samples.describe(sample),
+        "replicates": replicates,
+        "seed": seed,
+        "statistics": dict(zip(STATISTICS, observed.tolist(), strict=True)),
+        "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
+        "ranking": _ranking(fits, float(sample.failed.sum())),
+        "weibull_test": {"statistic": ratio, "p_value": float(ratio_p)},
+        "warnings": warnings,
+    }

@@ -1,0 +1,153 @@
+"""Posterior predictive intervals for withdrawn units and for a future test."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax import _errors
+from wgjax._data.plan import Plan
+from wgjax._data.sample import Sample
+from wgjax._errors import InputError, option
+from wgjax._families.models import Family
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._fitting.simulation import log_time_at
+from wgjax._intervals.quantities import Quantities
+from wgjax._runtime import kernels
+from wgjax._tasks import samples
+from wgjax._tasks.analyze import sentences
+from wgjax._tasks.analyze.inference import infer
+from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._tasks.settings import Settings
+
+MAX_PREDICTIONS = 2000
+MAX_FUTURE_FAILURES = 10_000
+_ALL_RANKS_UP_TO = 10
+_PREDICTION_STREAM = 20
+
+
+class Request(NamedTuple):
+    """What to predict. Stages and ranks count from 1, and an empty tuple means the default."""
+
+    stages: tuple[int, ...]
+    ranks: tuple[int, ...]
+    future: Plan | None
+    future_ranks: tuple[int, ...]
+
+
+def _future_options() -> str:
+    return "--future-n or --future-plan" if _errors.speaks_in_flags else "future=Plan(...)"
+
+
+def _default_ranks(count: int) -> list[int]:
+    return list(range(1, count + 1)) if count <= _ALL_RANKS_UP_TO else [1, (count + 1) // 2, count]
+
+
+def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
+    occupied = (np.flatnonzero(sample.censored) + 1).tolist()
+    if not occupied and request.future is None:
+        raise InputError(
+            "no unit was withdrawn, so there is nothing to predict; for a future test give "
+            + _future_options()
+        )
+    if empty := set(request.stages) - set(occupied):
+        raise InputError(f"no unit was withdrawn at stage {min(empty)}")
+    targets = []
+    for stage in request.stages or occupied:
+        time, count = float(sample.times[stage - 1]), int(sample.censored[stage - 1])
+        ranks = [rank for rank in request.ranks or _default_ranks(count) if rank <= count]
+        targets += [
+            {"stage": stage, "withdrawn_at": time, "units": count, "rank": rank} for rank in ranks
+        ]
+        if len(targets) > MAX_PREDICTIONS:
+            raise InputError(
+                f"that is more than the limit of {MAX_PREDICTIONS:,} predictions; choose "
+                f"some with {option('stages')} and {option('ranks')}"
+            )
+    if beyond := set(request.ranks) - {target["rank"] for target in targets}:
+        raise InputError(f"no stage withdrew enough units to have a failure of rank {min(beyond)}")
+    return targets
+
+
+def _future_ranks(request: Request) -> list[int]:
+    if request.future is None:
+        if request.future_ranks:
+            raise InputError(
+                f"{option('future_ranks')} needs a future test: give {_future_options()}"
+            )
+        return []
+    ranks = sorted(request.future_ranks) or _default_ranks(request.future.m)
+    if ranks[-1] > request.future.m:
+        raise InputError(
+            f"the future test has {request.future.m} failures, so none of rank {ranks[-1]}"
+        )
+    if ranks[-1] > MAX_FUTURE_FAILURES:
+        raise InputError(
+            "the limit for a future failure's rank is "
+            f"{MAX_FUTURE_FAILURES:,}; choose {option('future_ranks')}"
+        )
+    return ranks
+
+
+def _future_hazards(
+    plan: Plan, ranks: list[int], rng: np.random.Generator, size: int
+) -> Iterator[np.ndarray]:
+    total = np.zeros(size)
+    on_test = plan.k * np.cumsum(plan.removals[::-1] + 1)[::-1]
+    for rank in range(1, ranks[-1] + 1):
+        total = total + rng.exponential(size=size) / on_test[rank - 1]
+        if rank in ranks:
+            yield total
+
+
+def _times_after(at: Coordinates, start: Array, further_hazard: Array, *, family: Family) -> Array:
+    """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
+    spent = -family.log_survival(at.eta(jnp.log(start)), at.theta)
+    return jnp.exp(log_time_at(spent + further_hazard, at, family))
+
+
+def predict_failures(sample: Sample, settings: Settings, request: Request) -> dict[str, Any]:
+    """The JSON form: one failure time is simulated for each posterior draw."""
+    sample = samples.merged_ties(sample)
+    targets, ranks = withdrawn_targets(sample, request), _future_ranks(request)
+    result = infer(sample, settings, Quantities())
+    assert result.posterior and result.posterior_coordinates
+    at = Coordinates(*map(np.ravel, result.posterior_coordinates))
+    rng, size = (
+        np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM)),
+        at.alpha.size,
+    )
+
+    def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
+        times = kernels.kernel(_times_after, family=settings.record.family)(at, start, hazard)
+        ends = np.quantile(
+            times, 0.5 + np.array([0, -0.5, 0.5]) * settings.level, method="inverted_cdf"
+        )
+        return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
+
+    for target in targets:
+        # The order statistic of that many standard exponentials.
+        rank, count = target["rank"], target["units"]
+        hazard = np.log1p(rng.gamma(rank, size=size) / rng.gamma(count - rank + 1, size=size))
+        target.update(prediction(target["withdrawn_at"], hazard))
+    future = None
+    if plan := request.future:
+        hazards = _future_hazards(plan, ranks, rng, size)
+        failures = [
+            {"rank": rank, **prediction(0.0, hazard)}
+            for rank, hazard in zip(ranks, hazards, strict=True)
+        ]
+        future = {"plan": str(plan), "n": plan.n, "m": plan.m, "k": plan.k, "failures": failures}
+    return {
+        "format": JSON_FORMAT,
+        "model": settings.model,
+        **samples.describe(sample),
+        "level": settings.level,
+        "seed": settings.seed,
+        "withdrawn": targets,
+        "future": future,
+        "warnings": samples.reader_warnings(sample)
+        + sentences.about_mixing(result, settings.record),
+    }

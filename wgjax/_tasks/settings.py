@@ -1,0 +1,136 @@
+"""The validated settings of an inference, for one sample or for every sample of a study."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from wgjax._bayes.diagnostics import MIN_DRAWS
+from wgjax._bayes.posterior import SAMPLERS, Sampling
+from wgjax._errors import InputError
+from wgjax._families.models import MODELS, Model
+from wgjax._families.weibull_geometric.priors import check_gammas, parse_p_prior
+from wgjax._intervals.quantities import Quantities
+from wgjax._intervals.resampling import T_FORMS
+from wgjax._runtime import validation
+from wgjax._runtime.kernels import PRECISIONS
+
+# Each method with its intervals, from the most trustworthy down.
+METHODS = {
+    "calibrated": ("calibrated",),
+    "profile": ("profile",),
+    "bayes": ("credible", "hpd"),
+    "bootstrap": ("bootstrap_percentile", "bootstrap_t"),
+    "wald": ("wald",),
+}
+MAX_REPLICATES = 1_000_000
+_MAX_STORED_VALUES = 20_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    model: str = "wg"
+    methods: tuple[str, ...] = ("wald",)
+    level: float = 0.95
+    quantiles: tuple[float, ...] = ()
+    times: tuple[float, ...] = ()
+    mean: bool = False
+    replicates: int = 1000
+    t_form: str = "hall"
+    prior: tuple[float, ...] | None = None
+    p_prior: str | None = None
+    sampler: str = "joint"
+    chains: int = 4
+    draws: int = 10_000
+    burn_in: int = 1000
+    linex: tuple[float, ...] = ()
+    entropy: tuple[float, ...] = ()
+    simulations: int | None = None
+    seed: int = 0
+    precision: str = "float64"
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any]) -> "Settings":
+        known = [field.name for field in dataclasses.fields(cls)]
+        return cls(
+            **{validation.choice("option", name, known): value for name, value in options.items()}
+        )
+
+    def __post_init__(self) -> None:
+        for name, value in self._cleaned().items():
+            object.__setattr__(self, name, value)
+        if not self.methods:
+            raise InputError(f"methods is empty; choose from {', '.join(METHODS)}")
+        if 0 in self.linex + self.entropy:
+            raise InputError("a linex or entropy constant cannot be 0")
+        if self.linex + self.entropy and "bayes" not in self.methods:
+            raise InputError("linex and entropy estimates need the method bayes")
+        if self.simulations and math.ceil(self.level * (self.simulations + 1)) > self.simulations:
+            raise InputError(f"{self.simulations} simulations are too few for level {self.level}")
+        self.check_size(self.quantities)
+
+    def _cleaned(self) -> dict[str, Any]:
+        check_gammas(self.prior)
+        model = MODELS[validation.choice("model", self.model, MODELS)]
+        p_prior = parse_p_prior(self.p_prior, model)
+        asked = [
+            validation.choice("method", method, METHODS)
+            for method in validation.listed(self.methods)
+        ]
+        return {
+            "methods": tuple(method for method in METHODS if method in asked),
+            "level": validation.real("level", self.level, 0, 1),
+            "quantiles": validation.reals("quantiles", self.quantiles, 0, 1),
+            "times": validation.reals("times", self.times, 0),
+            "mean": validation.flag("mean", self.mean),
+            "replicates": validation.whole("replicates", self.replicates, 1, MAX_REPLICATES),
+            "t_form": validation.choice("t_form", self.t_form, T_FORMS),
+            "prior": None if self.prior is None else tuple(map(float, self.prior)),
+            "p_prior": str(p_prior) if model.free_theta else None,
+            "sampler": validation.choice("sampler", self.sampler, SAMPLERS),
+            "chains": validation.whole("chains", self.chains, 1, 10_000),
+            "draws": validation.whole("draws", self.draws, MIN_DRAWS, 5_000_000),
+            "burn_in": validation.whole("burn_in", self.burn_in, 0, 5_000_000),
+            "linex": validation.reals("linex", self.linex),
+            "entropy": validation.reals("entropy", self.entropy),
+            "simulations": None
+            if self.simulations is None
+            else validation.whole("simulations", self.simulations, 19, MAX_REPLICATES),
+            "seed": validation.seed(self.seed),
+            "precision": validation.choice("precision", self.precision, PRECISIONS),
+        }
+
+    def check_size(self, quantities: Quantities) -> None:
+        for method, name, count in (
+            ("bootstrap", "replicates", self.replicates),
+            ("bayes", "chains x (draws + burn_in)", self.chains * (self.draws + self.burn_in)),
+        ):
+            if method in self.methods and count * len(quantities.kinds) > _MAX_STORED_VALUES:
+                raise InputError(
+                    f"{name} x quantities is {count * len(quantities.kinds):,}; "
+                    f"the limit is {_MAX_STORED_VALUES:,}"
+                )
+
+    def with_methods(self, methods: Sequence[str]) -> "Settings":
+        losses = {} if "bayes" in methods else {"linex": (), "entropy": ()}
+        return dataclasses.replace(self, methods=tuple(methods), **losses)  # type: ignore[arg-type]
+
+    @property
+    def record(self) -> Model:
+        return MODELS[self.model]
+
+    @property
+    def quantities(self) -> Quantities:
+        return Quantities(self.quantiles, self.times, self.times, self.mean)
+
+    @property
+    def sampling(self) -> Sampling:
+        p_prior = parse_p_prior(self.p_prior, self.record)
+        return Sampling(p_prior, self.sampler, self.chains, self.draws, self.burn_in)
+
+    def table_size(self, default: int) -> int:
+        """Simulations for each p: enough by default for 20 of them to exceed the critical value."""
+        size = self.simulations or max(default, math.ceil(20 / (1 - self.level)))
+        if size > MAX_REPLICATES:
+            raise InputError(f"level {self.level} is too close to 1 to calibrate; use profile")
+        return size

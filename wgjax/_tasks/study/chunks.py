@@ -1,0 +1,160 @@
+"""The work that one process does at a time: a chunk of replications, or a plan's table."""
+
+import dataclasses
+import math
+import platform
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgjax._data.sample import Sample
+from wgjax._families.weibull_geometric.parameters import Params
+from wgjax._fitting.mle import Status
+from wgjax._numerics.tiling import default_tile, tile_limit
+from wgjax._runtime import kernels
+from wgjax._runtime.versions import library_versions
+from wgjax._tasks.analyze import critical_values
+from wgjax._tasks.settings import Settings
+from wgjax._tasks.study.replication import CellInputs, replicate, simulated_rows
+from wgjax._tasks.study.spec import Cell, digest
+from wgjax._version import __version__
+
+Arrays = dict[str, np.ndarray]
+TABLE_SIMULATIONS = 40_000
+_REPLICATION_STREAM, _TABLE_STREAM = 100, 101
+_CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
+_CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
+# A chunk is also a checkpoint, a step of progress, and what a worker that joins late can take.
+_FEWEST_CHUNKS, _CHUNKS_A_WORKER = 32, 4
+
+
+def environment(device: str | None) -> dict[str, Any]:
+    devices = kernels.find_devices(device)
+    versions = dict(library_versions())
+    return {
+        "versions": {"wgjax": __version__, "python": platform.python_version(), **versions},
+        "device": {
+            "platform": devices[0].platform,
+            "kind": devices[0].device_kind,
+            "count": len(devices),
+        },
+    }
+
+
+def _budget(settings: Settings, device: dict[str, Any], memory: int | None) -> int:
+    """How many numbers each device may hold."""
+    default = _CPU_MEMORY if device["platform"] == "cpu" else _GPU_MEMORY * device["count"]
+    return (memory or default) // (np.dtype(settings.precision).itemsize * device["count"])
+
+
+def _numbers_a_tile_row(settings: Settings, m: int) -> int:
+    """Besides its m rows, a lane holds the solver's state and the mean life's quadrature."""
+    return 24 + (300 + 6000 * settings.mean) // m
+
+
+def tile_size(settings: Settings, m: int, device: dict[str, Any], memory: int | None) -> int:
+    """Rows of data that a device works on at once, within half of its budget."""
+    most = _budget(settings, device, memory) // 2 // _numbers_a_tile_row(settings, m)
+    return max(1, min(most, default_tile(device["platform"])))
+
+
+def chunk_size(
+    settings: Settings,
+    m: int,
+    replications: int,
+    device: dict[str, Any],
+    memory: int | None,
+    cells: int = 1,
+    workers: int = 1,
+) -> int:
+    """Replications a call: equal chunks, within what the tile leaves of the memory budget."""
+    quantities, on_cpu = len(settings.quantities.kinds), device["platform"] == "cpu"
+    numbers = 20 * m + 50 * quantities
+    if "bootstrap" in settings.methods:
+        numbers += settings.replicates * (2 * m + 8 * quantities)
+    if "bayes" in settings.methods:
+        numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
+    if "profile" in settings.methods or "calibrated" in settings.methods:
+        numbers += 16 * quantities * m
+    tile = tile_size(settings, m, device, memory) * _numbers_a_tile_row(settings, m)
+    most = max(1, (_budget(settings, device, memory) - tile) // numbers)
+    most = device["count"] * (min(most, _CPU_CHUNK) if on_cpu else most)
+    fewest = math.ceil(max(_FEWEST_CHUNKS, _CHUNKS_A_WORKER * workers) / cells)
+    size = math.ceil(replications / max(math.ceil(replications / most), fewest))
+    return size + -size % device["count"]
+
+
+def cell_inputs(
+    cell: Cell, settings: Settings, calibration: critical_values.Calibration | None
+) -> CellInputs:
+    """The key comes from what the cell is, not from where it stands in the study."""
+    real = np.dtype(settings.precision).type
+    return CellInputs(
+        key=kernels.stream(
+            settings.seed, _REPLICATION_STREAM, cell.plan_digest(), digest(cell.truth)
+        ),
+        removals=cell.plan.removals.astype(real),
+        k=real(cell.plan.k),
+        probability=None if cell.probability is None else real(cell.probability),
+        truth=Params(*map(real, cell.truth)),
+        table=calibration.table if calibration else None,
+    )
+
+
+class Work(NamedTuple):
+    """A design cell, and how to compute it."""
+
+    cell: Cell
+    settings: Settings
+    regions: bool = False
+    device: str | None = None
+    tile: int | None = None
+
+    @property
+    def needs_table(self) -> bool:
+        return "calibrated" in self.settings.methods and self.cell.probability is None
+
+    def table(self) -> critical_values.Calibration:
+        plan, settings = self.cell.plan, self.settings
+        exits = (plan.k * (plan.removals + 1)).astype(settings.precision)
+        key = kernels.stream(settings.seed, _TABLE_STREAM, self.cell.plan_digest())
+        with kernels.scope(settings.precision, self.device), tile_limit(self.tile):
+            return critical_values.calibrate(
+                key, exits, settings.quantities, settings, settings.table_size(TABLE_SIMULATIONS)
+            )
+
+    def chunk(
+        self,
+        indices: Sequence[int],
+        size: int,
+        calibration: critical_values.Calibration | None = None,
+    ) -> Arrays:
+        """The replications `indices`, padded to `size` so that every chunk has one shape."""
+        inputs = cell_inputs(self.cell, self.settings, calibration)
+        static: dict[str, Any] = {
+            "settings": dataclasses.replace(self.settings, seed=0),
+            "regions": self.regions,
+        }
+        batch = np.resize(np.array(indices, np.uint32), size)
+        with kernels.scope(self.settings.precision, self.device), tile_limit(self.tile):
+            found = kernels.batch_kernel(replicate, second_pass=False, **static)(batch, inputs)
+            results = {name: values[: len(indices)].copy() for name, values in found.items()}
+            unconverged = results["status"] == Status.NOT_CONVERGED
+            if "bootstrap_status_counts" in results:
+                unconverged |= results["bootstrap_status_counts"][:, Status.NOT_CONVERGED] > 0
+            for row in np.flatnonzero(unconverged):
+                again = kernels.kernel(replicate, second_pass=True, **static)(batch[row], inputs)
+                for name, values in results.items():
+                    values[row] = again[name]
+        return results
+
+
+def replication_sample(
+    cell: Cell, index: int, settings: Settings, device: str | None = None
+) -> Sample:
+    with kernels.scope(settings.precision, device):
+        rows = kernels.kernel(simulated_rows, settings=settings)(
+            np.uint32(index), cell_inputs(cell, settings, None)
+        )
+    return Sample(np.exp(rows.log_times), rows.failed, rows.exits - 1, cell.plan.k)

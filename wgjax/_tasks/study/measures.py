@@ -1,0 +1,117 @@
+"""Performance measures of one design cell, each with its Monte Carlo standard error."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wgjax._fitting.mle import Status
+from wgjax._intervals.joint_regions import parameter_sets, set_name
+from wgjax._tasks.analyze.json_form import quantity_indices
+from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.study.chunks import Arrays
+
+_FIRST = (
+    "mle",
+    "bootstrap_mean",
+    "posterior_mean",
+    *(name for names in reversed(METHODS.values()) for name in names),
+)
+
+
+class Figure(NamedTuple):
+    """`value` and `mcse` are None where too few replications define them."""
+
+    quantity: str
+    method: str
+    measure: str
+    value: float | None
+    mcse: float | None
+    used: int
+
+
+def methods_with(arrays: Arrays, suffix: str) -> list[str]:
+    found = [name.removesuffix(suffix) for name in arrays if name.endswith(suffix)]
+    return sorted(
+        found, key=lambda name: (_FIRST.index(name) if name in _FIRST else len(_FIRST), name)
+    )
+
+
+def _defined(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _mean(values: np.ndarray) -> tuple[float | None, float | None, int]:
+    error = math.nan
+    if values.size > 1:
+        size = np.abs(values).max() or 1  # Squared errors of 1e-200 have no variance in float64.
+        error = size * (values / size).std(ddof=1) / math.sqrt(values.size)
+    return _defined(values.mean()) if values.size else None, _defined(error), values.size
+
+
+def _share(flags: np.ndarray) -> tuple[float, float, int]:
+    share = float(flags.mean())
+    return share, math.sqrt(share * (1 - share) / flags.size), flags.size
+
+
+def _median(values: np.ndarray) -> tuple[float | None, float | None, int]:
+    """The error is a quarter of the distribution-free interval of two standard errors."""
+    if values.size < 5:
+        return (
+            _defined(np.median(values)) if values.size else None,
+            None,
+            values.size,
+        )
+    low, high = np.quantile(values, 0.5 + np.array([-1, 1]) / math.sqrt(values.size))
+    return _defined(np.median(values)), _defined((high - low) / 4), values.size
+
+
+def _figures(arrays: Arrays, settings: Settings, truths: np.ndarray) -> Iterator[Figure]:
+    for name, index in quantity_indices(settings).items():
+        truth = truths[index]
+        for method in methods_with(arrays, ".estimate"):
+            values = arrays[f"{method}.estimate"][:, index].astype(float)
+            values = values[~np.isnan(values)]
+            for measure, terms in (
+                ("mean", values),
+                ("bias", values - truth),
+                ("mse", (values - truth) ** 2),
+            ):
+                yield Figure(name, method, measure, *_mean(terms))
+        for method in methods_with(arrays, ".lower"):
+            lower, upper = (
+                arrays[f"{method}.{end}"][:, index].astype(float) for end in ("lower", "upper")
+            )
+            lengths = np.where(np.isinf(upper), np.inf, upper - lower)[~np.isnan(lower)]
+            yield Figure(name, method, "coverage", *_share((lower <= truth) & (truth <= upper)))
+            yield Figure(name, method, "mean_length", *_mean(lengths))
+            yield Figure(name, method, "median_length", *_median(lengths))
+            yield Figure(name, method, "unavailable", *_share(np.isnan(lower)))
+    for index, which in enumerate(parameter_sets(settings.record)):
+        for method in methods_with(arrays, ".joint"):
+            inside = arrays[f"{method}.joint"][:, index]
+            yield Figure(set_name(which), method, "coverage", *_share(inside == 1))
+            yield Figure(set_name(which), method, "unavailable", *_share(np.isnan(inside)))
+
+
+def performance(arrays: Arrays, settings: Settings, truths: np.ndarray) -> list[Figure]:
+    """An unavailable interval is a miss, and `used` shows any replication without an estimate."""
+    with np.errstate(invalid="ignore", over="ignore"):  # infinite means and lengths
+        return list(_figures(arrays, settings, truths))
+
+
+def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
+    figures = [
+        Figure("fit", "mle", status.name.lower(), *_share(arrays["status"] == status))
+        for status in Status
+    ]
+    if "bootstrap_status_counts" in arrays:
+        shares = arrays["bootstrap_status_counts"] / settings.replicates
+        figures += [
+            Figure("fit", "bootstrap", status.name.lower(), *_mean(shares[:, status]))
+            for status in Status
+        ]
+    if "well_mixed" in arrays:
+        figures.append(Figure("chains", "bayes", "poorly_mixed", *_share(~arrays["well_mixed"])))
+    return figures

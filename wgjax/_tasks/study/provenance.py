@@ -1,0 +1,83 @@
+"""What produced each part of a study's results, so that unlike results are never mixed."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._bayes import metropolis
+from wgjax._data.plan import binomial_removals
+from wgjax._fitting.simulation import exponentials
+from wgjax._runtime import kernels
+from wgjax._tasks.study.spec import Spec
+
+Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
+
+# Raise a number with any change that moves that part's stored results by more than rounding.
+REVISIONS = {
+    "samples": 1,
+    "mle": 1,
+    "wald": 1,
+    "bootstrap": 1,
+    "profile": 1,
+    "calibrated": 1,
+    "bayes": 2,  # 1 judged mixing without ranks, and its earliest form had other draws
+}
+FOUNDATIONS = ("samples", "mle")  # Every other part rests on these.
+
+
+def parts_of(spec: Spec) -> tuple[str, ...]:
+    return (*FOUNDATIONS, *spec.settings.methods)
+
+
+def _first_draws(data: Array, like: Array, *, random_removals: bool) -> dict[str, Array]:
+    key, other = jax.random.split(jax.random.fold_in(kernels.as_key(data), 1))
+    lives = [exponentials(jax.random.fold_in(kernels.as_key(data), 2), like)]
+    if random_removals:  # JAX draws small and large counts by different methods.
+        lives += [binomial_removals(key, n * like[0], 3, 0.3 * like[0]) for n in (10, 1000)]
+    uniforms = jax.vmap(lambda key: jax.random.uniform(key, dtype=like.dtype))(
+        metropolis.step_keys(other, (1,))
+    )
+    return {
+        "samples": jnp.concatenate(lives),
+        "bayes": jnp.append(metropolis.noise(key, (2,), like), uniforms),
+    }
+
+
+def current_record(spec: Spec, device: str | None) -> Record:
+    """This installation's. The draws reveal a JAX or NumPy whose generators have changed."""
+    random_removals = any(label.startswith("binomial") for label in spec.plans)
+    with kernels.scope(spec.settings.precision, device):
+        draws = kernels.kernel(_first_draws, random_removals=random_removals)(
+            kernels.stream(0), np.ones(2, spec.settings.precision)
+        )
+    record: Record = {part: {"revision": REVISIONS[part]} for part in parts_of(spec)}
+    for part in record.keys() & draws.keys():
+        # Rounded, so that all hardware agrees.
+        record[part]["draws"] = [round(draw, 3) for draw in draws[part].tolist()]
+    return record
+
+
+def record_of(environment: dict[str, Any], spec: Spec) -> Record:
+    """Release 0.1.0 stored none: it had the first revisions, and its draws are unknown."""
+    return environment.get("methods") or {part: {"revision": 1} for part in parts_of(spec)}
+
+
+def differing(environments: Iterable[dict[str, Any]], wanted: Record, spec: Spec) -> list[str]:
+    """The parts that some environment produced otherwise, as far as both records tell."""
+    found = {
+        part
+        for environment in environments
+        for part, stored in record_of(environment, spec).items()
+        if any(stored[key] != wanted[part][key] for key in stored.keys() & wanted[part].keys())
+    }
+    return [part for part in parts_of(spec) if part in found]
+
+
+def outdated(environments: Iterable[dict[str, Any]], spec: Spec) -> list[str]:
+    """The parts of another revision than this release's. It computes nothing."""
+    revisions = {part: {"revision": REVISIONS[part]} for part in parts_of(spec)}
+    return differing(environments, revisions, spec)

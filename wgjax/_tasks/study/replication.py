@@ -1,0 +1,182 @@
+"""One replication as a pure function, from its key to a few numbers."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._bayes.posterior import Posterior, posterior_rows
+from wgjax._data.plan import binomial_removals
+from wgjax._data.sample import LogSample
+from wgjax._families.weibull_geometric.parameters import Coordinates, Params, to_coordinates
+from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._fitting.simulation import simulate_rows
+from wgjax._intervals import joint_regions, ratio
+from wgjax._intervals.calibration import Table, calibrated_cutoffs
+from wgjax._intervals.profile import chi_squared_cutoffs, invert_ratio_test
+from wgjax._intervals.quantities import Interval
+from wgjax._intervals.resampling import bootstrap_rows
+from wgjax._intervals.wald import wald_distance, wald_vector
+from wgjax._runtime import kernels
+from wgjax._tasks.analyze.inference import loss_estimates
+from wgjax._tasks.analyze.regions import chi_squared_quantile, log_posterior_at
+from wgjax._tasks.settings import Settings
+
+Results = dict[str, Array]
+# Stored chunks rest on these numbers: a replication must keep its random draws.
+_SAMPLE, _REMOVALS, _BOOTSTRAP, _BAYES = range(4)
+
+
+class CellInputs(NamedTuple):
+    """A design cell as arrays, so that all plans of one length and all truths share a compile."""
+
+    key: Any
+    removals: Any
+    k: Any
+    probability: Any  # None for a fixed plan
+    truth: Params
+    table: Table | None
+
+
+def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
+    return jax.random.fold_in(jax.random.fold_in(kernels.as_key(cell.key), index), purpose)
+
+
+def simulated_rows(index: Array, cell: CellInputs, *, settings: Settings) -> LogSample:
+    removals = cell.removals
+    if cell.probability is not None:
+        removals = binomial_removals(
+            _key(index, cell, _REMOVALS), removals.sum(), len(removals), cell.probability
+        )
+    (truth,) = to_coordinates(cell.truth)
+    exits = cell.k * (removals + 1)
+    return simulate_rows(
+        _key(index, cell, _SAMPLE), truth, jnp.ones_like(exits), exits, settings.record.family
+    )
+
+
+def _ratio_intervals(
+    rows: LogSample, fit: Fit, table: Table | None, settings: Settings
+) -> dict[str, Interval]:
+    methods = [method for method in ("profile", "calibrated") if method in settings.methods]
+    if not methods:
+        return {}
+    quantities, level = settings.quantities, settings.level
+    cutoffs = [] if table is None else [calibrated_cutoffs(table, quantities, level)]
+    if table is None or "profile" in methods:
+        knots = cutoffs[0].knots.shape[1] if cutoffs else 2
+        cutoffs.insert(0, chi_squared_cutoffs(level, quantities, rows.exits, knots))
+    stacked = jax.tree.map(lambda *each: jnp.stack(each), *cutoffs)
+    found = invert_ratio_test(rows, fit, quantities, stacked, settings.record)
+    # Without a table the last row is the first: the profile interval stands in.
+    return {
+        method: Interval._make(ends[-(method == "calibrated")] for ends in found)
+        for method in methods
+    }
+
+
+def _in_hpd_regions(
+    truth: Params, at: Coordinates, rows: LogSample, posterior: Posterior, settings: Settings
+) -> Array:
+    model, draws = settings.record, posterior.draws[..., :3].reshape(-1, 3).T
+    inside = []
+    for which in joint_regions.parameter_sets(model):
+        if len(which) == sum(model.free):
+            own = log_posterior_at(
+                at, rows, settings.prior, model=model, p_prior=settings.sampling.p_prior
+            )
+            inside.append((posterior.log_density > own).sum() <= settings.level * draws.shape[1])
+        else:
+            density = joint_regions.pair_density(
+                jnp.stack([draws[index] for index in which]), settings.level
+            )
+            inside.append(
+                density.height_at(*(truth[index] for index in which)) >= density.threshold
+            )
+    return jnp.stack(inside).astype(draws.dtype)
+
+
+def _joint_coverage(
+    truth: Params, rows: LogSample, fit: Fit, posterior: Posterior | None, settings: Settings
+) -> Results:
+    """For each set of parameters: 1 if the region holds the truth, 0 if not, NaN if none."""
+    model, sets = settings.record, joint_regions.parameter_sets(settings.record)
+    (at,) = to_coordinates(truth)
+    cutoffs = jnp.array([chi_squared_quantile(settings.level, len(which)) for which in sets])
+    results = {}
+    if "wald" in settings.methods:
+        distances = jnp.stack([wald_distance(fit, truth, which) for which in sets])
+        results["wald.joint"] = jnp.where(jnp.isfinite(distances), distances <= cutoffs, jnp.nan)
+    if "profile" in settings.methods or "calibrated" in settings.methods:
+        masks = jnp.array([joint_regions.set_mask(which) for which in sets])
+        points = jax.tree.map(lambda value: jnp.full(len(sets), value), at)
+        deviances = joint_regions.joint_deviances(
+            points, masks, ratio.peak_of(rows, fit, model), model
+        )
+        results["profile.joint"] = jnp.where(
+            fit.status < Status.NOT_CONVERGED, deviances <= cutoffs, jnp.nan
+        )
+    if posterior:
+        results["hpd.joint"] = _in_hpd_regions(truth, at, rows, posterior, settings)
+    return results
+
+
+def replicate(
+    index: Array, cell: CellInputs, *, settings: Settings, regions: bool, second_pass: bool
+) -> Results:
+    """The names are those of the stored format. Vectors run over the settings' quantities."""
+    model, quantities, level = settings.record, settings.quantities, settings.level
+    rows = simulated_rows(index, cell, settings=settings)
+    fit = fit_rows(rows, model, second_pass)
+    results = {
+        "status": fit.status,
+        "log_likelihood": fit.log_likelihood,
+        "mle.estimate": quantities.values(fit.coordinates, model),
+    }
+    intervals = _ratio_intervals(rows, fit, cell.table, settings)
+    posterior = None
+    if "wald" in settings.methods:
+        intervals["wald"] = wald_vector(fit, quantities, model, level)
+    if "bootstrap" in settings.methods:
+        bootstrap = bootstrap_rows(
+            _key(index, cell, _BOOTSTRAP),
+            rows,
+            fit,
+            quantities,
+            level,
+            model=model,
+            replicates=settings.replicates,
+            parametric=True,
+            t_form=settings.t_form,
+            second_pass=second_pass,
+        )
+        intervals.update(
+            bootstrap_percentile=bootstrap.percentile, bootstrap_t=bootstrap.studentized
+        )
+        results |= {
+            "bootstrap_mean.estimate": bootstrap.mean,
+            "bootstrap_status_counts": bootstrap.status_counts,
+        }
+    if "bayes" in settings.methods:
+        posterior, *_ = posterior_rows(
+            _key(index, cell, _BAYES),
+            rows,
+            fit,
+            quantities,
+            settings.prior,
+            level,
+            model=model,
+            sampling=settings.sampling,
+        )
+        intervals.update(credible=posterior.credible, hpd=posterior.hpd)
+        estimates = {"posterior_mean": posterior.mean} | loss_estimates(
+            posterior.draws, settings=settings
+        )
+        results |= {f"{name}.estimate": values for name, values in estimates.items()}
+        results["well_mixed"] = posterior.well_mixed
+    for method, found in intervals.items():
+        results |= {f"{method}.lower": found.lower, f"{method}.upper": found.upper}
+    return results | (
+        _joint_coverage(cell.truth, rows, fit, posterior, settings) if regions else {}
+    )

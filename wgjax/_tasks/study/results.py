@@ -1,0 +1,157 @@
+"""A finished study, read from its folder one cell at a time."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.sample import Sample
+from wgjax._errors import InputError
+from wgjax._families.models import Model
+from wgjax._families.weibull_geometric.parameters import Params, to_coordinates
+from wgjax._intervals.joint_regions import parameter_sets, set_name
+from wgjax._intervals.quantities import Quantities
+from wgjax._runtime import kernels, validation
+from wgjax._tasks.analyze.json_form import quantity_indices
+from wgjax._tasks.analyze.sentences import status_name
+from wgjax._tasks.study import chunks, measures, provenance
+from wgjax._tasks.study.folder import Folder
+
+Row = dict[str, Any]
+
+
+def _true_values(truth: Params, quantities: Quantities, *, model: Model) -> Any:
+    return quantities.values(to_coordinates(truth)[0], model)
+
+
+class Study:
+    """The results in a study folder, from `run_study` or `open_study`.
+
+    Attributes
+    ----------
+    path
+        The folder.
+    settings
+        The study's description, with every default filled in.
+    summary, diagnostics
+        The rows of summary.csv and diagnostics.csv, as dicts.
+    warnings
+        What a reader of the tables must know.
+    """
+
+    def __init__(self, folder: Folder, device: str | None = None) -> None:
+        self._folder, self._spec, self._device = folder, folder.stored_spec(), device
+        self.path, self.settings = folder.path, self._spec.to_mapping()
+        self.summary: list[Row] = []
+        self.diagnostics: list[Row] = []
+        settings = self._spec.settings
+        folder.list_again()
+        for index, cell in enumerate(self._spec.cells):
+            parts = [arrays for _, arrays in folder.chunks(index)]
+            if sum(len(part["status"]) for part in parts) != self._spec.replications:
+                raise InputError(
+                    f"the study in {folder.path} is unfinished or has a damaged chunk; run "
+                    "it again to complete it"
+                )
+            arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            with kernels.scope(device=device):
+                evaluate = kernels.kernel(_true_values, model=settings.record)
+                truths = np.array(evaluate(cell.truth, settings.quantities))
+            truths[:3] = cell.truth
+            self.summary += [
+                cell.columns() | row._asdict()
+                for row in measures.performance(arrays, settings, truths)
+            ]
+            self.diagnostics += [
+                cell.columns() | row._asdict() for row in measures.diagnostics(arrays, settings)
+            ]
+        self.warnings = self._warnings()
+
+    def __repr__(self) -> str:
+        return (
+            f"Study({str(self.path)!r}: {len(self._spec.cells)} cells of "
+            f"{self._spec.replications} replications)"
+        )
+
+    def _warnings(self) -> list[str]:
+        found = []
+        for method, measure, subject in (
+            ("mle", "not_converged", "of the fits did not converge"),
+            ("mle", "invalid_sample", "of the samples had no maximum"),
+            ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
+            ("bootstrap", "invalid_sample", "of the bootstrap replicates had no maximum"),
+            ("bayes", "poorly_mixed", "of the replications had poorly mixed chains"),
+        ):
+            shares = [
+                row["value"]
+                for row in self.diagnostics
+                if (row["method"], row["measure"]) == (method, measure)
+            ]
+            if any(shares):
+                found.append(
+                    f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has "
+                    "the share in each cell."
+                )
+        settings = self._spec.settings
+        random_plans = any(cell.probability is not None for cell in self._spec.cells)
+        if "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
+            found.append(
+                "The calibrated rows hold profile intervals for random removals, "
+                "the hazard and the mean."
+            )
+        return found + self._about_revisions()
+
+    def _about_revisions(self) -> list[str]:
+        parts = provenance.outdated(self._folder.manifest.get("environments", []), self._spec)
+        if not parts:
+            return []
+        return [
+            f"Another release produced the results of {', '.join(parts)}, and this one would give "
+            "others. They are computed again if the study is extended."
+        ]
+
+    def _rows(self, cell: int, indices: Sequence[int], arrays: chunks.Arrays) -> Iterator[Row]:
+        settings = self._spec.settings
+        columns: dict[str, Any] = {
+            "replication": indices,
+            "status": [status_name(code) for code in arrays["status"].tolist()],
+        }
+        columns |= {
+            name: arrays[name].tolist()
+            for name in ("log_likelihood", "well_mixed")
+            if name in arrays
+        }
+        sets = {
+            set_name(which): index for index, which in enumerate(parameter_sets(settings.record))
+        }
+        for stored in sorted(name for name in arrays if "." in name):
+            method, part = stored.rsplit(".", 1)
+            for name, index in (sets if part == "joint" else quantity_indices(settings)).items():
+                values = arrays[stored][:, index].tolist()
+                label = f"{name}:{method}:{'covers' if part == 'joint' else part}"
+                columns[label] = [None if value != value else value for value in values]
+        fixed = {"cell": cell} | self._spec.cells[cell].columns()
+        return (
+            fixed | dict(zip(columns, row, strict=True))
+            for row in zip(*columns.values(), strict=True)
+        )
+
+    def replications(self) -> Iterator[Row]:
+        """The rows of replications.csv, one at a time. What is unavailable is None."""
+        self._folder.list_again()
+        for cell in range(len(self._spec.cells)):
+            for indices, arrays in self._folder.chunks(cell):
+                yield from self._rows(cell, indices, arrays)
+
+    def replay(self, cell: int, replication: int) -> tuple[Sample, Row]:
+        """Compute one replication again, alone: its sample and its row. Both count from 0."""
+        spec, settings = self._spec, self._spec.settings
+        design = spec.cells[validation.whole("cell", cell, 0, len(spec.cells) - 1)]
+        index = validation.whole("replication", replication, 0, spec.replications - 1)
+        for sentence in self._about_revisions():
+            logging.getLogger("wgjax").warning(sentence)
+        work, indices = chunks.Work(design, settings, spec.regions, self._device), [index]
+        arrays = work.chunk(indices, 1, work.table() if work.needs_table else None)
+        sample = chunks.replication_sample(design, index, settings, self._device)
+        return sample, next(self._rows(cell, indices, arrays))

@@ -1,0 +1,179 @@
+"""A study's description: read from TOML, checked, and crossed into design cells."""
+
+import dataclasses
+import functools
+import hashlib
+import itertools
+import json
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wgjax._data.plan import Plan
+from wgjax._errors import MAX_UNITS, InputError
+from wgjax._families.models import PARAMETERS
+from wgjax._families.weibull_geometric.parameters import Params
+from wgjax._runtime import validation
+from wgjax._runtime.encoding import decode
+from wgjax._tasks.settings import Settings
+
+_SETTINGS = ("model", "methods", "level", "quantiles", "times", "mean", "seed", "precision")
+_SECTIONS = {
+    "bootstrap": ("replicates", "t_form"),
+    "bayes": ("prior", "p_prior", "sampler", "chains", "draws", "burn_in", "linex", "entropy"),
+    "calibrated": ("simulations",),
+}
+_REQUIRED = ("replications", "plans", "truth")
+_MAX_CELLS = 10_000
+_BINOMIAL = re.compile(
+    r"binomial ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7}), "
+    r"?(?:probability ?= ?)?(\d*\.?\d+) ?\)"
+)
+
+
+def digest(value: Any) -> int:
+    return int.from_bytes(
+        hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()[:8], "big"
+    )
+
+
+class Cell(NamedTuple):
+    """One plan and one truth. With a `probability`, the removals are drawn anew each time."""
+
+    label: str
+    plan: Plan
+    probability: float | None
+    truth: Params
+
+    def plan_digest(self) -> int:
+        return digest([str(self.plan), self.plan.k, self.probability])
+
+    def columns(self) -> dict[str, Any]:
+        return {"plan": self.label, "k": self.plan.k, **self.truth._asdict()}
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    settings: Settings
+    replications: int
+    plans: tuple[str, ...]
+    k: tuple[int, ...]
+    truth: Params  # a tuple of values each
+    regions: bool
+
+    @functools.cached_property
+    def cells(self) -> list[Cell]:
+        plans = [
+            (label, *_parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
+        ]
+        return [
+            Cell(*plan, Params(*truth))
+            for plan in plans
+            for truth in itertools.product(*self.truth)
+        ]
+
+    def to_mapping(self) -> dict[str, Any]:
+        """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
+        mapping = {name: getattr(self.settings, name) for name in _SETTINGS}
+        mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
+        for section, names in _SECTIONS.items():
+            mapping[section] = {name: getattr(self.settings, name) for name in names}
+        return json.loads(json.dumps(mapping | {"truth": self.truth._asdict()}))
+
+
+def _parse_plan(label: str, k: int) -> tuple[Plan, float | None]:
+    try:
+        if not label.startswith("binomial"):
+            return Plan.parse(label, k), None
+        match = _BINOMIAL.fullmatch(label)
+        if not match or not 1 < int(match[2]) <= int(match[1]) or float(match[3]) > 1:
+            raise InputError(
+                "write binomial(n=30, m=15, probability=0.2), with m <= n and a "
+                "probability from 0 to 1"
+            )
+        n, m = int(match[1]), int(match[2])
+        return Plan.parse(f"0*{m - 1}, {n - m}", k), float(match[3])
+    except InputError as error:
+        raise InputError(f"plans: {label[:40]!r}: {error}") from None
+
+
+def _table(
+    name: str, value: Any, valid: Iterable[str], required: Iterable[str] = ()
+) -> Mapping[str, Any]:
+    prefix = f"{name}." if name else ""
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"{name} must be a table, such as {name} = {{ {next(iter(valid))} = ... }}"
+        )
+    for key in value:
+        validation.choice("key", f"{prefix}{key}", [prefix + each for each in valid])
+    for key in required:
+        if key not in value or not validation.listed(value[key]):
+            raise InputError(f"the study needs a value for {prefix}{key}")
+    return value
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(path.read_bytes(), None))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except InputError:
+        raise InputError(f"{path} is not text; save it as UTF-8") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _label(plan: Any) -> str:
+    if isinstance(plan, Plan) and plan.k != 1:
+        raise InputError("plans: give the group size under k")
+    return (
+        " ".join(plan.split())
+        if isinstance(plan, str)
+        else str(plan if isinstance(plan, Plan) else Plan(plan))
+    )
+
+
+def read_spec(
+    source: str | os.PathLike[str] | Mapping[str, Any], precision: str | None = None
+) -> Spec:
+    top = source if isinstance(source, Mapping) else _load(Path(source))
+    nested = {name: section for section, names in _SECTIONS.items() for name in names}
+    for key in nested.keys() & top.keys():
+        raise InputError(f"the key {key!r} belongs under {nested[key]}: write {nested[key]}.{key}")
+    _table("", top, (*_REQUIRED, "k", "regions", *_SETTINGS, *_SECTIONS), _REQUIRED)
+    options = {"chains": 1} | {name: top[name] for name in _SETTINGS if name in top}
+    for section, names in _SECTIONS.items():
+        options |= _table(section, top.get(section, {}), names)
+    truth = _table("truth", top["truth"], PARAMETERS, PARAMETERS)
+    spec = Spec(
+        settings=Settings.from_options(options | ({"precision": precision} if precision else {})),
+        replications=validation.whole("replications", top["replications"], 1, 100_000_000),
+        plans=tuple(dict.fromkeys(map(_label, validation.listed(top["plans"])))),
+        k=tuple(
+            dict.fromkeys(
+                validation.whole("k", k, 1, MAX_UNITS) for k in validation.listed(top.get("k", 1))
+            )
+        ),
+        truth=Params(
+            validation.reals("truth.alpha", truth["alpha"], 0),
+            validation.reals("truth.beta", truth["beta"], 0),
+            validation.reals("truth.p", truth["p"], below=1),
+        ),
+        regions=validation.flag("regions", top.get("regions", True)),
+    )
+    size = math.prod(map(len, (spec.plans, spec.k, *spec.truth)))
+    if not 0 < size <= _MAX_CELLS:
+        raise InputError(
+            f"plans, k and truth cross to {size:,} cells; a study has 1 to {_MAX_CELLS:,}"
+        )
+    for cell in spec.cells:
+        if cell.plan.m < sum(spec.settings.record.free):
+            raise InputError(
+                f"plans: {cell.label!r} has too few failures for the {spec.settings.model} model"
+            )
+    return spec
