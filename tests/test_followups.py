@@ -12,7 +12,7 @@ from tests.reference import dense_search, formulas
 from tests.support import FLUID, PAPER, assert_share, columns, keys, load, simulate_many
 from wgjax import Coordinates, InputError, Params, Plan, Sample
 from wgjax._data.sample import to_log_sample
-from wgjax._families.models import WEIBULL_GEOMETRIC
+from wgjax._families.lookup import get_model
 from wgjax._fitting.goodness import distances
 from wgjax._tasks.check import _censoring_limits
 
@@ -33,7 +33,7 @@ def test_distances_are_the_classical_ones_for_a_complete_sample():
         -20 - log_terms.mean(),
     )
     rows = to_log_sample(Sample.from_plan(times, Plan.complete(20)))
-    assert_allclose(distances(rows, WEIBULL, WEIBULL_GEOMETRIC), expected, rtol=1e-10)
+    assert_allclose(distances(rows, WEIBULL, get_model("wg")), expected, rtol=1e-10)
 
 
 def test_censored_distances_match_numerical_integrals():
@@ -46,7 +46,7 @@ def test_censored_distances_match_numerical_integrals():
     gaps = estimate(law.ppf(u)) - u
     expected = 50 * integrate.trapezoid([gaps**2, gaps**2 / u / (1 - u)], u)
     assert_allclose(
-        distances(to_log_sample(sample), WEIBULL, WEIBULL_GEOMETRIC)[1:], expected, rtol=1e-3
+        distances(to_log_sample(sample), WEIBULL, get_model("wg"))[1:], expected, rtol=1e-3
     )
 
 

@@ -13,10 +13,9 @@ from tests.reference import dense_search, formulas
 from tests.support import EXPECTED, FLUID, PAPER, columns, keys, load, pad
 from wgjax import Params, Sample, Status
 from wgjax._data.sample import to_log_sample
-from wgjax._families.models import MODELS
+from wgjax._families.lookup import get_model
 from wgjax._families.weibull_geometric import search
-from wgjax._fitting import second_pass
-from wgjax._fitting.likelihood import standardize
+from wgjax._fitting.search import lbfgs_ascent
 
 fit_many = jax.jit(jax.vmap(wgjax.fit_mle))
 
@@ -116,13 +115,13 @@ def test_the_second_pass_finishes_what_newton_left(name):
 
 
 def test_lbfgs_reaches_the_maximum_without_newton():
+    model = get_model("wg")
+
     @jax.jit
     def climb(sample):
-        data = standardize(to_log_sample(sample), MODELS["wg"])
-        start = search.transport(
-            search.rough_point(data, MODELS["wg"]), np.float64(0.7), MODELS["wg"]
-        )
-        return data.in_user_units(second_pass.lbfgs_ascent(data, MODELS["wg"], start).value)
+        data = model.standardize(to_log_sample(sample))
+        start = search.transport(search.rough_point(data, model), np.float64(0.7), model)
+        return data.in_user_units(lbfgs_ascent(data, model, start).value)
 
     assert climb(load(PAPER)) == pytest.approx(0.22304145007340104, abs=1e-8)
 

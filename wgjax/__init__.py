@@ -1,4 +1,4 @@
-"""Weibull-geometric lifetime inference under progressive and first-failure censoring, in JAX.
+"""Lifetime inference under progressive and first-failure censoring, for any family, in JAX.
 
 The names in `__all__`, and those of `wgjax.plots`, are the public interface. Each is imported on
 first use, so that `wgjax --help` does not wait for JAX.
@@ -12,11 +12,12 @@ from wgjax._version import __version__
 
 if TYPE_CHECKING:
     from wgjax._api.analysis import Analysis, analyze
-    from wgjax._api.followups import Answer, check, design, predict
+    from wgjax._api.followups import check, design, predict
     from wgjax._api.studies import open_study, run_study
     from wgjax._bayes.posterior import Posterior, sample_posterior
     from wgjax._data.plan import Plan
     from wgjax._data.sample import Sample
+    from wgjax._display.answer import Answer
     from wgjax._families.distribution import (
         cdf,
         draw,
@@ -29,9 +30,11 @@ if TYPE_CHECKING:
         quantile,
         sf,
     )
+    from wgjax._families.family import Family
+    from wgjax._families.status import Status
     from wgjax._families.weibull_geometric.parameters import Coordinates, Params
     from wgjax._fitting.likelihood import log_likelihood
-    from wgjax._fitting.mle import Fit, Status, fit_mle
+    from wgjax._fitting.mle import Fit, fit_mle
     from wgjax._fitting.simulation import simulate
     from wgjax._intervals.profile import profile_intervals
     from wgjax._intervals.quantities import Interval
@@ -46,6 +49,7 @@ __all__ = [
     "Answer",
     "Bootstrap",
     "Coordinates",
+    "Family",
     "Fit",
     "InputError",
     "Interval",
@@ -87,7 +91,9 @@ __all__ = [
 _HOMES = {
     "_families.distribution": "cdf draw hazard logpdf logsf mode moment pdf quantile sf",
     "_fitting.likelihood": "log_likelihood",
-    "_fitting.mle": "Fit Status fit_mle",
+    "_fitting.mle": "Fit fit_mle",
+    "_families.status": "Status",
+    "_families.family": "Family",
     "_families.weibull_geometric.parameters": "Coordinates Params",
     "_data.plan": "Plan",
     "_bayes.posterior": "Posterior sample_posterior",
@@ -98,7 +104,8 @@ _HOMES = {
     "_fitting.simulation": "simulate",
     "_intervals.wald": "wald_distance wald_intervals",
     "_api.analysis": "Analysis analyze",
-    "_api.followups": "Answer check design predict",
+    "_api.followups": "check design predict",
+    "_display.answer": "Answer",
     "_reading.reader": "read_sample",
     "_api.studies": "open_study run_study",
     "_tasks.design.best_plan": "expected_information",

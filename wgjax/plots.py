@@ -2,13 +2,14 @@
 
 from wgjax._display.plots.curves import hazard, survival, weibull_probability
 from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace
-from wgjax._display.plots.uncertainty import intervals, profile_of_p, regions
+from wgjax._display.plots.uncertainty import intervals, profile_of, profile_of_p, regions
 
 __all__ = [
     "bootstrap_histogram",
     "hazard",
     "intervals",
     "posterior_density",
+    "profile_of",
     "profile_of_p",
     "regions",
     "survival",

@@ -9,9 +9,8 @@ from experiments.bench import samplers
 from experiments.bench.harness import PLAN, Section, Target, fit_with_errors, simulated_times, timed
 from experiments.common import table
 from wgjax._data.sample import to_log_sample
-from wgjax._families.models import MODELS
-from wgjax._families.weibull_geometric import search
-from wgjax._fitting.likelihood import standardize
+from wgjax._families.lookup import get_model
+from wgjax._fitting import search
 from wgjax._numerics.fast_log import fast_log
 from wgjax._runtime import kernels
 
@@ -74,12 +73,9 @@ def _exp_and_log_alone(y: jax.Array) -> jax.Array:
 
 def _evaluations(times: jax.Array, steps: jax.Array) -> jax.Array:
     """How many of the two ascents are still going after this many evaluations."""
-    model = MODELS["wg"]
-    data = standardize(to_log_sample(wgjax.Sample.from_plan(times, PLAN)), model)
-    rough = search.rough_point(data, model)
-    ascents = jax.vmap(
-        lambda theta: search.climb(data, model, search.transport(rough, theta, model), steps)
-    )(jnp.array(model.starts))
+    model = get_model("wg")
+    data = model.standardize(to_log_sample(wgjax.Sample.from_plan(times, PLAN)))
+    ascents = jax.vmap(lambda start: search.climb(start, data, steps, model))(model.starts(data))
     return (~ascents.converged).sum()
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._display import summaries, tables
 from wgjax._errors import InputError, import_extra
-from wgjax._families.models import PARAMETERS
 from wgjax._reading.reader import read_sample
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.precision import why_sample_needs_float64
@@ -39,12 +38,14 @@ class Analysis(Findings):
         """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason."""
         pandas, form = import_extra("pandas", "frames"), self.to_dict()
         infinity = float("inf")
-        estimates = form["estimates"] | dict.fromkeys(form["infinite"], infinity)
+        estimates = form["estimates"] | {
+            name: summaries.infinite_estimate(form, name) for name in form["infinite"]
+        }
         rows = [
             row
             | {"estimate": estimates[row["quantity"]]}
             | {
-                end: infinity
+                end: -infinity if end in row.get("minus_infinity", ()) else infinity
                 for end in ("lower", "upper")
                 if row.get("unbounded") and row[end] is None
             }
@@ -63,7 +64,7 @@ class Analysis(Findings):
 
     def to_arviz(self) -> Any:
         """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`."""
-        columns = zip(PARAMETERS, self.draws, self._settings.record.free, strict=True)
+        columns = zip(self.draws._fields, self.draws, self._settings.record.free, strict=True)
         posterior = {name: draws for name, draws, free in columns if free}
         arviz = import_extra("arviz", "arviz")
         if arviz.__version__.startswith("0."):
@@ -88,7 +89,7 @@ def as_sample(data: Any) -> Sample:
 
 def analyze(
     sample: Any,
-    model: str = "wg",
+    model: Any = "wg",
     *,
     methods: Sequence[str] | str | None = None,
     level: float = 0.95,
@@ -105,7 +106,7 @@ def analyze(
     sample
         A `Sample`, or anything that `read_sample` takes.
     model
-        "wg", "extended", "weibull", "eg" or "eeg".
+        A name from `wgjax models`, a formula such as "F(t) = 1 - (1 + t^c)^(-k)", or a `Family`.
     methods
         Any of "calibrated", "profile", "bayes", "bootstrap" and "wald". By default all of them,
         or beyond 5,000 rows only "profile" and "wald".
@@ -115,9 +116,9 @@ def analyze(
         "cpu" or "gpu"; by default JAX's choice.
     **options
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` (2,000) for
-        the calibration. `replicates` and `t_form` as in `bootstrap`. `prior`, `p_prior`,
-        `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and `entropy`
-        list the constants of further Bayes estimates.
+        the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
+        `p_prior`, `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and
+        `entropy` list the constants of further Bayes estimates.
     """
     sample, notes = as_sample(sample), []
     if methods is None:
@@ -138,7 +139,7 @@ def analyze(
     }
     settings = Settings.from_options({"mean": True} | options | common)
     sample = checked_sample(sample, settings.record, settings.precision)
-    if reason := why_sample_needs_float64(sample, settings):
+    if reason := why_sample_needs_float64(sample, settings, device):
         settings = dataclasses.replace(settings, precision="float64")
         notes.append(f"The work was done in float64, because {reason}.")
     return Analysis(sample, settings, device, notes)

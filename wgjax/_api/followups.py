@@ -1,73 +1,46 @@
 """`check`, `predict` and `design`: the questions that follow a fit."""
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from wgjax._api.analysis import as_sample
 from wgjax._data.plan import Plan
-from wgjax._display import followup_tables, summaries
-from wgjax._display.summaries import Form
-from wgjax._display.tables import Block
+from wgjax._display import followup_tables
+from wgjax._display.answer import Answer
 from wgjax._errors import MAX_UNITS, InputError
-from wgjax._families.models import MODELS, get_model
-from wgjax._families.weibull_geometric.parameters import Params
+from wgjax._families.lookup import get_model
 from wgjax._fitting.plan_information import MAX_GROUPS
 from wgjax._runtime import kernels, validation
-from wgjax._tasks.check import check_model
+from wgjax._tasks import check as checking
+from wgjax._tasks import predict as predicting
 from wgjax._tasks.design import best_plan
-from wgjax._tasks.predict import Request, predict_failures
-from wgjax._tasks.samples import checked_sample
-from wgjax._tasks.settings import MAX_REPLICATES, Settings
-
-BAYES_OPTIONS = ("prior", "p_prior", "sampler", "chains", "draws", "burn_in")
-
-
-class Answer:
-    """What `check`, `predict` and `design` return. It prints as their commands do."""
-
-    def __init__(self, form: Form, render: Callable[[Form], list[Block]]) -> None:
-        self._form, self._render = form, render
-
-    def to_dict(self) -> Form:
-        """What the command prints with `--json`."""
-        return copy.deepcopy(self._form)
-
-    def _blocks(self) -> list[Block]:
-        read = [*summaries.what_was_read(self._form), ""] if "input" in self._form else []
-        return [*read, *self._render(self._form), *summaries.notes(self._form["warnings"])]
-
-    def __repr__(self) -> str:
-        from wgjax._display import terminal
-
-        return terminal.as_text(self._blocks())
+from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 
 
 def check(
     sample: Any,
-    model: str = "wg",
+    model: Any = "wg",
     *,
-    replicates: int = 999,
+    models: Any = None,
+    replicates: int = checking.REPLICATES,
     seed: int = 0,
     device: str | None = None,
 ) -> Answer:
-    """Test a model's fit by bootstrap, rank six models, and test Weibull against WG."""
-    record, seed = get_model(model), validation.seed(seed)
-    replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    checked = checked_sample(as_sample(sample), MODELS["wg"])
-    with kernels.scope(device=device):
-        return Answer(check_model(checked, record, replicates, seed), followup_tables.check_blocks)
+    """Test a model's fit by bootstrap, rank it against others, and test Weibull against WG.
 
-
-def _ranks(name: str, values: Any) -> tuple[int, ...]:
-    return tuple(
-        validation.whole(name, value, 1, MAX_UNITS) for value in validation.reals(name, values)
-    )
+    Parameters
+    ----------
+    models
+        Those to rank: names, formulas or families, or "all" for the catalogue. By default the
+        Weibull-geometric's five, the log-logistic, the lognormal and the gamma.
+    """
+    form = checking.check(as_sample(sample), model, models, replicates, seed, device)
+    return Answer(form, followup_tables.check_blocks)
 
 
 def predict(
     sample: Any,
-    model: str = "wg",
+    model: Any = "wg",
     *,
     stages: Sequence[int] = (),
     ranks: Sequence[int] = (),
@@ -88,32 +61,23 @@ def predict(
     future, future_ranks
         The plan of a future test, and which of its failures, with the same default.
     **options
-        `prior`, `p_prior`, `sampler`, `chains`, `draws` and `burn_in`, as in `sample_posterior`.
+        `priors`, `prior`, `p_prior`, `sampler`, `chains`, `draws` and `burn_in`, as in
+        `sample_posterior`.
     """
-    if future is not None and not isinstance(future, Plan):
-        raise InputError("future must be a Plan, such as Plan.complete(10)")
     chosen = {
         validation.choice("option", name, BAYES_OPTIONS): value for name, value in options.items()
     }
     settings = Settings(model=model, methods=("bayes",), level=level, seed=seed, **chosen)
-    request = Request(
-        _ranks("stages", stages),
-        _ranks("ranks", ranks),
-        future,
-        _ranks("future_ranks", future_ranks),
-    )
-    checked = checked_sample(as_sample(sample), settings.record)
-    with kernels.scope(device=device):
-        return Answer(
-            predict_failures(checked, settings, request), followup_tables.prediction_blocks
-        )
+    request = predicting.read_request(stages, ranks, future, future_ranks)
+    form = predicting.predict(as_sample(sample), settings, request, device)
+    return Answer(form, followup_tables.prediction_blocks)
 
 
 def design(
     n: int,
     m: int,
-    params: Params,
-    model: str = "wg",
+    params: Any,
+    model: Any = "wg",
     *,
     k: int = 1,
     criterion: str = "D",
@@ -151,7 +115,7 @@ def design(
     )
     k, params = (
         validation.whole("k", k, 1, MAX_UNITS // n),
-        best_plan.checked_params(params, record),
+        best_plan.checked_truth(params, record),
     )
     with kernels.scope(device=device):
         form = best_plan.best_plan(n, m, k, params, record, goal, search, validation.seed(seed))

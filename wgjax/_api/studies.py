@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wgjax._display.study.outputs import write_outputs
+from wgjax._errors import InputError
+from wgjax._families.family import Family
 from wgjax._runtime import devices, validation
 from wgjax._tasks.study import engine
 from wgjax._tasks.study.executors import executor
@@ -63,7 +65,7 @@ def run_study(
     Parameters
     ----------
     study
-        A TOML file, or the same as a dict.
+        A TOML file, or the same as a dict, in which a `model` may also be a `Family`.
     device
         "cpu" or "gpu"; by default JAX's choice. All local devices of that kind are used.
     precision
@@ -82,6 +84,9 @@ def run_study(
         chunk_size=None
         if chunk_size is None
         else validation.whole("chunk_size", chunk_size, 1, 2**24),
+        local_device="cpu"
+        if scheduler
+        else device,  # This machine may have none of the workers' kind.
     )
     folder.check_compatible(spec)
     with executor(scheduler) as workers:
@@ -89,13 +94,33 @@ def run_study(
         with folder.writing(spec):
             with _progress_bar(len(spec.cells) * spec.replications, progress) as report:
                 notes = runner.complete(folder, report)
-            # With a scheduler, the device is the workers': this machine may have none.
-            results = Study(folder, "cpu" if scheduler else device)
+            families = [
+                each for each in (spec.settings.model, spec.truth_model) if isinstance(each, Family)
+            ]
+            results = Study(folder, resources.local_device, families)
             results.warnings += notes
             write_outputs(results)
     return results
 
 
-def open_study(path: str | os.PathLike[str], *, device: str | None = None) -> Study:
-    """Read a finished study folder, without changing it. `replay` will run on `device`."""
-    return Study(Folder(Path(path)), device)
+def open_study(
+    path: str | os.PathLike[str], *, device: str | None = None, model: Any = None
+) -> Study:
+    """Read a finished study folder, without changing it or running any code from it.
+
+    Parameters
+    ----------
+    device
+        Where `replay` will run.
+    model
+        The `Family`, or a list of both, that the study was run with. Only `replay` needs it.
+    """
+    families = validation.listed(model)
+    if not all(isinstance(each, Family) for each in families):
+        raise InputError("model is only for a Family; a study stores a name or a formula itself")
+    study = Study(Folder(Path(path)), device, families)
+    for each in set(families) - {study._spec.settings.model, study._spec.truth_model}:
+        raise InputError(
+            f"the family {each.name} is not the one that {path} was run with, or has changed"
+        )
+    return study

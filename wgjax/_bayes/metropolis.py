@@ -8,19 +8,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.random import define_prng_impl
 
-from wgjax._fitting.likelihood import Triple
+from wgjax._families.contract import Point
 from wgjax._numerics.arrays import select
 
 BLOCK = 50  # Steps between two adjustments of the proposal.
 
 
 class Chain(NamedTuple):
-    point: Triple  # (a, c, theta), each over the kept draws
-    log_density: Array  # with respect to (alpha, beta, p)
+    point: Point  # each coordinate over the kept draws
+    log_density: Array  # with respect to the params
     acceptance: Array  # for each parameter, after burn-in
 
 
-def initial_state(position: Triple, log_density: Callable[[Triple], Array]) -> Any:
+def initial_state(position: Point, log_density: Callable[[Point], Array]) -> Any:
     import blackjax  # Slow to import, and only Bayes needs it.
 
     return blackjax.mcmc.random_walk.init(position, log_density)

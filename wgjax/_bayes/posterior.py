@@ -1,6 +1,7 @@
 """Posterior sampling and summaries."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,19 +12,12 @@ from wgjax._bayes import diagnostics
 from wgjax._bayes.gibbs import gibbs_chain
 from wgjax._bayes.joint_walk import joint_chain
 from wgjax._bayes.metropolis import Chain
-from wgjax._bayes.target import Target
 from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.models import Model, get_model
-from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._families.weibull_geometric.priors import (
-    Gammas,
-    PPrior,
-    check_gammas,
-    parse_p_prior,
-    standard_gammas,
-)
-from wgjax._fitting.likelihood import Standardized, standardize
+from wgjax._families.contract import At, Model, Priors, Target
+from wgjax._families.lookup import get_model
+from wgjax._families.priors import split_priors
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
 from wgjax._numerics import order_statistics
@@ -36,7 +30,7 @@ SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
 class Sampling(NamedTuple):
     """The settings that shape the compiled chains."""
 
-    p_prior: PPrior
+    priors: Priors
     sampler: str
     chains: int
     draws: int
@@ -59,7 +53,7 @@ class Posterior(NamedTuple):
         Whether every free parameter has R-hat <= 1.05, and bulk and tail effective sample sizes
         of 100 or more a chain.
     log_density
-        The posterior density of (alpha, beta, p) at each draw, up to a constant.
+        The posterior density of the params at each draw, up to a constant.
     """
 
     draws: Any
@@ -77,16 +71,16 @@ class Posterior(NamedTuple):
 def run_chains(
     key: Array, data: Standardized, fit: Fit, prior: Any, model: Model, sampling: Sampling
 ) -> Chain:
-    def chain(key: Array, data: Standardized, gammas: Gammas, fit: Fit) -> Chain:
-        target = Target(data, gammas, sampling.p_prior, model)
+    def chain(key: Array, data: Standardized, prior: Any, fit: Fit) -> Chain:
+        target = Target(data, prior, sampling.priors, model)
         return SAMPLERS[sampling.sampler](key, target, fit, sampling.burn_in, sampling.draws)
 
     keys = indexed_keys(key, jnp.arange(sampling.chains))
     chains = jax.vmap(tiled(chain, data.y.size), (0, None, None, None))
-    return chains(keys, data, standard_gammas(prior, data), fit)
+    return chains(keys, data, None if prior is None else jnp.asarray(prior, data.y.dtype), fit)
 
 
-@functools.partial(jax.jit, static_argnames=("model", "sampling"))
+@functools.partial(jax.jit, static_argnames="sampling")
 def posterior_rows(
     key: Array,
     rows: LogSample,
@@ -95,17 +89,17 @@ def posterior_rows(
     prior: Any,
     level: Any,
     *,
-    model: Model,
     sampling: Sampling,
-) -> tuple[Posterior, Coordinates, diagnostics.Mixing]:
-    """The posterior, with a last axis over `quantities` in place of `Params`; then its draws as
-    coordinates, and the parameters' diagnostics."""
-    data = standardize(rows, model)
+) -> tuple[Posterior, At, diagnostics.Mixing]:
+    """The posterior, with a last axis over `quantities` in place of the parameters; then its draws
+    as coordinates, and the parameters' diagnostics."""
+    model, count = quantities.model, quantities.parameters
+    data = model.standardize(rows)
     chains = run_chains(key, data, fit, prior, model, sampling)
-    at = data.to_coordinates(chains.point)
+    at = model.to_coordinates(chains.point, data)
 
-    def evaluate(at: Coordinates, quantities: Quantities) -> Array:
-        return quantities.values(at, model)
+    def evaluate(at: At, quantities: Quantities) -> Array:
+        return quantities.values(at)
 
     evaluate = tiled(evaluate, 20) if quantities.mean else evaluate
     pooled = jax.vmap(evaluate, (0, None), 1)(jax.tree.map(jnp.ravel, at), quantities)
@@ -115,7 +109,7 @@ def posterior_rows(
         ordered, ordered.shape[1], level
     )
     sound = enough & jnp.isfinite(chains.log_density).all() & data.resolves_ratios
-    mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:3], ordered[:3])
+    mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:count], ordered[:count])
     mixed = mixing.is_good(sampling.chains) & data.resolves_ratios
     posterior = Posterior(
         draws=jnp.moveaxis(draws, 0, -1),
@@ -138,15 +132,15 @@ def _sample_posterior(
 ) -> Posterior:
     rows = to_log_sample(one_sample(sample))
     result, *_ = posterior_rows(
-        key, rows, fit_rows(rows, model), Quantities(), prior, level, model=model, sampling=sampling
+        key, rows, fit_rows(rows, model), Quantities(model), prior, level, sampling=sampling
     )
-    return Posterior._make([*map(by_parameter, result[:-2]), *result[-2:]])
+    return Posterior._make([*(by_parameter(each, model) for each in result[:-2]), *result[-2:]])
 
 
 def sample_posterior(
     key: Array,
     sample: Sample,
-    model: str = "wg",
+    model: Any = "wg",
     *,
     prior: Any = None,
     p_prior: str | None = None,
@@ -155,12 +149,18 @@ def sample_posterior(
     draws: int = 10_000,
     burn_in: int = 1000,
     level: float = 0.95,
+    priors: Mapping[str, str] | None = None,
 ) -> Posterior:
     """Run BlackJAX random-walk chains in one `vmap`.
 
     Parameters
     ----------
+    priors
+        By parameter name, as in {"shape": "gamma(2, 1)"}: "gamma(shape, rate)", "lognormal(mu,
+        sigma)", "normal(mean, sd)", "beta(a, b)" or "uniform(lower, upper)". The others keep their
+        defaults. `prior` takes such a dict too.
     prior
+        For the Weibull-geometric,
         (a, b, c, d) for gamma(shape a, rate b) on alpha and gamma(c, d) on beta. The default puts
         gamma(0.001, 0.001) on alpha and on beta times the geometric mean failure time.
     p_prior
@@ -172,7 +172,6 @@ def sample_posterior(
     draws, burn_in
         The kept and the discarded draws of each chain.
     """
-    check_gammas(prior)
     if sampler not in SAMPLERS:
         raise unknown_name("sampler", sampler, SAMPLERS)
     if chains < 1 or draws < diagnostics.MIN_DRAWS or burn_in < 0:
@@ -180,5 +179,6 @@ def sample_posterior(
             f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
         )
     record = get_model(model)
-    sampling = Sampling(parse_p_prior(p_prior, record), sampler, chains, draws, burn_in)
+    prior, priors = split_priors(prior, priors)
+    sampling = Sampling(record.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
     return _sample_posterior(key, sample, prior, level, record, sampling)

@@ -1,5 +1,6 @@
 """The commands together: every expected failure becomes one line and a non-zero exit."""
 
+import os
 import re
 import sys
 
@@ -21,6 +22,7 @@ for command in (
     followups.check,
     followups.predict,
     followups.design,
+    followups.models,
     fit.simulate,
     study.study,
     study.replay,
@@ -29,6 +31,7 @@ for command in (
     app.command()(command)
 
 _LIST_VALUE = re.compile(r"(-?\.?\d[\d.]*(e[+-]?\d+)?|wald|bootstrap|bayes|profile|calibrated),?")
+_NAMED_VALUE = re.compile(r"\w+[=~].+")
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,17 +46,30 @@ def _root(
         False, "--version", callback=_print_version, help="Print the version."
     ),
 ) -> None:
-    """Weibull-geometric lifetime inference under progressive and first-failure censoring."""
+    """Lifetime inference under progressive and first-failure censoring, for any family."""
+
+
+def _continues(flag: str, values: str, argument: str) -> bool:
+    if flag == "--models":
+        return (
+            "=" not in values
+            and bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument))
+            and not os.path.isfile(argument)
+        )
+    named = flag in ("--prior", "--priors", "--params") and _NAMED_VALUE.fullmatch(argument)
+    return bool(named or (flag in options.LIST_FLAGS and _LIST_VALUE.fullmatch(argument)))
 
 
 def _join_lists(arguments: list[str]) -> list[str]:
     """Turn `--times 1 2` into `--times 1,2`: the parser gives a flag one value."""
     joined: list[str] = []
-    for argument in arguments:
-        if len(joined) > 1 and joined[-2] in options.LIST_FLAGS and _LIST_VALUE.fullmatch(argument):
+    for argument, following in zip(arguments, [*arguments[1:], "-"], strict=False):
+        if len(joined) > 1 and _continues(joined[-2], joined[-1], argument):
             joined[-1] += f",{argument}"
         else:
             joined.append(argument)
+        if argument == "--models" and (following.startswith("-") or os.path.isfile(following)):
+            joined.append("all")
     return joined
 
 

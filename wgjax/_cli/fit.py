@@ -32,6 +32,7 @@ def fit(
     ] = "hall",
     prior: options.Prior = None,
     p_prior: options.PPrior = None,
+    priors: options.Priors = None,
     sampler: Annotated[str, flag("joint or gibbs.", "Bayes")] = "joint",
     chains: options.Chains = 4,
     draws: options.Draws = 10_000,
@@ -64,7 +65,7 @@ def fit(
             simulations=simulations,
             replicates=replicates,
             t_form=t_form,
-            prior=numbers("prior", prior) if prior else None,
+            **options.prior_options(prior, priors),
             p_prior=p_prior,
             sampler=sampler,
             chains=chains,
@@ -87,9 +88,11 @@ def fit(
 
 
 def simulate(
-    alpha: options.Alpha,
-    beta: options.Beta,
-    p: options.P,
+    alpha: options.Alpha = None,
+    beta: options.Beta = None,
+    p: options.P = None,
+    model: options.Model = "wg",
+    params: options.Values = None,
     plan: Annotated[str | None, flag("Removals, such as '15, 0*14'.")] = None,
     n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
     k: options.GroupSize = 1,
@@ -103,7 +106,9 @@ def simulate(
 
     if plan is None and n is None:
         raise InputError("give --plan, or --n for a complete sample")
-    sample = simulate_test((alpha, beta, p), plan or f"0*{n}", k, n, seed)
+    flags = {"alpha": alpha, "beta": beta, "p": p}
+    values = options.params(model, params, flags, dict.fromkeys(flags))
+    sample = simulate_test(values, model, plan or f"0*{n}", k, n, seed)
     assert sample.plan
     rows = zip(sample.times.tolist(), sample.plan.removals.tolist(), strict=True)
     text = "time,removed\n" + "".join(f"{time!r},{removed}\n" for time, removed in rows)

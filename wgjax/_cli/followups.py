@@ -1,4 +1,4 @@
-"""`wgjax check`, `wgjax predict` and `wgjax design`."""
+"""`wgjax check`, `wgjax predict`, `wgjax design` and `wgjax models`."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -22,6 +22,9 @@ def _answer(question: Callable[..., Any], as_json: bool, *arguments: Any, **sett
 def check(
     sample: Any,
     model: options.Model = "wg",
+    models: Annotated[
+        list[str] | None, flag("Names or formulas to rank; all, or no value, for the catalogue.")
+    ] = None,
     replicates: Annotated[int, flag("Refitted replicates behind each p-value.")] = 999,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
@@ -31,7 +34,14 @@ def check(
     from wgjax._api import followups
 
     _answer(
-        followups.check, as_json, sample, model, replicates=replicates, seed=seed, device=device
+        followups.check,
+        as_json,
+        sample,
+        model,
+        models=models,
+        replicates=replicates,
+        seed=seed,
+        device=device,
     )
 
 
@@ -54,6 +64,7 @@ def predict(
     as_json: options.AsJson = False,
     prior: options.Prior = None,
     p_prior: options.PPrior = None,
+    priors: options.Priors = None,
     chains: options.Chains = 4,
     draws: options.Draws = 10_000,
     burn_in: options.BurnIn = 1000,
@@ -80,7 +91,7 @@ def predict(
         seed=seed,
         device=device,
         **chosen,
-        prior=numbers("prior", prior) if prior else None,
+        **options.prior_options(prior, priors),
         p_prior=p_prior,
         chains=chains,
         draws=draws,
@@ -95,6 +106,7 @@ def design(
     beta: options.Beta = 1.0,
     p: Annotated[float | None, flag("Mixing parameter; 0.5 by default, or 0 for weibull.")] = None,
     model: options.Model = "wg",
+    params: options.Values = None,
     k: options.GroupSize = 1,
     criterion: Annotated[str, flag("D, A, or quantile for the variance of a log quantile.")] = "D",
     quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
@@ -110,15 +122,17 @@ def design(
     """Find the best censoring plan for given parameters."""
     process.configure(device, cache)
     from wgjax._api import followups
-    from wgjax._families.weibull_geometric.parameters import Params
 
-    params = Params(alpha, beta, (0.0 if model == "weibull" else 0.5) if p is None else p)
+    flags = {"alpha": alpha, "beta": beta, "p": p}
+    values = options.params(model, params, flags, {"alpha": 1.0, "beta": 1.0, "p": None})
+    if not params:
+        values.setdefault("p", 0.0 if model == "weibull" else 0.5)
     _answer(
         followups.design,
         as_json,
         n,
         m,
-        params,
+        values,
         model,
         k=k,
         criterion=criterion,
@@ -128,3 +142,15 @@ def design(
         seed=seed,
         device=device,
     )
+
+
+def models(as_json: options.AsJson = False) -> None:
+    """List the built-in families with their formulas."""
+    from wgjax._display import followup_tables, terminal
+    from wgjax._tasks.analyze.json_form import JSON_FORMAT
+    from wgjax._tasks.models import catalogue
+
+    if as_json:
+        options.print_json({"format": JSON_FORMAT, "models": catalogue()})
+    else:
+        terminal.show(followup_tables.catalogue_blocks(catalogue()))

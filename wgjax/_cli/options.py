@@ -30,14 +30,14 @@ def flag(text: str, panel: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel)
 
 
-Model = Annotated[str, flag("wg, extended, weibull, eg or eeg.")]
+Model = Annotated[str, flag("A name from `wgjax models`, or a formula: 'F(t) = 1 - exp(-rate*t)'.")]
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
 AsJson = Annotated[bool, flag("Print JSON.", None, "--json")]
 GroupSize = Annotated[int, flag("Units in each group of a first-failure test.", "Input")]
-Alpha = Annotated[float, flag("Shape.")]
-Beta = Annotated[float, flag("Rate.")]
-P = Annotated[float, flag("Mixing parameter, below 1.")]
+Alpha = Annotated[float | None, flag("Shape of the Weibull-geometric.")]
+Beta = Annotated[float | None, flag("Its rate.")]
+P = Annotated[float | None, flag("Its mixing parameter, below 1.")]
 Device = Annotated[str | None, flag("cpu or gpu; by default JAX's choice.", "Machine")]
 Precision = Annotated[str | None, flag("float64 (the default) or float32.", "Machine")]
 Cache = Annotated[bool, flag("Keep compiled code for later runs.", "Machine")]
@@ -45,6 +45,11 @@ Prior = Annotated[
     list[str] | None,
     flag("a,b,c,d: gamma(shape a, rate b) on alpha, gamma(c, d) on beta.", "Bayes"),
 ]
+Priors = Annotated[
+    list[str] | None,
+    flag("By name, such as 'shape=gamma(2,1)'; also lognormal, normal, beta and uniform.", "Bayes"),
+]
+Values = Annotated[list[str] | None, flag("The parameters by name, such as shape=2,rate=1.")]
 PPrior = Annotated[
     str | None,
     flag("uniform, uniform(a,b), beta(a,b), reciprocal(lower) or lognormal(mu,sigma).", "Bayes"),
@@ -68,6 +73,40 @@ def numbers(name: str, values: list[str] | None) -> list[float]:
         return [float(word) for word in words(values)]
     except ValueError:
         raise InputError(f"--{name} takes numbers, not {' '.join(values or ())!r}") from None
+
+
+def by_name(name: str, values: list[str] | None) -> dict[str, str]:
+    """From `a=1, b=gamma(2, 1)`."""
+    text, item = ",".join(values or ()), r"(\w+)\s*[=~]\s*([^\s,;()=~]+(?:\s*\([^()]*\))?)"
+    pairs = re.findall(item, text)
+    if re.sub(item, "", text).strip(",; ") or len(dict(pairs)) < len(pairs):
+        raise InputError(f"--{name} takes name=value once for each parameter, not {text!r}")
+    return dict(pairs)
+
+
+def prior_options(prior: list[str] | None, priors: list[str] | None) -> dict[str, Any]:
+    if any("=" in value for value in prior or ()):
+        prior, priors = None, [*(prior or ()), *(priors or ())]
+    return {
+        "prior": numbers("prior", prior) if prior else None,
+        "priors": by_name("priors", priors),
+    }
+
+
+def params(
+    model: str, given: list[str] | None, flags: dict[str, Any], usual: dict[str, Any]
+) -> dict[str, Any]:
+    """From --params, or for the Weibull-geometric from its own three flags, whose defaults are `usual`."""
+    from wgjax._families.lookup import get_model
+
+    names = get_model(model).parameters
+    if given and flags != usual:
+        raise InputError("give either --params or --alpha, --beta and --p")
+    if given:
+        return by_name("params", given)
+    if set(names) != set(flags):
+        raise InputError(f"give --params {','.join(f'{name}=...' for name in names)}")
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def print_json(form: dict[str, Any]) -> None:

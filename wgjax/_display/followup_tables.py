@@ -1,6 +1,6 @@
 """The JSON forms of `check`, `predict` and `design` as sentences and tables."""
 
-from wgjax._display.summaries import MODEL_NAMES, Form, shortened
+from wgjax._display.summaries import Form, shortened
 from wgjax._display.tables import Block, TextTable, number
 from wgjax._tasks.analyze.sentences import percent
 
@@ -42,7 +42,7 @@ def check_blocks(form: Form) -> list[Block]:
             ["test", "statistic", "p-value"],
             tests,
         ),
-        f"The {MODEL_NAMES[form['model']]} model is {verdict}.",
+        f"The {form['family']['title']} model is {verdict}.",
         "",
         TextTable(
             "Models by AIC; lower is better",
@@ -110,7 +110,7 @@ def design_blocks(form: Form) -> list[Block]:
             shortened(row["plan"]),
             number(row[key]),
             f"{row['efficiency']:.1%}",
-            number(row["expected_duration"]),
+            number(row["expected_duration"]) if row["expected_duration"] else "infinite",
             "" if row["meets_duration"] else "too long",
         ]
         for row in (form["best"], *form["usual"])
@@ -118,7 +118,7 @@ def design_blocks(form: Form) -> list[Block]:
     params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
     return [
         f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
-        f"{MODEL_NAMES[form['model']]} with {params}.",
+        f"{form['family']['title']} with {params}.",
         f"Goal: the least {label}{limit}.",
         "",
         TextTable(
@@ -128,4 +128,18 @@ def design_blocks(form: Form) -> list[Block]:
             2,
         ),
         f"Best: R = ({form['best']['plan']}).",
+    ]
+
+
+def catalogue_blocks(rows: list[Form]) -> list[Block]:
+    blocks: list[Block] = []
+    for row in rows:
+        blocks += [
+            f"{row['model']}: {row['title']} ({', '.join(row['parameters'])})",
+            f"    {row['formula']}",
+        ]
+    return [
+        *blocks,
+        "",
+        "Give --model one of these names, or a formula of your own in the same form.",
     ]

@@ -1,6 +1,7 @@
 """The HTML report: one page with no scripts and nothing to fetch. The templates escape all text."""
 
 import base64
+import dataclasses
 import io
 import itertools
 import os
@@ -10,13 +11,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from wgjax import plots
-from wgjax._api import followups
 from wgjax._display import followup_tables, style, summaries
+from wgjax._display.plots import curves, draws, uncertainty
 from wgjax._display.tables import Block, printable
 from wgjax._errors import InputError, import_extra
-from wgjax._families.models import PARAMETERS
 from wgjax._runtime.files import atomic_file
+from wgjax._tasks import check, predict
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._version import __version__
 
@@ -47,31 +47,31 @@ def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float
 
 
 def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
-    curves = [
+    drawn = [
         _plot(
             "The fitted survival curve should follow the steps of the data. The band "
             "holds at each time singly.",
-            plots.survival,
+            curves.survival,
             analysis,
         ),
         _plot(
-            "Weibull probability plot. A Weibull is a straight line; p above 0 "
-            "bends it down at the right.",
-            plots.weibull_probability,
+            "Weibull probability plot. A Weibull is a straight line, and a heavier tail bends down "
+            "at the right.",
+            curves.weibull_probability,
             analysis,
         ),
-        _plot("The fitted hazard: how fast the surviving units fail.", plots.hazard, analysis),
+        _plot("The fitted hazard: how fast the surviving units fail.", curves.hazard, analysis),
     ]
     legend = (
         "quantile(0.1) is the time by which 10% have failed, the B10 life; "
         "quantile(0.5) is the median."
     )
     yield _Section(
-        "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], curves
+        "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], drawn
     )
     height = 0.9 + 0.22 * len(form["intervals"]) / len(form["estimates"])
     bars = [
-        _plot(f"Intervals for {name}", plots.intervals, analysis, name, height=height)
+        _plot(f"Intervals for {name}", uncertainty.intervals, analysis, name, height=height)
         for name in form["estimates"]
     ]
     text = (
@@ -84,35 +84,32 @@ def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section
 def _parameter_sections(
     analysis: Findings, form: summaries.Form, small: bool
 ) -> Iterator[_Section]:
-    free = [name for name in PARAMETERS if name in form["estimates"]]
-    joint = (
-        [
-            _plot(
-                "Profile likelihood of p. Every p at which the curve is above the "
-                "cutoff agrees with the data.",
-                plots.profile_of_p,
-                analysis,
-            )
-        ]
-        if "p" in free
-        else []
-    )
-    if small:
-        joint += [
-            _plot(f"Joint regions for {pair[0]} and {pair[1]}", plots.regions, analysis, pair)
-            for pair in itertools.combinations(free, 2)
-        ]
-    if joint:
-        yield _Section(
-            "How well the parameters are known",
-            ["A long region means that the data cannot tell the two parameters apart."],
-            joint,
+    free = form["family"]["parameters"]
+    asked = [
+        (
+            f"Profile likelihood of {name}. Every value at which the curve is above the cutoff agrees with the data.",
+            uncertainty.profile_of,
+            name,
         )
+        for name in free
+        if small or name == free[-1]
+    ] + [
+        (f"Joint regions for {pair[0]} and {pair[1]}", uncertainty.regions, pair)
+        for pair in itertools.combinations(free, 2)
+        if small
+    ]
+    joint, text = [], ["A long region means that the data cannot tell the two parameters apart."]
+    for caption, draw, subject in asked:
+        try:
+            joint.append(_plot(caption, draw, analysis, subject))
+        except InputError as error:
+            text.append(f"{caption.partition('.')[0]}: not available, because {error}.")
+    yield _Section("How well the parameters are known", text, joint)
     if "bootstrap" in form:
         histograms = [
             _plot(
                 f"Bootstrap replicates of {name}",
-                plots.bootstrap_histogram,
+                draws.bootstrap_histogram,
                 analysis,
                 name,
                 height=2.6,
@@ -122,8 +119,8 @@ def _parameter_sections(
         yield _Section("Bootstrap", summaries.bootstrap_lines(form), histograms)
     if "bayes" in form:
         kinds = (
-            ("Trace of {}; it should look like an even band", plots.trace),
-            ("Posterior of {}", plots.posterior_density),
+            ("Trace of {}; it should look like an even band", draws.trace),
+            ("Posterior of {}", draws.posterior_density),
         )
         drawn = [
             _plot(caption.format(name), draw, analysis, name, height=2.6)
@@ -134,10 +131,10 @@ def _parameter_sections(
 
 
 def _followup(
-    title: str, ask: Callable[[], followups.Answer], render: Callable, known: list[str]
+    title: str, ask: Callable[[], summaries.Form], render: Callable, known: list[str]
 ) -> _Section:
     try:
-        form = ask().to_dict()
+        form = ask()
     except InputError as error:
         return _Section(title, [f"Not available: {error}."])
     return _Section(
@@ -147,19 +144,20 @@ def _followup(
 
 
 def _followup_sections(analysis: Findings) -> Iterator[_Section]:
-    sample, settings = analysis.sample, analysis._settings
-    shared: dict[str, Any] = {"seed": settings.seed, "device": analysis._device}
+    sample, settings, device = analysis.sample, analysis._settings, analysis._device
     yield _followup(
         "Does the model fit?",
-        lambda: followups.check(sample, settings.model, **shared),
+        lambda: check.check(sample, settings.model, None, check.REPLICATES, settings.seed, device),
         followup_tables.check_blocks,
         analysis.warnings,
     )
     if "bayes" in settings.methods and 0 < (sample.censored > 0).sum() <= _MAX_PREDICTED_STAGES:
-        bayes = {name: getattr(settings, name) for name in (*followups.BAYES_OPTIONS, "level")}
+        bayes = dataclasses.replace(
+            settings, methods=("bayes",), linex=(), entropy=(), precision="float64"
+        )
         yield _followup(
             "Predictions",
-            lambda: followups.predict(sample, settings.model, **shared, **bayes),
+            lambda: predict.predict(sample, bayes, predict.read_request(), device),
             followup_tables.prediction_blocks,
             analysis.warnings,
         )

@@ -6,13 +6,6 @@ from typing import Any
 from wgjax._display.tables import Block, TextTable, number, printable
 from wgjax._tasks.analyze.sentences import percent
 
-MODEL_NAMES = {
-    "wg": "Weibull-geometric",
-    "extended": "extended Weibull-geometric",
-    "weibull": "Weibull",
-    "eg": "exponential-geometric",
-    "eeg": "extended exponential-geometric",
-}
 Form = dict[str, Any]
 
 
@@ -44,9 +37,11 @@ def what_was_read(form: Form) -> list[str]:
 
 
 def headline(form: Form) -> str:
-    mle = form["mle"]
+    mle, family = form["mle"], form["family"]
+    # A typed formula is shown with the ranges that it was given.
+    ranges = f" (with {', '.join(family['ranges'])})" if family["formula"] == form["model"] else ""
     return (
-        f"Model: {MODEL_NAMES[form['model']]}. Maximum: {mle['status'].replace('_', ' ')}, "
+        f"Model: {family['title']}{ranges}. Maximum: {mle['status'].replace('_', ' ')}, "
         f"log-likelihood {number(mle['log_likelihood'], 7)}."
     )
 
@@ -64,9 +59,13 @@ def _digits(form: Form, name: str) -> int:
     return min(12, max(4, 2 - math.floor(math.log10(min(widths, default=1)))))
 
 
+def infinite_estimate(form: Form, name: str) -> float:
+    return -math.inf if form["mle"].get("limits", {}).get(name) == "-infinity" else math.inf
+
+
 def _estimate(form: Form, name: str) -> str:
     return (
-        "infinite"
+        "-" * (infinite_estimate(form, name) < 0) + "infinite"
         if name in form["infinite"]
         else number(form["estimates"][name], _digits(form, name))
     )
@@ -74,7 +73,7 @@ def _estimate(form: Form, name: str) -> str:
 
 def estimates_table(form: Form) -> TextTable:
     posterior, bootstrap = form.get("posterior"), form.get("bootstrap")
-    losses = [key for key in posterior["beta"] if "(" in key] if posterior else []
+    losses = [key for key in next(iter(posterior.values())) if "(" in key] if posterior else []
     header = ["", "MLE", "std. error"]
     header += (
         ["boot. mean", "bias"] * bool(bootstrap)
@@ -106,7 +105,9 @@ def intervals_table(form: Form) -> TextTable:
     for row in form["intervals"]:
         name, missing = row["quantity"], "infinite" if row.get("unbounded") else "n/a"
         ends = [
-            missing if row[end] is None else number(row[end], digits[name])
+            "-" * (end in row.get("minus_infinity", ())) + missing
+            if row[end] is None
+            else number(row[end], digits[name])
             for end in ("lower", "upper")
         ]
         note = (
@@ -147,14 +148,7 @@ def bootstrap_lines(form: Form) -> list[str]:
 def bayes_lines(form: Form) -> list[str]:
     lines = []
     if bayes := form.get("bayes"):
-        a, b, c, d = map(number, bayes["prior"])
-        priors = [f"alpha gamma({a}, {b})"] * ("alpha" in form["estimates"]) + [
-            f"beta gamma({c}, {d})"
-        ]
-        if bayes["p_prior"]:
-            priors.append(
-                f"{'1 - p' if 'lognormal' in bayes['p_prior'] else 'p'} {bayes['p_prior']}"
-            )
+        priors = [f"{name} {prior}" for name, prior in bayes["priors"].items()]
         mixing = "; ".join(
             f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f} "
             f"(tails {own['tail_ess'] or 0:.0f}), acceptance {own['acceptance_rate']:.0%}"

@@ -9,7 +9,12 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 )
-_SYMBOLS = {"alpha": r"$\alpha$", "beta": r"$\beta$", "p": "$p$"}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho"
+_GREEK += " varsigma sigma tau upsilon phi chi psi omega"
+_LETTERS = {chr(0x3B1 + index): rf"$\{name}$" for index, name in enumerate(_GREEK.split())}
+_LETTERS["\u03bf"] = "$o$"  # LaTeX has no omicron.
+_LATEX |= str.maketrans(_LETTERS)
+_SYMBOLS = dict(zip(_GREEK.split(), _LETTERS.values(), strict=True)) | {"p": "$p$"}
 
 
 class TextTable(NamedTuple):

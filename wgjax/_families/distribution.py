@@ -1,114 +1,129 @@
-"""The Weibull-geometric distribution. Every function broadcasts and is differentiable."""
+"""The distribution's functions, for any family. Each broadcasts and is differentiable.
+
+`model` is a built-in name, a formula or a `Family`. By default it is the family of the fit that
+`params` came from, or else the Weibull-geometric. `params` may be a dict by name.
+"""
+
+import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wgjax._errors import InputError
-from wgjax._families.weibull_geometric import standard_form
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params, to_coordinates
-from wgjax._numerics.arrays import increasing_root, is_traced
+from wgjax._families.contract import At, Model
+from wgjax._families.lookup import member
+from wgjax._numerics.arrays import is_traced
+
+_compiled = functools.partial(jax.jit, static_argnums=0)
 
 
-def _log_time(t: Array) -> Array:
-    """log t, with a stand-in where the callers use a limit."""
-    return jnp.log(jnp.where((t <= 0) | (t == jnp.inf), 1, t))
+def _places(model: Model, at: At, time: Array) -> tuple[Array, Array, Array]:
+    """Whether it is before or after the support, and log time with a stand-in for those."""
+    before, after = time <= model.support.lower, time >= model.support.upper
+    log_time = jnp.log(jnp.where(before | after, 1, time))
+    return before, after, jnp.where(before | after, model.harmless_log_time(at), log_time)
 
 
-def _eta(t: Array, at: Coordinates) -> Array:
-    return jnp.where((t <= 0) | (t == jnp.inf), 0, at.eta(_log_time(t)))
+@_compiled
+def _log_odds(model: Model, at: At, time: Array) -> Array:
+    before, after, log_time = _places(model, at, time)
+    return jnp.where(before, -jnp.inf, jnp.where(after, jnp.inf, model.log_odds(at, log_time)))
 
 
-def _log_odds(t: ArrayLike, params: Params | Coordinates) -> Array:
-    at, time = to_coordinates(params, t)
-    inside = standard_form.log_odds(_eta(time, at), at.theta)
-    return jnp.where(time <= 0, -jnp.inf, jnp.where(time == jnp.inf, jnp.inf, inside))
+@_compiled
+def _log_hazard(model: Model, at: At, time: Array) -> Array:
+    before, after, log_time = _places(model, at, time)
+    inside = model.log_hazard(at, log_time)
+
+    def with_ends() -> Array:
+        at_lower, at_upper = model.log_hazard_at_ends(at)
+        at_lower = jnp.where(time < model.support.lower, -jnp.inf, at_lower)
+        return jnp.where(before, at_lower, jnp.where(after, at_upper, inside))
+
+    return lax.cond((before | after).any(), with_ends, lambda: inside)
 
 
-def _log_hazard(t: ArrayLike, params: Params | Coordinates) -> Array:
-    at, time = to_coordinates(params, t)
-    per_eta = standard_form.log_hazard(_eta(time, at), at.theta)
-    inside = per_eta + jnp.log(at.alpha) - _log_time(time)
-    growth = jnp.where(at.alpha > 1, jnp.inf, -jnp.inf)
-    at_zero = jnp.where(at.alpha == 1, -at.log_scale, -growth)
-    at_infinity = jnp.where((at.alpha == 1) | (at.theta == 0), at.log_beta(), growth)
-    ends = jnp.where(time < 0, -jnp.inf, jnp.where(time == 0, at_zero, at_infinity))
-    return jnp.where((time <= 0) | (time == jnp.inf), ends, inside)
+@_compiled
+def _time_at(model: Model, at: At, log_odds: Array) -> Array:
+    return jnp.exp(model.log_time_at(at, log_odds))
 
 
-def logsf(t: ArrayLike, params: Params | Coordinates) -> Array:
+@_compiled
+def _moment(model: Model, at: At, order: Array) -> Array:
+    return jnp.exp(model.log_moment(at, order))
+
+
+@_compiled
+def _mode(model: Model, at: At) -> Array:
+    return model.mode(at)
+
+
+def _at_times(function: Any, t: ArrayLike, params: Any, model: Any) -> Array:
+    family, at, (time,) = member(params, model, t)
+    return function(family, at, time)
+
+
+def logsf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Log of the survival function, accurate in both tails."""
-    return -jax.nn.softplus(_log_odds(t, params))
+    return -jax.nn.softplus(_at_times(_log_odds, t, params, model))
 
 
-def sf(t: ArrayLike, params: Params | Coordinates) -> Array:
+def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Probability of surviving beyond `t`."""
-    return jnp.exp(logsf(t, params))
+    return jnp.exp(logsf(t, params, model))
 
 
-def cdf(t: ArrayLike, params: Params | Coordinates) -> Array:
+def cdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Probability of failing by `t`."""
-    return jnp.exp(-jax.nn.softplus(-_log_odds(t, params)))
+    return jnp.exp(-jax.nn.softplus(-_at_times(_log_odds, t, params, model)))
 
 
-def hazard(t: ArrayLike, params: Params | Coordinates) -> Array:
+def hazard(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Failure rate at `t` among the survivors."""
-    return jnp.exp(_log_hazard(t, params))
+    return jnp.exp(_at_times(_log_hazard, t, params, model))
 
 
-def logpdf(t: ArrayLike, params: Params | Coordinates) -> Array:
+def logpdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Log of the density."""
-    survival = logsf(t, params)
-    return jnp.where(survival == -jnp.inf, 0, _log_hazard(t, params)) + survival
+    survival = logsf(t, params, model)
+    return jnp.where(survival == -jnp.inf, 0, _at_times(_log_hazard, t, params, model)) + survival
 
 
-def pdf(t: ArrayLike, params: Params | Coordinates) -> Array:
+def pdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     """Density."""
-    return jnp.exp(logpdf(t, params))
+    return jnp.exp(logpdf(t, params, model))
 
 
-def _time_at(log_odds: Array, at: Coordinates) -> Array:
-    return jnp.exp(at.log_scale + standard_form.eta_at(log_odds, at.theta) / at.alpha)
-
-
-def quantile(u: ArrayLike, params: Params | Coordinates) -> Array:
+def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
     """The time by which a share `u` has failed."""
     if not is_traced(u) and not np.all((np.asarray(u) >= 0) & (np.asarray(u) <= 1)):
         raise InputError("a quantile's probability must lie between 0 and 1")
-    at, share = to_coordinates(params, u)
+    family, at, (share,) = member(params, model, u)
     inner = jnp.where((share == 0) | (share == 1), 0.5, share)
-    time = _time_at(jnp.log(inner) - jnp.log1p(-inner), at)
-    return jnp.where(share == 0, 0, jnp.where(share == 1, jnp.inf, time))
+    time = _time_at(family, at, jnp.log(inner) - jnp.log1p(-inner))
+    return jnp.where(share == 0, family.support[0], jnp.where(share == 1, family.support[1], time))
 
 
-def moment(order: ArrayLike, params: Params | Coordinates) -> Array:
-    """The raw moment E[T^order] for `order >= 0`; infinite at the limit from order = alpha."""
+def moment(order: ArrayLike, params: Any, model: Any = None) -> Array:
+    """The raw moment E[T^order] for `order >= 0`; infinite where the tail is too heavy."""
     if not is_traced(order) and not np.all(np.asarray(order) >= 0):
         raise InputError("a moment's order must be 0 or more")
-    at, power = to_coordinates(params, order)
-    return jnp.exp(power * at.log_scale + standard_form.log_moment(power / at.alpha, at.theta))
+    return _at_times(_moment, order, params, model)
 
 
-def mode(params: Params | Coordinates) -> Array:
-    """The time of highest density: 0 for alpha < 1, and for alpha = 1 unless p < -1."""
-    (at,) = to_coordinates(params)
-    alpha, log_scale, theta = jnp.broadcast_arrays(*at)
-    positive = (alpha > 1) | ((alpha == 1) & (theta > 2))
-    shape = jnp.where(positive, alpha, 2)
-
-    def density_decline(eta: Array) -> Array:
-        rate = jnp.exp(standard_form.log_hazard(eta, theta))
-        return (2 * rate - theta * jnp.exp(eta)) - (1 - 1 / shape)
-
-    top = standard_form.eta_at(jnp.full_like(theta, 5), jax.lax.stop_gradient(theta))
-    eta = increasing_root(density_decline, top - 60, top)
-    return jnp.where(positive, jnp.exp(log_scale + eta / shape), 0)
+def mode(params: Any, model: Any = None) -> Array:
+    """The time of highest density, which may be an end of the support."""
+    family, at, _ = member(params, model)
+    return _mode(family, at)
 
 
-def draw(key: Array, params: Params | Coordinates, shape: tuple[int, ...] = ()) -> Array:
+def draw(key: Array, params: Any, shape: tuple[int, ...] = (), model: Any = None) -> Array:
     """Independent lifetimes; `shape` is broadcast with the parameters' shapes."""
-    (at,) = to_coordinates(params)
-    full_shape = jnp.broadcast_shapes(shape, *(value.shape for value in at))
-    return _time_at(jax.random.logistic(key, full_shape, at.alpha.dtype), at)
+    family, at, _ = member(params, model)
+    vector = family.vector(at)
+    full_shape = jnp.broadcast_shapes(shape, *(value.shape for value in vector))
+    return _time_at(family, at, jax.random.logistic(key, full_shape, vector[0].dtype))

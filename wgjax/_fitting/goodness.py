@@ -5,14 +5,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.sample import LogSample
-from wgjax._families.models import Family
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import at_risk
 
 STATISTICS = ("ks", "cvm", "ad")
 
 
-def distances(rows: LogSample, at: Coordinates, family: Family) -> Array:
+def distances(rows: LogSample, at: At, model: Model) -> Array:
     """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling, for rows in order of time.
 
     They are taken up to the last time observed, or to infinity if the estimate has reached 1,
@@ -20,7 +19,7 @@ def distances(rows: LogSample, at: Coordinates, family: Family) -> Array:
     """
     real = rows.exits > 0
     last = jnp.where(real, rows.log_times, -jnp.inf).max()
-    log_odds = family.log_odds(at.eta(jnp.where(real, rows.log_times, last)), at.theta)
+    log_odds = model.log_odds(at, jnp.where(real, rows.log_times, last))
     log_u, log_s = -jax.nn.softplus(-log_odds), -jax.nn.softplus(log_odds)
     u = jnp.exp(log_u)
     after = 1 - jnp.cumprod(1 - rows.failed / at_risk(rows.exits))

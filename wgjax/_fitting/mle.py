@@ -1,33 +1,22 @@
 """Maximum likelihood."""
 
-import enum
 import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
-from wgjax._families.models import Model, get_model
-from wgjax._families.weibull_geometric import search
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params
-from wgjax._fitting.information import covariance_root, observed_information
-from wgjax._fitting.likelihood import Standardized, Triple, standard_value, standardize
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import Curvature, Model, Point
+from wgjax._families.lookup import get_model
+from wgjax._families.named import like
+from wgjax._families.status import Status
+from wgjax._fitting import search
 from wgjax._numerics import newton
-from wgjax._numerics.newton import Ascent
+from wgjax._numerics.matrices import inverse_root
 from wgjax._numerics.tiling import tiled
-
-
-class Status(enum.IntEnum):
-    """Where the maximum lies, or why there is none. JSON has the names in lower case."""
-
-    INTERIOR = 0
-    WEIBULL_BOUNDARY = 1  # p = 0
-    LOG_LOGISTIC_LIMIT = 2  # p = 1 and beta = 0
-    P_FLOOR = 3  # the lowest p of `extended` and `eeg`
-    NOT_CONVERGED = 4  # the best point found; try second_pass=True
-    INVALID_SAMPLE = 5  # no maximum exists, and the estimates are NaN
 
 
 class Fit(NamedTuple):
@@ -36,83 +25,95 @@ class Fit(NamedTuple):
     Attributes
     ----------
     params, log_likelihood
-        The maximum and its height.
+        The maximum, by the family's names, and its height. At a limit, `params` is a point so far
+        along the way that the likelihood has stopped rising.
     covariance
-        Inverse observed information of (alpha, beta, p). A parameter without a standard error
+        Inverse observed information of `params`. A parameter without a standard error
         has an infinite variance, and one that the model fixes has 0.
     status
         A `Status` code.
     coordinates
-        The same maximum in terms that also describe the log-logistic limit.
+        The same maximum in terms that also describe the family's limits. Every function that
+        takes params takes these too.
     covariance_factor
         A matrix L for which L L' is the covariance of `coordinates`.
     """
 
-    params: Params
+    params: Any
     log_likelihood: Array
     covariance: Array
     status: Array
-    coordinates: Coordinates
+    coordinates: Any
     covariance_factor: Array
 
     @property
-    def standard_errors(self) -> Params:
-        return Params(*(self.covariance[..., index, index] ** 0.5 for index in range(3)))
+    def standard_errors(self) -> Any:
+        return like(
+            self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
+        )
 
 
 def _is_estimable(rows: LogSample, model: Model) -> Array:
-    """Without a unit that outlives a failure, the likelihood grows for ever with alpha."""
+    """Without a unit that outlives a failure, the likelihood grows for ever with a shape."""
     sound = (
         jnp.isfinite(rows.log_times + rows.exits) & (rows.failed >= 0) & (rows.exits >= rows.failed)
     ).all()
     first = jnp.where(rows.failed > 0, rows.log_times, jnp.inf).min()
     last = jnp.where(rows.exits > 0, rows.log_times, -jnp.inf).max()
-    return sound & (last > first if model.free_alpha else last >= first)
+    if model.support.lower > 0 or model.support.upper < jnp.inf:
+        inside = model.support._replace(closed=(False, False)).holds(jnp.exp(rows.log_times))
+        sound &= (inside | (rows.exits == 0)).all()
+    return sound & (last > first if model.has_shape else last >= first)
 
 
-def _status(ascent: Ascent, estimable: Array, model: Model) -> Array:
-    theta = ascent.point[2]
-    upper_edge = Status.P_FLOOR if model.negative_p else Status.WEIBULL_BOUNDARY
-    status = jnp.int32(Status.INTERIOR)
-    for applies, code in (
-        (model.free_theta & (theta == model.theta_max), upper_edge),
-        (theta == 0, Status.LOG_LOGISTIC_LIMIT),
-        (~ascent.converged, Status.NOT_CONVERGED),
-        (~estimable, Status.INVALID_SAMPLE),
-    ):
-        status = jnp.where(applies, jnp.int32(code), status)
-    return status
+def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Point], list[Array]]:
+    """The columns of a root of the point's covariance, and which directions have a variance."""
+    columns, positive = inverse_root(around.information, varies)
+    if around.directions is not None:
+        columns = [tuple((around.directions * jnp.stack(each)).sum(1)) for each in columns]
+    return columns, positive
 
 
-def _describe(point: Triple, value: Array, status: Array, data: Standardized, model: Model) -> Fit:
-    a, c, theta = point
-    at = data.to_coordinates(point)
-    params = at.to_params()
-    regular = model.free_theta & (status <= Status.WEIBULL_BOUNDARY)
-    information = observed_information(point, data, model)
-    (u00, u01, u02, u11, u12, u22), exists, varies = covariance_root(information, model, regular)
-    exists &= status < Status.NOT_CONVERGED
+def _describe(
+    point: Point, value: Array, around: Curvature, data: Standardized, model: Model
+) -> Fit:
+    """If only the last pivot of the information fails, the others are given its direction."""
+    columns, positive = _covariance_root(around, around.varies)
+    exists = around.status < Status.NOT_CONVERGED
+    for is_positive, varies in zip(positive[:-1], around.varies, strict=False):
+        exists &= is_positive | jnp.logical_not(varies)
 
-    zero = jnp.zeros_like(a)
-    d_a, d_c, d_theta = (
-        jnp.stack([u00, u01, u02]),
-        jnp.stack([zero, u11, u12]),
-        jnp.stack([zero, zero, u22]),
-    )
-    d_alpha, d_log_scale = d_a / data.spread, (d_a * c / a - d_c) / at.alpha
-    inner = jnp.where(theta > 0, theta, 1)
-    d_log_beta = (d_theta / inner - jnp.log(inner) * d_a / a) / at.alpha - d_log_scale
-    factor = jnp.stack([d_alpha, params.beta * d_log_beta, -d_theta])
-    known = jnp.stack(
-        [exists | (not model.free_alpha), exists & (theta > 0), varies | (not model.free_theta)]
-    )
+    def described(point: Point) -> tuple[Array, Array]:
+        at = model.to_coordinates(point, data)
+        return jnp.stack(tuple(model.to_params(at))), jnp.stack(model.vector(at))
+
+    slopes = map(jax.linearize(described, point)[1], columns)
+    factor, coordinate_factor = (jnp.stack(each, axis=1) for each in zip(*slopes, strict=True))
+    flags = zip(positive, around.known, strict=True)
+    known = jnp.stack([exists & varies & own for varies, own in flags])
+    variances = (factor**2).sum(1)  # They can leave the range of floats.
+    known = (known & (variances > 0) & (variances < jnp.inf)) | ~jnp.array(model.free)
     covariance = jnp.where(
         known[:, None] & known[None, :],
         (factor[:, None, :] * factor[None, :, :]).sum(-1),
-        jnp.diag(jnp.full(3, jnp.inf, a.dtype)),
+        jnp.diag(jnp.full(len(point), jnp.inf, value.dtype)),
     )
-    coordinate_factor = jnp.where(exists, jnp.stack([d_alpha, d_log_scale, d_theta]), 0)
-    return Fit(params, data.in_user_units(value), covariance, status, at, coordinate_factor)
+    at = model.to_coordinates(point, data, around.headings)
+    coordinate_factor = jnp.where(exists, coordinate_factor, 0)
+    return Fit(
+        model.to_params(at),
+        data.in_user_units(value),
+        covariance,
+        around.status,
+        at,
+        coordinate_factor,
+    )
+
+
+def _with_status(around: Curvature, status: Array) -> Curvature:
+    """Without a maximum, nothing is known to have run off."""
+    headings = jax.tree.map(lambda side: side * (status < Status.NOT_CONVERGED), around.headings)
+    return around._replace(status=status, headings=headings)
 
 
 def _as_rows(sample: Sample | LogSample) -> LogSample:
@@ -122,52 +123,50 @@ def _as_rows(sample: Sample | LogSample) -> LogSample:
 
 def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
     rows = _as_rows(sample)
-    data = standardize(rows, model)
+    data = model.standardize(rows)
     estimable = _is_estimable(rows, model)
     ascent = search.global_maximum(data, model, jnp.where(estimable, max_steps, 0))
     if second_pass:
-        ascent = second_pass.second_pass(
+        ascent = search.second_pass(
             data, model, ascent._replace(converged=ascent.converged | ~estimable)
         )
     point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
-    return _describe(point, value, _status(ascent, estimable, model), data, model)
+    around = model.curvature(point, data)
+    status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
+    status = jnp.where(estimable, status, Status.INVALID_SAMPLE).astype(jnp.int32)
+    return _describe(point, value, _with_status(around, status), data, model)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
 def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
     solve = functools.partial(_solve, model=model, max_steps=max_steps, second_pass=second_pass)
-    return tiled(solve, len(model.starts) * sample.failed.size)(sample)
+    return tiled(solve, model.lanes * sample.failed.size)(sample)
 
 
 @_fit.defjvp
 def _implicit_derivative(
     model: Model, max_steps: int, second_pass: bool, primals: Any, tangents: Any
 ) -> tuple[Fit, Fit]:
-    """The score stays zero as the data move; a p on an edge stays there.
+    """The score stays zero as the data move; a parameter on an edge stays there.
 
     Higher derivatives differentiate this rule, so nothing in it may be held constant.
     """
     (sample,), (change,) = primals, tangents
     fit = _fit(sample, model, max_steps, second_pass)
-    point = jnp.stack(standardize(_as_rows(sample), model).to_point(fit.coordinates))
-    moves = jnp.array(model.free).at[2].min(fit.status == Status.INTERIOR)
+    data, moved = jax.jvp(lambda sample: model.standardize(_as_rows(sample)), (sample,), (change,))
+    point = model.to_point(fit.coordinates, data)
 
-    def value(x: Array, sample: Sample | LogSample) -> Array:
-        data = standardize(_as_rows(sample), model)
-        return standard_value((x[0], x[1], x[2]), data, model.family)
+    def described(point: Point, data: Standardized) -> Fit:
+        around = _with_status(model.curvature(point, data), fit.status)
+        around = around._replace(headings=lax.stop_gradient(around.headings))
+        return _describe(point, model.log_likelihood(point, data), around, data, model)
 
-    def described(x: Array, sample: Sample | LogSample) -> Fit:
-        data = standardize(_as_rows(sample), model)
-        return _describe((x[0], x[1], x[2]), value(x, sample), fit.status, data, model)
-
-    _, pull = jax.jvp(functools.partial(jax.grad(value), point), (sample,), (change,))
-    hessian = jnp.where(
-        moves[:, None] & moves[None, :],
-        jax.hessian(value)(point, sample),
-        jnp.eye(3, dtype=point.dtype),
-    )
-    shift = -jnp.linalg.solve(hessian, jnp.where(moves, pull, 0))
-    return fit, jax.jvp(described, (point, sample), (shift, change))[1]
+    _, pull = jax.jvp(functools.partial(jax.grad(model.log_likelihood), point), (data,), (moved,))
+    around = model.curvature(point, data)
+    root = jnp.array(_covariance_root(around, around.follows)[0])  # a column in each row
+    pulls = jnp.where((root != 0).any(0), jnp.stack(pull), 0)
+    shift = (root * (root * pulls).sum(1, keepdims=True)).sum(0)
+    return fit, jax.jvp(described, (point, data), (tuple(shift), moved))[1]
 
 
 @functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
@@ -180,7 +179,7 @@ def fit_rows(
 @functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
 def fit_mle(
     sample: Sample,
-    model: str = "wg",
+    model: Any = "wg",
     *,
     second_pass: bool = False,
     max_steps: int = newton.MAX_STEPS,
@@ -192,7 +191,7 @@ def fit_mle(
     sample
         One sample; `vmap` for many.
     model
-        "wg", "extended", "weibull", "eg" or "eeg".
+        A built-in name, a formula or a `Family`.
     second_pass
         Also compile L-BFGS, which runs on a sample that Newton leaves unconverged.
     max_steps

@@ -11,12 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.models import Family
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import log_time_at
 
 MAX_GROUPS = 1000  # The nodes resolve the narrowest order statistic up to here.
-_NODES = 4096
+_NODES, _FARTHEST = 8192, 1e6
 
 
 class Expectations(NamedTuple):
@@ -25,31 +24,36 @@ class Expectations(NamedTuple):
     weight_error: Any  # relative; the weights must sum to m failures, and to one last failure
 
 
-def order_expectations(at: Coordinates, k: Array, *, n: int, family: Family) -> tuple[Array, Array]:
+def order_expectations(at: At, k: Array, *, n: int, model: Model) -> tuple[Array, Array]:
     """For each of the n order statistics, E[s s'] and E[t].
 
-    s is the gradient of the log hazard in `Coordinates`, where heavy censoring leaves it far less
-    collinear than in (alpha, beta, p). A sample's information sums E[s s'] over its failures.
+    s is the gradient of the log hazard in the coordinates, where heavy censoring leaves it less
+    collinear than in the params. A sample's information sums E[s s'] over its failures.
     """
     # The nodes are log odds of a group's first failure. Order statistics are narrowest near 0,
-    # and a small alpha puts the weight of E[t] far out, so sinh spaces them.
-    top = 60 + (4 + jnp.maximum(-jnp.log(at.theta), 0)) / at.alpha
-    even = jnp.linspace(jnp.arcsinh(-60.0), jnp.arcsinh(top), _NODES)
+    # and a heavy tail puts the weight of E[t] far out, so sinh spaces them.
+    even = jnp.linspace(jnp.arcsinh(-60.0), jnp.arcsinh(_FARTHEST), _NODES)
     log_odds = jnp.sinh(even)
     group_hazard = jax.nn.softplus(log_odds)
-    log_times = log_time_at(group_hazard / k, at, family)
+    log_times = log_time_at(group_hazard / k, at, model)
     ranks = jnp.arange(1, n + 1, dtype=even.dtype)[:, None]
     log_weights = jax.nn.log_softmax(
         ranks * log_odds - (n + 1) * group_hazard + jnp.log(jnp.cosh(even))
     )
 
     def log_hazard(x: Array) -> Array:
-        own = Coordinates(*x)
-        return jnp.log(own.alpha) + family.log_hazard(own.eta(log_times), own.theta)
+        return model.log_hazard(model.from_vector(tuple(x)), log_times)
 
-    s = jax.jacfwd(log_hazard)(jnp.stack(at))
+    # Far enough out a law overflows, and there the weights have long been nil.
+    s = jax.jacfwd(log_hazard)(jnp.stack(model.vector(at)))
+    s = jnp.where(log_odds[:, None] > 25, jnp.where(jnp.abs(s) < 1e100, s, 0), s)
     information = jnp.tensordot(jnp.exp(log_weights), s[:, :, None] * s[:, None, :], 1)
-    return information, jnp.exp(jax.nn.logsumexp(log_weights + log_times, axis=1))
+    terms = jnp.where(jnp.isfinite(log_times), log_weights + log_times, -jnp.inf)
+    total = jax.nn.logsumexp(terms, axis=1)
+    last = jnp.where(jnp.isfinite(log_times), jnp.arange(_NODES), 0).max()
+    # Infinite for a tail that is too heavy, and NaN for a finite mean that floats cannot hold.
+    times = jnp.where(jnp.abs(total) < 700, jnp.exp(total), jnp.nan)
+    return information, jnp.where(terms[:, last] < total - 15, times, jnp.inf)
 
 
 def plan_expectations(removals: Array, information: Array, times: Array) -> Expectations:
@@ -67,4 +71,8 @@ def plan_expectations(removals: Array, information: Array, times: Array) -> Expe
         next_failure, start, jnp.arange(len(times), 0, -1, removals.dtype)
     )
     error = abs(abs(is_observed).sum() / len(removals) - 1) + abs(abs(is_last).sum() - 1)
-    return Expectations(jnp.tensordot(is_observed, information, 1), is_last @ times, error)
+    return Expectations(
+        jnp.tensordot(is_observed, information, 1),
+        jnp.where(is_last > 0, is_last * times, 0).sum(),
+        error,
+    )

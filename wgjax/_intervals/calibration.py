@@ -1,7 +1,7 @@
 """Simulated critical values for the likelihood-ratio test.
 
-For fixed p, log time is a location-scale family. So the statistic for alpha, beta, p or a quantile
-has a law that depends only on the plan and the true p, and one table over p serves every sample.
+Where a family gives `null_laws`, the statistic for a parameter or a quantile has a law that depends
+only on the plan and on one parameter, the nuisance. One table over that serves every sample.
 """
 
 from typing import Any, NamedTuple
@@ -11,33 +11,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.models import Model
-from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._fitting.mle import Status, fit_rows
+from wgjax._families.contract import QUANTILE, SURVIVAL, Peak
+from wgjax._families.status import Status
+from wgjax._fitting.mle import fit_rows
 from wgjax._fitting.simulation import simulate_rows
 from wgjax._intervals import ratio
 from wgjax._intervals.profile import Cutoff, chi_squared_cutoffs
 from wgjax._intervals.quantities import Quantities
 from wgjax._numerics.tiling import tiled
 
-# Denser towards the limit, where the law changes on the scale of log theta.
-_THETAS = (0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0)
-_THETAS_ABOVE_ONE = (2.0, 5.0, 20.0, 100.0, 1000.0)
 _SURVIVAL_SHARES = (0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 
 
 class Table(NamedTuple):
-    """Critical values with a row a theta, and columns for alpha, beta, p and the `shares`."""
+    """Critical values with a row for each of `grid`, and columns for the parameters and `shares`."""
 
-    thetas: Any
+    grid: Any
     shares: Any
     critical: Any
-
-
-def table_thetas(model: Model) -> tuple[float, ...]:
-    if not model.free_theta:
-        return model.starts
-    return (*_THETAS, *_THETAS_ABOVE_ONE, model.theta_max) if model.negative_p else _THETAS
 
 
 def table_shares(quantities: Quantities) -> tuple[float, ...]:
@@ -47,52 +38,59 @@ def table_shares(quantities: Quantities) -> tuple[float, ...]:
 
 
 def null_statistics(
-    key: Array, theta: Array, failed: Array, exits: Array, pivots: Quantities, model: Model
+    key: Array, nuisance: Array, failed: Array, exits: Array, pivots: Quantities
 ) -> tuple[Array, Array]:
     """One simulated sample's statistics at the truth, and whether all its searches converged."""
-    truth = Coordinates(jnp.ones_like(theta), jnp.zeros_like(theta), theta)
+    model = pivots.model
+    assert model.null_laws
+    truth = model.null_laws.truth(nuisance)
 
-    def fitted(
-        key: Array, truth: Coordinates, failed: Array, exits: Array
-    ) -> tuple[ratio.Peak, Array]:
-        rows = simulate_rows(key, truth, failed, exits, model.family)
+    def fitted(key: Array, truth: Any, failed: Array, exits: Array) -> tuple[Peak, Array]:
+        rows = simulate_rows(key, truth, failed, exits, model)
         fit = fit_rows(rows, model)
         return ratio.peak_of(rows, fit, model), fit.status < Status.NOT_CONVERGED
 
-    peak, converged = tiled(fitted, len(model.starts) * exits.size)(key, truth, failed, exits)
-    held = jax.vmap(ratio.hold)(
-        ratio.kind_codes(pivots.kinds), pivots.arguments(theta.dtype), pivots.linked(truth, model)
+    peak, converged = tiled(fitted, model.lanes * exits.size)(key, truth, failed, exits)
+    held = jax.vmap(model.hold)(
+        pivots.kinds, pivots.arguments(nuisance.dtype), pivots.linked(truth)
     )
     statistics, sound = ratio.deviances(held, peak, model)
     return statistics, converged & sound.all()
 
 
 def has_pivot(quantities: Quantities) -> np.ndarray:
-    """The laws for the hazard and the mean depend on alpha too, so no table holds them."""
+    """The laws for the hazard and the mean depend on the shape too, so no table holds them."""
     return np.array([ratio.form_of(kind) == "pivotal" for kind in quantities.kinds])
 
 
 def calibrated_cutoffs(
     table: Table, quantities: Quantities, level: float | Array, knots: int = 2
 ) -> Cutoff:
-    """p is tested at its own critical value, and the rest at that of the least favourable p."""
-    knots = max(len(table.thetas), len(table.shares), knots)
+    """The nuisance is tested at its own critical value, and the rest at its least favourable."""
+    count, laws = quantities.parameters, quantities.model.null_laws
+    assert laws
+    knots = max(len(table.grid), len(table.shares), knots)
     cutoffs = chi_squared_cutoffs(level, quantities, table.critical, knots)
     kinds, worst = quantities.kinds, table.critical.max(0)
 
-    def with_curve(cutoffs: Cutoff, kind: str, x: Array, y: Array) -> Cutoff:
+    def with_curve(cutoffs: Cutoff, kind: int, x: Array, y: Array) -> Cutoff:
         padded = (jnp.pad(column, (0, knots - len(column)), "edge") for column in (x, y))
         return Cutoff(
             *(old.at[kinds == kind].set(new) for old, new in zip(cutoffs, padded, strict=True))
         )
 
-    values = cutoffs.values.at[:2].set(worst[:2, None])
+    values = cutoffs.values.at[:count].set(worst[:count, None])
     if len(table.shares):
         log_odds = jnp.log(table.shares) - jnp.log1p(-table.shares)
-        wanted = quantities.arguments(worst.dtype)[kinds == "quantile"]
-        values = values.at[kinds == "quantile"].set(
-            jnp.interp(wanted, log_odds, worst[3:])[:, None]
+        wanted = quantities.arguments(worst.dtype)[kinds == QUANTILE]
+        values = values.at[kinds == QUANTILE].set(
+            jnp.interp(wanted, log_odds, worst[count:])[:, None]
         )
-        cutoffs = with_curve(cutoffs._replace(values=values), "survival", log_odds, worst[3:])
+        cutoffs = with_curve(cutoffs._replace(values=values), SURVIVAL, log_odds, worst[count:])
         values = cutoffs.values
-    return with_curve(cutoffs._replace(values=values), "p", table.thetas, table.critical[:, 2])
+    return with_curve(
+        cutoffs._replace(values=values),
+        laws.parameter,
+        table.grid,
+        table.critical[:, laws.parameter],
+    )

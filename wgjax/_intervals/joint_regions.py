@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.ndimage import map_coordinates
 
-from wgjax._families.models import PARAMETERS, Model
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.contract import At, Model, Peak
 from wgjax._intervals import ratio
 
 _BINS = 48
@@ -18,21 +17,21 @@ _BINS = 48
 
 def parameter_sets(model: Model) -> list[tuple[int, ...]]:
     """All the free parameters together, and each pair of them."""
-    free = [index for index in range(3) if model.free[index]]
-    return [which for size in (3, 2) for which in itertools.combinations(free, size)]
+    free = [index for index, is_free in enumerate(model.free) if is_free]
+    return [tuple(free)] * (len(free) > 2) + list(itertools.combinations(free, 2))
 
 
-def set_name(which: tuple[int, ...]) -> str:
-    return f"joint({','.join(PARAMETERS[index] for index in which)})"
+def set_name(which: tuple[int, ...], model: Model) -> str:
+    return f"joint({','.join(model.parameters[index] for index in which)})"
 
 
-def set_mask(which: tuple[int, ...]) -> np.ndarray:
-    return np.isin(np.arange(3), which)
+def set_mask(which: tuple[int, ...], model: Model) -> np.ndarray:
+    return np.isin(np.arange(len(model.free)), which)
 
 
-def joint_deviances(at: Coordinates, masks: Array, peak: ratio.Peak, model: Model) -> Array:
+def joint_deviances(at: At, masks: Array, peak: Peak, model: Model) -> Array:
     """Likelihood-ratio statistics for a batch of points; unmarked parameters are profiled out."""
-    return ratio.deviances(jax.vmap(ratio.hold_parameters)(at, masks), peak, model)[0]
+    return ratio.deviances(jax.vmap(model.hold_parameters)(at, masks), peak, model)[0]
 
 
 class PairDensity(NamedTuple):

@@ -1,7 +1,7 @@
 """Intervals from inverting the likelihood-ratio test, with any critical values."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +9,12 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
-from wgjax._families.models import Model, get_model
-from wgjax._families.weibull_geometric import search
-from wgjax._families.weibull_geometric.parameters import Params
-from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._families.contract import MEAN, QUANTILE, LinkEnd, Model, Peak, Point
+from wgjax._families.lookup import get_model
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals import ratio, wald
 from wgjax._intervals.quantities import Interval, Quantities, by_parameter, interval
-from wgjax._intervals.ratio import BETA, P, Peak
-from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.tiling import tiled
 
@@ -44,7 +42,11 @@ class _Ray(NamedTuple):
     argument: Array
     origin: Array  # accepted by the test
     stride: Array  # signed; a guess at the distance to the end
-    unbounded: Array  # known beforehand to have no end
+    edge: Array  # the end of the link's range on this side
+    attainable: Array  # whether the edge itself can be tested
+    unbounded: Array  # known beforehand to reach the edge
+    assumed: Array  # the origin stands in for an infinite estimate, and may be rejected
+    may_level_off: Array
     cutoff: Cutoff
 
 
@@ -59,143 +61,148 @@ class _Bracket(NamedTuple):
     steps: Array
     done: Array
     sound: Array
+    at_edge: Array
+    near: Point  # the maximum at `inside`
+    inside_excess: Array
 
 
 def _find_end(ray: _Ray, peak: Peak, model: Model, form: str) -> tuple[Array, Array]:
     """Secant steps on the root of the deviance, which is nearly linear, inside a bracket."""
     tolerance = 1e-4 if is_double(ray.origin) else 1e-2
-    up = ray.stride > 0
-    edge = jnp.where(
-        ray.kind == P, jnp.where(up, model.theta_max, model.theta_min), ray.stride * jnp.inf
-    )
-    edge_first = (ray.kind == P) | ((ray.kind == BETA) & ~up & model.free_theta)
-    edge_distance = (edge - ray.origin) / ray.stride
+    edge_distance = (ray.edge - ray.origin) / ray.stride
 
     def iterate(state: _Bracket) -> _Bracket:
-        at_edge = state.steps == 0
-        value = jnp.where(at_edge, edge, ray.origin + state.trial * ray.stride)
-        lost, sound = ratio.deviance(ratio.hold(ray.kind, ray.argument, value), peak, model, form)
+        probing = state.steps == 0
+        value = jnp.where(probing, ray.edge, ray.origin + state.trial * ray.stride)
+        held = model.hold(ray.kind, ray.argument, value)
+        lost, ascent = ratio.deviance(held, peak, state.near, model, form)
         excess = jnp.sqrt(lost) - jnp.sqrt(jnp.interp(value, *ray.cutoff))
+        accepted = excess <= 0
         inside, outside = select(
-            excess <= 0, (state.trial, state.outside), (state.inside, state.trial)
+            accepted, (state.trial, state.outside), (state.inside, state.trial)
         )
         secant = state.trial - excess * (state.trial - state.last) / (excess - state.last_excess)
         usable = (
             (secant > inside) & (secant < outside) & ((state.steps < 12) | (state.steps % 2 == 0))
         )
-        farthest = 4 * jnp.maximum(inside, 1)
+        farthest = (2 if model.levels_off else 4) * jnp.maximum(inside, 1)
         fallback = jnp.where(outside < jnp.inf, (inside + outside) / 2, farthest)
         close = jnp.abs(excess) < tolerance
         trial = jnp.where(
             usable, jnp.minimum(secant, farthest), jnp.where(close, state.trial, fallback)
         )
-        done = close | (outside - inside < tolerance**2 * inside)
+        levelled = ray.may_level_off & accepted & _has_levelled_off(ray, state, excess)
+        narrow = outside - inside < tolerance**2 * inside
         stepped = _Bracket(
-            inside, outside, state.trial, excess, trial, state.steps + 1, done, sound
+            inside,
+            outside,
+            state.trial,
+            excess,
+            trial,
+            state.steps + 1,
+            done=close | narrow | levelled | (ray.assumed & (outside < 1e-2)),
+            # An accepted value is accepted whether or not its search reached the very top.
+            sound=ascent.converged | levelled,
+            at_edge=levelled,
+            near=select(accepted, ascent.point, state.near),
+            inside_excess=jnp.where(accepted, excess, state.inside_excess),
         )
-        reached = excess <= 0
-        probed = state._replace(steps=state.steps + 1, done=reached, sound=sound)
-        return select(at_edge, probed, stepped)
+        probed = state._replace(
+            steps=state.steps + 1, done=accepted, sound=ascent.converged, at_edge=accepted
+        )
+        return select(probing, probed, stepped)
 
-    zero = jnp.zeros_like(ray.origin)
+    zero, at_origin = jnp.zeros_like(ray.origin), -jnp.sqrt(jnp.interp(ray.origin, *ray.cutoff))
     first = _Bracket(
         inside=zero,
         outside=edge_distance,
         last=zero,
-        last_excess=-jnp.sqrt(jnp.interp(ray.origin, *ray.cutoff)),
+        last_excess=at_origin,
         trial=jnp.minimum(1, edge_distance / 2),
-        steps=jnp.where(edge_first, 0, 1),
+        steps=jnp.where(ray.attainable, 0, 1),
         done=ray.unbounded,
         sound=ray.unbounded,
+        at_edge=ray.unbounded,
+        near=peak.point,
+        inside_excess=at_origin,
     )
     last = lax.while_loop(lambda state: ~state.done & (state.steps < _MAX_STEPS), iterate, first)
-    # A count of 1 means that the edge was accepted, by the probe or beforehand.
-    end = jnp.where(last.steps == 1, edge, ray.origin + last.trial * ray.stride)
-    return end, last.done & last.sound
+    end = jnp.where(last.at_edge, ray.edge, ray.origin + last.trial * ray.stride)
+    nothing_finite = ray.assumed & (last.outside < 1e-2)
+    return jnp.where(nothing_finite, -ray.edge, end), last.done & (last.sound | nothing_finite)
 
 
-def _least_deviance_of_infinite_mean(peak: Peak, model: Model) -> Array:
-    """The mean is infinite for a log-logistic with alpha <= 1."""
-    data, zero = peak.data, jnp.zeros_like(peak.value)
-    a, c, _ = search.transport(peak.point, zero, model)
-
-    def climb(free_alpha: Array) -> newton.Ascent:
-        start = (jnp.where(free_alpha, a, data.spread), c, zero)
-        box = newton.Box((free_alpha, True, False), zero, zero, 1.0)
-        return newton.maximize(
-            search.objective_of(data, model), start, box, data.failures, newton.MAX_STEPS
-        )
-
-    ascents = jax.vmap(climb)(jnp.array([model.free_alpha, False]))
-    heavy = ascents.point[0][0] <= data.spread
-    return 2 * (peak.value - jnp.where(heavy, ascents.value[0], ascents.value[1]))
+def _has_levelled_off(ray: _Ray, state: _Bracket, excess: Array) -> Array:
+    """Far out, the profile has stopped falling, or the quantity has left the range of floats."""
+    distance, step = jnp.abs(ray.stride) * jnp.array([state.trial, state.trial - state.inside])
+    flat = (distance > 8) & (step > 2) & (jnp.abs(excess - state.inside_excess) < 1e-3)
+    return flat | (distance > 1500)
 
 
-def _origins_and_scales(
-    fit: Fit, peak: Peak, quantities: Quantities, model: Model
-) -> tuple[Array, Array]:
-    """Each quantity's link at or next to the maximum, and roughly its standard error."""
-    at, data = fit.coordinates, peak.data
-    # At the limit log beta is infinite, and the log mean may be: start from just inside it.
-    highest_w = jnp.exp((peak.point[0] * data.y + peak.point[1]).max())
-    nudged = at._replace(
-        theta=jnp.where(at.theta > 0, at.theta, 1e-4 / (1 + highest_w) / data.failures)
+def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray:
+    """With leading axes for the two sides, the methods and the quantities."""
+    model, kinds, data = quantities.model, quantities.kinds, peak.data
+    outset, others = model.outset(fit.coordinates, peak), (0, len(kinds) - quantities.parameters)
+    linked, errors = wald.links_and_errors(fit, quantities)
+    origins = jnp.where(jnp.isfinite(linked), linked, quantities.linked(outset.inside))
+    assumed = origins == jnp.inf
+    origins = jnp.where(assumed, data.center + outset.time_spread + 40, origins)
+
+    rough = jnp.where(np.isin(kinds, (QUANTILE, MEAN)), outset.time_spread, 1) / jnp.sqrt(
+        data.failures
     )
-    origins = jax.vmap(lambda point: quantities.linked(point, model))(
-        jax.tree.map(lambda *pair: jnp.stack(pair), at, nudged)
+    scales = jnp.minimum(
+        errors,
+        3 * rough.at[: quantities.parameters].max(outset.time_spread / jnp.sqrt(data.failures)),
     )
-    kinds = quantities.kinds
-    in_time = np.isin(kinds, ("beta", "quantile", "mean"))
-    rough = jnp.where(in_time, 2 / at.alpha, 1) / jnp.sqrt(data.failures)
-    errors = wald.estimates_and_errors(fit, quantities, model)[1]
-    errors = errors.at[:2].divide(jnp.stack(fit.params[:2]))
-    scales = jnp.where((errors > 0) & (errors < 3 * rough), errors, 3 * rough)
-    from_limit = -jnp.log(nudged.theta) / at.alpha / 2  # two of these take beta to p = 0
-    scales = scales.at[1].max(jnp.where(at.theta > 0, 0, from_limit))
-    return jnp.where(jnp.isfinite(origins[0]), origins[0], origins[1]), scales
+    scales = jnp.where(assumed, 8, jnp.maximum(scales, jnp.pad(outset.least_strides, others)))
+    sides = jnp.array([-1, 1], scales.dtype)[:, None, None]
+    strides = sides * scales * jnp.sqrt(cutoffs.values.max(-1) + 0.01)
+
+    ends = model.link_ends() + [(LinkEnd(-np.inf), LinkEnd(np.inf))] * others[1]
+    edges, attainable = np.array(ends).T[:, :, None]
+    headings = jnp.pad(outset.headings, others) + assumed
+    unbounded = jnp.broadcast_to(headings == sides, strides.shape)
+    if quantities.mean:
+        accepted = model.least_deviance_of_infinite_mean(peak) <= cutoffs.values[:, -1, 0]
+        unbounded = unbounded.at[1, :, -1].max(accepted)
+    columns = (
+        kinds,
+        quantities.arguments(origins.dtype),
+        origins,
+        strides,
+        edges.astype(origins.dtype),
+        attainable > 0,
+        unbounded,
+        assumed,
+        (headings == 0) & model.levels_off,
+    )
+    both_sides = Cutoff._make(jnp.broadcast_to(table, (2, *table.shape)) for table in cutoffs)
+    return _Ray._make(
+        [*(jnp.broadcast_to(column, strides.shape) for column in columns), both_sides]
+    )
 
 
-@functools.partial(jax.jit, static_argnames="model")
+@jax.jit
 def invert_ratio_test(
-    rows: LogSample, fit: Fit, quantities: Quantities, cutoffs: Cutoff, model: Model
+    rows: LogSample, fit: Fit, quantities: Quantities, cutoffs: Cutoff
 ) -> Interval:
     """Intervals of shape (methods, quantities), for `cutoffs` with those leading axes."""
+    model = quantities.model
     peak = ratio.peak_of(rows, fit, model)
-    origins, scales = _origins_and_scales(fit, peak, quantities, model)
-    codes, arguments = ratio.kind_codes(quantities.kinds), quantities.arguments(origins.dtype)
-    strides = (
-        jnp.array([-1, 1], scales.dtype)[:, None, None]
-        * scales
-        * jnp.sqrt(cutoffs.values.max(-1) + 0.01)
-    )
-    ends, found = jnp.broadcast_to(origins, strides.shape), jnp.zeros(strides.shape, bool)
-    unbounded = jnp.zeros_like(found)
-    if quantities.mean and model.theta_min == 0:
-        accepted = _least_deviance_of_infinite_mean(peak, model) <= cutoffs.values[:, -1, 0]
-        unbounded = unbounded.at[1, :, -1].set(accepted)
-
-    forms = np.where(
-        quantities.estimated(model), [ratio.form_of(kind) for kind in quantities.kinds], ""
-    )
+    rays = _rays(fit, peak, quantities, cutoffs)
+    ends, found = rays.origin, jnp.zeros(rays.origin.shape, bool)
+    forms = np.where(quantities.estimated, [ratio.form_of(kind) for kind in quantities.kinds], "")
     for form in sorted(set(forms) - {""}):
         (index,) = np.nonzero(forms == form)
-        shape = (*strides.shape[:2], len(index))
-        columns = [
-            jnp.broadcast_to(column[..., index], shape).ravel()
-            for column in (codes, arguments, origins, strides, unbounded)
-        ]
-        knots, values = (
-            jnp.tile(table[:, index].reshape(-1, table.shape[-1]), (2, 1)) for table in cutoffs
-        )
+        shape = (*ends.shape[:2], len(index))
+        own = jax.tree.map(lambda leaf, i=index: leaf[:, :, i].reshape(-1, *leaf.shape[3:]), rays)
         find = tiled(
-            functools.partial(_find_end, model=model, form=form),
-            len(model.starts) * rows.exits.size,
+            functools.partial(_find_end, model=model, form=form), model.lanes * rows.exits.size
         )
-        end, sound = jax.vmap(find, (0, None))(_Ray._make([*columns, Cutoff(knots, values)]), peak)
-        ends, found = (
-            ends.at[..., index].set(end.reshape(shape)),
-            found.at[..., index].set(sound.reshape(shape)),
-        )
+        end, sound = jax.vmap(find, (0, None))(own, peak)
+        ends = ends.at[..., index].set(end.reshape(shape))
+        found = found.at[..., index].set(sound.reshape(shape))
 
     available = found.all(0) & (fit.status < Status.NOT_CONVERGED) & peak.data.resolves_ratios
     return interval(*quantities.unlink_ends(ends[0], ends[1]), available)
@@ -208,11 +215,11 @@ def chi_squared_cutoffs(
 
 
 @functools.partial(jax.jit, static_argnames="model")
-def profile_intervals(sample: Sample, model: str = "wg", *, level: float = 0.95) -> Params:
+def profile_intervals(sample: Sample, model: Any = "wg", *, level: float = 0.95) -> Any:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
     rows, record = to_log_sample(one_sample(sample)), get_model(model)
     cutoffs = jax.tree.map(
-        lambda table: table[None], chi_squared_cutoffs(level, Quantities(), rows.exits)
+        lambda table: table[None], chi_squared_cutoffs(level, Quantities(record), rows.exits)
     )
-    intervals = invert_ratio_test(rows, fit_rows(rows, record), Quantities(), cutoffs, record)
-    return by_parameter(jax.tree.map(lambda leaf: leaf[0], intervals))
+    intervals = invert_ratio_test(rows, fit_rows(rows, record), Quantities(record), cutoffs)
+    return by_parameter(jax.tree.map(lambda leaf: leaf[0], intervals), record)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.models import PARAMETERS, Model
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params
+from wgjax._families.contract import HAZARD, MEAN, QUANTILE, SURVIVAL, At, Model
+
+KIND_NAMES = {QUANTILE: "quantile", SURVIVAL: "survival", HAZARD: "hazard", MEAN: "mean"}
 
 
 class Interval(NamedTuple):
@@ -25,56 +26,61 @@ def interval(lower: Array, upper: Array, available: Any) -> Interval:
     return Interval(jnp.where(exists, lower, jnp.nan), jnp.where(exists, upper, jnp.nan), exists)
 
 
-def by_parameter(vectors: Any) -> Params:
+def by_parameter(vectors: Any, model: Model) -> Any:
     """Split a tree of vectors over the quantities into one tree a parameter."""
-    leaves, structure = jax.tree.flatten(vectors)
-    return Params(
-        *(
-            jax.tree.unflatten(structure, [leaf[..., index] for leaf in leaves])
-            for index in range(3)
-        )
+    return model.pack(
+        [
+            jax.tree.map(lambda leaf, i=index: leaf[..., i], vectors)
+            for index in range(len(model.free))
+        ]
     )
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Quantities:
-    """A vector of quantities: alpha, beta and p, then the fields' in their order.
+    """A vector of quantities: the model's parameters, then the other fields' in their order.
 
-    Each has a link, a scale on which intervals are built: theta for p, the log odds of failure
-    for survival, and the log for the rest.
+    Each has a link, a scale on which intervals are built: the family's own for a parameter, the
+    log odds of failure for survival, and the log for the rest.
     """
 
+    model: Model = dataclasses.field(metadata={"static": True})
     quantiles: tuple[Any, ...] = ()
     survival_times: tuple[Any, ...] = ()
     hazard_times: tuple[Any, ...] = ()
     mean: bool = dataclasses.field(default=False, metadata={"static": True})
 
     @property
+    def parameters(self) -> int:
+        return len(self.model.parameters)
+
+    @property
     def kinds(self) -> np.ndarray:
+        """The index of a parameter, or one of the contract's negative codes."""
         counts = (len(self.quantiles), len(self.survival_times), len(self.hazard_times), self.mean)
-        return np.repeat(
-            [*PARAMETERS, "quantile", "survival", "hazard", "mean"], (1, 1, 1, *counts)
+        return np.append(np.arange(self.parameters), np.repeat([*KIND_NAMES], counts)).astype(
+            np.int32
         )
 
     @property
     def names(self) -> list[str]:
-        arguments = [None] * 3 + [*self.quantiles, *self.survival_times, *self.hazard_times]
-        return [
-            str(kind) if argument is None else f"{kind}({argument:.15g})"
-            for kind, argument in zip(self.kinds, arguments + [None] * self.mean, strict=True)
-        ]
+        arguments = [*self.quantiles, *self.survival_times, *self.hazard_times]
+        pairs = zip(self.kinds[self.parameters :], arguments, strict=False)
+        others = [f"{KIND_NAMES[kind]}({argument:.15g})" for kind, argument in pairs]
+        return [*self.model.parameters, *others, *["mean"] * self.mean]
 
-    def estimated(self, model: Model) -> np.ndarray:
+    @property
+    def estimated(self) -> np.ndarray:
         """False for a parameter that the model fixes."""
-        return np.append(model.free, np.ones(len(self.kinds) - 3, bool))
+        return np.append(self.model.free, np.ones(len(self.kinds) - self.parameters, bool))
 
     def arguments(self, dtype: Any) -> Array:
         """A quantile's log odds, or the log time of a survival or hazard; 0 for the rest."""
         shares = jnp.array(self.quantiles, dtype)
         return jnp.concatenate(
             [
-                jnp.zeros(3, dtype),
+                jnp.zeros(self.parameters, dtype),
                 jnp.log(shares) - jnp.log1p(-shares),
                 jnp.log(jnp.array(self.survival_times, dtype)),
                 jnp.log(jnp.array(self.hazard_times, dtype)),
@@ -82,34 +88,39 @@ class Quantities:
             ]
         )
 
-    def linked(self, at: Coordinates, model: Model) -> Array:
+    def linked(self, at: At) -> Array:
         """Every quantity on its link scale, at one point."""
-        family, kinds = model.family, self.kinds
-        arguments = self.arguments(at.alpha.dtype)
-        parts = [jnp.stack([jnp.log(at.alpha), at.log_beta(), at.theta])]
-        if len(self.quantiles):
-            eta = family.eta_at(arguments[kinds == "quantile"], at.theta)
-            parts.append(at.log_scale + eta / at.alpha)
-        if len(self.survival_times):
-            parts.append(family.log_odds(at.eta(arguments[kinds == "survival"]), at.theta))
-        if len(self.hazard_times):
-            log_times = arguments[kinds == "hazard"]
-            per_eta = family.log_hazard(at.eta(log_times), at.theta)
-            parts.append(per_eta + jnp.log(at.alpha) - log_times)
+        model, kinds = self.model, self.kinds
+        parts = [jnp.stack(model.links(at))]
+        arguments = self.arguments(parts[0].dtype)
+        for kind, function in (
+            (QUANTILE, model.log_time_at),
+            (SURVIVAL, model.log_odds),
+            (HAZARD, model.log_hazard),
+        ):
+            if kind in kinds:
+                parts.append(function(at, arguments[kinds == kind]))
         if self.mean:
-            parts.append((at.log_scale + family.log_moment(1 / at.alpha, at.theta))[None])
+            parts.append(model.log_moment(at, 1, quick=True)[None])
         return jnp.concatenate(parts)
 
-    def unlink(self, linked: Array) -> Array:
-        kinds = self.kinds
-        is_p, is_survival = kinds == "p", kinds == "survival"
-        others = jnp.where(is_p, 1 - linked, jnp.exp(jnp.where(is_p | is_survival, 0, linked)))
+    def _unlink_others(self, linked: Array) -> Array:
+        others, is_survival = (
+            linked[..., self.parameters :],
+            self.kinds[self.parameters :] == SURVIVAL,
+        )
+        grown = jnp.exp(jnp.where(is_survival, 0, others))
         return (
-            jnp.where(is_survival, jax.nn.sigmoid(-linked), others) if is_survival.any() else others
+            jnp.where(is_survival, jax.nn.sigmoid(-others), grown) if is_survival.any() else grown
         )
 
-    def values(self, at: Coordinates, model: Model) -> Array:
-        return self.unlink(self.linked(at, model)).at[0].set(at.alpha)
+    def unlink(self, linked: Array) -> Array:
+        own = self.model.unlink([linked[..., index] for index in range(self.parameters)])
+        return jnp.concatenate([jnp.stack(own, -1), self._unlink_others(linked)], -1)
+
+    def values(self, at: At) -> Array:
+        own = jnp.stack(tuple(self.model.limit_values(at)))
+        return jnp.concatenate([own, self._unlink_others(self.linked(at))])
 
     def unlink_ends(self, one: Array, other: Array) -> tuple[Array, Array]:
         one, other = self.unlink(one), self.unlink(other)

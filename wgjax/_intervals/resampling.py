@@ -9,9 +9,10 @@ from jax import Array
 
 from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.models import Model, get_model
-from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._families.contract import At
+from wgjax._families.lookup import get_model
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._fitting.simulation import simulate_rows
 from wgjax._intervals import wald
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
@@ -34,7 +35,8 @@ class Bootstrap(NamedTuple):
     without_standard_error
         How many replicates had none; bootstrap-t uses the others.
     status_counts
-        How many replicates ended with each `Status`, by code.
+        How many replicates ended with each `Status`, by code. The Weibull-geometric has no
+        counts for the negative codes.
     """
 
     replicates: Any
@@ -66,9 +68,7 @@ def _studentized(
     return estimate + error * low, estimate + error * high, enough & jnp.isfinite(error)
 
 
-@functools.partial(
-    jax.jit, static_argnames=("model", "replicates", "parametric", "t_form", "second_pass")
-)
+@functools.partial(jax.jit, static_argnames=("replicates", "parametric", "t_form", "second_pass"))
 def bootstrap_rows(
     key: Array,
     rows: LogSample,
@@ -76,26 +76,26 @@ def bootstrap_rows(
     quantities: Quantities,
     level: Any,
     *,
-    model: Model,
     replicates: int,
     parametric: bool,
     t_form: str,
     second_pass: bool,
 ) -> Bootstrap:
-    """The bootstrap with a last axis over `quantities` in place of `Params`."""
+    """The bootstrap with a last axis over `quantities` in place of the parameters."""
+    model = quantities.model
 
-    def replicate(key: Array, rows: LogSample, at: Coordinates, quantities: Quantities) -> tuple:
+    def replicate(key: Array, rows: LogSample, at: At, quantities: Quantities) -> tuple:
         if parametric:
-            new = simulate_rows(key, at, rows.failed, rows.exits, model.family)
+            new = simulate_rows(key, at, rows.failed, rows.exits, model)
         else:
             new = _reweighted(key, rows)
         refit = fit_rows(new, model, second_pass)
-        values = quantities.values(refit.coordinates, model)
-        return values, *wald.estimates_and_errors(refit, quantities, model), refit.status
+        values = quantities.values(refit.coordinates)
+        return values, *wald.estimates_and_errors(refit, quantities), refit.status
 
     keys = indexed_keys(key, jnp.arange(replicates))
     values, estimates, errors, status = jax.vmap(
-        tiled(replicate, len(model.starts) * rows.exits.size), (0, None, None, None)
+        tiled(replicate, model.lanes * rows.exits.size), (0, None, None, None)
     )(keys, rows, fit.coordinates, quantities)
 
     valid = (status != Status.INVALID_SAMPLE)[:, None]
@@ -105,16 +105,16 @@ def bootstrap_rows(
     )
     studentized = jax.vmap(
         functools.partial(_studentized, level=level, t_form=t_form), (0, 0, 1, 1)
-    )(*wald.estimates_and_errors(fit, quantities, model), estimates, errors)
+    )(*wald.estimates_and_errors(fit, quantities), estimates, errors)
     mean = jnp.mean(values, axis=0, where=valid)
     return Bootstrap(
         replicates=values,
         mean=mean,
-        bias=mean - quantities.values(fit.coordinates, model),
+        bias=mean - quantities.values(fit.coordinates),
         percentile=interval(*percentile),
-        studentized=wald.from_wald_scale(*studentized, quantities, model),
+        studentized=wald.from_wald_scale(*studentized, quantities),
         without_standard_error=(~jnp.isfinite(errors)).sum(0),
-        status_counts=(status[:, None] == jnp.arange(len(Status))).sum(0),
+        status_counts=(status[:, None] == jnp.array(model.statuses)).sum(0),
     )
 
 
@@ -122,7 +122,7 @@ def bootstrap_rows(
 def bootstrap(
     key: Array,
     sample: Sample,
-    model: str = "wg",
+    model: Any = "wg",
     *,
     replicates: int = 1000,
     level: float = 0.95,
@@ -150,12 +150,13 @@ def bootstrap(
         key,
         rows,
         fit_rows(rows, record, second_pass),
-        Quantities(),
+        Quantities(record),
         level,
-        model=record,
         replicates=replicates,
         parametric=sample.k is not None,
         t_form=t_form,
         second_pass=second_pass,
     )
-    return Bootstrap._make([*map(by_parameter, result[:-1]), result.status_counts])
+    return Bootstrap._make(
+        [*(by_parameter(each, record) for each in result[:-1]), result.status_counts]
+    )

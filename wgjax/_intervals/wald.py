@@ -1,10 +1,9 @@
 """Intervals and regions from the normal approximation.
 
-As in the papers, alpha, beta and p are taken on their own scale, and an end that would leave the
+As in the papers, the parameters are taken on their own scale, and an end that would leave the
 range stops at it. The other quantities use the delta method on their link scale.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -12,40 +11,56 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from wgjax._families.models import Model, get_model
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params
+from wgjax._errors import InputError
+from wgjax._families.lookup import model_of, ordered_values
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Interval, Quantities, by_parameter, interval
-from wgjax._numerics.arrays import cholesky, require_shape
+from wgjax._numerics.arrays import require_shape
+from wgjax._numerics.matrices import cholesky
+
+ALL = (0, 1, 2)  # Only this very tuple stands for all the parameters, however many.
 
 
-def estimates_and_errors(fit: Fit, quantities: Quantities, model: Model) -> tuple[Array, Array]:
-    """Each quantity and its standard error on the Wald scale; infinite where there is none."""
-    estimates, errors = jnp.stack(fit.params), jnp.stack(fit.standard_errors)
-    if len(quantities.kinds) == 3:
-        return estimates, errors
+def links_and_errors(fit: Fit, quantities: Quantities) -> tuple[Array, Array]:
+    """Each quantity's link and its standard error, which is infinite where there is none."""
+    model = quantities.model
 
     def along(direction: Array) -> tuple[Array, Array]:
-        linked = functools.partial(quantities.linked, model=model)
-        return jax.jvp(linked, (fit.coordinates,), (Coordinates(*direction),))
+        vector = model.vector(fit.coordinates)
+        return jax.jvp(
+            lambda x: quantities.linked(model.from_vector(x)), (vector,), (tuple(direction),)
+        )
 
     linked, slopes = jax.vmap(along, 1, (None, 1))(fit.covariance_factor)
     spread = jnp.sqrt((slopes**2).sum(1))
-    spread = jnp.where((spread > 0) & jnp.isfinite(linked + spread), spread, jnp.inf)
-    return linked.at[:3].set(estimates), spread.at[:3].set(errors)
+    known = (
+        jnp.ones_like(spread, bool)
+        .at[: quantities.parameters]
+        .set(jnp.diag(fit.covariance) < jnp.inf)
+    )
+    return linked, jnp.where(known & (spread > 0) & jnp.isfinite(linked + spread), spread, jnp.inf)
+
+
+def estimates_and_errors(fit: Fit, quantities: Quantities) -> tuple[Array, Array]:
+    """Each quantity and its standard error on the Wald scale; infinite where there is none."""
+    estimates, errors = jnp.stack(tuple(fit.params)), jnp.stack(tuple(fit.standard_errors))
+    if len(quantities.kinds) == len(estimates):
+        return estimates, errors
+    linked, spread = links_and_errors(fit, quantities)
+    return linked.at[: len(errors)].set(estimates), spread.at[: len(errors)].set(errors)
 
 
 def from_wald_scale(
-    lower: Array, upper: Array, available: Array, quantities: Quantities, model: Model
+    lower: Array, upper: Array, available: Array, quantities: Quantities
 ) -> Interval:
-    least = jnp.array([0, 0, 1 - model.theta_max], lower.dtype)
-    most = jnp.array([jnp.inf, jnp.inf, 1 - model.theta_min], lower.dtype)
+    count = quantities.parameters
+    least, most = jnp.array([bounds[:2] for bounds in quantities.model.ranges], lower.dtype).T
     ends = [
-        unlinked.at[:3].set(jnp.clip(end[:3], least, most))
+        unlinked.at[:count].set(jnp.clip(end[:count], least, most))
         for end, unlinked in zip((lower, upper), quantities.unlink_ends(lower, upper), strict=True)
     ]
     # A bootstrap-t interval can lie wholly outside the range; a single point is no interval.
-    return interval(ends[0], ends[1], available & (ends[0] < ends[1]).at[3:].set(True))
+    return interval(ends[0], ends[1], available & (ends[0] < ends[1]).at[count:].set(True))
 
 
 def normal_quantile(level: Any, like: Array) -> Array:
@@ -53,28 +68,37 @@ def normal_quantile(level: Any, like: Array) -> Array:
     return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))
 
 
-def wald_vector(fit: Fit, quantities: Quantities, model: Model, level: Any) -> Interval:
-    estimates, errors = estimates_and_errors(fit, quantities, model)
+def wald_vector(fit: Fit, quantities: Quantities, level: Any) -> Interval:
+    estimates, errors = estimates_and_errors(fit, quantities)
     reach = normal_quantile(level, errors) * errors
     available = jnp.isfinite(errors)
-    return from_wald_scale(estimates - reach, estimates + reach, available, quantities, model)
+    return from_wald_scale(estimates - reach, estimates + reach, available, quantities)
 
 
-def wald_intervals(fit: Fit, level: float = 0.95, *, model: str = "wg") -> Params:
-    """An `Interval` for each parameter of a fit of `model`."""
+def wald_intervals(fit: Fit, level: float = 0.95, *, model: Any = "wg") -> Any:
+    """An `Interval` for each parameter. Only a variant of the Weibull-geometric needs `model`."""
     require_shape(fit.params, (), "wald_intervals takes one fit")
-    return by_parameter(wald_vector(fit, Quantities(), get_model(model), level))
+    family = model_of(fit.params, None if model == "wg" else model)
+    if not family.is_coordinates(fit.coordinates):
+        raise InputError(f"this is not a fit of the {family.title} model")
+    return by_parameter(wald_vector(fit, Quantities(family), level), family)
 
 
-def wald_distance(fit: Fit, params: Params, which: tuple[int, ...] = (0, 1, 2)) -> Array:
+def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:
     """The squared Mahalanobis distance of `params` from the fit, over the parameters `which`.
+
+    These are indices, and by default all of the family's.
 
     The Wald ellipsoid is where this is at most a chi-squared quantile with len(which) degrees
     of freedom. It is infinite if one of those parameters has no standard error.
     """
+    params = ordered_values(params, model_of(fit.params))
+    which = tuple(range(len(params))) if which is ALL else which
+    if not all(-len(params) <= index < len(params) for index in which):
+        raise InputError(f"which must index {len(params)} parameters, and {which} does not")
     require_shape((fit.params, params), (), "wald_distance takes one fit and one point")
     index = jnp.array(which)
-    errors = jnp.stack(fit.standard_errors)[index]
+    errors = jnp.stack(tuple(fit.standard_errors))[index]
     exists = (jnp.isfinite(errors) & (errors > 0)).all()
     errors = jnp.where(exists, errors, 1)
     correlation = fit.covariance[index[:, None], index] / errors / errors[:, None]

@@ -1,12 +1,11 @@
 """Small array tools shared by the estimators."""
 
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from wgjax._errors import InputError
 
@@ -40,6 +39,11 @@ def select(condition: Any, chosen: Tree, other: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
+def pick(batch: Tree, index: Any) -> Tree:
+    """One item of a tree whose leaves share a first axis."""
+    return jax.tree.map(lambda leaf: leaf[index], batch)
+
+
 def indexed_keys(key: Array, indices: Array) -> Array:
     """One key an index, the same however the indices are batched."""
     return jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
@@ -51,27 +55,3 @@ def polynomial(x: Array, coefficients: list[float]) -> Array:
     for coefficient in reversed(coefficients[:-2]):
         total = total * x + coefficient
     return total
-
-
-def cholesky(matrix: Array) -> Array:
-    """Of a matrix of two or three rows, unrolled: it fuses under `vmap` and needs no LAPACK."""
-    columns = []
-    for index in range(len(matrix)):
-        column = jnp.where(jnp.arange(len(matrix)) >= index, matrix[:, index], 0)
-        columns.append(column * lax.rsqrt(matrix[index, index]))
-        matrix = matrix - jnp.outer(columns[-1], columns[-1])
-    return jnp.stack(columns, axis=1)
-
-
-def increasing_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """Elementwise root of a function that goes from negative to positive; twice differentiable."""
-
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        return select(function(middle) > 0, (bracket[0], middle), (middle, bracket[1]))
-
-    root = lax.stop_gradient(lax.fori_loop(0, 40, halve, (lower, upper))[0])
-    for _ in range(2):
-        value, slope = jax.jvp(function, (root,), (jnp.ones_like(root),))
-        root = root - value / slope
-    return root

@@ -1,8 +1,8 @@
-"""Projected Newton ascent in three coordinates.
+"""Newton ascent in any number of coordinates, with one evaluation a step.
 
-The first is positive, the second free and the third lies in a box. Eliminating the first two
-leaves the slope and curvature of the profile in the third, so a step solves the boxed quadratic
-model exactly and lands on an edge when that is best.
+The coordinates are eliminated in turn, each pivot made negative so that the step is uphill. The
+last may be confined to a range. Elimination leaves the slope and curvature of the profile in it,
+so a step solves the confined quadratic model exactly and lands on an edge when that is best.
 """
 
 from collections.abc import Callable
@@ -11,114 +11,173 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._fitting.likelihood import Symmetric, Triple
 from wgjax._numerics.arrays import is_double, select
+from wgjax._numerics.matrices import Symmetric, Vector, eliminate, entries
 
-Objective = Callable[[Triple], tuple[Array, Triple, Symmetric]]
+Objective = Callable[[Any], tuple[Array, Vector, Symmetric]]
 
 MAX_STEPS = 80
-# An edge is kept unless leaving it gains more log-likelihood than this.
+# An edge is kept unless leaving it gains more than this.
 EDGE_PREFERENCE = 2e-8
-# The third coordinate waits until the others have less than this to gain. Moving earlier can
+# A confined coordinate waits until the others have less than this to gain. Moving earlier can
 # step off an edge that is a local maximum; at 1, that misses 3 maxima in 100,000.
 _SETTLED = 0.2
 
 
-class Box(NamedTuple):
-    """Which coordinates move, and the range and the longest step of the third."""
+class Edges(NamedTuple):
+    """The range of the last coordinate, and its longest step."""
 
-    free: tuple[Any, Any, Any]
     lower: Any
     upper: Any
     stride: Any
 
 
+class Problem(NamedTuple):
+    """What to climb, from where, and in which coordinates.
+
+    Attributes
+    ----------
+    objective
+        The value, gradient and Hessian at a point.
+    free
+        Which coordinates move.
+    overreach
+        How many times too long a step from a point is.
+    result
+        From the solver's point to the caller's.
+    move, strides
+        For coordinates that are drawn anew around each point: where a step leads, and the
+        longest step of each. Without them a point is a tuple, and steps are added to it.
+    """
+
+    objective: Objective
+    start: Any
+    free: tuple[Any, ...]
+    overreach: Callable[[Any, Vector], Array]
+    result: Callable[[Any], Vector] = lambda point: point
+    edges: Edges | None = None
+    move: Callable[[Any, Vector], Any] | None = None
+    strides: Callable[[Any], Array] | None = None
+
+
 class Ascent(NamedTuple):
-    point: Triple
+    point: Vector
     value: Array
     converged: Array
 
 
 class _State(NamedTuple):
-    point: Triple
+    point: Any
     value: Array
-    step: Triple
+    step: Vector
     gain: Array  # what the quadratic model expects of the step
     released: Array
     steps: Array
+    idle: Array  # steps since the last that gained anything
 
 
-def _pivot(curvature: Array, free: Any) -> Array:
-    """The inverse of a pivot made positive, which keeps the step uphill; 0 holds a coordinate."""
-    return jnp.where(free, 1 / jnp.maximum(jnp.abs(curvature), 1e-12), 0)
+def _confined_step(
+    slope: Array, curvature: Array, at: Array, edges: Edges, released: Array
+) -> tuple[Array, Array]:
+    wanted = jnp.clip(slope / jnp.maximum(-curvature, 1e-30), -edges.stride, edges.stride)
+    step = jnp.clip(wanted, edges.lower - at, edges.upper - at)
+    gain = step * (slope + curvature * step / 2)
+    on_edge = (at == edges.lower) | (at == edges.upper)
+    moves = released & ~(on_edge & (gain < EDGE_PREFERENCE))
+    return jnp.where(moves, step, 0), jnp.where(moves, gain, 0)
 
 
 def _newton_step(
-    point: Triple, gradient: Triple, hessian: Symmetric, box: Box, released: Array
-) -> tuple[Triple, Array, Array]:
-    g0, g1, g2 = gradient
-    h00, h01, h02, h11, h12, h22 = hessian
-    # Far in a tail the third coordinate's derivatives overflow while the others are sound.
-    movable = box.free[2] & jnp.isfinite(g2 + h02 + h12 + h22)
-    g2, h02, h12, h22 = (jnp.where(movable, term, 0) for term in (g2, h02, h12, h22))
+    problem: Problem, point: Any, gradient: Vector, hessian: Symmetric, released: Array
+) -> tuple[Vector, Array, Array]:
+    slope, entry, last = list(gradient), entries(hessian), len(gradient) - 1
+    if problem.edges:
+        # Far in a tail the last coordinate's derivatives overflow while the others are sound.
+        column = [entry[row, last] for row in range(last + 1)]
+        movable = problem.free[last] & jnp.isfinite(sum(column, slope[last]))
+        slope[last] = jnp.where(movable, slope[last], 0)
+        entry |= {(row, last): jnp.where(movable, each, 0) for row, each in enumerate(column)}
 
-    inverse_0 = _pivot(h00, box.free[0])
-    g1, h11, h12 = g1 + h01 * inverse_0 * g0, h11 + h01**2 * inverse_0, h12 + h01 * inverse_0 * h02
-    inverse_1 = _pivot(h11, box.free[1])
-    slope = g2 + h02 * inverse_0 * g0 + h12 * inverse_1 * g1
-    curvature = h22 + h02**2 * inverse_0 + h12**2 * inverse_1
-    inner_gain = (g0**2 * inverse_0 + g1**2 * inverse_1) / 2
+    inverses, gain = [], jnp.zeros_like(slope[0])
+    for index in range(last if problem.edges else last + 1):
+        pivot = jnp.maximum(jnp.abs(entry[index, index]), 1e-12)
+        if problem.strides:
+            stride = problem.strides(point)[index]
+            least = 1e-10 if is_double(pivot) else 1e-4  # Below it, slopes are rounding.
+            pivot = jnp.maximum(pivot, jnp.maximum(jnp.abs(slope[index]) / stride, least))
+            gain += jnp.maximum(entry[index, index], 0) / 2  # A flat trough is no maximum.
+        inverses.append(jnp.where(problem.free[index], 1 / pivot, 0))
+        gain += slope[index] ** 2 * inverses[index] / 2
+        for later in range(index + 1, last + 1):
+            slope[later] += entry[index, later] * inverses[index] * slope[index]
+        eliminate(entry, index, inverses[index])
 
-    wanted = jnp.clip(slope / jnp.maximum(-curvature, 1e-30), -box.stride, box.stride)
-    d2 = jnp.clip(wanted, box.lower - point[2], box.upper - point[2])
-    outer_gain = d2 * (slope + curvature * d2 / 2)
-    on_edge = (point[2] == box.lower) | (point[2] == box.upper)
-    released = released | (inner_gain < _SETTLED)
-    moves = released & ~(on_edge & (outer_gain < EDGE_PREFERENCE))
-    d2 = jnp.where(moves, d2, 0)
-    d1 = (g1 + h12 * d2) * inverse_1
-    d0 = (g0 + h01 * d1 + h02 * d2) * inverse_0
-
-    excess = jnp.maximum(jnp.maximum(-1.5 * d0, d0 / 3) / point[0], jnp.abs(d1) / 5)
-    share = 1 / jnp.maximum(excess, 1)
-    gain = inner_gain + jnp.where(moves, outer_gain, 0)
-    return (share * d0, share * d1, share * d2), gain, released
-
-
-def _advance(point: Triple, step: Triple, box: Box) -> Triple:
-    # Compare the step with the distance, as `_newton_step` did: the sum can miss by rounding.
-    third = jnp.where(step[2] <= box.lower - point[2], box.lower, point[2] + step[2])
-    third = jnp.where(step[2] >= box.upper - point[2], box.upper, third)
-    return point[0] + step[0], point[1] + step[1], third
+    step = {}
+    if problem.edges:
+        released = released | (gain < _SETTLED)
+        step[last], more = _confined_step(
+            slope[last], entry[last, last], point[last], problem.edges, released
+        )
+        gain += more
+    for index in reversed(range(len(inverses))):
+        pull = sum((entry[index, later] * step[later] for later in sorted(step)), slope[index])
+        step[index] = pull * inverses[index]
+    whole = tuple(step[index] for index in range(last + 1))
+    share = 1 / jnp.maximum(problem.overreach(point, whole), 1)
+    return tuple(share * each for each in whole), gain, released
 
 
-def maximize(objective: Objective, start: Triple, box: Box, size: Array, max_steps: Any) -> Ascent:
-    """Climb from `start` with one evaluation a step. `size`, the sample's, scales rounding."""
-    zero = jnp.zeros_like(start[0])
-    tolerance = 1e-10 if is_double(zero) else 1e-6 + 1e-10 * size
+def _advance(problem: Problem, point: Any, step: Vector) -> Any:
+    if problem.move:
+        return problem.move(point, step)
+    *moved, last = (at + by for at, by in zip(point, step, strict=True))
+    if edges := problem.edges:
+        # Compare the step with the distance, as `_confined_step` did: the sum can miss by rounding.
+        last = jnp.where(step[-1] <= edges.lower - point[-1], edges.lower, last)
+        last = jnp.where(step[-1] >= edges.upper - point[-1], edges.upper, last)
+    return *moved, last
+
+
+def _has_converged(problem: Problem, state: _State, size: Array) -> Array:
+    if not problem.move:
+        return state.gain < (1e-10 if is_double(state.gain) else 1e-6 + 1e-10 * size)
+    # A step cannot be taken unseen here, so the last is evaluated. And on a ridge that rises to
+    # infinity, rounding ends the progress before the slope vanishes.
+    tight, loose = (1e-7, 2e-5) if is_double(state.gain) else (1e-4 + 1e-8 * size, 1e-2)
+    stalled = (state.gain < loose + 1e-13 * size) & (state.idle > 3)
+    return ((state.gain < tight) & (state.idle > 0)) | stalled
+
+
+def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
+    """`size` is the number of terms in the objective, which scales its rounding."""
+    zero = jnp.zeros_like(size)
     rounding = 16 * jnp.finfo(zero.dtype).eps
 
     def unfinished(state: _State) -> Array:
         started = (state.steps == 0) | (state.value > -jnp.inf)
-        return started & ~(state.gain < tolerance) & (state.steps < max_steps)
+        return started & ~_has_converged(problem, state, size) & (state.steps < max_steps)
 
     def iterate(state: _State) -> _State:
-        trial = _advance(state.point, state.step, box)
-        value, gradient, hessian = objective(trial)
-        step, gain, released = _newton_step(trial, gradient, hessian, box, state.released)
-        uphill = value >= state.value - rounding * (jnp.abs(value) + size)
-        accepted = _State(trial, value, step, gain, released, state.steps + 1)
-        shorter = (0.3 * state.step[0], 0.3 * state.step[1], 0.3 * state.step[2])
-        rejected = state._replace(step=shorter, steps=state.steps + 1)
-        return select(uphill & jnp.isfinite(value + gain), accepted, rejected)
+        trial = _advance(problem, state.point, state.step)
+        value, gradient, hessian = problem.objective(trial)
+        step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
+        noise = rounding * (jnp.abs(value) + size)
+        uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
+        accepted = _State(trial, value, step, gain, released, state.steps, state.idle)
+        rejected = state._replace(step=tuple(0.3 * each for each in state.step))
+        idle = state.idle
+        if problem.move:
+            idle = jnp.where(uphill & (value > state.value + noise + 1e-7), 0, idle + 1)
+        return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
 
+    still, count = (zero,) * len(problem.free), jnp.int32(0)
     first = _State(
-        start, zero - jnp.inf, (zero, zero, zero), zero + jnp.inf, jnp.bool_(False), jnp.int32(0)
+        problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count
     )
     last = lax.while_loop(unfinished, iterate, first)
-    converged = last.gain < tolerance
-    # The last step needs no evaluation, unless it is a long one across a flat profile.
-    short = converged & (jnp.abs(last.step[2]) < 0.01)
-    return Ascent(
-        select(short, _advance(last.point, last.step, box), last.point), last.value, converged
-    )
+    point, converged = last.point, _has_converged(problem, last, size)
+    if not problem.move:
+        # The last step needs no evaluation, unless it is a long one across a flat profile.
+        short = converged & (jnp.abs(last.step[-1]) < 0.01)
+        point = select(short, _advance(problem, point, last.step), point)
+    return Ascent(problem.result(point), last.value, converged)

@@ -11,26 +11,32 @@ from jax import Array
 
 from wgjax._data.sample import LogSample, Sample
 from wgjax._errors import InputError
-from wgjax._families.models import LOG_LOGISTIC, MODELS, Model
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.contract import At, Model
+from wgjax._families.derived.structure import about_tangle
+from wgjax._families.lookup import NAMES, get_model
+from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, distances
-from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._fitting.simulation import simulate_censored, simulate_rows
-from wgjax._runtime import kernels
+from wgjax._runtime import kernels, validation
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import fit_with_second_pass
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._tasks.models import describe_model
+from wgjax._tasks.settings import MAX_REPLICATES
 
 _MAX_ROWS_SIMULATED = 200_000_000
+REPLICATES = 999
 _ROWS_A_CALL = 1_000_000
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
+_RANKED = ("wg", "extended", "weibull", "eg", "eeg", "log_logistic", "lognormal", "gamma")
 Statistic = Callable[[LogSample, Model], tuple[Array, Array]]  # the values, and a status
 
 
 def fit_distances(rows: LogSample, model: Model) -> tuple[Array, Array]:
     fit = fit_rows(rows, model)
-    return distances(rows, fit.coordinates, model.family), fit.status
+    return distances(rows, fit.coordinates, model), fit.status
 
 
 def _ratio(wide: Fit, weibull: Fit) -> Any:
@@ -43,7 +49,7 @@ def _ratio(wide: Fit, weibull: Fit) -> Any:
 
 
 def weibull_ratio(rows: LogSample, model: Model) -> tuple[Array, Array]:
-    wide, weibull = fit_rows(rows, model), fit_rows(rows, MODELS["weibull"])
+    wide, weibull = fit_rows(rows, model), fit_rows(rows, get_model("weibull"))
     return _ratio(wide, weibull)[None], jnp.maximum(wide.status, weibull.status)
 
 
@@ -51,7 +57,7 @@ def _replicate(
     item: tuple[Array, Array | None],
     key: Array,
     rows: LogSample,
-    at: Coordinates,
+    at: At,
     *,
     statistic: Statistic,
     model: Model,
@@ -59,8 +65,8 @@ def _replicate(
     index, log_limits = item
     own_key = jax.random.fold_in(kernels.as_key(key), index)
     if log_limits is None:
-        return statistic(simulate_rows(own_key, at, rows.failed, rows.exits, model.family), model)
-    return statistic(simulate_censored(own_key, at, log_limits, model.family), model)
+        return statistic(simulate_rows(own_key, at, rows.failed, rows.exits, model), model)
+    return statistic(simulate_censored(own_key, at, log_limits, model), model)
 
 
 def _censoring_limits(sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -114,7 +120,7 @@ def _ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
     """By AIC. The sample size in AICc and BIC is the number of failures."""
     rows: list[dict[str, Any]] = []
     for model, fit in fits.items():
-        count, deviance = sum(model.free), -2 * float(fit.log_likelihood)
+        count, deviance = model.dimension, -2 * float(fit.log_likelihood)
         spare = failures - count - 1
         rows.append(
             {
@@ -130,16 +136,51 @@ def _ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: row["aic"])
 
 
-def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dict[str, Any]:
-    """The JSON form. Call it inside `kernels.scope`."""
+def _rivals(models: Any) -> list[Model]:
+    """Text without an = is a list of names, among which "all" is the catalogue."""
+    found = []
+    for each in validation.listed(models) or _RANKED:
+        words = (
+            each.replace(",", " ").split() if isinstance(each, str) and "=" not in each else [each]
+        )
+        found += [
+            get_model(name) for word in words for name in (NAMES if word == "all" else [word])
+        ]
+    return found
+
+
+def _about_ranking(fits: dict[Model, Fit]) -> list[str]:
+    return [
+        f"The fit of {model.name} did not converge, so it may deserve a better rank."
+        for model, fit in fits.items()
+        if fit.status >= Status.NOT_CONVERGED
+    ] + [sentence for model in fits for sentence in about_tangle(model.tangled)]
+
+
+def check(
+    sample: Sample, model: Any, models: Any, replicates: int, seed: int, device: str | None
+) -> dict[str, Any]:
+    """The JSON form."""
+    record, seed = get_model(model), validation.seed(seed)
+    replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
+    ranked = list(dict.fromkeys([*_rivals(models), record]))
+    for each in (get_model("wg"), *ranked):
+        checked = samples.checked_sample(sample, each)
+    with kernels.scope(device=device):
+        return _check_model(checked, record, ranked, replicates, seed)
+
+
+def _check_model(
+    sample: Sample, model: Model, ranked: list[Model], replicates: int, seed: int
+) -> dict[str, Any]:
     sample = samples.merged_ties(sample)
     if replicates * _rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
         raise InputError(
             f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
         )
     rows = samples.padded_rows(sample, "float64")
-    fits = {each: fit_with_second_pass(rows, each) for each in (*MODELS.values(), LOG_LOGISTIC)}
-    observed = kernels.kernel(distances, family=model.family)(rows, fits[model].coordinates)
+    fits = {each: fit_with_second_pass(rows, each) for each in ranked}
+    observed = kernels.kernel(distances, model=model)(rows, fits[model].coordinates)
     found, usable = p_values(
         observed,
         fit_distances,
@@ -149,8 +190,11 @@ def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dic
         replicates,
         kernels.stream(seed, _FIT_STREAM),
     )
-    wg, weibull = MODELS["wg"], fits[MODELS["weibull"]]
-    ratio = abs(float(_ratio(fits[wg], weibull)))
+    wg = get_model("wg")
+    wide, weibull = (
+        fits.get(each) or fit_with_second_pass(rows, each) for each in (wg, get_model("weibull"))
+    )
+    ratio = abs(float(_ratio(wide, weibull)))
     (ratio_p,), ratio_usable = p_values(
         np.array([ratio]),
         weibull_ratio,
@@ -161,7 +205,7 @@ def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dic
         kernels.stream(seed, _WEIBULL_STREAM),
     )
 
-    warnings = samples.reader_warnings(sample)
+    warnings = samples.reader_warnings(sample) + _about_ranking(fits)
     if lost := 2 * replicates - usable - ratio_usable:
         warnings.append(
             f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few "
@@ -179,7 +223,7 @@ def check_model(sample: Sample, model: Model, replicates: int, seed: int) -> dic
         )
     return {
         "format": JSON_FORMAT,
-        "model": model.name,
+        **describe_model(model),
         **samples.describe(sample),
         "replicates": replicates,
         "seed": seed,

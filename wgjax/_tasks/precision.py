@@ -1,15 +1,17 @@
 """What each precision can hold."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from wgjax._data.sample import Sample
+from wgjax._data.standardized import MAX_FLOAT32_FAILURES
 from wgjax._errors import InputError
-from wgjax._fitting.likelihood import MAX_FLOAT32_FAILURES
-from wgjax._tasks.samples import TIME_LIMITS
+from wgjax._families.contract import Model
+from wgjax._runtime import kernels
+from wgjax._tasks.samples import TIME_LIMITS, padded_rows
 from wgjax._tasks.settings import Settings
 
 _EPSILON = float(np.finfo(np.float32).eps)
@@ -25,7 +27,7 @@ def why_not_float32(
         return None
     if units > MAX_FLOAT32_FAILURES:
         return f"float32 is too coarse for more than {MAX_FLOAT32_FAILURES:,} units"
-    if settings.record.free_alpha and _EPSILON * max(abs(log_time), 1) > 1e-3 * spread:
+    if settings.record.has_shape and _EPSILON * max(abs(log_time), 1) > 1e-3 * spread:
         return "float32 is too coarse for times that lie so close together"
     if 1 - max((p, settings.level, *settings.quantiles)) < _LEAST_COMPLEMENT:
         return "float32 is too coarse for a level, a quantile or a p so close to 1"
@@ -34,23 +36,29 @@ def why_not_float32(
     return None
 
 
-def why_sample_needs_float64(sample: Sample, settings: Settings) -> str | None:
-    log_times = np.log(sample.times)
-    center = np.average(log_times, weights=sample.failed)
-    spread = np.average((log_times - center) ** 2, weights=sample.failed) ** 0.5
+def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | None) -> str | None:
+    if settings.precision != "float32":
+        return None
+    with kernels.scope(device=device):
+        *_, center, spread = kernels.kernel(settings.record.standardize)(
+            padded_rows(sample, "float64")
+        )
     return why_not_float32(settings, (sample.failed + sample.censored).sum(), center, spread)
 
 
-def check_study_precision(settings: Settings, cells: Iterable[Any]) -> None:
+def require_unit(log_times: Any, precision: str, subject: str) -> None:
+    limit = TIME_LIMITS[precision]
+    if not (np.abs(log_times) <= math.log(limit) + 1e-9).all():
+        raise InputError(
+            f"in {precision}, the typical time of {subject} must lie between {1 / limit:g} and "
+            f"{limit:g}: change the unit"
+        )
+
+
+def check_study_precision(settings: Settings, family: Model, cells: Sequence[Any]) -> None:
     """Refuse design cells whose results the study's precision would spoil."""
-    limit = TIME_LIMITS[settings.precision]
-    for cell in cells:
-        alpha, beta, p = cell.truth
-        if not 1 / limit <= beta <= limit:
-            raise InputError(
-                f"in {settings.precision}, truth.beta must lie between {1 / limit:g} and "
-                f"{limit:g}: change the unit"
-            )
-        units = cell.plan.n * cell.plan.k
-        if reason := why_not_float32(settings, units, math.log(beta), 1 / alpha, p):
+    scales = family.time_scales(list(np.array([tuple(cell.truth) for cell in cells]).T))
+    require_unit(scales[0], settings.precision, "the truth")
+    for cell, *own in zip(cells, *scales, strict=True):
+        if reason := why_not_float32(settings, cell.plan.n * cell.plan.k, *own):
             raise InputError(f"{reason}; run the study in float64, in a folder of its own")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,16 +11,16 @@ from jax import Array
 from wgjax import _errors
 from wgjax._data.plan import Plan
 from wgjax._data.sample import Sample
-from wgjax._errors import InputError, option
-from wgjax._families.models import Family
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._errors import MAX_UNITS, InputError, option
+from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import log_time_at
 from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels
+from wgjax._runtime import kernels, validation
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._tasks.models import describe_model
 from wgjax._tasks.settings import Settings
 
 MAX_PREDICTIONS = 2000
@@ -102,26 +103,54 @@ def _future_hazards(
             yield total
 
 
-def _times_after(at: Coordinates, start: Array, further_hazard: Array, *, family: Family) -> Array:
+def _times_after(at: At, start: Array, further_hazard: Array, *, model: Model) -> Array:
     """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
-    spent = -family.log_survival(at.eta(jnp.log(start)), at.theta)
-    return jnp.exp(log_time_at(spent + further_hazard, at, family))
+    spent = jnp.where(start > 0, -model.log_survival(at, jnp.log(start)), 0)
+    return jnp.exp(log_time_at(spent + further_hazard, at, model))
 
 
-def predict_failures(sample: Sample, settings: Settings, request: Request) -> dict[str, Any]:
-    """The JSON form: one failure time is simulated for each posterior draw."""
+def _ranks(name: str, values: Any) -> tuple[int, ...]:
+    return tuple(
+        validation.whole(name, value, 1, MAX_UNITS) for value in validation.reals(name, values)
+    )
+
+
+def read_request(
+    stages: Any = (), ranks: Any = (), future: Any = None, future_ranks: Any = ()
+) -> Request:
+    if future is not None and not isinstance(future, Plan):
+        raise InputError("future must be a Plan, such as Plan.complete(10)")
+    return Request(
+        _ranks("stages", stages),
+        _ranks("ranks", ranks),
+        future,
+        _ranks("future_ranks", future_ranks),
+    )
+
+
+def predict(
+    sample: Sample, settings: Settings, request: Request, device: str | None
+) -> dict[str, Any]:
+    """The JSON form."""
+    checked = samples.checked_sample(sample, settings.record)
+    with kernels.scope(device=device):
+        return _predict_failures(checked, settings, request)
+
+
+def _predict_failures(sample: Sample, settings: Settings, request: Request) -> dict[str, Any]:
+    """One failure time is simulated for each posterior draw."""
     sample = samples.merged_ties(sample)
     targets, ranks = withdrawn_targets(sample, request), _future_ranks(request)
-    result = infer(sample, settings, Quantities())
+    result = infer(sample, settings, Quantities(settings.record))
     assert result.posterior and result.posterior_coordinates
-    at = Coordinates(*map(np.ravel, result.posterior_coordinates))
+    at = jax.tree.map(np.ravel, result.posterior_coordinates)
     rng, size = (
         np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM)),
-        at.alpha.size,
+        result.posterior.log_density.size,
     )
 
     def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
-        times = kernels.kernel(_times_after, family=settings.record.family)(at, start, hazard)
+        times = kernels.kernel(_times_after, model=settings.record)(at, start, hazard)
         ends = np.quantile(
             times, 0.5 + np.array([0, -0.5, 0.5]) * settings.level, method="inverted_cdf"
         )
@@ -142,12 +171,13 @@ def predict_failures(sample: Sample, settings: Settings, request: Request) -> di
         future = {"plan": str(plan), "n": plan.n, "m": plan.m, "k": plan.k, "failures": failures}
     return {
         "format": JSON_FORMAT,
-        "model": settings.model,
+        **describe_model(settings.record),
         **samples.describe(sample),
         "level": settings.level,
         "seed": settings.seed,
         "withdrawn": targets,
         "future": future,
         "warnings": samples.reader_warnings(sample)
-        + sentences.about_mixing(result, settings.record),
+        + sentences.about_mixing(result, settings.record)
+        + sentences.about_priors(result, sample, settings),
     }

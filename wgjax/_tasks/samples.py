@@ -7,15 +7,22 @@ import numpy as np
 from wgjax._data.plan import as_numbers, check_group_size, is_count
 from wgjax._data.sample import LogSample, Sample, checked_times, checked_weights
 from wgjax._errors import MAX_UNITS, InputError
-from wgjax._families.models import Model
+from wgjax._families.contract import Model
 
-# Beyond these the variance of beta overflows or underflows.
+# Beyond these the variance of a rate overflows or underflows.
 TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
 
 
 def check_units(total: float) -> None:
     if total > MAX_UNITS:
         raise InputError(f"the data hold {total:,.0f} units; the limit is {MAX_UNITS:,}")
+
+
+def outside_support(times: Any, model: Model) -> str | None:
+    """The first such time, and the support, in words."""
+    support, times = model.support._replace(closed=(False, False)), np.asarray(times)
+    wrong = times[~support.holds(times)]
+    return f"{wrong[0]:g}, outside the model's support {support.text('t')}" if wrong.size else None
 
 
 def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
@@ -30,11 +37,13 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
     check_units(failed.sum() + censored.sum())
     if not failed.any():
         raise InputError("the sample has no failures, so its likelihood has no maximum")
-    if model.free_alpha and times[failed > 0].min() == times.max():
+    if model.has_shape and times[failed > 0].min() == times.max():
         raise InputError(
             f"the likelihood has no maximum: every failure is at {times.max():g} and no unit ran "
             "longer, so the shape is infinite. It needs a second failure time or a later survivor"
         )
+    if outside := outside_support(times, model):
+        raise InputError(f"the data hold the time {outside}; change the unit or the model")
     limit = TIME_LIMITS[precision]
     if times.max() > limit or times.min() < 1 / limit:
         raise InputError(
@@ -83,6 +92,11 @@ def describe(sample: Sample) -> dict[str, Any]:
             "unused_columns": list(getattr(sample.source, "unused", ())),
         },
     }
+
+
+def log_center(sample: Sample) -> float:
+    """The log of the failures' geometric mean."""
+    return float(np.average(np.log(sample.times), weights=sample.failed))
 
 
 def reader_warnings(sample: Sample) -> list[str]:

@@ -5,15 +5,19 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from wgjax._bayes.diagnostics import MIN_DRAWS
 from wgjax._bayes.posterior import SAMPLERS, Sampling
 from wgjax._errors import InputError
-from wgjax._families.models import MODELS, Model
-from wgjax._families.weibull_geometric.priors import check_gammas, parse_p_prior
+from wgjax._families.contract import Model
+from wgjax._families.lookup import get_model
+from wgjax._families.priors import split_priors
 from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.resampling import T_FORMS
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
+from wgjax._tasks.samples import outside_support
 
 # Each method with its intervals, from the most trustworthy down.
 METHODS = {
@@ -23,13 +27,14 @@ METHODS = {
     "bootstrap": ("bootstrap_percentile", "bootstrap_t"),
     "wald": ("wald",),
 }
+BAYES_OPTIONS = ("prior", "p_prior", "priors", "sampler", "chains", "draws", "burn_in")
 MAX_REPLICATES = 1_000_000
 _MAX_STORED_VALUES = 20_000_000
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    model: str = "wg"
+    model: Any = "wg"
     methods: tuple[str, ...] = ("wald",)
     level: float = 0.95
     quantiles: tuple[float, ...] = ()
@@ -39,6 +44,7 @@ class Settings:
     t_form: str = "hall"
     prior: tuple[float, ...] | None = None
     p_prior: str | None = None
+    priors: Any = None  # by name; pairs once cleaned
     sampler: str = "joint"
     chains: int = 4
     draws: int = 10_000
@@ -70,14 +76,20 @@ class Settings:
         self.check_size(self.quantities)
 
     def _cleaned(self) -> dict[str, Any]:
-        check_gammas(self.prior)
-        model = MODELS[validation.choice("model", self.model, MODELS)]
-        p_prior = parse_p_prior(self.p_prior, model)
+        model = get_model(self.model)
+        cleaned = isinstance(self.priors, tuple) and all(np.shape(x) == (2,) for x in self.priors)
+        prior, named = split_priors(self.prior, dict(self.priors) if cleaned else self.priors)
+        priors = model.read_priors(prior, self.p_prior, named)
+        prior = None if prior is None else tuple(map(float, prior))
+        stated = priors.stated(0.0, prior)
+        if outside := outside_support(validation.reals("times", self.times, 0), model):
+            raise InputError(f"times has {outside}")
         asked = [
             validation.choice("method", method, METHODS)
             for method in validation.listed(self.methods)
         ]
         return {
+            "model": model.name if isinstance(self.model, str) else self.model,
             "methods": tuple(method for method in METHODS if method in asked),
             "level": validation.real("level", self.level, 0, 1),
             "quantiles": validation.reals("quantiles", self.quantiles, 0, 1),
@@ -85,8 +97,9 @@ class Settings:
             "mean": validation.flag("mean", self.mean),
             "replicates": validation.whole("replicates", self.replicates, 1, MAX_REPLICATES),
             "t_form": validation.choice("t_form", self.t_form, T_FORMS),
-            "prior": None if self.prior is None else tuple(map(float, self.prior)),
-            "p_prior": str(p_prior) if model.free_theta else None,
+            "prior": prior,
+            "p_prior": stated["p_prior"],
+            "priors": tuple(pair for pair in stated["priors"].items() if pair[0] in named),
             "sampler": validation.choice("sampler", self.sampler, SAMPLERS),
             "chains": validation.whole("chains", self.chains, 1, 10_000),
             "draws": validation.whole("draws", self.draws, MIN_DRAWS, 5_000_000),
@@ -117,16 +130,16 @@ class Settings:
 
     @property
     def record(self) -> Model:
-        return MODELS[self.model]
+        return get_model(self.model)
 
     @property
     def quantities(self) -> Quantities:
-        return Quantities(self.quantiles, self.times, self.times, self.mean)
+        return Quantities(self.record, self.quantiles, self.times, self.times, self.mean)
 
     @property
     def sampling(self) -> Sampling:
-        p_prior = parse_p_prior(self.p_prior, self.record)
-        return Sampling(p_prior, self.sampler, self.chains, self.draws, self.burn_in)
+        priors = self.record.read_priors(self.prior, self.p_prior, dict(self.priors))
+        return Sampling(priors, self.sampler, self.chains, self.draws, self.burn_in)
 
     def table_size(self, default: int) -> int:
         """Simulations for each p: enough by default for 20 of them to exceed the critical value."""

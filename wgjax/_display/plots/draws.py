@@ -5,25 +5,22 @@ from typing import Any
 import numpy as np
 
 from wgjax._display import style
-from wgjax._families.models import PARAMETERS
-from wgjax._families.weibull_geometric.parameters import Params
-from wgjax._runtime import validation
+from wgjax._display.plots.choosing import FIRST, chosen
 from wgjax._tasks.analyze.findings import Findings
-
-
-def _column(values: Params, parameter: str) -> np.ndarray:
-    return getattr(values, validation.choice("parameter", parameter, PARAMETERS))
 
 
 def _histogram(ax: Any, values: np.ndarray, parameter: str, colour: str) -> tuple[float, float]:
     """A long tail is left out of view, and the label says so."""
-    values = values[np.isfinite(values)]
+    total, values = values.size, values[np.isfinite(values)]
+    if not values.size:
+        ax.set(xlabel=f"{parameter} (all infinite)")
+        return 0, 1
     ends, (low, high) = (values.min(), values.max()), np.quantile(values, [0.025, 0.975])
     shown = max(ends[0], 2 * low - high), min(ends[1], 2 * high - low)
     shown = shown if high > low else ends
     heights, edges = np.histogram(values, 40, shown)
-    ax.stairs(heights / values.size / np.diff(edges), edges, fill=True, color=colour, alpha=0.45)
-    hidden = 1 - heights.sum() / values.size
+    ax.stairs(heights / total / np.diff(edges), edges, fill=True, color=colour, alpha=0.45)
+    hidden = 1 - heights.sum() / total
     ax.set(
         xlabel=parameter + (f" ({hidden:.1%} out of view)" if hidden >= 5e-4 else ""),
         ylabel="density",
@@ -32,31 +29,34 @@ def _histogram(ax: Any, values: np.ndarray, parameter: str, colour: str) -> tupl
 
 
 def _mark_estimate(ax: Any, analysis: Findings, parameter: str) -> None:
-    ax.axvline(
-        _column(analysis.fit.params, parameter),
-        color="black",
-        linestyle="--",
-        linewidth=1,
-        label="MLE",
+    estimate = analysis.to_dict()["estimates"].get(
+        parameter, getattr(analysis.fit.params, parameter)
     )
+    dashed = {"color": "black", "linestyle": "--", "linewidth": 1}
+    if estimate is None:
+        ax.plot([], [], label="MLE (infinite)", **dashed)
+    else:
+        ax.axvline(estimate, label="MLE", **dashed)
     ax.margins(y=0.3)
     ax.legend(frameon=False, loc="upper right", ncols=2, fontsize="small")
 
 
-def bootstrap_histogram(analysis: Findings, parameter: str = "alpha", ax: Any = None) -> Any:
-    """A parameter's bootstrap replicates; those on an edge of p pile up in the end bars."""
-    values = _column(analysis.replicates, parameter)
+def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
+    """A parameter's bootstrap replicates; those on an edge pile up in the end bars."""
+    parameter = chosen(analysis, parameter)
+    values = getattr(analysis.replicates, parameter)
     ax = style.tidy(ax)
     _histogram(ax, values, parameter, style.ORANGE)
     _mark_estimate(ax, analysis, parameter)
     return ax
 
 
-def posterior_density(analysis: Findings, parameter: str = "alpha", ax: Any = None) -> Any:
+def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
     """A histogram of the draws, with a kernel density estimate reflected at their ends."""
     from scipy.stats import gaussian_kde
 
-    values = _column(analysis.draws, parameter).ravel()
+    parameter = chosen(analysis, parameter)
+    values = getattr(analysis.draws, parameter).ravel()
     ax = style.tidy(ax)
     grid = np.linspace(*_histogram(ax, values, parameter, style.GREEN), 120)
     shown = (values >= grid[0]) & (values <= grid[-1])
@@ -68,9 +68,10 @@ def posterior_density(analysis: Findings, parameter: str = "alpha", ax: Any = No
     return ax
 
 
-def trace(analysis: Findings, parameter: str = "alpha", ax: Any = None) -> Any:
+def trace(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
     """The kept draws of up to four chains."""
-    chains = _column(analysis.draws, parameter)
+    parameter = chosen(analysis, parameter)
+    chains = getattr(analysis.draws, parameter)
     ax, step = style.tidy(ax), max(1, chains.shape[1] // 2000)
     for chain, colour in zip(
         chains, (style.GREEN, style.BLUE, style.ORANGE, style.PINK), strict=False

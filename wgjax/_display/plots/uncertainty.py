@@ -1,4 +1,4 @@
-"""Intervals, the profile of p, and joint regions."""
+"""Intervals, profiles, and joint regions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,24 +6,29 @@ from typing import Any
 import numpy as np
 
 from wgjax._display import style
+from wgjax._display.plots.choosing import FIRST, FIRST_TWO, chosen
 from wgjax._errors import InputError
-from wgjax._runtime import validation
 from wgjax._tasks.analyze.findings import Findings
 
 _REGION_LABELS = {"profile": "likelihood ratio", "wald": "Wald", "hpd": "posterior"}
 
 
-def intervals(analysis: Findings, quantity: str = "alpha", ax: Any = None) -> Any:
+def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     """Every method's interval for a quantity, with the MLE as a line. An arrow has no end."""
     form = analysis.to_dict()
-    estimate = form["estimates"][validation.choice("quantity", quantity, form["estimates"])]
+    quantity = chosen(analysis, quantity, form["estimates"])
+    estimate = form["estimates"][quantity]
     rows, ax = [row for row in form["intervals"] if row["quantity"] == quantity], style.tidy(ax)
     ends = [row[end] for row in rows for end in ("lower", "upper") if row[end] is not None]
-    if ends and max(ends) > 50 * min(ends) > 0 and quantity != "p":
+    low, high = min(ends, default=0), max(ends, default=1)
+    model = analysis._settings.record
+    two_ends = [name for name, r in zip(model.parameters, model.ranges, strict=True) if r.ends == 2]
+    if high > 50 * low > 0 and quantity not in two_ends:
         style.log_axis(ax, "x")
+    margin = 0.15 * (high - low or abs(high) or 1)
     for height, row in enumerate(rows):
         colour = style.METHOD_COLOURS[row["method"]]
-        if row["lower"] is None:
+        if row["lower"] is None and row.get("minus_infinity") != ["lower"]:
             text = "infinite" if row.get("unbounded") else "not available"
             ax.text(
                 0.5,
@@ -35,16 +40,18 @@ def intervals(analysis: Findings, quantity: str = "alpha", ax: Any = None) -> An
                 color=style.GREY,
             )
             continue
-        upper = max(ends) * 1.15 if row["upper"] is None else row["upper"]
+        lower = low - margin if row["lower"] is None else row["lower"]
+        upper = high + margin if row["upper"] is None else row["upper"]
         ax.plot(
-            [row["lower"], upper],
+            [lower, upper],
             [height, height],
             color=colour,
             linewidth=4,
             solid_capstyle="butt",
         )
-        if row["upper"] is None:
-            ax.plot(upper, height, ">", color=colour, markersize=9)
+        for end, place, arrow in (("lower", lower, "<"), ("upper", upper, ">")):
+            if row[end] is None:
+                ax.plot(place, height, arrow, color=colour, markersize=9)
     if estimate is not None:
         ax.axvline(estimate, color="black", linestyle="--", linewidth=1)
     ax.set_yticks(range(len(rows)), [row["method"].replace("bootstrap_", "boot. ") for row in rows])
@@ -53,25 +60,33 @@ def intervals(analysis: Findings, quantity: str = "alpha", ax: Any = None) -> An
 
 
 def profile_of_p(analysis: Findings, ax: Any = None) -> Any:
-    """The profile likelihood of p. The interval is where the curve is above a cutoff."""
-    profile = analysis.profile_of_p()
+    """`profile_of` the parameter p."""
+    return profile_of(analysis, "p", ax)
+
+
+def profile_of(analysis: Findings, parameter: str, ax: Any = None) -> Any:
+    """A parameter's profile likelihood. The interval is where the curve is above a cutoff."""
+    profile = analysis.profile_of(parameter)
     ax = style.tidy(ax)
-    ax.plot(profile.p, -profile.deviance / 2, color="black", label="profile")
+    ax.plot(profile.values, -profile.deviance / 2, color="black", label="profile")
     ax.axhline(
         -profile.chi_squared_cutoff / 2, color=style.SKY, linestyle="--", label="chi-squared cutoff"
     )
     if profile.calibrated_cutoff is not None:
         ax.plot(
-            profile.p,
+            profile.values,
             -profile.calibrated_cutoff / 2,
             color=style.BLUE,
             linestyle="--",
             label="calibrated cutoff",
         )
-    if profile.p.min() < 0:
+    low, high = profile.values.min(), profile.values.max()
+    if low < -1000 * abs(high):
         ax.set_xscale("symlog")
+    elif high > 20 * low > 0:
+        style.log_axis(ax, "x")
     ax.set(
-        xlabel="p",
+        xlabel=parameter,
         ylabel="log-likelihood less its maximum",
         ylim=(-profile.chi_squared_cutoff * 1.2, 0.2),
     )
@@ -79,12 +94,11 @@ def profile_of_p(analysis: Findings, ax: Any = None) -> Any:
     return ax
 
 
-def regions(
-    analysis: Findings, parameters: Sequence[str] = ("alpha", "beta"), ax: Any = None
-) -> Any:
+def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any = None) -> Any:
     """The joint regions of two parameters. The legend names any that does not exist."""
     if len(parameters) != 2:
         raise InputError("a plot of regions takes two parameters")
+    parameters = [chosen(analysis, name) for name in parameters]
     outlines: dict[str, list[np.ndarray] | None] = {
         "profile": analysis.region(parameters).contour()
     }
@@ -105,12 +119,9 @@ def regions(
         )
         for line in lines or ():
             ax.plot(*line.T, color=colour, linewidth=1.3)
-    ax.plot(
-        *(getattr(analysis.fit.params, name) for name in parameters),
-        "k+",
-        markersize=9,
-        label="MLE",
-    )
+    estimates = [analysis.to_dict()["estimates"][name] for name in parameters]
+    if None not in estimates:
+        ax.plot(*estimates, "k+", markersize=9, label="MLE")
     ax.set(xlabel=parameters[0], ylabel=parameters[1])
     ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize="small")
     return ax

@@ -44,6 +44,8 @@ def measure_figures(
     rows = [
         row for row in rows if row["measure"] == measure and not row["quantity"].startswith("joint")
     ]
+    defined = {row["quantity"] for row in rows if row["value"] is not None}
+    rows = [row for row in rows if row["quantity"] in defined]
     plans, methods, quantities = (
         list(dict.fromkeys(row[key] for row in rows)) for key in ("plan", "method", "quantity")
     )

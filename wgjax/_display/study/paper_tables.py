@@ -7,10 +7,9 @@ from wgjax._tasks.study.results import Row, Study
 
 
 def scenario(row: Row) -> str:
-    return (
-        f"alpha = {row['alpha']:.12g}, beta = {row['beta']:.12g}, p = "
-        f"{row['p']:.12g}, k = {row['k']}"
-    )
+    names = list(row)
+    truth = names[names.index("k") + 1 : names.index("quantity")]
+    return ", ".join([*(f"{name} = {row[name]:.12g}" for name in truth), f"k = {row['k']}"])
 
 
 def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:
@@ -29,7 +28,8 @@ def _table(
         if row["measure"] in measures:
             text = (
                 f"{row['value']:.3f}"
-                if row["measure"] == "coverage" or across == "measure"
+                if row["value"] is not None
+                and (row["measure"] == "coverage" or across == "measure")
                 else number(row["value"])
             )
             cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], []).append(

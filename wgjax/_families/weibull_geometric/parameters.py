@@ -1,4 +1,4 @@
-"""The two descriptions of a member of the family."""
+"""The two descriptions of a Weibull-geometric."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._errors import InputError
-from wgjax._numerics.arrays import as_floats, is_traced
+from wgjax._numerics.arrays import is_traced
 
 
 class Params(NamedTuple):
@@ -59,12 +59,3 @@ def check_params(params: Params) -> None:
         wrong = values[~(valid & np.isfinite(values))]
         if wrong.size:
             raise InputError(f"{name} must be finite and {rule}, not {wrong[0]:g}")
-
-
-def to_coordinates(params: Params | Coordinates, *others: Any) -> tuple[Any, ...]:
-    """`params` as `Coordinates`, followed by `others`, all in one floating dtype."""
-    first, second, third, *rest = as_floats(*params, *others)
-    if isinstance(params, Coordinates):
-        return Coordinates(first, second, third), *rest
-    check_params(params)
-    return Coordinates(first, jnp.log1p(-third) / first - jnp.log(second), 1 - third), *rest

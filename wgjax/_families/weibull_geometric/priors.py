@@ -1,7 +1,8 @@
 """Gamma priors on alpha and beta, and the priors on p."""
 
+import dataclasses
 import math
-import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.models import Model
-from wgjax._fitting.likelihood import Standardized
+from wgjax._families.contract import Point, Priors
+from wgjax._families.priors import Prior, call_text, read_named, split_call
+from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.arrays import is_traced
 from wgjax._numerics.fast_log import fast_log
 
@@ -32,7 +35,7 @@ class PPrior(NamedTuple):
     numbers: tuple[float, ...]
 
     def __str__(self) -> str:
-        return f"{self.kind}({', '.join(f'{number:.15g}' for number in self.numbers)})"
+        return call_text(self.kind, self.numbers)
 
     @property
     def theta_range(self) -> tuple[float, float]:
@@ -79,20 +82,16 @@ class PPrior(NamedTuple):
         return jnp.log(theta) if upper == math.inf else jnp.log((theta - lower) / (upper - theta))
 
 
-def parse_p_prior(text: str | None, model: Model) -> PPrior:
+def _parse_p_prior(text: str | None, model: Variant) -> PPrior:
     """The default is uniform on (0, 1); where p may be negative, log(1 - p) is normal(0, 2)."""
     if text is None:
         text = "lognormal(0, 2)" if model.negative_p else "uniform"
     elif not model.free_theta:
         raise InputError(f"the {model.name} model fixes p, so it takes no p_prior")
-    match = re.fullmatch(r"\s*(\w+|1/p)\s*(?:\((.*)\))?\s*", str(text))
-    kind = match[1].replace("1/p", "reciprocal") if match else text
-    if not match or kind not in _FORMS:
+    kind, numbers = split_call(text)
+    kind = kind.replace("1/p", "reciprocal")
+    if kind not in _FORMS:
         raise unknown_name("p_prior", kind, _FORMS)
-    try:
-        numbers = tuple(float(word) for word in match[2].split(",")) if match[2] else ()
-    except ValueError:
-        numbers = (math.nan,)
     if kind == "uniform" and not numbers:
         if model.negative_p:
             raise InputError(f"p is unbounded under {model.name}: write uniform(lower, upper)")
@@ -116,7 +115,7 @@ def parse_p_prior(text: str | None, model: Model) -> PPrior:
     return prior
 
 
-def check_gammas(prior: Any) -> None:
+def _check_gammas(prior: Any) -> None:
     if prior is None or is_traced(prior):
         return
     try:
@@ -130,21 +129,63 @@ def check_gammas(prior: Any) -> None:
         )
 
 
-class Gammas(NamedTuple):
-    """Priors on alpha and on beta times the geometric mean failure time, which has no unit."""
-
-    alpha_shape: Array
-    alpha_rate: Array
-    beta_shape: Array
-    beta_rate: Array
-
-    def log_density(self, alpha: Array, log_beta: Array) -> Array:
-        on_alpha = (self.alpha_shape - 1) * fast_log(alpha) - self.alpha_rate * alpha
-        return on_alpha + (self.beta_shape - 1) * log_beta - self.beta_rate * jnp.exp(log_beta)
+def standard_log_beta(point: Point, data: Standardized) -> Array:
+    """Of beta times the geometric mean failure time, which has no unit."""
+    a, c, theta = point
+    return (c + fast_log(theta)) * data.spread / a
 
 
-def standard_gammas(prior: Any, data: Standardized) -> Gammas:
-    if prior is None:
-        return Gammas(*jnp.full(4, VAGUE, data.y.dtype))
-    a, b, c, d = jnp.asarray(prior, data.y.dtype)
-    return Gammas(a, b, c, d * jnp.exp(-data.center))
+@dataclasses.dataclass(frozen=True)
+class TunedPriors(Priors):
+    """Gammas on alpha and beta, and `on_p`, but for those that are `named`.
+
+    A named prior on p multiplies a uniform `on_p` over its range. The hint is `standard_log_beta`.
+    """
+
+    model: Variant
+    on_p: PPrior
+    named: tuple[Prior | None, ...]
+
+    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
+        log_beta = standard_log_beta(point, data) if hint is None else hint
+        alpha, (on_alpha, on_beta, on_p) = point[0] / data.spread, self.named
+        a, b, c, d = jnp.asarray((VAGUE,) * 4 if numbers is None else numbers, data.y.dtype)
+        d = d if numbers is None else d * jnp.exp(-data.center)
+        total = (
+            on_alpha.log_density(alpha, fast_log(alpha))
+            if on_alpha
+            else (a - 1) * fast_log(alpha) - b * alpha
+        )
+        total += (
+            on_beta.log_density(jnp.exp(log_beta - data.center), log_beta - data.center)
+            if on_beta
+            else (c - 1) * log_beta - d * jnp.exp(log_beta)
+        )
+        if on_p:
+            total += on_p.log_density(1 - point[2], jnp.log1p(-point[2]))
+        return total + self.on_p.log_density(point[2]) if self.model.free_theta else total
+
+    def orders_at_zero(self) -> tuple[float, ...]:
+        return math.inf, math.inf, (self.named[2] or self.on_p).order_at_zero
+
+    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+        gammas = list(numbers or (VAGUE, VAGUE, VAGUE, VAGUE * math.exp(center)))
+        short = [float(f"{number:.6g}") for number in gammas]
+        on_p = f"{self.on_p}{' for 1 - p' * (self.on_p.kind == 'lognormal')}"
+        texts = call_text("gamma", short[:2]), call_text("gamma", short[2:]), on_p
+        each = zip(("alpha", "beta", "p"), self.named, texts, self.model.free, strict=True)
+        return {
+            "prior": None if any(self.named[:2]) else gammas,
+            "p_prior": str(self.on_p) if self.model.free_theta and not self.named[2] else None,
+            "priors": {name: str(prior or text) for name, prior, text, free in each if free},
+        }
+
+
+def read(model: Any, numbers: Any, p_prior: str | None, by_name: Mapping[str, Any]) -> TunedPriors:
+    _check_gammas(numbers)
+    named = read_named(by_name, model)
+    if (numbers is not None and any(named[:2])) or (p_prior is not None and named[2]):
+        raise InputError("a parameter has a prior both by name and in prior or p_prior; keep one")
+    if named[2]:
+        return TunedPriors(model, PPrior("uniform", named[2].within(model.ranges[2])), named)
+    return TunedPriors(model, _parse_p_prior(p_prior, model), named)

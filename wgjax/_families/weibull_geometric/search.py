@@ -1,4 +1,4 @@
-"""The global search: Newton ascents from both edges of p, which is where rival maxima sit."""
+"""The coordinates in which Newton's method climbs the Weibull-geometric's likelihood."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,17 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.models import Model
-from wgjax._fitting.likelihood import Standardized, Symmetric, Triple, standard_derivatives
-from wgjax._numerics import newton
-from wgjax._numerics.newton import Ascent, Box, Objective
-from wgjax._numerics.tiling import tiled
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import Point
+from wgjax._families.weibull_geometric import likelihood, standard_form
+from wgjax._families.weibull_geometric.variant import Variant
+from wgjax._numerics.matrices import Symmetric, Vector
+from wgjax._numerics.newton import Edges, Objective, Problem
 
-Chart = Callable[[Triple], Triple]  # the solver's coordinates -> (a, c, theta)
+Chart = Callable[[Point], Point]  # the solver's coordinates -> (a, c, theta)
 Ridge = Callable[[Array], tuple[Array, Array]]
 
 
-def theta_from(s: Array, model: Model) -> Array:
+def theta_from(s: Array, model: Variant) -> Array:
     """The solver's third coordinate is theta, or log1p(theta) where theta spans decades."""
     if not model.negative_p:
         return s
@@ -26,34 +27,29 @@ def theta_from(s: Array, model: Model) -> Array:
     return jnp.expm1(s) + lax.stop_gradient(rounding * (model.theta_max - jnp.expm1(s)))
 
 
-def s_from(theta: Array, model: Model) -> Array:
+def s_from(theta: Array, model: Variant) -> Array:
     return jnp.log1p(theta) if model.negative_p else theta
 
 
-def model_box(model: Model, like: Array) -> Box:
+def edges_of(model: Variant, like: Array) -> Edges:
     lower, upper = (
         s_from(jnp.full_like(like, end), model) for end in (model.theta_min, model.theta_max)
     )
-    return Box(model.free, lower, upper, 1.0 if model.negative_p else 0.4)
+    return Edges(lower, upper, 1.0 if model.negative_p else 0.4)
 
 
-def transport(point: Triple, theta: Array, model: Model) -> Triple:
+def transport(point: Point, theta: Array, model: Variant) -> Point:
     """The point at another theta with the same odds, and their slope, at the data's centre."""
     a, c, own_theta = point
-    odds = jnp.exp(jnp.clip(model.family.log_odds(c, own_theta), -60, 10))
-    w, slope = model.family.odds_slope(odds, theta)
+    odds = jnp.exp(jnp.clip(standard_form.log_odds(c, own_theta), -60, 10))
+    w, slope = standard_form.odds_slope(odds, theta)
     if model.free_alpha:
-        a = a * model.family.odds_slope(odds, own_theta)[1] / slope
+        a = a * standard_form.odds_slope(odds, own_theta)[1] / slope
     return a, jnp.log(w), theta
 
 
-def rough_point(data: Standardized, model: Model) -> Triple:
-    """A Weibull with a typical shape and the scale that is best for that shape."""
-    one = jnp.ones_like(data.center)
-    top = data.y.max()
-    a = jnp.minimum(1.15, 8 / top) if model.free_alpha else one
-    exposure = (data.exits * jnp.exp(a * (data.y - top))).sum()
-    return a, jnp.log(data.failures / exposure) - a * top, one
+def rough_point(data: Standardized, model: Variant) -> Point:
+    return *data.rough_line(model.free_alpha), jnp.ones_like(data.center)
 
 
 def along_ridge(objective: Objective, ridge: Ridge, y0: Any = 0.0) -> tuple[Objective, Chart]:
@@ -61,11 +57,11 @@ def along_ridge(objective: Objective, ridge: Ridge, y0: Any = 0.0) -> tuple[Obje
     (eta0, theta). It is `through_chart` by hand, for the charts that studies spend their time in.
     """
 
-    def chart(x: Triple) -> Triple:
+    def chart(x: Point) -> Point:
         eta0, theta = ridge(x[2])
         return x[0], x[1] + eta0 - x[0] * y0, theta
 
-    def composed(x: Triple) -> tuple[Array, Triple, Symmetric]:
+    def composed(x: Point) -> tuple[Array, Point, Symmetric]:
         one = (jnp.ones_like(x[2]),)
         slopes = jax.jvp(lambda s: jax.jvp(ridge, (s,), one)[1], (x[2],), one)
         (dc, dt), (ddc, ddt) = slopes
@@ -81,7 +77,7 @@ def along_ridge(objective: Objective, ridge: Ridge, y0: Any = 0.0) -> tuple[Obje
 def through_chart(objective: Objective, chart: Chart) -> Objective:
     """The objective in the chart's coordinates, by the chain rule on its quadratic model."""
 
-    def composed(x: Triple) -> tuple[Array, Triple, Symmetric]:
+    def composed(x: Point) -> tuple[Array, Point, Symmetric]:
         point = chart(x)
         value, (g0, g1, g2), (h00, h01, h02, h11, h12, h22) = objective(point)
 
@@ -102,42 +98,50 @@ def through_chart(objective: Objective, chart: Chart) -> Objective:
     return composed
 
 
-def best_of(ascents: Ascent, model: Model) -> Ascent:
-    """The highest of a batch of ascents; an edge wins a near tie, and then a converged one."""
-    theta = ascents.point[2]
-    on_edge = (theta == model.theta_min) | (theta == model.theta_max)
-    noise = 16 * jnp.finfo(theta.dtype).eps * jnp.abs(ascents.value)
-    bonus = jnp.where(on_edge, newton.EDGE_PREFERENCE + noise, noise)
-    winner = jnp.argmax(jnp.where(ascents.converged, ascents.value + bonus, ascents.value))
-    return jax.tree.map(lambda leaf: leaf[winner], ascents)
+def objective_of(data: Standardized) -> Objective:
+    return lambda point: likelihood.derivatives(point, data)
 
 
-def objective_of(data: Standardized, model: Model) -> Objective:
-    return lambda point: standard_derivatives(point, data, model.family)
+def _overreach(point: Point, step: Vector) -> Array:
+    """The slope a may fall to a third or grow fourfold, and c move by 5."""
+    return jnp.maximum(jnp.maximum(-1.5 * step[0], step[0] / 3) / point[0], jnp.abs(step[1]) / 5)
 
 
-def climb(data: Standardized, model: Model, start: Triple, max_steps: Any) -> Ascent:
-    """One ascent, from and to a point (a, c, theta)."""
-    objective, box = objective_of(data, model), model_box(model, data.center)
+def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Problem:
+    return Problem(objective, start, free, _overreach, edges=edges)
+
+
+def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:
+    """An ascent from and to a point (a, c, theta)."""
+    objective, edges = objective_of(data), edges_of(model, data.center)
     if not model.negative_p:
-        return newton.maximize(objective, start, box, data.failures, max_steps)
+        return problem(objective, start, model.free, edges)
 
-    def median(s: Array) -> tuple[Array, Array]:  # Measuring c from it straightens the ridge.
+    def median(s: Array) -> tuple[Array, Array]:
+        """eta at the median. As theta changes, the data keep c near it, so c is counted from it."""
         theta = theta_from(s, model)
-        return model.family.eta_at(jnp.zeros_like(theta), theta), theta
+        return standard_form.eta_at(jnp.zeros_like(theta), theta), theta
 
     objective, chart = along_ridge(objective, median)
     s = s_from(start[2], model)
     first = (start[0], start[1] - median(s)[0], s)
-    ascent = newton.maximize(objective, first, box, data.failures, max_steps)
-    return ascent._replace(point=chart(ascent.point))
+    return problem(objective, first, model.free, edges)._replace(result=chart)
 
 
-def global_maximum(data: Standardized, model: Model, max_steps: Any = newton.MAX_STEPS) -> Ascent:
-    def from_theta(theta: Array, data: Standardized, rough: Triple, max_steps: Array) -> Ascent:
-        return climb(data, model, transport(rough, theta, model), max_steps)
+def without_bounds(start: Point, model: Variant) -> tuple[Array, Callable[[Array], Point]]:
+    """(log a, c, angle), where the angle's squared sine spans p's range, and the way back.
 
-    ascents = jax.vmap(tiled(from_theta, data.y.size), (0, None, None, None))(
-        jnp.array(model.starts, data.y.dtype), data, rough_point(data, model), max_steps
-    )
-    return best_of(ascents, model)
+    A start on an edge stays on it.
+    """
+    edges = edges_of(model, start[0])
+    width = edges.upper - edges.lower
+    on_edge = (start[2] == model.theta_min) | (start[2] == model.theta_max)
+
+    def to_point(x: Array) -> Point:
+        inner = theta_from(edges.lower + width * jnp.sin(x[2]) ** 2, model)
+        a = jnp.exp(x[0]) if model.free_alpha else start[0]
+        return a, x[1], jnp.where(on_edge, start[2], inner)
+
+    share = (s_from(start[2], model) - edges.lower) / jnp.where(width > 0, width, 1)
+    angle = jnp.arcsin(jnp.sqrt(jnp.clip(share, 0, 1)))
+    return jnp.stack([jnp.log(start[0]), start[1], angle]), to_point

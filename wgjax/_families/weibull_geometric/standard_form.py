@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import polynomial
+from wgjax._numerics.roots import bracketed_root
 
 _LOG_SINHC = [0.0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
 _LOG1P_RATIO = [(-1) ** power / (power + 1) for power in range(9)]
@@ -64,6 +65,16 @@ def odds_slope(odds: Array, theta: Array) -> tuple[Array, Array]:
     x = jnp.maximum(theta * odds, 1e-20)
     ratio = jnp.log1p(x) / x
     return odds * ratio, ratio * (1 + x)
+
+
+def mode(alpha: Array, theta: Array) -> Array:
+    """The eta at which the density of time peaks, where it has a peak."""
+
+    def density_decline(eta: Array) -> Array:
+        return (2 * jnp.exp(log_hazard(eta, theta)) - theta * jnp.exp(eta)) - (1 - 1 / alpha)
+
+    top = eta_at(jnp.full_like(theta, 5), lax.stop_gradient(theta))
+    return bracketed_root(density_decline, top - 60, top)
 
 
 def _log_sinhc(x: Array) -> Array:

@@ -7,8 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from wgjax._families.models import Model
-from wgjax._intervals.calibration import Table, null_statistics, table_shares, table_thetas
+from wgjax._intervals.calibration import Table, null_statistics, table_shares
 from wgjax._intervals.quantities import Quantities
 from wgjax._runtime import kernels
 from wgjax._tasks.settings import Settings
@@ -25,30 +24,36 @@ class Calibration(NamedTuple):
 
 
 def _statistics(
-    index: Array, key: Array, theta: Array, exits: Array, pivots: Quantities, *, model: Model
+    index: Array, key: Array, nuisance: Array, exits: Array, pivots: Quantities
 ) -> tuple[Array, Array]:
-    # Every theta uses the same keys, which keeps the table smooth in p.
+    # Every row of the table uses the same keys, which keeps it smooth.
     own_key = jax.random.fold_in(kernels.as_key(key), index)
-    return null_statistics(own_key, theta, (exits > 0).astype(exits.dtype), exits, pivots, model)
+    return null_statistics(own_key, nuisance, (exits > 0).astype(exits.dtype), exits, pivots)
 
 
 def calibrate(
     key: np.ndarray, exits: np.ndarray, quantities: Quantities, settings: Settings, simulations: int
 ) -> Calibration:
     """For the plan in which `exits` units leave at each failure. Call it inside `kernels.scope`."""
-    thetas = np.array(table_thetas(settings.record), exits.dtype)
+    assert settings.record.null_laws
+    grid = np.array(settings.record.null_laws.grid, exits.dtype)
     shares = table_shares(quantities)
-    simulate = kernels.batch_kernel(_statistics, model=settings.record)
-    calls = math.ceil(simulations * exits.size * (3 + len(shares)) / _ROWS_A_CALL)
+    simulate = kernels.batch_kernel(_statistics)
+    calls = math.ceil(
+        simulations * exits.size * (quantities.parameters + len(shares)) / _ROWS_A_CALL
+    )
     batches = np.arange(calls * math.ceil(simulations / calls), dtype=np.uint32).reshape(calls, -1)
     rank = math.ceil(settings.level * (simulations + 1))
     critical, unconverged = [], 0
-    for theta in thetas:
-        parts = [simulate(batch, key, theta, exits, Quantities(shares)) for batch in batches]
+    for nuisance in grid:
+        parts = [
+            simulate(batch, key, nuisance, exits, Quantities(settings.record, shares))
+            for batch in batches
+        ]
         statistics, converged = (
             np.concatenate(part)[:simulations] for part in zip(*parts, strict=True)
         )
         critical.append(np.sort(statistics, axis=0)[rank - 1])
         unconverged += int((~converged).sum())
-    table = Table(thetas, np.array(shares, exits.dtype), np.array(critical))
+    table = Table(grid, np.array(shares, exits.dtype), np.array(critical))
     return Calibration(table, simulations, unconverged)

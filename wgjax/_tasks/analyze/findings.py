@@ -7,14 +7,13 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.weibull_geometric.parameters import Params
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.quantities import Quantities
+from wgjax._intervals.quantities import Quantities, by_parameter
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import json_form, sentences
 from wgjax._tasks.analyze.inference import Inference, infer
-from wgjax._tasks.analyze.profile_curve import PProfile, p_profile
+from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
 from wgjax._tasks.settings import METHODS, Settings
 
@@ -66,18 +65,18 @@ class Findings:
         return self._result.fit
 
     @property
-    def draws(self) -> Params:
+    def draws(self) -> Any:
         """Posterior draws, of shape (chains, draws)."""
         if self._result.posterior is None:
             raise InputError("there are no posterior draws: include the method bayes")
-        return Params(*np.moveaxis(self._result.posterior.draws[..., :3], -1, 0))
+        return by_parameter(self._result.posterior.draws, self._settings.record)
 
     @property
-    def replicates(self) -> Params:
+    def replicates(self) -> Any:
         """Bootstrap replicates."""
         if self._result.bootstrap is None:
             raise InputError("there are no bootstrap replicates: include the method bootstrap")
-        return Params(*self._result.bootstrap.replicates[:, :3].T)
+        return by_parameter(self._result.bootstrap.replicates, self._settings.record)
 
     def interval(self, quantity: str, method: str | None = None) -> tuple[float, float]:
         """One interval's ends, by default the recommended method's. Raises if there is none."""
@@ -104,21 +103,25 @@ class Findings:
         grid = validation.reals("times", times, 0)
         if not grid:
             raise InputError("a band needs at least one time")
+        if outside := samples.outside_support(grid, self._settings.record):
+            raise InputError(f"times has {outside}")
         settings = dataclasses.replace(
             self._settings, methods=(_METHOD_OF[method],), linex=(), entropy=()
         )
-        quantities = Quantities(survival_times=grid)
+        quantities = Quantities(settings.record, survival_times=grid)
         settings.check_size(quantities)
         with self._scope():
             result = infer(self.sample, settings, quantities, self._calibration)
         self._calibration = result.calibration or self._calibration
         found = result.intervals[method]
         used = "profile" if method == "calibrated" and not result.calibration else method
-        estimate, lower, upper = np.array([result.estimates, found.lower, found.upper])[:, 3:]
+        estimate, lower, upper = np.array([result.estimates, found.lower, found.upper])[
+            :, -len(grid) :
+        ]
         return Band(np.array(grid), estimate, lower, upper, used)
 
     def region(self, parameters: Any = None, method: str = "profile") -> Region:
-        """A joint region for two or three parameters, by default all the free ones.
+        """A joint region for two or more parameters, by default all the free ones.
 
         `method` is "wald" for the ellipsoid, "profile" for the likelihood-ratio region, or "hpd"
         for the posterior's highest-density region.
@@ -127,10 +130,14 @@ class Findings:
             self.sample, self._settings, self._device, self._result, parameters, method
         )
 
-    def profile_of_p(self) -> PProfile:
-        """The likelihood-ratio statistic over the range of p, with its critical values."""
+    def profile_of(self, parameter: str) -> ProfileCurve:
+        """The likelihood-ratio statistic over a parameter's plausible values, with its cutoffs."""
         with self._scope():
-            return p_profile(self.sample, self._settings, self._result)
+            return profile_curve(self.sample, self._settings, self._result, parameter)
+
+    def profile_of_p(self) -> PProfile:
+        """`profile_of("p")`, with the values as `p`."""
+        return PProfile(*self.profile_of("p"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""

@@ -12,14 +12,15 @@ from wgjax._bayes.diagnostics import Mixing
 from wgjax._bayes.losses import entropy_estimate, linex_estimate
 from wgjax._bayes.posterior import Posterior, posterior_rows
 from wgjax._data.sample import LogSample, Sample
-from wgjax._families.models import Model
-from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._families.contract import At, Model
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals.calibration import Table, calibrated_cutoffs, table_shares
 from wgjax._intervals.profile import Cutoff, chi_squared_cutoffs, invert_ratio_test
 from wgjax._intervals.quantities import Interval, Quantities
 from wgjax._intervals.resampling import Bootstrap, bootstrap_rows
 from wgjax._intervals.wald import wald_vector
+from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze import critical_values
 from wgjax._tasks.samples import padded_rows
@@ -39,7 +40,7 @@ class Inference(NamedTuple):
     intervals: dict[str, Interval]
     bootstrap: Bootstrap | None
     posterior: Posterior | None
-    posterior_coordinates: Coordinates | None
+    posterior_coordinates: At
     mixing: Mixing | None
     losses: dict[str, np.ndarray]
     calibration: critical_values.Calibration | None
@@ -58,15 +59,14 @@ def loss_estimates(draws: Array, *, settings: Settings) -> dict[str, Array]:
     pooled = draws.reshape(-1, draws.shape[-1]).T
     estimates = {f"linex({c:.15g})": linex_estimate(pooled, c) for c in settings.linex}
     for q in settings.entropy:
-        # E[p^-q] is infinite for q >= 1 when the posterior has height at p = 0.
-        estimate = entropy_estimate(pooled, q)
-        diverges = q >= settings.sampling.p_prior.order_at_zero
-        estimates[f"entropy({q:.15g})"] = estimate.at[2].set(jnp.nan) if diverges else estimate
+        # E[x^-q] is infinite for q >= 1 when the posterior has height at x = 0.
+        (diverges,) = np.nonzero(q >= np.array(settings.sampling.priors.orders_at_zero()))
+        estimates[f"entropy({q:.15g})"] = entropy_estimate(pooled, q).at[diverges].set(jnp.nan)
     return estimates
 
 
-def _wald(fit: Fit, quantities: Quantities, level: Any, *, model: Model) -> tuple[Array, Interval]:
-    return quantities.values(fit.coordinates, model), wald_vector(fit, quantities, model, level)
+def _wald(fit: Fit, quantities: Quantities, level: Any) -> tuple[Array, Interval]:
+    return quantities.values(fit.coordinates), wald_vector(fit, quantities, level)
 
 
 def _with_key(key: Array, *arguments: Any, estimator: Callable, **static: Any) -> Any:
@@ -74,14 +74,18 @@ def _with_key(key: Array, *arguments: Any, estimator: Callable, **static: Any) -
 
 
 def _cutoffs(table: Table | None, quantities: Quantities, level: Any, like: Array) -> Cutoff:
-    """Chi-squared, then calibrated: one shape with or without a table, so one compile."""
+    """Chi-squared, then calibrated if the family can be: one compile with or without a table."""
     plain = chi_squared_cutoffs(level, quantities, like, _KNOTS)
+    if not quantities.model.null_laws:
+        return jax.tree.map(lambda leaf: leaf[None], plain)
     second = plain if table is None else calibrated_cutoffs(table, quantities, level, _KNOTS)
     first = chi_squared_cutoffs(level, quantities, like, second.knots.shape[1])
     return jax.tree.map(lambda *pair: jnp.stack(pair), first, second)
 
 
 def why_not_calibrated(sample: Sample, settings: Settings) -> str | None:
+    if not settings.record.null_laws:
+        return "so far only the Weibull-geometric and its special cases have it"
     if sample.k is None:
         return "the data have no censoring plan to simulate"
     if settings.simulations is None and sample.times.size > critical_values.MAX_DEFAULT_FAILURES:
@@ -117,7 +121,6 @@ def _resample(
         result = kernels.kernel(
             _with_key,
             estimator=bootstrap_rows,
-            model=settings.record,
             replicates=settings.replicates,
             parametric=sample.k is not None,
             t_form=settings.t_form,
@@ -139,7 +142,7 @@ def infer(
     rows = padded_rows(sample, settings.precision)
     fit = fit_with_second_pass(rows, model)
     intervals = {}
-    estimates, intervals["wald"] = kernels.kernel(_wald, model=model)(fit, quantities, level)
+    estimates, intervals["wald"] = kernels.kernel(_wald)(fit, quantities, level)
 
     bootstrap = posterior = coordinates = mixing = None
     losses = {}
@@ -150,7 +153,7 @@ def infer(
         )
     if "bayes" in methods:
         posterior, coordinates, mixing = kernels.kernel(
-            _with_key, estimator=posterior_rows, model=model, sampling=settings.sampling
+            _with_key, estimator=posterior_rows, sampling=settings.sampling
         )(kernels.stream(settings.seed, BAYES_STREAM), rows, fit, quantities, settings.prior, level)
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
         if settings.linex or settings.entropy:
@@ -160,8 +163,8 @@ def infer(
         cutoffs = kernels.kernel(_cutoffs)(
             calibration and calibration.table, quantities, level, rows.exits[0]
         )
-        both = kernels.kernel(invert_ratio_test, model=model)(rows, fit, quantities, cutoffs)
-        intervals["profile"], intervals["calibrated"] = map(Interval._make, zip(*both, strict=True))
+        both = kernels.kernel(invert_ratio_test)(rows, fit, quantities, cutoffs)
+        intervals.update(profile=pick(both, 0), calibrated=pick(both, -1))
 
     asked = {name: intervals[name] for method in methods for name in METHODS[method]}
     return Inference(

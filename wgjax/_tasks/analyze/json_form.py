@@ -5,29 +5,23 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.sample import Sample
-from wgjax._families.models import PARAMETERS
-from wgjax._families.weibull_geometric.priors import VAGUE
-from wgjax._fitting.mle import Status
+from wgjax._families.status import Status
 from wgjax._intervals.calibration import has_pivot
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
 
 JSON_FORMAT = 1
 
 
-def _default_prior(sample: Sample) -> tuple[float, ...]:
-    """The default gammas in the sample's own unit of time."""
-    typical_time = np.exp(np.average(np.log(sample.times), weights=sample.failed))
-    return VAGUE, VAGUE, VAGUE, float(VAGUE * typical_time)
-
-
 def quantity_indices(settings: Settings) -> dict[str, int]:
     quantities = settings.quantities
-    estimated = quantities.estimated(settings.record)
-    return {name: index for index, name in enumerate(quantities.names) if estimated[index]}
+    return {
+        name: index for index, name in enumerate(quantities.names) if quantities.estimated[index]
+    }
 
 
 def why_unavailable(name: str, method: str, result: Inference, settings: Settings) -> str:
@@ -35,7 +29,9 @@ def why_unavailable(name: str, method: str, result: Inference, settings: Setting
     if method in ("profile", "calibrated"):
         return "the search for its ends did not converge, as happens far beyond the data"
     if method == "wald" or (method == "bootstrap_t" and not result.has_standard_error[index]):
-        return sentences.why_no_standard_error(name, result.estimates[index], result.fit)
+        return sentences.why_no_standard_error(
+            name, result.estimates[index], result.fit, settings.record
+        )
     if method == "bootstrap_t":
         return "it lies outside the range, or too few replicates have a standard error"
     if method == "bootstrap_percentile":
@@ -56,18 +52,16 @@ def _interval_row(
     }
     if not available:
         return row | {"reason": why_unavailable(name, method, result, settings)}
-    if np.isinf(upper):
-        ends = "both ends are" if np.isinf(lower) else "the upper end is"
+    if infinite := [end for end, value in (("lower", lower), ("upper", upper)) if np.isinf(value)]:
+        ends = "both ends are" if len(infinite) == 2 else f"the {infinite[0]} end is"
         row |= {"unbounded": True, "reason": f"{ends} infinite"}
+    if lower == -np.inf:
+        row["minus_infinity"] = ["lower", "upper"][: 1 + (upper == -np.inf)]
     calibrated = result.calibration and has_pivot(settings.quantities)[index]
     if method == "calibrated" and not calibrated:
         row["fallback"] = "profile"
-    edges = (1 - settings.record.theta_max, 1) if name == "p" else (0,)
-    if (
-        method in ("wald", "bootstrap_t")
-        and name in PARAMETERS
-        and (lower in edges or upper in edges)
-    ):
+    edges = [bounds[:2] for bounds in settings.record.ranges[index : index + 1]]
+    if method in ("wald", "bootstrap_t") and np.isin((lower, upper), edges).any():
         row["truncated"] = True
     return row
 
@@ -81,7 +75,8 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
         "replicates": settings.replicates,
         "t_form": settings.t_form,
         "status_counts": {
-            status.name.lower(): int(bootstrap.status_counts[status]) for status in Status
+            status.name.lower(): int(bootstrap.status_counts[status])
+            for status in settings.record.statuses
         },
     }
     for field, convert in (("mean", finite), ("bias", finite), ("without_standard_error", int)):
@@ -108,9 +103,9 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
             "sd": np.sqrt(posterior.variance),
             "variance": posterior.variance,
         }
-        if name == "mean":  # Its posterior has no moments: small alphas make it huge.
+        if name == "mean":  # Its posterior has no moments: heavy tails make it huge.
             row = {}
-        if name in PARAMETERS:
+        if name in settings.record.parameters:
             row |= {
                 "ess": posterior.ess,
                 "tail_ess": result.mixing.tail_ess,
@@ -122,43 +117,43 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
             key: finite(values[index]) for key, values in row.items()
         }
         rows[name]["median"] = finite(np.median(posterior.draws[..., index]))
-    used = {
-        key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in", "p_prior")
-    }
-    prior = list(settings.prior or _default_prior(sample))
+    used = {key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in")}
+    priors = settings.sampling.priors.stated(samples.log_center(sample), settings.prior)
     return {
         "posterior": rows,
-        "bayes": used | {"prior": prior, "well_mixed": bool(posterior.well_mixed)},
+        "bayes": used | priors | {"well_mixed": bool(posterior.well_mixed)},
     }
 
 
 def to_json_form(
     result: Inference, sample: Sample, settings: Settings, warnings: list[str]
 ) -> dict[str, Any]:
-    indices = quantity_indices(settings)
+    indices, model = quantity_indices(settings), settings.record
     fit, (method, advice) = result.fit, sentences.recommendation(result)
-    mle: dict[str, Any] = dict(zip(PARAMETERS, map(finite, fit.params), strict=True))
+    mle: dict[str, Any] = dict(zip(model.parameters, map(finite, fit.params), strict=True))
     mle |= {
         "log_likelihood": finite(fit.log_likelihood),
         "status": sentences.status_name(fit.status),
     }
-    if fit.status == Status.LOG_LOGISTIC_LIMIT:
-        mle["log_logistic_scale"] = finite(np.exp(fit.coordinates.log_scale))
+    mle |= model.about_edges(Status(int(fit.status)), fit.coordinates)[1]
     known = np.isfinite(np.diagonal(fit.covariance)) & settings.record.free
     return {
         "format": JSON_FORMAT,
-        "model": settings.model,
+        **describe_model(model),
         **samples.describe(sample),
         "level": settings.level,
         "seed": settings.seed,
         "mle": mle,
         "standard_errors": {
             name: float(np.sqrt(fit.covariance[i, i])) if known[i] else None
-            for i, name in enumerate(PARAMETERS)
+            for i, name in enumerate(model.parameters)
         },
         "covariance": [
-            [float(fit.covariance[i, j]) if known[i] and known[j] else None for j in range(3)]
-            for i in range(3)
+            [
+                float(fit.covariance[i, j]) if known[i] and known[j] else None
+                for j in range(len(known))
+            ]
+            for i in range(len(known))
         ],
         "estimates": {name: finite(result.estimates[index]) for name, index in indices.items()},
         "infinite": [name for name, index in indices.items() if np.isinf(result.estimates[index])],

@@ -1,4 +1,4 @@
-"""The profile likelihood of p as a curve."""
+"""The profile likelihood of one parameter as a curve."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,26 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
-from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._intervals.joint_regions import set_mask
-from wgjax._runtime import kernels
+from wgjax._runtime import kernels, validation
+from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.analyze.regions import chi_squared_quantile, deviances_at
 from wgjax._tasks.samples import padded_rows
 from wgjax._tasks.settings import Settings
 
 _POINTS = 97
 
 
+class ProfileCurve(NamedTuple):
+    """Twice the log-likelihood lost at each value, which is accepted where that is below the cutoff."""
+
+    values: np.ndarray
+    deviance: np.ndarray
+    chi_squared_cutoff: float
+    calibrated_cutoff: np.ndarray | None
+
+
 class PProfile(NamedTuple):
-    """Twice the log-likelihood lost at each p. A p is accepted where that is below the cutoff."""
+    """A `ProfileCurve` of p."""
 
     p: np.ndarray
     deviance: np.ndarray
@@ -26,18 +33,29 @@ class PProfile(NamedTuple):
     calibrated_cutoff: np.ndarray | None
 
 
-def p_profile(sample: Sample, settings: Settings, result: Inference) -> PProfile:
-    model = settings.record
-    if not model.free_theta:
-        raise InputError(f"the {model.name} model fixes p")
-    # Squaring puts more points beside the limit, where the curve bends fastest.
-    theta = np.expm1(np.linspace(1, 0, _POINTS) ** 2 * np.log1p(model.theta_max))
-    theta[0] = model.theta_max
-    at = Coordinates(np.ones(_POINTS), np.zeros(_POINTS), theta)
-    rows = padded_rows(sample, settings.precision)
-    deviance = kernels.kernel(deviances_at, model=model)(at, set_mask((2,)), rows, result.fit)
+def profile_curve(sample: Sample, settings: Settings, result: Inference, name: str) -> ProfileCurve:
+    """Call it inside `kernels.scope`."""
+    model, rows = settings.record, padded_rows(sample, settings.precision)
+    index = model.parameters.index(validation.choice("parameter", name, model.parameters))
+    if not model.free[index]:
+        raise InputError(f"the {model.name} model fixes {name}")
+    cutoff, (low, high) = regions.chi_squared_quantile(settings.level, 1), model.link_ends()[index]
     calibrated = None
-    if result.calibration:
-        table = result.calibration.table
-        calibrated = np.interp(theta, table.thetas, table.critical[:, 2])
-    return PProfile(1 - theta, deviance, chi_squared_quantile(settings.level, 1), calibrated)
+    if low.attainable and high.attainable:
+        # Squaring puts more points beside the lower end, where the curve bends fastest.
+        links = low.value + np.expm1(
+            np.linspace(1, 0, _POINTS) ** 2 * np.log1p(high.value - low.value)
+        )
+        links[0] = high.value
+        values = kernels.kernel(model.unlink)((links,) * len(model.free))[index]
+        if result.calibration and model.null_laws and model.null_laws.parameter == index:
+            table = result.calibration.table
+            calibrated = np.interp(links, table.grid, table.critical[:, index])
+    else:
+        lower, upper = regions.extent(rows, result, model, 1.3 * cutoff, (index,))[index]
+        values = (np.geomspace if upper > 20 * lower > 0 else np.linspace)(lower, upper, _POINTS)
+    points = np.tile(values, (len(model.free), 1))
+    lost = kernels.kernel(regions.deviances_at, model=model, which=(index,))(
+        points, rows, result.fit
+    )
+    return ProfileCurve(values, lost, cutoff, calibrated)

@@ -1,7 +1,7 @@
 """Joint regions: a membership test and a contour for each."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -9,13 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._bayes.target import Target
 from wgjax._data.sample import LogSample, Sample
 from wgjax._errors import InputError, import_extra
-from wgjax._families.models import PARAMETERS, Model
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params
-from wgjax._families.weibull_geometric.priors import PPrior, standard_gammas
-from wgjax._fitting.likelihood import standardize
+from wgjax._families.contract import Model, Priors, Target
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import joint_regions, ratio
 from wgjax._intervals.profile import constant_cutoff, invert_ratio_test
@@ -29,7 +25,7 @@ from wgjax._tasks.settings import Settings
 
 REGION_METHODS = ("profile", "wald", "hpd")
 _GRID = 96
-# Points of shape (3, count) -> a number that is at most 0 inside the region.
+# Points of shape (parameters, count) -> a number that is at most 0 inside the region.
 _Excess = Callable[[np.ndarray], np.ndarray]
 
 
@@ -47,20 +43,19 @@ class Region:
     method: str
     level: float
     _excess: _Excess = dataclasses.field(repr=False)
-    _box: Callable[[], np.ndarray] = dataclasses.field(repr=False)  # of shape (3, 2)
-    _estimate: Params = dataclasses.field(repr=False)
+    _box: Callable[[], np.ndarray] = dataclasses.field(repr=False)  # of shape (parameters, 2)
+    _estimate: dict[str, Any] = dataclasses.field(repr=False)
 
     def _excess_at(self, values: dict[str, Any]) -> np.ndarray:
-        unused = {"alpha": 1.0, "beta": 1.0, "p": 0.0}
         columns = np.broadcast_arrays(
-            *(np.asarray(value, float) for value in (unused | values).values())
+            *(np.asarray(value, float) for value in (self._estimate | values).values())
         )
-        return self._excess(np.reshape(columns, (3, -1))).reshape(columns[0].shape)
+        return self._excess(np.reshape(columns, (len(columns), -1))).reshape(columns[0].shape)
 
     def contains(self, point: Any) -> np.ndarray:
-        """Whether a point lies inside: `Params`, or one value or array for each of `parameters`."""
-        if isinstance(point, Params):
-            point = [getattr(point, name) for name in self.parameters]
+        """Whether a point lies inside: values or arrays by name, or in the order of `parameters`."""
+        if isinstance(named := point._asdict() if hasattr(point, "_asdict") else point, Mapping):
+            point = [named[name] for name in self.parameters if name in named]
         if len(point) != len(self.parameters):
             raise InputError(f"a point needs one value for each of {', '.join(self.parameters)}")
         return self._excess_at(dict(zip(self.parameters, point, strict=True))) <= 0
@@ -69,13 +64,14 @@ class Region:
         """Closed outlines, each of shape (points, 2), in the first two of `parameters`.
 
         A region of three parameters is cut where the third equals `at`, by default its estimate.
+        Any further ones are at their estimates. A region without an end is cut off far out.
         """
         contourpy = import_extra("contourpy", "plots")
         first, second, *third = self.parameters
-        box = self._box()[[PARAMETERS.index(first), PARAMETERS.index(second)]]
+        box = self._box()[[list(self._estimate).index(name) for name in (first, second)]]
         x, y = np.linspace(box[:, 0], box[:, 1], _GRID).T
         values = {first: x, second: y[:, None]}
-        values |= {name: getattr(self._estimate, name) if at is None else at for name in third}
+        values |= {name: at for name in third[:1] if at is not None}
         excess = np.nan_to_num(self._excess_at(values), nan=1e3, posinf=1e3)
         # A rim of outside points closes an outline that runs into an edge of the range.
         x, y, excess = (
@@ -86,36 +82,42 @@ class Region:
         return list(contourpy.contour_generator(x, y, excess, line_type="Separate").lines(0))
 
 
-def _coordinates(
-    points: np.ndarray, which: tuple[int, ...], model: Model
-) -> tuple[Coordinates, np.ndarray]:
-    """Coordinates for the points, and which of them are in the model's range."""
-    alpha, beta, p = points
-    theta = np.where(beta == 0, 0, 1 - p) if 2 not in which else 1 - p
-    valid = np.isfinite(points).all(0) & (alpha > 0) & (beta >= 0)
-    valid &= (theta >= model.theta_min) & (theta <= model.theta_max)
-    if 1 in which:
-        valid &= (beta == 0) == (theta == 0)
-    alpha, theta = np.where(valid, alpha, 1), np.where(valid, theta, 1)
-    regular = valid & (theta > 0)
-    log_scale = np.log(np.where(regular, theta, 1)) / alpha - np.log(np.where(regular, beta, 1))
-    return Coordinates(alpha, log_scale, theta), valid
-
-
-def deviances_at(at: Coordinates, mask: Array, rows: LogSample, fit: Fit, *, model: Model) -> Array:
-    masks = jnp.broadcast_to(mask, (len(at.alpha), 3))
-    return joint_regions.joint_deviances(at, masks, ratio.peak_of(rows, fit, model), model)
+def deviances_at(
+    points: Array, rows: LogSample, fit: Fit, *, model: Model, which: tuple[int, ...]
+) -> Array:
+    """Infinite outside the model."""
+    at, valid = model.members(tuple(points), which)
+    masks = jnp.broadcast_to(joint_regions.set_mask(which, model), points.T.shape)
+    lost = joint_regions.joint_deviances(at, masks, ratio.peak_of(rows, fit, model), model)
+    return jnp.where(valid, lost, jnp.inf)
 
 
 def log_posterior_at(
-    at: Coordinates, rows: LogSample, prior: Any, *, model: Model, p_prior: PPrior
+    values: Any, rows: LogSample, prior: Any, *, model: Model, priors: Priors
 ) -> Array:
-    data = standardize(rows, model)
-    return Target(data, standard_gammas(prior, data), p_prior, model).log_density(data.to_point(at))
+    data, (at, valid) = model.standardize(rows), model.members(values, tuple(range(len(values))))
+    height = Target(data, prior, priors, model).log_density(model.to_point(at, data))
+    return jnp.where(valid, height, -jnp.inf)
 
 
 def _wald_distances(points: Array, fit: Fit, *, which: tuple[int, ...]) -> Array:
-    return jax.vmap(lambda point: wald_distance(fit, Params(*point), which), 1)(points)
+    return jax.vmap(lambda point: wald_distance(fit, tuple(point), which), 1)(points)
+
+
+def extent(
+    rows: LogSample, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
+) -> np.ndarray:
+    """Each parameter's profile interval at a cutoff, with an infinite end brought into view."""
+    cutoffs = jax.tree.map(
+        lambda table: table[None], constant_cutoff(jnp.asarray(cutoff), len(model.free))
+    )
+    ends = kernels.kernel(invert_ratio_test)(rows, result.fit, Quantities(model), cutoffs)
+    if not ends.available[0, list(which)].all():
+        raise InputError("the search for the region's extent did not converge")
+    box = np.stack([ends.lower[0], ends.upper[0]], axis=1)
+    known = np.column_stack([box, result.estimates[: len(box)]])
+    far = 10 * np.where(np.isfinite(known), np.abs(known), 0).max(1, keepdims=True)
+    return np.where(np.isinf(box), np.sign(box) * np.where(far > 0, far, 10), box)
 
 
 def _wald(
@@ -125,37 +127,34 @@ def _wald(
     errors = np.sqrt(np.diagonal(fit.covariance))
     for index in which:
         if not np.isfinite(errors[index]):
-            reason = sentences.why_no_standard_error(PARAMETERS[index], 0, fit)
+            reason = sentences.why_no_standard_error(
+                settings.record.parameters[index], 0, fit, settings.record
+            )
             raise InputError(f"there is no Wald ellipsoid: {reason}")
     box = np.array(fit.params)[:, None] + np.outer(errors, [-1.02, 1.02]) * np.sqrt(cutoff)
-    return (
-        lambda points: kernels.kernel(_wald_distances, which=which)(points, fit) - cutoff,
-        lambda: box,
-    )
+
+    def excess(points: np.ndarray) -> np.ndarray:
+        valid = [settings.record.ranges[i].clip(points[i]) == points[i] for i in which]
+        distances = kernels.kernel(_wald_distances, which=which)(points, fit)
+        return np.where(np.all(valid, 0), distances - cutoff, np.inf)
+
+    return excess, lambda: box
 
 
 def _profile(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
     model, cutoff = settings.record, chi_squared_quantile(settings.level, len(which))
+    evaluate = kernels.kernel(deviances_at, model=model, which=which)
+    return (
+        lambda points: evaluate(points, rows, result.fit) - cutoff,
+        lambda: extent(rows, result, model, 1.1 * cutoff, which),
+    )
 
-    def excess(points: np.ndarray) -> np.ndarray:
-        at, _ = _coordinates(points, which, model)
-        mask = joint_regions.set_mask(which)
-        return kernels.kernel(deviances_at, model=model)(at, mask, rows, result.fit) - cutoff
 
-    def box() -> np.ndarray:
-        cutoffs = jax.tree.map(
-            lambda table: table[None], constant_cutoff(jnp.asarray(1.1 * cutoff), 3)
-        )
-        ends = kernels.kernel(invert_ratio_test, model=model)(
-            rows, result.fit, Quantities(), cutoffs
-        )
-        if not ends.available[0, list(which)].all():
-            raise InputError("the search for the region's extent did not converge")
-        return np.stack([ends.lower[0], ends.upper[0]], axis=1)
-
-    return excess, box
+def _pair_height(points: Array, density: Any, *, model: Model, which: tuple[int, ...]) -> Array:
+    _, valid = model.members(tuple(points), which)
+    return jnp.where(valid, density.height_at(*(points[index] for index in which)), -jnp.inf)
 
 
 def _hpd(
@@ -163,24 +162,22 @@ def _hpd(
 ) -> tuple[_Excess, Callable]:
     if result.posterior is None:
         raise InputError("a highest-density region needs the method bayes")
-    model, draws = settings.record, result.posterior.draws[..., :3].reshape(-1, 3).T
+    model, size = settings.record, len(settings.record.free)
+    draws = result.posterior.draws[..., :size].reshape(-1, size).T
+    if 2 < len(which) < sum(model.free):
+        raise InputError("a highest-density region is for two parameters, or for all of them")
     box = np.quantile(draws, [0, 0.9995], axis=1).T
     if len(which) < sum(model.free):
         density = kernels.kernel(joint_regions.pair_density)(draws[list(which)], settings.level)
-        height = kernels.kernel(joint_regions.PairDensity.height_at)
-        return (
-            lambda points: 1 - height(density, *points[list(which)]) / density.threshold,
-            lambda: box,
-        )
+        height = kernels.kernel(_pair_height, model=model, which=which)
+        return lambda points: 1 - height(points, density) / density.threshold, lambda: box
 
     threshold = np.quantile(result.posterior.log_density, 1 - settings.level)
     evaluate = kernels.batch_kernel(
-        log_posterior_at, kernels.find_devices()[:1], model=model, p_prior=settings.sampling.p_prior
+        log_posterior_at, kernels.find_devices()[:1], model=model, priors=settings.sampling.priors
     )
     return (
-        lambda points: (
-            threshold - evaluate(_coordinates(points, which, model)[0], rows, settings.prior)
-        ),
+        lambda points: threshold - evaluate(tuple(points), rows, settings.prior),
         lambda: box,
     )
 
@@ -194,14 +191,14 @@ def build_region(
     method: str,
 ) -> Region:
     model = settings.record
-    free = [name for name, is_free in zip(PARAMETERS, model.free, strict=True) if is_free]
+    free = [name for name, is_free in zip(model.parameters, model.free, strict=True) if is_free]
     names = tuple(
         validation.choice("free parameter", name, free)
         for name in validation.listed(parameters) or free
     )
     if len(set(names)) < max(2, len(names)):
-        raise InputError("a joint region needs two or three different parameters")
-    which = tuple(sorted(map(PARAMETERS.index, names)))
+        raise InputError("a joint region needs two or more different parameters")
+    which = tuple(sorted(map(model.parameters.index, names)))
     build = {"wald": _wald, "profile": _profile, "hpd": _hpd}[
         validation.choice("region method", method, REGION_METHODS)
     ]
@@ -209,19 +206,16 @@ def build_region(
     with scope():
         excess, box = build(result, settings, which, padded_rows(sample, settings.precision))
 
-    def excess_in_range(points: np.ndarray) -> np.ndarray:
+    def scoped_excess(points: np.ndarray) -> np.ndarray:
         with scope():
-            found = excess(points)
-        if method == "wald":  # The ellipsoid knows only the plain bounds.
-            valid = (points[:2] >= 0).all(0) & (points[2] <= 1) & (points[2] >= 1 - model.theta_max)
-        else:
-            valid = _coordinates(points, which, model)[1]
-        return np.where(valid, found, np.inf)
+            return excess(points)
 
     def scoped_box() -> np.ndarray:
         with scope():
-            return np.clip(
-                box().T, np.array([0, 0, 1 - model.theta_max]), np.array([np.inf, np.inf, 1])
-            ).T
+            return np.array(
+                [bounds.clip(ends) for bounds, ends in zip(model.ranges, box(), strict=True)]
+            )
 
-    return Region(names, method, settings.level, excess_in_range, scoped_box, result.fit.params)
+    return Region(
+        names, method, settings.level, scoped_excess, scoped_box, result.fit.params._asdict()
+    )

@@ -6,14 +6,16 @@ import numpy as np
 
 from wgjax._bayes.diagnostics import MAX_RHAT, MIN_ESS_A_CHAIN
 from wgjax._data.sample import Sample
-from wgjax._families.models import P_FLOOR, Model
-from wgjax._fitting.mle import Fit, Status
+from wgjax._families.contract import Model
+from wgjax._families.derived.structure import about_tangle
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit
 from wgjax._intervals.calibration import has_pivot
+from wgjax._intervals.quantities import KIND_NAMES
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._tasks.analyze.inference import Inference, why_not_calibrated
+from wgjax._tasks.samples import log_center
 from wgjax._tasks.settings import Settings
-
-_WIDE_P_INTERVAL = 0.75
 
 
 def percent(level: float) -> str:
@@ -24,48 +26,45 @@ def status_name(code: SupportsInt) -> str:
     return Status(int(code)).name.lower()
 
 
-_ABOUT_STATUS = {
-    Status.WEIBULL_BOUNDARY: (
-        "The maximum lies on the edge p = 0, so the fit is the {simpler} fit. This is common and "
-        "is no failure, but Wald and bootstrap intervals are unreliable here."
-    ),
-    Status.LOG_LOGISTIC_LIMIT: (
-        "The maximum lies at the limit p = 1, beta = 0, where the model is a log-logistic with "
-        "shape {shape:.4g} and scale (median) {scale:.4g}. Survival and quantiles are still well "
-        "defined; beta and p have no standard error, and the others treat p as known."
-    ),
-    Status.P_FLOOR: (
-        f"The likelihood is still rising at the floor p = {P_FLOOR:,.0f}, so the estimates depend "
-        "on that floor. p has no standard error, and the others treat it as known."
-    ),
-    Status.NOT_CONVERGED: (
-        "Neither Newton's method nor L-BFGS converged. The estimates are the best point found and "
-        "may not be the maximum."
-    ),
-}
+def _about_missing_errors(fit: Fit, model: Model) -> list[str]:
+    """Those that the place of the maximum does not explain."""
+    status, variances = Status(int(fit.status)), np.diagonal(fit.covariance)
+    missing = {
+        name: abs(value)
+        for name, value, variance in zip(model.parameters, fit.params, variances, strict=True)
+        if not (np.isfinite(variance) or model.why_no_error(name, status, fit.coordinates))
+    }
+    largest = np.finfo(variances.dtype).max ** 0.48
+    extreme = [name for name, size in missing.items() if not 1 / largest < size < largest]
+    if extreme and status == Status.INTERIOR:
+        return [
+            f"Here {', '.join(extreme)} or its variance is beyond the range of floating-point "
+            "numbers. Survival and quantiles are sound; for the rest, a unit in which the times "
+            "are nearer to 1 may help."
+        ]
+    if not missing or status not in (Status.INTERIOR, Status.WEIBULL_BOUNDARY):
+        return []
+    rest = "there are no standard errors"
+    if len(missing) == 1 < sum(model.free):
+        rest = "{0} has no standard error; the others treat {0} as known, and are too small if it isn't"
+    return [f"The observed information is not positive definite, so {rest.format(*missing)}."]
 
 
 def about_status(fit: Fit, model: Model) -> list[str]:
-    found, missing = [], ~np.isfinite(np.diagonal(fit.covariance))
-    if sentence := _ABOUT_STATUS.get(Status(int(fit.status))):
-        simpler = "Weibull" if model.free_alpha else "exponential"
-        scale = np.exp(fit.coordinates.log_scale)
-        found.append(sentence.format(simpler=simpler, shape=fit.params.alpha, scale=scale))
-    if fit.status <= Status.WEIBULL_BOUNDARY and missing.any():
-        rest = "p has no standard error; the others treat p as known, and are too small if it isn't"
-        if missing[1]:
-            rest = "there are no standard errors"
-        found.append(f"The observed information is not positive definite, so {rest}.")
-    return found
+    if fit.status == Status.NOT_CONVERGED:
+        return [
+            "Neither Newton's method nor L-BFGS converged. The estimates are the best point found "
+            "and may not be the maximum, if there is one."
+        ]
+    edges, _ = model.about_edges(Status(int(fit.status)), fit.coordinates)
+    return edges + _about_missing_errors(fit, model)
 
 
-def why_no_standard_error(name: str, estimate: float, fit: Fit) -> str:
+def why_no_standard_error(name: str, estimate: float, fit: Fit, model: Model) -> str:
     if fit.status == Status.NOT_CONVERGED:
         return "the fit did not converge"
-    if fit.status == Status.LOG_LOGISTIC_LIMIT and name in ("beta", "p"):
-        return f"{name} is at the log-logistic limit and has no standard error"
-    if fit.status == Status.P_FLOOR and name == "p":
-        return "p is at its floor and has no standard error"
+    if reason := model.why_no_error(name, Status(int(fit.status)), fit.coordinates):
+        return reason
     if np.isinf(estimate):
         return "the estimate is infinite"
     return "the observed information is not positive definite"
@@ -84,19 +83,42 @@ def about_mixing(result: Inference, model: Model) -> list[str]:
     ]
 
 
-def _about_p(result: Inference, settings: Settings) -> list[str]:
-    ends = [(method, found) for method, found in result.intervals.items() if found.available[2]]
-    if not ends or not settings.record.free_theta:
+def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
+    model, found = settings.record, []
+    for index in np.flatnonzero(model.free):
+        for method, (lower, upper, available) in result.intervals.items():
+            if available[index]:
+                method = "profile" if method == "calibrated" and not result.calibration else method
+                label = f"{percent(settings.level)} {method}"
+                found += model.about_interval(
+                    model.parameters[index], lower[index], upper[index], label
+                )
+                break
+    return found
+
+
+def about_priors(result: Inference, sample: Sample, settings: Settings) -> list[str]:
+    if not result.posterior:
         return []
-    method, found = ends[0]
-    method = "profile" if method == "calibrated" and not result.calibration else method
-    if found.upper[2] - found.lower[2] < _WIDE_P_INTERVAL:
-        return []
+    names = settings.sampling.priors.at_odds_with(result.fit.coordinates, log_center(sample))
     return [
-        f"The data do not pin down p: its {percent(settings.level)} {method} interval runs from "
-        f"{found.lower[2]:.3g} to {found.upper[2]:.3g}. beta moves with p, so draw "
-        "conclusions from quantiles and survival, which depend on it far less."
+        f"The estimate of {name} lies far out in its default prior, which pulls the Bayes results "
+        "towards ordinary values. Give it a prior of your own."
+        for name in names
     ]
+
+
+def _about_heavy_posteriors(result: Inference, model: Model) -> list[str]:
+    if not result.posterior:
+        return []
+    widths = result.posterior.credible.upper - result.posterior.credible.lower
+    heavy = np.sqrt(result.posterior.variance) > 1.5 * widths
+    if names := [name for name, flag in zip(model.parameters, heavy, strict=False) if flag]:
+        return [
+            f"The posterior mean and sd of {', '.join(names)} rest on a few far draws and on the "
+            "prior. Report the median or an interval."
+        ]
+    return []
 
 
 def _about_few_failures(sample: Sample, model: Model) -> list[str]:
@@ -109,10 +131,9 @@ def _about_few_failures(sample: Sample, model: Model) -> list[str]:
     ]
 
 
-def _about_overflow(fit: Fit, sample: Sample) -> list[str]:
-    """The information holds w squared, so it overflows at half the exponent's range."""
+def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
     longest = sample.times.max()
-    if fit.coordinates.eta(np.log(longest)) < np.log(np.finfo(fit.covariance.dtype).max) / 2:
+    if not model.overflows_at(fit.coordinates, np.log(longest)):
         return []
     return [
         f"The time {longest:g} lies so far beyond the rest that standard errors and intervals can "
@@ -142,26 +163,29 @@ def _about_calibration(result: Inference, sample: Sample, settings: Settings) ->
         found.append(f"{count} of the simulated tests behind the calibration did not converge.")
     kinds = settings.quantities.kinds[~has_pivot(settings.quantities)]
     if len(kinds):
-        names = " and the ".join(dict.fromkeys(kinds))
+        names = " and the ".join(KIND_NAMES[kind] for kind in dict.fromkeys(kinds))
         found.append(f"The {names} cannot be calibrated, so the profile interval stands in there.")
     return found
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    found = about_status(result.fit, settings.record) + _about_p(result, settings)
-    found += _about_few_failures(sample, settings.record) + _about_overflow(result.fit, sample)
+    model = settings.record
+    found = about_tangle(model.tangled) + about_status(result.fit, model)
+    found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
+    found += _about_overflow(result.fit, sample, model)
     if settings.mean and np.isinf(result.estimates[-1]):
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."
         )
     if result.bootstrap:
         found += _about_bootstrap(result.bootstrap, sample)
-    found += about_mixing(result, settings.record)
+    found += about_mixing(result, model) + about_priors(result, sample, settings)
+    found += _about_heavy_posteriors(result, model)
     for estimator, values in result.losses.items():
         free = zip(
             settings.quantities.names,
             values,
-            settings.quantities.estimated(settings.record),
+            settings.quantities.estimated,
             strict=True,
         )
         if names := [
@@ -188,7 +212,7 @@ def recommendation(result: Inference) -> tuple[str, str]:
     if best in ("calibrated", "profile"):
         return (
             "profile",
-            "Report the profile intervals: they respect the edges of p, as Wald's do not.",
+            "Report the profile intervals: they respect the parameters' ranges, as Wald's do not.",
         )
     return (
         best,

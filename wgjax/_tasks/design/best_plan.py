@@ -11,14 +11,17 @@ from jax import Array
 from wgjax._data.notation import format_removals
 from wgjax._data.plan import Plan
 from wgjax._errors import InputError, NumericalError
-from wgjax._families.models import PARAMETERS, Model, get_model
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params
+from wgjax._families.contract import At, Model
+from wgjax._families.derived.structure import about_tangle
+from wgjax._families.lookup import checked_params, get_model
 from wgjax._fitting.plan_information import MAX_GROUPS, order_expectations, plan_expectations
 from wgjax._intervals.quantities import Quantities
 from wgjax._runtime import kernels, validation
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.design import plan_search
-from wgjax._tasks.samples import TIME_LIMITS, finite
+from wgjax._tasks.models import describe_model
+from wgjax._tasks.precision import require_unit
+from wgjax._tasks.samples import finite
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
 _MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
@@ -32,37 +35,41 @@ class Goal(NamedTuple):
     max_duration: float | None
 
 
-def checked_params(params: Any, model: Model) -> Params:
-    if len(validation.listed(params)) != 3:
-        raise InputError("params must be alpha, beta and p")
-    alpha, beta, p = (
-        validation.real("alpha", params[0], 0),
-        validation.real("beta", params[1], 1 / TIME_LIMITS["float64"], TIME_LIMITS["float64"]),
-        validation.real("p", params[2], below=1),
-    )
-    if not model.theta_min <= 1 - p <= model.theta_max or not (model.free_alpha or alpha == 1):
-        raise InputError(f"alpha = {alpha:g} and p = {p:g} are outside the {model.name} model")
-    return Params(alpha, beta, p)
+def checked_truth(params: Any, model: Model) -> Any:
+    if model.tangled:
+        raise InputError(f"the information is singular. {about_tangle(model.tangled)[0]}")
+    params = checked_params(params, model)
+    require_unit(model.time_scales([np.array([each]) for each in params])[0], "float64", "params")
+    return params
 
 
-def _log_quantile_slope(at: Coordinates, share: float, *, model: Model) -> Array:
-    return jnp.stack(jax.grad(lambda at: Quantities((share,)).linked(at, model)[3])(at))
+def _log_quantile_slope(at: At, share: float, *, model: Model) -> Array:
+    def log_quantile(vector: tuple) -> Array:
+        return Quantities(model, (share,)).linked(model.from_vector(vector))[-1]
+
+    return jnp.stack(jax.jacfwd(log_quantile)(model.vector(at)))
+
+
+def _coordinates_and_jacobian(params: Any, *, model: Model) -> tuple[At, Array]:
+    def values(vector: Array) -> Array:
+        return jnp.stack(tuple(model.to_params(model.from_vector(tuple(vector)))))
+
+    at = model.coordinates(params)
+    return at, jax.jacfwd(values)(jnp.stack(model.vector(at)))
 
 
 class _Evaluator:
-    """Figures of many plans with one n, m and k. It works at beta = 1, which removes the unit."""
+    """Figures of many plans with one n, m and k. `jacobian` is of the params in the coordinates."""
 
-    def __init__(self, params: Params, n: int, m: int, k: int, model: Model) -> None:
-        alpha, self._beta, p = params
-        self.at = Coordinates(alpha, math.log1p(-p) / alpha, 1 - p)
+    def __init__(self, params: Any, n: int, m: int, k: int, model: Model) -> None:
+        self.at, jacobian = kernels.kernel(_coordinates_and_jacobian, model=model)(params)
         self._free = np.flatnonzero(model.free)
-        # Derivatives of (alpha, beta, p) in the coordinates.
-        log_beta = np.array([-self.at.log_scale / alpha, -1, 1 / (alpha * (1 - p))])
-        jacobian = np.array([[1, 0, 0], self._beta * log_beta, [0, 0, -1]])
         self.jacobian = jacobian[np.ix_(self._free, self._free)]
-        self._table = kernels.kernel(order_expectations, n=n, family=model.family)(
-            self.at, float(k)
-        )
+        if not (np.abs(np.diagonal(self.jacobian)) > 1e-150).all():
+            raise InputError(
+                "the information is not defined on a bound; move params just inside it"
+            )
+        self._table = kernels.kernel(order_expectations, n=n, model=model)(self.at, float(k))
         self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
 
     def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,15 +88,15 @@ class _Evaluator:
                 "the expected information failed its own check at these parameters, so there is "
                 "no result; this is a fault of wgjax"
             )
-        return information[:, self._free[:, None], self._free], duration / self._beta
+        return information[:, self._free[:, None], self._free], duration
 
     def figures(self, plans: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
         """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
         information, duration = self.expectations(plans)
-        if not (np.isfinite(duration) & (duration > 0)).all():
+        if not (duration > 0).all():
             raise InputError(
-                "these parameters give durations that float64 cannot hold; raise alpha or "
-                "change beta"
+                "these parameters give durations that float64 cannot hold; change the unit, or "
+                "make the tails lighter"
             )
         sizes = np.sqrt(np.diagonal(information, 0, 1, 2))
         outer = sizes[:, :, None] * sizes[:, None, :]
@@ -109,10 +116,10 @@ class _Evaluator:
         return figures | {"expected_duration": duration}
 
 
-def expected_information(params: Params, plan: Plan, model: str = "wg") -> np.ndarray:
-    """Fisher information of one test about those of alpha, beta and p that the model frees."""
+def expected_information(params: Any, plan: Plan, model: Any = "wg") -> np.ndarray:
+    """Fisher information of one test about the parameters that the model frees."""
     record = get_model(model)
-    params, n = checked_params(params, record), validation.whole("n", plan.n, 1, MAX_GROUPS)
+    params, n = checked_truth(params, record), validation.whole("n", plan.n, 1, MAX_GROUPS)
     with kernels.scope():
         evaluator = _Evaluator(params, n, plan.m, plan.k, record)
         (information,), _ = evaluator.expectations(np.asarray(plan.removals)[None])
@@ -121,7 +128,7 @@ def expected_information(params: Params, plan: Plan, model: str = "wg") -> np.nd
 
 
 def best_plan(
-    n: int, m: int, k: int, params: Params, model: Model, goal: Goal, search: bool, seed: int
+    n: int, m: int, k: int, params: Any, model: Model, goal: Goal, search: bool, seed: int
 ) -> dict[str, Any]:
     """The JSON form. Call it inside `kernels.scope`."""
     evaluator, usual = _Evaluator(params, n, m, k, model), plan_search.usual_plans(n, m)
@@ -165,11 +172,11 @@ def best_plan(
     ]
     return {
         "format": JSON_FORMAT,
-        "model": model.name,
+        **describe_model(model),
         "n": n,
         "m": m,
         "k": k,
-        "params": dict(zip(PARAMETERS, params, strict=True)),
+        "params": params._asdict(),
         **goal._asdict(),
         "method": "search" if search else "enumeration",
         "plans_tried": tried,
@@ -178,5 +185,7 @@ def best_plan(
         "warnings": [
             "The plans are too many to list, so this was a search: a better plan may exist."
         ]
-        * (search and tried < count),
+        * (search and tried < count)
+        + ["The tail is so heavy that some expected durations are infinite."]
+        * bool(np.isinf(figures["expected_duration"]).any()),
     }

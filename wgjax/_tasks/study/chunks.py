@@ -6,18 +6,20 @@ import platform
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from wgjax._data.sample import Sample
-from wgjax._families.weibull_geometric.parameters import Params
-from wgjax._fitting.mle import Status
+from wgjax._families.lookup import model_of
+from wgjax._families.status import Status
+from wgjax._intervals.quantities import Quantities
 from wgjax._numerics.tiling import default_tile, tile_limit
 from wgjax._runtime import kernels
 from wgjax._runtime.versions import library_versions
 from wgjax._tasks.analyze import critical_values
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study.replication import CellInputs, replicate, simulated_rows
-from wgjax._tasks.study.spec import Cell, digest
+from wgjax._tasks.study.spec import Cell, Spec, digest
 from wgjax._version import __version__
 
 Arrays = dict[str, np.ndarray]
@@ -50,7 +52,7 @@ def _budget(settings: Settings, device: dict[str, Any], memory: int | None) -> i
 
 def _numbers_a_tile_row(settings: Settings, m: int) -> int:
     """Besides its m rows, a lane holds the solver's state and the mean life's quadrature."""
-    return 24 + (300 + 6000 * settings.mean) // m
+    return settings.record.bulk * (24 + (300 + 6000 * settings.mean) // m)
 
 
 def tile_size(settings: Settings, m: int, device: dict[str, Any], memory: int | None) -> int:
@@ -97,7 +99,7 @@ def cell_inputs(
         removals=cell.plan.removals.astype(real),
         k=real(cell.plan.k),
         probability=None if cell.probability is None else real(cell.probability),
-        truth=Params(*map(real, cell.truth)),
+        truth=jax.tree.map(real, cell.truth),
         table=calibration.table if calibration else None,
     )
 
@@ -113,7 +115,8 @@ class Work(NamedTuple):
 
     @property
     def needs_table(self) -> bool:
-        return "calibrated" in self.settings.methods and self.cell.probability is None
+        can = self.settings.record.null_laws is not None and self.cell.probability is None
+        return can and "calibrated" in self.settings.methods
 
     def table(self) -> critical_values.Calibration:
         plan, settings = self.cell.plan, self.settings
@@ -134,7 +137,7 @@ class Work(NamedTuple):
         inputs = cell_inputs(self.cell, self.settings, calibration)
         static: dict[str, Any] = {
             "settings": dataclasses.replace(self.settings, seed=0),
-            "regions": self.regions,
+            "regions": self.regions and self.cell.has_parameters_of(self.settings.record),
         }
         batch = np.resize(np.array(indices, np.uint32), size)
         with kernels.scope(self.settings.precision, self.device), tile_limit(self.tile):
@@ -154,7 +157,21 @@ def replication_sample(
     cell: Cell, index: int, settings: Settings, device: str | None = None
 ) -> Sample:
     with kernels.scope(settings.precision, device):
-        rows = kernels.kernel(simulated_rows, settings=settings)(
-            np.uint32(index), cell_inputs(cell, settings, None)
-        )
+        rows = kernels.kernel(simulated_rows)(np.uint32(index), cell_inputs(cell, settings, None))
     return Sample(np.exp(rows.log_times), rows.failed, rows.exits - 1, cell.plan.k)
+
+
+def _quantity_values(truth: Any, quantities: Quantities) -> Any:
+    return quantities.values(quantities.model.coordinates(truth))
+
+
+def true_values(spec: Spec, device: str | None) -> np.ndarray:
+    """A row for each truth; NaN for the parameters of a model that the truth is no member of."""
+    model, cells = spec.settings.record, spec.cells[: math.prod(map(len, spec.truth))]
+    quantities = dataclasses.replace(spec.settings.quantities, model=model_of(cells[0].truth))
+    with kernels.scope(device=device):
+        rows = [kernels.kernel(_quantity_values)(cell.truth, quantities) for cell in cells]
+    own = np.full((len(cells), len(model.free)), np.nan)
+    if cells[0].has_parameters_of(model):
+        own[:] = [tuple(cell.truth) for cell in cells]
+    return np.hstack([own, np.array(rows)[:, quantities.parameters :]])

@@ -28,6 +28,7 @@ class Resources(NamedTuple):
     device: str | None
     memory: int | None
     chunk_size: int | None
+    local_device: str | None  # With a scheduler, `device` is the workers'.
 
 
 class _Piece(NamedTuple):
@@ -63,13 +64,13 @@ class Engine:
     def complete(self, folder: Folder, report: Callable[[int], None]) -> list[str]:
         """`report` is told how many replications are done. Returns what was done besides."""
         spec = self._spec
-        gaps = [folder.missing(cell, spec.replications) for cell in range(len(spec.cells))]
+        gaps = self._gaps(folder)
         if any(gaps):
-            check_study_precision(spec.settings, spec.cells)
+            check_study_precision(spec.settings, spec.truth_family, spec.cells)
         stale = self._stale_parts(folder) if any(gaps) else []
         if not stale:
-            folder.begin(spec)
-            self._fill(folder, self._whole, report)
+            folder.begin(spec, self._resources.local_device)
+            self._fill(folder, gaps, self._whole, report)
             return []
 
         everything = bool(set(stale) & set(provenance.FOUNDATIONS))
@@ -79,11 +80,17 @@ class Engine:
             " came from another estimator or other random draws than this installation's, so they"
         )
         _LOG.warning("%s are computed again. The old ones stay until the new are whole.", note)
-        successor = folder.successor(spec, self._record, kept)
+        successor = folder.successor(spec, self._record, kept, self._resources.local_device)
         split = functools.partial(self._reusing, folder, gaps, stale)
-        self._fill(successor, self._whole if everything else split, report)
+        self._fill(successor, self._gaps(successor), self._whole if everything else split, report)
         folder.replace_by_successor()
         return [f"{note} were computed again."]
+
+    def _gaps(self, folder: Folder) -> list[list[range]]:
+        """Of each cell. Damaged chunks are discarded on the way."""
+        return [
+            folder.missing(cell, self._spec.replications) for cell in range(len(self._spec.cells))
+        ]
 
     @property
     def _record(self) -> provenance.Record:
@@ -131,15 +138,13 @@ class Engine:
     def _fill(
         self,
         folder: Folder,
+        gaps: list[list[range]],
         split: Callable[[int, range], Iterator[_Piece]],
         report: Callable[[int], None],
     ) -> None:
         spec = self._spec
         pieces = [
-            piece
-            for cell in range(len(spec.cells))
-            for gap in folder.missing(cell, spec.replications, discard_damaged=True)
-            for piece in split(cell, gap)
+            piece for cell, own in enumerate(gaps) for gap in own for piece in split(cell, gap)
         ]
         done = len(spec.cells) * spec.replications - sum(len(piece.indices) for piece in pieces)
         report(done)
@@ -159,7 +164,7 @@ class Engine:
             report(done)
 
     def _work(self, piece: _Piece) -> chunks.Work:
-        cell, (device, memory, _) = self._spec.cells[piece.cell], self._resources
+        cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
         tile = chunks.tile_size(piece.settings, cell.plan.m, self._environment["device"], memory)
         return chunks.Work(cell, piece.settings, self._spec.regions, device, tile)
 

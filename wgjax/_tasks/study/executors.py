@@ -50,7 +50,8 @@ def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
 
 def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
     """A task that any Python can unpack. Dask's workers die silently on one that they cannot."""
-    content, version = pickle.dumps(task), __version__
+    # cloudpickle, which comes with Dask, can send a family that was typed in a script.
+    content, version = import_extra("cloudpickle", "cluster").dumps(task), __version__
 
     def run() -> Any:  # Being local, it travels as code and not as a name in wgjax.
         if importlib.import_module("wgjax").__version__ != version:

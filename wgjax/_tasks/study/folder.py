@@ -21,11 +21,13 @@ from typing import Any
 import numpy as np
 
 from wgjax._errors import InputError
+from wgjax._families.family import Family
 from wgjax._runtime.files import PARTIAL_SUFFIX, atomic_file
-from wgjax._tasks.study.chunks import Arrays
+from wgjax._tasks.study.chunks import Arrays, true_values
 from wgjax._tasks.study.lock import HOLDER, LOCK, locked
 from wgjax._tasks.study.provenance import Record, differing, record_of
 from wgjax._tasks.study.spec import Spec, digest, read_spec
+from wgjax._tasks.study.truth import is_same_model
 
 FORMAT = 1
 _GROWING, _WHOLE = "recomputing", "recomputed"
@@ -33,10 +35,13 @@ _GROWING, _WHOLE = "recomputing", "recomputed"
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     names = []
-    for key, value in old.items():
-        if isinstance(value, dict):
-            names += [f"{key}.{name}" for name in _differences(value, new[key])]
-        elif key != "replications" and value != new[key]:
+    for key in old | new:
+        before, now = old.get(key), new.get(key)
+        if key == "model":
+            names += [key] * (not is_same_model(before, now))
+        elif isinstance(before, dict) and isinstance(now, dict):
+            names += [f"{key}.{name}" for name in _differences(before, now)]
+        elif key != "replications" and before != now:
             names.append(key)
     return names
 
@@ -91,9 +96,13 @@ class Folder:
             return
         stored = self.stored_spec()
         if names := _differences(stored.to_mapping(), spec.to_mapping()):
+            is_code = any(
+                isinstance(each, Family) for each in (spec.settings.model, spec.truth_model)
+            )
+            changed = is_code and any(name.endswith("model") for name in names)
             raise InputError(
-                f"{self.path} holds a study with other settings "
-                f"({', '.join(names)}); choose another folder"
+                f"{self.path} holds a study with other settings ({', '.join(names)}"
+                f"{': the function has changed' * changed}); choose another folder"
             )
         reached = max((indices.stop for _, indices in self._all_files()), default=0)
         if spec.replications < reached:
@@ -112,7 +121,7 @@ class Folder:
                 leftover.unlink()
             yield
 
-    def begin(self, spec: Spec) -> None:
+    def begin(self, spec: Spec, device: str | None) -> None:
         """Make this the folder of `spec`, keeping what is stored."""
         settings = spec.to_mapping()
         fresh = {
@@ -121,10 +130,16 @@ class Folder:
             "environments": [],
         }
         self.manifest = fresh | self.manifest | {"settings": settings}
+        if isinstance(spec.truth_model or spec.settings.model, Family):
+            # As text, since they may be infinite. Opening the study must not need the function.
+            found = true_values(spec, device)
+            self.manifest["true_values"] = [" ".join(map(repr, row.tolist())) for row in found]
         self._save_manifest()
         self._chunks.mkdir(exist_ok=True)
 
-    def successor(self, spec: Spec, record: Record, kept: list[str]) -> "Folder":
+    def successor(
+        self, spec: Spec, record: Record, kept: list[str], device: str | None
+    ) -> "Folder":
         """The folder for results made as `record` says, of which the parts `kept` come from here.
 
         One that an earlier run began in the same way is resumed.
@@ -146,7 +161,7 @@ class Folder:
             new.manifest = self.manifest | {"environments": inherited}
             if "calibrated" not in kept:
                 new.manifest.pop("calibrations", None)
-        new.begin(spec)
+        new.begin(spec, device)
         for path, indices in new._all_files():
             if indices.stop > spec.replications:
                 path.unlink()
@@ -241,9 +256,9 @@ class Folder:
         within = slice(wanted.start - ranges[0].start, wanted.stop - ranges[0].start)
         return {name: np.concatenate([part[name] for part in parts])[within] for name in parts[0]}
 
-    def missing(self, cell: int, replications: int, discard_damaged: bool = False) -> list[range]:
+    def missing(self, cell: int, replications: int) -> list[range]:
         gaps, reached = [], 0
-        for indices, _ in self.chunks(cell, discard_damaged):
+        for indices, _ in self.chunks(cell, discard_damaged=True):
             gaps.append(range(reached, indices.start))
             reached = indices.stop
         return [gap for gap in (*gaps, range(reached, replications)) if gap]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgjax._fitting.mle import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.settings import METHODS, Settings
@@ -83,16 +82,23 @@ def _figures(arrays: Arrays, settings: Settings, truths: np.ndarray) -> Iterator
             lower, upper = (
                 arrays[f"{method}.{end}"][:, index].astype(float) for end in ("lower", "upper")
             )
-            lengths = np.where(np.isinf(upper), np.inf, upper - lower)[~np.isnan(lower)]
-            yield Figure(name, method, "coverage", *_share((lower <= truth) & (truth <= upper)))
+            lengths = np.where(np.isinf(upper) | np.isinf(lower), np.inf, upper - lower)[
+                ~np.isnan(lower)
+            ]
+            covers = _share((lower <= truth) & (truth <= upper))
+            yield Figure(
+                name, method, "coverage", *((None, None, 0) if np.isnan(truth) else covers)
+            )
             yield Figure(name, method, "mean_length", *_mean(lengths))
             yield Figure(name, method, "median_length", *_median(lengths))
             yield Figure(name, method, "unavailable", *_share(np.isnan(lower)))
     for index, which in enumerate(parameter_sets(settings.record)):
         for method in methods_with(arrays, ".joint"):
             inside = arrays[f"{method}.joint"][:, index]
-            yield Figure(set_name(which), method, "coverage", *_share(inside == 1))
-            yield Figure(set_name(which), method, "unavailable", *_share(np.isnan(inside)))
+            yield Figure(set_name(which, settings.record), method, "coverage", *_share(inside == 1))
+            yield Figure(
+                set_name(which, settings.record), method, "unavailable", *_share(np.isnan(inside))
+            )
 
 
 def performance(arrays: Arrays, settings: Settings, truths: np.ndarray) -> list[Figure]:
@@ -104,13 +110,13 @@ def performance(arrays: Arrays, settings: Settings, truths: np.ndarray) -> list[
 def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
     figures = [
         Figure("fit", "mle", status.name.lower(), *_share(arrays["status"] == status))
-        for status in Status
+        for status in settings.record.statuses
     ]
     if "bootstrap_status_counts" in arrays:
         shares = arrays["bootstrap_status_counts"] / settings.replicates
         figures += [
             Figure("fit", "bootstrap", status.name.lower(), *_mean(shares[:, status]))
-            for status in Status
+            for status in settings.record.statuses
         ]
     if "well_mixed" in arrays:
         figures.append(Figure("chains", "bayes", "poorly_mixed", *_share(~arrays["well_mixed"])))

@@ -9,8 +9,9 @@ from jax import Array
 from wgjax._bayes.posterior import Posterior, posterior_rows
 from wgjax._data.plan import binomial_removals
 from wgjax._data.sample import LogSample
-from wgjax._families.weibull_geometric.parameters import Coordinates, Params, to_coordinates
-from wgjax._fitting.mle import Fit, Status, fit_rows
+from wgjax._families.lookup import member
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._fitting.simulation import simulate_rows
 from wgjax._intervals import joint_regions, ratio
 from wgjax._intervals.calibration import Table, calibrated_cutoffs
@@ -35,7 +36,7 @@ class CellInputs(NamedTuple):
     removals: Any
     k: Any
     probability: Any  # None for a fixed plan
-    truth: Params
+    truth: Any
     table: Table | None
 
 
@@ -43,17 +44,15 @@ def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
     return jax.random.fold_in(jax.random.fold_in(kernels.as_key(cell.key), index), purpose)
 
 
-def simulated_rows(index: Array, cell: CellInputs, *, settings: Settings) -> LogSample:
+def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
     removals = cell.removals
     if cell.probability is not None:
         removals = binomial_removals(
             _key(index, cell, _REMOVALS), removals.sum(), len(removals), cell.probability
         )
-    (truth,) = to_coordinates(cell.truth)
+    family, truth, _ = member(cell.truth, None)
     exits = cell.k * (removals + 1)
-    return simulate_rows(
-        _key(index, cell, _SAMPLE), truth, jnp.ones_like(exits), exits, settings.record.family
-    )
+    return simulate_rows(_key(index, cell, _SAMPLE), truth, jnp.ones_like(exits), exits, family)
 
 
 def _ratio_intervals(
@@ -68,7 +67,7 @@ def _ratio_intervals(
         knots = cutoffs[0].knots.shape[1] if cutoffs else 2
         cutoffs.insert(0, chi_squared_cutoffs(level, quantities, rows.exits, knots))
     stacked = jax.tree.map(lambda *each: jnp.stack(each), *cutoffs)
-    found = invert_ratio_test(rows, fit, quantities, stacked, settings.record)
+    found = invert_ratio_test(rows, fit, quantities, stacked)
     # Without a table the last row is the first: the profile interval stands in.
     return {
         method: Interval._make(ends[-(method == "calibrated")] for ends in found)
@@ -76,15 +75,13 @@ def _ratio_intervals(
     }
 
 
-def _in_hpd_regions(
-    truth: Params, at: Coordinates, rows: LogSample, posterior: Posterior, settings: Settings
-) -> Array:
-    model, draws = settings.record, posterior.draws[..., :3].reshape(-1, 3).T
+def _in_hpd_regions(truth: Any, rows: LogSample, posterior: Posterior, settings: Settings) -> Array:
+    model, draws = settings.record, posterior.draws[..., : len(truth)].reshape(-1, len(truth)).T
     inside = []
     for which in joint_regions.parameter_sets(model):
         if len(which) == sum(model.free):
             own = log_posterior_at(
-                at, rows, settings.prior, model=model, p_prior=settings.sampling.p_prior
+                truth, rows, settings.prior, model=model, priors=settings.sampling.priors
             )
             inside.append((posterior.log_density > own).sum() <= settings.level * draws.shape[1])
         else:
@@ -98,18 +95,18 @@ def _in_hpd_regions(
 
 
 def _joint_coverage(
-    truth: Params, rows: LogSample, fit: Fit, posterior: Posterior | None, settings: Settings
+    truth: Any, rows: LogSample, fit: Fit, posterior: Posterior | None, settings: Settings
 ) -> Results:
     """For each set of parameters: 1 if the region holds the truth, 0 if not, NaN if none."""
     model, sets = settings.record, joint_regions.parameter_sets(settings.record)
-    (at,) = to_coordinates(truth)
+    at = model.coordinates(truth)
     cutoffs = jnp.array([chi_squared_quantile(settings.level, len(which)) for which in sets])
     results = {}
     if "wald" in settings.methods:
         distances = jnp.stack([wald_distance(fit, truth, which) for which in sets])
         results["wald.joint"] = jnp.where(jnp.isfinite(distances), distances <= cutoffs, jnp.nan)
     if "profile" in settings.methods or "calibrated" in settings.methods:
-        masks = jnp.array([joint_regions.set_mask(which) for which in sets])
+        masks = jnp.array([joint_regions.set_mask(which, model) for which in sets])
         points = jax.tree.map(lambda value: jnp.full(len(sets), value), at)
         deviances = joint_regions.joint_deviances(
             points, masks, ratio.peak_of(rows, fit, model), model
@@ -118,7 +115,7 @@ def _joint_coverage(
             fit.status < Status.NOT_CONVERGED, deviances <= cutoffs, jnp.nan
         )
     if posterior:
-        results["hpd.joint"] = _in_hpd_regions(truth, at, rows, posterior, settings)
+        results["hpd.joint"] = _in_hpd_regions(truth, rows, posterior, settings)
     return results
 
 
@@ -127,17 +124,17 @@ def replicate(
 ) -> Results:
     """The names are those of the stored format. Vectors run over the settings' quantities."""
     model, quantities, level = settings.record, settings.quantities, settings.level
-    rows = simulated_rows(index, cell, settings=settings)
+    rows = simulated_rows(index, cell)
     fit = fit_rows(rows, model, second_pass)
     results = {
         "status": fit.status,
         "log_likelihood": fit.log_likelihood,
-        "mle.estimate": quantities.values(fit.coordinates, model),
+        "mle.estimate": quantities.values(fit.coordinates),
     }
     intervals = _ratio_intervals(rows, fit, cell.table, settings)
     posterior = None
     if "wald" in settings.methods:
-        intervals["wald"] = wald_vector(fit, quantities, model, level)
+        intervals["wald"] = wald_vector(fit, quantities, level)
     if "bootstrap" in settings.methods:
         bootstrap = bootstrap_rows(
             _key(index, cell, _BOOTSTRAP),
@@ -145,7 +142,6 @@ def replicate(
             fit,
             quantities,
             level,
-            model=model,
             replicates=settings.replicates,
             parametric=True,
             t_form=settings.t_form,
@@ -166,7 +162,6 @@ def replicate(
             quantities,
             settings.prior,
             level,
-            model=model,
             sampling=settings.sampling,
         )
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
@@ -178,5 +173,7 @@ def replicate(
     for method, found in intervals.items():
         results |= {f"{method}.lower": found.lower, f"{method}.upper": found.upper}
     return results | (
-        _joint_coverage(cell.truth, rows, fit, posterior, settings) if regions else {}
+        _joint_coverage(cell.truth, rows, fit, posterior, settings)
+        if regions and sum(model.free) > 1
+        else {}
     )

@@ -8,21 +8,16 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
-from wgjax._families.models import Model
-from wgjax._families.weibull_geometric.parameters import Params, to_coordinates
+from wgjax._families.derived.structure import about_tangle
 from wgjax._intervals.joint_regions import parameter_sets, set_name
-from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels, validation
+from wgjax._runtime import validation
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.analyze.sentences import status_name
 from wgjax._tasks.study import chunks, measures, provenance
 from wgjax._tasks.study.folder import Folder
+from wgjax._tasks.study.truth import AbsentFamily
 
 Row = dict[str, Any]
-
-
-def _true_values(truth: Params, quantities: Quantities, *, model: Model) -> Any:
-    return quantities.values(to_coordinates(truth)[0], model)
 
 
 class Study:
@@ -40,12 +35,16 @@ class Study:
         What a reader of the tables must know.
     """
 
-    def __init__(self, folder: Folder, device: str | None = None) -> None:
-        self._folder, self._spec, self._device = folder, folder.stored_spec(), device
+    def __init__(
+        self, folder: Folder, device: str | None = None, families: Sequence[Any] = ()
+    ) -> None:
+        self._folder, self._device = folder, device
+        self._spec = folder.stored_spec().with_families(families)
         self.path, self.settings = folder.path, self._spec.to_mapping()
         self.summary: list[Row] = []
         self.diagnostics: list[Row] = []
         settings = self._spec.settings
+        true_values = self._true_values()
         folder.list_again()
         for index, cell in enumerate(self._spec.cells):
             parts = [arrays for _, arrays in folder.chunks(index)]
@@ -55,10 +54,7 @@ class Study:
                     "it again to complete it"
                 )
             arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            with kernels.scope(device=device):
-                evaluate = kernels.kernel(_true_values, model=settings.record)
-                truths = np.array(evaluate(cell.truth, settings.quantities))
-            truths[:3] = cell.truth
+            truths = true_values[index % len(true_values)]
             self.summary += [
                 cell.columns() | row._asdict()
                 for row in measures.performance(arrays, settings, truths)
@@ -68,6 +64,11 @@ class Study:
             ]
         self.warnings = self._warnings()
 
+    def _true_values(self) -> np.ndarray:
+        if not isinstance(self._spec.truth_family, AbsentFamily):
+            return chunks.true_values(self._spec, self._device)
+        return np.array([row.split() for row in self._folder.manifest["true_values"]], float)
+
     def __repr__(self) -> str:
         return (
             f"Study({str(self.path)!r}: {len(self._spec.cells)} cells of "
@@ -75,9 +76,11 @@ class Study:
         )
 
     def _warnings(self) -> list[str]:
-        found = []
+        settings = self._spec.settings
+        found = about_tangle(settings.record.tangled)
         for method, measure, subject in (
             ("mle", "not_converged", "of the fits did not converge"),
+            ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
             ("mle", "invalid_sample", "of the samples had no maximum"),
             ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
             ("bootstrap", "invalid_sample", "of the bootstrap replicates had no maximum"),
@@ -93,9 +96,17 @@ class Study:
                     f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has "
                     "the share in each cell."
                 )
-        settings = self._spec.settings
+        if not self._spec.cells[0].has_parameters_of(settings.record):
+            found.append(
+                "The truth is of another family, so the parameters have no true values: their bias, "
+                "MSE and coverage are left empty."
+            )
         random_plans = any(cell.probability is not None for cell in self._spec.cells)
-        if "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
+        if "calibrated" in settings.methods and not settings.record.null_laws:
+            found.append(
+                "This family cannot be calibrated, so the calibrated rows hold profile intervals."
+            )
+        elif "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
             found.append(
                 "The calibrated rows hold profile intervals for random removals, "
                 "the hazard and the mean."
@@ -123,7 +134,8 @@ class Study:
             if name in arrays
         }
         sets = {
-            set_name(which): index for index, which in enumerate(parameter_sets(settings.record))
+            set_name(which, settings.record): index
+            for index, which in enumerate(parameter_sets(settings.record))
         }
         for stored in sorted(name for name in arrays if "." in name):
             method, part = stored.rsplit(".", 1)

@@ -9,25 +9,30 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from wgjax._data.plan import Plan
 from wgjax._errors import MAX_UNITS, InputError
-from wgjax._families.models import PARAMETERS
-from wgjax._families.weibull_geometric.parameters import Params
+from wgjax._families.contract import Model
+from wgjax._families.lookup import get_model, model_of
 from wgjax._runtime import validation
 from wgjax._runtime.encoding import decode
-from wgjax._tasks.settings import Settings
+from wgjax._tasks.samples import outside_support
+from wgjax._tasks.settings import BAYES_OPTIONS, Settings
+from wgjax._tasks.study import truth as truths
 
 _SETTINGS = ("model", "methods", "level", "quantiles", "times", "mean", "seed", "precision")
 _SECTIONS = {
     "bootstrap": ("replicates", "t_form"),
-    "bayes": ("prior", "p_prior", "sampler", "chains", "draws", "burn_in", "linex", "entropy"),
+    "bayes": (*BAYES_OPTIONS, "linex", "entropy"),
     "calibrated": ("simulations",),
 }
 _REQUIRED = ("replications", "plans", "truth")
+# A parameter with one of these names, such as the Burr XII's k, is headed truth.k in the tables.
+_COLUMNS: tuple[str, ...] = ("plan", "k", "quantity", "method", "measure", "value", "mcse", "used")
+_COLUMNS += ("cell", "replication", "well_mixed")
 _MAX_CELLS = 10_000
 _BINOMIAL = re.compile(
     r"binomial ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7}), "
@@ -47,13 +52,19 @@ class Cell(NamedTuple):
     label: str
     plan: Plan
     probability: float | None
-    truth: Params
+    truth: Any
+
+    def has_parameters_of(self, model: Model) -> bool:
+        """Whether the truth gives true values of that model's parameters."""
+        return model_of(model.pack((0,) * len(model.free))) == model_of(self.truth)
 
     def plan_digest(self) -> int:
         return digest([str(self.plan), self.plan.k, self.probability])
 
     def columns(self) -> dict[str, Any]:
-        return {"plan": self.label, "k": self.plan.k, **self.truth._asdict()}
+        named = self.truth._asdict().items()
+        own = {f"truth.{name}" if name in _COLUMNS else name: value for name, value in named}
+        return {"plan": self.label, "k": self.plan.k, **own}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,19 +73,30 @@ class Spec:
     replications: int
     plans: tuple[str, ...]
     k: tuple[int, ...]
-    truth: Params  # a tuple of values each
+    truth: tuple[tuple[float, ...], ...]  # the values of each parameter
     regions: bool
+    truth_model: Any = None  # if it names one
+
+    @property
+    def truth_family(self) -> Model:
+        return get_model(self.truth_model or self.settings.model)
+
+    def with_families(self, families: Sequence[Any]) -> "Spec":
+        """With Python families in place of their stored records."""
+        model = truths.present(self.settings.model, families)
+        return dataclasses.replace(
+            self,
+            settings=dataclasses.replace(self.settings, model=model),
+            truth_model=truths.present(self.truth_model, families),
+        )
 
     @functools.cached_property
     def cells(self) -> list[Cell]:
         plans = [
             (label, *_parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
         ]
-        return [
-            Cell(*plan, Params(*truth))
-            for plan in plans
-            for truth in itertools.product(*self.truth)
-        ]
+        members = truths.combinations(self.truth, self.truth_family)
+        return [Cell(*plan, member) for plan in plans for member in members]
 
     def to_mapping(self) -> dict[str, Any]:
         """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
@@ -82,7 +104,14 @@ class Spec:
         mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
         for section, names in _SECTIONS.items():
             mapping[section] = {name: getattr(self.settings, name) for name in names}
-        return json.loads(json.dumps(mapping | {"truth": self.truth._asdict()}))
+        mapping["model"] = truths.stored_model(self.settings.model)
+        mapping["truth"] = dict(zip(self.truth_family.parameters, self.truth, strict=True))
+        # These two are left out unless they are used, as earlier releases stored their studies.
+        if self.truth_model:
+            mapping["truth"]["model"] = truths.stored_model(self.truth_model)
+        if priors := mapping["bayes"].pop("priors"):
+            mapping["bayes"]["priors"] = dict(priors)
+        return json.loads(json.dumps(mapping))
 
 
 def _parse_plan(label: str, k: int) -> tuple[Plan, float | None]:
@@ -149,9 +178,24 @@ def read_spec(
     options = {"chains": 1} | {name: top[name] for name in _SETTINGS if name in top}
     for section, names in _SECTIONS.items():
         options |= _table(section, top.get(section, {}), names)
-    truth = _table("truth", top["truth"], PARAMETERS, PARAMETERS)
+    options["model"] = truths.read_model(options.get("model", "wg"))
+    settings = Settings.from_options(options | ({"precision": precision} if precision else {}))
+    own = (
+        truths.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
+    )
+    family = get_model(settings.model if own is None else own)
+    truth = _table("truth", top["truth"], (*family.parameters, "model"))
+    if (
+        family.support.lower < settings.record.support.lower
+        or family.support.upper > settings.record.support.upper
+    ):
+        raise InputError(
+            f"the truth has times outside the model's support {settings.record.support.text('t')}"
+        )
+    if outside := outside_support(settings.times, family):
+        raise InputError(f"times has {outside}")
     spec = Spec(
-        settings=Settings.from_options(options | ({"precision": precision} if precision else {})),
+        settings=settings,
         replications=validation.whole("replications", top["replications"], 1, 100_000_000),
         plans=tuple(dict.fromkeys(map(_label, validation.listed(top["plans"])))),
         k=tuple(
@@ -159,11 +203,8 @@ def read_spec(
                 validation.whole("k", k, 1, MAX_UNITS) for k in validation.listed(top.get("k", 1))
             )
         ),
-        truth=Params(
-            validation.reals("truth.alpha", truth["alpha"], 0),
-            validation.reals("truth.beta", truth["beta"], 0),
-            validation.reals("truth.p", truth["p"], below=1),
-        ),
+        truth=truths.read_values(truth, family, own is not None),
+        truth_model=family.name if isinstance(own, str) else own,
         regions=validation.flag("regions", top.get("regions", True)),
     )
     size = math.prod(map(len, (spec.plans, spec.k, *spec.truth)))
@@ -174,6 +215,6 @@ def read_spec(
     for cell in spec.cells:
         if cell.plan.m < sum(spec.settings.record.free):
             raise InputError(
-                f"plans: {cell.label!r} has too few failures for the {spec.settings.model} model"
+                f"plans: {cell.label!r} has too few failures for the {settings.record.name} model"
             )
     return spec

@@ -1,0 +1,52 @@
+"""A sample in the unit-free form that solvers and samplers work on."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._data.sample import LogSample
+from wgjax._numerics.arrays import is_double
+
+# Here float32 moves an end of a profile interval by about a tenth of a standard error.
+MAX_FLOAT32_FAILURES = 1_000_000
+
+
+class Standardized(NamedTuple):
+    """A sample with y = (log t - center) / spread."""
+
+    y: Array
+    failed: Array
+    exits: Array
+    failures: Array
+    center: Array
+    spread: Array
+
+    @property
+    def resolves_ratios(self) -> Array:
+        """Whether rounding leaves the differences of log-likelihood that intervals rest on."""
+        return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.y)
+
+    def in_user_units(self, value: Array) -> Array:
+        """The log-likelihood of the times, given that of y."""
+        return value - self.failures * (self.center + jnp.log(self.spread))
+
+    def rough_line(self, has_shape: bool) -> tuple[Array, Array]:
+        """(a, c) of a Weibull, log(-log S) = a y + c: a typical slope, and the best c for it."""
+        top = self.y.max()
+        a = jnp.minimum(1.15, 8 / top) if has_shape else jnp.ones_like(top)
+        exposure = (self.exits * jnp.exp(a * (self.y - top))).sum()
+        return a, jnp.log(self.failures / exposure) - a * top
+
+
+def standardize(rows: LogSample, has_shape: bool) -> Standardized:
+    """Centre by the failures, and for a model that can fit their spread, scale by that too."""
+    failures = rows.failed.sum()
+    center = (rows.failed * rows.log_times).sum() / failures
+    deviation = jnp.where(rows.exits == 0, 0, rows.log_times - center)
+    spread = jnp.ones_like(center)
+    if has_shape:
+        variance, farthest = (rows.failed * deviation**2).sum() / failures, deviation.max() ** 2
+        # Failures at a single time have no spread, and the survivors beyond them set the scale.
+        spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest, variance, farthest))
+    return Standardized(deviation / spread, rows.failed, rows.exits, failures, center, spread)

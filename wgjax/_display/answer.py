@@ -1,0 +1,28 @@
+"""The result of `check`, `predict` and `design`."""
+
+import copy
+from collections.abc import Callable
+
+from wgjax._display import summaries
+from wgjax._display.summaries import Form
+from wgjax._display.tables import Block
+
+
+class Answer:
+    """What `check`, `predict` and `design` return. It prints as their commands do."""
+
+    def __init__(self, form: Form, render: Callable[[Form], list[Block]]) -> None:
+        self._form, self._render = form, render
+
+    def to_dict(self) -> Form:
+        """What the command prints with `--json`."""
+        return copy.deepcopy(self._form)
+
+    def _blocks(self) -> list[Block]:
+        read = [*summaries.what_was_read(self._form), ""] if "input" in self._form else []
+        return [*read, *self._render(self._form), *summaries.notes(self._form["warnings"])]
+
+    def __repr__(self) -> str:
+        from wgjax._display import terminal
+
+        return terminal.as_text(self._blocks())

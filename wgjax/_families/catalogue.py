@@ -1,0 +1,116 @@
+"""The built-in families beside the Weibull-geometric. To add one, add a row here and in the tests."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._families.derived.definition import Definition, Links
+from wgjax._families.derived.scaling import Scaling, Term
+from wgjax._families.formulas.compiling import define
+from wgjax._numerics.series import power_series, stirling
+
+_ENTROPY = tuple((-1) ** power / ((power + 1) * (power + 2)) for power in range(16))
+_POLE = 1e-4
+
+
+def _log_gamma_moment(mu: Array, sigma: Array, q: Array, order: Array) -> tuple[Array, Array]:
+    """Of exp(mu + sigma W) for Prentice's W, by Stirling's formula, so smooth through q = 0."""
+    reach = order * sigma * q  # The moment is infinite from -1 down; go on in a straight line.
+    x = jnp.maximum(reach, _POLE - 1)
+    small = jnp.abs(x) < 0.1
+    near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
+    entropy = jnp.where(
+        small, power_series(_ENTROPY, near), ((1 + far) * jnp.log1p(far) - far) / far**2
+    )
+    rest = stirling(q * q / (1 + x)) - stirling(q * q) - jnp.log1p(x) / 2 + (x - reach) / _POLE
+    return order * mu + (order * sigma) ** 2 * entropy + rest, reach > -1
+
+
+def _lognormal_moment(links: Links, order: Array) -> tuple[Array, Array]:
+    return order * links[0] + (order * jnp.exp(links[1])) ** 2 / 2, order >= 0
+
+
+def _gamma_moment(links: Links, order: Array) -> tuple[Array, Array]:
+    q = jnp.exp(-links[0] / 2)
+    return _log_gamma_moment(links[0] - links[1], q, q, order)
+
+
+def _generalized_gamma_moment(links: Links, order: Array) -> tuple[Array, Array]:
+    return _log_gamma_moment(links[0], jnp.exp(links[1]), links[2], order)
+
+
+def _lindley_moment(links: Links, order: Array) -> tuple[Array, Array]:
+    mixed = jnp.log1p(order / (1 + jnp.exp(links[0])))
+    return lax.lgamma(order + 1) - order * links[0] + mixed, order >= 0
+
+
+class Entry(NamedTuple):
+    """`units` gives the power of time in each parameter that has one. With `has_one_peak`, the
+    search has a single start. `log_moment` spares a search for each of a quadrature's nodes."""
+
+    title: str
+    formula: str
+    units: dict[str, float]
+    has_one_peak: bool = False
+    log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
+
+
+CATALOGUE = {
+    "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}, True),
+    "lognormal": Entry(
+        "lognormal", "F(t) = Phi((log(t) - mu)/sigma); mu real", {"mu": 1}, True, _lognormal_moment
+    ),
+    "log_logistic": Entry(
+        "log-logistic", "S(t; shape, scale) = 1/(1 + (t/scale)^shape)", {"scale": 1}, True
+    ),
+    "gamma": Entry("gamma", "F(t) = gammainc(shape, rate*t)", {"rate": -1}, True, _gamma_moment),
+    "generalized_gamma": Entry(
+        "generalized gamma",
+        "F(t) = prentice((log(t) - mu)/sigma, q); mu, q real",
+        {"mu": 1},
+        log_moment=_generalized_gamma_moment,
+    ),
+    "gompertz": Entry(
+        "Gompertz",
+        "H(t; shape, rate) = rate*expm1(shape*t)/shape; shape >= 0",
+        {"shape": -1, "rate": -1},
+    ),
+    "inverse_weibull": Entry(
+        "inverse Weibull", "F(t; shape, scale) = exp(-(scale/t)^shape)", {"scale": 1}, True
+    ),
+    "lomax": Entry("Lomax", "S(t; shape, scale) = (1 + t/scale)^-shape", {"scale": 1}),
+    "burr12": Entry("Burr XII", "S(t; c, k, scale) = (1 + (t/scale)^c)^-k", {"scale": 1}),
+    "generalized_exponential": Entry(
+        "generalized exponential",
+        "F(t; shape, rate) = (1 - exp(-rate*t))^shape",
+        {"rate": -1},
+        True,
+    ),
+    "exponentiated_weibull": Entry(
+        "exponentiated Weibull",
+        "F(t; shape, power, scale) = (1 - exp(-(t/scale)^shape))^power",
+        {"scale": 1},
+    ),
+    "chen": Entry("Chen", "H(t; beta, lambda) = lambda*expm1(t^beta)", {}, True),
+    "lindley": Entry(
+        "Lindley", "S(t) = (1 + theta*t/(1 + theta))*exp(-theta*t)", {}, True, _lindley_moment
+    ),
+}
+
+
+def built_in(name: str) -> Definition:
+    """The tests probe these, so that no user waits for it."""
+    entry = CATALOGUE[name]
+    definition = define(entry.formula)
+    terms = tuple(
+        Term(list(definition.ranges).index(each), entry.units[each]) for each in entry.units
+    )
+    return definition._replace(
+        name=name,
+        title=entry.title,
+        law=definition.law._replace(log_moment=entry.log_moment),
+        scaling=Scaling(terms) if terms else None,
+        has_one_peak=entry.has_one_peak,
+    )

@@ -1,0 +1,364 @@
+"""All that a method may know of a lifetime family.
+
+A member of a family has three descriptions.
+
+- Its **params** are what users give and get.
+- Its **coordinates**, `at`, are what the distribution's functions take. They stay finite at the
+  family's limits, where the params do not.
+- Its **point** is a tuple in the solver's terms, relative to one `Standardized` sample.
+
+`derived.model.DerivedModel` fulfils this contract from a survival function and the ranges of its
+parameters. The Weibull-geometric fulfils it with closed forms.
+"""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.sample import LogSample
+from wgjax._data.standardized import Standardized, standardize
+from wgjax._families.ranges import Range
+from wgjax._families.status import Status
+from wgjax._numerics.matrices import Symmetric, Vector
+from wgjax._numerics.newton import Problem
+
+Point = Vector
+At = Any
+# Kinds of quantity. That of a parameter is its index.
+QUANTILE, SURVIVAL, HAZARD, MEAN = -1, -2, -3, -4
+
+
+class Curvature(NamedTuple):
+    """The likelihood around a maximum. The tuples have a flag for each direction or parameter.
+
+    Attributes
+    ----------
+    information, directions
+        Minus the Hessian, along the columns of `directions`, or else along the point's own axes.
+    varies, follows
+        The directions that count in the covariance, and those that move when the data do.
+    known
+        The parameters that can have a standard error.
+    headings
+        What `to_coordinates` needs to record a limit.
+    """
+
+    information: Symmetric
+    directions: Array | None
+    varies: tuple[Any, ...]
+    follows: tuple[Any, ...]
+    known: tuple[Any, ...]
+    status: Array
+    headings: Any = None
+
+
+class Peak(NamedTuple):
+    """A sample with its free maximum, and the standard errors of the parameters' links there."""
+
+    data: Standardized
+    point: Point
+    value: Array
+    link_errors: Array
+
+
+class LinkEnd(NamedTuple):
+    """An end of a link's range. If the likelihood can be evaluated there, it is `attainable`."""
+
+    value: float
+    attainable: bool = False
+
+
+class Outset(NamedTuple):
+    """Where the searches for profile intervals begin.
+
+    Attributes
+    ----------
+    inside
+        A member next to the fit, for quantities that are infinite at the fit itself.
+    time_spread
+        About the standard deviation of log time.
+    least_strides, headings
+        For each link: the shortest first step, and the side, -1 or 1, on which the fit has run
+        off to its end, or else 0.
+    """
+
+    inside: At
+    time_spread: Array
+    least_strides: Array
+    headings: Array
+
+
+class NullLaws(NamedTuple):
+    """The likelihood ratio's law depends on one parameter alone, and is simulated on a grid of
+    its link."""
+
+    parameter: int
+    grid: tuple[float, ...]
+    truth: Callable[[Array], At]
+
+
+class Priors(abc.ABC):
+    """Hashable. `numbers` are those of the argument `prior`, which may be traced, or None."""
+
+    @abc.abstractmethod
+    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
+        """With respect to the params, up to a constant. `hint` is None, or from a `Walk`."""
+
+    @abc.abstractmethod
+    def orders_at_zero(self) -> tuple[float, ...]:
+        """For each parameter x, the s for which its posterior is like x^(s - 1) near 0."""
+
+    @abc.abstractmethod
+    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+        """The JSON keys `priors`, `prior` and `p_prior`, for failures around exp(`center`)."""
+
+    def at_odds_with(self, at: At, center: float) -> list[str]:
+        """The parameters whose default prior is far from a fit."""
+        return []
+
+
+class Target(NamedTuple):
+    """A posterior."""
+
+    data: Standardized
+    numbers: Any
+    priors: Any
+    model: Any
+
+    def log_density(self, point: Point, hint: Any = None) -> Array:
+        """With respect to the params, up to a constant."""
+        total = self.model.log_likelihood(point, self.data)
+        total += self.priors.log_density(point, self.data, self.numbers, hint)
+        # NaN means outside the range, or an overflow where the density is nil.
+        return jnp.where(jnp.isnan(total), -jnp.inf, total)
+
+
+class Walk(NamedTuple):
+    """Coordinates x for a random walk, with where it starts and how far it should step.
+
+    `unpack` works elementwise. It gives the point, a hint for the priors, and the log Jacobian
+    of the params in x.
+    """
+
+    unpack: Callable[[Vector], tuple[Point, Any, Any]]
+    center: Array
+    spreads: Array
+
+
+class Model(abc.ABC):
+    """A family, with some parameters perhaps fixed. It is hashable, and its repr identifies it.
+
+    Attributes
+    ----------
+    name, title, formula
+        As JSON has it, as a sentence has it, and as `wgjax models` lists it.
+    ranges, free
+        For each parameter. A fixed one has a range of one value.
+    has_shape
+        Whether it can concentrate at one time, so that a fit needs two different ones.
+    statuses
+        Those that its fits can have, in the order of a vector of counts.
+    tangled
+        The parameters that cannot be told apart.
+    lanes, preference
+        How many starts a search has, and by how much a converged ascent may be lower and win.
+    """
+
+    name: str
+    title: str
+    formula: str | None
+    parameters: tuple[str, ...]
+    ranges: tuple[Range, ...]
+    free: tuple[bool, ...]
+    support: Range = Range()
+    has_shape: bool
+    statuses: tuple[Status, ...]
+    tangled: tuple[str, ...] = ()
+    lanes: int
+    preference: float = 0.0
+    bulk: int = 1  # the memory of a row's derivatives, over the Weibull-geometric's
+    null_laws: NullLaws | None = None
+    # Whether an infinite end of an interval is known only by the profile's levelling off.
+    levels_off: bool = False
+
+    @property
+    def dimension(self) -> int:
+        """How many parameters the data can determine."""
+        return sum(self.free)
+
+    # The three descriptions.
+
+    @abc.abstractmethod
+    def pack(self, values: Sequence[Any]) -> Any:
+        """A tuple with the parameters' names as attributes."""
+
+    @abc.abstractmethod
+    def require_member(self, values: Sequence[Any]) -> None:
+        """Refuse concrete params for which the family's formulas describe no distribution."""
+
+    @abc.abstractmethod
+    def coordinates(self, values: Sequence[Array]) -> At: ...
+
+    @abc.abstractmethod
+    def is_coordinates(self, given: Any) -> bool: ...
+
+    @abc.abstractmethod
+    def to_params(self, at: At) -> Any: ...
+
+    def limit_values(self, at: At) -> Sequence[Array]:
+        """The params, each at the end of its range if a fit has run off towards that."""
+        return self.to_params(at)
+
+    @abc.abstractmethod
+    def vector(self, at: At) -> Vector:
+        """The coordinates that can vary."""
+
+    @abc.abstractmethod
+    def from_vector(self, vector: Sequence[Array]) -> At: ...
+
+    @abc.abstractmethod
+    def to_coordinates(self, point: Point, data: Standardized, headings: Any = None) -> At: ...
+
+    @abc.abstractmethod
+    def to_point(self, at: At, data: Standardized) -> Point: ...
+
+    @abc.abstractmethod
+    def links(self, at: At) -> Vector:
+        """Each parameter on the scale on which its profile is searched."""
+
+    @abc.abstractmethod
+    def unlink(self, links: Sequence[Array]) -> Vector: ...
+
+    # The distribution. These broadcast, and take times inside the support.
+
+    @abc.abstractmethod
+    def log_survival(self, at: At, log_time: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def log_hazard(self, at: At, log_time: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def log_odds(self, at: At, log_time: Array) -> Array:
+        """log(F / S)."""
+
+    @abc.abstractmethod
+    def log_time_at(self, at: At, log_odds: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def log_moment(self, at: At, order: Any, quick: bool = False) -> Array:
+        """`quick` allows fewer digits at high orders."""
+
+    @abc.abstractmethod
+    def mode(self, at: At) -> Array: ...
+
+    @abc.abstractmethod
+    def log_hazard_at_ends(self, at: At) -> tuple[Array, Array]:
+        """Its limits at the two ends of the support."""
+
+    @abc.abstractmethod
+    def harmless_log_time(self, at: At) -> Any:
+        """A stand-in for a time whose result is not used."""
+
+    @abc.abstractmethod
+    def time_scales(self, values: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, Any]:
+        """For concrete params: a typical log time, their spread, and any probability among the
+        params that must be told from 1."""
+
+    # The fit.
+
+    def standardize(self, rows: LogSample) -> Standardized:
+        return standardize(rows, self.has_shape)
+
+    @abc.abstractmethod
+    def log_likelihood(self, point: Point, data: Standardized) -> Array:
+        """Of y."""
+
+    @abc.abstractmethod
+    def starts(self, data: Standardized) -> Any:
+        """`lanes` of them, along the first axis."""
+
+    @abc.abstractmethod
+    def problem(self, data: Standardized, start: Any) -> Problem: ...
+
+    @abc.abstractmethod
+    def start_at(self, point: Point, data: Standardized) -> Any:
+        """A start for `problem` from a point itself."""
+
+    @abc.abstractmethod
+    def further_points(self, data: Standardized, best: Point) -> Point:
+        """Where the second pass begins, along the first axis."""
+
+    @abc.abstractmethod
+    def unbounded(self, data: Standardized, point: Point) -> tuple[Array, Callable, Callable]:
+        """For L-BFGS: a vector without bounds, its point, and its log-likelihood."""
+
+    def on_edge(self, point: Point) -> Any:
+        return False
+
+    @abc.abstractmethod
+    def curvature(self, point: Point, data: Standardized) -> Curvature: ...
+
+    # The maximum under a constraint. Quantities of one `form` share a compiled search.
+
+    @abc.abstractmethod
+    def hold(self, kind: Any, argument: Array, value: Array) -> Any:
+        """The constraint that one quantity has `value` on its link scale."""
+
+    @abc.abstractmethod
+    def hold_parameters(self, at: At, which: Array) -> Any:
+        """The constraint that the parameters marked in `which` are as in `at`."""
+
+    @abc.abstractmethod
+    def held_starts(self, peak: Peak, near: Point, form: str) -> Any:
+        """Along the first axis. `near` is the maximum under a constraint close to this one."""
+
+    @abc.abstractmethod
+    def held_problem(self, held: Any, start: Any, peak: Peak, form: str) -> Problem: ...
+
+    @abc.abstractmethod
+    def link_ends(self) -> list[tuple[LinkEnd, LinkEnd]]: ...
+
+    @abc.abstractmethod
+    def outset(self, at: At, peak: Peak) -> Outset: ...
+
+    def least_deviance_of_infinite_mean(self, peak: Peak) -> Any:
+        return jnp.inf
+
+    @abc.abstractmethod
+    def members(self, values: Sequence[Array], which: tuple[int, ...]) -> tuple[At, Array]:
+        """Coordinates with the parameters `which` at these values, and whether there are any."""
+
+    # Bayes.
+
+    @abc.abstractmethod
+    def read_priors(
+        self, numbers: Any, p_prior: str | None, named: Mapping[str, Any]
+    ) -> Priors: ...
+
+    @abc.abstractmethod
+    def straight_walk(self, target: Target, at: At, errors: Vector) -> Walk:
+        """In coordinates that the posterior leaves nearly independent."""
+
+    @abc.abstractmethod
+    def plain_walk(self, target: Target, at: At, errors: Vector) -> Walk:
+        """With each parameter on its own scale."""
+
+    # Words. These take a fit in NumPy.
+
+    @abc.abstractmethod
+    def about_edges(self, status: Status, at: At) -> tuple[list[str], dict[str, Any]]:
+        """Sentences on where a maximum lies, and further keys for its JSON."""
+
+    @abc.abstractmethod
+    def why_no_error(self, name: str, status: Status, at: At) -> str | None:
+        """For a parameter that its place leaves without a standard error."""
+
+    def about_interval(self, name: str, lower: float, upper: float, label: str) -> list[str]:
+        return []
+
+    def overflows_at(self, at: At, log_time: float) -> bool:
+        return False

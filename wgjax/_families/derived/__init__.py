@@ -1,0 +1,1 @@
+"""Everything that follows from a survival function and the ranges of its parameters."""

@@ -1,0 +1,72 @@
+"""What kind of maximum an ascent has reached: a peak, or a ridge that rises to a limit."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wgjax._families.contract import Curvature, Point
+from wgjax._families.derived.landscape import Landscape, stretch, to_x
+from wgjax._families.status import Status
+from wgjax._numerics.arrays import is_double
+from wgjax._numerics.matrices import upper_triangle
+
+_INVOLVED = 2e-3  # A parameter's least share in a flat direction, to count as running off.
+
+
+def _flat_directions(information: Array, gradient: Array) -> list[tuple[Array, Array, Array]]:
+    """Conjugate directions, each with whether it is flat and with the slope along it.
+
+    At a peak Newton's next step is nil. On a ridge it is as long as ever, and gains nothing.
+    """
+    least, long = (1e-7, 3e-3) if is_double(gradient) else (1e-3, 0.05)
+    rest, found = jnp.eye(len(gradient), dtype=gradient.dtype), []
+    for _ in gradient:
+        direction, rest = rest[0], rest[1:]
+        pulled = (information * direction).sum(1)
+        pivot, slope = (pulled * direction).sum(), (gradient * direction).sum()
+        flat = (pivot < least) | ((pivot < 0.1) & (jnp.abs(slope) > long * pivot))
+        rest = rest - jnp.where(flat, 0, (rest * pulled).sum(1) / pivot)[:, None] * direction
+        found.append((direction, flat, slope))
+    return found
+
+
+def curvature(landscape: Landscape, point: Point) -> Curvature:
+    definition, surface, x = landscape.definition, landscape.surface(), to_x(point)
+    frame = lax.stop_gradient(surface.frame_at(x))
+
+    def along(step: Array, pull: Array) -> Array:
+        moved = x + (frame.basis * step).sum(1)
+        return surface.value(moved) - (pull * surface.gauges(moved)).sum()
+
+    # What is left of the slope would otherwise add the bend of a ridge to its curvature.
+    still = jnp.zeros_like(x)
+    gradient = lax.stop_gradient(jax.jacfwd(along)(still, jnp.zeros_like(frame.gauges)))
+    information = -jax.hessian(along)(still, (frame.slopes * gradient).sum(1))
+
+    headings, flats = jnp.zeros_like(x), []
+    for direction, flat, slope in _flat_directions(lax.stop_gradient(information), gradient):
+        in_x = (frame.basis * direction).sum(1)
+        outward = jnp.where(jnp.abs(slope) > 1e4 * jnp.finfo(x.dtype).eps, slope, in_x @ frame.x)
+        involved = flat & (jnp.abs(in_x) > _INVOLVED * jnp.abs(in_x).max())
+        headings = jnp.where(involved & (headings == 0), jnp.sign(in_x * outward), headings)
+        flats.append(flat)
+    tangled = np.isin(list(definition.ranges), definition.tangled)
+    runs_off = jnp.stack(flats).sum() > definition.spare
+    headings = jnp.where(runs_off & ~tangled, headings, 0)
+
+    closed = np.array([bounds.closed for bounds in definition.ranges.values()])
+    attained = jnp.where(headings < 0, closed[:, 0], closed[:, 1] | (headings == 0)).all()
+    status = jnp.where(
+        runs_off, jnp.where(attained, Status.BOUNDARY, Status.LIMIT), Status.INTERIOR
+    )
+    varies = tuple(~flat for flat in flats)
+    return Curvature(
+        upper_triangle(information),
+        stretch(x)[:, None] * frame.basis,
+        varies,
+        varies,
+        tuple((headings == 0) & ~tangled),
+        status.astype(jnp.int32),
+        tuple(headings),
+    )

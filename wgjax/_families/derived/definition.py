@@ -1,0 +1,70 @@
+"""What must be said to define a family. Everything else is derived from it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from wgjax._errors import InputError
+from wgjax._families.derived.scaling import Scaling
+from wgjax._families.ranges import Range
+
+Links = Sequence[Array]  # each parameter on its link scale
+MAX_PARAMETERS = 12
+# Keys that stand beside the parameters' names in JSON and in a study's tables.
+_RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chains", "inf")
+
+
+class Law(NamedTuple):
+    """Functions of the links and a log time, which broadcast. The level is log(-log S).
+
+    Attributes
+    ----------
+    inverse, guess
+        The log time at a level: exactly, or as a start for the search.
+    log_moment
+        log E[T^order], with whether it is finite.
+    cancels
+        log S is a difference of larger terms, so near 0 it has few digits.
+    bulk
+        How many times the usual memory a row needs.
+    """
+
+    log_survival: Callable[[Links, Array], Array]
+    level: Callable[[Links, Array], Array] | None = None
+    inverse: Callable[[Links, Array], Array] | None = None
+    guess: Callable[[Links, Array], Array] | None = None
+    log_density: Callable[[Links, Array], Array] | None = None
+    log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
+    cancels: bool = False
+    bulk: int = 1
+
+
+class Definition(NamedTuple):
+    """`starts` takes a `Sample` and gives rows of values. `tangled` names the parameters that
+    cannot be told apart, and `spare` is how many of them are too many."""
+
+    name: str
+    title: str
+    ranges: Mapping[str, Range]
+    support: Range
+    law: Law
+    formula: str | None = None
+    head: str = "S(t)"
+    scaling: Scaling | None = None
+    tangled: tuple[str, ...] = ()
+    spare: int = 0
+    starts: Callable[[Any], Array] | None = None
+    has_one_peak: bool = False
+
+
+def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:
+    if not 0 < len(ranges) <= MAX_PARAMETERS:
+        raise InputError(f"a family has 1 to {MAX_PARAMETERS} parameters, not {len(ranges)}")
+    for name, bounds in ranges.items():
+        if name in _RESERVED:
+            raise InputError(f"the results use the word {name!r}; give that parameter another name")
+        if not bounds.lower < bounds.upper:
+            raise InputError(f"no value meets the bounds {bounds.text(name)}")
+    if not 0 <= support.lower < support.upper:
+        raise InputError(f"the support must be a range of positive times, not {support.text('t')}")

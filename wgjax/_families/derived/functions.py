@@ -1,0 +1,169 @@
+"""The distribution's functions, from whatever its law supplies. The level is log(-log S)."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wgjax._families.derived.definition import Law, Links
+from wgjax._families.ranges import Range
+from wgjax._numerics import log_space
+from wgjax._numerics.arrays import is_double
+from wgjax._numerics.roots import bracketed_root, increasing_root
+
+_HIGHEST_LEVEL = 14.0
+
+
+def _with_slope(function: Callable, links: Links, log_time: Array) -> tuple[Array, Array]:
+    one = jnp.ones_like(log_time)
+    return jax.jvp(lambda x: function(links, x), (log_time,), (one,))
+
+
+def survival_and_rate(law: Law, links: Links, log_time: Array) -> tuple[Array, Array]:
+    """log S, and the log of the hazard per unit of log time."""
+    if law.log_density:
+        log_survival = law.log_survival(links, log_time)
+        return log_survival, law.log_density(links, log_time) + log_time - log_survival
+    if law.level:
+        level, slope = _with_slope(law.level, links, log_time)
+        return -jnp.exp(level), level + jnp.log(slope)
+    log_survival, slope = _with_slope(law.log_survival, links, log_time)
+    return log_survival, jnp.log(-slope)
+
+
+def rough_level(law: Law, links: Links, log_time: Array) -> Array:
+    """Right wherever -log S is above rounding."""
+    if law.level:
+        return law.level(links, log_time)
+    hazard = -law.log_survival(links, log_time)
+    least = 100 * jnp.finfo(hazard.dtype).eps if law.cancels else jnp.finfo(hazard.dtype).tiny
+    return jnp.log(jnp.maximum(hazard, least))
+
+
+def level(law: Law, links: Links, log_time: Array) -> Array:
+    direct = rough_level(law, links, log_time)
+    if not law.cancels:
+        return direct
+    # The hazard keeps its digits there, and so far left it is a power of time.
+    lost = direct < (-18 if is_double(direct) else -8)
+    shifts = jnp.array([0, 0.25], direct.dtype).reshape(2, *[1] * direct.ndim)
+    here, before = survival_and_rate(law, links, log_time - shifts)[1]
+    power = jnp.where(lost & (here > before), 4 * (here - before), 1)
+    return jnp.where(lost, here - jnp.log(power), direct)
+
+
+def log_ends(support: Range) -> tuple[float, float]:
+    return math.log(support.lower) if support.lower else -math.inf, math.log(support.upper)
+
+
+def inner_log_time(support: Range) -> float:
+    lower, upper = log_ends(support)
+    return min(max(0, lower + 1), upper - 1) if upper - lower > 2 else (lower + upper) / 2
+
+
+def _search(law: Law, support: Range, links: Links, goal: Array, guess: Array | None) -> Array:
+    lower, upper = log_ends(support)
+    shape = jnp.broadcast_shapes(goal.shape, *map(jnp.shape, links))
+    start = jnp.full(shape, inner_log_time(support), goal.dtype)
+    if guess is None and law.guess:
+        guess = law.guess(*lax.stop_gradient((links, goal)))
+    if guess is not None:
+        start = jnp.where((guess > lower) & (guess < upper), guess, start)
+    # The level can grow like an exponential, which Newton's method descends slowly.
+    return increasing_root(
+        lambda x: jnp.arcsinh(level(law, links, x)) - jnp.arcsinh(goal), start, lower, upper
+    )
+
+
+def log_time_at(law: Law, support: Range, links: Links, goal: Array) -> Array:
+    """Infinite where the law overflows before it reaches the level."""
+    if law.inverse:
+        return law.inverse(links, goal)
+    found = _search(law, support, links, goal, None)
+    miss = lax.stop_gradient(level(law, links, found) - goal)
+    ends = jnp.where(found > 0, *reversed(log_ends(support)))
+    return jnp.where((jnp.abs(miss) < 0.1) | (jnp.abs(found) < 30), found, ends)
+
+
+def _log_times_at_nodes(law: Law, support: Range, links: Links, levels: Array) -> Array:
+    """Beyond where the law can be evaluated, the tail goes on as the power law it had reached."""
+    if law.inverse:
+        return law.inverse(links, levels)
+    fixed = lax.stop_gradient(links)
+    found = _search(law, support, fixed, levels, None)
+    sound = jnp.abs(level(law, fixed, found) - levels) < (1e-6 if is_double(found) else 1e-2)
+    index = jnp.arange(len(levels))
+    first = jnp.argmax(sound, -1)[..., None]
+    last = jnp.where(~sound & (levels > 0), index, len(levels)).min(-1, keepdims=True) - 1
+    kept = jnp.clip(index, first, last)
+    found = _search(law, support, links, levels[kept], jnp.take_along_axis(found, kept, -1))
+    top, below = (jnp.take_along_axis(found, at, -1) for at in (last, last - 1))
+    hazards = jnp.exp(levels)
+    slope = (top - below) / (hazards[last] - hazards[last - 1])
+    return jnp.minimum(
+        found + slope * jnp.maximum(hazards - hazards[last], 0), log_ends(support)[1]
+    )
+
+
+def log_moment(
+    law: Law, support: Range, links: Links, order: Array, nodes: int
+) -> tuple[Array, Array]:
+    """log E[T^order], and whether it is finite. If not, the first is the part up to a far level,
+    which goes on growing smoothly with the weight of the tail.
+
+    The trapezoid rule over the level needs no knowledge of where the times lie or bend.
+    """
+    if law.log_moment:
+        return law.log_moment(links, order)
+    even, step = np.linspace(-3.6, _HIGHEST_LEVEL, nodes, retstep=True)
+    levels = even - np.exp(-even)
+    log_weights = levels - np.exp(levels) + np.log(step * (1 + np.exp(-even)))
+    levels, log_weights = levels.astype(order.dtype), log_weights.astype(order.dtype)
+    wide = [link[..., None] for link in links]
+    log_times = _log_times_at_nodes(law, support, wide, jnp.asarray(levels))
+    # A tail heavier than any power overflows here, and is infinite all the same.
+    terms = order[..., None] * jnp.clip(log_times, -1e30, 1e30) + log_weights
+    total = jax.nn.logsumexp(terms, axis=-1)
+    return total, ~(terms[..., -1] > total - 20)
+
+
+def mode(law: Law, support: Range, links: Links) -> Array:
+    """The highest of the density's peaks over a grid of quantiles, refined."""
+    odds = jnp.sinh(jnp.linspace(-4.2, 3.6, 400, dtype=links[0].dtype))
+    wide = [link[..., None] for link in links]
+    grid = lax.stop_gradient(log_time_at(law, support, wide, log_space.log_softplus(odds)))
+
+    def log_density(links: Links, x: Array) -> Array:
+        return sum(survival_and_rate(law, links, x), -x)
+
+    heights = jnp.nan_to_num(log_density(wide, grid), nan=-jnp.inf, posinf=jnp.inf)
+    top = heights.max(-1, keepdims=True)
+    highest = heights >= top - 1e3 * jnp.finfo(top.dtype).eps * jnp.minimum(1 + abs(top), 1e3)
+    peak = jnp.clip(heights.argmax(-1), 1, len(odds) - 2)[..., None]
+    left, right = (jnp.take_along_axis(grid, peak + by, -1)[..., 0] for by in (-1, 1))
+    inside = jnp.exp(bracketed_root(lambda x: -_with_slope(log_density, links, x)[1], left, right))
+    at_the_top = highest[..., -1] | (right >= log_ends(support)[1])
+    return jnp.where(highest[..., 0], support.lower, jnp.where(at_the_top, support.upper, inside))
+
+
+def log_hazard_at_end(law: Law, support: Range, links: Links, end: int) -> Array:
+    """Its limit at the lower (0) or upper (1) end of the support, judged far out in that tail."""
+    dtype = links[0].dtype
+    if end and math.isfinite(support.upper):
+        return jnp.asarray(jnp.inf, dtype)
+    double = is_double(links[0])
+    far = ([-25, -32], [5.5, 6.2]) if double else ([-11, -14], [3.5, 4.2])
+    wide = [link[..., None] for link in links]
+    log_times = log_time_at(law, support, wide, jnp.array(far[end], dtype))
+    rates = survival_and_rate(law, wide, log_times)[1] - log_times
+    trend = (rates[..., 1] - rates[..., 0]) / jnp.abs(log_times[..., 1] - log_times[..., 0])
+    if end and law.level and double:  # A hazard nears its limit slowly, as 1 / t does.
+        log_times = log_time_at(law, support, wide, jnp.array([16, 17], dtype))
+        farther = survival_and_rate(law, wide, log_times)[1] - log_times
+        slope = (farther[..., 1] - farther[..., 0]) / (log_times[..., 1] - log_times[..., 0])
+        rates = jnp.where(jnp.isfinite(slope)[..., None], farther, rates)
+        trend = jnp.where(jnp.isfinite(slope), slope, trend)
+    return jnp.where(jnp.abs(trend) < 1e-3, rates[..., 1], trend * jnp.inf)

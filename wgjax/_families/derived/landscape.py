@@ -1,0 +1,128 @@
+"""A derived family's likelihood as the solver sees it.
+
+A point holds the links. If the family has a scale, they are those for times divided by the
+failures' geometric mean, so the unit cannot matter. The solver moves in x, which is the link near
+0 and its logarithm far out, and steers by the level, log(-log S), at three times in the data.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import Point
+from wgjax._families.derived import functions
+from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.probing import spread_points
+from wgjax._numerics.curved import Surface
+from wgjax._numerics.tiling import sum_rows
+
+_BEND = 4.0  # the link at which x turns logarithmic
+_SEED = 3.0  # how far out in a link the outer starts lie
+_MOST_CANDIDATES = 256
+
+
+def to_x(point: Point) -> Array:
+    return _BEND * jnp.arcsinh(jnp.stack(point, -1) / _BEND)
+
+
+def from_x(x: Array) -> Point:
+    return tuple(_BEND * jnp.sinh(x[..., index] / _BEND) for index in range(x.shape[-1]))
+
+
+def stretch(x: Array) -> Array:
+    """The derivative of the links in x."""
+    return jnp.cosh(x / _BEND)
+
+
+def seeds(definition: Definition) -> np.ndarray:
+    """A middling member, then one far out on either side of each parameter of shape.
+
+    Rival maxima and suprema at infinity lie at the ends of such parameters.
+    """
+    size, scaling = len(definition.ranges), definition.scaling
+    middle = 0.1 + 0.05 * spread_points(1, size)  # not 0, where a formula may be 0 / 0
+    shapes = [index for index in range(size) if not (scaling and scaling.of(index))]
+    if definition.has_one_peak:
+        return middle
+    axes = np.eye(size)[shapes if len(shapes) >= max(size - 1, 1) else slice(None)]
+    return np.concatenate([middle, middle + _SEED * axes, middle - _SEED * axes])
+
+
+class Landscape(NamedTuple):
+    definition: Definition
+    data: Standardized
+
+    @property
+    def origin(self) -> Array | float:
+        """The log time that a point counts from."""
+        return self.data.center if self.definition.scaling else 0.0
+
+    def _rescaled(self, links: Point, sign: int) -> Point:
+        scaling, ranges = self.definition.scaling, list(self.definition.ranges.values())
+        return scaling.rescaled(links, sign * self.origin, ranges) if scaling else tuple(links)
+
+    def links(self, point: Point) -> Point:
+        return self._rescaled(point, 1)
+
+    def point(self, links: Point) -> Point:
+        return self._rescaled(links, -1)
+
+    def _log_time(self, y: Array) -> Array:
+        centred = self.data.spread * y
+        return centred if self.definition.scaling else centred + self.data.center
+
+    def log_likelihood(self, point: Point) -> Array:
+        def terms(y: Array, failed: Array, exits: Array) -> Array:
+            survival, rate = functions.survival_and_rate(
+                self.definition.law, point, self._log_time(y)
+            )
+            # A unit may be withdrawn where the hazard has underflowed.
+            return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
+
+        data = self.data
+        return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * jnp.log(
+            data.spread
+        )
+
+    def gauges(self) -> Callable[[Point], Array]:
+        """How far the level is from a rough line at the first failure, the centre and the end."""
+        data = self.data
+        y = jnp.stack([jnp.where(data.failed > 0, data.y, 0).min(), 0 * data.center, data.y.max()])
+        a, c = data.rough_line(len(self.definition.ranges) > 1)
+
+        def gauges(point: Point) -> Array:
+            level = functions.rough_level(self.definition.law, point, self._log_time(y))
+            return 9 * jnp.arcsinh((level - a * y - c) / 3)
+
+        return gauges
+
+    def surface(self) -> Surface:
+        gauges = self.gauges()
+        return Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
+
+    def seeded_points(self) -> Array:
+        """With a row for each. Without a scale, a parameter may be of the size of a time or of its
+        reciprocal, or an exponent that tames one: each seed takes the mix that suits the data."""
+        found = jnp.asarray(seeds(self.definition), self.data.y.dtype)
+        if self.definition.scaling:
+            return found
+        size, center = found.shape[1], self.data.center
+        shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])
+        is_real = np.array([not bounds.ends for bounds in self.definition.ranges.values()])
+        mixes = np.array(list(itertools.islice(itertools.product(range(4), repeat=size), 4**4)))
+        if 4**size > _MOST_CANDIDATES:
+            mixes = np.floor(2 + 2 * spread_points(_MOST_CANDIDATES, size)).astype(int)
+            mixes[0] = 0
+        moved = found[:, None] + shifts[mixes]
+        moved = jnp.where(is_real & (mixes >= 2), found[:, None] * jnp.exp(shifts[mixes]), moved)
+        gauges = jax.vmap(jax.vmap(lambda point: self.gauges()(tuple(point))))(moved)
+        misfit = (gauges**2).sum(-1) + jnp.abs(shifts[mixes]).sum(-1)
+        best = jnp.nan_to_num(misfit, nan=math.inf).argmin(1)
+        return moved[jnp.arange(len(found)), best]

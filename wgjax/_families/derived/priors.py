@@ -1,0 +1,86 @@
+"""A derived family's priors: those given by name, and proper defaults on the links."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import At, Point, Priors
+from wgjax._families.derived.landscape import Landscape
+from wgjax._families.priors import Prior, call_text
+from wgjax._families.ranges import Range
+
+_SPREAD = 4.0
+
+
+@dataclasses.dataclass(frozen=True)
+class LinkPriors(Priors):
+    """By default a parameter with two ends is uniform, and the link of any other is normal."""
+
+    model: Any
+    named: tuple[Prior | None, ...]
+
+    def _spread(self, center: Any) -> Any:
+        """Without a scale, a parameter may have to make up for a power of the unit of time."""
+        return _SPREAD if self.model.definition.scaling else _SPREAD + 2 * abs(center)
+
+    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
+        links, total = Landscape(self.model.definition, data).links(point), 0 * point[0]
+        for prior, bounds, link, own in zip(
+            self.named, self.model.ranges, links, point, strict=True
+        ):
+            if prior:
+                value = bounds.value(link)
+                log_value = link if bounds[:2] == (0, math.inf) else jnp.log(value)
+                total += prior.log_density(value, log_value)
+                continue
+            normal = -((own / self._spread(data.center)) ** 2) / 2
+            total += (bounds.log_stretch(own) if bounds.ends == 2 else normal) - bounds.log_stretch(
+                link
+            )
+        return total
+
+    def orders_at_zero(self) -> tuple[float, ...]:
+        """Only on a closed bound is the likelihood known to keep its height."""
+        return tuple(
+            (prior.order_at_zero if prior else 1.0 if bounds.ends == 2 else math.inf)
+            if bounds.lower == 0 and bounds.closed[0]
+            else math.inf
+            for prior, bounds in zip(self.named, self.model.ranges, strict=True)
+        )
+
+    def _default(self, index: int, name: str, bounds: Range, center: float) -> str:
+        scaling = self.model.definition.scaling
+        terms = scaling.of(index) if scaling else []
+        shifts = bounds.ends < 2 and all(term.power == 0 for term in terms)
+        mean = sum(term.factor for term in terms) * center if shifts else 0
+        mean = -mean if math.isinf(bounds.lower) and bounds.ends else mean
+        numbers = float(f"{mean:.6g}"), float(f"{self._spread(center):.6g}")
+        text = call_text("lognormal" if bounds.ends else "normal", numbers)
+        if bounds.ends == 2:
+            text = call_text("uniform", bounds[:2])
+        elif bounds.ends and bounds.lower:
+            lower, upper = f"{name} - {bounds.lower:g}", f"{bounds.upper:g} - {name}"
+            text += f" for {lower if math.isfinite(bounds.lower) else upper}".replace("- -", "+ ")
+        return text + f" with time in units of {math.exp(center):.6g}" * bool(terms and not shifts)
+
+    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+        each = enumerate(zip(self.model.parameters, self.model.ranges, self.named, strict=True))
+        texts = {
+            name: str(prior) if prior else self._default(index, name, bounds, center)
+            for index, (name, bounds, prior) in each
+        }
+        return {"prior": None, "p_prior": None, "priors": texts}
+
+    def at_odds_with(self, at: At, center: float) -> list[str]:
+        scaling, ranges = self.model.definition.scaling, self.model.ranges
+        point = scaling.rescaled(at.links, -center, ranges) if scaling else at.links
+        return [
+            name
+            for index, name in enumerate(self.model.parameters)
+            if not (self.named[index] or at.headings[index] or ranges[index].ends == 2)
+            and abs(point[index]) > 2 * self._spread(center)
+        ]

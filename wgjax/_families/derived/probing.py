@@ -1,0 +1,74 @@
+"""Evaluating a new definition over many times and parameters."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.functions import log_ends
+
+_TIMES = 1201
+
+
+class Probe(NamedTuple):
+    """Arrays of shape (points, times). `rate` is the derivative of -log S in log time."""
+
+    links: np.ndarray  # (points, parameters)
+    log_times: np.ndarray
+    log_survival: np.ndarray
+    rate: np.ndarray
+    gradient: np.ndarray  # of log S, with a last axis over the links
+    log_density: np.ndarray | None
+    guess: np.ndarray | None  # of the log time, from the level
+
+    @property
+    def central(self) -> np.ndarray:
+        """Where S is far from both 0 and 1."""
+        inside = (self.log_survival < -1e-3) & (self.log_survival > -10) & (self.rate > 0)
+        return inside & np.isfinite(self.gradient).all(-1) & np.isfinite(self.rate)
+
+
+def spread_points(count: int, size: int) -> np.ndarray:
+    """Points spread evenly over (-1, 1)^size, the same on every machine."""
+    primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[:size]
+    return 2 * ((np.arange(1, count + 1)[:, None] * np.sqrt(primes) + 0.13) % 1) - 1
+
+
+def _grid(definition: Definition) -> np.ndarray:
+    lower, upper = log_ends(definition.support)
+    even = np.linspace(-1, 1, _TIMES)
+    free = np.sinh(even * math.asinh(700))
+    near = np.sinh(even * math.asinh(27))
+    if math.isinf(lower) and math.isinf(upper):
+        return free
+    if math.isinf(lower):
+        return upper - np.logaddexp(0, -np.where(even > 0, near, free))
+    if math.isinf(upper):
+        return lower + np.logaddexp(0, np.where(even < 0, near, free))
+    return lower + (upper - lower) / (1 + np.exp(-near))
+
+
+def probe(definition: Definition) -> tuple[Probe, str]:
+    """With the text of the program that computed it. It can be called while JAX is tracing."""
+    law, size = definition.law, len(definition.ranges)
+
+    def at_one(links: Array, log_time: Array) -> tuple:
+        def log_survival(both: Array) -> tuple[Array, Array]:
+            return (law.log_survival(tuple(both[1:]), both[0]),) * 2
+
+        slopes, value = jax.jacfwd(log_survival, has_aux=True)(jnp.append(log_time, links))
+        density = law.log_density and law.log_density(tuple(links), log_time)
+        guess = law.guess and law.guess(tuple(links), jnp.log(-value))
+        return value, -slopes[0], slopes[1:], density, guess
+
+    count = 20 + 4 * size
+    links = spread_points(count, size) * np.linspace(0.8, 2.5, count)[:, None]
+    everywhere = jax.jit(jax.vmap(jax.vmap(at_one, (None, 0)), (0, None)))
+    with jax.core.eval_context(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
+        lowered = everywhere.lower(links, _grid(definition))
+        found = jax.device_get(lowered.compile()(links, _grid(definition)))
+    return Probe(links, _grid(definition), *found), lowered.as_text()

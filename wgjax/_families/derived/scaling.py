@@ -1,0 +1,49 @@
+"""How a family's parameters follow a change in the unit of time, where they can."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._families.ranges import Range
+
+
+class Term(NamedTuple):
+    """Multiplying time by c adds `factor` value[`by`]^`power` log c to link `moves`."""
+
+    moves: int
+    factor: float
+    by: int = 0
+    power: int = 0
+
+    @property
+    def multiplies(self) -> bool:
+        """A real parameter with a unit is multiplied by c^factor."""
+        return self.power == 1 and self.by == self.moves
+
+
+class Scaling(NamedTuple):
+    """A rate has the term (i, -1). The lambda of H = lambda t^alpha has (i, -1, alpha, 1)."""
+
+    terms: tuple[Term, ...]
+
+    @property
+    def is_shift(self) -> bool:
+        return all(term.power == 0 for term in self.terms)
+
+    def of(self, index: int) -> list[Term]:
+        return [term for term in self.terms if term.moves == index]
+
+    def rescaled(self, links: Sequence[Array], log_factor: Any, ranges: Sequence[Range]) -> tuple:
+        """The links of the lifetime multiplied by exp(`log_factor`)."""
+        moved = list(links)
+        for term in self.terms:
+            change = term.factor * log_factor
+            if term.multiplies:
+                moved[term.moves] = moved[term.moves] * jnp.exp(change)
+                continue
+            if term.power:
+                change = change * ranges[term.by].value(links[term.by]) ** term.power
+            moved[term.moves] = moved[term.moves] + change
+        return tuple(moved)

@@ -1,0 +1,131 @@
+"""Whether a probed definition is a distribution, and if not, one line on why."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from wgjax._errors import InputError
+from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.probing import Probe
+from wgjax._families.formulas.syntax import MOVING_SUPPORT
+
+_ORDINARY = 25.0  # Beyond this log time, a law that breaks down has only overflowed.
+
+
+def _where(definition: Definition, found: Probe, point: int, time: int | None = None) -> str:
+    with jax.core.eval_context():
+        values = [
+            f"{name} = {float(bounds.value(jnp.asarray(link))):.3g}"
+            for (name, bounds), link in zip(
+                definition.ranges.items(), found.links[point], strict=True
+            )
+        ]
+    at = [] if time is None else [f"{definition.head[2:-1]} = {np.exp(found.log_times[time]):.3g}"]
+    return ", ".join(at + values)
+
+
+def _require_direction(definition: Definition, found: Probe) -> None:
+    inside = np.isfinite(found.log_survival + found.rate) & (found.log_survival <= 0)
+    rising = (inside & (found.rate < 0)).any(1) & ~(inside & (found.rate > 1e-9)).any(1)
+    head, variable = definition.head, definition.head[1:]
+    if rising.mean() > 0.9:
+        if definition.formula is None:
+            raise InputError("logsf rises with time, as the log of a CDF does; it must be log S")
+        raise InputError(
+            {
+                "S": f"{head} rises with time, as a CDF does; if it is one, write F{variable} =",
+                "F": f"{head} falls with time, as survival does; if it is that, write S{variable} =",
+                "H": f"{head} falls with time, and a cumulative hazard must rise from 0",
+            }[head[0]]
+        )
+
+
+def _require_fixed_support(definition: Definition, found: Probe, valid: np.ndarray) -> None:
+    """Look for a time at which the law starts or stops abruptly."""
+    points = np.flatnonzero(valid.any(1))
+    for end, order in enumerate((1, -1)):
+        inward = valid[points, ::order].argmax(1)
+        log_times = found.log_times[::order][inward]
+        heights = found.log_survival[:, ::order][points, inward]
+        abrupt = (inward > 0) & (np.abs(log_times) < _ORDINARY)
+        abrupt &= heights > -12 if end else heights < -1e-5
+        if abrupt.mean() < 0.25:
+            continue
+        if np.ptp(log_times[abrupt]) > 0:
+            where = _where(definition, found, points[abrupt][0])
+            raise InputError(
+                f"{definition.head} is a probability only {'below' if end else 'above'} about "
+                f"{np.exp(log_times[abrupt][0]):.2g} at {where}: {MOVING_SUPPORT}, or check the formula"
+            )
+        edge = np.exp(log_times[abrupt][0])
+        bound = f"{definition.head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"
+        raise InputError(
+            f"{definition.head} is a probability only {'below' if end else 'above'} about "
+            f"{edge:.2g}; state the support as a bound, such as {bound}"
+        )
+
+
+def _require_ends(definition: Definition, found: Probe, valid: np.ndarray) -> None:
+    hint = "check the formula and the parameters' bounds"
+    for point, row in enumerate(found.log_survival):
+        if not valid[point].any():
+            where = _where(definition, found, point)
+            raise InputError(f"S is not between 0 and 1 at any time for {where}; {hint}")
+        first, last = np.flatnonzero(valid[point])[[0, -1]]
+        flat = np.abs(found.rate[point]) < 1e-12
+        if definition.support.lower:
+            flat[0] = row[0] < 0.99 * row[20]
+        if math.isfinite(definition.support.upper):
+            flat[-1] = row[-1] > 1.001 * row[-21]
+        for time, wrong, rule in (
+            (first, row[first] < -1e-6, "start at 1"),
+            (last, row[last] > -12, "fall to 0"),
+        ):
+            if wrong and flat[time]:
+                raise InputError(
+                    f"S must {rule}, but it levels off at {np.exp(row[time]):.4g} for "
+                    f"{_where(definition, found, point)}; {hint}"
+                )
+
+
+def _require_agreement(definition: Definition, found: Probe) -> None:
+    log_times = np.broadcast_to(found.log_times, found.rate.shape)
+    density = found.log_survival + np.log(found.rate) - log_times
+    for name, given, expected in (
+        ("logpdf", found.log_density, density),
+        ("quantile", found.guess, log_times),
+    ):
+        if given is not None:
+            wrong = found.central & ~(np.abs(given - expected) < 1e-5 * (1 + np.abs(expected)))
+            if wrong.any():
+                where = _where(definition, found, *np.argwhere(wrong)[0])
+                raise InputError(f"{name} disagrees with logsf at {where}")
+
+
+@np.errstate(all="ignore")
+def require_distribution(definition: Definition, found: Probe) -> None:
+    _require_direction(definition, found)
+    valid = np.isfinite(found.log_survival) & (found.log_survival < 0)
+    _require_fixed_support(definition, found, valid)
+    falling = valid & (found.rate < -1e-9) & (found.log_survival > -25)
+    between = np.maximum.accumulate(valid, 1) & np.maximum.accumulate(valid[:, ::-1], 1)[:, ::-1]
+    ordinary = np.abs(found.log_times) < _ORDINARY
+    for wrong, problem in (
+        (found.log_survival > 1e-9, "S is above 1"),
+        (falling, "the density is negative"),
+        (between & np.isnan(found.log_survival) & _has_neighbour(found), "S is not a number"),
+    ):
+        if (wrong & ordinary).any():
+            where = _where(definition, found, *np.argwhere(wrong & ordinary)[0])
+            raise InputError(f"{problem} at {where}; check the formula and the parameters' bounds")
+    _require_ends(definition, found, valid)
+    if not found.central.any():
+        raise InputError(f"{definition.head} has no density; check the formula")
+    _require_agreement(definition, found)
+
+
+def _has_neighbour(found: Probe) -> np.ndarray:
+    """Next to a time at which S is far from 0 and 1, where rounding is no excuse."""
+    return np.roll(found.central, 1, 1) | np.roll(found.central, -1, 1)

@@ -1,0 +1,91 @@
+"""Whether a probed family has a scale, and whether its parameters can be told apart."""
+
+import itertools
+import math
+
+import jax
+import numpy as np
+
+from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.probing import Probe
+from wgjax._families.derived.scaling import Scaling, Term
+
+
+def _normalised(found: Probe, point: int) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and the slope in log time of the level, at up to 40 central times."""
+    times = np.flatnonzero(found.central[point])
+    times = times[:: len(times) // 40 + 1]
+    hazard = -found.log_survival[point, times]
+    return -found.gradient[point, times] / hazard[:, None], found.rate[point, times] / hazard
+
+
+def _tangled_parameters(definition: Definition, found: Probe) -> tuple[tuple[str, ...], int]:
+    """Those that can change together without changing S, and in how many ways."""
+    size, shares, spares = len(definition.ranges), [], []
+    for point in range(len(found.links)):
+        gradient, _ = _normalised(found, point)
+        if len(gradient) > size + 2:
+            lengths = np.linalg.norm(gradient, axis=0)
+            lengths = np.where(lengths > 1e-11, lengths, np.inf)
+            _, strengths, directions = np.linalg.svd(gradient / lengths, full_matrices=False)
+            spares.append(int((strengths < 1e-10).sum()))
+            shares.append(np.linalg.norm(directions[size - spares[-1] :], axis=0))
+    # At some points a family is nearly a smaller one, so only the best-behaved count.
+    spare = int(np.quantile(spares, 0.25, method="lower")) if spares else 0
+    if not spare:
+        return (), 0
+    involved = np.median([s for s, n in zip(shares, spares, strict=True) if n == spare], 0) > 1e-4
+    return tuple(itertools.compress(definition.ranges, involved)), spare
+
+
+def _find_scaling(definition: Definition, found: Probe) -> Scaling | None:
+    """Terms that undo a small change of unit at every point and time, if there are any."""
+    ranges = list(definition.ranges.values())
+    with jax.core.eval_context(), jax.enable_x64(True):
+        values = np.array([r.value(x) for r, x in zip(ranges, found.links.T, strict=True)]).T
+    indices = range(len(ranges))
+    shifts = [Term(index, 0) for index in indices]
+    products = [
+        Term(index, 0, by, power)
+        for index, by, power in itertools.product(indices, indices, (1, -1))
+        if index != by or (power == 1 and not ranges[index].ends)
+    ]
+    parts = [_normalised(found, point) for point in range(len(values))]
+    slopes = np.concatenate([slope for _, slope in parts])
+    for terms in (shifts, shifts + products):
+        columns = [
+            np.concatenate(
+                [
+                    g[:, t.moves] * v[t.by] ** t.power
+                    for (g, _), v in zip(parts, values, strict=True)
+                ]
+            )
+            for t in terms
+        ]
+        matrix = np.array(columns).T / slopes[:, None]
+        factors = np.linalg.lstsq(matrix, -np.ones(len(slopes)), rcond=1e-9)[0]
+        factors = np.where(np.abs(factors) < 1e-6, 0, factors)
+        factors = np.where(np.abs(factors - factors.round(3)) < 1e-7, factors.round(3), factors)
+        used = [t._replace(factor=float(f)) for t, f in zip(terms, factors, strict=True) if f]
+        scaling = Scaling(tuple(used))
+        # A small change adds up to a large one only if the factors themselves stay put.
+        steady = all(scaling.of(t.by) == ([t] if t.multiplies else []) for t in used if t.power)
+        if steady and np.abs(matrix @ factors + 1).max() < 1e-7:
+            return scaling
+    return None
+
+
+def with_structure(definition: Definition, found: Probe) -> Definition:
+    tangled, spare = _tangled_parameters(definition, found)
+    scaling = _find_scaling(definition, found) if definition.support[:2] == (0, math.inf) else None
+    return definition._replace(scaling=scaling, tangled=tangled, spare=spare)
+
+
+def about_tangle(names: tuple[str, ...]) -> list[str]:
+    if len(names) < 2:
+        return [f"The distribution does not depend on {name}; leave it out." for name in names]
+    return [
+        f"The parameters {', '.join(names[:-1])} and {names[-1]} cannot be told apart: other "
+        "values give the same distribution. Their estimates are arbitrary and have no standard "
+        "errors. Survival and quantiles are sound; to mend it, write them as fewer parameters."
+    ]

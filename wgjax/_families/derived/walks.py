@@ -1,0 +1,132 @@
+"""Where a derived family's chains walk. Both start from the normal approximation at the mode,
+which exists even where the likelihood alone runs off to a limit."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._families.contract import At, Point, Target, Walk
+from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
+from wgjax._families.priors import Prior
+from wgjax._families.ranges import Range
+from wgjax._numerics import newton
+from wgjax._numerics.curved import Surface
+from wgjax._numerics.log_space import log_softplus, softplus
+from wgjax._numerics.matrices import Vector, inverse_root, upper_triangle
+
+
+def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Array]:
+    """The link, bent smoothly to stay where its prior has mass; and the log of the slope."""
+    ends = prior.within(bounds) if prior else bounds[:2]
+    if ends == bounds[:2]:
+        return link, jnp.zeros_like(link)
+    lower, upper = (
+        None if end == own else bounds.link(jnp.asarray(end, link.dtype))
+        for end, own in zip(ends, bounds[:2], strict=True)
+    )
+    width = 1 if lower is None or upper is None else jnp.minimum((upper - lower) / 4, 1)
+
+    def fold(x: Array) -> Array:
+        if lower is None:
+            return upper - softplus(upper - x)
+        return lower + width * (
+            softplus((x - lower) / width) - (0 if upper is None else softplus((x - upper) / width))
+        )
+
+    folded, slope = jax.jvp(fold, (link,), (jnp.ones_like(link),))
+    return folded, jnp.log(slope)
+
+
+def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
+    """From any point to one that the priors allow, with the log Jacobian of the params."""
+    landscape, ranges = Landscape(target.model.definition, target.data), target.model.ranges
+
+    def confined(free: Point) -> tuple[Point, Array]:
+        links, slopes = zip(
+            *map(_folded, landscape.links(free), target.priors.named, ranges), strict=True
+        )
+        stretches = (bounds.log_stretch(link) for bounds, link in zip(ranges, links, strict=True))
+        return landscape.point(links), sum(stretches, sum(slopes))
+
+    return confined
+
+
+def _mode_and_root(target: Target, at: At) -> tuple[Array, Array]:
+    """Before confinement: the mode, and a matrix U for which U U' is the covariance there."""
+    landscape, confined = Landscape(target.model.definition, target.data), _confinement(target)
+    gauges, fitted = landscape.gauges(), landscape.point(at.links)
+
+    def value(x: Array) -> Array:
+        point, log_jacobian = confined(from_x(x))
+        return target.log_density(point) + log_jacobian
+
+    surface = Surface(value, lambda x: gauges(confined(from_x(x))[0]))
+    start = jnp.where(jnp.stack(at.headings) == 0, to_x(fitted), jnp.stack(at.headings))
+    x = newton.maximize(surface.problem(start, gauges(fitted), lambda x: x), target.data.failures)[
+        0
+    ]
+    frame = surface.frame_at(jnp.asarray(x))
+    information = upper_triangle(-surface.derivatives(frame)[2])
+    columns, positive = inverse_root(information, [True] * len(x))
+    root = jnp.where(jnp.stack(positive), jnp.array(columns).T, jnp.eye(len(x), dtype=start.dtype))
+    in_x = (frame.basis[:, :, None] * root).sum(1)
+    return jnp.stack(from_x(frame.x)), stretch(frame.x)[:, None] * in_x
+
+
+def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
+    """Where a change of scale is a shift, use it to keep a central quantile linear in the walk.
+
+    The data fix that quantile whatever the shapes are, and the shear has a Jacobian of 1.
+    """
+    definition, ranges = target.model.definition, target.model.ranges
+    scaling, inverse = definition.scaling, definition.law.inverse
+    if not (scaling and scaling.is_shift and inverse and len(mode) > 1):
+        return lambda point: point
+    level = log_softplus(target.model.log_odds(target.model.from_vector(mode), 0 * mode[0]))
+    middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), level))(mode)
+
+    def sheared(point: Point) -> Point:
+        linear = sum(slopes[i] * (each - mode[i]) for i, each in enumerate(point)) + middle
+        return scaling.rescaled(point, linear - inverse(point, level), ranges)
+
+    return sheared
+
+
+def straight_walk(target: Target, at: At) -> Walk:
+    (mode, root), confined = _mode_and_root(target, at), _confinement(target)
+    is_cut = [
+        p and p.within(r) != r[:2]
+        for p, r in zip(target.priors.named, target.model.ranges, strict=True)
+    ]
+    sheared = (lambda point: point) if any(is_cut) else _location_shear(target, mode)
+
+    def unpack(x: Vector) -> tuple[Point, None, Array]:
+        free = tuple(
+            sum((root[row, column] * each for column, each in enumerate(x)), mode[row])
+            for row in range(len(x))
+        )
+        point, log_jacobian = confined(sheared(free))
+        return point, None, log_jacobian
+
+    return Walk(unpack, jnp.zeros_like(mode), jnp.ones_like(mode))
+
+
+def plain_walk(target: Target, at: At) -> Walk:
+    landscape, ranges = Landscape(target.model.definition, target.data), target.model.ranges
+    (mode, root), confined = _mode_and_root(target, at), _confinement(target)
+
+    def values(free: Array) -> Array:
+        return jnp.stack(target.model.unlink(landscape.links(confined(tuple(free))[0])))
+
+    def unpack(x: Vector) -> tuple[Point, None, float]:
+        return landscape.point(target.model.coordinates(x).links), None, 0.0
+
+    center = values(mode)
+    spreads = jnp.linalg.norm((jax.jacfwd(values)(mode)[:, :, None] * root).sum(1), axis=1)
+    lower, upper = np.array([bounds[:2] for bounds in ranges], mode.dtype).T
+    room = jnp.minimum(center - lower, upper - center) / 2
+    return Walk(unpack, center, jnp.minimum(jnp.nan_to_num(spreads, nan=math.inf), room))

@@ -1,0 +1,109 @@
+"""The grammar of arithmetic. Only what is listed here can be written, and nothing is executed."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from wgjax._families.formulas.tokens import Token, Tokens
+
+MAX_DEPTH = 24
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+
+class Expression(NamedTuple):
+    """`operation` is "number", "name", "negative", a sign, or a function's name."""
+
+    operation: str
+    operands: tuple
+    token: Token
+
+    def names(self) -> list[str]:
+        """In order of appearance, with repeats."""
+        if self.operation in ("number", "name"):
+            return [self.token.text] * (self.operation == "name")
+        return [name for operand in self.operands for name in operand.names()]
+
+
+class Parser:
+    """`functions` gives the number of arguments of each."""
+
+    def __init__(self, tokens: Tokens, functions: Mapping[str, int]) -> None:
+        self._tokens, self._functions, self._operations = tokens, functions, 0
+
+    def sum(self, depth: int = 0) -> Expression:
+        left = self._product(depth)
+        while sign := self._tokens.take_if("+", "-"):
+            left = self._joined(sign, left, self._product(depth))
+        return left
+
+    def _joined(self, sign: Token, *operands: Expression) -> Expression:
+        self._operations += 1
+        if self._operations > 150:
+            raise self._tokens.error("it has more than the limit of 150 operations", sign)
+        return Expression(sign.text, operands, sign)
+
+    def _product(self, depth: int) -> Expression:
+        left = self._signed(depth)
+        while sign := self._tokens.take_if("*", "/"):
+            left = self._joined(sign, left, self._signed(depth))
+        following = self._tokens.peek()
+        if following.kind in ("number", "name") or following.text in _CLOSERS:
+            raise self._tokens.error("an operator is missing before this; write * for a product")
+        return left
+
+    def _signed(self, depth: int) -> Expression:
+        if depth > MAX_DEPTH:
+            raise self._tokens.error(f"it is nested deeper than the limit of {MAX_DEPTH}")
+        if sign := self._tokens.take_if("-", "+"):
+            operand = self._signed(depth + 1)
+            return Expression("negative", (operand,), sign) if sign.text == "-" else operand
+        base = self._atom(depth)
+        if not (sign := self._tokens.take_if("^")):
+            return base
+        if base.operation == "name" and base.token.text == "e":
+            raise self._tokens.error("e would be a parameter; write exp(...)", base.token)
+        return self._joined(sign, base, self._signed(depth + 1))
+
+    def _bracketed(self, opener: Token, depth: int) -> list[Expression]:
+        inside = [self.sum(depth + 1)]
+        while self._tokens.take_if(","):
+            inside.append(self.sum(depth + 1))
+        if not self._tokens.take_if(_CLOSERS[opener.text]):
+            raise self._tokens.error(f"this {opener.text} has no {_CLOSERS[opener.text]}", opener)
+        return inside
+
+    def _atom(self, depth: int) -> Expression:
+        token = self._tokens.take()
+        if token.kind == "number" or token.text == "pi":
+            value = math.pi if token.text == "pi" else float(token.text)
+            if value > 1e100 or 0 < value < 1e-100:
+                raise self._tokens.error("a number must lie between 1e-100 and 1e100", token)
+            return Expression("number", (value,), token)
+        if token.kind == "name":
+            return self._named(token, depth)
+        if token.text not in _CLOSERS:
+            raise self._tokens.error("a number, a name or ( should stand here", token)
+        first, *more = self._bracketed(token, depth)
+        if more:
+            raise self._tokens.error("these brackets hold a comma; the decimal mark is .", token)
+        return first
+
+    def _named(self, token: Token, depth: int) -> Expression:
+        name, opener = token.text, self._tokens.take_if(*_CLOSERS)
+        if name not in self._functions:
+            if not opener:
+                return Expression("name", (), token)
+            lowered = {each.lower(): each for each in self._functions}
+            near = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.65)
+            hint = (
+                f"did you mean {lowered[near[0]]}?" if near else f"for a product write {name}*(...)"
+            )
+            known = ", ".join(self._functions)
+            raise self._tokens.error(f"unknown function {name!r}; {hint} (known: {known})", token)
+        if not opener:
+            raise self._tokens.error(f"{name} is a function; write {name}(...)", token)
+        arguments = self._bracketed(opener, depth)
+        if len(arguments) != self._functions[name]:
+            raise self._tokens.error(f"{name} takes {self._functions[name]} argument(s)", token)
+        return self._joined(token, *arguments)

@@ -1,0 +1,171 @@
+"""Expression trees that know the range of their values, and how each operation is computed."""
+
+import dataclasses
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._numerics import incomplete_gamma, log_space, normal
+
+Span = tuple[float, float]
+ANY: Span = (-math.inf, math.inf)
+_POSITIVE: Span = (0.0, math.inf)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Node:
+    """The leaves are "number", "link" (of the parameter `value`) and "log_time"."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    span: Span = ANY
+    value: float = 0
+
+    @property
+    def sign(self) -> int:
+        """0 where it is not known."""
+        return 1 if self.span[0] >= 0 else -1 if self.span[1] <= 0 else 0
+
+    @functools.cached_property
+    def uses_of_time(self) -> int:
+        return (self.operation == "log_time") + sum(each.uses_of_time for each in self.operands)
+
+
+def _forgiving_log(x: Array) -> Array:
+    """A difference that should be positive may round to just below 0."""
+    return jnp.log(jnp.where((x < 0) & (x > -1e4 * jnp.finfo(x.dtype).eps), 0, x))
+
+
+class _Function(NamedTuple):
+    compute: Callable[..., Array]
+    span: Span | Callable[[Any], Any] = ANY  # or the same monotone function in NumPy
+    inverse: Callable[..., Array] | None = None  # in the first argument
+
+
+FUNCTIONS = {
+    "exp": _Function(jnp.exp, np.exp, jnp.log),
+    "log": _Function(_forgiving_log, lambda x: np.log(np.maximum(x, 0)), jnp.exp),
+    "expm1": _Function(jnp.expm1, np.expm1, jnp.log1p),
+    "log1p": _Function(jnp.log1p, lambda x: np.log1p(np.maximum(x, -1)), jnp.expm1),
+    "reciprocal": _Function(jnp.reciprocal, ANY, jnp.reciprocal),
+    "square": _Function(jnp.square, _POSITIVE),
+    "softplus": _Function(
+        log_space.softplus, lambda x: np.logaddexp(0, x), lambda y: log_space.log_odds(jnp.log(y))
+    ),
+    "log_softplus": _Function(log_space.log_softplus, ANY, log_space.log_odds),
+    "log_odds": _Function(log_space.log_odds, ANY, log_space.log_softplus),
+    "flip": _Function(log_space.flip, ANY, log_space.flip),
+    "normal": _Function(normal.normal_level, ANY, normal.normal_at),
+    "log_gamma": _Function(incomplete_gamma.log_gamma_level, ANY, incomplete_gamma.log_gamma_at),
+    "tanh": _Function(jnp.tanh, np.tanh, jnp.arctanh),
+    "sinh": _Function(jnp.sinh, np.sinh, jnp.arcsinh),
+    "asinh": _Function(jnp.arcsinh, np.arcsinh, jnp.sinh),
+    "atan": _Function(jnp.arctan, np.arctan),
+    "sin": _Function(jnp.sin, (-1.0, 1.0)),
+    "cos": _Function(jnp.cos, (-1.0, 1.0)),
+    "tan": _Function(jnp.tan),
+}
+_JOINS: dict[str, Callable] = {"sum": operator.add, "product": operator.mul}
+
+
+def _span(ends: Any) -> Span:
+    ends = np.asarray(ends, float)
+    return ANY if np.isnan(ends).any() else (float(ends.min()), float(ends.max()))
+
+
+def number(value: float) -> Node:
+    return Node("number", (), _span([value]), value)
+
+
+def call(name: str, *operands: Node) -> Node:
+    span = FUNCTIONS[name].span
+    with np.errstate(all="ignore"):
+        return Node(
+            name, operands, _span(span(np.array(operands[0].span)) if callable(span) else span)
+        )
+
+
+def joined(operation: str, operands: Sequence[Node]) -> Node:
+    """A sum or a product, flat, with its numbers gathered into one that stands first."""
+    flat = [
+        inner
+        for each in operands
+        for inner in (each.operands if each.operation == operation else (each,))
+    ]
+    neutral = float(operation == "product")
+    numbers = [each.value for each in flat if each.operation == "number"]
+    constant = functools.reduce(_JOINS[operation], numbers, neutral)
+    others = [each for each in flat if each.operation != "number"]
+    if not others or (operation == "product" and constant == 0):
+        return number(constant)
+    parts = [number(constant)] * (constant != neutral) + others
+    if len(parts) == 1:
+        return parts[0]
+    span = parts[0].span
+    for part in parts[1:]:
+        if operation == "sum":
+            span = _span([span[0] + part.span[0], span[1] + part.span[1]])
+        else:
+            span = _span([a * b if a and b else 0 for a in span for b in part.span])
+    return Node(operation, tuple(parts), span)
+
+
+def _evaluator(links: Sequence[Array], log_time: Array) -> Callable[[Node], Array]:
+    @functools.cache
+    def value(node: Node) -> Array:
+        if node.operation == "number":
+            return jnp.asarray(node.value, log_time.dtype)
+        if node.operation in ("link", "log_time"):
+            return links[int(node.value)] if node.operation == "link" else log_time
+        if node.operation in _JOINS:
+            # Parameters first: they combine once, and not once for each row.
+            ordered = sorted(node.operands, key=lambda each: each.uses_of_time > 0)
+            return functools.reduce(_JOINS[node.operation], map(value, ordered))
+        return FUNCTIONS[node.operation].compute(*map(value, node.operands))
+
+    return value
+
+
+def evaluate(node: Node, links: Sequence[Array], log_time: Array) -> Array:
+    return _evaluator(links, log_time)(node)
+
+
+def uses(node: Node, operation: str) -> bool:
+    @functools.cache
+    def search(node: Node) -> bool:
+        return node.operation == operation or any(map(search, node.operands))
+
+    return search(node)
+
+
+def _path_to_time(node: Node) -> list[Node]:
+    """From the root down, where time is used once."""
+    below = [each for each in node.operands if each.uses_of_time]
+    return [node, *(_path_to_time(below[0]) if below else ())]
+
+
+def is_invertible(node: Node) -> bool:
+    return node.uses_of_time == 1 and all(
+        each.operation in _JOINS
+        or (FUNCTIONS[each.operation].inverse and each.operands[0].uses_of_time)
+        for each in _path_to_time(node)[:-1]
+    )
+
+
+def invert(node: Node, links: Sequence[Array], result: Array) -> Array:
+    """The log time at which an invertible tree gives `result`."""
+    value = _evaluator(links, result)
+    for each in _path_to_time(node)[:-1]:
+        others = [value(operand) for operand in each.operands if not operand.uses_of_time]
+        if each.operation in _JOINS:
+            rest = functools.reduce(_JOINS[each.operation], others)
+            result = result - rest if each.operation == "sum" else result / rest
+        else:
+            result = FUNCTIONS[each.operation].inverse(result, *others)  # type: ignore[misc]
+    return result

@@ -1,0 +1,113 @@
+"""From what a user writes as `model` and `params` to a family and one of its members."""
+
+import functools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.catalogue import CATALOGUE, built_in
+from wgjax._families.contract import At, Model
+from wgjax._families.derived import probing, soundness, structure
+from wgjax._families.derived.model import DerivedModel
+from wgjax._families.family import Family
+from wgjax._families.formulas.compiling import define
+from wgjax._families.named import Linked
+from wgjax._families.weibull_geometric.model import MODELS
+from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._numerics.arrays import as_floats, is_traced
+
+NAMES = (*MODELS, *CATALOGUE)
+
+
+@functools.lru_cache(maxsize=256)
+def _from_text(text: str) -> Model:
+    if text in CATALOGUE:
+        return DerivedModel(built_in(text), text, (_from_text, (text,)))
+    if not re.search(r"[=(^*/]", text):
+        error = unknown_name("model", text, NAMES)
+        raise InputError(f"{error}; or type a formula, such as 'F(t) = 1 - exp(-rate*t)'")
+    definition = define(text)
+    found, _ = probing.probe(definition)
+    soundness.require_distribution(definition, found)
+    return DerivedModel(structure.with_structure(definition, found), text, (_from_text, (text,)))
+
+
+def get_model(model: Any) -> Model:
+    """A built-in name, a formula or a `Family`."""
+    if isinstance(model, Model | Family):
+        return model if isinstance(model, Model) else model._model
+    if callable(model):
+        raise InputError("to use a function as the model, wrap it: wgjax.Family(logsf)")
+    if not isinstance(model, str):
+        raise unknown_name("model", model, NAMES)
+    return MODELS.get(model) or _from_text(" ".join(model.split()))
+
+
+def model_of(params: Any, model: Any = None) -> Model:
+    """`model` if it is given, else the family that `params` came from, else the default."""
+    return get_model(getattr(params, "_model", "wg") if model is None else model)
+
+
+def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
+    """From a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
+    names = model.parameters
+    wanted = f"the {model.title} model takes {', '.join(names)}"
+    if hasattr(params, "_asdict"):
+        params = params._asdict()
+    if isinstance(params, Mapping):
+        fixed = {
+            n: r.lower for n, r, f in zip(names, model.ranges, model.free, strict=True) if not f
+        }
+        if set(fixed | dict(params)) != set(names):
+            given = ", ".join(map(str, params)) or "none"
+            raise InputError(f"{wanted}, not {given}; is the model the one you mean?")
+        return tuple((fixed | dict(params))[name] for name in names)
+    if isinstance(params, str) or not hasattr(params, "__len__") or len(params) != len(names):
+        raise InputError(f"{wanted}: give params as a dict with those names")
+    return tuple(params)
+
+
+def require_within(values: tuple[Any, ...], model: Model) -> None:
+    """Refuse concrete params of the family that this model leaves out."""
+    for name, bounds, value in zip(model.parameters, model.ranges, values, strict=True):
+        numbers = np.asarray(value, float)
+        if (wrong := numbers[bounds.clip(numbers) != numbers]).size:
+            raise InputError(f"{name} = {wrong[0]:g} is outside the {model.name} model")
+
+
+def checked_params(params: Any, model: Model, within: bool = True) -> Any:
+    """One concrete member, as floats by name."""
+    try:
+        values = tuple(map(float, ordered_values(params, model)))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"params must be one number for each of {', '.join(model.parameters)}"
+        ) from None
+    model.require_member(values)
+    if within:
+        require_within(values, model)
+    return model.pack(values)
+
+
+def member(params: Any, model: Any, *others: Any) -> tuple[Model, At, Any]:
+    """The family, the coordinates of `params`, and a list of `others`, in one floating dtype."""
+    family = model_of(params, model)
+    if family.is_coordinates(params):
+        leaves, tree = jax.tree.flatten(params)
+        floats = as_floats(*leaves, *others)
+        return family, jax.tree.unflatten(tree, floats[: len(leaves)]), floats[len(leaves) :]
+    if isinstance(params, Linked | Coordinates):
+        raise InputError(f"these coordinates are not those of the {family.title} model")
+    values = ordered_values(params, family)
+    if not is_traced(values):
+        family.require_member(values)
+        if model is not None:
+            require_within(values, family)
+    floats = as_floats(*values, *others)
+    return family, family.coordinates(floats[: len(values)]), floats[len(values) :]

@@ -1,0 +1,120 @@
+"""Priors by parameter name."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.contract import Model
+from wgjax._families.ranges import Range
+
+_FORMS = {
+    "gamma": "gamma(shape, rate), both above 0",
+    "lognormal": "lognormal(mu, sigma), with sigma above 0",
+    "normal": "normal(mean, sd), with sd above 0",
+    "beta": "beta(a, b), both above 0",
+    "uniform": "uniform(lower, upper), with lower < upper",
+}
+
+
+def call_text(kind: str, numbers: Any) -> str:
+    return f"{kind}({', '.join(f'{number:.15g}' for number in numbers)})"
+
+
+def split_call(text: Any) -> tuple[str, tuple[float, ...]]:
+    """`kind(1, 2)` as its kind and its numbers; a NaN among them if they are not numbers."""
+    match = re.fullmatch(r"\s*(\w+|1/p)\s*(?:\((.*)\))?\s*", str(text))
+    if not match:
+        return str(text), ()
+    try:
+        return match[1], tuple(float(word) for word in match[2].split(",")) if match[2] else ()
+    except ValueError:
+        return match[1], (math.nan,)
+
+
+class Prior(NamedTuple):
+    """It is cut to the parameter's range."""
+
+    kind: str
+    first: float
+    second: float
+
+    def __str__(self) -> str:
+        return call_text(self.kind, self[1:])
+
+    @property
+    def support(self) -> tuple[float, float]:
+        ends = {"uniform": self[1:], "beta": (0.0, 1.0), "normal": (-math.inf, math.inf)}
+        return ends.get(self.kind, (0.0, math.inf))
+
+    def within(self, bounds: Range) -> tuple[float, float]:
+        return max(self.support[0], bounds.lower), min(self.support[1], bounds.upper)
+
+    @property
+    def order_at_zero(self) -> float:
+        """The s for which the density is like x^(s - 1) near 0; infinite if it is nil there."""
+        if self.kind in ("gamma", "beta"):
+            return self.first
+        return 1.0 if self.kind != "lognormal" and self.support[0] <= 0 else math.inf
+
+    def log_density(self, value: Array, log_value: Array) -> Array:
+        """Up to a constant. `log_value` keeps the digits of a value that has underflowed."""
+        _, a, b = self
+        if self.kind == "gamma":
+            inside = (a - 1) * log_value - b * value
+        elif self.kind == "lognormal":
+            inside = -log_value - ((log_value - a) / b) ** 2 / 2
+        elif self.kind == "beta":
+            inside = (a - 1) * log_value + (b - 1) * jnp.log1p(-value)
+        else:
+            inside = -(((value - a) / b) ** 2) / 2 if self.kind == "normal" else 0 * value
+        lower, upper = self.support
+        return jnp.where((value >= lower) & (value <= upper) & (inside < jnp.inf), inside, -jnp.inf)
+
+
+def _read(name: str, text: Any, bounds: Range) -> Prior:
+    kind, numbers = split_call(text)
+    if kind not in _FORMS:
+        raise unknown_name(f"prior on {name}", kind, _FORMS)
+    if kind == "uniform" and not numbers:
+        numbers = bounds[:2]
+    if not (
+        len(numbers) == 2
+        and all(map(math.isfinite, numbers))
+        and numbers[1] > (numbers[0] if kind == "uniform" else 0)
+        and (numbers[0] > 0 or kind not in ("gamma", "beta"))
+    ):
+        raise InputError(f"the prior on {name}, {text!r}, must be {_FORMS[kind]}")
+    prior = Prior(kind, *numbers)
+    lower, upper = prior.within(bounds)
+    if lower >= upper:
+        raise InputError(f"the prior {prior} allows no value with {bounds.text(name)}")
+    return prior
+
+
+def read_named(named: Mapping[str, Any], model: Model) -> tuple[Prior | None, ...]:
+    """One for each parameter; None keeps its default."""
+    if not isinstance(named, Mapping):
+        example = {model.parameters[0]: "lognormal(0, 1)"}
+        raise InputError(f"priors must map names to priors, such as {example}, not {named!r}")
+    free = [name for name, is_free in zip(model.parameters, model.free, strict=True) if is_free]
+    for name in named:
+        if name not in free:
+            raise unknown_name("free parameter for a prior", name, free)
+    return tuple(
+        _read(name, named[name], bounds) if name in named else None
+        for name, bounds in zip(model.parameters, model.ranges, strict=True)
+    )
+
+
+def split_priors(prior: Any, priors: Any) -> tuple[Any, Any]:
+    """The numbers and the priors by name, which may have been given as `prior`."""
+    if not isinstance(prior, Mapping):
+        return prior, {} if priors is None else priors
+    if priors:
+        raise InputError("give priors by name in either prior or priors, not both")
+    return None, prior

@@ -1,0 +1,127 @@
+"""Coordinates for Newton's method that bend to follow a curved ridge.
+
+An objective often depends on x mainly through a few smooth functions, here called gauges, and has
+a narrow ridge along which they stay constant. A straight step leaves that ridge. So each step is
+projected back onto the surface (x, gauges(x)), and the Hessian is that of the objective on this
+surface: the Riemannian Newton method with a projection as its retraction.
+
+The last `held` gauges are also held at 0, by a penalty of half their squares.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._numerics import newton
+from wgjax._numerics.arrays import is_double, select
+from wgjax._numerics.matrices import Symmetric, Vector, upper_triangle
+
+_GAUGE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in gauges and in x
+_FIRST_PROJECTIONS, _PROJECTIONS = 40, 6
+_ON_TARGET = 30.0  # A held gauge beyond this is still on its way to 0.
+
+
+class Frame(NamedTuple):
+    """A point, with directions that are orthonormal on the surface."""
+
+    x: Array
+    basis: Array  # a direction in each column; upper triangular
+    gauges: Array
+    slopes: Array  # of the gauges, along the directions
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    """A product that fuses, and that no GPU rounds to three digits."""
+    return (matrix * vector).sum(-1)
+
+
+def _orthonormal(jacobian: Array) -> tuple[Array, Array]:
+    """Gram-Schmidt on the surface's tangents, which keeps their digits where slopes are 1e8."""
+    size = jacobian.shape[1]
+    rest, done = jnp.concatenate([jnp.eye(size, dtype=jacobian.dtype), jacobian]).T, []
+    for _ in range(size):
+        unit = rest[0] * lax.rsqrt((rest[0] ** 2).sum())
+        rest = rest[1:] - _times(rest[1:], unit)[:, None] * unit
+        done.append(unit)
+    columns = jnp.stack(done, axis=1)
+    return columns[:size], columns[size:]
+
+
+class Surface(NamedTuple):
+    value: Callable[[Array], Array]
+    gauges: Callable[[Array], Array]
+    held: int = 0
+
+    def frame_at(self, x: Array) -> Frame:
+        jacobian, gauges = jax.jacfwd(lambda x: (self.gauges(x),) * 2, has_aux=True)(x)
+        basis, slopes = _orthonormal(jacobian)
+        return Frame(x, basis, gauges, slopes)
+
+    def _is_held(self, gauges: Array) -> Array:
+        return jnp.arange(len(gauges)) >= len(gauges) - self.held
+
+    def derivatives(self, frame: Frame) -> tuple[Array, Array, Array]:
+        """The value, gradient and Hessian along the frame's directions."""
+
+        def along(step: Array) -> Array:
+            x = frame.x + _times(frame.basis, step)
+            gauges = self.gauges(x)
+            penalty = (jnp.where(self._is_held(gauges), gauges, 0) ** 2).sum() / 2
+            return jnp.append(self.value(x) - penalty, gauges)
+
+        def with_slopes(step: Array) -> tuple[Array, tuple[Array, Array]]:
+            slopes, values = jax.jacfwd(lambda step: (along(step),) * 2, has_aux=True)(step)
+            return slopes, (values[0], slopes[0])
+
+        bends, (value, gradient) = jax.jacfwd(with_slopes, has_aux=True)(jnp.zeros_like(frame.x))
+        pull = _times(frame.slopes, gradient)
+        return value, gradient, bends[0] - (pull[:, None, None] * bends[1:]).sum(0)
+
+    def _project(self, frame: Frame, step: Array) -> Frame:
+        """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""
+        aim_x = frame.x + _times(frame.basis, step)
+        aim = frame.gauges + _times(frame.slopes, step)
+        aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
+        limit = jnp.where(frame.basis.any(), _PROJECTIONS, _FIRST_PROJECTIONS)
+        tolerance = 1e-6 if is_double(aim) else 1e-3
+
+        def iterate(state: tuple) -> tuple:
+            last, x, _, count = state
+            new = self.frame_at(x)
+            miss = _times(new.slopes.T, aim - new.gauges) + _times(new.basis.T, aim_x - x)
+            change = _times(new.basis, miss)
+            onward = x + change / jnp.maximum(jnp.abs(change).max() / _X_STRIDE, 1)
+            sound = jnp.isfinite(onward).all()
+            unfinished = ~sound | (jnp.abs(miss).max() > tolerance)
+            return *select(sound, (new, onward), (last, (x + last.x) / 2)), unfinished, count + 1
+
+        nowhere = frame._replace(basis=frame.basis * jnp.nan)
+        first = nowhere, aim_x, jnp.bool_(True), jnp.int32(0)
+        return lax.while_loop(lambda state: state[2] & (state[3] < limit), iterate, first)[0]
+
+    def problem(self, x: Array, aims: Array, result: Callable[[Array], Vector]) -> newton.Problem:
+        """An ascent from the point near `x` whose gauges are closest to `aims`."""
+        size = len(x)
+
+        def objective(frame: Frame) -> tuple[Array, Vector, Symmetric]:
+            value, gradient, hessian = self.derivatives(frame)
+            return value, tuple(gradient), upper_triangle(hessian)
+
+        def overreach(frame: Frame, step: Vector) -> Array:
+            whole = jnp.stack(step)
+            in_x = jnp.abs(_times(frame.basis, whole)).max() / _X_STRIDE
+            return jnp.maximum(in_x, jnp.abs(whole).max() / _GAUGE_STRIDE) / 1.5
+
+        start = Frame(x, jnp.zeros((size, size), x.dtype), aims, jnp.zeros_like(aims[:, None] * x))
+        return newton.Problem(
+            objective,
+            start,
+            (True,) * size,
+            overreach,
+            lambda frame: result(frame.x),
+            move=lambda frame, step: self._project(frame, jnp.stack(step)),
+            strides=lambda frame: jnp.minimum(_X_STRIDE / abs(frame.basis).max(0), _GAUGE_STRIDE),
+        )

@@ -1,0 +1,67 @@
+"""Probabilities on scales that keep the digits of both tails.
+
+The level of a probability x is log(-log x). Each function gives its derivative in terms of these
+same functions, so derivatives of any order are short and never overflow in an unused branch.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_NEGLIGIBLE = 37.0  # exp(-37) is below float64's rounding
+
+
+def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
+    """`slope` takes the argument and the result."""
+
+    def define(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        smooth = jax.custom_jvp(function)
+
+        @smooth.defjvp
+        def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+            result = smooth(*primals)
+            return result, slope(primals[0], result) * tangents[0]
+
+        return smooth
+
+    return define
+
+
+@_with_slope(lambda x, _: jax.nn.sigmoid(x))
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x))."""
+    return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
+
+
+@_with_slope(lambda x, result: jnp.exp(-softplus(-x) - result))
+def log_softplus(x: Array) -> Array:
+    """The level of a probability whose log odds against are x."""
+    return jnp.where(x < -_NEGLIGIBLE, x, jnp.log(softplus(x)))
+
+
+@_with_slope(lambda level, result: jnp.exp(level - result - jnp.exp(level)))
+def log_complement(level: Array) -> Array:
+    """log(1 - x), from the level of x."""
+    depth = jnp.exp(level)
+    direct = jnp.where(
+        depth < math.log(2), jnp.log(-jnp.expm1(-depth)), jnp.log1p(-jnp.exp(-depth))
+    )
+    return jnp.where(level < -_NEGLIGIBLE, level, direct)
+
+
+@_with_slope(lambda level, _: jnp.exp(level - log_complement(level)))
+def log_odds(level: Array) -> Array:
+    """log((1 - x) / x), from the level of x: the inverse of `log_softplus`."""
+    return jnp.exp(level) + log_complement(level)
+
+
+@_with_slope(
+    lambda level, result: -jnp.exp((level - log_complement(level)) - (jnp.exp(level) + result))
+)
+def flip(level: Array) -> Array:
+    """The level of 1 - x, from that of x. It is its own inverse."""
+    depth = jnp.exp(level)
+    return jnp.where(depth > _NEGLIGIBLE, -depth, jnp.log(-log_complement(level)))

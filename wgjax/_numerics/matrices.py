@@ -1,0 +1,66 @@
+"""Small symmetric matrices, unrolled: they fuse under `vmap` and need no LAPACK."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+Vector = tuple[Array, ...]
+Symmetric = tuple[Array, ...]  # The upper triangle, by rows.
+
+
+def _pairs(size: int) -> list[tuple[int, int]]:
+    return list(itertools.combinations_with_replacement(range(size), 2))
+
+
+def upper_triangle(matrix: Array) -> Symmetric:
+    return tuple(matrix[pair] for pair in _pairs(len(matrix)))
+
+
+def entries(matrix: Symmetric) -> dict[tuple[int, int], Array]:
+    """By (row, column), with row <= column."""
+    return dict(zip(_pairs(math.isqrt(2 * len(matrix))), matrix, strict=True))
+
+
+def eliminate(entry: dict[tuple[int, int], Array], index: int, weight: Array) -> None:
+    """Add `weight` times the outer product of row `index` to the rows after it."""
+    for row, column in entry:
+        if row > index:
+            entry[row, column] += entry[index, row] * weight * entry[index, column]
+
+
+def cholesky(matrix: Array) -> Array:
+    columns = []
+    for index in range(len(matrix)):
+        column = jnp.where(jnp.arange(len(matrix)) >= index, matrix[:, index], 0)
+        columns.append(column * lax.rsqrt(matrix[index, index]))
+        matrix = matrix - jnp.outer(columns[-1], columns[-1])
+    return jnp.stack(columns, axis=1)
+
+
+def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector], list[Array]]:
+    """The columns of an upper-triangular U with U U' the inverse, and which pivots were positive.
+
+    An indefinite matrix is not repaired. A coordinate that does not vary, or whose pivot fails,
+    is held fixed, and U describes the others given it.
+    """
+    original, entry = entries(matrix), entries(matrix)
+    size, zero = len(varies), jnp.zeros_like(matrix[0])
+    margin = 100 * jnp.finfo(zero.dtype).eps
+    conjugate = [[zero + (row == column) for row in range(size)] for column in range(size)]
+    columns, positive = [], []
+    for index in range(size):
+        pivot = entry[index, index]
+        usable = varies[index] & (pivot > margin * abs(original[index, index])) & (pivot < jnp.inf)
+        root = jnp.where(usable, lax.rsqrt(jnp.where(usable, pivot, 1)), 0)
+        columns.append(tuple(jnp.where(usable, root * each, 0) for each in conjugate[index]))
+        positive.append(usable)
+        for later in range(index + 1, size):
+            entry[index, later] = jnp.where(usable, entry[index, later], 0)
+            for row in range(index + 1):
+                conjugate[later][row] -= entry[index, later] * root * columns[-1][row]
+        eliminate(entry, index, -(root**2))
+    return columns, positive
