@@ -84,15 +84,20 @@ def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section
 def _parameter_sections(
     analysis: Findings, form: summaries.Form, small: bool
 ) -> Iterator[_Section]:
-    free = form["family"]["parameters"]
+    free, model = form["family"]["parameters"], analysis._settings.record
+    # A profile that can be drawn from edge to edge says the most, and costs the least.
+    whole = [
+        name
+        for name, ends in zip(model.parameters, model.link_ends(), strict=True)
+        if name in free and all(end.attainable for end in ends)
+    ]
     asked = [
         (
             f"Profile likelihood of {name}. Every value at which the curve is above the cutoff agrees with the data.",
             uncertainty.profile_of,
             name,
         )
-        for name in free
-        if small or name == free[-1]
+        for name in whole or free * small
     ] + [
         (f"Joint regions for {pair[0]} and {pair[1]}", uncertainty.regions, pair)
         for pair in itertools.combinations(free, 2)
@@ -104,7 +109,8 @@ def _parameter_sections(
             joint.append(_plot(caption, draw, analysis, subject))
         except InputError as error:
             text.append(f"{caption.partition('.')[0]}: not available, because {error}.")
-    yield _Section("How well the parameters are known", text, joint)
+    if asked:
+        yield _Section("How well the parameters are known", text, joint)
     if "bootstrap" in form:
         histograms = [
             _plot(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.derived.definition import Definition, Links
+from wgjax._families.derived.definition import FAR, NEAR, Definition, Links
 from wgjax._families.derived.scaling import Scaling, Term
 from wgjax._families.formulas.compiling import define
 from wgjax._numerics.series import power_series, stirling
@@ -47,55 +47,55 @@ def _lindley_moment(links: Links, order: Array) -> tuple[Array, Array]:
 
 
 class Entry(NamedTuple):
-    """`units` gives the power of time in each parameter that has one. With `has_one_peak`, the
-    search has a single start. `log_moment` spares a search for each of a quadrature's nodes."""
+    """`units` gives the power of time in each parameter that has one. `reaches` are those of the
+    outer starts, of which a likelihood with one peak needs none. `log_moment` spares a search for each of a quadrature's nodes."""
 
     title: str
     formula: str
     units: dict[str, float]
-    has_one_peak: bool = False
+    reaches: tuple[float, ...] = ()
     log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
 
 
 CATALOGUE = {
-    "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}, True),
+    "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}),
     "lognormal": Entry(
-        "lognormal", "F(t) = Phi((log(t) - mu)/sigma); mu real", {"mu": 1}, True, _lognormal_moment
+        "lognormal", "F(t) = Phi((log(t) - mu)/sigma); mu real", {"mu": 1}, (), _lognormal_moment
     ),
     "log_logistic": Entry(
-        "log-logistic", "S(t; shape, scale) = 1/(1 + (t/scale)^shape)", {"scale": 1}, True
+        "log-logistic", "S(t; shape, scale) = 1/(1 + (t/scale)^shape)", {"scale": 1}
     ),
-    "gamma": Entry("gamma", "F(t) = gammainc(shape, rate*t)", {"rate": -1}, True, _gamma_moment),
+    "gamma": Entry("gamma", "F(t) = gammainc(shape, rate*t)", {"rate": -1}, (), _gamma_moment),
     "generalized_gamma": Entry(
         "generalized gamma",
         "F(t) = prentice((log(t) - mu)/sigma, q); mu, q real",
         {"mu": 1},
-        log_moment=_generalized_gamma_moment,
+        (FAR,),
+        _generalized_gamma_moment,
     ),
     "gompertz": Entry(
         "Gompertz",
         "H(t; shape, rate) = rate*expm1(shape*t)/shape; shape >= 0",
         {"shape": -1, "rate": -1},
+        (NEAR,),
     ),
     "inverse_weibull": Entry(
-        "inverse Weibull", "F(t; shape, scale) = exp(-(scale/t)^shape)", {"scale": 1}, True
+        "inverse Weibull", "F(t; shape, scale) = exp(-(scale/t)^shape)", {"scale": 1}
     ),
-    "lomax": Entry("Lomax", "S(t; shape, scale) = (1 + t/scale)^-shape", {"scale": 1}),
-    "burr12": Entry("Burr XII", "S(t; c, k, scale) = (1 + (t/scale)^c)^-k", {"scale": 1}),
+    "lomax": Entry("Lomax", "S(t; shape, scale) = (1 + t/scale)^-shape", {"scale": 1}, (NEAR,)),
+    "burr12": Entry("Burr XII", "S(t; c, k, scale) = (1 + (t/scale)^c)^-k", {"scale": 1}, (FAR,)),
     "generalized_exponential": Entry(
-        "generalized exponential",
-        "F(t; shape, rate) = (1 - exp(-rate*t))^shape",
-        {"rate": -1},
-        True,
+        "generalized exponential", "F(t; shape, rate) = (1 - exp(-rate*t))^shape", {"rate": -1}
     ),
     "exponentiated_weibull": Entry(
         "exponentiated Weibull",
         "F(t; shape, power, scale) = (1 - exp(-(t/scale)^shape))^power",
         {"scale": 1},
+        (FAR,),
     ),
-    "chen": Entry("Chen", "H(t; beta, lambda) = lambda*expm1(t^beta)", {}, True),
+    "chen": Entry("Chen", "H(t; beta, lambda) = lambda*expm1(t^beta)", {}),
     "lindley": Entry(
-        "Lindley", "S(t) = (1 + theta*t/(1 + theta))*exp(-theta*t)", {}, True, _lindley_moment
+        "Lindley", "S(t) = (1 + theta*t/(1 + theta))*exp(-theta*t)", {}, (), _lindley_moment
     ),
 }
 
@@ -112,5 +112,5 @@ def built_in(name: str) -> Definition:
         title=entry.title,
         law=definition.law._replace(log_moment=entry.log_moment),
         scaling=Scaling(terms) if terms else None,
-        has_one_peak=entry.has_one_peak,
+        reaches=entry.reaches,
     )

@@ -57,12 +57,16 @@ class Curvature(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """A sample with its free maximum, and the standard errors of the parameters' links there."""
+    """A sample with its free maximum, and the standard errors of the parameters' links there.
+
+    With `is_local`, the likelihood rises higher elsewhere, and profiles must keep to this peak.
+    """
 
     data: Standardized
     point: Point
     value: Array
     link_errors: Array
+    is_local: Array
 
 
 class LinkEnd(NamedTuple):

@@ -17,5 +17,6 @@ class Status(enum.IntEnum):
     NOT_CONVERGED = 4  # the best point found; try second_pass=True
     INVALID_SAMPLE = 5  # no maximum exists, and the estimates are NaN
     # Last and negative, so that a code indexes a vector of counts in this order.
+    LOCAL_MAXIMUM = -3  # the highest peak found, though elsewhere the likelihood climbs on above it
     BOUNDARY = -2  # a parameter is on a bound that it may take
     LIMIT = -1  # the supremum is approached as parameters run to infinity or to an open bound

@@ -125,14 +125,13 @@ def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass
     rows = _as_rows(sample)
     data = model.standardize(rows)
     estimable = _is_estimable(rows, model)
-    ascent = search.global_maximum(data, model, jnp.where(estimable, max_steps, 0))
-    if second_pass:
-        ascent = search.second_pass(
-            data, model, ascent._replace(converged=ascent.converged | ~estimable)
-        )
+    ascent, is_local = search.global_maximum(
+        data, model, jnp.where(estimable, max_steps, -1), second_pass
+    )
     point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
     around = model.curvature(point, data)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
+    status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
     status = jnp.where(estimable, status, Status.INVALID_SAMPLE).astype(jnp.int32)
     return _describe(point, value, _with_status(around, status), data, model)
 
@@ -193,7 +192,8 @@ def fit_mle(
     model
         A built-in name, a formula or a `Family`.
     second_pass
-        Also compile L-BFGS, which runs on a sample that Newton leaves unconverged.
+        Also compile L-BFGS, which runs on a sample that Newton leaves unconverged, or at a
+        local maximum.
     max_steps
         The most Newton steps from each start.
     """

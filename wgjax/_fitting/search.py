@@ -1,5 +1,7 @@
 """The global search: Newton ascents from each of a family's starts, and L-BFGS if they fail."""
 
+import functools
+from wgjax._families.status import Status
 from typing import Any
 
 import jax
@@ -27,12 +29,6 @@ def climb(start: Any, data: Standardized, max_steps: Any, model: Model) -> Ascen
     return newton.maximize(model.problem(data, start), data.failures, max_steps)
 
 
-def global_maximum(data: Standardized, model: Model, max_steps: Any = newton.MAX_STEPS) -> Ascent:
-    one = tiled(lambda *arguments: climb(*arguments, model), data.y.size)  # type: ignore[call-arg]
-    ascents = jax.vmap(one, (0, None, None))(model.starts(data), data, max_steps)
-    return best_of(ascents, model, model.on_edge(ascents.point))
-
-
 def lbfgs_ascent(data: Standardized, model: Model, start: Point, needed: Any = True) -> Ascent:
     first, to_point, value_at = model.unbounded(data, start)
 
@@ -44,9 +40,8 @@ def lbfgs_ascent(data: Standardized, model: Model, start: Point, needed: Any = T
     return Ascent(to_point(x), jnp.where(usable, value, -jnp.inf), usable & flat)
 
 
-def second_pass(data: Standardized, model: Model, first: Ascent) -> Ascent:
-    """Re-solve a sample that Newton left unconverged; under `vmap` the others cost no steps."""
-    needed = ~first.converged & jnp.isfinite(data.y).all()
+def _second_pass(data: Standardized, model: Model, best: Point, needed: Array) -> Ascent:
+    """Under `vmap`, a sample for which it is not `needed` costs no steps."""
 
     def from_point(start: Point) -> Ascent:
         found = lbfgs_ascent(data, model, start, needed)
@@ -55,7 +50,35 @@ def second_pass(data: Standardized, model: Model, first: Ascent) -> Ascent:
         polished = climb(onward, data, jnp.where(needed, 5 * newton.MAX_STEPS, 0), model)
         return select(polished.value > -jnp.inf, polished, found)
 
-    ascents = jax.vmap(from_point)(model.further_points(data, first.point))
+    return jax.vmap(from_point)(model.further_points(data, best))
+
+
+def among(ascents: Ascent, chosen: Array) -> Ascent:
+    return Ascent(
+        ascents.point, jnp.where(chosen, ascents.value, -jnp.inf), ascents.converged & chosen
+    )
+
+
+def global_maximum(
+    data: Standardized, model: Model, max_steps: Any, second_pass: bool
+) -> tuple[Ascent, Any]:
+    """The best ascent, and whether it is only the best that converged.
+
+    A negative `max_steps` marks a sample that has no maximum.
+    Many families can put a spike on one failure, and then the likelihood has no upper bound. The
+    estimate of use is the highest peak, not the last point of an ascent that never ends.
+    """
+    one = tiled(functools.partial(climb, model=model), data.y.size)
+    ascents = jax.vmap(one, (0, None, None))(model.starts(data), data, max_steps)
     best = best_of(ascents, model, model.on_edge(ascents.point))
-    higher = best.value > first.value - jnp.where(best.converged, 1e-4, 0)
-    return select(needed & higher, best, first)
+    if second_pass:
+        needed = ~best.converged & jnp.isfinite(data.y).all() & (max_steps >= 0)
+        more = _second_pass(data, model, best.point, needed)
+        other = best_of(more, model, model.on_edge(more.point))
+        higher = other.value > best.value - jnp.where(other.converged, 1e-4, 0)
+        best = select(needed & higher, other, best)
+        ascents = jax.tree.map(lambda *both: jnp.concatenate(both), ascents, more)
+    if Status.LOCAL_MAXIMUM not in model.statuses:
+        return best, False
+    is_local = ~best.converged & ascents.converged.any()
+    return select(is_local, best_of(among(ascents, ascents.converged), model), best), is_local

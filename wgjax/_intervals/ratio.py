@@ -1,5 +1,6 @@
 """Likelihood-ratio statistics for quantities, and for sets of parameters."""
 
+from wgjax._families.status import Status
 from typing import Any
 
 import jax
@@ -9,7 +10,7 @@ from jax import Array
 from wgjax._data.sample import LogSample
 from wgjax._families.contract import HAZARD, MEAN, Model, Peak, Point
 from wgjax._fitting.mle import Fit
-from wgjax._fitting.search import best_of
+from wgjax._fitting.search import among, best_of
 from wgjax._intervals import wald
 from wgjax._intervals.quantities import Quantities
 from wgjax._numerics import newton
@@ -25,7 +26,9 @@ def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
     data = model.standardize(rows)
     point = model.to_point(fit.coordinates, data)
     errors = wald.links_and_errors(fit, Quantities(model))[1]
-    return Peak(data, point, model.log_likelihood(point, data), errors)
+    return Peak(
+        data, point, model.log_likelihood(point, data), errors, fit.status == Status.LOCAL_MAXIMUM
+    )
 
 
 def deviance(
@@ -37,9 +40,9 @@ def deviance(
         return newton.maximize(model.held_problem(held, start, peak, form), peak.data.failures)
 
     starts = model.held_starts(peak, near, form)
-    best = best_of(
-        jax.vmap(tiled(climb, peak.data.y.size), (0, None, None))(starts, held, peak), model
-    )
+    ascents = jax.vmap(tiled(climb, peak.data.y.size), (0, None, None))(starts, held, peak)
+    regular = ascents.converged & (ascents.value < peak.value + 1e-3)
+    best = best_of(among(ascents, regular | ~peak.is_local), model)
     return jnp.maximum(2 * (peak.value - best.value), 0), best
 
 

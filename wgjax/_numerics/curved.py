@@ -21,6 +21,7 @@ from wgjax._numerics.matrices import Symmetric, Vector, upper_triangle
 
 _GAUGE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in gauges and in x
 _FIRST_PROJECTIONS, _PROJECTIONS = 40, 6
+_ORDINARY = 9.0  # Further from 0, a gauge counts by its relative change.
 _ON_TARGET = 30.0  # A held gauge beyond this is still on its way to 0.
 
 
@@ -30,7 +31,18 @@ class Frame(NamedTuple):
     x: Array
     basis: Array  # a direction in each column; upper triangular
     gauges: Array
-    slopes: Array  # of the gauges, along the directions
+    slopes: Array  # of the weighted gauges, along the directions
+    weights: Array
+
+    def along(self, step: Array) -> tuple[Array, Array]:
+        """x and the gauges after a straight step, to first order."""
+        return self.x + _times(self.basis, step), self.gauges + _times(
+            self.slopes, step
+        ) / self.weights
+
+    def pull(self, gradient: Array) -> Array:
+        """The objective's slope in each gauge, from its slope along each direction."""
+        return self.weights * _times(self.slopes, gradient)
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -54,11 +66,14 @@ class Surface(NamedTuple):
     value: Callable[[Array], Array]
     gauges: Callable[[Array], Array]
     held: int = 0
+    # From x and the gauges aimed for, an x that is nearer to them, where Gauss-Newton would be slow.
+    shortcut: Callable[[Array, Array], Array] = lambda x, _: x
 
     def frame_at(self, x: Array) -> Frame:
         jacobian, gauges = jax.jacfwd(lambda x: (self.gauges(x),) * 2, has_aux=True)(x)
-        basis, slopes = _orthonormal(jacobian)
-        return Frame(x, basis, gauges, slopes)
+        weights = jnp.where(self._is_held(gauges), 1, 1 / jnp.hypot(1, gauges / _ORDINARY))
+        basis, slopes = _orthonormal(weights[:, None] * jacobian)
+        return Frame(x, basis, gauges, slopes, weights)
 
     def _is_held(self, gauges: Array) -> Array:
         return jnp.arange(len(gauges)) >= len(gauges) - self.held
@@ -77,29 +92,30 @@ class Surface(NamedTuple):
             return slopes, (values[0], slopes[0])
 
         bends, (value, gradient) = jax.jacfwd(with_slopes, has_aux=True)(jnp.zeros_like(frame.x))
-        pull = _times(frame.slopes, gradient)
-        return value, gradient, bends[0] - (pull[:, None, None] * bends[1:]).sum(0)
+        return value, gradient, bends[0] - (frame.pull(gradient)[:, None, None] * bends[1:]).sum(0)
 
     def _project(self, frame: Frame, step: Array) -> Frame:
         """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""
-        aim_x = frame.x + _times(frame.basis, step)
-        aim = frame.gauges + _times(frame.slopes, step)
+        aim_x, aim = frame.along(step)
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
         limit = jnp.where(frame.basis.any(), _PROJECTIONS, _FIRST_PROJECTIONS)
         tolerance = 1e-6 if is_double(aim) else 1e-3
 
         def iterate(state: tuple) -> tuple:
-            last, x, _, count = state
-            new = self.frame_at(x)
-            miss = _times(new.slopes.T, aim - new.gauges) + _times(new.basis.T, aim_x - x)
-            change = _times(new.basis, miss)
-            onward = x + change / jnp.maximum(jnp.abs(change).max() / _X_STRIDE, 1)
-            sound = jnp.isfinite(onward).all()
+            last, (x, expected), _, count = state
+            near = self.shortcut(x, expected)
+            new = self.frame_at(jnp.where(jnp.abs(near - x).max() < _X_STRIDE, near, x))
+            off = new.weights * (aim - new.gauges)
+            miss = _times(new.slopes.T, off) + _times(new.basis.T, aim_x - new.x)
+            share = 1 / jnp.maximum(jnp.abs(_times(new.basis, miss)).max() / _X_STRIDE, 1)
+            onward = new.along(share * miss)
+            sound = jnp.isfinite(onward[0]).all()
+            back = (x + last.x) / 2, (expected + last.gauges) / 2
             unfinished = ~sound | (jnp.abs(miss).max() > tolerance)
-            return *select(sound, (new, onward), (last, (x + last.x) / 2)), unfinished, count + 1
+            return *select(sound, (new, onward), (last, back)), unfinished, count + 1
 
         nowhere = frame._replace(basis=frame.basis * jnp.nan)
-        first = nowhere, aim_x, jnp.bool_(True), jnp.int32(0)
+        first = nowhere, (aim_x, aim), jnp.bool_(True), jnp.int32(0)
         return lax.while_loop(lambda state: state[2] & (state[3] < limit), iterate, first)[0]
 
     def problem(self, x: Array, aims: Array, result: Callable[[Array], Vector]) -> newton.Problem:
@@ -115,7 +131,13 @@ class Surface(NamedTuple):
             in_x = jnp.abs(_times(frame.basis, whole)).max() / _X_STRIDE
             return jnp.maximum(in_x, jnp.abs(whole).max() / _GAUGE_STRIDE) / 1.5
 
-        start = Frame(x, jnp.zeros((size, size), x.dtype), aims, jnp.zeros_like(aims[:, None] * x))
+        start = Frame(
+            x,
+            jnp.zeros((size, size), x.dtype),
+            aims,
+            jnp.zeros_like(aims[:, None] * x),
+            jnp.ones_like(aims),
+        )
         return newton.Problem(
             objective,
             start,

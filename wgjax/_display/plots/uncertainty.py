@@ -64,8 +64,9 @@ def profile_of_p(analysis: Findings, ax: Any = None) -> Any:
     return profile_of(analysis, "p", ax)
 
 
-def profile_of(analysis: Findings, parameter: str, ax: Any = None) -> Any:
+def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
     """A parameter's profile likelihood. The interval is where the curve is above a cutoff."""
+    parameter = chosen(analysis, parameter)
     profile = analysis.profile_of(parameter)
     ax = style.tidy(ax)
     ax.plot(profile.values, -profile.deviance / 2, color="black", label="profile")

@@ -19,7 +19,7 @@ def _flat_directions(information: Array, gradient: Array) -> list[tuple[Array, A
 
     At a peak Newton's next step is nil. On a ridge it is as long as ever, and gains nothing.
     """
-    least, long = (1e-7, 3e-3) if is_double(gradient) else (1e-3, 0.05)
+    least, long = (1e-5, 3e-3) if is_double(gradient) else (1e-3, 0.05)
     rest, found = jnp.eye(len(gradient), dtype=gradient.dtype), []
     for _ in gradient:
         direction, rest = rest[0], rest[1:]
@@ -42,7 +42,7 @@ def curvature(landscape: Landscape, point: Point) -> Curvature:
     # What is left of the slope would otherwise add the bend of a ridge to its curvature.
     still = jnp.zeros_like(x)
     gradient = lax.stop_gradient(jax.jacfwd(along)(still, jnp.zeros_like(frame.gauges)))
-    information = -jax.hessian(along)(still, (frame.slopes * gradient).sum(1))
+    information = -jax.hessian(along)(still, frame.pull(gradient))
 
     headings, flats = jnp.zeros_like(x), []
     for direction, flat, slope in _flat_directions(lax.stop_gradient(information), gradient):

@@ -11,6 +11,9 @@ from wgjax._families.ranges import Range
 
 Links = Sequence[Array]  # each parameter on its link scale
 MAX_PARAMETERS = 12
+# Distances of the outer starts, in links. Only from FAR does an ascent find the limits in which a
+# family gains a threshold at the first or the last time.
+NEAR, FAR = 3.0, 11.0
 # Keys that stand beside the parameters' names in JSON and in a study's tables.
 _RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chains", "inf")
 
@@ -22,6 +25,8 @@ class Law(NamedTuple):
     ----------
     inverse, guess
         The log time at a level: exactly, or as a start for the search.
+    adjusted
+        The links, with one changed so that a log time has a given level.
     log_moment
         log E[T^order], with whether it is finite.
     cancels
@@ -33,6 +38,7 @@ class Law(NamedTuple):
     log_survival: Callable[[Links, Array], Array]
     level: Callable[[Links, Array], Array] | None = None
     inverse: Callable[[Links, Array], Array] | None = None
+    adjusted: Callable[[Links, Array, Array], Links] | None = None
     guess: Callable[[Links, Array], Array] | None = None
     log_density: Callable[[Links, Array], Array] | None = None
     log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
@@ -55,7 +61,7 @@ class Definition(NamedTuple):
     tangled: tuple[str, ...] = ()
     spare: int = 0
     starts: Callable[[Any], Array] | None = None
-    has_one_peak: bool = False
+    reaches: tuple[float, ...] = (NEAR, FAR)
 
 
 def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:

@@ -37,7 +37,7 @@ def hold(size: int, kind: Any, argument: Array, value: Array) -> Held:
 def held_surface(landscape: Landscape, held: Held, peak: Peak, form: str) -> Surface:
     """The penalty lets a quantity stray by about a thousandth of its standard error, which makes
     the deviance too small by a millionth of itself."""
-    definition, data, gauges = landscape.definition, landscape.data, landscape.gauges()
+    definition, data, free = landscape.definition, landscape.data, landscape.surface()
     law, log_time = definition.law, held.log_time - landscape.origin
     stiffness = (1e3 if is_double(data.y) else 50) * jnp.sqrt(data.failures)
     time_unit = jnp.minimum(data.spread, 1)
@@ -60,8 +60,7 @@ def held_surface(landscape: Landscape, held: Held, peak: Peak, form: str) -> Sur
             jnp.append(held.holds_link, held.holds_odds), jnp.append(links / units, level), 0
         )
 
-    return Surface(
-        lambda x: landscape.log_likelihood(from_x(x)),
-        lambda x: jnp.concatenate([gauges(from_x(x)), stiffness * misses(from_x(x))]),
-        len(units) + 1 if form == "pivotal" else 1,
+    return free._replace(
+        gauges=lambda x: jnp.concatenate([free.gauges(x), stiffness * misses(from_x(x))]),
+        held=len(units) + 1 if form == "pivotal" else 1,
     )

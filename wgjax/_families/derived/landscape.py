@@ -5,6 +5,7 @@ failures' geometric mean, so the unit cannot matter. The solver moves in x, whic
 0 and its logarithm far out, and steers by the level, log(-log S), at three times in the data.
 """
 
+from wgjax._numerics.arrays import is_double
 import itertools
 import math
 from collections.abc import Callable
@@ -24,7 +25,7 @@ from wgjax._numerics.curved import Surface
 from wgjax._numerics.tiling import sum_rows
 
 _BEND = 4.0  # the link at which x turns logarithmic
-_SEED = 3.0  # how far out in a link the outer starts lie
+_WEIGHT = 3.0  # of a change of level, beside one of x
 _MOST_CANDIDATES = 256
 
 
@@ -42,17 +43,17 @@ def stretch(x: Array) -> Array:
 
 
 def seeds(definition: Definition) -> np.ndarray:
-    """A middling member, then one far out on either side of each parameter of shape.
+    """A middling member, then some far out on either side of each parameter of shape.
 
     Rival maxima and suprema at infinity lie at the ends of such parameters.
     """
     size, scaling = len(definition.ranges), definition.scaling
     middle = 0.1 + 0.05 * spread_points(1, size)  # not 0, where a formula may be 0 / 0
     shapes = [index for index in range(size) if not (scaling and scaling.of(index))]
-    if definition.has_one_peak:
-        return middle
     axes = np.eye(size)[shapes if len(shapes) >= max(size - 1, 1) else slice(None)]
-    return np.concatenate([middle, middle + _SEED * axes, middle - _SEED * axes])
+    return np.concatenate(
+        [middle, *(middle + side * far * axes for far in definition.reaches for side in (1, -1))]
+    )
 
 
 class Landscape(NamedTuple):
@@ -91,28 +92,47 @@ class Landscape(NamedTuple):
             data.spread
         )
 
-    def gauges(self) -> Callable[[Point], Array]:
-        """How far the level is from a rough line at the first failure, the centre and the end."""
+    def _anchors(self) -> tuple[Array, Array]:
+        """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data
         y = jnp.stack([jnp.where(data.failed > 0, data.y, 0).min(), 0 * data.center, data.y.max()])
         a, c = data.rough_line(len(self.definition.ranges) > 1)
+        return self._log_time(y), a * y + c
 
-        def gauges(point: Point) -> Array:
-            level = functions.rough_level(self.definition.law, point, self._log_time(y))
-            return 9 * jnp.arcsinh((level - a * y - c) / 3)
-
-        return gauges
+    def gauges(self) -> Callable[[Point], Array]:
+        log_times, rough = self._anchors()
+        law = self.definition.law
+        return lambda point: _WEIGHT * (functions.rough_level(law, point, log_times) - rough)
 
     def surface(self) -> Surface:
-        gauges = self.gauges()
-        return Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
+        gauges, adjusted, (log_times, rough) = (
+            self.gauges(),
+            self.definition.law.adjusted,
+            self._anchors(),
+        )
+        surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
+        if not adjusted:
+            return surface
+        return surface._replace(
+            shortcut=lambda x, aims: to_x(
+                tuple(adjusted(from_x(x), log_times[1], rough[1] + aims[1] / _WEIGHT))
+            )
+        )
 
     def seeded_points(self) -> Array:
         """With a row for each. Without a scale, a parameter may be of the size of a time or of its
         reciprocal, or an exponent that tames one: each seed takes the mix that suits the data."""
+        # float32 cannot evaluate a member that is as far out.
         found = jnp.asarray(seeds(self.definition), self.data.y.dtype)
-        if self.definition.scaling:
-            return found
+        found = found if is_double(found) else jnp.clip(found, -6, 6)
+        if scaling := self.definition.scaling:
+            # A formula may overflow at the last time, unless its scale is that time's.
+            ranges, last = list(self.definition.ranges.values()), self._log_time(self.data.y.max())
+            wider = jnp.stack(scaling.rescaled(tuple(found.T), last, ranges), -1)
+            at_last = functions.rough_level(
+                self.definition.law, tuple(found.T), last + 0 * found[:, 0]
+            )
+            return jnp.where(jnp.isfinite(at_last)[:, None], found, wider)
         size, center = found.shape[1], self.data.center
         shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])
         is_real = np.array([not bounds.ends for bounds in self.definition.ranges.values()])
@@ -123,6 +143,6 @@ class Landscape(NamedTuple):
         moved = found[:, None] + shifts[mixes]
         moved = jnp.where(is_real & (mixes >= 2), found[:, None] * jnp.exp(shifts[mixes]), moved)
         gauges = jax.vmap(jax.vmap(lambda point: self.gauges()(tuple(point))))(moved)
-        misfit = (gauges**2).sum(-1) + jnp.abs(shifts[mixes]).sum(-1)
+        misfit = ((9 * jnp.arcsinh(gauges / 9)) ** 2).sum(-1) + jnp.abs(shifts[mixes]).sum(-1)
         best = jnp.nan_to_num(misfit, nan=math.inf).argmin(1)
         return moved[jnp.arange(len(found)), best]

@@ -25,6 +25,11 @@ from wgjax._numerics import log_space
 from wgjax._numerics.matrices import Vector
 from wgjax._numerics.newton import Problem
 
+_ABOUT_LOCAL = (
+    "This is the highest peak found, but not the supremum. Towards extreme parameters the likelihood "
+    "climbs higher and the search did not end, as when a family can put a spike or a threshold on "
+    "one failure. Estimates and intervals describe this peak."
+)
 Start = tuple[Array, Array]  # x, and the gauges to aim for from there
 
 
@@ -251,8 +256,9 @@ class DerivedModel(contract.Model):
 
     def about_edges(self, status: Status, at: Linked) -> tuple[list[str], dict[str, Any]]:
         limits = self._limits(at) if status < 0 else {}
-        if status >= 0:
-            return [], {"limits": limits}
+        found = [_ABOUT_LOCAL] * (status == Status.LOCAL_MAXIMUM)
+        if not (limits or status == Status.LIMIT):
+            return found, {"limits": limits}
         if status == Status.BOUNDARY:
             where = " and ".join(f"{name} = {end}" for name, end in limits.items())
             place = f"The maximum lies on the bound {where}, so a simpler family fits as well."
@@ -263,7 +269,7 @@ class DerivedModel(contract.Model):
             " Survival and quantiles are still well defined. Standard errors treat the limit as "
             "known, and Wald and bootstrap intervals are unreliable here."
         )
-        return [place + rest], {"limits": limits}
+        return [*found, place + rest], {"limits": limits}
 
     def why_no_error(self, name: str, status: Status, at: Linked) -> str | None:
         if name in self.tangled:

@@ -2,13 +2,16 @@
 
 import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from wgjax._families.derived.definition import Definition, Law, check_names_and_ranges
+from jax import Array
+
+from wgjax._families.derived.definition import Definition, Law, Links, check_names_and_ranges
 from wgjax._families.formulas import algebra, nodes, syntax
 from wgjax._families.formulas.expressions import Expression
 from wgjax._families.formulas.nodes import Node
 
+_ONTO = {"sum", "product", "flip", "log_softplus", "log_odds"}  # These map the line onto itself.
 _ARITIES = {name: len(inspect.signature(build).parameters) for name, build in algebra.CALLS.items()}
 
 
@@ -19,6 +22,35 @@ def _tree(expression: Expression, leaves: Mapping[str, Node]) -> Node:
         return leaves[expression.token.text]
     build = (algebra.CALLS | algebra.OPERATORS)[expression.operation]
     return build(*(_tree(operand, leaves) for operand in expression.operands))
+
+
+def _inverse(level: Node) -> Callable | None:
+    path = nodes.path_to(level, nodes.TIME)
+    if path is None:
+        return None
+    return lambda links, goal: nodes.solve(path, nodes.TIME, links, goal, goal)
+
+
+def _adjuster(level: Node, size: int) -> Callable | None:
+    """By the outermost link, if there is one that can take the level anywhere."""
+    paths = {index: nodes.path_to(level, index) for index in range(size)}
+    usable = [
+        (index, path)
+        for index, path in paths.items()
+        if path and {node.operation for node in path} <= _ONTO
+    ]
+    if not usable:
+        return None
+    index, path = min(usable, key=lambda pair: len(pair[1]))
+
+    def adjusted(links: Links, log_time: Array, goal: Array) -> Links:
+        return (
+            *links[:index],
+            nodes.solve(path, index, links, log_time, goal),
+            *links[index + 1 :],
+        )
+
+    return adjusted
 
 
 def _law(formula: syntax.Formula) -> Law:
@@ -35,11 +67,16 @@ def _law(formula: syntax.Formula) -> Law:
     survival_at = functools.partial(nodes.evaluate, log_survival)
     hazard = algebra.negative(log_survival)
     level = algebra.log(hazard)
-    inverse = functools.partial(nodes.invert, level) if nodes.is_invertible(level) else None
     bulk = 8 if nodes.uses(level, "log_gamma") else 1  # It is a sum of many terms.
     if hazard.sign <= 0 and hazard.operation in ("sum", "log"):
         return Law(survival_at, cancels=True, bulk=bulk)
-    return Law(survival_at, functools.partial(nodes.evaluate, level), inverse, bulk=bulk)
+    return Law(
+        survival_at,
+        functools.partial(nodes.evaluate, level),
+        _inverse(level),
+        _adjuster(level, len(leaves)),
+        bulk=bulk,
+    )
 
 
 def define(text: str) -> Definition:

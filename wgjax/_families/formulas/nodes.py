@@ -1,5 +1,6 @@
 """Expression trees that know the range of their values, and how each operation is computed."""
 
+import collections
 import dataclasses
 import functools
 import math
@@ -13,6 +14,7 @@ from jax import Array
 
 from wgjax._numerics import incomplete_gamma, log_space, normal
 
+TIME = -1
 Span = tuple[float, float]
 ANY: Span = (-math.inf, math.inf)
 _POSITIVE: Span = (0.0, math.inf)
@@ -33,8 +35,10 @@ class Node:
         return 1 if self.span[0] >= 0 else -1 if self.span[1] <= 0 else 0
 
     @functools.cached_property
-    def uses_of_time(self) -> int:
-        return (self.operation == "log_time") + sum(each.uses_of_time for each in self.operands)
+    def leaves(self) -> collections.Counter:
+        """How often it uses each link, by index, and `TIME`."""
+        own = {"link": [int(self.value)], "log_time": [TIME]}.get(self.operation, [])
+        return sum((each.leaves for each in self.operands), collections.Counter(own))
 
 
 def _forgiving_log(x: Array) -> Array:
@@ -125,7 +129,7 @@ def _evaluator(links: Sequence[Array], log_time: Array) -> Callable[[Node], Arra
             return links[int(node.value)] if node.operation == "link" else log_time
         if node.operation in _JOINS:
             # Parameters first: they combine once, and not once for each row.
-            ordered = sorted(node.operands, key=lambda each: each.uses_of_time > 0)
+            ordered = sorted(node.operands, key=lambda each: TIME in each.leaves)
             return functools.reduce(_JOINS[node.operation], map(value, ordered))
         return FUNCTIONS[node.operation].compute(*map(value, node.operands))
 
@@ -144,28 +148,30 @@ def uses(node: Node, operation: str) -> bool:
     return search(node)
 
 
-def _path_to_time(node: Node) -> list[Node]:
-    """From the root down, where time is used once."""
-    below = [each for each in node.operands if each.uses_of_time]
-    return [node, *(_path_to_time(below[0]) if below else ())]
+def path_to(node: Node, leaf: int) -> list[Node] | None:
+    """From the root down to just above a leaf, if that is used once and each step can be undone."""
+    path = []
+    while node.operands and node.leaves[leaf] == 1:
+        undone = node.operation in _JOINS or (
+            FUNCTIONS[node.operation].inverse and leaf in node.operands[0].leaves
+        )
+        if not undone:
+            return None
+        path.append(node)
+        (node,) = (each for each in node.operands if leaf in each.leaves)
+    return path if node.leaves[leaf] == 1 else None
 
 
-def is_invertible(node: Node) -> bool:
-    return node.uses_of_time == 1 and all(
-        each.operation in _JOINS
-        or (FUNCTIONS[each.operation].inverse and each.operands[0].uses_of_time)
-        for each in _path_to_time(node)[:-1]
-    )
-
-
-def invert(node: Node, links: Sequence[Array], result: Array) -> Array:
-    """The log time at which an invertible tree gives `result`."""
-    value = _evaluator(links, result)
-    for each in _path_to_time(node)[:-1]:
-        others = [value(operand) for operand in each.operands if not operand.uses_of_time]
-        if each.operation in _JOINS:
-            rest = functools.reduce(_JOINS[each.operation], others)
-            result = result - rest if each.operation == "sum" else result / rest
+def solve(
+    path: list[Node], leaf: int, links: Sequence[Array], log_time: Array, result: Array
+) -> Array:
+    """The value of the leaf at which the tree gives `result`."""
+    value = _evaluator(links, log_time)
+    for node in path:
+        others = [value(operand) for operand in node.operands if leaf not in operand.leaves]
+        if node.operation in _JOINS:
+            rest = functools.reduce(_JOINS[node.operation], others)
+            result = result - rest if node.operation == "sum" else result / rest
         else:
-            result = FUNCTIONS[each.operation].inverse(result, *others)  # type: ignore[misc]
+            result = FUNCTIONS[node.operation].inverse(result, *others)  # type: ignore[misc]
     return result

@@ -49,7 +49,7 @@ class Inference(NamedTuple):
 def fit_with_second_pass(rows: LogSample, model: Model) -> Fit:
     """L-BFGS is compiled only if it is needed."""
     fit = kernels.kernel(fit_rows, model=model)(rows)
-    if fit.status == Status.NOT_CONVERGED:
+    if fit.status in (Status.NOT_CONVERGED, Status.LOCAL_MAXIMUM):
         fit = kernels.kernel(fit_rows, model=model, second_pass=True)(rows)
     return fit
 

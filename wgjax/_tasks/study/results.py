@@ -81,6 +81,7 @@ class Study:
         for method, measure, subject in (
             ("mle", "not_converged", "of the fits did not converge"),
             ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
+            ("mle", "local_maximum", "of the fits are peaks below an ascent that did not end"),
             ("mle", "invalid_sample", "of the samples had no maximum"),
             ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
             ("bootstrap", "invalid_sample", "of the bootstrap replicates had no maximum"),
