@@ -5,7 +5,7 @@ GROUP ?= dev
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-limits test-gpu lint paper paper-quick coverage bench
+.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -26,6 +26,9 @@ example: install ## Analyse a real life test and the 2017 paper's sample, with a
 
 test: install ## Run the tests
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+test-long: install ## Fit thousands of samples of every family, and run the tests that compile longest
+	$(BIN)/python -m pytest -q -n 2 -m long
 
 test-limits: install ## Check the largest sizes that the manual allows against independent answers
 	$(BIN)/python -m pytest -q -n 2 -m limits

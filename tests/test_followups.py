@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import wgjax
-from tests.reference import dense_search, formulas
+from tests.reference import dense_search, families, formulas
 from tests.support import FLUID, PAPER, assert_share, columns, keys, load, simulate_many
 from wgjax import Coordinates, InputError, Params, Plan, Sample
 from wgjax._data.sample import to_log_sample
@@ -84,6 +84,13 @@ def test_ranking_matches_brute_force():
         "eg": dense_search.maximum(*data, 1, False),
         "eeg": dense_search.maximum(*data, 10_001, False),
     }
+    best |= {name: families.search(name, data, 2)[0] for name in ("lognormal", "gamma")}
+    assert [row["model"] for row in form["ranking"][:4]] == [
+        "lognormal",
+        "gamma",
+        "log_logistic",
+        "weibull",
+    ]
     for row in form["ranking"]:
         count = 3 if row["model"] in ("wg", "extended") else 2
         penalties = np.array(
@@ -92,7 +99,6 @@ def test_ranking_matches_brute_force():
         assert_allclose(
             [row["aic"], row["aicc"], row["bic"]], penalties - 2 * best[row["model"]], atol=1e-4
         )
-    assert [row["model"] for row in form["ranking"][:2]] == ["log_logistic", "weibull"]
     assert form["weibull_test"]["statistic"] == pytest.approx(2 * (best["wg"] - weibull), abs=1e-5)
 
 

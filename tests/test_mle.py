@@ -175,6 +175,7 @@ def test_gradient_of_the_fit_matches_differences():
     assert jax.jit(jax.grad(outputs))(sample.times)[7] == pytest.approx(float(expected), rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "name", "k"),
     [("weibull", PAPER, 1), ("wg", PAPER, 1), ("wg", FLUID, 1), ("wg", PAPER, 3)],

@@ -1,7 +1,6 @@
 """The global search: Newton ascents from each of a family's starts, and L-BFGS if they fail."""
 
 import functools
-from wgjax._families.status import Status
 from typing import Any
 
 import jax
@@ -10,6 +9,7 @@ from jax import Array
 
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Model, Point
+from wgjax._families.status import Status
 from wgjax._numerics import lbfgs, newton
 from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.newton import Ascent
@@ -80,5 +80,6 @@ def global_maximum(
         ascents = jax.tree.map(lambda *both: jnp.concatenate(both), ascents, more)
     if Status.LOCAL_MAXIMUM not in model.statuses:
         return best, False
-    is_local = ~best.converged & ascents.converged.any()
+    # The first start is the ordinary one. If only others converged, they may lie on any plateau.
+    is_local = ~best.converged & ascents.converged[0]
     return select(is_local, best_of(among(ascents, ascents.converged), model), best), is_local

@@ -1,6 +1,5 @@
 """Likelihood-ratio statistics for quantities, and for sets of parameters."""
 
-from wgjax._families.status import Status
 from typing import Any
 
 import jax
@@ -9,6 +8,7 @@ from jax import Array
 
 from wgjax._data.sample import LogSample
 from wgjax._families.contract import HAZARD, MEAN, Model, Peak, Point
+from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.search import among, best_of
 from wgjax._intervals import wald

@@ -149,21 +149,14 @@ def mode(law: Law, support: Range, links: Links) -> Array:
     return jnp.where(highest[..., 0], support.lower, jnp.where(at_the_top, support.upper, inside))
 
 
-def log_hazard_at_end(law: Law, support: Range, links: Links, end: int) -> Array:
-    """Its limit at the lower (0) or upper (1) end of the support, judged far out in that tail."""
-    dtype = links[0].dtype
-    if end and math.isfinite(support.upper):
-        return jnp.asarray(jnp.inf, dtype)
-    double = is_double(links[0])
-    far = ([-25, -32], [5.5, 6.2]) if double else ([-11, -14], [3.5, 4.2])
+def log_hazard_at_ends(law: Law, support: Range, links: Links) -> tuple[Array, Array]:
+    """Its limits at the ends of the support, judged by its trend over two far levels."""
+    # On the right a hazard nears its limit as slowly as 1 / t, so go as far as the law allows.
+    pairs = [-25, -32, 5.5, 6.2, 16, 17] if is_double(links[0]) else [-11, -14, 3.5, 4.2, 8, 9]
     wide = [link[..., None] for link in links]
-    log_times = log_time_at(law, support, wide, jnp.array(far[end], dtype))
+    log_times = log_time_at(law, support, wide, jnp.array(pairs, links[0].dtype))
     rates = survival_and_rate(law, wide, log_times)[1] - log_times
-    trend = (rates[..., 1] - rates[..., 0]) / jnp.abs(log_times[..., 1] - log_times[..., 0])
-    if end and law.level and double:  # A hazard nears its limit slowly, as 1 / t does.
-        log_times = log_time_at(law, support, wide, jnp.array([16, 17], dtype))
-        farther = survival_and_rate(law, wide, log_times)[1] - log_times
-        slope = (farther[..., 1] - farther[..., 0]) / (log_times[..., 1] - log_times[..., 0])
-        rates = jnp.where(jnp.isfinite(slope)[..., None], farther, rates)
-        trend = jnp.where(jnp.isfinite(slope), slope, trend)
-    return jnp.where(jnp.abs(trend) < 1e-3, rates[..., 1], trend * jnp.inf)
+    trends = jnp.diff(rates)[..., ::2] / jnp.abs(jnp.diff(log_times)[..., ::2])
+    limits = jnp.where(jnp.abs(trends) < 1e-3, rates[..., 1::2], trends * jnp.inf)
+    right = jnp.where(jnp.isfinite(trends[..., 2]), limits[..., 2], limits[..., 1])
+    return limits[..., 0], jnp.where(math.isfinite(support.upper), jnp.inf, right)

@@ -5,7 +5,6 @@ failures' geometric mean, so the unit cannot matter. The solver moves in x, whic
 0 and its logarithm far out, and steers by the level, log(-log S), at three times in the data.
 """
 
-from wgjax._numerics.arrays import is_double
 import itertools
 import math
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from wgjax._families.contract import Point
 from wgjax._families.derived import functions
 from wgjax._families.derived.definition import Definition
 from wgjax._families.derived.probing import spread_points
+from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.tiling import sum_rows
 

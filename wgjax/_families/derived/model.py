@@ -150,10 +150,7 @@ class DerivedModel(contract.Model):
 
     def log_hazard_at_ends(self, at: Linked) -> tuple[Array, Array]:
         links = lax.stop_gradient(jnp.broadcast_arrays(*at.links))
-        lower, upper = (
-            functions.log_hazard_at_end(self._law, self.support, links, i) for i in (0, 1)
-        )
-        return lower, upper
+        return functions.log_hazard_at_ends(self._law, self.support, links)
 
     def harmless_log_time(self, at: Linked) -> float:
         return functions.inner_log_time(self.support)

@@ -58,7 +58,7 @@ class LinkPriors(Priors):
         shifts = bounds.ends < 2 and all(term.power == 0 for term in terms)
         mean = sum(term.factor for term in terms) * center if shifts else 0
         mean = -mean if math.isinf(bounds.lower) and bounds.ends else mean
-        numbers = float(f"{mean:.6g}"), float(f"{self._spread(center):.6g}")
+        numbers = float(f"{mean:.6g}") + 0.0, float(f"{self._spread(center):.6g}")
         text = call_text("lognormal" if bounds.ends else "normal", numbers)
         if bounds.ends == 2:
             text = call_text("uniform", bounds[:2])

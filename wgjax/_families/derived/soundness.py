@@ -51,7 +51,7 @@ def _require_fixed_support(definition: Definition, found: Probe, valid: np.ndarr
         heights = found.log_survival[:, ::order][points, inward]
         abrupt = (inward > 0) & (np.abs(log_times) < _ORDINARY)
         abrupt &= heights > -12 if end else heights < -1e-5
-        if abrupt.mean() < 0.25:
+        if abrupt.sum() <= len(points) / 4:
             continue
         if np.ptp(log_times[abrupt]) > 0:
             where = _where(definition, found, points[abrupt][0])

@@ -43,7 +43,9 @@ def negative(x: Node) -> Node:
 
 def exp(x: Node) -> Node:
     result = call("exp", x)
-    return number(result.span[0]) if x.operation == "number" else result
+    if x.operation != "number":
+        return result
+    return x if math.isnan(x.value) else number(result.span[0])
 
 
 def _size(x: Node) -> Node:

@@ -2,10 +2,12 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping
 
 from jax import Array
 
+from wgjax._errors import InputError
 from wgjax._families.derived.definition import Definition, Law, Links, check_names_and_ranges
 from wgjax._families.formulas import algebra, nodes, syntax
 from wgjax._families.formulas.expressions import Expression
@@ -21,7 +23,11 @@ def _tree(expression: Expression, leaves: Mapping[str, Node]) -> Node:
     if expression.operation == "name":
         return leaves[expression.token.text]
     build = (algebra.CALLS | algebra.OPERATORS)[expression.operation]
-    return build(*(_tree(operand, leaves) for operand in expression.operands))
+    node = build(*(_tree(operand, leaves) for operand in expression.operands))
+    if not all(math.isfinite(each.value) for each in (node, *node.operands)):
+        place = f"at character {expression.token.start + 1} ({expression.token.text!r})"
+        raise InputError(f"in the formula, {place}: this gives no finite number")
+    return node
 
 
 def _inverse(level: Node) -> Callable | None:

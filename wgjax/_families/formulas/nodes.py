@@ -37,7 +37,7 @@ class Node:
     @functools.cached_property
     def leaves(self) -> collections.Counter:
         """How often it uses each link, by index, and `TIME`."""
-        own = {"link": [int(self.value)], "log_time": [TIME]}.get(self.operation, [])
+        own = {"link": [self.value], "log_time": [TIME]}.get(self.operation, [])
         return sum((each.leaves for each in self.operands), collections.Counter(own))
 
 
