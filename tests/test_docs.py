@@ -2,9 +2,12 @@ import re
 import tomllib
 
 import numpy as np
+import pytest
+from scipy import stats
 
 import wgjax
-from tests.support import ROOT
+from tests.reference import families
+from tests.support import ROOT, columns
 from wgjax._tasks.study.spec import read_spec
 
 
@@ -20,6 +23,16 @@ def test_the_research_guide_runs_and_nuts_agrees_with_our_sampler():
         scope["sample"], methods="bayes", prior=(1.5, 1, 2, 1), quantiles=[0.1], times=[0.2]
     ).draws.alpha
     assert abs(draws.mean() - ours.mean()) < 4 * ours.std() / np.sqrt(200)
+
+
+def test_the_guide_to_families_runs():
+    scope = {}
+    exec("\n".join(snippets("docs/families.md", "python")), scope)
+    named, typed = (scope[name].to_dict()["estimates"] for name in ("named", "typed"))
+    assert typed["mean"] == pytest.approx(np.exp(named["mu"] + named["sigma"] ** 2 / 2))
+    best, (c, k, scale) = families.search("burr12", columns(scope["sample"]), 2)
+    assert scope["fit"].log_likelihood == pytest.approx(best, abs=1e-5)
+    assert scope["median"] == pytest.approx(stats.burr12.median(c, k, scale=scale), rel=1e-3)
 
 
 def test_the_study_example_is_valid():

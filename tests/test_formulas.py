@@ -86,7 +86,7 @@ def test_notations_keep_the_left_tail(text, params, cdf):
         ("F(t) = (t/b)^a", "support depends on a parameter"),
         ("S(t) = exp(-((t - mu)/s)^a)", "support depends on a parameter"),
         ("F(t) = 1 - (1 - t^a)^b", "such as t < 1"),
-        ("S(t) = 1 - exp(-a*t)", r"as a CDF does; if it is one, write F\(t\)"),
+        ("S(t) = 1 - exp(-a*t)", r"as a CDF does; if so, write F\(t\)"),
         ("F(t) = exp(-a*t)", r"write S\(t\)"),
         ("S(t) = exp(-a*t)/2", "must start at 1, but it levels off at 0.5"),
         ("F(t) = Phi((t - m)/s)", "must start at 1"),

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 
 class Reference(NamedTuple):
-    """`sf` is in mpmath. `logs` gives log f and log S in NumPy. `real` parameters may be negative."""
+    """`sf` is in mpmath. `logs` gives log f and log S in NumPy. Those in `real` can be below 0."""
 
     truth: dict
     sf: Callable
@@ -169,7 +169,7 @@ def quantile(name, u, params):
 
 
 def life_tests(name, rng, removals, count):
-    """Rows of failure times at the family's truth, by the spacings of exponential order statistics."""
+    """Rows of failure times at the family's truth, by exponential spacings."""
     on_test = np.cumsum((np.array(removals) + 1)[::-1])[::-1]
     hazards = np.cumsum(rng.exponential(size=(count, len(removals))) / on_test, axis=1)
     return quantile(name, -np.expm1(-hazards), FAMILIES[name].truth.values())

@@ -1,4 +1,4 @@
-"""The default sampler: one random walk in coordinates that the posterior leaves nearly independent."""
+"""The default sampler: one random walk, in coordinates that are nearly independent."""
 
 from typing import Any, NamedTuple
 

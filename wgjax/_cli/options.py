@@ -96,7 +96,7 @@ def prior_options(prior: list[str] | None, priors: list[str] | None) -> dict[str
 def params(
     model: str, given: list[str] | None, flags: dict[str, Any], usual: dict[str, Any]
 ) -> dict[str, Any]:
-    """From --params, or for the Weibull-geometric from its own three flags, whose defaults are `usual`."""
+    """From --params, or from the Weibull-geometric's own flags, whose defaults are `usual`."""
     from wgjax._families.lookup import get_model
 
     names = get_model(model).parameters

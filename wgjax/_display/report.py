@@ -93,7 +93,8 @@ def _parameter_sections(
     ]
     asked = [
         (
-            f"Profile likelihood of {name}. Every value at which the curve is above the cutoff agrees with the data.",
+            f"Profile likelihood of {name}. Every value at which the curve is above the "
+            "cutoff agrees with the data.",
             uncertainty.profile_of,
             name,
         )

@@ -1,4 +1,4 @@
-"""The built-in families beside the Weibull-geometric. To add one, add a row here and in the tests."""
+"""The built-in families beside the Weibull-geometric. A new one is a row here and in the tests."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -48,7 +48,8 @@ def _lindley_moment(links: Links, order: Array) -> tuple[Array, Array]:
 
 class Entry(NamedTuple):
     """`units` gives the power of time in each parameter that has one. `reaches` are those of the
-    outer starts, of which a likelihood with one peak needs none. `log_moment` spares a search for each of a quadrature's nodes."""
+    outer starts, of which a likelihood with one peak needs none. `log_moment` spares a search for
+    each of a quadrature's nodes."""
 
     title: str
     formula: str

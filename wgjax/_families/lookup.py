@@ -15,9 +15,9 @@ from wgjax._families.derived import probing, soundness, structure
 from wgjax._families.derived.model import DerivedModel
 from wgjax._families.family import Family
 from wgjax._families.formulas.compiling import define
-from wgjax._families.named import Linked
+from wgjax._families.named import Linked, Named
 from wgjax._families.weibull_geometric.model import MODELS
-from wgjax._families.weibull_geometric.parameters import Coordinates
+from wgjax._families.weibull_geometric.parameters import Coordinates, Params
 from wgjax._numerics.arrays import as_floats, is_traced
 
 NAMES = (*MODELS, *CATALOGUE)
@@ -56,7 +56,8 @@ def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
     """From a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
     names = model.parameters
     wanted = f"the {model.title} model takes {', '.join(names)}"
-    if hasattr(params, "_asdict"):
+    # A named tuple of the caller's own, with other names, counts by position.
+    if isinstance(params, Params | Named) or set(getattr(params, "_fields", ())) == set(names):
         params = params._asdict()
     if isinstance(params, Mapping):
         fixed = {

@@ -24,7 +24,7 @@ _SURVIVAL_SHARES = (0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 
 
 class Table(NamedTuple):
-    """Critical values with a row for each of `grid`, and columns for the parameters and `shares`."""
+    """Critical values with rows for `grid`, and columns for the parameters and `shares`."""
 
     grid: Any
     shares: Any

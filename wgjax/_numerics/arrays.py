@@ -49,7 +49,7 @@ def indexed_keys(key: Array, indices: Array) -> Array:
     return jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
 
 
-def polynomial(x: Array, coefficients: list[float]) -> Array:
+def polynomial(x: Array, coefficients: list[Any]) -> Array:
     """Horner's rule, lowest power first; unlike `jnp.polyval` it fuses into its caller."""
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):

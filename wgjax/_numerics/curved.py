@@ -9,7 +9,7 @@ The last `held` gauges are also held at 0, by a penalty of half their squares.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,7 +66,7 @@ class Surface(NamedTuple):
     value: Callable[[Array], Array]
     gauges: Callable[[Array], Array]
     held: int = 0
-    # From x and the gauges aimed for, an x that is nearer to them, where Gauss-Newton would be slow.
+    # From x and the gauges aimed for, an x nearer to them, where Gauss-Newton would be slow.
     shortcut: Callable[[Array, Array], Array] = lambda x, _: x
 
     def frame_at(self, x: Array) -> Frame:
@@ -118,7 +118,7 @@ class Surface(NamedTuple):
         first = nowhere, (aim_x, aim), jnp.bool_(True), jnp.int32(0)
         return lax.while_loop(lambda state: state[2] & (state[3] < limit), iterate, first)[0]
 
-    def problem(self, x: Array, aims: Array, result: Callable[[Array], Vector]) -> newton.Problem:
+    def problem(self, x: Array, aims: Array, result: Callable[[Array], Any]) -> newton.Problem:
         """An ascent from the point near `x` whose gauges are closest to `aims`."""
         size = len(x)
 

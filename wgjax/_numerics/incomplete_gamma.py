@@ -9,7 +9,7 @@ exp(-w^2 E(q w) - stirling(q^2)) / sqrt(2 pi), with E(x) = (exp(x) - 1 - x) / x^
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -73,7 +73,7 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
     slope, bend = start * (1 + skew * start * excess(skew * start)), jnp.exp(skew * start)
     reach, nonzero = lax.stop_gradient(_reach(slope, bend, skew)), jnp.where(by_series, q, 1)
 
-    def add_term(state: tuple, inputs: Array) -> tuple[tuple, None]:
+    def add_term(state: tuple, inputs: Any) -> tuple[tuple, None]:
         (node, weight, index), (term, first, second), totals = inputs, *state
         s = reach * node
         fall = s * (slope + bend * s * excess(skew * s))
@@ -114,7 +114,7 @@ def _summed(w: Array, q: Array) -> _Sums:
 
 
 def _one_of_the_sums(field: str, in_w: Callable, in_q: Callable) -> Callable:
-    """A function of (sums, w, q) with these derivatives. The sums are made once, undifferentiated."""
+    """A function of (sums, w, q) with these derivatives. The sums are made only once."""
     function = jax.custom_jvp(lambda sums, w, q: getattr(sums, field))
 
     @functools.partial(function.defjvp, symbolic_zeros=True)
@@ -163,7 +163,8 @@ _density_in_q: Callable = _one_of_the_sums(
     lambda _, w, q: _slope(lambda q: _density_in_w(w, q), q + 0 * w),
     lambda *at: _density_twice_in_q(*at),
 )
-_level_twice_in_q, _density_twice_in_q = map(_by_autodiff, ("twice_in_q", "density_twice_in_q"))
+_level_twice_in_q: Callable = _by_autodiff("twice_in_q")
+_density_twice_in_q: Callable = _by_autodiff("density_twice_in_q")
 
 
 def log_gamma_level(w: Array, q: Array) -> Array:

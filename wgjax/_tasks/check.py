@@ -12,25 +12,23 @@ from jax import Array
 from wgjax._data.sample import LogSample, Sample
 from wgjax._errors import InputError
 from wgjax._families.contract import At, Model
-from wgjax._families.derived.structure import about_tangle
-from wgjax._families.lookup import NAMES, get_model
+from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, distances
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._fitting.simulation import simulate_censored, simulate_rows
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import samples
-from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import fit_with_second_pass
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
+from wgjax._tasks.ranking import about_ranking, ranking, rivals
 from wgjax._tasks.settings import MAX_REPLICATES
 
 _MAX_ROWS_SIMULATED = 200_000_000
 REPLICATES = 999
 _ROWS_A_CALL = 1_000_000
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
-_RANKED = ("wg", "extended", "weibull", "eg", "eeg", "log_logistic", "lognormal", "gamma")
 Statistic = Callable[[LogSample, Model], tuple[Array, Array]]  # the values, and a status
 
 
@@ -116,54 +114,13 @@ def _rows_of_a_replicate(sample: Sample) -> int:
     return sample.times.size if sample.k else int((sample.failed + sample.censored).sum())
 
 
-def _ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
-    """By AIC. The sample size in AICc and BIC is the number of failures."""
-    rows: list[dict[str, Any]] = []
-    for model, fit in fits.items():
-        count, deviance = model.dimension, -2 * float(fit.log_likelihood)
-        spare = failures - count - 1
-        rows.append(
-            {
-                "model": model.name,
-                "parameters": count,
-                "log_likelihood": -deviance / 2,
-                "status": sentences.status_name(fit.status),
-                "aic": deviance + 2 * count,
-                "aicc": deviance + 2 * count * failures / spare if spare > 0 else None,
-                "bic": deviance + count * math.log(failures),
-            }
-        )
-    return sorted(rows, key=lambda row: row["aic"])
-
-
-def _rivals(models: Any) -> list[Model]:
-    """Text without an = is a list of names, among which "all" is the catalogue."""
-    found = []
-    for each in validation.listed(models) or _RANKED:
-        words = (
-            each.replace(",", " ").split() if isinstance(each, str) and "=" not in each else [each]
-        )
-        found += [
-            get_model(name) for word in words for name in (NAMES if word == "all" else [word])
-        ]
-    return found
-
-
-def _about_ranking(fits: dict[Model, Fit]) -> list[str]:
-    return [
-        f"The fit of {model.name} did not converge, so it may deserve a better rank."
-        for model, fit in fits.items()
-        if fit.status >= Status.NOT_CONVERGED
-    ] + [sentence for model in fits for sentence in about_tangle(model.tangled)]
-
-
 def check(
     sample: Sample, model: Any, models: Any, replicates: int, seed: int, device: str | None
 ) -> dict[str, Any]:
     """The JSON form."""
     record, seed = get_model(model), validation.seed(seed)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*_rivals(models), record]))
+    ranked = list(dict.fromkeys([*rivals(models), record]))
     for each in (get_model("wg"), *ranked):
         checked = samples.checked_sample(sample, each)
     with kernels.scope(device=device):
@@ -205,7 +162,7 @@ def _check_model(
         kernels.stream(seed, _WEIBULL_STREAM),
     )
 
-    warnings = samples.reader_warnings(sample) + _about_ranking(fits)
+    warnings = samples.reader_warnings(sample) + about_ranking(fits)
     if lost := 2 * replicates - usable - ratio_usable:
         warnings.append(
             f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few "
@@ -229,7 +186,7 @@ def _check_model(
         "seed": seed,
         "statistics": dict(zip(STATISTICS, observed.tolist(), strict=True)),
         "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
-        "ranking": _ranking(fits, float(sample.failed.sum())),
+        "ranking": ranking(fits, float(sample.failed.sum())),
         "weibull_test": {"statistic": ratio, "p_value": float(ratio_p)},
         "warnings": warnings,
     }

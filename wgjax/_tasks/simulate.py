@@ -26,6 +26,7 @@ def simulate_test(
         times = kernels.kernel(_times)(kernels.stream(validation.seed(seed)), params, plan)
     if not (np.isfinite(times) & (times > 0)).all():
         raise InputError(
-            "these parameters give times that float64 cannot hold; change the unit, or make the tails lighter"
+            "these parameters give times that float64 cannot hold; change the unit, or "
+            "make the tails lighter"
         )
     return Sample.from_plan(np.maximum.accumulate(times), plan)

@@ -84,7 +84,8 @@ def log_time_at(law: Law, support: Range, links: Links, goal: Array) -> Array:
         return law.inverse(links, goal)
     found = _search(law, support, links, goal, None)
     miss = lax.stop_gradient(level(law, links, found) - goal)
-    ends = jnp.where(found > 0, *reversed(log_ends(support)))
+    lower, upper = log_ends(support)
+    ends = jnp.where(found > 0, upper, lower)
     return jnp.where((jnp.abs(miss) < 0.1) | (jnp.abs(found) < 30), found, ends)
 
 

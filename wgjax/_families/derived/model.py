@@ -26,9 +26,9 @@ from wgjax._numerics.matrices import Vector
 from wgjax._numerics.newton import Problem
 
 _ABOUT_LOCAL = (
-    "This is the highest peak found, but not the supremum. Towards extreme parameters the likelihood "
-    "climbs higher and the search did not end, as when a family can put a spike or a threshold on "
-    "one failure. Estimates and intervals describe this peak."
+    "This is the highest peak found, but not the supremum. Towards extreme parameters the "
+    "likelihood climbs higher and the search did not end, as when a family can put a spike or a "
+    "threshold on one failure. Estimates and intervals describe this peak."
 )
 Start = tuple[Array, Array]  # x, and the gauges to aim for from there
 
@@ -236,7 +236,8 @@ class DerivedModel(contract.Model):
         if numbers is not None or p_prior is not None:
             raise InputError(
                 f"four numbers as {option('prior')} and {option('p_prior')} are for the built-in "
-                f"Weibull-geometric; give {option('priors')} by name, for {', '.join(self.parameters)}"
+                f"Weibull-geometric; give {option('priors')} by name, for "
+                f"{', '.join(self.parameters)}"
             )
         return LinkPriors(self, read_named(named, self))
 

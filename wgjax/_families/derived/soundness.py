@@ -35,8 +35,8 @@ def _require_direction(definition: Definition, found: Probe) -> None:
             raise InputError("logsf rises with time, as the log of a CDF does; it must be log S")
         raise InputError(
             {
-                "S": f"{head} rises with time, as a CDF does; if it is one, write F{variable} =",
-                "F": f"{head} falls with time, as survival does; if it is that, write S{variable} =",
+                "S": f"{head} rises with time, as a CDF does; if so, write F{variable} =",
+                "F": f"{head} falls with time, as survival does; if so, write S{variable} =",
                 "H": f"{head} falls with time, and a cumulative hazard must rise from 0",
             }[head[0]]
         )
@@ -57,7 +57,8 @@ def _require_fixed_support(definition: Definition, found: Probe, valid: np.ndarr
             where = _where(definition, found, points[abrupt][0])
             raise InputError(
                 f"{definition.head} is a probability only {'below' if end else 'above'} about "
-                f"{np.exp(log_times[abrupt][0]):.2g} at {where}: {MOVING_SUPPORT}, or check the formula"
+                f"{np.exp(log_times[abrupt][0]):.2g} at {where}: {MOVING_SUPPORT}, "
+                "or check the formula"
             )
         edge = np.exp(log_times[abrupt][0])
         bound = f"{definition.head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"

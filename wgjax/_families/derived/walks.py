@@ -24,18 +24,15 @@ def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Arr
     ends = prior.within(bounds) if prior else bounds[:2]
     if ends == bounds[:2]:
         return link, jnp.zeros_like(link)
-    lower, upper = (
-        None if end == own else bounds.link(jnp.asarray(end, link.dtype))
-        for end, own in zip(ends, bounds[:2], strict=True)
-    )
-    width = 1 if lower is None or upper is None else jnp.minimum((upper - lower) / 4, 1)
+    lower, upper = (bounds.link(jnp.asarray(end, link.dtype)) for end in ends)
 
     def fold(x: Array) -> Array:
-        if lower is None:
+        if ends[0] == bounds.lower:
             return upper - softplus(upper - x)
-        return lower + width * (
-            softplus((x - lower) / width) - (0 if upper is None else softplus((x - upper) / width))
-        )
+        if ends[1] == bounds.upper:
+            return lower + softplus(x - lower)
+        width = jnp.minimum((upper - lower) / 4, 1)
+        return lower + width * (softplus((x - lower) / width) - softplus((x - upper) / width))
 
     folded, slope = jax.jvp(fold, (link,), (jnp.ones_like(link),))
     return folded, jnp.log(slope)
@@ -50,7 +47,7 @@ def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
             *map(_folded, landscape.links(free), target.priors.named, ranges), strict=True
         )
         stretches = (bounds.log_stretch(link) for bounds, link in zip(ranges, links, strict=True))
-        return landscape.point(links), sum(stretches, sum(slopes))
+        return landscape.point(links), sum(stretches, sum(slopes[1:], slopes[0]))
 
     return confined
 

@@ -37,8 +37,11 @@ class Node:
     @functools.cached_property
     def leaves(self) -> collections.Counter:
         """How often it uses each link, by index, and `TIME`."""
-        own = {"link": [self.value], "log_time": [TIME]}.get(self.operation, [])
-        return sum((each.leaves for each in self.operands), collections.Counter(own))
+        own: dict[str, list[float]] = {"link": [self.value], "log_time": [TIME]}
+        counts = collections.Counter(own.get(self.operation, []))
+        for operand in self.operands:
+            counts += operand.leaves
+        return counts
 
 
 def _forgiving_log(x: Array) -> Array:

@@ -185,7 +185,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         return thetas, tuple(jnp.full_like(thetas, x) for x in search.rough_point(peak.data, self))
 
     def held_problem(self, constraint: Any, start: Any, peak: Peak, form: str) -> Problem:
-        return held.held_problem(constraint, *start, peak, self, form)
+        return held.held_problem(constraint, start[0], start[1], peak, self, form)
 
     def link_ends(self) -> list[tuple[LinkEnd, LinkEnd]]:
         below, above = LinkEnd(-math.inf), LinkEnd(math.inf)

@@ -16,7 +16,7 @@ _POINTS = 97
 
 
 class ProfileCurve(NamedTuple):
-    """Twice the log-likelihood lost at each value, which is accepted where that is below the cutoff."""
+    """Twice the log-likelihood lost at each value. Those below the cutoff are accepted."""
 
     values: np.ndarray
     deviance: np.ndarray

@@ -53,7 +53,7 @@ class Region:
         return self._excess(np.reshape(columns, (len(columns), -1))).reshape(columns[0].shape)
 
     def contains(self, point: Any) -> np.ndarray:
-        """Whether a point lies inside: values or arrays by name, or in the order of `parameters`."""
+        """Whether a point lies inside: values or arrays, by name or ordered as `parameters`."""
         if isinstance(named := point._asdict() if hasattr(point, "_asdict") else point, Mapping):
             point = [named[name] for name in self.parameters if name in named]
         if len(point) != len(self.parameters):

@@ -46,7 +46,8 @@ def _about_missing_errors(fit: Fit, model: Model) -> list[str]:
         return []
     rest = "there are no standard errors"
     if len(missing) == 1 < sum(model.free):
-        rest = "{0} has no standard error; the others treat {0} as known, and are too small if it isn't"
+        rest = "{0} has no standard error; the others treat {0} as known, and are too small if it "
+        rest += "isn't"
     return [f"The observed information is not positive definite, so {rest.format(*missing)}."]
 
 
@@ -91,7 +92,7 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
                 method = "profile" if method == "calibrated" and not result.calibration else method
                 label = f"{percent(settings.level)} {method}"
                 found += model.about_interval(
-                    model.parameters[index], lower[index], upper[index], label
+                    model.parameters[index], float(lower[index]), float(upper[index]), label
                 )
                 break
     return found

@@ -99,8 +99,8 @@ class Study:
                 )
         if not self._spec.cells[0].has_parameters_of(settings.record):
             found.append(
-                "The truth is of another family, so the parameters have no true values: their bias, "
-                "MSE and coverage are left empty."
+                "The truth is of another family, so the parameters have no true values: their "
+                "bias, MSE and coverage are left empty."
             )
         random_plans = any(cell.probability is not None for cell in self._spec.cells)
         if "calibrated" in settings.methods and not settings.record.null_laws:
