@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 import wgjax
 from tests.reference import families
@@ -92,14 +93,22 @@ def test_check_ranks_the_whole_catalogue():
 
 def test_an_unbounded_likelihood_gives_its_peak_and_says_so():
     """This family can put a spike on the last failure."""
-    times = np.sort(np.random.default_rng(3).weibull(1.2, 40)) + 0.01
-    model = "H(t) = (t/a)^b + (t/c)^d"
-    form = wgjax.analyze(times, model, methods="wald", mean=False).to_dict()
+    rng, model = np.random.default_rng(4), "H(t) = (t/a)^b + (t/c)^d"
+    times = np.minimum(8 * rng.weibull(0.5, 30), 3 * rng.weibull(3, 30))
+    form = wgjax.analyze(times, model, methods=["profile"], mean=False).to_dict()
+
+    def loss(x):
+        a, b, c, d = np.exp(x)
+        hazard = (b * (times / a) ** b + d * (times / c) ** d) / times
+        return ((times / a) ** b + (times / c) ** d - np.log(hazard)).sum()
+
+    peak = optimize.minimize(loss, np.log([8, 0.5, 3, 3]))
+    assert form["mle"]["log_likelihood"] == pytest.approx(-peak.fun, abs=1e-6)
     assert form["mle"]["status"] == "local_maximum"
     assert "not the supremum" in " ".join(form["warnings"])
 
 
-@pytest.mark.parametrize("name", ["generalized_gamma", "exponentiated_weibull", "lindley"])
+@pytest.mark.parametrize("name", ["exponentiated_weibull", "gompertz", "lindley"])
 def test_a_report_for_each_number_of_parameters(name, tmp_path: Path):
     analysis = wgjax.analyze(load(PAPER), name, replicates=200, times=[0.2])
     rows = analysis.to_dict()["intervals"]

@@ -300,6 +300,10 @@ class Model(abc.ABC):
     def unbounded(self, data: Standardized, point: Point) -> tuple[Array, Callable, Callable]:
         """For L-BFGS: a vector without bounds, its point, and its log-likelihood."""
 
+    def is_moderate(self, point: Point) -> Any:
+        """Whether it is far from every limit."""
+        return True
+
     def on_edge(self, point: Point) -> Any:
         return False
 

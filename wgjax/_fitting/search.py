@@ -80,6 +80,7 @@ def global_maximum(
         ascents = jax.tree.map(lambda *both: jnp.concatenate(both), ascents, more)
     if Status.LOCAL_MAXIMUM not in model.statuses:
         return best, False
-    # The first start is the ordinary one. If only others converged, they may lie on any plateau.
-    is_local = ~best.converged & ascents.converged[0]
+    # An ascent that began and ended far out may have converged on any plateau.
+    ordinary = jnp.logical_or(model.is_moderate(ascents.point), jnp.arange(len(ascents.value)) == 0)
+    is_local = ~best.converged & (ascents.converged & ordinary).any()
     return select(is_local, best_of(among(ascents, ascents.converged), model), best), is_local

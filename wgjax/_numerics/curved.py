@@ -109,7 +109,9 @@ class Surface(NamedTuple):
             miss = _times(new.slopes.T, off) + _times(new.basis.T, aim_x - new.x)
             share = 1 / jnp.maximum(jnp.abs(_times(new.basis, miss)).max() / _X_STRIDE, 1)
             onward = new.along(share * miss)
-            sound = jnp.isfinite(onward[0]).all()
+            # Where a whole step is below the rounding of x, no result can be believed.
+            resolved = jnp.diag(new.basis) > jnp.finfo(x.dtype).eps * jnp.abs(new.x)
+            sound = (jnp.isfinite(onward[0]) & resolved).all()
             back = (x + last.x) / 2, (expected + last.gauges) / 2
             unfinished = ~sound | (jnp.abs(miss).max() > tolerance)
             return *select(sound, (new, onward), (last, back)), unfinished, count + 1

@@ -42,7 +42,9 @@ def held_surface(landscape: Landscape, held: Held, peak: Peak, form: str) -> Sur
     stiffness = (1e3 if is_double(data.y) else 50) * jnp.sqrt(data.failures)
     time_unit = jnp.minimum(data.spread, 1)
     has_ends = np.array([bounds.ends > 0 for bounds in definition.ranges.values()])
-    units = jnp.clip(peak.link_errors * jnp.sqrt(data.failures), has_ends * 1e-2 * time_unit, 1)
+    units = jnp.clip(
+        peak.link_errors * jnp.sqrt(data.failures), jnp.where(has_ends, 1e-2 * time_unit, 0), 1
+    )
     units = jnp.where(jnp.isfinite(peak.link_errors), units, time_unit)
 
     def misses(point: Point) -> Array:

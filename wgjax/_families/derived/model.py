@@ -15,7 +15,7 @@ from wgjax._errors import InputError, option
 from wgjax._families import contract
 from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point, Target, Walk
 from wgjax._families.derived import curvature, functions, held, walks
-from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.definition import FAR, Definition
 from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
 from wgjax._families.derived.priors import LinkPriors
 from wgjax._families.named import Linked, Named
@@ -189,6 +189,9 @@ class DerivedModel(contract.Model):
 
     def unbounded(self, data: Standardized, point: Point) -> tuple[Array, Callable, Callable]:
         return to_x(point), from_x, Landscape(self.definition, data).surface().value
+
+    def is_moderate(self, point: Point) -> Array:
+        return (jnp.abs(jnp.stack(point)) < 0.7 * FAR).all(0)
 
     def curvature(self, point: Point, data: Standardized) -> Curvature:
         return curvature.curvature(Landscape(self.definition, data), point)
