@@ -11,6 +11,7 @@ from tests.reference import dense_search, formulas
 from tests.support import FLUID, PAPER, columns, load, pad
 from wgjax import Sample, Status
 from wgjax._numerics import order_statistics
+from wgjax._numerics.threefry import UNROLLED
 
 KEY = jax.random.key(0)
 
@@ -81,3 +82,17 @@ def test_sort_and_shortest_interval():
     assert_allclose(
         order_statistics.shortest_ends(exponential, 0.95), [0, -np.log(0.05)], atol=2e-3
     )
+
+
+def test_the_unrolled_generator_gives_jaxs_own_draws():
+    ours, theirs = (
+        jax.random.fold_in(
+            jax.random.wrap_key_data(np.array([7, 2**32 - 5], np.uint32), impl=each), 3
+        )
+        for each in (UNROLLED, "threefry2x32")
+    )
+    for shape, dtype in (((), "uint32"), ((5, 3, 2), "uint32"), ((1000,), "uint64")):
+        assert (jax.random.bits(ours, shape, dtype) == jax.random.bits(theirs, shape, dtype)).all()
+    assert (
+        jax.random.gamma(ours, np.arange(1.0, 9)) == jax.random.gamma(theirs, np.arange(1.0, 9))
+    ).all()

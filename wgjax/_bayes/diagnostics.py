@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from wgjax._numerics.order_statistics import count_below
@@ -32,13 +32,17 @@ class Mixing(NamedTuple):
         return (self.rhat <= MAX_RHAT) & (least >= MIN_ESS_A_CHAIN * chains)
 
 
-def _normal_scores(below: Array, ties: Array) -> Array:
-    """Of ranks, given how many values lie below each and how many equal it. Ties share a rank."""
-    twice_rank, size = 2 * below + ties + 1, below.size
+def _normal_scores(size: int) -> Array:
+    """Indexed by twice the rank. Every chain of a batch shares this table."""
+    twice_rank = jnp.arange(2 * size + 2)
     # float32 is enough for a diagnostic, if ranks count from the nearer end.
-    nearer = jnp.minimum(twice_rank, 2 * size + 2 - twice_rank).astype(jnp.float32) / 2
+    nearer = jnp.clip(2 * size + 2 - twice_rank, 2, twice_rank).astype(jnp.float32) / 2
     scores = ndtri((nearer - 3 / 8) / (size + 1 / 4))
-    return jnp.where(twice_rank > size + 1, -scores, scores)
+    return lax.optimization_barrier(jnp.where(twice_rank > size + 1, -scores, scores))
+
+
+def _at(table: Array, index: Array) -> Array:
+    return table.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
 def _quantile(ordered: Array, share: float) -> Array:
@@ -60,11 +64,27 @@ def mixing(draws: Array, ordered: Array) -> Mixing:
     # The draws nearer to the median than a given one lie between it and its mirror image.
     mirror = count_below(ordered, 2 * median - draws)
     nearer = jnp.maximum(jnp.where(draws < median, mirror - below - ties, below - mirror), 0)
-    bulk, spread = (split(_normal_scores(count, ties)) for count in (below, nearer))
+    scores = _normal_scores(ordered.size)
+    # Ties share a rank.
+    bulk, spread = (split(_at(scores, 2 * count + ties + 1)) for count in (below, nearer))
     rhat = jnp.maximum(*map(diagnostics.potential_scale_reduction, (bulk, spread)))
     tails = [split(draws <= _quantile(ordered, share)) for share in (_TAIL, 1 - _TAIL)]
     series = jnp.stack([bulk, *(tail.astype(bulk.dtype) for tail in tails)])
-    ess = jax.vmap(diagnostics.effective_sample_size)(series).astype(draws.dtype)
+    ess = jax.vmap(diagnostics.effective_sample_size)(lax.optimization_barrier(series)).astype(
+        draws.dtype
+    )
     moved = ordered[0] < ordered[-1]  # False with a NaN too
     rhat = jnp.where(moved & ~jnp.isnan(rhat), rhat, jnp.inf).astype(draws.dtype)
     return Mixing(rhat, *jnp.where(moved, jnp.stack([ess[0], ess[1:].min()]), 0))
+
+
+def all_good(draws: Array, ordered: Array) -> Array:
+    """Whether every quantity along the first axis has mixed, looking no further than the first
+    that has not."""
+
+    def judge_next(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        index = state[0] - 1
+        return index, mixing(draws[index], ordered[index]).is_good(draws.shape[1])
+
+    first = jnp.int32(len(draws)), jnp.bool_(True)
+    return lax.while_loop(lambda state: (state[0] > 0) & state[1], judge_next, first)[1]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wgjax._bayes import diagnostics
@@ -35,6 +36,7 @@ class Sampling(NamedTuple):
     chains: int
     draws: int
     burn_in: int
+    only_verdict: bool = False  # Judge the mixing in a way that is quicker if no figure is used.
 
 
 class Posterior(NamedTuple):
@@ -110,7 +112,10 @@ def posterior_rows(
     )
     sound = enough & jnp.isfinite(chains.log_density).all() & data.resolves_ratios
     mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:count], ordered[:count])
-    mixed = mixing.is_good(sampling.chains) & data.resolves_ratios
+    free = np.flatnonzero(model.free)
+    mixed = mixing.is_good(sampling.chains)[free].all()
+    if sampling.only_verdict:
+        mixed = tiled(diagnostics.all_good, ordered.shape[1])(draws[free], ordered[free])
     posterior = Posterior(
         draws=jnp.moveaxis(draws, 0, -1),
         mean=pooled.mean(1),
@@ -120,7 +125,7 @@ def posterior_rows(
         acceptance_rate=chains.acceptance.mean(0),
         rhat=mixing.rhat,
         ess=mixing.bulk_ess,
-        well_mixed=(mixed | ~jnp.array(model.free)).all(),
+        well_mixed=mixed & data.resolves_ratios,
         log_density=chains.log_density,
     )
     return posterior, at, mixing

@@ -71,10 +71,15 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
     tiles = -(-size // lanes)
     lanes = -(-size // tiles)
 
+    def alone(varying: list) -> Any:  # Gathers and loops are much cheaper without a batch axis.
+        return jax.tree.map(lambda leaf: leaf[None], one([leaf[0] for leaf in varying]))
+
+    several = alone if lanes == 1 else jax.vmap(one)
+
     def tile(results: Any, index: jax.Array) -> tuple[Any, None]:
         # The last tile overlaps the one before it: nothing is padded and one shape is compiled.
         start = jnp.minimum(index * lanes, size - lanes)
-        part = jax.vmap(one)([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
+        part = several([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
         place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
         return jax.tree.map(place, results, part), None
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from wgjax._numerics.threefry import UNROLLED
 from wgjax._runtime.devices import find_devices
 from wgjax._runtime.kernel_cache import KernelCache
 
@@ -105,4 +106,4 @@ def stream(seed: int, *path: int) -> np.ndarray:
 
 def as_key(data: Any) -> jax.Array:
     # Named, so that the caller's default generator cannot change results.
-    return jax.random.wrap_key_data(data, impl="threefry2x32")
+    return jax.random.wrap_key_data(data, impl=UNROLLED)

@@ -7,6 +7,7 @@ from jax import Array
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
+from wgjax._numerics.fast_log import fast_log
 from wgjax._numerics.matrices import Symmetric, Vector
 from wgjax._numerics.tiling import sum_rows
 
@@ -17,7 +18,7 @@ def value(point: Point, data: Standardized) -> Array:
     def terms(y: Array, failed: Array, exits: Array) -> Array:
         return fast_terms.row_value(a * y + c, theta, failed, exits)
 
-    return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * jnp.log(a)
+    return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * fast_log(a)
 
 
 def careful_value(point: Point, data: Standardized) -> Array:
@@ -43,7 +44,7 @@ def derivatives(point: Point, data: Standardized) -> tuple[Array, Vector, Symmet
 
     total, (g0, g1, g2), (h00, *rest) = sum_rows(terms, data.y, data.failed, data.exits)
     count = data.failures  # Each failure adds log a.
-    return total + count * jnp.log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)
+    return total + count * fast_log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)
 
 
 def information(point: Point, data: Standardized) -> Symmetric:

@@ -162,7 +162,7 @@ def replicate(
             quantities,
             settings.prior,
             level,
-            sampling=settings.sampling,
+            sampling=settings.sampling._replace(only_verdict=True),
         )
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
         estimates = {"posterior_mean": posterior.mean} | loss_estimates(
