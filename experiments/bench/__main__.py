@@ -25,13 +25,14 @@ def main() -> None:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     process.configure(cache=False)
 
-    from experiments.bench import fits, harness, samplers, scaling, workflows
+    from experiments.bench import families, fits, harness, samplers, scaling, workflows
     from experiments.common import table
     from wgjax._runtime import kernels
     from wgjax._tasks.study.chunks import environment
 
     parts = {
         "fits": fits.run,
+        "families": families.run,
         "updates": samplers.updates,
         "efficiency": samplers.efficiency,
         "study": workflows.study,

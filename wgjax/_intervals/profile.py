@@ -43,7 +43,8 @@ class _Ray(NamedTuple):
     origin: Array  # accepted by the test
     stride: Array  # signed; a guess at the distance to the end
     edge: Array  # the end of the link's range on this side
-    attainable: Array  # whether the edge itself can be tested
+    attainable: Array  # whether the edge can be tested, at `probe`
+    probe: Array
     unbounded: Array  # known beforehand to reach the edge
     assumed: Array  # the origin stands in for an infinite estimate, and may be rejected
     may_level_off: Array
@@ -73,7 +74,7 @@ def _find_end(ray: _Ray, peak: Peak, model: Model, form: str) -> tuple[Array, Ar
 
     def iterate(state: _Bracket) -> _Bracket:
         probing = state.steps == 0
-        value = jnp.where(probing, ray.edge, ray.origin + state.trial * ray.stride)
+        value = jnp.where(probing, ray.probe, ray.origin + state.trial * ray.stride)
         held = model.hold(ray.kind, ray.argument, value)
         lost, ascent = ratio.deviance(held, peak, state.near, model, form)
         excess = jnp.sqrt(lost) - jnp.sqrt(jnp.interp(value, *ray.cutoff))
@@ -108,7 +109,10 @@ def _find_end(ray: _Ray, peak: Peak, model: Model, form: str) -> tuple[Array, Ar
             inside_excess=jnp.where(accepted, excess, state.inside_excess),
         )
         probed = state._replace(
-            steps=state.steps + 1, done=accepted, sound=ascent.converged, at_edge=accepted
+            steps=state.steps + 1,
+            done=accepted,
+            sound=ascent.converged | model.levels_off,
+            at_edge=accepted,
         )
         return select(probing, probed, stepped)
 
@@ -161,6 +165,9 @@ def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray
 
     ends = model.link_ends() + [(LinkEnd(-np.inf), LinkEnd(np.inf))] * others[1]
     edges, attainable = np.array(ends).T[:, :, None]
+    probes = jnp.asarray(edges, origins.dtype)
+    if quantities.mean and model.levels_off:  # A mean this large is infinite in floats.
+        attainable[1, :, -1], probes = True, probes.at[1, :, -1].set(data.center + 750)
     headings = jnp.pad(outset.headings, others) + assumed
     unbounded = jnp.broadcast_to(headings == sides, strides.shape)
     if quantities.mean:
@@ -173,6 +180,7 @@ def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray
         strides,
         edges.astype(origins.dtype),
         attainable > 0,
+        probes,
         unbounded,
         assumed,
         (headings == 0) & model.levels_off,

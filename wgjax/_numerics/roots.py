@@ -9,8 +9,6 @@ from jax import Array, lax
 
 from wgjax._numerics.arrays import select
 
-_MAX_STEPS = 120
-
 
 def bracketed_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
     """By bisection, which needs only the sign to be right; twice differentiable."""
@@ -37,7 +35,11 @@ class _Search(NamedTuple):
 
 
 def increasing_root(
-    function: Callable[[Array], Array], guess: Array, lower: Any = -jnp.inf, upper: Any = jnp.inf
+    function: Callable[[Array], Array],
+    guess: Array,
+    lower: Any = -jnp.inf,
+    upper: Any = jnp.inf,
+    max_steps: int = 120,
 ) -> Array:
     """By Newton steps inside a bracket that is found on the way; differentiable to any order.
 
@@ -76,6 +78,6 @@ def increasing_root(
         first = _Search(
             guess, zero + lower, zero + upper, guess, zero + jnp.inf, zero > 0, jnp.int32(0)
         )
-        return lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MAX_STEPS), iterate, first).x
+        return lax.while_loop(lambda s: ~s.done.all() & (s.steps < max_steps), iterate, first).x
 
     return lax.custom_root(function, guess, solve, lambda linear, y: y / linear(jnp.ones_like(y)))

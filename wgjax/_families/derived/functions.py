@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from wgjax._families.derived.definition import Law, Links
@@ -13,8 +12,6 @@ from wgjax._families.ranges import Range
 from wgjax._numerics import log_space
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.roots import bracketed_root, increasing_root
-
-_HIGHEST_LEVEL = 14.0
 
 
 def _with_slope(function: Callable, links: Links, log_time: Array) -> tuple[Array, Array]:
@@ -64,13 +61,12 @@ def inner_log_time(support: Range) -> float:
     return min(max(0, lower + 1), upper - 1) if upper - lower > 2 else (lower + upper) / 2
 
 
-def _search(law: Law, support: Range, links: Links, goal: Array, guess: Array | None) -> Array:
+def _search(law: Law, support: Range, links: Links, goal: Array) -> Array:
     lower, upper = log_ends(support)
     shape = jnp.broadcast_shapes(goal.shape, *map(jnp.shape, links))
     start = jnp.full(shape, inner_log_time(support), goal.dtype)
-    if guess is None and law.guess:
+    if law.guess:
         guess = law.guess(*lax.stop_gradient((links, goal)))
-    if guess is not None:
         start = jnp.where((guess > lower) & (guess < upper), guess, start)
     # The level can grow like an exponential, which Newton's method descends slowly.
     return increasing_root(
@@ -82,53 +78,11 @@ def log_time_at(law: Law, support: Range, links: Links, goal: Array) -> Array:
     """Infinite where the law overflows before it reaches the level."""
     if law.inverse:
         return law.inverse(links, goal)
-    found = _search(law, support, links, goal, None)
+    found = _search(law, support, links, goal)
     miss = lax.stop_gradient(level(law, links, found) - goal)
     lower, upper = log_ends(support)
     ends = jnp.where(found > 0, upper, lower)
     return jnp.where((jnp.abs(miss) < 0.1) | (jnp.abs(found) < 30), found, ends)
-
-
-def _log_times_at_nodes(law: Law, support: Range, links: Links, levels: Array) -> Array:
-    """Beyond where the law can be evaluated, the tail goes on as the power law it had reached."""
-    if law.inverse:
-        return law.inverse(links, levels)
-    fixed = lax.stop_gradient(links)
-    found = _search(law, support, fixed, levels, None)
-    sound = jnp.abs(level(law, fixed, found) - levels) < (1e-6 if is_double(found) else 1e-2)
-    index = jnp.arange(len(levels))
-    first = jnp.argmax(sound, -1)[..., None]
-    last = jnp.where(~sound & (levels > 0), index, len(levels)).min(-1, keepdims=True) - 1
-    kept = jnp.clip(index, first, last)
-    found = _search(law, support, links, levels[kept], jnp.take_along_axis(found, kept, -1))
-    top, below = (jnp.take_along_axis(found, at, -1) for at in (last, last - 1))
-    hazards = jnp.exp(levels)
-    slope = (top - below) / (hazards[last] - hazards[last - 1])
-    return jnp.minimum(
-        found + slope * jnp.maximum(hazards - hazards[last], 0), log_ends(support)[1]
-    )
-
-
-def log_moment(
-    law: Law, support: Range, links: Links, order: Array, nodes: int
-) -> tuple[Array, Array]:
-    """log E[T^order], and whether it is finite. If not, the first is the part up to a far level,
-    which goes on growing smoothly with the weight of the tail.
-
-    The trapezoid rule over the level needs no knowledge of where the times lie or bend.
-    """
-    if law.log_moment:
-        return law.log_moment(links, order)
-    even, step = np.linspace(-3.6, _HIGHEST_LEVEL, nodes, retstep=True)
-    levels = even - np.exp(-even)
-    log_weights = levels - np.exp(levels) + np.log(step * (1 + np.exp(-even)))
-    levels, log_weights = levels.astype(order.dtype), log_weights.astype(order.dtype)
-    wide = [link[..., None] for link in links]
-    log_times = _log_times_at_nodes(law, support, wide, jnp.asarray(levels))
-    # A tail heavier than any power overflows here, and is infinite all the same.
-    terms = order[..., None] * jnp.clip(log_times, -1e30, 1e30) + log_weights
-    total = jax.nn.logsumexp(terms, axis=-1)
-    return total, ~(terms[..., -1] > total - 20)
 
 
 def mode(law: Law, support: Range, links: Links) -> Array:

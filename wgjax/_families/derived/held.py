@@ -7,13 +7,11 @@ import numpy as np
 from jax import Array
 
 from wgjax._families.contract import HAZARD, QUANTILE, SURVIVAL, Peak, Point
-from wgjax._families.derived import functions
+from wgjax._families.derived import functions, moments
 from wgjax._families.derived.landscape import Landscape, from_x
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.log_space import log_softplus
-
-MEAN_NODES = 128
 
 
 class Held(NamedTuple):
@@ -53,7 +51,9 @@ def held_surface(landscape: Landscape, held: Held, peak: Peak, form: str) -> Sur
             return (rate - held.log_time - held.goal)[None]
         if form == "mean":
             one = jnp.ones_like(log_time)
-            log_mean, _ = functions.log_moment(law, definition.support, point, one, MEAN_NODES)
+            log_mean, _ = moments.log_moment(
+                law, definition.support, point, one, moments.MEAN_NODES
+            )
             return ((log_mean - log_time) / time_unit)[None]
         links = jnp.stack(landscape.links(point)) - jnp.where(held.holds_link, held.links, 0)
         where = jnp.where(held.holds_odds, log_time, data.center - landscape.origin)

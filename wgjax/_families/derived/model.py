@@ -14,7 +14,7 @@ from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, option
 from wgjax._families import contract
 from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point, Target, Walk
-from wgjax._families.derived import curvature, functions, held, walks
+from wgjax._families.derived import curvature, functions, held, moments, walks
 from wgjax._families.derived.definition import FAR, Definition
 from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
 from wgjax._families.derived.priors import LinkPriors
@@ -141,8 +141,8 @@ class DerivedModel(contract.Model):
 
     def log_moment(self, at: Linked, order: Any, quick: bool = False) -> Array:
         power, *links = jnp.broadcast_arrays(jnp.asarray(order, at.links[0].dtype), *at.links)
-        nodes = held.MEAN_NODES * (1 if quick else 6)
-        value, finite = functions.log_moment(self._law, self.support, links, power, nodes)
+        nodes = moments.MEAN_NODES * (1 if quick else 6)
+        value, finite = moments.log_moment(self._law, self.support, links, power, nodes)
         return jnp.where(finite, value, jnp.inf)
 
     def mode(self, at: Linked) -> Array:
@@ -205,6 +205,8 @@ class DerivedModel(contract.Model):
 
     def held_starts(self, peak: Peak, near: Point, form: str) -> Start:
         x = to_x(self.further_points(peak.data, near))
+        if form == "mean" and not (self._law.inverse or self._law.log_moment):
+            x = x[:2]  # Each evaluation is a search for every node of a quadrature.
         return x, jnp.broadcast_to(self.start_at(near, peak.data)[1], (len(x), 3))
 
     def held_problem(self, constraint: Any, start: Start, peak: Peak, form: str) -> Problem:

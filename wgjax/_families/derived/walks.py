@@ -1,6 +1,7 @@
 """Where a derived family's chains walk. Both start from the normal approximation at the mode,
 which exists even where the likelihood alone runs off to a limit."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._families.contract import At, Point, Target, Walk
+from wgjax._families.derived.functions import log_time_at
 from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
 from wgjax._families.priors import Prior
 from wgjax._families.ranges import Range
@@ -80,8 +82,11 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
     The data fix that quantile whatever the shapes are, and the shear has a Jacobian of 1.
     """
     definition, ranges = target.model.definition, target.model.ranges
-    scaling, inverse = definition.scaling, definition.law.inverse
-    if not (scaling and scaling.is_shift and inverse and len(mode) > 1):
+    scaling, inverse = (
+        definition.scaling,
+        functools.partial(log_time_at, definition.law, definition.support),
+    )
+    if not (scaling and scaling.is_shift and len(mode) > 1):
         return lambda point: point
     level = log_softplus(target.model.log_odds(target.model.from_vector(mode), 0 * mode[0]))
     middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), level))(mode)
