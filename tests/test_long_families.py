@@ -117,3 +117,18 @@ def test_a_report_for_each_number_of_parameters(name, tmp_path: Path):
     ] == []
     analysis.write_report(tmp_path / "report.html")
     assert "Does the model fit?" in (tmp_path / "report.html").read_text()
+
+
+def test_a_python_family_gives_the_answers_of_its_formula():
+    """This one overflows where its formula does not, and has no closed-form quantile."""
+    family = wgjax.Family(lambda t, c, k, scale: -k * jax.numpy.log1p((t / scale) ** c))
+    ours, formula = (
+        wgjax.analyze(load(PAPER), each, methods=["profile", "bayes"])
+        for each in (family, "burr12")
+    )
+    assert ours.to_dict()["bayes"]["well_mixed"]
+    for quantity in ("c", "k", "quantile(0.1)", "mean"):
+        assert_allclose(ours.interval(quantity), formula.interval(quantity), rtol=1e-4)
+    assert_allclose(
+        *(each.interval("quantile(0.5)", "credible") for each in (ours, formula)), rtol=0.03
+    )

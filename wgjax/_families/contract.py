@@ -137,8 +137,8 @@ class Target(NamedTuple):
         """With respect to the params, up to a constant."""
         total = self.model.log_likelihood(point, self.data)
         total += self.priors.log_density(point, self.data, self.numbers, hint)
-        # NaN means outside the range, or an overflow where the density is nil.
-        return jnp.where(jnp.isnan(total), -jnp.inf, total)
+        # NaN or +inf means outside the range, or an overflow where the density is nil.
+        return jnp.where(total < jnp.inf, total, -jnp.inf)
 
 
 class Walk(NamedTuple):

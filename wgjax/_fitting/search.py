@@ -37,7 +37,9 @@ def lbfgs_ascent(data: Standardized, model: Model, start: Point, needed: Any = T
 
     x, flat = lbfgs.minimize(loss, first, needed)
     usable = needed & jnp.isfinite(value := value_at(x))
-    return Ascent(to_point(x), jnp.where(usable, value, -jnp.inf), usable & flat)
+    # Far out, a gradient of 0 may be an overflow.
+    converged = usable & flat & model.is_moderate(to_point(x))
+    return Ascent(to_point(x), jnp.where(usable, value, -jnp.inf), converged)
 
 
 def _second_pass(data: Standardized, model: Model, best: Point, needed: Array) -> Ascent:
