@@ -100,6 +100,11 @@ def test_a_wrong_formula_is_one_line_with_its_cause(text, cause):
     assert "\n" not in str(caught.value)
 
 
+def test_a_vanishing_term_does_not_swallow_the_other():
+    params = {"a": 1e30, "b": 1e18, "c": 2.0, "d": 3.0}
+    assert wgjax.logsf(1.5, params, "H(t) = (t/a)^b + (t/c)^d") == pytest.approx(-(0.75**3))
+
+
 def test_data_and_times_outside_the_support():
     model = "F(t) = 1 - (1 - t^a)^b; t < 1"
     with pytest.raises(InputError, match=r"time 1\.5, outside the model's support 0 < t < 1"):

@@ -58,6 +58,7 @@ def with_output_to(descriptor, *arguments):
     )
 
 
+@pytest.mark.long
 def test_the_report_is_written_whatever_becomes_of_the_output(tmp_path):
     closed, pipe = os.pipe()
     os.close(closed)

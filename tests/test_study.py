@@ -191,6 +191,7 @@ def test_calibrated_intervals_keep_their_level(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_large_samples_cover_jointly_and_random_removals_vary(tmp_path):
     design = {
         "replications": 600,

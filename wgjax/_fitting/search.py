@@ -66,9 +66,10 @@ def global_maximum(
 ) -> tuple[Ascent, Any]:
     """The best ascent, and whether it is only the best that converged.
 
-    A negative `max_steps` marks a sample that has no maximum.
     Many families can put a spike on one failure, and then the likelihood has no upper bound. The
     estimate of use is the highest peak, not the last point of an ascent that never ends.
+
+    A negative `max_steps` marks a sample that has no maximum.
     """
     one = tiled(functools.partial(climb, model=model), data.y.size)
     ascents = jax.vmap(one, (0, None, None))(model.starts(data), data, max_steps)

@@ -65,3 +65,15 @@ def flip(level: Array) -> Array:
     """The level of 1 - x, from that of x. It is its own inverse."""
     depth = jnp.exp(level)
     return jnp.where(depth > _NEGLIGIBLE, -depth, jnp.log(-log_complement(level)))
+
+
+@jax.custom_jvp
+def log_sum(a: Array, b: Array) -> Array:
+    """log(exp(a) + exp(b)), with derivatives that are right however far apart the two are."""
+    return jnp.maximum(a, b) + jnp.where(a == b, math.log(2), softplus(-jnp.abs(a - b)))
+
+
+@log_sum.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (a, b), (da, db) = primals, tangents
+    return log_sum(a, b), jax.nn.sigmoid(a - b) * da + jax.nn.sigmoid(b - a) * db

@@ -9,7 +9,7 @@ import functools
 import math
 from collections.abc import Callable
 
-from wgjax._families.formulas.nodes import Node, call, joined, number
+from wgjax._families.formulas.nodes import TIME, Node, call, joined, number
 from wgjax._families.ranges import Range
 
 ONE = number(1.0)
@@ -86,11 +86,16 @@ def _log_of_product(x: Node) -> Node:
     return _sum(number(math.log(abs(constant))), *terms)  # type: ignore[arg-type]
 
 
+def _log_sum(a: Node, b: Node) -> Node:
+    if a.operation == "number":
+        return _sum(a, call("softplus", _sum(b, negative(a))))
+    # Time goes first, where the function can be undone.
+    return call("log_sum", *sorted((a, b), key=lambda each: TIME not in each.leaves))
+
+
 def _log_of_sum(x: Node) -> Node:
     if all(each.sign > 0 for each in x.operands):
-        return functools.reduce(
-            lambda a, b: _sum(a, call("softplus", _sum(b, negative(a)))), map(log, x.operands)
-        )
+        return functools.reduce(_log_sum, map(log, x.operands))
     constant, rest = _split(x, "sum")
     if constant <= 0:
         return call("log", x)

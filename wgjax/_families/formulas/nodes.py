@@ -51,7 +51,7 @@ def _forgiving_log(x: Array) -> Array:
 
 class _Function(NamedTuple):
     compute: Callable[..., Array]
-    span: Span | Callable[[Any], Any] = ANY  # or the same monotone function in NumPy
+    span: Span | Callable[..., Any] = ANY  # or the same monotone function in NumPy
     inverse: Callable[..., Array] | None = None  # in the first argument
 
 
@@ -64,6 +64,9 @@ FUNCTIONS = {
     "square": _Function(jnp.square, _POSITIVE),
     "softplus": _Function(
         log_space.softplus, lambda x: np.logaddexp(0, x), lambda y: log_space.log_odds(jnp.log(y))
+    ),
+    "log_sum": _Function(
+        log_space.log_sum, np.logaddexp, lambda y, b: y + jnp.log(-jnp.expm1(b - y))
     ),
     "log_softplus": _Function(log_space.log_softplus, ANY, log_space.log_odds),
     "log_odds": _Function(log_space.log_odds, ANY, log_space.log_softplus),
@@ -94,7 +97,9 @@ def call(name: str, *operands: Node) -> Node:
     span = FUNCTIONS[name].span
     with np.errstate(all="ignore"):
         return Node(
-            name, operands, _span(span(np.array(operands[0].span)) if callable(span) else span)
+            name,
+            operands,
+            _span(span(*(np.array(each.span) for each in operands)) if callable(span) else span),
         )
 
 
