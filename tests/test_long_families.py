@@ -132,3 +132,13 @@ def test_a_python_family_gives_the_answers_of_its_formula():
     assert_allclose(
         *(each.interval("quantile(0.5)", "credible") for each in (ours, formula)), rtol=0.03
     )
+
+
+def test_a_real_parameter_of_any_size_gets_its_profile():
+    """The same Weibull, with the log of its rate in millionths."""
+    plain, stretched = (
+        wgjax.profile_intervals(pad(load(PAPER)), f"H(t) = exp(a/{size})*t^b; a real").a
+        for size in (1, 10**6)
+    )
+    assert stretched.available
+    assert_allclose(stretched[:2], 1e6 * np.array(plain[:2]), rtol=1e-3)

@@ -19,6 +19,7 @@ from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.tiling import tiled
 
 _MAX_STEPS = 60
+_FAR = 750.0  # Its exponential is infinite in floats.
 
 
 class Cutoff(NamedTuple):
@@ -48,6 +49,8 @@ class _Ray(NamedTuple):
     unbounded: Array  # known beforehand to reach the edge
     assumed: Array  # the origin stands in for an infinite estimate, and may be rejected
     may_level_off: Array
+    unit: Array  # of the link: 1, unless its standard error is far larger
+    far: Array  # the size of link at which the quantity leaves the range of floats
     cutoff: Cutoff
 
 
@@ -139,8 +142,12 @@ def _find_end(ray: _Ray, peak: Peak, model: Model, form: str) -> tuple[Array, Ar
 def _has_levelled_off(ray: _Ray, state: _Bracket, excess: Array) -> Array:
     """Far out, the profile has stopped falling, or the quantity has left the range of floats."""
     distance, step = jnp.abs(ray.stride) * jnp.array([state.trial, state.trial - state.inside])
-    flat = (distance > 8) & (step > 2) & (jnp.abs(excess - state.inside_excess) < 1e-3)
-    return flat | (distance > 1500)
+    flat = (
+        (distance > 8 * ray.unit)
+        & (step > 2 * ray.unit)
+        & (jnp.abs(excess - state.inside_excess) < 1e-3)
+    )
+    return flat | (distance + jnp.sign(ray.stride) * ray.origin > ray.far)
 
 
 def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray:
@@ -152,13 +159,10 @@ def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray
     assumed = origins == jnp.inf
     origins = jnp.where(assumed, data.center + outset.time_spread + 40, origins)
 
-    rough = jnp.where(np.isin(kinds, (QUANTILE, MEAN)), outset.time_spread, 1) / jnp.sqrt(
-        data.failures
-    )
-    scales = jnp.minimum(
-        errors,
-        3 * rough.at[: quantities.parameters].max(outset.time_spread / jnp.sqrt(data.failures)),
-    )
+    in_time = np.isin(kinds, (QUANTILE, MEAN))
+    rough = jnp.where(in_time, outset.time_spread, 1).at[kinds >= 0].max(outset.time_spread)
+    units = jnp.where((errors < jnp.inf) & model.levels_off, jnp.maximum(errors / 30, 1), 1)
+    scales = jnp.minimum(errors, 3 * units * rough / jnp.sqrt(data.failures))
     scales = jnp.where(assumed, 8, jnp.maximum(scales, jnp.pad(outset.least_strides, others)))
     sides = jnp.array([-1, 1], scales.dtype)[:, None, None]
     strides = sides * scales * jnp.sqrt(cutoffs.values.max(-1) + 0.01)
@@ -166,8 +170,8 @@ def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray
     ends = model.link_ends() + [(LinkEnd(-np.inf), LinkEnd(np.inf))] * others[1]
     edges, attainable = np.array(ends).T[:, :, None]
     probes = jnp.asarray(edges, origins.dtype)
-    if quantities.mean and model.levels_off:  # A mean this large is infinite in floats.
-        attainable[1, :, -1], probes = True, probes.at[1, :, -1].set(data.center + 750)
+    if quantities.mean and model.levels_off:
+        attainable[1, :, -1], probes = True, probes.at[1, :, -1].set(_FAR)
     headings = jnp.pad(outset.headings, others) + assumed
     unbounded = jnp.broadcast_to(headings == sides, strides.shape)
     if quantities.mean:
@@ -184,6 +188,10 @@ def _rays(fit: Fit, peak: Peak, quantities: Quantities, cutoffs: Cutoff) -> _Ray
         unbounded,
         assumed,
         (headings == 0) & model.levels_off,
+        units,
+        np.where(np.pad([not each.ends for each in model.ranges], others), np.inf, _FAR).astype(
+            units.dtype
+        ),
     )
     both_sides = Cutoff._make(jnp.broadcast_to(table, (2, *table.shape)) for table in cutoffs)
     return _Ray._make(

@@ -31,7 +31,12 @@ def ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
                 "bic": deviance + count * math.log(failures),
             }
         )
-    return sorted(rows, key=lambda row: row["aic"])
+    rows.sort(key=lambda row: row["aic"])
+    # A formula that overflows at every start has no likelihood at all.
+    return [
+        {key: None if value in (math.inf, -math.inf) else value for key, value in row.items()}
+        for row in rows
+    ]
 
 
 def rivals(models: Any) -> list[Model]:
