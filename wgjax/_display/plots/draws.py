@@ -84,5 +84,7 @@ def trace(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
             alpha=0.7,
             rasterized=True,
         )
+    if chains.min() > 0 and chains.max() > 50 * np.median(chains):
+        style.log_axis(ax, "y")
     ax.set(xlabel="draw", ylabel=parameter)
     return ax

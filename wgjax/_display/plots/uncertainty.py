@@ -84,7 +84,7 @@ def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> An
     low, high = profile.values.min(), profile.values.max()
     if low < -1000 * abs(high):
         ax.set_xscale("symlog")
-    elif high > 20 * low > 0:
+    elif high > 30 * low > 0:
         style.log_axis(ax, "x")
     ax.set(
         xlabel=parameter,
@@ -108,7 +108,16 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
             outlines[method] = analysis.region(parameters, method).contour()
         except InputError:
             outlines[method] = None
-    ax = style.tidy(ax)
+    ax, form = style.tidy(ax), analysis.to_dict()
+    own = [row for row in form["intervals"] if row["quantity"] in parameters]
+    endless = any(row.get("unbounded") for row in own if row["method"] in ("calibrated", "profile"))
+    endless |= not set(parameters).isdisjoint(form["infinite"])
+    points = np.concatenate(
+        [np.ones((0, 2)), *(line for each in outlines.values() for line in each or ())]
+    )
+    for axis, values in zip("xy", points.T, strict=True):
+        if values.size and values.max() > 100 * values.min() > 0:
+            style.log_axis(ax, axis)
     for (method, lines), colour in zip(
         outlines.items(), (style.BLUE, style.RED, style.GREEN), strict=False
     ):
@@ -116,11 +125,12 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
             [],
             [],
             color=colour,
-            label=_REGION_LABELS[method] + (" (none)" if lines is None else ""),
+            label=_REGION_LABELS[method]
+            + (" (none)" if lines is None else " (no end)" * (endless and method == "profile")),
         )
         for line in lines or ():
             ax.plot(*line.T, color=colour, linewidth=1.3)
-    estimates = [analysis.to_dict()["estimates"][name] for name in parameters]
+    estimates = [form["estimates"][name] for name in parameters]
     if None not in estimates:
         ax.plot(*estimates, "k+", markersize=9, label="MLE")
     ax.set(xlabel=parameters[0], ylabel=parameters[1])

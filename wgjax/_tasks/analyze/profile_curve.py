@@ -53,7 +53,7 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
             calibrated = np.interp(links, table.grid, table.critical[:, index])
     else:
         lower, upper = regions.extent(rows, result, model, 1.3 * cutoff, (index,))[index]
-        values = (np.geomspace if upper > 20 * lower > 0 else np.linspace)(lower, upper, _POINTS)
+        values = regions.spaced(lower, upper, _POINTS)
     points = np.tile(values, (len(model.free), 1))
     lost = kernels.kernel(regions.deviances_at, model=model, which=(index,))(
         points, rows, result.fit

@@ -35,6 +35,11 @@ def chi_squared_quantile(level: float, degrees: int) -> float:
     return float(chdtri(degrees, 1 - level))
 
 
+def spaced(lower: float, upper: float, count: int) -> np.ndarray:
+    """Evenly, or evenly in the log if the range spans decades."""
+    return (np.geomspace if upper > 30 * lower > 0 else np.linspace)(lower, upper, count)
+
+
 @dataclasses.dataclass(frozen=True)
 class Region:
     """A joint confidence or credible region, from `Analysis.region`."""
@@ -69,7 +74,7 @@ class Region:
         contourpy = import_extra("contourpy", "plots")
         first, second, *third = self.parameters
         box = self._box()[[list(self._estimate).index(name) for name in (first, second)]]
-        x, y = np.linspace(box[:, 0], box[:, 1], _GRID).T
+        x, y = (spaced(*ends, _GRID) for ends in box)
         values = {first: x, second: y[:, None]}
         values |= {name: at for name in third[:1] if at is not None}
         excess = np.nan_to_num(self._excess_at(values), nan=1e3, posinf=1e3)
@@ -116,8 +121,10 @@ def extent(
         raise InputError("the search for the region's extent did not converge")
     box = np.stack([ends.lower[0], ends.upper[0]], axis=1)
     known = np.column_stack([box, result.estimates[: len(box)]])
-    far = 10 * np.where(np.isfinite(known), np.abs(known), 0).max(1, keepdims=True)
-    return np.where(np.isinf(box), np.sign(box) * np.where(far > 0, far, 10), box)
+    far = 300 * np.where(np.isfinite(known), np.abs(known), 0).max(1, keepdims=True)
+    return np.where(
+        np.isinf(box), np.sign(box) * np.where(box[:, :1] > 0, far, np.maximum(far / 30, 10)), box
+    )
 
 
 def _wald(
