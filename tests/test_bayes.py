@@ -68,6 +68,7 @@ def test_gibbs_leaves_the_limit_when_the_prior_pulls_it_away():
     ],
     ids=["beta", "reciprocal", "lognormal"],
 )
+@pytest.mark.long
 def test_priors_on_p(model, p_prior, ps, density):
     sample = load(PAPER)
     posterior = wgjax.sample_posterior(KEY, pad(sample), model, prior=PAPER_PRIOR, p_prior=p_prior)

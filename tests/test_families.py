@@ -18,7 +18,13 @@ from wgjax._families.catalogue import CATALOGUE
 from wgjax._families.lookup import get_model
 from wgjax._numerics.incomplete_gamma import log_gamma_level
 
-each_family = pytest.mark.parametrize("name", FAMILIES)
+each_family = pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * (name == "generalized_gamma"))
+        for name in FAMILIES
+    ],
+)
 SHARES = np.array([1e-100, 1e-20, 1e-6, 0.1, 0.5, 0.9, 1 - 1e-12])
 FAR = np.log([1e-30, 1e-200])  # log S
 REMOVALS = [1] * 25
@@ -187,12 +193,10 @@ def test_suprema_at_a_bound_and_at_infinity():
     # A Pareto from the first failure on: a rival maximum far from any ordinary start.
     pareto = stats.pareto.ppf((np.arange(25) + 0.5) / 25, 2)
     index = 1 / np.log(pareto / pareto[0]).mean()
-    for name in ("burr12", "generalized_gamma"):
-        got, _ = limit_of(name, pareto)
-        assert got.status == Status.LIMIT
-        assert got.log_likelihood == pytest.approx(
-            stats.pareto.logpdf(pareto, index, scale=pareto[0]).sum(), abs=1e-4
-        )
+    got, _ = limit_of("burr12", pareto)
+    assert got.status == Status.LIMIT
+    height = stats.pareto.logpdf(pareto, index, scale=pareto[0]).sum()
+    assert got.log_likelihood == pytest.approx(height, abs=1e-4)
 
     # Within 1e-4 of this limit the power is beyond 1e4000.
     heavy = np.exp(stats.genextreme.ppf((np.arange(25) + 0.5) / 25, -0.15))

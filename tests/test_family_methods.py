@@ -64,6 +64,7 @@ def test_a_two_parameter_posterior_matches_quadrature(sampler, priors, laws):
     )
 
 
+@pytest.mark.long
 def test_a_three_parameter_posterior_under_the_stated_defaults():
     form = burr().to_dict()
     stated = {
@@ -85,6 +86,7 @@ def test_a_three_parameter_posterior_under_the_stated_defaults():
     assert_matches_quadrature(burr().draws, ess, "burr12", axes, log_prior)
 
 
+@pytest.mark.long
 def test_default_priors_are_free_of_a_unit_that_is_tied_to_a_shape():
     sample, model = pad(load(PAPER)), "H(t) = lambda*t^alpha"
     hours, nanos = (
@@ -99,6 +101,7 @@ def test_default_priors_are_free_of_a_unit_that_is_tied_to_a_shape():
     )
 
 
+@pytest.mark.long
 def test_priors_by_name_on_the_weibull_geometric_equal_the_numbers():
     sample, named = (
         pad(load(PAPER)),
@@ -157,6 +160,7 @@ HELD = {
 
 
 @pytest.mark.parametrize("quantity", HELD)
+@pytest.mark.long
 def test_profile_ends_lose_the_critical_deviance(quantity):
     lower, upper = burr().interval(quantity, "profile")
     assert burr_deviance(HELD[quantity](lower)) == pytest.approx(CUTOFF, abs=2e-3)
@@ -170,6 +174,7 @@ def test_profile_ends_lose_the_critical_deviance(quantity):
         assert burr_deviance(HELD[quantity](upper)) == pytest.approx(CUTOFF, abs=2e-3)
 
 
+@pytest.mark.long
 def test_regions_curves_and_the_json_use_the_familys_names():
     form = json.loads(json.dumps(burr().to_dict(), allow_nan=False))
     assert list(form["estimates"])[:4] == ["c", "k", "scale", "quantile(0.1)"]

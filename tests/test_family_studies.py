@@ -130,6 +130,7 @@ def test_a_python_family_travels_to_dask_workers(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_the_study_in_the_manual_gives_a_papers_tables(tmp_path):
     (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/families.md").read_text(), re.DOTALL)
     (tmp_path / "study.toml").write_text(text.replace("replications = 1000", "replications = 6"))

@@ -50,6 +50,7 @@ def test_censored_distances_match_numerical_integrals():
     )
 
 
+@pytest.mark.long
 def test_each_test_rejects_five_percent_of_true_models():
     rng, fit_tests, weibull_tests = np.random.default_rng(14), [], []
     for seed, p in enumerate([0.0, 0.6] * 500):
@@ -114,6 +115,7 @@ def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
     )  # four distinct times
 
 
+@pytest.mark.long
 def test_prediction_intervals_cover_when_the_prior_is_true():
     rng, future, hits = np.random.default_rng(17), [2, 0, 0, 1], []
     for seed in range(700):

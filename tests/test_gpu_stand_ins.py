@@ -136,6 +136,7 @@ def test_every_worker_gets_several_chunks(gpus, workers):
     ],
     ids=lambda changes: changes["methods"][0],
 )
+@pytest.mark.long
 def test_a_chunk_with_a_gpus_tile_stays_within_the_budget(changes):
     spec, budget = read_spec(STUDY | changes), 256 * 2**20
     settings, (cell,) = spec.settings, spec.cells

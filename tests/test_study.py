@@ -167,6 +167,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(small, tmp_path, monkeyp
     assert_allclose(values(run(tmp_path)), values(small), rtol=0)
 
 
+@pytest.mark.long
 def test_calibrated_intervals_keep_their_level(tmp_path):
     design = {
         "replications": 3000,

@@ -100,6 +100,7 @@ def cluster(tmp_path_factory, study_file, tmp_path):
         )
 
 
+@pytest.mark.long
 def test_a_cluster_waits_for_workers_and_survives_a_killed_one(cluster, uninterrupted, tmp_path):
     run = cluster.run()
     assert "no worker is running: none has joined" in run.stderr.readline()

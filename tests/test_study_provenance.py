@@ -161,6 +161,7 @@ def test_other_random_draws_recompute_everything(tmp_path, fresh, monkeypatch, r
     unpinned = jax.threefry_partitionable
     with monkeypatch.context() as patch:
         patch.setattr(kernels.jax, "threefry_partitionable", lambda _: unpinned(False))
+        patch.setattr(kernels, "UNROLLED", "threefry2x32")
         other = column(run(tmp_path), "log_likelihood")
     assert other != pytest.approx(column(fresh, "log_likelihood")[:8])
     if not recorded:
