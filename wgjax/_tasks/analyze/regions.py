@@ -74,8 +74,8 @@ class Region:
         contourpy = import_extra("contourpy", "plots")
         first, second, *third = self.parameters
         box = self._box()[[list(self._estimate).index(name) for name in (first, second)]]
-        x, y = (spaced(*ends, _GRID) for ends in box)
-        values = {first: x, second: y[:, None]}
+        x, y = (spaced(lower, upper, _GRID) for lower, upper in box)
+        values: dict[str, Any] = {first: x, second: y[:, None]}
         values |= {name: at for name in third[:1] if at is not None}
         excess = np.nan_to_num(self._excess_at(values), nan=1e3, posinf=1e3)
         # A rim of outside points closes an outline that runs into an edge of the range.
