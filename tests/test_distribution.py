@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import wgjax
 from tests.reference import formulas
 from wgjax import Params
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 
 FUNCTIONS = ["pdf", "logpdf", "cdf", "sf", "logsf", "hazard"]
 SHAPES, PS = [0.3, 1.0, 5.0], [-1e4, -2.0, 0.0, 0.6, 1 - 1e-12]

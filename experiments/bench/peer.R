@@ -65,6 +65,43 @@ analyse <- function(t, R, prior, chains) {
   list(found, bootstrap(found, R), rowMeans(draws), apply(draws, 1, quantile, c(0.025, 0.975)))
 }
 
+# Other families, as their papers fit them: optim on the log parameters, from a rough start.
+families <- list(
+  chen = function(x, log_t, R) {
+    z <- exp(x[2] * log_t)
+    sum(log(x[1] * x[2]) + (x[2] - 1) * log_t + z - (R + 1) * x[1] * expm1(z))
+  },
+  burr12 = function(x, log_t, R) {
+    log_z <- x[2] * (log_t - log(x[1]))
+    sum(log(x[2] * x[3]) + log_z - log_t - (x[3] * (R + 1) + 1) * log1p(exp(log_z)))
+  },
+  exponentiated_weibull = function(x, log_t, R) {
+    log_z <- x[2] * (log_t - log(x[1]))
+    z <- exp(log_z)
+    log_g <- log(-expm1(-z))
+    sum(log(x[2] * x[3]) + log_z - log_t - z + (x[3] - 1) * log_g + R * log(-expm1(x[3] * log_g)))
+  }
+)
+
+fit_family <- function(t, R, name) {
+  log_t <- log(t)
+  family <- families[[name]]
+  loss <- function(x) {
+    value <- -family(exp(x), log_t, R)
+    if (is.finite(value)) value else 1e10
+  }
+  start <- if (name == "chen") c(0, -log(sd(log_t))) - 0.5 else c(mean(log_t), -log(sd(log_t)), 0)
+  found <- optim(start, loss, method = "BFGS", hessian = TRUE)
+  tryCatch(solve(found$hessian), error = function(e) NA)
+  -found$value
+}
+
+fit_survreg <- function(t, R, name) {
+  counts <- c(rep(1, length(t)), R[R > 0])
+  lives <- survival::Surv(c(t, t[R > 0]), rep(1:0, c(length(t), sum(R > 0))))
+  survival::survreg(lives ~ 1, weights = counts, dist = sub("_", "", name))$loglik[1]
+}
+
 arguments <- commandArgs(TRUE)
 R <- as.numeric(strsplit(arguments[2], ",")[[1]])
 samples <- if (length(arguments) > 2) as.matrix(read.table(arguments[3]))
@@ -72,11 +109,17 @@ prior <- c(1.5, 1, 2, 1)
 set.seed(1)
 # Let the byte compiler finish before anything is timed.
 if (arguments[1] != "analysis") for (i in 1:3) gibbs(simulate(c(1, 1, 0.5), R), R, fit(simulate(c(1, 1, 0.5), R), R), prior, 1100)
+fitter <- if (arguments[1] %in% names(families)) fit_family else fit_survreg
+other <- function(rows) apply(rows, 1, function(t) fitter(unname(t), R, arguments[1]))
+if (arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
+  invisible(other(samples[1:20, ]))
+}
 seconds <- system.time(results <- switch(arguments[1],
   fit = apply(samples, 1, function(t) fit(unname(t), R)$value),
   gibbs = mean(gibbs(unname(samples[1, ]), R, fit(samples[1, ], R), prior, 55000)),
   bootstrap = bootstrap(fit(samples[1, ], R), R),
   analysis = analyse(unname(samples[1, ]), R, prior, 4)[[3]],
-  replication = analyse(simulate(c(0.5, 1.5, 0.1), R), R, rep(1e-4, 4), 1)[[3]]
+  replication = analyse(simulate(c(0.5, 1.5, 0.1), R), R, rep(1e-4, 4), 1)[[3]],
+  other(samples)
 ))[3]
 cat(format(c(seconds, results), digits = 15), "\n")

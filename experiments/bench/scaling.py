@@ -11,7 +11,7 @@ from experiments.common import table
 from wgjax._data.sample import to_log_sample
 from wgjax._families.lookup import get_model
 from wgjax._fitting import search
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 from wgjax._runtime import kernels
 
 

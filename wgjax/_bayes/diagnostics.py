@@ -28,8 +28,8 @@ class Mixing(NamedTuple):
     tail_ess: Any
 
     def is_good(self, chains: int) -> Array:
-        least = jnp.minimum(self.bulk_ess, self.tail_ess)
-        return (self.rhat <= MAX_RHAT) & (least >= MIN_ESS_A_CHAIN * chains)
+        least = MIN_ESS_A_CHAIN * chains
+        return (self.rhat <= MAX_RHAT) & (self.bulk_ess >= least) & (self.tail_ess >= least)
 
 
 def _normal_scores(size: int) -> Array:

@@ -12,9 +12,7 @@ from jax import Array
 from wgjax._bayes import diagnostics
 from wgjax._bayes.gibbs import gibbs_chain
 from wgjax._bayes.joint_walk import joint_chain
-from wgjax._bayes.metropolis import Chain
 from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
-from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At, Model, Priors, Target
 from wgjax._families.lookup import get_model
@@ -70,16 +68,51 @@ class Posterior(NamedTuple):
     log_density: Array
 
 
-def run_chains(
-    key: Array, data: Standardized, fit: Fit, prior: Any, model: Model, sampling: Sampling
-) -> Chain:
-    def chain(key: Array, data: Standardized, prior: Any, fit: Fit) -> Chain:
-        target = Target(data, prior, sampling.priors, model)
-        return SAMPLERS[sampling.sampler](key, target, fit, sampling.burn_in, sampling.draws)
+class Draws(NamedTuple):
+    """One chain's kept draws as coordinates, and whether float32 has left them any meaning."""
 
-    keys = indexed_keys(key, jnp.arange(sampling.chains))
-    chains = jax.vmap(tiled(chain, data.y.size), (0, None, None, None))
-    return chains(keys, data, None if prior is None else jnp.asarray(prior, data.y.dtype), fit)
+    at: At
+    log_density: Array
+    acceptance: Array
+    resolved: Array
+
+
+def run_chain(
+    key: Array, rows: LogSample, fit: Fit, prior: Any, *, model: Model, sampling: Sampling
+) -> Draws:
+    data = model.standardize(rows)
+    numbers = None if prior is None else jnp.asarray(prior, data.y.dtype)
+    target = Target(data, numbers, sampling.priors, model)
+    chain = SAMPLERS[sampling.sampler](key, target, fit, sampling.burn_in, sampling.draws)
+    at = model.to_coordinates(chain.point, data)
+    return Draws(at, chain.log_density, chain.acceptance, data.resolves_ratios)
+
+
+def summarise(pooled: Array, ordered: Array, sound: Array, level: Any) -> tuple:
+    """One quantity's mean and variance, and its credible and shortest intervals."""
+    lower, upper, enough = order_statistics.central_ends(ordered, ordered.size, level)
+    credible = interval(lower, upper, sound & enough)
+    hpd = interval(*order_statistics.shortest_ends(ordered, level), sound & enough)
+    return pooled.mean(), pooled.var(), credible, hpd
+
+
+def is_sound(chains: Draws) -> Any:
+    return (abs(chains.log_density) < np.inf).all() & chains.resolved.all()
+
+
+def assemble(
+    chains: Draws, pooled: Any, summaries: tuple, mixing: diagnostics.Mixing, mixed: Any
+) -> Posterior:
+    """`pooled` has a row of draws for each quantity."""
+    return Posterior(
+        pooled.T.reshape(*chains.log_density.shape, -1),
+        *summaries,
+        acceptance_rate=chains.acceptance.mean(0),
+        rhat=mixing.rhat,
+        ess=mixing.bulk_ess,
+        well_mixed=mixed & chains.resolved.all(),
+        log_density=chains.log_density,
+    )
 
 
 @functools.partial(jax.jit, static_argnames="sampling")
@@ -92,43 +125,27 @@ def posterior_rows(
     level: Any,
     *,
     sampling: Sampling,
-) -> tuple[Posterior, At, diagnostics.Mixing]:
-    """The posterior, with a last axis over `quantities` in place of the parameters; then its draws
-    as coordinates, and the parameters' diagnostics."""
+) -> Posterior:
+    """The posterior, with a last axis over `quantities` in place of the parameters."""
     model, count = quantities.model, quantities.parameters
-    data = model.standardize(rows)
-    chains = run_chains(key, data, fit, prior, model, sampling)
-    at = model.to_coordinates(chains.point, data)
+    one = tiled(functools.partial(run_chain, model=model, sampling=sampling), rows.exits.size)
+    keys = indexed_keys(key, jnp.arange(sampling.chains))
+    chains = jax.vmap(one, (0, None, None, None))(keys, rows, fit, prior)
 
     def evaluate(at: At, quantities: Quantities) -> Array:
         return quantities.values(at)
 
     evaluate = tiled(evaluate, 20) if quantities.mean else evaluate
-    pooled = jax.vmap(evaluate, (0, None), 1)(jax.tree.map(jnp.ravel, at), quantities)
+    pooled = jax.vmap(evaluate, (0, None), 1)(jax.tree.map(jnp.ravel, chains.at), quantities)
     draws = pooled.reshape(-1, sampling.chains, sampling.draws)
     ordered = order_statistics.sort(pooled)
-    lower, upper, enough = jax.vmap(order_statistics.central_ends, (0, None, None))(
-        ordered, ordered.shape[1], level
-    )
-    sound = enough & jnp.isfinite(chains.log_density).all() & data.resolves_ratios
+    summaries = jax.vmap(summarise, (0, 0, None, None))(pooled, ordered, is_sound(chains), level)
     mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:count], ordered[:count])
     free = np.flatnonzero(model.free)
     mixed = mixing.is_good(sampling.chains)[free].all()
     if sampling.only_verdict:
         mixed = tiled(diagnostics.all_good, ordered.shape[1])(draws[free], ordered[free])
-    posterior = Posterior(
-        draws=jnp.moveaxis(draws, 0, -1),
-        mean=pooled.mean(1),
-        variance=pooled.var(1),
-        credible=interval(lower, upper, sound),
-        hpd=interval(*jax.vmap(order_statistics.shortest_ends, (0, None))(ordered, level), sound),
-        acceptance_rate=chains.acceptance.mean(0),
-        rhat=mixing.rhat,
-        ess=mixing.bulk_ess,
-        well_mixed=mixed & data.resolves_ratios,
-        log_density=chains.log_density,
-    )
-    return posterior, at, mixing
+    return assemble(chains, pooled, summaries, mixing, mixed)
 
 
 @functools.partial(jax.jit, static_argnames=("model", "sampling"))
@@ -136,7 +153,7 @@ def _sample_posterior(
     key: Array, sample: Sample, prior: Any, level: Any, model: Model, sampling: Sampling
 ) -> Posterior:
     rows = to_log_sample(one_sample(sample))
-    result, *_ = posterior_rows(
+    result = posterior_rows(
         key, rows, fit_rows(rows, model), Quantities(model), prior, level, sampling=sampling
     )
     return Posterior._make([*(by_parameter(each, model) for each in result[:-2]), *result[-2:]])

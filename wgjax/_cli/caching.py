@@ -1,39 +1,15 @@
-"""Where the command keeps compiled code: our own cache on CPU, and JAX's on a GPU."""
+"""On a GPU, the command turns on JAX's own cache, in the folder of ours."""
 
 import contextlib
 import glob
 import logging
-import os
 import re
 import warnings
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 _LOG = logging.getLogger("wgjax")
 _UNREADABLE = "Error reading persistent compilation cache entry for '(.*?)'"
-
-
-def _private_folder() -> Path | None:
-    """Whoever can write to the cache can run code as its user, so no one else may."""
-    setting = os.environ.get("WGJAX_CACHE", "")
-    if setting.lower() in ("off", "0", "false", "no"):
-        return None
-    folder = Path(setting or platformdirs.user_cache_path("wgjax") / "compiled")
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except OSError as error:
-        problem = error.strerror
-    else:
-        if not hasattr(os, "getuid") or (
-            status.st_uid == os.getuid() and not status.st_mode & 0o022
-        ):
-            return folder
-        problem = "other users can write to it"
-    _LOG.warning("not caching compiled code in %s: %s", folder, problem)
-    return None
 
 
 def _replace_unreadable_entries(folder: Path) -> None:
@@ -59,12 +35,9 @@ def _replace_unreadable_entries(folder: Path) -> None:
 def use_cache() -> None:
     import jax
 
-    from wgjax._runtime import kernel_cache, kernels
+    from wgjax._runtime import kernel_cache
 
-    if not (folder := _private_folder()):
-        return
-    if jax.default_backend() == "cpu":
-        kernels.kernel_cache = kernel_cache.KernelCache(folder)
+    if jax.default_backend() == "cpu" or not (folder := kernel_cache.private_folder()):
         return
     # JAX's own eviction needs a lock and a second file an entry, and a killed run breaks both.
     kernel_cache.evict(folder)

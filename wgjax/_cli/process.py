@@ -36,6 +36,8 @@ def configure(device: str | None = None, cache: bool = True) -> None:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # XLA's own log repeats, at length, errors that reach us as exceptions.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "1" if os.environ.get("WGJAX_LOG") else "3")
+    if not cache:
+        os.environ["WGJAX_CACHE"] = "off"
     _print_notices()
     import jax
 
@@ -43,13 +45,6 @@ def configure(device: str | None = None, cache: bool = True) -> None:
 
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
-    # One CPU device barely uses a second core on this work.
-    if jax.config.values[
-        "jax_num_cpu_devices"
-    ] < 0 and "host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        jax.config.update("jax_num_cpu_devices", cores or 1)
     jax.config.update("jax_enable_compilation_cache", False)
     devices.start_backends()
-    if cache:
-        caching.use_cache()
+    caching.use_cache()

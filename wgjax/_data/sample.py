@@ -12,6 +12,7 @@ from jax import Array
 
 from wgjax._data.plan import Plan, as_numbers, require_rows, row_name
 from wgjax._errors import InputError
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import as_floats, is_traced, require_shape
 
 
@@ -116,6 +117,7 @@ class LogSample(NamedTuple):
     log_times: Array
     failed: Array
     exits: Array  # failed + censored
+    used: Array | None = None  # If it is given, the rows from here on are padding.
 
 
 def one_sample(sample: Sample) -> Sample:
@@ -131,4 +133,4 @@ def to_log_sample(sample: Sample) -> LogSample:
     (times,) = as_floats(sample.times)
     failed = jnp.asarray(sample.failed).astype(times.dtype)
     exits = failed + jnp.asarray(sample.censored).astype(times.dtype)
-    return LogSample(jnp.log(jnp.where(exits == 0, 1, times)), failed, exits)
+    return LogSample(elementary.log(jnp.where(exits == 0, 1, times)), failed, exits)

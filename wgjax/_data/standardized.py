@@ -1,12 +1,14 @@
 """A sample in the unit-free form that solvers and samplers work on."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.sample import LogSample
 from wgjax._numerics.arrays import is_double
+from wgjax._numerics.rows import sum_rows
 
 # Here float32 moves an end of a profile interval by about a tenth of a standard error.
 MAX_FLOAT32_FAILURES = 1_000_000
@@ -21,6 +23,11 @@ class Standardized(NamedTuple):
     failures: Array
     center: Array
     spread: Array
+    used: Array | None = None
+
+    def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
+        """The sums over the rows of terms(y, failed, exits), which is 0 without weights."""
+        return sum_rows(terms, self.y, self.failed, self.exits, used=self.used)
 
     @property
     def resolves_ratios(self) -> Array:
@@ -49,4 +56,5 @@ def standardize(rows: LogSample, has_shape: bool) -> Standardized:
         variance, farthest = (rows.failed * deviation**2).sum() / failures, deviation.max() ** 2
         # Failures at a single time have no spread, and the survivors beyond them set the scale.
         spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest, variance, farthest))
-    return Standardized(deviation / spread, rows.failed, rows.exits, failures, center, spread)
+    y = deviation / spread
+    return Standardized(y, rows.failed, rows.exits, failures, center, spread, rows.used)

@@ -15,6 +15,7 @@ from wgjax._display import followup_tables, style, summaries
 from wgjax._display.plots import curves, draws, uncertainty
 from wgjax._display.tables import Block, printable
 from wgjax._errors import InputError, import_extra
+from wgjax._runtime import threads
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks import check, predict
 from wgjax._tasks.analyze.findings import Findings
@@ -183,7 +184,6 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
     check_destination(Path(path))
     form, source = analysis.to_dict(), analysis.sample.source
     small = analysis.sample.times.size <= _MAX_ROWS_FOR_EXTRAS
-    sections = [*_fit_sections(analysis, form), *_parameter_sections(analysis, form, small)]
     skipped = _Section(
         "Left out",
         [
@@ -191,12 +191,16 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
             "model check or predictions."
         ],
     )
+    with threads.side_by_side() as start:  # Their kernels compile while the plots are drawn.
+        followups = start(list, _followup_sections(analysis) if small else [skipped])
+        sections = [*_fit_sections(analysis, form), *_parameter_sections(analysis, form, small)]
+        sections += followups.result()
     page = _TEMPLATES.get_template("report.html").render(
         name=printable(source.name) if source else "data",
         read=summaries.what_was_read(form),
         advice=form["recommended"]["advice"],
         warnings=map(printable, form["warnings"]),
-        sections=[*sections, *(_followup_sections(analysis) if small else [skipped])],
+        sections=sections,
         version=__version__,
         seed=form["seed"],
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.derived.definition import FAR, NEAR, Definition, Links
+from wgjax._families.derived.definition import FAR, NEAR, Definition, Line, Links
 from wgjax._families.derived.scaling import Scaling, Term
 from wgjax._families.formulas.compiling import define
 from wgjax._numerics.series import power_series, stirling
@@ -46,6 +46,18 @@ def _lindley_moment(links: Links, order: Array) -> tuple[Array, Array]:
     return lax.lgamma(order + 1) - order * links[0] + mixed, order >= 0
 
 
+_LOGNORMAL = Line(
+    lambda location, log_scale: (location, log_scale),
+    lambda links: (links[0], links[1]),
+    lambda a, level: (0.62 * a, 0.62 * jnp.clip(level, -8, 1) + 0.25),
+)
+_LOG_LOGISTIC = Line(
+    lambda location, log_scale: (-log_scale, location),
+    lambda links: (links[1], -links[0]),
+    lambda a, level: (1.15 * a, level + 0.25),
+)
+
+
 class Entry(NamedTuple):
     """`units` gives the power of time in each parameter that has one. `reaches` are those of the
     outer starts, of which a likelihood with one peak needs none. `log_moment` spares a search for
@@ -56,15 +68,23 @@ class Entry(NamedTuple):
     units: dict[str, float]
     reaches: tuple[float, ...] = ()
     log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
+    line: Line | None = None
 
 
 CATALOGUE = {
     "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}),
     "lognormal": Entry(
-        "lognormal", "F(t) = Phi((log(t) - mu)/sigma); mu real", {"mu": 1}, (), _lognormal_moment
+        "lognormal",
+        "F(t) = Phi((log(t) - mu)/sigma); mu real",
+        {"mu": 1},
+        log_moment=_lognormal_moment,
+        line=_LOGNORMAL,
     ),
     "log_logistic": Entry(
-        "log-logistic", "S(t; shape, scale) = 1/(1 + (t/scale)^shape)", {"scale": 1}
+        "log-logistic",
+        "S(t; shape, scale) = 1/(1 + (t/scale)^shape)",
+        {"scale": 1},
+        line=_LOG_LOGISTIC,
     ),
     "gamma": Entry("gamma", "F(t) = gammainc(shape, rate*t)", {"rate": -1}, (), _gamma_moment),
     "generalized_gamma": Entry(
@@ -114,4 +134,5 @@ def built_in(name: str) -> Definition:
         law=definition.law._replace(log_moment=entry.log_moment),
         scaling=Scaling(terms) if terms else None,
         reaches=entry.reaches,
+        line=entry.line,
     )

@@ -168,8 +168,8 @@ class Model(abc.ABC):
         Those that its fits can have, in the order of a vector of counts.
     tangled
         The parameters that cannot be told apart.
-    lanes, preference
-        How many starts a search has, and by how much a converged ascent may be lower and win.
+    preference
+        By how much a converged ascent may be lower than another and still win.
     """
 
     name: str
@@ -182,9 +182,9 @@ class Model(abc.ABC):
     has_shape: bool
     statuses: tuple[Status, ...]
     tangled: tuple[str, ...] = ()
-    lanes: int
     preference: float = 0.0
     bulk: int = 1  # the memory of a row's derivatives, over the Weibull-geometric's
+    compiles_quickly: bool = False  # all its kernels, even those that may never be used
     null_laws: NullLaws | None = None
     # Whether an infinite end of an interval is known only by the profile's levelling off.
     levels_off: bool = False
@@ -283,7 +283,7 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def starts(self, data: Standardized) -> Any:
-        """`lanes` of them, along the first axis."""
+        """Along the first axis, the likeliest first."""
 
     @abc.abstractmethod
     def problem(self, data: Standardized, start: Any) -> Problem: ...
@@ -308,7 +308,8 @@ class Model(abc.ABC):
         return False
 
     @abc.abstractmethod
-    def curvature(self, point: Point, data: Standardized) -> Curvature: ...
+    def curvature(self, point: Point, data: Standardized, last: Any = None) -> Curvature:
+        """`last` is that of an `Ascent` that ended at the point, which can spare an evaluation."""
 
     # The maximum under a constraint. Quantities of one `form` share a compiled search.
 

@@ -12,6 +12,7 @@ from wgjax._errors import InputError, unknown_name
 from wgjax._families.catalogue import CATALOGUE, built_in
 from wgjax._families.contract import At, Model
 from wgjax._families.derived import probing, soundness, structure
+from wgjax._families.derived.location_scale import LocationScaleModel
 from wgjax._families.derived.model import DerivedModel
 from wgjax._families.family import Family
 from wgjax._families.formulas.compiling import define
@@ -26,7 +27,8 @@ NAMES = (*MODELS, *CATALOGUE)
 @functools.lru_cache(maxsize=256)
 def _from_text(text: str) -> Model:
     if text in CATALOGUE:
-        return DerivedModel(built_in(text), text, (_from_text, (text,)))
+        kind = LocationScaleModel if CATALOGUE[text].line else DerivedModel
+        return kind(built_in(text), text, (_from_text, (text,)))
     if not re.search(r"[=(^*/]", text):
         error = unknown_name("model", text, NAMES)
         raise InputError(f"{error}; or type a formula, such as 'F(t) = 1 - exp(-rate*t)'")

@@ -19,7 +19,7 @@ def log_likelihood(params: Any, sample: Sample, model: Any = None) -> Array:
     family, at, (times,) = member(params, model, sample.times)
     rule = f"a parameter is a number or one value for each row, shape {times.shape}"
     require_shape(at, times.shape, rule)
-    log_times, failed, exits = to_log_sample(Sample(times, sample.failed, sample.censored))
+    log_times, failed, exits, _ = to_log_sample(Sample(times, sample.failed, sample.censored))
     lower, upper, _ = family.support
     early, late = (times <= lower) & (lower > 0), times >= upper
     log_times = jnp.where((exits == 0) | early | late, family.harmless_log_time(at), log_times)

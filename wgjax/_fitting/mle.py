@@ -129,7 +129,7 @@ def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass
         data, model, jnp.where(estimable, max_steps, -1), second_pass
     )
     point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
-    around = model.curvature(point, data)
+    around = model.curvature(point, data, ascent.last)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
     status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
     status = jnp.where(estimable, status, Status.INVALID_SAMPLE).astype(jnp.int32)
@@ -139,7 +139,7 @@ def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
 def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
     solve = functools.partial(_solve, model=model, max_steps=max_steps, second_pass=second_pass)
-    return tiled(solve, model.lanes * sample.failed.size)(sample)
+    return tiled(solve, sample.failed.size)(sample)
 
 
 @_fit.defjvp

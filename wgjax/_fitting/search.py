@@ -13,7 +13,6 @@ from wgjax._families.status import Status
 from wgjax._numerics import lbfgs, newton
 from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.newton import Ascent
-from wgjax._numerics.tiling import tiled
 
 
 def best_of(ascents: Ascent, model: Model, on_edge: Any = False) -> Ascent:
@@ -23,10 +22,6 @@ def best_of(ascents: Ascent, model: Model, on_edge: Any = False) -> Ascent:
     return pick(
         ascents, jnp.argmax(jnp.where(ascents.converged, ascents.value + bonus, ascents.value))
     )
-
-
-def climb(start: Any, data: Standardized, max_steps: Any, model: Model) -> Ascent:
-    return newton.maximize(model.problem(data, start), data.failures, max_steps)
 
 
 def lbfgs_ascent(data: Standardized, model: Model, start: Point, needed: Any = True) -> Ascent:
@@ -49,15 +44,16 @@ def _second_pass(data: Standardized, model: Model, best: Point, needed: Array) -
         found = lbfgs_ascent(data, model, start, needed)
         # Newton lands exactly on an edge and certifies the maximum, where it can be evaluated.
         onward = model.start_at(select(found.value > -jnp.inf, found.point, start), data)
-        polished = climb(onward, data, jnp.where(needed, 5 * newton.MAX_STEPS, 0), model)
-        return select(polished.value > -jnp.inf, polished, found)
+        steps = jnp.where(needed, 5 * newton.MAX_STEPS, 0)
+        polished = newton.maximize(model.problem(data, onward), data.failures, steps)
+        return select(polished.value > -jnp.inf, polished._replace(last=None), found)
 
     return jax.vmap(from_point)(model.further_points(data, best))
 
 
 def among(ascents: Ascent, chosen: Array) -> Ascent:
-    return Ascent(
-        ascents.point, jnp.where(chosen, ascents.value, -jnp.inf), ascents.converged & chosen
+    return ascents._replace(
+        value=jnp.where(chosen, ascents.value, -jnp.inf), converged=ascents.converged & chosen
     )
 
 
@@ -71,12 +67,15 @@ def global_maximum(
 
     A negative `max_steps` marks a sample that has no maximum.
     """
-    one = tiled(functools.partial(climb, model=model), data.y.size)
-    ascents = jax.vmap(one, (0, None, None))(model.starts(data), data, max_steps)
+    problem_from, starts = functools.partial(model.problem, data), model.starts(data)
+    ascents = newton.maximize_in_turn(
+        problem_from, starts, len(model.free), data.failures, max_steps
+    )
+    ascents = ascents._replace(last=None) if second_pass else ascents
     best = best_of(ascents, model, model.on_edge(ascents.point))
     if second_pass:
         needed = ~best.converged & jnp.isfinite(data.y).all() & (max_steps >= 0)
-        more = _second_pass(data, model, best.point, needed)
+        more = _second_pass(data._replace(used=None), model, best.point, needed)
         other = best_of(more, model, model.on_edge(more.point))
         higher = other.value > best.value - jnp.where(other.converged, 1e-4, 0)
         best = select(needed & higher, other, best)

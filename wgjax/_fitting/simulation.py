@@ -10,31 +10,39 @@ from wgjax._data.plan import Plan
 from wgjax._data.sample import LogSample, Sample
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import require_shape
+from wgjax._numerics.rows import map_rows, running_sum
 
 
 def at_risk(exits: Array) -> Array:
     """Units on test just before each row; 1 on padding, so that it can divide."""
-    on_test = jnp.cumsum(exits[::-1])[::-1]
+    on_test = running_sum(exits, reverse=True)
     return jnp.where(on_test > 0, on_test, 1)
 
 
 def log_time_at(cumulative_hazard: Array, at: At, model: Model) -> Array:
     """The log time at which -log S reaches a value."""
-    log_odds = cumulative_hazard + jnp.log(-jnp.expm1(-cumulative_hazard))
+    log_odds = cumulative_hazard + elementary.log(-elementary.expm1(-cumulative_hazard))
     return model.log_time_at(at, log_odds)
 
 
 def exponentials(key: Array, like: Array) -> Array:
     """Standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
-    draws = jax.random.exponential(key, like.shape, like.dtype)
+    draws = -elementary.log1p(-jax.random.uniform(key, like.shape, like.dtype))
     return jnp.maximum(draws, jnp.finfo(like.dtype).eps / 2)
 
 
-def simulate_rows(key: Array, at: At, failed: Array, exits: Array, model: Model) -> LogSample:
-    """A new sample under the plan that these weights describe."""
-    cumulative_hazard = jnp.cumsum(exponentials(key, exits) / at_risk(exits))
-    return LogSample(log_time_at(cumulative_hazard, at, model), failed, exits)
+def simulate_rows(key: Array, at: At, like: LogSample, model: Model) -> LogSample:
+    """A new sample under the plan that the weights of `like` describe."""
+    spacings = jnp.where(like.exits > 0, exponentials(key, like.exits) / at_risk(like.exits), 0)
+    times = map_rows(lambda total: log_time_at(total, at, model), running_sum(spacings), like.used)
+    return like._replace(log_times=times)
+
+
+def rows_of_plan(exits: Any) -> LogSample:
+    """Without times. `exits` units leave at each failure."""
+    return LogSample(0 * exits, (exits > 0).astype(exits.dtype), exits)
 
 
 def simulate(key: Array, params: Any, plan: Plan, model: Any = None) -> Sample:
@@ -43,7 +51,7 @@ def simulate(key: Array, params: Any, plan: Plan, model: Any = None) -> Sample:
     require_shape(at, (1,), "simulate takes one number for each parameter")
     require_shape(plan, (plan.m,), "simulate takes one plan")
     exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(family.vector(at)[0].dtype)
-    rows = simulate_rows(key, at, jnp.ones_like(exits), exits, family)
+    rows = simulate_rows(key, at, rows_of_plan(exits), family)
     return Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
 
 

@@ -1,6 +1,7 @@
 """What is estimated: the parameters, quantiles, survival, hazard and the mean life."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -88,20 +89,33 @@ class Quantities:
             ]
         )
 
+    def pages(self, dtype: Any) -> list["Page"]:
+        """One for each quantity beyond the parameters, and at least one."""
+        shares, times = np.array(self.quantiles), self.survival_times + self.hazard_times
+        arguments = [*(np.log(shares) - np.log1p(-shares)), *np.log(times), *[0] * self.mean]
+        pairs = list(zip(self.kinds[self.parameters :], arguments, strict=True)) or [(QUANTILE, 0)]
+        return [
+            Page(self.model, kind=np.int32(kind), argument=np.asarray(argument, dtype))
+            for kind, argument in pairs
+        ]
+
+    def _link_functions(self) -> dict[int, Callable[[At, Array], Array]]:
+        model = self.model
+        return {
+            QUANTILE: model.log_time_at,
+            SURVIVAL: model.log_odds,
+            HAZARD: model.log_hazard,
+            MEAN: lambda at, zero: model.log_moment(at, 1, quick=True) + zero,
+        }
+
     def linked(self, at: At) -> Array:
         """Every quantity on its link scale, at one point."""
-        model, kinds = self.model, self.kinds
-        parts = [jnp.stack(model.links(at))]
+        parts, kinds = [jnp.stack(self.model.links(at))], self.kinds
         arguments = self.arguments(parts[0].dtype)
-        for kind, function in (
-            (QUANTILE, model.log_time_at),
-            (SURVIVAL, model.log_odds),
-            (HAZARD, model.log_hazard),
-        ):
+        for kind, function in self._link_functions().items():
             if kind in kinds:
-                parts.append(function(at, arguments[kinds == kind]))
-        if self.mean:
-            parts.append(model.log_moment(at, 1, quick=True)[None])
+                first, *_, last = np.flatnonzero(kinds == kind)[[0, -1]]
+                parts.append(function(at, arguments[first : last + 1]))
         return jnp.concatenate(parts)
 
     def _unlink_others(self, linked: Array) -> Array:
@@ -110,18 +124,39 @@ class Quantities:
             self.kinds[self.parameters :] == SURVIVAL,
         )
         grown = jnp.exp(jnp.where(is_survival, 0, others))
-        return (
-            jnp.where(is_survival, jax.nn.sigmoid(-others), grown) if is_survival.any() else grown
-        )
+        return jnp.where(is_survival, jax.nn.sigmoid(-others), grown)
 
     def unlink(self, linked: Array) -> Array:
         own = self.model.unlink([linked[..., index] for index in range(self.parameters)])
         return jnp.concatenate([jnp.stack(own, -1), self._unlink_others(linked)], -1)
 
-    def values(self, at: At) -> Array:
+    def values(self, at: At, linked: Array | None = None) -> Array:
         own = jnp.stack(tuple(self.model.limit_values(at)))
-        return jnp.concatenate([own, self._unlink_others(self.linked(at))])
+        return jnp.concatenate(
+            [own, self._unlink_others(self.linked(at) if linked is None else linked)]
+        )
 
     def unlink_ends(self, one: Array, other: Array) -> tuple[Array, Array]:
         one, other = self.unlink(one), self.unlink(other)
         return jnp.minimum(one, other), jnp.maximum(one, other)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Page(Quantities):
+    """The parameters and one more quantity, whose kind is data: one kernel serves every page."""
+
+    kind: Any = None
+    argument: Any = None
+
+    @property
+    def kinds(self) -> Any:
+        return jnp.append(np.arange(self.parameters, dtype=np.int32), self.kind)
+
+    def arguments(self, dtype: Any) -> Array:
+        return jnp.append(np.zeros(self.parameters, dtype), self.argument)
+
+    def linked(self, at: At) -> Array:
+        functions = list(self._link_functions().values())
+        other = jax.lax.switch(QUANTILE - self.kind, functions, at, self.argument)
+        return jnp.stack([*self.model.links(at), other])

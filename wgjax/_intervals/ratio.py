@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wgjax._data.sample import LogSample
@@ -22,6 +23,12 @@ def form_of(kind: int) -> str:
     return {HAZARD: "hazard", MEAN: "mean"}.get(kind, "pivotal")
 
 
+def by_form(quantities: Quantities) -> dict[str, np.ndarray]:
+    """The indices of those that are estimated."""
+    forms = np.where(quantities.estimated, [form_of(kind) for kind in quantities.kinds], "")
+    return {str(form): np.flatnonzero(forms == form) for form in sorted(set(forms) - {""})}
+
+
 def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
     data = model.standardize(rows)
     point = model.to_point(fit.coordinates, data)
@@ -35,12 +42,12 @@ def deviance(
     held: Any, peak: Peak, near: Point, model: Model, form: str = "pivotal"
 ) -> tuple[Array, newton.Ascent]:
     """Twice the log-likelihood lost under a constraint, and the search that found it."""
-
-    def climb(start: Any, held: Any, peak: Peak) -> newton.Ascent:
-        return newton.maximize(model.held_problem(held, start, peak, form), peak.data.failures)
-
-    starts = model.held_starts(peak, near, form)
-    ascents = jax.vmap(tiled(climb, peak.data.y.size), (0, None, None))(starts, held, peak)
+    ascents = newton.maximize_in_turn(
+        lambda start: model.held_problem(held, start, peak, form),
+        model.held_starts(peak, near, form),
+        len(model.free),
+        peak.data.failures,
+    )
     regular = ascents.converged & (ascents.value < peak.value + 1e-3)
     best = best_of(among(ascents, regular | ~peak.is_local), model)
     return jnp.maximum(2 * (peak.value - best.value), 0), best
@@ -53,4 +60,4 @@ def deviances(held: Any, peak: Peak, model: Model) -> tuple[Array, Array]:
         lost, ascent = deviance(held, peak, peak.point, model)
         return lost, ascent.converged
 
-    return jax.vmap(tiled(one, model.lanes * peak.data.y.size), (0, None))(held, peak)
+    return jax.vmap(tiled(one, peak.data.y.size), (0, None))(held, peak)

@@ -48,13 +48,13 @@ class Bootstrap(NamedTuple):
     status_counts: Array
 
 
-def _reweighted(key: Array, rows: LogSample) -> LogSample:
+def reweighted(key: Array, rows: LogSample) -> LogSample:
     """Dirichlet weights over the units; a row of j units gets a gamma(j) share."""
     counts = jnp.stack([rows.failed, rows.exits - rows.failed])
     draws = jax.random.gamma(key, jnp.where(counts > 0, counts, 1), dtype=counts.dtype)
     draws = jnp.where(counts > 0, draws, 0)
     failed, censored = draws * counts.sum() / draws.sum()
-    return LogSample(rows.log_times, failed, failed + censored)
+    return rows._replace(failed=failed, exits=failed + censored)
 
 
 def _studentized(
@@ -85,19 +85,29 @@ def bootstrap_rows(
     model = quantities.model
 
     def replicate(key: Array, rows: LogSample, at: At, quantities: Quantities) -> tuple:
-        if parametric:
-            new = simulate_rows(key, at, rows.failed, rows.exits, model)
-        else:
-            new = _reweighted(key, rows)
+        new = simulate_rows(key, at, rows, model) if parametric else reweighted(key, rows)
         refit = fit_rows(new, model, second_pass)
-        values = quantities.values(refit.coordinates)
-        return values, *wald.estimates_and_errors(refit, quantities), refit.status
+        return wald.evaluate(refit, quantities)[:3], refit.status
 
     keys = indexed_keys(key, jnp.arange(replicates))
-    values, estimates, errors, status = jax.vmap(
-        tiled(replicate, model.lanes * rows.exits.size), (0, None, None, None)
-    )(keys, rows, fit.coordinates, quantities)
+    found, status = jax.vmap(tiled(replicate, rows.exits.size), (0, None, None, None))(
+        keys, rows, fit.coordinates, quantities
+    )
+    own = wald.evaluate(fit, quantities)
+    return summarise(own, found, status, quantities, level, t_form=t_form)
 
+
+def summarise(
+    own: wald.Evaluated,
+    replicates: tuple[Array, ...],
+    status: Array,
+    quantities: Quantities,
+    level: Any,
+    *,
+    t_form: str,
+) -> Bootstrap:
+    """`replicates` has the first three fields of `wald.Evaluated`, with a row for each."""
+    (values, estimates, errors), model = replicates, quantities.model
     valid = (status != Status.INVALID_SAMPLE)[:, None]
     ordered = order_statistics.sort(jnp.where(valid, values, jnp.inf).T)
     percentile = jax.vmap(order_statistics.central_ends, (0, None, None))(
@@ -105,12 +115,12 @@ def bootstrap_rows(
     )
     studentized = jax.vmap(
         functools.partial(_studentized, level=level, t_form=t_form), (0, 0, 1, 1)
-    )(*wald.estimates_and_errors(fit, quantities), estimates, errors)
+    )(own.estimates, own.errors, estimates, errors)
     mean = jnp.mean(values, axis=0, where=valid)
     return Bootstrap(
         replicates=values,
         mean=mean,
-        bias=mean - quantities.values(fit.coordinates),
+        bias=mean - own.values,
         percentile=interval(*percentile),
         studentized=wald.from_wald_scale(*studentized, quantities),
         without_standard_error=(~jnp.isfinite(errors)).sum(0),

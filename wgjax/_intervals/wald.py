@@ -4,7 +4,7 @@ As in the papers, the parameters are taken on their own scale, and an end that w
 range stops at it. The other quantities use the delta method on their link scale.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,21 +33,28 @@ def links_and_errors(fit: Fit, quantities: Quantities) -> tuple[Array, Array]:
 
     linked, slopes = jax.vmap(along, 1, (None, 1))(fit.covariance_factor)
     spread = jnp.sqrt((slopes**2).sum(1))
-    known = (
-        jnp.ones_like(spread, bool)
-        .at[: quantities.parameters]
-        .set(jnp.diag(fit.covariance) < jnp.inf)
-    )
+    others = jnp.ones(len(spread) - quantities.parameters, bool)
+    known = jnp.concatenate([jnp.stack(tuple(fit.standard_errors)) < jnp.inf, others])
     return linked, jnp.where(known & (spread > 0) & jnp.isfinite(linked + spread), spread, jnp.inf)
 
 
-def estimates_and_errors(fit: Fit, quantities: Quantities) -> tuple[Array, Array]:
-    """Each quantity and its standard error on the Wald scale; infinite where there is none."""
-    estimates, errors = jnp.stack(tuple(fit.params)), jnp.stack(tuple(fit.standard_errors))
-    if len(quantities.kinds) == len(estimates):
-        return estimates, errors
-    linked, spread = links_and_errors(fit, quantities)
-    return linked.at[: len(errors)].set(estimates), spread.at[: len(errors)].set(errors)
+class Evaluated(NamedTuple):
+    """Each quantity at a fit: itself, on the Wald scale, and as its link. Errors may be inf."""
+
+    values: Array
+    estimates: Array
+    errors: Array
+    links: Array
+    link_errors: Array
+
+
+def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
+    links, spread = links_and_errors(fit, quantities)
+    estimates, errors = (
+        jnp.concatenate([jnp.stack(tuple(own)), every[quantities.parameters :]])
+        for own, every in ((fit.params, links), (fit.standard_errors, spread))
+    )
+    return Evaluated(quantities.values(fit.coordinates, links), estimates, errors, links, spread)
 
 
 def from_wald_scale(
@@ -56,11 +63,11 @@ def from_wald_scale(
     count = quantities.parameters
     least, most = jnp.array([bounds[:2] for bounds in quantities.model.ranges], lower.dtype).T
     ends = [
-        unlinked.at[:count].set(jnp.clip(end[:count], least, most))
+        jnp.concatenate([jnp.clip(end[:count], least, most), unlinked[count:]])
         for end, unlinked in zip((lower, upper), quantities.unlink_ends(lower, upper), strict=True)
     ]
     # A bootstrap-t interval can lie wholly outside the range; a single point is no interval.
-    return interval(ends[0], ends[1], available & (ends[0] < ends[1]).at[count:].set(True))
+    return interval(ends[0], ends[1], available & ((ends[0] < ends[1]) | (quantities.kinds < 0)))
 
 
 def normal_quantile(level: Any, like: Array) -> Array:
@@ -68,8 +75,8 @@ def normal_quantile(level: Any, like: Array) -> Array:
     return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))
 
 
-def wald_vector(fit: Fit, quantities: Quantities, level: Any) -> Interval:
-    estimates, errors = estimates_and_errors(fit, quantities)
+def wald_vector(found: Evaluated, quantities: Quantities, level: Any) -> Interval:
+    estimates, errors = found.estimates, found.errors
     reach = normal_quantile(level, errors) * errors
     available = jnp.isfinite(errors)
     return from_wald_scale(estimates - reach, estimates + reach, available, quantities)
@@ -81,7 +88,8 @@ def wald_intervals(fit: Fit, level: float = 0.95, *, model: Any = "wg") -> Any:
     family = model_of(fit.params, None if model == "wg" else model)
     if not family.is_coordinates(fit.coordinates):
         raise InputError(f"this is not a fit of the {family.title} model")
-    return by_parameter(wald_vector(fit, Quantities(family), level), family)
+    quantities = Quantities(family)
+    return by_parameter(wald_vector(evaluate(fit, quantities), quantities, level), family)
 
 
 def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:

@@ -71,7 +71,7 @@ class Surface(NamedTuple):
 
     def frame_at(self, x: Array) -> Frame:
         jacobian, gauges = jax.jacfwd(lambda x: (self.gauges(x),) * 2, has_aux=True)(x)
-        weights = jnp.where(self._is_held(gauges), 1, 1 / jnp.hypot(1, gauges / _ORDINARY))
+        weights = jnp.where(self._is_held(gauges), 1, lax.rsqrt(1 + (gauges / _ORDINARY) ** 2))
         basis, slopes = _orthonormal(weights[:, None] * jacobian)
         return Frame(x, basis, gauges, slopes, weights)
 
@@ -94,12 +94,15 @@ class Surface(NamedTuple):
         bends, (value, gradient) = jax.jacfwd(with_slopes, has_aux=True)(jnp.zeros_like(frame.x))
         return value, gradient, bends[0] - (frame.pull(gradient)[:, None, None] * bends[1:]).sum(0)
 
-    def _project(self, frame: Frame, step: Array) -> Frame:
+    def _project(self, frame: Frame, step: Array, gain: Array) -> Frame:
         """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""
         aim_x, aim = frame.along(step)
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
-        limit = jnp.where(frame.basis.any(), _PROJECTIONS, _FIRST_PROJECTIONS)
-        tolerance = 1e-6 if is_double(aim) else 1e-3
+        is_first = ~frame.basis.any()
+        limit = jnp.where(is_first, _FIRST_PROJECTIONS, _PROJECTIONS)
+        # What a miss costs need only be small beside what the step is to gain.
+        tolerance = jnp.clip(0.2 * jnp.sqrt(gain), 1e-6 if is_double(aim) else 1e-3, 0.05)
+        tolerance = jnp.where(is_first, 0.2, tolerance)
 
         def iterate(state: tuple) -> tuple:
             last, (x, expected), _, count = state
@@ -113,7 +116,8 @@ class Surface(NamedTuple):
             resolved = jnp.diag(new.basis) > jnp.finfo(x.dtype).eps * jnp.abs(new.x)
             sound = (jnp.isfinite(onward[0]) & resolved).all()
             back = (x + last.x) / 2, (expected + last.gauges) / 2
-            unfinished = ~sound | (jnp.abs(miss).max() > tolerance)
+            can_go_back = (back[0] != x).any()
+            unfinished = jnp.where(sound, jnp.abs(miss).max() > tolerance, can_go_back)
             return *select(sound, (new, onward), (last, back)), unfinished, count + 1
 
         nowhere = frame._replace(basis=frame.basis * jnp.nan)
@@ -146,6 +150,7 @@ class Surface(NamedTuple):
             (True,) * size,
             overreach,
             lambda frame: result(frame.x),
-            move=lambda frame, step: self._project(frame, jnp.stack(step)),
+            move=lambda frame, step, gain: self._project(frame, jnp.stack(step), gain),
             strides=lambda frame: jnp.minimum(_X_STRIDE / abs(frame.basis).max(0), _GAUGE_STRIDE),
+            aim=lambda frame, step: tuple(frame.along(jnp.stack(step))[0]),
         )

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from wgjax._numerics import elementary
+
 _NEGLIGIBLE = 37.0  # exp(-37) is below float64's rounding
 
 
@@ -33,13 +35,13 @@ def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
 @_with_slope(lambda x, _: jax.nn.sigmoid(x))
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
-    return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
+    return jnp.maximum(x, 0) + elementary.log1p(jnp.exp(-jnp.abs(x)))
 
 
 @_with_slope(lambda x, result: jnp.exp(-softplus(-x) - result))
 def log_softplus(x: Array) -> Array:
     """The level of a probability whose log odds against are x."""
-    return jnp.where(x < -_NEGLIGIBLE, x, jnp.log(softplus(x)))
+    return jnp.where(x < -_NEGLIGIBLE, x, elementary.log(softplus(x)))
 
 
 @_with_slope(lambda level, result: jnp.exp(level - result - jnp.exp(level)))
@@ -47,7 +49,9 @@ def log_complement(level: Array) -> Array:
     """log(1 - x), from the level of x."""
     depth = jnp.exp(level)
     direct = jnp.where(
-        depth < math.log(2), jnp.log(-jnp.expm1(-depth)), jnp.log1p(-jnp.exp(-depth))
+        depth < math.log(2),
+        elementary.log(-elementary.expm1(-depth)),
+        elementary.log1p(-jnp.exp(-depth)),
     )
     return jnp.where(level < -_NEGLIGIBLE, level, direct)
 
@@ -64,7 +68,7 @@ def log_odds(level: Array) -> Array:
 def flip(level: Array) -> Array:
     """The level of 1 - x, from that of x. It is its own inverse."""
     depth = jnp.exp(level)
-    return jnp.where(depth > _NEGLIGIBLE, -depth, jnp.log(-log_complement(level)))
+    return jnp.where(depth > _NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
 
 
 @jax.custom_jvp

@@ -25,6 +25,11 @@ def entries(matrix: Symmetric) -> dict[tuple[int, int], Array]:
     return dict(zip(_pairs(math.isqrt(2 * len(matrix))), matrix, strict=True))
 
 
+def full_matrix(matrix: Symmetric) -> Array:
+    entry, indices = entries(matrix), range(math.isqrt(2 * len(matrix)))
+    return jnp.array([[entry[min(i, j), max(i, j)] for j in indices] for i in indices])
+
+
 def eliminate(entry: dict[tuple[int, int], Array], index: int, weight: Array) -> None:
     """Add `weight` times the outer product of row `index` to the rows after it."""
     for row, column in entry:

@@ -5,12 +5,14 @@ last may be confined to a range. Elimination leaves the slope and curvature of t
 so a step solves the confined quadratic model exactly and lands on an edge when that is best.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wgjax._numerics import rivals
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, eliminate, entries
 
@@ -22,6 +24,7 @@ EDGE_PREFERENCE = 2e-8
 # A confined coordinate waits until the others have less than this to gain. Moving earlier can
 # step off an edge that is a local maximum; at 1, that misses 3 maxima in 100,000.
 _SETTLED = 0.2
+_TIE = 1e-6
 
 
 class Edges(NamedTuple):
@@ -46,8 +49,11 @@ class Problem(NamedTuple):
     result
         From the solver's point to the caller's.
     move, strides
-        For coordinates that are drawn anew around each point: where a step leads, and the
-        longest step of each. Without them a point is a tuple, and steps are added to it.
+        For coordinates that are drawn anew around each point: where a step leads, given what it
+        should gain, and the longest step of each. Without them a point is a tuple, and steps are
+        added to it.
+    aim
+        With `move`: roughly where a step leads, as a vector in which 1 is a long step.
     """
 
     objective: Objective
@@ -56,14 +62,30 @@ class Problem(NamedTuple):
     overreach: Callable[[Any, Vector], Array]
     result: Callable[[Any], Vector] = lambda point: point
     edges: Edges | None = None
-    move: Callable[[Any, Vector], Any] | None = None
+    move: Callable[[Any, Vector, Array], Any] | None = None
     strides: Callable[[Any], Array] | None = None
+    aim: Callable[[Any, Vector], Vector] | None = None
+
+
+def overreach_of_line(point: Vector, step: Vector) -> Array:
+    """A slope may fall to a third or grow fourfold, and an intercept move by 5."""
+    return jnp.maximum(jnp.maximum(-1.5 * step[0], step[0] / 3) / point[0], jnp.abs(step[1]) / 5)
 
 
 class Ascent(NamedTuple):
+    """For a problem with `move`, `last` is the solver's last point, gradient and Hessian."""
+
     point: Vector
     value: Array
     converged: Array
+    last: Any = None
+
+
+class _Best(NamedTuple):
+    """The highest converged ascent so far."""
+
+    place: Vector
+    value: Array
 
 
 class _State(NamedTuple):
@@ -74,6 +96,7 @@ class _State(NamedTuple):
     released: Array
     steps: Array
     idle: Array  # steps since the last that gained anything
+    slopes: Any  # the gradient and the Hessian, for a problem with `move`
 
 
 def _confined_step(
@@ -127,9 +150,10 @@ def _newton_step(
     return tuple(share * each for each in whole), gain, released
 
 
-def _advance(problem: Problem, point: Any, step: Vector) -> Any:
+def _advance(problem: Problem, state: _State) -> Any:
+    point, step = state.point, state.step
     if problem.move:
-        return problem.move(point, step)
+        return problem.move(point, step, state.gain)
     *moved, last = (at + by for at, by in zip(point, step, strict=True))
     if edges := problem.edges:
         # Compare the step with the distance, as `_confined_step` did: the sum can miss by rounding.
@@ -138,32 +162,57 @@ def _advance(problem: Problem, point: Any, step: Vector) -> Any:
     return *moved, last
 
 
-def _has_converged(problem: Problem, state: _State, size: Array) -> Array:
+def _tolerances(problem: Problem, size: Array) -> tuple[Any, Any]:
+    """The gain below which an ascent is at the top, and below which it may stall there."""
     if not problem.move:
-        return state.gain < (1e-10 if is_double(state.gain) else 1e-6 + 1e-10 * size)
+        return (1e-10 if is_double(size) else 1e-6 + 1e-10 * size), 0
+    return (1e-7, 2e-5) if is_double(size) else (1e-4 + 1e-8 * size, 1e-2)
+
+
+def _has_converged(problem: Problem, state: _State, size: Array) -> Array:
+    tight, loose = _tolerances(problem, size)
+    if not problem.move:
+        return state.gain < tight
     # A step cannot be taken unseen here, so the last is evaluated. And on a ridge that rises to
     # infinity, rounding ends the progress before the slope vanishes.
-    tight, loose = (1e-7, 2e-5) if is_double(state.gain) else (1e-4 + 1e-8 * size, 1e-2)
     stalled = (state.gain < loose + 1e-13 * size) & (state.idle > 3)
     return ((state.gain < tight) & (state.idle > 0)) | stalled
 
 
-def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
-    """`size` is the number of terms in the objective, which scales its rounding."""
+def _aim(problem: Problem, state: _State) -> Vector:
+    return problem.aim(state.point, state.step) if problem.aim else _advance(problem, state)
+
+
+def _is_needless(problem: Problem, state: _State, best: _Best, size: Array) -> Array:
+    """Whether an ascent can add nothing to the best before it."""
+    aim, behind = _aim(problem, state), best.value - state.value
+    if problem.edges:
+        needless = rivals.joins_on_range(aim[-1], best.place[-1], *problem.edges)
+    else:
+        here = _aim(problem, state._replace(step=(0 * size,) * len(aim)))
+        rising = (state.steps > 1) & (state.idle == 0)
+        places = map(jnp.stack, (here, aim, best.place))
+        needless = (state.steps > 0) & rivals.cannot_win(*places, behind, state.gain, rising, size)
+    return (behind > _TIE) & needless
+
+
+def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = None) -> _State:
     zero = jnp.zeros_like(size)
     rounding = 16 * jnp.finfo(zero.dtype).eps
 
     def unfinished(state: _State) -> Array:
         started = (state.steps == 0) | (state.value > -jnp.inf)
-        return started & ~_has_converged(problem, state, size) & (state.steps < max_steps)
+        going = started & ~_has_converged(problem, state, size) & (state.steps < max_steps)
+        return going & ~_is_needless(problem, state, best, size) if best else going
 
     def iterate(state: _State) -> _State:
-        trial = _advance(problem, state.point, state.step)
+        trial = _advance(problem, state)
         value, gradient, hessian = problem.objective(trial)
         step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
         noise = rounding * (jnp.abs(value) + size)
         uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
-        accepted = _State(trial, value, step, gain, released, state.steps, state.idle)
+        slopes = (gradient, hessian) if problem.move else None
+        accepted = _State(trial, value, step, gain, released, state.steps, state.idle, slopes)
         rejected = state._replace(step=tuple(0.3 * each for each in state.step))
         idle = state.idle
         if problem.move:
@@ -171,13 +220,45 @@ def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascen
         return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
 
     still, count = (zero,) * len(problem.free), jnp.int32(0)
+    flat = (still, (zero,) * math.comb(len(still) + 1, 2)) if problem.move else None
     first = _State(
-        problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count
+        problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count, flat
     )
-    last = lax.while_loop(unfinished, iterate, first)
+    return lax.while_loop(unfinished, iterate, first)
+
+
+def _outcome(problem: Problem, last: _State, size: Array) -> Ascent:
     point, converged = last.point, _has_converged(problem, last, size)
     if not problem.move:
         # The last step needs no evaluation, unless it is a long one across a flat profile.
         short = converged & (jnp.abs(last.step[-1]) < 0.01)
-        point = select(short, _advance(problem, point, last.step), point)
-    return Ascent(problem.result(point), last.value, converged)
+        point = select(short, _advance(problem, last), point)
+    evaluated = (point, *last.slopes) if problem.move else None
+    return Ascent(problem.result(point), last.value, converged, evaluated)
+
+
+def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
+    """`size` is the number of terms in the objective, which scales its rounding."""
+    return _outcome(problem, _climb(problem, size, max_steps), size)
+
+
+def maximize_in_turn(
+    problem_from: Callable[[Any], Problem],
+    starts: Any,
+    dimension: int,
+    size: Array,
+    max_steps: Any = MAX_STEPS,
+) -> Ascent:
+    """An ascent from each start along the first axis. One that can add nothing to the best before
+    it stops early, lower and unconverged."""
+
+    def ascend(best: _Best, start: Any) -> tuple[_Best, Ascent]:
+        problem = problem_from(start)
+        last = _climb(problem, size, max_steps, best)
+        ascent = _outcome(problem, last, size)
+        # One that stalled may be short of the top, which another can reach.
+        higher = (last.gain < _tolerances(problem, size)[0]) & (last.value > best.value)
+        return select(higher, _Best(_aim(problem, last), last.value), best), ascent
+
+    zero = jnp.zeros_like(size)
+    return lax.scan(ascend, _Best((zero,) * dimension, zero - jnp.inf), starts)[1]

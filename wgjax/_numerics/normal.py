@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, polynomial
 from wgjax._numerics.log_space import flip, log_complement
 from wgjax._numerics.roots import increasing_root
@@ -17,7 +18,7 @@ _MILLS = [(-1) ** power * float(math.prod(range(1, 2 * power, 2))) for power in 
 def level_and_slope(log_density: Array, log_ratio: Array, upper: Array) -> tuple[Array, Array]:
     """The level and the log of its slope, from one tail's ratio to the density."""
     tail = jnp.minimum(log_density + log_ratio, -jnp.finfo(log_ratio.dtype).tiny)
-    own = jnp.log(-tail)
+    own = elementary.log(-tail)
     level = jnp.where(upper, own, flip(own))
     from_below = jnp.where(tail < -40, 0, tail - level + jnp.exp(level))
     return level, jnp.where(upper, -level, from_below) - log_ratio
@@ -30,8 +31,8 @@ def log_slope_in_w(density_slope: Array, level: Array, log_slope: Array) -> Arra
 @jax.custom_jvp
 def _normal(z: Array) -> tuple[Array, Array]:
     size, log_density = jnp.abs(z), -z * z / 2 - LOG_ROOT_2PI
-    near = jnp.log(lax.erfc(size / math.sqrt(2)) / 2) - log_density
-    far = jnp.log(polynomial(size**-2, _MILLS) / size)
+    near = elementary.log(lax.erfc(size / math.sqrt(2)) / 2) - log_density
+    far = elementary.log(polynomial(size**-2, _MILLS) / size)
     log_ratio = jnp.where(size < (20 if is_double(z) else 7), near, far)
     return level_and_slope(log_density, log_ratio, z >= 0)
 

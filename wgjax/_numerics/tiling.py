@@ -2,7 +2,8 @@
 
 A vmapped loop runs as long as its slowest lane, and a large batch falls out of the CPU's cache.
 A function wrapped in `tiled` answers any nest of `vmap`s by flattening the batch and working
-through it a tile at a time, so callers write plain `vmap` and get bounded working memory.
+through it a tile at a time, so callers write plain `vmap` and get bounded working memory. In the
+mode `one_by_one` a tile is one sample.
 """
 
 import functools
@@ -13,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
+
+from wgjax._numerics.fusing import fused, one_by_one
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,27 +35,8 @@ def default_tile(platform: str) -> int:
     return CPU_TILE if platform == "cpu" else GPU_TILE
 
 
-def _tile_rows() -> int:
+def tile_rows() -> int:
     return tile_limit.value or default_tile(current_platform())
-
-
-def sum_rows(terms: Callable[..., Any], *columns: jax.Array) -> Any:
-    """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time."""
-
-    def total(*part: jax.Array) -> Any:
-        return jax.tree.map(jnp.sum, terms(*part))
-
-    rows, size = len(columns[0]), _tile_rows()
-    if rows <= 4 * size:
-        return total(*columns)
-
-    def tile(start: jax.Array) -> Any:
-        return total(*(lax.dynamic_slice_in_dim(column, start, size) for column in columns))
-
-    whole = rows - rows % size
-    partial_sums = lax.map(tile, jnp.arange(0, whole, size))
-    rest = total(*(column[whole:] for column in columns))
-    return jax.tree.map(lambda sums, last: sums.sum() + last, partial_sums, rest)
 
 
 def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -> Any:
@@ -66,20 +50,17 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
         return function(*jax.tree.unflatten(structure, merged))
 
     size = len(mapped[0])
+    if lanes == 1:  # Gathers and loops are much cheaper without a batch axis.
+        return lax.map(one, mapped)
     if size <= lanes:
         return jax.vmap(one)(mapped)
     tiles = -(-size // lanes)
     lanes = -(-size // tiles)
 
-    def alone(varying: list) -> Any:  # Gathers and loops are much cheaper without a batch axis.
-        return jax.tree.map(lambda leaf: leaf[None], one([leaf[0] for leaf in varying]))
-
-    several = alone if lanes == 1 else jax.vmap(one)
-
     def tile(results: Any, index: jax.Array) -> tuple[Any, None]:
         # The last tile overlaps the one before it: nothing is padded and one shape is compiled.
         start = jnp.minimum(index * lanes, size - lanes)
-        part = several([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
+        part = jax.vmap(one)([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
         place = functools.partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
         return jax.tree.map(place, results, part), None
 
@@ -90,7 +71,7 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
 
 def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Callable:
     """`function` over one batch axis, which absorbs any further `vmap`."""
-    mapped = custom_vmap(lambda *arguments: _map_tiles(function, lanes, batched, arguments))
+    mapped = custom_vmap(fused(lambda *arguments: _map_tiles(function, lanes, batched, arguments)))
 
     @mapped.def_vmap
     def flatten(outer_size: int, outer_batched: list, *arguments: Any) -> tuple[Any, Any]:
@@ -113,16 +94,19 @@ def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Call
     return mapped
 
 
-def tiled(function: Function, rows: int) -> Function:
-    """`function`, which works on `rows` rows of data a call and closes over no traced value."""
+def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
+    """`function`, which works on `rows` rows of data a call and closes over no traced value.
+
+    `in_step` is how many calls to vectorise even `one_by_one`, if all take equally long.
+    """
     traced_once = jax.jit(function)
-    single = custom_vmap(lambda *arguments: traced_once(*arguments))
+    single = custom_vmap(fused(lambda *arguments: traced_once(*arguments)))
 
     @single.def_vmap
     def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
-        results = _over_batch(traced_once, max(1, _tile_rows() // rows), size, tuple(batched))(
-            *arguments
-        )
+        lanes = max(1, tile_rows() // rows)
+        lanes = min(lanes, in_step) if one_by_one.value else lanes
+        results = _over_batch(traced_once, lanes, size, tuple(batched))(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 
     return cast(Function, single)

@@ -1,4 +1,4 @@
-"""Compiled CPU kernels on disk, for the command.
+"""Compiled CPU kernels on disk, for the command and the library alike.
 
 JAX's own cache finds a kernel by its traced program, and here tracing takes most of a repeated
 run. This one finds it by everything that goes into the tracing, so a hit imports, traces and
@@ -8,6 +8,7 @@ compiles nothing. Loading an entry runs its code: the folder must be private.
 import contextlib
 import functools
 import hashlib
+import io
 import logging
 import os
 import pickle
@@ -18,25 +19,31 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import platformdirs
 from jax.experimental import serialize_executable
 
-from wgjax._numerics.tiling import tile_limit
+from wgjax._families.contract import Model
+from wgjax._families.family import Family
 from wgjax._runtime.files import atomic_file
 from wgjax._runtime.versions import library_versions
 
 MAX_BYTES = 512 * 2**20
 _SUFFIX = ".kernel"
+_SHAPES_CODE = re.compile("JAX_(?!PLATFORM|NUM_CPU|ENABLE_X64)|XLA_(?!PYTHON_CLIENT)")
 _LOG = logging.getLogger("wgjax.cache")
+
+
+# Read now, or an upgrade under a running process would store old code as the new.
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+).digest()
 
 
 @functools.cache
 def _build() -> bytes:
     """The code, the libraries, the processor and the settings that a kernel was made with."""
-    sources = b"".join(
-        path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))
-    )
     versions = library_versions()
-    variables = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
+    variables = sorted(item for item in os.environ.items() if _SHAPES_CODE.match(item[0]))
     processor = [platform.machine(), platform.node()]
     with contextlib.suppress(OSError):
         features = re.findall(
@@ -44,7 +51,7 @@ def _build() -> bytes:
         )
         processor = sorted(set(features)) or processor
     return hashlib.sha256(
-        sources + repr((sys.version, versions, variables, processor)).encode()
+        _SOURCES + repr((sys.version, versions, variables, processor)).encode()
     ).digest()
 
 
@@ -62,47 +69,88 @@ def evict(folder: Path) -> None:
                 path.unlink()
 
 
-class KernelCache:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._loaded: dict[str, Any] = {}
+@functools.cache
+def _refuse(folder: Path, problem: str | None) -> None:
+    _LOG.warning("not caching compiled code in %s: %s", folder, problem)
 
-    def compiled(self, jitted: Any, identity: str, devices: tuple, arguments: tuple) -> Any:
-        """`jitted` compiled for these arguments. `identity` names it and its static settings."""
-        leaves, structure = jax.tree.flatten(arguments)
-        types = [repr(jax.typeof(leaf)) for leaf in leaves]
-        call = re.sub(
-            " at 0x[0-9a-fA-F]+",
-            "",
-            repr((identity, devices, jax.enable_x64.value, tile_limit.value, structure, types)),
-        )
-        if call not in self._loaded:
-            path = self._folder / (hashlib.sha256(_build() + call.encode()).hexdigest() + _SUFFIX)
-            self._loaded[call] = self._load(path, devices) or self._compile(jitted, arguments, path)
-        return self._loaded[call]
 
-    def _load(self, path: Path, devices: tuple) -> Any:
+def private_folder() -> Path | None:
+    """Whoever can write to the cache can run code as its user, so no one else may."""
+    setting = os.environ.get("WGJAX_CACHE", "")
+    if setting.lower() in ("off", "0", "false", "no"):
+        return None
+    folder = Path(setting or platformdirs.user_cache_path("wgjax") / "compiled")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError as error:
+        problem = error.strerror
+    else:
+        if not hasattr(os, "getuid") or (
+            status.st_uid == os.getuid() and not status.st_mode & 0o022
+        ):
+            return folder
+        problem = "other users can write to it"
+    _refuse(folder, problem)
+    return None
+
+
+class _Pickler(pickle.Pickler):
+    """Families go by name. One made from Python functions cannot be pickled, or safely found."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.families: dict[str, Any] = {}
+
+    def persistent_id(self, value: Any) -> str | None:
+        if not isinstance(value, Model | Family):
+            return None
+        model = value._model if isinstance(value, Family) else value
+        self.families[repr(model)] = model
+        return repr(model)
+
+
+class Entry:
+    def __init__(self, folder: Path, key: tuple) -> None:
+        pickler = _Pickler(io.BytesIO())
+        pickler.dump(key)
+        self._families = pickler.families
+        text = re.sub(" at 0x[0-9a-fA-F]+", "", repr((key, sorted(self._families))))
+        self._path = folder / (hashlib.sha256(_build() + text.encode()).hexdigest() + _SUFFIX)
+
+    def exists(self) -> bool:
+        return os.path.exists(self._path)
+
+    def load(self) -> Any:
+        families = self._families
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, name: str) -> Any:
+                return families[name]
+
         with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling mends it.
-            content = path.read_bytes()
+            content = self._path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                code, takes, gives = pickle.loads(content[32:])
                 compiled = serialize_executable.deserialize_and_load(
-                    code, takes, gives, execution_devices=devices
+                    *Unpickler(io.BytesIO(content[32:])).load(),
+                    backend="cpu",
+                    execution_devices=jax.local_devices(backend="cpu")[:1],
                 )
-                path.touch()
-                _LOG.info("cache hit: %s", path.name)
+                self._path.touch()
+                _LOG.info("cache hit: %s", self._path.name)
                 return compiled
-        _LOG.info("cache miss: %s", path.name)
+        _LOG.info("cache miss: %s", self._path.name)
         return None
 
-    def _compile(self, jitted: Any, arguments: tuple, path: Path) -> Any:
-        lowered = jitted.lower(*arguments)
-        compiled = lowered.compile()
-        # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.
-        if "@lapack_" not in lowered.as_text():
-            with contextlib.suppress(OSError, ValueError, NotImplementedError):
-                content = pickle.dumps(serialize_executable.serialize(compiled))
-                with atomic_file(path, "wb") as file:
-                    file.write(hashlib.sha256(content).digest() + content)
-                evict(self._folder)
-        return compiled
+    def save(self, compiled: Any) -> None:
+        with contextlib.suppress(OSError, ValueError, NotImplementedError):
+            _Pickler(buffer := io.BytesIO()).dump(serialize_executable.serialize(compiled))
+            with atomic_file(self._path, "wb") as file:
+                file.write(hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue())
+            evict(self._path.parent)
+
+
+def entry(key: tuple) -> Entry | None:
+    """The place for the kernel that `key` identifies, unless the cache is off."""
+    folder = private_folder()
+    return Entry(folder, key) if folder else None

@@ -1,11 +1,10 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
-import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -15,11 +14,10 @@ from wgjax._families.contract import At, Model
 from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, distances
-from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import simulate_censored, simulate_rows
-from wgjax._runtime import kernels, validation
-from wgjax._tasks import samples
-from wgjax._tasks.analyze.inference import fit_with_second_pass
+from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import simulate_censored
+from wgjax._runtime import kernels, threads, validation
+from wgjax._tasks import samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
@@ -27,14 +25,17 @@ from wgjax._tasks.settings import MAX_REPLICATES
 
 _MAX_ROWS_SIMULATED = 200_000_000
 REPLICATES = 999
-_ROWS_A_CALL = 1_000_000
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
-Statistic = Callable[[LogSample, Model], tuple[Array, Array]]  # the values, and a status
+Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 
 
-def fit_distances(rows: LogSample, model: Model) -> tuple[Array, Array]:
-    fit = fit_rows(rows, model)
-    return distances(rows, fit.coordinates, model), fit.status
+def _distances(item: tuple[LogSample, At], *, model: Model) -> Array:
+    return distances(*item, model)
+
+
+def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
+    fits = steps.fits(batch, model)
+    return kernels.batch_kernel(_distances, model=model)((batch, fits.coordinates)), fits.status
 
 
 def _ratio(wide: Fit, weibull: Fit) -> Any:
@@ -46,29 +47,17 @@ def _ratio(wide: Fit, weibull: Fit) -> Any:
     )
 
 
-def weibull_ratio(rows: LogSample, model: Model) -> tuple[Array, Array]:
-    wide, weibull = fit_rows(rows, model), fit_rows(rows, get_model("weibull"))
-    return _ratio(wide, weibull)[None], jnp.maximum(wide.status, weibull.status)
+def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
+    wide, weibull = steps.fits(batch, model), steps.fits(batch, get_model("weibull"))
+    return _ratio(wide, weibull)[:, None], np.maximum(wide.status, weibull.status)
 
 
-def _replicate(
-    item: tuple[Array, Array | None],
-    key: Array,
-    rows: LogSample,
-    at: At,
-    *,
-    statistic: Statistic,
-    model: Model,
-) -> tuple[Array, Array]:
-    index, log_limits = item
-    own_key = jax.random.fold_in(kernels.as_key(key), index)
-    if log_limits is None:
-        return statistic(simulate_rows(own_key, at, rows.failed, rows.exits, model), model)
-    return statistic(simulate_censored(own_key, at, log_limits, model), model)
+def _censored(item: tuple[Array, Array], key: Array, at: At, *, model: Model) -> LogSample:
+    return simulate_censored(jax.random.fold_in(kernels.as_key(key), item[0]), at, item[1], model)
 
 
-def _censoring_limits(sample: Sample, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Log censoring times of every unit, for `count` replicates of data without a plan.
+def _censoring_limits(sample: Sample, indices: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """Log censoring times of every unit, for these consecutive replicates of data without a plan.
 
     A censored unit keeps its own. A failed one draws from the product-limit estimate of the
     censoring times, given that its own came no earlier than its failure.
@@ -76,6 +65,9 @@ def _censoring_limits(sample: Sample, count: int, rng: np.random.Generator) -> n
     on_test = np.cumsum((sample.failed + sample.censored)[::-1])[::-1] - sample.failed
     uncensored = np.cumprod(1 - sample.censored / np.maximum(on_test, 1))
     before = np.repeat(np.append(1, uncensored[:-1]), sample.failed.astype(int))
+    # Each replicate has its own place in the stream, however they are grouped.
+    rng = np.random.Generator(np.random.PCG64(key).advance(int(indices[0]) * before.size))
+    count = len(indices)
     drawn = np.searchsorted(-uncensored, -before * rng.random((count, before.size)))
     kept = np.repeat(np.arange(sample.times.size), sample.censored.astype(int))
     return np.append(np.log(sample.times), np.inf)[np.hstack([drawn, np.tile(kept, (count, 1))])]
@@ -91,21 +83,17 @@ def p_values(
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
-    rows, rng = samples.padded_rows(sample, "float64"), np.random.default_rng(key)
-    calls = math.ceil(replicates * _rows_of_a_replicate(sample) / _ROWS_A_CALL)
-    size = math.ceil(replicates / calls)
-    run, parts = kernels.batch_kernel(_replicate, statistic=statistic, model=model), []
-    for start in range(0, replicates, size):
-        limits = _censoring_limits(sample, size, rng) if sample.k is None else None
-        parts.append(
-            run(
-                (np.arange(start, start + size, dtype=np.uint32), limits),
-                key,
-                rows,
-                null.coordinates,
-            )
-        )
-    values, status = (np.concatenate(part)[:replicates] for part in zip(*parts, strict=True))
+    rows, at = samples.padded_rows(sample, "float64"), null.coordinates
+
+    def replicate(indices: np.ndarray) -> tuple[Any, Any]:
+        if sample.k:
+            return statistic(steps.simulated(indices, key, at, rows, model), model)
+        limits = _censoring_limits(sample, indices, key)
+        batch = kernels.batch_kernel(_censored, model=model)((indices, limits), key, at)
+        return statistic(samples.padded(batch, "float64"), model)
+
+    size = steps.group_size(max(_rows_of_a_replicate(sample), rows.exits.size))
+    values, status = steps.in_groups(replicate, replicates, size)
     usable = values[status < Status.NOT_CONVERGED]
     return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
 
@@ -136,8 +124,14 @@ def _check_model(
             f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
         )
     rows = samples.padded_rows(sample, "float64")
-    fits = {each: fit_with_second_pass(rows, each) for each in ranked}
-    observed = kernels.kernel(distances, model=model)(rows, fits[model].coordinates)
+    wg, simplest = get_model("wg"), get_model("weibull")
+    # Side by side, the slowest to compile first.
+    needed = sorted({*ranked, wg, simplest}, key=lambda each: -each.bulk)
+    fitted = dict(zip(needed, threads.on_every_core(partial(steps.fit, rows), needed), strict=True))
+    fits, wide, weibull = {each: fitted[each] for each in ranked}, fitted[wg], fitted[simplest]
+    (observed,) = kernels.batch_kernel(_distances, model=model)(
+        steps.repeated((rows, fits[model].coordinates), 1)
+    )
     found, usable = p_values(
         observed,
         fit_distances,
@@ -146,10 +140,6 @@ def _check_model(
         sample,
         replicates,
         kernels.stream(seed, _FIT_STREAM),
-    )
-    wg = get_model("wg")
-    wide, weibull = (
-        fits.get(each) or fit_with_second_pass(rows, each) for each in (wg, get_model("weibull"))
     )
     ratio = abs(float(_ratio(wide, weibull)))
     (ratio_p,), ratio_usable = p_values(

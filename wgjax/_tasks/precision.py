@@ -40,10 +40,10 @@ def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | N
     if settings.precision != "float32":
         return None
     with kernels.scope(device=device):
-        *_, center, spread = kernels.kernel(settings.record.standardize)(
-            padded_rows(sample, "float64")
-        )
-    return why_not_float32(settings, (sample.failed + sample.censored).sum(), center, spread)
+        data = kernels.kernel(settings.record.standardize)(padded_rows(sample, "float64"))
+    return why_not_float32(
+        settings, (sample.failed + sample.censored).sum(), data.center, data.spread
+    )
 
 
 def require_unit(log_times: Any, precision: str, subject: str) -> None:

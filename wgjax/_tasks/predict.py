@@ -134,14 +134,16 @@ def predict(
     """The JSON form."""
     checked = samples.checked_sample(sample, settings.record)
     with kernels.scope(device=device):
-        return _predict_failures(checked, settings, request)
+        return _predict_failures(checked, settings, request, device)
 
 
-def _predict_failures(sample: Sample, settings: Settings, request: Request) -> dict[str, Any]:
+def _predict_failures(
+    sample: Sample, settings: Settings, request: Request, device: str | None
+) -> dict[str, Any]:
     """One failure time is simulated for each posterior draw."""
     sample = samples.merged_ties(sample)
     targets, ranks = withdrawn_targets(sample, request), _future_ranks(request)
-    result = infer(sample, settings, Quantities(settings.record))
+    result = infer(sample, settings, Quantities(settings.record), device)
     assert result.posterior and result.posterior_coordinates
     at = jax.tree.map(np.ravel, result.posterior_coordinates)
     rng, size = (

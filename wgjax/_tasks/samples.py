@@ -11,6 +11,7 @@ from wgjax._families.contract import Model
 
 # Beyond these the variance of a rate overflows or underflows.
 TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
+_MOST_SKIPPED = 4096
 
 
 def check_units(total: float) -> None:
@@ -58,18 +59,25 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
 
 
 def _bucket(size: int) -> int:
-    """32, 48, 64, then four sizes to each doubling, so that compiled kernels are reused."""
-    step = max(16, 1 << max((size - 1).bit_length() - 3, 0))
-    return max(32, -(-size // step) * step)
+    """Few sizes, so that compiled kernels are reused: 256, doubling to 4,096, then four to each
+    doubling. Up to there the padding is skipped."""
+    if size <= _MOST_SKIPPED:
+        return max(256, 1 << (size - 1).bit_length())
+    step = 1 << (size - 1).bit_length() - 3
+    return -(-size // step) * step
 
 
-def padded(column: Any, precision: str) -> np.ndarray:
-    return np.pad(column, (0, _bucket(len(column)) - len(column))).astype(precision)
+def padded(rows: LogSample, precision: str) -> LogSample:
+    """Along the last axis."""
+    *batch, size = rows.log_times.shape
+    widths = [(0, 0)] * len(batch) + [(0, _bucket(size) - size)]
+    used = np.full(batch, size, np.int32) if size <= _MOST_SKIPPED else None
+    return LogSample._make([*(np.pad(each, widths).astype(precision) for each in rows[:3]), used])
 
 
 def padded_rows(sample: Sample, precision: str) -> LogSample:
     columns = (np.log(sample.times), sample.failed, sample.failed + sample.censored)
-    return LogSample._make(padded(column, precision) for column in columns)
+    return padded(LogSample(*columns), precision)
 
 
 def _count(total: float) -> int | float:

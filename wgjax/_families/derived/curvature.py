@@ -1,5 +1,7 @@
 """What kind of maximum an ascent has reached: a peak, or a ridge that rises to a limit."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,8 @@ from wgjax._families.contract import Curvature, Point
 from wgjax._families.derived.landscape import Landscape, stretch, to_x
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double
-from wgjax._numerics.matrices import upper_triangle
+from wgjax._numerics.curved import Frame, Surface
+from wgjax._numerics.matrices import full_matrix, upper_triangle
 
 _INVOLVED = 2e-3  # A parameter's least share in a flat direction, to count as running off.
 
@@ -31,8 +34,8 @@ def _flat_directions(information: Array, gradient: Array) -> list[tuple[Array, A
     return found
 
 
-def curvature(landscape: Landscape, point: Point) -> Curvature:
-    definition, surface, x = landscape.definition, landscape.surface(), to_x(point)
+def _evaluate(surface: Surface, x: Array) -> tuple[Frame, Array, Array]:
+    """The frame, gradient and Hessian. Only the last changes with x, to a derivative."""
     frame = lax.stop_gradient(surface.frame_at(x))
 
     def along(step: Array, pull: Array) -> Array:
@@ -42,7 +45,17 @@ def curvature(landscape: Landscape, point: Point) -> Curvature:
     # What is left of the slope would otherwise add the bend of a ridge to its curvature.
     still = jnp.zeros_like(x)
     gradient = lax.stop_gradient(jax.jacfwd(along)(still, jnp.zeros_like(frame.gauges)))
-    information = -jax.hessian(along)(still, frame.pull(gradient))
+    return frame, gradient, jax.jacfwd(jax.jacfwd(along))(still, frame.pull(gradient))
+
+
+def curvature(landscape: Landscape, point: Point, last: Any) -> Curvature:
+    definition = landscape.definition
+    if last:
+        (frame, gradient, hessian), x = last, last[0].x
+        gradient, information = jnp.stack(gradient), -full_matrix(hessian)
+    else:
+        frame, gradient, hessian = _evaluate(landscape.surface(), x := to_x(point))
+        information = -hessian
 
     headings, flats = jnp.zeros_like(x), []
     for direction, flat, slope in _flat_directions(lax.stop_gradient(information), gradient):

@@ -46,6 +46,22 @@ class Law(NamedTuple):
     bulk: int = 1
 
 
+class Line(NamedTuple):
+    """For a family whose log time is a location plus a scale times a log-concave variable.
+
+    Attributes
+    ----------
+    links, location_and_scale
+        From the location and the log of the scale to the links, and back.
+    from_weibull
+        Roughly the slope and intercept in log time of that variable, from those of the level.
+    """
+
+    links: Callable[[Array, Array], tuple[Array, ...]]
+    location_and_scale: Callable[[Links], tuple[Array, Array]]
+    from_weibull: Callable[[Array, Array], tuple[Array, Array]]
+
+
 class Definition(NamedTuple):
     """`starts` takes a `Sample` and gives rows of values. `tangled` names the parameters that
     cannot be told apart, and `spare` is how many of them are too many."""
@@ -62,6 +78,7 @@ class Definition(NamedTuple):
     spare: int = 0
     starts: Callable[[Any], Array] | None = None
     reaches: tuple[float, ...] = (NEAR, FAR)
+    line: Line | None = None
 
 
 def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from wgjax._families.derived.definition import Law, Links
 from wgjax._families.ranges import Range
-from wgjax._numerics import log_space
+from wgjax._numerics import elementary, log_space
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.roots import bracketed_root, increasing_root
 
@@ -26,9 +26,16 @@ def survival_and_rate(law: Law, links: Links, log_time: Array) -> tuple[Array, A
         return log_survival, law.log_density(links, log_time) + log_time - log_survival
     if law.level:
         level, slope = _with_slope(law.level, links, log_time)
-        return -jnp.exp(level), level + jnp.log(slope)
+        return -jnp.exp(level), level + elementary.log(slope)
     log_survival, slope = _with_slope(law.log_survival, links, log_time)
-    return log_survival, jnp.log(-slope)
+    return log_survival, elementary.log(-slope)
+
+
+def row_likelihood(law: Law, links: Links, log_time: Array, failed: Array, exits: Array) -> Array:
+    """Of the log time."""
+    survival, rate = survival_and_rate(law, links, log_time)
+    # A unit may be withdrawn where the hazard has underflowed.
+    return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
 
 
 def rough_level(law: Law, links: Links, log_time: Array) -> Array:
@@ -37,7 +44,7 @@ def rough_level(law: Law, links: Links, log_time: Array) -> Array:
         return law.level(links, log_time)
     hazard = -law.log_survival(links, log_time)
     least = 100 * jnp.finfo(hazard.dtype).eps if law.cancels else jnp.finfo(hazard.dtype).tiny
-    return jnp.log(jnp.maximum(hazard, least))
+    return elementary.log(jnp.maximum(hazard, least))
 
 
 def level(law: Law, links: Links, log_time: Array) -> Array:
@@ -49,7 +56,7 @@ def level(law: Law, links: Links, log_time: Array) -> Array:
     shifts = jnp.array([0, 0.25], direct.dtype).reshape(2, *[1] * direct.ndim)
     here, before = survival_and_rate(law, links, log_time - shifts)[1]
     power = jnp.where(lost & (here > before), 4 * (here - before), 1)
-    return jnp.where(lost, here - jnp.log(power), direct)
+    return jnp.where(lost, here - elementary.log(power), direct)
 
 
 def log_ends(support: Range) -> tuple[float, float]:

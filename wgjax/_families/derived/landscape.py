@@ -20,9 +20,9 @@ from wgjax._families.contract import Point
 from wgjax._families.derived import functions
 from wgjax._families.derived.definition import Definition
 from wgjax._families.derived.probing import spread_points
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
-from wgjax._numerics.tiling import sum_rows
 
 _BEND = 4.0  # the link at which x turns logarithmic
 _WEIGHT = 3.0  # of a change of level, beside one of x
@@ -33,8 +33,18 @@ def to_x(point: Point) -> Array:
     return _BEND * jnp.arcsinh(jnp.stack(point, -1) / _BEND)
 
 
+@jax.custom_jvp
+def _sinh(x: Array) -> Array:
+    """By one exponential, where XLA's takes three."""
+    grown = jnp.expm1(jnp.abs(x))
+    return jnp.sign(x) * (grown + 1 / (1 + 1 / grown)) / 2
+
+
+_sinh.defjvps(lambda dx, result, _: dx * jnp.sqrt(1 + result * result))
+
+
 def from_x(x: Array) -> Point:
-    return tuple(_BEND * jnp.sinh(x[..., index] / _BEND) for index in range(x.shape[-1]))
+    return tuple(jnp.unstack(_BEND * _sinh(x / _BEND), axis=-1))
 
 
 def stretch(x: Array) -> Array:
@@ -81,16 +91,10 @@ class Landscape(NamedTuple):
 
     def log_likelihood(self, point: Point) -> Array:
         def terms(y: Array, failed: Array, exits: Array) -> Array:
-            survival, rate = functions.survival_and_rate(
-                self.definition.law, point, self._log_time(y)
-            )
-            # A unit may be withdrawn where the hazard has underflowed.
-            return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
+            law = self.definition.law
+            return functions.row_likelihood(law, point, self._log_time(y), failed, exits)
 
-        data = self.data
-        return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * jnp.log(
-            data.spread
-        )
+        return self.data.total(terms) + self.data.failures * jnp.log(self.data.spread)
 
     def _anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
@@ -99,8 +103,8 @@ class Landscape(NamedTuple):
         a, c = data.rough_line(len(self.definition.ranges) > 1)
         return self._log_time(y), a * y + c
 
-    def gauges(self) -> Callable[[Point], Array]:
-        log_times, rough = self._anchors()
+    def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
+        log_times, rough = (each.reshape(shape) for each in self._anchors())
         law = self.definition.law
         return lambda point: _WEIGHT * (functions.rough_level(law, point, log_times) - rough)
 
@@ -123,16 +127,17 @@ class Landscape(NamedTuple):
         """With a row for each. Without a scale, a parameter may be of the size of a time or of its
         reciprocal, or an exponent that tames one: each seed takes the mix that suits the data."""
         # float32 cannot evaluate a member that is as far out.
-        found = jnp.asarray(seeds(self.definition), self.data.y.dtype)
-        found = found if is_double(found) else jnp.clip(found, -6, 6)
+        found = seeds(self.definition).astype(self.data.y.dtype)
+        found = found if is_double(self.data.y) else np.clip(found, -6, 6)
         if scaling := self.definition.scaling:
+            rows = jnp.asarray(found)
             # A formula may overflow at the last time, unless its scale is that time's.
             ranges, last = list(self.definition.ranges.values()), self._log_time(self.data.y.max())
-            wider = jnp.stack(scaling.rescaled(tuple(found.T), last, ranges), -1)
+            wider = jnp.stack(scaling.rescaled(tuple(rows.T), last, ranges), -1)
             at_last = functions.rough_level(
-                self.definition.law, tuple(found.T), last + 0 * found[:, 0]
+                self.definition.law, tuple(rows.T), last + 0 * rows[:, 0]
             )
-            return jnp.where(jnp.isfinite(at_last)[:, None], found, wider)
+            return jnp.where(jnp.isfinite(at_last)[:, None], rows, wider)
         size, center = found.shape[1], self.data.center
         shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])
         is_real = np.array([not bounds.ends for bounds in self.definition.ranges.values()])
@@ -140,9 +145,16 @@ class Landscape(NamedTuple):
         if 4**size > _MOST_CANDIDATES:
             mixes = np.floor(2 + 2 * spread_points(_MOST_CANDIDATES, size)).astype(int)
             mixes[0] = 0
-        moved = found[:, None] + shifts[mixes]
-        moved = jnp.where(is_real & (mixes >= 2), found[:, None] * jnp.exp(shifts[mixes]), moved)
-        gauges = jax.vmap(jax.vmap(lambda point: self.gauges()(tuple(point))))(moved)
-        misfit = ((9 * jnp.arcsinh(gauges / 9)) ** 2).sum(-1) + jnp.abs(shifts[mixes]).sum(-1)
-        best = jnp.nan_to_num(misfit, nan=math.inf).argmin(1)
-        return moved[jnp.arange(len(found)), best]
+        # Flat columns, which XLA vectorises: every mix of the first seed, then of the next.
+        chosen = np.tile(mixes, (len(found), 1)).T
+        candidates, misfit = [], 0
+        for own, kinds, real in zip(found.T, chosen, is_real, strict=True):
+            seed = np.repeat(own, len(mixes))
+            shift = sum((kinds == kind) * shifts[kind] for kind in (1, 2, 3))
+            candidates.append(jnp.where(real & (kinds >= 2), seed * jnp.exp(shift), seed + shift))
+            misfit += jnp.abs(shift)
+        misses = jnp.abs(self.gauges((3, 1))(tuple(candidates))) / 9
+        tamed = 9 * elementary.log(misses + jnp.sqrt(1 + misses**2))  # a quicker arcsinh
+        misfit = jnp.nan_to_num(misfit + sum(tamed**2), nan=math.inf).reshape(len(found), -1)
+        best = len(mixes) * jnp.arange(len(found)) + misfit.argmin(1)
+        return jnp.stack([column[best] for column in candidates], -1)

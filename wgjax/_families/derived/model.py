@@ -16,7 +16,7 @@ from wgjax._families import contract
 from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point, Target, Walk
 from wgjax._families.derived import curvature, functions, held, moments, walks
 from wgjax._families.derived.definition import FAR, Definition
-from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
+from wgjax._families.derived.landscape import Landscape, from_x, to_x
 from wgjax._families.derived.priors import LinkPriors
 from wgjax._families.named import Linked, Named
 from wgjax._families.priors import read_named
@@ -46,7 +46,6 @@ class DerivedModel(contract.Model):
         self.parameters, self.ranges = tuple(definition.ranges), tuple(definition.ranges.values())
         self.free, self.has_shape = (True,) * len(self.ranges), len(self.ranges) > 1
         self.support, self.tangled = definition.support, definition.tangled
-        self.lanes = len(seeds(definition))
         self._law, self.bulk = definition.law, definition.law.bulk * (1 + len(self.ranges)) ** 2
 
     def __repr__(self) -> str:
@@ -193,8 +192,8 @@ class DerivedModel(contract.Model):
     def is_moderate(self, point: Point) -> Array:
         return (jnp.abs(jnp.stack(point)) < 0.7 * FAR).all(0)
 
-    def curvature(self, point: Point, data: Standardized) -> Curvature:
-        return curvature.curvature(Landscape(self.definition, data), point)
+    def curvature(self, point: Point, data: Standardized, last: Any = None) -> Curvature:
+        return curvature.curvature(Landscape(self.definition, data), point, last)
 
     def hold(self, kind: Any, argument: Array, value: Array) -> held.Held:
         return held.hold(len(self.ranges), kind, argument, value)
@@ -207,7 +206,9 @@ class DerivedModel(contract.Model):
         x = to_x(self.further_points(peak.data, near))
         if form == "mean" and not (self._law.inverse or self._law.log_moment):
             x = x[:2]  # Each evaluation is a search for every node of a quadrature.
-        return x, jnp.broadcast_to(self.start_at(near, peak.data)[1], (len(x), 3))
+        return x, jnp.broadcast_to(
+            Landscape(self.definition, peak.data).gauges()(near), (len(x), 3)
+        )
 
     def held_problem(self, constraint: Any, start: Start, peak: Peak, form: str) -> Problem:
         surface = held.held_surface(Landscape(self.definition, peak.data), constraint, peak, form)

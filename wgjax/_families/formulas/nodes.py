@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._numerics import incomplete_gamma, log_space, normal
+from wgjax._numerics import elementary, incomplete_gamma, log_space, normal
 
 TIME = -1
 Span = tuple[float, float]
@@ -46,7 +46,7 @@ class Node:
 
 def _forgiving_log(x: Array) -> Array:
     """A difference that should be positive may round to just below 0."""
-    return jnp.log(jnp.where((x < 0) & (x > -1e4 * jnp.finfo(x.dtype).eps), 0, x))
+    return elementary.log(jnp.where((x < 0) & (x > -1e4 * jnp.finfo(x.dtype).eps), 0, x))
 
 
 class _Function(NamedTuple):
@@ -56,17 +56,19 @@ class _Function(NamedTuple):
 
 
 FUNCTIONS = {
-    "exp": _Function(jnp.exp, np.exp, jnp.log),
+    "exp": _Function(jnp.exp, np.exp, elementary.log),
     "log": _Function(_forgiving_log, lambda x: np.log(np.maximum(x, 0)), jnp.exp),
-    "expm1": _Function(jnp.expm1, np.expm1, jnp.log1p),
-    "log1p": _Function(jnp.log1p, lambda x: np.log1p(np.maximum(x, -1)), jnp.expm1),
+    "expm1": _Function(elementary.expm1, np.expm1, elementary.log1p),
+    "log1p": _Function(elementary.log1p, lambda x: np.log1p(np.maximum(x, -1)), elementary.expm1),
     "reciprocal": _Function(jnp.reciprocal, ANY, jnp.reciprocal),
     "square": _Function(jnp.square, _POSITIVE),
     "softplus": _Function(
-        log_space.softplus, lambda x: np.logaddexp(0, x), lambda y: log_space.log_odds(jnp.log(y))
+        log_space.softplus,
+        lambda x: np.logaddexp(0, x),
+        lambda y: log_space.log_odds(elementary.log(y)),
     ),
     "log_sum": _Function(
-        log_space.log_sum, np.logaddexp, lambda y, b: y + jnp.log(-jnp.expm1(b - y))
+        log_space.log_sum, np.logaddexp, lambda y, b: y + elementary.log(-elementary.expm1(b - y))
     ),
     "log_softplus": _Function(log_space.log_softplus, ANY, log_space.log_odds),
     "log_odds": _Function(log_space.log_odds, ANY, log_space.log_softplus),

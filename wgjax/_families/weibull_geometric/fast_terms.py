@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._numerics.arrays import is_double, polynomial
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 
 _PHI_1 = [(-1) ** power / math.factorial(power + 1) for power in range(7)]
 _PHI_2 = [(-1) ** power / math.factorial(power + 2) for power in range(6)]

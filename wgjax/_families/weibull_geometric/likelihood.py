@@ -7,9 +7,8 @@ from jax import Array
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 from wgjax._numerics.matrices import Symmetric, Vector
-from wgjax._numerics.tiling import sum_rows
 
 
 def value(point: Point, data: Standardized) -> Array:
@@ -18,7 +17,7 @@ def value(point: Point, data: Standardized) -> Array:
     def terms(y: Array, failed: Array, exits: Array) -> Array:
         return fast_terms.row_value(a * y + c, theta, failed, exits)
 
-    return sum_rows(terms, data.y, data.failed, data.exits) + data.failures * fast_log(a)
+    return data.total(terms) + data.failures * fast_log(a)
 
 
 def careful_value(point: Point, data: Standardized) -> Array:
@@ -42,7 +41,7 @@ def derivatives(point: Point, data: Standardized) -> tuple[Array, Vector, Symmet
         row = fast_terms.row_derivatives(a * y + c, theta, failed, exits)
         return row.value, (row.eta * y, row.eta, row.theta), _hessian_terms(y, *row[3:])
 
-    total, (g0, g1, g2), (h00, *rest) = sum_rows(terms, data.y, data.failed, data.exits)
+    total, (g0, g1, g2), (h00, *rest) = data.total(terms)
     count = data.failures  # Each failure adds log a.
     return total + count * fast_log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)
 
@@ -59,5 +58,5 @@ def information(point: Point, data: Standardized) -> Symmetric:
         (eta_eta, eta_theta), (_, theta_theta) = row_hessian(a * y + c, theta, failed, exits)
         return _hessian_terms(y, -eta_eta, -eta_theta, -theta_theta)
 
-    first, *rest = sum_rows(terms, data.y, data.failed, data.exits)
+    first, *rest = data.total(terms)
     return first + data.failures / a**2, *rest

@@ -39,13 +39,14 @@ _THETAS = (0.0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0)
 _THETAS_ABOVE_ONE = (2.0, 5.0, 20.0, 100.0, 1000.0)
 
 
-def _standard_member(theta: Array) -> Coordinates:
-    return Coordinates(jnp.ones_like(theta), jnp.zeros_like(theta), theta)
+def _standard_member(theta: Any) -> Coordinates:
+    return Coordinates(1 + 0 * theta, 0 * theta, theta)
 
 
 @dataclasses.dataclass(frozen=True)
 class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     parameters = Params._fields
+    compiles_quickly = True
     statuses = tuple(status for status in Status if status >= 0)
 
     def __post_init__(self) -> None:
@@ -57,7 +58,6 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
             formula=formula if self.free_theta else f"S(t) = exp(-{z})",
             ranges=(Range() if self.free_alpha else Range(1.0, 1.0, (True, True)), Range(), on_p),
             has_shape=self.free_alpha,
-            lanes=len(self.thetas),
             # For fixed p, log time is a location-scale family.
             null_laws=NullLaws(2, grid if self.free_theta else self.thetas, _standard_member),
         )
@@ -159,7 +159,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     def on_edge(self, point: Point) -> Array:
         return (point[2] == self.theta_min) | (point[2] == self.theta_max)
 
-    def curvature(self, point: Point, data: Standardized) -> Curvature:
+    def curvature(self, point: Point, data: Standardized, last: Any = None) -> Curvature:
         theta = point[2]
         upper_edge = Status.P_FLOOR if self.negative_p else Status.WEIBULL_BOUNDARY
         status = jnp.where(self.free_theta & (theta == self.theta_max), upper_edge, Status.INTERIOR)

@@ -16,7 +16,7 @@ from wgjax._families.contract import Point, Priors
 from wgjax._families.priors import Prior, call_text, read_named, split_call
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.arrays import is_traced
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 
 VAGUE = 1e-3  # Shape and rate of the default gammas.
 _FORMS = {

@@ -11,8 +11,8 @@ from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Point
 from wgjax._families.weibull_geometric import likelihood, standard_form
 from wgjax._families.weibull_geometric.variant import Variant
-from wgjax._numerics.matrices import Symmetric, Vector
-from wgjax._numerics.newton import Edges, Objective, Problem
+from wgjax._numerics.matrices import Symmetric
+from wgjax._numerics.newton import Edges, Objective, Problem, overreach_of_line
 
 Chart = Callable[[Point], Point]  # the solver's coordinates -> (a, c, theta)
 Ridge = Callable[[Array], tuple[Array, Array]]
@@ -102,13 +102,8 @@ def objective_of(data: Standardized) -> Objective:
     return lambda point: likelihood.derivatives(point, data)
 
 
-def _overreach(point: Point, step: Vector) -> Array:
-    """The slope a may fall to a third or grow fourfold, and c move by 5."""
-    return jnp.maximum(jnp.maximum(-1.5 * step[0], step[0] / 3) / point[0], jnp.abs(step[1]) / 5)
-
-
 def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Problem:
-    return Problem(objective, start, free, _overreach, edges=edges)
+    return Problem(objective, start, free, overreach_of_line, edges=edges)
 
 
 def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:

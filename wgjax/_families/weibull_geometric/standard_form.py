@@ -10,7 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import polynomial
+from wgjax._numerics.log_space import softplus
 from wgjax._numerics.roots import bracketed_root
 
 _LOG_SINHC = [0.0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
@@ -30,7 +32,7 @@ def _z_and_log_q(eta: Array, theta: Array) -> tuple[Array, Array]:
     small = z < 0.2
     near, far = jnp.where(small, z, 0), jnp.where(small, 1, z)
     series = eta - near / 2 + polynomial(near * near, _LOG_SINHC)
-    direct = jnp.log1p(-jnp.exp(-far)) - jnp.log(jnp.where(small, 1, theta))
+    direct = elementary.log1p(-jnp.exp(-far)) - elementary.log(jnp.where(small, 1, theta))
     return z, jnp.where(small, series, direct)
 
 
@@ -41,7 +43,7 @@ def log_odds(eta: Array, theta: Array) -> Array:
 
 
 def log_survival(eta: Array, theta: Array) -> Array:
-    return -jax.nn.softplus(log_odds(eta, theta))
+    return -softplus(log_odds(eta, theta))
 
 
 def log_hazard(eta: Array, theta: Array) -> Array:
@@ -54,16 +56,16 @@ def eta_at(log_odds: Array, theta: Array) -> Array:
     """The inverse of `log_odds` in eta."""
     x = _tilted(jnp.minimum(log_odds, 0.98 * jnp.log(jnp.finfo(log_odds.dtype).max)), theta)
     small = x < 0.01
-    log_theta = jnp.log(jnp.where(small, 1, theta))
-    z = jax.nn.softplus(jnp.where(small, 0, log_odds) + log_theta)
+    log_theta = elementary.log(jnp.where(small, 1, theta))
+    z = softplus(jnp.where(small, 0, log_odds) + log_theta)
     ratio = jnp.where(small, polynomial(jnp.where(small, x, 0), _LOG1P_RATIO), z)
-    return jnp.log(ratio) + jnp.where(small, log_odds, -log_theta)
+    return elementary.log(ratio) + jnp.where(small, log_odds, -log_theta)
 
 
 def odds_slope(odds: Array, theta: Array) -> tuple[Array, Array]:
     """w where the odds of failure are `odds`, and the slope there of the log odds in eta."""
     x = jnp.maximum(theta * odds, 1e-20)
-    ratio = jnp.log1p(x) / x
+    ratio = elementary.log1p(x) / x
     return odds * ratio, ratio * (1 + x)
 
 
@@ -81,7 +83,7 @@ def _log_sinhc(x: Array) -> Array:
     """log(sinh(x / 2) / (x / 2))."""
     small = jnp.abs(x) < 0.2
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, jnp.abs(x))
-    direct = far / 2 + jnp.log(-jnp.expm1(-far) / far)
+    direct = far / 2 + elementary.log(-elementary.expm1(-far) / far)
     return jnp.where(small, polynomial(near * near, _LOG_SINHC), direct)
 
 
@@ -93,7 +95,7 @@ def log_moment(power: Array, theta: Array) -> Array:
     exp((power - 1) x) to rounding, so the nodes there are skipped and summed in closed form.
     """
     limit = theta == 0
-    log_theta = jnp.log(jnp.where(limit, 1, theta))
+    log_theta = elementary.log(jnp.where(limit, 1, theta))
     bend = lax.stop_gradient(jnp.maximum(-log_theta, 0))
     step = lax.stop_gradient(jnp.minimum(bend, 73) + 72 + 3 * power) / (_MOMENT_NODES - 1)
     before, skipped = jnp.ceil(72 / step), jnp.floor(jnp.maximum(bend - 72, 0) / step)
@@ -102,12 +104,12 @@ def log_moment(power: Array, theta: Array) -> Array:
     nodes = step[..., None] * index - 36
     log_z = nodes + log_theta[..., None]
     # Far below the bend, log(softplus) is the identity and would underflow.
-    log_z = jnp.where(log_z < -40, log_z, jnp.log(jax.nn.softplus(jnp.maximum(log_z, -40))))
-    terms = power[..., None] * (log_z - log_theta[..., None]) + nodes - 2 * jax.nn.softplus(nodes)
+    log_z = jnp.where(log_z < -40, log_z, elementary.log(softplus(jnp.maximum(log_z, -40))))
+    terms = power[..., None] * (log_z - log_theta[..., None]) + nodes - 2 * softplus(nodes)
     count, growth = jnp.maximum(skipped, 1), (power - 1) * step
     middle = (power - 1) * (step * (before + (count - 1) / 2) - 36)
-    series = middle + jnp.log(count) + _log_sinhc(count * growth) - _log_sinhc(growth)
+    series = middle + elementary.log(count) + _log_sinhc(count * growth) - _log_sinhc(growth)
     total = jax.nn.logsumexp(terms, axis=-1)
-    integral = jnp.where(skipped > 0, jnp.logaddexp(total, series), total) + jnp.log(step)
-    log_logistic = -jnp.log(jnp.sinc(jnp.where(power < 1, power, 0.5)))
+    integral = jnp.where(skipped > 0, jnp.logaddexp(total, series), total) + elementary.log(step)
+    log_logistic = -elementary.log(jnp.sinc(jnp.where(power < 1, power, 0.5)))
     return jnp.where(limit, jnp.where(power < 1, log_logistic, jnp.inf), integral)

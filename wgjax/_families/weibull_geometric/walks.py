@@ -8,7 +8,7 @@ from wgjax._families.contract import Point, Target, Walk
 from wgjax._families.weibull_geometric import search, standard_form
 from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.priors import standard_log_beta
-from wgjax._numerics.fast_log import fast_log
+from wgjax._numerics.elementary import fast_log
 from wgjax._numerics.matrices import Vector
 
 

@@ -1,20 +1,27 @@
 """Building a plan's table of critical values."""
 
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
-from wgjax._intervals.calibration import Table, null_statistics, table_shares
+from wgjax._data.sample import LogSample
+from wgjax._families.contract import At
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import rows_of_plan
+from wgjax._intervals.calibration import Table, table_shares
 from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching
+from wgjax._tasks import steps
+from wgjax._tasks.samples import padded
 from wgjax._tasks.settings import Settings
 
 # Beyond this many failures a table is slow and chi-squared critical values are close.
 MAX_DEFAULT_FAILURES = 300
-_ROWS_A_CALL = 2_000_000
 
 
 class Calibration(NamedTuple):
@@ -23,37 +30,48 @@ class Calibration(NamedTuple):
     unconverged: int
 
 
-def _statistics(
-    index: Array, key: Array, nuisance: Array, exits: Array, pivots: Quantities
-) -> tuple[Array, Array]:
-    # Every row of the table uses the same keys, which keeps it smooth.
-    own_key = jax.random.fold_in(kernels.as_key(key), index)
-    return null_statistics(own_key, nuisance, (exits > 0).astype(exits.dtype), exits, pivots)
+def _true_constraints(truths: At, like: Fit, pivots: Quantities) -> Any:
+    """That each pivot has its true value, with leading axes for the truths and the pivots."""
+    size, dtype = batching.length(truths), like.log_likelihood.dtype
+    at_truths, pages = steps.repeated(like, size)._replace(coordinates=truths), pivots.pages(dtype)
+    links = steps.merged([steps.evaluated(at_truths, page).links for page in pages], pivots)
+    arguments = np.array([0] * pivots.parameters + [page.argument for page in pages], dtype)
+    columns = np.broadcast_arrays(pivots.kinds, arguments[: links.shape[1]], links)
+    held = steps.constraints(*map(np.ravel, columns), pivots.model)
+    return jax.tree.map(lambda leaf: leaf.reshape(*links.shape, *leaf.shape[1:]), held)
 
 
 def calibrate(
     key: np.ndarray, exits: np.ndarray, quantities: Quantities, settings: Settings, simulations: int
 ) -> Calibration:
     """For the plan in which `exits` units leave at each failure. Call it inside `kernels.scope`."""
-    assert settings.record.null_laws
-    grid = np.array(settings.record.null_laws.grid, exits.dtype)
-    shares = table_shares(quantities)
-    simulate = kernels.batch_kernel(_statistics)
-    calls = math.ceil(
-        simulations * exits.size * (quantities.parameters + len(shares)) / _ROWS_A_CALL
-    )
-    batches = np.arange(calls * math.ceil(simulations / calls), dtype=np.uint32).reshape(calls, -1)
+    model, shares = settings.record, table_shares(quantities)
+    assert model.null_laws
+    rows = padded(rows_of_plan(exits), settings.precision)
+    grid, pivots = np.array(model.null_laws.grid, settings.precision), Quantities(model, shares)
+    truths, count = model.null_laws.truth(grid), len(pivots.kinds)
+
+    def fitted(indices: np.ndarray, row: int) -> tuple[LogSample, Fit]:
+        # Every row of the table uses the same keys, which keeps it smooth.
+        samples = steps.simulated(indices, key, pick(truths, row), rows, model)
+        return samples, steps.fits(samples, model)
+
+    def statistics(indices: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
+        samples, fits = fitted(indices, row)
+        which, pivot = np.divmod(np.arange(len(indices) * count), count)
+        table = steps.peaks(samples, fits, model)
+        lost, sound, _ = steps.deviances(table, which, pick(held, (row, pivot)), model)
+        converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
+        return lost.reshape(-1, count), converged
+
+    held = _true_constraints(truths, pick(fitted(np.zeros(1, np.uint32), 0)[1], 0), pivots)
     rank = math.ceil(settings.level * (simulations + 1))
     critical, unconverged = [], 0
-    for nuisance in grid:
-        parts = [
-            simulate(batch, key, nuisance, exits, Quantities(settings.record, shares))
-            for batch in batches
-        ]
-        statistics, converged = (
-            np.concatenate(part)[:simulations] for part in zip(*parts, strict=True)
+    for row in range(len(grid)):
+        found, converged = steps.in_groups(
+            functools.partial(statistics, row=row), simulations, steps.group_size(rows.exits.size)
         )
-        critical.append(np.sort(statistics, axis=0)[rank - 1])
+        critical.append(np.sort(found, axis=0)[rank - 1])
         unconverged += int((~converged).sum())
-    table = Table(grid, np.array(shares, exits.dtype), np.array(critical))
+    table = Table(grid, np.array(shares, settings.precision), np.array(critical))
     return Calibration(table, simulations, unconverged)

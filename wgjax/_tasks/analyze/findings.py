@@ -48,7 +48,7 @@ class Findings:
         self.sample = sample
         self._settings, self._device = settings, device
         with self._scope():
-            self._result: Inference = infer(sample, settings, settings.quantities)
+            self._result: Inference = infer(sample, settings, settings.quantities, device)
         self._calibration = self._result.calibration
         self.warnings = [
             *samples.reader_warnings(sample),
@@ -111,7 +111,7 @@ class Findings:
         quantities = Quantities(settings.record, survival_times=grid)
         settings.check_size(quantities)
         with self._scope():
-            result = infer(self.sample, settings, quantities, self._calibration)
+            result = infer(self.sample, settings, quantities, self._device, self._calibration)
         self._calibration = result.calibration or self._calibration
         found = result.intervals[method]
         used = "profile" if method == "calibrated" and not result.calibration else method

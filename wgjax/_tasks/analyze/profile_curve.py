@@ -9,6 +9,7 @@ from wgjax._errors import InputError
 from wgjax._runtime import kernels, validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.ratio_intervals import RatioTests
 from wgjax._tasks.samples import padded_rows
 from wgjax._tasks.settings import Settings
 
@@ -40,7 +41,7 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
     if not model.free[index]:
         raise InputError(f"the {model.name} model fixes {name}")
     cutoff, (low, high) = regions.chi_squared_quantile(settings.level, 1), model.link_ends()[index]
-    calibrated = None
+    calibrated, tests = None, RatioTests(rows, result.fit, model)
     if low.attainable and high.attainable:
         # Squaring puts more points beside the lower end, where the curve bends fastest.
         links = low.value + np.expm1(
@@ -52,10 +53,8 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
             table = result.calibration.table
             calibrated = np.interp(links, table.grid, table.critical[:, index])
     else:
-        lower, upper = regions.extent(rows, result, model, 1.3 * cutoff, (index,))[index]
+        lower, upper = regions.extent(tests, result, model, 1.3 * cutoff, (index,))[index]
         values = regions.spaced(lower, upper, _POINTS)
     points = np.tile(values, (len(model.free), 1))
-    lost = kernels.kernel(regions.deviances_at, model=model, which=(index,))(
-        points, rows, result.fit
-    )
+    lost = regions.deviances_at(points, tests, model, (index,))
     return ProfileCurve(values, lost, cutoff, calibrated)

@@ -13,13 +13,15 @@ from wgjax._data.sample import LogSample, Sample
 from wgjax._errors import InputError, import_extra
 from wgjax._families.contract import Model, Priors, Target
 from wgjax._fitting.mle import Fit
-from wgjax._intervals import joint_regions, ratio
-from wgjax._intervals.profile import constant_cutoff, invert_ratio_test
+from wgjax._intervals import joint_regions
+from wgjax._intervals.cutoffs import constant_cutoff
 from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.wald import wald_distance
 from wgjax._runtime import kernels, validation
+from wgjax._tasks import steps
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.ratio_intervals import RatioTests
 from wgjax._tasks.samples import padded_rows
 from wgjax._tasks.settings import Settings
 
@@ -87,14 +89,17 @@ class Region:
         return list(contourpy.contour_generator(x, y, excess, line_type="Separate").lines(0))
 
 
+def _constraint(point: Array, *, model: Model, which: tuple[int, ...]) -> tuple[Any, Array]:
+    at, valid = model.members(tuple(point), which)
+    return model.hold_parameters(at, jnp.asarray(joint_regions.set_mask(which, model))), valid
+
+
 def deviances_at(
-    points: Array, rows: LogSample, fit: Fit, *, model: Model, which: tuple[int, ...]
-) -> Array:
-    """Infinite outside the model."""
-    at, valid = model.members(tuple(points), which)
-    masks = jnp.broadcast_to(joint_regions.set_mask(which, model), points.T.shape)
-    lost = joint_regions.joint_deviances(at, masks, ratio.peak_of(rows, fit, model), model)
-    return jnp.where(valid, lost, jnp.inf)
+    points: np.ndarray, tests: RatioTests, model: Model, which: tuple[int, ...]
+) -> np.ndarray:
+    """At points of shape (parameters, count); infinite outside the model."""
+    held, valid = kernels.batch_kernel(_constraint, model=model, which=which)(points.T)
+    return np.where(valid, steps.deviances(tests.table, 0, held, model)[0], np.inf)
 
 
 def log_posterior_at(
@@ -110,16 +115,14 @@ def _wald_distances(points: Array, fit: Fit, *, which: tuple[int, ...]) -> Array
 
 
 def extent(
-    rows: LogSample, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
+    tests: RatioTests, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
 ) -> np.ndarray:
     """Each parameter's profile interval at a cutoff, with an infinite end brought into view."""
-    cutoffs = jax.tree.map(
-        lambda table: table[None], constant_cutoff(jnp.asarray(cutoff), len(model.free))
-    )
-    ends = kernels.kernel(invert_ratio_test)(rows, result.fit, Quantities(model), cutoffs)
-    if not ends.available[0, list(which)].all():
+    cutoffs = constant_cutoff(cutoff, len(model.free), result.estimates.dtype)
+    ends = tests.intervals(Quantities(model), cutoffs)
+    if not ends.available[list(which)].all():
         raise InputError("the search for the region's extent did not converge")
-    box = np.stack([ends.lower[0], ends.upper[0]], axis=1)
+    box = np.stack([ends.lower, ends.upper], axis=1)
     known = np.column_stack([box, result.estimates[: len(box)]])
     far = 300 * np.where(np.isfinite(known), np.abs(known), 0).max(1, keepdims=True)
     return np.where(
@@ -152,10 +155,10 @@ def _profile(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
     model, cutoff = settings.record, chi_squared_quantile(settings.level, len(which))
-    evaluate = kernels.kernel(deviances_at, model=model, which=which)
+    tests = RatioTests(rows, result.fit, model)
     return (
-        lambda points: evaluate(points, rows, result.fit) - cutoff,
-        lambda: extent(rows, result, model, 1.1 * cutoff, which),
+        lambda points: deviances_at(points, tests, model, which) - cutoff,
+        lambda: extent(tests, result, model, 1.1 * cutoff, which),
     )
 
 
@@ -180,9 +183,7 @@ def _hpd(
         return lambda points: 1 - height(points, density) / density.threshold, lambda: box
 
     threshold = np.quantile(result.posterior.log_density, 1 - settings.level)
-    evaluate = kernels.batch_kernel(
-        log_posterior_at, kernels.find_devices()[:1], model=model, priors=settings.sampling.priors
-    )
+    evaluate = kernels.batch_kernel(log_posterior_at, model=model, priors=settings.sampling.priors)
     return (
         lambda points: threshold - evaluate(tuple(points), rows, settings.prior),
         lambda: box,

@@ -12,9 +12,10 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
+from wgjax._intervals.calibration import calibrated_cutoffs
 from wgjax._intervals.quantities import Quantities
-from wgjax._numerics.tiling import default_tile, tile_limit
-from wgjax._runtime import kernels
+from wgjax._numerics.tiling import default_tile
+from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
 from wgjax._tasks.analyze import critical_values
 from wgjax._tasks.settings import Settings
@@ -27,6 +28,7 @@ TABLE_SIMULATIONS = 40_000
 _REPLICATION_STREAM, _TABLE_STREAM = 100, 101
 _CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
+_CPU_CALL = 64
 # A chunk is also a checkpoint, a step of progress, and what a worker that joins late can take.
 _FEWEST_CHUNKS, _CHUNKS_A_WORKER = 32, 4
 
@@ -39,7 +41,7 @@ def environment(device: str | None) -> dict[str, Any]:
         "device": {
             "platform": devices[0].platform,
             "kind": devices[0].device_kind,
-            "count": len(devices),
+            "count": threads.cores() if devices[0].platform == "cpu" else len(devices),
         },
     }
 
@@ -100,7 +102,8 @@ def cell_inputs(
         k=real(cell.plan.k),
         probability=None if cell.probability is None else real(cell.probability),
         truth=jax.tree.map(real, cell.truth),
-        table=calibration.table if calibration else None,
+        calibrated=calibration
+        and calibrated_cutoffs(calibration.table, settings.quantities, settings.level),
     )
 
 
@@ -122,7 +125,7 @@ class Work(NamedTuple):
         plan, settings = self.cell.plan, self.settings
         exits = (plan.k * (plan.removals + 1)).astype(settings.precision)
         key = kernels.stream(settings.seed, _TABLE_STREAM, self.cell.plan_digest())
-        with kernels.scope(settings.precision, self.device), tile_limit(self.tile):
+        with kernels.scope(settings.precision, self.device, self.tile):
             return critical_values.calibrate(
                 key, exits, settings.quantities, settings, settings.table_size(TABLE_SIMULATIONS)
             )
@@ -133,15 +136,18 @@ class Work(NamedTuple):
         size: int,
         calibration: critical_values.Calibration | None = None,
     ) -> Arrays:
-        """The replications `indices`, padded to `size` so that every chunk has one shape."""
+        """The replications `indices`, on a GPU padded to `size` so that chunks have one shape."""
         inputs = cell_inputs(self.cell, self.settings, calibration)
         static: dict[str, Any] = {
             "settings": dataclasses.replace(self.settings, seed=0),
             "regions": self.regions and self.cell.has_parameters_of(self.settings.record),
         }
-        batch = np.resize(np.array(indices, np.uint32), size)
-        with kernels.scope(self.settings.precision, self.device), tile_limit(self.tile):
-            found = kernels.batch_kernel(replicate, second_pass=False, **static)(batch, inputs)
+        with kernels.scope(self.settings.precision, self.device, self.tile):
+            batch = np.array(indices, np.uint32)
+            batch = batch if batching.runs_in_turn() else np.resize(batch, size)
+            found = kernels.batch_kernel(replicate, _CPU_CALL, second_pass=False, **static)(
+                batch, inputs
+            )
             results = {name: values[: len(indices)].copy() for name, values in found.items()}
             unconverged = results["status"] == Status.NOT_CONVERGED
             if "bootstrap_status_counts" in results:

@@ -12,15 +12,15 @@ from wgjax._data.sample import LogSample
 from wgjax._families.lookup import member
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import simulate_rows
+from wgjax._fitting.simulation import rows_of_plan, simulate_rows
 from wgjax._intervals import joint_regions, ratio
-from wgjax._intervals.calibration import Table, calibrated_cutoffs
-from wgjax._intervals.profile import chi_squared_cutoffs, invert_ratio_test
+from wgjax._intervals.cutoffs import Cutoff, chi_squared, constant_cutoff
+from wgjax._intervals.profile import invert_ratio_test
 from wgjax._intervals.quantities import Interval
 from wgjax._intervals.resampling import bootstrap_rows
-from wgjax._intervals.wald import wald_distance, wald_vector
+from wgjax._intervals.wald import evaluate, wald_distance, wald_vector
 from wgjax._runtime import kernels
-from wgjax._tasks.analyze.inference import loss_estimates
+from wgjax._tasks.analyze.chains import loss_estimates
 from wgjax._tasks.analyze.regions import chi_squared_quantile, log_posterior_at
 from wgjax._tasks.settings import Settings
 
@@ -37,7 +37,7 @@ class CellInputs(NamedTuple):
     k: Any
     probability: Any  # None for a fixed plan
     truth: Any
-    table: Table | None
+    calibrated: Cutoff | None
 
 
 def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
@@ -52,20 +52,20 @@ def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
         )
     family, truth, _ = member(cell.truth, None)
     exits = cell.k * (removals + 1)
-    return simulate_rows(_key(index, cell, _SAMPLE), truth, jnp.ones_like(exits), exits, family)
+    return simulate_rows(_key(index, cell, _SAMPLE), truth, rows_of_plan(exits), family)
 
 
 def _ratio_intervals(
-    rows: LogSample, fit: Fit, table: Table | None, settings: Settings
+    rows: LogSample, fit: Fit, calibrated: Cutoff | None, settings: Settings
 ) -> dict[str, Interval]:
     methods = [method for method in ("profile", "calibrated") if method in settings.methods]
     if not methods:
         return {}
-    quantities, level = settings.quantities, settings.level
-    cutoffs = [] if table is None else [calibrated_cutoffs(table, quantities, level)]
-    if table is None or "profile" in methods:
-        knots = cutoffs[0].knots.shape[1] if cutoffs else 2
-        cutoffs.insert(0, chi_squared_cutoffs(level, quantities, rows.exits, knots))
+    quantities, cutoffs = settings.quantities, [calibrated] if calibrated else []
+    if not calibrated or "profile" in methods:
+        knots = calibrated.knots.shape[1] if calibrated else 1
+        size = len(quantities.kinds), settings.precision, knots
+        cutoffs.insert(0, constant_cutoff(chi_squared(settings.level), *size))
     stacked = jax.tree.map(lambda *each: jnp.stack(each), *cutoffs)
     found = invert_ratio_test(rows, fit, quantities, stacked)
     # Without a table the last row is the first: the profile interval stands in.
@@ -131,10 +131,10 @@ def replicate(
         "log_likelihood": fit.log_likelihood,
         "mle.estimate": quantities.values(fit.coordinates),
     }
-    intervals = _ratio_intervals(rows, fit, cell.table, settings)
+    intervals = _ratio_intervals(rows, fit, cell.calibrated, settings)
     posterior = None
     if "wald" in settings.methods:
-        intervals["wald"] = wald_vector(fit, quantities, level)
+        intervals["wald"] = wald_vector(evaluate(fit, quantities), quantities, level)
     if "bootstrap" in settings.methods:
         bootstrap = bootstrap_rows(
             _key(index, cell, _BOOTSTRAP),
@@ -155,7 +155,7 @@ def replicate(
             "bootstrap_status_counts": bootstrap.status_counts,
         }
     if "bayes" in settings.methods:
-        posterior, *_ = posterior_rows(
+        posterior = posterior_rows(
             _key(index, cell, _BAYES),
             rows,
             fit,

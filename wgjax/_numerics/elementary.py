@@ -1,0 +1,71 @@
+"""Logarithms and expm1 that XLA can vectorise; on CPU its own call libm element by element."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._numerics.arrays import is_double, polynomial
+from wgjax._numerics.fusing import one_by_one
+
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ATANH = [2 / odd for odd in range(1, 21, 2)]
+_EXPM1 = [1 / math.factorial(power + 1) for power in range(13)]
+
+
+def _double_log(x: Array, less_one: Array | None) -> Array:
+    # x = 2^exponent * mantissa, with the mantissa between sqrt(1/2) and sqrt(2).
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    rise = mantissa - 1 if less_one is None else jnp.where(exponent == 0, less_one, mantissa - 1)
+    s = rise / (mantissa + 1)
+    return s * polynomial(s * s, _ATANH) + exponent.astype(jnp.int32).astype(float) * math.log(2)
+
+
+@jax.custom_jvp
+@jax.jit
+def fast_log(x: Array, less_one: Array | None = None) -> Array:
+    """log x to within a few ulp for finite x > 0, and NaN for anything else.
+
+    `less_one` is x - 1, if the caller has it with more digits than x holds.
+    """
+    if is_double(x):
+        return jnp.where((x > 0) & (x < jnp.inf), _double_log(x, less_one), jnp.nan)
+    if less_one is None:
+        return jnp.log(x)
+    s = less_one / (x + 1)
+    return jnp.where(jnp.abs(s) < 0.1, s * polynomial(s * s, _ATANH[:4]), jnp.log(x))
+
+
+@fast_log.defjvp
+def _slope(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    return fast_log(*primals), tangents[0] / primals[0]
+
+
+def _whole_log(x: Array, less_one: Array | None) -> Array:
+    beyond = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), _double_log(x, less_one), beyond)
+
+
+def _expm1(x: Array) -> Array:
+    return jnp.where(jnp.abs(x) < 0.35, x * polynomial(x, _EXPM1), jnp.exp(x) - 1)
+
+
+def _in_place_of(own: Callable, function: Callable, change: Callable) -> Callable[[Array], Array]:
+    """`own`, but for vectors in a single kernel. `change` is the derivative's rule."""
+    vectorised = jax.custom_jvp(jax.jit(function))
+    vectorised.defjvps(change)
+
+    def choose(x: Array) -> Array:
+        worth_it = one_by_one.value and jnp.size(x) >= 8 and is_double(x)
+        return vectorised(x) if worth_it else own(x)
+
+    return choose
+
+
+log = _in_place_of(jnp.log, lambda x: _whole_log(x, None), lambda dx, _, x: dx / x)
+log1p = _in_place_of(jnp.log1p, lambda x: _whole_log(1 + x, x), lambda dx, _, x: dx / (1 + x))
+expm1 = _in_place_of(jnp.expm1, _expm1, lambda dx, result, _: dx * (result + 1))

@@ -1,0 +1,67 @@
+"""One sample at a time, as one piece of machine code.
+
+XLA runs a program as many small kernels that pass arrays to one another. On a CPU that costs more
+than the arithmetic of one sample, and a batch hides the cost only by making every sample wait for
+the slowest. But XLA compiles a call with the attribute below as a single function, loops and
+branches included. The attribute is undocumented, so it is used only with releases that were tried.
+Later ones are left to choose such calls for themselves, as they do for small loops.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jaxlib.version
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+
+# The runtime sets it on a CPU, with compiler options to suit. It is part of every jit cache's key.
+one_by_one = jax.make_user_context(default_value=False)
+
+_TRIED = jaxlib.version.__version_info__ < (0, 13)
+_SINGLE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
+# These need XLA's runtime, or are quicker with it.
+_NOT_FUSED = {"sort", "top_k", "approx_top_k", "fft", "conv_general_dilated", "ffi_call"}
+_LINEAR_ALGEBRA = {
+    each.name for each in vars(jax.lax.linalg).values() if isinstance(each, core.Primitive)
+}
+
+
+def _can_fuse(jaxpr: core.Jaxpr, seen: set[int]) -> bool:
+    if id(jaxpr) in seen:
+        return True
+    seen.add(id(jaxpr))
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        if name in _NOT_FUSED or name in _LINEAR_ALGEBRA or "callback" in name or equation.effects:
+            return False
+        if name.startswith("scatter") and equation.invars[1].aval.ndim > 1:  # type: ignore[attr-defined]
+            return False
+        if not all(_can_fuse(inner, seen) for inner in core.jaxprs_in_params(equation.params)):
+            return False
+    return True
+
+
+def _marked(function: Callable) -> Callable:
+    jitted = jax.jit(function)
+
+    def run(*arguments: Any) -> Any:
+        results, jaxpr = jitted(*arguments), jitted.trace(*arguments).jaxpr.jaxpr
+        if not _can_fuse(jaxpr, set()):
+            return results
+        # An attribute lands on whatever made a value, and JAX passes an input straight through.
+        made = {id(variable) for equation in jaxpr.eqns for variable in equation.outvars}
+        leaves, structure = jax.tree.flatten(results)
+        return structure.unflatten(
+            set_xla_metadata(leaf, **_SINGLE_KERNEL) if id(variable) in made else leaf
+            for leaf, variable in zip(leaves, jaxpr.outvars, strict=True)
+        )
+
+    return run
+
+
+def fused(function: Callable) -> Callable:
+    """`function` as a single kernel, if the mode and its operations allow that."""
+    # XLA aborts if the outermost such call does not use an argument. Here it passes them all on.
+    single = _marked(_marked(function))
+    return lambda *arguments: (single if one_by_one.value and _TRIED else function)(*arguments)

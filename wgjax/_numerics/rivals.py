@@ -1,0 +1,35 @@
+"""When a later ascent can be given up, because an earlier one has ended higher.
+
+Each rule was held to searches without it on simulated samples, as `make test-long` does again.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+_SAME_PEAK = 0.5
+# With more coordinates than this, peaks are many, and any ascent may chance on another.
+_FEW = 3
+
+
+def joins_on_range(aim: Array, best: Array, lower: Any, upper: Any, stride: Any) -> Array:
+    """For peaks that differ in one confined coordinate. They can crowd together beside an edge."""
+    room = jnp.minimum(best - lower, upper - best)
+    return jnp.abs(aim - best) <= jnp.minimum(room, stride) / 4
+
+
+def cannot_win(
+    here: Array, aim: Array, best: Array, behind: Array, gain: Array, rising: Array, size: Array
+) -> Array:
+    """For an ascent whose next step, from `here` to `aim`, should add `gain` to an objective of
+    `size` terms that is `behind` the best. `rising` says that its last step did gain."""
+    joins = (jnp.abs(aim - best) < _SAME_PEAK).all()
+    if len(here) > _FEW:
+        return joins
+    step, way = aim - here, best - here
+    straight = (step * way).sum() > 0.97 * jnp.sqrt((step**2).sum() * (way**2).sum())
+    follows = straight & (behind < 0.5) & (gain < 1.1 * behind)
+    # On a ridge that rises to infinity, about twice the gain is left.
+    levels_off = rising & ((aim**2).sum() > (here**2).sum()) & (gain < 0.05) & (8 * gain < behind)
+    return joins | follows | levels_off | (behind > 4 * size)

@@ -1,0 +1,76 @@
+"""Work over the rows of a sample, which can skip its padding."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._numerics.fusing import one_by_one
+from wgjax._numerics.tiling import tile_rows
+
+BLOCK = 32
+
+
+def _in_blocks(columns: tuple[Array, ...], used: Array | None) -> bool:
+    return used is not None and one_by_one.value and len(columns[0]) % BLOCK == 0
+
+
+def _blocks(used: Any) -> Array:
+    return lax.div(used + (BLOCK - 1), jnp.int32(BLOCK))
+
+
+def _block(columns: tuple[Array, ...], index: Array, size: int = BLOCK) -> list[Array]:
+    start = index * size
+    return [lax.dynamic_slice_in_dim(c, start, size, allow_negative_indices=False) for c in columns]
+
+
+def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = None) -> Any:
+    """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time.
+
+    Rows from `used` on add nothing, and may be skipped. That rules out reverse-mode derivatives.
+    """
+
+    @jax.jit
+    def total(*part: Array) -> Any:
+        return jax.tree.map(jnp.sum, terms(*part))
+
+    if _in_blocks(columns, used):
+        shapes = total.eval_shape(*(column[:BLOCK] for column in columns))
+        return lax.fori_loop(
+            0,
+            _blocks(used),
+            lambda index, sums: jax.tree.map(jnp.add, sums, total(*_block(columns, index))),
+            jax.tree.map(lambda shape: jnp.zeros((), shape.dtype), shapes),
+        )
+    rows, size = len(columns[0]), tile_rows()
+    if rows <= 4 * size:
+        return jax.tree.map(jnp.sum, terms(*columns))
+    partial_sums = lax.map(
+        lambda index: total(*_block(columns, index, size)), jnp.arange(rows // size)
+    )
+    rest = total(*(column[rows - rows % size :] for column in columns))
+    return jax.tree.map(lambda sums, last: sums.sum() + last, partial_sums, rest)
+
+
+def map_rows(function: Callable[[Array], Array], column: Array, used: Array | None) -> Array:
+    """An elementwise function. Its values from row `used` on may be anything finite."""
+    if not _in_blocks((column,), used):
+        return function(column)
+
+    def put(index: Array, results: Array) -> Array:
+        own = function(*_block((column,), index))
+        return lax.dynamic_update_slice(
+            results, own, (index * BLOCK,), allow_negative_indices=False
+        )
+
+    return lax.fori_loop(0, _blocks(used), put, jnp.zeros_like(column))
+
+
+def running_sum(values: Array, reverse: bool = False) -> Array:
+    """In a single kernel a plain loop is many times quicker than XLA's parallel form."""
+    if not (one_by_one.value and values.size <= tile_rows()):
+        return lax.cumsum(values, reverse=reverse)
+    first = jnp.zeros((), values.dtype)
+    return lax.scan(lambda total, value: (total + value,) * 2, first, values, reverse=reverse)[1]

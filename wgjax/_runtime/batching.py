@@ -1,0 +1,149 @@
+"""A function of one item, run over a batch: on a CPU in turn on every core, on GPUs sharded."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from wgjax._numerics.fusing import fused
+from wgjax._runtime import threads
+from wgjax._runtime.compiling import Compiler
+from wgjax._runtime.devices import find_devices
+
+_BYTES_A_CALL, _ITEMS_A_CALL = 2**20, 2048
+
+
+def length(batch: Any) -> int:
+    return len(jax.tree.leaves(batch)[0])
+
+
+def filled(batch: Any, size: int) -> Any:
+    """With items that are never read, up to `size`."""
+
+    def fill(leaf: np.ndarray) -> np.ndarray:
+        if len(leaf) == size:
+            return leaf
+        whole = np.zeros((size, *leaf.shape[1:]), leaf.dtype)
+        whole[: len(leaf)] = leaf
+        return whole
+
+    return jax.tree.map(fill, batch)
+
+
+def joined(parts: list[Any], axis: int = 0) -> Any:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
+
+
+def replaced(batch: Any, which: np.ndarray, others: Any) -> Any:
+    """A copy, with the items `which` replaced."""
+
+    def replace(leaf: np.ndarray, new: np.ndarray) -> np.ndarray:
+        leaf = leaf.copy()
+        leaf[which] = new
+        return leaf
+
+    return jax.tree.map(replace, batch, others)
+
+
+def _in_turn(function: Callable) -> Callable:
+    """Over the first `count` items. The count is data, so a batch of any length shares the code."""
+    one = jax.jit(function)
+
+    def loop(count: Array, items: Any, shared: tuple) -> Any:
+        def item(index: Any) -> Any:
+            return jax.tree.map(
+                lambda leaf: lax.dynamic_index_in_dim(
+                    leaf, index, keepdims=False, allow_negative_indices=False
+                ),
+                items,
+            )
+
+        def put(whole: Array, own: Array, index: Array) -> Array:
+            return lax.dynamic_update_index_in_dim(
+                whole, own, index, 0, allow_negative_indices=False
+            )
+
+        def step(index: Array, results: Any) -> Any:
+            return jax.tree.map(lambda *pair: put(*pair, index), results, one(item(index), *shared))
+
+        shapes, size = one.eval_shape(item(0), *shared), length(items)
+        empty = jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)
+        return lax.fori_loop(0, count, step, empty)
+
+    return fused(loop)
+
+
+def _sharded(function: Callable, devices: tuple) -> Callable:
+    return jax.jit(
+        jax.shard_map(
+            lambda batch, shared: jax.vmap(lambda item: function(item, *shared))(batch),
+            mesh=Mesh(np.array(devices), ("batch",)),
+            in_specs=(PartitionSpec("batch"), PartitionSpec()),
+            out_specs=PartitionSpec("batch"),
+            check_vma=False,
+        )
+    )
+
+
+def runs_in_turn() -> bool:
+    return find_devices()[0].platform == "cpu"
+
+
+class Batched:
+    """`function(item, *shared)` over NumPy items along the first axis, with NumPy results.
+
+    `capacity` is the most items in one call on a CPU. By default it follows from their size.
+    `shares` is the fewest calls for each core: more even out items that take unequally long.
+    """
+
+    def __init__(
+        self, function: Callable, identity: Any, capacity: int | None = None, shares: int = 1
+    ) -> None:
+        self._function, self._capacity, self._shares = function, capacity, shares
+        self._compiler = Compiler(_in_turn(function), identity)
+        self._on_devices: dict[tuple, Callable] = {}
+
+    def _room(self, batch: Any) -> int:
+        size = sum(leaf[:1].nbytes for leaf in jax.tree.leaves(batch))
+        return self._capacity or min(max(_BYTES_A_CALL // max(size, 1), 1), _ITEMS_A_CALL)
+
+    def _arguments(self, batch: Any, shared: tuple, start: int, stop: int) -> tuple:
+        part = jax.tree.map(lambda leaf: leaf[start:stop], batch)
+        return np.int32(length(part)), filled(part, self._room(batch)), shared
+
+    def store(self, batch: Any, *shared: Any) -> None:
+        """Compile it for a later process, for arguments like these."""
+        if runs_in_turn():
+            self._compiler.store(*self._arguments(batch, shared, 0, 0))
+
+    def __call__(self, batch: Any, *shared: Any) -> Any:
+        if not runs_in_turn():
+            return self._across_devices(batch, shared)
+        total, compiled = (
+            length(batch),
+            self._compiler.compiled(*self._arguments(batch, shared, 0, 0)),
+        )
+        cores = threads.cores()
+        size = min(self._room(batch), math.ceil(total / (cores * self._shares if cores > 1 else 1)))
+
+        def run(start: int) -> Any:
+            threads.stop_if_unwanted()
+            count, *rest = self._arguments(batch, shared, start, start + size)
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], compiled(count, *rest))
+
+        return joined(threads.on_every_core(run, range(0, total, size) if total else [0]))
+
+    def _across_devices(self, batch: Any, shared: tuple) -> Any:
+        devices, size = tuple(find_devices()), length(batch)
+        if devices not in self._on_devices:
+            self._on_devices[devices] = _sharded(self._function, devices)
+        if size % len(devices):
+            rows = np.minimum(np.arange(size + -size % len(devices)), size - 1)
+            batch = jax.tree.map(lambda leaf: leaf[rows], batch)
+        results = self._on_devices[devices](batch, shared)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:size], results)

@@ -1,0 +1,90 @@
+"""Compiling a function for the CPU, once for each kind of argument."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from wgjax._numerics.fusing import one_by_one
+from wgjax._numerics.tiling import tile_limit
+from wgjax._runtime import kernel_cache, threads
+
+_OPTIONS = {
+    # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # A single kernel cannot call that library.
+}
+_QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # It halves the time, where it exists.
+# Tracing holds the GIL. One at a time, the first is done, and compiling, while the next is traced.
+_TRACING = threading.RLock()
+
+
+@functools.cache
+def _known_options() -> dict[str, Any] | None:
+    """They only tune, and come and go between XLA's releases."""
+    for options in (_OPTIONS | _QUICK_COMPILE, _OPTIONS):
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: 0).lower().compile(options)
+            return options
+    return None
+
+
+def _compile(jitted: Any, arguments: tuple) -> tuple[Any, Any]:
+    with _TRACING:
+        threads.stop_if_unwanted()
+        options, lowered = _known_options(), jitted.lower(*arguments)
+    try:
+        return lowered, lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        if not one_by_one.value:
+            raise
+    with one_by_one(False):  # This XLA cannot put some operation into a single kernel.
+        return _compile(jitted, arguments)
+
+
+def _kind(leaf: Any) -> Any:
+    if hasattr(leaf, "dtype"):
+        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+    return type(leaf)
+
+
+class Compiler:
+    """`identity` is all that `function` depends on beside wgjax's source and its arguments.
+    Without one, the function is someone else's and is never stored."""
+
+    def __init__(self, function: Callable, identity: Any = None) -> None:
+        self._jitted, self._identity = jax.jit(function), identity
+        self._compiled: dict[Any, Any] = {}
+        self._lock = threading.Lock()
+
+    def _key(self, arguments: tuple) -> Any:
+        if self._identity is None:  # It may depend on any of JAX's settings, and JAX knows which.
+            return self._jitted.trace(*arguments).jaxpr, jax.tree.structure(arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        modes = jax.enable_x64.value, tile_limit.value, one_by_one.value
+        return self._identity, structure, tuple(map(_kind, leaves)), modes
+
+    def compiled(self, *arguments: Any) -> Callable:
+        key = self._key(arguments)
+        with self._lock:
+            if key not in self._compiled:
+                entry = self._identity and kernel_cache.entry(key)
+                self._compiled[key] = (entry and entry.load()) or self._anew(arguments, entry)
+            return self._compiled[key]
+
+    def store(self, *arguments: Any) -> None:
+        """Make sure that a later process finds it, if there is a cache."""
+        entry = kernel_cache.entry(self._key(arguments))
+        if entry and not entry.exists():
+            self.compiled(*arguments)
+
+    def _anew(self, arguments: tuple, entry: Any) -> Callable:
+        lowered, compiled = _compile(self._jitted, arguments)
+        # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.
+        if entry and "@lapack_" not in lowered.as_text():
+            entry.save(compiled)
+        return compiled

@@ -1,0 +1,70 @@
+"""Work on several cores. XLA compiles and runs without the GIL, so threads are enough."""
+
+import contextlib
+import contextvars
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+# JAX's settings belong to a thread. This makes the present ones again in another.
+settings: contextvars.ContextVar[Callable[[], Any]] = contextvars.ContextVar(
+    "settings", default=contextlib.nullcontext
+)
+_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("limit", default=None)
+_stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
+    "stops", default=()
+)
+
+
+def cores() -> int:
+    """How many the present work may use."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _limit.get() or allowed or 1
+
+
+@contextlib.contextmanager
+def at_most(count: int) -> Iterator[None]:
+    token = _limit.set(count)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def stop_if_unwanted() -> None:
+    """Ends a thread whose result nobody awaits any longer, as after Ctrl-C."""
+    if any(stop.is_set() for stop in _stops.get()):
+        raise CancelledError
+
+
+@contextlib.contextmanager
+def side_by_side(most: int = 32) -> Iterator[Callable[..., Future]]:
+    """Gives a function that starts a call in a thread. No thread outlives the block."""
+    stop = threading.Event()
+
+    def call(function: Callable, *arguments: Any) -> Any:
+        _stops.set((*_stops.get(), stop))
+        stop_if_unwanted()
+        with settings.get()():
+            return function(*arguments)
+
+    with ThreadPoolExecutor(most, "wgjax") as pool:
+        try:
+            yield lambda *task: pool.submit(contextvars.copy_context().run, call, *task)
+        except BaseException:
+            stop.set()
+            raise
+
+
+def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`map`, with the cores shared among the calls."""
+    items = list(items)
+    workers = min(cores(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    with side_by_side(workers) as start, at_most(cores() // workers):
+        return [future.result() for future in [start(function, item) for item in items]]

@@ -1,0 +1,102 @@
+"""The posterior of one sample: `posterior_rows`, step by step on the shared kernels."""
+
+import contextlib
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._bayes import diagnostics, posterior
+from wgjax._bayes.losses import entropy_estimate, linex_estimate
+from wgjax._data.sample import LogSample
+from wgjax._families.contract import At
+from wgjax._fitting.mle import Fit
+from wgjax._intervals.quantities import Page, Quantities
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import kernels
+from wgjax._runtime.devices import DeviceError, find_devices
+from wgjax._tasks import steps
+from wgjax._tasks.settings import Settings
+
+_DRAWS_A_GROUP = 2**14
+
+
+class Bayes(NamedTuple):
+    posterior: posterior.Posterior
+    coordinates: At
+    mixing: diagnostics.Mixing
+    losses: dict[str, np.ndarray]
+
+
+def loss_estimates(draws: Array, *, settings: Settings) -> dict[str, Array]:
+    """By estimator name, from draws of shape (chains, draws, quantities)."""
+    pooled = draws.reshape(-1, draws.shape[-1]).T
+    estimates = {f"linex({c:.15g})": linex_estimate(pooled, c) for c in settings.linex}
+    for q in settings.entropy:
+        # E[x^-q] is infinite for q >= 1 when the posterior has height at x = 0.
+        (diverges,) = np.nonzero(q >= np.array(settings.sampling.priors.orders_at_zero()))
+        estimates[f"entropy({q:.15g})"] = entropy_estimate(pooled, q).at[diverges].set(jnp.nan)
+    return estimates
+
+
+def _chain(index: Array, key: Array, *arguments: Any, **static: Any) -> posterior.Draws:
+    return posterior.run_chain(jax.random.fold_in(kernels.as_key(key), index), *arguments, **static)
+
+
+def _summarise(item: tuple[Array, Array], sound: Array, level: Array) -> tuple:
+    return posterior.summarise(*item, sound, level)
+
+
+def _mixing(item: tuple[Array, Array]) -> diagnostics.Mixing:
+    return diagnostics.mixing(*item)
+
+
+def _where_chains_run(device: str | None) -> str | None:
+    """Each step of a chain waits for the last, so a few chains leave a GPU idle."""
+    with contextlib.suppress(DeviceError):  # JAX may have been started without the CPU.
+        return device or find_devices("cpu")[0].platform
+    return None
+
+
+def _values(at: At, fit: Fit, page: Page) -> np.ndarray:
+    """With a row for each draw."""
+
+    def group(indices: np.ndarray) -> np.ndarray:
+        draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
+        return steps.evaluated(
+            steps.repeated(fit, len(indices))._replace(coordinates=draws), page
+        ).values
+
+    return steps.in_groups(group, jax.tree.leaves(at)[0].size, _DRAWS_A_GROUP)
+
+
+def sample(
+    key: np.ndarray,
+    rows: LogSample,
+    fit: Fit,
+    settings: Settings,
+    quantities: Quantities,
+    device: str | None,
+) -> Bayes:
+    """Call it inside `kernels.scope`. `device` is the one that was asked for, if any."""
+    model, sampling, count = quantities.model, settings.sampling, quantities.parameters
+    with kernels.scope(settings.precision, _where_chains_run(device)):
+        run = kernels.batch_kernel(_chain, 1, model=model, sampling=sampling._replace(chains=1))
+        chains = run(np.arange(sampling.chains, dtype=np.uint32), key, rows, fit, settings.prior)
+    pages = [_values(chains.at, fit, page) for page in quantities.pages(settings.precision)]
+    pooled = np.ascontiguousarray(steps.merged(pages, quantities).T)
+    ordered = np.sort(pooled)
+    summaries = kernels.batch_kernel(_summarise, 1)(
+        (pooled, ordered), posterior.is_sound(chains), settings.level
+    )
+    draws = pooled.reshape(-1, sampling.chains, sampling.draws)
+    mixing = kernels.batch_kernel(_mixing, 1)(pick((draws, ordered), slice(count)))
+    mixed = mixing.is_good(sampling.chains)[list(model.free)].all()
+    result, losses = posterior.assemble(chains, pooled, summaries, mixing, mixed), {}
+    if settings.linex or settings.entropy:
+        static = dataclasses.replace(settings, seed=0, quantiles=(), times=())
+        losses = kernels.kernel(loss_estimates, settings=static)(result.draws)
+    return Bayes(result, chains.at, mixing, losses)

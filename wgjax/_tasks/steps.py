@@ -1,0 +1,148 @@
+"""The few kernels from which every task on one sample is put together.
+
+Each does one thing for one item, and the numbers of items, of quantities and of rows are data. So
+a family's solver is compiled once, and another sample or question compiles nothing.
+Call these inside `kernels.scope`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from wgjax._data.sample import LogSample
+from wgjax._families.contract import At, Model, Peak, Point
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit, fit_rows
+from wgjax._fitting.simulation import simulate_rows
+from wgjax._intervals import ratio, wald
+from wgjax._intervals.quantities import Page, Quantities
+from wgjax._intervals.resampling import reweighted
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching, kernels, threads
+
+_CPU_ROWS_A_GROUP, _GPU_ROWS_A_GROUP = 2**16, 2**22
+
+
+def repeated(tree: Any, count: int) -> Any:
+    return jax.tree.map(lambda leaf: np.broadcast_to(leaf, (count, *np.shape(leaf))), tree)
+
+
+def group_size(rows: int) -> int:
+    """How many samples of so many rows to hold at once."""
+    return max(1, (_CPU_ROWS_A_GROUP if batching.runs_in_turn() else _GPU_ROWS_A_GROUP) // rows)
+
+
+def in_groups(work: Callable[[np.ndarray], Any], count: int, size: int) -> Any:
+    """The results of `work` on the indices up to `count`, at most `size` at a time."""
+    if not batching.runs_in_turn():  # Equal groups, since here a length is a shape.
+        groups = math.ceil(count / size)
+        indices = np.arange(groups * math.ceil(count / groups), dtype=np.uint32).reshape(groups, -1)
+        return pick(batching.joined([work(each) for each in indices]), slice(count))
+    groups = min(count, max(math.ceil(count / size), threads.cores()))
+    indices = np.array_split(np.arange(count, dtype=np.uint32), groups)
+    return batching.joined(threads.on_every_core(work, indices))
+
+
+def fits(samples: LogSample, model: Model, again: tuple[Status, ...] = ()) -> Fit:
+    """Those that end with a status in `again` get the second pass, which is compiled only then."""
+    found = kernels.batch_kernel(fit_rows, model=model)(samples)
+    if (which := np.flatnonzero(np.isin(found.status, again))).size:
+        better = kernels.batch_kernel(fit_rows, model=model, second_pass=True)(pick(samples, which))
+        found = batching.replaced(found, which, better)
+    return found
+
+
+def fit(rows: LogSample, model: Model) -> Fit:
+    again = Status.NOT_CONVERGED, Status.LOCAL_MAXIMUM
+    return jax.tree.map(lambda leaf: leaf[0, ...], fits(repeated(rows, 1), model, again))
+
+
+def _own_key(key: Array, index: Array) -> Array:
+    return jax.random.fold_in(kernels.as_key(key), index)
+
+
+def _log_times(index: Array, key: Array, at: At, rows: LogSample, *, model: Model) -> Array:
+    return simulate_rows(_own_key(key, index), at, rows, model).log_times
+
+
+def simulated(indices: np.ndarray, key: Any, at: At, rows: LogSample, model: Model) -> LogSample:
+    """Under the plan of `rows`."""
+    log_times = kernels.batch_kernel(_log_times, 256, model=model)(indices, key, at, rows)
+    return repeated(rows, len(indices))._replace(log_times=log_times)
+
+
+def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
+    return reweighted(_own_key(key, index), rows)[1:3]
+
+
+def with_random_weights(indices: np.ndarray, key: Any, rows: LogSample) -> LogSample:
+    failed, exits = kernels.batch_kernel(_weights, 256)(indices, key, rows)
+    return repeated(rows, len(indices))._replace(failed=failed, exits=exits)
+
+
+def evaluated(found: Fit, page: Page) -> wald.Evaluated:
+    return kernels.batch_kernel(wald.evaluate)(found, page)
+
+
+def merged(pages: list[Any], quantities: Quantities) -> Any:
+    """One tree with a last axis over the quantities, from such a tree for each of their pages."""
+    count, total = quantities.parameters, len(quantities.kinds)
+
+    def merge(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
+        return np.concatenate([first, *(each[..., count:] for each in others)], -1)[..., :total]
+
+    return jax.tree.map(merge, *pages)
+
+
+def _peak(item: tuple[LogSample, Fit], *, model: Model) -> Peak:
+    return ratio.peak_of(*item, model)
+
+
+def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
+    """Of at most `group_size` samples, as `deviances` takes them."""
+    table = kernels.batch_kernel(_peak, model=model)((samples, found))
+    size = group_size(samples.exits.shape[1])
+    return batching.filled(table, size) if batching.runs_in_turn() else table
+
+
+def _deviance(item: tuple, table: Peak, *, model: Model, form: str) -> tuple[Array, Array, Point]:
+    index, held, near = item
+    lost, ascent = ratio.deviance(held, pick(table, index), near, model, form)
+    return lost, ascent.converged, ascent.point
+
+
+def deviances(
+    table: Peak, which: Any, held: Any, model: Model, form: str = "pivotal", near: Any = None
+) -> tuple[np.ndarray, np.ndarray, Point]:
+    """For each constraint, on the sample `which`: `ratio.deviance`, whether its search converged,
+    and where it ended."""
+    which = np.broadcast_to(np.asarray(which, np.int32), batching.length(held))
+    items = which, held, pick(table.point, which) if near is None else near
+    return kernels.batch_kernel(_deviance, model=model, form=form)(items, table)
+
+
+def _hold(item: tuple[Array, Array, Array], *, model: Model) -> Any:
+    return model.hold(*item)
+
+
+def constraints(kinds: np.ndarray, arguments: np.ndarray, links: np.ndarray, model: Model) -> Any:
+    return kernels.batch_kernel(_hold, model=model)((kinds, arguments, links))
+
+
+def store_resamplers(rows: LogSample, at: At, model: Model) -> None:
+    """Compile for later processes what only a sample with a plan needs, or only one without."""
+    indices, key = np.zeros(1, np.uint32), kernels.stream(0)
+    kernels.batch_kernel(_log_times, 256, model=model).store(indices, key, at, rows)
+    kernels.batch_kernel(_weights, 256).store(indices, key, rows)
+
+
+def store_searches(table: Peak, model: Model) -> None:
+    """Likewise what only some quantities need."""
+    zero = np.zeros(1, table.value.dtype)
+    which = np.zeros(1, np.int32)
+    items = which, constraints(which, zero, zero, model), pick(table.point, which)
+    kernels.batch_kernel(_deviance, model=model, form="hazard").store(items, table)
