@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import wgjax
-from experiments.common import DATA
+from experiments.common import DATA, HERE
 from wgjax._runtime import kernels
 
 EXAMPLE_FILE = DATA / "elsayed_2017.csv"
@@ -40,7 +40,7 @@ class Target(NamedTuple):
 
     def row(self) -> list[str]:
         met = self.ratio >= self.goal if self.at_least else self.ratio <= self.goal
-        verdict = "skipped: no R" if np.isnan(self.ratio) else "met" if met else "missed"
+        verdict = "not measured" if np.isnan(self.ratio) else "met" if met else "missed"
         return [
             self.work,
             f"{'>=' if self.at_least else '<='} {self.goal:g}",
@@ -90,8 +90,14 @@ def run_r(
     return Timing(min(run[0] for run in runs), 0, runs[0][1:])
 
 
-def process(command: list[str], cache: str = "off") -> tuple[float, float, str]:
-    """A whole process's seconds, its peak memory in MiB, and its standard error."""
+class Run(NamedTuple):
+    seconds: float
+    peak_mib: float
+    log: str
+
+
+def process(command: list[str], cache: str = "off", tree: Path = HERE.parent) -> Run:
+    """A whole process, which imports the wgjax in `tree`."""
     # A child's peak starts from its parent's size, so a small launcher stands between.
     launcher = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -105,9 +111,10 @@ def process(command: list[str], cache: str = "off") -> tuple[float, float, str]:
         text=True,
         check=True,
         env=settings,
+        cwd=tree,
     )
     seconds, peak = map(float, done.stdout.split())
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stderr
+    return Run(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stderr)
 
 
 def wgjax_command(*arguments: object) -> list[str]:

@@ -1,5 +1,7 @@
 """The entry point. It imports nothing slow before Ctrl-C is taken care of."""
 
+import gc
+
 from wgjax._cli import signals
 
 
@@ -7,4 +9,6 @@ def main() -> int:
     with signals.stopping_at_once():
         from wgjax._cli import app
 
-        return app.run()
+        status = app.run()
+    gc.freeze()  # Or Python's shutdown searches all that JAX has made for garbage.
+    return status

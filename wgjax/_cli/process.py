@@ -1,5 +1,6 @@
 """Process-wide settings, which the command may change and the library may not."""
 
+import gc
 import logging
 import os
 import sys
@@ -39,12 +40,15 @@ def configure(device: str | None = None, cache: bool = True) -> None:
     if not cache:
         os.environ["WGJAX_CACHE"] = "off"
     _print_notices()
+    gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
+    sys.setswitchinterval(1e-3)  # A thread that runs kernels needs the GIL often, and briefly.
     import jax
 
     from wgjax._runtime import devices
 
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # They slow the compiler.
     jax.config.update("jax_enable_compilation_cache", False)
     devices.start_backends()
     caching.use_cache()

@@ -23,6 +23,7 @@ class Standardized(NamedTuple):
     failures: Array
     center: Array
     spread: Array
+    top: Array  # the largest y
     used: Array | None = None
 
     def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
@@ -40,21 +41,25 @@ class Standardized(NamedTuple):
 
     def rough_line(self, has_shape: bool) -> tuple[Array, Array]:
         """(a, c) of a Weibull, log(-log S) = a y + c: a typical slope, and the best c for it."""
-        top = self.y.max()
+        top = self.top
         a = jnp.minimum(1.15, 8 / top) if has_shape else jnp.ones_like(top)
-        exposure = (self.exits * jnp.exp(a * (self.y - top))).sum()
+        exposure = self.total(lambda y, _, exits: exits * jnp.exp(a * (y - top)))
         return a, jnp.log(self.failures / exposure) - a * top
 
 
 def standardize(rows: LogSample, has_shape: bool) -> Standardized:
     """Centre by the failures, and for a model that can fit their spread, scale by that too."""
-    failures = rows.failed.sum()
-    center = (rows.failed * rows.log_times).sum() / failures
+
+    def total(terms: Callable[[Array, Array], Any]) -> Any:
+        return sum_rows(terms, rows.log_times, rows.failed, used=rows.used)
+
+    failures, weighted = total(lambda log_times, failed: (failed, failed * log_times))
+    center = weighted / failures
     deviation = jnp.where(rows.exits == 0, 0, rows.log_times - center)
-    spread = jnp.ones_like(center)
+    spread, farthest = jnp.ones_like(center), deviation.max()
     if has_shape:
-        variance, farthest = (rows.failed * deviation**2).sum() / failures, deviation.max() ** 2
+        variance = total(lambda log_times, failed: failed * (log_times - center) ** 2) / failures
         # Failures at a single time have no spread, and the survivors beyond them set the scale.
-        spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest, variance, farthest))
-    y = deviation / spread
-    return Standardized(y, rows.failed, rows.exits, failures, center, spread, rows.used)
+        spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest**2, variance, farthest**2))
+    y, top = deviation / spread, farthest / spread
+    return Standardized(y, rows.failed, rows.exits, failures, center, spread, top, rows.used)

@@ -43,11 +43,14 @@ class _Section(NamedTuple):
 def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float = 3.3) -> _Plot:
     figure, buffer = style.new_figure(4.4, height), io.BytesIO()
     draw(*arguments, ax=figure.subplots())
+    # Laid out here, or saving would draw it twice.
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
     figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
     return _Plot(caption, base64.b64encode(buffer.getvalue()).decode())
 
 
-def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+def _fit_section(analysis: Findings, form: summaries.Form) -> _Section:
     drawn = [
         _plot(
             "The fitted survival curve should follow the steps of the data. The band "
@@ -67,9 +70,12 @@ def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section
         "quantile(0.1) is the time by which 10% have failed, the B10 life; "
         "quantile(0.5) is the median."
     )
-    yield _Section(
+    return _Section(
         "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], drawn
     )
+
+
+def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
     height = 0.9 + 0.22 * len(form["intervals"]) / len(form["estimates"])
     bars = [
         _plot(f"Intervals for {name}", uncertainty.intervals, analysis, name, height=height)
@@ -79,7 +85,7 @@ def _fit_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section
         "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
         "arrow is an interval with no upper end."
     )
-    yield _Section("Intervals", [text], bars, [summaries.intervals_table(form)])
+    return _Section("Intervals", [text], bars, [summaries.intervals_table(form)])
 
 
 def _parameter_sections(
@@ -113,6 +119,10 @@ def _parameter_sections(
             text.append(f"{caption.partition('.')[0]}: not available, because {error}.")
     if asked:
         yield _Section("How well the parameters are known", text, joint)
+
+
+def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+    free = form["family"]["parameters"]
     if "bootstrap" in form:
         histograms = [
             _plot(
@@ -191,10 +201,14 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
             "model check or predictions."
         ],
     )
-    with threads.side_by_side() as start:  # Their kernels compile while the plots are drawn.
+    with threads.side_by_side() as start:
+        # These compile and compute while the plots that need no kernels are drawn.
         followups = start(list, _followup_sections(analysis) if small else [skipped])
-        sections = [*_fit_sections(analysis, form), *_parameter_sections(analysis, form, small)]
-        sections += followups.result()
+        band = start(analysis.survival_band)  # It keeps the calibration that the plot will need.
+        bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
+        joint = list(_parameter_sections(analysis, form, small))
+        band.result()
+        sections = [_fit_section(analysis, form), bars, *joint, *drawn, *followups.result()]
     page = _TEMPLATES.get_template("report.html").render(
         name=printable(source.name) if source else "data",
         read=summaries.what_was_read(form),

@@ -121,7 +121,13 @@ def _as_rows(sample: Sample | LogSample) -> LogSample:
     return sample if isinstance(sample, LogSample) else to_log_sample(sample)
 
 
-def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
+def solve(
+    sample: Sample | LogSample,
+    model: Model,
+    max_steps: int = newton.MAX_STEPS,
+    second_pass: bool = False,
+) -> Fit:
+    """The fit itself, without rules for batches and derivatives."""
     rows = _as_rows(sample)
     data = model.standardize(rows)
     estimable = _is_estimable(rows, model)
@@ -138,8 +144,8 @@ def _solve(sample: Sample | LogSample, model: Model, max_steps: int, second_pass
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
 def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
-    solve = functools.partial(_solve, model=model, max_steps=max_steps, second_pass=second_pass)
-    return tiled(solve, sample.failed.size)(sample)
+    one = functools.partial(solve, model=model, max_steps=max_steps, second_pass=second_pass)
+    return tiled(one, sample.failed.size)(sample)
 
 
 @_fit.defjvp

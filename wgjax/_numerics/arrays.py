@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from wgjax._errors import InputError
 
@@ -51,7 +51,7 @@ def indexed_keys(key: Array, indices: Array) -> Array:
 
 def polynomial(x: Array, coefficients: list[Any]) -> Array:
     """Horner's rule, lowest power first; unlike `jnp.polyval` it fuses into its caller."""
-    total = coefficients[-1] * x + coefficients[-2]
-    for coefficient in reversed(coefficients[:-2]):
-        total = total * x + coefficient
+    total, *lower = np.array(coefficients[::-1], x.dtype)
+    for coefficient in lower:
+        total = lax.add(lax.mul(total, x), coefficient)  # The operators take longer to trace.
     return total

@@ -20,7 +20,7 @@ def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
     """`slope` takes the argument and the result."""
 
     def define(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        smooth = jax.custom_jvp(function)
+        smooth = jax.custom_jvp(jax.jit(function))
 
         @smooth.defjvp
         def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:

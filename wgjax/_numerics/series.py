@@ -16,6 +16,7 @@ _SHIFT = 10  # Stirling's series is exact to rounding from here up.
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(jax.jit, static_argnums=0)
 def power_series(coefficients: tuple[float, ...], x: Array) -> Array:
     return polynomial(x, [*coefficients, 0.0, 0.0][: max(len(coefficients), 2)])
 
@@ -27,6 +28,7 @@ def _(coefficients: tuple[float, ...], primals: tuple, tangents: tuple) -> tuple
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+@functools.partial(jax.jit, static_argnums=1)
 def excess(x: Array, order: int = 0) -> Array:
     """That derivative of E(x) = (exp(x) - 1 - x) / x^2."""
     near = [

@@ -102,10 +102,15 @@ class Batched:
     """
 
     def __init__(
-        self, function: Callable, identity: Any, capacity: int | None = None, shares: int = 1
+        self,
+        function: Callable,
+        identity: Any,
+        capacity: int | None = None,
+        shares: int = 1,
+        light: bool = False,
     ) -> None:
         self._function, self._capacity, self._shares = function, capacity, shares
-        self._compiler = Compiler(_in_turn(function), identity)
+        self._compiler = Compiler(_in_turn(function), identity, light)
         self._on_devices: dict[tuple, Callable] = {}
 
     def _room(self, batch: Any) -> int:

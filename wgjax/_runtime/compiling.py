@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_limit
@@ -16,9 +17,13 @@ _OPTIONS = {
     # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",  # A single kernel cannot call that library.
+    # A single kernel can neither call that library nor start threads.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
 _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # It halves the time, where it exists.
+# Half the time to compile and ten times as long to run, for code that has little to do.
+_UNOPTIMISED, _LIGHT_SIZE = {"xla_backend_optimization_level": 0}, 2**19
 # Tracing holds the GIL. One at a time, the first is done, and compiling, while the next is traced.
 _TRACING = threading.RLock()
 
@@ -33,17 +38,19 @@ def _known_options() -> dict[str, Any] | None:
     return None
 
 
-def _compile(jitted: Any, arguments: tuple) -> tuple[Any, Any]:
+def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, Any]:
     with _TRACING:
         threads.stop_if_unwanted()
         options, lowered = _known_options(), jitted.lower(*arguments)
+    if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
+        options = (options or {}) | _UNOPTIMISED
     try:
         return lowered, lowered.compile(options)
     except jax.errors.JaxRuntimeError:
         if not one_by_one.value:
             raise
     with one_by_one(False):  # This XLA cannot put some operation into a single kernel.
-        return _compile(jitted, arguments)
+        return _compile(jitted, arguments, light)
 
 
 def _kind(leaf: Any) -> Any:
@@ -54,10 +61,11 @@ def _kind(leaf: Any) -> Any:
 
 class Compiler:
     """`identity` is all that `function` depends on beside wgjax's source and its arguments.
-    Without one, the function is someone else's and is never stored."""
+    Without one, the function is someone else's and is never stored. A `light` one does little
+    work, unless its arguments are large."""
 
-    def __init__(self, function: Callable, identity: Any = None) -> None:
-        self._jitted, self._identity = jax.jit(function), identity
+    def __init__(self, function: Callable, identity: Any = None, light: bool = False) -> None:
+        self._jitted, self._identity, self._light = jax.jit(function), identity, light
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()
 
@@ -66,7 +74,7 @@ class Compiler:
             return self._jitted.trace(*arguments).jaxpr, jax.tree.structure(arguments)
         leaves, structure = jax.tree.flatten(arguments)
         modes = jax.enable_x64.value, tile_limit.value, one_by_one.value
-        return self._identity, structure, tuple(map(_kind, leaves)), modes
+        return self._identity, structure, tuple(map(_kind, leaves)), modes, self._light
 
     def compiled(self, *arguments: Any) -> Callable:
         key = self._key(arguments)
@@ -83,7 +91,7 @@ class Compiler:
             self.compiled(*arguments)
 
     def _anew(self, arguments: tuple, entry: Any) -> Callable:
-        lowered, compiled = _compile(self._jitted, arguments)
+        lowered, compiled = _compile(self._jitted, arguments, self._light)
         # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.
         if entry and "@lapack_" not in lowered.as_text():
             entry.save(compiled)

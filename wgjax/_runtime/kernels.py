@@ -62,9 +62,9 @@ def _bound(function: Callable, static: tuple) -> tuple[Callable, tuple]:
 
 
 @functools.cache
-def _single(function: Callable, static: tuple) -> Callable:
+def _single(function: Callable, static: tuple, light: bool) -> Callable:
     bound, identity = _bound(function, static)
-    compiler, jitted = Compiler(fused(bound), identity), jax.jit(bound)
+    compiler, jitted = Compiler(fused(bound), identity, light), jax.jit(bound)
 
     def run(*arguments: Any) -> Any:
         threads.stop_if_unwanted()
@@ -75,23 +75,25 @@ def _single(function: Callable, static: tuple) -> Callable:
 
 
 @functools.cache
-def _batched(function: Callable, static: tuple, capacity: int | None) -> batching.Batched:
+def _batched(
+    function: Callable, static: tuple, capacity: int | None, light: bool
+) -> batching.Batched:
     bound, identity = _bound(function, static)
-    return batching.Batched(bound, (*identity, "batched"), capacity)
+    return batching.Batched(bound, (*identity, "batched"), capacity, light=light)
 
 
-def kernel(function: Callable, **static: Any) -> Callable:
-    """`function` for these static keywords. Call it inside `scope`."""
+def kernel(function: Callable, *, light: bool = True, **static: Any) -> Callable:
+    """`function` for these static keywords. Call it inside `scope`. See `Compiler` for `light`."""
     with _MAKING:
-        return _single(function, tuple(static.items()))
+        return _single(function, tuple(static.items()), light)
 
 
 def batch_kernel(
-    function: Callable, capacity: int | None = None, **static: Any
+    function: Callable, capacity: int | None = None, *, light: bool = False, **static: Any
 ) -> batching.Batched:
     """Like `kernel`, over a batch of its first argument."""
     with _MAKING:
-        return _batched(function, tuple(static.items()), capacity)
+        return _batched(function, tuple(static.items()), capacity, light)
 
 
 def stream(seed: int, *path: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -38,18 +37,20 @@ def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return kernels.batch_kernel(_distances, model=model)((batch, fits.coordinates)), fits.status
 
 
-def _ratio(wide: Fit, weibull: Fit) -> Any:
-    # Exactly 0 on the edge, so that ties with the null's atom there are ties.
-    return (
-        2
-        * (wide.log_likelihood - weibull.log_likelihood)
-        * (wide.status != Status.WEIBULL_BOUNDARY)
-    )
+def _off_the_edge(ratio: Any, wide: Fit) -> Any:
+    """Exactly 0 on the edge, so that ties with the null's atom there are ties."""
+    return np.where(wide.status == Status.WEIBULL_BOUNDARY, 0, ratio)
 
 
 def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
-    wide, weibull = steps.fits(batch, model), steps.fits(batch, get_model("weibull"))
-    return _ratio(wide, weibull)[:, None], np.maximum(wide.status, weibull.status)
+    """The Weibull has the link of p at 1."""
+    wide, count = steps.fits(batch, model), len(batch.exits)
+    index = np.full(count, model.parameters.index("p"), np.int32)
+    held = steps.constraints(index, np.zeros(count), np.ones(count), model)
+    table = steps.peaks(batch, wide, model)
+    lost, converged, _ = steps.deviances(table, np.arange(count), held, model)
+    status = np.where(converged, wide.status, Status.NOT_CONVERGED)
+    return _off_the_edge(lost, wide)[:, None], status
 
 
 def _censored(item: tuple[Array, Array], key: Array, at: At, *, model: Model) -> LogSample:
@@ -127,7 +128,10 @@ def _check_model(
     wg, simplest = get_model("wg"), get_model("weibull")
     # Side by side, the slowest to compile first.
     needed = sorted({*ranked, wg, simplest}, key=lambda each: -each.bulk)
-    fitted = dict(zip(needed, threads.on_every_core(partial(steps.fit, rows), needed), strict=True))
+    all_fits = threads.on_every_core(
+        lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
+    )
+    fitted = dict(zip(needed, all_fits, strict=True))
     fits, wide, weibull = {each: fitted[each] for each in ranked}, fitted[wg], fitted[simplest]
     (observed,) = kernels.batch_kernel(_distances, model=model)(
         steps.repeated((rows, fits[model].coordinates), 1)
@@ -141,7 +145,7 @@ def _check_model(
         replicates,
         kernels.stream(seed, _FIT_STREAM),
     )
-    ratio = abs(float(_ratio(wide, weibull)))
+    ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
     (ratio_p,), ratio_usable = p_values(
         np.array([ratio]),
         weibull_ratio,

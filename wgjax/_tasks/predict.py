@@ -152,7 +152,7 @@ def _predict_failures(
     )
 
     def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
-        times = kernels.kernel(_times_after, model=settings.record)(at, start, hazard)
+        times = kernels.kernel(_times_after, light=False, model=settings.record)(at, start, hazard)
         ends = np.quantile(
             times, 0.5 + np.array([0, -0.5, 0.5]) * settings.level, method="inverted_cdf"
         )

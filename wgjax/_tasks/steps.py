@@ -16,7 +16,7 @@ from jax import Array
 from wgjax._data.sample import LogSample
 from wgjax._families.contract import At, Model, Peak, Point
 from wgjax._families.status import Status
-from wgjax._fitting.mle import Fit, fit_rows
+from wgjax._fitting.mle import Fit, fit_rows, solve
 from wgjax._fitting.simulation import simulate_rows
 from wgjax._intervals import ratio, wald
 from wgjax._intervals.quantities import Page, Quantities
@@ -25,6 +25,7 @@ from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching, kernels, threads
 
 _CPU_ROWS_A_GROUP, _GPU_ROWS_A_GROUP = 2**16, 2**22
+_DOUBTFUL = Status.NOT_CONVERGED, Status.LOCAL_MAXIMUM
 
 
 def repeated(tree: Any, count: int) -> Any:
@@ -57,8 +58,17 @@ def fits(samples: LogSample, model: Model, again: tuple[Status, ...] = ()) -> Fi
 
 
 def fit(rows: LogSample, model: Model) -> Fit:
-    again = Status.NOT_CONVERGED, Status.LOCAL_MAXIMUM
-    return jax.tree.map(lambda leaf: leaf[0, ...], fits(repeated(rows, 1), model, again))
+    return jax.tree.map(lambda leaf: leaf[0, ...], fits(repeated(rows, 1), model, _DOUBTFUL))
+
+
+def _height(rows: LogSample, *, model: Model) -> Fit:
+    return solve(rows, model)._replace(params=None, covariance=None, covariance_factor=None)
+
+
+def bare_fit(rows: LogSample, model: Model) -> Fit:
+    """`fit`, perhaps without params and covariance, for a family that is fitted only once."""
+    found = kernels.kernel(_height, light=rows.used is not None, model=model)(rows)
+    return fit(rows, model) if found.status in _DOUBTFUL else found
 
 
 def _own_key(key: Array, index: Array) -> Array:
@@ -115,6 +125,12 @@ def _deviance(item: tuple, table: Peak, *, model: Model, form: str) -> tuple[Arr
     return lost, ascent.converged, ascent.point
 
 
+def _search(table: Peak, model: Model, form: str) -> batching.Batched:
+    # Only the pivotal form is run thousands of times.
+    light = form != "pivotal" and model.compiles_quickly and table.data.y.shape[1] <= 256
+    return kernels.batch_kernel(_deviance, light=light, model=model, form=form)
+
+
 def deviances(
     table: Peak, which: Any, held: Any, model: Model, form: str = "pivotal", near: Any = None
 ) -> tuple[np.ndarray, np.ndarray, Point]:
@@ -122,7 +138,7 @@ def deviances(
     and where it ended."""
     which = np.broadcast_to(np.asarray(which, np.int32), batching.length(held))
     items = which, held, pick(table.point, which) if near is None else near
-    return kernels.batch_kernel(_deviance, model=model, form=form)(items, table)
+    return _search(table, model, form)(items, table)
 
 
 def _hold(item: tuple[Array, Array, Array], *, model: Model) -> Any:
@@ -130,19 +146,22 @@ def _hold(item: tuple[Array, Array, Array], *, model: Model) -> Any:
 
 
 def constraints(kinds: np.ndarray, arguments: np.ndarray, links: np.ndarray, model: Model) -> Any:
-    return kernels.batch_kernel(_hold, model=model)((kinds, arguments, links))
+    return kernels.batch_kernel(_hold, light=True, model=model)((kinds, arguments, links))
 
 
-def store_resamplers(rows: LogSample, at: At, model: Model) -> None:
-    """Compile for later processes what only a sample with a plan needs, or only one without."""
-    indices, key = np.zeros(1, np.uint32), kernels.stream(0)
-    kernels.batch_kernel(_log_times, 256, model=model).store(indices, key, at, rows)
-    kernels.batch_kernel(_weights, 256).store(indices, key, rows)
+def store_weights(rows: LogSample) -> None:
+    """Compile now what a later sample without a plan will need."""
+    kernels.batch_kernel(_weights, 256).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
 
 
-def store_searches(table: Peak, model: Model) -> None:
-    """Likewise what only some quantities need."""
-    zero = np.zeros(1, table.value.dtype)
-    which = np.zeros(1, np.int32)
+def store_simulation(rows: LogSample, at: At, model: Model) -> None:
+    """Likewise for one with a plan."""
+    simulate = kernels.batch_kernel(_log_times, 256, model=model)
+    simulate.store(np.zeros(1, np.uint32), kernels.stream(0), at, rows)
+
+
+def store_search(table: Peak, model: Model, form: str) -> None:
+    """Likewise for the quantities of one form."""
+    zero, which = np.zeros(1, table.value.dtype), np.zeros(1, np.int32)
     items = which, constraints(which, zero, zero, model), pick(table.point, which)
-    kernels.batch_kernel(_deviance, model=model, form="hazard").store(items, table)
+    _search(table, model, form).store(items, table)

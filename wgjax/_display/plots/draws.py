@@ -51,18 +51,25 @@ def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = No
     return ax
 
 
+def _reflected_kernel_estimate(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Gaussian, with Scott's width. Importing scipy.stats takes longer than all of these plots."""
+    shares, edges = np.histogram(values, 512, (grid[0], grid[-1]), density=True)
+    middles = (edges[1:] + edges[:-1]) / 2
+    width = max(values.std() * min(values.size, 8000) ** -0.2, edges[1] - edges[0])
+    images = np.array([middles, 2 * grid[0] - middles, 2 * grid[-1] - middles])
+    bells = np.exp(-(((grid[:, None, None] - images) / width) ** 2) / 2).sum(1)
+    return bells @ (shares * np.diff(edges)) / (width * np.sqrt(2 * np.pi))
+
+
 def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
     """A histogram of the draws, with a kernel density estimate reflected at their ends."""
-    from scipy.stats import gaussian_kde
-
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.draws, parameter).ravel()
     ax = style.tidy(ax)
     grid = np.linspace(*_histogram(ax, values, parameter, style.GREEN), 120)
     shown = (values >= grid[0]) & (values <= grid[-1])
     if np.ptp(values[shown]) > 0:
-        density = gaussian_kde(values[shown][:: max(1, values.size // 8000)])
-        heights = density(grid) + density(2 * grid[0] - grid) + density(2 * grid[-1] - grid)
+        heights = _reflected_kernel_estimate(values[shown], grid)
         ax.plot(grid, heights * shown.mean(), color=style.GREEN, label="kernel estimate")
     _mark_estimate(ax, analysis, parameter)
     return ax

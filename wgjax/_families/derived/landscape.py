@@ -99,7 +99,7 @@ class Landscape(NamedTuple):
     def _anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data
-        y = jnp.stack([jnp.where(data.failed > 0, data.y, 0).min(), 0 * data.center, data.y.max()])
+        y = jnp.stack([jnp.where(data.failed > 0, data.y, 0).min(), 0 * data.center, data.top])
         a, c = data.rough_line(len(self.definition.ranges) > 1)
         return self._log_time(y), a * y + c
 
@@ -132,7 +132,7 @@ class Landscape(NamedTuple):
         if scaling := self.definition.scaling:
             rows = jnp.asarray(found)
             # A formula may overflow at the last time, unless its scale is that time's.
-            ranges, last = list(self.definition.ranges.values()), self._log_time(self.data.y.max())
+            ranges, last = list(self.definition.ranges.values()), self._log_time(self.data.top)
             wider = jnp.stack(scaling.rescaled(tuple(rows.T), last, ranges), -1)
             at_last = functions.rough_level(
                 self.definition.law, tuple(rows.T), last + 0 * rows[:, 0]

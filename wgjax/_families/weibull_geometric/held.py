@@ -85,7 +85,7 @@ def _pivotal_problem(held: Held, near: Point, data: Standardized, model: Variant
     slope = jnp.where(anchored, _slope_through(y0, eta0, near, model), a)
     slope = jnp.where(held.holds_alpha, held.alpha * data.spread, slope)
     # A steeper line than the data's must not start with its last rows overflowing.
-    offset = jnp.where(anchored, 0, c - eta0 - jnp.maximum(slope - a, 0) * data.y.max() / 2)
+    offset = jnp.where(anchored, 0, c - eta0 - jnp.maximum(slope - a, 0) * data.top / 2)
     free = (model.free_alpha & ~held.holds_alpha, ~anchored, model.free_theta & ~held.holds_theta)
     objective, _ = search.along_ridge(search.objective_of(data), ridge, y0)
     edges = select(by_rate, log_edges, search.edges_of(model, a))
@@ -151,6 +151,6 @@ def held_problem(
     top, data = peak.point, peak.data
     theta = jnp.where(held.holds_theta, held.theta, theta)
     # An outlier that a log-logistic tolerates would overflow a lighter tail.
-    farthest_eta = top[0] * data.y.max() + top[1]
+    farthest_eta = top[0] * data.top + top[1]
     origin = select(jnp.log(theta) + farthest_eta > jnp.log1p(top[2]) + 5, rough, top)
     return _PROBLEMS[form](held, search.transport(origin, theta, model), data, model)

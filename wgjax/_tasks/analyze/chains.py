@@ -89,7 +89,7 @@ def sample(
     pages = [_values(chains.at, fit, page) for page in quantities.pages(settings.precision)]
     pooled = np.ascontiguousarray(steps.merged(pages, quantities).T)
     ordered = np.sort(pooled)
-    summaries = kernels.batch_kernel(_summarise, 1)(
+    summaries = kernels.batch_kernel(_summarise, 1, light=True)(
         (pooled, ordered), posterior.is_sound(chains), settings.level
     )
     draws = pooled.reshape(-1, sampling.chains, sampling.draws)

@@ -11,7 +11,7 @@ from wgjax._data.sample import LogSample, Sample
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._intervals import resampling, wald
+from wgjax._intervals import ratio, resampling, wald
 from wgjax._intervals.calibration import calibrated_cutoffs, table_shares
 from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
 from wgjax._intervals.quantities import Interval, Page, Quantities
@@ -141,37 +141,39 @@ def infer(
     """
     model, methods = settings.record, settings.methods
     rows = padded_rows(sample, settings.precision)
+    # What the next sample or question may need is worth compiling now, where that is quick.
+    ahead, spares, intervals = model.compiles_quickly, [], {}
     with threads.side_by_side() as start:
+        fitted = start(steps.fit, rows, model)
         table = start(_calibration, sample, settings, quantities, calibration)
-        fit = steps.fit(rows, model)
-        resampled = sampled = None
+        if ahead and "bootstrap" in methods:
+            spares.append(start(steps.store_weights, rows))
+        fit, resampled, sampled = fitted.result(), None, None
         if "bayes" in methods:
             key = kernels.stream(settings.seed, BAYES_STREAM)
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
         if "bootstrap" in methods:
             resampled = start(_resample, sample, rows, fit, settings, quantities)
-        # What the next sample or question may need is worth compiling now, where that is quick.
-        spares = []
-        if "bootstrap" in methods and model.compiles_quickly:
-            spares.append(start(steps.store_resamplers, rows, fit.coordinates, model))
-        intervals = {}
+            if ahead:
+                spares.append(start(steps.store_simulation, rows, fit.coordinates, model))
+        normal = start(_wald, fit, settings, quantities)
         if "profile" in methods or "calibrated" in methods:
             tests = RatioTests(rows, fit, model)
-            if model.compiles_quickly:
-                spares.append(start(steps.store_searches, tests.table, model))
+            for form in ("mean", "pivotal", "hazard") if ahead else ratio.by_form(quantities):
+                spares.append(start(steps.store_search, tests.table, model, form))
             intervals = _ratio_intervals(tests, table, settings, quantities)
-        estimates, intervals["wald"] = _wald(fit, settings, quantities)
-        if bootstrap := resampled and resampled.result():
-            intervals.update(
-                bootstrap_percentile=bootstrap.percentile, bootstrap_t=bootstrap.studentized
-            )
-        posterior, coordinates, mixing, losses = sampled.result() if sampled else (*[None] * 3, {})
-        if posterior:
-            intervals.update(credible=posterior.credible, hpd=posterior.hpd)
         for spare in spares:
             spare.result()
-        calibration = table.result()
+        estimates, intervals["wald"] = normal.result()
+        bootstrap, calibration = resampled.result() if resampled else None, table.result()
+        posterior, coordinates, mixing, losses = sampled.result() if sampled else (*[None] * 3, {})
 
+    if bootstrap:
+        intervals.update(
+            bootstrap_percentile=bootstrap.percentile, bootstrap_t=bootstrap.studentized
+        )
+    if posterior:
+        intervals.update(credible=posterior.credible, hpd=posterior.hpd)
     asked = {name: intervals[name] for method in methods for name in METHODS[method]}
     return Inference(
         fit,

@@ -33,7 +33,7 @@ def _step(item: tuple, moves: Array, *, model: Model) -> tuple:
 def _follow(
     own: rays.Ray, state: rays.Bracket, table: Peak, model: Model, form: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    step = kernels.batch_kernel(_step, 256, model=model)
+    step = kernels.batch_kernel(_step, 256, light=True, model=model)
     result, moves = (own.origin, state.sound, state.near), np.False_
     while True:
         state, held, is_open, ends = step((own, state, result), moves)

@@ -98,7 +98,7 @@ def deviances_at(
     points: np.ndarray, tests: RatioTests, model: Model, which: tuple[int, ...]
 ) -> np.ndarray:
     """At points of shape (parameters, count); infinite outside the model."""
-    held, valid = kernels.batch_kernel(_constraint, model=model, which=which)(points.T)
+    held, valid = kernels.batch_kernel(_constraint, light=True, model=model, which=which)(points.T)
     return np.where(valid, steps.deviances(tests.table, 0, held, model)[0], np.inf)
 
 

@@ -69,7 +69,9 @@ class _Evaluator:
             raise InputError(
                 "the information is not defined on a bound; move params just inside it"
             )
-        self._table = kernels.kernel(order_expectations, n=n, model=model)(self.at, float(k))
+        self._table = kernels.kernel(order_expectations, light=False, n=n, model=model)(
+            self.at, float(k)
+        )
         self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
 
     def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

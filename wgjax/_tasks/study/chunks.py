@@ -153,7 +153,9 @@ class Work(NamedTuple):
             if "bootstrap_status_counts" in results:
                 unconverged |= results["bootstrap_status_counts"][:, Status.NOT_CONVERGED] > 0
             for row in np.flatnonzero(unconverged):
-                again = kernels.kernel(replicate, second_pass=True, **static)(batch[row], inputs)
+                again = kernels.kernel(replicate, light=False, second_pass=True, **static)(
+                    batch[row], inputs
+                )
                 for name, values in results.items():
                     values[row] = again[name]
         return results
