@@ -12,6 +12,7 @@ from wgjax._version import __version__
 
 if TYPE_CHECKING:
     from wgjax._api.analysis import Analysis, analyze
+    from wgjax._api.batching import batched
     from wgjax._api.followups import check, design, predict
     from wgjax._api.studies import open_study, run_study
     from wgjax._bayes.posterior import Posterior, sample_posterior
@@ -61,6 +62,7 @@ __all__ = [
     "Study",
     "__version__",
     "analyze",
+    "batched",
     "bootstrap",
     "cdf",
     "check",
@@ -104,6 +106,7 @@ _HOMES = {
     "_fitting.simulation": "simulate",
     "_intervals.wald": "wald_distance wald_intervals",
     "_api.analysis": "Analysis analyze",
+    "_api.batching": "batched",
     "_api.followups": "check design predict",
     "_display.answer": "Answer",
     "_reading.reader": "read_sample",

@@ -33,7 +33,9 @@ def fast_log(x: Array, less_one: Array | None = None) -> Array:
     `less_one` is x - 1, if the caller has it with more digits than x holds.
     """
     if is_double(x):
-        return jnp.where((x > 0) & (x < jnp.inf), _double_log(x, less_one), jnp.nan)
+        alone = one_by_one.value and x.ndim == 0 and less_one is None  # libm is quicker for one.
+        result = jnp.log(x) if alone else _double_log(x, less_one)
+        return jnp.where((x > 0) & (x < jnp.inf), result, jnp.nan)
     if less_one is None:
         return jnp.log(x)
     s = less_one / (x + 1)

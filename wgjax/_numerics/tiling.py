@@ -94,18 +94,14 @@ def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Call
     return mapped
 
 
-def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
-    """`function`, which works on `rows` rows of data a call and closes over no traced value.
-
-    `in_step` is how many calls to vectorise even `one_by_one`, if all take equally long.
-    """
+def tiled(function: Function, rows: int) -> Function:
+    """`function`, which works on `rows` rows of data a call and closes over no traced value."""
     traced_once = jax.jit(function)
     single = custom_vmap(fused(lambda *arguments: traced_once(*arguments)))
 
     @single.def_vmap
     def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
-        lanes = max(1, tile_rows() // rows)
-        lanes = min(lanes, in_step) if one_by_one.value else lanes
+        lanes = 1 if one_by_one.value else max(1, tile_rows() // rows)
         results = _over_batch(traced_once, lanes, size, tuple(batched))(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 

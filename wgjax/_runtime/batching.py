@@ -141,7 +141,7 @@ class Batched:
             count, *rest = self._arguments(batch, shared, start, start + size)
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], compiled(count, *rest))
 
-        return joined(threads.on_every_core(run, range(0, total, size) if total else [0]))
+        return joined(threads.on_every_core(run, range(0, max(total, 1), max(size, 1))))
 
     def _across_devices(self, batch: Any, shared: tuple) -> Any:
         devices, size = tuple(find_devices()), length(batch)

@@ -6,6 +6,7 @@ import logging
 import os
 import pkgutil
 import re
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ import jax
 from wgjax import _errors
 from wgjax._errors import InputError, unknown_name
 from wgjax._numerics.tiling import current_platform
+from wgjax._runtime import threads
 
 DEVICES = ("cpu", "gpu")
 _LOG = logging.getLogger("wgjax")
@@ -120,3 +122,8 @@ def find_devices(kind: str | None = None) -> list[Any]:
         if "failed to initialize" in str(error):
             cause = cause or _cause(error)
         raise DeviceError(_why_no_gpu(cause)) from None
+
+
+def a_core_a_device() -> AbstractContextManager:
+    start_backends()
+    return threads.at_most(jax.local_device_count())

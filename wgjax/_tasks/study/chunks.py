@@ -14,6 +14,7 @@ from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
 from wgjax._intervals.calibration import calibrated_cutoffs
 from wgjax._intervals.quantities import Quantities
+from wgjax._numerics.rows import BLOCK
 from wgjax._numerics.tiling import default_tile
 from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
@@ -144,7 +145,13 @@ class Work(NamedTuple):
         }
         with kernels.scope(self.settings.precision, self.device, self.tile):
             batch = np.array(indices, np.uint32)
-            batch = batch if batching.runs_in_turn() else np.resize(batch, size)
+            if not batching.runs_in_turn():
+                batch = np.resize(batch, size)
+            elif inputs.probability is None:  # Plans of about one length then share a kernel.
+                spare = (0, -len(inputs.removals) % BLOCK)
+                inputs = inputs._replace(
+                    removals=np.pad(inputs.removals, spare, constant_values=-1)
+                )
             found = kernels.batch_kernel(replicate, _CPU_CALL, second_pass=False, **static)(
                 batch, inputs
             )

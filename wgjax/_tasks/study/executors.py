@@ -56,7 +56,9 @@ def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
     def run() -> Any:  # Being local, it travels as code and not as a name in wgjax.
         if importlib.import_module("wgjax").__version__ != version:
             raise ImportError(f"a worker does not run wgjax {version}; install it there")
-        return pickle.loads(content)()
+        # Dask shares out the cores, so a task takes one for each CPU device that JAX was given.
+        with importlib.import_module("wgjax._runtime.devices").a_core_a_device():
+            return pickle.loads(content)()
 
     return run
 

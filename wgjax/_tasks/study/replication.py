@@ -33,7 +33,7 @@ class CellInputs(NamedTuple):
     """A design cell as arrays, so that all plans of one length and all truths share a compile."""
 
     key: Any
-    removals: Any
+    removals: Any  # -1 on padding
     k: Any
     probability: Any  # None for a fixed plan
     truth: Any
