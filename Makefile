@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= plots,cluster,frames,arviz
-GROUP ?= dev
+PEERS ?= yes
 OUT ?= out
 BIN := $(VENV)/bin
 
@@ -16,7 +16,7 @@ $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("wgjax needs Python 3.11 or later; set PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
-	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' --group $(GROUP)
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' --group dev
 	@touch $@
 
 example: install ## Analyse a real life test and the 2017 paper's sample, with a report
@@ -55,9 +55,10 @@ coverage: install ## Measure every interval's coverage on the published plans
 	$(BIN)/wgjax study experiments/coverage.toml --out $(OUT)/coverage/study
 	$(BIN)/python -m experiments.coverage $(OUT)/coverage/study
 
-# The peers pin versions of their own, so they get an environment of their own.
-bench: $(VENV)-bench/installed ## Time wgjax against R, SciPy, Numba and others; PARTS= picks some
-	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS)
+# The peers pin versions of their own, so they get an environment of their own. None is needed.
+bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md
+	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS) $(if $(BASELINE),--baseline $(BASELINE))
 
 $(VENV)-bench/installed: pyproject.toml
-	$(MAKE) install VENV=$(VENV)-bench GROUP=bench
+	$(MAKE) install VENV=$(VENV)-bench
+	$(if $(PEERS),-$(VENV)-bench/bin/python -m pip install --quiet --group bench)

@@ -1,7 +1,9 @@
 """What a GPU machine would meet, with stand-ins on the CPU. None of this runs on a GPU."""
 
+import contextlib
 import functools
 import math
+import threading
 
 import jax
 import numpy as np
@@ -12,7 +14,7 @@ from tests.support import PAPER, ROOT, assert_one_line_error, command, load, pat
 from wgjax import plots
 from wgjax._display.style import new_figure
 from wgjax._numerics import tiling
-from wgjax._runtime import kernels
+from wgjax._runtime import batching, kernels
 from wgjax._tasks.study import chunks, replication
 from wgjax._tasks.study.spec import read_spec
 
@@ -116,6 +118,38 @@ def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
     study = wgjax.run_study(STUDY | {"replications": 2}, tmp_path, device="cpu")
     for each in (study, wgjax.open_study(tmp_path, device="cpu")):
         assert each.replay(0, 1)[1]["replication"] == 1
+
+
+def test_a_gpus_way_of_batching_gives_the_cpus_answers(monkeypatch):
+    def answers():
+        options = {"replicates": 99, "simulations": 99, "draws": 200, "burn_in": 50, "times": [0.3]}
+        analysis = wgjax.analyze(load(PAPER), "weibull", mean=False, **options)
+        return [[row["lower"], row["upper"]] for row in analysis.to_dict()["intervals"]]
+
+    in_turn = answers()
+    monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
+    np.testing.assert_allclose(answers(), in_turn, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("asked", "used"), [(None, "cpu"), ("cpu", "cpu"), ("gpu", "gpu")])
+def test_chains_run_on_the_cpu_unless_a_gpu_was_asked_for(asked, used, monkeypatch):
+    scopes, scope, batch_kernel, seen = threading.local(), kernels.scope, kernels.batch_kernel, {}
+
+    @contextlib.contextmanager
+    def with_a_gpu_by_default(precision="float64", device=None, tile=None):
+        before, scopes.device = getattr(scopes, "device", None), device or "gpu"
+        with scope(precision, None, tile):
+            yield
+        scopes.device = before
+
+    def recording(function, *arguments, **options):
+        seen[function.__name__] = scopes.device
+        return batch_kernel(function, *arguments, **options)
+
+    monkeypatch.setattr(kernels, "scope", with_a_gpu_by_default)
+    monkeypatch.setattr(kernels, "batch_kernel", recording)
+    wgjax.analyze(load(PAPER), "weibull", methods="bayes", draws=200, burn_in=50, device=asked)
+    assert seen["_chain"] == used
 
 
 @pytest.mark.parametrize(("gpus", "workers"), [(1, 1), (1, 8), (1, 64), (8, 1)])

@@ -5,6 +5,7 @@ import contextlib
 import os
 import platform
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 from wgjax._cli import process
@@ -20,35 +21,52 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument("parts", nargs="*", help="all by default")
+    parser.add_argument("--baseline", help="a commit whose whole processes to time as well")
     arguments = parser.parse_args()
     # Timed child processes need room on a GPU too.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     process.configure(cache=False)
 
-    from experiments.bench import families, fits, harness, samplers, scaling, workflows
+    import jax
+
+    from experiments.bench import (
+        devices,
+        families,
+        fits,
+        harness,
+        samplers,
+        scaling,
+        waiting,
+        workflows,
+    )
     from experiments.common import table
-    from wgjax._runtime import kernels
     from wgjax._tasks.study.chunks import environment
 
     parts = {
+        "devices": devices.run,
         "fits": fits.run,
         "families": families.run,
+        "replicates": workflows.replicates,
+        "waiting": lambda: waiting.run(arguments.baseline, study=False),
+        "study": lambda: waiting.run(arguments.baseline, study=True),
+        "study-in-r": workflows.study_in_r,
         "updates": samplers.updates,
         "efficiency": samplers.efficiency,
-        "study": workflows.study,
-        "command": workflows.command,
         "followups": workflows.followups,
         "scaling": scaling.growth,
-        "floor": scaling.floor,
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part {', '.join(unknown)}; choose from {', '.join(parts)}")
     text, targets = [f"{_processor()}, {os.cpu_count()} cores; {environment(None)}\n"], []
     if not harness.HAS_R:
-        text.append("Rscript was not found (Debian: r-base-core), so the R rows are skipped.\n")
+        text.append(
+            "Rscript was not found (Debian: r-base-core r-cran-survival), so R is skipped.\n"
+        )
+    if absent := [name for name in ("numba", "lifelines", "numpyro") if not find_spec(name)]:
+        text.append(f"Not installed, so their rows are skipped: {', '.join(absent)}.\n")
     print(*text, sep="\n")
     for name in arguments.parts or parts:
-        with kernels.scope():
+        with jax.enable_x64(True):
             section, found = parts[name]()
         print(section, flush=True)
         text.append(section)

@@ -1,43 +1,73 @@
-"""What a batched fit costs for the families that have no closed forms of their own."""
+"""Batched fits of the other families, against R's `survreg` and `optim`."""
 
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 import wgjax
-from experiments.bench.harness import PLAN, TRUTH, Section, timed
+from experiments.bench.harness import PLAN, Section, Target, fit_with_errors, run_r, timed
 from experiments.common import table
-from wgjax._runtime import kernels
 
-# A model, its true parameters, and how many samples take about a second.
-CASES: list[tuple[str, Any, int]] = [
-    ("wg", TRUTH, 100_000),
-    ("lognormal", {"mu": 0.0, "sigma": 1.0}, 10_000),
-    ("chen", {"beta": 0.7, "lambda": 0.3}, 10_000),
-    ("gamma", {"shape": 2.0, "rate": 1.0}, 2000),
-    ("burr12", {"c": 2.0, "k": 1.5, "scale": 1.0}, 1000),
-    ("exponentiated_weibull", {"shape": 1.5, "power": 2.0, "scale": 1.0}, 500),
-    ("generalized_gamma", {"mu": 0.0, "sigma": 1.0, "q": 0.5}, 100),
+_IN_R = 300
+
+
+class Case(NamedTuple):
+    """`peer` is the task of peer.R, and `goal` the speed over it that is aimed for."""
+
+    label: str
+    model: str
+    truth: Any
+    samples: int
+    peer: str | None = None
+    goal: float | None = None
+
+
+_CHEN = {"beta": 0.7, "lambda": 0.3}
+_BURR, _EXPONENTIATED = {"c": 2.0, "k": 1.5, "scale": 1.0}, {"shape": 1.5, "power": 2.0, "scale": 1}
+_EW = "exponentiated_weibull"
+CASES = [
+    Case("weibull", "weibull", (1.5, 2.0, 0.0), 100_000, "weibull", 200),
+    Case("lognormal", "lognormal", (0.0, 1.0), 100_000, "lognormal", 200),
+    Case("log_logistic", "log_logistic", (2.0, 1.0), 100_000, "log_logistic", 200),
+    Case("chen", "chen", _CHEN, 20_000, "chen"),
+    Case("Chen, typed", "F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", _CHEN, 10_000, "chen", 40),
+    Case("burr12", "burr12", _BURR, 4000, "burr12"),
+    Case("Burr XII, typed", "F(t) = 1 - (1 + (t/scale)^c)^(-k)", _BURR, 4000, "burr12", 40),
+    Case(_EW, _EW, _EXPONENTIATED, 4000, _EW),
+    Case(
+        "exponentiated Weibull, typed",
+        "F(t) = (1 - exp(-(t/scale)^shape))^power",
+        _EXPONENTIATED,
+        4000,
+        _EW,
+        40,
+    ),
+    Case("gamma", "gamma", (2.0, 1.0), 4000),
+    Case("generalized_gamma", "generalized_gamma", (0.0, 1.0, 0.5), 400),
 ]
 
 
-def _times(seed: jax.Array, truth: Any, *, model: str) -> jax.Array:
-    return wgjax.simulate(jax.random.key(seed), truth, PLAN, model).times
-
-
-def _fit(times: jax.Array, plan: wgjax.Plan, *, model: str) -> tuple[jax.Array, ...]:
-    fit = wgjax.fit_mle(wgjax.Sample.from_plan(times, plan), model)
-    return fit.status, *fit.params, *fit.standard_errors
-
-
-def _row(model: str, truth: Any, count: int) -> list[str]:
-    times = kernels.batch_kernel(_times, model=model)(np.arange(count), truth)
-    timing = timed(lambda: kernels.batch_kernel(_fit, model=model)(times, PLAN)[0])
-    figures = f"{timing.compile_seconds:.1f}", f"{1e6 * timing.seconds / count:,.1f}"
-    return [model, f"{count:,}", *figures, f"{np.mean(timing.result == wgjax.Status.INTERIOR):.0%}"]
+def _measure(case: Case) -> tuple[list[str], float]:
+    keys = jax.random.split(jax.random.key(0), case.samples)
+    times = wgjax.batched(lambda key: wgjax.simulate(key, case.truth, PLAN, case.model).times)(keys)
+    fit = wgjax.batched(functools.partial(fit_with_errors, model=case.model), (0, None))
+    timing = timed(lambda: fit(times, PLAN)[0], 5)
+    own = 1e6 * timing.seconds / case.samples
+    row = [case.label, f"{timing.compile_seconds:.1f}", f"{own:,.1f}"]
+    if not case.peer or (in_r := run_r(case.peer, times[:_IN_R])).result is None:
+        return [*row, *[""] * 4], np.nan
+    theirs, ahead = 1e6 * in_r.seconds / _IN_R, timing.result[:_IN_R] - in_r.result
+    short = f"{np.mean(ahead > 1e-3):.1%}", f"{np.mean(~(ahead > -1e-6)):.1%}"
+    return [*row, f"{theirs:,.0f}", f"{theirs / own:.0f}", *short], theirs / own
 
 
 def run() -> Section:
-    header = ["model", "samples", "compile, s", "us a fit", "interior"]
-    return table("Fits of other families", header, [_row(*case) for case in CASES]), []
+    rows, ratios = zip(*map(_measure, CASES), strict=True)
+    header = ["model", "compile, s", "us a fit", "R, us", "speed over R"]
+    return table("Fits of other families", [*header, "R 1e-3 short", "wgjax 1e-6 short"], rows), [
+        Target(f"{case.label}: speed over R", ratio, case.goal)
+        for case, ratio in zip(CASES, ratios, strict=True)
+        if case.goal
+    ]

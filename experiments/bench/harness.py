@@ -1,5 +1,6 @@
 """Timing, the R process, and the example that every benchmark uses."""
 
+import importlib
 import os
 import shutil
 import subprocess
@@ -15,12 +16,13 @@ import numpy as np
 
 import wgjax
 from experiments.common import DATA, HERE
-from wgjax._runtime import kernels
+from wgjax._runtime import kernels, threads
 
 EXAMPLE_FILE = DATA / "elsayed_2017.csv"
 EXAMPLE = wgjax.read_sample(EXAMPLE_FILE)
 PLAN = wgjax.Plan(EXAMPLE.censored)
 TRUTH, PRIOR = wgjax.Params(1.5, 2.0, 0.6), (1.5, 1.0, 2.0, 1.0)
+_BY_SURVREG = ("weibull", "lognormal", "log_logistic")
 HAS_R = shutil.which("Rscript") is not None
 
 
@@ -52,14 +54,31 @@ class Target(NamedTuple):
 Section = tuple[str, list[Target]]
 
 
-def timed(function: Callable[[], Any], repeats: int = 3) -> Timing:
-    """The best of `repeats` calls after a first one, whose excess is the compile time."""
-    seconds = []
+def timed_in_turn(functions: dict[str, Callable[[], Any]], repeats: int) -> dict[str, Timing]:
+    """The best of `repeats` calls after a first one, whose excess is the compile time. The
+    functions take turns, so that a machine's slow spells fall on all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in functions}
+    results = {}
     for _ in range(repeats + 1):
-        start = time.perf_counter()
-        result = jax.block_until_ready(function())
-        seconds.append(time.perf_counter() - start)
-    return Timing(min(seconds[1:]), max(seconds[0] - min(seconds[1:]), 0), result)
+        for name, function in functions.items():
+            start = time.perf_counter()
+            results[name] = jax.block_until_ready(function())
+            seconds[name].append(time.perf_counter() - start)
+    return {
+        name: Timing(min(own), own[0] - min(own), results[name]) for name, own in seconds.items()
+    }
+
+
+def timed(function: Callable[[], Any], repeats: int = 3) -> Timing:
+    return timed_in_turn({"": function}, repeats)[""]
+
+
+def optional(peer: str) -> Any:
+    """A module of this folder, or None if the packages that it times are not installed."""
+    try:
+        return importlib.import_module(f"experiments.bench.{peer}")
+    except ImportError:
+        return None
 
 
 def r_command(task: str, removals: np.ndarray, *files: str) -> list[str]:
@@ -72,6 +91,12 @@ def r_command(task: str, removals: np.ndarray, *files: str) -> list[str]:
     ]
 
 
+def _has_survival() -> bool:
+    return not subprocess.run(
+        ["Rscript", "-e", "library(survival)"], capture_output=True
+    ).returncode
+
+
 def run_r(
     task: str,
     samples: np.ndarray | None = None,
@@ -79,7 +104,7 @@ def run_r(
     repeats: int = 3,
 ) -> Timing:
     """R's own timing of a task, the best of `repeats`; NaN without R."""
-    if not HAS_R:
+    if not HAS_R or (task in _BY_SURVREG and not _has_survival()):
         return Timing(np.nan, 0, None)
     with tempfile.NamedTemporaryFile() as file:
         np.savetxt(file.name, np.atleast_2d(EXAMPLE.times if samples is None else samples))
@@ -127,11 +152,11 @@ def simulated_times(count: int, plan: wgjax.Plan = PLAN) -> np.ndarray:
     return np.asarray(jax.jit(simulate)(keys, plan))
 
 
-def fit_with_errors(times: jax.Array, plan: wgjax.Plan) -> tuple[jax.Array, ...]:
-    fit = wgjax.fit_mle(wgjax.Sample.from_plan(times, plan))
+def fit_with_errors(times: jax.Array, plan: wgjax.Plan, model: str = "wg") -> tuple[jax.Array, ...]:
+    fit = wgjax.fit_mle(wgjax.Sample.from_plan(times, plan), model)
     return fit.log_likelihood, *fit.params, *fit.standard_errors
 
 
 def cores() -> str:
     devices = kernels.find_devices()
-    return str(len(devices)) if devices[0].platform == "cpu" else f"{len(devices)} GPU"
+    return str(threads.cores()) if devices[0].platform == "cpu" else f"{len(devices)} GPU"

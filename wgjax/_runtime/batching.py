@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
+from wgjax._numerics.arrays import pick
 from wgjax._numerics.fusing import fused
 from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
@@ -50,9 +51,8 @@ def replaced(batch: Any, which: np.ndarray, others: Any) -> Any:
     return jax.tree.map(replace, batch, others)
 
 
-def _in_turn(function: Callable) -> Callable:
+def _in_turn(one: Any) -> Callable:
     """Over the first `count` items. The count is data, so a batch of any length shares the code."""
-    one = jax.jit(function)
 
     def loop(count: Array, items: Any, shared: tuple) -> Any:
         def item(index: Any) -> Any:
@@ -76,6 +76,11 @@ def _in_turn(function: Callable) -> Callable:
         return lax.fori_loop(0, count, step, empty)
 
     return fused(loop)
+
+
+def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
+    items = pick(batch, part)
+    return np.int32(length(items)), filled(items, room)
 
 
 def _sharded(function: Callable, devices: tuple) -> Callable:
@@ -110,36 +115,36 @@ class Batched:
         light: bool = False,
     ) -> None:
         self._function, self._capacity, self._shares = function, capacity, shares
-        self._compiler = Compiler(_in_turn(function), identity, light)
+        self._one, self._is_foreign = jax.jit(function), identity is None
+        self._compiler = Compiler(_in_turn(self._one), identity, light)
         self._on_devices: dict[tuple, Callable] = {}
 
-    def _room(self, batch: Any) -> int:
-        size = sum(leaf[:1].nbytes for leaf in jax.tree.leaves(batch))
-        return self._capacity or min(max(_BYTES_A_CALL // max(size, 1), 1), _ITEMS_A_CALL)
-
-    def _arguments(self, batch: Any, shared: tuple, start: int, stop: int) -> tuple:
-        part = jax.tree.map(lambda leaf: leaf[start:stop], batch)
-        return np.int32(length(part)), filled(part, self._room(batch)), shared
+    def _room(self, batch: Any, shared: tuple) -> int:
+        if self._capacity:
+            return self._capacity
+        item = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), batch)
+        # Our own kernels are not traced to find out: the results of those here are no larger.
+        results = self._one.eval_shape(item, *shared) if self._is_foreign else ()
+        size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves((item, results)))
+        return min(max(_BYTES_A_CALL // max(size, 1), 1), _ITEMS_A_CALL)
 
     def store(self, batch: Any, *shared: Any) -> None:
         """Compile it for a later process, for arguments like these."""
         if runs_in_turn():
-            self._compiler.store(*self._arguments(batch, shared, 0, 0))
+            self._compiler.store(*_arguments(batch, slice(0), self._room(batch, shared)), shared)
 
     def __call__(self, batch: Any, *shared: Any) -> Any:
         if not runs_in_turn():
             return self._across_devices(batch, shared)
-        total, compiled = (
-            length(batch),
-            self._compiler.compiled(*self._arguments(batch, shared, 0, 0)),
-        )
-        cores = threads.cores()
-        size = min(self._room(batch), math.ceil(total / (cores * self._shares if cores > 1 else 1)))
+        total, room, cores = length(batch), self._room(batch, shared), threads.cores()
+        compiled = self._compiler.compiled(*_arguments(batch, slice(0), room), shared)
+        size = min(room, math.ceil(total / (cores * self._shares if cores > 1 else 1)))
 
         def run(start: int) -> Any:
             threads.stop_if_unwanted()
-            count, *rest = self._arguments(batch, shared, start, start + size)
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], compiled(count, *rest))
+            count, items = _arguments(batch, slice(start, start + size), room)
+            results = compiled(count, items, shared)
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
 
         return joined(threads.on_every_core(run, range(0, max(total, 1), max(size, 1))))
 

@@ -71,6 +71,10 @@ def bare_fit(rows: LogSample, model: Model) -> Fit:
     return fit(rows, model) if found.status in _DOUBTFUL else found
 
 
+def _sampler(function: Callable, rows: LogSample, **static: Any) -> batching.Batched:
+    return kernels.batch_kernel(function, group_size(rows.exits.size), **static)
+
+
 def _own_key(key: Array, index: Array) -> Array:
     return jax.random.fold_in(kernels.as_key(key), index)
 
@@ -81,7 +85,7 @@ def _log_times(index: Array, key: Array, at: At, rows: LogSample, *, model: Mode
 
 def simulated(indices: np.ndarray, key: Any, at: At, rows: LogSample, model: Model) -> LogSample:
     """Under the plan of `rows`."""
-    log_times = kernels.batch_kernel(_log_times, 256, model=model)(indices, key, at, rows)
+    log_times = _sampler(_log_times, rows, model=model)(indices, key, at, rows)
     return repeated(rows, len(indices))._replace(log_times=log_times)
 
 
@@ -90,7 +94,7 @@ def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
 
 
 def with_random_weights(indices: np.ndarray, key: Any, rows: LogSample) -> LogSample:
-    failed, exits = kernels.batch_kernel(_weights, 256)(indices, key, rows)
+    failed, exits = _sampler(_weights, rows)(indices, key, rows)
     return repeated(rows, len(indices))._replace(failed=failed, exits=exits)
 
 
@@ -151,12 +155,12 @@ def constraints(kinds: np.ndarray, arguments: np.ndarray, links: np.ndarray, mod
 
 def store_weights(rows: LogSample) -> None:
     """Compile now what a later sample without a plan will need."""
-    kernels.batch_kernel(_weights, 256).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
+    _sampler(_weights, rows).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
 
 
 def store_simulation(rows: LogSample, at: At, model: Model) -> None:
     """Likewise for one with a plan."""
-    simulate = kernels.batch_kernel(_log_times, 256, model=model)
+    simulate = _sampler(_log_times, rows, model=model)
     simulate.store(np.zeros(1, np.uint32), kernels.stream(0), at, rows)
 
 

@@ -1,0 +1,89 @@
+"""Giving up on ascents may lose no maximum: the same searches without it, on awkward samples."""
+
+import jax
+import numpy as np
+import pytest
+
+import wgjax
+from experiments.bench import devices
+from wgjax._numerics import newton
+
+pytestmark = pytest.mark.long
+TYPED = [
+    "F(t) = 1 - (1 + (t/s)^c)^(-k)",
+    "F(t) = (1 - exp(-(t/s)^a))^b",
+    "H(t) = lambda*(exp(t^beta) - 1)",
+    "S(t) = (1 - p)*exp(-(b*t)^a)/(1 - p*exp(-(b*t)^a)); 0 <= p < 1",
+    "S(t) = exp(-r*t)*(1 - l + l*exp(-r*t)); -1 <= l <= 1",
+]
+
+
+def awkward_samples(count, seed=0):
+    """Of 4 to 32 failures from many laws, some with an outlier, under three kinds of plan."""
+    rng, shape = np.random.default_rng(seed), (count, 32)
+    laws = [
+        np.log(rng.exponential(size=shape)),
+        rng.logistic(size=shape),
+        rng.normal(size=shape),
+        -np.log(rng.exponential(size=shape)),
+        rng.exponential(size=shape),
+        np.log(rng.random(shape)),
+        rng.normal(size=shape) + 4 * (rng.random(shape) < 0.3),
+    ]
+    logs = np.choose(rng.integers(len(laws), size=(count, 1)), laws)
+    logs[:, 0] += rng.choice([0, 0, -4, 4], count)
+    sizes = rng.choice([4, 6, 8, 12, 20, 32], (count, 1))
+    failed = np.arange(32) < sizes
+    logs = np.sort(np.where(failed, logs * rng.uniform(0.3, 1.2, (count, 1)), np.inf))
+    plans = [0 * logs.clip(0, 1), 3 * sizes * (np.arange(32) == sizes - 1), rng.poisson(1, shape)]
+    removed = np.choose(rng.integers(3, size=(count, 1)), plans) * failed
+    return wgjax.Sample(np.exp(np.where(failed, logs, 0)), 1.0 * failed, removed)
+
+
+def with_and_without_shortcuts(function, samples, monkeypatch):
+    quick = wgjax.batched(lambda sample: function(sample))(samples)
+    monkeypatch.setattr(newton, "_is_needless", lambda *_: jax.numpy.False_)
+    jax.clear_caches()
+    whole = wgjax.batched(lambda sample: function(sample))(samples)
+    jax.clear_caches()
+    return quick, whole
+
+
+@pytest.mark.parametrize(
+    ("model", "count"),
+    [
+        *((name, 300_000) for name in ("wg", "extended", "eg", "eeg")),
+        *(
+            (name, 6000)
+            for name in ("burr12", "exponentiated_weibull", "lomax", "gompertz", *TYPED)
+        ),
+        ("generalized_gamma", 2000),
+    ],
+)
+def test_no_maximum_is_lost(model, count, monkeypatch):
+    quick, whole = with_and_without_shortcuts(
+        lambda sample: wgjax.fit_mle(sample, model), awkward_samples(count), monkeypatch
+    )
+    found = np.isin(whole.status, [0, 1, 2, 3, wgjax.Status.BOUNDARY, wgjax.Status.LIMIT])
+    assert found.mean() > 0.9
+    assert (quick.log_likelihood > whole.log_likelihood - 1e-6)[found].all()
+
+
+@pytest.mark.parametrize(("model", "count"), [("wg", 30_000), ("burr12", 200)])
+def test_no_profile_interval_is_shortened(model, count, monkeypatch):
+    quick, whole = with_and_without_shortcuts(
+        lambda sample: wgjax.profile_intervals(sample, model), awkward_samples(count), monkeypatch
+    )
+    for own, other in zip(quick, whole, strict=True):
+        np.testing.assert_allclose(
+            *(np.array(each[:2])[:, other.available] for each in (own, other)), 2e-3, 1e-4
+        )
+
+
+def test_the_benchmark_sets_a_gpu_beside_the_cpu(monkeypatch):
+    """With the CPU standing in for it."""
+    cpu, jobs = jax.devices("cpu"), devices._jobs
+    monkeypatch.setattr(devices, "find_devices", lambda _: cpu)
+    monkeypatch.setattr(devices, "_jobs", lambda _, samples: jobs("cpu", samples))
+    table, _ = devices.run(1000)
+    assert "| CPU, s | GPU, s | GPU's speed-up |" in table and "1,000 fits in float32" in table
