@@ -42,7 +42,7 @@ def awkward_samples(count, seed=0):
 
 def with_and_without_shortcuts(function, samples, monkeypatch):
     quick = wgjax.batched(lambda sample: function(sample))(samples)
-    monkeypatch.setattr(newton, "_is_needless", lambda *_: jax.numpy.False_)
+    monkeypatch.setattr(newton, "_is_needless", lambda *_: np.False_)
     jax.clear_caches()
     whole = wgjax.batched(lambda sample: function(sample))(samples)
     jax.clear_caches()

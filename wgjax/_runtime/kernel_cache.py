@@ -143,6 +143,9 @@ class Entry:
         return None
 
     def save(self, compiled: Any) -> None:
+        settings = jax.config.values
+        if settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]:
+            return  # What came from JAX's own cache would be stored without its code.
         with contextlib.suppress(OSError, ValueError, NotImplementedError):
             _Pickler(buffer := io.BytesIO()).dump(serialize_executable.serialize(compiled))
             with atomic_file(self._path, "wb") as file:
