@@ -105,7 +105,8 @@ def test_ranking_matches_brute_force():
 
 def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
     sample = Sample(np.arange(1.0, 5), np.array([1.0, 0, 0, 1]), np.array([0.0, 1, 1, 0]))
-    limits = np.exp(_censoring_limits(sample, 3000, np.random.default_rng(16)))
+    limits = np.exp(_censoring_limits(sample, np.arange(3000), 16))
+    assert_allclose(limits[1000:], np.exp(_censoring_limits(sample, np.arange(1000, 3000), 16)))
     for time in (2, 3, np.inf):
         assert_share(np.isclose(limits[:, 0], time), 1 / 3)
     assert_allclose(limits[:, 1:], [[np.inf, 2, 3]] * 3000)

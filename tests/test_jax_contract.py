@@ -3,6 +3,7 @@
 import ast
 import functools
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -39,8 +40,12 @@ def test_the_tile_is_traced_anew_for_each_device():
     times = np.sort(np.random.default_rng(0).weibull(1.5, (700, 7)))
     batch = wgjax.Sample(times, np.ones_like(times), np.zeros_like(times))
 
-    def has_every_lane_at_once():  # both starts of all 700 fits, by 7 rows
-        return "1400x7xf64" in jax.jit(jax.vmap(wgjax.fit_mle)).lower(batch).as_text()
+    def has_every_lane_at_once():  # all 700 fits, by 7 rows
+        return bool(
+            re.search(
+                "exponential .*<700x7xf64", jax.jit(jax.vmap(wgjax.fit_mle)).lower(batch).as_text()
+            )
+        )
 
     assert not has_every_lane_at_once()
     with tiling.tile_limit(tiling.GPU_TILE):

@@ -69,6 +69,26 @@ def test_no_maximum_is_lost(model, count, monkeypatch):
     assert (quick.log_likelihood > whole.log_likelihood - 1e-6)[found].all()
 
 
+@pytest.mark.parametrize(
+    "model", ["burr12", "generalized_gamma", "exponentiated_weibull", TYPED[0]]
+)
+def test_no_fit_is_below_a_threshold_limit(model):
+    """The Pareto from the first time, and without withdrawals the power function up to the last,
+    have their maxima in closed form."""
+    samples = awkward_samples(2000, seed=1)
+    logs, failed, exits = np.log(samples.times), samples.failed, samples.failed + samples.censored
+    count, last = failed.sum(1), np.where(failed > 0, logs, -np.inf).max(1, keepdims=True)
+    pareto, power = (
+        count * np.log(count / (exits * distance).sum(1)) - count - (failed * logs).sum(1)
+        for distance in (logs - logs[:, :1], last - logs)
+    )
+    power = np.where(samples.censored.any(1), -np.inf, power)
+    limit = {"exponentiated_weibull": power, "generalized_gamma": np.maximum(pareto, power)}
+    fits = wgjax.batched(lambda sample: wgjax.fit_mle(sample, model))(samples)
+    excess = fits.log_likelihood - limit.get(model, pareto)
+    assert (excess > -1e-4).all() and (excess < 1e-4).mean() > 0.03
+
+
 @pytest.mark.parametrize(("model", "count"), [("wg", 30_000), ("burr12", 200)])
 def test_no_profile_interval_is_shortened(model, count, monkeypatch):
     quick, whole = with_and_without_shortcuts(

@@ -238,7 +238,7 @@ def test_the_kernel_exports_for_cuda():
             *inputs
         )
     assert exported.platforms == ("cuda",)
-    assert "16000x15xf64" in exported.mlir_module()  # both starts of 8 x 1,000 replicates at once
+    assert "8000x15xf64" in exported.mlir_module()  # 8 x 1,000 replicates at once
 
 
 @pytest.mark.parametrize(

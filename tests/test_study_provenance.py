@@ -1,6 +1,7 @@
 """Folders of other releases: they open, rerun unchanged, and are never mixed with new results."""
 
 import csv
+import functools
 import json
 import re
 import shutil
@@ -162,6 +163,9 @@ def test_other_random_draws_recompute_everything(tmp_path, fresh, monkeypatch, r
     with monkeypatch.context() as patch:
         patch.setattr(kernels.jax, "threefry_partitionable", lambda _: unpinned(False))
         patch.setattr(kernels, "UNROLLED", "threefry2x32")
+        patch.setenv("WGJAX_CACHE", "off")
+        for name in ("_single", "_batched"):  # As in another process, nothing is compiled yet.
+            patch.setattr(kernels, name, functools.cache(getattr(kernels, name).__wrapped__))
         other = column(run(tmp_path), "log_likelihood")
     assert other != pytest.approx(column(fresh, "log_likelihood")[:8])
     if not recorded:

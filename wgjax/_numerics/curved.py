@@ -102,7 +102,7 @@ class Surface(NamedTuple):
         limit = jnp.where(is_first, _FIRST_PROJECTIONS, _PROJECTIONS)
         # What a miss costs need only be small beside what the step is to gain.
         tolerance = jnp.clip(0.2 * jnp.sqrt(gain), 1e-6 if is_double(aim) else 1e-3, 0.05)
-        tolerance = jnp.where(is_first, 0.2, tolerance)
+        tolerance = jnp.where(is_first, 0.01, tolerance)
 
         def iterate(state: tuple) -> tuple:
             last, (x, expected), _, count = state

@@ -8,9 +8,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-_SAME_PEAK = 0.5
+_SAME_PEAK = 0.3
 # With more coordinates than this, peaks are many, and any ascent may chance on another.
 _FEW = 3
+_MANY_TERMS = 10  # Likewise with fewer terms than this.
 
 
 def joins_on_range(aim: Array, best: Array, lower: Any, upper: Any, stride: Any) -> Array:
@@ -28,8 +29,9 @@ def cannot_win(
     if len(here) > _FEW:
         return joins
     step, way = aim - here, best - here
+    # Far out already, and on the ridge that leads to the best.
     straight = (step * way).sum() > 0.97 * jnp.sqrt((step**2).sum() * (way**2).sum())
-    follows = straight & (behind < 0.5) & (gain < 1.1 * behind)
+    follows = straight & (jnp.abs(aim).max() > 3) & (behind < 0.5) & (gain < 1.1 * behind)
     # On a ridge that rises to infinity, about twice the gain is left.
     levels_off = rising & ((aim**2).sum() > (here**2).sum()) & (gain < 0.05) & (8 * gain < behind)
-    return joins | follows | levels_off | (behind > 4 * size)
+    return joins | levels_off | ((size >= _MANY_TERMS) & (follows | (behind > 4 * size)))

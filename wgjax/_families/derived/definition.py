@@ -11,8 +11,7 @@ from wgjax._families.ranges import Range
 
 Links = Sequence[Array]  # each parameter on its link scale
 MAX_PARAMETERS = 12
-# Distances of the outer starts, in links. Only from FAR does an ascent find the limits in which a
-# family gains a threshold at the first or the last time.
+# Distances of the outer starts, in links. Some limits are found only from FAR.
 NEAR, FAR = 3.0, 11.0
 # Keys that stand beside the parameters' names in JSON and in a study's tables.
 _RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chains", "inf")

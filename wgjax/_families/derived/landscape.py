@@ -96,15 +96,23 @@ class Landscape(NamedTuple):
 
         return self.data.total(terms) + self.data.failures * jnp.log(self.data.spread)
 
-    def _anchors(self) -> tuple[Array, Array]:
+    @property
+    def first(self) -> Array:
+        """The y of the first failure."""
+        return jnp.where(self.data.failed > 0, self.data.y, 0).min()
+
+    def anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data
-        y = jnp.stack([jnp.where(data.failed > 0, data.y, 0).min(), 0 * data.center, data.top])
+        y = jnp.stack([self.first, 0 * data.center, data.top])
         a, c = data.rough_line(len(self.definition.ranges) > 1)
         return self._log_time(y), a * y + c
 
+    def gauges_of(self, levels: Array) -> Array:
+        return _WEIGHT * (levels - self.anchors()[1])
+
     def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
-        log_times, rough = (each.reshape(shape) for each in self._anchors())
+        log_times, rough = (each.reshape(shape) for each in self.anchors())
         law = self.definition.law
         return lambda point: _WEIGHT * (functions.rough_level(law, point, log_times) - rough)
 
@@ -112,7 +120,7 @@ class Landscape(NamedTuple):
         gauges, adjusted, (log_times, rough) = (
             self.gauges(),
             self.definition.law.adjusted,
-            self._anchors(),
+            self.anchors(),
         )
         surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
         if not adjusted:

@@ -14,7 +14,7 @@ from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, option
 from wgjax._families import contract
 from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point, Target, Walk
-from wgjax._families.derived import curvature, functions, held, moments, walks
+from wgjax._families.derived import curvature, functions, held, moments, thresholds, walks
 from wgjax._families.derived.definition import FAR, Definition
 from wgjax._families.derived.landscape import Landscape, from_x, to_x
 from wgjax._families.derived.priors import LinkPriors
@@ -166,15 +166,20 @@ class DerivedModel(contract.Model):
         return Landscape(self.definition, data).log_likelihood(point)
 
     def starts(self, data: Standardized) -> Start:
-        x = to_x(tuple(Landscape(self.definition, data).seeded_points().T))
-        derived = x, jnp.zeros((len(x), 3), x.dtype)
-        if not self.definition.starts:
-            return derived
+        landscape = Landscape(self.definition, data)
+        x = to_x(tuple(landscape.seeded_points().T))
+        starts = [(x, jnp.zeros((len(x), 3), x.dtype))]
+        if thresholds.may_have_threshold(self.definition):
+            starts.append(thresholds.threshold_starts(landscape))
+        if self.definition.starts:
+            starts.append(self._given_starts(self.definition.starts, data))
+        return jax.tree.map(lambda *each: jnp.concatenate(each), *starts)
+
+    def _given_starts(self, rows_of: Callable, data: Standardized) -> Start:
         times = jnp.exp(data.center + data.spread * data.y)
-        values = self.definition.starts(Sample(times, data.failed, data.exits - data.failed))
-        points = self.to_point(self.coordinates(tuple(values.astype(x.dtype).T)), data)
-        given = jax.vmap(self.start_at, (0, None))(points, data)
-        return jax.tree.map(lambda *both: jnp.concatenate(both), derived, given)
+        values = rows_of(Sample(times, data.failed, data.exits - data.failed))
+        points = self.to_point(self.coordinates(tuple(values.astype(times.dtype).T)), data)
+        return jax.vmap(self.start_at, (0, None))(points, data)
 
     def start_at(self, point: Point, data: Standardized) -> Start:
         return to_x(point), Landscape(self.definition, data).gauges()(point)

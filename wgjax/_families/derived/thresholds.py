@@ -1,0 +1,66 @@
+"""Starts for the limits in which a family gains a threshold at the first or the last time.
+
+The Burr XII, say, tends to a Pareto that begins at the first failure. The likelihood can be highest
+there and yet fall all the way from an ordinary member, so an ascent must begin beside the limit.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.standardized import Standardized
+from wgjax._families.derived.definition import FAR, Definition
+from wgjax._families.derived.landscape import Landscape, to_x
+from wgjax._numerics.arrays import is_double
+
+_OFFSETS = np.array([-3, -1.5, 0, 1.5, 3]) + 0.1
+
+
+def _shapes(definition: Definition) -> list[int]:
+    scaling = definition.scaling
+    return [index for index in range(len(definition.ranges)) if scaling and not scaling.of(index)]
+
+
+def may_have_threshold(definition: Definition) -> bool:
+    """It takes a scale and two shapes. With more, the likelihood there often has no bound."""
+    return bool(definition.reaches) and len(definition.ranges) == 3 == len(_shapes(definition)) + 1
+
+
+def _candidates(definition: Definition, far: float) -> np.ndarray:
+    """Links at a scale of 1: one shape far out, and the other far out too or ordinary."""
+    others = np.add.outer([-far, 0, far], _OFFSETS).ravel()
+    pairs = [(side * far, other) for side in (-1, 1) for other in others]
+    links = np.zeros((2 * len(pairs), 3))
+    links[:, _shapes(definition)] = pairs + [pair[::-1] for pair in pairs]
+    return links * [1 if bounds.ends else 4 for bounds in definition.ranges.values()]
+
+
+def _levels(data: Standardized, first: Array) -> tuple[Array, Array]:
+    """At the first failure, the centre and the end: of a Pareto from the first failure on, and of
+    a power function up to the end."""
+    units, exposure = data.total(lambda y, _, exits: (exits, exits * jnp.maximum(y - first, 0)))
+    hazards = data.failures / exposure * (jnp.stack([0 * first, data.top]) - first)
+    shares = jnp.exp(jnp.stack([first, 0 * first]) / data.top - 1) * data.failures / units
+    last = data.failures / units * (1 - 0.01 / units)
+    return jnp.log(jnp.append(1 / units, hazards)), jnp.log(-jnp.log1p(-jnp.append(shares, last)))
+
+
+def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
+    """For either end: the candidate most like that law, with its scale there, and its aims."""
+    definition, data = landscape.definition, landscape.data
+    assert definition.scaling
+    links = _candidates(definition, FAR if is_double(data.y) else 6).astype(data.y.dtype)
+    starts = []
+    for end, side, levels in zip((0, 2), (1, -1), _levels(data, landscape.first), strict=True):
+        log_time, aims = landscape.anchors()[0][end], landscape.gauges_of(levels)
+        points = definition.scaling.rescaled(
+            tuple(jnp.asarray(links.T)), log_time, list(definition.ranges.values())
+        )
+        gauges = landscape.gauges((3, 1))(points)
+        misses = gauges - aims[:, None]
+        # At the threshold itself, a level may be as extreme as it likes.
+        misfit = abs(misses[1]) + abs(misses[2 - end]) + 3 * jnp.maximum(side * misses[end], 0)
+        best = jnp.nan_to_num(misfit, nan=jnp.inf).argmin()
+        own = jnp.where(np.arange(3) == end, gauges[:, best], aims)
+        starts.append((to_x(tuple(link[best] for link in points)), own))
+    return jnp.stack([x for x, _ in starts]), jnp.stack([aims for _, aims in starts])
