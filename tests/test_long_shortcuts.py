@@ -66,7 +66,9 @@ def test_no_maximum_is_lost(model, count, monkeypatch):
     )
     found = np.isin(whole.status, [0, 1, 2, 3, wgjax.Status.BOUNDARY, wgjax.Status.LIMIT])
     assert found.mean() > 0.9
-    assert (quick.log_likelihood > whole.log_likelihood - 1e-6)[found].all()
+    # No ascent reaches the end of a ridge, and of several, one comes nearest.
+    slack = np.where(whole.status == wgjax.Status.LIMIT, 1e-5, 1e-6)
+    assert (quick.log_likelihood > whole.log_likelihood - slack)[found].all()
 
 
 @pytest.mark.parametrize(

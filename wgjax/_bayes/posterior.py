@@ -104,9 +104,13 @@ def assemble(
     chains: Draws, pooled: Any, summaries: tuple, mixing: diagnostics.Mixing, mixed: Any
 ) -> Posterior:
     """`pooled` has a row of draws for each quantity."""
+    mean, variance, credible, hpd = summaries
     return Posterior(
         pooled.T.reshape(*chains.log_density.shape, -1),
-        *summaries,
+        mean,
+        variance,
+        credible,
+        hpd,
         acceptance_rate=chains.acceptance.mean(0),
         rhat=mixing.rhat,
         ess=mixing.bulk_ess,

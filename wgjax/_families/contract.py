@@ -102,7 +102,7 @@ class NullLaws(NamedTuple):
 
     parameter: int
     grid: tuple[float, ...]
-    truth: Callable[[Array], At]
+    truth: Callable[[Any], At]
 
 
 class Priors(abc.ABC):

@@ -52,9 +52,12 @@ def _marked(function: Callable) -> Callable:
         # An attribute lands on whatever made a value, and JAX passes an input straight through.
         made = {id(variable) for equation in jaxpr.eqns for variable in equation.outvars}
         leaves, structure = jax.tree.flatten(results)
-        return structure.unflatten(
-            set_xla_metadata(leaf, **_SINGLE_KERNEL) if id(variable) in made else leaf
-            for leaf, variable in zip(leaves, jaxpr.outvars, strict=True)
+        return jax.tree.unflatten(
+            structure,
+            [
+                set_xla_metadata(leaf, **_SINGLE_KERNEL) if id(variable) in made else leaf
+                for leaf, variable in zip(leaves, jaxpr.outvars, strict=True)
+            ],
         )
 
     return run

@@ -191,8 +191,10 @@ def _is_needless(problem: Problem, state: _State, best: _Best, size: Array) -> A
     else:
         here = _aim(problem, state._replace(step=(0 * size,) * len(aim)))
         rising = (state.steps > 1) & (state.idle == 0)
-        places = map(jnp.stack, (here, aim, best.place))
-        needless = (state.steps > 0) & rivals.cannot_win(*places, behind, state.gain, rising, size)
+        now, soon, place = map(jnp.stack, (here, aim, best.place))
+        needless = (state.steps > 0) & rivals.cannot_win(
+            now, soon, place, behind, state.gain, rising, size
+        )
     return (behind > _TIE) & needless
 
 

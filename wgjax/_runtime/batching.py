@@ -1,5 +1,6 @@
 """A function of one item, run over a batch: on a CPU in turn on every core, on GPUs sharded."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -69,7 +70,9 @@ def _in_turn(one: Any) -> Callable:
             )
 
         def step(index: Array, results: Any) -> Any:
-            return jax.tree.map(lambda *pair: put(*pair, index), results, one(item(index), *shared))
+            return jax.tree.map(
+                functools.partial(put, index=index), results, one(item(index), *shared)
+            )
 
         shapes, size = one.eval_shape(item(0), *shared), length(items)
         empty = jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)

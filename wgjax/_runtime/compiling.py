@@ -13,7 +13,7 @@ from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import kernel_cache, threads
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,

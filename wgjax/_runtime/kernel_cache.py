@@ -131,8 +131,11 @@ class Entry:
         with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling mends it.
             content = self._path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
+                code, takes, gives = Unpickler(io.BytesIO(content[32:])).load()
                 compiled = serialize_executable.deserialize_and_load(
-                    *Unpickler(io.BytesIO(content[32:])).load(),
+                    code,
+                    takes,
+                    gives,
                     backend="cpu",
                     execution_devices=jax.local_devices(backend="cpu")[:1],
                 )

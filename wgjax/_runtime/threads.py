@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # JAX's settings belong to a thread. This makes the present ones again in another.
 settings: contextvars.ContextVar[Callable[[], Any]] = contextvars.ContextVar(

@@ -44,8 +44,8 @@ def in_groups(work: Callable[[np.ndarray], Any], count: int, size: int) -> Any:
         indices = np.arange(groups * math.ceil(count / groups), dtype=np.uint32).reshape(groups, -1)
         return pick(batching.joined([work(each) for each in indices]), slice(count))
     groups = min(count, max(math.ceil(count / size), threads.cores()))
-    indices = np.array_split(np.arange(count, dtype=np.uint32), groups)
-    return batching.joined(threads.on_every_core(work, indices))
+    parts = np.array_split(np.arange(count, dtype=np.uint32), groups)
+    return batching.joined(threads.on_every_core(work, parts))
 
 
 def fits(samples: LogSample, model: Model, again: tuple[Status, ...] = ()) -> Fit:
@@ -62,7 +62,8 @@ def fit(rows: LogSample, model: Model) -> Fit:
 
 
 def _height(rows: LogSample, *, model: Model) -> Fit:
-    return solve(rows, model)._replace(params=None, covariance=None, covariance_factor=None)
+    unwanted: dict[str, Any] = dict.fromkeys(("params", "covariance", "covariance_factor"))
+    return solve(rows, model)._replace(**unwanted)
 
 
 def bare_fit(rows: LogSample, model: Model) -> Fit:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._families.contract import Curvature, Point
+from wgjax._families.derived.definition import NEAR
 from wgjax._families.derived.landscape import Landscape, stretch, to_x
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double
@@ -15,6 +16,7 @@ from wgjax._numerics.curved import Frame, Surface
 from wgjax._numerics.matrices import full_matrix, upper_triangle
 
 _INVOLVED = 2e-3  # A parameter's least share in a flat direction, to count as running off.
+_REMOTE = 1e5  # No peak lies at such a link.
 
 
 def _flat_directions(information: Array, gradient: Array) -> list[tuple[Array, Array, Array]]:
@@ -66,6 +68,11 @@ def curvature(landscape: Landscape, point: Point, last: Any) -> Curvature:
         flats.append(flat)
     tangled = np.isin(list(definition.ranges), definition.tangled)
     runs_off = jnp.stack(flats).sum() > definition.spare
+    # So far out, rounding can bend a ridge into a peak.
+    has_end = np.array([bounds.ends > 0 for bounds in definition.ranges.values()])
+    astray = ~runs_off & (has_end & (jnp.abs(jnp.stack(point)) > _REMOTE)).any()
+    headings = jnp.where(astray, jnp.sign(x) * (jnp.abs(jnp.stack(point)) > NEAR), headings)
+    flats[-1], runs_off = flats[-1] | astray, runs_off | astray
     headings = jnp.where(runs_off & ~tangled, headings, 0)
 
     closed = np.array([bounds.closed for bounds in definition.ranges.values()])

@@ -155,7 +155,7 @@ class Landscape(NamedTuple):
             mixes[0] = 0
         # Flat columns, which XLA vectorises: every mix of the first seed, then of the next.
         chosen = np.tile(mixes, (len(found), 1)).T
-        candidates, misfit = [], 0
+        candidates, misfit = [], jnp.zeros_like(center)
         for own, kinds, real in zip(found.T, chosen, is_real, strict=True):
             seed = np.repeat(own, len(mixes))
             shift = sum((kinds == kind) * shifts[kind] for kind in (1, 2, 3))

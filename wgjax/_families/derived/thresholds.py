@@ -42,7 +42,7 @@ def _levels(data: Standardized, first: Array) -> tuple[Array, Array]:
     hazards = data.failures / exposure * (jnp.stack([0 * first, data.top]) - first)
     shares = jnp.exp(jnp.stack([first, 0 * first]) / data.top - 1) * data.failures / units
     last = data.failures / units * (1 - 0.01 / units)
-    return jnp.log(jnp.append(1 / units, hazards)), jnp.log(-jnp.log1p(-jnp.append(shares, last)))
+    return jnp.log(jnp.append(0.1 / units, hazards)), jnp.log(-jnp.log1p(-jnp.append(shares, last)))
 
 
 def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
@@ -59,7 +59,7 @@ def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
         gauges = landscape.gauges((3, 1))(points)
         misses = gauges - aims[:, None]
         # At the threshold itself, a level may be as extreme as it likes.
-        misfit = abs(misses[1]) + abs(misses[2 - end]) + 3 * jnp.maximum(side * misses[end], 0)
+        misfit = abs(misses[1]) + abs(misses[2 - end]) + 5 * jnp.maximum(side * misses[end], 0)
         best = jnp.nan_to_num(misfit, nan=jnp.inf).argmin()
         own = jnp.where(np.arange(3) == end, gauges[:, best], aims)
         starts.append((to_x(tuple(link[best] for link in points)), own))

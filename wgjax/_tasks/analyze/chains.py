@@ -64,7 +64,7 @@ def _where_chains_run(device: str | None) -> str | None:
 def _values(at: At, fit: Fit, page: Page) -> np.ndarray:
     """With a row for each draw."""
 
-    def group(indices: np.ndarray) -> np.ndarray:
+    def group(indices: np.ndarray) -> Any:
         draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
         return steps.evaluated(
             steps.repeated(fit, len(indices))._replace(coordinates=draws), page

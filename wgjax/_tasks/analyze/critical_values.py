@@ -37,7 +37,8 @@ def _true_constraints(truths: At, like: Fit, pivots: Quantities) -> Any:
     links = steps.merged([steps.evaluated(at_truths, page).links for page in pages], pivots)
     arguments = np.array([0] * pivots.parameters + [page.argument for page in pages], dtype)
     columns = np.broadcast_arrays(pivots.kinds, arguments[: links.shape[1]], links)
-    held = steps.constraints(*map(np.ravel, columns), pivots.model)
+    kinds, arguments, values = map(np.ravel, columns)
+    held = steps.constraints(kinds, arguments, values, pivots.model)
     return jax.tree.map(lambda leaf: leaf.reshape(*links.shape, *leaf.shape[1:]), held)
 
 
@@ -56,7 +57,7 @@ def calibrate(
         samples = steps.simulated(indices, key, pick(truths, row), rows, model)
         return samples, steps.fits(samples, model)
 
-    def statistics(indices: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
+    def statistics(indices: np.ndarray, row: int) -> tuple[np.ndarray, Any]:
         samples, fits = fitted(indices, row)
         which, pivot = np.divmod(np.arange(len(indices) * count), count)
         table = steps.peaks(samples, fits, model)

@@ -178,7 +178,7 @@ def infer(
     return Inference(
         fit,
         estimates,
-        intervals["wald"].available,
+        np.asarray(intervals["wald"].available),
         asked,
         bootstrap,
         posterior,

@@ -25,8 +25,9 @@ def _rays(*arguments: Any) -> tuple[rays.Ray, rays.Bracket]:
 
 
 def _step(item: tuple, moves: Array, *, model: Model) -> tuple:
-    ray, state, result = item
-    state = select(moves & rays.is_open(state), rays.narrowed(ray, state, *result, model), state)
+    ray, state, (lost, converged, point) = item
+    moved = rays.narrowed(ray, state, lost, converged, point, model)
+    state = select(moves & rays.is_open(state), moved, state)
     return state, rays.constraint(ray, state, model), rays.is_open(state), rays.end_of(ray, state)
 
 
@@ -34,7 +35,7 @@ def _follow(
     own: rays.Ray, state: rays.Bracket, table: Peak, model: Model, form: str
 ) -> tuple[np.ndarray, np.ndarray]:
     step = kernels.batch_kernel(_step, 256, light=True, model=model)
-    result, moves = (own.origin, state.sound, state.near), np.False_
+    result, moves = (own.origin, state.sound, state.near), False
     while True:
         state, held, is_open, ends = step((own, state, result), moves)
         if not is_open.any():
@@ -42,7 +43,7 @@ def _follow(
         # On a GPU a new length would be compiled anew, and finished searches cost nothing.
         which = np.flatnonzero(is_open | (not batching.runs_in_turn()))
         found = steps.deviances(table, 0, pick(held, which), model, form, pick(state.near, which))
-        result, moves = batching.replaced(result, which, found), np.True_
+        result, moves = batching.replaced(result, which, found), True
 
 
 class RatioTests:
@@ -50,7 +51,7 @@ class RatioTests:
 
     def __init__(self, rows: LogSample, fit: Fit, model: Model) -> None:
         self._fit, self._model = fit, model
-        self.table = steps.peaks(*steps.repeated((rows, fit), 1), model)
+        self.table = steps.peaks(steps.repeated(rows, 1), steps.repeated(fit, 1), model)
         self._peak = pick(self.table, 0)
 
     def _rays_of(self, page: Page, cutoffs: Cutoff) -> tuple[rays.Ray, rays.Bracket]:
