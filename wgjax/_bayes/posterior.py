@@ -24,6 +24,7 @@ from wgjax._numerics.arrays import indexed_keys
 from wgjax._numerics.tiling import tiled
 
 SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
+CHAINS_IN_STEP = 4  # A core waits for each step of one chain, and can work on others meanwhile.
 
 
 class Sampling(NamedTuple):
@@ -132,7 +133,8 @@ def posterior_rows(
 ) -> Posterior:
     """The posterior, with a last axis over `quantities` in place of the parameters."""
     model, count = quantities.model, quantities.parameters
-    one = tiled(functools.partial(run_chain, model=model, sampling=sampling), rows.exits.size)
+    chain = functools.partial(run_chain, model=model, sampling=sampling)
+    one = tiled(chain, rows.exits.size, CHAINS_IN_STEP)
     keys = indexed_keys(key, jnp.arange(sampling.chains))
     chains = jax.vmap(one, (0, None, None, None))(keys, rows, fit, prior)
 

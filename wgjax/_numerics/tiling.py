@@ -3,7 +3,7 @@
 A vmapped loop runs as long as its slowest lane, and a large batch falls out of the CPU's cache.
 A function wrapped in `tiled` answers any nest of `vmap`s by flattening the batch and working
 through it a tile at a time, so callers write plain `vmap` and get bounded working memory. In the
-mode `one_by_one` a tile is one sample.
+mode `one_by_one` a tile is one sample, or a few.
 """
 
 import functools
@@ -94,14 +94,18 @@ def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Call
     return mapped
 
 
-def tiled(function: Function, rows: int) -> Function:
-    """`function`, which works on `rows` rows of data a call and closes over no traced value."""
+def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
+    """`function`, which works on `rows` rows of data a call and closes over no traced value.
+
+    If all calls take equally long, `in_step` of them are vectorised even `one_by_one`.
+    """
     traced_once = jax.jit(function)
     single = custom_vmap(fused(lambda *arguments: traced_once(*arguments)))
 
     @single.def_vmap
     def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
-        lanes = 1 if one_by_one.value else max(1, tile_rows() // rows)
+        lanes = max(1, tile_rows() // rows)
+        lanes = min(lanes, in_step) if one_by_one.value else lanes
         results = _over_batch(traced_once, lanes, size, tuple(batched))(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 

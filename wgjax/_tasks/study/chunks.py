@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from wgjax._bayes.posterior import CHAINS_IN_STEP
 from wgjax._data.sample import Sample
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
@@ -108,6 +109,26 @@ def cell_inputs(
     )
 
 
+def _replicate_group(indices: Any, cell: CellInputs, **static: Any) -> Any:
+    return jax.vmap(lambda index: replicate(index, cell, second_pass=False, **static))(indices)
+
+
+def _in_turn(indices: np.ndarray, inputs: CellInputs, static: dict[str, Any]) -> Arrays:
+    """On a CPU, in groups that have enough chains to keep a core busy."""
+    if inputs.probability is None:  # Plans of about one length then share a kernel.
+        spare = (0, -len(inputs.removals) % BLOCK)
+        inputs = inputs._replace(removals=np.pad(inputs.removals, spare, constant_values=-1))
+    settings = static["settings"]
+    size = max(CHAINS_IN_STEP // settings.chains, 1) if "bayes" in settings.methods else 1
+    if size == 1:
+        return kernels.batch_kernel(replicate, _CPU_CALL, second_pass=False, **static)(
+            indices, inputs
+        )
+    groups = np.resize(indices, (math.ceil(len(indices) / size), size))
+    found = kernels.batch_kernel(_replicate_group, _CPU_CALL, **static)(groups, inputs)
+    return {name: values.reshape(-1, *values.shape[2:]) for name, values in found.items()}
+
+
 class Work(NamedTuple):
     """A design cell, and how to compute it."""
 
@@ -145,16 +166,11 @@ class Work(NamedTuple):
         }
         with kernels.scope(self.settings.precision, self.device, self.tile):
             batch = np.array(indices, np.uint32)
-            if not batching.runs_in_turn():
-                batch = np.resize(batch, size)
-            elif inputs.probability is None:  # Plans of about one length then share a kernel.
-                spare = (0, -len(inputs.removals) % BLOCK)
-                inputs = inputs._replace(
-                    removals=np.pad(inputs.removals, spare, constant_values=-1)
-                )
-            found = kernels.batch_kernel(replicate, _CPU_CALL, second_pass=False, **static)(
-                batch, inputs
-            )
+            if batching.runs_in_turn():
+                found = _in_turn(batch, inputs, static)
+            else:
+                run = kernels.batch_kernel(replicate, second_pass=False, **static)
+                found = run(np.resize(batch, size), inputs)
             results = {name: values[: len(indices)].copy() for name, values in found.items()}
             unconverged = results["status"] == Status.NOT_CONVERGED
             if "bootstrap_status_counts" in results:
