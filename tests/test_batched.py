@@ -69,7 +69,7 @@ def test_any_length_on_any_number_of_cores_is_traced_once(cores):
     traces = []
     double = wgjax.batched(lambda x: traces.append(1) or 2 * x)
     with threads.at_most(cores):
-        for length in (1, 0, 5, 2048, 2049, 100_001):
+        for length in (1, 0, 5, 8192, 8193, 100_001):
             assert_array_equal(double(np.arange(length)), 2 * np.arange(length))
     assert len(traces) == 1
 
@@ -87,6 +87,18 @@ def test_it_follows_the_callers_settings():
 def test_inside_a_transformation_it_is_vmap():
     squares = wgjax.batched(lambda x: x @ x)
     assert_allclose(jax.grad(lambda x: squares(x).sum())(X), 2 * X)
+
+
+def test_the_fits_derivatives_are_those_outside_it():
+    plan = wgjax.Plan.complete(16)
+
+    def error(times):
+        return wgjax.fit_mle(wgjax.Sample.from_plan(times, plan), "weibull").standard_errors.alpha
+
+    times, step = np.sort(X[:2]), 1e-6 * (np.arange(16) == 3)
+    values = wgjax.batched(error)(np.concatenate([times + step, times - step]))
+    slopes = wgjax.batched(jax.grad(error))(times)[:, 3]
+    assert_allclose(slopes, (values[:2] - values[2:]) / 2e-6, rtol=1e-5)
 
 
 def test_on_several_devices_it_shards(monkeypatch):

@@ -59,7 +59,7 @@ def batched(
             supplies = {0: iter(item), None: iter(shared)}
             return function(*(next(supplies[axis]) for axis in axes))
 
-        return Batched(one, identity=None, shares=8)
+        return Batched(one, identity=None)
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:

@@ -5,12 +5,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jaxlib.version
+import numpy as np
 from jax import Array, lax
 
+from wgjax._numerics.arrays import is_double
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_rows
 
 BLOCK = 32
+# Many sums in one loop save a sixth of a fit there, and take four times as long in later releases.
+_SUMS_TOGETHER = jaxlib.version.__version_info__ < (0, 11)
 
 
 def _in_blocks(columns: tuple[Array, ...], used: Array | None) -> bool:
@@ -26,6 +31,16 @@ def _block(columns: tuple[Array, ...], index: Array, size: int = BLOCK) -> list[
     return [lax.dynamic_slice_in_dim(c, start, size, allow_negative_indices=False) for c in columns]
 
 
+def _sums(terms: Any) -> Any:
+    leaves, structure = jax.tree.flatten(terms)
+    together = _SUMS_TOGETHER and one_by_one.value and len(leaves) > 2 and is_double(leaves[0])
+    if not together:
+        return jax.tree.map(jnp.sum, terms)
+    zeros = [np.zeros((), leaf.dtype) for leaf in leaves]
+    totals = lax.reduce(leaves, zeros, lambda one, other: list(map(lax.add, one, other)), (0,))
+    return jax.tree.unflatten(structure, totals)
+
+
 def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = None) -> Any:
     """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time.
 
@@ -34,7 +49,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
 
     @jax.jit
     def total(*part: Array) -> Any:
-        return jax.tree.map(jnp.sum, terms(*part))
+        return _sums(terms(*part))
 
     if _in_blocks(columns, used):
         shapes = total.eval_shape(*(column[:BLOCK] for column in columns))
@@ -46,7 +61,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
         )
     rows, size = len(columns[0]), tile_rows()
     if rows <= 4 * size:
-        return jax.tree.map(jnp.sum, terms(*columns))
+        return _sums(terms(*columns))
     partial_sums = lax.map(
         lambda index: total(*_block(columns, index, size)), jnp.arange(rows // size)
     )

@@ -106,7 +106,6 @@ class Batched:
     """`function(item, *shared)` over NumPy items along the first axis, with NumPy results.
 
     `capacity` is the most items in one call on a CPU. By default it follows from their size.
-    `shares` is the fewest calls for each core: more even out items that take unequally long.
     """
 
     def __init__(
@@ -114,10 +113,9 @@ class Batched:
         function: Callable,
         identity: Any,
         capacity: int | None = None,
-        shares: int = 1,
         light: bool = False,
     ) -> None:
-        self._function, self._capacity, self._shares = function, capacity, shares
+        self._function, self._capacity = function, capacity
         self._one, self._is_foreign = jax.jit(function), identity is None
         self._compiler = Compiler(_in_turn(self._one), identity, light)
         self._on_devices: dict[tuple, Callable] = {}
@@ -129,7 +127,9 @@ class Batched:
         # Our own kernels are not traced to find out: the results of those here are no larger.
         results = self._one.eval_shape(item, *shared) if self._is_foreign else ()
         size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves((item, results)))
-        return min(max(_BYTES_A_CALL // max(size, 1), 1), _ITEMS_A_CALL)
+        # A call costs a tenth of a millisecond, and filling it up costs by its size.
+        scale = 4 if self._is_foreign else 1
+        return min(max(scale * _BYTES_A_CALL // max(size, 1), 1), scale * _ITEMS_A_CALL)
 
     def store(self, batch: Any, *shared: Any) -> None:
         """Compile it for a later process, for arguments like these."""
@@ -141,7 +141,8 @@ class Batched:
             return self._across_devices(batch, shared)
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
         compiled = self._compiler.compiled(*_arguments(batch, slice(0), room), shared)
-        size = min(room, math.ceil(total / (cores * self._shares if cores > 1 else 1)))
+        rounds = max(math.ceil(total / (cores * room)), 1)
+        size = math.ceil(total / (cores * rounds))
 
         def run(start: int) -> Any:
             threads.stop_if_unwanted()
