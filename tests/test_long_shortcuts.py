@@ -91,7 +91,7 @@ def test_no_fit_is_below_a_threshold_limit(model):
     assert (excess > -1e-4).all() and (excess < 1e-4).mean() > 0.03
 
 
-@pytest.mark.parametrize(("model", "count"), [("wg", 30_000), ("burr12", 200)])
+@pytest.mark.parametrize(("model", "count"), [("wg", 30_000), ("extended", 10_000)])
 def test_no_profile_interval_is_shortened(model, count, monkeypatch):
     quick, whole = with_and_without_shortcuts(
         lambda sample: wgjax.profile_intervals(sample, model), awkward_samples(count), monkeypatch

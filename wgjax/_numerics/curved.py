@@ -100,9 +100,9 @@ class Surface(NamedTuple):
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
         is_first = ~frame.basis.any()
         limit = jnp.where(is_first, _FIRST_PROJECTIONS, _PROJECTIONS)
-        # What a miss costs need only be small beside what the step is to gain.
-        tolerance = jnp.clip(0.2 * jnp.sqrt(gain), 1e-6 if is_double(aim) else 1e-3, 0.05)
-        tolerance = jnp.where(is_first, 0.01, tolerance)
+        tolerance: Any = 1e-6 if is_double(aim) else 1e-3
+        if not self.held:  # What a miss costs need only be small beside what the step is to gain.
+            tolerance = jnp.where(is_first, 0.01, jnp.clip(0.2 * jnp.sqrt(gain), tolerance, 0.05))
 
         def iterate(state: tuple) -> tuple:
             last, (x, expected), _, count = state
@@ -152,5 +152,6 @@ class Surface(NamedTuple):
             lambda frame: result(frame.x),
             move=lambda frame, step, gain: self._project(frame, jnp.stack(step), gain),
             strides=lambda frame: jnp.minimum(_X_STRIDE / abs(frame.basis).max(0), _GAUGE_STRIDE),
-            aim=lambda frame, step: tuple(frame.along(jnp.stack(step))[0]),
+            # Under a stiff penalty, points that lie close together can be far apart in height.
+            aim=None if self.held else lambda frame, step: tuple(frame.along(jnp.stack(step))[0]),
         )

@@ -53,7 +53,8 @@ class Problem(NamedTuple):
         should gain, and the longest step of each. Without them a point is a tuple, and steps are
         added to it.
     aim
-        With `move`: roughly where a step leads, as a vector in which 1 is a long step.
+        With `move`: roughly where a step leads, as a vector in which 1 is a long step. Without
+        it or `edges`, no ascent is given up.
     """
 
     objective: Objective
@@ -256,6 +257,8 @@ def maximize_in_turn(
 
     def ascend(best: _Best, start: Any) -> tuple[_Best, Ascent]:
         problem = problem_from(start)
+        if not (problem.edges or problem.aim):
+            return best, maximize(problem, size, max_steps)
         last = _climb(problem, size, max_steps, best)
         ascent = _outcome(problem, last, size)
         # One that stalled may be short of the top, which another can reach.
