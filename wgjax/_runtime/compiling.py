@@ -4,6 +4,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -26,6 +27,8 @@ _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # It halves the time, w
 _UNOPTIMISED, _LIGHT_SIZE = {"xla_backend_optimization_level": 0}, 2**19
 # Tracing holds the GIL. One at a time, the first is done, and compiling, while the next is traced.
 _TRACING = threading.RLock()
+# Each thread keeps the memory that it once needed, and two keep up with the tracing.
+_COMPILERS = ThreadPoolExecutor(2, "wgjax-compiler")
 
 
 @functools.cache
@@ -45,7 +48,7 @@ def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, Any]:
     if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
         options = (options or {}) | _UNOPTIMISED
     try:
-        return lowered, lowered.compile(options)
+        return lowered, _COMPILERS.submit(lowered.compile, options).result()
     except jax.errors.JaxRuntimeError:
         if not one_by_one.value:
             raise
