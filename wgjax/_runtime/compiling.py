@@ -1,7 +1,9 @@
 """Compiling a function for the CPU, once for each kind of argument."""
 
 import contextlib
+import ctypes
 import functools
+import platform
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -27,7 +29,7 @@ _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # It halves the time, w
 _UNOPTIMISED, _LIGHT_SIZE = {"xla_backend_optimization_level": 0}, 2**19
 # Tracing holds the GIL. One at a time, the first is done, and compiling, while the next is traced.
 _TRACING = threading.RLock()
-# Each thread keeps the memory that it once needed, and two keep up with the tracing.
+# Two keep up with the tracing, and more would only need more memory.
 _COMPILERS = ThreadPoolExecutor(2, "wgjax-compiler")
 
 
@@ -41,6 +43,13 @@ def _known_options() -> dict[str, Any] | None:
     return None
 
 
+def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
+    compiled = lowered.compile(options)
+    if platform.libc_ver()[0] == "glibc":  # It would keep the compiler's scratch memory.
+        ctypes.CDLL(None).malloc_trim(0)
+    return compiled
+
+
 def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, Any]:
     with _TRACING:
         threads.stop_if_unwanted()
@@ -48,7 +57,7 @@ def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, Any]:
     if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
         options = (options or {}) | _UNOPTIMISED
     try:
-        return lowered, _COMPILERS.submit(lowered.compile, options).result()
+        return lowered, _COMPILERS.submit(_build, lowered, options).result()
     except jax.errors.JaxRuntimeError:
         if not one_by_one.value:
             raise
