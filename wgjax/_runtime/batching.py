@@ -81,6 +81,10 @@ def _in_turn(one: Any) -> Callable:
     return fused(loop)
 
 
+def _one_of(leaf: np.ndarray) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(leaf.shape[1:], jax.dtypes.canonicalize_dtype(leaf.dtype))
+
+
 def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
     items = pick(batch, part)
     return np.int32(length(items)), filled(items, room)
@@ -123,7 +127,7 @@ class Batched:
     def _room(self, batch: Any, shared: tuple) -> int:
         if self._capacity:
             return self._capacity
-        item = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), batch)
+        item = jax.tree.map(_one_of, batch)
         # Our own kernels are not traced to find out: the results of those here are no larger.
         results = self._one.eval_shape(item, *shared) if self._is_foreign else ()
         size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves((item, results)))
