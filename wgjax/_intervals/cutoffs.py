@@ -27,6 +27,10 @@ def constant_cutoff(value: float, quantities: int, dtype: Any, knots: int = KNOT
     return Cutoff(np.zeros(shape, dtype), np.full(shape, value, dtype))
 
 
-def chi_squared(level: float) -> float:
-    """Its quantile with one degree of freedom."""
-    return statistics.NormalDist().inv_cdf((1 - level) / 2) ** 2
+def chi_squared(level: float, degrees: int = 1) -> float:
+    """Its quantile."""
+    if degrees == 1:
+        return statistics.NormalDist().inv_cdf((1 - level) / 2) ** 2
+    from scipy.special import chdtri  # Slow to import.
+
+    return float(chdtri(degrees, 1 - level))

@@ -21,17 +21,21 @@ _MAKING = threading.Lock()  # Threads that ask for one kernel must get the same.
 
 
 @contextlib.contextmanager
-def on_device(device: str | None, double: bool, tile: int | None = None) -> Iterator[None]:
-    """For this block, and for this thread and those that `threads` starts from it."""
+def _placed(device: str | None, double: bool, tile: int | None, again: Callable) -> Iterator[None]:
+    """`again` makes the settings anew in a thread, given the kind of device."""
     with jax.default_device(find_devices(device)[0]):
         in_turn = batching.runs_in_turn()
-        kind = jax.default_device.value.platform
-        token = threads.settings.set(functools.partial(on_device, kind, double, tile))
+        token = threads.settings.set(functools.partial(again, jax.default_device.value.platform))
         try:
             with jax.enable_x64(double), one_by_one(in_turn), tile_limit(None if in_turn else tile):
                 yield
         finally:
             threads.settings.reset(token)
+
+
+def on_device(device: str | None, double: bool) -> contextlib.AbstractContextManager:
+    """For this block, and for this thread and those that `threads` starts from it."""
+    return _placed(device, double, None, lambda kind: on_device(kind, double))
 
 
 @contextlib.contextmanager
@@ -41,15 +45,12 @@ def scope(
     """`on_device`, with every setting of JAX's fixed that would change what a seed gives or stop a
     kernel from tracing. `tile` is for a GPU: the rows of data that it works on at once."""
     with (
-        on_device(device, precision == "float64", tile),
+        _placed(device, precision == "float64", tile, lambda kind: scope(precision, kind, tile)),
         jax.threefry_partitionable(True),
         jax.default_matmul_precision("highest"),  # A GPU's default keeps three digits.
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):
-        # `on_device` puts the former back.
-        kind = jax.default_device.value.platform
-        threads.settings.set(functools.partial(scope, precision, kind, tile))
         yield
 
 
@@ -104,3 +105,8 @@ def stream(seed: int, *path: int) -> np.ndarray:
 def as_key(data: Any) -> jax.Array:
     # Named, so that the caller's default generator cannot change results.
     return jax.random.wrap_key_data(data, impl=UNROLLED)
+
+
+def own_key(data: Any, index: Any) -> jax.Array:
+    """That of one item of a batch."""
+    return jax.random.fold_in(as_key(data), index)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -54,7 +53,7 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
 
 
 def _censored(item: tuple[Array, Array], key: Array, at: At, *, model: Model) -> LogSample:
-    return simulate_censored(jax.random.fold_in(kernels.as_key(key), item[0]), at, item[1], model)
+    return simulate_censored(kernels.own_key(key, item[0]), at, item[1], model)
 
 
 def _censoring_limits(sample: Sample, indices: np.ndarray, key: np.ndarray) -> np.ndarray:

@@ -76,12 +76,8 @@ def _sampler(function: Callable, rows: LogSample, **static: Any) -> batching.Bat
     return kernels.batch_kernel(function, group_size(rows.exits.size), **static)
 
 
-def _own_key(key: Array, index: Array) -> Array:
-    return jax.random.fold_in(kernels.as_key(key), index)
-
-
 def _log_times(index: Array, key: Array, at: At, rows: LogSample, *, model: Model) -> Array:
-    return simulate_rows(_own_key(key, index), at, rows, model).log_times
+    return simulate_rows(kernels.own_key(key, index), at, rows, model).log_times
 
 
 def simulated(indices: np.ndarray, key: Any, at: At, rows: LogSample, model: Model) -> LogSample:
@@ -91,7 +87,7 @@ def simulated(indices: np.ndarray, key: Any, at: At, rows: LogSample, model: Mod
 
 
 def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
-    return reweighted(_own_key(key, index), rows)[1:3]
+    return reweighted(kernels.own_key(key, index), rows)[1:3]
 
 
 def with_random_weights(indices: np.ndarray, key: Any, rows: LogSample) -> LogSample:

@@ -43,7 +43,7 @@ def loss_estimates(draws: Array, *, settings: Settings) -> dict[str, Array]:
 
 
 def _chain(index: Array, key: Array, *arguments: Any, **static: Any) -> posterior.Draws:
-    return posterior.run_chain(jax.random.fold_in(kernels.as_key(key), index), *arguments, **static)
+    return posterior.run_chain(kernels.own_key(key, index), *arguments, **static)
 
 
 def _summarise(item: tuple[Array, Array], sound: Array, level: Array) -> tuple:

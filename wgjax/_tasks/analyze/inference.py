@@ -76,7 +76,12 @@ def _calibration(
 
 
 def _resample(
-    sample: Sample, rows: LogSample, fit: Fit, settings: Settings, quantities: Quantities
+    sample: Sample,
+    rows: LogSample,
+    fit: Fit,
+    evaluated: Future,
+    settings: Settings,
+    quantities: Quantities,
 ) -> Bootstrap:
     model, key = settings.record, kernels.stream(settings.seed, BOOTSTRAP_STREAM)
 
@@ -90,28 +95,22 @@ def _resample(
     fits = steps.in_groups(refit, settings.replicates, steps.group_size(rows.exits.size))
     summarise = kernels.kernel(resampling.summarise, t_form=settings.t_form)
     pages = [
-        summarise(
-            _evaluated(fit, page),
-            steps.evaluated(fits, page)[:3],
-            fits.status,
-            page,
-            settings.level,
-        )
-        for page in quantities.pages(settings.precision)
+        summarise(own, steps.evaluated(fits, page)[:3], fits.status, page, settings.level)
+        for page, own in evaluated.result()
     ]
     return Bootstrap._make([*steps.merged([page[:-1] for page in pages], quantities), pages[0][-1]])
 
 
-def _evaluated(fit: Fit, page: Page) -> wald.Evaluated:
-    return pick(steps.evaluated(steps.repeated(fit, 1), page), 0)
+def _evaluated(fit: Fit, pages: list[Page]) -> list[tuple[Page, wald.Evaluated]]:
+    return [(page, pick(steps.evaluated(steps.repeated(fit, 1), page), 0)) for page in pages]
 
 
-def _wald(fit: Fit, settings: Settings, quantities: Quantities) -> tuple[np.ndarray, Interval]:
-    def of_page(page: Page) -> tuple:
-        own = _evaluated(fit, page)
-        return own.values, kernels.kernel(wald.wald_vector)(own, page, settings.level)
-
-    return steps.merged(list(map(of_page, quantities.pages(settings.precision))), quantities)
+def _wald(evaluated: Future, level: float, quantities: Quantities) -> tuple[np.ndarray, Interval]:
+    pages = [
+        (own.values, kernels.kernel(wald.wald_vector)(own, page, level))
+        for page, own in evaluated.result()
+    ]
+    return steps.merged(pages, quantities)
 
 
 def _ratio_intervals(
@@ -152,11 +151,12 @@ def infer(
         if "bayes" in methods:
             key = kernels.stream(settings.seed, BAYES_STREAM)
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
+        evaluated = start(_evaluated, fit, quantities.pages(settings.precision))
         if "bootstrap" in methods:
-            resampled = start(_resample, sample, rows, fit, settings, quantities)
+            resampled = start(_resample, sample, rows, fit, evaluated, settings, quantities)
             if ahead:
                 spares.append(start(steps.store_simulation, rows, fit.coordinates, model))
-        normal = start(_wald, fit, settings, quantities)
+        normal = start(_wald, evaluated, settings.level, quantities)
         if "profile" in methods or "calibrated" in methods:
             tests = RatioTests(rows, fit, model)
             for form in ("mean", "pivotal", "hazard") if ahead else ratio.by_form(quantities):

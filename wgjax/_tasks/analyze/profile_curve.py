@@ -6,6 +6,7 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
+from wgjax._intervals.cutoffs import chi_squared
 from wgjax._runtime import kernels, validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
@@ -40,7 +41,7 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
     index = model.parameters.index(validation.choice("parameter", name, model.parameters))
     if not model.free[index]:
         raise InputError(f"the {model.name} model fixes {name}")
-    cutoff, (low, high) = regions.chi_squared_quantile(settings.level, 1), model.link_ends()[index]
+    cutoff, (low, high) = chi_squared(settings.level), model.link_ends()[index]
     calibrated, tests = None, RatioTests(rows, result.fit, model)
     if low.attainable and high.attainable:
         # Squaring puts more points beside the lower end, where the curve bends fastest.

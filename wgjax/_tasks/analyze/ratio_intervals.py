@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.sample import LogSample
-from wgjax._families.contract import Model, Peak
+from wgjax._families.contract import Model, Outset, Peak
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import profile, ratio, rays
 from wgjax._intervals.cutoffs import Cutoff
@@ -54,9 +54,12 @@ class RatioTests:
         self.table = steps.peaks(steps.repeated(rows, 1), steps.repeated(fit, 1), model)
         self._peak = pick(self.table, 0)
 
+    @functools.cached_property
+    def _outset(self) -> tuple[Outset, np.ndarray]:
+        return kernels.kernel(profile.outset_of, model=self._model)(self._fit, self._peak)
+
     def _rays_of(self, page: Page, cutoffs: Cutoff) -> tuple[rays.Ray, rays.Bracket]:
-        fit = self._fit
-        outset = kernels.kernel(profile.outset_of, model=self._model)(fit, self._peak)
+        fit, outset = self._fit, self._outset
         both = fit, fit._replace(coordinates=outset[0].inside)
         found = steps.evaluated(jax.tree.map(lambda *pair: np.stack(pair), *both), page)
         links = found.links[0], found.link_errors[0], found.links[1]

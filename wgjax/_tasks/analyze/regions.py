@@ -14,7 +14,7 @@ from wgjax._errors import InputError, import_extra
 from wgjax._families.contract import Model, Priors, Target
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import joint_regions
-from wgjax._intervals.cutoffs import constant_cutoff
+from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
 from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.wald import wald_distance
 from wgjax._runtime import kernels, validation
@@ -29,12 +29,6 @@ REGION_METHODS = ("profile", "wald", "hpd")
 _GRID = 96
 # Points of shape (parameters, count) -> a number that is at most 0 inside the region.
 _Excess = Callable[[np.ndarray], np.ndarray]
-
-
-def chi_squared_quantile(level: float, degrees: int) -> float:
-    from scipy.special import chdtri  # Slow to import.
-
-    return float(chdtri(degrees, 1 - level))
 
 
 def spaced(lower: float, upper: float, count: int) -> np.ndarray:
@@ -133,7 +127,7 @@ def extent(
 def _wald(
     result: Inference, settings: Settings, which: tuple[int, ...], _: LogSample
 ) -> tuple[_Excess, Callable]:
-    fit, cutoff = result.fit, chi_squared_quantile(settings.level, len(which))
+    fit, cutoff = result.fit, chi_squared(settings.level, len(which))
     errors = np.sqrt(np.diagonal(fit.covariance))
     for index in which:
         if not np.isfinite(errors[index]):
@@ -154,7 +148,7 @@ def _wald(
 def _profile(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
-    model, cutoff = settings.record, chi_squared_quantile(settings.level, len(which))
+    model, cutoff = settings.record, chi_squared(settings.level, len(which))
     tests = RatioTests(rows, result.fit, model)
     return (
         lambda points: deviances_at(points, tests, model, which) - cutoff,

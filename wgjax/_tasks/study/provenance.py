@@ -34,8 +34,8 @@ def parts_of(spec: Spec) -> tuple[str, ...]:
 
 
 def _first_draws(data: Array, like: Array, *, random_removals: bool) -> dict[str, Array]:
-    key, other = jax.random.split(jax.random.fold_in(kernels.as_key(data), 1))
-    lives = [exponentials(jax.random.fold_in(kernels.as_key(data), 2), like)]
+    key, other = jax.random.split(kernels.own_key(data, 1))
+    lives = [exponentials(kernels.own_key(data, 2), like)]
     if random_removals:  # JAX draws small and large counts by different methods.
         lives += [binomial_removals(key, n * like[0], 3, 0.3 * like[0]) for n in (10, 1000)]
     uniforms = jax.vmap(lambda key: jax.random.uniform(key, dtype=like.dtype))(

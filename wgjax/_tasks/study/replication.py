@@ -21,7 +21,7 @@ from wgjax._intervals.resampling import bootstrap_rows
 from wgjax._intervals.wald import evaluate, wald_distance, wald_vector
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.chains import loss_estimates
-from wgjax._tasks.analyze.regions import chi_squared_quantile, log_posterior_at
+from wgjax._tasks.analyze.regions import log_posterior_at
 from wgjax._tasks.settings import Settings
 
 Results = dict[str, Array]
@@ -41,7 +41,7 @@ class CellInputs(NamedTuple):
 
 
 def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
-    return jax.random.fold_in(jax.random.fold_in(kernels.as_key(cell.key), index), purpose)
+    return jax.random.fold_in(kernels.own_key(cell.key, index), purpose)
 
 
 def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
@@ -100,7 +100,7 @@ def _joint_coverage(
     """For each set of parameters: 1 if the region holds the truth, 0 if not, NaN if none."""
     model, sets = settings.record, joint_regions.parameter_sets(settings.record)
     at = model.coordinates(truth)
-    cutoffs = jnp.array([chi_squared_quantile(settings.level, len(which)) for which in sets])
+    cutoffs = jnp.array([chi_squared(settings.level, len(which)) for which in sets])
     results = {}
     if "wald" in settings.methods:
         distances = jnp.stack([wald_distance(fit, truth, which) for which in sets])
