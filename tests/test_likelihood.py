@@ -47,3 +47,10 @@ def test_the_solvers_closed_forms_match_autodiff(row):
     got = jax.jit(fast_terms.row_derivatives)(eta, theta, 1.0, 3.0)
     assert_allclose(got[:5], [value, *gradient.T, *hessian[:, 0].T], rtol=1e-8, atol=1e-10)
     assert_allclose(got[5], hessian[:, 1, 1], rtol=1e-6, atol=1e-10)
+
+
+@pytest.mark.parametrize("theta", [0.3, 2.0, 10_001.0])
+def test_the_solvers_value_is_the_weibulls_tail_far_beyond_the_data(theta):
+    eta = np.linspace(20, 60, 200_000)
+    got = jax.jit(fast_terms.row_derivatives)(eta, theta, 1.0, 3.0).value
+    np.testing.assert_allclose(got, eta - 3 * theta * np.exp(eta) + 4 * np.log(theta), 1e-13)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, polynomial
 from wgjax._numerics.elementary import fast_log
 
@@ -33,14 +34,26 @@ def _is_small(z: Array) -> Array:
     return z < (0.03 if is_double(z) else 0.4)
 
 
-def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
-    """failed * log hazard + exits * log S, where `exits` is failed + censored."""
+def _z_and_log_d(eta: Array, theta: Array) -> tuple[Array, Array]:
     w = jnp.exp(eta)
     z = theta * w
     decay = jnp.exp(-z)
     inverse = 1 / jnp.where(theta > 0, theta, 1)
     rest = jnp.where(_is_small(z), w * polynomial(z, _PHI_1), (1 - decay) * inverse)
-    return failed * eta - exits * z - (failed + exits) * fast_log(decay + rest, (1 - theta) * rest)
+    return z, fast_log(decay + rest, (1 - theta) * rest)
+
+
+def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
+    """failed * log hazard + exits * log S, where `exits` is failed + censored."""
+    z, log_d = _z_and_log_d(eta, theta)
+    return failed * eta - exits * z - (failed + exits) * log_d
+
+
+def level_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
+    """log(-log S), and the log hazard per unit of eta."""
+    z, log_d = _z_and_log_d(eta, theta)
+    remote = eta < (-50 if is_double(eta) else -28)  # There -log S is w, which may underflow.
+    return jnp.where(remote, eta, elementary.log(jnp.where(remote, 1, z + log_d))), eta - log_d
 
 
 def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> RowDerivatives:
@@ -51,7 +64,8 @@ def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> Ro
     small = _is_small(z)
     phi_2 = jnp.where(small, polynomial(z, _PHI_2), z - 1 + decay) / jnp.where(small, 1, z * z)
     phi_3 = jnp.where(small, 1 / 6 - z * (1 / 24 - z / 120), (0.5 - phi_2) / z)
-    rest = w * (1 - z * phi_2)
+    # For a large z the first form is all rounding, which can pass for a great likelihood.
+    rest = jnp.where(small, w * (1 - z * phi_2), (1 - decay) * (1 / jnp.where(theta > 0, theta, 1)))
     denominator = decay + rest
     hazard = w / denominator  # -d log S / d eta
     tilt = hazard * w * phi_2  # -d log S / d theta
