@@ -11,7 +11,7 @@ import wgjax
 from tests.reference import dense_search, families, formulas
 from tests.support import FLUID, PAPER, assert_share, columns, keys, load, simulate_many
 from wgjax import Coordinates, InputError, Params, Plan, Sample
-from wgjax._data.sample import to_log_sample
+from wgjax._data.log_sample import to_log_sample
 from wgjax._families.lookup import get_model
 from wgjax._fitting.goodness import distances
 from wgjax._tasks.check import _censoring_limits

@@ -12,7 +12,7 @@ import wgjax
 from tests.reference import dense_search, formulas
 from tests.support import EXPECTED, FLUID, PAPER, columns, keys, load, pad
 from wgjax import Params, Sample, Status
-from wgjax._data.sample import to_log_sample
+from wgjax._data.log_sample import to_log_sample
 from wgjax._families.lookup import get_model
 from wgjax._families.weibull_geometric import search
 from wgjax._fitting.search import lbfgs_ascent

@@ -6,15 +6,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from wgjax._data.sample import Sample
 from wgjax._display import summaries, tables
 from wgjax._errors import InputError, import_extra
 from wgjax._reading.reader import read_sample
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.precision import why_sample_needs_float64
-from wgjax._tasks.samples import checked_sample
+from wgjax._tasks.samples import checked_sample, rows_to_refit
 from wgjax._tasks.settings import METHODS, Settings
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
@@ -123,7 +121,7 @@ def analyze(
     sample, notes = as_sample(sample), []
     if methods is None:
         methods = list(METHODS)
-        if np.size(sample.times) > _MAX_ROWS_BY_DEFAULT:
+        if rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT:
             methods = ["profile", "wald"]
             notes = [
                 f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and "

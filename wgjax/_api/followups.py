@@ -86,6 +86,7 @@ def design(
     search: bool = False,
     seed: int = 0,
     device: str | None = None,
+    stop_by: float | None = None,
 ) -> Answer:
     """The best plan for n groups of k units and m failures, if `params` are true.
 
@@ -95,7 +96,9 @@ def design(
         Minimise the covariance's determinant ("D") or trace ("A"), or the variance of the log of
         the `quantile` ("quantile").
     max_duration
-        A limit on the expected time of the last failure.
+        A limit on the expected duration.
+    stop_by
+        A time at which every plan is stopped, if its m-th failure has not come.
     search
         Search even where the plans are few enough to enumerate.
     """
@@ -112,6 +115,7 @@ def design(
         ),
         validation.real("quantile", quantile, 0, 1),
         None if max_duration is None else validation.real("max_duration", max_duration, 0),
+        None if stop_by is None else validation.real("stop_by", stop_by, 0),
     )
     k, params = (
         validation.whole("k", k, 1, MAX_UNITS // n),

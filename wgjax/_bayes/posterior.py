@@ -12,7 +12,8 @@ from jax import Array
 from wgjax._bayes import diagnostics
 from wgjax._bayes.gibbs import gibbs_chain
 from wgjax._bayes.joint_walk import joint_chain
-from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._data.log_sample import LogSample, to_log_sample
+from wgjax._data.sample import Sample, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At, Model, Priors, Target
 from wgjax._families.lookup import get_model

@@ -93,7 +93,7 @@ def simulate(
     p: options.P = None,
     model: options.Model = "wg",
     params: options.Values = None,
-    plan: Annotated[str | None, flag("Removals, such as '15, 0*14'.")] = None,
+    plan: Annotated[str | None, flag(f"The plan, {options.PLAN_EXAMPLES}.")] = None,
     n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
     k: options.GroupSize = 1,
     seed: options.Seed = 0,
@@ -102,16 +102,13 @@ def simulate(
 ) -> None:
     """Simulate one life test, as CSV that `fit` reads."""
     process.configure(cache=cache)
-    from wgjax._tasks.simulate import simulate_test
+    from wgjax._tasks.simulate import as_csv, simulate_test
 
     if plan is None and n is None:
         raise InputError("give --plan, or --n for a complete sample")
     flags = {"alpha": alpha, "beta": beta, "p": p}
     values = options.params(model, params, flags, dict.fromkeys(flags))
-    sample = simulate_test(values, model, plan or f"0*{n}", k, n, seed)
-    assert sample.plan
-    rows = zip(sample.times.tolist(), sample.plan.removals.tolist(), strict=True)
-    text = "time,removed\n" + "".join(f"{time!r},{removed}\n" for time, removed in rows)
+    text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed))
     if out is None:
         print(text, end="")
     else:

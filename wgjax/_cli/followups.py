@@ -56,7 +56,7 @@ def predict(
     future_n: Annotated[
         int | None, flag("Groups in a future test; complete unless it has a plan.")
     ] = None,
-    future_plan: Annotated[str | None, flag("Removals of a future test.")] = None,
+    future_plan: Annotated[str | None, flag("The plan of a future test.")] = None,
     future_k: Annotated[int, flag("Group size of a future test.")] = 1,
     future_ranks: Annotated[list[str] | None, flag("Which failures of the future test.")] = None,
     level: options.Level = 0.95,
@@ -111,6 +111,7 @@ def design(
     criterion: Annotated[str, flag("D, A, or quantile for the variance of a log quantile.")] = "D",
     quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
     max_duration: Annotated[float | None, flag("A limit on the expected duration.")] = None,
+    stop_by: Annotated[float | None, flag("A time at which any plan is stopped.")] = None,
     search: Annotated[
         bool, flag("Search even where enumeration is possible.", None, "--search")
     ] = False,
@@ -138,6 +139,7 @@ def design(
         criterion=criterion,
         quantile=quantile,
         max_duration=max_duration,
+        stop_by=stop_by,
         search=search,
         seed=seed,
         device=device,

@@ -25,6 +25,9 @@ LIST_FLAGS = (
     "--future-ranks",
 )
 
+_INTERVALS = "Intervals and late entry"
+PLAN_EXAMPLES = "such as '15, 0*14', '0*9, 10, stop_by=500' or 'timed(n=20, at=500)'"
+
 
 def flag(text: str, panel: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel)
@@ -116,7 +119,7 @@ def print_json(form: dict[str, Any]) -> None:
 def _input_flags(
     file: Annotated[str, typer.Argument(help="CSV, TSV, text or xlsx; - for standard input.")],
     plan: Annotated[
-        str | None, flag("Removals for bare times, such as '15, 0*14'.", "Input")
+        str | None, flag(f"The plan that the test ran under, {PLAN_EXAMPLES}.", "Input")
     ] = None,
     k: GroupSize = 1,
     n: Annotated[int | None, flag("Groups on test, checked against m + sum(R).", "Input")] = None,
@@ -149,6 +152,29 @@ def _input_flags(
     ] = None,
     censored_values: Annotated[
         list[str] | None, flag("Values of the status that mean a survivor.", "Input")
+    ] = None,
+    left_censored_values: Annotated[
+        list[str] | None,
+        flag("Values of the status that mean a failure before that time.", _INTERVALS),
+    ] = None,
+    lower_column: Annotated[str | None, flag("The lower end of each interval.", _INTERVALS)] = None,
+    upper_column: Annotated[
+        str | None, flag("Its upper end; empty for a survivor.", _INTERVALS)
+    ] = None,
+    last_inspected_column: Annotated[
+        str | None, flag("When a failed unit was last seen working.", _INTERVALS)
+    ] = None,
+    inspected_column: Annotated[
+        str | None, flag("The column of units inspected at each time.", _INTERVALS)
+    ] = None,
+    inspections: Annotated[
+        str | None, flag("repeated, if the same units were inspected again; or once.", _INTERVALS)
+    ] = None,
+    entry_column: Annotated[
+        str | None, flag("The age at which a unit came under observation.", _INTERVALS)
+    ] = None,
+    entered_column: Annotated[
+        str | None, flag("The column that counts the entrants at each time.", _INTERVALS)
     ] = None,
     ignore_column: Annotated[list[str] | None, flag("A column to leave out.", "Input")] = None,
     delimiter: Annotated[str | None, flag("A character, tab, space or none.", "Input")] = None,

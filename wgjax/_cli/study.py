@@ -62,12 +62,14 @@ def replay(
 
     sample, row = open_study(folder, device=device).replay(cell, replication)
     assert sample.plan
+    removed = (sample.failed + sample.censored) // sample.plan.k - sample.failed
     results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
     options.print_json(
         {
             "format": JSON_FORMAT,
             "times": sample.times.tolist(),
-            "removed": sample.plan.removals.tolist(),
+            "failed": sample.failed.astype(int).tolist(),
+            "removed": removed.astype(int).tolist(),
             "results": results,
         }
     )

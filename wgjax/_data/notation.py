@@ -1,6 +1,10 @@
-"""Plans as papers write them: `(15, 0*14)`, `{2,0,2}`, `0^14`, `14^0`."""
+"""Plans as text. Removals are as papers write them: `(15, 0*14)`, `{2,0,2}`, `0^14`, `14^0`."""
 
+import ast
 import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +13,9 @@ from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError
 _Runs = list[tuple[int, int]]  # (value, count)
 _TERM = re.compile(r"([0-9]+)(?:\.0*)?(?:([*^])([0-9]+))?")
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_FIRST_LIMIT = re.compile(r"(?:^|(?<=[,;\s)\]}]))[A-Za-z][A-Za-z_-]{1,30} ?=")
+_CLOCK_CALL = re.compile(r"\s*(timed|inspected)\b\s*(.*?)\s*", re.DOTALL)
+_LONGEST_ARGUMENTS = 1_000_000
 _DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789")
 
 
@@ -63,8 +70,6 @@ def _readings(text: str) -> list[_Runs]:
 
 def parse_removals(text: str, m: int | None = None, n: int | None = None) -> np.ndarray:
     """The removals that `text` stands for, checked against m failures and n groups if given."""
-    if not isinstance(text, str):
-        raise InputError(f"a plan is text such as '15, 0*14', not {text!r}")
     readings = _readings(text)
     fitting = [runs for runs in readings if m in (None, _length(runs))]
     if not fitting:
@@ -94,3 +99,62 @@ def format_removals(removals: np.ndarray) -> str:
         f"{value}*{count}" if count > 2 else ", ".join([str(value)] * count)
         for value, count in zip(removals[starts], counts, strict=True)
     )
+
+
+def _arguments(text: str, positional: Sequence[str], example: str) -> dict[str, Any]:
+    """From `(1, b=[2, 3])`. It is parsed, and never evaluated."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            call = ast.parse(f"f{text[:_LONGEST_ARGUMENTS]}", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
+            pairs = [*zip(positional[: len(call.args)], call.args, strict=True)]
+            pairs += [(str(each.arg), each.value) for each in call.keywords]
+            if len(dict(pairs)) == len(pairs):
+                return {name: ast.literal_eval(value) for name, value in pairs}
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise InputError(
+        f"cannot read {text[:60]!r} in the plan: give each value once, as in {example}"
+    )
+
+
+def clock_call(text: str, positional: Sequence[str]) -> tuple[str, dict[str, Any]] | None:
+    """The name and the arguments of `timed(...)` or `inspected(...)`; None for any other plan."""
+    if not isinstance(text, str):
+        raise InputError(f"a plan is text such as '15, 0*14', not {text!r}")
+    if not (match := _CLOCK_CALL.fullmatch(text)):
+        return None
+    example = f"{match[1]}(n=20, at=[1, 2, 3], remove=[2, 2])"
+    return match[1], _arguments(match[2], positional, example)
+
+
+def split_limits(text: str) -> tuple[str, dict[str, Any]]:
+    """The text of the removals, and the keywords after it."""
+    text = " ".join(text.split())
+    if not (first := _FIRST_LIMIT.search(text)):
+        return text, {}
+    removals, limits = text[: first.start()].rstrip(",; "), text[first.start() :]
+    if limits[-1] in ")]}":  # The brackets are around it all.
+        removals, limits = removals + limits[-1], limits[:-1]
+    limits = re.sub(r"(?<=[a-z])-(?=[a-z])", "_", limits.lower())
+    limits = re.sub(r"(?<=[\d.]) ?[,; ] ?(?=[a-z])", ", ", limits)
+    return removals, _arguments(f"({limits})", (), "'3, 0*5, 4, stop_by=0.75'")
+
+
+def has_a_rule(text: str) -> bool:
+    """Whether the number of failures can differ from that of the removals listed."""
+    return bool(_CLOCK_CALL.fullmatch(text) or _FIRST_LIMIT.search(" ".join(text.split())))
+
+
+def format_number(value: Any) -> str:
+    """With the fewest digits that give it back."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _format_value(value: Any) -> str:
+    return f"[{', '.join(map(_format_value, value))}]" if np.ndim(value) else format_number(value)
+
+
+def format_arguments(given: Mapping[str, Any]) -> list[str]:
+    present = {name: np.asarray(value) for name, value in given.items() if value is not None}
+    return [f"{name}={_format_value(value)}" for name, value in present.items()]

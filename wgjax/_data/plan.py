@@ -1,6 +1,5 @@
-"""Censoring plans."""
+"""Censoring plans: those driven by failures, and those driven by the clock."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,45 +7,47 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._data.notation import format_removals, parse_removals
-from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError
-from wgjax._numerics.arrays import is_traced
+from wgjax._data import notation
+from wgjax._data.columns import as_numbers, check_group_size, is_count, require_rows
+from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, unknown_name
+from wgjax._numerics.arrays import is_traced, require_shape
+
+LIMITS = ("stop_by", "run_until", "at_least", "adapt_after")
+MAX_STAGES = 10_000
+_CLOCK_ARGUMENTS = ("n", "at", "remove", "share", "k")
+_WHOLE = "a removal must be a whole number of 0 or more"
 
 
-def as_numbers(values: Any, name: str) -> np.ndarray:
-    """A concrete one-dimensional float64 array."""
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a list of numbers") from None
-    if array.ndim != 1 or not array.size:
-        raise InputError(f"{name} must be a list of one or more numbers")
-    if array.size > MAX_ROWS:
-        raise InputError(f"{name} has {array.size:,} rows; the limit is {MAX_ROWS:,}")
-    return array
+def _is_a_number(value: Any) -> bool:
+    is_scalar = isinstance(value, int | float) or getattr(value, "shape", None) == ()
+    return is_scalar and np.asarray(value).dtype.kind in "iuf"
 
 
-def row_name(row: int) -> str:
-    return f"row {row + 1}"
+def _whole(name: str, value: Any) -> int:
+    if not (_is_a_number(value) and is_count(np.asarray(value) - 1.0)):
+        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}")
+    return int(value)
 
 
-def require_rows(
-    valid: np.ndarray, values: np.ndarray, rule: str, where: Callable[[int], str] = row_name
-) -> None:
-    if not valid.all():
-        row = int(np.argmin(valid))
-        raise InputError(f"{where(row)}: {rule}, not {values[row]:g}")
+def _limit(name: str, value: Any) -> Any:
+    if value is None or is_traced(value):
+        return value
+    if name == "at_least":
+        return _whole(name, value)
+    if not (_is_a_number(value) and 0 < value < np.inf):
+        raise InputError(f"{name} must be a finite time above 0, not {value!r}")
+    return float(value)
 
 
-def is_count(values: np.ndarray) -> np.ndarray:
-    return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+def _require_units(groups: Any, k: Any) -> None:
+    if not is_traced(k) and float(k) * groups > MAX_UNITS:
+        raise InputError(f"the plan has more units than the limit of {MAX_UNITS:,}")
 
 
-def check_group_size(k: Any) -> int:
-    number = np.asarray(k)
-    if number.ndim or number.dtype.kind not in "iuf" or not is_count(number - 1):
-        raise InputError(f"the group size k must be a whole number of 1 or more, not {k!r}")
-    return int(number)
+def _require_rows(count: int) -> int:
+    if count > MAX_ROWS:
+        raise InputError(f"the plan allows {count:,} failures; the limit is {MAX_ROWS:,}")
+    return count
 
 
 @jax.tree_util.register_pytree_node_class
@@ -55,26 +56,76 @@ class Plan:
 
     k = 1 is progressive Type-II censoring, no removals is first-failure censoring, and both
     together give a complete sample. Plans of one length share a compiled function.
+
+    Parameters
+    ----------
+    stop_by, at_least
+        The test ends at this time at the latest, but never before that many failures.
+    run_until
+        It goes on past the last listed failure, without withdrawals, until this time.
+    adapt_after
+        After this time nothing is withdrawn until the end.
     """
 
-    removals: Any
+    removals: Any = None
     k: Any
+    stop_by: Any = None
+    run_until: Any = None
+    at_least: Any = None
+    adapt_after: Any = None
+    _further = 0  # how many failures can follow the m-th; a shape, so never traced
+    _leaves: tuple[str, ...] = ("removals", "k", *LIMITS)
 
-    def __init__(self, removals: Any, k: Any = 1) -> None:
-        if is_traced(removals, k):
-            self.removals, self.k = jnp.asarray(removals), k
-            return
-        counts = as_numbers(removals, "removals")
-        require_rows(is_count(counts), counts, "a removal must be a whole number of 0 or more")
-        self.k = check_group_size(k)
-        if counts.max() > MAX_UNITS or self.k * (counts.size + counts.sum()) > MAX_UNITS:
-            raise InputError(f"the plan has more units than the limit of {MAX_UNITS:,}")
-        self.removals = counts.astype(np.int64)
+    def __init__(
+        self,
+        removals: Any,
+        k: Any = 1,
+        *,
+        stop_by: Any = None,
+        run_until: Any = None,
+        at_least: Any = None,
+        adapt_after: Any = None,
+    ) -> None:
+        self.k = k if is_traced(k) else check_group_size(k)
+        if is_traced(removals):
+            self.removals = jnp.asarray(removals)
+        else:
+            counts = as_numbers(removals, "removals")
+            require_rows(is_count(counts), counts, _WHOLE)
+            _require_units(counts.size + np.minimum(counts, MAX_UNITS).sum(), self.k)
+            self.removals = counts.astype(np.int64)
+        for name, value in zip(LIMITS, (stop_by, run_until, at_least, adapt_after), strict=True):
+            setattr(self, name, _limit(name, value))
+        self._require_agreement()
+        if run_until is not None:
+            if is_traced(removals):
+                raise InputError("with run_until the removals set a shape, and cannot be traced")
+            spared = self.removals[-1] if adapt_after is None else self.removals.sum()
+            self._further = _require_rows(self.m + int(spared)) - self.m
+
+    def _require_agreement(self) -> None:
+        known = {name: value for name, value in limits_of(self).items() if not is_traced(value)}
+        if known.get("run_until", 0) > known.get("stop_by", np.inf):
+            raise InputError(
+                f"the limits contradict each other: run_until={self.run_until:g} is later than "
+                f"stop_by={self.stop_by:g}"
+            )
+        if known.get("at_least", 0) > self.m:
+            raise InputError(
+                f"the limits contradict each other: at_least={self.at_least} is more than the "
+                f"{self.m} failures that the plan lists"
+            )
 
     @classmethod
     def parse(cls, text: str, k: int = 1, *, m: int | None = None, n: int | None = None) -> "Plan":
-        """Read `value*count` notation. `m` and `n` are checked, and settle what `a^b` means."""
-        return cls(parse_removals(text, m, n), k)
+        """Read removals as `value*count` with any limits after them, `timed(...)` or
+        `inspected(...)`. `m` and `n` are checked, and settle what `a^b` means."""
+        if call := notation.clock_call(text, _CLOCK_ARGUMENTS):
+            return _from_call(*call, k, n)
+        removals, limits = notation.split_limits(text)
+        for name in limits.keys() - LIMITS:
+            raise unknown_name("limit", name, LIMITS)
+        return cls(notation.parse_removals(removals, m, n), k, **limits)
 
     @classmethod
     def complete(cls, n: int, k: int = 1) -> "Plan":
@@ -82,9 +133,9 @@ class Plan:
         return cls.parse(f"0*{n}", k)
 
     @property
-    def m(self) -> int:
-        """The number of failures."""
-        return self.removals.shape[-1]
+    def m(self) -> Any:
+        """The number of failures that it lists; None for a plan driven by the clock."""
+        return None if self.removals is None else self.removals.shape[-1]
 
     @property
     def n(self) -> Any:
@@ -92,32 +143,171 @@ class Plan:
         total = self.m + self.removals.sum(-1)
         return int(total) if isinstance(total, np.integer) else total
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], None]:
-        return (self.removals, self.k), None
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        return tuple(getattr(self, name) for name in self._leaves), self._further
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: tuple[Any, Any]) -> "Plan":
+    def tree_unflatten(cls, static: Any, leaves: tuple[Any, ...]) -> "Plan":
         plan = object.__new__(cls)
-        plan.removals, plan.k = leaves
+        plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=static)
         return plan
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Plan)
-            and np.array_equal(self.k, other.k)
-            and np.array_equal(self.removals, other.removals)
-        )
+        if not isinstance(other, Plan) or type(self) is not type(other):
+            return False
+        (own, static), (others, other_static) = self.tree_flatten(), other.tree_flatten()
+        return static == other_static and all(map(np.array_equal, own, others))
 
     def __hash__(self) -> int:
-        return hash((np.asarray(self.removals, np.int64).tobytes(), int(self.k)))
+        return hash(tuple(np.asarray(leaf, float).tobytes() for leaf in jax.tree.leaves(self)))
 
     def __str__(self) -> str:
         if is_traced(self) or np.ndim(self.removals) != 1:
             return str(self.removals)
-        return format_removals(np.asarray(self.removals))
+        removals = notation.format_removals(np.asarray(self.removals))
+        return ", ".join([removals, *notation.format_arguments(limits_of(self))])
 
     def __repr__(self) -> str:
         return f"Plan({str(self)!r}, k={self.k})"
+
+
+@jax.tree_util.register_pytree_node_class
+class ClockPlan(Plan):
+    """From `timed` or `inspected`. At least one of `remove` and `share` is None."""
+
+    at: Any
+    remove: Any
+    share: Any
+    _leaves = ("at", "remove", "share", "k")
+
+    def __init__(self, n: int, at: Any, remove: Any, share: Any, k: Any, inspected: bool) -> None:
+        if is_traced(n):
+            raise InputError("n sets a shape, and cannot be traced")
+        self._n, self.inspected = _whole("n", n), inspected
+        self.k = k if is_traced(k) else check_group_size(k)
+        _require_units(self._n, self.k)
+        if not inspected:
+            _require_rows(self._n)
+        self.at = jnp.atleast_1d(jnp.asarray(at)) if is_traced(at) else _clock_times(at)
+        if remove is not None and share is not None:
+            raise InputError("give either remove or share, not both")
+        self.remove, self.share = self._staged("remove", remove), self._staged("share", share)
+
+    def _staged(self, name: str, given: Any) -> Any:
+        stages = len(self.at) - 1
+        if given is None:
+            return None
+        values: Any = jnp.asarray(given) if is_traced(given) else _stage_values(given, name)
+        if values.shape not in ((), (stages,)):
+            raise InputError(
+                f"{name} needs a value for each time but the last, when all the rest leave: "
+                f"{stages}, not {values.size}"
+            )
+        values = values + np.zeros(stages, values.dtype)
+        if is_traced(given):
+            return values
+        if name == "share":
+            require_rows((values >= 0) & (values <= 1), values, "a share is from 0 to 1", _stage)
+            return values
+        require_rows(is_count(values), values, _WHOLE, _stage)
+        if values.sum() > self._n:
+            raise InputError(f"remove withdraws {values.sum():,.0f} groups, but n is {self._n:,}")
+        return values.astype(np.int64)
+
+    @property
+    def n(self) -> int:
+        return self._n
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        return super().tree_flatten()[0], (self._n, self.inspected)
+
+    @classmethod
+    def tree_unflatten(cls, static: Any, leaves: tuple[Any, ...]) -> "Plan":
+        plan = super().tree_unflatten(0, leaves)
+        plan.__dict__.update(zip(("_n", "inspected"), static, strict=True))
+        return plan
+
+    def __str__(self) -> str:
+        given = {"n": self.n, "at": self.at, "remove": self.remove, "share": self.share}
+        shown = ["..."] if is_traced(self) else notation.format_arguments(given)
+        return f"{'inspected' if self.inspected else 'timed'}({', '.join(shown)})"
+
+
+def _stage(index: int) -> str:
+    return f"time {index + 1} of the plan"
+
+
+def _stage_values(given: Any, name: str) -> np.ndarray:
+    if _is_a_number(given) or (hasattr(given, "__len__") and not len(given)):
+        return np.asarray(given if _is_a_number(given) else (), float)
+    return as_numbers(given, name)
+
+
+def _clock_times(at: Any) -> np.ndarray:
+    times = as_numbers([at] if _is_a_number(at) else at, "at")
+    if times.size > MAX_STAGES:
+        raise InputError(f"at has {times.size:,} times; the limit is {MAX_STAGES:,}")
+    rising = np.isfinite(times) & (times > np.append(0, times[:-1]))
+    require_rows(rising, times, "it must be finite, above 0 and later than the last", _stage)
+    return times
+
+
+def timed(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
+    """Progressive Type-I censoring: n groups of `k` units, watched until the last time in `at`.
+
+    At each earlier time `remove` groups leave, or all that are left if those are fewer; or else
+    a `share` of the survivors, rounded down.
+    """
+    return ClockPlan(n, at, remove, share, k, inspected=False)
+
+
+def inspected(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
+    """As `timed`, but the failed groups are only counted at each time."""
+    return ClockPlan(n, at, remove, share, k, inspected=True)
+
+
+def _from_call(name: str, arguments: dict[str, Any], k: int, n: int | None) -> Plan:
+    for key in arguments.keys() - _CLOCK_ARGUMENTS:
+        raise unknown_name(f"argument of {name}", key, _CLOCK_ARGUMENTS)
+    if not {"n", "at"} <= arguments.keys():
+        raise InputError(f"write the plan as {name}(n=20, at=[1, 2, 3], remove=[2, 2])")
+    if k not in (1, arguments.get("k", k)):
+        raise InputError(f"k is {k}, but the plan has k = {arguments['k']}")
+    plan = (inspected if name == "inspected" else timed)(**{"k": k} | arguments)
+    if n not in (None, plan.n):
+        raise InputError(f"n is {n}, but the plan has n = {plan.n}")
+    return plan
+
+
+def require_one_plan(plan: Plan, rule: str) -> None:
+    """Refuse a batch of them."""
+    lists = plan.at if isinstance(plan, ClockPlan) else plan.removals
+    require_shape(lists, np.shape(lists)[-1:], rule)
+    require_shape((plan.k, limits_of(plan)), (plan.m,) if is_fixed(plan) else (), rule)
+
+
+def limits_of(plan: Plan) -> dict[str, Any]:
+    return {name: value for name in LIMITS if (value := getattr(plan, name)) is not None}
+
+
+def is_fixed(plan: Plan) -> bool:
+    """Whether the clock has no say, so that every test has the same withdrawals."""
+    return not (isinstance(plan, ClockPlan) or limits_of(plan))
+
+
+def is_inspected(plan: Plan | None) -> bool:
+    return isinstance(plan, ClockPlan) and plan.inspected
+
+
+def most_failures(plan: Plan) -> int:
+    return plan.n if isinstance(plan, ClockPlan) else plan.m + plan._further
+
+
+def most_rows(plan: Plan) -> int:
+    """Those of a simulated sample."""
+    if not isinstance(plan, ClockPlan):
+        return most_failures(plan)
+    return np.shape(plan.at)[-1] + (0 if plan.inspected else plan.n - 1)
 
 
 def binomial_removals(key: Array, spare: Array, m: int, probability: Array) -> Array:

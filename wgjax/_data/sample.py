@@ -2,18 +2,19 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from wgjax._data.plan import Plan, as_numbers, require_rows, row_name
+from wgjax._data.columns import Where, as_numbers, require_rows, row_name
+from wgjax._data.plan import Plan, is_fixed, is_inspected
+from wgjax._data.withdrawals import Course, course_of
 from wgjax._errors import InputError
-from wgjax._numerics import elementary
-from wgjax._numerics.arrays import as_floats, is_traced, require_shape
+from wgjax._numerics.arrays import as_floats, is_traced, namespace, require_shape
+
+_COLUMNS = ("times", "failed", "censored", "after", "entry")
 
 
 class Source(NamedTuple):
@@ -30,7 +31,7 @@ class TableSource(Source):
     unused: tuple[str, ...] = ()
 
 
-def checked_times(times: Any, where: Callable[[int], str] = row_name) -> np.ndarray:
+def checked_times(times: Any, where: Where = row_name) -> np.ndarray:
     array = as_numbers(times, "times")
     require_rows(
         np.isfinite(array) & (array > 0), array, "a time must be finite and above 0", where
@@ -39,10 +40,35 @@ def checked_times(times: Any, where: Callable[[int], str] = row_name) -> np.ndar
 
 
 def checked_weights(weights: Any, name: str, rows: int) -> np.ndarray:
-    array = as_numbers(weights, name)
+    array = checked_column(weights, name, rows)
+    require_rows(np.isfinite(array) & (array >= 0), array, f"{name} must be finite and 0 or more")
+    return array
+
+
+def check_ends(times: Any, failed: Any, after: Any, entry: Any, where: Where = row_name) -> None:
+    """Refuse a concrete lower end or entry that cannot be."""
+
+    def require(valid: np.ndarray, values: np.ndarray, problem: str) -> None:
+        for row in np.flatnonzero(~valid)[:1]:
+            raise InputError(f"{where(row)}: {problem.format(values[row], times[row])}")
+
+    for name, values in (("a lower end", after), ("an entry age", entry)):
+        if values is not None:
+            valid = np.isfinite(values) & (values >= 0)
+            require_rows(valid, values, f"{name} must be finite and 0 or more", where)
+    if after is not None:
+        require(after <= times, after, "the lower end {:.15g} is above the upper end {:.15g}")
+    if entry is not None:
+        require(entry <= times, entry, "the entry at age {:.15g} is after the exit at {:.15g}")
+    if entry is not None and after is not None:
+        possible = (entry < times) | (after == times) | (failed == 0)
+        require(possible, entry, "the entry at age {:.15g} leaves no time to fail before {:.15g}")
+
+
+def checked_column(values: Any, name: str, rows: int) -> np.ndarray:
+    array = as_numbers(values, name)
     if array.size != rows:
         raise InputError(f"{name} has {array.size} values for {rows} times")
-    require_rows(np.isfinite(array) & (array >= 0), array, f"{name} must be finite and 0 or more")
     return array
 
 
@@ -55,10 +81,21 @@ def _like(array: np.ndarray, original: Any) -> np.ndarray:
 class Sample:
     """`failed[i]` units failed at `times[i]`, and `censored[i]` left the test alive then.
 
-    Weights may be fractional, and a row of zero weights is padding. `k` is the group size when
-    the rows are the ordered failures of a plan, and None otherwise. The constructor checks
-    nothing; `from_plan` and `from_status` check values that are not traced. JAX transformations
-    drop `source`, so it never causes a retrace.
+    Weights may be fractional, and a row of zero weights is padding. The constructor checks
+    nothing; the other ways to make one check values that are not traced.
+
+    Attributes
+    ----------
+    k
+        The group size when the rows are the ordered failures of a plan without time limits, and
+        None otherwise.
+    source
+        JAX transformations drop it, so it never causes a retrace.
+    after
+        The row's failures fell in (after, time]: 0 is left censoring, and the time itself an
+        exact failure. None if all are exact.
+    entry
+        The age at which the row's units came under observation. None if all were new.
     """
 
     times: Any
@@ -66,10 +103,14 @@ class Sample:
     censored: Any
     k: Any = None
     source: Source | None = None
+    after: Any = None
+    entry: Any = None
+    _rule: Plan | None = None  # a plan that the weights alone do not describe
 
     @classmethod
     def from_plan(cls, times: Any, plan: Plan) -> "Sample":
-        """The failure times of a test run under `plan`, in increasing order."""
+        """The failure times of a test run under `plan`, in increasing order. For an inspected
+        plan they are the times at which the failures were found."""
         values: Any
         if is_traced(times):
             (values,) = as_floats(times)
@@ -78,6 +119,10 @@ class Sample:
             if np.any(np.diff(values) < 0):
                 warnings.warn("the times were out of order and have been sorted", stacklevel=2)
                 values = np.sort(values)
+        if not is_fixed(plan):
+            require_shape(values, values.shape[-1:], "from_plan takes the times of one test")
+            sample = from_course(course_of(plan, values, row_name), plan)
+            return sample if is_traced(sample) else without_padding(sample)
         if values.shape[-1] != plan.m:
             raise InputError(
                 f"the plan lists {plan.m} removals, but there are {values.shape[-1]} failure times"
@@ -98,39 +143,93 @@ class Sample:
         size = 1 if counts is None else checked_weights(counts, "counts", rows.size)
         return cls(_like(rows, times), _like(flags * size, times), _like((1 - flags) * size, times))
 
+    @classmethod
+    def from_intervals(
+        cls, lower: Any, upper: Any, counts: Any = None, entry: Any = None
+    ) -> "Sample":
+        """`counts` units failed in each (lower, upper], having been watched from the age `entry`.
+
+        Equal ends are an exact failure, a lower end of 0 is left censoring, and an upper end that
+        is infinite or NaN marks survivors at the lower.
+        """
+        low: Any
+        high: Any
+        size: Any
+        if traced := is_traced(lower, upper, counts, entry):
+            low, high, size = as_floats(lower, upper, 1.0 if counts is None else counts)
+        else:
+            low = as_numbers(lower, "lower")
+            high = checked_column(upper, "upper", low.size)
+            size = checked_weights(
+                np.ones(low.size) if counts is None else counts, "counts", low.size
+            )
+            entry = None if entry is None else checked_column(entry, "entry", low.size)
+        xp = namespace(low)
+        alive = ~(high < np.inf)
+        columns = xp.where(alive, low, high), size * ~alive, size * alive
+        if traced:
+            return cls(*columns, after=low, entry=entry)
+        check_ends(*columns[:2], low, entry)
+        checked_times(columns[0])
+        sample = simplest(cls(*columns, after=low, entry=entry))
+        return jax.tree.map(lambda column: _like(column, lower), sample)
+
     @property
     def plan(self) -> Plan | None:
-        """The plan behind a sample without padding, or None."""
-        return None if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)
+        """The plan behind the sample, or None. One without time limits is read from the rows,
+        so it needs them without padding."""
+        return self._rule if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (self.times, self.failed, self.censored, self.k), None
+        columns = self.times, self.failed, self.censored
+        return (*columns, self.k, self.after, self.entry, self._rule), None
 
     @classmethod
     def tree_unflatten(cls, _: None, leaves: tuple[Any, ...]) -> "Sample":
-        return cls(*leaves)
+        times, failed, censored, k, after, entry, rule = leaves
+        return cls(times, failed, censored, k, None, after, entry, rule)
 
 
-class LogSample(NamedTuple):
-    """A sample as estimators take it. Simulated log times never overflow or underflow."""
+def has_plan(sample: Sample) -> bool:
+    return sample.k is not None or sample._rule is not None
 
-    log_times: Array
-    failed: Array
-    exits: Array  # failed + censored
-    used: Array | None = None  # If it is given, the rows from here on are padding.
+
+def simplest(sample: Sample) -> Sample:
+    """A concrete sample without the columns that say nothing, so that it does not pay for them."""
+    after, entry = sample.after, sample.entry
+    if after is not None and not is_inspected(sample._rule):
+        after = np.where(sample.failed > 0, after, sample.times)
+        after = None if (after == sample.times).all() else after
+    return dataclasses.replace(sample, after=after, entry=entry if np.any(entry) else None)
+
+
+def rows_of(sample: Sample, which: Any) -> Sample:
+    """Some of its rows, in any order."""
+    columns = {name: getattr(sample, name) for name in _COLUMNS}
+    return dataclasses.replace(
+        sample, **{name: each[which] for name, each in columns.items() if each is not None}
+    )
+
+
+def without_padding(sample: Sample) -> Sample:
+    return rows_of(sample, sample.failed + sample.censored > 0)
+
+
+def from_course(course: Course, plan: Plan) -> Sample:
+    xp, dtype = course.times.__array_namespace__(), course.times.dtype
+    failed, exits = (
+        each.astype(dtype) for each in (course.failed, course.failed + course.withdrawn)
+    )
+    after = xp.pad(course.times[:-1], (1, 0)) if is_inspected(plan) else None
+    censored = (plan.k * exits - failed).astype(dtype)
+    return Sample(course.times, failed, censored, after=after, _rule=plan)
 
 
 def one_sample(sample: Sample) -> Sample:
-    """The three columns as arrays of one length. A batch is refused: it would be pooled."""
-    times, *weights = map(jnp.asarray, (sample.times, sample.failed, sample.censored))
-    rows = times.shape[-1:] or (1,)
-    require_shape((times, weights), rows, "a sample has one time and two weights for each row")
-    times, failed, censored = (jnp.broadcast_to(column, rows) for column in (times, *weights))
-    return Sample(times, failed, censored)
-
-
-def to_log_sample(sample: Sample) -> LogSample:
-    (times,) = as_floats(sample.times)
-    failed = jnp.asarray(sample.failed).astype(times.dtype)
-    exits = failed + jnp.asarray(sample.censored).astype(times.dtype)
-    return LogSample(elementary.log(jnp.where(exits == 0, 1, times)), failed, exits)
+    """The columns as arrays of one length. A batch is refused: it would be pooled."""
+    columns = {name: getattr(sample, name) for name in _COLUMNS}
+    arrays = {name: jnp.asarray(each) for name, each in columns.items() if each is not None}
+    rows = arrays["times"].shape[-1:] or (1,)
+    require_shape(arrays, rows, "a sample has one time and two weights for each row")
+    whole: dict[str, Any] = {name: jnp.broadcast_to(each, rows) for name, each in arrays.items()}
+    return Sample(**whole, _rule=sample._rule)

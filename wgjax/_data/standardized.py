@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.interval_terms import Curve, interval_terms
+from wgjax._data.log_sample import LogSample
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.rows import sum_rows
 
@@ -15,7 +17,7 @@ MAX_FLOAT32_FAILURES = 1_000_000
 
 
 class Standardized(NamedTuple):
-    """A sample with y = (log t - center) / spread."""
+    """A sample with y = (log t - center) / spread. `widths` and `leads` are in units of y."""
 
     y: Array
     failed: Array
@@ -25,10 +27,26 @@ class Standardized(NamedTuple):
     spread: Array
     top: Array  # the largest y
     used: Array | None = None
+    widths: Any = None
+    leads: Any = None
+    group: Any = None
+
+    @property
+    def is_plain(self) -> bool:
+        return self.widths is None and self.leads is None
 
     def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
         """The sums over the rows of terms(y, failed, exits), which is 0 without weights."""
         return sum_rows(terms, self.y, self.failed, self.exits, used=self.used)
+
+    def general_likelihood(self, curve: Curve) -> Array:
+        """Of y, for rows that are not plain."""
+
+        def terms(y: Array, failed: Array, exits: Array, widths: Any, leads: Any) -> Array:
+            return interval_terms(curve, y, failed, exits, widths, leads, self.group)
+
+        columns = self.y, self.failed, self.exits, self.widths, self.leads
+        return sum_rows(terms, *columns, used=self.used)
 
     @property
     def resolves_ratios(self) -> Array:
@@ -37,13 +55,20 @@ class Standardized(NamedTuple):
 
     def in_user_units(self, value: Array) -> Array:
         """The log-likelihood of the times, given that of y."""
-        return value - self.failures * (self.center + jnp.log(self.spread))
+        if self.widths is None:
+            return value - self.failures * (self.center + jnp.log(self.spread))
+        log_slopes = self.center + self.spread * self.y + jnp.log(self.spread)
+        return value - jnp.where(self.widths == 0, self.failed * log_slopes, 0).sum()
 
     def rough_line(self, has_shape: bool) -> tuple[Array, Array]:
         """(a, c) of a Weibull, log(-log S) = a y + c: a typical slope, and the best c for it."""
         top = self.top
         a = jnp.minimum(1.15, 8 / top) if has_shape else jnp.ones_like(top)
-        exposure = self.total(lambda y, _, exits: exits * jnp.exp(a * (y - top)))
+        exits = self.exits
+        if self.leads is not None:  # The hazard before a unit's entry is not borne.
+            spans = self.leads + (0 if self.widths is None else self.widths)
+            exits = exits * jnp.where(self.leads < 0, 1, -jnp.expm1(-a * spans))
+        exposure = self._replace(exits=exits).total(lambda y, _, own: own * jnp.exp(a * (y - top)))
         return a, jnp.log(self.failures / exposure) - a * top
 
 
@@ -59,7 +84,12 @@ def standardize(rows: LogSample, has_shape: bool) -> Standardized:
     spread, farthest = jnp.ones_like(center), deviation.max()
     if has_shape:
         variance = total(lambda log_times, failed: failed * (log_times - center) ** 2) / failures
+        if rows.widths is not None:  # Failures are spread over their intervals too.
+            widths = jnp.where(rows.widths < 0, 2, jnp.minimum(rows.widths, 2))
+            variance += (rows.failed * widths**2).sum() / (12 * failures)
         # Failures at a single time have no spread, and the survivors beyond them set the scale.
         spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest**2, variance, farthest**2))
     y, top = deviation / spread, farthest / spread
-    return Standardized(y, rows.failed, rows.exits, failures, center, spread, top, rows.used)
+    distances = jax.tree.map(lambda each: each / spread, (rows.widths, rows.leads))
+    plain = Standardized(y, rows.failed, rows.exits, failures, center, spread, top, rows.used)
+    return plain._replace(widths=distances[0], leads=distances[1], group=rows.group)

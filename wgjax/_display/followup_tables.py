@@ -6,6 +6,8 @@ from wgjax._tasks.analyze.sentences import percent
 
 _TEST_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling"}
 
+_ENDS = ("median", "lower", "upper")
+
 
 def check_blocks(form: Form) -> list[Block]:
     tests = [
@@ -30,12 +32,6 @@ def check_blocks(form: Form) -> list[Block]:
         ]
         for row in form["ranking"]
     ]
-    test = form["weibull_test"]
-    meaning = (
-        "the data call for p above 0"
-        if test["p_value"] <= 0.05
-        else "the data do not show that p is above 0"
-    )
     return [
         TextTable(
             f"Goodness of fit, from {form['replicates']:,} refitted replicates",
@@ -50,20 +46,46 @@ def check_blocks(form: Form) -> list[Block]:
             ranking,
             2,
         ),
-        f"Weibull against Weibull-geometric: likelihood ratio {number(test['statistic'])}, "
-        f"simulated p-value {number(test['p_value'], 3)}; {meaning}.",
+        f"Weibull against Weibull-geometric: {_weibull_test(form['weibull_test'])}.",
+    ]
+
+
+def _weibull_test(test: Form) -> str:
+    if test["p_value"] is None:
+        return "not tested, since the data are too little for the Weibull-geometric"
+    meaning = "call for p above 0" if test["p_value"] <= 0.05 else "do not show that p is above 0"
+    return (
+        f"likelihood ratio {number(test['statistic'])}, simulated p-value "
+        f"{number(test['p_value'], 3)}; the data {meaning}"
+    )
+
+
+def _predicted(row: Form) -> list[str]:
+    missing = "n/a" if row.get("chance") == 0 else "infinite"
+    return [missing if row[key] is None else number(row[key], 5) for key in _ENDS]
+
+
+def _future_under_a_rule(future: Form, level: str) -> list[Block]:
+    whole = [
+        [label, "", *_predicted(future[key])]
+        for key, label in (("count", "number of failures"), ("duration", "duration"))
+    ]
+    each = [
+        [f"failure {row['rank']}", f"{row['chance']:.1%}", *_predicted(row)]
+        for row in future["failures"]
+    ]
+    return [
+        f"A future test: {future['rule']}",
+        "",
+        TextTable(
+            f"Its course, with {level} intervals", ["", "chance to be seen", *_ENDS], whole + each
+        ),
+        "The times of a failure are for the tests in which it is seen.",
     ]
 
 
 def prediction_blocks(form: Form) -> list[Block]:
     level = percent(form["level"])
-
-    def times(row: Form) -> list[str]:
-        return [
-            "infinite" if row[key] is None else number(row[key], 5)
-            for key in ("median", "lower", "upper")
-        ]
-
     blocks: list[Block] = []
     if form["withdrawn"]:
         rows = [
@@ -71,7 +93,7 @@ def prediction_blocks(form: Form) -> list[Block]:
                 str(row["stage"]),
                 number(row["withdrawn_at"], 5),
                 f"{row['rank']} of {row['units']}",
-                *times(row),
+                *_predicted(row),
             ]
             for row in form["withdrawn"]
         ]
@@ -82,8 +104,10 @@ def prediction_blocks(form: Form) -> list[Block]:
                 rows,
             )
         )
-    if future := form["future"]:
-        rows = [[f"{row['rank']} of {future['m']}", *times(row)] for row in future["failures"]]
+    if (future := form["future"]) and future["rule"]:
+        blocks += _future_under_a_rule(future, level)
+    elif future:
+        rows = [[f"{row['rank']} of {future['m']}", *_predicted(row)] for row in future["failures"]]
         title = (
             f"A future test with R = ({shortened(future['plan'])}) and k = "
             f"{future['k']}, with {level} intervals"
@@ -104,13 +128,18 @@ def design_blocks(form: Form) -> list[Block]:
         if form["max_duration"]
         else ""
     )
+    stopped = bool(form["stop_by"])
+    rule = (
+        f"Every test ends at failure {form['m']} or at time {form['stop_by']}, whichever is first."
+    )
     rows = [
         [
             row["name"],
-            shortened(row["plan"]),
+            shortened(row["plan"].partition(", stop_by")[0]),
             number(row[key]),
             f"{row['efficiency']:.1%}",
             number(row["expected_duration"]) if row["expected_duration"] else "infinite",
+            *[number(row["expected_failures"])] * stopped,
             "" if row["meets_duration"] else "too long",
         ]
         for row in (form["best"], *form["usual"])
@@ -120,10 +149,19 @@ def design_blocks(form: Form) -> list[Block]:
         f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
         f"{form['family']['title']} with {params}.",
         f"Goal: the least {label}{limit}.",
+        *[rule] * stopped,
         "",
         TextTable(
             f"Plans, by {form['method']} over {form['plans_tried']:,}",
-            ["", "removals", "criterion", "efficiency", "duration", "note"],
+            [
+                "",
+                "removals",
+                "criterion",
+                "efficiency",
+                "duration",
+                *["failures"] * stopped,
+                "note",
+            ],
             rows,
             2,
         ),

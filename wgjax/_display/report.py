@@ -17,7 +17,7 @@ from wgjax._display.tables import Block, printable
 from wgjax._errors import InputError, import_extra
 from wgjax._runtime import threads
 from wgjax._runtime.files import atomic_file
-from wgjax._tasks import check, predict
+from wgjax._tasks import check, predict, samples
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._version import __version__
 
@@ -169,7 +169,8 @@ def _followup_sections(analysis: Findings) -> Iterator[_Section]:
         followup_tables.check_blocks,
         analysis.warnings,
     )
-    if "bayes" in settings.methods and 0 < (sample.censored > 0).sum() <= _MAX_PREDICTED_STAGES:
+    stages = len(set(sample.times[sample.censored > 0]))
+    if "bayes" in settings.methods and 0 < stages <= _MAX_PREDICTED_STAGES:
         bayes = dataclasses.replace(
             settings, methods=("bayes",), linex=(), entropy=(), precision="float64"
         )
@@ -193,7 +194,7 @@ def check_destination(path: Path) -> None:
 def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
     check_destination(Path(path))
     form, source = analysis.to_dict(), analysis.sample.source
-    small = analysis.sample.times.size <= _MAX_ROWS_FOR_EXTRAS
+    small = samples.rows_to_refit(analysis.sample) <= _MAX_ROWS_FOR_EXTRAS
     skipped = _Section(
         "Left out",
         [

@@ -13,6 +13,22 @@ def shortened(plan: str) -> str:
     return plan if len(plan) <= 90 else plan[:86].rsplit(",", 1)[0] + ", ..."
 
 
+def _kind_of_data(read: Form) -> list[str]:
+    if read["rule"]:
+        return [f"Plan: {shortened(read['plan'])}.", read["rule"]]
+    if read["plan"]:
+        return [f"Plan: R = ({shortened(read['plan'])})."]
+    kinds = [
+        text.format(read[key])
+        for key, text in (
+            ("in_intervals", "{:,} failures are known only to an interval"),
+            ("entered_late", "{:,} units entered late"),
+        )
+        if read[key]
+    ]
+    return [f"No plan: {', and '.join(kinds) or 'ordinary right-censored data'}."]
+
+
 def what_was_read(form: Form) -> list[str]:
     read = form["input"]
     groups = f" in {form['n']:,} groups of {form['k']}" if form["k"] > 1 else ""
@@ -28,12 +44,7 @@ def what_was_read(form: Form) -> list[str]:
             f'{role} = "{printable(label)}"' for role, label in read["columns"].items()
         )
         lines.append(f"Columns used: {used}.")
-    return [
-        *lines,
-        f"Plan: R = ({shortened(read['plan'])})."
-        if read["plan"]
-        else "No plan: ordinary right-censored data.",
-    ]
+    return [*lines, *_kind_of_data(read)]
 
 
 def headline(form: Form) -> str:

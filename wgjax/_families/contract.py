@@ -19,10 +19,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample, within
 from wgjax._data.standardized import Standardized, standardize
 from wgjax._families.ranges import Range
 from wgjax._families.status import Status
+from wgjax._numerics.log_space import log_softplus
 from wgjax._numerics.matrices import Symmetric, Vector
 from wgjax._numerics.newton import Problem
 
@@ -245,6 +246,11 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def log_hazard(self, at: At, log_time: Array) -> Array: ...
 
+    def curve(self, at: At, log_time: Array) -> tuple[Array, Array]:
+        """log(-log S), and the log of the hazard per unit of log time."""
+        level = log_softplus(self.log_odds(at, log_time))
+        return level, self.log_hazard(at, log_time) + log_time
+
     @abc.abstractmethod
     def log_odds(self, at: At, log_time: Array) -> Array:
         """log(F / S)."""
@@ -275,7 +281,7 @@ class Model(abc.ABC):
     # The fit.
 
     def standardize(self, rows: LogSample) -> Standardized:
-        return standardize(rows, self.has_shape)
+        return standardize(within(rows, *self.support[:2]), self.has_shape)
 
     @abc.abstractmethod
     def log_likelihood(self, point: Point, data: Standardized) -> Array:

@@ -1,38 +1,98 @@
-"""Distances between a fitted distribution and the product-limit estimate of censored data."""
+"""Distances between a fitted distribution and an estimate that assumes no family."""
+
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import at_risk
 
 STATISTICS = ("ks", "cvm", "ad")
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-def distances(rows: LogSample, at: At, model: Model) -> Array:
-    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling, for rows in order of time.
+class Steps(NamedTuple):
+    """An estimate of the share failed, which rises to `shares[i]` by `log_times[i]`.
+
+    Attributes
+    ----------
+    log_starts
+        Where each rise begins; the data do not say how it goes on. None if all are jumps.
+    log_origin
+        The shares are of the units that reach this age, the first at which any was watched.
+    """
+
+    log_times: Any
+    shares: Any
+    units: Any
+    log_starts: Any = None
+    log_origin: Any = None
+
+
+def product_limit(rows: LogSample) -> Steps:
+    """Of plain rows in order of time."""
+    real = rows.exits > 0
+    last = jnp.where(real, rows.log_times, -jnp.inf).max()
+    timed = real if rows.used is None else jnp.arange(len(real)) < rows.used
+    shares = 1 - jnp.cumprod(1 - rows.failed / at_risk(rows.exits))
+    return Steps(jnp.where(timed, rows.log_times, last), shares, rows.exits.sum())
+
+
+def _log_chances(log_times: Array, steps: Steps, at: At, model: Model) -> tuple[Array, Array]:
+    """log F and log S, from the origin on."""
+
+    def log_odds(x: Array) -> Array:
+        inside = model.log_odds(at, jnp.where(x > -jnp.inf, x, model.harmless_log_time(at)))
+        return jnp.where(x > -jnp.inf, inside, -jnp.inf)
+
+    own = log_odds(log_times)
+    log_u, log_s = -jax.nn.softplus(-own), -jax.nn.softplus(own)
+    if steps.log_origin is None:
+        return log_u, log_s
+    log_s = jnp.minimum(log_s + jax.nn.softplus(log_odds(steps.log_origin)), 0)
+    return jnp.log(-jnp.expm1(log_s)), log_s
+
+
+def _over_the_rises(u: tuple[Array, Array], gaps: tuple[Array, Array]) -> Array:
+    """Both integrals, where the estimate is taken to rise in proportion to the fit."""
+    position, gap = (
+        first[:, None] + (last - first)[:, None] * ((_NODES + 1) / 2) for first, last in (u, gaps)
+    )
+    terms, variance = (u[1] - u[0])[:, None] * gap**2 * (_WEIGHTS / 2), position * (1 - position)
+    return jnp.stack([terms.sum(), jnp.where(variance > 0, terms / variance, 0).sum()])
+
+
+def distances(steps: Steps, at: At, model: Model) -> Array:
+    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling.
 
     They are taken up to the last time observed, or to infinity if the estimate has reached 1,
     so for a complete sample they are the classical statistics.
     """
-    real = rows.exits > 0
-    last = jnp.where(real, rows.log_times, -jnp.inf).max()
-    log_odds = model.log_odds(at, jnp.where(real, rows.log_times, last))
-    log_u, log_s = -jax.nn.softplus(-log_odds), -jax.nn.softplus(log_odds)
-    u = jnp.exp(log_u)
-    after = 1 - jnp.cumprod(1 - rows.failed / at_risk(rows.exits))
+    log_u, log_s = ends = _log_chances(steps.log_times, steps, at, model)
+    starts = ends if steps.log_starts is None else _log_chances(steps.log_starts, steps, at, model)
+    u, first_u, after = jnp.exp(log_u), jnp.exp(starts[0]), steps.shares
 
     def previous(values: Array) -> Array:
         return jnp.roll(values, 1).at[0].set(0)
 
     before = previous(after)
-    ks = jnp.maximum(jnp.abs(after - u), jnp.abs(before - u)).max()
-    # The estimate is constant between rows, so both integrals have a closed form.
-    cvm = ((u - before) ** 3 - (previous(u) - before) ** 3).sum() / 3
+    ks = jnp.maximum(jnp.abs(after - u), jnp.abs(before - first_u)).max()
+    # The estimate is constant between the rises, so there both integrals have a closed form.
+    cvm = ((first_u - before) ** 3 - (previous(u) - before) ** 3).sum() / 3
     ad = (
-        before**2 * (log_u - previous(log_u)) - (1 - before) ** 2 * (log_s - previous(log_s))
-    ).sum() - u[-1]
-    tail = jnp.where(after[-1] == 1, jnp.stack([(1 - u[-1]) ** 3 / 3, u[-1] - 1 - log_u[-1]]), 0)
-    return jnp.append(ks, rows.exits.sum() * (jnp.stack([cvm, ad]) + tail))
+        jnp.where(
+            (before > 0) & (starts[0] != previous(log_u)),
+            before**2 * (starts[0] - previous(log_u)),
+            0,
+        )
+        - jnp.where(before < 1, (1 - before) ** 2 * (starts[1] - previous(log_s)), 0)
+        - (first_u - previous(u))
+    ).sum()
+    rest = jnp.where(after[-1] == 1, jnp.stack([(1 - u[-1]) ** 3 / 3, u[-1] - 1 - log_u[-1]]), 0)
+    if steps.log_starts is not None:
+        rest += _over_the_rises((first_u, u), (before - first_u, after - u))
+    return jnp.append(ks, steps.units * (jnp.stack([cvm, ad]) + rest))

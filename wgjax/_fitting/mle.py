@@ -7,13 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._data.log_sample import LogSample, to_log_sample
+from wgjax._data.sample import Sample, one_sample
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Curvature, Model, Point
 from wgjax._families.lookup import get_model
 from wgjax._families.named import like
 from wgjax._families.status import Status
 from wgjax._fitting import search
+from wgjax._fitting.existence import is_estimable
 from wgjax._numerics import newton
 from wgjax._numerics.matrices import inverse_root
 from wgjax._numerics.tiling import tiled
@@ -51,19 +53,6 @@ class Fit(NamedTuple):
         return like(
             self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
         )
-
-
-def _is_estimable(rows: LogSample, model: Model) -> Array:
-    """Without a unit that outlives a failure, the likelihood grows for ever with a shape."""
-    sound = (
-        jnp.isfinite(rows.log_times + rows.exits) & (rows.failed >= 0) & (rows.exits >= rows.failed)
-    ).all()
-    first = jnp.where(rows.failed > 0, rows.log_times, jnp.inf).min()
-    last = jnp.where(rows.exits > 0, rows.log_times, -jnp.inf).max()
-    if model.support.lower > 0 or model.support.upper < jnp.inf:
-        inside = model.support._replace(closed=(False, False)).holds(jnp.exp(rows.log_times))
-        sound &= (inside | (rows.exits == 0)).all()
-    return sound & (last > first if model.has_shape else last >= first)
 
 
 def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Point], list[Array]]:
@@ -130,7 +119,7 @@ def solve(
     """The fit itself, without rules for batches and derivatives."""
     rows = _as_rows(sample)
     data = model.standardize(rows)
-    estimable = _is_estimable(rows, model)
+    estimable = is_estimable(rows, model)
     ascent, is_local = search.global_maximum(
         data, model, jnp.where(estimable, max_steps, -1), second_pass
     )

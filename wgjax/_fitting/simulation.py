@@ -2,17 +2,22 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._data.plan import Plan
-from wgjax._data.sample import LogSample, Sample
+from wgjax._data.log_sample import LogSample, log_distance
+from wgjax._data.plan import Plan, is_fixed, require_one_plan
+from wgjax._data.rules import AT_A_FAILURE, Events, Rule, exponentials, rule_of
+from wgjax._data.sample import Sample, from_course
+from wgjax._data.withdrawals import Course
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import require_shape
 from wgjax._numerics.rows import map_rows, running_sum
+
+# How a test is run: the weights of a sample under a fixed plan, or a rule.
+Design = LogSample | Rule
 
 
 def at_risk(exits: Array) -> Array:
@@ -27,14 +32,43 @@ def log_time_at(cumulative_hazard: Array, at: At, model: Model) -> Array:
     return model.log_time_at(at, log_odds)
 
 
-def exponentials(key: Array, like: Array) -> Array:
-    """Standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
-    draws = -elementary.log1p(-jax.random.uniform(key, like.shape, like.dtype))
-    return jnp.maximum(draws, jnp.finfo(like.dtype).eps / 2)
+def hazard_by(times: Array, at: At, model: Model) -> Array:
+    """-log S, at any times from 0 to infinity."""
+    early, late = times <= model.support.lower, times >= model.support.upper
+    log_times = jnp.log(jnp.where(early | late, 1, times))
+    inside = -model.log_survival(
+        at, jnp.where(early | late, model.harmless_log_time(at), log_times)
+    )
+    return jnp.where(early, 0, jnp.where(late, jnp.inf, inside))
 
 
-def simulate_rows(key: Array, at: At, like: LogSample, model: Model) -> LogSample:
-    """A new sample under the plan that the weights of `like` describe."""
+def _rows_in_use(events: Events) -> Array:
+    ranks = jnp.arange(1, len(events.exits) + 1, dtype=jnp.int32)
+    return jnp.where(events.exits > 0, ranks, 1).max()
+
+
+def _failure_log_times(events: Events, at: At, model: Model, used: Array | None) -> Array:
+    hazards = jnp.where(events.stages == AT_A_FAILURE, events.hazards, 1)
+    return map_rows(lambda total: log_time_at(total, at, model), hazards, used)
+
+
+def _under_a_rule(key: Array, at: At, rule: Rule, model: Model) -> LogSample:
+    times = jnp.asarray(rule.times)
+    events = rule.run(key, hazard_by(times, at, model))
+    used, stages = _rows_in_use(events), jnp.maximum(events.stages, 0)
+    log_times = jnp.log(jnp.where((times > 0) & (times < jnp.inf), times, 1))[stages]
+    rows = LogSample(log_times, events.failed, rule.k * events.exits, used)
+    if rule.inspected:
+        widths = log_distance(jnp.pad(times[:-1], (1, 0)), times)[stages]
+        return rows._replace(widths=widths, group=jnp.asarray(rule.k))
+    failures = _failure_log_times(events, at, model, used)
+    return rows._replace(log_times=jnp.where(events.stages == AT_A_FAILURE, failures, log_times))
+
+
+def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
+    """A new sample under a rule, or under the plan that the weights of `like` describe."""
+    if not isinstance(like, LogSample):
+        return _under_a_rule(key, at, like, model)
     spacings = jnp.where(like.exits > 0, exponentials(key, like.exits) / at_risk(like.exits), 0)
     times = map_rows(lambda total: log_time_at(total, at, model), running_sum(spacings), like.used)
     return like._replace(log_times=times)
@@ -45,19 +79,34 @@ def rows_of_plan(exits: Any) -> LogSample:
     return LogSample(0 * exits, (exits > 0).astype(exits.dtype), exits)
 
 
+def rows_in(design: Design) -> int:
+    return design.exits.size if isinstance(design, LogSample) else design.rows
+
+
+def simulate_course(key: Array, at: At, rule: Rule, model: Model) -> Course:
+    """With the rule's own times, to the last digit. Rows after the end have the end's time."""
+    limits = jnp.asarray(rule.times)
+    events = rule.run(key, hazard_by(limits, at, model))
+    times = limits[jnp.maximum(events.stages, 0)]
+    if not rule.inspected:
+        failures = jnp.exp(_failure_log_times(events, at, model, None))
+        times = jnp.where(events.stages == AT_A_FAILURE, failures, times)
+        times = times[jnp.minimum(jnp.arange(len(times)), _rows_in_use(events) - 1)]
+    return Course(times, events.failed, events.exits - events.failed)
+
+
 def simulate(key: Array, params: Any, plan: Plan, model: Any = None) -> Sample:
-    """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`."""
+    """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`.
+
+    If the plan has time limits, the sample has rows for the most failures that it allows, and
+    those that this test did not need are padding.
+    """
     family, at, _ = member(params, model)
     require_shape(at, (1,), "simulate takes one number for each parameter")
-    require_shape(plan, (plan.m,), "simulate takes one plan")
-    exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(family.vector(at)[0].dtype)
+    dtype = family.vector(at)[0].dtype
+    require_one_plan(plan, "simulate takes one plan")
+    if not is_fixed(plan):
+        return from_course(simulate_course(key, at, rule_of(plan, dtype), family), plan)
+    exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(dtype)
     rows = simulate_rows(key, at, rows_of_plan(exits), family)
     return Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
-
-
-def simulate_censored(key: Array, at: At, log_limits: Array, model: Model) -> LogSample:
-    """One unit for each log censoring time, in order of time."""
-    lives = log_time_at(exponentials(key, log_limits), at, model)
-    failed = (lives <= log_limits).astype(lives.dtype)
-    log_times, failed = jax.lax.sort((jnp.minimum(lives, log_limits), failed), num_keys=1)
-    return LogSample(log_times, failed, jnp.ones_like(failed))

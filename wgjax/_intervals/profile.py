@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._data.log_sample import LogSample, to_log_sample
+from wgjax._data.sample import Sample, one_sample
 from wgjax._families.contract import MEAN, QUANTILE, LinkEnd, Model, Outset, Peak
 from wgjax._families.lookup import get_model
 from wgjax._families.status import Status

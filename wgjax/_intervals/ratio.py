@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import HAZARD, MEAN, Model, Peak, Point
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit

@@ -7,13 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._data.sample import LogSample, Sample, one_sample, to_log_sample
+from wgjax._data.log_sample import LogSample, to_log_sample
+from wgjax._data.rules import rule_of
+from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At
 from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import simulate_rows
+from wgjax._fitting.simulation import Design, rows_in, simulate_rows
 from wgjax._intervals import wald
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
 from wgjax._numerics import order_statistics
@@ -71,7 +73,7 @@ def _studentized(
 @functools.partial(jax.jit, static_argnames=("replicates", "parametric", "t_form", "second_pass"))
 def bootstrap_rows(
     key: Array,
-    rows: LogSample,
+    like: Design,
     fit: Fit,
     quantities: Quantities,
     level: Any,
@@ -81,17 +83,20 @@ def bootstrap_rows(
     t_form: str,
     second_pass: bool,
 ) -> Bootstrap:
-    """The bootstrap with a last axis over `quantities` in place of the parameters."""
+    """The bootstrap with a last axis over `quantities` in place of the parameters.
+
+    `like` is what to simulate if it is `parametric`, and else the rows to reweight.
+    """
     model = quantities.model
 
-    def replicate(key: Array, rows: LogSample, at: At, quantities: Quantities) -> tuple:
+    def replicate(key: Array, rows: Any, at: At, quantities: Quantities) -> tuple:
         new = simulate_rows(key, at, rows, model) if parametric else reweighted(key, rows)
         refit = fit_rows(new, model, second_pass)
         return wald.evaluate(refit, quantities)[:3], refit.status
 
     keys = indexed_keys(key, jnp.arange(replicates))
-    found, status = jax.vmap(tiled(replicate, rows.exits.size), (0, None, None, None))(
-        keys, rows, fit.coordinates, quantities
+    found, status = jax.vmap(tiled(replicate, rows_in(like)), (0, None, None, None))(
+        keys, like, fit.coordinates, quantities
     )
     own = wald.evaluate(fit, quantities)
     return summarise(own, found, status, quantities, level, t_form=t_form)
@@ -141,7 +146,8 @@ def bootstrap(
 ) -> Bootstrap:
     """Refit `replicates` resamples in one `vmap`.
 
-    A sample with a plan is simulated from its fit under that plan. Any other is reweighted.
+    A sample with a plan is simulated from its fit under that plan's rule, and any other is
+    reweighted. Replicates without a maximum are counted, and the rest give the results.
 
     Parameters
     ----------
@@ -158,12 +164,12 @@ def bootstrap(
     rows, record = to_log_sample(one_sample(sample)), get_model(model)
     result = bootstrap_rows(
         key,
-        rows,
+        rows if sample._rule is None else rule_of(sample._rule, rows.exits.dtype),
         fit_rows(rows, record, second_pass),
         Quantities(record),
         level,
         replicates=replicates,
-        parametric=sample.k is not None,
+        parametric=has_plan(sample),
         t_form=t_form,
         second_pass=second_pass,
     )

@@ -16,6 +16,11 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def namespace(*trees: Any) -> Any:
+    """NumPy for concrete values, which then keep their digits and compile nothing."""
+    return jnp if is_traced(*trees) else np
+
+
 def as_floats(*values: Any) -> list[Array]:
     """The values in their common floating dtype."""
     arrays = [jnp.asarray(value) for value in values]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double, polynomial
-from wgjax._numerics.fusing import one_by_one
+from wgjax._numerics.fusing import once, one_by_one
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH = [2 / odd for odd in range(1, 21, 2)]
@@ -58,7 +58,7 @@ def _expm1(x: Array) -> Array:
 
 def _in_place_of(own: Callable, function: Callable, change: Callable) -> Callable[[Array], Array]:
     """`own`, but for vectors in a single kernel. `change` is the derivative's rule."""
-    vectorised = jax.custom_jvp(jax.jit(function))
+    vectorised = jax.custom_jvp(jax.jit(lambda x: once(function(x))))
     vectorised.defjvps(change)
 
     def choose(x: Array) -> Array:

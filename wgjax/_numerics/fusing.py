@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import jaxlib.version
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
@@ -68,3 +69,14 @@ def fused(function: Callable) -> Callable:
     # XLA aborts if the outermost such call does not use an argument. Here it passes them all on.
     single = _marked(_marked(function))
     return lambda *arguments: (single if one_by_one.value and _TRIED else function)(*arguments)
+
+
+def once(values: jax.Array) -> jax.Array:
+    """The same values, computed once. XLA copies a long chain of cheap operations into everything
+    that uses its result, unless the chain ends in one that it counts as dear, such as a division.
+    """
+    return (
+        values / jnp.where(jnp.isnan(values), 2, 1).astype(values.dtype)
+        if one_by_one.value
+        else values
+    )

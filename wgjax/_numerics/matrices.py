@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -69,3 +70,25 @@ def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector]
                 conjugate[later][row] -= entry[index, later] * root * columns[-1][row]
         eliminate(entry, index, -(root**2))
     return columns, positive
+
+
+def with_derivatives(
+    function: Callable[[Vector], Array], point: Vector, free: tuple[bool, ...]
+) -> tuple[Array, Vector, Symmetric]:
+    """The value, gradient and Hessian, in forward mode. Those in a fixed coordinate are 0."""
+    moving = [index for index, moves in enumerate(free) if moves]
+
+    def twice(values: Vector) -> tuple[Array, Array]:
+        moved = dict(enumerate(point)) | dict(zip(moving, values, strict=True))
+        return (function(tuple(moved.values())),) * 2
+
+    def slopes(values: Vector) -> tuple[Vector, tuple[Array, Vector]]:
+        gradient, value = jax.jacfwd(twice, has_aux=True)(values)
+        return gradient, (value, gradient)
+
+    bends, (value, found) = jax.jacfwd(slopes, has_aux=True)(tuple(point[i] for i in moving))
+    zero, place = jnp.zeros_like(value), {index: at for at, index in enumerate(moving)}
+    gradient = tuple(found[place[i]] if i in place else zero for i in range(len(point)))
+    pairs = _pairs(len(point))
+    hessian = tuple(bends[place[i]][place[j]] if free[i] and free[j] else zero for i, j in pairs)
+    return value, gradient, hessian

@@ -9,7 +9,7 @@ import jaxlib.version
 import numpy as np
 from jax import Array, lax
 
-from wgjax._numerics.arrays import is_double
+from wgjax._numerics.arrays import is_double, pick
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_rows
 
@@ -28,7 +28,10 @@ def _blocks(used: Any) -> Array:
 
 def _block(columns: tuple[Array, ...], index: Array, size: int = BLOCK) -> list[Array]:
     start = index * size
-    return [lax.dynamic_slice_in_dim(c, start, size, allow_negative_indices=False) for c in columns]
+    return jax.tree.map(
+        lambda column: lax.dynamic_slice_in_dim(column, start, size, allow_negative_indices=False),
+        list(columns),
+    )
 
 
 def _sums(terms: Any) -> Any:
@@ -45,6 +48,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
     """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time.
 
     Rows from `used` on add nothing, and may be skipped. That rules out reverse-mode derivatives.
+    Any column but the first may be None.
     """
 
     @jax.jit
@@ -52,7 +56,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
         return _sums(terms(*part))
 
     if _in_blocks(columns, used):
-        shapes = total.eval_shape(*(column[:BLOCK] for column in columns))
+        shapes = total.eval_shape(*pick(columns, slice(BLOCK)))
         return lax.fori_loop(
             0,
             _blocks(used),
@@ -65,7 +69,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
     partial_sums = lax.map(
         lambda index: total(*_block(columns, index, size)), jnp.arange(rows // size)
     )
-    rest = total(*(column[rows - rows % size :] for column in columns))
+    rest = total(*pick(columns, slice(rows - rows % size, None)))
     return jax.tree.map(lambda sums, last: sums.sum() + last, partial_sums, rest)
 
 

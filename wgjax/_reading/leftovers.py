@@ -13,8 +13,6 @@ from wgjax._reading.grid import UNSAVED, quoted
 from wgjax._reading.outcomes import Outcomes
 from wgjax._reading.table import Column, Roles, Table, listing
 
-_OF_INTERVALS = "of inspections or intervals; " + status.cannot_fit("interval-censored data")
-
 
 def _is_harmless_by_name(column: Column) -> bool:
     if column.topics & {"survival", "failure"}:
@@ -40,7 +38,7 @@ class _Judge:
             return doubt
         if column.kind == "date":
             return (
-                f"speaks {_OF_INTERVALS}" if "interval" in column.topics else self._of_gaps(column)
+                self._of_intervals(column) if "interval" in column.topics else self._of_gaps(column)
             )
         if column.kind == "text" or (column.kind == "number" and column.values is None):
             doubt = self._of_words(column, harmless)
@@ -91,10 +89,20 @@ class _Judge:
             return f"could be a status; {self._status_advice(column)}"
         return None
 
+    def _of_intervals(self, column: Column) -> str:
+        counting = f", and if it counts units, {self._table.offer('inspected', column)}"
+        return (
+            "speaks of inspections or intervals. If it is when a failed unit was last seen "
+            f"working, pass {self._table.offer('last_inspected', column)}; if it is one of two "
+            f"ends, name both with {option('lower_column')} and {option('upper_column')}"
+            + counting
+            * (column.counts is not None)
+        )
+
     def _of_starts(self, column: Column) -> str | None:
         found, values = self._found, column.values
         if "interval" in column.topics:
-            return f"speaks {_OF_INTERVALS}"
+            return self._of_intervals(column)
         # All entered at age 0, or a life table counts them as entering then.
         entries = np.nan_to_num(values) if values is not None else np.zeros(0)
         if len(entries) == len(found.rows) and not (entries * found.times).any():
@@ -103,8 +111,8 @@ class _Judge:
         return (
             "speaks of a start or an entry. If it is the date or the clock when each life began, "
             f"pass {self._table.offer('start', column)}{counting * ('counting' in column.topics)}. "
-            "If it is the age when a unit came under observation, "
-            + status.cannot_fit("late entry (left truncation)")
+            "If it is the age when a unit came under observation (late entry, or left truncation), "
+            f"pass {self._table.offer('entry', column)}"
         )
 
     def _as_counts(self, column: Column) -> str:
@@ -170,21 +178,6 @@ class _Judge:
         return ". It ".join(doubts) or self._of_gaps(column)
 
 
-def refuse_intervals(table: Table, roles: Roles, unused: list[Column], chosen: set[str]) -> None:
-    """Before the times are read, since an open interval has an empty or infinite end."""
-    time = roles["time"]
-    if "interval" not in time.topics or "survival" in time.topics:
-        return
-    for other in unused:
-        if other.kind == "number" and "interval" in other.topics:
-            raise InputError(f"{other} and {time} speak {_OF_INTERVALS}")
-    if not ({"time", "start"} & chosen or "last" in names.tokens(time.name)):
-        raise InputError(
-            f"{time} speaks {_OF_INTERVALS}. If the failures did happen at those times, pass "
-            f"{table.offer('time', time)}"
-        )
-
-
 def check_columns(
     table: Table, roles: Roles, unused: list[Column], found: Outcomes, chosen: set[str]
 ) -> None:
@@ -206,8 +199,10 @@ def check_columns(
         ]
     if not doubts:
         return
-    # What cannot be fitted comes first: no other answer would get past it.
-    (column, doubt), *rest = sorted(doubts, key=lambda pair: "cannot fit" not in pair[1])
+    # A start or an interval comes first, since it changes what the other columns mean.
+    (column, doubt), *rest = sorted(
+        doubts, key=lambda pair: not pair[0].topics & times.BEFORE_THE_END
+    )
     message = (
         f"the column {column} {doubt}. If it has no bearing on the sample, pass "
         f"{table.offer('ignore', column)}"

@@ -14,7 +14,6 @@ from wgjax._reading import names
 from wgjax._reading.clock import duration_text
 from wgjax._reading.grid import Cell, Grid, collect, too_large
 from wgjax._reading.pasted import plain_notation
-from wgjax._reading.status import cannot_fit
 
 
 def as_cell(value: Any, missing: Cell) -> Cell:
@@ -48,7 +47,16 @@ def _items(values: Any) -> Iterable[Any]:
 
 def _censored_data(source: Any) -> dict[str, Any]:
     if len(source._left) or len(source._interval):
-        raise InputError(cannot_fit("left-censored or interval-censored data"))
+        exact, left, right, (lower, upper) = (
+            source._uncensored,
+            source._left,
+            source._right,
+            source._interval.T,
+        )
+        return {
+            "lower": np.concatenate([exact, np.zeros_like(left), right, lower]),
+            "upper": np.concatenate([exact, left, np.full_like(right, np.inf), upper]),
+        }
     return {
         "time": np.append(source._uncensored, source._right),
         "status": np.arange(len(source)) < len(source._uncensored),

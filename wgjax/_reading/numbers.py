@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wgjax._data.plan import is_count, require_rows
+from wgjax._data.columns import is_count, require_rows
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._reading.grid import Cell, quoted
 

@@ -1,10 +1,10 @@
 """How many units failed and how many left alive in each row, checked by the table's arithmetic."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgjax._data.plan import require_rows
+from wgjax._data.columns import require_rows
 from wgjax._errors import InputError, option
 from wgjax._reading import names, status, times
 from wgjax._reading.grid import is_missing, quoted
@@ -12,7 +12,10 @@ from wgjax._reading.numbers import NumberReader
 from wgjax._reading.table import Roles, Table
 
 _Pair = tuple[np.ndarray, np.ndarray]  # failed and censored
-_COUNTED = {"removed": "removal", "count": "count", "at_risk": "number at risk"}
+# The roles that do not say who survived.
+_SILENT = ("time", "start", "count", "lower", "last_inspected", "entry", "entered")
+_COUNTED = {"inspected": "number inspected", "entered": "number of entrants"}
+_COUNTED |= {"removed": "removal", "count": "count", "at_risk": "number at risk"}
 
 
 class Outcomes(NamedTuple):
@@ -24,6 +27,12 @@ class Outcomes(NamedTuple):
     censored: np.ndarray
     removed: np.ndarray  # groups, at a failure
     stated: bool  # whether the table says who survived, even if none did
+    after: Any = None
+    entry: Any = None
+
+    def take(self, which: np.ndarray) -> "Outcomes":
+        fields: Any = self
+        return Outcomes._make(each[which] if np.ndim(each) else each for each in fields)
 
     def at_risk(self) -> np.ndarray:
         """Units on test just before each row."""
@@ -45,9 +54,16 @@ class Outcomes(NamedTuple):
 class RowReader:
     """Reads a table with one time in each row. `chosen` are the roles that the user named."""
 
-    def __init__(self, table: Table, roles: Roles, numbers: NumberReader, chosen: set[str]) -> None:
+    def __init__(
+        self,
+        table: Table,
+        roles: Roles,
+        numbers: NumberReader,
+        chosen: set[str],
+        found: times.Times,
+    ) -> None:
         self._table, self._roles, self._numbers, self._chosen = table, roles, numbers, chosen
-        self._times = times.read_time_column(table, roles, numbers)
+        self._times = found
         values = self._times.values  # Checked first, since the arithmetic below sorts by them.
         require_rows(np.isfinite(values) & (values >= 0), values, times.RULE, table.where)
 
@@ -57,7 +73,7 @@ class RowReader:
     def _offer(self, use: str, role: str) -> str:
         return self._table.offer(use, self._roles[role])
 
-    def _counts(self, role: str, default: float = 0, blank_is_zero: bool = False) -> np.ndarray:
+    def counts(self, role: str, default: float = 0, blank_is_zero: bool = False) -> np.ndarray:
         if role not in self._roles:
             return np.full(len(self._times.values), float(default))
         cells = self._roles[role].cells
@@ -66,12 +82,12 @@ class RowReader:
         return self._numbers.counts(cells, _COUNTED.get(role, f"count of {role}"))
 
     def _outcomes(self, failed: np.ndarray, censored: np.ndarray, stated: bool = True) -> Outcomes:
-        rows, removed = np.arange(len(failed)), self._counts("removed")
+        rows, removed = np.arange(len(failed)), self.counts("removed")
         return Outcomes(rows, self._times.values, failed, censored, removed, stated)
 
-    def _role_that_counts_failures(self) -> str | None:
+    def role_that_counts_failures(self) -> str | None:
         """Where a column such as "failed" might have flagged them."""
-        roles, leavers = self._roles, self._has("censored", "at_risk", "survivors")
+        roles, leavers = self._roles, self._has("censored", "at_risk", "survivors", "inspected")
         if self._has("censored") and roles["censored"].kind == "text":
             return None
         if self._has("failures") and not self._has("status"):
@@ -88,8 +104,8 @@ class RowReader:
 
     def _life_table(self, failures: str) -> _Pair:
         # Where each row fills one of two columns, the other is often left blank.
-        failed = self._counts(failures, blank_is_zero=self._has("censored", "survivors"))
-        censored, size = self._counts("censored", blank_is_zero=True), self._counts("count", 1)
+        failed = self.counts(failures, blank_is_zero=self._has("censored", "survivors"))
+        censored, size = self.counts("censored", blank_is_zero=True), self.counts("count", 1)
         if self._times.marked.any():
             raise InputError("times marked as survivors cannot stand beside counts of failures")
         if not self._has("count") or (size == failed + censored).all():
@@ -105,7 +121,7 @@ class RowReader:
             f"{self._roles['count']} is not the total of the failures and suspensions beside it. "
             f"If it is the units at risk, pass {self._offer('at_risk', 'count')}; if it is not "
             f"needed, {self._offer('ignore', 'count')}. If it is the units inspected, "
-            + status.cannot_fit("inspection data")
+            + self._offer("inspected", "count")
         )
 
     def _one_failure_a_row(self) -> _Pair:
@@ -115,9 +131,9 @@ class RowReader:
                 f"row is a failure at which they left, pass {self._offer('removed', 'censored')}, "
                 f"and otherwise name the failures with {option('failures_column')}"
             )
-        return self._counts("count", 1), self._counts("censored")
+        return self.counts("count", 1), self.counts("censored")
 
-    def _flags(self, coding: status.Coding) -> _Pair:
+    def _flags(self, coding: status.Coding, sides: status.Sides | None) -> _Pair:
         roles = self._roles
         present = [role for role in ("status", "failures", "censored") if role in roles]
         if present == ["censored"] and not coding:
@@ -125,7 +141,9 @@ class RowReader:
             if counts is not None and counts.max() > 1 and set(counts) != {1, 2}:
                 return self._one_failure_a_row()
         senses = [
-            status.failure_flags(self._table, roles[role], role != "censored", own)
+            status.flags_with_sides(self._table, roles[role], coding, sides)
+            if sides and role == "status"
+            else status.failure_flags(self._table, roles[role], role != "censored", own)
             for role, own in zip(present, (coding, None, None), strict=False)
         ]
         if self._times.marked.any() or not senses:
@@ -138,12 +156,12 @@ class RowReader:
                     "other on who failed; correct the row, or choose one with "
                     f"{option('status_column')} or {option('censored_column')}"
                 )
-        size = self._counts("count", 1)
+        size = self.counts("count", 1)
         return size * senses[0], size * (1 - senses[0])
 
     def _with_survivors(self, found: Outcomes) -> Outcomes:
         """They are those who left alive at each time, or all who were still alive."""
-        counts = self._counts("survivors", blank_is_zero=True)
+        counts = self.counts("survivors", blank_is_zero=True)
         if np.array_equal(counts, found.at_risk() - found.failed - found.censored - found.removed):
             return found
         rises = (np.diff(counts[np.argsort(found.times, kind="stable")]) > 0).any()
@@ -160,7 +178,8 @@ class RowReader:
         if (np.diff(counts[np.argsort(found.times, kind="stable")]) > 0).any():
             raise InputError(
                 f"{column} rises with time, so units entered late or the table holds several "
-                "groups; " + status.cannot_fit("late entry (left truncation)")
+                "groups. For late entry, add a column `entry` with each unit's age then, or count "
+                f"the entrants at each time and name that with {option('entered_column')}"
             )
         if self._has("censored", "removed") or found.censored.any():
             row = int(np.flatnonzero(counts != found.at_risk())[-1])
@@ -177,7 +196,7 @@ class RowReader:
             )
 
     def _with_at_risk(self, found: Outcomes) -> Outcomes:
-        counts, column = self._counts("at_risk"), self._roles["at_risk"]
+        counts, column = self.counts("at_risk"), self._roles["at_risk"]
         if found.explains_at_risk(counts):
             return found
         self._check_at_risk_is_all_there_is(found, counts)
@@ -198,13 +217,20 @@ class RowReader:
         )
         return found._replace(censored=left[np.argsort(order)])
 
-    def read(self, coding: status.Coding) -> Outcomes:
-        counted = None if coding else self._role_that_counts_failures()
-        failed, censored = self._life_table(counted) if counted else self._flags(coding)
-        stated = (
-            self._roles.keys() - {"time", "start", "count", counted} or self._times.marked.any()
-        )
-        found = self._outcomes(failed, censored, bool(stated))
+    def read(self, coding: status.Coding, sides: status.Sides | None) -> Outcomes:
+        counted = None if coding else self.role_that_counts_failures()
+        failed, censored = self._life_table(counted) if counted else self._flags(coding, sides)
+        stated = bool(self._roles.keys() - {*_SILENT, counted} or self._times.marked.any())
+        if (endless := self._times.endless) is not None and endless.any():
+            # Under a count of failures, such a row holds the units that were left over.
+            if self._has("status", "failures", "censored") and not counted:
+                for row in np.flatnonzero(endless & (failed > 0))[:1]:
+                    raise InputError(f"{self._table.where(row)}: a failure has no upper end")
+            failed, censored, stated = failed * ~endless, censored + failed * endless, True
+        return self._outcomes(failed, censored, stated)
+
+    def with_those_on_test(self, found: Outcomes) -> Outcomes:
+        """With what the columns of survivors and of units at risk add, or prove."""
         if self._has("survivors"):
             found = self._with_survivors(found)
         return self._with_at_risk(found) if self._has("at_risk") else found

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.plan import Plan, check_group_size, require_rows
+from wgjax._data.columns import check_group_size, require_rows
+from wgjax._data.plan import Plan, is_inspected
 from wgjax._data.sample import Sample, TableSource
-from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, option
-from wgjax._reading import leftovers, two_lists
+from wgjax._errors import MAX_UNITS, InputError, option
+from wgjax._reading import building, leftovers, two_lists
+from wgjax._reading.ends import Wishes, read_rows
+from wgjax._reading.inspections import KINDS
 from wgjax._reading.layout import find_table
 from wgjax._reading.numbers import NumberReader
-from wgjax._reading.outcomes import Outcomes, RowReader
+from wgjax._reading.outcomes import Outcomes
 from wgjax._reading.remarks import check_remarks
 from wgjax._reading.roles import assign_roles
 from wgjax._reading.sources import open_grid
 from wgjax._reading.status import Coding
 from wgjax._reading.table import Column, Roles, Table, listing
 from wgjax._reading.times import RULE
-from wgjax._runtime.validation import listed, whole
-from wgjax._tasks.samples import check_units
+from wgjax._runtime.validation import choice, listed, whole
 
 Choice = str | int | None  # a name, or a number from 1
 
@@ -36,47 +38,7 @@ def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
     require_rows(valid, found.times, RULE, lambda row: table.where(found.rows[row]))
     if count := (found.censored + found.removed)[idle].sum():
         table.warnings.append(f"{count:,.0f} unit(s) censored at time 0 were left out.")
-    return Outcomes._make([*(column[~idle] for column in found[:-1]), found.stated])
-
-
-def _as_plan(plan: Any, k: int, m: int, n: int | None) -> Plan:
-    if isinstance(plan, str):
-        return Plan.parse(plan, k, m=m, n=n)
-    if isinstance(plan, Plan) and k not in (1, plan.k):
-        raise InputError(f"k is {k}, but the plan has k = {plan.k}")
-    return Plan(plan.removals, max(k, plan.k)) if isinstance(plan, Plan) else Plan(plan, k)
-
-
-def _build(table: Table, roles: Roles, found: Outcomes, plan: Any, k: int, n: int | None) -> Sample:
-    order = np.argsort(found.times, kind="stable")
-    _, times, failed, censored, removed = (column[order] for column in found[:-1])
-    check_units(k * (failed.sum() + censored.sum() + removed.sum()))
-    if not failed.any():
-        raise InputError("the data hold no failures")
-    if censored.any() or removed[failed == 0].any() or failed.sum() > MAX_ROWS:
-        if plan is not None or k > 1:
-            raise InputError(
-                f"{option('plan')} and {option('k')} describe a test that lists failures only, but "
-                "these data have censored rows"
-            )
-        return Sample(times, failed, censored + removed)
-
-    # Every unit left at a failure, so this is a plan. Tied failures get a row each.
-    repeats = failed.astype(int)
-    removals = np.zeros(repeats.sum())
-    removals[np.cumsum(repeats)[repeats > 0] - 1] = removed[repeats > 0]
-    own = Plan(removals, k) if plan is None else _as_plan(plan, k, removals.size, n)
-    if "removed" in roles and not np.array_equal(own.removals, removals):
-        raise InputError(
-            f"{option('plan')} differs from the column {roles['removed']}; drop it, or pass "
-            f"{table.offer('ignore', roles['removed'])}"
-        )
-    if plan is not None and "removed" not in roles and (falls := np.diff(found.times) < 0).any():
-        table.warnings.append(
-            f"The times were out of order, first at {table.where(found.rows[falls.argmax() + 1])}. "
-            "They were sorted, and the plan applies to the sorted times."
-        )
-    return Sample.from_plan(np.repeat(times, repeats), own)
+    return found.take(~idle)
 
 
 def _with_source(
@@ -88,7 +50,8 @@ def _with_source(
             warnings = [*warnings, note]
         else:
             warnings = [f"Nothing was read as censored. {note}", *warnings]
-    labels = {role: column.label for role, column in roles.items()}
+    renamed = {"time": "upper"} if "lower" in roles else {}
+    labels = {renamed.get(role, role): column.label for role, column in roles.items()}
     source = TableSource(name, labels, tuple(dict.fromkeys(warnings)))
     source.unused = tuple(column.label for column in unused)
     return dataclasses.replace(sample, source=source)
@@ -116,6 +79,14 @@ def read_sample(
     start_column: Choice = None,
     failed_values: Any = (),
     censored_values: Any = (),
+    lower_column: Choice = None,
+    upper_column: Choice = None,
+    last_inspected_column: Choice = None,
+    inspected_column: Choice = None,
+    inspections: str | None = None,
+    left_censored_values: Any = (),
+    entry_column: Choice = None,
+    entered_column: Choice = None,
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
 
@@ -127,7 +98,8 @@ def read_sample(
     k
         Units in each group of a first-failure test.
     plan
-        The removals, if the source has only times. Times alone are a complete sample.
+        The plan that the test ran under, from which the withdrawals follow. Any that the source
+        lists must agree. Times alone are a complete sample.
     n
         The groups put on test, as a check.
     sheet, time_column, removed_column, status_column, censored_column, count_column, ignore_column
@@ -143,6 +115,18 @@ def read_sample(
     failed_values, censored_values
         The values of the status that mean a failure, or a survivor; "blank" is an empty cell.
         Given one of the two, every other value means the opposite.
+    lower_column, upper_column
+        The ends of an interval. Equal ends are an exact failure, and no upper end is a survivor.
+    last_inspected_column
+        Beside a time and a status: when a failed unit was last seen working.
+    inspected_column, inspections
+        The units inspected at each time, and whether the same units were inspected again
+        ("repeated") or each only "once". With either, the failures happened before their time.
+    left_censored_values
+        The values of the status that mean a failure at some time before the row's.
+    entry_column, entered_column
+        The age at which a row's units came under observation; or a count of those that entered
+        at the row's time.
 
     Returns
     -------
@@ -150,8 +134,17 @@ def read_sample(
         In NumPy float64, sorted by time. Its `source` lists the columns used and any warnings.
     """
     k, n = check_group_size(k), None if n is None else whole("n", n, 1, MAX_UNITS)
+    if upper_column is not None and (time_column is not None or lower_column is None):
+        raise InputError(
+            f"{option('upper_column')} takes the place of a time, and needs {option('lower_column')}"
+        )
     given = {
-        "time": time_column,
+        "time": time_column if upper_column is None else upper_column,
+        "lower": lower_column,
+        "last_inspected": last_inspected_column,
+        "inspected": inspected_column,
+        "entry": entry_column,
+        "entered": entered_column,
         "removed": removed_column,
         "status": status_column,
         "censored": censored_column,
@@ -163,28 +156,41 @@ def read_sample(
     }
     named = {role: column for role, column in given.items() if column is not None}
     ignored = listed(ignore_column)
-    coding = Coding(*([*map(str, listed(each))] for each in (failed_values, censored_values)))
+    *coded, left = (
+        [*map(str, listed(x))] for x in (failed_values, censored_values, left_censored_values)
+    )
+    coding, rule = Coding(*coded), building.plan_with_a_rule(plan, k, n)
     chosen = {*named, *["plan"] * (plan is not None), *["status"] * bool(coding)}
+    kind = None if inspections is None else choice("inspections", inspections, KINDS)
 
     grid, name = open_grid(source, sheet, delimiter, encoding)
     table = find_table(grid, _lower_case(named.values()), _lower_case(ignored))
     roles, unused = assign_roles(table, named, ignored, coding)
-    leftovers.refuse_intervals(table, roles, unused, chosen)
     for column in roles.values():
         column.require_stored(table.where)
     numbers = NumberReader(decimal, grid.delimiter, table.where)
-    if "censored_times" in roles:
-        found = two_lists.read_lists(table, roles, numbers)
+    if "censored_times" in roles and not (kind or left):
+        found, entered = two_lists.read_lists(table, roles, numbers), None
+    elif "censored_times" in roles:
+        raise InputError("two lists hold exact times; give inspections a row each, with a status")
     else:
-        found = RowReader(table, roles, numbers, chosen).read(coding)
+        wishes = Wishes(chosen, coding, left, kind, is_inspected(rule))
+        found, entered = read_rows(table, roles, numbers, wishes)
     found = found._replace(stated=found.stated or plan is not None)
-    timed = _without_time_zero(table, found)
+    timed = _without_time_zero(
+        table, found if entered is None else building.with_entries(table, found, entered)
+    )
     leftovers.check_columns(table, roles, unused, found, chosen)
     if plan is None and n is None and k == 1:
         check_remarks(table.remarks, found)
-    sample = _build(table, roles, timed, plan, k, n)
+    if not timed.failed.any():
+        raise InputError("the data hold no failures")
+    if rule:
+        sample = building.under_a_rule(table, roles, timed, rule)
+    else:
+        sample = building.without_a_rule(table, roles, timed, plan, k, n)
 
-    groups = (sample.failed.sum() + sample.censored.sum()) / (sample.k or 1)
+    groups = (sample.failed.sum() + sample.censored.sum()) / (rule.k if rule else sample.k or 1)
     if n is not None and n not in (groups, groups + found.censored[found.times == 0].sum()):
         raise InputError(
             f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wgjax._errors import InputError, option
-from wgjax._reading import names, status, times, two_lists
+from wgjax._reading import bounds, names, status, times, two_lists
 from wgjax._reading.grid import quoted
 from wgjax._reading.table import Column, Roles, Table
 
@@ -86,11 +86,13 @@ def assign_roles(
 
     if coding and not roles.keys() & {"status", "censored"}:
         roles["status"] = _column_with_the_values(open_columns(), coding)
+    roles |= bounds.find_ends(table, roles, open_columns())
     if roles.keys() <= {"time"}:
         lists = two_lists.find_lists(table, [*roles.values(), *open_columns()])
         roles = lists if roles.items() <= lists.items() else roles
     if "time" not in roles:
         roles |= times.choose_time(table, open_columns() or table.columns[: not skipped])
+    roles |= bounds.find_others(roles, open_columns())
     _add_roles_by_header(table, roles, open_columns())
     others = sorted(roles.keys() - {"time", "count", "censored_times", "censored_count"})
     if "censored_times" in roles and others:

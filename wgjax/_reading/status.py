@@ -26,7 +26,7 @@ _TRUE, _FALSE = (
     names.word_set("1 true yes y t ja oui wahr"),
     names.word_set("0 false no n nein non falsch"),
 )
-_INTERVALS = names.word_set("left leftcensored lc interval intervalcensored ic")
+_LEFT, _INTERVAL = names.word_set("leftcensored lc"), names.word_set("interval intervalcensored ic")
 _SURVIVAL_TALK = names.word_pattern(
     "censor* censur* cens susp suspend* suspension* surviv* unfailed unbroken intact alive "
     "running still runout* run_out* withdraw* no_fail* not_fail* without_fail* never_fail* "
@@ -42,10 +42,6 @@ _NOT_OF_SURVIVORS = re.compile(
     r"\b(?:no|not|none|non|without|0)(?: \w+)? (?:censor|susp|surviv|withdr)\w*|"
     r"survival|running (?:time|hour)|censoring"
 )
-
-
-def cannot_fit(what: str) -> str:
-    return f"wgjax cannot fit {what} yet, and will not read such times as exact ones from age 0"
 
 
 class Coding(NamedTuple):
@@ -185,13 +181,15 @@ def _unclear(table: Table, column: Column, cell: Cell) -> InputError:
             f"{where}{quoted(column.label)} is coded 1/2. In R, 2 = failed: for that pass "
             f"{option('failed_values', 2)}, and if 1 = failed, {option('failed_values', 1)}"
         )
-    if words & _INTERVALS:
-        return InputError(where + cannot_fit("left-censored or interval-censored rows"))
     advice = coding_advice(table, column)
     if column.counts is not None and column.is_full:
         advice += (
             f"; if it counts units, pass {table.offer('failures', column)} or "
             f"{table.offer('removed', column)}"
+        )
+    if "left" in words:
+        advice += (
+            f"; if left means failed before that time, {option('left_censored_values', 'left')}"
         )
     problem = "an empty cell" if cell == "" else quoted(cell)
     return InputError(
@@ -211,3 +209,47 @@ def failure_flags(
         if found.get(cell) is None:
             raise _unclear(table, column, cell)
     return np.fromiter(map(found.__getitem__, column.cells), float, len(column.cells))
+
+
+class Sides(NamedTuple):
+    """The rows that a status calls left-censored, interval-censored, and simply right."""
+
+    left: np.ndarray
+    interval: np.ndarray
+    right: np.ndarray
+
+
+def sides(column: Column, left_values: Sequence[str], by_words: bool) -> Sides:
+    """A unit may have "left" the test, so that word counts only among its kin."""
+    words = {cell: word(cell) for cell in column.distinct[:100]} if by_words else {}
+    among_kin = bool(set(words.values()) & (_INTERVAL | {"exact", "right", "uncensored"}))
+    left = {cell for cell, each in words.items() if each in _LEFT or (each == "left" and among_kin)}
+    if left_values:
+        listed = Coding(left_values).spellings(column)[0]
+        left = {cell for cell in column.distinct if _spelling(cell) in listed}
+        for absent in listed - set(map(_spelling, left)):
+            raise InputError(f"{quoted(absent)} is not among the values of {column}")
+    interval = {cell for cell, each in words.items() if each in _INTERVAL}
+    right = {cell for cell, each in words.items() if each == "right" and (left or interval)}
+    return Sides._make(
+        np.array([cell in own for cell in column.cells])
+        if own
+        else np.zeros(len(column.cells), bool)
+        for own in (left, interval, right)
+    )
+
+
+def flags_with_sides(table: Table, column: Column, coding: Coding, known: Sides) -> np.ndarray:
+    """`failure_flags`, for a status in which some rows are settled already."""
+    settled = np.any(known, axis=0)
+    if not settled.any():
+        return failure_flags(table, column, True, coding)
+    flags = 1.0 - known.right
+    if not settled.all():
+        stand_in = column.cells[int(settled.argmin())]
+        cells = [
+            stand_in if done else cell for cell, done in zip(column.cells, settled, strict=True)
+        ]
+        rest = failure_flags(table, Column(column.index, column.name, cells), True, coding)
+        flags = np.where(settled, flags, rest)
+    return flags

@@ -1,28 +1,25 @@
 """Which column holds the times, and reading them."""
 
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wgjax._errors import InputError, option
-from wgjax._reading import clock, names
-from wgjax._reading.grid import Cell, quoted
+from wgjax._reading import clock, names, ranges
+from wgjax._reading.grid import Cell, is_missing, quoted
 from wgjax._reading.numbers import NumberReader, plain_numbers
-from wgjax._reading.status import cannot_fit
 from wgjax._reading.table import Column, Roles, Table, listing, without_mark
 
 RULE = "a time must be finite and above 0"
 BEFORE_THE_END = frozenset({"entry", "start", "interval"})
-_RANGE = re.compile(
-    r"[<\u2264]=? ?\d.*|[(\[]? ?\d[\d.]* ?(?:[-\u2013,;]|to) ?(?:\d[\d.]*|inf) ?[)\]]?"
-)
 
 
 class Times(NamedTuple):
     values: np.ndarray
     marked: np.ndarray  # as survivors
+    after: Any = None  # the lower ends, if the table has any
+    endless: Any = None  # the rows without an upper end, whose time is their lower
 
 
 def read_times(table: Table, cells: Sequence[Cell], kind: str, numbers: NumberReader) -> Times:
@@ -34,12 +31,6 @@ def read_times(table: Table, cells: Sequence[Cell], kind: str, numbers: NumberRe
     if plain_numbers(cells) is None:
         bare = [without_mark(cell) for cell in cells]
         marked = np.array([one is not other for one, other in zip(bare, cells, strict=True)])
-        for row, cell in enumerate(bare):
-            if isinstance(cell, str) and _RANGE.fullmatch(cell) and plain_numbers([cell]) is None:
-                raise InputError(
-                    f"{numbers.where(row)}: the time {quoted(cell)} is an interval; "
-                    + cannot_fit("interval-censored data")
-                )
         if marked.any():
             example = quoted(cells[int(marked.argmax())])
             table.warnings.append(
@@ -49,22 +40,88 @@ def read_times(table: Table, cells: Sequence[Cell], kind: str, numbers: NumberRe
     return Times(numbers.column(cells, "time"), marked)
 
 
-def read_time_column(table: Table, roles: Roles, numbers: NumberReader) -> Times:
-    end, start = roles["time"], roles.get("start")
+def ages(
+    table: Table, roles: Roles, cells: Sequence[Cell], kind: str, numbers: NumberReader
+) -> Times:
+    """Of cells on the time column's clock."""
+    start = roles.get("start")
     if start is None:
-        if end.kind == "date":
+        if kind == "date":
             raise InputError(
-                f"{end} holds dates, and a life is a length of time; add a column with each "
-                f"unit's start and name it with {option('start_column')}"
+                f"{roles['time']} holds dates, and a life is a length of time; add a column with "
+                f"each unit's start and name it with {option('start_column')}"
             )
-        return read_times(table, end.cells, end.kind, numbers)
-    if "date" in (start.kind, end.kind):
-        values = clock.days_between(start.cells, end.cells, table.where)
+        return read_times(table, cells, kind, numbers)
+    if "date" in (start.kind, kind):
+        values = clock.days_between(start.cells, cells, table.where)
         found, unit = Times(values, np.zeros(len(values), bool)), "in days"
     else:
-        first, found = (read_times(table, each.cells, each.kind, numbers) for each in (start, end))
-        found, unit = found._replace(values=found.values - first.values), "in their own unit"
-    table.warnings.append(f"The times are {quoted(end.label)} less {quoted(start.label)}, {unit}.")
+        first = read_times(table, start.cells, start.kind, numbers)
+        found, unit = read_times(table, cells, kind, numbers), "in their own unit"
+        found = found._replace(values=found.values - first.values)
+    label = quoted(roles["time"].label)
+    table.warnings.append(f"The times are {label} less {quoted(start.label)}, {unit}.")
+    return found
+
+
+def ages_with_gaps(
+    table: Table, roles: Roles, cells: Sequence[Cell], gaps: np.ndarray, numbers: NumberReader
+) -> np.ndarray:
+    """NaN in the gaps."""
+    kind = Column(0, "", [cell for cell, gap in zip(cells, gaps, strict=True) if not gap]).kind
+    if kind == "empty":
+        return np.full(len(cells), np.nan)
+    stand_in = cells[int(gaps.argmin())]
+    found = ages(
+        table,
+        roles,
+        [stand_in if gap else cell for cell, gap in zip(cells, gaps, strict=True)],
+        kind,
+        numbers,
+    )
+    for row in np.flatnonzero(found.marked)[:1]:
+        raise InputError(
+            f"{table.where(row)}: an end of an interval, {quoted(cells[row])}, has a mark"
+        )
+    return np.where(gaps, np.nan, found.values)
+
+
+def _between(
+    table: Table, roles: Roles, ends: tuple[Sequence[Cell], ...], numbers: NumberReader
+) -> Times:
+    """An empty lower end is 0, and an empty upper end infinite."""
+    gaps = (
+        [is_missing(cell) or str(cell).lower() == "-inf" for cell in ends[0]],
+        [*map(ranges.is_open_end, ends[1])],
+    )
+    lower, upper = (
+        ages_with_gaps(table, roles, cells, np.array(own), numbers)
+        for cells, own in zip(ends, gaps, strict=True)
+    )
+    for row in np.flatnonzero(np.isnan(lower) & np.isnan(upper))[:1]:
+        raise InputError(f"{table.where(row)}: both ends of the interval are empty")
+    lower, endless = np.where(np.isnan(lower), 0, lower), np.isnan(upper)
+    return Times(np.where(endless, lower, upper), np.zeros(len(lower), bool), lower, endless)
+
+
+def _require_touching(found: Times) -> None:
+    wide = found.after < found.values
+    lower, upper = np.unique(found.after[wide]), np.unique(found.values[wide])
+    if len(lower) == len(upper) > 1 and (lower[1:] - upper[:-1] == 1).all():
+        raise InputError(
+            f"the intervals leave gaps, as between {upper[0]:g} and {lower[1]:g}, so it is unclear "
+            "where each ends; write them so that one starts where the last ended"
+        )
+
+
+def read_time_column(table: Table, roles: Roles, numbers: NumberReader) -> Times:
+    end = roles["time"]
+    if "lower" in roles:
+        ends: Any = roles["lower"].cells, end.cells
+    elif end.values is not None or end.kind == "date" or not (ends := ranges.split(end.cells)):
+        return ages(table, roles, end.cells, end.kind, numbers)
+    found = _between(table, roles, ends, numbers)
+    _require_touching(found)
     return found
 
 
@@ -160,8 +217,13 @@ def choose_time(table: Table, open_columns: list[Column]) -> Roles:
         and not names.role_of(column.name)
     ]
     named = [column for column in ends if names.time_rank(column.name)]
-    if not named and len(bounds) > 1:
-        return {"time": bounds[-1]}  # to be refused by name
+    if not named and len(bounds) > 1 and not any("last" in names.tokens(x.name) for x in bounds):
+        raise InputError(
+            f"{bounds[0]} and {bounds[1]} speak of intervals; name the two ends with "
+            f"{option('lower_column')} and {option('upper_column')}, or an exact time with "
+            f"{option('time_column')}"
+        )
+    bounds = [each for each in bounds if "last" not in names.tokens(each.name)] or bounds
     named = named or [column for column in bounds if names.time_rank(column.name)]
     if named:
         return {"time": _by_name([each for each in named if each.kind != "text"] or named, dates)}

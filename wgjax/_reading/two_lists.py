@@ -3,7 +3,7 @@
 import numpy as np
 
 from wgjax._errors import InputError
-from wgjax._reading import names, times
+from wgjax._reading import names, ranges, times
 from wgjax._reading.grid import is_missing, quoted
 from wgjax._reading.numbers import NumberReader
 from wgjax._reading.outcomes import Outcomes
@@ -29,7 +29,7 @@ def _hold_the_only_times(failures: Column, others: list[Column]) -> bool:
     rivals = [
         column
         for column in others
-        if column.kind != "text"
+        if (column.kind != "text" or ranges.holds_ranges(column))
         and column.name
         and (names.time_rank(column.name) or not column.topics & {"identity", "condition"})
     ]

@@ -41,6 +41,10 @@ def joined(parts: list[Any], axis: int = 0) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
 
 
+def stacked(items: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
+
+
 def replaced(batch: Any, which: np.ndarray, others: Any) -> Any:
     """A copy, with the items `which` replaced."""
 

@@ -1,25 +1,32 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample, Sample
+from wgjax._data.log_sample import LogSample, on_host, within
+from wgjax._data.rules import exponentials
+from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import InputError
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
-from wgjax._fitting.goodness import STATISTICS, distances
+from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
-from wgjax._fitting.simulation import simulate_censored
-from wgjax._runtime import kernels, threads, validation
+from wgjax._fitting.simulation import hazard_by, log_time_at, rows_in
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching, kernels, threads, validation
 from wgjax._tasks import samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
+from wgjax._tasks.observation import Observation
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
 from wgjax._tasks.settings import MAX_REPLICATES
+from wgjax._tasks.turnbull import turnbull
 
 _MAX_ROWS_SIMULATED = 200_000_000
 REPLICATES = 999
@@ -27,13 +34,34 @@ _FIT_STREAM, _WEIBULL_STREAM = 10, 11
 Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 
 
-def _distances(item: tuple[LogSample, At], *, model: Model) -> Array:
-    return distances(*item, model)
+def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
+    data, at = item
+    return distances(product_limit(data) if isinstance(data, LogSample) else data, at, model)
+
+
+def _padded_steps(rows: LogSample, model: Model) -> Steps:
+    """A step ends at a failure's time or at an entry, and one more at the last time."""
+    found = turnbull(within(rows, *model.support[:2]))
+    spare = (0, 2 * rows.exits.size + 1 - found.shares.size)
+    return jax.tree.map(lambda each: np.pad(each, spare, "edge") if np.ndim(each) else each, found)
+
+
+def _distances_of(batch: LogSample, at: At, model: Model) -> np.ndarray:
+    data: Any = batch
+    if not batch.is_plain:
+        data = batching.stacked(
+            [_padded_steps(pick(batch, index), model) for index in range(len(batch.exits))]
+        )
+    return kernels.batch_kernel(_distances, model=model)((data, at))
 
 
 def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
     fits = steps.fits(batch, model)
-    return kernels.batch_kernel(_distances, model=model)((batch, fits.coordinates)), fits.status
+    found = np.full((len(fits.status), len(STATISTICS)), np.nan)
+    if (which := np.flatnonzero(fits.status != Status.INVALID_SAMPLE)).size:
+        which = which if batching.runs_in_turn() else np.resize(which, len(found))  # one shape
+        found[which] = _distances_of(pick(batch, which), pick(fits.coordinates, which), model)
+    return found, fits.status
 
 
 def _off_the_edge(ratio: Any, wide: Fit) -> Any:
@@ -52,25 +80,27 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return _off_the_edge(lost, wide)[:, None], status
 
 
-def _censored(item: tuple[Array, Array], key: Array, at: At, *, model: Model) -> LogSample:
-    return simulate_censored(kernels.own_key(key, item[0]), at, item[1], model)
+def _log_lives(index: Array, key: Array, at: At, entries: Array, *, model: Model) -> Array:
+    hazards = exponentials(kernels.own_key(key, index), entries)
+    return log_time_at(hazard_by(entries, at, model) + hazards, at, model)
 
 
-def _censoring_limits(sample: Sample, indices: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """Log censoring times of every unit, for these consecutive replicates of data without a plan.
+def _watched_alike(
+    indices: np.ndarray, key: np.ndarray, at: At, observation: Observation, model: Model
+) -> LogSample:
+    simulate = kernels.batch_kernel(
+        _log_lives, steps.group_size(observation.entries.size), model=model
+    )
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # Such a sample is counted.
+        lives = np.exp(simulate(indices, key, at, observation.entries))
+        each = [on_host(samples.merged_ties(x)) for x in observation.samples(lives, indices, key)]
+    room = max(rows.exits.size for rows in each)
+    return batching.stacked([samples.padded(rows, "float64", room) for rows in each])
 
-    A censored unit keeps its own. A failed one draws from the product-limit estimate of the
-    censoring times, given that its own came no earlier than its failure.
-    """
-    on_test = np.cumsum((sample.failed + sample.censored)[::-1])[::-1] - sample.failed
-    uncensored = np.cumprod(1 - sample.censored / np.maximum(on_test, 1))
-    before = np.repeat(np.append(1, uncensored[:-1]), sample.failed.astype(int))
-    # Each replicate has its own place in the stream, however they are grouped.
-    rng = np.random.Generator(np.random.PCG64(key).advance(int(indices[0]) * before.size))
-    count = len(indices)
-    drawn = np.searchsorted(-uncensored, -before * rng.random((count, before.size)))
-    kept = np.repeat(np.arange(sample.times.size), sample.censored.astype(int))
-    return np.append(np.log(sample.times), np.inf)[np.hstack([drawn, np.tile(kept, (count, 1))])]
+
+def _rows_of_a_replicate(sample: Sample) -> int:
+    units = int((sample.failed + sample.censored).sum())
+    return samples.rows_to_refit(sample) if has_plan(sample) else units
 
 
 def p_values(
@@ -83,23 +113,19 @@ def p_values(
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
-    rows, at = samples.padded_rows(sample, "float64"), null.coordinates
-
-    def replicate(indices: np.ndarray) -> tuple[Any, Any]:
-        if sample.k:
-            return statistic(steps.simulated(indices, key, at, rows, model), model)
-        limits = _censoring_limits(sample, indices, key)
-        batch = kernels.batch_kernel(_censored, model=model)((indices, limits), key, at)
-        return statistic(samples.padded(batch, "float64"), model)
-
-    size = steps.group_size(max(_rows_of_a_replicate(sample), rows.exits.size))
-    values, status = steps.in_groups(replicate, replicates, size)
+    at, size = null.coordinates, max(_rows_of_a_replicate(sample), 256)
+    if plan := sample.plan:
+        design = samples.padded_design(plan, "float64")
+        draw = functools.partial(steps.simulated, key=key, at=at, rows=design, model=model)
+        size = rows_in(design)
+    else:
+        watching = Observation(sample)
+        draw = functools.partial(_watched_alike, key=key, at=at, observation=watching, model=model)
+    values, status = steps.in_groups(
+        lambda indices: statistic(draw(indices), model), replicates, steps.group_size(size)
+    )
     usable = values[status < Status.NOT_CONVERGED]
     return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
-
-
-def _rows_of_a_replicate(sample: Sample) -> int:
-    return sample.times.size if sample.k else int((sample.failed + sample.censored).sum())
 
 
 def check(
@@ -109,10 +135,59 @@ def check(
     record, seed = get_model(model), validation.seed(seed)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
     ranked = list(dict.fromkeys([*rivals(models), record]))
-    for each in (get_model("wg"), *ranked):
-        checked = samples.checked_sample(sample, each)
+    checked = samples.checked_sample(sample, record)
     with kernels.scope(device=device):
         return _check_model(checked, record, ranked, replicates, seed)
+
+
+def _weibull_test(
+    sample: Sample, fitted: dict[Model, Fit], replicates: int, seed: int
+) -> tuple[dict[str, Any], int]:
+    """With how many of its replicates had no fit."""
+    wg, simplest = get_model("wg"), get_model("weibull")
+    if wg not in fitted:
+        return {"statistic": None, "p_value": None}, 0
+    wide, weibull, key = fitted[wg], fitted[simplest], kernels.stream(seed, _WEIBULL_STREAM)
+    ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
+    (found,), usable = p_values(
+        np.array([ratio]), weibull_ratio, wg, weibull, sample, replicates, key
+    )
+    return {"statistic": ratio, "p_value": float(found)}, replicates - usable
+
+
+def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
+    found, exact = [], samples.exact_failures(sample)
+    if lost:
+        found.append(
+            f"{lost} of the {total} replicates ({lost / total:.1%}) could not be fitted, as with "
+            "too few failures; the p-values use the others, and are conditional on a fit."
+        )
+    if np.unique(sample.times[exact > 0]).size < 0.8 * exact.sum():
+        found.append(
+            "Many failure times are tied. Rounding alone can make these tests reject, since "
+            "the replicates have no ties."
+        )
+    if not has_plan(sample):
+        inspections = Observation(sample).inspections
+        found.append(
+            "The data have no plan, so each replicate's censoring times are drawn from their "
+            f"product-limit estimate{f', and {inspections}' * bool(inspections)}."
+        )
+    return found
+
+
+def _fittable(sample: Sample, models: list[Model]) -> tuple[list[Model], list[str]]:
+    """Coarse data may be too little for a rival, which need not stop the check."""
+    reasons = {each: samples.why_no_maximum(sample, each) for each in models}
+    for each in models:
+        if not reasons[each]:
+            samples.checked_sample(sample, each)
+    names: dict[str, list[str]] = {}
+    for each, reason in reasons.items():
+        if reason:
+            names.setdefault(reason.replace(each.title, "larger"), []).append(each.name)
+    notes = [f"Left out: {', '.join(own)}, since {reason}." for reason, own in names.items()]
+    return [each for each in models if not reasons[each]], notes
 
 
 def _check_model(
@@ -123,54 +198,24 @@ def _check_model(
         raise InputError(
             f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
         )
-    rows = samples.padded_rows(sample, "float64")
-    wg, simplest = get_model("wg"), get_model("weibull")
-    # Side by side, the slowest to compile first.
-    needed = sorted({*ranked, wg, simplest}, key=lambda each: -each.bulk)
+    rows, wg = samples.padded_rows(sample, "float64"), get_model("wg")
+    needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, get_model("weibull")])))
+    needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     all_fits = threads.on_every_core(
         lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
     )
     fitted = dict(zip(needed, all_fits, strict=True))
-    fits, wide, weibull = {each: fitted[each] for each in ranked}, fitted[wg], fitted[simplest]
-    (observed,) = kernels.batch_kernel(_distances, model=model)(
-        steps.repeated((rows, fits[model].coordinates), 1)
+    fits = {each: fitted[each] for each in ranked if each in fitted}
+    (observed,) = _distances_of(
+        steps.repeated(rows, 1), steps.repeated(fits[model].coordinates, 1), model
     )
-    found, usable = p_values(
-        observed,
-        fit_distances,
-        model,
-        fits[model],
-        sample,
-        replicates,
-        kernels.stream(seed, _FIT_STREAM),
+    key = kernels.stream(seed, _FIT_STREAM)
+    found, usable = p_values(observed, fit_distances, model, fits[model], sample, replicates, key)
+    weibull_test, lost = _weibull_test(sample, fitted, replicates, seed)
+    warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
+    warnings += _about_replicates(
+        sample, lost + replicates - usable, replicates * (1 + (wg in fitted))
     )
-    ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
-    (ratio_p,), ratio_usable = p_values(
-        np.array([ratio]),
-        weibull_ratio,
-        wg,
-        weibull,
-        sample,
-        replicates,
-        kernels.stream(seed, _WEIBULL_STREAM),
-    )
-
-    warnings = samples.reader_warnings(sample) + about_ranking(fits)
-    if lost := 2 * replicates - usable - ratio_usable:
-        warnings.append(
-            f"{lost} of the {2 * replicates} replicates could not be fitted, as with too few "
-            "failures; the p-values use the others."
-        )
-    if np.unique(sample.times[sample.failed > 0]).size < 0.8 * sample.failed.sum():
-        warnings.append(
-            "Many failure times are tied. Rounding alone can make these tests reject, since "
-            "the replicates have no ties."
-        )
-    if sample.k is None:
-        warnings.append(
-            "The data have no plan, so each replicate's censoring times are drawn from "
-            "their product-limit estimate."
-        )
     return {
         "format": JSON_FORMAT,
         **describe_model(model),
@@ -180,6 +225,6 @@ def _check_model(
         "statistics": dict(zip(STATISTICS, observed.tolist(), strict=True)),
         "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
         "ranking": ranking(fits, float(sample.failed.sum())),
-        "weibull_test": {"statistic": ratio, "p_value": float(ratio_p)},
+        "weibull_test": weibull_test,
         "warnings": warnings,
     }

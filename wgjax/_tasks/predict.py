@@ -1,5 +1,6 @@
 """Posterior predictive intervals for withdrawn units and for a future test."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,14 +10,19 @@ import numpy as np
 from jax import Array
 
 from wgjax import _errors
-from wgjax._data.plan import Plan
-from wgjax._data.sample import Sample
+from wgjax._data.log_sample import on_host
+from wgjax._data.plan import Plan, is_fixed, most_failures, most_rows
+from wgjax._data.plan_words import in_words
+from wgjax._data.rules import Rule
+from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.contract import At, Model
-from wgjax._fitting.simulation import log_time_at
+from wgjax._fitting.simulation import log_time_at, simulate_course
 from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels, validation
-from wgjax._tasks import samples
+from wgjax._numerics.order_statistics import count_below
+from wgjax._numerics.rows import running_sum
+from wgjax._runtime import batching, kernels, validation
+from wgjax._tasks import samples, steps
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
@@ -26,7 +32,8 @@ from wgjax._tasks.settings import Settings
 MAX_PREDICTIONS = 2000
 MAX_FUTURE_FAILURES = 10_000
 _ALL_RANKS_UP_TO = 10
-_PREDICTION_STREAM = 20
+_MAX_ROWS_SIMULATED = 1_000_000_000
+_PREDICTION_STREAM, _FUTURE_STREAM = 20, 21
 
 
 class Request(NamedTuple):
@@ -46,7 +53,15 @@ def _default_ranks(count: int) -> list[int]:
     return list(range(1, count + 1)) if count <= _ALL_RANKS_UP_TO else [1, (count + 1) // 2, count]
 
 
+def _stages(sample: Sample) -> Sample:
+    """With only the units that are known to have been alive when they left."""
+    if has_plan(sample):
+        return dataclasses.replace(sample, censored=on_host(sample).survivors)
+    return samples.merged_ties(Sample(sample.times, sample.failed, sample.censored))
+
+
 def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
+    sample = _stages(sample)
     occupied = (np.flatnonzero(sample.censored) + 1).tolist()
     if not occupied and request.future is None:
         raise InputError(
@@ -79,10 +94,13 @@ def _future_ranks(request: Request) -> list[int]:
                 f"{option('future_ranks')} needs a future test: give {_future_options()}"
             )
         return []
-    ranks = sorted(request.future_ranks) or _default_ranks(request.future.m)
-    if ranks[-1] > request.future.m:
+    plan = request.future
+    most = most_failures(plan)
+    ranks = sorted(request.future_ranks) or _default_ranks(plan.m or min(most, MAX_FUTURE_FAILURES))
+    if ranks[-1] > most:
         raise InputError(
-            f"the future test has {request.future.m} failures, so none of rank {ranks[-1]}"
+            f"the future test has {'at most ' * (not is_fixed(plan))}{most} failures, so none of "
+            f"rank {ranks[-1]}"
         )
     if ranks[-1] > MAX_FUTURE_FAILURES:
         raise InputError(
@@ -107,6 +125,47 @@ def _times_after(at: At, start: Array, further_hazard: Array, *, model: Model) -
     """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
     spent = jnp.where(start > 0, -model.log_survival(at, jnp.log(start)), 0)
     return jnp.exp(log_time_at(spent + further_hazard, at, model))
+
+
+def _course(
+    item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
+) -> tuple[Array, Array, Array]:
+    """A test's number of failures, its duration, and when it sees those of these ranks."""
+    course = simulate_course(kernels.own_key(key, item[0]), item[1], rule, model)
+    totals = running_sum(course.failed)
+    duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
+    return totals[-1], duration, course.times.at[count_below(totals, ranks)].get(mode="clip")
+
+
+def _summary(values: np.ndarray, level: float) -> dict[str, float | None]:
+    shares = 0.5 + np.array([0, -0.5, 0.5]) * level
+    ends = np.quantile(values, shares, method="inverted_cdf") if values.size else shares * np.nan
+    return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
+
+
+def _under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
+    """One whole test is simulated for each draw. It may end before a failure of some rank."""
+    size, key = batching.length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
+    if size * most_rows(plan) > _MAX_ROWS_SIMULATED:
+        raise InputError(
+            f"draws x the future test's failures is beyond the limit of {_MAX_ROWS_SIMULATED:,}; "
+            f"lower {option('draws')}"
+        )
+    rule, level = samples.padded_design(plan, "float64"), settings.level
+    simulate = kernels.batch_kernel(_course, model=settings.record)
+
+    def group(indices: np.ndarray) -> Any:
+        draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
+        return simulate((indices, draws), key, rule, np.array(ranks, float))
+
+    counts, durations, times = steps.in_groups(group, size, steps.group_size(most_rows(plan)))
+    failures = [
+        {"rank": rank, "chance": float(np.mean(counts >= rank))}
+        | _summary(own[counts >= rank], level)
+        for rank, own in zip(ranks, times.T, strict=True)
+    ]
+    whole = {"count": _summary(counts, level), "duration": _summary(durations, level)}
+    return {"rule": in_words(plan), "failures": failures, **whole}
 
 
 def _ranks(name: str, values: Any) -> tuple[int, ...]:
@@ -153,24 +212,24 @@ def _predict_failures(
 
     def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
         times = kernels.kernel(_times_after, light=False, model=settings.record)(at, start, hazard)
-        ends = np.quantile(
-            times, 0.5 + np.array([0, -0.5, 0.5]) * settings.level, method="inverted_cdf"
-        )
-        return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
+        return _summary(times, settings.level)
 
     for target in targets:
         # The order statistic of that many standard exponentials.
         rank, count = target["rank"], target["units"]
         hazard = np.log1p(rng.gamma(rank, size=size) / rng.gamma(count - rank + 1, size=size))
         target.update(prediction(target["withdrawn_at"], hazard))
-    future = None
+    future: dict[str, Any] | None = None
     if plan := request.future:
-        hazards = _future_hazards(plan, ranks, rng, size)
-        failures = [
-            {"rank": rank, **prediction(0.0, hazard)}
-            for rank, hazard in zip(ranks, hazards, strict=True)
-        ]
-        future = {"plan": str(plan), "n": plan.n, "m": plan.m, "k": plan.k, "failures": failures}
+        future = {"plan": str(plan), "n": plan.n, "m": plan.m, "k": plan.k, "rule": None}
+        if is_fixed(plan):
+            hazards = _future_hazards(plan, ranks, rng, size)
+            future["failures"] = [
+                {"rank": rank, **prediction(0.0, hazard)}
+                for rank, hazard in zip(ranks, hazards, strict=True)
+            ]
+        else:
+            future |= _under_a_rule(plan, ranks, at, settings)
     return {
         "format": JSON_FORMAT,
         **describe_model(settings.record),

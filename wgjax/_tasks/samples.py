@@ -1,17 +1,36 @@
 """Samples on the host: checked, described, and padded for the kernels."""
 
+import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 
-from wgjax._data.plan import as_numbers, check_group_size, is_count
-from wgjax._data.sample import LogSample, Sample, checked_times, checked_weights
+from wgjax._data.columns import as_numbers, check_group_size, is_count
+from wgjax._data.log_sample import LogSample, on_host, within
+from wgjax._data.plan import Plan, is_fixed, most_rows, require_one_plan
+from wgjax._data.plan_words import in_words
+from wgjax._data.rules import rule_of
+from wgjax._data.sample import (
+    Sample,
+    check_ends,
+    checked_column,
+    checked_times,
+    checked_weights,
+    has_plan,
+    rows_of,
+    simplest,
+    without_padding,
+)
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
+from wgjax._fitting.existence import obstacles
+from wgjax._fitting.simulation import Design, rows_of_plan
 
 # Beyond these the variance of a rate overflows or underflows.
 TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
 _MOST_SKIPPED = 4096
+_NO_FAILURES = "the sample has no failures, so its likelihood has no maximum"
 
 
 def check_units(total: float) -> None:
@@ -26,24 +45,83 @@ def outside_support(times: Any, model: Model) -> str | None:
     return f"{wrong[0]:g}, outside the model's support {support.text('t')}" if wrong.size else None
 
 
-def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
-    """The sample in NumPy float64 without padding, if it can be fitted by the model."""
+def _concrete(sample: Sample) -> Sample:
     times = as_numbers(sample.times, "times")
     failed = checked_weights(sample.failed, "failed", times.size)
     censored = checked_weights(sample.censored, "censored", times.size)
     kept = failed + censored > 0
-    times = checked_times(np.where(kept, times, 1))[kept]
-    failed, censored = failed[kept], censored[kept]
-
-    check_units(failed.sum() + censored.sum())
-    if not failed.any():
-        raise InputError("the sample has no failures, so its likelihood has no maximum")
-    if model.has_shape and times[failed > 0].min() == times.max():
-        raise InputError(
-            f"the likelihood has no maximum: every failure is at {times.max():g} and no unit ran "
-            "longer, so the shape is infinite. It needs a second failure time or a later survivor"
+    times = checked_times(np.where(kept, times, 1))
+    after, entry = (
+        None if column is None else np.where(real, checked_column(column, name, times.size), other)
+        for name, column, real, other in (
+            ("after", sample.after, failed > 0, times),
+            ("entry", sample.entry, kept, 0),
         )
-    if outside := outside_support(times, model):
+    )
+    check_ends(times, failed, after, entry)
+    if rule := sample._rule:
+        require_one_plan(rule, "a sample has one plan")
+        rule = Plan.parse(str(rule), rule.k)
+    whole = Sample(times, failed, censored, sample.k, sample.source, after, entry, rule)
+    return simplest(without_padding(whole))
+
+
+def why_no_maximum(sample: Sample, model: Model) -> str | None:
+    """For a sample that is concrete and has no padding."""
+    rows = within(on_host(sample), *model.support[:2])
+    if not rows.failed.any():
+        return _NO_FAILURES
+    start, first = "the likelihood has no maximum: ", sample.times[rows.failed > 0].min()
+    if rows.is_plain:
+        return (
+            None
+            if not model.has_shape or first < sample.times.max()
+            else (
+                f"{start}every failure is at {first:g} and no unit ran longer, so the shape is "
+                "infinite. It needs a second failure time or a later survivor"
+            )
+        )
+    found = obstacles(rows, model)
+    if found.no_exposure:
+        return f"{start}every unit failed in its first interval, so the lives may be any shorter"
+    if found.no_trend:
+        return (
+            f"{start}every failure is in a first interval, and the share failed does not grow with "
+            "time, so the data show no shape. Only a model with one parameter can be fitted"
+        )
+    if found.one_time:
+        return (
+            f"{start}lives that all end at about {first:g} would explain every row, so the shape "
+            "is infinite. It needs a later failure or survivor"
+        )
+    if found.few_times:
+        return (
+            "the likelihood has no single maximum: the data have fewer informative intervals than "
+            f"the {model.dimension} parameters of the {model.title} model; choose a simpler one"
+        )
+    return None
+
+
+def _informative_times(sample: Sample, model: Model) -> np.ndarray:
+    """An interval may reach the end of the model's support, which no other time may."""
+    return sample.times[within(on_host(sample), *model.support[:2]).failed == sample.failed]
+
+
+def time_range(sample: Sample, model: Model) -> tuple[float, float]:
+    """The first and the last time at which the data say something of S."""
+    times = np.append(sample.times, sample.times[:0] if sample.after is None else sample.after)
+    inside = times[model.support._replace(closed=(False, False)).holds(times)]
+    return inside.min(), inside.max()
+
+
+def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
+    """The sample in NumPy float64 without padding, if it can be fitted by the model."""
+    sample = _concrete(sample)
+    times, failed, censored = sample.times, sample.failed, sample.censored
+    check_units(failed.sum() + censored.sum())
+    if reason := why_no_maximum(sample, model) if failed.any() else _NO_FAILURES:
+        raise InputError(reason)
+    if outside := outside_support(_informative_times(sample, model), model):
         raise InputError(f"the data hold the time {outside}; change the unit or the model")
     limit = TIME_LIMITS[precision]
     if times.max() > limit or times.min() < 1 / limit:
@@ -52,10 +130,14 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
         )
     k = None if sample.k is None else check_group_size(sample.k)
     if k and not (
-        (failed == 1).all() and is_count((censored + 1) / k).all() and (np.diff(times) >= 0).all()
+        sample.after is None
+        and sample.entry is None
+        and (failed == 1).all()
+        and is_count((censored + 1) / k).all()
+        and (np.diff(times) >= 0).all()
     ):
         raise InputError("the sample has a group size k but is not the ordered failures of a plan")
-    return Sample(times, failed, censored, k, sample.source)
+    return dataclasses.replace(sample, k=k)
 
 
 def _bucket(size: int) -> int:
@@ -67,17 +149,31 @@ def _bucket(size: int) -> int:
     return -(-size // step) * step
 
 
-def padded(rows: LogSample, precision: str) -> LogSample:
-    """Along the last axis."""
+def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
+    """Along the last axis, to the length that it or `room` rows would have."""
     *batch, size = rows.log_times.shape
-    widths = [(0, 0)] * len(batch) + [(0, _bucket(size) - size)]
-    used = np.full(batch, size, np.int32) if size <= _MOST_SKIPPED else None
-    return LogSample._make([*(np.pad(each, widths).astype(precision) for each in rows[:3]), used])
+    widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
+    used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
+    columns = jax.tree.map(
+        lambda each: np.pad(each, widths).astype(precision), rows._replace(used=None, group=None)
+    )
+    group = None if rows.group is None else np.asarray(rows.group, precision)
+    return columns._replace(used=used, group=group)
 
 
 def padded_rows(sample: Sample, precision: str) -> LogSample:
-    columns = (np.log(sample.times), sample.failed, sample.failed + sample.censored)
-    return padded(LogSample(*columns), precision)
+    return padded(on_host(sample), precision)
+
+
+def padded_design(plan: Plan, precision: str) -> Design:
+    if is_fixed(plan):
+        return padded(rows_of_plan(plan.k * (plan.removals + 1.0)), precision)
+    return rule_of(plan, precision, _bucket(most_rows(plan)))
+
+
+def rows_to_refit(sample: Sample) -> int:
+    """Under a rule, a replicate has room for every failure that could happen."""
+    return most_rows(sample._rule) if sample._rule else np.size(sample.times)
 
 
 def _count(total: float) -> int | float:
@@ -86,7 +182,9 @@ def _count(total: float) -> int | float:
 
 def describe(sample: Sample) -> dict[str, Any]:
     """What was read, as every JSON output starts."""
-    failures, withdrawn, k = sample.failed.sum(), sample.censored.sum(), sample.k or 1
+    failures, withdrawn, plan = sample.failed.sum(), sample.censored.sum(), sample.plan
+    k, exits = plan.k if plan else 1, sample.failed + sample.censored
+    inexact = 0 if sample.after is None else sample.failed[sample.after < sample.times].sum()
     return {
         "n": _count((failures + withdrawn) / k),
         "m": _count(failures),
@@ -95,41 +193,44 @@ def describe(sample: Sample) -> dict[str, Any]:
             "units": _count(failures + withdrawn),
             "failures": _count(failures),
             "withdrawn": _count(withdrawn),
-            "plan": None if sample.k is None else str(sample.plan),
+            "in_intervals": _count(inexact),
+            "entered_late": _count(0 if sample.entry is None else exits[sample.entry > 0].sum()),
+            "plan": plan and str(plan),
+            "rule": in_words(plan) if plan and not is_fixed(plan) else None,
             "columns": dict(sample.source.columns) if sample.source else {},
             "unused_columns": list(getattr(sample.source, "unused", ())),
         },
     }
 
 
-def log_center(sample: Sample) -> float:
-    """The log of the failures' geometric mean."""
-    return float(np.average(np.log(sample.times), weights=sample.failed))
+def log_center(sample: Sample, model: Model) -> float:
+    """The log of the failures' geometric mean, with an interval's at its upper end."""
+    rows = within(on_host(sample), *model.support[:2])
+    return float(np.average(rows.log_times, weights=rows.failed))
+
+
+def exact_failures(sample: Sample) -> np.ndarray:
+    """In each row."""
+    return sample.failed * (sample.after is None or sample.after == sample.times)
 
 
 def reader_warnings(sample: Sample) -> list[str]:
     return list(sample.source.warnings) if sample.source else []
 
 
-def _by_time(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    times, index = np.unique(sample.times, return_inverse=True)
-    return times, np.bincount(index, sample.failed), np.bincount(index, sample.censored)
-
-
 def merged_ties(sample: Sample) -> Sample:
-    """Without a plan, one row for each time, in order."""
-    if sample.k:
+    """Without a plan, in order of time, and with like rows as one."""
+    if has_plan(sample):
         return sample
     if not is_count(np.append(sample.failed, sample.censored)).all():
         raise InputError("this needs whole numbers of units, and the sample has fractional weights")
-    return Sample(*_by_time(sample), None, sample.source)
-
-
-def kaplan_meier(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct failure times, and the product-limit survival just after each."""
-    times, failed, censored = _by_time(sample)
-    on_test = np.cumsum((failed + censored)[::-1])[::-1]
-    return times[failed > 0], np.cumprod(1 - failed / on_test)[failed > 0]
+    keys = np.array(
+        [each for each in (sample.entry, sample.after, sample.times) if each is not None]
+    )
+    order = np.lexsort(keys)
+    firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
+    failed, censored = (np.add.reduceat(x[order], firsts) for x in (sample.failed, sample.censored))
+    return dataclasses.replace(rows_of(sample, order[firsts]), failed=failed, censored=censored)
 
 
 def finite(value: Any) -> float | None:

@@ -1,20 +1,22 @@
 """One simulated life test from a seed."""
 
+import dataclasses
+import itertools
 from typing import Any
 
 import numpy as np
 from jax import Array
 
 from wgjax._data.plan import Plan
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, without_padding
 from wgjax._errors import InputError
 from wgjax._families.lookup import checked_params, get_model
 from wgjax._fitting.simulation import simulate
 from wgjax._runtime import kernels, validation
 
 
-def _times(key: Array, params: Any, plan: Plan) -> Array:
-    return simulate(kernels.as_key(key), params, plan).times
+def _sample(key: Array, params: Any, plan: Plan) -> Sample:
+    return simulate(kernels.as_key(key), params, plan)
 
 
 def simulate_test(
@@ -23,10 +25,28 @@ def simulate_test(
     params = checked_params(params, get_model(model), within=model != "wg")
     plan = Plan.parse(notation, k, n=n)
     with kernels.scope():
-        times = kernels.kernel(_times)(kernels.stream(validation.seed(seed)), params, plan)
+        sample = kernels.kernel(_sample)(kernels.stream(validation.seed(seed)), params, plan)
+    sample = without_padding(sample)
+    times = sample.times
     if not (np.isfinite(times) & (times > 0)).all():
         raise InputError(
             "these parameters give times that float64 cannot hold; change the unit, or "
             "make the tails lighter"
         )
-    return Sample.from_plan(np.maximum.accumulate(times), plan)
+    return dataclasses.replace(sample, times=np.maximum.accumulate(times))
+
+
+def as_csv(sample: Sample) -> str:
+    """In groups, as the reader takes them."""
+    assert sample.plan
+    times, failed = sample.times.tolist(), sample.failed.astype(int)
+    removed = (sample.failed + sample.censored).astype(int) // int(sample.plan.k) - failed
+    rows: Any = [("time", "failures", "removed"), *zip(times, failed, removed, strict=True)]
+    if sample.k:
+        rows = [row[::2] for row in rows]
+    elif sample.after is not None:
+        intervals = zip(sample.after.tolist(), times, failed, strict=True)
+        survivors = ((time, "inf", count) for time, count in zip(times, removed, strict=True))
+        both = itertools.chain(*zip(intervals, survivors, strict=True))
+        rows = [("lower", "upper", "count"), *(row for row in both if row[2])]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)

@@ -13,11 +13,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import At, Model, Peak, Point
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows, solve
-from wgjax._fitting.simulation import simulate_rows
+from wgjax._fitting.simulation import Design, rows_in, simulate_rows
 from wgjax._intervals import ratio, wald
 from wgjax._intervals.quantities import Page, Quantities
 from wgjax._intervals.resampling import reweighted
@@ -72,16 +72,22 @@ def bare_fit(rows: LogSample, model: Model) -> Fit:
     return fit(rows, model) if found.status in _DOUBTFUL else found
 
 
-def _sampler(function: Callable, rows: LogSample, **static: Any) -> batching.Batched:
-    return kernels.batch_kernel(function, group_size(rows.exits.size), **static)
+def _sampler(function: Callable, rows: Design, **static: Any) -> batching.Batched:
+    return kernels.batch_kernel(function, group_size(rows_in(rows)), **static)
 
 
 def _log_times(index: Array, key: Array, at: At, rows: LogSample, *, model: Model) -> Array:
     return simulate_rows(kernels.own_key(key, index), at, rows, model).log_times
 
 
-def simulated(indices: np.ndarray, key: Any, at: At, rows: LogSample, model: Model) -> LogSample:
-    """Under the plan of `rows`."""
+def _replayed(index: Array, key: Array, at: At, rule: Design, *, model: Model) -> LogSample:
+    return simulate_rows(kernels.own_key(key, index), at, rule, model)
+
+
+def simulated(indices: np.ndarray, key: Any, at: At, rows: Design, model: Model) -> LogSample:
+    """Under a rule, or the plan of `rows`."""
+    if not isinstance(rows, LogSample):
+        return _sampler(_replayed, rows, model=model)(indices, key, at, rows)
     log_times = _sampler(_log_times, rows, model=model)(indices, key, at, rows)
     return repeated(rows, len(indices))._replace(log_times=log_times)
 

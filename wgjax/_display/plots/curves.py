@@ -1,31 +1,63 @@
 """The fitted distribution against the data."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgjax._data.log_sample import on_host
 from wgjax._display import style
 from wgjax._families import distribution
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.sentences import percent
-from wgjax._tasks.samples import kaplan_meier
+from wgjax._tasks.samples import time_range
+from wgjax._tasks.turnbull import turnbull
 
 _MOST_MARKS = 2000
 
 
-def _fitted(function: Callable, analysis: Findings) -> tuple[np.ndarray, np.ndarray]:
-    times = np.geomspace(analysis.sample.times.min(), analysis.sample.times.max(), 200)
+class _Estimate(NamedTuple):
+    """The share surviving falls from `before` to `after`, somewhere from `starts` to `ends`."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+
+def _span(analysis: Findings) -> tuple[float, float]:
+    return time_range(analysis.sample, analysis._settings.record)
+
+
+def _fitted(function: Callable, analysis: Findings, times: Any = None) -> tuple[np.ndarray, Any]:
+    times = np.geomspace(*_span(analysis), 200) if times is None else np.full(200, times)
     with kernels.scope(device=analysis._device):
         return times, kernels.kernel(function)(times, analysis.fit.coordinates)
 
 
+def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
+    """With its name. If no unit was watched from new, it starts from the fit at the first entry."""
+    sample, steps = analysis.sample, turnbull(on_host(analysis.sample))
+    name, first = "Kaplan-Meier" if sample.after is None else "Turnbull", 1.0
+    if steps.log_origin > -np.inf:
+        first = _fitted(distribution.sf, analysis, np.exp(steps.log_origin))[1][0]
+        name += ", from the fit at the first entry"
+    survival = first * (1 - np.append(0, steps.shares[:-1]))
+    columns = (
+        np.exp(steps.log_starts[:-1]),
+        np.exp(steps.log_times[:-1]),
+        survival[:-1],
+        survival[1:],
+    )
+    return _Estimate(*_thinned(*columns)), name
+
+
 def _time_axis(ax: Any, analysis: Findings, logarithmic: bool = False) -> None:
-    times, source = analysis.sample.times, analysis.sample.source
-    if logarithmic or times.max() > 300 * times.min():
+    (first, last), source = _span(analysis), analysis.sample.source
+    if logarithmic or last > 300 * first:
         style.log_axis(ax, "x")
-    label = source.columns["time"] if source else "time"
+    label = source.columns.get("time", "time") if source else "time"
     ax.set_xlabel(style.plain("time" if label.startswith("column ") else label), parse_math=False)
 
 
@@ -35,22 +67,28 @@ def _thinned(*columns: np.ndarray) -> list[np.ndarray]:
 
 
 def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -> Any:
-    """The fitted survival curve and its pointwise band, over the Kaplan-Meier estimate."""
+    """The fitted survival curve and its pointwise band, over the Kaplan-Meier estimate, or for
+    intervals Turnbull's. That may fall anywhere within each grey box."""
     ax, band = style.tidy(ax), analysis.survival_band(method=method)
-    times, estimate = _thinned(*kaplan_meier(analysis.sample))
+    (starts, ends, before, after), name = _estimate(analysis)
     label = f"{percent(analysis._settings.level)} {band.method} band"
     ax.fill_between(
         band.times, band.lower, band.upper, color=style.BLUE, alpha=0.18, linewidth=0, label=label
     )
-    ends = analysis.sample.times.min(), analysis.sample.times.max()
-    ax.step(
-        np.r_[ends[0], times, ends[1]],
-        np.r_[1, estimate, estimate[-1]],
-        where="post",
-        color="black",
-        linewidth=1,
-        label="Kaplan-Meier",
-    )
+    first, last = _span(analysis)
+    if analysis.sample.after is None:
+        times, heights = np.r_[first, ends, last], np.r_[before[0], after, after[-1]]
+        ax.step(times, heights, where="post", color="black", linewidth=1, label=name)
+    else:
+        starts, ends = np.clip([starts, ends], min(first, ends[0] / 10), last)
+        times = np.r_[min(first, starts[0]), np.column_stack([starts, ends]).ravel(), last]
+        heights = np.r_[before[0], np.column_stack([before, after]).ravel(), after[-1]]
+        ax.plot(times, heights, color="black", linewidth=1, label=name)
+        boxes = ax.bar(
+            starts, before - after, ends - starts, after, align="edge", color="0.85", zorder=0.8
+        )
+        for box in boxes:
+            box.sticky_edges.y.clear()
     ax.plot(*_fitted(distribution.sf, analysis), color=style.BLUE, label="fit")
     _time_axis(ax, analysis)
     ax.set_ylabel("share surviving")
@@ -61,15 +99,18 @@ def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -
 def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
     """The data and the fit on axes that make a Weibull a straight line."""
     ax = style.tidy(ax)
-    times, after = kaplan_meier(analysis.sample)
-    times, midway = _thinned(times, (after + np.r_[1, after[:-1]]) / 2)
-    heights = np.log(-np.log(midway))
-    ax.plot(times, heights, "o", color="black", markersize=3.5, label="failures")
+    (starts, times, before, after), _ = _estimate(analysis)
+    # An exact failure stands midway up its step. Of an interval, only the end is known.
+    shares = np.where(starts < times, after, (before + after) / 2)
+    times, heights = times[shares > 0], np.log(-np.log(shares[shares > 0]))
+    label = "failures" if analysis.sample.after is None else "Turnbull"
+    ax.plot(times, heights, "o", color="black", markersize=3.5, label=label)
     grid, log_survival = _fitted(distribution.logsf, analysis)
     ax.plot(grid, np.log(np.maximum(-log_survival, 1e-300)), color=style.BLUE, label="fit")
     shares = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.9, 0.999])
     ax.set_yticks(np.log(-np.log1p(-shares)), [f"{100 * share:g}" for share in shares])
-    ax.set_ylim(heights.min() - 0.7, heights.max() + 0.7)
+    if heights.size:
+        ax.set_ylim(heights.min() - 0.7, heights.max() + 0.7)
     _time_axis(ax, analysis, logarithmic=True)
     ax.set_ylabel("percent failed")
     ax.legend(frameon=False)

@@ -29,7 +29,10 @@ def _table(
             text = (
                 f"{row['value']:.3f}"
                 if row["value"] is not None
-                and (row["measure"] == "coverage" or across == "measure")
+                and (
+                    row["measure"] == "coverage"
+                    or (across == "measure" and row["quantity"] != "test")
+                )
                 else number(row["value"])
             )
             cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], []).append(
@@ -52,13 +55,14 @@ def _table(
 
 
 def all_tables(study: Study) -> list[TextTable]:
-    sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m}" for cell in study._spec.cells}
+    sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m or '-'}" for cell in study._spec.cells}
     level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
     found = []
     for name, rows in by_scenario(study.summary).items():
         joint = [row for row in rows if row["quantity"].startswith("joint")]
         single = [row for row in rows if not row["quantity"].startswith("joint")]
-        occurring = tuple({row["measure"] for row in diagnostics[name] if row["value"]})
+        shares = [row for row in diagnostics[name] if row["quantity"] != "test"]
+        occurring = tuple({row["measure"] for row in shares if row["value"]})
         found += [
             _table(f"Mean (MSE); {name}", single, "quantity", ("mean", "mse"), sizes),
             _table(
@@ -75,8 +79,13 @@ def all_tables(study: Study) -> list[TextTable]:
                 ("coverage",),
                 sizes,
             ),
+            _table(f"Shares of fits and chains; {name}", shares, "measure", occurring, sizes),
             _table(
-                f"Shares of fits and chains; {name}", diagnostics[name], "measure", occurring, sizes
+                f"The tests; {name}",
+                diagnostics[name],
+                "measure",
+                ("mean_failures", "mean_duration"),
+                sizes,
             ),
         ]
     return [table for table in found if table.rows]

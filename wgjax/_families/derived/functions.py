@@ -59,6 +59,11 @@ def level(law: Law, links: Links, log_time: Array) -> Array:
     return jnp.where(lost, here - elementary.log(power), direct)
 
 
+def curve(law: Law, links: Links, log_time: Array) -> tuple[Array, Array]:
+    """The level, and the log of the hazard per unit of log time."""
+    return level(law, links, log_time), survival_and_rate(law, links, log_time)[1]
+
+
 def log_ends(support: Range) -> tuple[float, float]:
     return math.log(support.lower) if support.lower else -math.inf, math.log(support.upper)
 

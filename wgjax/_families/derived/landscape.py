@@ -90,10 +90,16 @@ class Landscape(NamedTuple):
         return centred if self.definition.scaling else centred + self.data.center
 
     def log_likelihood(self, point: Point) -> Array:
+        def curve(y: Array) -> tuple[Array, Array]:
+            level, rate = functions.curve(self.definition.law, point, self._log_time(y))
+            return level, rate + jnp.log(self.data.spread)
+
         def terms(y: Array, failed: Array, exits: Array) -> Array:
             law = self.definition.law
             return functions.row_likelihood(law, point, self._log_time(y), failed, exits)
 
+        if not self.data.is_plain:
+            return self.data.general_likelihood(curve)
         return self.data.total(terms) + self.data.failures * jnp.log(self.data.spread)
 
     @property

@@ -16,6 +16,7 @@ from jax import Array
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, polynomial
 from wgjax._numerics.elementary import fast_log
+from wgjax._numerics.fusing import once
 
 _PHI_1 = [(-1) ** power / math.factorial(power + 1) for power in range(7)]
 _PHI_2 = [(-1) ** power / math.factorial(power + 2) for power in range(6)]
@@ -52,6 +53,7 @@ def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
 def level_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
     """log(-log S), and the log hazard per unit of eta."""
     z, log_d = _z_and_log_d(eta, theta)
+    log_d = once(log_d)
     remote = eta < (-50 if is_double(eta) else -28)  # There -log S is w, which may underflow.
     return jnp.where(remote, eta, elementary.log(jnp.where(remote, 1, z + log_d))), eta - log_d
 

@@ -87,7 +87,7 @@ def _pivotal_problem(held: Held, near: Point, data: Standardized, model: Variant
     # A steeper line than the data's must not start with its last rows overflowing.
     offset = jnp.where(anchored, 0, c - eta0 - jnp.maximum(slope - a, 0) * data.top / 2)
     free = (model.free_alpha & ~held.holds_alpha, ~anchored, model.free_theta & ~held.holds_theta)
-    objective, _ = search.along_ridge(search.objective_of(data), ridge, y0)
+    objective, _ = search.along_ridge(search.objective_of(data, model), ridge, y0)
     edges = select(by_rate, log_edges, search.edges_of(model, a))
     return search.problem(objective, (slope, offset, s), free, edges)
 
@@ -117,7 +117,7 @@ def _hazard_problem(held: Held, near: Point, data: Standardized, model: Variant)
     # A log-logistic's hazard is below alpha / t, so it may have no such eta.
     eta0 = jnp.where(jnp.isnan(eta0), jnp.maximum(jnp.exp(wanted) * y0 + c, 2), eta0)
     free, edges = (False, model.free_alpha, model.free_theta), search.edges_of(model, a)
-    objective = search.through_chart(search.objective_of(data), chart)
+    objective = search.through_chart(search.objective_of(data, model), chart)
     return search.problem(objective, (a, eta0, search.s_from(theta, model)), free, edges)
 
 
@@ -135,7 +135,7 @@ def _mean_problem(held: Held, near: Point, data: Standardized, model: Variant) -
     if model.free_alpha:
         a = jnp.where(theta > 0, a, jnp.maximum(a, 1.2 * data.spread))
     edges = Edges(lowest, math.log(model.theta_max), _LOG_STRIDE)
-    objective = search.through_chart(search.objective_of(data), chart)
+    objective = search.through_chart(search.objective_of(data, model), chart)
     return search.problem(
         objective, (a, 0 * a, s), (model.free_alpha, False, model.free_theta), edges
     )

@@ -7,11 +7,33 @@ from jax import Array
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
+from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log
-from wgjax._numerics.matrices import Symmetric, Vector
+from wgjax._numerics.log_space import log_softplus
+from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
 
 
-def value(point: Point, data: Standardized) -> Array:
+def _general_value(
+    point: Point, data: Standardized, model: Variant, careful: bool = False
+) -> Array:
+    """For rows with intervals or late entry."""
+    a, c, theta = point
+
+    def curve(y: Array) -> tuple[Array, Array]:
+        level = rate = eta = a * y + c  # as they are for the Weibull
+        if careful:
+            level = log_softplus(standard_form.log_odds(eta, theta))
+            rate = standard_form.log_hazard(eta, theta)
+        elif model.free_theta:
+            level, rate = fast_terms.level_and_rate(eta, theta)
+        return level, rate + fast_log(a)
+
+    return data.general_likelihood(curve)
+
+
+def value(point: Point, data: Standardized, model: Variant) -> Array:
+    if not data.is_plain:
+        return _general_value(point, data, model)
     a, c, theta = point
 
     def terms(y: Array, failed: Array, exits: Array) -> Array:
@@ -20,8 +42,10 @@ def value(point: Point, data: Standardized) -> Array:
     return data.total(terms) + data.failures * fast_log(a)
 
 
-def careful_value(point: Point, data: Standardized) -> Array:
+def careful_value(point: Point, data: Standardized, model: Variant) -> Array:
     """In log space, so it cannot overflow."""
+    if not data.is_plain:
+        return _general_value(point, data, model, careful=True)
     a, c, theta = point
     eta = jnp.where(data.exits == 0, 0, a * data.y + c)
     log_hazard = standard_form.log_hazard(eta, theta) + jnp.log(a)
@@ -33,8 +57,12 @@ def _hessian_terms(y: Array, eta_eta: Array, eta_theta: Array, theta_theta: Arra
     return eta_eta * y * y, eta_eta * y, eta_theta * y, eta_eta, eta_theta, theta_theta
 
 
-def derivatives(point: Point, data: Standardized) -> tuple[Array, Vector, Symmetric]:
-    """Value, gradient and Hessian, from closed forms."""
+def derivatives(
+    point: Point, data: Standardized, model: Variant
+) -> tuple[Array, Vector, Symmetric]:
+    """Value, gradient and Hessian; for plain rows from closed forms."""
+    if not data.is_plain:
+        return with_derivatives(lambda point: value(point, data, model), point, model.free)
     a, c, theta = point
 
     def terms(y: Array, failed: Array, exits: Array) -> tuple[Array, Vector, Symmetric]:
@@ -46,11 +74,13 @@ def derivatives(point: Point, data: Standardized) -> tuple[Array, Vector, Symmet
     return total + count * fast_log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)
 
 
-def information(point: Point, data: Standardized) -> Symmetric:
+def information(point: Point, data: Standardized, model: Variant) -> Symmetric:
     """Minus the Hessian by `jax.hessian`.
 
     A row depends on a and c only through eta, so its 2 x 2 Hessian is enough.
     """
+    if not data.is_plain:
+        return tuple(-entry for entry in derivatives(point, data, model)[2])
     a, c, theta = point
     row_hessian = jax.vmap(jax.hessian(fast_terms.row_value, (0, 1)), (0, None, 0, 0))
 

@@ -131,7 +131,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         return -np.log(values[1]), 1 / values[0], values[2]
 
     def log_likelihood(self, point: Point, data: Standardized) -> Array:
-        return likelihood.value(point, data)
+        return likelihood.value(point, data, self)
 
     def _across_p(self, data: Standardized, thetas: tuple[float, ...]) -> Point:
         rough = search.rough_point(data, self)
@@ -154,7 +154,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
 
     def unbounded(self, data: Standardized, point: Point) -> tuple[Array, Callable, Callable]:
         first, to_point = search.without_bounds(point, self)
-        return first, to_point, lambda x: likelihood.careful_value(to_point(x), data)
+        return first, to_point, lambda x: likelihood.careful_value(to_point(x), data, self)
 
     def on_edge(self, point: Point) -> Array:
         return (point[2] == self.theta_min) | (point[2] == self.theta_max)
@@ -165,7 +165,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         status = jnp.where(self.free_theta & (theta == self.theta_max), upper_edge, Status.INTERIOR)
         status = jnp.where(theta == 0, Status.LOG_LOGISTIC_LIMIT, status).astype(jnp.int32)
         return Curvature(
-            likelihood.information(point, data),
+            likelihood.information(point, data, self),
             directions=None,
             varies=(self.free_alpha, True, self.free_theta & (status <= Status.WEIBULL_BOUNDARY)),
             follows=(self.free_alpha, True, self.free_theta & (status == Status.INTERIOR)),
@@ -212,7 +212,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         def climb(free_alpha: Array) -> newton.Ascent:
             start = (jnp.where(free_alpha, a, data.spread), c, zero)
             free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
-            problem = search.problem(search.objective_of(data), start, free, edges)
+            problem = search.problem(search.objective_of(data, self), start, free, edges)
             return newton.maximize(problem, data.failures)
 
         ascents = jax.vmap(climb)(jnp.array([self.free_alpha, False]))

@@ -98,8 +98,8 @@ def through_chart(objective: Objective, chart: Chart) -> Objective:
     return composed
 
 
-def objective_of(data: Standardized) -> Objective:
-    return lambda point: likelihood.derivatives(point, data)
+def objective_of(data: Standardized, model: Variant) -> Objective:
+    return lambda point: likelihood.derivatives(point, data, model)
 
 
 def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Problem:
@@ -108,7 +108,7 @@ def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Pr
 
 def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:
     """An ascent from and to a point (a, c, theta)."""
-    objective, edges = objective_of(data), edges_of(model, data.center)
+    objective, edges = objective_of(data, model), edges_of(model, data.center)
     if not model.negative_p:
         return problem(objective, start, model.free, edges)
 

@@ -11,7 +11,7 @@ from jax import Array
 
 from wgjax._bayes import diagnostics, posterior
 from wgjax._bayes.losses import entropy_estimate, linex_estimate
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import At
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Page, Quantities

@@ -98,8 +98,9 @@ class Findings:
             "method", method or next(iter(self._result.intervals)), _METHOD_OF
         )
         if times is None:
-            low, high = self.sample.times.min(), self.sample.times.max()
-            times = np.geomspace(low, high, _BAND_POINTS)
+            times = np.geomspace(
+                *samples.time_range(self.sample, self._settings.record), _BAND_POINTS
+            )
         grid = validation.reals("times", times, 0)
         if not grid:
             raise InputError("a band needs at least one time")

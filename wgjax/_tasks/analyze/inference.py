@@ -7,10 +7,12 @@ import numpy as np
 
 from wgjax._bayes.diagnostics import Mixing
 from wgjax._bayes.posterior import Posterior
-from wgjax._data.sample import LogSample, Sample
+from wgjax._data.log_sample import LogSample
+from wgjax._data.sample import Sample, has_plan
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import rows_in
 from wgjax._intervals import ratio, resampling, wald
 from wgjax._intervals.calibration import calibrated_cutoffs, table_shares
 from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
@@ -21,7 +23,7 @@ from wgjax._runtime import kernels, threads
 from wgjax._tasks import steps
 from wgjax._tasks.analyze import chains, critical_values
 from wgjax._tasks.analyze.ratio_intervals import RatioTests
-from wgjax._tasks.samples import padded_rows
+from wgjax._tasks.samples import padded_design, padded_rows
 from wgjax._tasks.settings import METHODS, Settings
 
 BOOTSTRAP_STREAM, BAYES_STREAM, TABLE_STREAM = range(3)
@@ -46,6 +48,8 @@ class Inference(NamedTuple):
 def why_not_calibrated(sample: Sample, settings: Settings) -> str | None:
     if not settings.record.null_laws:
         return "so far only the Weibull-geometric and its special cases have it"
+    if sample._rule:
+        return "so far it needs a plan without time limits"
     if sample.k is None:
         return "the data have no censoring plan to simulate"
     if settings.simulations is None and sample.times.size > critical_values.MAX_DEFAULT_FAILURES:
@@ -84,15 +88,16 @@ def _resample(
     quantities: Quantities,
 ) -> Bootstrap:
     model, key = settings.record, kernels.stream(settings.seed, BOOTSTRAP_STREAM)
+    design = padded_design(sample._rule, settings.precision) if sample._rule else rows
 
     def refit(indices: np.ndarray) -> Fit:
-        if sample.k is None:
-            new = steps.with_random_weights(indices, key, rows)
+        if has_plan(sample):
+            new = steps.simulated(indices, key, fit.coordinates, design, model)
         else:
-            new = steps.simulated(indices, key, fit.coordinates, rows, model)
+            new = steps.with_random_weights(indices, key, rows)
         return steps.fits(new, model, again=(Status.NOT_CONVERGED,))
 
-    fits = steps.in_groups(refit, settings.replicates, steps.group_size(rows.exits.size))
+    fits = steps.in_groups(refit, settings.replicates, steps.group_size(rows_in(design)))
     summarise = kernels.kernel(resampling.summarise, t_form=settings.t_form)
     pages = [
         summarise(own, steps.evaluated(fits, page)[:3], fits.status, page, settings.level)
@@ -141,7 +146,7 @@ def infer(
     model, methods = settings.record, settings.methods
     rows = padded_rows(sample, settings.precision)
     # What the next sample or question may need is worth compiling now, where that is quick.
-    ahead, spares, intervals = model.compiles_quickly, [], {}
+    ahead, spares, intervals = model.compiles_quickly and rows.is_plain, [], {}
     with threads.side_by_side() as start:
         fitted = start(steps.fit, rows, model)
         table = start(_calibration, sample, settings, quantities, calibration)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, has_plan
 from wgjax._families.status import Status
 from wgjax._intervals.calibration import has_pivot
 from wgjax._tasks import samples
@@ -71,7 +71,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
     if bootstrap is None:
         return {}
     summary: dict[str, Any] = {
-        "kind": "random_weights" if sample.k is None else "parametric",
+        "kind": "parametric" if has_plan(sample) else "random_weights",
         "replicates": settings.replicates,
         "t_form": settings.t_form,
         "status_counts": {
@@ -118,7 +118,9 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
         }
         rows[name]["median"] = finite(np.median(posterior.draws[..., index]))
     used = {key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in")}
-    priors = settings.sampling.priors.stated(samples.log_center(sample), settings.prior)
+    priors = settings.sampling.priors.stated(
+        samples.log_center(sample, settings.record), settings.prior
+    )
     return {
         "posterior": rows,
         "bayes": used | priors | {"well_mixed": bool(posterior.well_mixed)},

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample
+from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import Model, Outset, Peak
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import profile, ratio, rays
@@ -61,7 +61,7 @@ class RatioTests:
     def _rays_of(self, page: Page, cutoffs: Cutoff) -> tuple[rays.Ray, rays.Bracket]:
         fit, outset = self._fit, self._outset
         both = fit, fit._replace(coordinates=outset[0].inside)
-        found = steps.evaluated(jax.tree.map(lambda *pair: np.stack(pair), *both), page)
+        found = steps.evaluated(batching.stacked([*both]), page)
         links = found.links[0], found.link_errors[0], found.links[1]
         return kernels.kernel(_rays)(self._peak, outset, links, page, cutoffs)
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.sample import LogSample, Sample
+from wgjax._data.log_sample import LogSample
+from wgjax._data.sample import Sample
 from wgjax._errors import InputError, import_extra
 from wgjax._families.contract import Model, Priors, Target
 from wgjax._fitting.mle import Fit

@@ -5,7 +5,7 @@ from typing import SupportsInt
 import numpy as np
 
 from wgjax._bayes.diagnostics import MAX_RHAT, MIN_ESS_A_CHAIN
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, has_plan
 from wgjax._families.contract import Model
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.status import Status
@@ -14,7 +14,7 @@ from wgjax._intervals.calibration import has_pivot
 from wgjax._intervals.quantities import KIND_NAMES
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._tasks.analyze.inference import Inference, why_not_calibrated
-from wgjax._tasks.samples import log_center
+from wgjax._tasks.samples import exact_failures, log_center
 from wgjax._tasks.settings import Settings
 
 
@@ -101,7 +101,9 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
 def about_priors(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     if not result.posterior:
         return []
-    names = settings.sampling.priors.at_odds_with(result.fit.coordinates, log_center(sample))
+    names = settings.sampling.priors.at_odds_with(
+        result.fit.coordinates, log_center(sample, settings.record)
+    )
     return [
         f"The estimate of {name} lies far out in its default prior, which pulls the Bayes results "
         "towards ordinary values. Give it a prior of your own."
@@ -124,7 +126,7 @@ def _about_heavy_posteriors(result: Inference, model: Model) -> list[str]:
 
 def _about_few_failures(sample: Sample, model: Model) -> list[str]:
     distinct = np.unique(sample.times[sample.failed > 0]).size
-    if distinct >= sum(model.free):
+    if distinct >= sum(model.free) or not exact_failures(sample).any():
         return []
     return [
         f"The sample has {distinct} distinct failure time(s) for the {sum(model.free)} parameters "
@@ -132,8 +134,17 @@ def _about_few_failures(sample: Sample, model: Model) -> list[str]:
     ]
 
 
+def _about_late_entry(sample: Sample) -> list[str]:
+    if sample.entry is None or not sample.entry.all():
+        return []
+    return [
+        f"No unit was watched before the age {sample.entry.min():g}. Whatever depends on earlier "
+        "life, quantiles and survival included, rests on the family's shape alone."
+    ]
+
+
 def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
-    longest = sample.times.max()
+    longest = (sample.times if sample.after is None else sample.after).max()
     if not model.overflows_at(fit.coordinates, np.log(longest)):
         return []
     return [
@@ -144,14 +155,18 @@ def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
 
 def _about_bootstrap(bootstrap: Bootstrap, sample: Sample) -> list[str]:
     found = []
-    if sample.k is None:
+    if not has_plan(sample):
         found.append(
             "The data have no censoring plan, so the bootstrap uses fractional random weights."
         )
     if count := bootstrap.status_counts[Status.NOT_CONVERGED]:
         found.append(f"{count} bootstrap replicates did not converge; their best points are used.")
     if count := bootstrap.status_counts[Status.INVALID_SAMPLE]:
-        found.append(f"{count} bootstrap replicates had no maximum and are left out.")
+        found.append(
+            f"{count} bootstrap replicates ({count / bootstrap.status_counts.sum():.1%}) had no "
+            "maximum, as with too few failures. They were not drawn again, and the bootstrap's "
+            "figures are conditional on a fit."
+        )
     return found
 
 
@@ -173,7 +188,7 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
     model = settings.record
     found = about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
-    found += _about_overflow(result.fit, sample, model)
+    found += _about_late_entry(sample) + _about_overflow(result.fit, sample, model)
     if settings.mean and np.isinf(result.estimates[-1]):
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."

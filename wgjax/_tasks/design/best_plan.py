@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.notation import format_removals
-from wgjax._data.plan import Plan
+from wgjax._data.plan import Plan, limits_of
 from wgjax._errors import InputError, NumericalError
 from wgjax._families.contract import At, Model
 from wgjax._families.derived.structure import about_tangle
@@ -33,6 +32,7 @@ class Goal(NamedTuple):
     criterion: str
     quantile: float
     max_duration: float | None
+    stop_by: float | None
 
 
 def checked_truth(params: Any, model: Model) -> Any:
@@ -61,7 +61,9 @@ def _coordinates_and_jacobian(params: Any, *, model: Model) -> tuple[At, Array]:
 class _Evaluator:
     """Figures of many plans with one n, m and k. `jacobian` is of the params in the coordinates."""
 
-    def __init__(self, params: Any, n: int, m: int, k: int, model: Model) -> None:
+    def __init__(
+        self, params: Any, n: int, m: int, k: int, model: Model, stop_by: float | None
+    ) -> None:
         self.at, jacobian = kernels.kernel(_coordinates_and_jacobian, model=model)(params)
         self._free = np.flatnonzero(model.free)
         self.jacobian = jacobian[np.ix_(self._free, self._free)]
@@ -70,19 +72,19 @@ class _Evaluator:
                 "the information is not defined on a bound; move params just inside it"
             )
         self._table = kernels.kernel(order_expectations, light=False, n=n, model=model)(
-            self.at, float(k)
+            self.at, float(k), stop_by
         )
         self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
 
-    def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The information about the free coordinates, and the duration."""
+    def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The information about the free coordinates, the duration and the number of failures."""
         size = 1 if len(plans) == 1 else self.batch
         batches = np.resize(plans, (math.ceil(len(plans) / size), size, plans.shape[1]))
         parts = [
             kernels.batch_kernel(plan_expectations)(batch.astype(float), *self._table)
             for batch in batches
         ]
-        information, duration, weight_error = (
+        information, duration, failures, weight_error = (
             np.concatenate(part)[: len(plans)] for part in zip(*parts, strict=True)
         )
         if not (weight_error < 1e-9).all() or not np.isfinite(information).all():
@@ -90,11 +92,11 @@ class _Evaluator:
                 "the expected information failed its own check at these parameters, so there is "
                 "no result; this is a fault of wgjax"
             )
-        return information[:, self._free[:, None], self._free], duration
+        return information[:, self._free[:, None], self._free], duration, failures
 
     def figures(self, plans: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
         """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
-        information, duration = self.expectations(plans)
+        information, duration, failures = self.expectations(plans)
         if not (duration > 0).all():
             raise InputError(
                 "these parameters give durations that float64 cannot hold; change the unit, or "
@@ -115,25 +117,40 @@ class _Evaluator:
             name: np.where(regular, values, np.inf)
             for name, values in zip(CRITERIA.values(), found, strict=True)
         }
-        return figures | {"expected_duration": duration}
+        return figures | {"expected_duration": duration, "expected_failures": failures}
 
 
 def expected_information(params: Any, plan: Plan, model: Any = "wg") -> np.ndarray:
     """Fisher information of one test about the parameters that the model frees."""
     record = get_model(model)
+    if plan.m is None or limits_of(plan).keys() - {"stop_by"}:
+        raise InputError(
+            "of the time limits, only stop_by has an expected information here; to compare "
+            "other rules, list them under the plans of a study"
+        )
     params, n = checked_truth(params, record), validation.whole("n", plan.n, 1, MAX_GROUPS)
     with kernels.scope():
-        evaluator = _Evaluator(params, n, plan.m, plan.k, record)
-        (information,), _ = evaluator.expectations(np.asarray(plan.removals)[None])
+        evaluator = _Evaluator(params, n, plan.m, plan.k, record, plan.stop_by)
+        (information,), *_ = evaluator.expectations(np.asarray(plan.removals)[None])
     inverse = np.linalg.inv(evaluator.jacobian)
     return inverse.T @ information @ inverse
+
+
+def _about_few_failures(expected: float, model: Model) -> list[str]:
+    return [
+        f"The best plan expects only {expected:.3g} failures by the deadline. Such a test may have "
+        "no fit, and these large-sample figures flatter it; a study shows what it delivers."
+    ] * (expected < 3 * model.dimension)
 
 
 def best_plan(
     n: int, m: int, k: int, params: Any, model: Model, goal: Goal, search: bool, seed: int
 ) -> dict[str, Any]:
     """The JSON form. Call it inside `kernels.scope`."""
-    evaluator, usual = _Evaluator(params, n, m, k, model), plan_search.usual_plans(n, m)
+    evaluator, usual = (
+        _Evaluator(params, n, m, k, model, goal.stop_by),
+        plan_search.usual_plans(n, m),
+    )
     slope = kernels.kernel(_log_quantile_slope, model=model)(evaluator.at, goal.quantile)
     limit, measure = goal.max_duration or math.inf, CRITERIA[goal.criterion]
     # Keeping every group to the end is the quickest plan.
@@ -161,10 +178,11 @@ def best_plan(
     if not (0 < figures[measure][0] < math.inf and figures["expected_duration"][0] <= limit):
         raise InputError(
             "the information is singular at these parameters for every allowed plan; raise m"
+            + " or stop_by" * bool(goal.stop_by)
         )
     power = 1 / sum(model.free) if goal.criterion == "D" else 1
     rows = [
-        {"name": name, "plan": format_removals(plan), "removals": plan.tolist()}
+        {"name": name, "plan": str(Plan(plan, stop_by=goal.stop_by)), "removals": plan.tolist()}
         | {key: finite(values[index]) for key, values in figures.items()}
         | {
             "efficiency": float((figures[measure][0] / figures[measure][index]) ** power),
@@ -189,5 +207,6 @@ def best_plan(
         ]
         * (search and tried < count)
         + ["The tail is so heavy that some expected durations are infinite."]
-        * bool(np.isinf(figures["expected_duration"]).any()),
+        * bool(np.isinf(figures["expected_duration"]).any())
+        + _about_few_failures(figures["expected_failures"][0], model) * bool(goal.stop_by),
     }

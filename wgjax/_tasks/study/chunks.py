@@ -10,7 +10,9 @@ import jax
 import numpy as np
 
 from wgjax._bayes.posterior import CHAINS_IN_STEP
-from wgjax._data.sample import Sample
+from wgjax._data.plan import is_fixed, most_rows
+from wgjax._data.rules import rule_of
+from wgjax._data.sample import Sample, from_course, without_padding
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
 from wgjax._intervals.calibration import calibrated_cutoffs
@@ -21,7 +23,7 @@ from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
 from wgjax._tasks.analyze import critical_values
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study.replication import CellInputs, replicate, simulated_rows
+from wgjax._tasks.study.replication import CellInputs, replicate, simulated_course, simulated_rows
 from wgjax._tasks.study.spec import Cell, Spec, digest
 from wgjax._version import __version__
 
@@ -92,20 +94,28 @@ def chunk_size(
 
 
 def cell_inputs(
-    cell: Cell, settings: Settings, calibration: critical_values.Calibration | None
+    cell: Cell, settings: Settings, calibration: critical_values.Calibration | None, block: int = 1
 ) -> CellInputs:
-    """The key comes from what the cell is, not from where it stands in the study."""
-    real = np.dtype(settings.precision).type
+    """The key comes from what the cell is, not from where it stands in the study. Plans padded to
+    one multiple of `block` rows share a kernel."""
+    real, plan = np.dtype(settings.precision).type, cell.plan
+    spare = -most_rows(plan) % block if cell.probability is None else 0
+    removals, rule = None, None
+    if is_fixed(plan):
+        removals = np.pad(plan.removals, (0, spare), constant_values=-1).astype(real)
+    else:
+        rule = rule_of(plan, real, most_rows(plan) + spare)
     return CellInputs(
         key=kernels.stream(
             settings.seed, _REPLICATION_STREAM, cell.plan_digest(), digest(cell.truth)
         ),
-        removals=cell.plan.removals.astype(real),
+        removals=removals,
         k=real(cell.plan.k),
         probability=None if cell.probability is None else real(cell.probability),
         truth=jax.tree.map(real, cell.truth),
         calibrated=calibration
         and calibrated_cutoffs(calibration.table, settings.quantities, settings.level),
+        rule=rule,
     )
 
 
@@ -115,9 +125,6 @@ def _replicate_group(indices: Any, cell: CellInputs, **static: Any) -> Any:
 
 def _in_turn(indices: np.ndarray, inputs: CellInputs, static: dict[str, Any]) -> Arrays:
     """On a CPU, in groups that have enough chains to keep a core busy."""
-    if inputs.probability is None:  # Plans of about one length then share a kernel.
-        spare = (0, -len(inputs.removals) % BLOCK)
-        inputs = inputs._replace(removals=np.pad(inputs.removals, spare, constant_values=-1))
     settings = static["settings"]
     size = max(CHAINS_IN_STEP // settings.chains, 1) if "bayes" in settings.methods else 1
     if size == 1:
@@ -140,7 +147,7 @@ class Work(NamedTuple):
 
     @property
     def needs_table(self) -> bool:
-        can = self.settings.record.null_laws is not None and self.cell.probability is None
+        can = self.settings.record.null_laws is not None and self.cell.is_fixed
         return can and "calibrated" in self.settings.methods
 
     def table(self) -> critical_values.Calibration:
@@ -167,7 +174,8 @@ class Work(NamedTuple):
         with kernels.scope(self.settings.precision, self.device, self.tile):
             batch = np.array(indices, np.uint32)
             if batching.runs_in_turn():
-                found = _in_turn(batch, inputs, static)
+                padded = cell_inputs(self.cell, self.settings, calibration, BLOCK)
+                found = _in_turn(batch, padded, static)
             else:
                 run = kernels.batch_kernel(replicate, second_pass=False, **static)
                 found = run(np.resize(batch, size), inputs)
@@ -187,8 +195,12 @@ class Work(NamedTuple):
 def replication_sample(
     cell: Cell, index: int, settings: Settings, device: str | None = None
 ) -> Sample:
+    arguments = np.uint32(index), cell_inputs(cell, settings, None)
     with kernels.scope(settings.precision, device):
-        rows = kernels.kernel(simulated_rows)(np.uint32(index), cell_inputs(cell, settings, None))
+        if not is_fixed(cell.plan):
+            course = kernels.kernel(simulated_course)(*arguments)
+            return without_padding(from_course(course, cell.plan))
+        rows = kernels.kernel(simulated_rows)(*arguments)
     return Sample(np.exp(rows.log_times), rows.failed, rows.exits - 1, cell.plan.k)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgjax._data.plan import most_rows
 from wgjax._errors import InputError
 from wgjax._tasks.analyze.critical_values import Calibration
 from wgjax._tasks.precision import check_study_precision
@@ -165,7 +166,9 @@ class Engine:
 
     def _work(self, piece: _Piece) -> chunks.Work:
         cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
-        tile = chunks.tile_size(piece.settings, cell.plan.m, self._environment["device"], memory)
+        tile = chunks.tile_size(
+            piece.settings, most_rows(cell.plan), self._environment["device"], memory
+        )
         return chunks.Work(cell, piece.settings, self._spec.regions, device, tile)
 
     def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Calibration]:
@@ -187,7 +190,7 @@ class Engine:
             work = self._work(piece)
             size = resources.chunk_size or chunks.chunk_size(
                 piece.settings,
-                work.cell.plan.m,
+                most_rows(work.cell.plan),
                 spec.replications,
                 self._environment["device"],
                 resources.memory,

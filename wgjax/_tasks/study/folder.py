@@ -254,7 +254,8 @@ class Folder:
         """The results of some stored replications."""
         ranges, parts = zip(*self.chunks(cell, among=wanted), strict=True)
         within = slice(wanted.start - ranges[0].start, wanted.stop - ranges[0].start)
-        return {name: np.concatenate([part[name] for part in parts])[within] for name in parts[0]}
+        common = [name for name in parts[0] if all(name in part for part in parts)]
+        return {name: np.concatenate([part[name] for part in parts])[within] for name in common}
 
     def missing(self, cell: int, replications: int) -> list[range]:
         gaps, reached = [], 0

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgjax._families.status import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.settings import METHODS, Settings
 from wgjax._tasks.study.chunks import Arrays
 
+COURSE = ("failures", "duration")  # Chunks from before release 0.3.0 lack these arrays.
 _FIRST = (
     "mle",
     "bootstrap_mean",
@@ -49,7 +51,9 @@ def _mean(values: np.ndarray) -> tuple[float | None, float | None, int]:
     return _defined(values.mean()) if values.size else None, _defined(error), values.size
 
 
-def _share(flags: np.ndarray) -> tuple[float, float, int]:
+def _share(flags: np.ndarray) -> tuple[float | None, float | None, int]:
+    if not flags.size:
+        return None, None, 0
     share = float(flags.mean())
     return share, math.sqrt(share * (1 - share) / flags.size), flags.size
 
@@ -101,8 +105,15 @@ def _figures(arrays: Arrays, settings: Settings, truths: np.ndarray) -> Iterator
             )
 
 
+def _with_a_maximum(arrays: Arrays) -> Arrays:
+    kept = arrays["status"] != Status.INVALID_SAMPLE
+    return arrays if kept.all() else {name: values[kept] for name, values in arrays.items()}
+
+
 def performance(arrays: Arrays, settings: Settings, truths: np.ndarray) -> list[Figure]:
-    """An unavailable interval is a miss, and `used` shows any replication without an estimate."""
+    """Over the replications whose sample has a maximum. Among those an unavailable interval is a
+    miss, and `used` shows any without an estimate."""
+    arrays = _with_a_maximum(arrays)
     with np.errstate(invalid="ignore", over="ignore"):  # infinite means and lengths
         return list(_figures(arrays, settings, truths))
 
@@ -112,6 +123,8 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         Figure("fit", "mle", status.name.lower(), *_share(arrays["status"] == status))
         for status in settings.record.statuses
     ]
+    course = {name: arrays[name][~np.isnan(arrays[name])].astype(float) for name in COURSE}
+    arrays = _with_a_maximum(arrays)
     if "bootstrap_status_counts" in arrays:
         shares = arrays["bootstrap_status_counts"] / settings.replicates
         figures += [
@@ -120,4 +133,9 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         ]
     if "well_mixed" in arrays:
         figures.append(Figure("chains", "bayes", "poorly_mixed", *_share(~arrays["well_mixed"])))
-    return figures
+    with np.errstate(invalid="ignore"):  # an infinite duration
+        return figures + [
+            Figure("test", "plan", f"mean_{name}", *_mean(values))
+            for name, values in course.items()
+            if values.size
+        ]

@@ -7,12 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._bayes.posterior import Posterior, posterior_rows
+from wgjax._data.log_sample import LogSample
 from wgjax._data.plan import binomial_removals
-from wgjax._data.sample import LogSample
+from wgjax._data.rules import Rule
+from wgjax._data.withdrawals import Course
 from wgjax._families.lookup import member
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import rows_of_plan, simulate_rows
+from wgjax._fitting.simulation import Design, rows_of_plan, simulate_course, simulate_rows
 from wgjax._intervals import joint_regions, ratio
 from wgjax._intervals.cutoffs import Cutoff, chi_squared, constant_cutoff
 from wgjax._intervals.profile import invert_ratio_test
@@ -38,21 +40,34 @@ class CellInputs(NamedTuple):
     probability: Any  # None for a fixed plan
     truth: Any
     calibrated: Cutoff | None
+    rule: Rule | None = None  # in place of the removals, if the clock has a say
 
 
 def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
     return jax.random.fold_in(kernels.own_key(cell.key, index), purpose)
 
 
-def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
+def _design(index: Array, cell: CellInputs) -> Design:
+    if cell.rule:
+        return cell.rule
     removals = cell.removals
     if cell.probability is not None:
         removals = binomial_removals(
             _key(index, cell, _REMOVALS), removals.sum(), len(removals), cell.probability
         )
+    return rows_of_plan(cell.k * (removals + 1))
+
+
+def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
     family, truth, _ = member(cell.truth, None)
-    exits = cell.k * (removals + 1)
-    return simulate_rows(_key(index, cell, _SAMPLE), truth, rows_of_plan(exits), family)
+    return simulate_rows(_key(index, cell, _SAMPLE), truth, _design(index, cell), family)
+
+
+def simulated_course(index: Array, cell: CellInputs) -> Course:
+    """`simulated_rows` under a rule, in times."""
+    assert cell.rule
+    family, truth, _ = member(cell.truth, None)
+    return simulate_course(_key(index, cell, _SAMPLE), truth, cell.rule, family)
 
 
 def _ratio_intervals(
@@ -130,6 +145,8 @@ def replicate(
         "status": fit.status,
         "log_likelihood": fit.log_likelihood,
         "mle.estimate": quantities.values(fit.coordinates),
+        "failures": rows.failed.sum(),
+        "duration": jnp.exp(jnp.where(rows.exits > 0, rows.log_times, -jnp.inf).max()),
     }
     intervals = _ratio_intervals(rows, fit, cell.calibrated, settings)
     posterior = None
@@ -138,7 +155,7 @@ def replicate(
     if "bootstrap" in settings.methods:
         bootstrap = bootstrap_rows(
             _key(index, cell, _BOOTSTRAP),
-            rows,
+            cell.rule or rows,
             fit,
             quantities,
             level,

@@ -18,6 +18,14 @@ from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.truth import AbsentFamily
 
 Row = dict[str, Any]
+_NO_MAXIMUM = (
+    "had no maximum, as with too few failures. None was drawn again, so the other figures are "
+    "conditional on a fit"
+)
+
+
+def _completed(arrays: chunks.Arrays) -> chunks.Arrays:
+    return dict.fromkeys(measures.COURSE, np.full(len(arrays["status"]), np.nan)) | arrays
 
 
 class Study:
@@ -47,7 +55,7 @@ class Study:
         true_values = self._true_values()
         folder.list_again()
         for index, cell in enumerate(self._spec.cells):
-            parts = [arrays for _, arrays in folder.chunks(index)]
+            parts = [_completed(arrays) for _, arrays in folder.chunks(index)]
             if sum(len(part["status"]) for part in parts) != self._spec.replications:
                 raise InputError(
                     f"the study in {folder.path} is unfinished or has a damaged chunk; run "
@@ -82,15 +90,15 @@ class Study:
             ("mle", "not_converged", "of the fits did not converge"),
             ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
             ("mle", "local_maximum", "of the fits are peaks below an ascent that did not end"),
-            ("mle", "invalid_sample", "of the samples had no maximum"),
+            ("mle", "invalid_sample", f"of the samples {_NO_MAXIMUM}"),
             ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
-            ("bootstrap", "invalid_sample", "of the bootstrap replicates had no maximum"),
+            ("bootstrap", "invalid_sample", f"of the bootstrap replicates {_NO_MAXIMUM}"),
             ("bayes", "poorly_mixed", "of the replications had poorly mixed chains"),
         ):
             shares = [
                 row["value"]
                 for row in self.diagnostics
-                if (row["method"], row["measure"]) == (method, measure)
+                if (row["method"], row["measure"]) == (method, measure) and row["value"] is not None
             ]
             if any(shares):
                 found.append(
@@ -102,15 +110,15 @@ class Study:
                 "The truth is of another family, so the parameters have no true values: their "
                 "bias, MSE and coverage are left empty."
             )
-        random_plans = any(cell.probability is not None for cell in self._spec.cells)
+        random_plans = not all(cell.is_fixed for cell in self._spec.cells)
         if "calibrated" in settings.methods and not settings.record.null_laws:
             found.append(
                 "This family cannot be calibrated, so the calibrated rows hold profile intervals."
             )
         elif "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
             found.append(
-                "The calibrated rows hold profile intervals for random removals, "
-                "the hazard and the mean."
+                "The calibrated rows hold profile intervals for random removals, plans with time "
+                "limits, the hazard and the mean."
             )
         return found + self._about_revisions()
 
@@ -134,6 +142,7 @@ class Study:
             for name in ("log_likelihood", "well_mixed")
             if name in arrays
         }
+        columns["log_likelihood"] = [None if x != x else x for x in columns["log_likelihood"]]
         sets = {
             set_name(which, settings.record): index
             for index, which in enumerate(parameter_sets(settings.record))
@@ -144,6 +153,9 @@ class Study:
                 values = arrays[stored][:, index].tolist()
                 label = f"{name}:{method}:{'covers' if part == 'joint' else part}"
                 columns[label] = [None if value != value else value for value in values]
+        for name, values in ((name, _completed(arrays)[name].tolist()) for name in measures.COURSE):
+            convert = int if name == "failures" else float
+            columns[name] = [None if value != value else convert(value) for value in values]
         fixed = {"cell": cell} | self._spec.cells[cell].columns()
         return (
             fixed | dict(zip(columns, row, strict=True))

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wgjax._data.plan import Plan
+from wgjax._data.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
 from wgjax._families.lookup import get_model, model_of
@@ -32,7 +32,7 @@ _SECTIONS = {
 _REQUIRED = ("replications", "plans", "truth")
 # A parameter with one of these names, such as the Burr XII's k, is headed truth.k in the tables.
 _COLUMNS: tuple[str, ...] = ("plan", "k", "quantity", "method", "measure", "value", "mcse", "used")
-_COLUMNS += ("cell", "replication", "well_mixed")
+_COLUMNS += ("cell", "replication", "well_mixed", "failures", "duration")
 _MAX_CELLS = 10_000
 _BINOMIAL = re.compile(
     r"binomial ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7}), "
@@ -53,6 +53,11 @@ class Cell(NamedTuple):
     plan: Plan
     probability: float | None
     truth: Any
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether all its tests have the same withdrawals."""
+        return self.probability is None and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:
         """Whether the truth gives true values of that model's parameters."""
@@ -213,8 +218,9 @@ def read_spec(
             f"plans, k and truth cross to {size:,} cells; a study has 1 to {_MAX_CELLS:,}"
         )
     for cell in spec.cells:
-        if cell.plan.m < sum(spec.settings.record.free):
+        if min(most_failures(cell.plan), most_rows(cell.plan)) < sum(spec.settings.record.free):
+            few = "inspections or units" if is_inspected(cell.plan) else "failures"
             raise InputError(
-                f"plans: {cell.label!r} has too few failures for the {settings.record.name} model"
+                f"plans: {cell.label!r} has too few {few} for the {settings.record.name} model"
             )
     return spec

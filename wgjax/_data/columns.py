@@ -1,0 +1,44 @@
+"""Checks of concrete columns of numbers, which name the row at fault."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wgjax._errors import MAX_ROWS, InputError
+
+Where = Callable[[int], str]
+
+
+def as_numbers(values: Any, name: str) -> np.ndarray:
+    """A concrete one-dimensional float64 array."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a list of numbers") from None
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} must be a list of one or more numbers")
+    if array.size > MAX_ROWS:
+        raise InputError(f"{name} has {array.size:,} rows; the limit is {MAX_ROWS:,}")
+    return array
+
+
+def row_name(row: int) -> str:
+    return f"row {row + 1}"
+
+
+def require_rows(valid: np.ndarray, values: np.ndarray, rule: str, where: Where = row_name) -> None:
+    if not valid.all():
+        row = int(np.argmin(valid))
+        raise InputError(f"{where(row)}: {rule}, not {values[row]:g}")
+
+
+def is_count(values: np.ndarray) -> np.ndarray:
+    return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+
+
+def check_group_size(k: Any) -> int:
+    number = np.asarray(k)
+    if number.ndim or number.dtype.kind not in "iuf" or not is_count(number - 1):
+        raise InputError(f"the group size k must be a whole number of 1 or more, not {k!r}")
+    return int(number)

@@ -1,0 +1,144 @@
+"""A sample as estimators take it: in log time, where simulated lives never overflow."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.plan import is_inspected
+from wgjax._data.sample import Sample
+from wgjax._numerics import elementary
+from wgjax._numerics.arrays import as_floats, namespace
+
+FROM_NEW = -1.0  # in place of the infinite distance from age 0, which would spoil derivatives
+
+
+class LogSample(NamedTuple):
+    """A row's failures fell between its lower end and its time.
+
+    Attributes
+    ----------
+    exits
+        failed + censored.
+    used
+        If it is given, the rows from here on are padding.
+    widths, leads
+        In log time, from the lower end to the time, and from the entry to the lower end; or
+        FROM_NEW. As distances they keep their digits where they are small. None if every failure
+        is exact, and if no unit entered late.
+    group
+        With `widths`: each failure is the first among so many of the row's exits.
+    """
+
+    log_times: Array
+    failed: Array
+    exits: Array
+    used: Array | None = None
+    widths: Any = None
+    leads: Any = None
+    group: Any = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has only exact failures and survivors, all watched from new."""
+        return self.widths is None and self.leads is None
+
+    @property
+    def survivors(self) -> Any:
+        """The units known to have outlived their row's time."""
+        return self.exits - self.failed * (1 if self.group is None else self.group)
+
+    @property
+    def log_lower_ends(self) -> Any:
+        return _back(self.log_times, self.widths, 0)
+
+    @property
+    def log_entries(self) -> Any:
+        return _back(self.log_lower_ends, self.leads, np.inf)
+
+
+def _back(log_times: Any, distances: Any, absent: float) -> Any:
+    if distances is None:
+        return log_times - absent
+    return namespace(log_times, distances).where(distances < 0, -np.inf, log_times - distances)
+
+
+def rounding(log_times: Any) -> Any:
+    """Ends that are closer than this are the same end, reached by way of different distances."""
+    xp = namespace(log_times)
+    size = xp.where(xp.isfinite(log_times), abs(log_times), 0).max()
+    return 16 * np.finfo(log_times.dtype).eps * (1 + size)
+
+
+def log_distance(earlier: Any, later: Any) -> Any:
+    """NaN if they are out of order."""
+    xp = namespace(earlier, later)
+    start = xp.where(earlier > 0, earlier, 1)
+    distance = xp.log1p(xp.where(earlier > 0, abs(later - start), 0) / start)
+    distance = xp.where(earlier == 0, FROM_NEW, distance)
+    return xp.where((earlier >= 0) & (later >= earlier), distance, np.nan)
+
+
+def _with_distances(rows: LogSample, sample: Sample, times: Any) -> LogSample:
+    if sample.after is None and sample.entry is None:
+        return rows
+    xp, real = namespace(rows, sample), rows.exits != 0
+    lower = times = xp.where(real, times, 1)
+    entry = xp.where(real, xp.asarray(0 if sample.entry is None else sample.entry, times.dtype), 0)
+    if sample.after is not None:
+        # A unit that was seen to enter had not failed before that.
+        lower = xp.where(rows.failed > 0, xp.asarray(sample.after, times.dtype), times)
+        lower = xp.where((lower >= 0) & (lower < entry), entry, lower)
+        group = sample._rule.k if sample._rule and is_inspected(sample._rule) else 1
+        rows = rows._replace(
+            widths=log_distance(lower, times), group=xp.asarray(group, times.dtype)
+        )
+    return rows if sample.entry is None else rows._replace(leads=log_distance(entry, lower))
+
+
+def to_log_sample(sample: Sample) -> LogSample:
+    (times,) = as_floats(sample.times)
+    failed = jnp.asarray(sample.failed).astype(times.dtype)
+    exits = failed + jnp.asarray(sample.censored).astype(times.dtype)
+    rows = LogSample(elementary.log(jnp.where(exits == 0, 1, times)), failed, exits)
+    return _with_distances(rows, sample, times)
+
+
+def on_host(sample: Sample) -> LogSample:
+    """`to_log_sample` in NumPy, for a sample without padding."""
+    rows = LogSample(np.log(sample.times), sample.failed, sample.failed + sample.censored)
+    return _with_distances(rows, sample, sample.times)
+
+
+def within(rows: LogSample, lower: float, upper: float) -> LogSample:
+    """For lives between these two times: an interval or an entry that reaches back to the first
+    begins from new, and failures in an interval that reaches the second are its start's survivors.
+    """
+    if rows.is_plain or (lower == 0 and upper == np.inf):
+        return rows
+    xp, slack = namespace(rows), rounding(rows.log_times)
+    first, last = np.log(lower) if lower else -np.inf, np.log(upper)
+    inside = rows.log_times > first + slack
+
+    def from_new(distances: Any, ends: Any) -> Any:
+        return (
+            None
+            if distances is None
+            else xp.where(inside & (ends <= first + slack), FROM_NEW, distances)
+        )
+
+    rows = rows._replace(
+        widths=from_new(rows.widths, rows.log_lower_ends),
+        leads=from_new(rows.leads, rows.log_entries),
+    )
+    if rows.widths is None:
+        return rows
+    certain = (rows.widths != 0) & (rows.log_times >= last - slack) & (rows.survivors == 0)
+    idle = certain & (rows.widths < 0)
+    return rows._replace(
+        log_times=xp.where(certain & ~idle, rows.log_lower_ends, rows.log_times),
+        failed=xp.where(certain, 0, rows.failed),
+        exits=xp.where(idle, 0, rows.exits),
+        widths=xp.where(certain, 0, rows.widths),
+    )

@@ -1,0 +1,63 @@
+"""A plan's rule in words, since authors disagree on the names of such schemes."""
+
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.notation import format_number, format_removals
+from wgjax._data.plan import ClockPlan, Plan
+
+_MOST_LISTED = 12
+
+
+def _listed(values: Any, unit: str = "") -> str:
+    words = [f"{value:.15g}{unit}" for value in values]
+    if len(words) > _MOST_LISTED:
+        words = [*words[: _MOST_LISTED - 2], "...", words[-1]]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _by_clock(plan: ClockPlan) -> list[str]:
+    found = [
+        f"Failures are only counted, at inspections at {_listed(plan.at)}."
+        if plan.inspected
+        else "Failures are seen as they happen."
+    ]
+    if plan.remove is not None and np.any(plan.remove):
+        leaving = f"{_listed(plan.remove)} are withdrawn, or as many as are left"
+        found.append(f"At {_listed(plan.at[:-1])}, {leaving}.")
+    if plan.share is not None and np.any(plan.share):
+        leaving = f"{_listed(100 * plan.share, '%')} of the survivors are withdrawn, rounded down"
+        found.append(f"At {_listed(plan.at[:-1])}, {leaving}.")
+    return [*found, f"The test ends at time {format_number(plan.at[-1])}."]
+
+
+def _by_failures(plan: Plan) -> list[str]:
+    found, early = [], np.asarray(plan.removals)[:-1]
+    if early.any():
+        ranks = f"failures 1 to {len(early)}" if len(early) > 1 else "failure 1"
+        removals = format_removals(early)
+        removals = removals if len(removals) < 70 else removals[:66].rsplit(",", 1)[0] + ", ..."
+        until = plan.adapt_after and f", but none after time {format_number(plan.adapt_after)}"
+        found.append(f"At {ranks}, ({removals}) are withdrawn{until or ''}.")
+    end = f"The test ends at failure {plan.m}"
+    if plan.run_until:
+        end += f" or at time {format_number(plan.run_until)}, whichever is later"
+    if plan.stop_by:
+        deadline = f"at time {format_number(plan.stop_by)}"
+        end += (
+            f", but {deadline} at the latest"
+            if plan.run_until
+            else f" or {deadline}, whichever is first"
+        )
+    if plan.at_least:
+        end += f", and never before failure {plan.at_least}"
+    return [*found, f"{end}."]
+
+
+def in_words(plan: Plan) -> str:
+    start = f"{plan.n:,} units go on test."
+    if plan.k > 1:
+        start = f"{plan.n:,} groups of {plan.k:,} go on test, and each leaves at its first failure."
+    rule = _by_clock(plan) if isinstance(plan, ClockPlan) else _by_failures(plan)
+    return " ".join([start, *rule, "Any that are left then are withdrawn."])

@@ -1,0 +1,115 @@
+"""Which columns bound a failure's time, and which hold an entry or the units inspected."""
+
+import re
+
+from wgjax._errors import InputError
+from wgjax._reading import names, ranges, status
+from wgjax._reading.table import Column, Roles, Table
+
+_FILLERS = names.UNITS | names.word_set("bound bounds limit endpoint point of in at age time value")
+# These two pairs also head the counting-process layout, whose first column is an entry.
+_EITHER = {("from", "to"), ("von", "bis"), ("time1", "time2"), ("t1", "t2"), ("1", "2")}
+_PAIRS = _EITHER | {
+    tuple(pair.split("-"))
+    for pair in names.word_set(
+        "lower-upper left-right lo-hi low-high xl-xr lb-ub l-r l-u leftend-rightend "
+        "lowerend-upperend intervalstart-intervalend startinterval-endinterval "
+        "intervallower-intervalupper"
+    )
+}
+_LAST_SEEN = re.compile(
+    r"(?:last|previous|prior)(?:inspect\w*|readout|check\w*|seen|known)?(?:ok|good|working)?"
+)
+_ENTRIES = names.word_set(
+    "entry truncation lefttruncation lefttrunc trunc tl tstart eintrittsalter"
+)
+_COUNTING = names.word_set("number no num n of units items")
+_INSPECTED = names.word_set("inspected examined")
+
+
+def _key(column: Column) -> str:
+    return "".join(word for word in names.tokens(column.name) if word not in _FILLERS)
+
+
+def _is_entry(column: Column) -> bool:
+    """An "entry time" may be a clock's, and an "Entry" may number the rows or flag some."""
+    key, words = _key(column), set(names.tokens(column.name))
+    if key not in _ENTRIES or column.kind != "number" or (key == "entry" and "time" in words):
+        return False
+    return not (
+        column.numbers_the_rows() or (column.counts is not None and column.counts.max() == 1)
+    )
+
+
+def _are_times(columns: list[Column], least_rank: int) -> list[Column]:
+    return [
+        column
+        for column in columns
+        if names.time_rank(column.name) >= least_rank and "entry" not in column.topics
+    ]
+
+
+def _pair(table: Table, columns: list[Column], outcomes: list[Column]) -> Roles:
+    """`outcomes` are the columns that the user named as telling who failed."""
+    numeric = {_key(each): each for each in columns if each.kind in ("number", "duration")}
+    pairs = [pair for pair in _PAIRS if numeric.keys() >= set(pair)]
+    if len(pairs) != 1:
+        return {}
+    lower, upper = map(numeric.__getitem__, pairs[0])
+    others = [column for column in columns if column not in (lower, upper)]
+    # Beside a time they bound something else, as in a life table with a band.
+    if _are_times(others, 2) or (pairs[0] == ("1", "2") and not _are_times([lower], 1)):
+        return {}
+    flags = [
+        each for each in others if names.role_of(each.name) in ("status", "failures", "censored")
+    ]
+    if pairs[0] in _EITHER and any(map(status.is_flag_column, flags + outcomes)):
+        raise InputError(
+            f"{lower} could be the age at which a unit came under observation, its last "
+            "inspection before a failure, or the clock when its life began; pass "
+            f"{table.offer('entry', lower)}, {table.offer('last_inspected', lower)} or "
+            f"{table.offer('start', lower)}, with {table.offer('time', upper)}"
+        )
+    return {"lower": lower, "time": upper}
+
+
+def find_ends(table: Table, roles: Roles, columns: list[Column]) -> Roles:
+    """Further roles, the time's among them, if the table gives intervals."""
+    if "last_inspected" in roles or "start" in roles:
+        return {}
+    if "lower" not in roles and "time" not in roles:
+        spans = [column for column in columns if ranges.holds_ranges(column)]
+        rest = [column for column in columns if column not in spans]
+        if len(spans) == 1 and "interval" in spans[0].topics and not _are_times(rest, 1):
+            return {"time": spans[0]}
+    given = [roles[role] for role in ("lower", "time") if role in roles]
+    outcomes = [roles[role] for role in ("status", "censored") if role in roles]
+    found = _pair(table, given + columns, outcomes) if len(given) < 2 else {}
+    return found if all(found.get(role, each) is each for role, each in roles.items()) else {}
+
+
+def _counts_entrants(column: Column) -> bool:
+    """As in lifelines' table of events."""
+    words = set(names.tokens(column.name)) - _COUNTING
+    return words in ({"entrance"}, {"entrants"}) and column.counts is not None
+
+
+def find_others(roles: Roles, columns: list[Column]) -> Roles:
+    """Those that stand beside a time. Of two candidates neither is taken: both are asked about."""
+
+    def counts_inspected(column: Column) -> bool:
+        words = set(names.tokens(column.name)) - _COUNTING
+        return len(words) == 1 and words <= _INSPECTED and column.counts is not None
+
+    def is_last_seen(column: Column) -> bool:
+        fits = _LAST_SEEN.fullmatch(key := _key(column)) and key not in (
+            "last",
+            "previous",
+            "prior",
+        )
+        return bool(fits) and column.kind == roles["time"].kind and "lower" not in roles
+
+    tests = {"entry": _is_entry, "inspected": counts_inspected, "last_inspected": is_last_seen}
+    tests["entered"] = _counts_entrants
+    found = {role: list(filter(test, columns)) for role, test in tests.items() if role not in roles}
+    return {role: own[0] for role, own in found.items() if len(own) == 1}
