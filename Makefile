@@ -5,7 +5,7 @@ PEERS ?= yes
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage bench
+.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage plans bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -54,6 +54,10 @@ paper-quick: install ## A small version of make paper
 coverage: install ## Measure every interval's coverage on the published plans
 	$(BIN)/wgjax study experiments/coverage.toml --out $(OUT)/coverage/study
 	$(BIN)/python -m experiments.coverage $(OUT)/coverage/study
+
+plans: install ## Compare the stopping rules in a study, and draw them
+	$(BIN)/wgjax study experiments/plans.toml --out $(OUT)/plans/study
+	$(BIN)/python -m experiments.plans $(OUT)/plans/study
 
 # The peers pin versions of their own, so they get an environment of their own. None is needed.
 bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md

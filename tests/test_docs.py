@@ -35,6 +35,13 @@ def test_the_guide_to_families_runs():
     assert scope["median"] == pytest.approx(stats.burr12.median(c, k, scale=scale), rel=1e-3)
 
 
+def test_the_guide_to_plans_runs():
+    scope = {}
+    exec("\n".join(snippets("docs/plans.md", "python")), scope)
+    assert (scope["sample"].times[-1], scope["sample"].censored[-1]) == (750, 7)
+    assert len(read_spec(ROOT / "experiments" / "plans.toml").cells) == 9
+
+
 def test_the_study_example_is_valid():
     (example,) = snippets("docs/studies.md", "toml")
     assert len(read_spec(tomllib.loads(example)).cells) == 6

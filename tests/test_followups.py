@@ -13,8 +13,8 @@ from tests.support import FLUID, PAPER, assert_share, columns, keys, load, simul
 from wgjax import Coordinates, InputError, Params, Plan, Sample
 from wgjax._data.log_sample import to_log_sample
 from wgjax._families.lookup import get_model
-from wgjax._fitting.goodness import distances
-from wgjax._tasks.check import _censoring_limits
+from wgjax._fitting.goodness import distances, product_limit
+from wgjax._tasks.observation import Observation
 
 WEIBULL = Coordinates(1.5, np.log(0.5), 1.0)
 REMOVALS = [2, 0, 1, 0, 0, 3, 0, 0, 1, 0, 0, 2]
@@ -33,7 +33,7 @@ def test_distances_are_the_classical_ones_for_a_complete_sample():
         -20 - log_terms.mean(),
     )
     rows = to_log_sample(Sample.from_plan(times, Plan.complete(20)))
-    assert_allclose(distances(rows, WEIBULL, get_model("wg")), expected, rtol=1e-10)
+    assert_allclose(distances(product_limit(rows), WEIBULL, get_model("wg")), expected, rtol=1e-10)
 
 
 def test_censored_distances_match_numerical_integrals():
@@ -46,7 +46,9 @@ def test_censored_distances_match_numerical_integrals():
     gaps = estimate(law.ppf(u)) - u
     expected = 50 * integrate.trapezoid([gaps**2, gaps**2 / u / (1 - u)], u)
     assert_allclose(
-        distances(to_log_sample(sample), WEIBULL, get_model("wg"))[1:], expected, rtol=1e-3
+        distances(product_limit(to_log_sample(sample)), WEIBULL, get_model("wg"))[1:],
+        expected,
+        rtol=1e-3,
     )
 
 
@@ -105,8 +107,11 @@ def test_ranking_matches_brute_force():
 
 def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
     sample = Sample(np.arange(1.0, 5), np.array([1.0, 0, 0, 1]), np.array([0.0, 1, 1, 0]))
-    limits = np.exp(_censoring_limits(sample, np.arange(3000), 16))
-    assert_allclose(limits[1000:], np.exp(_censoring_limits(sample, np.arange(1000, 3000), 16)))
+    watching = Observation(sample)
+    limits, later = (
+        watching.limits(watching.uniforms(np.arange(first, 3000), 16)) for first in (0, 1000)
+    )
+    assert_allclose(limits[1000:], later)
     for time in (2, 3, np.inf):
         assert_share(np.isclose(limits[:, 0], time), 1 / 3)
     assert_allclose(limits[:, 1:], [[np.inf, 2, 3]] * 3000)

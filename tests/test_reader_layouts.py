@@ -413,7 +413,6 @@ def test_data_in_memory(name):
         (np.array([TIMES, TIMES]) + 0.5, "pass a dict"),
         (np.array(ENDS, "datetime64[ns]"), "holds dates"),
         (ENDS, "holds dates"),
-        (stats.CensoredData([1, 2], interval=[[3, 4]]), "interval-censored"),
     ],
 )
 def test_data_in_memory_that_is_unclear(source, cause):

@@ -28,7 +28,6 @@ from tests.support import assert_one_line_error, command
 from wgjax import InputError
 
 AGES = [30, 37, 33, 40, 36, 32, 39, 35]
-EARLIER = [0, *TIMES[:-1]]
 MODES = ["Seal", "Censored", "Seal", "Shaft", "Censored", "Shaft", "Censored", "Shaft"]
 CLOCK = 44000 + 9 * np.arange(8)
 R_STATUS = table("time,status", TIMES, either(2, 1))
@@ -163,8 +162,8 @@ QUESTIONS = {
         {"start_column": "Start time"},
     ),
     "inspection times": (
-        COUNTED,
-        table("Inspection time,Failed,Suspended", TIMES, FAILURES, SUSPENSIONS),
+        CENSORED,
+        table("Inspection time,Status", TIMES, either("F", "S")),
         "interval-censored",
         {"time_column": "Inspection time"},
     ),
@@ -231,29 +230,6 @@ def test_the_advice_leads_to_the_sample(name):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (table("entry,time,status", np.array(TIMES) // 2, TIMES, STATUS), "late entry"),
-        (table("tstart,tstop,event", EARLIER, TIMES, STATUS), "late entry"),
-        (
-            table(
-                "event_at,observed,censored,entrance",
-                TIMES,
-                FAILURES,
-                SUSPENSIONS,
-                [20, 6] + [0] * 6,
-            ),
-            "late entry",
-        ),
-        (table("time,n.risk,n.event", TIMES, [9, 8, 7, 9, 8, 5, 4, 2], [1] * 8), "late entry"),
-        (table("left,right,count", EARLIER, [*TIMES[:-1], ""], FAILURES), "interval-censored"),
-        (table("lower,upper", EARLIER, [*TIMES[:-1], "inf"]), "interval-censored"),
-        (
-            table("Last Inspected,State,State End Time", EARLIER, either("F", "S"), TIMES),
-            "interval-censored",
-        ),
-        (table("Hours,Inspected,Failed", TIMES, [20] * 8, FAILURES), "interval-censored"),
-        (table("Hours,Failed", ["0-14", "14-39", "39-62"], [2, 1, 3]), "interval-censored"),
-        (table("time,status", TIMES, either("exact", "left")), "left-censored"),
-        ("time\n<14\n39\n62", "interval"),
         (table("Alku,time,status", np.array(TIMES) / 2.1, TIMES, STATUS), "'Alku'"),
         (
             table("time,n.risk,n.event,n.censor", TIMES, np.add(AT_RISK, 1), FAILURES, SUSPENSIONS),

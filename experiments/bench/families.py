@@ -4,13 +4,23 @@ import functools
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import wgjax
-from experiments.bench.harness import PLAN, Section, Target, fit_with_errors, run_r, timed
+from experiments.bench.harness import (
+    PLAN,
+    Section,
+    Target,
+    fit_with_errors,
+    run_r,
+    timed,
+    with_errors,
+)
 from experiments.common import table
 
 _IN_R = 300
+_INSPECTIONS = 0.25 * np.arange(1, 9)
 
 
 class Case(NamedTuple):
@@ -22,6 +32,7 @@ class Case(NamedTuple):
     samples: int
     peer: str | None = None
     goal: float | None = None
+    inspected: bool = False
 
 
 _CHEN = {"beta": 0.7, "lambda": 0.3}
@@ -31,6 +42,20 @@ CASES = [
     Case("weibull", "weibull", (1.5, 2.0, 0.0), 100_000, "weibull", 200),
     Case("lognormal", "lognormal", (0.0, 1.0), 100_000, "lognormal", 200),
     Case("log_logistic", "log_logistic", (2.0, 1.0), 100_000, "log_logistic", 200),
+    Case("weibull, inspected", "weibull", (1.5, 0.7, 0.0), 100_000, "inspected_weibull", 100, True),
+    Case(
+        "lognormal, inspected", "lognormal", (0.0, 1.0), 100_000, "inspected_lognormal", 100, True
+    ),
+    Case(
+        "log_logistic, inspected",
+        "log_logistic",
+        (2.0, 1.0),
+        100_000,
+        "inspected_log_logistic",
+        100,
+        True,
+    ),
+    Case("wg, inspected", "wg", (1.5, 0.5, 0.6), 20_000, inspected=True),
     Case("chen", "chen", _CHEN, 20_000, "chen"),
     Case("Chen, typed", "F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", _CHEN, 10_000, "chen", 40),
     Case("burr12", "burr12", _BURR, 4000, "burr12"),
@@ -49,14 +74,32 @@ CASES = [
 ]
 
 
+def _fit_counts(counts: jax.Array, _: Any, model: str) -> tuple[jax.Array, ...]:
+    ends = np.r_[0, _INSPECTIONS, np.inf]
+    return with_errors(
+        wgjax.fit_mle(wgjax.Sample.from_intervals(ends[:-1], ends[1:], counts), model)
+    )
+
+
+def _simulate(key: jax.Array, case: Case) -> jax.Array:
+    """Failure times; or the failures found at each inspection, and then the survivors."""
+    if not case.inspected:
+        return wgjax.simulate(key, case.truth, PLAN, case.model).times
+    sample = wgjax.simulate(key, case.truth, wgjax.inspected(PLAN.n, _INSPECTIONS), case.model)
+    return jnp.append(sample.failed, sample.censored[-1])
+
+
 def _measure(case: Case) -> tuple[list[str], float]:
     keys = jax.random.split(jax.random.key(0), case.samples)
-    times = wgjax.batched(lambda key: wgjax.simulate(key, case.truth, PLAN, case.model).times)(keys)
-    fit = wgjax.batched(functools.partial(fit_with_errors, model=case.model), (0, None))
+    times = wgjax.batched(functools.partial(_simulate, case=case))(keys)
+    one, stages = (
+        (_fit_counts, _INSPECTIONS) if case.inspected else (fit_with_errors, PLAN.removals)
+    )
+    fit = wgjax.batched(functools.partial(one, model=case.model), (0, None))
     timing = timed(lambda: fit(times, PLAN)[0], 5)
     own = 1e6 * timing.seconds / case.samples
     row = [case.label, f"{timing.compile_seconds:.1f}", f"{own:,.1f}"]
-    if not case.peer or (in_r := run_r(case.peer, times[:_IN_R])).result is None:
+    if not case.peer or (in_r := run_r(case.peer, times[:_IN_R], stages)).result is None:
         return [*row, *[""] * 4], np.nan
     theirs, ahead = 1e6 * in_r.seconds / _IN_R, timing.result[:_IN_R] - in_r.result
     short = f"{np.mean(ahead > 1e-3):.1%}", f"{np.mean(~(ahead > -1e-6)):.1%}"

@@ -104,7 +104,7 @@ def run_r(
     repeats: int = 3,
 ) -> Timing:
     """R's own timing of a task, the best of `repeats`; NaN without R."""
-    if not HAS_R or (task in _BY_SURVREG and not _has_survival()):
+    if not HAS_R or (task.removeprefix("inspected_") in _BY_SURVREG and not _has_survival()):
         return Timing(np.nan, 0, None)
     with tempfile.NamedTemporaryFile() as file:
         np.savetxt(file.name, np.atleast_2d(EXAMPLE.times if samples is None else samples))
@@ -152,9 +152,12 @@ def simulated_times(count: int, plan: wgjax.Plan = PLAN) -> np.ndarray:
     return np.asarray(jax.jit(simulate)(keys, plan))
 
 
-def fit_with_errors(times: jax.Array, plan: wgjax.Plan, model: str = "wg") -> tuple[jax.Array, ...]:
-    fit = wgjax.fit_mle(wgjax.Sample.from_plan(times, plan), model)
+def with_errors(fit: wgjax.Fit) -> tuple[jax.Array, ...]:
     return fit.log_likelihood, *fit.params, *fit.standard_errors
+
+
+def fit_with_errors(times: jax.Array, plan: wgjax.Plan, model: str = "wg") -> tuple[jax.Array, ...]:
+    return with_errors(wgjax.fit_mle(wgjax.Sample.from_plan(times, plan), model))
 
 
 def cores() -> str:

@@ -1,5 +1,6 @@
 # The R peer: optim, a parametric bootstrap and a Metropolis-within-Gibbs loop, in base R.
-# Rscript peer.R TASK REMOVALS [FILE] prints seconds, then any results.
+# Rscript peer.R TASK REMOVALS [FILE] prints seconds, then any results. For inspected samples,
+# REMOVALS are the times of the inspections.
 
 log_likelihood <- function(alpha, beta, p, log_t, R) {
   log_z <- alpha * (log(beta) + log_t)
@@ -102,16 +103,24 @@ fit_survreg <- function(t, R, name) {
   survival::survreg(lives ~ 1, weights = counts, dist = sub("_", "", name))$loglik[1]
 }
 
+# `counts` are the failures by each of the times in R, and then the survivors.
+fit_intervals <- function(counts, R, name) {
+  seen <- counts > 0
+  lives <- survival::Surv(c(NA, R)[seen], c(R, NA)[seen], type = "interval2")
+  survival::survreg(lives ~ 1, weights = counts[seen], dist = gsub("inspected|_", "", name))$loglik[1]
+}
+
 arguments <- commandArgs(TRUE)
 R <- as.numeric(strsplit(arguments[2], ",")[[1]])
 samples <- if (length(arguments) > 2) as.matrix(read.table(arguments[3]))
 prior <- c(1.5, 1, 2, 1)
 set.seed(1)
+inspected <- startsWith(arguments[1], "inspected")
 # Let the byte compiler finish before anything is timed.
-if (arguments[1] != "analysis") for (i in 1:3) gibbs(simulate(c(1, 1, 0.5), R), R, fit(simulate(c(1, 1, 0.5), R), R), prior, 1100)
-fitter <- if (arguments[1] %in% names(families)) fit_family else fit_survreg
+if (arguments[1] != "analysis" && !inspected) for (i in 1:3) gibbs(simulate(c(1, 1, 0.5), R), R, fit(simulate(c(1, 1, 0.5), R), R), prior, 1100)
+fitter <- if (arguments[1] %in% names(families)) fit_family else if (inspected) fit_intervals else fit_survreg
 other <- function(rows) apply(rows, 1, function(t) fitter(unname(t), R, arguments[1]))
-if (arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
+if (inspected || arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
   invisible(other(samples[1:20, ]))
 }
 seconds <- system.time(results <- switch(arguments[1],

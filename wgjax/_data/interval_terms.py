@@ -39,7 +39,7 @@ def _log_chance(log_size: Array, share: Array) -> Array:
     reach = 80 if is_double(share) else 30
     excess = jnp.minimum(log_size + reach, 0)
     growth = share * jnp.exp(jnp.clip(log_size, -reach, reach))
-    growth = jnp.where(growth > 60, 60, jnp.where(share > 0, growth, 1))
+    growth = jnp.where(growth > 800, 800, jnp.where(share > 0, growth, 1))
     return elementary.fast_log(-elementary.expm1(-growth), -jnp.exp(-growth)) + excess
 
 

@@ -49,6 +49,14 @@ class Standardized(NamedTuple):
         return sum_rows(terms, *columns, used=self.used)
 
     @property
+    def first_entry(self) -> Array:
+        """Its y, or -inf if some unit was watched from new. It needs `leads`."""
+        entries = self.y - self.leads - (0 if self.widths is None else self.widths)
+        return jnp.where(
+            self.exits > 0, jnp.where(self.leads < 0, -jnp.inf, entries), jnp.inf
+        ).min()
+
+    @property
     def resolves_ratios(self) -> Array:
         """Whether rounding leaves the differences of log-likelihood that intervals rest on."""
         return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.y)

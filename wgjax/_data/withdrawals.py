@@ -38,7 +38,7 @@ def _check_by_failures(
     rule: ByFailures, times: np.ndarray, left: np.ndarray, ending: tuple, where: Where
 ) -> None:
     count, stage = ending
-    if len(spent := np.flatnonzero(left[:count] < 0)):
+    if len(spent := np.flatnonzero(left[: count + 1] < 0)):
         raise _surplus(where, spent[0], times, "under which nothing was left on test by then")
     if count < len(times):
         end = f"failure {count}" if stage == AT_A_FAILURE else format_number(rule.times[stage])
@@ -64,7 +64,7 @@ def _by_failures(rule: ByFailures, times: Any, where: Where) -> Course:
     at_a_failure = stage == AT_A_FAILURE
     last = xp.stack([removals[-1] + left[-1] * at_a_failure, left[-1] * ~at_a_failure])
     return Course(
-        xp.append(times, xp.where(at_a_failure, times[-1], rule.times[stage])),
+        xp.append(times, xp.where(at_a_failure, times[-1], xp.asarray(rule.times)[stage])),
         xp.append(xp.ones_like(times), 0),
         xp.append(removals[:-1], last),
     )

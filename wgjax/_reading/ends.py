@@ -36,7 +36,7 @@ class Wishes(NamedTuple):
 class _Reader:
     def __init__(self, table: Table, roles: Roles, numbers: NumberReader, wishes: Wishes) -> None:
         self._table, self._roles, self._numbers, self._wishes = table, roles, numbers, wishes
-        self._times = times.read_time_column(table, roles, numbers)
+        self._times = times.read_time_column(table, roles, numbers, wishes.chosen)
         self._rows = self._row_reader(roles)
         self._counted = None if wishes.coding else self._rows.role_that_counts_failures()
 

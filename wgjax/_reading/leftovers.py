@@ -129,7 +129,8 @@ class _Judge:
                 f"{self._table.offer('censored', column)} (1 = censored), "
                 f"{offers('removed', 'count')}"
             )
-        counts = offers("removed", "count", "failures", "censored", "at_risk")
+        inspected = ["inspected"] * ("failures" in self._roles)
+        counts = offers("removed", "count", "failures", "censored", "at_risk", *inspected)
         coded = not self._found.stated and column.has_few_levels
         return f"could count units; pass {counts}" + f"; {self._status_advice(column)}" * coded
 

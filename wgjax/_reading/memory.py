@@ -55,7 +55,7 @@ def _censored_data(source: Any) -> dict[str, Any]:
         )
         return {
             "lower": np.concatenate([exact, np.zeros_like(left), right, lower]),
-            "upper": np.concatenate([exact, left, np.full_like(right, np.inf), upper]),
+            "upper": np.concatenate([exact, left, np.full(len(right), np.inf), upper]),
         }
     return {
         "time": np.append(source._uncensored, source._right),

@@ -121,7 +121,7 @@ def read_sample(
         Beside a time and a status: when a failed unit was last seen working.
     inspected_column, inspections
         The units inspected at each time, and whether the same units were inspected again
-        ("repeated") or each only "once". With either, the failures happened before their time.
+        ("repeated") or each only "once". With either, failures happened before their time.
     left_censored_values
         The values of the status that mean a failure at some time before the row's.
     entry_column, entered_column
@@ -136,7 +136,7 @@ def read_sample(
     k, n = check_group_size(k), None if n is None else whole("n", n, 1, MAX_UNITS)
     if upper_column is not None and (time_column is not None or lower_column is None):
         raise InputError(
-            f"{option('upper_column')} takes the place of a time, and needs {option('lower_column')}"
+            f"{option('upper_column')} replaces a time, and needs {option('lower_column')}"
         )
     given = {
         "time": time_column if upper_column is None else upper_column,

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 
 from wgjax._errors import InputError, option
-from wgjax._reading import bounds, names, status, times, two_lists
+from wgjax._reading import bounds, names, ranges, status, times, two_lists
 from wgjax._reading.grid import quoted
 from wgjax._reading.table import Column, Roles, Table
 
 _OUTCOMES = ("status", "censored", "failures")
 
 
-def _role_by_header(column: Column) -> str | None:
+def _role_by_header(column: Column, grouped: bool) -> str | None:
     role = names.role_of(column.name)
     may_number = role in ("status", "failures") and not names.counts_units(column.name)
-    if may_number and column.numbers_the_rows():
+    # Intervals come with counts, which may be 2, 1, 3 by chance.
+    if may_number and column.numbers_the_rows(3, 6 if grouped else 3):
         return None  # "Failure" above 1, 2, 3
     if role in (None, "doubtful"):
         return "status" if status.explains_itself(column) else None
@@ -40,7 +41,9 @@ def _column_with_the_values(columns: list[Column], coding: status.Coding) -> Col
 
 
 def _add_roles_by_header(table: Table, roles: Roles, columns: list[Column]) -> None:
-    chosen, by_header = set(roles), {column: _role_by_header(column) for column in columns}
+    time = roles["time"]
+    grouped = "lower" in roles or "interval" in time.topics or ranges.holds_ranges(time)
+    chosen, by_header = set(roles), {each: _role_by_header(each, grouped) for each in columns}
     flagged = "status" in roles or (
         "censored" in roles and status.is_flag_column(roles["censored"])
     )

@@ -104,24 +104,30 @@ def _between(
     return Times(np.where(endless, lower, upper), np.zeros(len(lower), bool), lower, endless)
 
 
-def _require_touching(found: Times) -> None:
+def _require_touching(found: Times, fewest: int, advice: str) -> None:
+    """Classes such as 0-9, 10-19 are of rounded times."""
     wide = found.after < found.values
     lower, upper = np.unique(found.after[wide]), np.unique(found.values[wide])
-    if len(lower) == len(upper) > 1 and (lower[1:] - upper[:-1] == 1).all():
+    if len(lower) == len(upper) >= fewest and (lower[1:] - upper[:-1] == 1).all():
         raise InputError(
             f"the intervals leave gaps, as between {upper[0]:g} and {lower[1]:g}, so it is unclear "
-            "where each ends; write them so that one starts where the last ended"
+            "where each ends; write them so that one starts where the last ended" + advice
         )
 
 
-def read_time_column(table: Table, roles: Roles, numbers: NumberReader) -> Times:
+def read_time_column(table: Table, roles: Roles, numbers: NumberReader, chosen: set[str]) -> Times:
     end = roles["time"]
     if "lower" in roles:
         ends: Any = roles["lower"].cells, end.cells
     elif end.values is not None or end.kind == "date" or not (ends := ranges.split(end.cells)):
         return ages(table, roles, end.cells, end.kind, numbers)
     found = _between(table, roles, ends, numbers)
-    _require_touching(found)
+    if "lower" not in roles:
+        _require_touching(found, 2, "")
+    elif "lower" not in chosen:
+        _require_touching(
+            found, 3, f", or confirm them with {table.offer('lower', roles['lower'])}"
+        )
     return found
 
 

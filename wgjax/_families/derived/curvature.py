@@ -70,7 +70,8 @@ def curvature(landscape: Landscape, point: Point, last: Any) -> Curvature:
     runs_off = jnp.stack(flats).sum() > definition.spare
     # So far out, rounding can bend a ridge into a peak.
     has_end = np.array([bounds.ends > 0 for bounds in definition.ranges.values()])
-    astray = ~runs_off & (has_end & (jnp.abs(jnp.stack(point)) > _REMOTE)).any()
+    remote = (has_end & (jnp.abs(jnp.stack(point)) > _REMOTE)).any()
+    astray = ~runs_off & (remote | landscape.is_only_a_tail(point))
     headings = jnp.where(astray, jnp.sign(x) * (jnp.abs(jnp.stack(point)) > NEAR), headings)
     flats[-1], runs_off = flats[-1] | astray, runs_off | astray
     headings = jnp.where(runs_off & ~tangled, headings, 0)

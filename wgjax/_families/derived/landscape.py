@@ -107,6 +107,16 @@ class Landscape(NamedTuple):
         """The y of the first failure."""
         return jnp.where(self.data.failed > 0, self.data.y, 0).min()
 
+    def is_only_a_tail(self, point: Point) -> Array | bool:
+        """Whether fewer than exp(-1000) of the lives would reach the first entry."""
+        if self.data.leads is None:
+            return False
+        entry = self.data.first_entry
+        log_time = self._log_time(jnp.where(entry > -jnp.inf, entry, 0))
+        return (entry > -jnp.inf) & (
+            functions.rough_level(self.definition.law, point, log_time) > 7
+        )
+
     def anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data

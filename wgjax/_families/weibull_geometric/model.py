@@ -43,6 +43,12 @@ def _standard_member(theta: Any) -> Coordinates:
     return Coordinates(1 + 0 * theta, 0 * theta, theta)
 
 
+def _is_only_a_tail(point: Point, data: Standardized) -> Array:
+    """Beyond a late entry the likelihood can level off, without a maximum, as p nears 1 and the
+    scale falls to 0."""
+    return (point[2] < 1e-5) & (point[0] * data.first_entry + point[1] > 10)
+
+
 @dataclasses.dataclass(frozen=True)
 class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     parameters = Params._fields
@@ -164,6 +170,8 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         upper_edge = Status.P_FLOOR if self.negative_p else Status.WEIBULL_BOUNDARY
         status = jnp.where(self.free_theta & (theta == self.theta_max), upper_edge, Status.INTERIOR)
         status = jnp.where(theta == 0, Status.LOG_LOGISTIC_LIMIT, status).astype(jnp.int32)
+        if data.leads is not None:
+            status = jnp.where(_is_only_a_tail(point, data), Status.NOT_CONVERGED, status)
         return Curvature(
             likelihood.information(point, data, self),
             directions=None,

@@ -134,12 +134,14 @@ def _about_few_failures(sample: Sample, model: Model) -> list[str]:
     ]
 
 
-def _about_late_entry(sample: Sample) -> list[str]:
+def _about_late_entry(sample: Sample, fit: Fit) -> list[str]:
     if sample.entry is None or not sample.entry.all():
         return []
     return [
         f"No unit was watched before the age {sample.entry.min():g}. Whatever depends on earlier "
         "life, quantiles and survival included, rests on the family's shape alone."
+        + " The likelihood of such data often has no maximum."
+        * bool(fit.status == Status.NOT_CONVERGED)
     ]
 
 
@@ -188,7 +190,7 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
     model = settings.record
     found = about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
-    found += _about_late_entry(sample) + _about_overflow(result.fit, sample, model)
+    found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)
     if settings.mean and np.isinf(result.estimates[-1]):
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."

@@ -140,7 +140,7 @@ def _about_few_failures(expected: float, model: Model) -> list[str]:
     return [
         f"The best plan expects only {expected:.3g} failures by the deadline. Such a test may have "
         "no fit, and these large-sample figures flatter it; a study shows what it delivers."
-    ] * (expected < 3 * model.dimension)
+    ] * bool(expected < 3 * model.dimension)
 
 
 def best_plan(
