@@ -41,7 +41,7 @@ def comparison(folder: Path) -> str:
     }
     body = [
         [
-            f"`{plan}`",
+            plan,
             *(format(float(found[plan, *key]["value"]), form) for *key, form in _COLUMNS.values()),
         ]
         for plan in dict.fromkeys(row["plan"] for row in rows)
@@ -51,7 +51,7 @@ def comparison(folder: Path) -> str:
 
 def _draw_test(ax: Any, height: int, plan: wgjax.Plan) -> None:
     with jax.enable_x64(True):
-        test = jax.device_get(wgjax.simulate(jax.random.key(3), (1.5, 1.0, 0.0), plan))
+        test = jax.device_get(wgjax.simulate(jax.random.key(14), (1.5, 1.0, 0.0), plan))
     ax.plot([0, test.times.max()], [height] * 2, color="black", linewidth=1)
     limits = {name: time for name, time in limits_of(plan).items() if name != "at_least"}
     for name, time in (

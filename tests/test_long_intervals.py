@@ -1,5 +1,6 @@
 """Intervals, late entry and time limits: every family, thousands of fits, and the stated limits."""
 
+import contextlib
 import functools
 
 import jax
@@ -52,6 +53,29 @@ def test_every_family_reaches_the_maximum_of_mixed_rows(name):
                 lambda t, own=own: family.logs(t, *own), *draws[index]
             )
             assert fits.log_likelihood[index] == pytest.approx(height, abs=1e-6)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "limits"),
+    [
+        ("burr12", ["pareto"]),
+        ("exponentiated_weibull", ["power"]),
+        ("generalized_gamma", ["pareto", "power"]),
+    ],
+)
+def test_mixed_rows_reach_the_threshold_limits(name, limits):
+    """There the ends of many intervals lie where a formula overflows."""
+    quantile = functools.partial(
+        families.quantile, name, params=families.FAMILIES[name].truth.values()
+    )
+    rng = np.random.default_rng(1)
+    draws = [intervals.mixed_rows(rng, quantile, 40) for _ in range(100)]
+    fits = wgjax.batched(lambda sample: wgjax.fit_mle(sample, name))(stacked(draws))
+    heights = [max(intervals.threshold_limit(kind, *rows) for kind in limits) for rows in draws]
+    excess = fits.log_likelihood - heights
+    assert (excess > -1e-4).all() and (excess < 1e-4).any()
+    assert name == "burr12" or (excess[fits.status != Status.INTERIOR] < 1e-4).all()
 
 
 def weibull_geometric_maximum(rows):
@@ -180,8 +204,10 @@ def test_the_check_rejects_five_percent_of_true_models(kind):
     rng, found = np.random.default_rng(6), []
     for seed in range(300):
         options = {"models": "weibull", "replicates": 39, "seed": seed}
-        form = wgjax.check(KINDS[kind](rng, 40), "weibull", **options).to_dict()
-        found.append([*form["p_values"].values(), form["weibull_test"]["p_value"]])
+        with contextlib.suppress(wgjax.InputError):  # A sample may have no maximum.
+            form = wgjax.check(KINDS[kind](rng, 40), "weibull", **options).to_dict()
+            found.append([*form["p_values"].values(), form["weibull_test"]["p_value"]])
+    assert len(found) > 295
     for p_values in np.transpose(found):
         assert_share(p_values <= 0.05, 0.05)
 

@@ -226,9 +226,10 @@ def test_times_that_contradict_the_plan(times, text, cause):
 
 def test_the_rule_in_words():
     assert in_words(RULES[8][0]) == (
-        "20 groups of 2 go on test, and each leaves at its first failure. At failures 1 to 7, "
-        "(3, 0, 2, 0, 1, 0, 2) are withdrawn, but none after time 0.2. The test ends at failure 8 "
-        "or at time 0.7, whichever is later, but at time 0.8 at the latest, and never before "
-        "failure 2. Any that are left then are withdrawn."
+        "20 groups of 2 go on test, and each leaves at its first failure. At failures 1, 3, 5 "
+        "and 7, in turn 3, 2, 1 and 2 are withdrawn, but none after time 0.2. The test ends at "
+        "failure 8 or at time 0.7, whichever is later, but at time 0.8 at the latest, and never "
+        "before failure 2. Any that are left then are withdrawn."
     )
-    assert "At 0.25 and 0.5, 25% and 50% of the survivors" in in_words(RULES[-1][0])
+    assert "At times 0.25 and 0.5, 25% and 50% of the survivors" in in_words(RULES[-1][0])
+    assert "At each of failures 1 to 4, 1 is withdrawn." in in_words(Plan([1] * 5, stop_by=1))

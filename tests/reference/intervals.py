@@ -83,3 +83,30 @@ def self_consistent(lower, upper, count, rounds=20_000):
     for _ in range(rounds):
         mass *= count / (holds @ mass) @ holds / count.sum()
     return count @ np.log(holds @ mass), ends, np.cumsum(mass)
+
+
+def threshold_limit(kind, lower, upper, count, entry):
+    """The highest log-likelihood of a Pareto or a power function, whose threshold is free."""
+    ends = np.log(np.unique(np.r_[lower, upper, entry, 0, np.inf])[1:-1])
+
+    def logs(t, shape, edge):
+        x = np.log(t) - edge
+        if kind == "pareto":
+            return np.where(x < 0, -np.inf, np.log(shape / t) - shape * x), -shape * np.maximum(
+                x, 0
+            )
+        density = np.where(x > 0, -np.inf, np.log(shape / t) + shape * x)
+        return density, np.log(-np.expm1(shape * np.minimum(x, 0)))
+
+    def value(x):
+        return log_likelihood(lambda t: logs(t, np.exp(x[0]), x[1]), lower, upper, count, entry)
+
+    bound = np.log(upper.min()) if kind == "pareto" else np.log(lower.max())
+    edges = np.r_[ends, (ends[1:] + ends[:-1]) / 2, ends[0] - 0.3, ends[-1] + 0.3]
+    edges = edges[edges <= bound if kind == "pareto" else edges >= bound]
+    starts = sorted(
+        ((shape, edge) for shape in (-1, 0, 1) for edge in edges),
+        key=lambda x: -np.nan_to_num(value(x), nan=-np.inf),
+    )
+    with np.errstate(all="ignore"):
+        return highest(value, starts[:3])[0]

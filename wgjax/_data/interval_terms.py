@@ -23,24 +23,33 @@ def _growth(start: _End, end: _End, distance: Array) -> tuple[Array, Array]:
     rise, change = end[0] - start[0], end[1] - start[1]
     small, steady, lost = (2e-5, 5e-5, 1e-10) if is_double(rise) else (1e-2, 3e-2, 1e-5)
     # Where the difference would cancel, integrate the hazard, which is then all but log-linear.
-    narrow = (distance > 0) & (((rise < small) & (jnp.abs(change) < steady)) | (rise < lost))
-    wide = (distance > 0) & ~narrow
-    share = jnp.where(wide, -elementary.expm1(-jnp.where(wide, rise, 1)), distance)
-    return jnp.where(narrow, (start[1] + end[1]) / 2, end[0]), jnp.where(distance < 0, 1, share)
+    size = jnp.abs(rise)
+    narrow = (distance > 0) & (((size < small) & (jnp.abs(change) < steady)) | (size < lost))
+    wide = (distance > 0) & ~narrow & (rise < 50)  # Otherwise the start counts for nothing.
+    share = -elementary.expm1(-jnp.where(wide, rise, 1))
+    share = jnp.where(wide, share, jnp.where(narrow | (distance == 0), distance, 1))
+    log_size = jnp.where(narrow, (start[1] + end[1]) / 2, end[0])
+    return log_size, jnp.where(share < 0, jnp.nan, share)
 
 
 def _exposure(units: Array, log_size: Array, share: Any) -> Array:
-    counts = (units > 0) & (share > 0)
+    counts = (units > 0) & (share != 0) & ~(log_size < -750)
     return jnp.where(counts, units * share * jnp.exp(jnp.where(counts, log_size, 0)), 0)
 
 
 def _log_chance(log_size: Array, share: Array) -> Array:
     """log(1 - exp(-growth)), which is log(growth) where that is small enough to underflow."""
     reach = 80 if is_double(share) else 30
-    excess = jnp.minimum(log_size + reach, 0)
-    growth = share * jnp.exp(jnp.clip(log_size, -reach, reach))
-    growth = jnp.where(growth > 800, 800, jnp.where(share > 0, growth, 1))
-    return elementary.fast_log(-elementary.expm1(-growth), -jnp.exp(-growth)) + excess
+    early, late = log_size < -reach, log_size > reach
+    growth = share * jnp.exp(jnp.where(early, -reach, jnp.where(late, reach, log_size)))
+    growth = jnp.where(growth > 800, 800, jnp.where(share == 0, 1, growth))
+    chance = elementary.fast_log(-elementary.expm1(-growth), -jnp.exp(-growth))
+    return chance + jnp.where(early, log_size + reach, 0)
+
+
+def _past_overflow(own: _End, other: _End, tail: float) -> _End:
+    """A formula may give out far in a tail, while the other end of the interval is ordinary."""
+    return jnp.where(jnp.isnan(own[0]) & jnp.isfinite(other[0]), tail, own[0]), own[1]
 
 
 def interval_terms(
@@ -52,7 +61,10 @@ def interval_terms(
         if distances is not None:
             positions.append(positions[-1] - jnp.maximum(distances, 0))
     end, *earlier = zip(*curve(jnp.stack(positions)), strict=True)
-    lower = end if widths is None else earlier[0]
+    lower = end
+    if widths is not None:
+        lower = _past_overflow(earlier[0], end, -jnp.inf)
+        end = _past_overflow(end, earlier[0], jnp.inf)
     exposed = exits if widths is None else jnp.where(widths < 0, 0, exits)
     before = (lower[0], 1) if leads is None else _growth(earlier[-1], lower, leads)
     own, spent = end[1], _exposure(exposed, *before)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.notation import format_number, format_removals
+from wgjax._data.notation import format_number
 from wgjax._data.plan import ClockPlan, Plan
 
 _MOST_LISTED = 12
@@ -23,23 +23,35 @@ def _by_clock(plan: ClockPlan) -> list[str]:
         if plan.inspected
         else "Failures are seen as they happen."
     ]
+    times = f"times {_listed(plan.at[:-1])}" if len(plan.at) > 2 else f"time {plan.at[0]:.15g}"
     if plan.remove is not None and np.any(plan.remove):
         leaving = f"{_listed(plan.remove)} are withdrawn, or as many as are left"
-        found.append(f"At {_listed(plan.at[:-1])}, {leaving}.")
+        found.append(f"At {times}, {leaving}.")
     if plan.share is not None and np.any(plan.share):
         leaving = f"{_listed(100 * plan.share, '%')} of the survivors are withdrawn, rounded down"
-        found.append(f"At {_listed(plan.at[:-1])}, {leaving}.")
+        found.append(f"At {times}, {leaving}.")
     return [*found, f"The test ends at time {format_number(plan.at[-1])}."]
+
+
+def _removals(early: np.ndarray) -> str:
+    (ranks,) = np.nonzero(early)
+    counts, same = early[ranks], np.ptp(early[ranks]) == 0
+    verb = "is" if counts.max() == 1 else "are"
+    if same and len(ranks) > 2 and (np.diff(ranks) == 1).all():
+        return (
+            f"At each of failures {ranks[0] + 1} to {ranks[-1] + 1}, {counts[0]} {verb} withdrawn"
+        )
+    where = f"failure{'s' * (len(ranks) > 1)} {_listed(ranks + 1)}"
+    if same:
+        return f"At {'each of ' * (len(ranks) > 1)}{where}, {counts[0]} {verb} withdrawn"
+    return f"At {where}, in turn {_listed(counts)} are withdrawn"
 
 
 def _by_failures(plan: Plan) -> list[str]:
     found, early = [], np.asarray(plan.removals)[:-1]
     if early.any():
-        ranks = f"failures 1 to {len(early)}" if len(early) > 1 else "failure 1"
-        removals = format_removals(early)
-        removals = removals if len(removals) < 70 else removals[:66].rsplit(",", 1)[0] + ", ..."
         until = plan.adapt_after and f", but none after time {format_number(plan.adapt_after)}"
-        found.append(f"At {ranks}, ({removals}) are withdrawn{until or ''}.")
+        found.append(f"{_removals(early)}{until or ''}.")
     end = f"The test ends at failure {plan.m}"
     if plan.run_until:
         end += f" or at time {format_number(plan.run_until)}, whichever is later"

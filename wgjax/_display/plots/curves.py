@@ -42,7 +42,7 @@ def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
     name, first = "Kaplan-Meier" if sample.after is None else "Turnbull", 1.0
     if steps.log_origin > -np.inf:
         first = _fitted(distribution.sf, analysis, np.exp(steps.log_origin))[1][0]
-        name += ", from the fit at the first entry"
+        name += ",\nfrom the fit at entry"
     survival = first * (1 - np.append(0, steps.shares[:-1]))
     columns = (
         np.exp(steps.log_starts[:-1]),

@@ -107,6 +107,16 @@ class Landscape(NamedTuple):
         """The y of the first failure."""
         return jnp.where(self.data.failed > 0, self.data.y, 0).min()
 
+    @property
+    def last(self) -> Array:
+        """The last y that a unit is known to have reached; a threshold may lie anywhere beyond."""
+        data = self.data
+        if data.widths is None:
+            return data.top
+        lower_ends = jnp.where(data.widths < 0, 0, data.y - data.widths)
+        reached = jnp.where(data.exits > data.group * data.failed, data.y, lower_ends).max()
+        return jnp.maximum(reached, jnp.minimum(data.top, 1) / 4)
+
     def is_only_a_tail(self, point: Point) -> Array | bool:
         """Whether fewer than exp(-1000) of the lives would reach the first entry."""
         if self.data.leads is None:
@@ -120,7 +130,7 @@ class Landscape(NamedTuple):
     def anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data
-        y = jnp.stack([self.first, 0 * data.center, data.top])
+        y = jnp.stack([self.first, 0 * data.center, self.last])
         a, c = data.rough_line(len(self.definition.ranges) > 1)
         return self._log_time(y), a * y + c
 

@@ -35,14 +35,16 @@ def _candidates(definition: Definition, far: float) -> np.ndarray:
     return links * [1 if bounds.ends else 4 for bounds in definition.ranges.values()]
 
 
-def _levels(data: Standardized, first: Array) -> tuple[Array, Array]:
+def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array]:
     """At the first failure, the centre and the end: of a Pareto from the first failure on, and of
     a power function up to the end."""
     units, exposure = data.total(lambda y, _, exits: (exits, exits * jnp.maximum(y - first, 0)))
-    hazards = data.failures / exposure * (jnp.stack([0 * first, data.top]) - first)
-    shares = jnp.exp(jnp.stack([first, 0 * first]) / data.top - 1) * data.failures / units
-    last = data.failures / units * (1 - 0.01 / units)
-    return jnp.log(jnp.append(0.1 / units, hazards)), jnp.log(-jnp.log1p(-jnp.append(shares, last)))
+    hazards = data.failures / exposure * (jnp.stack([0 * first, last]) - first)
+    shares = jnp.exp(jnp.stack([first, 0 * first]) / last - 1) * data.failures / units
+    failed = data.failures / units * (1 - 0.01 / units)
+    return jnp.log(jnp.append(0.1 / units, hazards)), jnp.log(
+        -jnp.log1p(-jnp.append(shares, failed))
+    )
 
 
 def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
@@ -51,7 +53,9 @@ def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
     assert definition.scaling
     links = _candidates(definition, FAR if is_double(data.y) else 6).astype(data.y.dtype)
     starts = []
-    for end, side, levels in zip((0, 2), (1, -1), _levels(data, landscape.first), strict=True):
+    for end, side, levels in zip(
+        (0, 2), (1, -1), _levels(data, landscape.first, landscape.last), strict=True
+    ):
         log_time, aims = landscape.anchors()[0][end], landscape.gauges_of(levels)
         points = definition.scaling.rescaled(
             tuple(jnp.asarray(links.T)), log_time, list(definition.ranges.values())

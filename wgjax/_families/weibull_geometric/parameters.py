@@ -33,7 +33,7 @@ class Coordinates(NamedTuple):
         return self.alpha * (log_time - self.log_scale)
 
     def log_beta(self) -> Array:
-        inside = self.theta > 0
+        inside = jnp.logical_not(self.theta <= 0)  # NaN must stay NaN.
         log_rate = jnp.log(jnp.where(inside, self.theta, 1)) / self.alpha - self.log_scale
         return jnp.where(inside, log_rate, -jnp.inf)
 

@@ -136,11 +136,11 @@ def expected_information(params: Any, plan: Plan, model: Any = "wg") -> np.ndarr
     return inverse.T @ information @ inverse
 
 
-def _about_few_failures(expected: float, model: Model) -> list[str]:
+def _about_few_failures(expected: float, m: int, model: Model) -> list[str]:
     return [
         f"The best plan expects only {expected:.3g} failures by the deadline. Such a test may have "
         "no fit, and these large-sample figures flatter it; a study shows what it delivers."
-    ] * bool(expected < 3 * model.dimension)
+    ] * bool(expected < min(3 * model.dimension, 0.9 * m))
 
 
 def best_plan(
@@ -208,5 +208,5 @@ def best_plan(
         * (search and tried < count)
         + ["The tail is so heavy that some expected durations are infinite."]
         * bool(np.isinf(figures["expected_duration"]).any())
-        + _about_few_failures(figures["expected_failures"][0], model) * bool(goal.stop_by),
+        + _about_few_failures(figures["expected_failures"][0], m, model),
     }
