@@ -61,6 +61,15 @@ def fit(rows: LogSample, model: Model) -> Fit:
     return jax.tree.map(lambda leaf: leaf[0, ...], fits(repeated(rows, 1), model, _DOUBTFUL))
 
 
+def blank_fit(model: Model, dtype: Any) -> Fit:
+    """With the shapes of a fit, for work that needs no more."""
+    zero, size = np.zeros((), dtype), len(model.parameters)
+    at = jax.eval_shape(model.from_vector, (zero,) * size)
+    matrix = np.zeros((size, size), dtype)
+    at = jax.tree.map(lambda _: zero, at)
+    return Fit(model.pack((zero,) * size), zero, matrix, np.zeros((), np.int32), at, matrix)
+
+
 def _height(rows: LogSample, *, model: Model) -> Fit:
     unwanted: dict[str, Any] = dict.fromkeys(("params", "covariance", "covariance_factor"))
     return solve(rows, model)._replace(**unwanted)

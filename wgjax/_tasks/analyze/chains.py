@@ -16,7 +16,7 @@ from wgjax._families.contract import At
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Page, Quantities
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import kernels
+from wgjax._runtime import batching, kernels
 from wgjax._runtime.devices import DeviceError, find_devices
 from wgjax._tasks import steps
 from wgjax._tasks.settings import Settings
@@ -73,6 +73,22 @@ def _values(at: At, fit: Fit, page: Page) -> np.ndarray:
     return steps.in_groups(group, jax.tree.leaves(at)[0].size, _DRAWS_A_GROUP)
 
 
+def _chains(settings: Settings) -> batching.Batched:
+    one = settings.sampling._replace(chains=1)
+    return kernels.batch_kernel(_chain, 1, model=settings.record, sampling=one)
+
+
+def store_kernels(key: np.ndarray, rows: LogSample, settings: Settings) -> None:
+    """These take longest to compile, and need not wait for the fit."""
+    blank, shape = (
+        steps.blank_fit(settings.record, settings.precision),
+        (settings.chains, settings.draws),
+    )
+    _chains(settings).store(np.zeros(1, np.uint32), key, rows, blank, settings.prior)
+    draws = np.zeros((1, *shape), settings.precision)
+    kernels.batch_kernel(_mixing, 1).store((draws, draws.reshape(1, -1)))
+
+
 def sample(
     key: np.ndarray,
     rows: LogSample,
@@ -84,8 +100,8 @@ def sample(
     """Call it inside `kernels.scope`. `device` is the one that was asked for, if any."""
     model, sampling, count = quantities.model, settings.sampling, quantities.parameters
     with kernels.scope(settings.precision, _where_chains_run(device)):
-        run = kernels.batch_kernel(_chain, 1, model=model, sampling=sampling._replace(chains=1))
-        chains = run(np.arange(sampling.chains, dtype=np.uint32), key, rows, fit, settings.prior)
+        indices = np.arange(sampling.chains, dtype=np.uint32)
+        chains = _chains(settings)(indices, key, rows, fit, settings.prior)
     pages = [_values(chains.at, fit, page) for page in quantities.pages(settings.precision)]
     pooled = np.ascontiguousarray(steps.merged(pages, quantities).T)
     ordered = np.sort(pooled)

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import At
 from wgjax._families.status import Status
-from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import rows_of_plan
 from wgjax._intervals.calibration import Table, table_shares
 from wgjax._intervals.quantities import Quantities
@@ -30,9 +28,10 @@ class Calibration(NamedTuple):
     unconverged: int
 
 
-def _true_constraints(truths: At, like: Fit, pivots: Quantities) -> Any:
+def _true_constraints(truths: At, pivots: Quantities) -> Any:
     """That each pivot has its true value, with leading axes for the truths and the pivots."""
-    size, dtype = batching.length(truths), like.log_likelihood.dtype
+    size, dtype = batching.length(truths), jax.tree.leaves(truths)[0].dtype
+    like = steps.blank_fit(pivots.model, dtype)
     at_truths, pages = steps.repeated(like, size)._replace(coordinates=truths), pivots.pages(dtype)
     links = steps.merged([steps.evaluated(at_truths, page).links for page in pages], pivots)
     arguments = np.array([0] * pivots.parameters + [page.argument for page in pages], dtype)
@@ -52,20 +51,17 @@ def calibrate(
     grid, pivots = np.array(model.null_laws.grid, settings.precision), Quantities(model, shares)
     truths, count = model.null_laws.truth(grid), len(pivots.kinds)
 
-    def fitted(indices: np.ndarray, row: int) -> tuple[LogSample, Fit]:
+    def statistics(indices: np.ndarray, row: int) -> tuple[np.ndarray, Any]:
         # Every row of the table uses the same keys, which keeps it smooth.
         samples = steps.simulated(indices, key, pick(truths, row), rows, model)
-        return samples, steps.fits(samples, model)
-
-    def statistics(indices: np.ndarray, row: int) -> tuple[np.ndarray, Any]:
-        samples, fits = fitted(indices, row)
+        fits = steps.fits(samples, model)
         which, pivot = np.divmod(np.arange(len(indices) * count), count)
         table = steps.peaks(samples, fits, model)
         lost, sound, _ = steps.deviances(table, which, pick(held, (row, pivot)), model)
         converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
         return lost.reshape(-1, count), converged
 
-    held = _true_constraints(truths, pick(fitted(np.zeros(1, np.uint32), 0)[1], 0), pivots)
+    held = _true_constraints(truths, pivots)
     rank = math.ceil(settings.level * (simulations + 1))
     critical, unconverged = [], 0
     for row in range(len(grid)):

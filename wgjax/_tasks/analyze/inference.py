@@ -152,9 +152,11 @@ def infer(
         table = start(_calibration, sample, settings, quantities, calibration)
         if ahead and "bootstrap" in methods:
             spares.append(start(steps.store_weights, rows))
+        key = kernels.stream(settings.seed, BAYES_STREAM)
+        if "bayes" in methods:
+            spares.append(start(chains.store_kernels, key, rows, settings))
         fit, resampled, sampled = fitted.result(), None, None
         if "bayes" in methods:
-            key = kernels.stream(settings.seed, BAYES_STREAM)
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
         evaluated = start(_evaluated, fit, quantities.pages(settings.precision))
         if "bootstrap" in methods:
