@@ -1,6 +1,8 @@
 """Files with intervals, inspections and late entry, and files beside a plan with time limits."""
 
 import collections
+import contextlib
+import random
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from tests.reading_support import (
     table,
 )
 from tests.reference.intervals import rows_of
+from tests.test_reader_property import made_up
 from wgjax import InputError
 from wgjax._tasks.simulate import as_csv, simulate_test
 
@@ -143,6 +146,16 @@ ASKED = {
         table("Hours,n,Failed", TIMES, [20] * 8, FAILURES),
         {"inspected_column": "n"},
     ),
+    "R as an upper end": (
+        tally([1, 2], [4, 3]),
+        "L,R\n1,4\n2,3",
+        {"lower_column": "L", "upper_column": "R"},
+    ),
+    "R as removals": (
+        tally([1, 2], [1, 2]) + tally([1, 2], INF, [4, 3]),
+        "L,R\n1,4\n2,3",
+        {"removed_column": "R"},
+    ),
     "classes with gaps": (
         tally([0, 10, 20], [9, 19, 29]),
         "lower,upper\n0,9\n10,19\n20,29",
@@ -156,6 +169,38 @@ def test_the_advice_leads_to_the_sample(name):
     expected, content, answer = ASKED[name]
     assert set(answer.items()) <= set(advice(content)[1])
     assert units(content, **answer) == expected
+
+
+def random_table(rng):
+    """Rows with intervals and entries, in any order of columns, some under made-up headers."""
+    size, step = rng.randint(4, 14), rng.choice([0.25, 1, 7, 250])
+    lower = np.array([step * rng.randint(0, 9) for _ in range(size)])
+    upper = lower + [step * rng.choice([0, 1, 1, 3, INF] if each else [1, 2]) for each in lower]
+    count = [rng.choice([1, 1, 2, 17]) for _ in lower] if rng.random() < 0.5 else None
+    entry = [each * rng.choice([0, 0.25, 0.5]) for each in lower] if rng.random() < 0.5 else None
+    columns = {"lower": lower, "upper": [rng.choice(["", "inf"]) if x == INF else x for x in upper]}
+    if rng.random() < 0.4:
+        status = np.where(upper < INF, "F", "S")
+        columns = {
+            "Last inspected": lower,
+            "State": status,
+            "Hours": np.where(upper < INF, upper, lower),
+        }
+    columns |= {name: cells for name, cells in (("count", count), ("entry", entry)) if cells}
+    columns |= {"Serial": [f"A{row}" for row in range(size)]} if rng.random() < 0.3 else {}
+    order = rng.sample(list(columns), len(columns))
+    header = ",".join(made_up(rng) if rng.random() < 0.25 else name for name in order)
+    return table(header, *map(columns.get, order)), tally(lower, upper, count or 1, entry or 0)
+
+
+def test_random_tables_are_read_right_or_refused():
+    rng, answered = random.Random(0), 0
+    for _ in range(1500):
+        content, expected = random_table(rng)
+        with contextlib.suppress(InputError):
+            assert units(content) == expected, content
+            answered += 1
+    assert answered > 400
 
 
 def test_dates_of_entry_and_inspection_count_from_the_start():

@@ -47,6 +47,23 @@ def test_the_bootstrap_replays_the_rule_and_counts_the_tests_without_a_fit():
     assert "ends at failure 5 or at time 0.3, whichever is first" in " ".join(str(analysis).split())
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_pure_bootstrap_replays_the_rule_in_tiles_and_exports_for_cuda(dtype):
+    def rates(key, sample):
+        return wgjax.bootstrap(key, sample, "exponential", replicates=2000).replicates.rate
+
+    sample, rate = Sample.from_plan(np.array(TIMES, dtype), HYBRID), 2 / 2.75
+    own = np.ravel(jax.jit(jax.vmap(rates, (0, None)))(keys(1, 2), sample))
+    assert own.dtype == dtype
+    assert stats.ks_2samp(own, literal_rates(rate), nan_policy="omit").pvalue > 1e-3
+    for plan in (HYBRID, wgjax.timed(9, TIMES, 1), wgjax.inspected(9, TIMES, share=0.2)):
+        sample = Sample.from_plan(np.array(TIMES, dtype), plan)
+        assert jax.export.export(jax.jit(rates), platforms=["cuda"])(
+            jax.random.key(0), sample
+        ).platforms == ("cuda",)
+
+
 def test_a_study_keeps_the_tests_without_a_fit_and_reports_their_course(tmp_path):
     spec = {"model": "exponential", "replications": 2000, "truth": {"rate": 0.5}}
     study = wgjax.run_study(
@@ -69,7 +86,8 @@ def test_a_study_keeps_the_tests_without_a_fit_and_reports_their_course(tmp_path
     assert len(rows) == 2000 and found["0*1", "coverage"]["used"] == len(fitted)
     assert found["0*1", "coverage"]["value"] == pytest.approx(np.mean(covers))
     assert "conditional on a fit" in " ".join(study.warnings)
-    assert "mean_duration" in (tmp_path / "tables.md").read_text().replace("\\", "")
+    printed = (tmp_path / "tables.md").read_text().replace("\\", "")
+    assert "mean_duration" in printed and "at time 0.3, whichever is first" in printed
     sample, row = study.replay(0, int(fitted[0]["replication"]))
     exposure = sample.times @ (sample.failed + sample.censored)
     assert row["rate:mle:estimate"] == pytest.approx(sample.failed.sum() / exposure)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -14,6 +15,7 @@ import numpy as np
 from experiments.bench.harness import EXAMPLE_FILE, Run, Section, Target, process, wgjax_command
 from experiments.common import HERE, table
 
+_ROUNDS = 4
 Jobs = Iterator[tuple[str, float, list[str]]]  # a name, the speed-up aimed for, and a command
 
 
@@ -58,6 +60,20 @@ def _row(name: str, runs: list[Run]) -> list[str]:
     return [name, *figures, *(f"{run.seconds / runs[0].seconds:.1f}" for run in runs[1:])]
 
 
+def _in_turn(jobs: list[tuple[list[str], Path, Path]]) -> list[Run]:
+    return [process(command, str(folder / "cache"), tree) for command, folder, tree in jobs]
+
+
+def _best_from_empty_caches(jobs: list[tuple[list[str], Path, Path]]) -> list[Run]:
+    """Of several rounds, since one slow spell can fall on one side alone."""
+    rounds = []
+    for _ in range(_ROUNDS):
+        for job in jobs:
+            shutil.rmtree(job[1] / "cache", ignore_errors=True)
+        rounds.append(_in_turn(jobs))
+    return [min(own) for own in zip(*rounds, strict=True)]
+
+
 def run(baseline: str | None, study: bool) -> Section:
     """Beside the commit `baseline`, if there is one: each job runs there straight afterwards."""
     with tempfile.TemporaryDirectory() as name:
@@ -67,10 +83,8 @@ def run(baseline: str | None, study: bool) -> Section:
         trees = [HERE.parent, *([_checked_out(baseline, folders[1])] if baseline else [])]
         rows, targets = [], []
         for jobs in zip(*map(_study if study else _analyses, folders), strict=True):
-            runs = [
-                process(command, str(folder / "cache"), tree)
-                for (*_, command), folder, tree in zip(jobs, folders, trees, strict=True)
-            ]
+            own = list(zip([command for *_, command in jobs], folders, trees, strict=True))
+            runs = _in_turn(own) if rows or study else _best_from_empty_caches(own)
             work, goal, _ = jobs[0]
             rows.append(_row(work, runs))
             ratio = runs[1].seconds / runs[0].seconds if baseline else math.nan

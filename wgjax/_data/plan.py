@@ -5,7 +5,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from wgjax._data import notation
 from wgjax._data.columns import as_numbers, check_group_size, is_count, require_rows
@@ -308,15 +307,3 @@ def most_rows(plan: Plan) -> int:
     if not isinstance(plan, ClockPlan):
         return most_failures(plan)
     return np.shape(plan.at)[-1] + (0 if plan.inspected else plan.n - 1)
-
-
-def binomial_removals(key: Array, spare: Array, m: int, probability: Array) -> Array:
-    """At each failure, each of the `spare` = n - m groups not yet withdrawn leaves with this
-    probability; the rest leave at the last."""
-
-    def withdraw(left: Array, key: Array) -> tuple[Array, Array]:
-        leaving = jax.random.binomial(key, left, probability, dtype=left.dtype)
-        return left - leaving, leaving
-
-    left, early = lax.scan(withdraw, spare, jax.random.split(key, m - 1))
-    return jnp.append(early, left)

@@ -1,4 +1,4 @@
-"""Plans in which the clock has a say, as arrays, and tests carried out under them.
+"""Plans whose withdrawals differ from test to test, as arrays, and tests carried out under them.
 
 A test runs on the scale of the cumulative hazard, -log S, where every life is a standard
 exponential. The wait for the next failure is then one exponential over the units on test, so no
@@ -169,3 +169,15 @@ def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
     times = xp.pad(real(plan.at), (0, spare), "edge")
     size = rows or most_rows(plan)
     return ByClock(real(plan.n), real(plan.k), times, removals, shares, size, plan.inspected)
+
+
+def binomial_removals(key: Array, spare: Array, m: int, probability: Array) -> Array:
+    """At each failure, each of the `spare` = n - m groups not yet withdrawn leaves with this
+    probability; the rest leave at the last."""
+
+    def withdraw(left: Array, key: Array) -> tuple[Array, Array]:
+        leaving = jax.random.binomial(key, left, probability, dtype=left.dtype)
+        return left - leaving, leaving
+
+    left, early = lax.scan(withdraw, spare, jax.random.split(key, m - 1))
+    return jnp.append(early, left)

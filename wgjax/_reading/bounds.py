@@ -2,13 +2,15 @@
 
 import re
 
+import numpy as np
+
 from wgjax._errors import InputError
 from wgjax._reading import names, ranges, status
 from wgjax._reading.table import Column, Roles, Table
 
 _FILLERS = names.UNITS | names.word_set("bound bounds limit endpoint point of in at age time value")
-# These two pairs also head the counting-process layout, whose first column is an entry.
-_EITHER = {("from", "to"), ("von", "bis"), ("time1", "time2"), ("t1", "t2"), ("1", "2")}
+# These pairs also head the counting-process layout, whose first column is an entry.
+_EITHER = {("from", "to"), ("von", "bis"), ("time1", "time2")}
 _PAIRS = _EITHER | {
     tuple(pair.split("-"))
     for pair in names.word_set(
@@ -37,7 +39,7 @@ def _is_entry(column: Column) -> bool:
     if key not in _ENTRIES or column.kind != "number" or (key == "entry" and "time" in words):
         return False
     return not (
-        column.numbers_the_rows() or (column.counts is not None and column.counts.max() == 1)
+        column.numbers_the_rows() or (column.counts is not None and column.counts.max() <= 1)
     )
 
 
@@ -58,8 +60,18 @@ def _pair(table: Table, columns: list[Column], outcomes: list[Column]) -> Roles:
     lower, upper = map(numeric.__getitem__, pairs[0])
     others = [column for column in columns if column not in (lower, upper)]
     # Beside a time they bound something else, as in a life table with a band.
-    if _are_times(others, 2) or (pairs[0] == ("1", "2") and not _are_times([lower], 1)):
+    if _are_times(others, 2):
         return {}
+    if (
+        names.role_of(upper.name) and upper.is_full and upper.counts is not None
+    ):  # R counts removals.
+        if lower.values is None or not (upper.counts >= np.nan_to_num(lower.values)).all():
+            return {}
+        raise InputError(
+            f"{upper} could count removals, or be the upper end of an interval; pass "
+            f"{table.offer('removed', upper)}, or {table.offer('lower', lower)} with "
+            f"{table.offer('upper', upper)}"
+        )
     flags = [
         each for each in others if names.role_of(each.name) in ("status", "failures", "censored")
     ]
@@ -88,18 +100,19 @@ def find_ends(table: Table, roles: Roles, columns: list[Column]) -> Roles:
     return found if all(found.get(role, each) is each for role, each in roles.items()) else {}
 
 
-def _counts_entrants(column: Column) -> bool:
-    """As in lifelines' table of events."""
-    words = set(names.tokens(column.name)) - _COUNTING
-    return words in ({"entrance"}, {"entrants"}) and column.counts is not None
-
-
 def find_others(roles: Roles, columns: list[Column]) -> Roles:
     """Those that stand beside a time. Of two candidates neither is taken: both are asked about."""
 
     def counts_inspected(column: Column) -> bool:
         words = set(names.tokens(column.name)) - _COUNTING
         return len(words) == 1 and words <= _INSPECTED and column.counts is not None
+
+    def counts_entrants(column: Column) -> bool:
+        """As in lifelines' table of events, unless all entered at time 0."""
+        words, times = set(names.tokens(column.name)) - _COUNTING, roles["time"].values
+        if words not in ({"entrance"}, {"entrants"}) or column.counts is None or times is None:
+            return False
+        return bool((column.counts * times).any())
 
     def is_last_seen(column: Column) -> bool:
         fits = _LAST_SEEN.fullmatch(key := _key(column)) and key not in (
@@ -110,6 +123,6 @@ def find_others(roles: Roles, columns: list[Column]) -> Roles:
         return bool(fits) and column.kind == roles["time"].kind and "lower" not in roles
 
     tests = {"entry": _is_entry, "inspected": counts_inspected, "last_inspected": is_last_seen}
-    tests["entered"] = _counts_entrants
+    tests["entered"] = counts_entrants
     found = {role: list(filter(test, columns)) for role, test in tests.items() if role not in roles}
     return {role: own[0] for role, own in found.items() if len(own) == 1}

@@ -8,8 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from wgjax._data.log_sample import LogSample, on_host, within
-from wgjax._data.rules import exponentials
+from wgjax._data.log_sample import LogSample, within
 from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import InputError
 from wgjax._families.contract import At, Model
@@ -17,14 +16,14 @@ from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
-from wgjax._fitting.simulation import hazard_by, log_time_at, rows_in
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching, kernels, threads, validation
-from wgjax._tasks import samples, steps
+from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import Observation
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
+from wgjax._tasks.replicates import over_replicates, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
 from wgjax._tasks.turnbull import turnbull
 
@@ -80,29 +79,6 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return _off_the_edge(lost, wide)[:, None], status
 
 
-def _log_lives(index: Array, key: Array, at: At, entries: Array, *, model: Model) -> Array:
-    hazards = exponentials(kernels.own_key(key, index), entries)
-    return log_time_at(hazard_by(entries, at, model) + hazards, at, model)
-
-
-def _watched_alike(
-    indices: np.ndarray, key: np.ndarray, at: At, observation: Observation, model: Model
-) -> LogSample:
-    simulate = kernels.batch_kernel(
-        _log_lives, steps.group_size(observation.entries.size), model=model
-    )
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # Such a sample is counted.
-        lives = np.exp(simulate(indices, key, at, observation.entries))
-        each = [on_host(samples.merged_ties(x)) for x in observation.samples(lives, indices, key)]
-    room = max(rows.exits.size for rows in each)
-    return batching.stacked([samples.padded(rows, "float64", room) for rows in each])
-
-
-def _rows_of_a_replicate(sample: Sample) -> int:
-    units = int((sample.failed + sample.censored).sum())
-    return samples.rows_to_refit(sample) if has_plan(sample) else units
-
-
 def p_values(
     observed: np.ndarray,
     statistic: Statistic,
@@ -113,18 +89,11 @@ def p_values(
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
-    at, size = null.coordinates, max(_rows_of_a_replicate(sample), 256)
-    if plan := sample.plan:
-        design = samples.padded_design(plan, "float64")
-        draw = functools.partial(steps.simulated, key=key, at=at, rows=design, model=model)
-        size = rows_in(design)
-    else:
-        watching = Observation(sample)
-        draw = functools.partial(_watched_alike, key=key, at=at, observation=watching, model=model)
-    values, status = steps.in_groups(
-        lambda indices: statistic(draw(indices), model), replicates, steps.group_size(size)
-    )
+    work = functools.partial(statistic, model=model)
+    values, status = over_replicates(work, replicates, key, null.coordinates, sample, model)
     usable = values[status < Status.NOT_CONVERGED]
+    if sample.after is not None:  # Counts give ties, and a model may fit them all exactly.
+        observed = observed - 1e-5
     return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
 
 
@@ -178,27 +147,22 @@ def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
 
 def _fittable(sample: Sample, models: list[Model]) -> tuple[list[Model], list[str]]:
     """Coarse data may be too little for a rival, which need not stop the check."""
-    reasons = {each: samples.why_no_maximum(sample, each) for each in models}
-    for each in models:
-        if not reasons[each]:
-            samples.checked_sample(sample, each)
-    names: dict[str, list[str]] = {}
-    for each, reason in reasons.items():
-        if reason:
-            names.setdefault(reason.replace(each.title, "larger"), []).append(each.name)
-    notes = [f"Left out: {', '.join(own)}, since {reason}." for reason, own in names.items()]
-    return [each for each in models if not reasons[each]], notes
+    kept = [each for each in models if not samples.why_no_maximum(sample, each)]
+    for each in kept:
+        samples.checked_sample(sample, each)
+    names = ", ".join(each.name for each in models if each not in kept)
+    return kept, [f"Left out: {names}, for which these data give no single maximum."] * bool(names)
 
 
 def _check_model(
     sample: Sample, model: Model, ranked: list[Model], replicates: int, seed: int
 ) -> dict[str, Any]:
     sample = samples.merged_ties(sample)
-    if replicates * _rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
+    if replicates * rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
         raise InputError(
             f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
         )
-    rows, wg = samples.padded_rows(sample, "float64"), get_model("wg")
+    rows, wg = padding.padded_rows(sample, "float64"), get_model("wg")
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, get_model("weibull")])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     all_fits = threads.on_every_core(

@@ -11,7 +11,8 @@ from wgjax._data.standardized import MAX_FLOAT32_FAILURES
 from wgjax._errors import InputError
 from wgjax._families.contract import Model
 from wgjax._runtime import kernels
-from wgjax._tasks.samples import TIME_LIMITS, padded_rows
+from wgjax._tasks.padding import padded_rows
+from wgjax._tasks.samples import TIME_LIMITS
 from wgjax._tasks.settings import Settings
 
 _EPSILON = float(np.finfo(np.float32).eps)

@@ -11,18 +11,14 @@ from jax import Array
 
 from wgjax import _errors
 from wgjax._data.log_sample import on_host
-from wgjax._data.plan import Plan, is_fixed, most_failures, most_rows
-from wgjax._data.plan_words import in_words
-from wgjax._data.rules import Rule
+from wgjax._data.plan import Plan, is_fixed, most_failures
 from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.contract import At, Model
-from wgjax._fitting.simulation import log_time_at, simulate_course
+from wgjax._fitting.simulation import log_time_at
 from wgjax._intervals.quantities import Quantities
-from wgjax._numerics.order_statistics import count_below
-from wgjax._numerics.rows import running_sum
-from wgjax._runtime import batching, kernels, validation
-from wgjax._tasks import samples, steps
+from wgjax._runtime import kernels, validation
+from wgjax._tasks import future_tests, samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
@@ -32,8 +28,7 @@ from wgjax._tasks.settings import Settings
 MAX_PREDICTIONS = 2000
 MAX_FUTURE_FAILURES = 10_000
 _ALL_RANKS_UP_TO = 10
-_MAX_ROWS_SIMULATED = 1_000_000_000
-_PREDICTION_STREAM, _FUTURE_STREAM = 20, 21
+_PREDICTION_STREAM = 20
 
 
 class Request(NamedTuple):
@@ -127,47 +122,6 @@ def _times_after(at: At, start: Array, further_hazard: Array, *, model: Model) -
     return jnp.exp(log_time_at(spent + further_hazard, at, model))
 
 
-def _course(
-    item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
-) -> tuple[Array, Array, Array]:
-    """A test's number of failures, its duration, and when it sees those of these ranks."""
-    course = simulate_course(kernels.own_key(key, item[0]), item[1], rule, model)
-    totals = running_sum(course.failed)
-    duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
-    return totals[-1], duration, course.times.at[count_below(totals, ranks)].get(mode="clip")
-
-
-def _summary(values: np.ndarray, level: float) -> dict[str, float | None]:
-    shares = 0.5 + np.array([0, -0.5, 0.5]) * level
-    ends = np.quantile(values, shares, method="inverted_cdf") if values.size else shares * np.nan
-    return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
-
-
-def _under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
-    """One whole test is simulated for each draw. It may end before a failure of some rank."""
-    size, key = batching.length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
-    if size * most_rows(plan) > _MAX_ROWS_SIMULATED:
-        raise InputError(
-            f"draws x the future test's failures is beyond the limit of {_MAX_ROWS_SIMULATED:,}; "
-            f"lower {option('draws')}"
-        )
-    rule, level = samples.padded_design(plan, "float64"), settings.level
-    simulate = kernels.batch_kernel(_course, model=settings.record)
-
-    def group(indices: np.ndarray) -> Any:
-        draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
-        return simulate((indices, draws), key, rule, np.array(ranks, float))
-
-    counts, durations, times = steps.in_groups(group, size, steps.group_size(most_rows(plan)))
-    failures = [
-        {"rank": rank, "chance": float(np.mean(counts >= rank))}
-        | _summary(own[counts >= rank], level)
-        for rank, own in zip(ranks, times.T, strict=True)
-    ]
-    whole = {"count": _summary(counts, level), "duration": _summary(durations, level)}
-    return {"rule": in_words(plan), "failures": failures, **whole}
-
-
 def _ranks(name: str, values: Any) -> tuple[int, ...]:
     return tuple(
         validation.whole(name, value, 1, MAX_UNITS) for value in validation.reals(name, values)
@@ -212,7 +166,7 @@ def _predict_failures(
 
     def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
         times = kernels.kernel(_times_after, light=False, model=settings.record)(at, start, hazard)
-        return _summary(times, settings.level)
+        return future_tests.summary(times, settings.level)
 
     for target in targets:
         # The order statistic of that many standard exponentials.
@@ -229,7 +183,7 @@ def _predict_failures(
                 for rank, hazard in zip(ranks, hazards, strict=True)
             ]
         else:
-            future |= _under_a_rule(plan, ranks, at, settings)
+            future |= future_tests.under_a_rule(plan, ranks, at, settings)
     return {
         "format": JSON_FORMAT,
         **describe_model(settings.record),

@@ -1,16 +1,14 @@
-"""Samples on the host: checked, described, and padded for the kernels."""
+"""Samples on the host: checked and described."""
 
 import dataclasses
 from typing import Any
 
-import jax
 import numpy as np
 
 from wgjax._data.columns import as_numbers, check_group_size, is_count
-from wgjax._data.log_sample import LogSample, on_host, within
+from wgjax._data.log_sample import on_host, within
 from wgjax._data.plan import Plan, is_fixed, most_rows, require_one_plan
 from wgjax._data.plan_words import in_words
-from wgjax._data.rules import rule_of
 from wgjax._data.sample import (
     Sample,
     check_ends,
@@ -25,12 +23,9 @@ from wgjax._data.sample import (
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
 from wgjax._fitting.existence import obstacles
-from wgjax._fitting.simulation import Design, rows_of_plan
 
 # Beyond these the variance of a rate overflows or underflows.
 TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
-_MOST_SKIPPED = 4096
-_NO_FAILURES = "the sample has no failures, so its likelihood has no maximum"
 
 
 def check_units(total: float) -> None:
@@ -68,18 +63,18 @@ def _concrete(sample: Sample) -> Sample:
 
 def why_no_maximum(sample: Sample, model: Model) -> str | None:
     """For a sample that is concrete and has no padding."""
+    if not sample.failed.any():
+        return "the sample has no failures, so its likelihood has no maximum"
     rows = within(on_host(sample), *model.support[:2])
     if not rows.failed.any():
-        return _NO_FAILURES
+        return "the likelihood has no maximum: every interval reaches the end of the support"
     start, first = "the likelihood has no maximum: ", sample.times[rows.failed > 0].min()
     if rows.is_plain:
+        if not model.has_shape or first < sample.times.max():
+            return None
         return (
-            None
-            if not model.has_shape or first < sample.times.max()
-            else (
-                f"{start}every failure is at {first:g} and no unit ran longer, so the shape is "
-                "infinite. It needs a second failure time or a later survivor"
-            )
+            f"{start}every failure is at {first:g} and no unit ran longer, so the shape is "
+            "infinite. It needs a second failure time or a later survivor"
         )
     found = obstacles(rows, model)
     if found.no_exposure:
@@ -119,7 +114,7 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
     sample = _concrete(sample)
     times, failed, censored = sample.times, sample.failed, sample.censored
     check_units(failed.sum() + censored.sum())
-    if reason := why_no_maximum(sample, model) if failed.any() else _NO_FAILURES:
+    if reason := why_no_maximum(sample, model):
         raise InputError(reason)
     if outside := outside_support(_informative_times(sample, model), model):
         raise InputError(f"the data hold the time {outside}; change the unit or the model")
@@ -138,37 +133,6 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
     ):
         raise InputError("the sample has a group size k but is not the ordered failures of a plan")
     return dataclasses.replace(sample, k=k)
-
-
-def _bucket(size: int) -> int:
-    """Few sizes, so that compiled kernels are reused: 256, doubling to 4,096, then four to each
-    doubling. Up to there the padding is skipped."""
-    if size <= _MOST_SKIPPED:
-        return max(256, 1 << (size - 1).bit_length())
-    step = 1 << (size - 1).bit_length() - 3
-    return -(-size // step) * step
-
-
-def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
-    """Along the last axis, to the length that it or `room` rows would have."""
-    *batch, size = rows.log_times.shape
-    widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
-    used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
-    columns = jax.tree.map(
-        lambda each: np.pad(each, widths).astype(precision), rows._replace(used=None, group=None)
-    )
-    group = None if rows.group is None else np.asarray(rows.group, precision)
-    return columns._replace(used=used, group=group)
-
-
-def padded_rows(sample: Sample, precision: str) -> LogSample:
-    return padded(on_host(sample), precision)
-
-
-def padded_design(plan: Plan, precision: str) -> Design:
-    if is_fixed(plan):
-        return padded(rows_of_plan(plan.k * (plan.removals + 1.0)), precision)
-    return rule_of(plan, precision, _bucket(most_rows(plan)))
 
 
 def rows_to_refit(sample: Sample) -> int:

@@ -65,9 +65,9 @@ def blank_fit(model: Model, dtype: Any) -> Fit:
     """With the shapes of a fit, for work that needs no more."""
     zero, size = np.zeros((), dtype), len(model.parameters)
     at = jax.eval_shape(model.from_vector, (zero,) * size)
-    matrix = np.zeros((size, size), dtype)
+    matrix, status = np.zeros((size, size), dtype), np.zeros((), np.int32)
     at = jax.tree.map(lambda _: zero, at)
-    return Fit(model.pack((zero,) * size), zero, matrix, np.zeros((), np.int32), at, matrix)
+    return Fit._make([model.pack((zero,) * size), zero, matrix, status, at, matrix])
 
 
 def _height(rows: LogSample, *, model: Model) -> Fit:

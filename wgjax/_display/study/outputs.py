@@ -23,10 +23,13 @@ def _write_csv(path: Path, rows: Iterable[Row]) -> None:
 def write_outputs(study: Study) -> None:
     _write_csv(study.path / "replications.csv", study.replications())
     _write_csv(study.path / "diagnostics.csv", study.diagnostics)
-    printed = paper_tables.all_tables(study)
-    for name, render in (("tables.md", tables.markdown), ("tables.tex", tables.latex)):
+    printed, rules = paper_tables.all_tables(study), paper_tables.rules_table(study)
+    for name, render, own in (
+        ("tables.md", tables.markdown, printed + [rules] * bool(rules.rows)),
+        ("tables.tex", tables.latex, printed),  # Sentences are too wide for a page.
+    ):
         with atomic_file(study.path / name) as file:
-            file.write("\n".join(map(render, printed)))
+            file.write("\n".join(map(render, own)))
     _write_csv(study.path / "summary.csv", study.summary)
     try:
         from wgjax._display.study import charts

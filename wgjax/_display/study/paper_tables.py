@@ -1,5 +1,7 @@
 """A study's tables as such papers print them: plans down the side, quantities across."""
 
+from wgjax._data.plan import is_fixed
+from wgjax._data.plan_words import in_words
 from wgjax._display.summaries import shortened
 from wgjax._display.tables import TextTable, number
 from wgjax._tasks.analyze.sentences import percent
@@ -89,3 +91,13 @@ def all_tables(study: Study) -> list[TextTable]:
             ),
         ]
     return [table for table in found if table.rows]
+
+
+def rules_table(study: Study) -> TextTable:
+    plans = {(cell.label, cell.plan.k): cell.plan for cell in study._spec.cells}
+    rows = [
+        [shortened(label), in_words(plan)]
+        for (label, _), plan in plans.items()
+        if not is_fixed(plan)
+    ]
+    return TextTable("The rules", ["plan", "in words"], rows, 2)

@@ -15,7 +15,7 @@ from wgjax._intervals.quantities import Quantities
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching
 from wgjax._tasks import steps
-from wgjax._tasks.samples import padded
+from wgjax._tasks.padding import padded
 from wgjax._tasks.settings import Settings
 
 # Beyond this many failures a table is slow and chi-squared critical values are close.

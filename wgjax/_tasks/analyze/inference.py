@@ -23,7 +23,7 @@ from wgjax._runtime import kernels, threads
 from wgjax._tasks import steps
 from wgjax._tasks.analyze import chains, critical_values
 from wgjax._tasks.analyze.ratio_intervals import RatioTests
-from wgjax._tasks.samples import padded_design, padded_rows
+from wgjax._tasks.padding import padded_design, padded_rows
 from wgjax._tasks.settings import METHODS, Settings
 
 BOOTSTRAP_STREAM, BAYES_STREAM, TABLE_STREAM = range(3)

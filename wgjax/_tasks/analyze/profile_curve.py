@@ -11,7 +11,7 @@ from wgjax._runtime import kernels, validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.ratio_intervals import RatioTests
-from wgjax._tasks.samples import padded_rows
+from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.settings import Settings
 
 _POINTS = 97

@@ -23,7 +23,7 @@ from wgjax._tasks import steps
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.ratio_intervals import RatioTests
-from wgjax._tasks.samples import padded_rows
+from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.settings import Settings
 
 REGION_METHODS = ("profile", "wald", "hpd")

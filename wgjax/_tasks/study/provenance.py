@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._bayes import metropolis
-from wgjax._data.plan import binomial_removals
-from wgjax._data.rules import exponentials
+from wgjax._data.rules import binomial_removals, exponentials
 from wgjax._runtime import kernels
 from wgjax._tasks.study.spec import Spec
 

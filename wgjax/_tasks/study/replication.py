@@ -8,8 +8,7 @@ from jax import Array
 
 from wgjax._bayes.posterior import Posterior, posterior_rows
 from wgjax._data.log_sample import LogSample
-from wgjax._data.plan import binomial_removals
-from wgjax._data.rules import Rule
+from wgjax._data.rules import Rule, binomial_removals
 from wgjax._data.withdrawals import Course
 from wgjax._families.lookup import member
 from wgjax._families.status import Status

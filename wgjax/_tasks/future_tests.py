@@ -1,0 +1,65 @@
+"""The course of a future test under a plan with time limits, over the posterior."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from wgjax._data.plan import Plan, most_rows
+from wgjax._data.plan_words import in_words
+from wgjax._data.rules import Rule
+from wgjax._errors import InputError, option
+from wgjax._families.contract import At, Model
+from wgjax._fitting.simulation import simulate_course
+from wgjax._numerics.order_statistics import count_below
+from wgjax._numerics.rows import running_sum
+from wgjax._runtime import batching, kernels
+from wgjax._tasks import padding, samples, steps
+from wgjax._tasks.settings import Settings
+
+_MAX_ROWS_SIMULATED = 1_000_000_000
+_FUTURE_STREAM = 21
+
+
+def _course(
+    item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
+) -> tuple[Array, Array, Array]:
+    """A test's number of failures, its duration, and when it sees those of these ranks."""
+    course = simulate_course(kernels.own_key(key, item[0]), item[1], rule, model)
+    totals = running_sum(course.failed)
+    duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
+    return totals[-1], duration, course.times.at[count_below(totals, ranks)].get(mode="clip")
+
+
+def summary(values: np.ndarray, level: float) -> dict[str, float | None]:
+    """The median and the equal-tailed interval."""
+    shares = 0.5 + np.array([0, -0.5, 0.5]) * level
+    ends = np.quantile(values, shares, method="inverted_cdf") if values.size else shares * np.nan
+    return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
+
+
+def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
+    """One whole test is simulated for each draw. It may end before a failure of some rank."""
+    size, key = batching.length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
+    if size * most_rows(plan) > _MAX_ROWS_SIMULATED:
+        raise InputError(
+            f"draws x the future test's failures is beyond the limit of {_MAX_ROWS_SIMULATED:,}; "
+            f"lower {option('draws')}"
+        )
+    rule, level = padding.padded_design(plan, "float64"), settings.level
+    simulate = kernels.batch_kernel(_course, model=settings.record)
+
+    def group(indices: np.ndarray) -> Any:
+        draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
+        return simulate((indices, draws), key, rule, np.array(ranks, float))
+
+    counts, durations, times = steps.in_groups(group, size, steps.group_size(most_rows(plan)))
+    failures = [
+        {"rank": rank, "chance": float(np.mean(counts >= rank))}
+        | summary(own[counts >= rank], level)
+        for rank, own in zip(ranks, times.T, strict=True)
+    ]
+    whole = {"count": summary(counts, level), "duration": summary(durations, level)}
+    return {"rule": in_words(plan), "failures": failures, **whole}

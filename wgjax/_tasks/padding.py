@@ -1,0 +1,43 @@
+"""Samples and plans padded to a few sizes, for the kernels."""
+
+import jax
+import numpy as np
+
+from wgjax._data.log_sample import LogSample, on_host
+from wgjax._data.plan import Plan, is_fixed, most_rows
+from wgjax._data.rules import rule_of
+from wgjax._data.sample import Sample
+from wgjax._fitting.simulation import Design, rows_of_plan
+
+_MOST_SKIPPED = 4096
+
+
+def _bucket(size: int) -> int:
+    """Few sizes, so that compiled kernels are reused: 256, doubling to 4,096, then four to each
+    doubling. Up to there the padding is skipped."""
+    if size <= _MOST_SKIPPED:
+        return max(256, 1 << (size - 1).bit_length())
+    step = 1 << (size - 1).bit_length() - 3
+    return -(-size // step) * step
+
+
+def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
+    """Along the last axis, to the length that it or `room` rows would have."""
+    *batch, size = rows.log_times.shape
+    widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
+    used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
+    columns = jax.tree.map(
+        lambda each: np.pad(each, widths).astype(precision), rows._replace(used=None, group=None)
+    )
+    group = None if rows.group is None else np.asarray(rows.group, precision)
+    return columns._replace(used=used, group=group)
+
+
+def padded_rows(sample: Sample, precision: str) -> LogSample:
+    return padded(on_host(sample), precision)
+
+
+def padded_design(plan: Plan, precision: str) -> Design:
+    if is_fixed(plan):
+        return padded(rows_of_plan(plan.k * (plan.removals + 1.0)), precision)
+    return rule_of(plan, precision, _bucket(most_rows(plan)))
