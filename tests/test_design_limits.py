@@ -90,8 +90,8 @@ def test_criteria_keep_their_digits_with_a_billion_units():
 def test_weights_that_do_not_add_up_are_an_error(monkeypatch):
     right = best_plan.plan_expectations
 
-    def with_too_few_groups(removals, information, times):
-        return right(removals, information[:3], times[:3])
+    def with_too_few_groups(removals, *by_order):
+        return right(removals, *(each[:3] for each in by_order))
 
     monkeypatch.setattr(best_plan, "plan_expectations", with_too_few_groups)
     with pytest.raises(ArithmeticError, match="failed its own check"):

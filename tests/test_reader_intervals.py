@@ -189,7 +189,8 @@ def random_table(rng):
     columns |= {name: cells for name, cells in (("count", count), ("entry", entry)) if cells}
     columns |= {"Serial": [f"A{row}" for row in range(size)]} if rng.random() < 0.3 else {}
     order = rng.sample(list(columns), len(columns))
-    header = ",".join(made_up(rng) if rng.random() < 0.25 else name for name in order)
+    # Under another name, nothing tells an entry from a covariate.
+    header = ",".join(made_up(rng) if rng.random() < 0.25 and x != "entry" else x for x in order)
     return table(header, *map(columns.get, order)), tally(lower, upper, count or 1, entry or 0)
 
 

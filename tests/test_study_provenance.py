@@ -53,7 +53,8 @@ def column(study, name):
 
 
 def without_bayes(row):
-    bayes = "credible|hpd|posterior|linex|well_mixed"
+    """Nor the two columns that the first release did not store."""
+    bayes = "credible|hpd|posterior|linex|well_mixed|failures|duration"
     return {name: value for name, value in row.items() if not re.search(bayes, name)}
 
 

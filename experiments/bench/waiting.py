@@ -81,7 +81,8 @@ def run(baseline: str | None, study: bool) -> Section:
         for folder in folders:
             folder.mkdir()
         trees = [HERE.parent, *([_checked_out(baseline, folders[1])] if baseline else [])]
-        rows, targets = [], []
+        rows: list[list[str]] = []
+        targets = []
         for jobs in zip(*map(_study if study else _analyses, folders), strict=True):
             own = list(zip([command for *_, command in jobs], folders, trees, strict=True))
             runs = _in_turn(own) if rows or study else _best_from_empty_caches(own)

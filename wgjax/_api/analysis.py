@@ -50,6 +50,7 @@ class Analysis(Findings):
             for row in form["intervals"]
         ]
         columns = ["quantity", "method", "level", "estimate", "lower", "upper", "reason"]
+        columns += ["side"] * (form["side"] != "both")
         return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:6], float))
 
     def to_latex(self) -> str:
@@ -95,6 +96,7 @@ def analyze(
     times: Sequence[float] = (),
     seed: int = 0,
     device: str | None = None,
+    side: str = "both",
     **options: Any,
 ) -> Analysis:
     """Fit one life test, with intervals by each of `methods`, in float64.
@@ -112,8 +114,10 @@ def analyze(
         Shares for which to estimate quantiles, and times for survival and hazard.
     device
         "cpu" or "gpu"; by default JAX's choice.
+    side
+        "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`.
     **options
-        `mean` (True) for the mean life, `precision` ("float64"), and `simulations` (2,000) for
+        `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
         `p_prior`, `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and
         `entropy` list the constants of further Bayes estimates.
@@ -134,7 +138,10 @@ def analyze(
         "quantiles": quantiles,
         "times": times,
         "seed": seed,
+        "side": side,
     }
+    if "per_replication" in options:
+        raise InputError("per_replication is for a study; an analysis takes simulations")
     settings = Settings.from_options({"mean": True} | options | common)
     sample = checked_sample(sample, settings.record, settings.precision)
     if reason := why_sample_needs_float64(sample, settings, device):

@@ -17,6 +17,7 @@ def fit(
         flag("Any of calibrated, profile, bayes, bootstrap, wald; all by default."),
     ] = None,
     level: options.Level = 0.95,
+    side: Annotated[str, flag("both, or lower or upper for one-sided bounds.")] = "both",
     quantiles: Annotated[list[str] | None, flag("Shares failed; 0.1,0.5 by default.")] = None,
     times: Annotated[list[str] | None, flag("Times at which to give survival and hazard.")] = None,
     mean: Annotated[bool, flag("Estimate the mean life.")] = True,
@@ -24,7 +25,7 @@ def fit(
     as_json: options.AsJson = False,
     report: Annotated[Path | None, flag("Also write an HTML report to this file.")] = None,
     simulations: Annotated[
-        int | None, flag("Calibration samples for each p; 2,000 by default.")
+        int | None, flag("Simulated tests behind each calibrated critical value.")
     ] = None,
     replicates: Annotated[int, flag("Number of replicates.", "Bootstrap")] = 1000,
     t_form: Annotated[
@@ -58,6 +59,7 @@ def fit(
             model,
             methods=options.words(methods) if methods else None,
             level=level,
+            side=side,
             quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
             times=numbers("times", times),
             mean=mean,

@@ -146,9 +146,9 @@ class Plan:
         return tuple(getattr(self, name) for name in self._leaves), self._further
 
     @classmethod
-    def tree_unflatten(cls, static: Any, leaves: tuple[Any, ...]) -> "Plan":
+    def tree_unflatten(cls, _: Any, leaves: tuple[Any, ...]) -> "Plan":
         plan = object.__new__(cls)
-        plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=static)
+        plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=_ or 0)
         return plan
 
     def __eq__(self, other: object) -> bool:

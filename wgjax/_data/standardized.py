@@ -59,7 +59,7 @@ class Standardized(NamedTuple):
     @property
     def resolves_ratios(self) -> Array:
         """Whether rounding leaves the differences of log-likelihood that intervals rest on."""
-        return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.y)
+        return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.center)
 
     def in_user_units(self, value: Array) -> Array:
         """The log-likelihood of the times, given that of y."""

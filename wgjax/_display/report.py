@@ -85,7 +85,10 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
         "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
         "arrow is an interval with no upper end."
     )
-    return _Section("Intervals", [text], bars, [summaries.intervals_table(form)])
+    if form["side"] != "both":
+        text += f" These are {form['side']} bounds: only the {form['side']} end is a limit."
+    above = [text, *summaries.calibration_lines(form)]
+    return _Section("Intervals", above, bars, [summaries.intervals_table(form)])
 
 
 def _parameter_sections(
@@ -205,7 +208,7 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
     with threads.side_by_side() as start:
         # These compile and compute while the plots that need no kernels are drawn.
         followups = start(list, _followup_sections(analysis) if small else [skipped])
-        band = start(analysis.survival_band)  # It keeps the calibration that the plot will need.
+        band = start(analysis.survival_band)  # The plot will find it ready.
         bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
         joint = list(_parameter_sections(analysis, form, small))
         band.result()

@@ -5,6 +5,7 @@ from typing import Any
 
 from wgjax._display.tables import Block, TextTable, number, printable
 from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 
 Form = dict[str, Any]
 
@@ -67,6 +68,9 @@ def _digits(form: Form, name: str) -> int:
         and row["lower"] is not None
         and row["upper"] > row["lower"]
     ]
+    if form["side"] != "both" and (estimate := form["estimates"][name]):
+        bounds = [row[form["side"]] for row in form["intervals"] if row["quantity"] == name]
+        widths = [2 * abs(x / estimate - 1) for x in bounds if x not in (None, estimate)]
     return min(12, max(4, 2 - math.floor(math.log10(min(widths, default=1)))))
 
 
@@ -113,13 +117,14 @@ def estimates_table(form: Form) -> TextTable:
 def intervals_table(form: Form) -> TextTable:
     rows, previous = [], None
     digits = {name: _digits(form, name) for name in form["estimates"]}
+    sides = ["lower", "upper"] if form["side"] == "both" else [form["side"]]
     for row in form["intervals"]:
         name, missing = row["quantity"], "infinite" if row.get("unbounded") else "n/a"
         ends = [
             "-" * (end in row.get("minus_infinity", ())) + missing
             if row[end] is None
             else number(row[end], digits[name])
-            for end in ("lower", "upper")
+            for end in sides
         ]
         note = (
             "cut at the range"
@@ -131,9 +136,21 @@ def intervals_table(form: Form) -> TextTable:
         note = row.get("reason", "") if missing == "n/a" and "reason" in row else note
         rows.append([name if name != previous else "", row["method"], *ends, note])
         previous = name
-    return TextTable(
-        f"{percent(form['level'])} intervals", ["", "method", "lower", "upper", "note"], rows, 2
-    )
+    title = "intervals" if form["side"] == "both" else f"{form['side']} bounds, one-sided"
+    return TextTable(f"{percent(form['level'])} {title}", ["", "method", *sides, "note"], rows, 2)
+
+
+def calibration_lines(form: Form) -> list[str]:
+    ways = {
+        TABLE: "a table of {:,} simulated tests",
+        CONSTRAINED: "{:,} tests simulated at the constrained fit",
+    }
+    parts = []
+    for kind, counts in form.get("calibration", {}).items():
+        names = [row["quantity"] for row in form["intervals"] if row.get("calibration") == kind]
+        whom = ", ".join(names) if len(form["calibration"]) > 1 and names else "each end"
+        parts.append(f"{ways[kind].format(counts['simulations'])} for {whom}")
+    return [f"Calibration: {'; '.join(parts)}."] * bool(parts)
 
 
 def bootstrap_lines(form: Form) -> list[str]:
@@ -179,7 +196,7 @@ def notes(warnings: list[str]) -> list[str]:
 
 
 def analysis_blocks(form: Form) -> list[Block]:
-    methods = bootstrap_lines(form) + bayes_lines(form)
+    methods = calibration_lines(form) + bootstrap_lines(form) + bayes_lines(form)
     return [
         *what_was_read(form),
         "",

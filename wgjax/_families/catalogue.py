@@ -69,22 +69,25 @@ class Entry(NamedTuple):
     reaches: tuple[float, ...] = ()
     log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
     line: Line | None = None
+    has_pivots: bool = False
 
 
 CATALOGUE = {
-    "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}),
+    "exponential": Entry("exponential", "H(t) = rate*t", {"rate": -1}, has_pivots=True),
     "lognormal": Entry(
         "lognormal",
         "F(t) = Phi((log(t) - mu)/sigma); mu real",
         {"mu": 1},
         log_moment=_lognormal_moment,
         line=_LOGNORMAL,
+        has_pivots=True,
     ),
     "log_logistic": Entry(
         "log-logistic",
         "S(t; shape, scale) = 1/(1 + (t/scale)^shape)",
         {"scale": 1},
         line=_LOG_LOGISTIC,
+        has_pivots=True,
     ),
     "gamma": Entry("gamma", "F(t) = gammainc(shape, rate*t)", {"rate": -1}, (), _gamma_moment),
     "generalized_gamma": Entry(
@@ -101,7 +104,10 @@ CATALOGUE = {
         (NEAR,),
     ),
     "inverse_weibull": Entry(
-        "inverse Weibull", "F(t; shape, scale) = exp(-(scale/t)^shape)", {"scale": 1}
+        "inverse Weibull",
+        "F(t; shape, scale) = exp(-(scale/t)^shape)",
+        {"scale": 1},
+        has_pivots=True,
     ),
     "lomax": Entry("Lomax", "S(t; shape, scale) = (1 + t/scale)^-shape", {"scale": 1}, (NEAR,)),
     "burr12": Entry("Burr XII", "S(t; c, k, scale) = (1 + (t/scale)^c)^-k", {"scale": 1}, (FAR,)),
@@ -135,4 +141,5 @@ def built_in(name: str) -> Definition:
         scaling=Scaling(terms) if terms else None,
         reaches=entry.reaches,
         line=entry.line,
+        has_pivots=entry.has_pivots,
     )

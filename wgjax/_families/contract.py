@@ -31,6 +31,7 @@ Point = Vector
 At = Any
 # Kinds of quantity. That of a parameter is its index.
 QUANTILE, SURVIVAL, HAZARD, MEAN = -1, -2, -3, -4
+ALL_STARTS = 1000
 
 
 class Curvature(NamedTuple):
@@ -98,12 +99,13 @@ class Outset(NamedTuple):
 
 
 class NullLaws(NamedTuple):
-    """The likelihood ratio's law depends on one parameter alone, and is simulated on a grid of
-    its link."""
+    """The likelihood ratio's law depends on at most one parameter, and is simulated on a grid of
+    its link. With `pools_tails`, both ends of an interval share one critical value."""
 
-    parameter: int
+    parameter: int | None
     grid: tuple[float, ...]
     truth: Callable[[Any], At]
+    pools_tails: bool = False
 
 
 class Priors(abc.ABC):
@@ -171,6 +173,10 @@ class Model(abc.ABC):
         The parameters that cannot be told apart.
     preference
         By how much a converged ascent may be lower than another and still win.
+    falling_links
+        The indices of the parameters that fall as their link rises.
+    likely_starts
+        How many of `held_starts` are enough for a constraint that the sample was drawn under.
     """
 
     name: str
@@ -187,6 +193,8 @@ class Model(abc.ABC):
     bulk: int = 1  # the memory of a row's derivatives, over the Weibull-geometric's
     compiles_quickly: bool = False  # all its kernels, even those that may never be used
     null_laws: NullLaws | None = None
+    falling_links: tuple[int, ...] = ()
+    likely_starts: int = ALL_STARTS
     # Whether an infinite end of an interval is known only by the profile's levelling off.
     levels_off: bool = False
 

@@ -46,7 +46,7 @@ def rays_from(
     quantities: Quantities,
     cutoffs: Cutoff,
 ) -> Ray:
-    """With leading axes for the two sides, the methods and the quantities.
+    """With leading axes for the two ends, the methods and the quantities, as `cutoffs` has.
 
     `links` are the quantities' at the fit, their standard errors, and theirs at `Outset.inside`.
     """
@@ -62,11 +62,16 @@ def rays_from(
     units = jnp.where((errors < jnp.inf) & model.levels_off, jnp.maximum(errors / 30, 1), 1)
     scales = jnp.minimum(errors, 3 * units * rough / jnp.sqrt(data.failures))
     scales = jnp.where(assumed, 8, jnp.maximum(scales, jnp.pad(outset.least_strides, others)))
-    sides = jnp.array([-1, 1], scales.dtype)[:, None, None]
+    sought = cutoffs.values[..., 0] < jnp.inf
+    cutoffs = cutoffs._replace(values=jnp.where(sought[..., None], cutoffs.values, 1))
+    turns = jnp.where(cutoffs.at(origins) < 0, -1, 1).astype(scales.dtype)
+    cutoffs = cutoffs._replace(values=jnp.maximum(turns[..., None] * cutoffs.values, 0))
+    sides = turns * jnp.array([-1, 1], scales.dtype)[:, None, None]
     strides = sides * scales * jnp.sqrt(cutoffs.values.max(-1) + 0.01)
 
     ends = model.link_ends() + [(LinkEnd(-np.inf), LinkEnd(np.inf))] * others[1]
-    edges, attainable = np.array(ends).T[:, :, None]
+    below, above = np.array(ends, sides.dtype).transpose(1, 2, 0)[:, :, None, None]
+    edges, attainable = jnp.where(sides < 0, below, above)
     above_the_mean = (sides == 1) & (kinds == MEAN)
     probed_far = above_the_mean & model.levels_off
     headings = jnp.pad(outset.headings, others) + assumed
@@ -76,10 +81,10 @@ def rays_from(
         quantities.arguments(origins.dtype),
         origins,
         strides,
-        edges.astype(origins.dtype),
+        edges,
         (attainable > 0) | probed_far,
-        jnp.where(probed_far, _FAR, edges.astype(origins.dtype)),
-        unbounded,
+        jnp.where(probed_far, _FAR, edges),
+        unbounded | ~sought,
         assumed,
         (headings == 0) & model.levels_off,
         units,
@@ -87,8 +92,7 @@ def rays_from(
             units.dtype
         ),
     )
-    both_sides = Cutoff._make(jnp.broadcast_to(table, (2, *table.shape)) for table in cutoffs)
-    return Ray._make([*(jnp.broadcast_to(column, strides.shape) for column in columns), both_sides])
+    return Ray._make([*(jnp.broadcast_to(column, strides.shape) for column in columns), cutoffs])
 
 
 def between(ends: Array, found: Array, fit: Fit, peak: Peak, quantities: Quantities) -> Interval:
@@ -101,7 +105,7 @@ def between(ends: Array, found: Array, fit: Fit, peak: Peak, quantities: Quantit
 def invert_ratio_test(
     rows: LogSample, fit: Fit, quantities: Quantities, cutoffs: Cutoff
 ) -> Interval:
-    """Intervals of shape (methods, quantities), for `cutoffs` with those leading axes."""
+    """Intervals of shape (methods, quantities), for `cutoffs` with an axis for the ends first."""
     model = quantities.model
     peak = ratio.peak_of(rows, fit, model)
     beginning = outset_of(fit, peak, model=model, mean=quantities.mean)
@@ -124,7 +128,7 @@ def invert_ratio_test(
 def profile_intervals(sample: Sample, model: Any = "wg", *, level: float = 0.95) -> Any:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
     rows, record = to_log_sample(one_sample(sample)), get_model(model)
-    values = jnp.full((1, len(record.free), 1), wald.normal_quantile(level, rows.exits) ** 2)
+    values = jnp.full((2, 1, len(record.free), 1), wald.normal_quantile(level, rows.exits) ** 2)
     cutoffs = Cutoff(jnp.zeros_like(values), values)
     intervals = invert_ratio_test(rows, fit_rows(rows, record), Quantities(record), cutoffs)
     return by_parameter(jax.tree.map(lambda leaf: leaf[0], intervals), record)

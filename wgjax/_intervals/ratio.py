@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import HAZARD, MEAN, Model, Peak, Point
+from wgjax._families.contract import ALL_STARTS, HAZARD, MEAN, Model, Peak, Point
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.search import among, best_of
@@ -39,14 +39,17 @@ def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
 
 
 def deviance(
-    held: Any, peak: Peak, near: Point, model: Model, form: str = "pivotal"
+    held: Any, peak: Peak, near: Point, model: Model, form: str = "pivotal", most: Any = ALL_STARTS
 ) -> tuple[Array, newton.Ascent]:
-    """Twice the log-likelihood lost under a constraint, and the search that found it."""
+    """Twice the log-likelihood lost under a constraint, and the search that found it, from the
+    first `most` starts."""
+    starts = model.held_starts(peak, near, form)
     ascents = newton.maximize_in_turn(
         lambda start: model.held_problem(held, start, peak, form),
-        model.held_starts(peak, near, form),
+        starts,
         len(model.free),
         peak.data.failures,
+        jnp.where(jnp.arange(len(jax.tree.leaves(starts)[0])) < most, newton.MAX_STEPS, 0),
     )
     regular = ascents.converged & (ascents.value < peak.value + 1e-3)
     best = best_of(among(ascents, regular | ~peak.is_local), model)

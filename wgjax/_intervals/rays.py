@@ -47,7 +47,7 @@ class Bracket(NamedTuple):
 
 def first_bracket(ray: Ray, near: Point) -> Bracket:
     edge_distance = (ray.edge - ray.origin) / ray.stride
-    zero, at_origin = jnp.zeros_like(ray.origin), -jnp.sqrt(ray.cutoff.at(ray.origin))
+    zero, at_origin = jnp.zeros_like(ray.origin), -ray.cutoff.root_at(ray.origin)
     return Bracket(
         inside=zero,
         outside=edge_distance,
@@ -81,7 +81,7 @@ def narrowed(
 ) -> Bracket:
     """Given the deviance under that constraint, and how and where its search ended."""
     tolerance = 1e-4 if is_double(ray.origin) else 1e-2
-    excess = jnp.sqrt(lost) - jnp.sqrt(ray.cutoff.at(_trial_link(ray, state)))
+    excess = jnp.sqrt(lost) - ray.cutoff.root_at(_trial_link(ray, state))
     accepted = excess <= 0
     inside, outside = select(accepted, (state.trial, state.outside), (state.inside, state.trial))
     secant = state.trial - excess * (state.trial - state.last) / (excess - state.last_excess)

@@ -253,17 +253,18 @@ def maximize_in_turn(
     max_steps: Any = MAX_STEPS,
 ) -> Ascent:
     """An ascent from each start along the first axis. One that can add nothing to the best before
-    it stops early, lower and unconverged."""
+    it stops early, lower and unconverged. `max_steps` may have a value for each start."""
+    each_its_own = max_steps if jnp.ndim(max_steps) else None
 
-    def ascend(best: _Best, start: Any) -> tuple[_Best, Ascent]:
-        problem = problem_from(start)
+    def ascend(best: _Best, item: tuple) -> tuple[_Best, Ascent]:
+        problem, steps = problem_from(item[0]), max_steps if item[1] is None else item[1]
         if not (problem.edges or problem.aim):
-            return best, maximize(problem, size, max_steps)
-        last = _climb(problem, size, max_steps, best)
+            return best, maximize(problem, size, steps)
+        last = _climb(problem, size, steps, best)
         ascent = _outcome(problem, last, size)
         # One that stalled may be short of the top, which another can reach.
         higher = (last.gain < _tolerances(problem, size)[0]) & (last.value > best.value)
         return select(higher, _Best(_aim(problem, last), last.value), best), ascent
 
     zero = jnp.zeros_like(size)
-    return lax.scan(ascend, _Best((zero,) * dimension, zero - jnp.inf), starts)[1]
+    return lax.scan(ascend, _Best((zero,) * dimension, zero - jnp.inf), (starts, each_its_own))[1]

@@ -45,7 +45,7 @@ def stacked(items: list[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
 
 
-def replaced(batch: Any, which: np.ndarray, others: Any) -> Any:
+def replaced(batch: Any, which: Any, others: Any) -> Any:
     """A copy, with the items `which` replaced."""
 
     def replace(leaf: np.ndarray, new: np.ndarray) -> np.ndarray:

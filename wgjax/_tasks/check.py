@@ -1,6 +1,5 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -21,9 +20,9 @@ from wgjax._runtime import batching, kernels, threads, validation
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
-from wgjax._tasks.observation import Observation
+from wgjax._tasks.observation import about_watching
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
-from wgjax._tasks.replicates import over_replicates, rows_of_a_replicate
+from wgjax._tasks.replicates import replicates_of, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
 from wgjax._tasks.turnbull import turnbull
 
@@ -89,8 +88,9 @@ def p_values(
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
-    work = functools.partial(statistic, model=model)
-    values, status = over_replicates(work, replicates, key, null.coordinates, sample, model)
+    values, status = replicates_of(sample, model).of_one(
+        lambda batch: statistic(batch, model), replicates, key, null.coordinates
+    )
     usable = values[status < Status.NOT_CONVERGED]
     if sample.after is not None:  # Counts give ties, and a model may fit them all exactly.
         observed = observed - 1e-5
@@ -136,13 +136,7 @@ def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
             "Many failure times are tied. Rounding alone can make these tests reject, since "
             "the replicates have no ties."
         )
-    if not has_plan(sample):
-        inspections = Observation(sample).inspections
-        found.append(
-            "The data have no plan, so each replicate's censoring times are drawn from their "
-            f"product-limit estimate{f', and {inspections}' * bool(inspections)}."
-        )
-    return found
+    return found + ([] if has_plan(sample) else [about_watching(sample)])
 
 
 def _fittable(sample: Sample, models: list[Model]) -> tuple[list[Model], list[str]]:
@@ -160,7 +154,7 @@ def _check_model(
     sample = samples.merged_ties(sample)
     if replicates * rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
         raise InputError(
-            f"replicates x units is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
+            f"replicates x rows is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
         )
     rows, wg = padding.padded_rows(sample, "float64"), get_model("wg")
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, get_model("weibull")])))

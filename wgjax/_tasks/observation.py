@@ -5,29 +5,33 @@ failure is seen exactly, or between two inspections, which are laid out in one o
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from wgjax._data.sample import Sample
+from wgjax._tasks.samples import like_rows, merged_ties
 
-# From the units' lives and limits, and their own random numbers: lower ends, upper ends, limits.
-Inspector = Callable[
-    [np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]
-]
+Curve = Callable[[np.ndarray], np.ndarray]
+# From failed units' lives, cohorts and random numbers: the lower and upper ends that are seen.
+Inspector = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _CERTAIN = 100.0  # No exponential draw is as large.
 
 
 class Observation:
-    """Of a sample with whole counts, in order of time. Its failed units come first."""
+    """Of a sample with whole counts, in order of time.
+
+    Units that are watched alike form a cohort: first each failed unit alone, then each row's
+    survivors. Only those of a cohort that fail get a life, so survivors cost nothing.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, rows = sample, np.arange(sample.times.size)
-        self._failed, self._alive = (
-            np.repeat(rows, counts.astype(int)) for counts in (sample.failed, sample.censored)
-        )
+        self._sample, self._alive = sample, np.flatnonzero(sample.censored)
+        self._failed = np.repeat(np.arange(sample.times.size), sample.failed.astype(int))
         self._rows = np.append(self._failed, self._alive)
-        self.entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
-        self.inspections, self._inspect = self._inspector()
+        self._counts = np.append(1 + 0 * self._failed, sample.censored[self._alive]).astype(int)
+        self._entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
+        self.inspections, self.inspect, self._last_looks = self._inspector()
 
     def _censoring_hazards(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct times, and -log of the product-limit chance to be watched beyond each."""
@@ -36,7 +40,9 @@ class Observation:
         failed, censored = (np.bincount(index, each) for each in (sample.failed, sample.censored))
         watched = np.cumsum((failed + censored)[::-1])[::-1] - failed
         if sample.entry is not None:
-            watched -= len(self.entries) - np.searchsorted(np.sort(self.entries), times)
+            order = np.argsort(self._entries)
+            entered = np.append(0, np.cumsum(self._counts[order]))
+            watched -= entered[-1] - entered[np.searchsorted(self._entries[order], times)]
         with np.errstate(divide="ignore"):
             steps = -np.log1p(-censored / np.maximum(watched, np.maximum(censored, 1)))
         return times, np.cumsum(np.minimum(steps, _CERTAIN))
@@ -47,75 +53,124 @@ class Observation:
         (times, hazards), own = self._censoring_hazards(), self._sample.times
         before = np.append(0, hazards)[np.searchsorted(times, own[self._failed])]
         drawn = np.append(times, np.inf)[np.searchsorted(hazards, before - np.log(uniforms))]
-        return np.hstack([drawn, np.tile(own[self._alive], (len(uniforms), 1))])
+        limits = np.hstack([drawn, np.tile(own[self._alive], (len(uniforms), 1))])
+        return np.minimum(limits, self._last_looks)
 
-    def uniforms(self, indices: np.ndarray, key: np.ndarray, size: int | None = None) -> np.ndarray:
-        """For consecutive replicates, each with its own place in the stream however they are
-        grouped. By default there is one for each failed unit."""
-        size = len(self._failed) if size is None else size
-        rng = np.random.Generator(np.random.PCG64(key).advance(int(indices[0]) * size))
-        return rng.random((len(indices), size))
-
-    def _inspector(self) -> tuple[str | None, Inspector]:
+    def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | float]:
+        """In words, as a function, and with the time beyond which a cohort is not looked at."""
         sample = self._sample
         if sample.after is None:
-            return None, lambda lives, limits, _: (lives, lives, limits)
+            return None, lambda lives, *_: (lives, lives), np.inf
         failing = sample.failed > 0
         upper, entry = sample.times[failing], 0 if sample.entry is None else sample.entry[failing]
         lower = np.maximum(sample.after[failing], entry)
         exact = lower == upper
         if (lower == entry).all() and not exact.any():
             own = sample.times[self._rows]
-            return "each unit is inspected once, at its own time", lambda *_: (0 * own, own, own)
+            words = "each unit is inspected once, at its own time"
+            return words, lambda lives, cohorts, _: (0 * own[cohorts], own[cohorts]), own
         grid = np.unique(np.append(lower[~exact & (lower > entry)], upper[~exact]))
         cells = np.searchsorted(grid, upper)
         shared = np.searchsorted(grid, lower[~exact], "right") == cells[~exact]
         covered = np.isin(np.arange(len(grid) + 1), cells[~exact])
         if not shared.all() or (covered[cells] & exact & ~np.isin(upper, grid)).any():
-            return "each unit is inspected at the spacing of its own interval", self._periodic
+            return (
+                "each unit is inspected at the spacing of its own interval",
+                self._periodic,
+                np.inf,
+            )
         if exact.any():
             words = "failures in the data's intervals are grouped, and the rest are exact"
-            return words, _on_a_grid(grid, ~covered)
+            return words, _on_a_grid(grid, ~covered), np.inf
         survivors = sample.times[sample.censored > 0]
         grid = np.union1d(grid, survivors[~covered[np.searchsorted(grid, survivors)]])
-        return "all units are inspected at the same times", _on_a_grid(grid, None)
+        return (
+            "all units are inspected at the same times",
+            _on_a_grid(grid, np.zeros_like(grid, bool)),
+            grid[-1],
+        )
 
     def _periodic(
-        self, lives: np.ndarray, limits: np.ndarray, uniforms: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self, lives: np.ndarray, cohorts: np.ndarray, uniforms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A survivor shows no spacing, and borrows that of a failed unit."""
         own = (self._sample.times - self._sample.after)[self._failed]
-        spacing, anchor = np.append(own, own[(uniforms * len(own)).astype(int)]), self._sample.times
-        anchor, step = anchor[self._rows], np.where(spacing > 0, spacing, 1)
-        with np.errstate(invalid="ignore"):  # An infinite life is censored.
-            later = np.ceil((lives - anchor) / step)
+        spacing = own[np.where(cohorts < len(own), cohorts, uniforms * len(own)).astype(int)]
+        anchor, step = self._sample.times[self._rows[cohorts]], np.where(spacing > 0, spacing, 1)
+        later = np.ceil((lives - anchor) / step)
         lower, upper = (np.where(spacing > 0, anchor + (later - by) * step, lives) for by in (1, 0))
         # What is left of a spacing after rounding is no time at all.
-        return np.where(lower < 1e-9 * spacing, 0, lower), upper, limits
+        return np.where(lower < 1e-9 * spacing, 0, lower), upper
 
-    def samples(self, lives: np.ndarray, indices: np.ndarray, key: np.ndarray) -> list[Sample]:
-        """With a row for each unit, from a row of lives for each of these replicates."""
-        limits = self.limits(self.uniforms(indices, key))
-        spares = self.uniforms(indices, key[::-1], len(self._alive) * bool(self.inspections))
-        return [self._seen(*each) for each in zip(lives, limits, spares, strict=True)]
+    def samples(
+        self, rng: np.random.Generator, count: int, hazard_by: Curve, time_at: Curve
+    ) -> Sample:
+        """A batch, from the law with this cumulative hazard and its inverse."""
+        limits = self.limits(1 - rng.random((count, len(self._failed))))
+        ages = np.unique(np.concatenate([self._entries, self._sample.times, [np.inf]]))
+        hazards = hazard_by(ages)
+        before, by_limit = (hazards[np.searchsorted(ages, x)] for x in (self._entries, limits))
+        chances = np.nan_to_num(-np.expm1(before - by_limit), nan=1).clip(0)
+        # One uniform decides a lone unit's fate and its life, so close laws give close samples.
+        draws, many = 1 - rng.random(limits.shape), self._counts > 1
+        failing = (draws <= chances).astype(int)
+        failing[:, many] = rng.binomial(self._counts[many], chances[:, many])
 
-    def _seen(self, lives: np.ndarray, limits: np.ndarray, uniforms: np.ndarray) -> Sample:
-        lower, upper, limits = self._inspect(lives, limits, uniforms)
-        failed = lives <= limits
-        times = np.where(failed, np.minimum(upper, limits), limits)
-        after = np.where(failed, lower, times) if self.inspections else None
-        entry = None if self._sample.entry is None else self.entries
-        return Sample(times, 1.0 * failed, 1.0 - failed, after=after, entry=entry)
+        dead = np.nonzero(failing)
+        dead = tuple(np.repeat(each, failing[dead]) for each in dead)
+        spares, cohorts = rng.random((2, len(dead[0]))), dead[1]
+        shares = np.where(many[cohorts], (1 - spares[0]) * chances[dead], draws[dead])
+        lives = time_at(before[cohorts] - np.log1p(-shares))
+        lives = np.clip(lives, self._entries[cohorts], limits[dead])  # against rounding
+        lower, upper = self.inspect(lives, cohorts, spares[1])
+
+        alive = np.nonzero(failing < self._counts)
+        survivors = (self._counts - failing)[alive]
+        times, none = np.append(np.minimum(upper, limits[dead]), limits[alive]), 0 * cohorts
+        rows = Sample(
+            times,
+            np.append(none + 1.0, 0 * survivors),
+            np.append(none, 1.0 * survivors),
+            after=np.append(lower, limits[alive]) if self.inspections else None,
+            entry=None
+            if self._sample.entry is None
+            else self._entries[np.append(cohorts, alive[1])],
+        )
+        return _stacked(np.append(dead[0], alive[0]), rows)
 
 
-def _on_a_grid(grid: np.ndarray, watched: np.ndarray | None) -> Inspector:
-    """`watched` marks the cells, the one beyond the grid too, in which failures are exact."""
+def _on_a_grid(grid: np.ndarray, watched: np.ndarray) -> Inspector:
+    """`watched` marks the cells in which failures are exact."""
     ends = np.concatenate([[0], grid, [np.inf]])
 
-    def inspect(lives: np.ndarray, limits: np.ndarray, _: np.ndarray) -> tuple:
-        cells = np.searchsorted(grid, lives)
-        if watched is None:
-            return ends[cells], ends[cells + 1], np.minimum(limits, grid[-1])
-        return *(np.where(watched[cells], lives, ends[cells + by]) for by in (0, 1)), limits
+    def inspect(lives: np.ndarray, *_: np.ndarray) -> tuple:
+        cells = np.minimum(np.searchsorted(grid, lives), len(watched) - 1)
+        return tuple(np.where(watched[cells], lives, ends[cells + by]) for by in (0, 1))
 
     return inspect
+
+
+def _stacked(owners: np.ndarray, rows: Sample) -> Sample:
+    """A padded batch, each sample in order of time and with like rows as one."""
+    firsts, merged = like_rows(rows, owners)
+    owners = owners[firsts]
+    places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+
+    def spread(column: np.ndarray | None, padding: float) -> Any:
+        if column is None:
+            return None
+        whole = np.full((owners[-1] + 1, places.max() + 1), padding, float)
+        whole[owners, places] = column
+        return whole
+
+    counts = spread(merged.failed, 0), spread(merged.censored, 0)
+    after, entry = spread(merged.after, 1), spread(merged.entry, 0)
+    return Sample(spread(merged.times, 1), *counts, after=after, entry=entry)
+
+
+def about_watching(sample: Sample) -> str:
+    inspections = Observation(merged_ties(sample)).inspections
+    return (
+        "The data have no plan, so each simulated test's censoring times are drawn from their "
+        f"product-limit estimate{f', and {inspections}' * bool(inspections)}."
+    )

@@ -1,60 +1,126 @@
-"""Samples simulated from a fit, and observed as the data were."""
+"""Samples simulated from members of a family, and observed as the data were."""
 
+import abc
 import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, on_host
-from wgjax._data.rules import exponentials
 from wgjax._data.sample import Sample, has_plan
 from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import hazard_by, log_time_at, rows_in
-from wgjax._runtime import batching, kernels
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.observation import Observation
 
+# From a batch of samples, and for each the index of the member that it was drawn from.
+Work = Callable[[LogSample, np.ndarray], Any]
+_VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
 
-def _log_lives(index: Array, key: Array, at: At, entries: Array, *, model: Model) -> Array:
-    hazards = exponentials(kernels.own_key(key, index), entries)
-    return log_time_at(hazard_by(entries, at, model) + hazards, at, model)
+
+class Replicates(abc.ABC):
+    """A way to run a test again. Use it inside `kernels.scope`."""
+
+    @abc.abstractmethod
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any: ...
+
+    def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
+        """The results of `work`, with axes for the members and for the `count` samples of each.
+        Members with the same key get the same random numbers."""
+        found = self._joined(work, count, keys, members)
+        return jax.tree.map(lambda leaf: leaf.reshape(-1, count, *leaf.shape[1:]), found)
+
+    def of_one(self, work: Callable[[LogSample], Any], count: int, key: np.ndarray, at: At) -> Any:
+        return self._joined(lambda batch, _: work(batch), count, key[None], steps.repeated(at, 1))
 
 
-def _watched_alike(
-    indices: np.ndarray, key: np.ndarray, at: At, observation: Observation, model: Model
-) -> LogSample:
-    simulate = kernels.batch_kernel(
-        _log_lives, steps.group_size(observation.entries.size), model=model
-    )
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):  # Such a sample is counted.
-        lives = np.exp(simulate(indices, key, at, observation.entries))
-        each = [on_host(samples.merged_ties(x)) for x in observation.samples(lives, indices, key)]
-    room = max(rows.exits.size for rows in each)
-    return batching.stacked([padding.padded(rows, "float64", room) for rows in each])
+class Replayed(Replicates):
+    """Under a plan. `draw` takes an index, a key and a member for each sample."""
+
+    def __init__(self, draw: Callable[[np.ndarray, np.ndarray, At], LogSample], rows: int) -> None:
+        self._draw, self._rows = draw, rows
+
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
+        def group(indices: np.ndarray) -> Any:
+            owners = np.minimum(indices // count, len(keys) - 1)  # A GPU's last group is filled up.
+            return work(self._draw(indices % count, keys[owners], pick(members, owners)), owners)
+
+        return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
+
+
+def _both_ways(values: Array, at: At, *, model: Model) -> tuple[Array, Array]:
+    return hazard_by(values, at, model), log_time_at(values, at, model)
+
+
+def _converter(model: Model) -> batching.Batched:
+    return kernels.batch_kernel(_both_ways, 128, model=model)
+
+
+def store_watching(at: At, model: Model, precision: str) -> None:
+    """Compile now what a later sample without a plan will need."""
+    _converter(model).store(np.ones((1, _VALUES_AN_ITEM), precision), at)
+
+
+class WatchedAlike(Replicates):
+    """Without a plan. The draws are made on the host, in blocks that only the data determine."""
+
+    def __init__(self, sample: Sample, model: Model, precision: str) -> None:
+        self._observation, self._precision = Observation(sample), precision
+        self._kernel = _converter(model)
+        self._block = max(1, _ROWS_A_BLOCK // max(rows_of_a_replicate(sample), _VALUES_AN_ITEM))
+
+    def _evaluated(self, way: int, at: At, values: np.ndarray) -> np.ndarray:
+        items = -(-max(values.size, 1) // _VALUES_AN_ITEM)
+        items = items if batching.runs_in_turn() else 1 << (items - 1).bit_length()  # few shapes
+        whole = np.pad(values, (0, items * _VALUES_AN_ITEM - values.size), constant_values=1)
+        found = self._kernel(whole.reshape(items, -1).astype(self._precision), at)[way]
+        return found.ravel()[: values.size].astype(float)
+
+    def _draw(self, block: int, count: int, key: np.ndarray, at: At) -> LogSample:
+        with np.errstate(all="ignore"):  # A sample whose times overflow is counted as invalid.
+            batch = self._observation.samples(
+                np.random.default_rng([*key, block]),
+                count,
+                functools.partial(self._evaluated, 0, at),
+                lambda hazards: np.exp(self._evaluated(1, at, hazards)),
+            )
+            rows = on_host(batch)
+        if rows.group is not None:
+            rows = rows._replace(group=np.full(count, rows.group))
+        return padding.padded(rows, self._precision)
+
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
+        def run(task: tuple[int, int]) -> Any:
+            owner, start = task
+            size = min(self._block, count - start)
+            batch = self._draw(start, size, keys[owner], pick(members, owner))
+            return steps.in_groups(
+                lambda indices: work(pick(batch, indices % size), np.full(len(indices), owner)),
+                size,
+                steps.group_size(batch.exits.shape[1]),
+            )
+
+        tasks = [(owner, at) for owner in range(len(keys)) for at in range(0, count, self._block)]
+        return batching.joined(threads.on_every_core(run, tasks))
 
 
 def rows_of_a_replicate(sample: Sample) -> int:
-    units = int((sample.failed + sample.censored).sum())
-    return samples.rows_to_refit(sample) if has_plan(sample) else units
+    if has_plan(sample):
+        return samples.rows_to_refit(sample)
+    return int(sample.failed.sum() + np.count_nonzero(sample.censored))
 
 
-def over_replicates(
-    work: Callable[[LogSample], Any],
-    count: int,
-    key: np.ndarray,
-    at: At,
-    sample: Sample,
-    model: Model,
-) -> Any:
-    """The results of `work` on batches of them, joined. Call it inside `kernels.scope`."""
+def under_plan(plan: Any, model: Model, precision: str) -> Replicates:
+    design = padding.padded_design(plan, precision)
+    return Replayed(functools.partial(steps.simulated, rows=design, model=model), rows_in(design))
+
+
+def replicates_of(sample: Sample, model: Model, precision: str = "float64") -> Replicates:
     if plan := sample.plan:
-        design = padding.padded_design(plan, "float64")
-        draw = functools.partial(steps.simulated, key=key, at=at, rows=design, model=model)
-        size = rows_in(design)
-    else:
-        watching = Observation(sample)
-        draw = functools.partial(_watched_alike, key=key, at=at, observation=watching, model=model)
-        size = max(rows_of_a_replicate(sample), 256)
-    return steps.in_groups(lambda indices: work(draw(indices)), count, steps.group_size(size))
+        return under_plan(plan, model, precision)
+    return WatchedAlike(samples.merged_ties(sample), model, precision)

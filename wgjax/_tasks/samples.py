@@ -188,13 +188,18 @@ def merged_ties(sample: Sample) -> Sample:
         return sample
     if not is_count(np.append(sample.failed, sample.censored)).all():
         raise InputError("this needs whole numbers of units, and the sample has fractional weights")
-    keys = np.array(
-        [each for each in (sample.entry, sample.after, sample.times) if each is not None]
-    )
+    return like_rows(sample)[1]
+
+
+def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndarray, Sample]:
+    """The first row of each set of like ones, and the sets as rows, in order of owner and time."""
+    columns = sample.entry, sample.after, sample.times, owners
+    keys = np.array([each for each in columns if each is not None])
     order = np.lexsort(keys)
     firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
     failed, censored = (np.add.reduceat(x[order], firsts) for x in (sample.failed, sample.censored))
-    return dataclasses.replace(rows_of(sample, order[firsts]), failed=failed, censored=censored)
+    rows = order[firsts]
+    return rows, dataclasses.replace(rows_of(sample, rows), failed=failed, censored=censored)
 
 
 def finite(value: Any) -> float | None:

@@ -13,8 +13,10 @@ from wgjax._errors import InputError
 from wgjax._families.contract import Model
 from wgjax._families.lookup import get_model
 from wgjax._families.priors import split_priors
+from wgjax._intervals.cutoffs import chi_squared
 from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.resampling import T_FORMS
+from wgjax._intervals.sides import SIDES, wanted_ends
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
 from wgjax._tasks.samples import outside_support
@@ -54,6 +56,8 @@ class Settings:
     simulations: int | None = None
     seed: int = 0
     precision: str = "float64"
+    side: str = "both"
+    per_replication: int | None = None  # of a study: `simulations` where no table serves
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> "Settings":
@@ -67,6 +71,8 @@ class Settings:
             object.__setattr__(self, name, value)
         if not self.methods:
             raise InputError(f"methods is empty; choose from {', '.join(METHODS)}")
+        if self.side != "both" and self.level <= 0.5:
+            raise InputError(f"a one-sided bound needs a level above 0.5, not {self.level}")
         if 0 in self.linex + self.entropy:
             raise InputError("a linex or entropy constant cannot be 0")
         if self.linex + self.entropy and "bayes" not in self.methods:
@@ -106,9 +112,12 @@ class Settings:
             "burn_in": validation.whole("burn_in", self.burn_in, 0, 5_000_000),
             "linex": validation.reals("linex", self.linex),
             "entropy": validation.reals("entropy", self.entropy),
-            "simulations": None
-            if self.simulations is None
-            else validation.whole("simulations", self.simulations, 19, MAX_REPLICATES),
+            **{
+                name: validation.whole(name, count, 19, MAX_REPLICATES)
+                for name in ("simulations", "per_replication")
+                if (count := getattr(self, name)) is not None
+            },
+            "side": validation.choice("side", self.side, SIDES),
             "seed": validation.seed(self.seed),
             "precision": validation.choice("precision", self.precision, PRECISIONS),
         }
@@ -141,9 +150,17 @@ class Settings:
         priors = self.record.read_priors(self.prior, self.p_prior, dict(self.priors))
         return Sampling(priors, self.sampler, self.chains, self.draws, self.burn_in)
 
-    def table_size(self, default: int) -> int:
-        """Simulations for each p: enough by default for 20 of them to exceed the critical value."""
-        size = self.simulations or max(default, math.ceil(20 / (1 - self.level)))
-        if size > MAX_REPLICATES:
-            raise InputError(f"level {self.level} is too close to 1 to calibrate; use profile")
-        return size
+    @property
+    def central_level(self) -> float:
+        """That of the equal-tailed interval which has the wanted ends."""
+        return self.level if self.side == "both" else 2 * self.level - 1
+
+    @property
+    def tail(self) -> float:
+        """How often one end may miss."""
+        return (1 - self.central_level) / 2
+
+    def chi_squared_cutoffs(self, quantities: Quantities) -> np.ndarray:
+        """For the two ends of each link."""
+        wanted = wanted_ends(quantities, self.side)
+        return np.where(wanted, chi_squared(self.central_level), np.inf)

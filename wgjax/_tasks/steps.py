@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import At, Model, Peak, Point
+from wgjax._families.contract import ALL_STARTS, At, Model, Peak, Point
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows, solve
 from wgjax._fitting.simulation import Design, rows_in, simulate_rows
@@ -85,19 +85,20 @@ def _sampler(function: Callable, rows: Design, **static: Any) -> batching.Batche
     return kernels.batch_kernel(function, group_size(rows_in(rows)), **static)
 
 
-def _log_times(index: Array, key: Array, at: At, rows: LogSample, *, model: Model) -> Array:
-    return simulate_rows(kernels.own_key(key, index), at, rows, model).log_times
+def _log_times(item: tuple[Array, Array, At], rows: LogSample, *, model: Model) -> Array:
+    return _replayed(item, rows, model=model).log_times
 
 
-def _replayed(index: Array, key: Array, at: At, rule: Design, *, model: Model) -> LogSample:
+def _replayed(item: tuple[Array, Array, At], rule: Design, *, model: Model) -> LogSample:
+    index, key, at = item
     return simulate_rows(kernels.own_key(key, index), at, rule, model)
 
 
-def simulated(indices: np.ndarray, key: Any, at: At, rows: Design, model: Model) -> LogSample:
-    """Under a rule, or the plan of `rows`."""
+def simulated(indices: np.ndarray, keys: Any, at: At, rows: Design, model: Model) -> LogSample:
+    """From a key and a member for each index, under a rule or the plan of `rows`."""
     if not isinstance(rows, LogSample):
-        return _sampler(_replayed, rows, model=model)(indices, key, at, rows)
-    log_times = _sampler(_log_times, rows, model=model)(indices, key, at, rows)
+        return _sampler(_replayed, rows, model=model)((indices, keys, at), rows)
+    log_times = _sampler(_log_times, rows, model=model)((indices, keys, at), rows)
     return repeated(rows, len(indices))._replace(log_times=log_times)
 
 
@@ -136,25 +137,45 @@ def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
 
 
 def _deviance(item: tuple, table: Peak, *, model: Model, form: str) -> tuple[Array, Array, Point]:
-    index, held, near = item
-    lost, ascent = ratio.deviance(held, pick(table, index), near, model, form)
+    index, held, near, most = item
+    lost, ascent = ratio.deviance(held, pick(table, index), near, model, form, most)
     return lost, ascent.converged, ascent.point
 
 
-def _search(table: Peak, model: Model, form: str) -> batching.Batched:
-    # Only the pivotal form is run thousands of times.
-    light = form != "pivotal" and model.compiles_quickly and table.data.y.shape[1] <= 256
-    return kernels.batch_kernel(_deviance, light=light, model=model, form=form)
+def _search(model: Model, form: str) -> batching.Batched:
+    return kernels.batch_kernel(_deviance, model=model, form=form)
 
 
 def deviances(
-    table: Peak, which: Any, held: Any, model: Model, form: str = "pivotal", near: Any = None
+    table: Peak,
+    which: Any,
+    held: Any,
+    model: Model,
+    form: str = "pivotal",
+    near: Any = None,
+    starts: Any = ALL_STARTS,
 ) -> tuple[np.ndarray, np.ndarray, Point]:
     """For each constraint, on the sample `which`: `ratio.deviance`, whether its search converged,
     and where it ended."""
-    which = np.broadcast_to(np.asarray(which, np.int32), batching.length(held))
-    items = which, held, pick(table.point, which) if near is None else near
-    return _search(table, model, form)(items, table)
+    size = batching.length(held)
+    which, starts = (np.broadcast_to(np.asarray(x, np.int32), size) for x in (which, starts))
+    items = which, held, pick(table.point, which) if near is None else near, starts
+    return _search(model, form)(items, table)
+
+
+def deviances_near_the_truth(
+    table: Peak, held: Any, valid: np.ndarray, model: Model, form: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each `valid` sample, for the constraint that it was drawn under. The model's likely starts
+    are tried first, and the rest where those do not converge."""
+    which, starts = np.arange(len(valid)), valid * model.likely_starts
+    found = deviances(table, which, held, model, form, starts=starts)[:2]
+    again = np.flatnonzero(valid & ~found[1])
+    if not again.size or model.likely_starts == ALL_STARTS:
+        return found
+    again = again if batching.runs_in_turn() else np.resize(again, len(valid))  # one shape
+    better = deviances(table, again, pick(held, again), model, form)[:2]
+    return batching.replaced(found, again, better)
 
 
 def _hold(item: tuple[Array, Array, Array], *, model: Model) -> Any:
@@ -173,11 +194,11 @@ def store_weights(rows: LogSample) -> None:
 def store_simulation(rows: LogSample, at: At, model: Model) -> None:
     """Likewise for one with a plan."""
     simulate = _sampler(_log_times, rows, model=model)
-    simulate.store(np.zeros(1, np.uint32), kernels.stream(0), at, rows)
+    simulate.store(repeated((np.uint32(0), kernels.stream(0), at), 1), rows)
 
 
 def store_search(table: Peak, model: Model, form: str) -> None:
     """Likewise for the quantities of one form."""
     zero, which = np.zeros(1, table.value.dtype), np.zeros(1, np.int32)
-    items = which, constraints(which, zero, zero, model), pick(table.point, which)
-    _search(table, model, form).store(items, table)
+    items = which, constraints(which, zero, zero, model), pick(table.point, which), which
+    _search(model, form).store(items, table)

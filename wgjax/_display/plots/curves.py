@@ -71,7 +71,9 @@ def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -
     intervals Turnbull's. That may fall anywhere within each grey box."""
     ax, band = style.tidy(ax), analysis.survival_band(method=method)
     (starts, ends, before, after), name = _estimate(analysis)
-    label = f"{percent(analysis._settings.level)} {band.method} band"
+    side = analysis._settings.side
+    shape = "band" if side == "both" else f"{side} bound"
+    label = f"{percent(analysis._settings.level)} {band.method} {shape}"
     ax.fill_between(
         band.times, band.lower, band.upper, color=style.BLUE, alpha=0.18, linewidth=0, label=label
     )

@@ -110,7 +110,9 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
             outlines[method] = None
     ax, form = style.tidy(ax), analysis.to_dict()
     own = [row for row in form["intervals"] if row["quantity"] in parameters]
-    endless = any(row.get("unbounded") for row in own if row["method"] in ("calibrated", "profile"))
+    own = [row for row in own if row["method"] in ("calibrated", "profile")]
+    sought = ("lower", "upper") if form["side"] == "both" else (form["side"],)
+    endless = any(row.get("unbounded") and row[end] is None for row in own for end in sought)
     endless |= not set(parameters).isdisjoint(form["infinite"])
     points = np.concatenate(
         [np.ones((0, 2)), *(line for each in outlines.values() for line in each or ())]

@@ -59,7 +59,8 @@ def _table(
 def all_tables(study: Study) -> list[TextTable]:
     sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m or '-'}" for cell in study._spec.cells}
     level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
-    found = []
+    found, side = [], study._spec.settings.side
+    size, what = ("length", "intervals") if side == "both" else ("bound", f"{side} bounds")
     for name, rows in by_scenario(study.summary).items():
         joint = [row for row in rows if row["quantity"].startswith("joint")]
         single = [row for row in rows if not row["quantity"].startswith("joint")]
@@ -68,10 +69,10 @@ def all_tables(study: Study) -> list[TextTable]:
         found += [
             _table(f"Mean (MSE); {name}", single, "quantity", ("mean", "mse"), sizes),
             _table(
-                f"Coverage (mean length) of {level} intervals; {name}",
+                f"Coverage (mean {size}) of {level} {what}; {name}",
                 single,
                 "quantity",
-                ("coverage", "mean_length"),
+                ("coverage", f"mean_{size}"),
                 sizes,
             ),
             _table(

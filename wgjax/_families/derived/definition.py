@@ -78,6 +78,7 @@ class Definition(NamedTuple):
     starts: Callable[[Any], Array] | None = None
     reaches: tuple[float, ...] = (NEAR, FAR)
     line: Line | None = None
+    has_pivots: bool = False  # Its parameters are a location, and perhaps a scale, of log time.
 
 
 def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:

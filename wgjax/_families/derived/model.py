@@ -47,6 +47,12 @@ class DerivedModel(contract.Model):
         self.free, self.has_shape = (True,) * len(self.ranges), len(self.ranges) > 1
         self.support, self.tangled = definition.support, definition.tangled
         self._law, self.bulk = definition.law, definition.law.bulk * (1 + len(self.ranges)) ** 2
+        self.likely_starts = 2 if definition.reaches else 1
+        if definition.has_pivots:
+            self.null_laws = contract.NullLaws(None, (0.0,), self._standard_member)
+
+    def _standard_member(self, zeros: Any) -> Linked:
+        return Linked((zeros,) * len(self.ranges), (zeros,) * len(self.ranges), self)
 
     def __repr__(self) -> str:
         return f"DerivedModel({self._identity!r})"

@@ -87,9 +87,9 @@ def _pivotal_problem(held: Held, near: Point, data: Standardized, model: Variant
     # A steeper line than the data's must not start with its last rows overflowing.
     offset = jnp.where(anchored, 0, c - eta0 - jnp.maximum(slope - a, 0) * data.top / 2)
     free = (model.free_alpha & ~held.holds_alpha, ~anchored, model.free_theta & ~held.holds_theta)
-    objective, _ = search.along_ridge(search.objective_of(data, model), ridge, y0)
+    objective, chart = search.along_ridge(search.objective_of(data, model), ridge, y0)
     edges = select(by_rate, log_edges, search.edges_of(model, a))
-    return search.problem(objective, (slope, offset, s), free, edges)
+    return search.problem(objective, (slope, offset, s), free, edges)._replace(result=chart)
 
 
 def _hazard_problem(held: Held, near: Point, data: Standardized, model: Variant) -> Problem:
@@ -118,7 +118,8 @@ def _hazard_problem(held: Held, near: Point, data: Standardized, model: Variant)
     eta0 = jnp.where(jnp.isnan(eta0), jnp.maximum(jnp.exp(wanted) * y0 + c, 2), eta0)
     free, edges = (False, model.free_alpha, model.free_theta), search.edges_of(model, a)
     objective = search.through_chart(search.objective_of(data, model), chart)
-    return search.problem(objective, (a, eta0, search.s_from(theta, model)), free, edges)
+    start = a, eta0, search.s_from(theta, model)
+    return search.problem(objective, start, free, edges)._replace(result=chart)
 
 
 def _mean_problem(held: Held, near: Point, data: Standardized, model: Variant) -> Problem:
@@ -126,19 +127,32 @@ def _mean_problem(held: Held, near: Point, data: Standardized, model: Variant) -
     y0 = (held.log_time - data.center) / data.spread
     lowest = -30.0
 
-    def chart(x: Point) -> Point:
-        theta, alpha = jnp.where(x[2] > lowest, jnp.exp(x[2]), 0), x[0] / data.spread
-        return x[0], alpha * standard_form.log_moment(1 / alpha, theta) - x[0] * y0, theta
+    def chart_near(near: Point) -> search.Chart:
+        """Right to second order, for one pass over the quadrature's nodes."""
+        inside, own_power = near[2] > lowest, data.spread / near[0]
+        value, (g0, g1), (h00, h01, h11) = standard_form.log_moment_slopes(own_power, near[2])
+
+        def chart(x: Point) -> Point:
+            power = data.spread / x[0]
+            d0, d1 = power - own_power, x[2] - near[2]
+            expanded = value + d0 * (g0 + h00 * d0 / 2 + h01 * d1) + d1 * (g1 + h11 * d1 / 2)
+            moment = jnp.where(inside, expanded, standard_form.log_moment_at_the_limit(power))
+            return x[0], moment / power - x[0] * y0, jnp.where(inside, jnp.exp(x[2]), 0)
+
+        return chart
+
+    def objective(x: Point) -> Any:
+        return search.through_chart(search.objective_of(data, model), chart_near(x))(x)
 
     a, _, theta = near
     s = jnp.maximum(jnp.log(theta), lowest)
     if model.free_alpha:
         a = jnp.where(theta > 0, a, jnp.maximum(a, 1.2 * data.spread))
     edges = Edges(lowest, math.log(model.theta_max), _LOG_STRIDE)
-    objective = search.through_chart(search.objective_of(data, model), chart)
-    return search.problem(
+    problem = search.problem(
         objective, (a, 0 * a, s), (model.free_alpha, False, model.free_theta), edges
     )
+    return problem._replace(result=lambda x: chart_near(x)(x))
 
 
 _PROBLEMS = {"pivotal": _pivotal_problem, "hazard": _hazard_problem, "mean": _mean_problem}
@@ -147,7 +161,7 @@ _PROBLEMS = {"pivotal": _pivotal_problem, "hazard": _hazard_problem, "mean": _me
 def held_problem(
     held: Held, theta: Array, rough: Point, peak: Peak, model: Variant, form: str
 ) -> Problem:
-    """From the free maximum, moved to `theta`. The point that it ends at is in its own chart."""
+    """From the free maximum, moved to `theta`."""
     top, data = peak.point, peak.data
     theta = jnp.where(held.holds_theta, held.theta, theta)
     # An outlier that a log-logistic tolerates would overflow a lighter tail.

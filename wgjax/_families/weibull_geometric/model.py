@@ -53,6 +53,7 @@ def _is_only_a_tail(point: Point, data: Standardized) -> Array:
 class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     parameters = Params._fields
     compiles_quickly = True
+    falling_links = (2,)
     statuses = tuple(status for status in Status if status >= 0)
 
     def __post_init__(self) -> None:
@@ -65,7 +66,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
             ranges=(Range() if self.free_alpha else Range(1.0, 1.0, (True, True)), Range(), on_p),
             has_shape=self.free_alpha,
             # For fixed p, log time is a location-scale family.
-            null_laws=NullLaws(2, grid if self.free_theta else self.thetas, _standard_member),
+            null_laws=NullLaws(2, grid if self.free_theta else self.thetas, _standard_member, True),
         )
 
     def pack(self, values: Sequence[Any]) -> Params:

@@ -12,7 +12,9 @@ from jax import Array, lax
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import polynomial
+from wgjax._numerics.fusing import once
 from wgjax._numerics.log_space import softplus
+from wgjax._numerics.matrices import Symmetric, Vector
 from wgjax._numerics.roots import bracketed_root
 
 _LOG_SINHC = [0.0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
@@ -111,5 +113,39 @@ def log_moment(power: Array, theta: Array) -> Array:
     series = middle + elementary.log(count) + _log_sinhc(count * growth) - _log_sinhc(growth)
     total = jax.nn.logsumexp(terms, axis=-1)
     integral = jnp.where(skipped > 0, jnp.logaddexp(total, series), total) + elementary.log(step)
-    log_logistic = -elementary.log(jnp.sinc(jnp.where(power < 1, power, 0.5)))
-    return jnp.where(limit, jnp.where(power < 1, log_logistic, jnp.inf), integral)
+    return jnp.where(limit, log_moment_at_the_limit(power), integral)
+
+
+def log_moment_at_the_limit(power: Array) -> Array:
+    finite = -elementary.log(jnp.sinc(jnp.where(power < 1, power, 0.5)))
+    return jnp.where(power < 1, finite, jnp.inf)
+
+
+def log_moment_slopes(power: Array, log_theta: Array) -> tuple[Array, Vector, Symmetric]:
+    """`log_moment` for log theta >= -72, with its gradient and Hessian in these two arguments.
+
+    With g = log w at the nodes, all are moments of g and its slopes under the quadrature's terms.
+    """
+    step = (jnp.maximum(-log_theta, 0) + 72 + 3 * power) / (_MOMENT_NODES - 1)
+    nodes = step * jnp.arange(_MOMENT_NODES, dtype=step.dtype) - 36
+    x = jnp.maximum(nodes + log_theta, -40)
+    z = once(softplus(x))
+    g = once(elementary.log(z) + nodes - x)
+    ratio = jnp.exp(x - z) / z  # the slope of log z in x
+    slope, bend = ratio - 1, ratio * (jnp.exp(-z) - ratio)
+    terms = once(power * g + nodes - 2 * softplus(nodes))
+    top = terms.max()
+    weights = once(jnp.exp(terms - top))
+    total = weights.sum()
+
+    def mean(values: Array) -> Array:
+        return (weights * values).sum() / total
+
+    mean_g, mean_slope = mean(g), mean(slope)
+    g, slope = g - mean_g, slope - mean_slope
+    hessian = (
+        mean(g * g),
+        mean_slope + power * mean(g * slope),
+        power * mean(bend + power * slope * slope),
+    )
+    return top + elementary.log(total * step), (mean_g, power * mean_slope), hessian

@@ -106,7 +106,7 @@ def sample(
     pooled = np.ascontiguousarray(steps.merged(pages, quantities).T)
     ordered = np.sort(pooled)
     summaries = kernels.batch_kernel(_summarise, 1, light=True)(
-        (pooled, ordered), posterior.is_sound(chains), settings.level
+        (pooled, ordered), posterior.is_sound(chains), settings.central_level
     )
     draws = pooled.reshape(-1, sampling.chains, sampling.draws)
     mixing = kernels.batch_kernel(_mixing, 1)(pick((draws, ordered), slice(count)))

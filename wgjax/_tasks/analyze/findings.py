@@ -1,5 +1,6 @@
 """The results of analysing one sample."""
 
+import copy
 import dataclasses
 from typing import Any, NamedTuple
 
@@ -49,12 +50,18 @@ class Findings:
         self._settings, self._device = settings, device
         with self._scope():
             self._result: Inference = infer(sample, settings, settings.quantities, device)
-        self._calibration = self._result.calibration
+        self._tables: dict[str, Any] = {}  # by side
+        self._bands: dict[tuple, Band] = {}
+        self._keep_table(self._result, settings.side)
         self.warnings = [
             *samples.reader_warnings(sample),
             *sentences.warnings_of(self._result, sample, settings),
             *notes,
         ]
+
+    def _keep_table(self, result: Inference, side: str) -> None:
+        if result.calibration:
+            self._tables[side] = result.calibration.table
 
     def _scope(self) -> Any:
         return kernels.scope(self._settings.precision, self._device)
@@ -79,7 +86,10 @@ class Findings:
         return by_parameter(self._result.bootstrap.replicates, self._settings.record)
 
     def interval(self, quantity: str, method: str | None = None) -> tuple[float, float]:
-        """One interval's ends, by default the recommended method's. Raises if there is none."""
+        """One interval's ends, by default the recommended method's. Raises if there is none.
+
+        The other end of a one-sided bound is that of the quantity's range.
+        """
         method = validation.choice(
             "method", method or next(iter(self._result.intervals)), self._result.intervals
         )
@@ -92,8 +102,11 @@ class Findings:
             raise InputError(f"{quantity} has no {method} interval: {reason}")
         return float(found.lower[index]), float(found.upper[index])
 
-    def survival_band(self, times: Any = None, method: str | None = None) -> Band:
-        """The survival curve with pointwise intervals, by default over the range of the data."""
+    def survival_band(
+        self, times: Any = None, method: str | None = None, *, side: str | None = None
+    ) -> Band:
+        """The survival curve with pointwise intervals, by default over the range of the data and
+        on the analysis's own side."""
         method = validation.choice(
             "method", method or next(iter(self._result.intervals)), _METHOD_OF
         )
@@ -107,19 +120,29 @@ class Findings:
         if outside := samples.outside_support(grid, self._settings.record):
             raise InputError(f"times has {outside}")
         settings = dataclasses.replace(
-            self._settings, methods=(_METHOD_OF[method],), linex=(), entropy=()
+            self._settings,
+            methods=(_METHOD_OF[method],),
+            linex=(),
+            entropy=(),
+            side=self._settings.side if side is None else side,
         )
+        # A report asks twice, and a calibrated band is slow.
+        if (key := (grid, method, settings.side)) not in self._bands:
+            self._bands[key] = self._band(grid, method, settings)
+        return copy.deepcopy(self._bands[key])
+
+    def _band(self, grid: tuple[float, ...], method: str, settings: Settings) -> Band:
         quantities = Quantities(settings.record, survival_times=grid)
         settings.check_size(quantities)
         with self._scope():
-            result = infer(self.sample, settings, quantities, self._device, self._calibration)
-        self._calibration = result.calibration or self._calibration
+            known = self._tables.get(settings.side)
+            result = infer(self.sample, settings, quantities, self._device, known, is_band=True)
+        self._keep_table(result, settings.side)
         found = result.intervals[method]
-        used = "profile" if method == "calibrated" and not result.calibration else method
         estimate, lower, upper = np.array([result.estimates, found.lower, found.upper])[
             :, -len(grid) :
         ]
-        return Band(np.array(grid), estimate, lower, upper, used)
+        return Band(np.array(grid), estimate, lower, upper, result.name_of(method, -1))
 
     def region(self, parameters: Any = None, method: str = "profile") -> Region:
         """A joint region for two or more parameters, by default all the free ones.

@@ -1,5 +1,6 @@
 """Running the chosen methods on one sample."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -14,20 +15,23 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import rows_in
 from wgjax._intervals import ratio, resampling, wald
-from wgjax._intervals.calibration import calibrated_cutoffs, table_shares
-from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
+from wgjax._intervals.cutoffs import constant_cutoff
+from wgjax._intervals.pivots import Table
 from wgjax._intervals.quantities import Interval, Page, Quantities
 from wgjax._intervals.resampling import Bootstrap
+from wgjax._intervals.sides import on_one_side
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels, threads
 from wgjax._tasks import steps
-from wgjax._tasks.analyze import chains, critical_values
-from wgjax._tasks.analyze.ratio_intervals import RatioTests
+from wgjax._tasks.analyze import chains
+from wgjax._tasks.analyze.ratio_intervals import Calibration, calibrated_intervals, table_for
+from wgjax._tasks.calibration.choice import for_a_sample
 from wgjax._tasks.padding import padded_design, padded_rows
+from wgjax._tasks.ratio_tests import RatioTests
+from wgjax._tasks.replicates import store_watching
 from wgjax._tasks.settings import METHODS, Settings
 
-BOOTSTRAP_STREAM, BAYES_STREAM, TABLE_STREAM = range(3)
-_DEFAULT_SIMULATIONS = 2000
+BOOTSTRAP_STREAM, BAYES_STREAM = range(2)
 
 
 class Inference(NamedTuple):
@@ -42,41 +46,12 @@ class Inference(NamedTuple):
     posterior_coordinates: At
     mixing: Mixing | None
     losses: dict[str, np.ndarray]
-    calibration: critical_values.Calibration | None
+    calibration: Calibration | None
 
-
-def why_not_calibrated(sample: Sample, settings: Settings) -> str | None:
-    if not settings.record.null_laws:
-        return "so far only the Weibull-geometric and its special cases have it"
-    if sample._rule:
-        return "so far it needs a plan without time limits"
-    if sample.k is None:
-        return "the data have no censoring plan to simulate"
-    if settings.simulations is None and sample.times.size > critical_values.MAX_DEFAULT_FAILURES:
-        return (
-            f"with more than {critical_values.MAX_DEFAULT_FAILURES} failures it runs "
-            "only if simulations is set"
-        )
-    return None
-
-
-def _calibration(
-    sample: Sample,
-    settings: Settings,
-    quantities: Quantities,
-    known: critical_values.Calibration | None,
-) -> critical_values.Calibration | None:
-    if "calibrated" not in settings.methods or why_not_calibrated(sample, settings):
-        return None
-    if known and np.isin(table_shares(quantities), known.table.shares).all():
-        return known
-    key, size = (
-        kernels.stream(settings.seed, TABLE_STREAM),
-        settings.table_size(_DEFAULT_SIMULATIONS),
-    )
-    return critical_values.calibrate(
-        key, sample.failed + sample.censored, quantities, settings, size
-    )
+    def name_of(self, method: str, index: int) -> str:
+        """The method that gave a quantity's interval: profile, where it stands in."""
+        calibrated = self.calibration and self.calibration.choice.kind_of(index)
+        return "profile" if method == "calibrated" and not calibrated else method
 
 
 def _resample(
@@ -92,7 +67,8 @@ def _resample(
 
     def refit(indices: np.ndarray) -> Fit:
         if has_plan(sample):
-            new = steps.simulated(indices, key, fit.coordinates, design, model)
+            keys, at = steps.repeated((key, fit.coordinates), len(indices))
+            new = steps.simulated(indices, keys, at, design, model)
         else:
             new = steps.with_random_weights(indices, key, rows)
         return steps.fits(new, model, again=(Status.NOT_CONVERGED,))
@@ -100,7 +76,7 @@ def _resample(
     fits = steps.in_groups(refit, settings.replicates, steps.group_size(rows_in(design)))
     summarise = kernels.kernel(resampling.summarise, t_form=settings.t_form)
     pages = [
-        summarise(own, steps.evaluated(fits, page)[:3], fits.status, page, settings.level)
+        summarise(own, steps.evaluated(fits, page)[:3], fits.status, page, settings.central_level)
         for page, own in evaluated.result()
     ]
     return Bootstrap._make([*steps.merged([page[:-1] for page in pages], quantities), pages[0][-1]])
@@ -118,18 +94,16 @@ def _wald(evaluated: Future, level: float, quantities: Quantities) -> tuple[np.n
     return steps.merged(pages, quantities)
 
 
-def _ratio_intervals(
-    tests: RatioTests, table: Future, settings: Settings, quantities: Quantities
-) -> dict[str, Interval]:
-    """Without a table, the profile intervals stand in for the calibrated."""
-    plain = constant_cutoff(chi_squared(settings.level), len(quantities.kinds), settings.precision)
-    found = {}
-    if "profile" in settings.methods or not table.result():
-        found["profile"] = found["calibrated"] = tests.intervals(quantities, plain)
-    if calibration := table.result():
-        cutoffs = calibrated_cutoffs(calibration.table, quantities, settings.level)
-        found["calibrated"] = tests.intervals(quantities, cutoffs)
-    return found
+def _store_for_later(
+    start: Callable[..., Future], rows: LogSample, fit: Fit, settings: Settings
+) -> list[Future]:
+    """What the next sample may need, whether or not it has a plan."""
+    model, spares = settings.record, []
+    if "bootstrap" in settings.methods or "calibrated" in settings.methods:
+        spares.append(start(steps.store_simulation, rows, fit.coordinates, model))
+    if "calibrated" in settings.methods:
+        spares.append(start(store_watching, fit.coordinates, model, settings.precision))
+    return spares
 
 
 def infer(
@@ -137,9 +111,10 @@ def infer(
     settings: Settings,
     quantities: Quantities,
     device: str | None,
-    calibration: critical_values.Calibration | None = None,
+    known: Table | None = None,
+    is_band: bool = False,
 ) -> Inference:
-    """Call it inside `kernels.scope`. An earlier `calibration` is reused if it is enough.
+    """Call it inside `kernels.scope`. A `known` table is reused if it is enough.
 
     The methods run side by side, so that one is traced while another is compiled.
     """
@@ -149,30 +124,38 @@ def infer(
     ahead, spares, intervals = model.compiles_quickly and rows.is_plain, [], {}
     with threads.side_by_side() as start:
         fitted = start(steps.fit, rows, model)
-        table = start(_calibration, sample, settings, quantities, calibration)
+        if "calibrated" in methods:
+            choice = for_a_sample(sample, settings, quantities)
+            table = start(table_for, sample, settings, quantities, choice, known)
         if ahead and "bootstrap" in methods:
             spares.append(start(steps.store_weights, rows))
         key = kernels.stream(settings.seed, BAYES_STREAM)
         if "bayes" in methods:
             spares.append(start(chains.store_kernels, key, rows, settings))
-        fit, resampled, sampled = fitted.result(), None, None
+        fit, resampled, sampled, calibration = fitted.result(), None, None, None
         if "bayes" in methods:
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
         evaluated = start(_evaluated, fit, quantities.pages(settings.precision))
         if "bootstrap" in methods:
             resampled = start(_resample, sample, rows, fit, evaluated, settings, quantities)
-            if ahead:
-                spares.append(start(steps.store_simulation, rows, fit.coordinates, model))
-        normal = start(_wald, evaluated, settings.level, quantities)
+        if ahead:
+            spares += _store_for_later(start, rows, fit, settings)
+        normal = start(_wald, evaluated, settings.central_level, quantities)
         if "profile" in methods or "calibrated" in methods:
-            tests = RatioTests(rows, fit, model)
+            tests = RatioTests.of_one(rows, fit, model)
             for form in ("mean", "pivotal", "hazard") if ahead else ratio.by_form(quantities):
                 spares.append(start(steps.store_search, tests.table, model, form))
-            intervals = _ratio_intervals(tests, table, settings, quantities)
+        if "profile" in methods:
+            plain = constant_cutoff(settings.chi_squared_cutoffs(quantities), settings.precision)
+            intervals["profile"] = pick(tests.intervals(quantities, plain), 0)
+        if "calibrated" in methods:
+            intervals["calibrated"], calibration = calibrated_intervals(
+                tests, sample, settings, quantities, choice, table, is_band
+            )
         for spare in spares:
             spare.result()
         estimates, intervals["wald"] = normal.result()
-        bootstrap, calibration = resampled.result() if resampled else None, table.result()
+        bootstrap = resampled.result() if resampled else None
         posterior, coordinates, mixing, losses = sampled.result() if sampled else (*[None] * 3, {})
 
     if bootstrap:
@@ -186,7 +169,7 @@ def infer(
         fit,
         estimates,
         np.asarray(intervals["wald"].available),
-        asked,
+        on_one_side(asked, quantities, settings.side),
         bootstrap,
         posterior,
         coordinates,

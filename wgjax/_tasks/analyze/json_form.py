@@ -6,10 +6,10 @@ import numpy as np
 
 from wgjax._data.sample import Sample, has_plan
 from wgjax._families.status import Status
-from wgjax._intervals.calibration import has_pivot
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
@@ -47,6 +47,7 @@ def _interval_row(
         "quantity": name,
         "method": method,
         "level": settings.level,
+        "side": settings.side,
         "lower": finite(lower),
         "upper": finite(upper),
     }
@@ -57,13 +58,27 @@ def _interval_row(
         row |= {"unbounded": True, "reason": f"{ends} infinite"}
     if lower == -np.inf:
         row["minus_infinity"] = ["lower", "upper"][: 1 + (upper == -np.inf)]
-    calibrated = result.calibration and has_pivot(settings.quantities)[index]
-    if method == "calibrated" and not calibrated:
-        row["fallback"] = "profile"
+    if method == "calibrated" and result.calibration:
+        kind = result.calibration.choice.kind_of(index)
+        row |= {"calibration": kind} if kind else {"fallback": "profile"}
     edges = [bounds[:2] for bounds in settings.record.ranges[index : index + 1]]
-    if method in ("wald", "bootstrap_t") and np.isin((lower, upper), edges).any():
+    sought = {"lower": lower, "upper": upper}.get(settings.side, (lower, upper))
+    if method in ("wald", "bootstrap_t") and np.isin(sought, edges).any():
         row["truncated"] = True
     return row
+
+
+def _calibration_part(result: Inference) -> dict[str, Any]:
+    if not (result.calibration and result.calibration.is_used):
+        return {}
+    choice, table, tally = result.calibration
+    kinds: dict[str, Any] = {}
+    if table:
+        kinds[TABLE] = {"simulations": table.simulations, "unconverged": table.unconverged}
+    if choice.constrained.any():
+        counts = {name: int(count) for name, count in tally._asdict().items()}
+        kinds[CONSTRAINED] = {"simulations": choice.simulations} | counts
+    return {"calibration": kinds}
 
 
 def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
@@ -131,7 +146,7 @@ def to_json_form(
     result: Inference, sample: Sample, settings: Settings, warnings: list[str]
 ) -> dict[str, Any]:
     indices, model = quantity_indices(settings), settings.record
-    fit, (method, advice) = result.fit, sentences.recommendation(result)
+    fit, (method, advice) = result.fit, sentences.recommendation(result, settings.side)
     mle: dict[str, Any] = dict(zip(model.parameters, map(finite, fit.params), strict=True))
     mle |= {
         "log_likelihood": finite(fit.log_likelihood),
@@ -144,6 +159,7 @@ def to_json_form(
         **describe_model(model),
         **samples.describe(sample),
         "level": settings.level,
+        "side": settings.side,
         "seed": settings.seed,
         "mle": mle,
         "standard_errors": {
@@ -159,6 +175,7 @@ def to_json_form(
         ],
         "estimates": {name: finite(result.estimates[index]) for name, index in indices.items()},
         "infinite": [name for name, index in indices.items() if np.isinf(result.estimates[index])],
+        **_calibration_part(result),
         **_bootstrap_part(result, sample, settings),
         **_posterior_part(result, sample, settings),
         "recommended": {"method": method, "advice": advice},

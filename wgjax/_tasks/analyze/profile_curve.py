@@ -7,11 +7,12 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._intervals.cutoffs import chi_squared
+from wgjax._intervals.sides import wanted_ends
 from wgjax._runtime import kernels, validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.analyze.ratio_intervals import RatioTests
 from wgjax._tasks.padding import padded_rows
+from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.settings import Settings
 
 _POINTS = 97
@@ -41,8 +42,8 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
     index = model.parameters.index(validation.choice("parameter", name, model.parameters))
     if not model.free[index]:
         raise InputError(f"the {model.name} model fixes {name}")
-    cutoff, (low, high) = chi_squared(settings.level), model.link_ends()[index]
-    calibrated, tests = None, RatioTests(rows, result.fit, model)
+    cutoff, (low, high) = chi_squared(settings.central_level), model.link_ends()[index]
+    calibrated, tests = None, RatioTests.of_one(rows, result.fit, model)
     if low.attainable and high.attainable:
         # Squaring puts more points beside the lower end, where the curve bends fastest.
         links = low.value + np.expm1(
@@ -50,9 +51,10 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
         )
         links[0] = high.value
         values = kernels.kernel(model.unlink)((links,) * len(model.free))[index]
-        if result.calibration and model.null_laws and model.null_laws.parameter == index:
-            table = result.calibration.table
-            calibrated = np.interp(links, table.grid, table.critical[:, index])
+        table = result.calibration.table if result.calibration else None
+        if table and model.null_laws and model.null_laws.parameter == index:
+            end = wanted_ends(settings.quantities, settings.side)[:, index].argmax()
+            calibrated = np.interp(links, table.grid, table.critical[end, :, index])
     else:
         lower, upper = regions.extent(tests, result, model, 1.3 * cutoff, (index,))[index]
         values = regions.spaced(lower, upper, _POINTS)

@@ -18,12 +18,13 @@ from wgjax._intervals import joint_regions
 from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
 from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.wald import wald_distance
+from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import steps
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.analyze.ratio_intervals import RatioTests
 from wgjax._tasks.padding import padded_rows
+from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.settings import Settings
 
 REGION_METHODS = ("profile", "wald", "hpd")
@@ -113,8 +114,8 @@ def extent(
     tests: RatioTests, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
 ) -> np.ndarray:
     """Each parameter's profile interval at a cutoff, with an infinite end brought into view."""
-    cutoffs = constant_cutoff(cutoff, len(model.free), result.estimates.dtype)
-    ends = tests.intervals(Quantities(model), cutoffs)
+    cutoffs = constant_cutoff(np.full((2, len(model.free)), cutoff), result.estimates.dtype)
+    ends = pick(tests.intervals(Quantities(model), cutoffs), 0)
     if not ends.available[list(which)].all():
         raise InputError("the search for the region's extent did not converge")
     box = np.stack([ends.lower, ends.upper], axis=1)
@@ -150,7 +151,7 @@ def _profile(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
     model, cutoff = settings.record, chi_squared(settings.level, len(which))
-    tests = RatioTests(rows, result.fit, model)
+    tests = RatioTests.of_one(rows, result.fit, model)
     return (
         lambda points: deviances_at(points, tests, model, which) - cutoff,
         lambda: extent(tests, result, model, 1.1 * cutoff, which),

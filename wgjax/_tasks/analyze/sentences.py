@@ -10,10 +10,11 @@ from wgjax._families.contract import Model
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.calibration import has_pivot
 from wgjax._intervals.quantities import KIND_NAMES
 from wgjax._intervals.resampling import Bootstrap
-from wgjax._tasks.analyze.inference import Inference, why_not_calibrated
+from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.ratio_intervals import Calibration
+from wgjax._tasks.observation import about_watching
 from wgjax._tasks.samples import exact_failures, log_center
 from wgjax._tasks.settings import Settings
 
@@ -89,8 +90,8 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
     for index in np.flatnonzero(model.free):
         for method, (lower, upper, available) in result.intervals.items():
             if available[index]:
-                method = "profile" if method == "calibrated" and not result.calibration else method
-                label = f"{percent(settings.level)} {method}"
+                label = f"{percent(settings.level)} {result.name_of(method, int(index))}"
+                label += " one-sided" * (settings.side != "both")
                 found += model.about_interval(
                     model.parameters[index], float(lower[index]), float(upper[index]), label
                 )
@@ -172,18 +173,30 @@ def _about_bootstrap(bootstrap: Bootstrap, sample: Sample) -> list[str]:
     return found
 
 
-def _about_calibration(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    if result.calibration is None:
-        reason = why_not_calibrated(sample, settings)
-        return [f"Calibration does not apply: {reason}. The profile intervals stand in for it."]
-    found = []
-    if count := result.calibration.unconverged:
-        found.append(f"{count} of the simulated tests behind the calibration did not converge.")
-    kinds = settings.quantities.kinds[~has_pivot(settings.quantities)]
-    if len(kinds):
+def _about_calibration(calibration: Calibration, sample: Sample, settings: Settings) -> list[str]:
+    (choice, table, tally), found = calibration, []
+    if not calibration.is_used:
+        return [
+            f"Calibration does not apply: {choice.why_not}. The profile intervals stand in for it."
+        ]
+    if choice.why_not:
+        kinds = settings.quantities.kinds[settings.quantities.estimated & ~choice.tabled]
         names = " and the ".join(KIND_NAMES[kind] for kind in dict.fromkeys(kinds))
-        found.append(f"The {names} cannot be calibrated, so the profile interval stands in there.")
-    return found
+        found.append(f"The profile interval stands in for the {names}: {choice.why_not}.")
+    if count := tally.unconverged + (table.unconverged if table else 0):
+        found.append(f"{count} of the simulated tests behind the calibration did not converge.")
+    if count := tally.without_maximum:
+        found.append(
+            f"{count} of the calibration's simulated tests ({count / tally.simulated:.1%}) "
+            "had no maximum, as with too few failures. They were not drawn again, so the "
+            "calibrated intervals are conditional on a fit."
+        )
+    if count := tally.open_ends:
+        found.append(
+            f"{count} calibrated end(s) are left at the edge of the range: the simulated tests "
+            "rejected no value on that side, as happens with very few failures."
+        )
+    return found + ([] if has_plan(sample) else [about_watching(sample)])
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
@@ -214,25 +227,23 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
                 "posterior expectation "
                 "that defines it does not exist, or rests on a few draws."
             )
-    if "calibrated" in settings.methods:
-        found += _about_calibration(result, sample, settings)
+    if result.calibration:
+        found += _about_calibration(result.calibration, sample, settings)
     return found
 
 
-def recommendation(result: Inference) -> tuple[str, str]:
+def recommendation(result: Inference, side: str) -> tuple[str, str]:
     """The interval method to report, and one line that says so."""
-    best = next(iter(result.intervals))
-    if best == "calibrated" and result.calibration:
+    best, noun = next(iter(result.intervals)), "intervals" if side == "both" else "bounds"
+    if best == "calibrated" and result.calibration and result.calibration.is_used:
         return (
             best,
-            "Report the calibrated intervals: their critical values are simulated for this plan.",
+            f"Report the calibrated {noun}: their critical values are simulated for this test.",
         )
     if best in ("calibrated", "profile"):
-        return (
-            "profile",
-            "Report the profile intervals: they respect the parameters' ranges, as Wald's do not.",
-        )
+        why = "they respect the parameters' ranges, as Wald's do not"
+        return "profile", f"Report the profile {noun}: {why}."
     return (
         best,
-        f"Of these, report the {best} intervals; the method calibrated keeps its level better.",
+        f"Of these, report the {best} {noun}; the method calibrated keeps its level better.",
     )

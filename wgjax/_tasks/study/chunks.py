@@ -15,20 +15,23 @@ from wgjax._data.rules import rule_of
 from wgjax._data.sample import Sample, from_course, without_padding
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
-from wgjax._intervals.calibration import calibrated_cutoffs
+from wgjax._intervals.cutoffs import Cutoff, constant_cutoff
+from wgjax._intervals.pivots import Table, with_table
 from wgjax._intervals.quantities import Quantities
 from wgjax._numerics.rows import BLOCK
 from wgjax._numerics.tiling import default_tile
 from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
-from wgjax._tasks.analyze import critical_values
+from wgjax._tasks.calibration.choice import Choice, for_a_study
+from wgjax._tasks.calibration.tabulation import tabulate
+from wgjax._tasks.replicates import under_plan
 from wgjax._tasks.settings import Settings
+from wgjax._tasks.study import calibrating
 from wgjax._tasks.study.replication import CellInputs, replicate, simulated_course, simulated_rows
 from wgjax._tasks.study.spec import Cell, Spec, digest
 from wgjax._version import __version__
 
 Arrays = dict[str, np.ndarray]
-TABLE_SIMULATIONS = 40_000
 _REPLICATION_STREAM, _TABLE_STREAM = 100, 101
 _CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
@@ -94,7 +97,7 @@ def chunk_size(
 
 
 def cell_inputs(
-    cell: Cell, settings: Settings, calibration: critical_values.Calibration | None, block: int = 1
+    cell: Cell, settings: Settings, calibrated: Cutoff | None, block: int = 1
 ) -> CellInputs:
     """The key comes from what the cell is, not from where it stands in the study. Plans padded to
     one multiple of `block` rows share a kernel."""
@@ -113,8 +116,7 @@ def cell_inputs(
         k=real(cell.plan.k),
         probability=None if cell.probability is None else real(cell.probability),
         truth=jax.tree.map(real, cell.truth),
-        calibrated=calibration
-        and calibrated_cutoffs(calibration.table, settings.quantities, settings.level),
+        calibrated=calibrated,
         rule=rule,
     )
 
@@ -146,27 +148,47 @@ class Work(NamedTuple):
     tile: int | None = None
 
     @property
-    def needs_table(self) -> bool:
-        can = self.settings.record.null_laws is not None and self.cell.is_fixed
-        return can and "calibrated" in self.settings.methods
+    def choice(self) -> Choice | None:
+        if "calibrated" not in self.settings.methods:
+            return None
+        return for_a_study(self.settings, is_fixed(self.cell.plan))
 
-    def table(self) -> critical_values.Calibration:
-        plan, settings = self.cell.plan, self.settings
-        exits = (plan.k * (plan.removals + 1)).astype(settings.precision)
-        key = kernels.stream(settings.seed, _TABLE_STREAM, self.cell.plan_digest())
+    @property
+    def needs_table(self) -> bool:
+        return bool(self.choice and self.choice.tabled.any())
+
+    def table(self) -> Table:
+        cell, settings, choice = self.cell, self.settings, self.choice
+        assert choice
+        key = kernels.stream(settings.seed, _TABLE_STREAM, cell.plan_digest())
         with kernels.scope(settings.precision, self.device, self.tile):
-            return critical_values.calibrate(
-                key, exits, settings.quantities, settings, settings.table_size(TABLE_SIMULATIONS)
-            )
+            if cell.probability is None:
+                tests = under_plan(cell.plan, settings.record, settings.precision)
+            else:
+                tests = calibrating.replicates_of_cell(
+                    cell_inputs(cell, settings, None), settings.record
+                )
+            return tabulate(key, tests, settings.quantities, settings, choice.table_size)
+
+    def _cutoffs(self, table: Table | None) -> Cutoff | None:
+        """For the calibrated intervals that `replicate` finds: tabled, or standing in."""
+        settings, quantities, choice = self.settings, self.settings.quantities, self.choice
+        if not choice or not (table or choice.why_not):
+            return None
+        values = np.where(choice.constrained, np.inf, settings.chi_squared_cutoffs(quantities))
+        if not table:
+            return constant_cutoff(values, settings.precision, 1)
+        return with_table(values, table, quantities)
 
     def chunk(
         self,
         indices: Sequence[int],
         size: int,
-        calibration: critical_values.Calibration | None = None,
+        table: Table | None = None,
     ) -> Arrays:
         """The replications `indices`, on a GPU padded to `size` so that chunks have one shape."""
-        inputs = cell_inputs(self.cell, self.settings, calibration)
+        cutoffs, choice = self._cutoffs(table), self.choice
+        inputs = padded = cell_inputs(self.cell, self.settings, cutoffs)
         static: dict[str, Any] = {
             "settings": dataclasses.replace(self.settings, seed=0),
             "regions": self.regions and self.cell.has_parameters_of(self.settings.record),
@@ -174,7 +196,7 @@ class Work(NamedTuple):
         with kernels.scope(self.settings.precision, self.device, self.tile):
             batch = np.array(indices, np.uint32)
             if batching.runs_in_turn():
-                padded = cell_inputs(self.cell, self.settings, calibration, BLOCK)
+                padded = cell_inputs(self.cell, self.settings, cutoffs, BLOCK)
                 found = _in_turn(batch, padded, static)
             else:
                 run = kernels.batch_kernel(replicate, second_pass=False, **static)
@@ -189,6 +211,11 @@ class Work(NamedTuple):
                 )
                 for name, values in results.items():
                     values[row] = again[name]
+            if choice and choice.constrained.any():
+                batch = batch if batching.runs_in_turn() else np.resize(batch, size)
+                return calibrating.with_constrained_intervals(
+                    results, batch, padded, self.settings, choice
+                )
         return results
 
 

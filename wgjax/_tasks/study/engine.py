@@ -11,7 +11,7 @@ import numpy as np
 
 from wgjax._data.plan import most_rows
 from wgjax._errors import InputError
-from wgjax._tasks.analyze.critical_values import Calibration
+from wgjax._intervals.pivots import Table
 from wgjax._tasks.precision import check_study_precision
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study import chunks, provenance
@@ -171,8 +171,8 @@ class Engine:
         )
         return chunks.Work(cell, piece.settings, self._spec.regions, device, tile)
 
-    def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Calibration]:
-        """One table for each fixed plan that has work left."""
+    def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Table]:
+        """One table for each plan that has pivots and work left."""
         works = {
             work.cell.plan_digest(): work for work in map(self._work, pieces) if work.needs_table
         }
@@ -183,7 +183,7 @@ class Engine:
         return found
 
     def _tasks(
-        self, pieces: list[_Piece], calibrations: dict[int, Calibration]
+        self, pieces: list[_Piece], calibrations: dict[int, Table]
     ) -> Iterator[tuple[_Piece, Callable[[], Any]]]:
         spec, resources, workers = self._without_cells(), self._resources, self._executor.workers()
         for piece in pieces:

@@ -9,6 +9,7 @@ import numpy as np
 from wgjax._families.status import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.json_form import quantity_indices
+from wgjax._tasks.calibration.constrained import Tally
 from wgjax._tasks.settings import METHODS, Settings
 from wgjax._tasks.study.chunks import Arrays
 
@@ -93,8 +94,13 @@ def _figures(arrays: Arrays, settings: Settings, truths: np.ndarray) -> Iterator
             yield Figure(
                 name, method, "coverage", *((None, None, 0) if np.isnan(truth) else covers)
             )
-            yield Figure(name, method, "mean_length", *_mean(lengths))
-            yield Figure(name, method, "median_length", *_median(lengths))
+            if settings.side == "both":
+                yield Figure(name, method, "mean_length", *_mean(lengths))
+                yield Figure(name, method, "median_length", *_median(lengths))
+            else:
+                bounds = (lower if settings.side == "lower" else upper)[~np.isnan(lower)]
+                yield Figure(name, method, "mean_bound", *_mean(bounds))
+                yield Figure(name, method, "median_bound", *_median(bounds))
             yield Figure(name, method, "unavailable", *_share(np.isnan(lower)))
     for index, which in enumerate(parameter_sets(settings.record)):
         for method in methods_with(arrays, ".joint"):
@@ -130,6 +136,16 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         figures += [
             Figure("fit", "bootstrap", status.name.lower(), *_mean(shares[:, status]))
             for status in settings.record.statuses
+        ]
+    if "calibration_counts" in arrays:
+        tally = Tally(*arrays["calibration_counts"].T)
+        simulated = np.maximum(tally.simulated, 1)
+        figures += [
+            Figure(
+                "fit", "calibrated", "invalid_sample", *_mean(tally.without_maximum / simulated)
+            ),
+            Figure("fit", "calibrated", "not_converged", *_mean(tally.unconverged / simulated)),
+            Figure("fit", "calibrated", "open_ends", *_share(tally.open_ends > 0)),
         ]
     if "well_mixed" in arrays:
         figures.append(Figure("chains", "bayes", "poorly_mixed", *_share(~arrays["well_mixed"])))

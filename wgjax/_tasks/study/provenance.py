@@ -11,6 +11,7 @@ from jax import Array
 from wgjax._bayes import metropolis
 from wgjax._data.rules import binomial_removals, exponentials
 from wgjax._runtime import kernels
+from wgjax._tasks.calibration.choice import is_two_tailed
 from wgjax._tasks.study.spec import Spec
 
 Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
@@ -22,7 +23,7 @@ REVISIONS = {
     "wald": 1,
     "bootstrap": 1,
     "profile": 1,
-    "calibrated": 1,
+    "calibrated": 2,  # 1 gave profile intervals outside the Weibull-geometric's tables
     "bayes": 2,  # 1 judged mixing without ranks, and its earliest form had other draws
 }
 FOUNDATIONS = ("samples", "mle")  # Every other part rests on these.
@@ -30,6 +31,15 @@ FOUNDATIONS = ("samples", "mle")  # Every other part rests on these.
 
 def parts_of(spec: Spec) -> tuple[str, ...]:
     return (*FOUNDATIONS, *spec.settings.methods)
+
+
+def _revision(part: str, spec: Spec) -> int:
+    """A study that needs nothing of a later revision keeps the earlier, and is not run again."""
+    if part == "calibrated" and REVISIONS[part] == 2:
+        settings, is_fixed = spec.settings, spec.has_fixed_plans
+        if is_fixed and is_two_tailed(settings) and not (settings.times or settings.mean):
+            return 1
+    return REVISIONS[part]
 
 
 def _first_draws(data: Array, like: Array, *, random_removals: bool) -> dict[str, Array]:
@@ -53,7 +63,7 @@ def current_record(spec: Spec, device: str | None) -> Record:
         draws = kernels.kernel(_first_draws, random_removals=random_removals)(
             kernels.stream(0), np.ones(2, spec.settings.precision)
         )
-    record: Record = {part: {"revision": REVISIONS[part]} for part in parts_of(spec)}
+    record: Record = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}
     for part in record.keys() & draws.keys():
         # Rounded, so that all hardware agrees.
         record[part]["draws"] = [round(draw, 3) for draw in draws[part].tolist()]
@@ -78,5 +88,5 @@ def differing(environments: Iterable[dict[str, Any]], wanted: Record, spec: Spec
 
 def outdated(environments: Iterable[dict[str, Any]], spec: Spec) -> list[str]:
     """The parts of another revision than this release's. It computes nothing."""
-    revisions = {part: {"revision": REVISIONS[part]} for part in parts_of(spec)}
+    revisions = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}
     return differing(environments, revisions, spec)

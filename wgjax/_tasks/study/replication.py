@@ -19,7 +19,9 @@ from wgjax._intervals.cutoffs import Cutoff, chi_squared, constant_cutoff
 from wgjax._intervals.profile import invert_ratio_test
 from wgjax._intervals.quantities import Interval
 from wgjax._intervals.resampling import bootstrap_rows
+from wgjax._intervals.sides import on_one_side
 from wgjax._intervals.wald import evaluate, wald_distance, wald_vector
+from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.chains import loss_estimates
 from wgjax._tasks.analyze.regions import log_posterior_at
@@ -38,7 +40,7 @@ class CellInputs(NamedTuple):
     k: Any
     probability: Any  # None for a fixed plan
     truth: Any
-    calibrated: Cutoff | None
+    calibrated: Cutoff | None  # None if every quantity is calibrated at its constrained fit
     rule: Rule | None = None  # in place of the removals, if the clock has a say
 
 
@@ -46,7 +48,7 @@ def _key(index: Array, cell: CellInputs, purpose: int) -> Array:
     return jax.random.fold_in(kernels.own_key(cell.key, index), purpose)
 
 
-def _design(index: Array, cell: CellInputs) -> Design:
+def design_of(index: Array, cell: CellInputs) -> Design:
     if cell.rule:
         return cell.rule
     removals = cell.removals
@@ -59,7 +61,7 @@ def _design(index: Array, cell: CellInputs) -> Design:
 
 def simulated_rows(index: Array, cell: CellInputs) -> LogSample:
     family, truth, _ = member(cell.truth, None)
-    return simulate_rows(_key(index, cell, _SAMPLE), truth, _design(index, cell), family)
+    return simulate_rows(_key(index, cell, _SAMPLE), truth, design_of(index, cell), family)
 
 
 def simulated_course(index: Array, cell: CellInputs) -> Course:
@@ -72,21 +74,18 @@ def simulated_course(index: Array, cell: CellInputs) -> Course:
 def _ratio_intervals(
     rows: LogSample, fit: Fit, calibrated: Cutoff | None, settings: Settings
 ) -> dict[str, Interval]:
-    methods = [method for method in ("profile", "calibrated") if method in settings.methods]
-    if not methods:
+    quantities, cutoffs = settings.quantities, {}
+    if "profile" in settings.methods:
+        knots = calibrated.knots.shape[-1] if calibrated else 1
+        values = settings.chi_squared_cutoffs(quantities)
+        cutoffs["profile"] = constant_cutoff(values, settings.precision, knots)
+    if calibrated:
+        cutoffs["calibrated"] = calibrated
+    if not cutoffs:
         return {}
-    quantities, cutoffs = settings.quantities, [calibrated] if calibrated else []
-    if not calibrated or "profile" in methods:
-        knots = calibrated.knots.shape[1] if calibrated else 1
-        size = len(quantities.kinds), settings.precision, knots
-        cutoffs.insert(0, constant_cutoff(chi_squared(settings.level), *size))
-    stacked = jax.tree.map(lambda *each: jnp.stack(each), *cutoffs)
+    stacked = jax.tree.map(lambda *each: jnp.stack(each, 1), *cutoffs.values())
     found = invert_ratio_test(rows, fit, quantities, stacked)
-    # Without a table the last row is the first: the profile interval stands in.
-    return {
-        method: Interval._make(ends[-(method == "calibrated")] for ends in found)
-        for method in methods
-    }
+    return {method: pick(found, index) for index, method in enumerate(cutoffs)}
 
 
 def _in_hpd_regions(truth: Any, rows: LogSample, posterior: Posterior, settings: Settings) -> Array:
@@ -137,7 +136,7 @@ def replicate(
     index: Array, cell: CellInputs, *, settings: Settings, regions: bool, second_pass: bool
 ) -> Results:
     """The names are those of the stored format. Vectors run over the settings' quantities."""
-    model, quantities, level = settings.record, settings.quantities, settings.level
+    model, quantities, level = settings.record, settings.quantities, settings.central_level
     rows = simulated_rows(index, cell)
     fit = fit_rows(rows, model, second_pass)
     results = {
@@ -186,7 +185,7 @@ def replicate(
         )
         results |= {f"{name}.estimate": values for name, values in estimates.items()}
         results["well_mixed"] = posterior.well_mixed
-    for method, found in intervals.items():
+    for method, found in on_one_side(intervals, quantities, settings.side).items():
         results |= {f"{method}.lower": found.lower, f"{method}.upper": found.upper}
     return results | (
         _joint_coverage(cell.truth, rows, fit, posterior, settings)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wgjax._data.plan import is_fixed
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._families.derived.structure import about_tangle
@@ -13,6 +14,7 @@ from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.analyze.sentences import status_name
+from wgjax._tasks.calibration.choice import for_a_study
 from wgjax._tasks.study import chunks, measures, provenance
 from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.truth import AbsentFamily
@@ -93,6 +95,13 @@ class Study:
             ("mle", "invalid_sample", f"of the samples {_NO_MAXIMUM}"),
             ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
             ("bootstrap", "invalid_sample", f"of the bootstrap replicates {_NO_MAXIMUM}"),
+            (
+                "calibrated",
+                "not_converged",
+                "of the calibrations' simulated tests did not converge",
+            ),
+            ("calibrated", "invalid_sample", f"of the calibrations' simulated tests {_NO_MAXIMUM}"),
+            ("calibrated", "open_ends", "of the replications left a calibrated end at its edge"),
             ("bayes", "poorly_mixed", "of the replications had poorly mixed chains"),
         ):
             shares = [
@@ -110,17 +119,28 @@ class Study:
                 "The truth is of another family, so the parameters have no true values: their "
                 "bias, MSE and coverage are left empty."
             )
-        random_plans = not all(cell.is_fixed for cell in self._spec.cells)
-        if "calibrated" in settings.methods and not settings.record.null_laws:
-            found.append(
-                "This family cannot be calibrated, so the calibrated rows hold profile intervals."
-            )
-        elif "calibrated" in settings.methods and (random_plans or settings.times or settings.mean):
-            found.append(
-                "The calibrated rows hold profile intervals for random removals, plans with time "
-                "limits, the hazard and the mean."
-            )
-        return found + self._about_revisions()
+        return found + self._about_calibration() + self._about_revisions()
+
+    def _about_calibration(self) -> list[str]:
+        spec = self._spec
+        if "calibrated" not in spec.settings.methods:
+            return []
+        if "calibrated" in provenance.outdated(self._folder.manifest.get("environments", []), spec):
+            return [
+                "The calibrated rows hold profile intervals, but for the Weibull-geometric's "
+                "parameters, quantiles and survival under a fixed plan."
+            ]
+        kinds = {is_fixed(cell.plan) for cell in spec.cells}
+        choices = [for_a_study(spec.settings, kind) for kind in sorted(kinds)]
+        if reason := choices[0].why_not:
+            return [f"Where no table serves, the calibrated rows hold profile intervals: {reason}."]
+        if not choices[0].constrained.any():
+            return []
+        where = "Where no table serves, the" if choices[-1].tabled.any() else "The"
+        return [
+            f"{where} calibrated rows come from {choices[0].simulations:,} simulations at the "
+            "constrained fit, for each end in each replication."
+        ]
 
     def _about_revisions(self) -> list[str]:
         parts = provenance.outdated(self._folder.manifest.get("environments", []), self._spec)

@@ -23,11 +23,21 @@ from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.study import truth as truths
 
-_SETTINGS = ("model", "methods", "level", "quantiles", "times", "mean", "seed", "precision")
+_SETTINGS: tuple[str, ...] = (
+    "model",
+    "methods",
+    "level",
+    "quantiles",
+    "times",
+    "mean",
+    "seed",
+    "precision",
+)
+_SETTINGS += ("side",)
 _SECTIONS = {
     "bootstrap": ("replicates", "t_form"),
     "bayes": (*BAYES_OPTIONS, "linex", "entropy"),
-    "calibrated": ("simulations",),
+    "calibrated": ("simulations", "per_replication"),
 }
 _REQUIRED = ("replications", "plans", "truth")
 # A parameter with one of these names, such as the Burr XII's k, is headed truth.k in the tables.
@@ -53,11 +63,6 @@ class Cell(NamedTuple):
     plan: Plan
     probability: float | None
     truth: Any
-
-    @property
-    def is_fixed(self) -> bool:
-        """Whether all its tests have the same withdrawals."""
-        return self.probability is None and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:
         """Whether the truth gives true values of that model's parameters."""
@@ -103,6 +108,12 @@ class Spec:
         members = truths.combinations(self.truth, self.truth_family)
         return [Cell(*plan, member) for plan in plans for member in members]
 
+    @property
+    def has_fixed_plans(self) -> bool:
+        """Whether all the tests of a plan have the same withdrawals."""
+        parsed = (_parse_plan(label, 1) for label in self.plans)
+        return all(probability is None and is_fixed(plan) for plan, probability in parsed)
+
     def to_mapping(self) -> dict[str, Any]:
         """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
         mapping = {name: getattr(self.settings, name) for name in _SETTINGS}
@@ -111,7 +122,11 @@ class Spec:
             mapping[section] = {name: getattr(self.settings, name) for name in names}
         mapping["model"] = truths.stored_model(self.settings.model)
         mapping["truth"] = dict(zip(self.truth_family.parameters, self.truth, strict=True))
-        # These two are left out unless they are used, as earlier releases stored their studies.
+        # These are left out unless they are used, as earlier releases stored their studies.
+        if mapping["side"] == "both":
+            del mapping["side"]
+        if not mapping["calibrated"]["per_replication"]:
+            del mapping["calibrated"]["per_replication"]
         if self.truth_model:
             mapping["truth"]["model"] = truths.stored_model(self.truth_model)
         if priors := mapping["bayes"].pop("priors"):

@@ -1,0 +1,1 @@
+"""Simulated critical values, for an analysis and for a study alike."""

@@ -1,0 +1,92 @@
+"""Which kind of calibration each quantity gets, and from how many simulations."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgjax._data.columns import is_count
+from wgjax._data.sample import Sample
+from wgjax._errors import InputError
+from wgjax._intervals.pivots import has_pivot
+from wgjax._intervals.quantities import Quantities
+from wgjax._tasks.settings import MAX_REPLICATES, Settings
+
+TABLE, CONSTRAINED = "table", "constrained_fit"
+# Beyond this many failures, chi-squared critical values err about as little as simulated ones.
+MAX_DEFAULT_FAILURES = 300
+_SIMULATIONS, _TABLE_OF_A_STUDY, _PER_REPLICATION = 2000, 40_000, 199
+_FOR_EACH_END, _MOST_BY_DEFAULT = 1000, 20_000
+
+
+class Choice(NamedTuple):
+    """`tabled` and `constrained` mark quantities. Any other gets its profile interval."""
+
+    tabled: np.ndarray
+    constrained: np.ndarray
+    table_size: int
+    simulations: int  # for each end that is not tabled
+    why_not: str | None = None
+
+    def kind_of(self, index: int) -> str | None:
+        return TABLE if self.tabled[index] else CONSTRAINED if self.constrained[index] else None
+
+
+def _enough_for(exceedances: float, tail: float) -> int:
+    return math.ceil(round(exceedances / tail, 6))
+
+
+def _table_size(settings: Settings, default: int) -> int:
+    """By default, enough for 20 to fall outside the interval."""
+    size = settings.simulations or max(default, math.ceil(20 / (1 - settings.level)))
+    if size > MAX_REPLICATES:
+        raise InputError(f"level {settings.level} is too close to 1 to calibrate; use profile")
+    return size if is_two_tailed(settings) else max(size, _enough_for(1, settings.tail) - 1)
+
+
+def is_two_tailed(settings: Settings) -> bool:
+    """Whether the table's two ends share one critical value."""
+    laws = settings.record.null_laws
+    return bool(laws and laws.pools_tails and settings.side == "both")
+
+
+def _choice(
+    quantities: Quantities, settings: Settings, is_fixed: bool, table: int, each: int, given: bool
+) -> Choice:
+    """`given` is whether `each` was asked for, or is only a default."""
+    laws, why_not = settings.record.null_laws, None
+    each = max(each, _enough_for(1, settings.tail) - 1 if given else _enough_for(4, settings.tail))
+    if each > (MAX_REPLICATES if given else _MOST_BY_DEFAULT):
+        why_not = "so high a level needs more simulations than are run unasked"
+    has_table = bool(
+        laws and is_fixed and (laws.pools_tails or settings.simulations or not why_not)
+    )
+    tabled = has_pivot(quantities) & quantities.estimated & has_table
+    rest = quantities.estimated & ~tabled
+    size = _table_size(settings, table) if has_table else 0
+    return Choice(tabled, rest & (not why_not), size, each, why_not if rest.any() else None)
+
+
+def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> Choice:
+    why_not = None
+    if not is_count(np.append(sample.failed, sample.censored)).all():
+        why_not = "a test with fractional counts cannot be simulated"
+    elif settings.simulations is None and sample.failed.sum() > MAX_DEFAULT_FAILURES:
+        why_not = (
+            f"with more than {MAX_DEFAULT_FAILURES} failures chi-squared critical values are about "
+            f"as good, so it runs only if simulations is set"
+        )
+    if why_not:
+        none = np.zeros(len(quantities.kinds), bool)
+        return Choice(none, none, 0, 0, why_not)
+    # With one parameter all quantities are one test, and must get the table's very answer.
+    default = _SIMULATIONS if settings.record.dimension == 1 else _FOR_EACH_END
+    each, given = settings.simulations or default, bool(settings.simulations)
+    return _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
+
+
+def for_a_study(settings: Settings, is_fixed: bool) -> Choice:
+    """`is_fixed` is whether the plan is without time limits; its removals may be random."""
+    each = settings.per_replication or min(settings.simulations or math.inf, _PER_REPLICATION)
+    given = bool(settings.per_replication) or each < _PER_REPLICATION
+    return _choice(settings.quantities, settings, is_fixed, _TABLE_OF_A_STUDY, int(each), given)
