@@ -51,9 +51,10 @@ paper-quick: install ## A small version of make paper
 	$(BIN)/wgjax study experiments/paper_quick.toml --out $(OUT)/paper-quick/study
 	$(BIN)/python -m experiments.paper_study $(OUT)/paper-quick/study
 
-coverage: install ## Measure every interval's coverage on the published plans
+coverage: install ## Measure every interval's coverage on the published plans, and calibration on others
 	$(BIN)/wgjax study experiments/coverage.toml --out $(OUT)/coverage/study
 	$(BIN)/python -m experiments.coverage $(OUT)/coverage/study
+	$(BIN)/python -m experiments.calibration $(OUT)/coverage
 
 plans: install ## Compare the stopping rules in a study, and draw them
 	$(BIN)/wgjax study experiments/plans.toml --out $(OUT)/plans/study

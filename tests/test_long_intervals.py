@@ -75,6 +75,9 @@ def test_mixed_rows_reach_the_threshold_limits(name, limits):
     heights = [max(intervals.threshold_limit(kind, *rows) for kind in limits) for rows in draws]
     excess = fits.log_likelihood - heights
     assert (excess > -1e-4).all() and (excess < 1e-4).any()
+    if name == "exponentiated_weibull":  # It has the inverse Weibull as a limit too.
+        other = wgjax.batched(lambda sample: wgjax.fit_mle(sample, "inverse_weibull"))
+        excess = np.minimum(excess, fits.log_likelihood - other(stacked(draws)).log_likelihood)
     assert name == "burr12" or (excess[fits.status != Status.INTERIOR] < 1e-4).all()
 
 

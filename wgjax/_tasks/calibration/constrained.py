@@ -96,22 +96,22 @@ class _Search:
         self._tail, self.is_open = simulation.tail, wanted.copy()
         self.roots = np.where(wanted, -signed_root.normal_score(self._tail), np.inf)
         self._accepted, self.rejected = (np.full(wanted.shape, x) for x in (-np.inf, np.inf))
-        error = signed_root.error_of_root(self._tail, simulation.size)
-        self._tolerance = np.clip(2 * error, 0.02, 0.25)
+        self._error = np.clip(signed_root.error_of_root(self._tail, simulation.size), 0.01, 0.3)
 
     def aim(self, place: tuple, simulated: np.ndarray) -> None:
         critical = signed_root.critical_roots(simulated, self._tail)
         self.roots[place] = np.where(np.isfinite(critical), critical, self.roots[place])
 
     def advance(self, place: tuple, ends: Ends, simulated: np.ndarray) -> None:
-        tried, tolerance = self.roots[place], self._tolerance
+        tried, error = self.roots[place], self._error
         observed = np.sign(tried) * np.sqrt(ends.deviances)
         critical = signed_root.critical_roots(simulated, self._tail)
         # With few failures the root takes nearly discrete values. Its critical value can then lie
         # close to the observed one, far from where the test rejects.
         room = signed_root.room_to_rejection(simulated, observed, self._tail)
         gap = critical - observed
-        step = np.where(abs(room) > np.maximum(abs(gap) + tolerance / 2, tolerance), room, gap)
+        is_lumpy = abs(room) > abs(gap) + 1.5 * error
+        step = np.where(is_lumpy, room, gap)
         accepted = np.where(step > 0, observed, self._accepted[place])
         rejected = np.where(step > 0, self.rejected[place], observed)
         with np.errstate(invalid="ignore"):
@@ -119,8 +119,9 @@ class _Search:
         choices = (
             (ends.at_edge & (gap >= 0), tried),
             (np.isinf(critical), rejected),
-            (abs(step) < tolerance, critical),
-            (rejected - accepted < tolerance, middle),
+            # The critical value moves far less than the end does, so this last step is safe.
+            (~is_lumpy & (abs(gap) < 2 * error + 0.02), critical),
+            (rejected - accepted < error, middle),
         )
         onward = np.where((accepted < aim) & (aim < rejected), aim, middle)
         done, answers = zip(*choices, strict=True)
