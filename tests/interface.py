@@ -97,6 +97,8 @@ def outputs():
     options = {"quantiles": [0.1], "times": [0.2], "linex": [2], "entropy": [0.5, 1], "mean": True}
     options |= {"precision": "float64", "simulations": 2000, "replicates": 1000, "t_form": "hall"}
     interior, limit = (wgjax.analyze(load(PAPER, k), **options, **bayes) for k in (1, 3))
+    many = wgjax.Sample([1.0, 2, 4], [200, 200, 100], [0, 0, 0])
+    standing_in = wgjax.analyze(many, methods="calibrated")
     study = wgjax.open_study(DATA / "study_format_1")
     with tempfile.TemporaryDirectory() as folder:
         spec = {"replications": 2, "plans": ["1*6"], "truth": {"alpha": 1, "beta": 1, "p": 0.5}}
@@ -105,7 +107,7 @@ def outputs():
         manifest = json.loads(Path(folder, "study.json").read_text())
         replay = json.loads(command("replay", folder, 0, 1).stdout)
     forms = {
-        "fit": [interior.to_dict(), limit.to_dict()],
+        "fit": [interior.to_dict(), limit.to_dict(), standing_in.to_dict()],
         "frame": dict.fromkeys(interior.to_frame().columns),
         "check": wgjax.check(load(PAPER), replicates=39).to_dict(),
         "predict": wgjax.predict(load(PAPER), future=wgjax.Plan.complete(3), **bayes).to_dict(),

@@ -185,13 +185,13 @@ def test_calibrated_survival_follows_from_the_quantile():
     assert (band.lower < band.estimate).all() and (band.estimate < band.upper).all()
 
 
-def test_calibration_says_where_it_does_not_apply():
-    assert row(full(), "hazard(0.2)", "calibrated")["fallback"] == "profile"
-    assert "fallback" not in row(full(), "alpha", "calibrated")
+def test_the_output_names_the_kind_of_calibration():
+    assert row(full(), "hazard(0.2)", "calibrated")["calibration"] == "constrained_fit"
+    assert row(full(), "alpha", "calibrated")["calibration"] == "table"
     unplanned = full("made_many_ties.csv")
-    assert unplanned.interval("alpha", "calibrated") == unplanned.interval("alpha", "profile")
-    assert any("no censoring plan to simulate" in warning for warning in unplanned.warnings)
-    assert unplanned.to_dict()["recommended"]["method"] == "profile"
+    assert row(unplanned, "alpha", "calibrated")["calibration"] == "constrained_fit"
+    assert any("product-limit estimate" in warning for warning in unplanned.warnings)
+    assert unplanned.to_dict()["recommended"]["method"] == "calibrated"
 
 
 def test_loss_estimates_match_quadrature():

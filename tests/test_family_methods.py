@@ -178,9 +178,8 @@ def test_profile_ends_lose_the_critical_deviance(quantity):
 def test_regions_curves_and_the_json_use_the_familys_names():
     form = json.loads(json.dumps(burr().to_dict(), allow_nan=False))
     assert list(form["estimates"])[:4] == ["c", "k", "scale", "quantile(0.1)"]
-    assert {row.get("fallback") for row in form["intervals"] if row["method"] == "calibrated"} == {
-        "profile"
-    }
+    kinds = {row["calibration"] for row in form["intervals"] if row["method"] == "calibrated"}
+    assert kinds == {"constrained_fit"}
     assert sum(form["bootstrap"]["status_counts"].values()) == 200
     assert form["bootstrap"]["status_counts"]["limit"] >= np.isinf(burr().replicates.k).sum() > 20
 

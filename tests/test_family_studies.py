@@ -30,7 +30,7 @@ def test_a_formula_gives_the_exact_tables(tmp_path):
     """With a known shape, k times the total time on test, in log(1 + t^2), is gamma(m)."""
     (tmp_path / "study.toml").write_text(
         'model = "F(x) = 1 - (1 + x^2)^(-k)"\nreplications = 2000\nplans = ["5, 0*9"]\n'
-        'methods = ["wald", "calibrated"]\ntruth = { k = 3 }\n'
+        'methods = ["wald", "calibrated"]\ntruth = { k = 3 }\ncalibrated.simulations = 39\n'
     )
     study = wgjax.run_study(tmp_path / "study.toml", tmp_path / "out")
     assert_near(figure(study, method="mle", measure="mean"), 3 * 10 / 9)
@@ -39,7 +39,7 @@ def test_a_formula_gives_the_exact_tables(tmp_path):
     assert_near(
         figure(study, method="wald", measure="coverage"), np.diff(stats.gamma.cdf(ends, 10))[0]
     )
-    assert "hold profile intervals" in " ".join(study.warnings)
+    assert abs(figure(study, method="calibrated", measure="coverage")["value"] - 0.95) < 0.017
     with (tmp_path / "out" / "summary.csv").open() as file:
         assert next(csv.reader(file))[:4] == ["plan", "k", "truth.k", "quantity"]
     assert wgjax.open_study(tmp_path / "out").summary == study.summary

@@ -107,11 +107,7 @@ def test_ranking_matches_brute_force():
 
 def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
     sample = Sample(np.arange(1.0, 5), np.array([1.0, 0, 0, 1]), np.array([0.0, 1, 1, 0]))
-    watching = Observation(sample)
-    limits, later = (
-        watching.limits(watching.uniforms(np.arange(first, 3000), 16)) for first in (0, 1000)
-    )
-    assert_allclose(limits[1000:], later)
+    limits = Observation(sample).limits(np.random.default_rng(16).random((3000, 2)))
     for time in (2, 3, np.inf):
         assert_share(np.isclose(limits[:, 0], time), 1 / 3)
     assert_allclose(limits[:, 1:], [[np.inf, 2, 3]] * 3000)
@@ -119,6 +115,25 @@ def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
         min(wgjax.check(load("made_many_ties.csv"), replicates=39).to_dict()["p_values"].values())
         <= 0.05
     )  # four distinct times
+
+
+def test_replicates_without_a_plan_are_units_watched_from_entry_to_their_limit():
+    """One failed unit, and cohorts of survivors: 50 from age 0 to 1, and 200 from age 1 to 2."""
+    counts = np.array([[1.0, 0, 0], [0, 50, 200]])
+    sample = Sample(np.array([0.5, 1, 2]), *counts, entry=np.array([0.0, 0, 1]))
+    law = stats.weibull_min(2, scale=4)
+    batch = Observation(sample).samples(
+        np.random.default_rng(1), 2000, lambda t: -law.logsf(t), lambda h: law.isf(np.exp(-h))
+    )
+    assert ((batch.failed + batch.censored).sum(1) == 251).all()
+    for entry, units, by_one, chance in ((0, 51, 0, law.cdf(1)), (1, 200, law.cdf(1), law.cdf(2))):
+        own = (batch.entry == entry) & (batch.failed > 0)
+        share = (chance - by_one) / (1 - by_one)
+        assert_share(np.arange(2000 * units) < own.sum(), share)
+        assert (
+            stats.kstest((law.cdf(batch.times[own]) - by_one) / (chance - by_one), "uniform")[1]
+            > 1e-3
+        )
 
 
 @pytest.mark.long

@@ -196,7 +196,7 @@ def test_distances_of_grouped_late_rows_match_numerical_integrals():
 
 
 @pytest.mark.parametrize(
-    ("lower", "upper", "words", "seen"),
+    ("lower_ends", "upper_ends", "words", "seen"),
     [
         ([0, 2, 0, 5], [2, INF, 5, INF], "once", [(0, 2), (0, 5), (2, INF), (5, INF)]),
         ([0, 2, 7, 9], [2, 5, 9, INF], "the same times", [(0, 2), (2, 5), (5, 7), (9, INF)]),
@@ -209,9 +209,12 @@ def test_distances_of_grouped_late_rows_match_numerical_integrals():
         ([0, 1, 5, 7], [2, 4, 5, 8], "spacing", [(0, 2), (1, 4), (6.5, 6.5), (19, 20)]),
     ],
 )
-def test_replicates_are_inspected_as_the_data_were(lower, upper, words, seen):
-    watching = Observation(Sample.from_intervals(lower, upper))
+def test_replicates_are_inspected_as_the_data_were(lower_ends, upper_ends, words, seen):
+    watching = Observation(Sample.from_intervals(lower_ends, upper_ends))
     assert words in watching.inspections
-    (sample,) = watching.samples(np.array([[1, 4, 6.5, 20]]), np.zeros(1, int), np.uint32([1, 2]))
-    rows = sorted(zip(*intervals.rows_of(sample)[:2], strict=True))
+    lives = np.array([1, 4, 6.5, 20])
+    lower, upper = watching.inspect(lives, np.arange(4), np.zeros(4))
+    limits = watching.limits(np.full((1, np.isfinite(upper_ends).sum()), 0.5))[0]
+    ends = np.where(lives <= limits, [lower, np.minimum(upper, limits)], [limits, INF + limits])
+    rows = sorted(map(tuple, ends.T))
     assert rows == seen

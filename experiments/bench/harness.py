@@ -163,3 +163,12 @@ def fit_with_errors(times: jax.Array, plan: wgjax.Plan, model: str = "wg") -> tu
 def cores() -> str:
     devices = kernels.find_devices()
     return str(threads.cores()) if devices[0].platform == "cpu" else f"{len(devices)} GPU"
+
+
+def randomly_censored(folder: Path) -> Path:
+    """A file of 100 units, of which about a third are censored."""
+    rng, path = np.random.default_rng(0), folder / "censored.csv"
+    lives, limits = rng.weibull(1.5, 100), rng.exponential(2, 100)
+    rows = np.column_stack([np.minimum(lives, limits), lives < limits])
+    np.savetxt(path, rows, "%.8g", ",", header="time,status", comments="")
+    return path

@@ -12,7 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.bench.harness import EXAMPLE_FILE, Run, Section, Target, process, wgjax_command
+from experiments.bench.harness import (
+    EXAMPLE_FILE,
+    Run,
+    Section,
+    Target,
+    process,
+    randomly_censored,
+    wgjax_command,
+)
 from experiments.common import HERE, table
 
 _ROUNDS = 4
@@ -20,12 +28,10 @@ Jobs = Iterator[tuple[str, float, list[str]]]  # a name, the speed-up aimed for,
 
 
 def _other_samples(folder: Path) -> tuple[Path, Path]:
-    rng, planned, plain = np.random.default_rng(0), folder / "planned.csv", folder / "plain.csv"
+    rng, planned = np.random.default_rng(0), folder / "planned.csv"
     rows = np.column_stack([np.sort(rng.weibull(1.5, 256)), rng.integers(0, 3, 256)])
     np.savetxt(planned, rows, "%.8g", ",", header="time,removed", comments="")
-    rows = np.column_stack([rng.weibull(1.5, 100), rng.random(100) < 0.7])
-    np.savetxt(plain, rows, "%.8g", ",", header="time,status", comments="")
-    return planned, plain
+    return planned, randomly_censored(folder)
 
 
 def _analyses(folder: Path) -> Jobs:

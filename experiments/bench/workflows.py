@@ -3,6 +3,7 @@
 import functools
 import tempfile
 import tomllib
+from pathlib import Path
 
 import wgjax
 from experiments.bench.harness import (
@@ -14,6 +15,7 @@ from experiments.bench.harness import (
     Target,
     cores,
     process,
+    randomly_censored,
     run_r,
     timed,
     timed_in_turn,
@@ -60,12 +62,22 @@ def study_in_r() -> Section:
 
 
 def followups() -> Section:
+    with tempfile.TemporaryDirectory() as folder:
+        return _followups(randomly_censored(Path(folder)))
+
+
+def _followups(censored: Path) -> Section:
     in_r = run_r("bootstrap").seconds
     jobs = {
         "calibrated analysis": (
             lambda: wgjax.analyze(EXAMPLE, methods="calibrated"),
             ("fit", EXAMPLE_FILE, "--methods", "calibrated"),
             1,
+        ),
+        "calibrated analysis of 100 randomly censored units": (
+            lambda: wgjax.analyze(censored, methods="calibrated"),
+            ("fit", censored, "--methods", "calibrated"),
+            2,
         ),
         "check": (lambda: wgjax.check(EXAMPLE), ("check", EXAMPLE_FILE), 5),
         "design at n = 50, m = 25": (

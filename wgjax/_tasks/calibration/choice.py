@@ -10,6 +10,7 @@ from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import has_pivot
 from wgjax._intervals.quantities import Quantities
+from wgjax._tasks.replicates import rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES, Settings
 
 TABLE, CONSTRAINED = "table", "constrained_fit"
@@ -17,6 +18,7 @@ TABLE, CONSTRAINED = "table", "constrained_fit"
 MAX_DEFAULT_FAILURES = 300
 _SIMULATIONS, _TABLE_OF_A_STUDY, _PER_REPLICATION = 2000, 40_000, 199
 _FOR_EACH_END, _MOST_BY_DEFAULT = 1000, 20_000
+_WORK = 10_000_000  # simulations x rows x the family's bulk
 
 
 class Choice(NamedTuple):
@@ -67,6 +69,15 @@ def _choice(
     return Choice(tabled, rest & (not why_not), size, each, why_not if rest.any() else None)
 
 
+def _affordable(sample: Sample, settings: Settings) -> int:
+    """The default number of simulations for each end."""
+    model = settings.record
+    if model.dimension == 1 and model.null_laws and sample.k is not None:
+        return _SIMULATIONS  # All quantities are one test, and must get the table's very answer.
+    count = _WORK // (rows_of_a_replicate(sample) * model.bulk)
+    return min(max(count // 200 * 200, 200), _FOR_EACH_END)
+
+
 def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> Choice:
     why_not = None
     if not is_count(np.append(sample.failed, sample.censored)).all():
@@ -79,9 +90,7 @@ def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> 
     if why_not:
         none = np.zeros(len(quantities.kinds), bool)
         return Choice(none, none, 0, 0, why_not)
-    # With one parameter all quantities are one test, and must get the table's very answer.
-    default = _SIMULATIONS if settings.record.dimension == 1 else _FOR_EACH_END
-    each, given = settings.simulations or default, bool(settings.simulations)
+    each, given = settings.simulations or _affordable(sample, settings), bool(settings.simulations)
     return _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
 
 
