@@ -2,8 +2,7 @@
 
 An end is where the observed signed root equals the critical value simulated there. The search
 begins at the profile interval's end, with a quarter of the simulations, and every round uses the
-same random numbers. The method is that of DiCiccio, Martin and Stern (2001), Canadian Journal of
-Statistics 29, 67-76.
+same random numbers. The literature calls this the constrained parametric bootstrap.
 """
 
 from typing import Any, NamedTuple
