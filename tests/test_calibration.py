@@ -107,6 +107,17 @@ def test_at_each_end_a_literal_type_one_test_rejects_at_its_level(plan):
         assert_tail(np.mean(sign * roots >= sign * signed_root(alpha, *rows)), 0.025, COUNT, 10_000)
 
 
+@pytest.mark.parametrize("share", [1e-12, 3e-7, 2e-5])
+def test_a_bound_on_survival_is_right_however_few_of_the_units_fail(share):
+    """It is that of the quantile, which the table holds exactly."""
+    sample = Sample.from_plan(FAILURES, Plan([0, 0, 0, 0, 10**6]))
+    options = ONLY_PARAMETERS | {"side": "lower", "simulations": 4000}
+    found = wgjax.analyze(sample, "weibull", **options | {"quantiles": [share]})
+    life, _ = found.interval(f"quantile({share:.15g})")
+    band = wgjax.analyze(sample, "weibull", **options).survival_band([life])
+    assert 1 - band.lower[0] == pytest.approx(share, rel=0.06)
+
+
 def test_one_failure_under_a_time_limit_sets_no_upper_bound_on_the_mean():
     """Given a failure, its time is nearly uniform for every long mean."""
     sample = wgjax.read_sample([0.4], plan="0*10, stop_by=1")
@@ -136,6 +147,7 @@ def test_the_cores_do_not_change_an_answer_and_a_band_follows_its_points():
     [
         (Sample(FAILURES, np.full(5, 0.5), np.zeros(5)), {}, "fractional counts"),
         (Sample(FAILURES, np.full(5, 61.0), np.zeros(5)), {}, "more than 300 failures"),
+        (Sample(FAILURES, np.full(5, 1e8), np.zeros(5)), {"simulations": 99}, "beyond the limit"),
         (Sample(FAILURES, np.ones(5), np.zeros(5)), {"level": 0.99999}, "so high a level"),
     ],
 )

@@ -15,6 +15,7 @@ from wgjax._intervals.cutoffs import KNOTS, Cutoff, constant_cutoff
 from wgjax._intervals.quantities import Quantities
 
 _SURVIVAL_SHARES = (0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
+_AROUND_THE_FAILURES = (-14, -7, -3.5, -2, -1, 0, 1, 2.5, 5)  # in the log of the share failed
 
 
 class Table(NamedTuple):
@@ -27,10 +28,16 @@ class Table(NamedTuple):
     unconverged: int
 
 
-def table_shares(quantities: Quantities) -> tuple[float, ...]:
-    """S(t) = s is the claim that quantile 1 - s is t, so survival needs a grid of quantiles."""
-    grid = _SURVIVAL_SHARES if len(quantities.survival_times) else ()
-    return tuple(sorted({*quantities.quantiles, *grid}))
+def table_shares(quantities: Quantities, failed: float | None) -> tuple[float, ...]:
+    """S(t) = s is the claim that quantile 1 - s is t, so survival needs a grid of quantiles.
+
+    The signed root is skewed one way before the failures and the other way after them. So a table
+    of it also follows `failed`, the share of the units that fail, however small that is.
+    """
+    if not len(quantities.survival_times):
+        return tuple(sorted({*quantities.quantiles}))
+    low = [failed * math.exp(each) for each in _AROUND_THE_FAILURES] if failed else []
+    return tuple(sorted({*quantities.quantiles, *_SURVIVAL_SHARES, *(x for x in low if x < 0.05)}))
 
 
 def has_pivot(quantities: Quantities) -> np.ndarray:

@@ -22,11 +22,10 @@ from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import about_watching
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
-from wgjax._tasks.replicates import replicates_of, rows_of_a_replicate
+from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, replicates_of, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
 from wgjax._tasks.turnbull import turnbull
 
-_MAX_ROWS_SIMULATED = 200_000_000
 REPLICATES = 999
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
 Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
@@ -152,9 +151,9 @@ def _check_model(
     sample: Sample, model: Model, ranked: list[Model], replicates: int, seed: int
 ) -> dict[str, Any]:
     sample = samples.merged_ties(sample)
-    if replicates * rows_of_a_replicate(sample) > _MAX_ROWS_SIMULATED:
+    if replicates * rows_of_a_replicate(sample) > MAX_ROWS_SIMULATED:
         raise InputError(
-            f"replicates x rows is beyond the limit of {_MAX_ROWS_SIMULATED:,}; lower replicates"
+            f"replicates x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}; lower replicates"
         )
     rows, wg = padding.padded_rows(sample, "float64"), get_model("wg")
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, get_model("weibull")])))

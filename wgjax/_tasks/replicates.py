@@ -20,6 +20,7 @@ from wgjax._tasks.observation import Observation
 
 # From a batch of samples, and for each the index of the member that it was drawn from.
 Work = Callable[[LogSample, np.ndarray], Any]
+MAX_ROWS_SIMULATED = 200_000_000
 _VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._families.contract import SURVIVAL
 from wgjax._intervals.cutoffs import constant_cutoff, signed_square
-from wgjax._intervals.pivots import Table, table_shares, with_table
+from wgjax._intervals.pivots import Table, with_table
 from wgjax._intervals.quantities import Interval, Quantities
 from wgjax._intervals.sides import wanted_ends
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels
 from wgjax._tasks.calibration import constrained
 from wgjax._tasks.calibration.choice import Choice
-from wgjax._tasks.calibration.tabulation import tabulate
+from wgjax._tasks.calibration.tabulation import shares_for, tabulate
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import replicates_of
 from wgjax._tasks.settings import Settings
@@ -38,13 +38,14 @@ class Calibration(NamedTuple):
 def table_for(
     sample: Sample, settings: Settings, quantities: Quantities, choice: Choice, known: Table | None
 ) -> Table | None:
-    if not choice.tabled.any():
+    if not (choice.tabled.any() and sample.plan):
         return None
-    if known and np.isin(table_shares(quantities), known.shares).all():
+    shares = shares_for(sample.plan, quantities, settings)
+    if known and np.isin(shares, known.shares).all():
         return known
     replicates = replicates_of(sample, settings.record, settings.precision)
     key = kernels.stream(settings.seed, _STREAM)
-    return tabulate(key, replicates, quantities, settings, choice.table_size)
+    return tabulate(key, replicates, shares, settings, choice.table_size)
 
 
 def _along_a_band(

@@ -10,7 +10,7 @@ from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import has_pivot
 from wgjax._intervals.quantities import Quantities
-from wgjax._tasks.replicates import rows_of_a_replicate
+from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES, Settings
 
 TABLE, CONSTRAINED = "table", "constrained_fit"
@@ -85,13 +85,17 @@ def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> 
     elif settings.simulations is None and sample.failed.sum() > MAX_DEFAULT_FAILURES:
         why_not = (
             f"with more than {MAX_DEFAULT_FAILURES} failures chi-squared critical values are about "
-            f"as good, so it runs only if simulations is set"
+            "as good, so it runs only if simulations is set"
         )
     if why_not:
         none = np.zeros(len(quantities.kinds), bool)
         return Choice(none, none, 0, 0, why_not)
     each, given = settings.simulations or _affordable(sample, settings), bool(settings.simulations)
-    return _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
+    choice = _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
+    if choice.constrained.any() and each * rows_of_a_replicate(sample) > MAX_ROWS_SIMULATED:
+        why_not = f"simulations x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}"
+        return choice._replace(constrained=choice.constrained & False, why_not=why_not)
+    return choice
 
 
 def for_a_study(settings: Settings, is_fixed: bool) -> Choice:

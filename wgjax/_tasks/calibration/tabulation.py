@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from wgjax._data.log_sample import LogSample
+from wgjax._data.plan import Plan
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._intervals import signed_root
@@ -39,11 +40,19 @@ def _true_constraints(truths: At, pivots: Quantities) -> tuple[np.ndarray, Any]:
     return links, jax.tree.map(lambda leaf: leaf.reshape(*links.shape, *leaf.shape[1:]), held)
 
 
+def shares_for(plan: Plan, quantities: Quantities, settings: Settings) -> tuple[float, ...]:
+    return table_shares(quantities, None if is_two_tailed(settings) else plan.m / plan.n / plan.k)
+
+
 def tabulate(
-    key: np.ndarray, tests: Replicates, quantities: Quantities, settings: Settings, simulations: int
+    key: np.ndarray,
+    tests: Replicates,
+    shares: tuple[float, ...],
+    settings: Settings,
+    simulations: int,
 ) -> Table:
     """Call it inside `kernels.scope`."""
-    model, shares, pooled = settings.record, table_shares(quantities), is_two_tailed(settings)
+    model, pooled = settings.record, is_two_tailed(settings)
     assert model.null_laws
     grid, pivots = np.array(model.null_laws.grid, settings.precision), Quantities(model, shares)
     truths, count = model.null_laws.truth(grid), len(pivots.kinds)

@@ -23,7 +23,7 @@ from wgjax._numerics.tiling import default_tile
 from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
 from wgjax._tasks.calibration.choice import Choice, for_a_study
-from wgjax._tasks.calibration.tabulation import tabulate
+from wgjax._tasks.calibration.tabulation import shares_for, tabulate
 from wgjax._tasks.replicates import under_plan
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study import calibrating
@@ -168,7 +168,8 @@ class Work(NamedTuple):
                 tests = calibrating.replicates_of_cell(
                     cell_inputs(cell, settings, None), settings.record
                 )
-            return tabulate(key, tests, settings.quantities, settings, choice.table_size)
+            shares = shares_for(cell.plan, settings.quantities, settings)
+            return tabulate(key, tests, shares, settings, choice.table_size)
 
     def _cutoffs(self, table: Table | None) -> Cutoff | None:
         """For the calibrated intervals that `replicate` finds: tabled, or standing in."""
