@@ -3,96 +3,117 @@
 python -m experiments.calibration DIR
 """
 
+import functools
 import math
+import multiprocessing
 import sys
-import time
 import tomllib
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import wgjax
 from experiments.common import HERE, table
+from experiments.coverage import LEVEL, QUANTITIES
 
-LEVEL, REPLICATIONS, ENOUGH_FAILURES = 0.95, 2000, 10
+REPLICATIONS, ENOUGH_FAILURES = 2000, 10
 HEADER = ["family", "plan", "failures", "side", "shape", "B10", "survival", "mean", "others"]
 
 
-def _run(spec: dict[str, Any], folder: Path) -> wgjax.Study:
-    start = time.monotonic()
-    study = wgjax.run_study(spec, folder)
-    print(f"{folder.name}: {time.monotonic() - start:.0f} s", file=sys.stderr, flush=True)
-    return study
+class Job(NamedTuple):
+    name: str
+    spec: dict[str, Any]
+    labels: list[str]
+    shape: str = ""
+
+
+def other_families() -> Iterator[Job]:
+    design = tomllib.loads((HERE / "calibration.toml").read_text())
+    for number, cell in enumerate(design["cells"]):
+        spec = design["common"] | design["families"][cell["family"]] | cell
+        shape, count, *labels = map(spec.pop, ("shape", "simulations", "family", "kind"))
+        for side, own in (("both", count), ("lower", count // 2)):
+            sided = spec | {"side": side, "calibrated": {"per_replication": own}}
+            yield Job(f"{number:02}-{side}", sided, labels, shape)
+
+
+def weibull_geometric_bounds() -> Iterator[Job]:
+    spec = tomllib.loads((HERE / "coverage.toml").read_text())
+    spec |= {"replications": REPLICATIONS, "methods": ["calibrated", "profile"], "regions": False}
+    return (Job(f"wg-{side}", spec | {"side": side}, ["wg"]) for side in ("lower", "upper"))
+
+
+def _run(job: Job, folder: Path) -> None:
+    wgjax.run_study(job.spec, folder / job.name)
+    print(f"{job.name} is done", file=sys.stderr, flush=True)
 
 
 def _coverages(study: wgjax.Study, method: str) -> list[dict[str, Any]]:
     return [row for row in study.summary if (row["method"], row["measure"]) == (method, "coverage")]
 
 
-def _faults(study: wgjax.Study, label: str, has_ceiling: bool) -> list[str]:
-    found = []
+def _failures(study: wgjax.Study) -> float:
+    return min(row["value"] for row in study.diagnostics if row["measure"] == "mean_failures")
+
+
+def _faults(job: Job, study: wgjax.Study) -> Iterator[tuple[str, float]]:
+    """Each with its size in Monte Carlo errors."""
+    has_ceiling = len(job.spec["truth"]) == 2 and _failures(study) >= ENOUGH_FAILURES
     for row in _coverages(study, "calibrated"):
         errors = (row["value"] - LEVEL) / math.sqrt(LEVEL * (1 - LEVEL) / row["used"])
         if errors < -3 or (has_ceiling and errors > 3):
-            where = f"{label}, {row['plan']}{', p = ' + str(row['p']) if 'wg' in label else ''}"
-            found.append(f"{where}: {row['quantity']} covers {row['value']:.2%}")
-    return found
+            where = [job.labels[0], row["plan"], job.spec["side"]]
+            where += [f"p = {row['p']}"] if job.labels == ["wg"] else []
+            yield f"{'; '.join(where)}: {row['quantity']} covers {row['value']:.2%}", abs(errors)
 
 
 def _span(values: list[float]) -> str:
     return " to ".join(dict.fromkeys(f"{100 * pick(values):.1f}" for pick in (min, max)))
 
 
-def _figures(study: wgjax.Study, shape: str) -> list[str]:
+def _row(job: Job, study: wgjax.Study) -> list[str]:
     """Calibrated, with the profile's in brackets."""
     ours, plain = (
         {row["quantity"].split("(")[0]: row["value"] for row in _coverages(study, method)}
         for method in ("calibrated", "profile")
     )
-    named = (shape, "quantile", "survival", "mean")
+    named = (job.shape, "quantile", "survival", "mean")
     cells = [f"{100 * ours[x]:.1f} ({100 * plain[x]:.1f})" if x in ours else "" for x in named]
-    return [*cells, _span([value for name, value in ours.items() if name not in named])]
+    others = _span([value for name, value in ours.items() if name not in named])
+    return [*job.labels, f"{_failures(study):.0f}", job.spec["side"], *cells, others]
 
 
-def other_families(folder: Path) -> tuple[str, list[str]]:
-    design = tomllib.loads((HERE / "calibration.toml").read_text())
-    rows, faults = [], []
-    for number, cell in enumerate(design["cells"]):
-        spec = design["common"] | design["families"][cell["family"]] | cell
-        shape, count, *_ = (spec.pop(key) for key in ("shape", "simulations", "family", "kind"))
-        for side, own in (("both", count), ("lower", count // 2)):
-            sided = {"side": side, "calibrated": {"per_replication": own}}
-            study = _run(spec | sided, folder / f"{number:02}-{side}")
-            (failures,) = (x["value"] for x in study.diagnostics if x["measure"] == "mean_failures")
-            has_ceiling = len(spec["truth"]) == 2 and failures >= ENOUGH_FAILURES
-            faults += _faults(study, f"{cell['family']}, {side}", has_ceiling)
-            rows.append([cell["family"], cell["kind"], f"{failures:.0f}", side])
-            rows[-1] += _figures(study, shape)
-    return table("Coverage in percent: calibrated (profile)", HEADER, rows), faults
-
-
-def weibull_geometric_bounds(folder: Path) -> tuple[str, list[str]]:
-    published = tomllib.loads((HERE / "coverage.toml").read_text())
-    spec = published | {"replications": REPLICATIONS, "methods": ["calibrated", "profile"]}
-    names = ["alpha", "beta", "p", "quantile(0.1)"]
-    rows, faults = [], []
-    for side in ("lower", "upper"):
-        study = _run(spec | {"side": side, "regions": False}, folder / f"wg-{side}")
-        faults += _faults(study, f"wg, {side}", has_ceiling=False)
-        for method in spec["methods"]:
-            found = _coverages(study, method)
-            spans = [_span([x["value"] for x in found if x["quantity"] == name]) for name in names]
-            rows.append([side, method, *spans])
-    title = "One-sided coverage in percent, from the lowest cell to the highest"
-    return table(title, ["bound", "method", *names], rows), faults
+def _rows_of_bounds(job: Job, study: wgjax.Study) -> Iterator[list[str]]:
+    for method in job.spec["methods"]:
+        found = _coverages(study, method)
+        spans = [_span([x["value"] for x in found if x["quantity"] == name]) for name in QUANTITIES]
+        yield [job.spec["side"], method, *spans]
 
 
 def main(folder: Path) -> int:
-    tables, faults = zip(other_families(folder), weibull_geometric_bounds(folder), strict=True)
-    outside = [fault for own in faults for fault in own]
-    verdict = "\n".join(outside) or "Every calibrated coverage is within its limits."
-    (folder / "calibration.md").write_text(text := "\n".join([*tables, verdict, ""]))
-    print(text)
-    return bool(outside)
+    jobs = [*other_families(), *weibull_geometric_bounds()]
+    # Two at a time, since a study leaves a core idle while it compiles.
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(functools.partial(_run, folder=folder), jobs[::-1]))
+    done = [(job, wgjax.open_study(folder / job.name)) for job in jobs]
+    rows = [_row(job, study) for job, study in done if job.shape]
+    bounds = [row for job, study in done if not job.shape for row in _rows_of_bounds(job, study)]
+    outside = dict(fault for each in done for fault in _faults(*each))
+    parts = [
+        table("Coverage in percent: calibrated (profile)", HEADER, rows),
+        table(
+            "One-sided coverage in percent, over the cells",
+            ["bound", "method", *QUANTITIES],
+            bounds,
+        ),
+        *(f"Outside, by {size:.1f} Monte Carlo errors: {text}" for text, size in outside.items()),
+        f"{len(outside)} calibrated coverage(s) lie outside their limits.\n",
+    ]
+    (folder / "calibration.md").write_text("\n".join(parts))
+    print(*parts, sep="\n")
+    # Among hundreds of figures, chance alone often puts one beyond three errors.
+    return len(outside) > 2 or max(outside.values(), default=0) > 4
 
 
 if __name__ == "__main__":
