@@ -91,7 +91,10 @@ def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
     def run():
         as_on_a_gpu = (
             "import jax; from wgjax._numerics import tiling\n"
-            "tiling.current_platform = lambda: 'cpu'; jax.default_backend = lambda: 'gpu'"
+            "tiling.current_platform = lambda: 'cpu'; jax.default_backend = lambda: 'gpu'\n"
+            # However quick the machine, the kernel must be stored.
+            "update = jax.config.update\n"
+            "jax.config.update = lambda name, x: update(name, 0 if 'min_compile' in name else x)"
         )
         return patched_command(as_on_a_gpu, *SIMULATE, env={"WGJAX_CACHE": str(tmp_path)})
 
@@ -122,13 +125,28 @@ def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
 
 def test_a_gpus_way_of_batching_gives_the_cpus_answers(monkeypatch):
     def answers():
-        options = {"replicates": 99, "simulations": 99, "draws": 200, "burn_in": 50, "times": [0.3]}
+        options = {"replicates": 99, "simulations": 99, "draws": 200, "burn_in": 50}
         analysis = wgjax.analyze(load(PAPER), "weibull", mean=False, **options)
         return [[row["lower"], row["upper"]] for row in analysis.to_dict()["intervals"]]
 
     in_turn = answers()
     monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
     np.testing.assert_allclose(answers(), in_turn, rtol=1e-6)
+
+
+@pytest.mark.long
+def test_a_gpus_way_of_batching_gives_the_cpus_constrained_calibration(monkeypatch, tmp_path):
+    def answers(folder):
+        options = {"methods": "calibrated", "simulations": 59, "quantiles": [], "side": "lower"}
+        analysis = wgjax.analyze(load("made_many_ties.csv"), "weibull", mean=False, **options)
+        spec = {"model": "weibull", "methods": ["calibrated"], "plans": ["0*12, stop_by=1"]}
+        spec |= {"replications": 5, "truth": {"alpha": 2, "beta": 1}, "regions": False}
+        rows = wgjax.run_study(spec, tmp_path / folder, chunk_size=4).replications()
+        return [analysis.interval("alpha")[0], *(row["beta:calibrated:upper"] for row in rows)]
+
+    in_turn = answers("cpu")
+    monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
+    np.testing.assert_allclose(answers("gpu"), in_turn, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("asked", "used"), [(None, "cpu"), ("cpu", "cpu"), ("gpu", "gpu")])

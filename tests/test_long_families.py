@@ -110,7 +110,7 @@ def test_an_unbounded_likelihood_gives_its_peak_and_says_so():
 
 @pytest.mark.parametrize("name", ["exponentiated_weibull", "gompertz", "lindley"])
 def test_a_report_for_each_number_of_parameters(name, tmp_path: Path):
-    analysis = wgjax.analyze(load(PAPER), name, replicates=200, times=[0.2])
+    analysis = wgjax.analyze(load(PAPER), name, replicates=200, simulations=79, times=[0.2])
     rows = analysis.to_dict()["intervals"]
     assert [
         row for row in rows if row["method"] == "profile" and "converge" in row.get("reason", "")

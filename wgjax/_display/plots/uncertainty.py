@@ -20,6 +20,8 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     estimate = form["estimates"][quantity]
     rows, ax = [row for row in form["intervals"] if row["quantity"] == quantity], style.tidy(ax)
     ends = [row[end] for row in rows for end in ("lower", "upper") if row[end] is not None]
+    if form["side"] != "both" and estimate is not None:  # The arrows must pass it.
+        ends.append(estimate)
     low, high = min(ends, default=0), max(ends, default=1)
     model = analysis._settings.record
     two_ends = [name for name, r in zip(model.parameters, model.ranges, strict=True) if r.ends == 2]
