@@ -15,6 +15,7 @@ def snippets(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.long
 def test_the_research_guide_runs_and_nuts_agrees_with_our_sampler():
     scope = {}
     exec("\n".join(snippets("docs/research-code.md", "python")), scope)

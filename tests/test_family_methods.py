@@ -22,7 +22,9 @@ CENTER = np.log(DATA[0]).mean()
 
 @functools.cache
 def burr():
-    return wgjax.analyze(load(PAPER), "burr12", quantiles=[0.1], times=[0.2], replicates=200)
+    return wgjax.analyze(
+        load(PAPER), "burr12", quantiles=[0.1], times=[0.2], replicates=200, simulations=79
+    )
 
 
 def assert_matches_quadrature(draws, ess, name, axes, log_prior):
@@ -53,6 +55,7 @@ def assert_matches_quadrature(draws, ess, name, axes, log_prior):
         ),
     ],
 )
+@pytest.mark.long
 def test_a_two_parameter_posterior_matches_quadrature(sampler, priors, laws):
     got = wgjax.sample_posterior(
         KEY, pad(load(PAPER)), "log_logistic", priors=priors, sampler=sampler

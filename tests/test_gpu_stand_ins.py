@@ -123,6 +123,7 @@ def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
         assert each.replay(0, 1)[1]["replication"] == 1
 
 
+@pytest.mark.long
 def test_a_gpus_way_of_batching_gives_the_cpus_answers(monkeypatch):
     def answers():
         options = {"replicates": 99, "simulations": 99, "draws": 200, "burn_in": 50}

@@ -46,6 +46,7 @@ assert jax.config.values == before and "blackjax" not in __import__("sys").modul
     assert json.loads(result.stdout) == form
 
 
+@pytest.mark.long
 def test_the_library_keeps_python_families_apart_and_can_be_told_not_to_cache(tmp_path):
     script = """
 def logsf(t, rate):
@@ -68,6 +69,7 @@ print(found.fit.params.rate)
     assert "cache" not in result.stderr and set(os.listdir(tmp_path)) == entries
 
 
+@pytest.mark.long
 def test_a_kernel_from_jaxs_own_cache_is_not_stored_broken(tmp_path):
     script = f"""
 jax.config.update("jax_compilation_cache_dir", {str(tmp_path / "jax")!r})

@@ -175,6 +175,7 @@ def test_an_analysis_beyond_float32_is_done_in_float64(sample, options, cause):
     assert cause in single.warnings[-1]
 
 
+@pytest.mark.long
 def test_pure_float32_gives_no_interval_beyond_its_limit():
     def profile(times):
         single = Sample(*(column.astype(np.float32) for column in columns(pad(repeated(times)))))

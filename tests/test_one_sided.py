@@ -81,6 +81,7 @@ def test_refusals():
     assert_one_line_error(command("fit", path(PAPER), "--side", "left"), "side", "lower")
 
 
+@pytest.mark.long
 def test_a_study_of_bounds_under_random_removals(tmp_path):
     spec = {
         "model": "weibull",

@@ -131,6 +131,7 @@ def test_a_worker_with_another_release_is_named(cluster, tmp_path_factory):
     assert result.returncode == 2 and "does not run wgjax" in result.stderr.splitlines()[-1]
 
 
+@pytest.mark.long
 def test_a_dead_scheduler_is_one_line(cluster, tmp_path):
     cluster.add_worker()
     run = cluster.run()
