@@ -147,6 +147,7 @@ def test_the_cores_do_not_change_an_answer_and_a_band_follows_its_points():
     [
         (Sample(FAILURES, np.full(5, 0.5), np.zeros(5)), {}, "fractional counts"),
         (Sample(FAILURES, np.full(5, 61.0), np.zeros(5)), {}, "more than 300 failures"),
+        (Sample(FAILURES, np.full(5, 601.0), np.zeros(5)), {"side": "lower"}, "3,000 failures"),
         (Sample(FAILURES, np.full(5, 1e8), np.zeros(5)), {"simulations": 99}, "beyond the limit"),
         (Sample(FAILURES, np.ones(5), np.zeros(5)), {"level": 0.99999}, "so high a level"),
     ],

@@ -75,6 +75,22 @@ def test_calibration(removals, simulations, level):
         assert_is_quantile(critical, lost, level, count)
 
 
+@pytest.mark.parametrize("planned", [True, False])
+def test_the_most_failures_whose_bounds_are_calibrated_unasked(planned):
+    n = 3000
+    logs = np.sort(np.random.default_rng(3).normal(size=n))
+    sample = Sample(np.exp(logs), np.ones(n), np.zeros(n))
+    sample = Sample.from_plan(sample.times, Plan.complete(n)) if planned else sample
+    found = wgjax.analyze(sample, "lognormal", methods="calibrated", side="lower")
+    assert found.to_dict()["recommended"]["method"] == "calibrated"
+    mu, sigma = (found.interval(name)[0] for name in ("mu", "sigma"))
+    tails = [
+        stats.t.sf((logs.mean() - mu) / stats.sem(logs), n - 1),
+        stats.chi2.sf(n * logs.var() / sigma**2, n - 1),
+    ]
+    assert_allclose(tails, 0.05, atol=4 * np.sqrt(0.05 * 0.95 / 1000))
+
+
 @BOTH_PRECISIONS
 @pytest.mark.parametrize(("chains", "draws"), [(1, 5_000_000), (10_000, 160)])
 def test_twenty_million_values_of_the_posterior(chains, draws, precision):

@@ -15,7 +15,8 @@ from wgjax._tasks.settings import MAX_REPLICATES, Settings
 
 TABLE, CONSTRAINED = "table", "constrained_fit"
 # Beyond this many failures, chi-squared critical values err about as little as simulated ones.
-MAX_DEFAULT_FAILURES = 300
+# A bound needs more: an interval's two tails err in opposite ways, which cancel.
+_FAILURES_FOR_AN_INTERVAL, _FAILURES_FOR_A_BOUND = 300, 3000
 _SIMULATIONS, _TABLE_OF_A_STUDY, _PER_REPLICATION = 2000, 40_000, 199
 _FOR_EACH_END, _MOST_BY_DEFAULT = 1000, 20_000
 _WORK = 10_000_000  # simulations x rows x the family's bulk
@@ -80,11 +81,12 @@ def _affordable(sample: Sample, settings: Settings) -> int:
 
 def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> Choice:
     why_not = None
+    enough = _FAILURES_FOR_AN_INTERVAL if settings.side == "both" else _FAILURES_FOR_A_BOUND
     if not is_count(np.append(sample.failed, sample.censored)).all():
         why_not = "a test with fractional counts cannot be simulated"
-    elif settings.simulations is None and sample.failed.sum() > MAX_DEFAULT_FAILURES:
+    elif settings.simulations is None and sample.failed.sum() > enough:
         why_not = (
-            f"with more than {MAX_DEFAULT_FAILURES} failures chi-squared critical values are about "
+            f"with more than {enough:,} failures chi-squared critical values are about "
             "as good, so it runs only if simulations is set"
         )
     if why_not:
