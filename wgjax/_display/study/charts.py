@@ -105,6 +105,8 @@ def write_charts(study: Study) -> None:
         ("mse", "Mean squared error", None),
     ):
         for page, figure in enumerate(measure_figures(rows, measure, label, goal), 1):
+            figure.get_layout_engine().execute(figure)  # Or saving would draw it twice.
+            figure.set_layout_engine(None)
             with atomic_file(
                 study.path / f"{measure}{f'-{page}' if page > 1 else ''}.png", "wb"
             ) as file:

@@ -18,7 +18,6 @@ from wgjax._families.status import Status
 from wgjax._intervals.cutoffs import Cutoff, constant_cutoff
 from wgjax._intervals.pivots import Table, with_table
 from wgjax._intervals.quantities import Quantities
-from wgjax._numerics.rows import BLOCK
 from wgjax._numerics.tiling import default_tile
 from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.versions import library_versions
@@ -97,12 +96,12 @@ def chunk_size(
 
 
 def cell_inputs(
-    cell: Cell, settings: Settings, calibrated: Cutoff | None, block: int = 1
+    cell: Cell, settings: Settings, calibrated: Cutoff | None, rows: int = 0
 ) -> CellInputs:
-    """The key comes from what the cell is, not from where it stands in the study. Plans padded to
-    one multiple of `block` rows share a kernel."""
+    """The key comes from what the cell is, not from where it stands in the study. The plan is
+    padded to `rows`."""
     real, plan = np.dtype(settings.precision).type, cell.plan
-    spare = -most_rows(plan) % block if cell.probability is None else 0
+    spare = max(rows - most_rows(plan), 0) if cell.probability is None else 0
     removals, rule = None, None
     if is_fixed(plan):
         removals = np.pad(plan.removals, (0, spare), constant_values=-1).astype(real)
@@ -146,6 +145,7 @@ class Work(NamedTuple):
     regions: bool = False
     device: str | None = None
     tile: int | None = None
+    rows: int = 0  # with the padding, on a CPU
 
     @property
     def choice(self) -> Choice | None:
@@ -197,7 +197,7 @@ class Work(NamedTuple):
         with kernels.scope(self.settings.precision, self.device, self.tile):
             batch = np.array(indices, np.uint32)
             if batching.runs_in_turn():
-                padded = cell_inputs(self.cell, self.settings, cutoffs, BLOCK)
+                padded = cell_inputs(self.cell, self.settings, cutoffs, self.rows)
                 found = _in_turn(batch, padded, static)
             else:
                 run = kernels.batch_kernel(replicate, second_pass=False, **static)

@@ -1,5 +1,6 @@
 """Computing whatever a study folder still lacks."""
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -108,11 +109,11 @@ class Engine:
         settings = self._spec.settings.with_methods(["wald"])
 
         def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Any]]]:
-            for index, cell in enumerate(self._spec.cells):
+            for index in range(len(self._spec.cells)):
                 firsts = {at[0]: arrays["log_likelihood"][0] for at, arrays in folder.chunks(index)}
                 pairs = iter(firsts.items())
                 while batch := dict(itertools.islice(pairs, 16)):
-                    work = chunks.Work(cell, settings, device=self._resources.device)
+                    work = self._work(_Piece(index, range(0), settings))._replace(regions=False)
                     yield np.array([*batch.values()]), functools.partial(work.chunk, [*batch], 16)
 
         tolerance = np.finfo(settings.precision).eps ** (1 / 2)
@@ -150,26 +151,35 @@ class Engine:
         done = len(spec.cells) * spec.replications - sum(len(piece.indices) for piece in pieces)
         report(done)
         tasks = self._tasks(pieces, self._calibrations(pieces, folder))
-        for piece, (arrays, environment) in self._executor.run(tasks):
-            if environment["methods"] != self._record:
-                raise InputError(
-                    "the workers differ in their estimators or random draws: install the same "
-                    "wgjax, JAX and NumPy on all of them, and run again"
-                )
-            if piece.stored:
-                renewed = {name: arrays[name] for name in arrays if name not in _FOUNDATION_ARRAYS}
-                arrays = piece.stored.rows(piece.cell, piece.indices) | renewed
-            folder.record("environments", environment)
-            folder.write_chunk(piece.cell, piece.indices, arrays)
-            done += len(piece.indices)
-            report(done)
+        on_cpu = self._environment["device"]["platform"] == "cpu"  # A GPU has room for one chunk.
+        run = self._executor.run_ahead if on_cpu else self._executor.run
+        with contextlib.closing(run(tasks)) as results:
+            for piece, (arrays, environment) in results:
+                self._store(folder, piece, arrays, environment)
+                done += len(piece.indices)
+                report(done)
+
+    def _store(
+        self, folder: Folder, piece: _Piece, arrays: chunks.Arrays, environment: dict[str, Any]
+    ) -> None:
+        if environment["methods"] != self._record:
+            raise InputError(
+                "the workers differ in their estimators or random draws: install the same "
+                "wgjax, JAX and NumPy on all of them, and run again"
+            )
+        if piece.stored:
+            renewed = {name: arrays[name] for name in arrays if name not in _FOUNDATION_ARRAYS}
+            arrays = piece.stored.rows(piece.cell, piece.indices) | renewed
+        folder.record("environments", environment)
+        folder.write_chunk(piece.cell, piece.indices, arrays)
 
     def _work(self, piece: _Piece) -> chunks.Work:
         cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
         tile = chunks.tile_size(
             piece.settings, most_rows(cell.plan), self._environment["device"], memory
         )
-        return chunks.Work(cell, piece.settings, self._spec.regions, device, tile)
+        rows = self._spec.padded_length(cell.plan)
+        return chunks.Work(cell, piece.settings, self._spec.regions, device, tile, rows)
 
     def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Table]:
         """One table for each plan that has pivots and work left."""

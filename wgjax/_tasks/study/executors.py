@@ -1,5 +1,6 @@
 """Who computes: this process, or the workers of a Dask scheduler."""
 
+import collections
 import contextlib
 import importlib
 import itertools
@@ -7,11 +8,12 @@ import logging
 import pickle
 import queue
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from wgjax._errors import import_extra, option
+from wgjax._runtime import threads
 from wgjax._version import __version__
 
 Tag = TypeVar("Tag")
@@ -29,9 +31,22 @@ class Executor:
     def workers(self) -> int:
         return 1
 
-    def run(self, tasks: Tasks[Tag]) -> Iterator[tuple[Tag, Any]]:
+    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
         """Tagged results, in the order they finish."""
         return ((tag, task()) for tag, task in tasks)
+
+    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+        """Like `run`, with two tasks in memory at once. No core then waits for the slower part of
+        a task, or while a result is stored."""
+        with threads.side_by_side(2) as start:
+            running: collections.deque = collections.deque()
+            for tag, task in tasks:
+                running.append((tag, start(task)))
+                if len(running) > 2:
+                    tag, future = running.popleft()
+                    yield tag, future.result()
+            for tag, future in running:
+                yield tag, future.result()
 
 
 def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
@@ -127,7 +142,10 @@ class _Cluster(Executor):
                 _LOG.warning("waiting, because no worker is running: %s", reason)
             said = states
 
-    def run(self, tasks: Tasks[Tag]) -> Iterator[tuple[Tag, Any]]:
+    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+        return self.run(tasks)
+
+    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
         waiting = iter(tasks)
         running: dict[Any, Tag] = {}
         finished: queue.SimpleQueue = queue.SimpleQueue()

@@ -196,7 +196,8 @@ class Study:
         index = validation.whole("replication", replication, 0, spec.replications - 1)
         for sentence in self._about_revisions():
             logging.getLogger("wgjax").warning(sentence)
-        work, indices = chunks.Work(design, settings, spec.regions, self._device), [index]
+        rows, indices = spec.padded_length(design.plan), [index]
+        work = chunks.Work(design, settings, spec.regions, self._device, rows=rows)
         arrays = work.chunk(indices, 1, work.table() if work.needs_table else None)
         sample = chunks.replication_sample(design, index, settings, self._device)
         return sample, next(self._rows(cell, indices, arrays))

@@ -17,12 +17,14 @@ from wgjax._data.plan import Plan, is_fixed, is_inspected, most_failures, most_r
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
 from wgjax._families.lookup import get_model, model_of
+from wgjax._numerics.rows import BLOCK
 from wgjax._runtime import validation
 from wgjax._runtime.encoding import decode
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.study import truth as truths
 
+_VECTOR = 4  # numbers in one of the processor's instructions
 _SETTINGS: tuple[str, ...] = (
     "model",
     "methods",
@@ -107,6 +109,18 @@ class Spec:
         ]
         members = truths.combinations(self.truth, self.truth_family)
         return [Cell(*plan, member) for plan in plans for member in members]
+
+    @functools.cached_property
+    def _longest_plans(self) -> dict[int, int]:
+        sizes = sorted(most_rows(cell.plan) for cell in self.cells if is_fixed(cell.plan))
+        return {-(-size // BLOCK): size for size in sizes}
+
+    def padded_length(self, plan: Plan) -> int:
+        """Plans of about one length are padded alike, and share a kernel. Under a rule the padding
+        is skipped, in whole blocks; otherwise it costs as much as data."""
+        blocks = -(-most_rows(plan) // BLOCK)
+        longest = self._longest_plans[blocks] if is_fixed(plan) else blocks * BLOCK
+        return longest + -longest % _VECTOR
 
     @property
     def has_fixed_plans(self) -> bool:
