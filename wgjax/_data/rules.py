@@ -16,7 +16,7 @@ from jax import Array, lax
 from wgjax._data.plan import ClockPlan, Plan, most_rows
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import namespace
-from wgjax._numerics.rows import BLOCK, running_sum
+from wgjax._numerics.rows import BLOCK, map_rows, running_sum
 
 AT_A_FAILURE = -1
 STOP_BY, RUN_UNTIL, ADAPT_AFTER = range(3)  # the places of the limits in `ByFailures.times`
@@ -31,9 +31,10 @@ class Events(NamedTuple):
     exits: Array
 
 
-def exponentials(key: Array, like: Array) -> Array:
+def exponentials(key: Array, like: Array, used: Array | None = None) -> Array:
     """Standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
-    draws = -elementary.log1p(-jax.random.uniform(key, like.shape, like.dtype))
+    uniforms = jax.random.uniform(key, like.shape, like.dtype)
+    draws = map_rows(lambda own: -elementary.log1p(-own), uniforms, used)
     return jnp.maximum(draws, jnp.finfo(like.dtype).eps / 2)
 
 

@@ -20,9 +20,9 @@ from wgjax._numerics.rows import map_rows, running_sum
 Design = LogSample | Rule
 
 
-def at_risk(exits: Array) -> Array:
+def at_risk(exits: Array, used: Array | None = None) -> Array:
     """Units on test just before each row; 1 on padding, so that it can divide."""
-    on_test = running_sum(exits, reverse=True)
+    on_test = running_sum(exits, reverse=True, used=used)
     return jnp.where(on_test > 0, on_test, 1)
 
 
@@ -69,9 +69,11 @@ def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
     """A new sample under a rule, or under the plan that the weights of `like` describe."""
     if not isinstance(like, LogSample):
         return _under_a_rule(key, at, like, model)
-    spacings = jnp.where(like.exits > 0, exponentials(key, like.exits) / at_risk(like.exits), 0)
-    times = map_rows(lambda total: log_time_at(total, at, model), running_sum(spacings), like.used)
-    return like._replace(log_times=times)
+    exits, used = like.exits, like.used
+    spacings = jnp.where(exits > 0, exponentials(key, exits, used) / at_risk(exits, used), 0)
+    hazards = running_sum(spacings, used=used)
+    hazards = hazards if used is None else jnp.where(exits > 0, hazards, 1)
+    return like._replace(log_times=map_rows(lambda own: log_time_at(own, at, model), hazards, used))
 
 
 def rows_of_plan(exits: Any) -> LogSample:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
-from wgjax._data.rules import rule_of
+from wgjax._data.rules import exponentials, rule_of
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At
@@ -20,6 +20,7 @@ from wgjax._intervals import wald
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
 from wgjax._numerics import order_statistics
 from wgjax._numerics.arrays import indexed_keys
+from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tiled
 
 T_FORMS = ("hall", "printed")
@@ -50,11 +51,29 @@ class Bootstrap(NamedTuple):
     status_counts: Array
 
 
+def _gammas(key: Array, shapes: Array) -> Array:
+    """0 for a shape of 0. Most are 0 or 1, and need none of JAX's rejection sampling."""
+    quick, slow = jax.random.split(key)
+    simple = jnp.where(shapes > 0, exponentials(quick, shapes), 0)
+
+    def draw(item: tuple[Array, Array, Array]) -> Array:
+        index, shape, ready = item
+        needed = (shape > 0) & (shape != 1)
+        shape = jnp.where(needed, shape, 1)
+        return lax.cond(
+            needed,
+            lambda: jax.random.gamma(jax.random.fold_in(slow, index), shape, dtype=shape.dtype),
+            lambda: ready,
+        )
+
+    items = jnp.arange(shapes.size, dtype=jnp.uint32), shapes, simple
+    return lax.map(draw, items) if one_by_one.value else jax.vmap(draw)(items)
+
+
 def reweighted(key: Array, rows: LogSample) -> LogSample:
     """Dirichlet weights over the units; a row of j units gets a gamma(j) share."""
-    counts = jnp.stack([rows.failed, rows.exits - rows.failed])
-    draws = jax.random.gamma(key, jnp.where(counts > 0, counts, 1), dtype=counts.dtype)
-    draws = jnp.where(counts > 0, draws, 0)
+    counts = jnp.stack([rows.failed, rows.exits - rows.failed], 1)  # Padding then moves no draw.
+    draws = _gammas(key, counts.ravel()).reshape(-1, 2).T
     failed, censored = draws * counts.sum() / draws.sum()
     return rows._replace(failed=failed, exits=failed + censored)
 

@@ -87,9 +87,20 @@ def map_rows(function: Callable[[Array], Array], column: Array, used: Array | No
     return lax.fori_loop(0, _blocks(used), put, jnp.zeros_like(column))
 
 
-def running_sum(values: Array, reverse: bool = False) -> Array:
-    """In a single kernel a plain loop is many times quicker than XLA's parallel form."""
+def running_sum(values: Array, reverse: bool = False, used: Any = None) -> Array:
+    """In a single kernel a plain loop is many times quicker than XLA's parallel form.
+
+    The values from row `used` on must be 0, and their sums may be left so.
+    """
     if not (one_by_one.value and values.size <= tile_rows()):
         return lax.cumsum(values, reverse=reverse)
     first = jnp.zeros((), values.dtype)
-    return lax.scan(lambda total, value: (total + value,) * 2, first, values, reverse=reverse)[1]
+    if used is None:
+        return lax.scan(lambda total, each: (total + each,) * 2, first, values, reverse=reverse)[1]
+
+    def add(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        row = used - 1 - step if reverse else step
+        total = state[0] + values[row]
+        return total, lax.dynamic_update_index_in_dim(state[1], total, row, 0)
+
+    return lax.fori_loop(0, used, add, (first, jnp.zeros_like(values)))[1]

@@ -62,15 +62,19 @@ def _where_chains_run(device: str | None) -> str | None:
 
 
 def _values(at: At, fit: Fit, page: Page) -> np.ndarray:
-    """With a row for each draw."""
+    """With a row for each draw. Most draws repeat the one before, and are not evaluated again."""
+    leaves = [leaf.ravel() for leaf in jax.tree.leaves(at)]
+    moved = np.append(True, np.any([leaf[1:] != leaf[:-1] for leaf in leaves], axis=0))
+    moved |= not batching.runs_in_turn()  # On a GPU a new length would be compiled anew.
+    distinct = np.flatnonzero(moved)
 
     def group(indices: np.ndarray) -> Any:
-        draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
+        draws = jax.tree.map(lambda leaf: leaf.take(distinct.take(indices, mode="clip")), at)
         return steps.evaluated(
             steps.repeated(fit, len(indices))._replace(coordinates=draws), page
         ).values
 
-    return steps.in_groups(group, jax.tree.leaves(at)[0].size, _DRAWS_A_GROUP)
+    return steps.in_groups(group, len(distinct), _DRAWS_A_GROUP)[np.cumsum(moved) - 1]
 
 
 def _chains(settings: Settings) -> batching.Batched:
