@@ -5,7 +5,7 @@ PEERS ?= yes
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage plans bench
+.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage plans accelerated bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -59,6 +59,9 @@ coverage: install ## Measure every interval's coverage on the published plans, a
 plans: install ## Compare the stopping rules in a study, and draw them
 	$(BIN)/wgjax study experiments/plans.toml --out $(OUT)/plans/study
 	$(BIN)/python -m experiments.plans $(OUT)/plans/study
+
+accelerated: install ## Measure the coverage of the bounds from an accelerated test
+	$(BIN)/python -m experiments.accelerated $(OUT)/accelerated
 
 # The peers pin versions of their own, so they get an environment of their own. None is needed.
 bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md

@@ -2,13 +2,16 @@
 
 from wgjax._display.plots.curves import hazard, survival, weibull_probability
 from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace
+from wgjax._display.plots.stresses import life_against_stress, probability_by_level
 from wgjax._display.plots.uncertainty import intervals, profile_of, profile_of_p, regions
 
 __all__ = [
     "bootstrap_histogram",
     "hazard",
     "intervals",
+    "life_against_stress",
     "posterior_density",
+    "probability_by_level",
     "profile_of",
     "profile_of_p",
     "regions",

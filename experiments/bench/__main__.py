@@ -30,6 +30,7 @@ def main() -> None:
     import jax
 
     from experiments.bench import (
+        covariates,
         devices,
         families,
         fits,
@@ -46,6 +47,7 @@ def main() -> None:
         "devices": devices.run,
         "fits": fits.run,
         "families": families.run,
+        "covariates": covariates.run,
         "replicates": workflows.replicates,
         "waiting": lambda: waiting.run(arguments.baseline, study=False),
         "study": lambda: waiting.run(arguments.baseline, study=True),

@@ -104,7 +104,8 @@ def run_r(
     repeats: int = 3,
 ) -> Timing:
     """R's own timing of a task, the best of `repeats`; NaN without R."""
-    if not HAS_R or (task.removeprefix("inspected_") in _BY_SURVREG and not _has_survival()):
+    family = task.removeprefix("inspected_").removeprefix("stressed_")
+    if not HAS_R or (family in _BY_SURVREG and not _has_survival()):
         return Timing(np.nan, 0, None)
     with tempfile.NamedTemporaryFile() as file:
         np.savetxt(file.name, np.atleast_2d(EXAMPLE.times if samples is None else samples))

@@ -110,17 +110,27 @@ fit_intervals <- function(counts, R, name) {
   survival::survreg(lives ~ 1, weights = counts[seen], dist = gsub("inspected|_", "", name))$loglik[1]
 }
 
+# A third of the rows at each of the stresses 1, 2 and 3.
+fit_stressed <- function(t, R, name) {
+  stress <- rep(1:3, each = length(t) / 3)
+  stress <- c(stress, stress[R > 0])
+  counts <- c(rep(1, length(t)), R[R > 0])
+  lives <- survival::Surv(c(t, t[R > 0]), rep(1:0, c(length(t), sum(R > 0))))
+  survival::survreg(lives ~ stress, weights = counts, dist = gsub("stressed|_", "", name))$loglik[2]
+}
+
 arguments <- commandArgs(TRUE)
 R <- as.numeric(strsplit(arguments[2], ",")[[1]])
 samples <- if (length(arguments) > 2) as.matrix(read.table(arguments[3]))
 prior <- c(1.5, 1, 2, 1)
 set.seed(1)
 inspected <- startsWith(arguments[1], "inspected")
+stressed <- startsWith(arguments[1], "stressed")
 # Let the byte compiler finish before anything is timed.
 if (arguments[1] != "analysis" && !inspected) for (i in 1:3) gibbs(simulate(c(1, 1, 0.5), R), R, fit(simulate(c(1, 1, 0.5), R), R), prior, 1100)
-fitter <- if (arguments[1] %in% names(families)) fit_family else if (inspected) fit_intervals else fit_survreg
+fitter <- if (arguments[1] %in% names(families)) fit_family else if (inspected) fit_intervals else if (stressed) fit_stressed else fit_survreg
 other <- function(rows) apply(rows, 1, function(t) fitter(unname(t), R, arguments[1]))
-if (inspected || arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
+if (inspected || stressed || arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
   invisible(other(samples[1:20, ]))
 }
 seconds <- system.time(results <- switch(arguments[1],

@@ -3,10 +3,10 @@
 import dataclasses
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, term_names
 from wgjax._display import summaries, tables
 from wgjax._errors import InputError, import_extra
 from wgjax._reading.reader import read_sample
@@ -14,6 +14,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
 from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
 _MAX_ROWS_BY_DEFAULT = 5000
@@ -97,6 +98,7 @@ def analyze(
     seed: int = 0,
     device: str | None = None,
     side: str = "both",
+    at: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Analysis:
     """Fit one life test, with intervals by each of `methods`, in float64.
@@ -116,6 +118,9 @@ def analyze(
         "cpu" or "gpu"; by default JAX's choice.
     side
         "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`.
+    at
+        For a sample with covariates: the use condition, by column, such as {"celsius": 40}. A
+        column that is left out takes its mean, or its first group.
     **options
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
@@ -142,8 +147,13 @@ def analyze(
     }
     if "per_replication" in options:
         raise InputError("per_replication is for a study; an analysis takes simulations")
-    settings = Settings.from_options({"mean": True} | options | common)
-    sample = checked_sample(sample, settings.record, settings.precision)
+    if "covariates" in options:
+        raise InputError(
+            "covariates are read with the data: pass wgjax.read_sample(..., covariates=)"
+        )
+    settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
+    sample = at_use(checked_sample(sample, settings.record, settings.precision), at)
+    settings = dataclasses.replace(settings, conditions=accelerations_of(sample))
     if reason := why_sample_needs_float64(sample, settings, device):
         settings = dataclasses.replace(settings, precision="float64")
         notes.append(f"The work was done in float64, because {reason}.")

@@ -1,10 +1,11 @@
 """`check`, `predict` and `design`: the questions that follow a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wgjax._api.analysis import as_sample
 from wgjax._data.plan import Plan
+from wgjax._data.sample import term_names
 from wgjax._display import followup_tables
 from wgjax._display.answer import Answer
 from wgjax._errors import MAX_UNITS, InputError
@@ -25,16 +26,21 @@ def check(
     replicates: int = checking.REPLICATES,
     seed: int = 0,
     device: str | None = None,
+    at: Mapping[str, Any] | None = None,
 ) -> Answer:
     """Test a model's fit by bootstrap, rank it against others, and test Weibull against WG.
+
+    With covariates the fit is tested on the residuals, and so are a common shape and the relation.
 
     Parameters
     ----------
     models
         Those to rank: names, formulas or families, or "all" for the catalogue. By default the
         Weibull-geometric's five, the log-logistic, the lognormal and the gamma.
+    at
+        The use condition, which matters here only to a family without a parameter of scale.
     """
-    form = checking.check(as_sample(sample), model, models, replicates, seed, device)
+    form = checking.check(as_sample(sample), model, models, replicates, seed, device, at)
     return Answer(form, followup_tables.check_blocks)
 
 
@@ -49,6 +55,7 @@ def predict(
     level: float = 0.95,
     seed: int = 0,
     device: str | None = None,
+    at: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Answer:
     """Predict failure times from the posterior predictive: medians and equal-tailed intervals.
@@ -60,6 +67,8 @@ def predict(
         default every stage, and every rank up to ten units, else the first, middle and last.
     future, future_ranks
         The plan of a future test, and which of its failures, with the same default.
+    at
+        With covariates, the condition of the future test. Withdrawn units keep their own.
     **options
         `priors`, `prior`, `p_prior`, `sampler`, `chains`, `draws` and `burn_in`, as in
         `sample_posterior`.
@@ -67,9 +76,10 @@ def predict(
     chosen = {
         validation.choice("option", name, BAYES_OPTIONS): value for name, value in options.items()
     }
-    settings = Settings(model=model, methods=("bayes",), level=level, seed=seed, **chosen)
+    sample = as_sample(sample)
+    settings = Settings(model, ("bayes",), level, seed=seed, terms=term_names(sample), **chosen)
     request = predicting.read_request(stages, ranks, future, future_ranks)
-    form = predicting.predict(as_sample(sample), settings, request, device)
+    form = predicting.predict(sample, settings, request, device, at)
     return Answer(form, followup_tables.prediction_blocks)
 
 

@@ -18,7 +18,9 @@ def gibbs_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
     walk = model.plain_walk(target, fit.coordinates, tuple(fit.standard_errors))
 
     def log_density(position: Point) -> Array:
-        return target.log_density(*walk.unpack(position)[:2])
+        point, hint, log_jacobian = walk.unpack(position)
+        total = target.log_density(point, hint)
+        return jnp.where(total > -jnp.inf, total + log_jacobian, total)
 
     def run_block(key: Array, state: Any, spreads: Array) -> Any:
         def sweep(state: Any, inputs: tuple[Array, Array]) -> tuple[Any, Any]:
@@ -40,4 +42,5 @@ def gibbs_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
     kept, acceptance = metropolis.run_chain(
         key, state, walk.spreads, run_block, retune, burn_in, draws
     )
-    return Chain(walk.unpack(kept.position)[0], kept.logdensity, acceptance)
+    point, _, log_jacobian = walk.unpack(kept.position)
+    return Chain(point, kept.logdensity - log_jacobian, acceptance)

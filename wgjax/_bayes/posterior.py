@@ -16,7 +16,7 @@ from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At, Model, Priors, Target
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import model_for
 from wgjax._families.priors import split_priors
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
@@ -207,7 +207,7 @@ def sample_posterior(
         raise InputError(
             f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
         )
-    record = get_model(model)
+    record = model_for(sample, model)
     prior, priors = split_priors(prior, priors)
     sampling = Sampling(record.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
     return _sample_posterior(key, sample, prior, level, record, sampling)

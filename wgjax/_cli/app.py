@@ -31,7 +31,7 @@ for command in (
     app.command()(command)
 
 _LIST_VALUE = re.compile(r"(-?\.?\d[\d.]*(e[+-]?\d+)?|wald|bootstrap|bayes|profile|calibrated),?")
-_NAMED_VALUE = re.compile(r"\w+[=~].+")
+_NAMED_VALUE = re.compile(r"\w[^=~]*[=~].+")
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,7 +56,10 @@ def _continues(flag: str, values: str, argument: str) -> bool:
             and bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument))
             and not os.path.isfile(argument)
         )
-    named = flag in ("--prior", "--priors", "--params") and _NAMED_VALUE.fullmatch(argument)
+    if flag == "--covariates":
+        is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)
+        return not (argument.startswith("-") or is_file)
+    named = flag in ("--prior", "--priors", "--params", "--at") and _NAMED_VALUE.fullmatch(argument)
     return bool(named or (flag in options.LIST_FLAGS and _LIST_VALUE.fullmatch(argument)))
 
 

@@ -24,6 +24,7 @@ def fit(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
     report: Annotated[Path | None, flag("Also write an HTML report to this file.")] = None,
+    at: options.At = None,
     simulations: Annotated[
         int | None, flag("Simulated tests behind each calibrated critical value.")
     ] = None,
@@ -60,6 +61,7 @@ def fit(
             methods=options.words(methods) if methods else None,
             level=level,
             side=side,
+            at=options.condition(at),
             quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
             times=numbers("times", times),
             mean=mean,

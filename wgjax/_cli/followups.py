@@ -29,6 +29,7 @@ def check(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
     device: options.Device = None,
+    at: options.At = None,
 ) -> None:
     """Test whether the model fits, and rank it against others."""
     from wgjax._api import followups
@@ -40,6 +41,7 @@ def check(
         model,
         models=models,
         replicates=replicates,
+        at=options.condition(at),
         seed=seed,
         device=device,
     )
@@ -69,6 +71,7 @@ def predict(
     draws: options.Draws = 10_000,
     burn_in: options.BurnIn = 1000,
     device: options.Device = None,
+    at: options.At = None,
 ) -> None:
     """Predict the failures of the withdrawn units, or of a future test."""
     from wgjax._api import followups
@@ -87,6 +90,7 @@ def predict(
         sample,
         model,
         future=future,
+        at=options.condition(at),
         level=level,
         seed=seed,
         device=device,

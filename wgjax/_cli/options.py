@@ -26,6 +26,7 @@ LIST_FLAGS = (
 )
 
 _INTERVALS = "Intervals and late entry"
+_STRESSES = "Stresses and groups"
 PLAN_EXAMPLES = "such as '15, 0*14', '0*9, 10, stop_by=500' or 'timed(n=20, at=500)'"
 
 
@@ -34,6 +35,7 @@ def flag(text: str, panel: str | None = None, *names: str) -> Any:
 
 
 Model = Annotated[str, flag("A name from `wgjax models`, or a formula: 'F(t) = 1 - exp(-rate*t)'.")]
+At = Annotated[list[str] | None, flag("The use condition, such as celsius=40,volts=12.", _STRESSES)]
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
 AsJson = Annotated[bool, flag("Print JSON.", None, "--json")]
@@ -80,11 +82,25 @@ def numbers(name: str, values: list[str] | None) -> list[float]:
 
 def by_name(name: str, values: list[str] | None) -> dict[str, str]:
     """From `a=1, b=gamma(2, 1)`."""
-    text, item = ",".join(values or ()), r"(\w+)\s*[=~]\s*([^\s,;()=~]+(?:\s*\([^()]*\))?)"
+    text, item = (
+        ",".join(values or ()),
+        r"([^\s,;=~][^,;=~]*?)\s*[=~]\s*([^\s,;()=~]+(?:\s*\([^()]*\))?)",
+    )
     pairs = re.findall(item, text)
     if re.sub(item, "", text).strip(",; ") or len(dict(pairs)) < len(pairs):
         raise InputError(f"--{name} takes name=value once for each parameter, not {text!r}")
     return dict(pairs)
+
+
+def condition(values: list[str] | None) -> dict[str, str] | None:
+    """From `Temp (C)=40, lot=B`."""
+    pairs = [item.rpartition("=") for value in values or () for item in value.split(",") if item]
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if "" in found or len(found) < len(pairs):
+        raise InputError(
+            f"--at takes column=value once for each stress, not {','.join(values or ())!r}"
+        )
+    return found or None
 
 
 def prior_options(prior: list[str] | None, priors: list[str] | None) -> dict[str, Any]:
@@ -175,6 +191,10 @@ def _input_flags(
     ] = None,
     entered_column: Annotated[
         str | None, flag("The column that counts the entrants at each time.", _INTERVALS)
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        flag("Terms such as 'arrhenius(celsius)', 'log(volts)' or a column of groups.", _STRESSES),
     ] = None,
     ignore_column: Annotated[list[str] | None, flag("A column to leave out.", "Input")] = None,
     delimiter: Annotated[str | None, flag("A character, tab, space or none.", "Input")] = None,

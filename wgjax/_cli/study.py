@@ -58,11 +58,15 @@ def replay(
     """Compute one replication of a study again, and print its sample and results as JSON."""
     process.configure(device, cache)
     from wgjax._api.studies import open_study
+    from wgjax._data.sample import group_size
     from wgjax._tasks.analyze.json_form import JSON_FORMAT
 
     sample, row = open_study(folder, device=device).replay(cell, replication)
-    assert sample.plan
-    removed = (sample.failed + sample.censored) // sample.plan.k - sample.failed
+    removed, stresses = (sample.failed + sample.censored) // group_size(sample) - sample.failed, {}
+    if own := sample.covariates:
+        stresses["conditions"] = [
+            own.stresses.readable(own.stresses.condition(x)) for x in own.level
+        ]
     results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
     options.print_json(
         {
@@ -70,6 +74,7 @@ def replay(
             "times": sample.times.tolist(),
             "failed": sample.failed.astype(int).tolist(),
             "removed": removed.astype(int).tolist(),
+            **stresses,
             "results": results,
         }
     )

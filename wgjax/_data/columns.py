@@ -42,3 +42,8 @@ def check_group_size(k: Any) -> int:
     if number.ndim or number.dtype.kind not in "iuf" or not is_count(number - 1):
         raise InputError(f"the group size k must be a whole number of 1 or more, not {k!r}")
     return int(number)
+
+
+def as_count(total: float) -> int | float:
+    """For JSON: without a point, unless the weights are fractional."""
+    return int(total) if float(total).is_integer() else float(total)

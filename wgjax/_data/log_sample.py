@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.plan import is_inspected
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, plans_of
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import as_floats, namespace
 
@@ -29,6 +29,8 @@ class LogSample(NamedTuple):
         is exact, and if no unit entered late.
     group
         With `widths`: each failure is the first among so many of the row's exits.
+    covariates
+        A column for each coefficient, which is 0 at the use condition.
     """
 
     log_times: Array
@@ -38,6 +40,7 @@ class LogSample(NamedTuple):
     widths: Any = None
     leads: Any = None
     group: Any = None
+    covariates: Any = None
 
     @property
     def is_plain(self) -> bool:
@@ -90,11 +93,19 @@ def _with_distances(rows: LogSample, sample: Sample, times: Any) -> LogSample:
         # A unit that was seen to enter had not failed before that.
         lower = xp.where(rows.failed > 0, xp.asarray(sample.after, times.dtype), times)
         lower = xp.where((lower >= 0) & (lower < entry), entry, lower)
-        group = sample._rule.k if sample._rule and is_inspected(sample._rule) else 1
+        group = next((plan.k for plan in plans_of(sample) if is_inspected(plan)), 1)
         rows = rows._replace(
             widths=log_distance(lower, times), group=xp.asarray(group, times.dtype)
         )
     return rows if sample.entry is None else rows._replace(leads=log_distance(entry, lower))
+
+
+def _with_covariates(rows: LogSample, sample: Sample) -> LogSample:
+    if sample.covariates is None:
+        return rows
+    xp, dtype = namespace(rows, sample), rows.log_times.dtype
+    columns = (xp.asarray(column, dtype) for column in sample.covariates.values())
+    return rows._replace(covariates=tuple(xp.where(rows.exits == 0, 0, x) for x in columns))
 
 
 def to_log_sample(sample: Sample) -> LogSample:
@@ -102,13 +113,13 @@ def to_log_sample(sample: Sample) -> LogSample:
     failed = jnp.asarray(sample.failed).astype(times.dtype)
     exits = failed + jnp.asarray(sample.censored).astype(times.dtype)
     rows = LogSample(elementary.log(jnp.where(exits == 0, 1, times)), failed, exits)
-    return _with_distances(rows, sample, times)
+    return _with_covariates(_with_distances(rows, sample, times), sample)
 
 
 def on_host(sample: Sample) -> LogSample:
     """`to_log_sample` in NumPy, for a sample without padding."""
     rows = LogSample(np.log(sample.times), sample.failed, sample.failed + sample.censored)
-    return _with_distances(rows, sample, sample.times)
+    return _with_covariates(_with_distances(rows, sample, sample.times), sample)
 
 
 def within(rows: LogSample, lower: float, upper: float) -> LogSample:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -29,6 +30,25 @@ class TableSource(Source):
     """It also lists the columns that were not used, and still unpacks as three fields."""
 
     unused: tuple[str, ...] = ()
+
+
+class Covariates(dict):
+    """Columns by name, with the `stresses` that they were made from and each row's `level` there.
+    JAX transformations keep only the columns."""
+
+    def __init__(self, columns: Any, stresses: Any, level: np.ndarray) -> None:
+        super().__init__(columns)
+        self.stresses, self.level = stresses, level
+
+    def __reduce__(self) -> tuple:
+        return Covariates, (dict(self), self.stresses, self.level)
+
+
+class LevelPlans(NamedTuple):
+    """A plan for each level of the covariates. Its rows follow one another, from `firsts` on."""
+
+    plans: tuple[Plan, ...]
+    firsts: Any
 
 
 def checked_times(times: Any, where: Where = row_name) -> np.ndarray:
@@ -96,6 +116,9 @@ class Sample:
         exact failure. None if all are exact.
     entry
         The age at which the row's units came under observation. None if all were new.
+    covariates
+        A dict with a column of numbers for each coefficient, or None. The jitted functions
+        describe life where all are 0.
     """
 
     times: Any
@@ -106,6 +129,8 @@ class Sample:
     after: Any = None
     entry: Any = None
     _rule: Plan | None = None  # a plan that the weights alone do not describe
+    covariates: Any = None
+    _levels: LevelPlans | None = None
 
     @classmethod
     def from_plan(cls, times: Any, plan: Plan) -> "Sample":
@@ -177,27 +202,55 @@ class Sample:
     @property
     def plan(self) -> Plan | None:
         """The plan behind the sample, or None. One without time limits is read from the rows,
-        so it needs them without padding."""
+        so it needs them without padding. With covariates there is no single plan."""
+        if self.covariates is not None:
+            return None
         return self._rule if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
         columns = self.times, self.failed, self.censored
-        return (*columns, self.k, self.after, self.entry, self._rule), None
+        leaves = (*columns, self.k, self.after, self.entry, self._rule)
+        if self.covariates is None:
+            return leaves, None
+        # Not as a dict, whose keys JAX would sort.
+        return (*leaves, self._levels, *self.covariates.values()), term_names(self)
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: tuple[Any, ...]) -> "Sample":
-        times, failed, censored, k, after, entry, rule = leaves
-        return cls(times, failed, censored, k, None, after, entry, rule)
+    def tree_unflatten(cls, names: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
+        times, failed, censored, k, after, entry, rule, *more = leaves
+        own = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])
+        return cls(times, failed, censored, k, None, after, entry, rule, *own)
+
+
+def term_names(sample: Sample) -> tuple[str, ...]:
+    covariates = sample.covariates
+    if covariates is not None and not (
+        isinstance(covariates, Mapping) and covariates and all(type(x) is str for x in covariates)
+    ):
+        raise InputError("covariates must map names to columns, such as {'volts': [10, 10, 20]}")
+    return tuple(covariates or ())
 
 
 def has_plan(sample: Sample) -> bool:
+    """One plan across several levels cannot be run again: it does not say whose units leave."""
+    if sample.covariates is not None:
+        return sample._levels is not None
     return sample.k is not None or sample._rule is not None
+
+
+def plans_of(sample: Sample) -> tuple[Plan, ...]:
+    """Those that its weights alone do not describe."""
+    return sample._levels.plans if sample._levels else (sample._rule,) if sample._rule else ()
+
+
+def group_size(sample: Sample) -> Any:
+    return next((plan.k for plan in plans_of(sample)), 1 if sample.k is None else sample.k)
 
 
 def simplest(sample: Sample) -> Sample:
     """A concrete sample without the columns that say nothing, so that it does not pay for them."""
     after, entry = sample.after, sample.entry
-    if after is not None and not is_inspected(sample._rule):
+    if after is not None and not any(map(is_inspected, plans_of(sample))):
         after = np.where(sample.failed > 0, after, sample.times)
         after = None if (after == sample.times).all() else after
     return dataclasses.replace(sample, after=after, entry=entry if np.any(entry) else None)
@@ -206,9 +259,12 @@ def simplest(sample: Sample) -> Sample:
 def rows_of(sample: Sample, which: Any) -> Sample:
     """Some of its rows, in any order."""
     columns = {name: getattr(sample, name) for name in _COLUMNS}
-    return dataclasses.replace(
-        sample, **{name: each[which] for name, each in columns.items() if each is not None}
-    )
+    taken = {name: each[which] for name, each in columns.items() if each is not None}
+    if (own := sample.covariates) is not None:
+        taken["covariates"] = {name: column[which] for name, column in own.items()}
+        if isinstance(own, Covariates):
+            taken["covariates"] = Covariates(taken["covariates"], own.stresses, own.level[which])
+    return dataclasses.replace(sample, **taken)
 
 
 def without_padding(sample: Sample) -> Sample:
@@ -232,4 +288,8 @@ def one_sample(sample: Sample) -> Sample:
     rows = arrays["times"].shape[-1:] or (1,)
     require_shape(arrays, rows, "a sample has one time and two weights for each row")
     whole: dict[str, Any] = {name: jnp.broadcast_to(each, rows) for name, each in arrays.items()}
-    return Sample(**whole, _rule=sample._rule)
+    if sample.covariates is not None:
+        own = {name: jnp.asarray(sample.covariates[name]) for name in term_names(sample)}
+        require_shape(own, rows, "a covariate has one value for each row")
+        whole["covariates"] = {name: jnp.broadcast_to(each, rows) for name, each in own.items()}
+    return Sample(**whole, _rule=sample._rule, _levels=sample._levels)

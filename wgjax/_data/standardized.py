@@ -1,5 +1,6 @@
 """A sample in the unit-free form that solvers and samplers work on."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,8 +17,26 @@ from wgjax._numerics.rows import sum_rows
 MAX_FLOAT32_FAILURES = 1_000_000
 
 
+def _nudged(function: Callable[[Array], Any], shifts: Any) -> Callable[[Array], Any]:
+    def to_first_order(y: Array) -> Any:
+        values, slopes = jax.jvp(function, (y,), (jnp.ones_like(y),))
+        return jax.tree.map(lambda value, slope: value + shifts * slope, values, slopes)
+
+    return to_first_order
+
+
 class Standardized(NamedTuple):
-    """A sample with y = (log t - center) / spread. `widths` and `leads` are in units of y."""
+    """A sample with y = (log t - center) / spread. `widths` and `leads` are in units of y.
+
+    Attributes
+    ----------
+    covariates, axes
+        The columns z and their `regression.Axes`.
+    drift
+        Vectors g, each of which shifts y by -g . z in every sum over the rows. All but the first
+        are nudges: they must be 0, and count only for derivatives. A row is then differentiated in
+        y alone, however many covariates there are.
+    """
 
     y: Array
     failed: Array
@@ -30,14 +49,30 @@ class Standardized(NamedTuple):
     widths: Any = None
     leads: Any = None
     group: Any = None
+    covariates: Any = None
+    axes: Any = None
+    drift: tuple = ()
 
     @property
     def is_plain(self) -> bool:
         return self.widths is None and self.leads is None
 
+    def _summed(self, terms: Callable[..., Any], *columns: Any) -> Any:
+        if not self.drift:
+            return sum_rows(terms, self.y, *columns, used=self.used)
+
+        def drifted(y: Array, covariates: tuple, *own: Any) -> Any:
+            shift, *nudges = (
+                -sum(g * z for g, z in zip(vector, covariates, strict=True))
+                for vector in self.drift
+            )
+            return functools.reduce(_nudged, nudges, lambda y: terms(y, *own))(y + shift)
+
+        return sum_rows(drifted, self.y, self.covariates, *columns, used=self.used)
+
     def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
         """The sums over the rows of terms(y, failed, exits), which is 0 without weights."""
-        return sum_rows(terms, self.y, self.failed, self.exits, used=self.used)
+        return self._summed(terms, self.failed, self.exits)
 
     def general_likelihood(self, curve: Curve) -> Array:
         """Of y, for rows that are not plain."""
@@ -45,8 +80,7 @@ class Standardized(NamedTuple):
         def terms(y: Array, failed: Array, exits: Array, widths: Any, leads: Any) -> Array:
             return interval_terms(curve, y, failed, exits, widths, leads, self.group)
 
-        columns = self.y, self.failed, self.exits, self.widths, self.leads
-        return sum_rows(terms, *columns, used=self.used)
+        return self._summed(terms, self.failed, self.exits, self.widths, self.leads)
 
     @property
     def first_entry(self) -> Array:
@@ -63,6 +97,8 @@ class Standardized(NamedTuple):
 
     def in_user_units(self, value: Array) -> Array:
         """The log-likelihood of the times, given that of y."""
+        if self.axes:
+            return value - self.axes.log_slopes
         if self.widths is None:
             return value - self.failures * (self.center + jnp.log(self.spread))
         log_slopes = self.center + self.spread * self.y + jnp.log(self.spread)

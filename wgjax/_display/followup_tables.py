@@ -1,11 +1,19 @@
 """The JSON forms of `check`, `predict` and `design` as sentences and tables."""
 
 from wgjax._display.summaries import Form, shortened
-from wgjax._display.tables import Block, TextTable, number
+from wgjax._display.tables import Block, TextTable, number, printable
 from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.stresses.conditions import in_words
 
 _TEST_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling"}
 
+_LEVEL_TESTS = {
+    "shape_test": ("A common shape", "as when units fail in other ways at some stresses"),
+    "relation_test": (
+        "The relation against a free scale for each level",
+        "so do not extrapolate with it",
+    ),
+}
 _ENDS = ("median", "lower", "upper")
 
 
@@ -34,11 +42,13 @@ def check_blocks(form: Form) -> list[Block]:
     ]
     return [
         TextTable(
-            f"Goodness of fit, from {form['replicates']:,} refitted replicates",
+            f"Goodness of fit{' of the residuals' * ('covariates' in form)}, from "
+            f"{form['replicates']:,} refitted replicates",
             ["test", "statistic", "p-value"],
             tests,
         ),
         f"The {form['family']['title']} model is {verdict}.",
+        *_level_tests(form),
         "",
         TextTable(
             "Models by AIC; lower is better",
@@ -48,6 +58,24 @@ def check_blocks(form: Form) -> list[Block]:
         ),
         f"Weibull against Weibull-geometric: {_weibull_test(form['weibull_test'])}.",
     ]
+
+
+def _level_tests(form: Form) -> list[str]:
+    lines = []
+    for key, (title, doubt) in _LEVEL_TESTS.items():
+        if (test := form.get(key)) and test["p_value"] is None:
+            lines.append(f"{title}: not tested, since {test['reason']}.")
+        elif test:
+            among = f" among {test['levels']} levels" if "levels" in test else ""
+            lost = test["replicates"] < form["replicates"]
+            lines.append(
+                f"{title}{among}: likelihood ratio {number(test['statistic'])} on "
+                f"{test['degrees_of_freedom']} degree(s) of freedom, simulated p-value "
+                f"{number(test['p_value'], 3)}"
+                + f" from the {test['replicates']:,} replicates that had a fit" * lost
+                + (f"; rejected, {doubt}." if test["p_value"] <= 0.05 else "; not rejected.")
+            )
+    return lines
 
 
 def _weibull_test(test: Form) -> str:
@@ -91,6 +119,7 @@ def prediction_blocks(form: Form) -> list[Block]:
         rows = [
             [
                 str(row["stage"]),
+                *([printable(in_words(row["condition"]))] if "condition" in row else []),
                 number(row["withdrawn_at"], 5),
                 f"{row['rank']} of {row['units']}",
                 *_predicted(row),
@@ -100,10 +129,20 @@ def prediction_blocks(form: Form) -> list[Block]:
         blocks.append(
             TextTable(
                 f"When the withdrawn units would have failed, with {level} intervals",
-                ["stage", "withdrawn at", "failure", "median", "lower", "upper"],
+                [
+                    "stage",
+                    *["level"] * ("covariates" in form),
+                    "withdrawn at",
+                    "failure",
+                    "median",
+                    "lower",
+                    "upper",
+                ],
                 rows,
             )
         )
+    if form["future"] and "covariates" in form:
+        blocks.append(f"The future test runs at {printable(in_words(form['covariates']['at']))}.")
     if (future := form["future"]) and future["rule"]:
         blocks += _future_under_a_rule(future, level)
     elif future:

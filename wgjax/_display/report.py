@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from wgjax._display import followup_tables, style, summaries
-from wgjax._display.plots import curves, draws, uncertainty
+from wgjax._display.plots import curves, draws, stresses, uncertainty
 from wgjax._display.tables import Block, printable
 from wgjax._errors import InputError, import_extra
 from wgjax._runtime import threads
@@ -26,6 +26,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _MAX_ROWS_FOR_EXTRAS = 2000  # Joint regions and the model check refit the data thousands of times.
 _MAX_PREDICTED_STAGES = 30
+_MAX_STRESSES_DRAWN = 4
 
 
 class _Plot(NamedTuple):
@@ -72,6 +73,31 @@ def _fit_section(analysis: Findings, form: summaries.Form) -> _Section:
     )
     return _Section(
         "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], drawn
+    )
+
+
+def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+    if "covariates" not in form:
+        return
+    drawn = [
+        _plot(
+            "Each level's failures should follow its line. The lines share one shape, and the "
+            "relation sets how far apart they are.",
+            stresses.probability_by_level,
+            analysis,
+            height=4.4,
+        )
+    ]
+    names = list(form["covariates"]["at"])
+    for name in names[:_MAX_STRESSES_DRAWN]:
+        caption = f"Life against {printable(name)}. The band holds at each value singly."
+        caption += " The data are moved to the other stresses' use values." * (len(names) > 1)
+        drawn.append(_plot(caption, stresses.life_against_stress, analysis, name, height=4.4))
+    text = [f"Only the first {_MAX_STRESSES_DRAWN} stresses are drawn."]
+    yield _Section(
+        "Life and stress",
+        summaries.about_use(form) + text * (len(names) > _MAX_STRESSES_DRAWN),
+        drawn,
     )
 
 
@@ -125,7 +151,7 @@ def _parameter_sections(
 
 
 def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
-    free = form["family"]["parameters"]
+    free = [*form["family"]["parameters"], *analysis._settings.terms]
     if "bootstrap" in form:
         histograms = [
             _plot(
@@ -212,7 +238,8 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
         bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
         joint = list(_parameter_sections(analysis, form, small))
         band.result()
-        sections = [_fit_section(analysis, form), bars, *joint, *drawn, *followups.result()]
+        first = *_stress_sections(analysis, form), _fit_section(analysis, form)
+        sections = [*first, bars, *joint, *drawn, *followups.result()]
     page = _TEMPLATES.get_template("report.html").render(
         name=printable(source.name) if source else "data",
         read=summaries.what_was_read(form),

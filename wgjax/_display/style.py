@@ -65,10 +65,16 @@ def log_axis(ax: Any, axis: str) -> None:
     line.set_minor_formatter(ticker.NullFormatter())
 
 
-def plain(label: str) -> str:
+def legend_above(ax: Any) -> None:
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+    for text in ax.legend(frameon=False, ncols=2, fontsize="small", **place).get_texts():
+        text.set_parse_math(False)
+
+
+def plain(label: str, otherwise: str = "time") -> str:
     """A user's label, short and in characters that Matplotlib's own font has."""
     return (
         label[:40]
         if all(" " <= character < "\u0500" and character.isprintable() for character in label)
-        else "time"
+        else otherwise
     )

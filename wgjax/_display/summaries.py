@@ -6,12 +6,23 @@ from typing import Any
 from wgjax._display.tables import Block, TextTable, number, printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
+from wgjax._tasks.stresses.conditions import in_words
 
 Form = dict[str, Any]
 
 
 def shortened(plan: str) -> str:
     return plan if len(plan) <= 90 else plan[:86].rsplit(",", 1)[0] + ", ..."
+
+
+def _levels(covariates: Form) -> list[str]:
+    levels, count = covariates["levels"] or (), covariates["level_count"]
+    each = [
+        f"{printable(in_words(level['condition']))}: {level['failures']:,} of {level['units']:,} "
+        "failed" + (f", plan {shortened(level['plan'])}." if level["plan"] else ".")
+        for level in levels
+    ]
+    return [f"Covariates: {printable(', '.join(covariates['terms']))}, at {count:,} levels.", *each]
 
 
 def _kind_of_data(read: Form) -> list[str]:
@@ -45,7 +56,10 @@ def what_was_read(form: Form) -> list[str]:
             f'{role} = "{printable(label)}"' for role, label in read["columns"].items()
         )
         lines.append(f"Columns used: {used}.")
-    return [*lines, *_kind_of_data(read)]
+    if not (covariates := form.get("covariates")):
+        return [*lines, *_kind_of_data(read)]
+    planned = covariates["levels"] and covariates["levels"][0]["plan"]
+    return [*lines, *([] if planned else _kind_of_data(read)), *_levels(covariates)]
 
 
 def headline(form: Form) -> str:
@@ -56,6 +70,16 @@ def headline(form: Form) -> str:
         f"Model: {family['title']}{ranges}. Maximum: {mle['status'].replace('_', ' ')}, "
         f"log-likelihood {number(mle['log_likelihood'], 7)}."
     )
+
+
+def about_use(form: Form) -> list[str]:
+    if not (covariates := form.get("covariates")):
+        return []
+    return [
+        f"Parameters and lives are at the use condition, {printable(in_words(covariates['at']))}. "
+        "A coefficient is the change in log life for one unit of its term, and an acceleration "
+        "is life in use over life at that level."
+    ]
 
 
 def _digits(form: Form, name: str) -> int:
@@ -201,6 +225,7 @@ def analysis_blocks(form: Form) -> list[Block]:
         *what_was_read(form),
         "",
         headline(form),
+        *about_use(form),
         "",
         estimates_table(form),
         intervals_table(form),

@@ -8,7 +8,8 @@ A member of a family has three descriptions.
 - Its **point** is a tuple in the solver's terms, relative to one `Standardized` sample.
 
 `derived.model.DerivedModel` fulfils this contract from a survival function and the ranges of its
-parameters. The Weibull-geometric fulfils it with closed forms.
+parameters. The Weibull-geometric fulfils it with closed forms, and `accelerated.model` adds
+covariates to either.
 """
 
 import abc
@@ -30,7 +31,7 @@ from wgjax._numerics.newton import Problem
 Point = Vector
 At = Any
 # Kinds of quantity. That of a parameter is its index.
-QUANTILE, SURVIVAL, HAZARD, MEAN = -1, -2, -3, -4
+QUANTILE, SURVIVAL, HAZARD, MEAN, ACCELERATION = -1, -2, -3, -4, -5
 ALL_STARTS = 1000
 
 
@@ -165,6 +166,11 @@ class Model(abc.ABC):
         As JSON has it, as a sentence has it, and as `wgjax models` lists it.
     ranges, free
         For each parameter. A fixed one has a range of one value.
+    terms
+        The last of the parameters, which are the coefficients of covariates.
+    scaled
+        For each parameter, whether a change in the unit of time changes it. None does if the
+        family cannot follow such a change.
     has_shape
         Whether it can concentrate at one time, so that a fit needs two different ones.
     statuses
@@ -185,10 +191,13 @@ class Model(abc.ABC):
     parameters: tuple[str, ...]
     ranges: tuple[Range, ...]
     free: tuple[bool, ...]
+    scaled: tuple[bool, ...]
     support: Range = Range()
     has_shape: bool
     statuses: tuple[Status, ...]
     tangled: tuple[str, ...] = ()
+    terms: tuple[str, ...] = ()
+    spare_terms: bool = False
     preference: float = 0.0
     bulk: int = 1  # the memory of a row's derivatives, over the Weibull-geometric's
     compiles_quickly: bool = False  # all its kernels, even those that may never be used
@@ -202,6 +211,11 @@ class Model(abc.ABC):
     def dimension(self) -> int:
         """How many parameters the data can determine."""
         return sum(self.free)
+
+    @property
+    def baseline(self) -> "Model":
+        """The family without covariates."""
+        return self
 
     # The three descriptions.
 
@@ -247,6 +261,10 @@ class Model(abc.ABC):
     def unlink(self, links: Sequence[Array]) -> Vector: ...
 
     # The distribution. These broadcast, and take times inside the support.
+
+    def under(self, at: At, covariates: Any) -> At:
+        """The member for a value, or an array of them, of each covariate."""
+        return at
 
     @abc.abstractmethod
     def log_survival(self, at: At, log_time: Array) -> Array: ...
@@ -328,8 +346,9 @@ class Model(abc.ABC):
     # The maximum under a constraint. Quantities of one `form` share a compiled search.
 
     @abc.abstractmethod
-    def hold(self, kind: Any, argument: Array, value: Array) -> Any:
-        """The constraint that one quantity has `value` on its link scale."""
+    def hold(self, kind: Any, argument: Array, value: Array, contrast: Any = None) -> Any:
+        """The constraint that one quantity has `value` on its link scale. An index beyond the
+        parameters holds nothing. `contrast` is the covariates of an acceleration factor."""
 
     @abc.abstractmethod
     def hold_parameters(self, at: At, which: Array) -> Any:
@@ -348,7 +367,8 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def outset(self, at: At, peak: Peak) -> Outset: ...
 
-    def least_deviance_of_infinite_mean(self, peak: Peak) -> Any:
+    def least_deviance_of_infinite_mean(self, peak: Peak, extend: Any = None) -> Any:
+        """`extend` turns a function from data to a `Problem` into the problem to solve."""
         return jnp.inf
 
     @abc.abstractmethod
@@ -369,6 +389,10 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def plain_walk(self, target: Target, at: At, errors: Vector) -> Walk:
         """With each parameter on its own scale."""
+
+    def log_jacobian_of_stretch(self, point: Point, data: Standardized, log_factor: Any) -> Any:
+        """Of the params, when life is multiplied by exp(`log_factor`)."""
+        return 0
 
     # Words. These take a fit in NumPy.
 

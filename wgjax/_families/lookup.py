@@ -8,10 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from wgjax._data.sample import Sample, term_names
 from wgjax._errors import InputError, unknown_name
+from wgjax._families.accelerated.model import Accelerated, Stressed
 from wgjax._families.catalogue import CATALOGUE, built_in
 from wgjax._families.contract import At, Model
 from wgjax._families.derived import probing, soundness, structure
+from wgjax._families.derived.definition import RESERVED
 from wgjax._families.derived.location_scale import LocationScaleModel
 from wgjax._families.derived.model import DerivedModel
 from wgjax._families.family import Family
@@ -49,9 +52,31 @@ def get_model(model: Any) -> Model:
     return MODELS.get(model) or _from_text(" ".join(model.split()))
 
 
+def model_for(sample: Sample, model: Any) -> Model:
+    """With a coefficient for each of the sample's covariates."""
+    record, terms = get_model(model), term_names(sample)
+    if record.terms and record.terms != terms:
+        raise InputError(
+            f"these params have coefficients for {', '.join(record.terms)}, but the sample's "
+            f"covariates are {', '.join(terms) or 'none'}"
+        )
+    return record if record.terms == terms else with_terms(record, terms)
+
+
+def with_terms(family: Model, terms: tuple[str, ...]) -> Model:
+    """With a coefficient for each, which shares the names of the results with its parameters."""
+    for name in set(terms) & {*family.parameters, *RESERVED}:
+        raise InputError(
+            f"the results use the word {name!r} already; write that covariate as ({name})"
+        )
+    return Accelerated(family, terms) if terms else family
+
+
 def model_of(params: Any, model: Any = None) -> Model:
     """`model` if it is given, else the family that `params` came from, else the default."""
-    return get_model(getattr(params, "_model", "wg") if model is None else model)
+    own = getattr(params, "_model", "wg")
+    named = get_model(own if model is None else model)
+    return own if isinstance(own, Accelerated) and own.family == named else named
 
 
 def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
@@ -105,7 +130,7 @@ def member(params: Any, model: Any, *others: Any) -> tuple[Model, At, Any]:
         leaves, tree = jax.tree.flatten(params)
         floats = as_floats(*leaves, *others)
         return family, jax.tree.unflatten(tree, floats[: len(leaves)]), floats[len(leaves) :]
-    if isinstance(params, Linked | Coordinates):
+    if isinstance(params, Linked | Coordinates | Stressed):
         raise InputError(f"these coordinates are not those of the {family.title} model")
     values = ordered_values(params, family)
     if not is_traced(values):

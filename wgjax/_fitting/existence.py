@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, rounding, within
+from wgjax._data.regression import residuals
 from wgjax._families.contract import Model
 from wgjax._numerics.arrays import namespace
 
@@ -64,6 +66,19 @@ def obstacles(rows: LogSample, model: Model) -> Obstacles:
     return Obstacles(no_exposure, one_time & model.has_shape, no_trend & model.has_shape, few_times)
 
 
+def _determines_coefficients(rows: LogSample, model: Model) -> Any:
+    """The failures must span the covariates, and no plane through them may explain every row.
+    Other ways in which intervals can lack a maximum show in the fit's curvature."""
+    rest, spans = residuals(rows)
+    slack = 16 * rounding(rows.log_times)
+    lower = jnp.where(rows.failed > 0, rest.log_lower_ends, -np.inf)
+    lasted = jnp.where(rows.survivors > 0, rest.log_times, lower).max()
+    spread = lasted > jnp.where(rows.failed > 0, rest.log_times, np.inf).min() + slack
+    exposed = True if rows.is_plain else ~obstacles(rows, model).no_exposure
+    sound = jnp.isfinite(sum(rows.covariates)).all() & (rows.failed > 0).any() & exposed
+    return sound & (spans | model.spare_terms) & (spread | (not model.has_shape))
+
+
 def is_estimable(rows: LogSample, model: Model) -> Any:
     """Without a unit that outlives a failure, the likelihood grows for ever with a shape."""
     xp, rows = namespace(rows), within(rows, *model.support[:2])
@@ -73,6 +88,8 @@ def is_estimable(rows: LogSample, model: Model) -> Any:
     if model.support.lower > 0 or model.support.upper < np.inf:
         inside = model.support._replace(closed=(False, False)).holds(xp.exp(rows.log_times))
         sound &= (inside | (rows.exits == 0)).all()
+    if rows.covariates is not None:
+        return sound & _determines_coefficients(rows, model)
     if not rows.is_plain:
         blocked = xp.stack([xp.asarray(each) for each in obstacles(rows, model)]).any()
         return sound & (rows.failed > 0).any() & ~blocked

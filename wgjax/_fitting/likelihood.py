@@ -11,7 +11,7 @@ from wgjax._data.interval_terms import interval_terms
 from wgjax._data.log_sample import LogSample, to_log_sample, within
 from wgjax._data.sample import Sample
 from wgjax._families.contract import At, Model
-from wgjax._families.lookup import member
+from wgjax._families.lookup import member, model_for, model_of
 from wgjax._numerics.arrays import require_shape
 
 
@@ -40,12 +40,14 @@ def log_likelihood(params: Any, sample: Sample, model: Any = None) -> Array:
     Each parameter is a number, or an array with a value for each row of the sample, as in a
     regression. The result is one number either way: for many parameters, use `jax.vmap`.
     """
+    if sample.covariates is not None or model_of(params, model).terms:
+        model = model_for(sample, model_of(params, model))
     family, at, (times,) = member(params, model, sample.times)
     rule = f"a parameter is a number or one value for each row, shape {times.shape}"
     require_shape(at, times.shape, rule)
     lower, upper, _ = family.support
     rows = within(to_log_sample(dataclasses.replace(sample, times=times)), lower, upper)
-    log_times, failed, exits = rows[:3]
+    at, (log_times, failed, exits) = family.under(at, rows.covariates), rows[:3]
     times = (
         times if rows.is_plain else jnp.where(failed == sample.failed, times, jnp.exp(log_times))
     )

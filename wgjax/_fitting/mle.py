@@ -11,7 +11,7 @@ from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Curvature, Model, Point
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import model_for
 from wgjax._families.named import like
 from wgjax._families.status import Status
 from wgjax._fitting import search
@@ -183,7 +183,7 @@ def fit_mle(
     Parameters
     ----------
     sample
-        One sample; `vmap` for many.
+        One sample; `vmap` for many. The coefficients of its covariates follow the family's params.
     model
         A built-in name, a formula or a `Family`.
     second_pass
@@ -192,4 +192,4 @@ def fit_mle(
     max_steps
         The most Newton steps from each start.
     """
-    return _fit(one_sample(sample), get_model(model), max_steps, second_pass)
+    return _fit(one_sample(sample), model_for(sample, model), max_steps, second_pass)

@@ -1,23 +1,39 @@
 """Sampling under a plan, without a sort (Balakrishnan and Sandhu 1995)."""
 
+import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, log_distance
 from wgjax._data.plan import Plan, is_fixed, require_one_plan
-from wgjax._data.rules import AT_A_FAILURE, Events, Rule, exponentials, rule_of
-from wgjax._data.sample import Sample, from_course
+from wgjax._data.rules import AT_A_FAILURE, ByClock, Events, Rule, exponentials, rule_of
+from wgjax._data.sample import Sample, from_course, has_plan
 from wgjax._data.withdrawals import Course
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
 from wgjax._numerics import elementary
-from wgjax._numerics.arrays import require_shape
+from wgjax._numerics.arrays import namespace, require_shape
 from wgjax._numerics.rows import map_rows, running_sum
 
-# How a test is run: the weights of a sample under a fixed plan, or a rule.
-Design = LogSample | Rule
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Levels:
+    """A test at each level of the covariates. Its samples are padded to `rows`, with `used`."""
+
+    designs: tuple[LogSample | Rule, ...]
+    covariates: Any  # a row for each level
+    rows: int = dataclasses.field(metadata={"static": True})
+    used: Any = None
+
+
+# How a test is run: the weights of a sample under a fixed plan, or a rule, or several of those.
+Design = LogSample | Rule | Levels
 
 
 def at_risk(exits: Array, used: Array | None = None) -> Array:
@@ -65,15 +81,65 @@ def _under_a_rule(key: Array, at: At, rule: Rule, model: Model) -> LogSample:
     return rows._replace(log_times=jnp.where(events.stages == AT_A_FAILURE, failures, log_times))
 
 
-def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
-    """A new sample under a rule, or under the plan that the weights of `like` describe."""
-    if not isinstance(like, LogSample):
-        return _under_a_rule(key, at, like, model)
+def _hazards(key: Array, like: LogSample) -> Array:
+    """-log S at each failure of a fixed plan."""
     exits, used = like.exits, like.used
     spacings = jnp.where(exits > 0, exponentials(key, exits, used) / at_risk(exits, used), 0)
     hazards = running_sum(spacings, used=used)
-    hazards = hazards if used is None else jnp.where(exits > 0, hazards, 1)
-    return like._replace(log_times=map_rows(lambda own: log_time_at(own, at, model), hazards, used))
+    return hazards if used is None else jnp.where(exits > 0, hazards, 1)
+
+
+def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSample:
+    def at_one_level(index: int, like: LogSample | Rule) -> LogSample:
+        own, covariates = jax.random.fold_in(key, index), levels.covariates[index]
+        if isinstance(like, LogSample):  # Its times wait, so that all need one inverse.
+            rows = like._replace(log_times=_hazards(own, like))
+        else:
+            rows = _under_a_rule(own, model.under(at, covariates), like, model)
+        widths = 0 * rows.exits if rows.widths is None and groups else rows.widths
+        columns = tuple(jnp.where(rows.exits > 0, x, 0) for x in covariates)
+        return LogSample(*rows[:3], widths=widths, covariates=columns)
+
+    groups = [like.k for like in levels.designs if isinstance(like, ByClock) and like.inspected]
+    parts = [at_one_level(*each) for each in enumerate(levels.designs)]
+    rows = jax.tree.map(lambda *each: jnp.concatenate(each), *parts)
+    fixed = [isinstance(like, LogSample) for like in levels.designs]
+    if (waiting := np.repeat(fixed, [part.exits.size for part in parts])).any():
+        hazards, own = jnp.where(waiting, rows.log_times, 1), model.under(at, rows.covariates)
+        rows = rows._replace(
+            log_times=jnp.where(waiting, log_time_at(hazards, own, model), rows.log_times)
+        )
+    rows = jax.tree.map(lambda column: jnp.pad(column, (0, levels.rows - len(waiting))), rows)
+    return rows._replace(used=levels.used, group=jnp.asarray(groups[0]) if groups else None)
+
+
+def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
+    """A new sample under a rule, or under the plan that the weights of `like` describe."""
+    if isinstance(like, Levels):
+        return _level_by_level(key, at, like, model)
+    if not isinstance(like, LogSample):
+        return _under_a_rule(key, at, like, model)
+    times = map_rows(lambda total: log_time_at(total, at, model), _hazards(key, like), like.used)
+    return like._replace(log_times=times)
+
+
+def levels_of(plans: Sequence[Plan], covariates: Any, dtype: Any) -> Levels:
+    """`covariates` has a row for each plan."""
+    designs = tuple(
+        rows_of_plan((plan.k * (plan.removals + 1)).astype(dtype))
+        if is_fixed(plan)
+        else rule_of(plan, dtype)
+        for plan in plans
+    )
+    return Levels(designs, covariates.astype(dtype), sum(map(rows_in, designs)))
+
+
+def design_of(sample: Sample, rows: LogSample) -> Design:
+    """Of a sample that has a plan; of any other, its rows."""
+    if sample._levels:
+        covariates = namespace(rows).stack(rows.covariates, 1)[sample._levels.firsts]
+        return levels_of(sample._levels.plans, covariates, rows.exits.dtype)
+    return rule_of(sample._rule, rows.exits.dtype) if sample._rule and has_plan(sample) else rows
 
 
 def rows_of_plan(exits: Any) -> LogSample:

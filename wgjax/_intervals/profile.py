@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
-from wgjax._families.contract import MEAN, QUANTILE, LinkEnd, Model, Outset, Peak
-from wgjax._families.lookup import get_model
+from wgjax._families.contract import ACCELERATION, MEAN, QUANTILE, LinkEnd, Model, Outset, Peak
+from wgjax._families.lookup import model_for
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals import ratio, rays, wald
@@ -61,6 +61,9 @@ def rays_from(
     rough = jnp.where(kinds >= 0, jnp.maximum(outset.time_spread, 1), rough)
     units = jnp.where((errors < jnp.inf) & model.levels_off, jnp.maximum(errors / 30, 1), 1)
     scales = jnp.minimum(errors, 3 * units * rough / jnp.sqrt(data.failures))
+    # A coefficient has its covariate's unit, and its profile never levels off.
+    is_slope = (kinds >= quantities.parameters - len(model.terms)) | (kinds == ACCELERATION)
+    scales = jnp.where(is_slope & (errors < jnp.inf), errors, scales)
     scales = jnp.where(assumed, 8, jnp.maximum(scales, jnp.pad(outset.least_strides, others)))
     sought = cutoffs.values[..., 0] < jnp.inf
     cutoffs = cutoffs._replace(values=jnp.where(sought[..., None], cutoffs.values, 1))
@@ -86,13 +89,17 @@ def rays_from(
         jnp.where(probed_far, _FAR, edges),
         unbounded | ~sought,
         assumed,
-        (headings == 0) & model.levels_off,
+        (headings == 0) & model.levels_off & ~is_slope,
         units,
         np.where(np.pad([not each.ends for each in model.ranges], others), np.inf, _FAR).astype(
             units.dtype
         ),
     )
-    return Ray._make([*(jnp.broadcast_to(column, strides.shape) for column in columns), cutoffs])
+    contrasts = jax.tree.map(
+        lambda rows: jnp.broadcast_to(rows, (*strides.shape, rows.shape[1])),
+        quantities.contrast_rows(origins.dtype),
+    )
+    return Ray._make([*(jnp.broadcast_to(x, strides.shape) for x in columns), cutoffs, contrasts])
 
 
 def between(ends: Array, found: Array, fit: Fit, peak: Peak, quantities: Quantities) -> Interval:
@@ -127,7 +134,7 @@ def invert_ratio_test(
 @functools.partial(jax.jit, static_argnames="model")
 def profile_intervals(sample: Sample, model: Any = "wg", *, level: float = 0.95) -> Any:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
-    rows, record = to_log_sample(one_sample(sample)), get_model(model)
+    rows, record = to_log_sample(one_sample(sample)), model_for(sample, model)
     values = jnp.full((2, 1, len(record.free), 1), wald.normal_quantile(level, rows.exits) ** 2)
     cutoffs = Cutoff(jnp.zeros_like(values), values)
     intervals = invert_ratio_test(rows, fit_rows(rows, record), Quantities(record), cutoffs)

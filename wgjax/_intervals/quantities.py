@@ -1,6 +1,7 @@
 """What is estimated: the parameters, quantiles, survival, hazard and the mean life."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,9 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.contract import HAZARD, MEAN, QUANTILE, SURVIVAL, At, Model
+from wgjax._families.contract import ACCELERATION, HAZARD, MEAN, QUANTILE, SURVIVAL, At, Model
+from wgjax._numerics.arrays import namespace
+from wgjax._numerics.matrices import times
 
-KIND_NAMES = {QUANTILE: "quantile", SURVIVAL: "survival", HAZARD: "hazard", MEAN: "mean"}
+KIND_NAMES = {ACCELERATION: "acceleration", QUANTILE: "quantile", SURVIVAL: "survival"}
+KIND_NAMES |= {HAZARD: "hazard", MEAN: "mean"}
 
 
 class Interval(NamedTuple):
@@ -40,7 +44,9 @@ def by_parameter(vectors: Any, model: Model) -> Any:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Quantities:
-    """A vector of quantities: the model's parameters, then the other fields' in their order.
+    """A vector of quantities: the model's parameters, its acceleration factors, then the other
+    fields' in their order. A factor is life at use over life at one of `conditions`, whose
+    covariates are in `contrasts`.
 
     Each has a link, a scale on which intervals are built: the family's own for a parameter, the
     log odds of failure for survival, and the log for the rest.
@@ -51,6 +57,8 @@ class Quantities:
     survival_times: tuple[Any, ...] = ()
     hazard_times: tuple[Any, ...] = ()
     mean: bool = dataclasses.field(default=False, metadata={"static": True})
+    conditions: tuple[str, ...] = dataclasses.field(default=(), metadata={"static": True})
+    contrasts: tuple[Any, ...] = ()
 
     @property
     def parameters(self) -> int:
@@ -59,16 +67,17 @@ class Quantities:
     @property
     def kinds(self) -> np.ndarray:
         """The index of a parameter, or one of the contract's negative codes."""
-        counts = (len(self.quantiles), len(self.survival_times), len(self.hazard_times), self.mean)
+        groups = self.conditions, self.quantiles, self.survival_times, self.hazard_times
+        counts = *map(len, groups), self.mean
         return np.append(np.arange(self.parameters), np.repeat([*KIND_NAMES], counts)).astype(
             np.int32
         )
 
     @property
     def names(self) -> list[str]:
-        arguments = [*self.quantiles, *self.survival_times, *self.hazard_times]
-        pairs = zip(self.kinds[self.parameters :], arguments, strict=False)
-        others = [f"{KIND_NAMES[kind]}({argument:.15g})" for kind, argument in pairs]
+        numbers = (f"{x:.15g}" for x in (*self.quantiles, *self.survival_times, *self.hazard_times))
+        pairs = zip(self.kinds[self.parameters :], [*self.conditions, *numbers], strict=False)
+        others = [f"{KIND_NAMES[kind]}({argument})" for kind, argument in pairs]
         return [*self.model.parameters, *others, *["mean"] * self.mean]
 
     @property
@@ -81,7 +90,7 @@ class Quantities:
         shares = jnp.array(self.quantiles, dtype)
         return jnp.concatenate(
             [
-                jnp.zeros(self.parameters, dtype),
+                jnp.zeros(self.parameters + len(self.conditions), dtype),
                 jnp.log(shares) - jnp.log1p(-shares),
                 jnp.log(jnp.array(self.survival_times, dtype)),
                 jnp.log(jnp.array(self.hazard_times, dtype)),
@@ -89,15 +98,35 @@ class Quantities:
             ]
         )
 
+    def contrast_rows(self, dtype: Any) -> Any:
+        """The covariates of each acceleration factor and 0 for the rest; None without any."""
+        if not self.model.terms:
+            return None
+        xp, others = namespace(self.contrasts), len(self.kinds) - self.parameters
+        own = xp.asarray(self.contrasts, dtype).reshape(-1, len(self.model.terms))
+        return xp.pad(own, ((self.parameters, others - len(own)), (0, 0)))
+
     def pages(self, dtype: Any) -> list["Page"]:
         """One for each quantity beyond the parameters, and at least one."""
-        shares, times = np.array(self.quantiles), self.survival_times + self.hazard_times
-        arguments = [*(np.log(shares) - np.log1p(-shares)), *np.log(times), *[0] * self.mean]
+        shares, ages = np.array(self.quantiles), self.survival_times + self.hazard_times
+        arguments = [*(np.log(shares) - np.log1p(-shares)), *np.log(ages), *[0] * self.mean]
+        arguments = [0] * len(self.conditions) + arguments
         pairs = list(zip(self.kinds[self.parameters :], arguments, strict=True)) or [(QUANTILE, 0)]
+        zeros = (0,) * len(self.model.terms)
+        contrasts = itertools.chain(self.contrasts, itertools.repeat(zeros))
         return [
-            Page(self.model, kind=np.int32(kind), argument=np.asarray(argument, dtype))
-            for kind, argument in pairs
+            Page(
+                self.model,
+                contrasts=(np.array(contrast, dtype),) * bool(zeros),
+                kind=np.int32(kind),
+                argument=np.asarray(argument, dtype),
+            )
+            for (kind, argument), contrast in zip(pairs, contrasts, strict=False)
         ]
+
+    def _log_factors(self, at: At, dtype: Any) -> Array:
+        coefficients = jnp.stack(self.model.links(at)[-len(self.model.terms) :])
+        return -times(jnp.asarray(self.contrasts, dtype), coefficients)
 
     def _link_functions(self) -> dict[int, Callable[[At, Array], Array]]:
         model = self.model
@@ -112,6 +141,8 @@ class Quantities:
         """Every quantity on its link scale, at one point."""
         parts, kinds = [jnp.stack(self.model.links(at))], self.kinds
         arguments = self.arguments(parts[0].dtype)
+        if self.conditions:
+            parts.append(self._log_factors(at, arguments.dtype))
         for kind, function in self._link_functions().items():
             if kind in kinds:
                 first, *_, last = np.flatnonzero(kinds == kind)[[0, -1]]
@@ -158,5 +189,10 @@ class Page(Quantities):
 
     def linked(self, at: At) -> Array:
         functions = list(self._link_functions().values())
-        other = jax.lax.switch(QUANTILE - self.kind, functions, at, self.argument)
+        branch = jnp.where(self.kind == ACCELERATION, 0, QUANTILE - self.kind)
+        other = jax.lax.switch(branch, functions, at, self.argument)
+        if self.contrasts:
+            other = jnp.where(
+                self.kind == ACCELERATION, self._log_factors(at, other.dtype)[0], other
+            )
         return jnp.stack([*self.model.links(at), other])

@@ -27,6 +27,7 @@ class Ray(NamedTuple):
     unit: Array  # of the link: 1, unless its standard error is far larger
     far: Array  # the size of link at which the quantity leaves the range of floats
     cutoff: Cutoff
+    contrast: Any = None
 
 
 class Bracket(NamedTuple):
@@ -73,7 +74,7 @@ def _trial_link(ray: Ray, state: Bracket) -> Array:
 
 def constraint(ray: Ray, state: Bracket, model: Model) -> Any:
     """The one to test next."""
-    return model.hold(ray.kind, ray.argument, _trial_link(ray, state))
+    return model.hold(ray.kind, ray.argument, _trial_link(ray, state), ray.contrast)
 
 
 def narrowed(

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
-from wgjax._data.rules import exponentials, rule_of
+from wgjax._data.rules import exponentials
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import model_for
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import Design, rows_in, simulate_rows
+from wgjax._fitting.simulation import Design, design_of, rows_in, simulate_rows
 from wgjax._intervals import wald
 from wgjax._intervals.quantities import Quantities, by_parameter, interval
 from wgjax._numerics import order_statistics
@@ -180,10 +180,10 @@ def bootstrap(
         raise unknown_name("t_form", t_form, T_FORMS)
     if replicates < 1:
         raise InputError(f"replicates must be 1 or more, not {replicates}")
-    rows, record = to_log_sample(one_sample(sample)), get_model(model)
+    rows, record = to_log_sample(one_sample(sample)), model_for(sample, model)
     result = bootstrap_rows(
         key,
-        rows if sample._rule is None else rule_of(sample._rule, rows.exits.dtype),
+        design_of(sample, rows),
         fit_rows(rows, record, second_pass),
         Quantities(record),
         level,

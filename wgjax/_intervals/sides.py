@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wgjax._families.contract import HAZARD, MEAN, QUANTILE, SURVIVAL
+from wgjax._families.contract import ACCELERATION, HAZARD, MEAN, QUANTILE, SURVIVAL
 from wgjax._intervals.quantities import Interval, Quantities
 from wgjax._numerics.arrays import namespace
 
@@ -19,6 +19,7 @@ def range_ends(quantities: Quantities) -> np.ndarray:
     """Of shape (2, quantities)."""
     model = quantities.model
     others = {QUANTILE: model.support, MEAN: model.support, SURVIVAL: (0, 1), HAZARD: (0, np.inf)}
+    others[ACCELERATION] = 0, np.inf
     return np.array([(others[x] if x < 0 else model.ranges[x])[:2] for x in quantities.kinds]).T
 
 

@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double, select
-from wgjax._numerics.matrices import Symmetric, Vector, upper_triangle
+from wgjax._numerics.matrices import Symmetric, Vector, times, upper_triangle
 
 _GAUGE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in gauges and in x
 _FIRST_PROJECTIONS, _PROJECTIONS = 40, 6
@@ -36,18 +36,13 @@ class Frame(NamedTuple):
 
     def along(self, step: Array) -> tuple[Array, Array]:
         """x and the gauges after a straight step, to first order."""
-        return self.x + _times(self.basis, step), self.gauges + _times(
+        return self.x + times(self.basis, step), self.gauges + times(
             self.slopes, step
         ) / self.weights
 
     def pull(self, gradient: Array) -> Array:
         """The objective's slope in each gauge, from its slope along each direction."""
-        return self.weights * _times(self.slopes, gradient)
-
-
-def _times(matrix: Array, vector: Array) -> Array:
-    """A product that fuses, and that no GPU rounds to three digits."""
-    return (matrix * vector).sum(-1)
+        return self.weights * times(self.slopes, gradient)
 
 
 def _orthonormal(jacobian: Array) -> tuple[Array, Array]:
@@ -56,7 +51,7 @@ def _orthonormal(jacobian: Array) -> tuple[Array, Array]:
     rest, done = jnp.concatenate([jnp.eye(size, dtype=jacobian.dtype), jacobian]).T, []
     for _ in range(size):
         unit = rest[0] * lax.rsqrt((rest[0] ** 2).sum())
-        rest = rest[1:] - _times(rest[1:], unit)[:, None] * unit
+        rest = rest[1:] - times(rest[1:], unit)[:, None] * unit
         done.append(unit)
     columns = jnp.stack(done, axis=1)
     return columns[:size], columns[size:]
@@ -82,7 +77,7 @@ class Surface(NamedTuple):
         """The value, gradient and Hessian along the frame's directions."""
 
         def along(step: Array) -> Array:
-            x = frame.x + _times(frame.basis, step)
+            x = frame.x + times(frame.basis, step)
             gauges = self.gauges(x)
             penalty = (jnp.where(self._is_held(gauges), gauges, 0) ** 2).sum() / 2
             return jnp.append(self.value(x) - penalty, gauges)
@@ -109,8 +104,8 @@ class Surface(NamedTuple):
             near = self.shortcut(x, expected)
             new = self.frame_at(jnp.where(jnp.abs(near - x).max() < _X_STRIDE, near, x))
             off = new.weights * (aim - new.gauges)
-            miss = _times(new.slopes.T, off) + _times(new.basis.T, aim_x - new.x)
-            share = 1 / jnp.maximum(jnp.abs(_times(new.basis, miss)).max() / _X_STRIDE, 1)
+            miss = times(new.slopes.T, off) + times(new.basis.T, aim_x - new.x)
+            share = 1 / jnp.maximum(jnp.abs(times(new.basis, miss)).max() / _X_STRIDE, 1)
             onward = new.along(share * miss)
             # Where a whole step is below the rounding of x, no result can be believed.
             resolved = jnp.diag(new.basis) > jnp.finfo(x.dtype).eps * jnp.abs(new.x)
@@ -134,7 +129,7 @@ class Surface(NamedTuple):
 
         def overreach(frame: Frame, step: Vector) -> Array:
             whole = jnp.stack(step)
-            in_x = jnp.abs(_times(frame.basis, whole)).max() / _X_STRIDE
+            in_x = jnp.abs(times(frame.basis, whole)).max() / _X_STRIDE
             return jnp.maximum(in_x, jnp.abs(whole).max() / _GAUGE_STRIDE) / 1.5
 
         start = Frame(
@@ -152,6 +147,7 @@ class Surface(NamedTuple):
             lambda frame: result(frame.x),
             move=lambda frame, step, gain: self._project(frame, jnp.stack(step), gain),
             strides=lambda frame: jnp.minimum(_X_STRIDE / abs(frame.basis).max(0), _GAUGE_STRIDE),
+            ahead=lambda frame, step: frame._replace(x=frame.along(jnp.stack(step))[0]),
             # Under a stiff penalty, points that lie close together can be far apart in height.
             aim=None if self.held else lambda frame, step: tuple(frame.along(jnp.stack(step))[0]),
         )

@@ -17,6 +17,11 @@ def _pairs(size: int) -> list[tuple[int, int]]:
     return list(itertools.combinations_with_replacement(range(size), 2))
 
 
+def times(matrix: Array, vector: Array) -> Array:
+    """A product that fuses, and that no GPU rounds to three digits."""
+    return (matrix * vector).sum(-1)
+
+
 def upper_triangle(matrix: Array) -> Symmetric:
     return tuple(matrix[pair] for pair in _pairs(len(matrix)))
 

@@ -6,6 +6,7 @@ so a step solves the confined quadratic model exactly and lands on an edge when 
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -55,6 +56,8 @@ class Problem(NamedTuple):
     aim
         With `move`: roughly where a step leads, as a vector in which 1 is a long step. Without
         it or `edges`, no ascent is given up.
+    ahead
+        Where a short step leads, to first order. Of that point, only the `result` is used.
     """
 
     objective: Objective
@@ -66,6 +69,7 @@ class Problem(NamedTuple):
     move: Callable[[Any, Vector, Array], Any] | None = None
     strides: Callable[[Any], Array] | None = None
     aim: Callable[[Any, Vector], Vector] | None = None
+    ahead: Callable[[Any, Vector], Any] = lambda point, step: tuple(map(operator.add, point, step))
 
 
 def overreach_of_line(point: Vector, step: Vector) -> Array:

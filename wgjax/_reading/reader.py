@@ -8,9 +8,9 @@ import numpy as np
 
 from wgjax._data.columns import check_group_size, require_rows
 from wgjax._data.plan import Plan, is_inspected
-from wgjax._data.sample import Sample, TableSource
+from wgjax._data.sample import Sample, TableSource, group_size
 from wgjax._errors import MAX_UNITS, InputError, option
-from wgjax._reading import building, leftovers, two_lists
+from wgjax._reading import building, leftovers, levels, stresses, two_lists
 from wgjax._reading.ends import Wishes, read_rows
 from wgjax._reading.inspections import KINDS
 from wgjax._reading.layout import find_table
@@ -46,6 +46,8 @@ def _with_source(
 ) -> Sample:
     if unused:
         note = f"Columns not used: {listing(unused)}. If one holds removals or status, name it."
+        if any("condition" in column.topics and len(column.distinct) > 1 for column in unused):
+            note += f" If one is a stress, its levels are pooled; see {option('covariates')}."
         if sample.censored.any():
             warnings = [*warnings, note]
         else:
@@ -87,6 +89,7 @@ def read_sample(
     left_censored_values: Any = (),
     entry_column: Choice = None,
     entered_column: Choice = None,
+    covariates: str | Sequence[str] = (),
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
 
@@ -127,11 +130,15 @@ def read_sample(
     entry_column, entered_column
         The age at which a row's units came under observation; or a count of those that entered
         at the row's time.
+    covariates
+        Terms that stretch time: a column as it is, "log(volts)", "arrhenius(celsius)", products
+        and powers of those, or a column of words as groups. A `plan` then holds at each level.
 
     Returns
     -------
     Sample
-        In NumPy float64, sorted by time. Its `source` lists the columns used and any warnings.
+        In NumPy float64, sorted by time, or under plans by level first. Its `source` lists the
+        columns used and any warnings.
     """
     k, n = check_group_size(k), None if n is None else whole("n", n, 1, MAX_UNITS)
     if upper_column is not None and (time_column is not None or lower_column is None):
@@ -159,22 +166,36 @@ def read_sample(
     *coded, left = (
         [*map(str, listed(x))] for x in (failed_values, censored_values, left_censored_values)
     )
-    coding, rule = Coding(*coded), building.plan_with_a_rule(plan, k, n)
+    coding, rule = (
+        Coding(*coded),
+        building.plan_with_a_rule(plan, k, None if listed(covariates) else n),
+    )
     chosen = {*named, *["plan"] * (plan is not None), *["status"] * bool(coding)}
     kind = None if inspections is None else choice("inspections", inspections, KINDS)
 
     grid, name = open_grid(source, sheet, delimiter, encoding)
     table = find_table(grid, _lower_case(named.values()), _lower_case(ignored))
-    roles, unused = assign_roles(table, named, ignored, coding)
+    terms, stress_columns = stresses.stress_columns(table, covariates)
+    for column in set(stress_columns) & set(map(table.find, named.values() if terms else ())):
+        raise InputError(f"the column {column} cannot be a covariate and have another purpose")
+    skipped = [*ignored, *(column.index + 1 for column in stress_columns)]
+    roles, unused = assign_roles(table, named, skipped, coding)
     for column in roles.values():
         column.require_stored(table.where)
     numbers = NumberReader(decimal, grid.delimiter, table.where)
-    if "censored_times" in roles and not (kind or left):
+    wishes = Wishes(chosen, coding, left, kind, is_inspected(rule))
+    if "censored_times" in roles and terms:
+        raise InputError(
+            "with covariates, give each unit a row, with a status in place of two lists"
+        )
+    own = stresses.read_covariates(table, terms, stress_columns, numbers) if terms else None
+    if own and levels.needs_reading_by_level(roles, wishes):
+        found, entered = levels.read_by_level(table, roles, numbers, wishes, own), None
+    elif "censored_times" in roles and not (kind or left):
         found, entered = two_lists.read_lists(table, roles, numbers), None
     elif "censored_times" in roles:
         raise InputError("two lists hold exact times; give inspections a row each, with a status")
     else:
-        wishes = Wishes(chosen, coding, left, kind, is_inspected(rule))
         found, entered = read_rows(table, roles, numbers, wishes)
     found = found._replace(stated=found.stated or plan is not None)
     timed = _without_time_zero(
@@ -185,12 +206,15 @@ def read_sample(
         check_remarks(table.remarks, found)
     if not timed.failed.any():
         raise InputError("the data hold no failures")
-    if rule:
-        sample = building.under_a_rule(table, roles, timed, rule)
-    else:
-        sample = building.without_a_rule(table, roles, timed, plan, k, n)
 
-    groups = (sample.failed.sum() + sample.censored.sum()) / (rule.k if rule else sample.k or 1)
+    def build(outcomes: Outcomes) -> Sample:
+        if rule:
+            return building.under_a_rule(table, roles, outcomes, rule)
+        return building.without_a_rule(table, roles, outcomes, plan, k, None if own else n)
+
+    planned = plan is not None or k > 1
+    sample = levels.sample_by_level(timed, own, build, planned) if own else build(timed)
+    groups = (sample.failed.sum() + sample.censored.sum()) / group_size(sample)
     if n is not None and n not in (groups, groups + found.censored[found.times == 0].sum()):
         raise InputError(
             f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "

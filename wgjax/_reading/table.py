@@ -4,7 +4,7 @@ import collections
 import functools
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,12 +116,14 @@ class Table(NamedTuple):
     remarks: list[str]  # titles, comments and notes
     warnings: list[str]
     may_be_one_number: bool = False
+    rows: Any = None  # where each stands in the whole table, if this is a part
 
     @property
     def has_header(self) -> bool:
         return any(column.name for column in self.columns)
 
     def where(self, row: int) -> str:
+        row = row if self.rows is None else self.rows[row]
         return f"row {row + 1} (line {self.lines[row]})" if self.lines else f"row {row + 1}"
 
     def choice(self, column: Column) -> str | int:

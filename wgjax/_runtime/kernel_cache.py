@@ -106,7 +106,7 @@ class _Pickler(pickle.Pickler):
         if not isinstance(value, Model | Family):
             return None
         model = value._model if isinstance(value, Family) else value
-        self.families[repr(model)] = model
+        self.families |= {repr(each): each for each in (model, model.baseline)}
         return repr(model)
 
 

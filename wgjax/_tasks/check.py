@@ -1,6 +1,5 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,8 +7,9 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, within
-from wgjax._data.sample import Sample, has_plan
+from wgjax._data.sample import Sample, has_plan, term_names
 from wgjax._errors import InputError
+from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import get_model
 from wgjax._families.status import Status
@@ -22,13 +22,15 @@ from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import about_watching
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
-from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, replicates_of, rows_of_a_replicate
+from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, p_values, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
+from wgjax._tasks.stresses.conditions import at_use
+from wgjax._tasks.stresses.level_tests import level_tests, residual_rows
+from wgjax._tasks.stresses.words import about_scale
 from wgjax._tasks.turnbull import turnbull
 
 REPLICATES = 999
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
-Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 
 
 def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
@@ -44,6 +46,8 @@ def _padded_steps(rows: LogSample, model: Model) -> Steps:
 
 
 def _distances_of(batch: LogSample, at: At, model: Model) -> np.ndarray:
+    if model.terms:
+        return _distances_of(residual_rows(batch, at), at.own, model.baseline)
     data: Any = batch
     if not batch.is_plain:
         data = batching.stacked(
@@ -77,42 +81,39 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return _off_the_edge(lost, wide)[:, None], status
 
 
-def p_values(
-    observed: np.ndarray,
-    statistic: Statistic,
-    model: Model,
-    null: Fit,
-    sample: Sample,
-    replicates: int,
-    key: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
-    values, status = replicates_of(sample, model).of_one(
-        lambda batch: statistic(batch, model), replicates, key, null.coordinates
-    )
-    usable = values[status < Status.NOT_CONVERGED]
-    if sample.after is not None:  # Counts give ties, and a model may fit them all exactly.
-        observed = observed - 1e-5
-    return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
+def _like(family: Model, terms: tuple[str, ...]) -> Model:
+    """No parameter is reported by name here, so a term may share one's."""
+    return Accelerated(family, terms) if terms else family
 
 
 def check(
-    sample: Sample, model: Any, models: Any, replicates: int, seed: int, device: str | None
+    sample: Sample,
+    model: Any,
+    models: Any,
+    replicates: int,
+    seed: int,
+    device: str | None,
+    at: Any = None,
 ) -> dict[str, Any]:
     """The JSON form."""
-    record, seed = get_model(model), validation.seed(seed)
+    terms, seed = term_names(sample), validation.seed(seed)
+    record = _like(get_model(model), terms)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*rivals(models), record]))
-    checked = samples.checked_sample(sample, record)
+    ranked = list(dict.fromkeys([*(_like(each, terms) for each in rivals(models)), record]))
+    checked = at_use(samples.checked_sample(sample, record), at)
     with kernels.scope(device=device):
         return _check_model(checked, record, ranked, replicates, seed)
+
+
+def _wg_and_weibull(sample: Sample) -> list[Model]:
+    return [_like(get_model(name), term_names(sample)) for name in ("wg", "weibull")]
 
 
 def _weibull_test(
     sample: Sample, fitted: dict[Model, Fit], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
     """With how many of its replicates had no fit."""
-    wg, simplest = get_model("wg"), get_model("weibull")
+    wg, simplest = _wg_and_weibull(sample)
     if wg not in fitted:
         return {"statistic": None, "p_value": None}, 0
     wide, weibull, key = fitted[wg], fitted[simplest], kernels.stream(seed, _WEIBULL_STREAM)
@@ -130,7 +131,8 @@ def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
             f"{lost} of the {total} replicates ({lost / total:.1%}) could not be fitted, as with "
             "too few failures; the p-values use the others, and are conditional on a fit."
         )
-    if np.unique(sample.times[exact > 0]).size < 0.8 * exact.sum():
+    places = np.column_stack([sample.times, *(sample.covariates or {}).values()])
+    if len(np.unique(places[exact > 0], axis=0)) < 0.8 * exact.sum():
         found.append(
             "Many failure times are tied. Rounding alone can make these tests reject, since "
             "the replicates have no ties."
@@ -155,8 +157,8 @@ def _check_model(
         raise InputError(
             f"replicates x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}; lower replicates"
         )
-    rows, wg = padding.padded_rows(sample, "float64"), get_model("wg")
-    needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, get_model("weibull")])))
+    rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(sample)
+    needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     all_fits = threads.on_every_core(
         lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
@@ -169,7 +171,9 @@ def _check_model(
     key = kernels.stream(seed, _FIT_STREAM)
     found, usable = p_values(observed, fit_distances, model, fits[model], sample, replicates, key)
     weibull_test, lost = _weibull_test(sample, fitted, replicates, seed)
+    by_level = level_tests(sample, model, fits[model], replicates, seed)
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
+    warnings += [sentence for each in fits for sentence in about_scale(each)]
     warnings += _about_replicates(
         sample, lost + replicates - usable, replicates * (1 + (wg in fitted))
     )
@@ -183,5 +187,6 @@ def _check_model(
         "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
         "ranking": ranking(fits, float(sample.failed.sum())),
         "weibull_test": weibull_test,
+        **by_level,
         "warnings": warnings,
     }

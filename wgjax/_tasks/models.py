@@ -7,6 +7,7 @@ from wgjax._families.lookup import NAMES, get_model
 
 
 def describe_model(model: Model) -> dict[str, Any]:
+    model = model.baseline
     each = zip(model.parameters, model.ranges, model.free, strict=True)
     ranges = {name: bounds.text(name) for name, bounds, free in each if free}
     family = {"title": model.title, "formula": model.formula, "parameters": list(ranges)}

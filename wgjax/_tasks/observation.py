@@ -9,13 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, rows_of
 from wgjax._tasks.samples import like_rows, merged_ties
+from wgjax._tasks.stresses.conditions import shifts_of, strata
 
 Curve = Callable[[np.ndarray], np.ndarray]
 # From failed units' lives, cohorts and random numbers: the lower and upper ends that are seen.
 Inspector = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 _CERTAIN = 100.0  # No exponential draw is as large.
+
+
+def _censoring_hazards(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct times, and -log of the product-limit chance to be watched beyond each."""
+    times, index = np.unique(sample.times, return_inverse=True)
+    failed, censored = (np.bincount(index, each) for each in (sample.failed, sample.censored))
+    watched = np.cumsum((failed + censored)[::-1])[::-1] - failed
+    if sample.entry is not None:
+        order = np.argsort(sample.entry)
+        entered = np.append(0, np.cumsum((sample.failed + sample.censored)[order]))
+        watched -= entered[-1] - entered[np.searchsorted(sample.entry[order], times)]
+    with np.errstate(divide="ignore"):
+        steps = -np.log1p(-censored / np.maximum(watched, np.maximum(censored, 1)))
+    return times, np.cumsum(np.minimum(steps, _CERTAIN))
 
 
 class Observation:
@@ -32,27 +47,21 @@ class Observation:
         self._counts = np.append(1 + 0 * self._failed, sample.censored[self._alive]).astype(int)
         self._entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
         self.inspections, self.inspect, self._last_looks = self._inspector()
-
-    def _censoring_hazards(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct times, and -log of the product-limit chance to be watched beyond each."""
-        sample = self._sample
-        times, index = np.unique(sample.times, return_inverse=True)
-        failed, censored = (np.bincount(index, each) for each in (sample.failed, sample.censored))
-        watched = np.cumsum((failed + censored)[::-1])[::-1] - failed
-        if sample.entry is not None:
-            order = np.argsort(self._entries)
-            entered = np.append(0, np.cumsum(self._counts[order]))
-            watched -= entered[-1] - entered[np.searchsorted(self._entries[order], times)]
-        with np.errstate(divide="ignore"):
-            steps = -np.log1p(-censored / np.maximum(watched, np.maximum(censored, 1)))
-        return times, np.cumsum(np.minimum(steps, _CERTAIN))
+        levels = strata(sample)
+        self._censoring = [
+            (levels[self._failed] == level, _censoring_hazards(rows_of(sample, levels == level)))
+            for level in np.unique(levels)
+        ]
 
     def limits(self, uniforms: np.ndarray) -> np.ndarray:
         """With a row for each replicate. A censored unit keeps its own. A failed one draws from
-        the product-limit estimate of the censoring times, given that its own came no earlier."""
-        (times, hazards), own = self._censoring_hazards(), self._sample.times
-        before = np.append(0, hazards)[np.searchsorted(times, own[self._failed])]
-        drawn = np.append(times, np.inf)[np.searchsorted(hazards, before - np.log(uniforms))]
+        the product-limit estimate of the censoring times at its level, given that its own came no
+        earlier."""
+        own, drawn = self._sample.times, np.zeros_like(uniforms)
+        for units, (times, hazards) in self._censoring:
+            before = np.append(0, hazards)[np.searchsorted(times, own[self._failed[units]])]
+            reached = np.searchsorted(hazards, before - np.log(uniforms[:, units]))
+            drawn[:, units] = np.append(times, np.inf)[reached]
         limits = np.hstack([drawn, np.tile(own[self._alive], (len(uniforms), 1))])
         return np.minimum(limits, self._last_looks)
 
@@ -103,13 +112,23 @@ class Observation:
         return np.where(lower < 1e-9 * spacing, 0, lower), upper
 
     def samples(
-        self, rng: np.random.Generator, count: int, hazard_by: Curve, time_at: Curve
+        self,
+        rng: np.random.Generator,
+        count: int,
+        hazard_by: Curve,
+        time_at: Curve,
+        coefficients: Any = None,
     ) -> Sample:
-        """A batch, from the law with this cumulative hazard and its inverse."""
+        """A batch, from the law at use with this cumulative hazard and its inverse."""
         limits = self.limits(1 - rng.random((count, len(self._failed))))
-        ages = np.unique(np.concatenate([self._entries, self._sample.times, [np.inf]]))
-        hazards = hazard_by(ages)
-        before, by_limit = (hazards[np.searchsorted(ages, x)] for x in (self._entries, limits))
+        stretches, ends = np.ones(len(self._rows)), (self._entries, limits)
+        if coefficients is None:  # Few ages recur.
+            ages = np.unique(np.concatenate([self._entries, self._sample.times, [np.inf]]))
+            hazards = hazard_by(ages)
+            before, by_limit = (hazards[np.searchsorted(ages, x)] for x in ends)
+        else:
+            stretches = np.exp(shifts_of(self._sample, coefficients))[self._rows]
+            before, by_limit = (hazard_by((x / stretches).ravel()).reshape(x.shape) for x in ends)
         chances = np.nan_to_num(-np.expm1(before - by_limit), nan=1).clip(0)
         # One uniform decides a lone unit's fate and its life, so close laws give close samples.
         draws, many = 1 - rng.random(limits.shape), self._counts > 1
@@ -120,21 +139,21 @@ class Observation:
         dead = tuple(np.repeat(each, failing[dead]) for each in dead)
         spares, cohorts = rng.random((2, len(dead[0]))), dead[1]
         shares = np.where(many[cohorts], (1 - spares[0]) * chances[dead], draws[dead])
-        lives = time_at(before[cohorts] - np.log1p(-shares))
+        lives = stretches[cohorts] * time_at(before[cohorts] - np.log1p(-shares))
         lives = np.clip(lives, self._entries[cohorts], limits[dead])  # against rounding
         lower, upper = self.inspect(lives, cohorts, spares[1])
 
         alive = np.nonzero(failing < self._counts)
         survivors = (self._counts - failing)[alive]
         times, none = np.append(np.minimum(upper, limits[dead]), limits[alive]), 0 * cohorts
+        origins, covariates = self._rows[np.append(cohorts, alive[1])], self._sample.covariates
         rows = Sample(
             times,
             np.append(none + 1.0, 0 * survivors),
             np.append(none, 1.0 * survivors),
             after=np.append(lower, limits[alive]) if self.inspections else None,
-            entry=None
-            if self._sample.entry is None
-            else self._entries[np.append(cohorts, alive[1])],
+            entry=None if self._sample.entry is None else self._sample.entry[origins],
+            covariates=covariates and {name: own[origins] for name, own in covariates.items()},
         )
         return _stacked(np.append(dead[0], alive[0]), rows)
 
@@ -165,12 +184,14 @@ def _stacked(owners: np.ndarray, rows: Sample) -> Sample:
 
     counts = spread(merged.failed, 0), spread(merged.censored, 0)
     after, entry = spread(merged.after, 1), spread(merged.entry, 0)
-    return Sample(spread(merged.times, 1), *counts, after=after, entry=entry)
+    covariates = merged.covariates and {x: spread(y, 0) for x, y in merged.covariates.items()}
+    return Sample(spread(merged.times, 1), *counts, after=after, entry=entry, covariates=covariates)
 
 
 def about_watching(sample: Sample) -> str:
     inspections = Observation(merged_ties(sample)).inspections
+    where = " at each level" * bool(np.ptp(strata(sample)))
     return (
         "The data have no plan, so each simulated test's censoring times are drawn from their "
-        f"product-limit estimate{f', and {inspections}' * bool(inspections)}."
+        f"product-limit estimate{where}{f', and {inspections}' * bool(inspections)}."
     )

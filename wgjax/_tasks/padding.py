@@ -1,5 +1,8 @@
 """Samples and plans padded to a few sizes, for the kernels."""
 
+import dataclasses
+from typing import Any
+
 import jax
 import numpy as np
 
@@ -7,7 +10,7 @@ from wgjax._data.log_sample import LogSample, on_host
 from wgjax._data.plan import Plan, is_fixed, most_rows
 from wgjax._data.rules import rule_of
 from wgjax._data.sample import Sample
-from wgjax._fitting.simulation import Design, rows_of_plan
+from wgjax._fitting.simulation import Design, design_of, rows_of_plan
 
 _MOST_SKIPPED = 4096
 
@@ -41,3 +44,12 @@ def padded_design(plan: Plan, precision: str) -> Design:
     if is_fixed(plan):
         return padded(rows_of_plan(plan.k * (plan.removals + 1.0)), precision)
     return rule_of(plan, precision, _bucket(most_rows(plan)))
+
+
+def design_for(sample: Sample, precision: str) -> Design:
+    """For a sample that has a plan, or one at each level."""
+    if plan := sample.plan:
+        return padded_design(plan, precision)
+    levels: Any = design_of(sample, on_host(sample))
+    used = np.int32(levels.rows) if levels.rows <= _MOST_SKIPPED else None
+    return dataclasses.replace(levels, rows=_bucket(levels.rows), used=used)

@@ -26,6 +26,8 @@ def why_not_float32(
     limit = TIME_LIMITS["float32"]
     if settings.precision != "float32":
         return None
+    if settings.terms:
+        return "float32 is too coarse to carry a relation to the use condition"
     if units > MAX_FLOAT32_FAILURES:
         return f"float32 is too coarse for more than {MAX_FLOAT32_FAILURES:,} units"
     if settings.record.has_shape and _EPSILON * max(abs(log_time), 1) > 1e-3 * spread:
@@ -40,6 +42,8 @@ def why_not_float32(
 def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | None) -> str | None:
     if settings.precision != "float32":
         return None
+    if settings.terms:
+        return why_not_float32(settings, 0, 0, 1)
     with kernels.scope(device=device):
         data = kernels.kernel(settings.record.standardize)(padded_rows(sample, "float64"))
     return why_not_float32(

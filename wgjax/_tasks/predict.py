@@ -24,6 +24,8 @@ from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.settings import Settings
+from wgjax._tasks.stresses.conditions import at_use
+from wgjax._tasks.stresses.words import about_scale, about_use
 
 MAX_PREDICTIONS = 2000
 MAX_FUTURE_FAILURES = 10_000
@@ -52,7 +54,7 @@ def _stages(sample: Sample) -> Sample:
     """With only the units that are known to have been alive when they left."""
     if has_plan(sample):
         return dataclasses.replace(sample, censored=on_host(sample).survivors)
-    return samples.merged_ties(Sample(sample.times, sample.failed, sample.censored))
+    return samples.merged_ties(dataclasses.replace(sample, after=None, entry=None))
 
 
 def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
@@ -142,10 +144,10 @@ def read_request(
 
 
 def predict(
-    sample: Sample, settings: Settings, request: Request, device: str | None
+    sample: Sample, settings: Settings, request: Request, device: str | None, at: Any = None
 ) -> dict[str, Any]:
     """The JSON form."""
-    checked = samples.checked_sample(sample, settings.record)
+    checked = at_use(samples.checked_sample(sample, settings.record), at)
     with kernels.scope(device=device):
         return _predict_failures(checked, settings, request, device)
 
@@ -164,15 +166,23 @@ def _predict_failures(
         result.posterior.log_density.size,
     )
 
-    def prediction(start: float, hazard: np.ndarray) -> dict[str, float | None]:
-        times = kernels.kernel(_times_after, light=False, model=settings.record)(at, start, hazard)
+    model, covariates = settings.record, _stages(sample).covariates
+
+    def prediction(start: float, hazard: np.ndarray, stage: int = 0) -> dict[str, float | None]:
+        own = [column[stage - 1] * bool(stage) for column in (covariates or {}).values()]
+        times = kernels.kernel(_times_after, light=False, model=model)(
+            model.under(at, own), start, hazard
+        )
         return future_tests.summary(times, settings.level)
 
     for target in targets:
         # The order statistic of that many standard exponentials.
         rank, count = target["rank"], target["units"]
         hazard = np.log1p(rng.gamma(rank, size=size) / rng.gamma(count - rank + 1, size=size))
-        target.update(prediction(target["withdrawn_at"], hazard))
+        target.update(prediction(target["withdrawn_at"], hazard, target["stage"]))
+        if covariates:
+            stresses, level = covariates.stresses, covariates.level[target["stage"] - 1]
+            target["condition"] = stresses.readable(stresses.condition(level))
     future: dict[str, Any] | None = None
     if plan := request.future:
         future = {"plan": str(plan), "n": plan.n, "m": plan.m, "k": plan.k, "rule": None}
@@ -194,5 +204,6 @@ def _predict_failures(
         "future": future,
         "warnings": samples.reader_warnings(sample)
         + sentences.about_mixing(result, settings.record)
-        + sentences.about_priors(result, sample, settings),
+        + sentences.about_priors(result)
+        + (about_use(sample, model) if future else about_scale(model)),
     }

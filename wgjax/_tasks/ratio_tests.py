@@ -83,7 +83,7 @@ class RatioTests:
         peaks = pick(self.table, slice(self.count))
         self._peaks: Peak = peaks
         rowless: dict[str, Any] = dict.fromkeys(("y", "failed", "exits", "widths", "leads"))
-        self._scales = peaks.data._replace(**rowless, used=None, group=None)
+        self._scales = peaks.data._replace(**rowless, used=None, group=None, covariates=None)
 
     @classmethod
     def of_one(cls, rows: LogSample, fit: Fit, model: Model) -> "RatioTests":

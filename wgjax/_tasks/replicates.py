@@ -12,7 +12,9 @@ from jax import Array
 from wgjax._data.log_sample import LogSample, on_host
 from wgjax._data.sample import Sample, has_plan
 from wgjax._families.contract import At, Model
-from wgjax._fitting.simulation import hazard_by, log_time_at, rows_in
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import Design, hazard_by, log_time_at, rows_in
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import padding, samples, steps
@@ -20,6 +22,7 @@ from wgjax._tasks.observation import Observation
 
 # From a batch of samples, and for each the index of the member that it was drawn from.
 Work = Callable[[LogSample, np.ndarray], Any]
+Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 MAX_ROWS_SIMULATED = 200_000_000
 _VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
 
@@ -89,6 +92,7 @@ class WatchedAlike(Replicates):
                 count,
                 functools.partial(self._evaluated, 0, at),
                 lambda hazards: np.exp(self._evaluated(1, at, hazards)),
+                getattr(at, "coefficients", None),
             )
             rows = on_host(batch)
         if rows.group is not None:
@@ -116,12 +120,34 @@ def rows_of_a_replicate(sample: Sample) -> int:
     return int(sample.failed.sum() + np.count_nonzero(sample.censored))
 
 
-def under_plan(plan: Any, model: Model, precision: str) -> Replicates:
-    design = padding.padded_design(plan, precision)
+def _replaying(design: Design, model: Model) -> Replicates:
     return Replayed(functools.partial(steps.simulated, rows=design, model=model), rows_in(design))
 
 
+def under_plan(plan: Any, model: Model, precision: str) -> Replicates:
+    return _replaying(padding.padded_design(plan, precision), model)
+
+
 def replicates_of(sample: Sample, model: Model, precision: str = "float64") -> Replicates:
-    if plan := sample.plan:
-        return under_plan(plan, model, precision)
+    if has_plan(sample):
+        return _replaying(padding.design_for(sample, precision), model)
     return WatchedAlike(samples.merged_ties(sample), model, precision)
+
+
+def p_values(
+    observed: np.ndarray,
+    statistic: Statistic,
+    model: Model,
+    null: Fit,
+    sample: Sample,
+    replicates: int,
+    key: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
+    values, status = replicates_of(sample, model).of_one(
+        lambda batch: statistic(batch, model), replicates, key, null.coordinates
+    )
+    usable = values[status < Status.NOT_CONVERGED]
+    if sample.after is not None:  # Counts give ties, and a model may fit them all exactly.
+        observed = observed - 1e-5
+    return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)

@@ -3,26 +3,34 @@
 import dataclasses
 from typing import Any
 
+import jax
 import numpy as np
 
-from wgjax._data.columns import as_numbers, check_group_size, is_count
+from wgjax._data.columns import as_count, as_numbers, check_group_size, is_count, require_rows
 from wgjax._data.log_sample import on_host, within
-from wgjax._data.plan import Plan, is_fixed, most_rows, require_one_plan
+from wgjax._data.plan import Plan, is_fixed, is_inspected, most_rows, require_one_plan
 from wgjax._data.plan_words import in_words
 from wgjax._data.sample import (
+    Covariates,
     Sample,
     check_ends,
     checked_column,
     checked_times,
     checked_weights,
+    group_size,
     has_plan,
+    plans_of,
     rows_of,
     simplest,
+    term_names,
     without_padding,
 )
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
 from wgjax._fitting.existence import obstacles
+from wgjax._tasks.stresses.conditions import described
+from wgjax._tasks.stresses.existence import why_no_regression
+from wgjax._tasks.stresses.words import describe_covariates
 
 # Beyond these the variance of a rate overflows or underflows.
 TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
@@ -38,6 +46,24 @@ def outside_support(times: Any, model: Model) -> str | None:
     support, times = model.support._replace(closed=(False, False)), np.asarray(times)
     wrong = times[~support.holds(times)]
     return f"{wrong[0]:g}, outside the model's support {support.text('t')}" if wrong.size else None
+
+
+def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sample:
+    """One plan across all the levels cannot be run again, and is dropped."""
+    if is_inspected(checked._rule) and group_size(checked) > 1:
+        raise InputError("with covariates, give an inspected plan of groups to read_sample")
+    own, columns = sample.covariates, {}
+    for name in term_names(sample):
+        column = checked_column(own[name], name, kept.size)
+        require_rows(np.isfinite(column) | ~kept, column, f"{name} must be a finite number")
+        columns[name] = np.where(kept, column, column[kept.argmax()])
+    own = (
+        Covariates(columns, own.stresses, own.level)
+        if isinstance(own, Covariates)
+        else described(columns)
+    )
+    levels = jax.tree.map(np.asarray, sample._levels)
+    return dataclasses.replace(checked, k=None, _rule=None, covariates=own, _levels=levels)
 
 
 def _concrete(sample: Sample) -> Sample:
@@ -58,6 +84,7 @@ def _concrete(sample: Sample) -> Sample:
         require_one_plan(rule, "a sample has one plan")
         rule = Plan.parse(str(rule), rule.k)
     whole = Sample(times, failed, censored, sample.k, sample.source, after, entry, rule)
+    whole = whole if sample.covariates is None else _with_covariates(whole, sample, kept)
     return simplest(without_padding(whole))
 
 
@@ -65,6 +92,8 @@ def why_no_maximum(sample: Sample, model: Model) -> str | None:
     """For a sample that is concrete and has no padding."""
     if not sample.failed.any():
         return "the sample has no failures, so its likelihood has no maximum"
+    if sample.covariates is not None:
+        return why_no_regression(sample, model)
     rows = within(on_host(sample), *model.support[:2])
     if not rows.failed.any():
         return "the likelihood has no maximum: every interval reaches the end of the support"
@@ -137,33 +166,30 @@ def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> 
 
 def rows_to_refit(sample: Sample) -> int:
     """Under a rule, a replicate has room for every failure that could happen."""
-    return most_rows(sample._rule) if sample._rule else np.size(sample.times)
-
-
-def _count(total: float) -> int | float:
-    return int(total) if float(total).is_integer() else float(total)
+    return sum(map(most_rows, plans_of(sample))) or np.size(sample.times)
 
 
 def describe(sample: Sample) -> dict[str, Any]:
     """What was read, as every JSON output starts."""
     failures, withdrawn, plan = sample.failed.sum(), sample.censored.sum(), sample.plan
-    k, exits = plan.k if plan else 1, sample.failed + sample.censored
+    k, exits = int(group_size(sample)), sample.failed + sample.censored
     inexact = 0 if sample.after is None else sample.failed[sample.after < sample.times].sum()
     return {
-        "n": _count((failures + withdrawn) / k),
-        "m": _count(failures),
+        "n": as_count((failures + withdrawn) / k),
+        "m": as_count(failures),
         "k": k,
         "input": {
-            "units": _count(failures + withdrawn),
-            "failures": _count(failures),
-            "withdrawn": _count(withdrawn),
-            "in_intervals": _count(inexact),
-            "entered_late": _count(0 if sample.entry is None else exits[sample.entry > 0].sum()),
+            "units": as_count(failures + withdrawn),
+            "failures": as_count(failures),
+            "withdrawn": as_count(withdrawn),
+            "in_intervals": as_count(inexact),
+            "entered_late": as_count(0 if sample.entry is None else exits[sample.entry > 0].sum()),
             "plan": plan and str(plan),
             "rule": in_words(plan) if plan and not is_fixed(plan) else None,
             "columns": dict(sample.source.columns) if sample.source else {},
             "unused_columns": list(getattr(sample.source, "unused", ())),
         },
+        **describe_covariates(sample),
     }
 
 
@@ -193,7 +219,7 @@ def merged_ties(sample: Sample) -> Sample:
 
 def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndarray, Sample]:
     """The first row of each set of like ones, and the sets as rows, in order of owner and time."""
-    columns = sample.entry, sample.after, sample.times, owners
+    columns = *(sample.covariates or {}).values(), sample.entry, sample.after, sample.times, owners
     keys = np.array([each for each in columns if each is not None])
     order = np.lexsort(keys)
     firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))

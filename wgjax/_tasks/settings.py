@@ -11,7 +11,7 @@ from wgjax._bayes.diagnostics import MIN_DRAWS
 from wgjax._bayes.posterior import SAMPLERS, Sampling
 from wgjax._errors import InputError
 from wgjax._families.contract import Model
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import get_model, with_terms
 from wgjax._families.priors import split_priors
 from wgjax._intervals.cutoffs import chi_squared
 from wgjax._intervals.quantities import Quantities
@@ -20,6 +20,7 @@ from wgjax._intervals.sides import SIDES, wanted_ends
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
 from wgjax._tasks.samples import outside_support
+from wgjax._tasks.stresses.conditions import Conditions
 
 # Each method with its intervals, from the most trustworthy down.
 METHODS = {
@@ -58,12 +59,16 @@ class Settings:
     precision: str = "float64"
     side: str = "both"
     per_replication: int | None = None  # of a study: `simulations` where no table serves
+    # These two come from the data, and are no options.
+    terms: tuple[str, ...] = ()
+    conditions: Conditions = ()
 
     @classmethod
-    def from_options(cls, options: dict[str, Any]) -> "Settings":
-        known = [field.name for field in dataclasses.fields(cls)]
+    def from_options(cls, options: dict[str, Any], terms: tuple[str, ...] = ()) -> "Settings":
+        known = [field.name for field in dataclasses.fields(cls)][:-2]
         return cls(
-            **{validation.choice("option", name, known): value for name, value in options.items()}
+            terms=terms,
+            **{validation.choice("option", name, known): value for name, value in options.items()},
         )
 
     def __post_init__(self) -> None:
@@ -82,7 +87,7 @@ class Settings:
         self.check_size(self.quantities)
 
     def _cleaned(self) -> dict[str, Any]:
-        model = get_model(self.model)
+        model = self.record
         cleaned = isinstance(self.priors, tuple) and all(np.shape(x) == (2,) for x in self.priors)
         prior, named = split_priors(self.prior, dict(self.priors) if cleaned else self.priors)
         priors = model.read_priors(prior, self.p_prior, named)
@@ -139,11 +144,13 @@ class Settings:
 
     @property
     def record(self) -> Model:
-        return get_model(self.model)
+        return with_terms(get_model(self.model), self.terms)
 
     @property
     def quantities(self) -> Quantities:
-        return Quantities(self.record, self.quantiles, self.times, self.times, self.mean)
+        labels, contrasts = zip(*self.conditions, strict=True) if self.conditions else ((), ())
+        own = self.quantiles, self.times, self.times, self.mean
+        return Quantities(self.record, *own, labels, contrasts)
 
     @property
     def sampling(self) -> Sampling:

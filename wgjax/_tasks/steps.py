@@ -178,12 +178,16 @@ def deviances_near_the_truth(
     return batching.replaced(found, again, better)
 
 
-def _hold(item: tuple[Array, Array, Array], *, model: Model) -> Any:
+def _hold(item: tuple, *, model: Model) -> Any:
     return model.hold(*item)
 
 
-def constraints(kinds: np.ndarray, arguments: np.ndarray, links: np.ndarray, model: Model) -> Any:
-    return kernels.batch_kernel(_hold, light=True, model=model)((kinds, arguments, links))
+def constraints(
+    kinds: np.ndarray, arguments: np.ndarray, links: np.ndarray, model: Model, contrasts: Any = None
+) -> Any:
+    return kernels.batch_kernel(_hold, light=True, model=model)(
+        (kinds, arguments, links, contrasts)
+    )
 
 
 def store_weights(rows: LogSample) -> None:

@@ -27,7 +27,7 @@ class _Estimate(NamedTuple):
 
 
 def _span(analysis: Findings) -> tuple[float, float]:
-    return time_range(analysis.sample, analysis._settings.record)
+    return time_range(analysis._in_use, analysis._settings.record)
 
 
 def _fitted(function: Callable, analysis: Findings, times: Any = None) -> tuple[np.ndarray, Any]:
@@ -36,12 +36,16 @@ def _fitted(function: Callable, analysis: Findings, times: Any = None) -> tuple[
         return times, kernels.kernel(function)(times, analysis.fit.coordinates)
 
 
+def fitted_survival(analysis: Findings, time: float) -> float:
+    return _fitted(distribution.sf, analysis, time)[1][0]
+
+
 def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
     """With its name. If no unit was watched from new, it starts from the fit at the first entry."""
-    sample, steps = analysis.sample, turnbull(on_host(analysis.sample))
+    sample, steps = analysis._in_use, turnbull(on_host(analysis._in_use))
     name, first = "Kaplan-Meier" if sample.after is None else "Turnbull", 1.0
     if steps.log_origin > -np.inf:
-        first = _fitted(distribution.sf, analysis, np.exp(steps.log_origin))[1][0]
+        first = fitted_survival(analysis, np.exp(steps.log_origin))
         name += ",\nfrom the fit at entry"
     survival = first * (1 - np.append(0, steps.shares[:-1]))
     columns = (
@@ -50,25 +54,39 @@ def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
         survival[:-1],
         survival[1:],
     )
-    return _Estimate(*_thinned(*columns)), name
+    return _Estimate(*thinned(*columns)), name
+
+
+def time_label(analysis: Findings) -> str:
+    source = analysis.sample.source
+    label = source.columns.get("time", "time") if source else "time"
+    return style.plain("time" if label.startswith("column ") else label)
 
 
 def _time_axis(ax: Any, analysis: Findings, logarithmic: bool = False) -> None:
-    (first, last), source = _span(analysis), analysis.sample.source
+    first, last = _span(analysis)
     if logarithmic or last > 300 * first:
         style.log_axis(ax, "x")
-    label = source.columns.get("time", "time") if source else "time"
-    ax.set_xlabel(style.plain("time" if label.startswith("column ") else label), parse_math=False)
+    in_use = " at the use condition" * bool(analysis._settings.terms)
+    ax.set_xlabel(time_label(analysis) + in_use, parse_math=False)
 
 
-def _thinned(*columns: np.ndarray) -> list[np.ndarray]:
+def marks(starts: Any, ends: Any, before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Times and shares surviving for a probability plot. An exact failure stands midway up its
+    step. Of an interval, only the end is known."""
+    shares = np.where(starts < ends, after, (before + after) / 2)
+    return ends[shares > 0], shares[shares > 0]
+
+
+def thinned(*columns: np.ndarray) -> list[np.ndarray]:
     keep = np.unique(np.linspace(0, len(columns[0]) - 1, _MOST_MARKS).round().astype(int))
     return [column[keep] for column in columns]
 
 
 def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -> Any:
     """The fitted survival curve and its pointwise band, over the Kaplan-Meier estimate, or for
-    intervals Turnbull's. That may fall anywhere within each grey box."""
+    intervals Turnbull's. That may fall anywhere within each grey box. With covariates, these three
+    plots show the use condition, and the data as the fit moves them there."""
     ax, band = style.tidy(ax), analysis.survival_band(method=method)
     (starts, ends, before, after), name = _estimate(analysis)
     side = analysis._settings.side
@@ -101,10 +119,8 @@ def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -
 def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
     """The data and the fit on axes that make a Weibull a straight line."""
     ax = style.tidy(ax)
-    (starts, times, before, after), _ = _estimate(analysis)
-    # An exact failure stands midway up its step. Of an interval, only the end is known.
-    shares = np.where(starts < times, after, (before + after) / 2)
-    times, heights = times[shares > 0], np.log(-np.log(shares[shares > 0]))
+    times, shares = marks(*_estimate(analysis)[0])
+    heights = np.log(-np.log(shares))
     label = "failures" if analysis.sample.after is None else "Turnbull"
     ax.plot(times, heights, "o", color="black", markersize=3.5, label=label)
     grid, log_survival = _fitted(distribution.logsf, analysis)

@@ -138,5 +138,5 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
     if None not in estimates:
         ax.plot(*estimates, "k+", markersize=9, label="MLE")
     ax.set(xlabel=parameters[0], ylabel=parameters[1])
-    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize="small")
+    style.legend_above(ax)
     return ax

@@ -87,7 +87,7 @@ def measure_figures(
 
 
 def write_charts(study: Study) -> None:
-    scenarios, plans = by_scenario(study.summary), study.settings["plans"]
+    scenarios, plans = by_scenario(study.summary), study._spec.plans
     drawn = set(plans[:_MOST_PLANS])
     rows = [
         row

@@ -1,6 +1,8 @@
 """A study's tables as such papers print them: plans down the side, quantities across."""
 
-from wgjax._data.plan import is_fixed
+from collections.abc import Sequence
+
+from wgjax._data.plan import Plan, is_fixed
 from wgjax._data.plan_words import in_words
 from wgjax._display.summaries import shortened
 from wgjax._display.tables import TextTable, number
@@ -56,8 +58,13 @@ def _table(
     return TextTable(title, ["n, m", "plan", "method", *header], body, 3)
 
 
+def _size(plans: Sequence[Plan]) -> str:
+    failures = [plan.m for plan in plans]
+    return f"{sum(plan.n for plan in plans)}, {sum(failures) if all(failures) else '-'}"
+
+
 def all_tables(study: Study) -> list[TextTable]:
-    sizes = {cell.label: f"{cell.plan.n}, {cell.plan.m or '-'}" for cell in study._spec.cells}
+    sizes = {cell.label: _size(cell.plans) for cell in study._spec.cells}
     level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
     found, side = [], study._spec.settings.side
     size, what = ("length", "intervals") if side == "both" else ("bound", f"{side} bounds")
@@ -95,7 +102,11 @@ def all_tables(study: Study) -> list[TextTable]:
 
 
 def rules_table(study: Study) -> TextTable:
-    plans = {(cell.label, cell.plan.k): cell.plan for cell in study._spec.cells}
+    plans = {
+        (str(plan) if cell.levels else cell.label, plan.k): plan
+        for cell in study._spec.cells
+        for plan in cell.plans
+    }
     rows = [
         [shortened(label), in_words(plan)]
         for (label, _), plan in plans.items()

@@ -14,7 +14,7 @@ MAX_PARAMETERS = 12
 # Distances of the outer starts, in links. Some limits are found only from FAR.
 NEAR, FAR = 3.0, 11.0
 # Keys that stand beside the parameters' names in JSON and in a study's tables.
-_RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chains", "inf")
+RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chains", "inf")
 
 
 class Law(NamedTuple):
@@ -85,7 +85,7 @@ def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:
     if not 0 < len(ranges) <= MAX_PARAMETERS:
         raise InputError(f"a family has 1 to {MAX_PARAMETERS} parameters, not {len(ranges)}")
     for name, bounds in ranges.items():
-        if name in _RESERVED:
+        if name in RESERVED:
             raise InputError(f"the results use the word {name!r}; give that parameter another name")
         if not bounds.lower < bounds.upper:
             raise InputError(f"no value meets the bounds {bounds.text(name)}")

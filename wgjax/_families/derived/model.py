@@ -47,6 +47,8 @@ class DerivedModel(contract.Model):
         self.free, self.has_shape = (True,) * len(self.ranges), len(self.ranges) > 1
         self.support, self.tangled = definition.support, definition.tangled
         self._law, self.bulk = definition.law, definition.law.bulk * (1 + len(self.ranges)) ** 2
+        scaling = definition.scaling
+        self.scaled = tuple(bool(scaling and scaling.of(i)) for i in range(len(self.ranges)))
         self.likely_starts = 2 if definition.reaches else 1
         if definition.has_pivots:
             self.null_laws = contract.NullLaws(None, (0.0,), self._standard_member)
@@ -206,7 +208,7 @@ class DerivedModel(contract.Model):
     def curvature(self, point: Point, data: Standardized, last: Any = None) -> Curvature:
         return curvature.curvature(Landscape(self.definition, data), point, last)
 
-    def hold(self, kind: Any, argument: Array, value: Array) -> held.Held:
+    def hold(self, kind: Any, argument: Array, value: Array, contrast: Any = None) -> held.Held:
         return held.hold(len(self.ranges), kind, argument, value)
 
     def hold_parameters(self, at: Linked, which: Array) -> held.Held:
@@ -234,9 +236,8 @@ class DerivedModel(contract.Model):
         return Outset(at, 2 * peak.data.spread, least, headings)
 
     def members(self, values: Sequence[Array], which: tuple[int, ...]) -> tuple[Linked, Array]:
-        valid = jnp.stack(
-            [self.ranges[i].holds(values[i]) & jnp.isfinite(values[i]) for i in which]
-        )
+        inside = [self.ranges[i].holds(values[i]) & jnp.isfinite(values[i]) for i in which]
+        valid = jnp.stack(inside or [jnp.ones_like(values[0], bool)])
         links = self.coordinates(values).links
         # A closed end's own link is too far out for the solver to walk to.
         links = tuple(
@@ -263,6 +264,15 @@ class DerivedModel(contract.Model):
 
     def plain_walk(self, target: Target, at: Linked, errors: Vector) -> Walk:
         return walks.plain_walk(target, at)
+
+    def log_jacobian_of_stretch(self, point: Point, data: Standardized, log_factor: Any) -> Any:
+        scaling, before = self.definition.scaling, self.to_coordinates(point, data).links
+        assert scaling
+        each = zip(
+            self.ranges, before, scaling.rescaled(before, log_factor, self.ranges), strict=True
+        )
+        total = sum(bounds.log_stretch(new) - bounds.log_stretch(old) for bounds, old, new in each)
+        return total + log_factor * sum(term.factor for term in scaling.terms if term.multiplies)
 
     def _limits(self, at: Linked) -> dict[str, str]:
         each = zip(self.parameters, self.ranges, at.headings, strict=True)

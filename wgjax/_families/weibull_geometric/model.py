@@ -54,6 +54,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     parameters = Params._fields
     compiles_quickly = True
     falling_links = (2,)
+    scaled = (False, True, False)
     statuses = tuple(status for status in Status if status >= 0)
 
     def __post_init__(self) -> None:
@@ -182,7 +183,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
             status=status,
         )
 
-    def hold(self, kind: Any, argument: Array, value: Array) -> held.Held:
+    def hold(self, kind: Any, argument: Array, value: Array, contrast: Any = None) -> held.Held:
         return held.hold(kind, argument, value)
 
     def hold_parameters(self, at: Coordinates, which: Array) -> held.Held:
@@ -211,7 +212,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         least = none.at[1].set(jnp.where(at.theta > 0, 0, from_limit))
         return Outset(at._replace(theta=theta), 2 / at.alpha, least, none)
 
-    def least_deviance_of_infinite_mean(self, peak: Peak) -> Any:
+    def least_deviance_of_infinite_mean(self, peak: Peak, extend: Any = None) -> Any:
         """The mean is infinite for a log-logistic with alpha <= 1."""
         if self.theta_min > 0:
             return jnp.inf
@@ -221,8 +222,13 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
         def climb(free_alpha: Array) -> newton.Ascent:
             start = (jnp.where(free_alpha, a, data.spread), c, zero)
             free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
-            problem = search.problem(search.objective_of(data, self), start, free, edges)
-            return newton.maximize(problem, data.failures)
+
+            def problem_of(own: Standardized) -> Problem:
+                return search.problem(search.objective_of(own, self), start, free, edges)
+
+            return newton.maximize(
+                extend(problem_of) if extend else problem_of(data), data.failures
+            )
 
         ascents = jax.vmap(climb)(jnp.array([self.free_alpha, False]))
         heavy = ascents.point[0][0] <= data.spread
@@ -252,6 +258,9 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
 
     def plain_walk(self, target: Target, at: Coordinates, errors: Vector) -> Walk:
         return walks.plain_walk(target, at, errors)
+
+    def log_jacobian_of_stretch(self, point: Point, data: Standardized, log_factor: Any) -> Any:
+        return -log_factor
 
     def about_edges(self, status: Status, at: Coordinates) -> tuple[list[str], dict[str, Any]]:
         return sentences.about_edges(self, status, at)

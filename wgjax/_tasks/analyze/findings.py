@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ from wgjax._runtime import kernels, validation
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import json_form, sentences
 from wgjax._tasks.analyze.inference import Inference, infer
+from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
 from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.stresses.conditions import as_if_in_use, use_value
 
 _BAND_POINTS = 40
 _METHOD_OF = {name: method for method, names in METHODS.items() for name in names}
@@ -51,7 +54,7 @@ class Findings:
         with self._scope():
             self._result: Inference = infer(sample, settings, settings.quantities, device)
         self._tables: dict[str, Any] = {}  # by side
-        self._bands: dict[tuple, Band] = {}
+        self._bands: dict[tuple, Any] = {}
         self._keep_table(self._result, settings.side)
         self.warnings = [
             *samples.reader_warnings(sample),
@@ -65,6 +68,19 @@ class Findings:
 
     def _scope(self) -> Any:
         return kernels.scope(self._settings.precision, self._device)
+
+    @functools.cached_property
+    def _in_use(self) -> Sample:
+        return as_if_in_use(self.sample, self.fit.coordinates)
+
+    def _for_a_band(self, method: str, side: str | None = None) -> Settings:
+        return dataclasses.replace(
+            self._settings,
+            methods=(_METHOD_OF[method],),
+            linex=(),
+            entropy=(),
+            side=self._settings.side if side is None else side,
+        )
 
     @property
     def fit(self) -> Fit:
@@ -112,20 +128,14 @@ class Findings:
         )
         if times is None:
             times = np.geomspace(
-                *samples.time_range(self.sample, self._settings.record), _BAND_POINTS
+                *samples.time_range(self._in_use, self._settings.record), _BAND_POINTS
             )
         grid = validation.reals("times", times, 0)
         if not grid:
             raise InputError("a band needs at least one time")
         if outside := samples.outside_support(grid, self._settings.record):
             raise InputError(f"times has {outside}")
-        settings = dataclasses.replace(
-            self._settings,
-            methods=(_METHOD_OF[method],),
-            linex=(),
-            entropy=(),
-            side=self._settings.side if side is None else side,
-        )
+        settings = self._for_a_band(method, side)
         # A report asks twice, and a calibrated band is slow.
         if (key := (grid, method, settings.side)) not in self._bands:
             self._bands[key] = self._band(grid, method, settings)
@@ -143,6 +153,34 @@ class Findings:
             :, -len(grid) :
         ]
         return Band(np.array(grid), estimate, lower, upper, result.name_of(method, -1))
+
+    def life_curve(
+        self,
+        stress: str | None = None,
+        values: Any = None,
+        *,
+        quantile: float = 0.1,
+        method: str | None = None,
+    ) -> LifeCurve:
+        """A quantile of life with pointwise intervals, at `values` of one stress and the use values
+        of any others. By default these run from use to the farthest level of the first stress, or
+        over its groups. A family without a scale gets Wald intervals."""
+        name, stresses = chosen_stress(self.sample, stress), self.sample.covariates.stresses
+        # The priors are for life at use, and cannot move with it.
+        usable = [each for each, own in _METHOD_OF.items() if own != "bayes"]
+        best = next((each for each in self._result.intervals if each in usable), "profile")
+        method = validation.choice("method of a life curve", method or best, usable)
+        share = validation.real("quantile", quantile, 0, 1)
+        given = [use_value(name, each, stresses.groups) for each in validation.listed(values)]
+        grid = np.array(validation.reals("values", given) or usual_values(stresses, name))
+        if (key := (name, tuple(grid), share, method)) not in self._bands:
+            request, settings = (name, grid, share, method), self._for_a_band(method)
+            with self._scope():
+                self._bands[key] = life_curve(
+                    self.sample, settings, self._device, self.fit, request
+                )
+        labels = np.array([stresses.readable({name: value})[name] for value in grid])
+        return copy.deepcopy(self._bands[key])._replace(values=labels)
 
     def region(self, parameters: Any = None, method: str = "profile") -> Region:
         """A joint region for two or more parameters, by default all the free ones.

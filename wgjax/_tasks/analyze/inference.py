@@ -1,15 +1,17 @@
 """Running the chosen methods on one sample."""
 
+import dataclasses
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wgjax._bayes.diagnostics import Mixing
 from wgjax._bayes.posterior import Posterior
 from wgjax._data.log_sample import LogSample
-from wgjax._data.sample import Sample, has_plan
+from wgjax._data.sample import Sample, has_plan, plans_of
+from wgjax._families.accelerated.bayes import CoefficientPriors
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
@@ -26,9 +28,10 @@ from wgjax._tasks import steps
 from wgjax._tasks.analyze import chains
 from wgjax._tasks.analyze.ratio_intervals import Calibration, calibrated_intervals, table_for
 from wgjax._tasks.calibration.choice import for_a_sample
-from wgjax._tasks.padding import padded_design, padded_rows
+from wgjax._tasks.padding import design_for, padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import store_watching
+from wgjax._tasks.samples import log_center
 from wgjax._tasks.settings import METHODS, Settings
 
 BOOTSTRAP_STREAM, BAYES_STREAM = range(2)
@@ -47,6 +50,7 @@ class Inference(NamedTuple):
     mixing: Mixing | None
     losses: dict[str, np.ndarray]
     calibration: Calibration | None
+    priors: Any  # with Bayes: the priors, and the log time that their defaults are centred on
 
     def name_of(self, method: str, index: int) -> str:
         """The method that gave a quantity's interval: profile, where it stands in."""
@@ -63,7 +67,7 @@ def _resample(
     quantities: Quantities,
 ) -> Bootstrap:
     model, key = settings.record, kernels.stream(settings.seed, BOOTSTRAP_STREAM)
-    design = padded_design(sample._rule, settings.precision) if sample._rule else rows
+    design = design_for(sample, settings.precision) if plans_of(sample) else rows
 
     def refit(indices: np.ndarray) -> Fit:
         if has_plan(sample):
@@ -92,6 +96,15 @@ def _wald(evaluated: Future, level: float, quantities: Quantities) -> tuple[np.n
         for page, own in evaluated.result()
     ]
     return steps.merged(pages, quantities)
+
+
+def _priors(sample: Sample, rows: LogSample, fit: Fit, settings: Settings) -> tuple[Any, float]:
+    model, priors = settings.record, settings.sampling.priors
+    if not isinstance(priors, CoefficientPriors):
+        return priors, log_center(sample, model)
+    data = pick(steps.peaks(steps.repeated(rows, 1), steps.repeated(fit, 1), model).data, 0)
+    spreads = tuple(data.axes.spreads.tolist())
+    return dataclasses.replace(priors, spreads=spreads), float(data.center)
 
 
 def _store_for_later(
@@ -176,4 +189,5 @@ def infer(
         mixing,
         losses,
         calibration,
+        _priors(sample, rows, fit, settings) if posterior else None,
     )

@@ -107,7 +107,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
     return {"bootstrap": summary}
 
 
-def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
+def _posterior_part(result: Inference, settings: Settings) -> dict[str, Any]:
     posterior = result.posterior
     if posterior is None or result.mixing is None:
         return {}
@@ -133,9 +133,7 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
         }
         rows[name]["median"] = finite(np.median(posterior.draws[..., index]))
     used = {key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in")}
-    priors = settings.sampling.priors.stated(
-        samples.log_center(sample, settings.record), settings.prior
-    )
+    priors = result.priors[0].stated(result.priors[1], settings.prior)
     return {
         "posterior": rows,
         "bayes": used | priors | {"well_mixed": bool(posterior.well_mixed)},
@@ -177,7 +175,7 @@ def to_json_form(
         "infinite": [name for name, index in indices.items() if np.isinf(result.estimates[index])],
         **_calibration_part(result),
         **_bootstrap_part(result, sample, settings),
-        **_posterior_part(result, sample, settings),
+        **_posterior_part(result, settings),
         "recommended": {"method": method, "advice": advice},
         "intervals": [
             _interval_row(name, index, method, result, settings)

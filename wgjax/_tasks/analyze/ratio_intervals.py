@@ -73,8 +73,8 @@ def calibrated_intervals(
     table: Future,
     is_band: bool,
 ) -> tuple[Interval, Calibration]:
-    """Of a band, only survival is of use."""
-    wanted = wanted_ends(quantities, settings.side)
+    """Of a band, the parameters are of no use."""
+    wanted = wanted_ends(quantities, settings.side) & ((quantities.kinds < 0) | (not is_band))
     values, tally = settings.chi_squared_cutoffs(quantities), constrained.Tally(0, 0, 0, 0)
     if choice.constrained.any():
         how = constrained.Simulation(
@@ -83,7 +83,9 @@ def calibrated_intervals(
             choice.simulations,
             settings.tail,
         )
-        search = _along_a_band if is_band else constrained.critical_roots
+        search = (
+            _along_a_band if is_band and quantities.survival_times else constrained.critical_roots
+        )
         roots, tally = pick(search(tests, quantities, wanted & choice.constrained, how), 0)
         values = np.where(choice.constrained, signed_square(roots), values)
     own = table.result()

@@ -15,8 +15,10 @@ from wgjax._intervals.resampling import Bootstrap
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.ratio_intervals import Calibration
 from wgjax._tasks.observation import about_watching
-from wgjax._tasks.samples import exact_failures, log_center
+from wgjax._tasks.samples import exact_failures
 from wgjax._tasks.settings import Settings
+from wgjax._tasks.stresses.conditions import as_if_in_use
+from wgjax._tasks.stresses.words import about_factors, about_use
 
 
 def percent(level: float) -> str:
@@ -99,12 +101,11 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
     return found
 
 
-def about_priors(result: Inference, sample: Sample, settings: Settings) -> list[str]:
+def about_priors(result: Inference) -> list[str]:
     if not result.posterior:
         return []
-    names = settings.sampling.priors.at_odds_with(
-        result.fit.coordinates, log_center(sample, settings.record)
-    )
+    priors, center = result.priors
+    names = priors.at_odds_with(result.fit.coordinates, center)
     return [
         f"The estimate of {name} lies far out in its default prior, which pulls the Bayes results "
         "towards ordinary values. Give it a prior of your own."
@@ -126,7 +127,8 @@ def _about_heavy_posteriors(result: Inference, model: Model) -> list[str]:
 
 
 def _about_few_failures(sample: Sample, model: Model) -> list[str]:
-    distinct = np.unique(sample.times[sample.failed > 0]).size
+    places = np.column_stack([sample.times, *(sample.covariates or {}).values()])
+    distinct = len(np.unique(places[sample.failed > 0], axis=0))
     if distinct >= sum(model.free) or not exact_failures(sample).any():
         return []
     return [
@@ -147,12 +149,14 @@ def _about_late_entry(sample: Sample, fit: Fit) -> list[str]:
 
 
 def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
+    with np.errstate(over="ignore"):
+        sample = as_if_in_use(sample, fit.coordinates)
     longest = (sample.times if sample.after is None else sample.after).max()
     if not model.overflows_at(fit.coordinates, np.log(longest)):
         return []
     return [
-        f"The time {longest:g} lies so far beyond the rest that standard errors and intervals can "
-        "overflow and be unavailable. Check it for a typing error."
+        f"The time {longest:g}{' at use' * bool(model.terms)} lies so far beyond the rest that "
+        "standard errors and intervals can overflow and be unavailable. Check it for a typing error."
     ]
 
 
@@ -201,7 +205,8 @@ def _about_calibration(calibration: Calibration, sample: Sample, settings: Setti
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     model = settings.record
-    found = about_tangle(model.tangled) + about_status(result.fit, model)
+    found = about_use(sample, model) + about_factors(sample)
+    found += about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
     found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)
     if settings.mean and np.isinf(result.estimates[-1]):
@@ -210,7 +215,7 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
         )
     if result.bootstrap:
         found += _about_bootstrap(result.bootstrap, sample)
-    found += about_mixing(result, model) + about_priors(result, sample, settings)
+    found += about_mixing(result, model) + about_priors(result)
     found += _about_heavy_posteriors(result, model)
     for estimator, values in result.losses.items():
         free = zip(

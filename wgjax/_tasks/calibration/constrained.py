@@ -50,7 +50,8 @@ def _roots_of_one_quantity(
     model, kind, links = quantities.model, quantities.kinds[index], ends.links
     page = quantities.pages(links.dtype)[max(index - quantities.parameters, 0)]
     columns = np.full(len(links), kind), np.full(len(links), page.argument), links
-    held, column = steps.constraints(*columns, model), min(index, quantities.parameters)
+    contrasts = steps.repeated(page.contrasts[0], len(links)) if page.contrasts else None
+    held, column = steps.constraints(*columns, model, contrasts), min(index, quantities.parameters)
 
     def work(batch: LogSample, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fits = steps.fits(batch, model)

@@ -10,11 +10,13 @@ import jax
 import numpy as np
 
 from wgjax._bayes.posterior import CHAINS_IN_STEP
+from wgjax._data.log_sample import LogSample
 from wgjax._data.plan import is_fixed, most_rows
 from wgjax._data.rules import rule_of
-from wgjax._data.sample import Sample, from_course, without_padding
+from wgjax._data.sample import Covariates, LevelPlans, Sample, from_course, without_padding
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status
+from wgjax._fitting.simulation import levels_of
 from wgjax._intervals.cutoffs import Cutoff, constant_cutoff
 from wgjax._intervals.pivots import Table, with_table
 from wgjax._intervals.quantities import Quantities
@@ -102,8 +104,11 @@ def cell_inputs(
     padded to `rows`."""
     real, plan = np.dtype(settings.precision).type, cell.plan
     spare = max(rows - most_rows(plan), 0) if cell.probability is None else 0
-    removals, rule = None, None
-    if is_fixed(plan):
+    removals: Any = None
+    rule: Any = None
+    if cell.levels:
+        rule = levels_of(cell.levels, np.column_stack([*cell.covariates.values()]), np.dtype(real))
+    elif is_fixed(plan):
         removals = np.pad(plan.removals, (0, spare), constant_values=-1).astype(real)
     else:
         rule = rule_of(plan, real, most_rows(plan) + spare)
@@ -151,7 +156,7 @@ class Work(NamedTuple):
     def choice(self) -> Choice | None:
         if "calibrated" not in self.settings.methods:
             return None
-        return for_a_study(self.settings, is_fixed(self.cell.plan))
+        return for_a_study(self.settings, self.cell.is_fixed)
 
     @property
     def needs_table(self) -> bool:
@@ -220,11 +225,27 @@ class Work(NamedTuple):
         return results
 
 
+def _sample_by_level(rows: LogSample, cell: Cell) -> Sample:
+    own, real = cell.covariates, rows.exits > 0
+    index = np.repeat(np.arange(len(cell.levels)), [*map(most_rows, cell.levels)])[real]
+    columns = {name: column[index] for name, column in own.items()}
+    return Sample(
+        np.exp(rows.log_times[real]),
+        rows.failed[real],
+        (rows.exits - rows.failed)[real],
+        after=None if rows.widths is None else np.exp(rows.log_lower_ends[real]),
+        covariates=Covariates(columns, own.stresses, own.level[index]),
+        _levels=LevelPlans(cell.levels, np.unique(index, return_index=True)[1]),
+    )
+
+
 def replication_sample(
     cell: Cell, index: int, settings: Settings, device: str | None = None
 ) -> Sample:
     arguments = np.uint32(index), cell_inputs(cell, settings, None)
     with kernels.scope(settings.precision, device):
+        if cell.levels:
+            return _sample_by_level(kernels.kernel(simulated_rows)(*arguments), cell)
         if not is_fixed(cell.plan):
             course = kernels.kernel(simulated_course)(*arguments)
             return without_padding(from_course(course, cell.plan))
@@ -245,4 +266,6 @@ def true_values(spec: Spec, device: str | None) -> np.ndarray:
     own = np.full((len(cells), len(model.free)), np.nan)
     if cells[0].has_parameters_of(model):
         own[:] = [tuple(cell.truth) for cell in cells]
+    if count := len(model.terms):  # They mean the same in every family.
+        own[:, -count:] = [tuple(cell.truth)[-count:] for cell in cells]
     return np.hstack([own, np.array(rows)[:, quantities.parameters :]])

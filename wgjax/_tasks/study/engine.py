@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgjax._data.plan import most_rows
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import Table
 from wgjax._tasks.precision import check_study_precision
@@ -175,10 +174,8 @@ class Engine:
 
     def _work(self, piece: _Piece) -> chunks.Work:
         cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
-        tile = chunks.tile_size(
-            piece.settings, most_rows(cell.plan), self._environment["device"], memory
-        )
-        rows = self._spec.padded_length(cell.plan)
+        tile = chunks.tile_size(piece.settings, cell.rows, self._environment["device"], memory)
+        rows = self._spec.padded_length(cell)
         return chunks.Work(cell, piece.settings, self._spec.regions, device, tile, rows)
 
     def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Table]:
@@ -200,7 +197,7 @@ class Engine:
             work = self._work(piece)
             size = resources.chunk_size or chunks.chunk_size(
                 piece.settings,
-                most_rows(work.cell.plan),
+                work.cell.rows,
                 spec.replications,
                 self._environment["device"],
                 resources.memory,

@@ -8,7 +8,7 @@ from jax import Array
 
 from wgjax._bayes.posterior import Posterior, posterior_rows
 from wgjax._data.log_sample import LogSample
-from wgjax._data.rules import Rule, binomial_removals
+from wgjax._data.rules import binomial_removals
 from wgjax._data.withdrawals import Course
 from wgjax._families.lookup import member
 from wgjax._families.status import Status
@@ -41,7 +41,7 @@ class CellInputs(NamedTuple):
     probability: Any  # None for a fixed plan
     truth: Any
     calibrated: Cutoff | None  # None if every quantity is calibrated at its constrained fit
-    rule: Rule | None = None  # in place of the removals, if the clock has a say
+    rule: Any = None  # in place of the removals: a `Rule` if the clock has a say, or `Levels`
 
 
 def _key(index: Array, cell: CellInputs, purpose: int) -> Array:

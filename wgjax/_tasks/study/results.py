@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.plan import is_fixed
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._families.derived.structure import about_tangle
@@ -15,6 +14,7 @@ from wgjax._runtime import validation
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.analyze.sentences import status_name
 from wgjax._tasks.calibration.choice import for_a_study
+from wgjax._tasks.stresses.words import about_scale
 from wgjax._tasks.study import chunks, measures, provenance
 from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.truth import AbsentFamily
@@ -87,7 +87,7 @@ class Study:
 
     def _warnings(self) -> list[str]:
         settings = self._spec.settings
-        found = about_tangle(settings.record.tangled)
+        found = about_tangle(settings.record.tangled) + about_scale(settings.record)
         for method, measure, subject in (
             ("mle", "not_converged", "of the fits did not converge"),
             ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
@@ -130,7 +130,7 @@ class Study:
                 "The calibrated rows hold profile intervals, but for the Weibull-geometric's "
                 "parameters, quantiles and survival under a fixed plan."
             ]
-        kinds = {is_fixed(cell.plan) for cell in spec.cells}
+        kinds = {cell.is_fixed for cell in spec.cells}
         choices = [for_a_study(spec.settings, kind) for kind in sorted(kinds)]
         if reason := choices[0].why_not:
             return [f"Where no table serves, the calibrated rows hold profile intervals: {reason}."]
@@ -196,7 +196,7 @@ class Study:
         index = validation.whole("replication", replication, 0, spec.replications - 1)
         for sentence in self._about_revisions():
             logging.getLogger("wgjax").warning(sentence)
-        rows, indices = spec.padded_length(design.plan), [index]
+        rows, indices = spec.padded_length(design), [index]
         work = chunks.Work(design, settings, spec.regions, self._device, rows=rows)
         arrays = work.chunk(indices, 1, work.table() if work.needs_table else None)
         sample = chunks.replication_sample(design, index, settings, self._device)

@@ -16,13 +16,15 @@ from typing import Any, NamedTuple
 from wgjax._data.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
-from wgjax._families.lookup import get_model, model_of
+from wgjax._families.lookup import get_model, model_of, with_terms
 from wgjax._numerics.rows import BLOCK
 from wgjax._runtime import validation
 from wgjax._runtime.encoding import decode
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.study import truth as truths
+from wgjax._tasks.study.levels import KEYS as LEVEL_KEYS
+from wgjax._tasks.study.levels import Designs, read_designs
 
 _VECTOR = 4  # numbers in one of the processor's instructions
 _SETTINGS: tuple[str, ...] = (
@@ -59,19 +61,44 @@ def digest(value: Any) -> int:
 
 
 class Cell(NamedTuple):
-    """One plan and one truth. With a `probability`, the removals are drawn anew each time."""
+    """One plan and one truth. With a `probability`, the removals are drawn anew each time.
+
+    An accelerated test has a plan for each of its `levels`, the first of which is `plan`, and a row
+    of `covariates` for each.
+    """
 
     label: str
     plan: Plan
     probability: float | None
     truth: Any
+    levels: tuple[Plan, ...] = ()
+    covariates: Any = None
+
+    @property
+    def plans(self) -> tuple[Plan, ...]:
+        return self.levels or (self.plan,)
+
+    @property
+    def rows(self) -> int:
+        return sum(map(most_rows, self.plans))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is one plan without time limits."""
+        return not self.levels and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:
-        """Whether the truth gives true values of that model's parameters."""
-        return model_of(model.pack((0,) * len(model.free))) == model_of(self.truth)
+        """Whether the truth gives true values of the parameters of that model's family."""
+        own, true = (
+            model_of(each.pack((0,) * len(each.free)))
+            for each in (model.baseline, model_of(self.truth).baseline)
+        )
+        return own == true
 
     def plan_digest(self) -> int:
-        return digest([str(self.plan), self.plan.k, self.probability])
+        return digest(
+            [self.label if self.levels else str(self.plan), self.plan.k, self.probability]
+        )
 
     def columns(self) -> dict[str, Any]:
         named = self.truth._asdict().items()
@@ -88,10 +115,11 @@ class Spec:
     truth: tuple[tuple[float, ...], ...]  # the values of each parameter
     regions: bool
     truth_model: Any = None  # if it names one
+    designs: Designs | None = None  # Their labels are the `plans`.
 
     @property
     def truth_family(self) -> Model:
-        return get_model(self.truth_model or self.settings.model)
+        return with_terms(get_model(self.truth_model or self.settings.model), self.settings.terms)
 
     def with_families(self, families: Sequence[Any]) -> "Spec":
         """With Python families in place of their stored records."""
@@ -104,29 +132,41 @@ class Spec:
 
     @functools.cached_property
     def cells(self) -> list[Cell]:
+        members = truths.combinations(self.truth, self.truth_family)
+        if designs := self.designs:
+            tests = [
+                (label, designs.plans_of(index, k), designs.covariates_of(index))
+                for (index, label), k in itertools.product(enumerate(self.plans), self.k)
+            ]
+            return [
+                Cell(label, plans[0], None, member, plans, covariates)
+                for label, plans, covariates in tests
+                for member in members
+            ]
         plans = [
             (label, *_parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
         ]
-        members = truths.combinations(self.truth, self.truth_family)
         return [Cell(*plan, member) for plan in plans for member in members]
 
     @functools.cached_property
     def _longest_plans(self) -> dict[int, int]:
-        sizes = sorted(most_rows(cell.plan) for cell in self.cells if is_fixed(cell.plan))
+        sizes = sorted(cell.rows for cell in self.cells if cell.is_fixed)
         return {-(-size // BLOCK): size for size in sizes}
 
-    def padded_length(self, plan: Plan) -> int:
+    def padded_length(self, cell: Cell) -> int:
         """Plans of about one length are padded alike, and share a kernel. Under a rule the padding
         is skipped, in whole blocks; otherwise it costs as much as data."""
-        blocks = -(-most_rows(plan) // BLOCK)
-        longest = self._longest_plans[blocks] if is_fixed(plan) else blocks * BLOCK
+        blocks = -(-cell.rows // BLOCK)
+        longest = self._longest_plans[blocks] if cell.is_fixed else blocks * BLOCK
         return longest + -longest % _VECTOR
 
     @property
     def has_fixed_plans(self) -> bool:
         """Whether all the tests of a plan have the same withdrawals."""
         parsed = (_parse_plan(label, 1) for label in self.plans)
-        return all(probability is None and is_fixed(plan) for plan, probability in parsed)
+        return not self.designs and all(
+            probability is None and is_fixed(plan) for plan, probability in parsed
+        )
 
     def to_mapping(self) -> dict[str, Any]:
         """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
@@ -141,6 +181,9 @@ class Spec:
             del mapping["side"]
         if not mapping["calibrated"]["per_replication"]:
             del mapping["calibrated"]["per_replication"]
+        if self.designs:
+            del mapping["plans"]
+            mapping |= self.designs.to_mapping()
         if self.truth_model:
             mapping["truth"]["model"] = truths.stored_model(self.truth_model)
         if priors := mapping["bayes"].pop("priors"):
@@ -208,16 +251,21 @@ def read_spec(
     nested = {name: section for section, names in _SECTIONS.items() for name in names}
     for key in nested.keys() & top.keys():
         raise InputError(f"the key {key!r} belongs under {nested[key]}: write {nested[key]}.{key}")
-    _table("", top, (*_REQUIRED, "k", "regions", *_SETTINGS, *_SECTIONS), _REQUIRED)
+    required = [key for key in _REQUIRED if key != "plans" or not top.keys() & set(LEVEL_KEYS)]
+    _table("", top, (*_REQUIRED, "k", "regions", *_SETTINGS, *_SECTIONS, *LEVEL_KEYS), required)
+    designs = read_designs(top, _label)
     options = {"chains": 1} | {name: top[name] for name in _SETTINGS if name in top}
     for section, names in _SECTIONS.items():
         options |= _table(section, top.get(section, {}), names)
     options["model"] = truths.read_model(options.get("model", "wg"))
-    settings = Settings.from_options(options | ({"precision": precision} if precision else {}))
+    options |= {"precision": precision} if precision else {}
+    settings = Settings.from_options(options, designs.terms if designs else ())
+    if designs:
+        settings = dataclasses.replace(settings, conditions=designs.conditions)
     own = (
         truths.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
     )
-    family = get_model(settings.model if own is None else own)
+    family = with_terms(get_model(settings.model if own is None else own), settings.terms)
     truth = _table("truth", top["truth"], (*family.parameters, "model"))
     if (
         family.support.lower < settings.record.support.lower
@@ -231,7 +279,9 @@ def read_spec(
     spec = Spec(
         settings=settings,
         replications=validation.whole("replications", top["replications"], 1, 100_000_000),
-        plans=tuple(dict.fromkeys(map(_label, validation.listed(top["plans"])))),
+        plans=designs.labels
+        if designs
+        else tuple(dict.fromkeys(map(_label, validation.listed(top["plans"])))),
         k=tuple(
             dict.fromkeys(
                 validation.whole("k", k, 1, MAX_UNITS) for k in validation.listed(top.get("k", 1))
@@ -239,7 +289,8 @@ def read_spec(
         ),
         truth=truths.read_values(truth, family, own is not None),
         truth_model=family.name if isinstance(own, str) else own,
-        regions=validation.flag("regions", top.get("regions", True)),
+        regions=validation.flag("regions", top.get("regions", not designs)),
+        designs=designs,
     )
     size = math.prod(map(len, (spec.plans, spec.k, *spec.truth)))
     if not 0 < size <= _MAX_CELLS:
@@ -247,7 +298,7 @@ def read_spec(
             f"plans, k and truth cross to {size:,} cells; a study has 1 to {_MAX_CELLS:,}"
         )
     for cell in spec.cells:
-        if min(most_failures(cell.plan), most_rows(cell.plan)) < sum(spec.settings.record.free):
+        if min(sum(map(most_failures, cell.plans)), cell.rows) < sum(spec.settings.record.free):
             few = "inspections or units" if is_inspected(cell.plan) else "failures"
             raise InputError(
                 f"plans: {cell.label!r} has too few {few} for the {settings.record.name} model"

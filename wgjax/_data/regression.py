@@ -1,0 +1,150 @@
+"""A sample with covariates in the form that solvers work on, whatever the covariates' units.
+
+A row's covariates x are counted from the use condition, and its log time at use is log t - b . x.
+A rough b, the pilot, is taken out of the times. The covariates become z, which has mean 0 and
+covariance I among the failures. The solver's coefficients g then shift y by -g . z.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from wgjax._data.log_sample import LogSample
+from wgjax._data.standardized import Standardized, standardize
+from wgjax._numerics import newton
+from wgjax._numerics.arrays import is_double
+from wgjax._numerics.matrices import inverse_root, times, upper_triangle
+
+_PILOT_STEPS = 12
+
+
+class Axes(NamedTuple):
+    """b = pilot + spread * root g.
+
+    Attributes
+    ----------
+    root, inverse
+        z = (x - mean) root. A term that the failures leave open has a column of zeros.
+    use
+        The z of the use condition.
+    spreads
+        The standard deviation of each term among the failures.
+    log_slopes
+        The sum of log dt/dy over the exact failures.
+    """
+
+    pilot: Array
+    root: Array
+    inverse: Array
+    use: Array
+    spreads: Array
+    log_slopes: Array
+
+    @property
+    def present(self) -> Array:
+        return jnp.diag(self.root) > 0
+
+
+def _products(columns: Array, weights: Array) -> Array:
+    return jnp.matmul(columns * weights, columns.T, precision=lax.Precision.HIGHEST)
+
+
+def _whitening(rows: LogSample) -> tuple[Array, Array, Array]:
+    """The failures' mean and covariance, and a root of its inverse."""
+    x, shares = jnp.stack(rows.covariates), rows.failed / rows.failed.sum()
+    mean = times(x, shares)
+    covariance = _products(x - mean[:, None], shares)
+    variances, eps = jnp.diag(covariance), jnp.finfo(x.dtype).eps
+    varies = variances > (100 * eps * mean) ** 2
+    root = jnp.array(inverse_root(upper_triangle(covariance), tuple(varies))[0]).T
+    # The share of a term's variance that the earlier terms leave.
+    is_new = jnp.diag(root) ** 2 * variances < (1e11 if is_double(x) else 1e5)
+    return mean, covariance, jnp.where(is_new, root, 0)
+
+
+def _whitened(rows: LogSample, mean: Array, root: Array) -> Array:
+    centred = jnp.where(rows.exits == 0, 0, jnp.stack(rows.covariates) - mean[:, None])
+    return sum(root[index][:, None] * column for index, column in enumerate(centred))  # type: ignore[return-value]
+
+
+def _less(rows: LogSample, slopes: Array, columns: Any) -> LogSample:
+    shifts = sum(slope * column for slope, column in zip(slopes, columns, strict=True))
+    return rows._replace(log_times=rows.log_times - shifts, covariates=None)
+
+
+def _least_squares(rows: LogSample, z: Array) -> Array:
+    return times(z, rows.failed * rows.log_times) / rows.failed.sum()
+
+
+def residuals(rows: LogSample) -> tuple[LogSample, Array]:
+    """From the failures' least-squares plane, and whether the failures determine that."""
+    mean, _, root = _whitening(rows)
+    z = _whitened(rows, mean, root)
+    return _less(rows, _least_squares(rows, z), z), (jnp.diag(root) > 0).all()
+
+
+def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
+    """With log H = a y + c - d . z, a Weibull's log-likelihood is concave in (a, c, d)."""
+    columns = jnp.concatenate([data.y[None], jnp.ones_like(data.y)[None], -z])
+    totals, count = times(columns, data.failed), data.failures
+
+    def objective(point: tuple) -> tuple:
+        vector, a = jnp.stack(point), point[0]
+        hazards = data.exits * jnp.exp(sum(x * own for x, own in zip(point, columns, strict=True)))
+        gradient, hessian = totals - times(columns, hazards), -_products(columns, hazards)
+        return (
+            times(totals, vector) - hazards.sum() + count * jnp.log(a),
+            tuple(gradient.at[0].add(count / a)),
+            upper_triangle(hessian.at[0, 0].add(-count / a**2)),
+        )
+
+    start = *data.rough_line(has_shape), *jnp.zeros_like(z[:, 0])
+    free = has_shape, *[True] * (len(start) - 1)
+    problem = newton.Problem(objective, start, free, newton.overreach_of_line)
+    a, _, *slopes = newton.maximize(problem, count, _PILOT_STEPS).point
+    return jnp.nan_to_num(jnp.stack(slopes) / a, posinf=0, neginf=0)
+
+
+def _pilot(rows: LogSample, z: Array, has_shape: bool) -> Array:
+    """Least squares on the failures alone is far off under heavy censoring, and only begins it."""
+    if rows.widths is not None:
+        halves = jnp.where(rows.widths < 0, 1, jnp.minimum(rows.widths, 2) / 2)
+        rows = rows._replace(log_times=rows.log_times - jnp.where(rows.failed > 0, halves, 0))
+    first = _least_squares(rows, z)
+    data = standardize(_less(rows._replace(leads=None), first, z), has_shape)
+    return first + data.spread * _weibull_slopes(data, z, has_shape)
+
+
+def standardize_with_covariates(rows: LogSample, has_shape: bool) -> Standardized:
+    # Any pilot and any root describe the same model, so derivatives may hold them constant.
+    held = lax.stop_gradient(rows)
+    mean, covariance, root = _whitening(held)
+    pilot = times(root, _pilot(held, _whitened(held, mean, root), has_shape))
+    data = standardize(_less(rows, pilot, rows.covariates), has_shape)
+    exact = rows.failed if rows.widths is None else jnp.where(rows.widths == 0, rows.failed, 0)
+    axes = Axes(
+        pilot,
+        root,
+        inverse=jax.vmap(times, (None, 0))(covariance, root.T),
+        use=-times(root.T, mean),
+        spreads=jnp.sqrt(jnp.diag(covariance)),
+        log_slopes=times(exact, rows.log_times + jnp.log(data.spread)),
+    )
+    return data._replace(covariates=tuple(_whitened(rows, mean, root)), axes=axes)
+
+
+def _dot(slopes: Any, values: Any) -> Any:
+    return sum(slope * value for slope, value in zip(slopes, values, strict=True))
+
+
+def recentred(data: Standardized, slopes: Any) -> Standardized:
+    """With the log time at use of y = 0, for the solver's coefficients `slopes`."""
+    return data._replace(center=data.center + data.spread * _dot(slopes, data.axes.use))
+
+
+def moved(data: Standardized, slopes: Any) -> Standardized:
+    """As a sample at the use condition, for those coefficients."""
+    y = data.y - _dot(slopes, data.covariates)
+    return recentred(data, slopes)._replace(y=y, top=y.max())

@@ -1,0 +1,1 @@
+"""Any family, with covariates that stretch its time."""

@@ -1,0 +1,154 @@
+"""A family's own ascent and curvature, with the coefficients added as further coordinates.
+
+The family supplies its derivatives for rows that have drifted by the coefficients. Those in the
+coefficients come from nudges of the rows, as `Standardized.drift` describes.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import Curvature, Model, Point
+from wgjax._families.status import Status
+from wgjax._numerics.matrices import (
+    Symmetric,
+    Vector,
+    full_matrix,
+    inverse_root,
+    times,
+    upper_triangle,
+)
+from wgjax._numerics.newton import Problem
+
+_STRIDE = 2.0  # the longest step, as the root mean square of the rows' shifts in y
+_LEAST_INFORMATION = 1e-5
+
+
+def _coupling(
+    family: Model, data: Standardized, offset: Array, point_at: Callable, moving: Sequence[int]
+) -> tuple[Array, dict[int, Array], Array]:
+    """The gradient in the coefficients, its change with each `moving` coordinate of the step that
+    `point_at` takes as a dict, and their Hessian."""
+    zero = jnp.zeros_like(offset)
+
+    def height(point: Point, *nudges: Array) -> Array:
+        return family.log_likelihood(point, data._replace(drift=(offset, *nudges)))
+
+    def slopes(step: Array) -> tuple[Array, Array]:
+        point = point_at(dict(zip(moving, step, strict=True)))
+        return (jax.jacfwd(height, 1)(point, zero),) * 2
+
+    cross, gradient = jax.jacfwd(slopes, has_aux=True)(jnp.zeros(len(moving), zero.dtype))
+    hessian = jax.jacfwd(jax.jacfwd(height, 1), 2)(point_at({}), zero, zero)
+    return gradient, dict(zip(moving, cross.T, strict=True)), hessian
+
+
+def extended(
+    family: Model,
+    problem_of: Callable[[Standardized], Problem],
+    data: Standardized,
+    idle: Array,
+    result: Callable[[Point, Array], Point],
+) -> Problem:
+    """The coefficients of `data.covariates` start from 0. They come first, since a family's last
+    coordinate may be confined. `idle` projects on the directions in which they move no row."""
+    own, count = problem_of(data), len(idle)
+    size, zero = len(own.free), jnp.zeros_like(data.center)
+    moving = [index for index, moves in enumerate(own.free) if moves is not False]
+
+    def split(point: Any) -> tuple[Vector, Any]:
+        return point if own.move else (point[:count], point[count:])
+
+    def objective(point: Any) -> tuple[Array, Vector, Symmetric]:
+        slopes, place = split(point)
+        offset = jnp.stack(slopes)
+        value, gradient, hessian = problem_of(data._replace(drift=(offset,))).objective(place)
+
+        def point_at(step: dict[int, Array]) -> Point:
+            return own.result(own.ahead(place, tuple(step.get(i, zero) for i in range(size))))
+
+        pull, cross, bends = _coupling(family, data, offset, point_at, moving)
+        bends, upper = bends - data.failures * idle, []
+        for row in range(count):
+            upper += [
+                *bends[row, row:],
+                *(cross[i][row] if i in cross else zero for i in range(size)),
+            ]
+        return value, (*pull, *gradient), (*upper, *hessian)
+
+    mean = jnp.stack([times(column, data.failed) for column in data.covariates]) / data.failures
+
+    def overreach(point: Any, step: Vector) -> Array:
+        own_step = jnp.stack(step[:count])
+        shift = jnp.sqrt(times(own_step, own_step) + times(mean, own_step) ** 2)
+        return jnp.maximum(own.overreach(split(point)[1], step[count:]), shift / _STRIDE)
+
+    def finish(point: Any) -> Point:
+        slopes, place = split(point)
+        return result(own.result(place), jnp.stack(slopes))
+
+    first, free = (zero,) * count, (True,) * count + own.free
+    if not (own.move and own.strides):
+        return Problem(objective, (*first, *own.start), free, overreach, finish, own.edges)
+    own_move, own_strides = own.move, own.strides
+
+    def move(point: Any, step: Vector, gain: Array) -> Any:
+        slopes = tuple(each + by for each, by in zip(point[0], step, strict=False))
+        return slopes, own_move(point[1], step[count:], gain)
+
+    def strides(point: Any) -> Array:
+        return jnp.append(jnp.full(count, _STRIDE, zero.dtype), own_strides(point[1]))
+
+    return Problem(objective, (first, own.start), free, overreach, finish, None, move, strides)
+
+
+def _has_run_off(own: Array, cross: Array, bends: Array, follows: Sequence[Any]) -> Array:
+    """Intervals can leave a coefficient without a bound, and the search then ends on a plateau."""
+    whole = jnp.block([[own, cross], [cross.T, bends]])
+    columns, positive = inverse_root(upper_triangle(whole), (*follows, *[True] * len(bends)))
+    variances = (jnp.array(columns)[:, len(own) :] ** 2).sum(0)
+    return ~jnp.stack(positive[len(own) :]).all() | (variances.max() > 1 / _LEAST_INFORMATION)
+
+
+def curvature(family: Model, point: Point, data: Standardized) -> Curvature:
+    """Along the family's directions, each with the coefficients following it, and then along
+    directions of the coefficients alone. The two sets are independent."""
+    own, size, count = family.curvature(point, data), len(point), len(data.covariates)
+    dtype = data.center.dtype
+    directions = jnp.eye(size, dtype=dtype) if own.directions is None else own.directions
+    moving = [index for index, varies in enumerate(own.varies) if varies is not False]
+
+    def point_at(step: dict[int, Array]) -> Point:
+        along = sum((directions[:, index] * by for index, by in step.items()), jnp.stack(point))
+        return tuple(along)
+
+    _, slopes, hessian = _coupling(family, data, jnp.zeros(count, dtype), point_at, moving)
+    none = jnp.zeros(count, dtype)
+    cross = -jnp.stack([jnp.where(own.varies[i], slopes.get(i, none), 0) for i in range(size)])
+    cross = jnp.where(jnp.isfinite(cross), cross, 0)  # Then the family's own pivot fails.
+    bends = jnp.diag(data.failures * ~data.axes.present) - hessian
+    columns, positive = inverse_root(upper_triangle(bends), (True,) * count)
+    root = jnp.array(columns)  # a column in each row
+    coupled = jax.vmap(times, (None, 0))(root, cross)
+    left = full_matrix(own.information) - jax.vmap(times, (None, 0))(coupled, coupled)
+    following = -jax.vmap(times, (None, 0))(root.T, coupled).T
+
+    sound = jnp.stack(positive).all()
+    if data.widths is not None:
+        sound &= ~_has_run_off(full_matrix(own.information), cross, bends, own.follows)
+    # As without covariates, the others are given the last direction if only its pivot fails.
+    last = inverse_root(upper_triangle(left), own.varies)[1][-1]
+    whole = jnp.eye(size + count, dtype=dtype).at[:size, :size].set(left)
+    return Curvature(
+        upper_triangle(whole),
+        jnp.block([[directions, jnp.zeros((size, count), dtype)], [following, root.T]]),
+        (*own.varies[:-1], last, *[True] * count),
+        (*own.follows, *[True] * count),
+        (*own.known, *[True] * count),
+        jnp.where(sound, own.status, Status.NOT_CONVERGED).astype(jnp.int32),
+        own.headings,
+    )

@@ -1,0 +1,121 @@
+"""Priors and walks with coefficients. The family's own priors are for life at use."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._data.regression import moved, recentred
+from wgjax._data.standardized import Standardized
+from wgjax._families.contract import At, Point, Priors, Target, Walk
+from wgjax._families.priors import Prior, call_text
+from wgjax._numerics.matrices import Vector, inverse_root, with_derivatives
+
+# The default's standard deviation, in log life for one standard deviation of the term. It is so
+# wide because a term and its square can have large coefficients that all but cancel.
+_SPREAD = 100.0
+
+
+@dataclasses.dataclass(frozen=True)
+class CoefficientPriors(Priors):
+    """`spreads` are the terms' standard deviations, and are needed only to state the defaults."""
+
+    model: Any
+    own: Priors
+    named: tuple[Prior | None, ...]  # for the family's parameters too
+    spreads: tuple[float, ...] = ()
+
+    @property
+    def on_coefficients(self) -> tuple[Prior | None, ...]:
+        return self.named[-len(self.model.terms) :]
+
+    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
+        at = self.model.to_coordinates(point, data)
+        total = self.own.log_density(self.model.family.to_point(at.own, data), data, numbers, None)
+        each = zip(self.on_coefficients, at.coefficients, data.axes.spreads, strict=True)
+        for prior, value, spread in each:
+            default = -((value * spread / _SPREAD) ** 2) / 2
+            total += prior.log_density(value, jnp.log(value)) if prior else default
+        return total
+
+    def orders_at_zero(self) -> tuple[float, ...]:
+        own = (prior.order_at_zero if prior else 1.0 for prior in self.on_coefficients)
+        return *self.own.orders_at_zero(), *own
+
+    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+        stated, terms = self.own.stated(center, numbers), self.model.terms
+        each = zip(terms, self.on_coefficients, self.spreads or (1.0,) * len(terms), strict=True)
+        texts = {
+            name: str(prior or call_text("normal", (0, float(f"{_SPREAD / spread:.6g}"))))
+            for name, prior, spread in each
+        }
+        return stated | {"priors": stated["priors"] | texts}
+
+    def at_odds_with(self, at: At, center: float) -> list[str]:
+        each = zip(
+            self.model.terms, self.on_coefficients, at.coefficients, self.spreads, strict=True
+        )
+        far = [name for name, prior, b, sd in each if not prior and abs(b * sd) > 2 * _SPREAD]
+        return self.own.at_odds_with(at.own, center) + far
+
+
+def _inside(value: Array, prior: Prior | None, unit: Array) -> Array:
+    if not prior:
+        return value
+    lower, upper = prior.support
+    margin = jnp.minimum(unit, upper - lower) / 10
+    return jnp.where(
+        value <= lower, lower + margin, jnp.where(value >= upper, upper - margin, value)
+    )
+
+
+def _sheared(walk: Walk, target: Target, size: int) -> Walk:
+    """With the first `size` coordinates following the others, as the posterior's curvature says."""
+
+    def log_density(x: Vector) -> Array:
+        point, _, log_jacobian = walk.unpack(x)
+        return target.log_density(point) + log_jacobian
+
+    free = target.model.free
+    hessian = with_derivatives(log_density, tuple(walk.center), free)[2]
+    columns, positive = inverse_root(tuple(-entry for entry in hessian), free)
+    usual = jnp.diag(walk.spreads)[size:]
+    steps = jnp.where(jnp.stack(positive[size:]).all(), jnp.array(columns[size:]), usual)
+    count = len(steps)
+
+    def unpack(x: Vector) -> tuple[Point, Any, Any]:
+        start = *x[:size], *walk.center[size:]
+        moves = [sum(steps[j, i] * x[size + j] for j in range(count)) for i in range(len(x))]
+        return walk.unpack(tuple(each + by for each, by in zip(start, moves, strict=True)))
+
+    return Walk(unpack, walk.center.at[size:].set(0), walk.spreads.at[size:].set(1))
+
+
+def extended_walk(own_walk: Any, target: Target, at: Any, errors: Vector) -> Walk:
+    """The family walks as it would among the data, where it is all but independent of the
+    coefficients. That needs a parameter of scale, and priors that no change of scale can leave."""
+    model, data, priors = target.model, target.data, target.priors
+    family, size = model.family, len(model.family.parameters)
+    units = data.spread / data.axes.spreads
+    allowed = tuple(map(_inside, at.coefficients, priors.on_coefficients, units))
+    start = model.to_point(dataclasses.replace(at, coefficients=allowed), data)[size:]
+    fixed = moved(data, start)
+    first = family.to_coordinates(model.to_point(at, data)[:size], fixed, model.headings(at))
+    is_cut = [p and p.within(r) != r[:2] for p, r in zip(priors.named, family.ranges, strict=False)]
+    follows = any(family.scaled) and not any(is_cut)
+    walk = own_walk(Target(fixed, target.numbers, priors.own, family), first, errors[:size])
+
+    def unpack(x: Vector) -> tuple[Point, None, Any]:
+        (point, _, log_jacobian), there = walk.unpack(x[:size]), recentred(data, x[size:])
+        if follows:
+            log_jacobian += family.log_jacobian_of_stretch(
+                point, fixed, there.center - fixed.center
+            )
+        else:
+            point = family.to_point(family.to_coordinates(point, fixed), there)
+        return (*point, *x[size:]), None, log_jacobian
+
+    spreads = jnp.append(walk.spreads, jnp.full(len(start), data.failures**-0.5))
+    whole = Walk(unpack, jnp.append(walk.center, jnp.stack(start)), spreads)
+    return whole if follows else _sheared(whole, target, size)

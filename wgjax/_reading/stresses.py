@@ -1,0 +1,92 @@
+"""The columns that covariates name: as numbers, or as groups."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.sample import Covariates
+from wgjax._errors import InputError
+from wgjax._reading.grid import as_text, is_missing, quoted
+from wgjax._reading.numbers import NumberReader, is_number
+from wgjax._reading.table import Column, Table, kind_of
+from wgjax._tasks.stresses.conditions import tabulated
+from wgjax._tasks.stresses.terms import Term, read_terms
+
+_WITH_A_UNIT = re.compile(r"[-+\u2212]?\d[\d.,]* ?([^\d\s].{0,7})")
+_NO_VALUE = re.compile(r"n/?a|none|null|unknown|missing|\?+|#\w+[!?/].*", re.IGNORECASE)
+
+
+def stress_columns(table: Table, covariates: Any) -> tuple[tuple[Term, ...], list[Column]]:
+    terms = read_terms(covariates, [column.label for column in table.columns])
+    labels = dict.fromkeys(label for term in terms for label in term.columns.values())
+    by_label = {column.label: column for column in table.columns}
+    return terms, [by_label[label] for label in labels]
+
+
+def _holds_groups(table: Table, column: Column) -> bool:
+    """Only words are groups unasked. Anything between words and numbers is a question."""
+    if column.kind == "number":
+        return False
+    advice = f"if it does hold groups, write group({column.label})"
+    for cell in (each for each in column.distinct if kind_of(each) != "text"):
+        raise InputError(
+            f"{table.where(column.cells.index(cell))}: the stress {quoted(column.label)} has "
+            f"{quoted(cell)}, and is neither all numbers nor all words; {advice}"
+        )
+    units = {match and match[1] for match in map(_WITH_A_UNIT.fullmatch, map(str, column.distinct))}
+    if len(units) == 1 and all(units):
+        raise InputError(
+            f"the stress {column} has a unit in its cells; keep the numbers alone, or {advice}"
+        )
+    return True
+
+
+def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
+    """The labels in order of appearance, and each row's index among them."""
+    spellings: dict[str, str] = {}
+    for cell in column.distinct:
+        text = as_text(cell)
+        if (first := spellings.setdefault(" ".join(text.casefold().split()), text)) != text:
+            raise InputError(
+                f"{table.where(column.cells.index(cell))}: {quoted(column.label)} has both "
+                f"{quoted(first)} and {quoted(text)}; spell one group alike, or two apart"
+            )
+    index = {label: float(number) for number, label in enumerate(spellings.values())}
+    return tuple(index), np.array([index[as_text(cell)] for cell in column.cells])
+
+
+def _require_values(table: Table, column: Column, as_numbers: bool) -> None:
+    column.require_stored(table.where)
+    if column.values is not None and np.isfinite(column.values).all():
+        return
+    for cell in column.distinct:
+        # "None" can be a treatment, and is missing only among numbers.
+        is_word = isinstance(cell, str) and cell.casefold() == "none" and not as_numbers
+        if not is_word and (is_missing(cell) or _NO_VALUE.fullmatch(as_text(cell))):
+            problem = "is missing"
+        elif as_numbers and not (is_number(cell) and "inf" not in as_text(cell).casefold()):
+            problem = f"is {quoted(cell)}, which is not a number"
+        else:
+            continue
+        row = next(at for at, own in enumerate(column.cells) if own is cell or own == cell)
+        raise InputError(f"{table.where(row)}: the stress {quoted(column.label)} {problem}")
+
+
+def read_covariates(
+    table: Table, terms: tuple[Term, ...], columns: list[Column], numbers: NumberReader
+) -> Covariates:
+    """For each of the table's rows."""
+    values, groups = {}, {}
+    for column in columns:
+        label = column.label
+        asked = any(label in term.grouped for term in terms)
+        numeric = any(label in term.numeric for term in terms)
+        if asked and numeric:
+            raise InputError(f"the covariates use {quoted(label)} both as groups and as numbers")
+        _require_values(table, column, numeric or (column.kind == "number" and not asked))
+        if asked or (not numeric and _holds_groups(table, column)):
+            groups[label], values[label] = _groups(table, column)
+        else:
+            values[label] = numbers.column(column.cells, f"stress {quoted(label)}")
+    return tabulated(terms, values, groups, table.where)

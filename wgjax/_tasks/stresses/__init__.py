@@ -1,0 +1,1 @@
+"""Covariates on the host: their terms, their levels, and the use condition."""

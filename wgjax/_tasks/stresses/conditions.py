@@ -1,0 +1,203 @@
+"""The levels at which units were tested, and the use condition that their lives are referred to."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgjax._data.columns import Where, row_name
+from wgjax._data.plan import is_inspected
+from wgjax._data.sample import Covariates, Sample, plans_of
+from wgjax._errors import InputError, option
+from wgjax._families.accelerated.model import MAX_COEFFICIENTS
+from wgjax._runtime import validation
+from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_column
+
+# With more, a covariate counts as continuous: no level has a plan or censoring times of its own.
+MAX_LEVELS = 24
+MAX_COMPARED = 12  # levels that each get an acceleration factor, a line, and a place in a test
+Conditions = tuple[tuple[str, tuple[float, ...]], ...]  # labels, with covariates from use
+
+
+class Stresses(NamedTuple):
+    """`table` has each column's value at each level, or its group's index. `use` has those at the
+    use condition once that is chosen, and `assumed` names the columns that the user left out."""
+
+    terms: tuple[Term, ...]
+    table: dict[str, np.ndarray]
+    groups: Groups
+    use: Any = None
+    assumed: tuple[str, ...] = ()
+
+    def values(self, table: Mapping[str, Any], where: Where) -> dict[str, np.ndarray]:
+        """Of each coefficient's term."""
+        found: dict[str, np.ndarray] = {}
+        for term in self.terms:
+            for part in term.arguments_of("arrhenius"):
+                celsius = np.atleast_1d(term.evaluate(table, part))
+                for row in np.flatnonzero(celsius <= -KELVIN)[:1]:
+                    raise InputError(
+                        f"{where(row)}: in {term.text}, {celsius[row]:g} degrees Celsius is not "
+                        "above absolute zero"
+                    )
+            for name, values in term.values(table, self.groups).items():
+                for row in np.flatnonzero(~(abs(values) < 1e100))[:1]:
+                    own = {column: table[column][row] for column in term.columns.values()}
+                    raise InputError(
+                        f"{where(row)}: {term.text} has no usable value at {self.label(own)}"
+                    )
+                found[name] = values
+        return found
+
+    def from_use(self, table: Mapping[str, Any], where: Where = row_name) -> dict[str, np.ndarray]:
+        use = {name: np.array([value]) for name, value in self.use.items()}
+        origin = self.values(use, lambda _: "the use condition")
+        return {name: own - origin[name] for name, own in self.values(table, where).items()}
+
+    def condition(self, level: int) -> dict[str, float]:
+        return {name: float(column[level]) for name, column in self.table.items()}
+
+    def readable(self, condition: Mapping[str, float]) -> dict[str, float | str]:
+        return {
+            name: self.groups[name][int(value)] if name in self.groups else float(value)
+            for name, value in condition.items()
+        }
+
+    def label(self, condition: Mapping[str, float]) -> str:
+        return in_words(self.readable(condition))
+
+    def accelerations(self, levels: Sequence[int]) -> Conditions:
+        """For each of a few levels, and for the first and last of many. Use itself has none."""
+        levels = list(levels) if len(levels) <= MAX_COMPARED else [levels[0], levels[-1]]
+        own = self.from_use({name: column[levels] for name, column in self.table.items()})
+        return tuple(
+            (self.label(self.condition(level)), tuple(row.tolist()))
+            for level, row in zip(levels, np.column_stack([*own.values()]), strict=True)
+            if row.any()
+        )
+
+
+def in_words(condition: Mapping[str, float | str]) -> str:
+    return ", ".join(
+        f"{name}={value if isinstance(value, str) else format(value, '.12g')}"
+        for name, value in condition.items()
+    )
+
+
+def tabulated(
+    terms: tuple[Term, ...], columns: dict[str, np.ndarray], groups: Groups, where: Where = row_name
+) -> Covariates:
+    """From each row's value in every column that the terms name."""
+    for name, labels in groups.items():
+        if not 1 < len(labels) <= MAX_COEFFICIENTS + 1:
+            raise InputError(
+                f"{name!r} has {len(labels):,} group(s); a covariate needs 2 to "
+                f"{MAX_COEFFICIENTS + 1}"
+            )
+    sizes = [[len(groups[x]) - 1 for x in {*t.columns.values()} & {*groups}] for t in terms]
+    if (count := sum(map(math.prod, sizes))) > MAX_COEFFICIENTS:
+        raise InputError(
+            f"the covariates give {count} coefficients; the limit is {MAX_COEFFICIENTS}"
+        )
+    distinct, level = np.unique(np.column_stack([*columns.values()]), axis=0, return_inverse=True)
+    stresses = Stresses(terms, dict(zip(columns, distinct.T + 0.0, strict=True)), groups)
+    return Covariates(stresses.values(columns, where), stresses, level.ravel())
+
+
+def described(columns: Mapping[str, np.ndarray]) -> Covariates:
+    """Columns of numbers that came without their stresses are their own."""
+    return tabulated(tuple(map(as_it_is, columns)), dict(columns), {})
+
+
+def use_value(name: str, value: Any, groups: Groups) -> float:
+    if name in groups:
+        text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+        return groups[name].index(validation.choice(f"group of {name}", text, groups[name]))
+    try:
+        value = float(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"at the use condition {name} must be a number, not {value!r}") from None
+    return validation.real(f"{name} at the use condition", value)
+
+
+def with_use(stresses: Stresses, at: Any, units: np.ndarray) -> Stresses:
+    """A column that `at` leaves out takes its mean over the `units` at each level, or its first
+    group."""
+    if not isinstance(at, Mapping | None):
+        example = {next(iter(stresses.table)): 40}
+        raise InputError(f"at must map columns to values, such as {example}, not {at!r}")
+    given: dict[str, float] = {}
+    for key, value in (at or {}).items():
+        try:
+            name = find_column(str(key), list(stresses.table))
+        except InputError as error:
+            raise InputError(f"{option('at').rstrip('=')}: among the stresses, {error}") from None
+        if name in given:
+            raise InputError(f"the use condition gives {name} twice")
+        given[name] = use_value(name, value, stresses.groups)
+    usual = {
+        name: 0 if name in stresses.groups else float(f"{np.average(column, weights=units):.12g}")
+        for name, column in stresses.table.items()
+    }
+    return stresses._replace(use=usual | given, assumed=tuple(x for x in usual if x not in given))
+
+
+def by_level(sample: Sample, weights: np.ndarray) -> np.ndarray:
+    own = sample.covariates
+    return np.bincount(own.level, weights, len(next(iter(own.stresses.table.values()))))
+
+
+def referred(sample: Sample, stresses: Stresses) -> Sample:
+    level = sample.covariates.level
+    columns = {name: own[level] for name, own in stresses.from_use(stresses.table).items()}
+    return dataclasses.replace(sample, covariates=Covariates(columns, stresses, level))
+
+
+def at_use(sample: Sample, at: Any) -> Sample:
+    """A checked sample with its covariates counted from the use condition. Without `at`, one that
+    has a use condition keeps it."""
+    if sample.covariates is None:
+        if at:
+            raise InputError(
+                f"{option('at').rstrip('=')} is a use condition, and needs stresses: read the data "
+                f"with {option('covariates')}"
+            )
+        return sample
+    stresses = sample.covariates.stresses
+    if at is None and stresses.use:
+        return sample
+    units = by_level(sample, sample.failed + sample.censored)
+    return referred(sample, with_use(stresses, at, units))
+
+
+def accelerations_of(sample: Sample) -> Conditions:
+    own = sample.covariates
+    return own.stresses.accelerations(np.unique(own.level).tolist()) if own else ()
+
+
+def strata(sample: Sample) -> np.ndarray:
+    """For each row, a number that it shares with the rows that were tested alike."""
+    own = sample.covariates
+    if own is None or np.unique(own.level).size > MAX_LEVELS:
+        return np.zeros(len(sample.times), int)
+    return own.level
+
+
+def shifts_of(sample: Sample, coefficients: Sequence[Any]) -> np.ndarray:
+    """Each row's log life less that at use."""
+    return np.column_stack([*sample.covariates.values()]) @ np.array(coefficients, float)
+
+
+def as_if_in_use(sample: Sample, coordinates: Any) -> Sample:
+    """Every time as it would have been at the use condition, under a fit."""
+    if sample.covariates is None:
+        return sample
+    factors = np.exp(-shifts_of(sample, coordinates.coefficients))
+    times, after, entry = (
+        None if each is None else each * factors
+        for each in (sample.times, sample.after, sample.entry)
+    )
+    rule = next((plan for plan in plans_of(sample) if is_inspected(plan)), None)  # for its k
+    return Sample(times, sample.failed, sample.censored, None, sample.source, after, entry, rule)

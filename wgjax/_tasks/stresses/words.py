@@ -1,0 +1,92 @@
+"""The levels and the use condition, as JSON and as sentences."""
+
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.columns import as_count
+from wgjax._data.sample import Sample
+from wgjax._errors import option
+from wgjax._families.contract import Model
+from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, by_level
+
+
+def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, float]]:
+    """The stresses whose use value lies beyond the levels that have weight, with their range."""
+    stresses, levels = sample.covariates.stresses, by_level(sample, weights) > 0
+    ranges = {name: column[levels] for name, column in stresses.table.items()}
+    return {
+        name: (own.min(), own.max())
+        for name, own in ranges.items()
+        if name not in stresses.groups and not own.min() <= stresses.use[name] <= own.max()
+    }
+
+
+def describe_covariates(sample: Sample) -> dict[str, Any]:
+    if sample.covariates is None:
+        return {}
+    stresses, exits = sample.covariates.stresses, sample.failed + sample.censored
+    units, failures = by_level(sample, exits), by_level(sample, sample.failed)
+    levels = np.flatnonzero(units)
+    plans = list(map(str, sample._levels.plans)) if sample._levels else [None] * len(levels)
+    rows = [
+        {
+            "condition": stresses.readable(stresses.condition(level)),
+            "units": as_count(units[level]),
+            "failures": as_count(failures[level]),
+            "plan": plan,
+        }
+        for level, plan in zip(levels[: MAX_LEVELS + 1], plans, strict=False)
+    ]
+    return {
+        "covariates": {
+            "terms": list(sample.covariates),
+            "at": stresses.readable(stresses.use),
+            "assumed": list(stresses.assumed),
+            "extrapolated": list(_outside(sample, exits)),
+            "level_count": len(levels),
+            "levels": rows if len(levels) <= MAX_LEVELS else None,
+        }
+    }
+
+
+def about_scale(model: Model) -> list[str]:
+    return [
+        f"The {model.title} model has no parameter of scale, so it is a different model for each "
+        "use condition: another would change the fit and the coefficients too."
+    ] * bool(model.terms and not any(model.scaled))
+
+
+def about_use(sample: Sample, model: Model) -> list[str]:
+    if sample.covariates is None:
+        return []
+    stresses, found = sample.covariates.stresses, []
+    if stresses.assumed:
+        use = stresses.readable(stresses.use)
+        taken = " and ".join(
+            f"the first group, {name}={use[name]}"
+            if name in stresses.groups
+            else f"the mean stress, {name}={use[name]:.6g}"
+            for name in stresses.assumed
+        )
+        found.append(f"The use condition takes {taken}. Give your own with {option('at')}.")
+    untested = _outside(sample, sample.failed + sample.censored)
+    for name, (least, most) in _outside(sample, sample.failed).items():
+        place = f"The use condition {name}={stresses.use[name]:.6g}"
+        if name in untested:
+            place += " is outside the tested range, {:.6g} to {:.6g}".format(*untested[name])
+        else:
+            place += f" was tested, but units failed only from {least:.6g} to {most:.6g}"
+        found.append(
+            f"{place}, so this is extrapolation. The intervals assume that the relation holds and "
+            "that units fail in the same way there, which the data cannot show."
+        )
+    return found + about_scale(model)
+
+
+def about_factors(sample: Sample) -> list[str]:
+    count = np.unique(sample.covariates.level).size if sample.covariates else 0
+    return [
+        f"The data have {count:,} levels, so acceleration factors are given only for the first and "
+        "the last in order of stress."
+    ] * (count > MAX_COMPARED)

@@ -1,0 +1,134 @@
+"""The accelerated tests of a study: a plan and a stress for each level."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wgjax._data.plan import Plan
+from wgjax._data.sample import Covariates
+from wgjax._errors import InputError
+from wgjax._runtime import validation
+from wgjax._tasks.stresses import conditions
+from wgjax._tasks.stresses.existence import why_collinear
+from wgjax._tasks.stresses.terms import read_terms
+
+KEYS = ("covariates", "at", "levels")
+_EXAMPLE = 'levels = [{ celsius = 80, plan = "0*9, 10" }, { celsius = 120, plan = "0*9, 5" }]'
+Level = tuple[str, tuple[tuple[str, Any], ...]]  # its plan, and its value in each column
+
+
+@dataclasses.dataclass(frozen=True)
+class Designs:
+    """Each design is one test, with several levels."""
+
+    covariates: tuple[str, ...]
+    at: tuple[tuple[str, Any], ...]
+    designs: tuple[tuple[Level, ...], ...]
+
+    @functools.cached_property
+    def _all(self) -> Covariates:
+        """With a row for each level of each design."""
+        rows = [dict(values) for design in self.designs for _, values in design]
+        terms, columns, groups = read_terms(self.covariates, list(rows[0])), {}, {}
+        for name in rows[0]:
+            cells = [row[name] for row in rows]
+            if not any(name in term.columns.values() for term in terms):
+                raise InputError(f"levels: no covariate uses {name}")
+            if any(isinstance(cell, str) for cell in cells) or any(
+                name in x.grouped for x in terms
+            ):
+                if any(name in term.numeric for term in terms):
+                    raise InputError(f"levels: {name} must be a number")
+                labels = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+                groups[name] = tuple(dict.fromkeys(labels))
+                cells = list(map(groups[name].index, labels))
+            columns[name] = np.array(cells, float)
+        return conditions.tabulated(terms, columns, groups, lambda row: f"levels, entry {row + 1}")
+
+    @functools.cached_property
+    def stresses(self) -> conditions.Stresses:
+        own = conditions.with_use(self._all.stresses, dict(self.at), np.bincount(self._all.level))
+        if own.assumed:
+            raise InputError(f"the study needs a value for at.{own.assumed[0]}, the use condition")
+        return own
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(self._all)
+
+    @property
+    def conditions(self) -> conditions.Conditions:
+        return self.stresses.accelerations(np.unique(self._all.level).tolist())
+
+    def covariates_of(self, design: int) -> Covariates:
+        """From the use condition, with a row for each of its levels."""
+        first = sum(map(len, self.designs[:design]))
+        level, stresses = self._all.level[first:][: len(self.designs[design])], self.stresses
+        own = {name: column[level] for name, column in stresses.from_use(stresses.table).items()}
+        return Covariates(own, stresses, level)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(
+            "; ".join(f"{conditions.in_words(dict(values))}: {plan}" for plan, values in design)
+            for design in self.designs
+        )
+
+    def plans_of(self, design: int, k: int) -> tuple[Plan, ...]:
+        try:
+            return tuple(Plan.parse(plan, k) for plan, _ in self.designs[design])
+        except InputError as error:
+            raise InputError(f"levels: {error}") from None
+
+    def to_mapping(self) -> dict[str, Any]:
+        levels = [[{"plan": plan, **dict(own)} for plan, own in design] for design in self.designs]
+        return {"covariates": self.covariates, "at": dict(self.at), "levels": levels}
+
+
+def _value(name: str, value: Any) -> Any:
+    return value if isinstance(value, str) else validation.real(name, value)
+
+
+def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
+    levels = validation.listed(given)
+    if not 1 < len(levels) <= conditions.MAX_LEVELS:
+        raise InputError(f"a test has 2 to {conditions.MAX_LEVELS} levels, not {len(levels)}")
+    if not all(isinstance(each, Mapping) and set(each) == {"plan", *columns} for each in levels):
+        raise InputError(f"every level needs a plan and the same stresses, as in {_EXAMPLE}")
+    found = tuple(
+        (label(each["plan"]), tuple((x, _value(f"levels.{x}", each[x])) for x in columns))
+        for each in levels
+    )
+    if len({values for _, values in found}) < len(found):
+        raise InputError("levels: a test lists one level twice")
+    return found
+
+
+def read_designs(top: Mapping[str, Any], label: Any) -> Designs | None:
+    """`label` gives a plan's text. `levels` is a list of levels, or a list of such lists."""
+    if not top.keys() & set(KEYS):
+        return None
+    for key in (key for key in KEYS if not top.get(key)):
+        raise InputError(f"an accelerated study needs covariates, at and levels, and lacks {key}")
+    if "plans" in top:
+        raise InputError("give either plans, or a plan in each of the levels")
+    if not isinstance(top["at"], Mapping):
+        raise InputError("at must be a table, such as at = { celsius = 40 }")
+    given = validation.listed(top["levels"])
+    tests = [given] if isinstance(given[0], Mapping) else given
+    first = next(iter(validation.listed(tests[0])), None)
+    columns = [name for name in first if name != "plan"] if isinstance(first, Mapping) else []
+    if not columns:
+        raise InputError(f"a level needs a plan and its stresses, as in {_EXAMPLE}")
+    designs = Designs(
+        tuple(map(str, validation.listed(top["covariates"]))),
+        tuple((name, _value(f"at.{name}", value)) for name, value in top["at"].items()),
+        tuple(dict.fromkeys(_design(each, columns, label) for each in tests)),
+    )
+    for index in range(len(designs.designs)):
+        if reason := why_collinear(designs.covariates_of(index)):
+            raise InputError(f"levels: {reason}")
+    return designs
