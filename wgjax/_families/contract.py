@@ -197,7 +197,8 @@ class Model(abc.ABC):
     statuses: tuple[Status, ...]
     tangled: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
-    spare_terms: bool = False
+    spare_terms: bool = False  # whether a sample may have terms that are 0 in every row
+    has_thresholds: bool = False  # whether it has limits that begin, or end, abruptly at some time
     preference: float = 0.0
     bulk: int = 1  # the memory of a row's derivatives, over the Weibull-geometric's
     compiles_quickly: bool = False  # all its kernels, even those that may never be used
@@ -316,6 +317,11 @@ class Model(abc.ABC):
     @abc.abstractmethod
     def starts(self, data: Standardized) -> Any:
         """Along the first axis, the likeliest first."""
+
+    def threshold_starts(self, data: Standardized) -> Any:
+        """With `has_thresholds`: those of `starts` beside the limit that begins at the first
+        failure, and the one that ends at the last time."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def problem(self, data: Standardized, start: Any) -> Problem: ...

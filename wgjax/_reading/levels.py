@@ -17,7 +17,6 @@ from wgjax._tasks.stresses.conditions import MAX_LEVELS
 
 # These are read from the order of the rows in time, which holds only within a level.
 _IN_ORDER = {"at_risk", "survivors", "inspected", "entered"}
-_PLAIN_COLUMNS = ("times", "failed", "censored")
 Build = Callable[[Outcomes], Sample]
 
 
@@ -115,6 +114,6 @@ def sample_by_level(found: Outcomes, covariates: Covariates, build: Build, plann
         return _pooled(found, covariates)
     sizes = [len(part.times) for part in parts]
     plans = LevelPlans(tuple(part.plan for part in parts if part.plan), np.cumsum([0, *sizes[:-1]]))
-    columns = {x: np.concatenate([getattr(part, x) for part in parts]) for x in _PLAIN_COLUMNS}
-    sample = Sample(**(columns | _ends(parts)), _levels=plans)
+    times, failed, censored = np.hstack([(x.times, x.failed, x.censored) for x in parts])
+    sample = Sample(times, failed, censored, **_ends(parts), _levels=plans)
     return _with_covariates(sample, covariates, np.repeat(found.rows[firsts], sizes))

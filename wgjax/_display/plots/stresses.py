@@ -115,7 +115,7 @@ def _data_against(ax: Any, analysis: Findings, name: str) -> None:
                 marker,
                 color="black",
                 markerfacecolor=fill,
-                markersize=4,
+                markersize=8 if fill == "none" else 4,
                 alpha=0.55,
                 label=label,
             )

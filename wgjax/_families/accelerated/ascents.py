@@ -14,6 +14,7 @@ from jax import Array
 from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Curvature, Model, Point
 from wgjax._families.status import Status
+from wgjax._numerics.arrays import select
 from wgjax._numerics.matrices import (
     Symmetric,
     Vector,
@@ -29,7 +30,11 @@ _LEAST_INFORMATION = 1e-5
 
 
 def _coupling(
-    family: Model, data: Standardized, offset: Array, point_at: Callable, moving: Sequence[int]
+    family: Model,
+    data: Standardized,
+    offset: Array,
+    point_at: Callable,
+    moving: Sequence[int],
 ) -> tuple[Array, dict[int, Array], Array]:
     """The gradient in the coefficients, its change with each `moving` coordinate of the step that
     `point_at` takes as a dict, and their Hessian."""
@@ -53,9 +58,11 @@ def extended(
     data: Standardized,
     idle: Array,
     result: Callable[[Point, Array], Point],
+    waits: Callable[[Point], Array] | None = None,
 ) -> Problem:
     """The coefficients of `data.covariates` start from 0. They come first, since a family's last
-    coordinate may be confined. `idle` projects on the directions in which they move no row."""
+    coordinate may be confined. `idle` projects on the directions in which they move no row.
+    They keep still at any point of the family's for which `waits` holds."""
     own, count = problem_of(data), len(idle)
     size, zero = len(own.free), jnp.zeros_like(data.center)
     moving = [index for index, moves in enumerate(own.free) if moves is not False]
@@ -73,6 +80,9 @@ def extended(
 
         pull, cross, bends = _coupling(family, data, offset, point_at, moving)
         bends, upper = bends - data.failures * idle, []
+        if waits:
+            still = 0 * offset, dict.fromkeys(cross, 0 * offset), -jnp.eye(count, dtype=zero.dtype)
+            pull, cross, bends = select(waits(point_at({})), still, (pull, cross, bends))
         for row in range(count):
             upper += [
                 *bends[row, row:],

@@ -23,7 +23,8 @@ from wgjax._data.regression import moved, recentred, standardize_with_covariates
 from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError
 from wgjax._families import contract
-from wgjax._families.accelerated import ascents, bayes, held
+from wgjax._families.accelerated import ascents, bayes, held, starts
+from wgjax._families.accelerated.starts import Start
 from wgjax._families.contract import Curvature, LinkEnd, Model, Outset, Peak, Point, Target, Walk
 from wgjax._families.named import Named
 from wgjax._families.priors import read_named
@@ -35,6 +36,12 @@ from wgjax._numerics.newton import Problem
 MAX_COEFFICIENTS = 20
 _AS_THE_FAMILY = "name title formula has_shape statuses tangled preference falling_links "
 _AS_THE_FAMILY += "likely_starts levels_off"
+
+_ABOUT_CORNERS = (
+    "If life begins or ends abruptly in this limit, as a Pareto's does, the likelihood has a corner "
+    "in the coefficients. Profile and calibrated intervals may then be too short: prefer a simpler "
+    "family, or Bayes."
+)
 
 
 @jax.tree_util.register_dataclass
@@ -56,8 +63,6 @@ class Stressed:
 
 @dataclasses.dataclass(frozen=True)
 class Accelerated(contract.Model):
-    """With `spare_terms`, a sample may have terms that are 0 in every row."""
-
     family: Model
     terms: tuple[str, ...] = ()
     spare_terms: bool = False
@@ -201,6 +206,7 @@ class Accelerated(contract.Model):
         slopes: Array,
         idle: Array | None = None,
         anchored: Any = False,
+        waits: Any = None,
     ) -> Problem:
         near = self._around(data, slopes, anchored)
         if idle is not None:
@@ -218,27 +224,35 @@ class Accelerated(contract.Model):
 
         absent = jnp.diag((~data.axes.present).astype(slopes.dtype))
         return ascents.extended(
-            self.family, problem_of, near, absent if idle is None else idle, result
+            self.family,
+            problem_of,
+            near,
+            absent if idle is None else idle,
+            result,
+            waits,
         )
 
-    @staticmethod
-    def _for_each(starts: Any, *others: Any) -> tuple:
-        count = len(jax.tree.leaves(starts)[0])
-        return starts, *jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *x.shape)), others)
+    def starts(self, data: Standardized) -> Start:
+        return starts.all_starts(self.family, data)
 
-    def starts(self, data: Standardized) -> Any:
-        return self._for_each(self.family.starts(data), jnp.zeros_like(data.axes.use))
+    def problem(self, data: Standardized, start: Start) -> Problem:
+        def waits(point: Point) -> Array:
+            return start.on_envelope & ~self.family.is_moderate(point)
 
-    def problem(self, data: Standardized, start: Any) -> Problem:
-        return self._ascent(lambda own: self.family.problem(own, start[0]), data, start[1])
+        return self._ascent(
+            lambda own: self.family.problem(own, start.own),
+            data,
+            start.slopes,
+            waits=waits if self.family.has_thresholds else None,
+        )
 
-    def start_at(self, point: Point, data: Standardized) -> Any:
+    def start_at(self, point: Point, data: Standardized) -> Start:
         own, slopes = self._split(point)
-        return self.family.start_at(own, moved(data, slopes)), jnp.stack(slopes)
+        return Start(self.family.start_at(own, moved(data, slopes)), jnp.stack(slopes), False)
 
     def further_points(self, data: Standardized, best: Point) -> Point:
         own, slopes = self._split(best)
-        points, zeros = self._for_each(self.family.further_points(data, own), 0 * data.axes.use)
+        points, zeros = starts.for_each(self.family.further_points(data, own), 0 * data.axes.use)
         return *points, *zeros.at[0].set(jnp.nan_to_num(jnp.stack(slopes))).T
 
     def unbounded(self, data: Standardized, point: Point) -> tuple[Array, Callable, Callable]:
@@ -275,8 +289,8 @@ class Accelerated(contract.Model):
 
     def held_starts(self, peak: Peak, near: Point, form: str) -> Any:
         own, slopes = self._split(near)
-        starts = self.family.held_starts(self._own_peak(peak, slopes), own, form)
-        return self._for_each(starts, own, jnp.stack(slopes))
+        found = self.family.held_starts(self._own_peak(peak, slopes), own, form)
+        return starts.for_each(found, own, jnp.stack(slopes))
 
     def held_problem(self, constraint: Any, start: Any, peak: Peak, form: str) -> Problem:
         (own_start, near, slopes), data = start, peak.data
@@ -333,7 +347,10 @@ class Accelerated(contract.Model):
         return bayes.extended_walk(self.family.plain_walk, target, at, errors)
 
     def about_edges(self, status: Status, at: Stressed) -> tuple[list[str], dict[str, Any]]:
-        return self.family.about_edges(status, at.own)
+        found, keys = self.family.about_edges(status, at.own)
+        return found + [_ABOUT_CORNERS] * (
+            status == Status.LIMIT and self.family.has_thresholds
+        ), keys
 
     def why_no_error(self, name: str, status: Status, at: Stressed) -> str | None:
         return None if name in self.terms else self.family.why_no_error(name, status, at.own)

@@ -49,6 +49,7 @@ class DerivedModel(contract.Model):
         self._law, self.bulk = definition.law, definition.law.bulk * (1 + len(self.ranges)) ** 2
         scaling = definition.scaling
         self.scaled = tuple(bool(scaling and scaling.of(i)) for i in range(len(self.ranges)))
+        self.has_thresholds = thresholds.may_have_threshold(definition)
         self.likely_starts = 2 if definition.reaches else 1
         if definition.has_pivots:
             self.null_laws = contract.NullLaws(None, (0.0,), self._standard_member)
@@ -177,11 +178,14 @@ class DerivedModel(contract.Model):
         landscape = Landscape(self.definition, data)
         x = to_x(tuple(landscape.seeded_points().T))
         starts = [(x, jnp.zeros((len(x), 3), x.dtype))]
-        if thresholds.may_have_threshold(self.definition):
-            starts.append(thresholds.threshold_starts(landscape))
+        if self.has_thresholds:
+            starts.append(self.threshold_starts(data))
         if self.definition.starts:
             starts.append(self._given_starts(self.definition.starts, data))
         return jax.tree.map(lambda *each: jnp.concatenate(each), *starts)
+
+    def threshold_starts(self, data: Standardized) -> Start:
+        return thresholds.threshold_starts(Landscape(self.definition, data))
 
     def _given_starts(self, rows_of: Callable, data: Standardized) -> Start:
         times = jnp.exp(data.center + data.spread * data.y)

@@ -156,7 +156,8 @@ def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
         return []
     return [
         f"The time {longest:g}{' at use' * bool(model.terms)} lies so far beyond the rest that "
-        "standard errors and intervals can overflow and be unavailable. Check it for a typing error."
+        "standard errors and intervals can overflow and be unavailable. "
+        "Check it for a typing error."
     ]
 
 
