@@ -93,6 +93,8 @@ def test_pooled_levels_get_a_note_that_names_the_option():
         ),
         ("20,B", "20,", "lot", "the stress 'lot' is missing"),
         ("20,B", "20,b", "lot", "has both 'b' and 'B'"),
+        ("20,B", "20,B.", "lot", "has both 'B.' and 'B'"),
+        ("20,B", "20,\x1b[1mB", "lot", "a character that cannot be printed"),
         ("20,B", "20,7", "lot", "neither all numbers nor all words"),
         ("0,1,1", "0,1,1", "log(lot)", "the stress 'lot' is 'A', which is not a number"),
         ("celsius", "Temp (K)", "arrhenius(Temp)", "write arrhenius(Temp (K) - 273.15)"),

@@ -76,11 +76,16 @@ def test_the_posterior_is_that_of_the_stated_priors(analysis, best):
     stated = analysis.to_dict()["bayes"]
     spread = 100 / arrhenius(CELSIUS).std()
     assert stated["priors"][TERM] == f"normal(0, {spread:.6g})"
-    a, b, c, d = stated["prior"]
+    typical, mean = stats.gmean(HOURS), arrhenius(CELSIUS).mean() - arrhenius(40)
+    assert (
+        stated["priors"]["beta"]
+        == f"gamma(0.001, {typical / 1000:.6g}) at the failures' mean stress"
+    )
 
     def log_prior(alpha, beta, energy):
-        own = (a - 1) * np.log(alpha) - b * alpha + (c - 1) * np.log(beta) - d * beta
-        return own - (energy / spread) ** 2 / 2
+        slowed = np.exp(-energy * mean)
+        own = stats.gamma.logpdf([alpha, beta * slowed * typical], 0.001, scale=1000).sum(0)
+        return own + np.log(slowed) - (energy / spread) ** 2 / 2
 
     draws, weights = regression.weibull_posterior(ROWS, log_prior, best[1])
     own = np.log(analysis.draws.alpha), np.log(analysis.draws.beta), analysis.draws[TERM]
@@ -90,6 +95,16 @@ def test_the_posterior_is_that_of_the_stated_priors(analysis, best):
         sd = np.sqrt(weights @ (expected - mean) ** 2)
         assert abs(found.mean() - mean) < 4 * sd / np.sqrt(2000)
         assert found.std() == pytest.approx(sd, 4 / np.sqrt(2 * 2000))
+
+
+def test_the_default_priors_do_not_depend_on_the_use_condition(analysis):
+    far = wgjax.analyze(
+        analysis.sample, "weibull", **OPTIONS | {"at": {"celsius": -150}}, methods="bayes"
+    )
+    own, other = (np.array(each.interval(TERM, "credible")) for each in (analysis, far))
+    assert_allclose(other, own, atol=0.05 * np.ptp(own))
+    with pytest.raises(wgjax.InputError, match="life at the use condition comes out near 10"):
+        wgjax.analyze(analysis.sample, "weibull", at={"celsius": -272})
 
 
 def _replicates(sample, analysis, count=4000):

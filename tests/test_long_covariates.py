@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import wgjax
 from tests.reference import regression
@@ -169,6 +169,7 @@ def test_profiles_and_posteriors_of_other_families(name, index):
             {"beta": "lognormal(-10, 0.5)"},
             lambda beta, _: stats.lognorm.logpdf(beta, 0.5, scale=np.exp(-10)),
         ),
+        ("joint", None, lambda beta, _: stats.gamma.logpdf(beta, 5, scale=1 / 4e5)),
         (
             "joint",
             {"beta": "uniform(0, 1e-5)", TERM: "uniform(0.6, 2)"},
@@ -183,7 +184,7 @@ def test_priors_by_name_are_for_life_at_use(sampler, priors, log_prior):
         at={"celsius": 40},
         methods="bayes",
         sampler=sampler,
-        priors=priors | {"alpha": "gamma(2, 1)"},
+        prior=priors | {"alpha": "gamma(2, 1)"} if priors else (2, 1, 5, 4e5),
         draws=40_000,
     )
     best = regression.fit("weibull", ROWS, (2, 5e-6, 0.7))[1]
@@ -195,6 +196,37 @@ def test_priors_by_name_are_for_life_at_use(sampler, priors, log_prior):
         mean = weights @ expected
         sd = np.sqrt(weights @ (expected - mean) ** 2)
         assert (found.mean(), found.std()) == pytest.approx((mean, sd), abs=4 * sd / np.sqrt(2000))
+
+
+def test_survival_hazard_and_mean_at_use_have_their_profiles():
+    sample, time = wgjax.read_sample(FILE, covariates=TERM), 2e4
+    analysis = wgjax.analyze(sample, "weibull", at={"celsius": 40}, methods="profile", times=[time])
+    best, near = regression.fit("weibull", ROWS, (2, 5e-6, 0.7))
+    for quantity, rate in (
+        ("survival(20000)", lambda alpha, end: (-np.log(end)) ** (1 / alpha) / time),
+        ("hazard(20000)", lambda alpha, end: (end * time / alpha) ** (1 / alpha) / time),
+        ("mean", lambda alpha, end: special.gamma(1 + 1 / alpha) / end),
+    ):
+        for end in analysis.interval(quantity):
+            held = regression.held_height(
+                "weibull", ROWS, near, lambda x, own=rate, end=end: [x[0], own(x[0], end), x[2]]
+            )
+            assert 2 * (best - held) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=2e-3), quantity
+
+
+def test_the_mean_has_no_upper_end_if_a_log_logistic_of_shape_one_is_accepted():
+    seen = set()
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        times = np.exp(rng.logistic(size=60) / 1.25 + SLOPE * STRESS)
+        rows = Rows(times, times, np.ones(60), STRESS[:, None])
+        analysis = wgjax.analyze(as_sample(rows, False), at={"x0": 0}, methods="profile")
+        free, near = regression.fit("log_logistic", rows, (1.2, 1, SLOPE))
+        held = regression.held_height("log_logistic", rows, near, lambda x: [1, *x[1:]])
+        lost = 2 * (analysis.fit.log_likelihood - (free if near[0] <= 1 else held))
+        seen.add(endless := bool(lost <= stats.chi2.ppf(0.95, 1)))
+        assert (analysis.interval("mean")[1] == np.inf) == endless, seed
+    assert seen == {False, True}
 
 
 def test_groups_a_factor_of_two_terms_and_a_joint_region():
@@ -286,6 +318,23 @@ def test_the_checks_reject_a_true_model_as_often_as_they_say():
     for key in ("relation_test", "shape_test"):
         assert_share([form[key]["p_value"] <= 0.25 for form in forms], 0.25)
     assert_share([form["p_values"]["ad"] <= 0.25 for form in forms], 0.25)
+
+
+def test_the_checks_keep_their_level_on_inspected_levels():
+    """Each level has its own end, and the coolest seldom has a failure."""
+    rng, looks, forms = np.random.default_rng(0), np.array([0, 1, 2, 4, 8, 12.0]), []
+    for _ in range(100):
+        table = []
+        for kv, last in ((0, 4), (2, 5), (2.5, 4), (3, 4)):
+            lives, ends = 300 * rng.weibull(2, 50) * np.exp(-1.5 * kv), [*looks[: last + 1], np.inf]
+            counts = np.histogram(lives, ends)[0]
+            table += [(*row, kv) for row in zip(ends, ends[1:], counts, strict=False) if row[2]]
+        columns = dict(zip(("lower", "upper", "count", "kv"), np.transpose(table), strict=True))
+        sample = wgjax.read_sample(columns, covariates="kv")
+        forms.append(wgjax.check(sample, "weibull", models="weibull", replicates=39).to_dict())
+    assert_share([form["p_values"]["ad"] <= 0.25 for form in forms], 0.25)
+    for key in ("relation_test", "shape_test"):
+        assert_share([form[key]["p_value"] <= 0.25 for form in forms], 0.25)
 
 
 def test_a_withdrawn_unit_is_predicted_at_its_own_stress():

@@ -43,6 +43,8 @@ def tidy(ax: Any) -> Any:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):  # A user's name may hold dollar signs.
+        axis.label.set_parse_math(False)
     return ax
 
 

@@ -27,7 +27,7 @@ def _rich_table(table: TextTable) -> Table:
         justify = "left" if index < table.labels or prose else "right"
         result.add_column(Text(table.header[index]), justify=justify, overflow="fold")  # type: ignore[arg-type]
     for row in table.rows:
-        result.add_row(*(Text(row[index]) for index in used))
+        result.add_row(*(Text(printable(row[index])) for index in used))
     return result
 
 

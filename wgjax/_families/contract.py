@@ -124,6 +124,10 @@ class Priors(abc.ABC):
     def stated(self, center: float, numbers: Any) -> dict[str, Any]:
         """The JSON keys `priors`, `prior` and `p_prior`, for failures around exp(`center`)."""
 
+    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
+        """The part of the constant in `log_density` that depends on the data's `center`."""
+        return 0
+
     def at_odds_with(self, at: At, center: float) -> list[str]:
         """The parameters whose default prior is far from a fit."""
         return []

@@ -1,6 +1,7 @@
 """The columns that covariates name: as numbers, or as groups."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,22 @@ def _holds_groups(table: Table, column: Column) -> bool:
     return True
 
 
+def _essence(label: str) -> str:
+    """Without what differs between two ways to type one name."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(" .,;:*_'\"")
+
+
 def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """The labels in order of appearance, and each row's index among them."""
     spellings: dict[str, str] = {}
     for cell in column.distinct:
         text = as_text(cell)
-        if (first := spellings.setdefault(" ".join(text.casefold().split()), text)) != text:
+        if not text.replace("\u00a0", " ").isprintable():
+            raise InputError(
+                f"{table.where(column.cells.index(cell))}: the group {quoted(text)} has a "
+                "character that cannot be printed"
+            )
+        if (first := spellings.setdefault(_essence(text), text)) != text:
             raise InputError(
                 f"{table.where(column.cells.index(cell))}: {quoted(column.label)} has both "
                 f"{quoted(first)} and {quoted(text)}; spell one group alike, or two apart"

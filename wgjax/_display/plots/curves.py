@@ -68,7 +68,7 @@ def _time_axis(ax: Any, analysis: Findings, logarithmic: bool = False) -> None:
     if logarithmic or last > 300 * first:
         style.log_axis(ax, "x")
     in_use = " at the use condition" * bool(analysis._settings.terms)
-    ax.set_xlabel(time_label(analysis) + in_use, parse_math=False)
+    ax.set_xlabel(time_label(analysis) + in_use)
 
 
 def marks(starts: Any, ends: Any, before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:

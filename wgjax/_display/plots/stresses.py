@@ -89,7 +89,7 @@ def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
     ax.set_yticks(height(_TICKS), [f"{100 * share:g}" for share in _TICKS])
     ax.set(ylim=height(shares[[0, -1]]), ylabel=f"percent failed, {paper} scale")
     style.log_axis(ax, "x")
-    ax.set_xlabel(curves.time_label(analysis), parse_math=False)
+    ax.set_xlabel(curves.time_label(analysis))
     style.legend_above(ax)
     return ax
 
@@ -167,7 +167,7 @@ def life_against_stress(
         ax.fill_between(grid, lower, upper, label=label, **look)
         ax.axvline(stresses.use[name], color="black", linestyle="--", linewidth=1, label="use")
     ax.set_ylim(min([least, *known]) / 1.2, max([most, *known]) * 1.2)
-    ax.set_xlabel(style.plain(name, "stress"), parse_math=False)
-    ax.set_ylabel(curves.time_label(analysis), parse_math=False)
+    ax.set_xlabel(style.plain(name, "stress"))
+    ax.set_ylabel(curves.time_label(analysis))
     style.legend_above(ax)
     return ax

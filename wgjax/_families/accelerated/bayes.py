@@ -1,4 +1,8 @@
-"""Priors and walks with coefficients. The family's own priors are for life at use."""
+"""Priors and walks with coefficients.
+
+Priors that are given are for life at use. The family's defaults are for life at the failures' mean
+stress, so that they say nothing of how far an extrapolation may go.
+"""
 
 import dataclasses
 from typing import Any
@@ -19,20 +23,27 @@ _SPREAD = 100.0
 
 @dataclasses.dataclass(frozen=True)
 class CoefficientPriors(Priors):
-    """`spreads` are the terms' standard deviations, and are needed only to state the defaults."""
+    """Only for words: `spreads` are the terms' standard deviations, and `lengthening` is the fit's
+    log life at use less that at the failures' mean stress."""
 
     model: Any
     own: Priors
     named: tuple[Prior | None, ...]  # for the family's parameters too
     spreads: tuple[float, ...] = ()
+    lengthening: float = 0.0
 
     @property
     def on_coefficients(self) -> tuple[Prior | None, ...]:
         return self.named[-len(self.model.terms) :]
 
     def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
-        at = self.model.to_coordinates(point, data)
-        total = self.own.log_density(self.model.family.to_point(at.own, data), data, numbers, None)
+        at, size = self.model.to_coordinates(point, data), len(self.model.family.parameters)
+        if any(self.model.scaled):
+            there = recentred(data, point[size:])
+            total = self.own.log_density(point[:size], there, numbers, None)
+            total += self.own.log_density_of_center(there.center, numbers)
+        else:
+            total = self.own.log_density(point[:size], data, numbers, None)
         each = zip(self.on_coefficients, at.coefficients, data.axes.spreads, strict=True)
         for prior, value, spread in each:
             default = -((value * spread / _SPREAD) ** 2) / 2
@@ -50,6 +61,12 @@ class CoefficientPriors(Priors):
             name: str(prior or call_text("normal", (0, float(f"{_SPREAD / spread:.6g}"))))
             for name, prior, spread in each
         }
+        for name, moves, prior in zip(
+            self.model.parameters, self.model.scaled, self.named, strict=True
+        ):
+            if moves and not prior and numbers is None:
+                stated["priors"][name] += " at the failures' mean stress"
+                stated["prior"] = None
         return stated | {"priors": stated["priors"] | texts}
 
     def at_odds_with(self, at: At, center: float) -> list[str]:
@@ -57,7 +74,7 @@ class CoefficientPriors(Priors):
             self.model.terms, self.on_coefficients, at.coefficients, self.spreads, strict=True
         )
         far = [name for name, prior, b, sd in each if not prior and abs(b * sd) > 2 * _SPREAD]
-        return self.own.at_odds_with(at.own, center) + far
+        return self.own.at_odds_with(at.own, center + self.lengthening) + far
 
 
 def _inside(value: Array, prior: Prior | None, unit: Array) -> Array:

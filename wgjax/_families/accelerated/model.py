@@ -38,9 +38,9 @@ _AS_THE_FAMILY = "name title formula has_shape statuses tangled preference falli
 _AS_THE_FAMILY += "likely_starts levels_off"
 
 _ABOUT_CORNERS = (
-    "If life begins or ends abruptly in this limit, as a Pareto's does, the likelihood has a corner "
-    "in the coefficients. Profile and calibrated intervals may then be too short: prefer a simpler "
-    "family, or Bayes."
+    "If life begins or ends abruptly in this limit, as a Pareto's does, the likelihood has a "
+    "corner in the coefficients. Profile and calibrated intervals may then be too short: prefer a "
+    "simpler family, or Bayes."
 )
 
 

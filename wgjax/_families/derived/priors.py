@@ -43,6 +43,11 @@ class LinkPriors(Priors):
             )
         return total
 
+    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
+        """For a family with a scale."""
+        terms = self.model.definition.scaling.terms
+        return -center * sum(x.factor for x in terms if x.multiplies and not self.named[x.moves])
+
     def orders_at_zero(self) -> tuple[float, ...]:
         """Only on a closed bound is the likelihood known to keep its height."""
         return tuple(

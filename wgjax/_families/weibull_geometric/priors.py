@@ -165,6 +165,9 @@ class TunedPriors(Priors):
             total += on_p.log_density(1 - point[2], jnp.log1p(-point[2]))
         return total + self.on_p.log_density(point[2]) if self.model.free_theta else total
 
+    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
+        return 0 if self.named[1] else center if numbers is None else (1 - numbers[2]) * center
+
     def orders_at_zero(self) -> tuple[float, ...]:
         return math.inf, math.inf, (self.named[2] or self.on_p).order_at_zero
 

@@ -11,6 +11,7 @@ from wgjax._bayes.diagnostics import Mixing
 from wgjax._bayes.posterior import Posterior
 from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample, has_plan, plans_of
+from wgjax._errors import InputError, option
 from wgjax._families.accelerated.bayes import CoefficientPriors
 from wgjax._families.contract import At
 from wgjax._families.status import Status
@@ -31,8 +32,9 @@ from wgjax._tasks.calibration.choice import for_a_sample
 from wgjax._tasks.padding import design_for, padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import store_watching
-from wgjax._tasks.samples import log_center
+from wgjax._tasks.samples import TIME_LIMITS, log_center
 from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.stresses.conditions import shifts_of
 
 BOOTSTRAP_STREAM, BAYES_STREAM = range(2)
 
@@ -100,11 +102,26 @@ def _wald(evaluated: Future, level: float, quantities: Quantities) -> tuple[np.n
 
 def _priors(sample: Sample, rows: LogSample, fit: Fit, settings: Settings) -> tuple[Any, float]:
     model, priors = settings.record, settings.sampling.priors
+    center = log_center(sample, model)
     if not isinstance(priors, CoefficientPriors):
-        return priors, log_center(sample, model)
+        return priors, center
     data = pick(steps.peaks(steps.repeated(rows, 1), steps.repeated(fit, 1), model).data, 0)
-    spreads = tuple(data.axes.spreads.tolist())
-    return dataclasses.replace(priors, spreads=spreads), float(data.center)
+    priors = dataclasses.replace(priors, spreads=tuple(data.axes.spreads.tolist()))
+    if not any(model.scaled):
+        return priors, float(data.center)
+    shift = np.average(shifts_of(sample, fit.coordinates.coefficients), weights=sample.failed)
+    return dataclasses.replace(priors, lengthening=-float(shift)), center
+
+
+def _require_life_in_range(sample: Sample, fit: Fit) -> None:
+    log_times = np.log(sample.times) - shifts_of(sample, fit.coordinates.coefficients)
+    if fit.status < Status.NOT_CONVERGED:
+        typical, limit = np.average(log_times, weights=sample.failed), TIME_LIMITS["float64"]
+        if abs(typical) > np.log(limit):
+            raise InputError(
+                f"life at the use condition comes out near 10^{typical / np.log(10):.0f}, beyond "
+                f"the limits of {1 / limit:g} and {limit:g}; check {option('at')} and its units"
+            )
 
 
 def _store_for_later(
@@ -146,6 +163,8 @@ def infer(
         if "bayes" in methods:
             spares.append(start(chains.store_kernels, key, rows, settings))
         fit, resampled, sampled, calibration = fitted.result(), None, None, None
+        if model.terms:
+            _require_life_in_range(sample, fit)
         if "bayes" in methods:
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
         evaluated = start(_evaluated, fit, quantities.pages(settings.precision))

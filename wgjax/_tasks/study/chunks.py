@@ -71,6 +71,20 @@ def tile_size(settings: Settings, m: int, device: dict[str, Any], memory: int | 
     return max(1, min(most, default_tile(device["platform"])))
 
 
+def room(settings: Settings, m: int, device: dict[str, Any], memory: int | None) -> int:
+    """How many replications a device can hold in what the tile leaves of the memory budget."""
+    quantities = len(settings.quantities.kinds)
+    numbers = 20 * m + 50 * quantities
+    if "bootstrap" in settings.methods:
+        numbers += settings.replicates * (2 * m + 8 * quantities)
+    if "bayes" in settings.methods:
+        numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
+    if "profile" in settings.methods or "calibrated" in settings.methods:
+        numbers += 16 * quantities * m
+    tile = tile_size(settings, m, device, memory) * _numbers_a_tile_row(settings, m)
+    return max(1, (_budget(settings, device, memory) - tile) // numbers)
+
+
 def chunk_size(
     settings: Settings,
     m: int,
@@ -80,18 +94,9 @@ def chunk_size(
     cells: int = 1,
     workers: int = 1,
 ) -> int:
-    """Replications a call: equal chunks, within what the tile leaves of the memory budget."""
-    quantities, on_cpu = len(settings.quantities.kinds), device["platform"] == "cpu"
-    numbers = 20 * m + 50 * quantities
-    if "bootstrap" in settings.methods:
-        numbers += settings.replicates * (2 * m + 8 * quantities)
-    if "bayes" in settings.methods:
-        numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
-    if "profile" in settings.methods or "calibrated" in settings.methods:
-        numbers += 16 * quantities * m
-    tile = tile_size(settings, m, device, memory) * _numbers_a_tile_row(settings, m)
-    most = max(1, (_budget(settings, device, memory) - tile) // numbers)
-    most = device["count"] * (min(most, _CPU_CHUNK) if on_cpu else most)
+    """Replications a call: equal chunks, within the memory budget."""
+    most = room(settings, m, device, memory)
+    most = device["count"] * (min(most, _CPU_CHUNK) if device["platform"] == "cpu" else most)
     fewest = math.ceil(max(_FEWEST_CHUNKS, _CHUNKS_A_WORKER * workers) / cells)
     size = math.ceil(replications / max(math.ceil(replications / most), fewest))
     return size + -size % device["count"]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgjax._bayes.posterior import CHAINS_IN_STEP
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import Table
 from wgjax._tasks.precision import check_study_precision
@@ -150,13 +151,19 @@ class Engine:
         done = len(spec.cells) * spec.replications - sum(len(piece.indices) for piece in pieces)
         report(done)
         tasks = self._tasks(pieces, self._calibrations(pieces, folder))
-        on_cpu = self._environment["device"]["platform"] == "cpu"  # A GPU has room for one chunk.
-        run = self._executor.run_ahead if on_cpu else self._executor.run
+        run = self._executor.run_ahead if self._has_room_for_two() else self._executor.run
         with contextlib.closing(run(tasks)) as results:
             for piece, (arrays, environment) in results:
                 self._store(folder, piece, arrays, environment)
                 done += len(piece.indices)
                 report(done)
+
+    def _has_room_for_two(self) -> bool:
+        """Chunks. A GPU holds one whole, and a CPU's core only a few of its replications."""
+        spec, device = self._spec, self._environment["device"]
+        rows = max(cell.rows for cell in spec.cells)
+        room = chunks.room(spec.settings, rows, device, self._resources.memory)
+        return device["platform"] == "cpu" and room >= 2 * CHAINS_IN_STEP
 
     def _store(
         self, folder: Folder, piece: _Piece, arrays: chunks.Arrays, environment: dict[str, Any]
