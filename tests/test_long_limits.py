@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wgjax
-from tests.reference import formulas, weibull
+from tests.reference import formulas, regression, weibull
 from tests.reference.quadrature import midpoints, moments, posterior_grid
 from tests.support import FLUID, PAPER, PAPER_PRIOR, assert_share, columns, load
 from wgjax import Params, Plan, Sample
@@ -245,3 +245,36 @@ def test_a_report_of_two_thousand_rows(tmp_path):
             ps = np.linspace(0, 0.99, 2000)
             best = formulas.log_likelihood(alpha, beta, ps, *columns(analysis.sample)).max()
             assert 2 * (analysis.fit.log_likelihood - best) == pytest.approx(5.9915, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "count"), [("wg", 100_000, 10), ("lognormal", 3000, 20), ("lomax", 3000, 8)]
+)
+def test_many_rows_with_many_covariates(name, size, count):
+    """Their units differ by powers of ten, and they are correlated."""
+    rng, units = np.random.default_rng(0), 10.0 ** (np.arange(count) % 7 - 3)
+    x = rng.normal(size=(size, count)) + rng.normal(size=(size, 1))
+    slopes = np.linspace(-0.3, 0.5, count)
+    lives = regression.lives(name, rng, x @ slopes)
+    end = np.quantile(lives, 0.7)
+    rows = regression.Rows(
+        np.minimum(lives, end), np.where(lives < end, lives, np.inf), np.ones(size), x
+    )
+    columns = {f"x{index}": own for index, own in enumerate((x * units).T)}
+    sample = wgjax.read_sample(
+        {"time": rows.lower, "status": lives < end} | columns, covariates=list(columns)
+    )
+    analysis = wgjax.analyze(
+        sample, name, at=dict.fromkeys(columns, 0), methods=["profile", "wald"], mean=False
+    )
+    fit, truth = analysis.fit, [*regression.LAWS[name].truth.values(), *slopes]
+    scales = np.append(np.ones(len(truth) - count), units)
+    values, errors = (np.array(each) * scales for each in (fit.params, fit.standard_errors))
+    assert fit.log_likelihood == pytest.approx(regression.log_likelihood(name, values, rows), 1e-12)
+    assert_allclose(errors, regression.standard_errors(name, rows, values), 0.01)
+    for step in 0.02 * errors * np.vstack([np.eye(len(truth)), -np.eye(len(truth))]):
+        assert regression.log_likelihood(name, values + step, rows) < fit.log_likelihood
+    assert (abs(values - truth) < 4 * errors).all()
+    for quantity in (*columns, "quantile(0.1)"):
+        wald = np.array(analysis.interval(quantity, "wald"))
+        assert_allclose(analysis.interval(quantity), wald, atol=0.03 * np.ptp(wald))

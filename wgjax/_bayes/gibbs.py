@@ -8,7 +8,8 @@ from jax import Array, lax
 
 from wgjax._bayes import metropolis
 from wgjax._bayes.metropolis import BLOCK, Chain
-from wgjax._families.contract import Point, Target
+from wgjax._families.contract import Point
+from wgjax._families.posteriors import Target
 from wgjax._fitting.mle import Fit
 
 

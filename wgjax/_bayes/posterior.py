@@ -15,8 +15,9 @@ from wgjax._bayes.joint_walk import joint_chain
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import At, Model, Priors, Target
+from wgjax._families.contract import At, Model
 from wgjax._families.lookup import model_for
+from wgjax._families.posteriors import Priors, Target
 from wgjax._families.priors import split_priors
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals.quantities import Quantities, by_parameter, interval

@@ -17,7 +17,7 @@ from wgjax._families.status import Status
 from wgjax._fitting import search
 from wgjax._fitting.existence import is_estimable
 from wgjax._numerics import newton
-from wgjax._numerics.matrices import inverse_root
+from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import tiled
 
 
@@ -55,11 +55,11 @@ class Fit(NamedTuple):
         )
 
 
-def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Point], list[Array]]:
+def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Any], list[Array]]:
     """The columns of a root of the point's covariance, and which directions have a variance."""
     columns, positive = inverse_root(around.information, varies)
     if around.directions is not None:
-        columns = [tuple((around.directions * jnp.stack(each)).sum(1)) for each in columns]
+        return [(around.directions * jnp.array(each)).sum(1) for each in columns], positive
     return columns, positive
 
 
@@ -76,8 +76,12 @@ def _describe(
         at = model.to_coordinates(point, data)
         return jnp.stack(tuple(model.to_params(at))), jnp.stack(model.vector(at))
 
-    slopes = map(jax.linearize(described, point)[1], columns)
-    factor, coordinate_factor = (jnp.stack(each, axis=1) for each in zip(*slopes, strict=True))
+    along = jax.linearize(described, point)[1]
+    if len(point) > MOST_UNROLLED:
+        factor, coordinate_factor = jax.vmap(lambda x: along(tuple(x)), 0, 1)(jnp.array(columns))
+    else:
+        slopes = zip(*(along(tuple(each)) for each in columns), strict=True)
+        factor, coordinate_factor = (jnp.stack(each, axis=1) for each in slopes)
     flags = zip(positive, around.known, strict=True)
     known = jnp.stack([exists & varies & own for varies, own in flags])
     variances = (factor**2).sum(1)  # They can leave the range of floats.

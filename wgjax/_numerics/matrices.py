@@ -1,4 +1,4 @@
-"""Small symmetric matrices, unrolled: they fuse under `vmap` and need no LAPACK."""
+"""Small symmetric matrices. They fuse under `vmap` and need no LAPACK."""
 
 import itertools
 import math
@@ -7,10 +7,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 Vector = tuple[Array, ...]
 Symmetric = tuple[Array, ...]  # The upper triangle, by rows.
+# Up to this size they are written out, which is quickest. Beyond, XLA's code for that grows with
+# about the fifth power, so they are worked through in loops.
+MOST_UNROLLED = 5
 
 
 def _pairs(size: int) -> list[tuple[int, int]]:
@@ -32,7 +36,11 @@ def entries(matrix: Symmetric) -> dict[tuple[int, int], Array]:
 
 
 def full_matrix(matrix: Symmetric) -> Array:
-    entry, indices = entries(matrix), range(math.isqrt(2 * len(matrix)))
+    entry, indices = entries(matrix), range(size := math.isqrt(2 * len(matrix)))
+    if size > MOST_UNROLLED:
+        places = np.zeros((size, size), np.int32)
+        places[np.triu_indices(size)] = range(len(matrix))
+        return jnp.stack(matrix)[np.maximum(places, places.T)]
     return jnp.array([[entry[min(i, j), max(i, j)] for j in indices] for i in indices])
 
 
@@ -52,12 +60,32 @@ def cholesky(matrix: Array) -> Array:
     return jnp.stack(columns, axis=1)
 
 
+def _inverse_root_in_a_loop(matrix: Array, varies: Array) -> tuple[list[Vector], list[Array]]:
+    original, margin = jnp.diag(matrix), 100 * jnp.finfo(matrix.dtype).eps
+
+    def sweep(state: tuple[Array, Array], index: Array) -> tuple[tuple, tuple]:
+        left, conjugate = state
+        pivot = left[index, index]
+        usable = varies[index] & (pivot > margin * abs(original[index])) & (pivot < jnp.inf)
+        root = jnp.where(usable, lax.rsqrt(jnp.where(usable, pivot, 1)), 0)
+        column = jnp.where(usable, root * conjugate[index], 0)
+        later = jnp.where(usable & (jnp.arange(len(left)) > index), root * left[index], 0)
+        state = left - later[:, None] * later, conjugate - later[:, None] * column
+        return state, (column, usable)
+
+    first = matrix, jnp.eye(len(matrix), dtype=matrix.dtype)
+    columns, positive = lax.scan(sweep, first, jnp.arange(len(matrix)))[1]
+    return list(columns), list(positive)
+
+
 def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector], list[Array]]:
     """The columns of an upper-triangular U with U U' the inverse, and which pivots were positive.
 
     An indefinite matrix is not repaired. A coordinate that does not vary, or whose pivot fails,
     is held fixed, and U describes the others given it.
     """
+    if len(varies) > MOST_UNROLLED:
+        return _inverse_root_in_a_loop(full_matrix(matrix), jnp.array(varies))
     original, entry = entries(matrix), entries(matrix)
     size, zero = len(varies), jnp.zeros_like(matrix[0])
     margin = 100 * jnp.finfo(zero.dtype).eps

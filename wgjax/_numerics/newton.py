@@ -1,8 +1,8 @@
 """Newton ascent in any number of coordinates, with one evaluation a step.
 
-The coordinates are eliminated in turn, each pivot made negative so that the step is uphill. The
-last may be confined to a range. Elimination leaves the slope and curvature of the profile in it,
-so a step solves the confined quadratic model exactly and lands on an edge when that is best.
+The last coordinate may be confined to a range. Eliminating the others leaves the slope and
+curvature of the profile in it, so a step solves the confined quadratic model exactly and lands on
+an edge when that is best.
 """
 
 import math
@@ -15,7 +15,12 @@ from jax import Array, lax
 
 from wgjax._numerics import rivals
 from wgjax._numerics.arrays import is_double, select
-from wgjax._numerics.matrices import Symmetric, Vector, eliminate, entries
+from wgjax._numerics.elimination import eliminated
+from wgjax._numerics.matrices import (
+    Symmetric,
+    Vector,
+    entries,
+)
 
 Objective = Callable[[Any], tuple[Array, Vector, Symmetric]]
 
@@ -126,31 +131,15 @@ def _newton_step(
         slope[last] = jnp.where(movable, slope[last], 0)
         entry |= {(row, last): jnp.where(movable, each, 0) for row, each in enumerate(column)}
 
-    inverses, gain = [], jnp.zeros_like(slope[0])
-    for index in range(last if problem.edges else last + 1):
-        pivot = jnp.maximum(jnp.abs(entry[index, index]), 1e-12)
-        if problem.strides:
-            stride = problem.strides(point)[index]
-            least = 1e-10 if is_double(pivot) else 1e-4  # Below it, slopes are rounding.
-            pivot = jnp.maximum(pivot, jnp.maximum(jnp.abs(slope[index]) / stride, least))
-            gain += jnp.maximum(entry[index, index], 0) / 2  # A flat trough is no maximum.
-        inverses.append(jnp.where(problem.free[index], 1 / pivot, 0))
-        gain += slope[index] ** 2 * inverses[index] / 2
-        for later in range(index + 1, last + 1):
-            slope[later] += entry[index, later] * inverses[index] * slope[index]
-        eliminate(entry, index, inverses[index])
-
-    step = {}
+    strides = problem.strides(point) if problem.strides else None
+    count = last if problem.edges else last + 1
+    gain, last_slope, last_bend, complete = eliminated(slope, entry, count, problem.free, strides)
+    confined: Vector = ()
     if problem.edges:
         released = released | (gain < _SETTLED)
-        step[last], more = _confined_step(
-            slope[last], entry[last, last], point[last], problem.edges, released
-        )
-        gain += more
-    for index in reversed(range(len(inverses))):
-        pull = sum((entry[index, later] * step[later] for later in sorted(step)), slope[index])
-        step[index] = pull * inverses[index]
-    whole = tuple(step[index] for index in range(last + 1))
+        step, more = _confined_step(last_slope, last_bend, point[last], problem.edges, released)
+        confined, gain = (step,), gain + more
+    whole = complete(confined)
     share = 1 / jnp.maximum(problem.overreach(point, whole), 1)
     return tuple(share * each for each in whole), gain, released
 

@@ -131,8 +131,7 @@ def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
             f"{lost} of the {total} replicates ({lost / total:.1%}) could not be fitted, as with "
             "too few failures; the p-values use the others, and are conditional on a fit."
         )
-    places = np.column_stack([sample.times, *(sample.covariates or {}).values()])
-    if len(np.unique(places[exact > 0], axis=0)) < 0.8 * exact.sum():
+    if samples.distinct_times(sample, exact > 0) < 0.8 * exact.sum():
         found.append(
             "Many failure times are tied. Rounding alone can make these tests reject, since "
             "the replicates have no ties."

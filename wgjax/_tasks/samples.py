@@ -204,6 +204,13 @@ def exact_failures(sample: Sample) -> np.ndarray:
     return sample.failed * (sample.after is None or sample.after == sample.times)
 
 
+def distinct_times(sample: Sample, rows: np.ndarray) -> int:
+    """Among some rows. Equal times at different stresses count apart."""
+    if sample.covariates is None:
+        return np.unique(sample.times[rows]).size
+    return len(np.unique(np.column_stack([sample.times, sample.covariates.level])[rows], axis=0))
+
+
 def reader_warnings(sample: Sample) -> list[str]:
     return list(sample.source.warnings) if sample.source else []
 

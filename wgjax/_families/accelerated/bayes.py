@@ -12,7 +12,8 @@ from jax import Array
 
 from wgjax._data.regression import moved, recentred
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import At, Point, Priors, Target, Walk
+from wgjax._families.contract import At, Point
+from wgjax._families.posteriors import Priors, Target, Walk
 from wgjax._families.priors import Prior, call_text
 from wgjax._numerics.matrices import Vector, inverse_root, with_derivatives
 

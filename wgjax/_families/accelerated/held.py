@@ -55,14 +55,18 @@ def allowed_slopes(held: Held, near: Array, data: Standardized) -> tuple[Array, 
     axes = data.axes
     normals = data.spread * jax.vmap(times, (None, 0))(axes.root.T, held.weights)
     misses = held.targets - times(held.weights, axes.pilot) - times(normals, near)
-    slopes, idle = near, jnp.diag((~axes.present).astype(near.dtype))
-    for index in range(len(near)):  # Gram-Schmidt
+
+    def meet(index: Array, state: tuple) -> tuple:
+        """A step of Gram-Schmidt."""
+        slopes, idle, normals, misses = state
         size = jnp.sqrt(times(normals[index], normals[index]))
         unit, reach = (x[index] / jnp.where(size > 0, size, jnp.inf) for x in (normals, misses))
-        slopes, idle = slopes + reach * unit, idle + jnp.outer(unit, unit)
         shares = times(normals, unit)
-        normals, misses = normals - shares[:, None] * unit, misses - shares * reach
-    return slopes, idle
+        rest = normals - shares[:, None] * unit, misses - shares * reach
+        return slopes + reach * unit, idle + jnp.outer(unit, unit), *rest
+
+    absent = jnp.diag((~axes.present).astype(near.dtype))
+    return jax.lax.fori_loop(0, len(near), meet, (near, absent, normals, misses))[:2]
 
 
 def stretch_towards(held: Held, near: Point, data: Standardized, family: Model, form: str) -> Array:

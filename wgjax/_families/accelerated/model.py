@@ -25,8 +25,9 @@ from wgjax._errors import InputError
 from wgjax._families import contract
 from wgjax._families.accelerated import ascents, bayes, held, starts
 from wgjax._families.accelerated.starts import Start
-from wgjax._families.contract import Curvature, LinkEnd, Model, Outset, Peak, Point, Target, Walk
+from wgjax._families.contract import Curvature, LinkEnd, Model, Outset, Peak, Point
 from wgjax._families.named import Named
+from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import read_named
 from wgjax._families.ranges import REAL, Range
 from wgjax._families.status import Status
@@ -132,10 +133,8 @@ class Accelerated(contract.Model):
 
     def to_coordinates(self, point: Point, data: Standardized, headings: Any = None) -> Stressed:
         (own, slopes), axes = self._split(point), data.axes
-        coefficients = tuple(
-            pilot + data.spread * sum(x * slope for x, slope in zip(row, slopes, strict=True))
-            for pilot, row in zip(axes.pilot, axes.root, strict=True)
-        )
+        changes = times(axes.root, jnp.stack(slopes, -1)[..., None, :])
+        coefficients = jnp.unstack(axes.pilot + data.spread * changes, axis=-1)
         at = self.family.to_coordinates(own, recentred(data, slopes), headings)
         return Stressed(at, coefficients, self)
 

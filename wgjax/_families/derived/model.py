@@ -13,12 +13,13 @@ from wgjax._data.sample import Sample
 from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, option
 from wgjax._families import contract
-from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point, Target, Walk
+from wgjax._families.contract import Curvature, LinkEnd, Outset, Peak, Point
 from wgjax._families.derived import curvature, functions, held, moments, thresholds, walks
 from wgjax._families.derived.definition import FAR, Definition
 from wgjax._families.derived.landscape import Landscape, from_x, to_x
 from wgjax._families.derived.priors import LinkPriors
 from wgjax._families.named import Linked, Named
+from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import read_named
 from wgjax._families.status import Status
 from wgjax._numerics import log_space

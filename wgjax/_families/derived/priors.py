@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import At, Point, Priors
+from wgjax._families.contract import At, Point
 from wgjax._families.derived.landscape import Landscape
+from wgjax._families.posteriors import Priors
 from wgjax._families.priors import Prior, call_text
 from wgjax._families.ranges import Range
 

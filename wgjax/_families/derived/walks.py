@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.contract import At, Point, Target, Walk
+from wgjax._families.contract import At, Point
 from wgjax._families.derived.functions import log_time_at
 from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
+from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import Prior
 from wgjax._families.ranges import Range
 from wgjax._numerics import newton

@@ -16,7 +16,8 @@ from jax import Array
 
 from wgjax._data.standardized import Standardized
 from wgjax._families import contract
-from wgjax._families.contract import Curvature, LinkEnd, NullLaws, Outset, Peak, Point, Target, Walk
+from wgjax._families.contract import Curvature, LinkEnd, NullLaws, Outset, Peak, Point
+from wgjax._families.posteriors import Target, Walk
 from wgjax._families.ranges import Range
 from wgjax._families.status import Status
 from wgjax._families.weibull_geometric import (

@@ -12,7 +12,8 @@ from jax import Array
 
 from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import Point, Priors
+from wgjax._families.contract import Point
+from wgjax._families.posteriors import Priors
 from wgjax._families.priors import Prior, call_text, read_named, split_call
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.arrays import is_traced

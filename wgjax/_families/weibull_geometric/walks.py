@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._families.contract import Point, Target, Walk
+from wgjax._families.contract import Point
+from wgjax._families.posteriors import Target, Walk
 from wgjax._families.weibull_geometric import search, standard_form
 from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.priors import standard_log_beta

@@ -12,7 +12,8 @@ from jax import Array
 from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, import_extra
-from wgjax._families.contract import Model, Priors, Target
+from wgjax._families.contract import Model
+from wgjax._families.posteriors import Priors, Target
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import joint_regions
 from wgjax._intervals.cutoffs import chi_squared, constant_cutoff

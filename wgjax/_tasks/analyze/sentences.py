@@ -15,7 +15,7 @@ from wgjax._intervals.resampling import Bootstrap
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.ratio_intervals import Calibration
 from wgjax._tasks.observation import about_watching
-from wgjax._tasks.samples import exact_failures
+from wgjax._tasks.samples import distinct_times, exact_failures
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import as_if_in_use
 from wgjax._tasks.stresses.words import about_factors, about_use
@@ -127,8 +127,7 @@ def _about_heavy_posteriors(result: Inference, model: Model) -> list[str]:
 
 
 def _about_few_failures(sample: Sample, model: Model) -> list[str]:
-    places = np.column_stack([sample.times, *(sample.covariates or {}).values()])
-    distinct = len(np.unique(places[sample.failed > 0], axis=0))
+    distinct = distinct_times(sample, sample.failed > 0)
     if distinct >= sum(model.free) or not exact_failures(sample).any():
         return []
     return [

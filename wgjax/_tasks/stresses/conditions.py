@@ -18,6 +18,7 @@ from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_col
 # With more, a covariate counts as continuous: no level has a plan or censoring times of its own.
 MAX_LEVELS = 24
 MAX_COMPARED = 12  # levels that each get an acceleration factor, a line, and a place in a test
+MOST_NAMED = 3  # columns, in the name of a factor for one among many levels
 Conditions = tuple[tuple[str, tuple[float, ...]], ...]  # labels, with covariates from use
 
 
@@ -70,6 +71,8 @@ class Stresses(NamedTuple):
 
     def accelerations(self, levels: Sequence[int]) -> Conditions:
         """For each of a few levels, and for the first and last of many. Use itself has none."""
+        if len(levels) > MAX_COMPARED and len(self.table) > MOST_NAMED:
+            return ()
         levels = list(levels) if len(levels) <= MAX_COMPARED else [levels[0], levels[-1]]
         own = self.from_use({name: column[levels] for name, column in self.table.items()})
         return tuple(

@@ -8,7 +8,7 @@ from wgjax._data.columns import as_count
 from wgjax._data.sample import Sample
 from wgjax._errors import option
 from wgjax._families.contract import Model
-from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, by_level
+from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, MOST_NAMED, by_level
 
 
 def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, float]]:
@@ -63,12 +63,10 @@ def about_use(sample: Sample, model: Model) -> list[str]:
     stresses, found = sample.covariates.stresses, []
     if stresses.assumed:
         use = stresses.readable(stresses.use)
-        taken = " and ".join(
-            f"the first group, {name}={use[name]}"
-            if name in stresses.groups
-            else f"the mean stress, {name}={use[name]:.6g}"
-            for name in stresses.assumed
-        )
+        groups = [f"{x}={use[x]}" for x in stresses.assumed if x in stresses.groups]
+        means = [f"{x}={use[x]:.6g}" for x in stresses.assumed if x not in stresses.groups]
+        kinds = ("the mean stress", means), ("the first group", groups)
+        taken = ", and ".join(", ".join([kind, *own]) for kind, own in kinds if own)
         found.append(f"The use condition takes {taken}. Give your own with {option('at')}.")
     untested = _outside(sample, sample.failed + sample.censored)
     for name, (least, most) in _outside(sample, sample.failed).items():
@@ -85,8 +83,10 @@ def about_use(sample: Sample, model: Model) -> list[str]:
 
 
 def about_factors(sample: Sample) -> list[str]:
-    count = np.unique(sample.covariates.level).size if sample.covariates else 0
-    return [
-        f"The data have {count:,} levels, so acceleration factors are given only for the first and "
-        "the last in order of stress."
-    ] * (count > MAX_COMPARED)
+    own = sample.covariates
+    if not own or (count := np.unique(own.level).size) <= MAX_COMPARED:
+        return []
+    given = "only for the first and the last in order of stress"
+    if len(own.stresses.table) > MOST_NAMED:
+        given = "for none; a coefficient's exponential is the factor for one unit of its term"
+    return [f"The data have {count:,} levels, so acceleration factors are given {given}."]
