@@ -359,7 +359,11 @@ def test_other_forms():
 
 def test_plots_draw_on_the_axes_they_are_given():
     drawn = {}
-    for name in plots.__all__:
+    of_stresses = {"life_against_stress", "probability_by_level"}
+    for name in of_stresses:
+        with pytest.raises(wgjax.InputError, match="no stresses"):
+            getattr(plots, name)(full())
+    for name in sorted(set(plots.__all__) - of_stresses):
         ax = new_figure(4, 3).subplots()
         assert getattr(plots, name)(full(), ax=ax) is ax
         drawn[name] = ax

@@ -8,9 +8,12 @@ from scipy import stats
 
 import wgjax
 from tests.reference import dense_search, formulas
-from tests.support import FLUID, PAPER, columns, load, pad
+from tests.support import FLUID, PAPER, columns, keys, load, pad
 from wgjax import Sample, Status
+from wgjax._data.log_sample import LogSample
+from wgjax._intervals.resampling import reweighted
 from wgjax._numerics import order_statistics
+from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.threefry import UNROLLED
 
 KEY = jax.random.key(0)
@@ -38,6 +41,20 @@ def literal_weibull_bootstrap():
     estimate = shape_and_error(sample.times)
     tests = (formulas.life_test(rng, removals, 1, estimate[0], 1, 0)[0] for _ in range(1500))
     return estimate, np.array([shape_and_error(times) for times in tests]).T
+
+
+@pytest.mark.parametrize("in_turn", [False, True])
+def test_random_weights_are_dirichlet_whatever_the_counts(in_turn):
+    failed, censored = np.array([[1, 0, 3, 0.5, 0], [0, 1, 2, 0, 0.0]])
+    rows = LogSample(np.zeros(5), failed, failed + censored)
+    with one_by_one(in_turn):
+        drawn = jax.jit(jax.vmap(lambda key: reweighted(key, rows)))(keys(0, 4000))
+    shares = np.hstack([drawn.failed, drawn.exits - drawn.failed]) / 7.5
+    for own, count in zip(shares.T, [*failed, *censored], strict=True):
+        if count:
+            assert stats.kstest(own, stats.beta(count, 7.5 - count).cdf).pvalue > 1e-3
+        else:
+            assert not own.any()
 
 
 def test_replicates_match_a_literal_bootstrap():

@@ -158,6 +158,15 @@ def test_the_unit_and_the_origin_of_a_stress_cannot_matter(analysis, unit):
         assert_allclose(ends, analysis.interval(TERM, method), 1e-5)
 
 
+def test_plans_stay_with_their_levels(analysis):
+    def levels(column):
+        sample = dataclasses.replace(analysis.sample, covariates={TERM: column})
+        return wgjax.analyze(sample, "weibull", methods="wald").to_dict()["covariates"]["levels"]
+
+    assert [each["plan"] for each in levels(-CELSIUS)] == ["2, 0*13", "5, 0*8, 5", "0*5, 24"]
+    assert {each["plan"] for each in levels(CELSIUS + np.arange(30) % 2)} == {None}
+
+
 def test_the_use_condition_is_stated_and_extrapolation_is_named(analysis):
     (sentence,) = [each for each in analysis.warnings if "extrapolation" in each]
     assert "celsius=40 is outside the tested range, 85 to 125" in sentence

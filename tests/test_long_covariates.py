@@ -277,6 +277,15 @@ def test_the_jitted_functions_take_covariates():
     assert planned.replicates[TERM].std() == pytest.approx(error, 0.15)
 
 
+@pytest.mark.parametrize("name", ["wg", "lomax"])
+def test_the_second_pass_finishes_a_fit_that_newton_did_not(name):
+    rows = life_test(name, np.random.default_rng(4))
+    best, _ = regression.fit(name, rows, [*LAWS[name].truth.values(), SLOPE], 3)
+    fit = wgjax.fit_mle(as_sample(rows, False), name, second_pass=True, max_steps=1)
+    assert fit.status < wgjax.Status.NOT_CONVERGED
+    assert fit.log_likelihood == pytest.approx(best, abs=1e-4)
+
+
 def _checked(shifts, shapes, seed):
     rng, stress = np.random.default_rng(seed), np.repeat([1.0, 2.0, 3.0, 4.0], 25)
     times = rng.weibull(np.repeat(shapes, 25)) * np.exp(np.repeat(shifts, 25))

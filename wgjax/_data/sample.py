@@ -216,8 +216,9 @@ class Sample:
         return (*leaves, self._levels, *self.covariates.values()), term_names(self)
 
     @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
+    def tree_unflatten(cls, _: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
         times, failed, censored, k, after, entry, rule, *more = leaves
+        names = _  # of the covariates
         own = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])
         return cls(times, failed, censored, k, None, after, entry, rule, *own)
 

@@ -63,6 +63,8 @@ def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sampl
         else described(columns)
     )
     levels = jax.tree.map(np.asarray, sample._levels)
+    if levels and not np.array_equal(levels.firsts[1:], np.flatnonzero(np.diff(own.level)) + 1):
+        levels = None  # The covariates have been replaced by some with other levels.
     return dataclasses.replace(checked, k=None, _rule=None, covariates=own, _levels=levels)
 
 

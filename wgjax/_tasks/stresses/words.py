@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.columns import as_count
-from wgjax._data.sample import Sample
+from wgjax._data.sample import LevelPlans, Sample
 from wgjax._errors import option
 from wgjax._families.contract import Model
 from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, MOST_NAMED, by_level
@@ -28,15 +28,16 @@ def describe_covariates(sample: Sample) -> dict[str, Any]:
     stresses, exits = sample.covariates.stresses, sample.failed + sample.censored
     units, failures = by_level(sample, exits), by_level(sample, sample.failed)
     levels = np.flatnonzero(units)
-    plans = list(map(str, sample._levels.plans)) if sample._levels else [None] * len(levels)
+    planned = sample._levels or LevelPlans((), [])
+    plans = dict(zip(sample.covariates.level[planned.firsts], map(str, planned.plans), strict=True))
     rows = [
         {
             "condition": stresses.readable(stresses.condition(level)),
             "units": as_count(units[level]),
             "failures": as_count(failures[level]),
-            "plan": plan,
+            "plan": plans.get(level),
         }
-        for level, plan in zip(levels[: MAX_LEVELS + 1], plans, strict=False)
+        for level in levels[:MAX_LEVELS]
     ]
     return {
         "covariates": {
