@@ -40,6 +40,13 @@ def test_a_header_with_a_unit_can_be_named(term):
     assert_allclose([*sample.covariates.values()], [[80.5, 100]])
 
 
+def test_an_accent_is_the_same_however_it_is_stored():
+    sample = read("time,lot\n1,A\n2,\u00e9\n3,e\u0301\n", "lot")
+    assert {name: own.tolist() for name, own in sample.covariates.items()} == {
+        "lot[\u00e9]": [0, 1, 1]
+    }
+
+
 def test_numbers_are_groups_on_request():
     assert list(read(HOT, "group(volts)").covariates) == ["group(volts)[20]", "group(volts)[30]"]
 

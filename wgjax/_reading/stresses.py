@@ -51,8 +51,8 @@ def _essence(label: str) -> str:
 def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """The labels in order of appearance, and each row's index among them."""
     spellings: dict[str, str] = {}
-    for cell in column.distinct:
-        text = as_text(cell)
+    texts = {cell: unicodedata.normalize("NFC", as_text(cell)) for cell in column.distinct}
+    for cell, text in texts.items():
         if not text.replace("\u00a0", " ").isprintable():
             raise InputError(
                 f"{table.where(column.cells.index(cell))}: the group {quoted(text)} has a "
@@ -64,7 +64,7 @@ def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
                 f"{quoted(first)} and {quoted(text)}; spell one group alike, or two apart"
             )
     index = {label: float(number) for number, label in enumerate(spellings.values())}
-    return tuple(index), np.array([index[as_text(cell)] for cell in column.cells])
+    return tuple(index), np.array([index[texts[cell]] for cell in column.cells])
 
 
 def _require_values(table: Table, column: Column, as_numbers: bool) -> None:
