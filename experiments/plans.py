@@ -9,7 +9,7 @@ import numpy as np
 
 import wgjax
 from experiments.common import read_csv, table
-from wgjax._data.plan import ClockPlan, limits_of
+from wgjax._data.plans.plan import ClockPlan, limits_of
 from wgjax._display import style
 
 _B10 = "quantile(0.1)"

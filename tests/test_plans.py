@@ -11,7 +11,7 @@ from scipy import stats
 from tests.reference import formulas
 from tests.support import keys, simulate_many
 from wgjax import InputError, Params, Plan, Sample
-from wgjax._data.rules import binomial_removals
+from wgjax._data.plans.rules import binomial_removals
 
 FIRST = [15] + [0] * 14
 

@@ -13,7 +13,7 @@ import wgjax
 from tests.reference import formulas, life_tests
 from tests.support import assert_share, keys, simulate_many
 from wgjax import InputError, Params, Plan, Sample
-from wgjax._data.plan_words import in_words
+from wgjax._data.plans.words import in_words
 
 REMOVALS, AT = [3, 0, 2, 0, 1, 0, 2, 4], [0.25, 0.5, 0.75]
 EXPONENTIAL, TRUTH = Params(1.0, 1.0, 0.0), Params(1.5, 0.9, 0.6)

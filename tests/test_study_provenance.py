@@ -14,7 +14,8 @@ import pytest
 import wgjax
 from tests.support import DATA, contents
 from wgjax._runtime import kernels
-from wgjax._tasks.study import chunks, folder, provenance
+from wgjax._tasks.methods import METHODS
+from wgjax._tasks.study import chunks, folder
 
 SMALL = {
     "seed": 1,
@@ -72,7 +73,7 @@ def fresh(tmp_path_factory):
 def older(tmp_path, monkeypatch):
     """A finished folder from a release with another bootstrap."""
     with monkeypatch.context() as patch:
-        patch.setitem(provenance.REVISIONS, "bootstrap", 0)
+        patch.setitem(METHODS, "bootstrap", METHODS["bootstrap"]._replace(revision=0))
         run(tmp_path / "older")
     tamper(tmp_path / "older", "bootstrap_t.lower", lambda ends: ends + 100)
     return tmp_path / "older"
@@ -101,7 +102,7 @@ def test_extending_format_1_recomputes_bayes_alone(released):
     assert len(rows) == 16 and [row["well_mixed"] for row in rows[:4]] == [False] * 4
     assert rows[0]["alpha:credible:lower"] != stored[0]["alpha:credible:lower"]
     assert list(map(without_bayes, rows[:4])) == list(map(without_bayes, stored[:4]))
-    # The lost chunk was computed anew. If it differs, raise that method's number in REVISIONS.
+    # The lost chunk was computed anew. If it differs, raise that method's revision.
     for new, old in zip(rows[8:12], stored[4:], strict=True):
         for name, value in without_bayes(old).items():
             expected = pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
@@ -182,7 +183,7 @@ def test_a_worker_with_another_estimator_is_refused(tmp_path, monkeypatch):
     compute = chunks.Work.chunk
 
     def on_another_release(*arguments):
-        monkeypatch.setitem(provenance.REVISIONS, "wald", 99)
+        monkeypatch.setitem(METHODS, "wald", METHODS["wald"]._replace(revision=99))
         return compute(*arguments)
 
     monkeypatch.setattr(chunks.Work, "chunk", on_another_release)

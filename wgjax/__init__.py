@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wgjax._api.followups import check, design, predict
     from wgjax._api.studies import open_study, run_study
     from wgjax._bayes.posterior import Posterior, sample_posterior
-    from wgjax._data.plan import Plan, inspected, timed
+    from wgjax._data.plans.plan import Plan, inspected, timed
     from wgjax._data.sample import Sample
     from wgjax._display.answer import Answer
     from wgjax._families.distribution import (
@@ -99,7 +99,7 @@ _HOMES = {
     "_families.status": "Status",
     "_families.family": "Family",
     "_families.weibull_geometric.parameters": "Coordinates Params",
-    "_data.plan": "Plan inspected timed",
+    "_data.plans.plan": "Plan inspected timed",
     "_bayes.posterior": "Posterior sample_posterior",
     "_intervals.profile": "profile_intervals",
     "_intervals.quantities": "Interval",

@@ -11,9 +11,10 @@ from wgjax._display import summaries, tables
 from wgjax._errors import InputError, import_extra
 from wgjax._reading.reader import read_sample
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._tasks.methods import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
-from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wgjax._api.analysis import as_sample
-from wgjax._data.plan import Plan
+from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import term_names
 from wgjax._display import followup_tables
 from wgjax._display.answer import Answer

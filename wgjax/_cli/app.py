@@ -30,7 +30,9 @@ for command in (
 ):
     app.command()(command)
 
-_LIST_VALUE = re.compile(r"(-?\.?\d[\d.]*(e[+-]?\d+)?|wald|bootstrap|bayes|profile|calibrated),?")
+_LIST_VALUE = re.compile(
+    r"([-Bb]?\.?\d[\d.]*(e[+-]?\d+)?|wald|bootstrap|bayes|profile|calibrated),?"
+)
 _NAMED_VALUE = re.compile(r"\w[^=~]*[=~].+")
 
 
@@ -50,12 +52,11 @@ def _root(
 
 
 def _continues(flag: str, values: str, argument: str) -> bool:
+    is_a_name = bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument)) and not os.path.isfile(argument)
     if flag == "--models":
-        return (
-            "=" not in values
-            and bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument))
-            and not os.path.isfile(argument)
-        )
+        return is_a_name and "=" not in values
+    if flag in ("--methods", "--quantiles") and is_a_name:
+        return True
     if flag == "--covariates":
         is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)
         return not (argument.startswith("-") or is_file)

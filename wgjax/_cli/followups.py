@@ -75,7 +75,7 @@ def predict(
 ) -> None:
     """Predict the failures of the withdrawn units, or of a future test."""
     from wgjax._api import followups
-    from wgjax._data.plan import Plan
+    from wgjax._data.plans.plan import Plan
 
     future = None if future_n is None else Plan.complete(future_n, future_k)
     future = Plan.parse(future_plan, future_k, n=future_n) if future_plan else future

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.plan import is_inspected
+from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import Sample, plans_of
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import as_floats, namespace

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from wgjax._data.columns import Where, as_numbers, require_rows, row_name
-from wgjax._data.plan import Plan, is_fixed, is_inspected
-from wgjax._data.withdrawals import Course, course_of
+from wgjax._data.plans.plan import Plan, is_fixed, is_inspected
+from wgjax._data.plans.withdrawals import Course, course_of
 from wgjax._errors import InputError
 from wgjax._numerics.arrays import as_floats, is_traced, namespace, require_shape
 

@@ -69,6 +69,11 @@ def with_terms(family: Model, terms: tuple[str, ...]) -> Model:
         raise InputError(
             f"the results use the word {name!r} already; write that covariate as ({name})"
         )
+    return accelerated(family, terms)
+
+
+def accelerated(family: Model, terms: tuple[str, ...]) -> Model:
+    """Where no parameter is reported by name, a term may share one's."""
     return Accelerated(family, terms) if terms else family
 
 

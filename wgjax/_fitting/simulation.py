@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, log_distance
-from wgjax._data.plan import Plan, is_fixed, require_one_plan
-from wgjax._data.rules import AT_A_FAILURE, ByClock, Events, Rule, exponentials, rule_of
+from wgjax._data.plans.plan import Plan, is_fixed, require_one_plan
+from wgjax._data.plans.rules import AT_A_FAILURE, ByClock, Events, Rule, exponentials, rule_of
+from wgjax._data.plans.withdrawals import Course
 from wgjax._data.sample import Sample, from_course, has_plan
-from wgjax._data.withdrawals import Course
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
 from wgjax._numerics import elementary

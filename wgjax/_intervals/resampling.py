@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
-from wgjax._data.rules import exponentials
+from wgjax._data.plans.rules import exponentials
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
+from wgjax._data.log_sample import LogSample
 from wgjax._errors import InputError
+from wgjax._families.contract import SURVIVAL
 from wgjax._families.lookup import model_of, ordered_values
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Interval, Quantities, by_parameter, interval
@@ -57,17 +60,27 @@ def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
     return Evaluated(quantities.values(fit.coordinates, links), estimates, errors, links, spread)
 
 
+def standard_errors(found: Evaluated, quantities: Quantities) -> np.ndarray:
+    """Of the quantities themselves, by the delta method. On the host."""
+    values, kinds = np.asarray(found.values), quantities.kinds
+    with np.errstate(over="ignore", invalid="ignore"):
+        # From the link, since 1 - S has no digits left where S is nearly 1.
+        slopes = np.where(kinds == SURVIVAL, values / (1 + np.exp(-found.links)), values)
+        errors = np.where(kinds < 0, slopes, 1) * found.errors
+    return np.where(np.isnan(errors), np.inf, errors)
+
+
 def from_wald_scale(
     lower: Array, upper: Array, available: Array, quantities: Quantities
 ) -> Interval:
     count = quantities.parameters
     least, most = jnp.array([bounds[:2] for bounds in quantities.model.ranges], lower.dtype).T
-    ends = [
+    low, high = [
         jnp.concatenate([jnp.clip(end[:count], least, most), unlinked[count:]])
         for end, unlinked in zip((lower, upper), quantities.unlink_ends(lower, upper), strict=True)
     ]
     # A bootstrap-t interval can lie wholly outside the range; a single point is no interval.
-    return interval(ends[0], ends[1], available & ((ends[0] < ends[1]) | (quantities.kinds < 0)))
+    return interval(low, high, available & ((low < high) | (quantities.kinds < 0)))
 
 
 def normal_quantile(level: Any, like: Array) -> Array:
@@ -80,6 +93,18 @@ def wald_vector(found: Evaluated, quantities: Quantities, level: Any) -> Interva
     reach = normal_quantile(level, errors) * errors
     available = jnp.isfinite(errors)
     return from_wald_scale(estimates - reach, estimates + reach, available, quantities)
+
+
+class Evidence(NamedTuple):
+    """One sample, its fit, and the quantities there."""
+
+    rows: LogSample
+    fit: Fit
+    evaluated: Evaluated
+
+
+def ends(evidence: Evidence, quantities: Quantities, level: Any) -> Interval:
+    return wald_vector(evidence.evaluated, quantities, level)
 
 
 def wald_intervals(fit: Fit, level: float = 0.95, *, model: Any = "wg") -> Any:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.notation import format_number, has_a_rule
-from wgjax._data.plan import ClockPlan, Plan, is_fixed, is_inspected
+from wgjax._data.plans.notation import format_number, has_a_rule
+from wgjax._data.plans.plan import ClockPlan, Plan, is_fixed, is_inspected
+from wgjax._data.plans.withdrawals import Course, course_of
 from wgjax._data.sample import Sample, check_ends, from_course, simplest, without_padding
-from wgjax._data.withdrawals import Course, course_of
 from wgjax._errors import MAX_ROWS, InputError, option
 from wgjax._reading.outcomes import Outcomes
 from wgjax._reading.table import Roles, Table

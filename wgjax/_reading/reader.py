@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.columns import check_group_size, require_rows
-from wgjax._data.plan import Plan, is_inspected
+from wgjax._data.plans.plan import Plan, is_inspected
 from wgjax._data.sample import Sample, TableSource, group_size
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._reading import building, leftovers, levels, stresses, two_lists

@@ -9,9 +9,8 @@ from jax import Array
 from wgjax._data.log_sample import LogSample, within
 from wgjax._data.sample import Sample, has_plan, term_names
 from wgjax._errors import InputError
-from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.contract import At, Model
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import accelerated, get_model
 from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
@@ -81,11 +80,6 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return _off_the_edge(lost, wide)[:, None], status
 
 
-def _like(family: Model, terms: tuple[str, ...]) -> Model:
-    """No parameter is reported by name here, so a term may share one's."""
-    return Accelerated(family, terms) if terms else family
-
-
 def check(
     sample: Sample,
     model: Any,
@@ -97,16 +91,16 @@ def check(
 ) -> dict[str, Any]:
     """The JSON form."""
     terms, seed = term_names(sample), validation.seed(seed)
-    record = _like(get_model(model), terms)
+    record = accelerated(get_model(model), terms)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*(_like(each, terms) for each in rivals(models)), record]))
+    ranked = list(dict.fromkeys([*(accelerated(each, terms) for each in rivals(models)), record]))
     checked = at_use(samples.checked_sample(sample, record), at)
     with kernels.scope(device=device):
         return _check_model(checked, record, ranked, replicates, seed)
 
 
 def _wg_and_weibull(sample: Sample) -> list[Model]:
-    return [_like(get_model(name), term_names(sample)) for name in ("wg", "weibull")]
+    return [accelerated(get_model(name), term_names(sample)) for name in ("wg", "weibull")]
 
 
 def _weibull_test(

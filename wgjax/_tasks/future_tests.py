@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.plan import Plan, most_rows
-from wgjax._data.plan_words import in_words
-from wgjax._data.rules import Rule
+from wgjax._data.plans.plan import Plan, most_rows
+from wgjax._data.plans.rules import Rule
+from wgjax._data.plans.words import in_words
 from wgjax._errors import InputError, option
 from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import simulate_course

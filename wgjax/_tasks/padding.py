@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, on_host
-from wgjax._data.plan import Plan, is_fixed, most_rows
-from wgjax._data.rules import rule_of
+from wgjax._data.plans.plan import Plan, is_fixed, most_rows
+from wgjax._data.plans.rules import rule_of
 from wgjax._data.sample import Sample
 from wgjax._fitting.simulation import Design, design_of, rows_of_plan
 

@@ -11,7 +11,7 @@ from jax import Array
 
 from wgjax import _errors
 from wgjax._data.log_sample import on_host
-from wgjax._data.plan import Plan, is_fixed, most_failures
+from wgjax._data.plans.plan import Plan, is_fixed, most_failures
 from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.contract import At, Model

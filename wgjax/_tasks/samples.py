@@ -8,8 +8,8 @@ import numpy as np
 
 from wgjax._data.columns import as_count, as_numbers, check_group_size, is_count, require_rows
 from wgjax._data.log_sample import on_host, within
-from wgjax._data.plan import Plan, is_fixed, is_inspected, most_rows, require_one_plan
-from wgjax._data.plan_words import in_words
+from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, most_rows, require_one_plan
+from wgjax._data.plans.words import in_words
 from wgjax._data.sample import (
     Covariates,
     Sample,

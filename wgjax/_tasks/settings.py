@@ -19,17 +19,10 @@ from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES, wanted_ends
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
+from wgjax._tasks.methods import METHODS
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.stresses.conditions import Conditions
 
-# Each method with its intervals, from the most trustworthy down.
-METHODS = {
-    "calibrated": ("calibrated",),
-    "profile": ("profile",),
-    "bayes": ("credible", "hpd"),
-    "bootstrap": ("bootstrap_percentile", "bootstrap_t"),
-    "wald": ("wald",),
-}
 BAYES_OPTIONS = ("prior", "p_prior", "priors", "sampler", "chains", "draws", "burn_in")
 MAX_REPLICATES = 1_000_000
 _MAX_STORED_VALUES = 20_000_000

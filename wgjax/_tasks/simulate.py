@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from wgjax._data.plan import Plan
+from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Sample, without_padding
 from wgjax._errors import InputError
 from wgjax._families.lookup import checked_params, get_model

@@ -29,7 +29,7 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
         style.log_axis(ax, "x")
     margin = 0.15 * (high - low or abs(high) or 1)
     for height, row in enumerate(rows):
-        colour = style.METHOD_COLOURS[row["method"]]
+        colour = style.METHOD_COLOURS.get(row["method"], style.GREY)
         if row["lower"] is None and row.get("minus_infinity") != ["lower"]:
             text = "infinite" if row.get("unbounded") else "not available"
             ax.text(

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from wgjax._data.plan import Plan, is_fixed
-from wgjax._data.plan_words import in_words
+from wgjax._data.plans.plan import Plan, is_fixed
+from wgjax._data.plans.words import in_words
 from wgjax._display.summaries import shortened
 from wgjax._display.tables import TextTable, number
 from wgjax._tasks.analyze.sentences import percent

@@ -18,11 +18,11 @@ from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
-from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.methods import by_interval
+from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import as_if_in_use, use_value
 
 _BAND_POINTS = 40
-_METHOD_OF = {name: method for method, names in METHODS.items() for name in names}
 
 
 class Band(NamedTuple):
@@ -76,7 +76,7 @@ class Findings:
     def _for_a_band(self, method: str, side: str | None = None) -> Settings:
         return dataclasses.replace(
             self._settings,
-            methods=(_METHOD_OF[method],),
+            methods=(by_interval()[method],),
             linex=(),
             entropy=(),
             side=self._settings.side if side is None else side,
@@ -114,7 +114,9 @@ class Findings:
             raise unknown_name("quantity", quantity, indices)
         found, index = self._result.intervals[method], indices[quantity]
         if not found.available[index]:
-            reason = json_form.why_unavailable(quantity, method, self._result, self._settings)
+            reason = json_form.why_unavailable(
+                quantity, index, method, self._result, self._settings
+            )
             raise InputError(f"{quantity} has no {method} interval: {reason}")
         return float(found.lower[index]), float(found.upper[index])
 
@@ -124,7 +126,7 @@ class Findings:
         """The survival curve with pointwise intervals, by default over the range of the data and
         on the analysis's own side."""
         method = validation.choice(
-            "method", method or next(iter(self._result.intervals)), _METHOD_OF
+            "method", method or next(iter(self._result.intervals)), by_interval()
         )
         if times is None:
             times = np.geomspace(
@@ -167,7 +169,7 @@ class Findings:
         over its groups. A family without a scale gets Wald intervals."""
         name, stresses = chosen_stress(self.sample, stress), self.sample.covariates.stresses
         # The priors are for life at use, and cannot move with it.
-        usable = [each for each, own in _METHOD_OF.items() if own != "bayes"]
+        usable = [each for each, own in by_interval().items() if own != "bayes"]
         best = next((each for each in self._result.intervals if each in usable), "profile")
         method = validation.choice("method of a life curve", method or best, usable)
         share = validation.real("quantile", quantile, 0, 1)

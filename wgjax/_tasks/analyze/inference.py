@@ -29,11 +29,12 @@ from wgjax._tasks import steps
 from wgjax._tasks.analyze import chains
 from wgjax._tasks.analyze.ratio_intervals import Calibration, calibrated_intervals, table_for
 from wgjax._tasks.calibration.choice import for_a_sample
+from wgjax._tasks.methods import METHODS, direct
 from wgjax._tasks.padding import design_for, padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import store_watching
 from wgjax._tasks.samples import TIME_LIMITS, log_center
-from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import shifts_of
 
 BOOTSTRAP_STREAM, BAYES_STREAM = range(2)
@@ -44,7 +45,7 @@ class Inference(NamedTuple):
 
     fit: Fit
     estimates: np.ndarray
-    has_standard_error: np.ndarray
+    standard_errors: np.ndarray  # infinite where there is none
     intervals: dict[str, Interval]
     bootstrap: Bootstrap | None
     posterior: Posterior | None
@@ -92,12 +93,14 @@ def _evaluated(fit: Fit, pages: list[Page]) -> list[tuple[Page, wald.Evaluated]]
     return [(page, pick(steps.evaluated(steps.repeated(fit, 1), page), 0)) for page in pages]
 
 
-def _wald(evaluated: Future, level: float, quantities: Quantities) -> tuple[np.ndarray, Interval]:
+def _directly(
+    ends: Callable, rows: LogSample, fit: Fit, evaluated: Future, level: float, whole: Quantities
+) -> Interval:
     pages = [
-        (own.values, kernels.kernel(wald.wald_vector)(own, page, level))
+        kernels.kernel(ends)(wald.Evidence(rows, fit, own), page, level)
         for page, own in evaluated.result()
     ]
-    return steps.merged(pages, quantities)
+    return steps.merged(pages, whole)
 
 
 def _priors(sample: Sample, rows: LogSample, fit: Fit, settings: Settings) -> tuple[Any, float]:
@@ -172,7 +175,10 @@ def infer(
             resampled = start(_resample, sample, rows, fit, evaluated, settings, quantities)
         if ahead:
             spares += _store_for_later(start, rows, fit, settings)
-        normal = start(_wald, evaluated, settings.central_level, quantities)
+        begun = {
+            name: start(_directly, ends, rows, fit, evaluated, settings.central_level, quantities)
+            for name, ends in direct(methods).items()
+        }
         if "profile" in methods or "calibrated" in methods:
             tests = RatioTests.of_one(rows, fit, model)
             for form in ("mean", "pivotal", "hazard") if ahead else ratio.by_form(quantities):
@@ -186,7 +192,8 @@ def infer(
             )
         for spare in spares:
             spare.result()
-        estimates, intervals["wald"] = normal.result()
+        intervals |= {name: each.result() for name, each in begun.items()}
+        at_the_fit = steps.merged([own for _, own in evaluated.result()], quantities)
         bootstrap = resampled.result() if resampled else None
         posterior, coordinates, mixing, losses = sampled.result() if sampled else (*[None] * 3, {})
 
@@ -196,11 +203,11 @@ def infer(
         )
     if posterior:
         intervals.update(credible=posterior.credible, hpd=posterior.hpd)
-    asked = {name: intervals[name] for method in methods for name in METHODS[method]}
+    asked = {name: intervals[name] for method in methods for name in METHODS[method].intervals}
     return Inference(
         fit,
-        estimates,
-        np.asarray(intervals["wald"].available),
+        at_the_fit.values,
+        wald.standard_errors(at_the_fit, quantities),
         on_one_side(asked, quantities, settings.side),
         bootstrap,
         posterior,

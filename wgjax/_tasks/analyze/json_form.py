@@ -10,6 +10,7 @@ from wgjax._tasks import samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
+from wgjax._tasks.methods import METHODS, by_interval
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
@@ -24,19 +25,15 @@ def quantity_indices(settings: Settings) -> dict[str, int]:
     }
 
 
-def why_unavailable(name: str, method: str, result: Inference, settings: Settings) -> str:
-    index = quantity_indices(settings)[name]
-    if method in ("profile", "calibrated"):
-        return "the search for its ends did not converge, as happens far beyond the data"
-    if method == "wald" or (method == "bootstrap_t" and not result.has_standard_error[index]):
-        return sentences.why_no_standard_error(
-            name, result.estimates[index], result.fit, settings.record
-        )
-    if method == "bootstrap_t":
-        return "it lies outside the range, or too few replicates have a standard error"
-    if method == "bootstrap_percentile":
-        return "there are too few usable replicates for this level"
-    return "there are too few usable draws for this level"
+def why_unavailable(
+    name: str, index: int, method: str, result: Inference, settings: Settings
+) -> str:
+    reason = METHODS[by_interval()[method]].intervals[method]
+    if reason and (method != "bootstrap_t" or np.isfinite(result.standard_errors[index])):
+        return reason
+    return sentences.why_no_standard_error(
+        name, result.estimates[index], result.fit, settings.record
+    )
 
 
 def _interval_row(
@@ -52,7 +49,7 @@ def _interval_row(
         "upper": finite(upper),
     }
     if not available:
-        return row | {"reason": why_unavailable(name, method, result, settings)}
+        return row | {"reason": why_unavailable(name, index, method, result, settings)}
     if infinite := [end for end, value in (("lower", lower), ("upper", upper)) if np.isinf(value)]:
         ends = "both ends are" if len(infinite) == 2 else f"the {infinite[0]} end is"
         row |= {"unbounded": True, "reason": f"{ends} infinite"}

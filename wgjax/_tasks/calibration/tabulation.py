@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from wgjax._data.log_sample import LogSample
-from wgjax._data.plan import Plan
+from wgjax._data.plans.plan import Plan
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._intervals import signed_root

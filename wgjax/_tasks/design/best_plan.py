@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.plan import Plan, limits_of
+from wgjax._data.plans.plan import Plan, limits_of
 from wgjax._errors import InputError, NumericalError
 from wgjax._families.contract import At, Model
 from wgjax._families.derived.structure import about_tangle

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._data.columns import Where, row_name
-from wgjax._data.plan import is_inspected
+from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import Covariates, Sample, plans_of
 from wgjax._errors import InputError, option
 from wgjax._families.accelerated.model import MAX_COEFFICIENTS

@@ -11,8 +11,8 @@ import numpy as np
 
 from wgjax._bayes.posterior import CHAINS_IN_STEP
 from wgjax._data.log_sample import LogSample
-from wgjax._data.plan import is_fixed, most_rows
-from wgjax._data.rules import rule_of
+from wgjax._data.plans.plan import is_fixed, most_rows
+from wgjax._data.plans.rules import rule_of
 from wgjax._data.sample import Covariates, LevelPlans, Sample, from_course, without_padding
 from wgjax._families.lookup import model_of
 from wgjax._families.status import Status

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.plan import Plan
+from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Covariates
 from wgjax._errors import InputError
 from wgjax._runtime import validation

@@ -10,7 +10,8 @@ from wgjax._families.status import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.json_form import quantity_indices
 from wgjax._tasks.calibration.constrained import Tally
-from wgjax._tasks.settings import METHODS, Settings
+from wgjax._tasks.methods import METHODS
+from wgjax._tasks.settings import Settings
 from wgjax._tasks.study.chunks import Arrays
 
 COURSE = ("failures", "duration")  # Chunks from before release 0.3.0 lack these arrays.
@@ -18,7 +19,7 @@ _FIRST = (
     "mle",
     "bootstrap_mean",
     "posterior_mean",
-    *(name for names in reversed(METHODS.values()) for name in names),
+    *(name for own in reversed(METHODS.values()) for name in own.intervals),
 )
 
 

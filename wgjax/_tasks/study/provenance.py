@@ -9,24 +9,16 @@ import numpy as np
 from jax import Array
 
 from wgjax._bayes import metropolis
-from wgjax._data.rules import binomial_removals, exponentials
+from wgjax._data.plans.rules import binomial_removals, exponentials
 from wgjax._runtime import kernels
 from wgjax._tasks.calibration.choice import is_two_tailed
+from wgjax._tasks.methods import METHODS
 from wgjax._tasks.study.spec import Spec
 
 Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
 
-# Raise a number with any change that moves that part's stored results by more than rounding.
-REVISIONS = {
-    "samples": 1,
-    "mle": 1,
-    "wald": 1,
-    "bootstrap": 1,
-    "profile": 1,
-    "calibrated": 2,  # 1 gave profile intervals outside the Weibull-geometric's tables
-    "bayes": 2,  # 1 judged mixing without ranks, and its earliest form had other draws
-}
-FOUNDATIONS = ("samples", "mle")  # Every other part rests on these.
+# Every method rests on these. Their revisions are raised as a `Method`'s is.
+FOUNDATIONS = {"samples": 1, "mle": 1}
 
 
 def parts_of(spec: Spec) -> tuple[str, ...]:
@@ -35,11 +27,12 @@ def parts_of(spec: Spec) -> tuple[str, ...]:
 
 def _revision(part: str, spec: Spec) -> int:
     """A study that needs nothing of a later revision keeps the earlier, and is not run again."""
-    if part == "calibrated" and REVISIONS[part] == 2:
+    revision = FOUNDATIONS[part] if part in FOUNDATIONS else METHODS[part].revision
+    if part == "calibrated" and revision == 2:
         settings, is_fixed = spec.settings, spec.has_fixed_plans
         if is_fixed and is_two_tailed(settings) and not (settings.times or settings.mean):
             return 1
-    return REVISIONS[part]
+    return revision
 
 
 def _first_draws(data: Array, like: Array, *, random_removals: bool) -> dict[str, Array]:

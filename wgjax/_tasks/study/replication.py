@@ -8,8 +8,8 @@ from jax import Array
 
 from wgjax._bayes.posterior import Posterior, posterior_rows
 from wgjax._data.log_sample import LogSample
-from wgjax._data.rules import binomial_removals
-from wgjax._data.withdrawals import Course
+from wgjax._data.plans.rules import binomial_removals
+from wgjax._data.plans.withdrawals import Course
 from wgjax._families.lookup import member
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, fit_rows
@@ -20,11 +20,12 @@ from wgjax._intervals.profile import invert_ratio_test
 from wgjax._intervals.quantities import Interval
 from wgjax._intervals.resampling import bootstrap_rows
 from wgjax._intervals.sides import on_one_side
-from wgjax._intervals.wald import evaluate, wald_distance, wald_vector
+from wgjax._intervals.wald import Evidence, evaluate, wald_distance
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.chains import loss_estimates
 from wgjax._tasks.analyze.regions import log_posterior_at
+from wgjax._tasks.methods import direct
 from wgjax._tasks.settings import Settings
 
 Results = dict[str, Array]
@@ -148,8 +149,8 @@ def replicate(
     }
     intervals = _ratio_intervals(rows, fit, cell.calibrated, settings)
     posterior = None
-    if "wald" in settings.methods:
-        intervals["wald"] = wald_vector(evaluate(fit, quantities), quantities, level)
+    for name, ends in direct(settings.methods).items():
+        intervals[name] = ends(Evidence(rows, fit, evaluate(fit, quantities)), quantities, level)
     if "bootstrap" in settings.methods:
         bootstrap = bootstrap_rows(
             _key(index, cell, _BOOTSTRAP),

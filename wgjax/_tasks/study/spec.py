@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wgjax._data.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
+from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.contract import Model
 from wgjax._families.lookup import get_model, model_of, with_terms

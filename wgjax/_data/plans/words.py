@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.notation import format_number
-from wgjax._data.plan import ClockPlan, Plan
+from wgjax._data.plans.notation import format_number
+from wgjax._data.plans.plan import ClockPlan, Plan
 
 _MOST_LISTED = 12
 

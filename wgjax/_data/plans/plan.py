@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from wgjax._data import notation
 from wgjax._data.columns import as_numbers, check_group_size, is_count, require_rows
+from wgjax._data.plans import notation
 from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, unknown_name
 from wgjax._numerics.arrays import is_traced, require_shape
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._data.columns import Where
-from wgjax._data.notation import format_number
-from wgjax._data.plan import Plan
-from wgjax._data.rules import (
+from wgjax._data.plans.notation import format_number
+from wgjax._data.plans.plan import Plan
+from wgjax._data.plans.rules import (
     ADAPT_AFTER,
     AT_A_FAILURE,
     RUN_UNTIL,

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._data.plan import ClockPlan, Plan, most_rows
+from wgjax._data.plans.plan import ClockPlan, Plan, most_rows
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import namespace
 from wgjax._numerics.rows import BLOCK, map_rows, running_sum
