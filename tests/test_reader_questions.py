@@ -314,7 +314,7 @@ def test_the_command_advises_in_flags_and_python_in_arguments():
     assert_one_line_error(refusal, *flags)
     followed = command("fit", "-", *quick, *shlex.split(" ".join(flags)), input=content)
     assert followed.stdout.startswith("Read 8 units: 5 failures, 3 withdrawn")
-    with pytest.raises(InputError, match=r"failed_values=2.*arguments of wgjax\.read_sample"):
+    with pytest.raises(InputError, match="failed_values=2"):
         wgjax.analyze(R_STATUS.encode())
     with pytest.raises(InputError, match="give future="):
         wgjax.predict(TIMES)

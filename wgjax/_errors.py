@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import shlex
+import unicodedata
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -21,13 +22,31 @@ class NumericalError(ArithmeticError):
     """A result broke a rule that every right one obeys, and is withheld."""
 
 
-def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
-    choices = list(valid)
-    nearest = difflib.get_close_matches(str(name), choices, n=1, cutoff=0)[0]
-    return InputError(
-        f"unknown {what} {name!r}; did you mean {nearest!r}? (valid: {', '.join(choices)})"
+def printable(text: str) -> str:
+    """Text from a user's file, with what a terminal would obey spelt out."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+        else character
+        for character in text
     )
+
+
+def kind_of(value: object) -> str:
+    """For an error about an argument of the wrong type."""
+    if value is None or isinstance(value, str | int | float):
+        return repr(value)[:60]
+    name = "array" if hasattr(value, "dtype") and hasattr(value, "T") else type(value).__name__
+    return f"{'an' if name[0] in 'aeiouAEIOU' else 'a'} {name}"
+
+
+def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest valid one if that is near."""
+    valid = list(valid)
+    choices = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).casefold(), choices, n=1, cutoff=0.65)
+    guess = f"; did you mean {choices[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}{guess} (valid: {', '.join(valid)})")
 
 
 def option(name: str, value: object = None) -> str:

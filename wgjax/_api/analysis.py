@@ -2,14 +2,13 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wgjax._data.sample import Sample, term_names
+from wgjax._api.data import sample_and_rest
+from wgjax._data.sample import term_names
 from wgjax._display import summaries, tables
 from wgjax._errors import InputError, import_extra
-from wgjax._reading.reader import read_sample
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.methods import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
@@ -79,15 +78,6 @@ class Analysis(Findings):
         report.write(self, path)
 
 
-def as_sample(data: Any) -> Sample:
-    try:
-        return data if isinstance(data, Sample) else read_sample(data)
-    except InputError as error:
-        if not re.search(r"\b[a-z_]+=", str(error)):
-            raise
-        raise InputError(f"{error} (these are arguments of wgjax.read_sample)") from None
-
-
 def analyze(
     sample: Any,
     model: Any = "wg",
@@ -126,9 +116,10 @@ def analyze(
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
         `p_prior`, `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and
-        `entropy` list the constants of further Bayes estimates.
+        `entropy` list the constants of further Bayes estimates. Any argument of `read_sample`,
+        such as `plan`, `k` or `covariates`.
     """
-    sample, notes = as_sample(sample), []
+    (sample, options), notes = sample_and_rest(sample, options), []
     if methods is None:
         methods = list(METHODS)
         if rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT:
@@ -148,10 +139,6 @@ def analyze(
     }
     if "per_replication" in options:
         raise InputError("per_replication is for a study; an analysis takes simulations")
-    if "covariates" in options:
-        raise InputError(
-            "covariates are read with the data: pass wgjax.read_sample(..., covariates=)"
-        )
     settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
     sample = at_use(checked_sample(sample, settings.record, settings.precision), at)
     settings = dataclasses.replace(settings, conditions=accelerations_of(sample))

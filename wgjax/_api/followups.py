@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wgjax._api.analysis import as_sample
+from wgjax._api.data import sample_and_rest
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import term_names
 from wgjax._display import followup_tables
 from wgjax._display.answer import Answer
-from wgjax._errors import MAX_UNITS, InputError
+from wgjax._errors import MAX_UNITS, InputError, unknown_name
 from wgjax._families.lookup import get_model
 from wgjax._fitting.plan_information import MAX_GROUPS
 from wgjax._runtime import kernels, validation
@@ -27,6 +27,7 @@ def check(
     seed: int = 0,
     device: str | None = None,
     at: Mapping[str, Any] | None = None,
+    **reading: Any,
 ) -> Answer:
     """Test a model's fit by bootstrap, rank it against others, and test Weibull against WG.
 
@@ -39,8 +40,13 @@ def check(
         Weibull-geometric's five, the log-logistic, the lognormal and the gamma.
     at
         The use condition, which matters here only to a family without a parameter of scale.
+    **reading
+        Any argument of `read_sample`, such as `plan`.
     """
-    form = checking.check(as_sample(sample), model, models, replicates, seed, device, at)
+    sample, others = sample_and_rest(sample, reading)
+    for name in others:
+        raise unknown_name("option", name, ("models", "replicates", "seed", "device", "at", "plan"))
+    form = checking.check(sample, model, models, replicates, seed, device, at)
     return Answer(form, followup_tables.check_blocks)
 
 
@@ -50,7 +56,7 @@ def predict(
     *,
     stages: Sequence[int] = (),
     ranks: Sequence[int] = (),
-    future: Plan | None = None,
+    future: Plan | str | Sequence[int] | None = None,
     future_ranks: Sequence[int] = (),
     level: float = 0.95,
     seed: int = 0,
@@ -71,12 +77,12 @@ def predict(
         With covariates, the condition of the future test. Withdrawn units keep their own.
     **options
         `priors`, `prior`, `p_prior`, `sampler`, `chains`, `draws` and `burn_in`, as in
-        `sample_posterior`.
+        `sample_posterior`. Any argument of `read_sample`, such as `plan`.
     """
+    sample, options = sample_and_rest(sample, options)
     chosen = {
         validation.choice("option", name, BAYES_OPTIONS): value for name, value in options.items()
     }
-    sample = as_sample(sample)
     settings = Settings(model, ("bayes",), level, seed=seed, terms=term_names(sample), **chosen)
     request = predicting.read_request(stages, ranks, future, future_ranks)
     form = predicting.predict(sample, settings, request, device, at)

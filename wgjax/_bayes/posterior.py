@@ -19,10 +19,11 @@ from wgjax._families.contract import At, Model
 from wgjax._families.lookup import model_for
 from wgjax._families.posteriors import Priors, Target
 from wgjax._families.priors import split_priors
+from wgjax._fitting.arguments import sample_from
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._intervals.quantities import Quantities, by_parameter, interval
-from wgjax._numerics import order_statistics
-from wgjax._numerics.arrays import indexed_keys
+from wgjax._intervals.quantities import Quantities, by_parameter, in_brief, interval
+from wgjax._numerics import order_statistics, printing
+from wgjax._numerics.arrays import indexed_keys, key_from
 from wgjax._numerics.tiling import tiled
 
 SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
@@ -69,6 +70,27 @@ class Posterior(NamedTuple):
     ess: Any
     well_mixed: Array
     log_density: Array
+
+    def __repr__(self) -> str:
+        if not (printing.has_values(self) and hasattr(self.mean, "_fields")):
+            return printing.fields("Posterior", self._asdict())
+        *batch, chains, draws = np.shape(self.log_density)
+        what, mixed = "Posterior", "well mixed" if np.all(self.well_mixed) else "POORLY MIXED"
+        if batch:
+            what = f"{printing.batch(tuple(batch))} posteriors"
+            mixed = f"{np.sum(self.well_mixed):,} well mixed. Their medians:"
+        columns = {
+            "mean": [printing.middle(each, 3) for each in self.mean],
+            "sd": [printing.middle(np.sqrt(each), 2) for each in self.variance],
+            "credible": [*map(in_brief, self.credible)],
+            "R-hat": [printing.middle(each) for each in self.rhat],
+            "ESS": [printing.middle(np.round(each), 9) for each in self.ess],
+        }
+        for index, variance in enumerate(self.variance):
+            if not np.any(variance):  # The model fixes it.
+                columns["R-hat"][index] = columns["ESS"][index] = ""
+        title = f"{what} from {chains:,} chains of {draws:,} draws: {mixed}"
+        return printing.by_name(title, self.mean._fields, columns)
 
 
 class Draws(NamedTuple):
@@ -185,6 +207,8 @@ def sample_posterior(
 
     Parameters
     ----------
+    key
+        A JAX key, or a whole number for `jax.random.key` of it.
     priors
         By parameter name, as in {"shape": "gamma(2, 1)"}: "gamma(shape, rate)", "lognormal(mu,
         sigma)", "normal(mean, sd)", "beta(a, b)" or "uniform(lower, upper)". The others keep their
@@ -208,6 +232,7 @@ def sample_posterior(
         raise InputError(
             f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
         )
+    key, sample = key_from(key), sample_from(sample)
     record = model_for(sample, model)
     prior, priors = split_priors(prior, priors)
     sampling = Sampling(record.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)

@@ -8,8 +8,7 @@ import typer
 
 from wgjax import _errors
 from wgjax._cli import fit, followups, options, streams, study
-from wgjax._display.tables import printable
-from wgjax._errors import InputError, NumericalError
+from wgjax._errors import InputError, NumericalError, printable
 from wgjax._version import __version__
 
 app = typer.Typer(

@@ -1,8 +1,10 @@
 """Samples: times with a failure weight and a censored weight each."""
 
+import contextlib
 import dataclasses
+import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from wgjax._data.columns import Where, as_numbers, require_rows, row_name
-from wgjax._data.plans.plan import Plan, is_fixed, is_inspected
+from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, plan_from
 from wgjax._data.plans.withdrawals import Course, course_of
-from wgjax._errors import InputError
+from wgjax._errors import InputError, printable
+from wgjax._numerics import printing
 from wgjax._numerics.arrays import as_floats, is_traced, namespace, require_shape
 
 _COLUMNS = ("times", "failed", "censored", "after", "entry")
@@ -27,9 +30,11 @@ class Source(NamedTuple):
 
 
 class TableSource(Source):
-    """It also lists the columns that were not used, and still unpacks as three fields."""
+    """It also has the columns that were not used and the unit of time, and still unpacks as three
+    fields."""
 
     unused: tuple[str, ...] = ()
+    time_unit: str | None = None
 
 
 class Covariates(dict):
@@ -133,9 +138,10 @@ class Sample:
     _levels: LevelPlans | None = None
 
     @classmethod
-    def from_plan(cls, times: Any, plan: Plan) -> "Sample":
+    def from_plan(cls, times: Any, plan: Plan | str | Sequence[int]) -> "Sample":
         """The failure times of a test run under `plan`, in increasing order. For an inspected
-        plan they are the times at which the failures were found."""
+        plan they are the times at which the failures were found. A plan may be given as its text,
+        or as a list of removals."""
         values: Any
         if is_traced(times):
             (values,) = as_floats(times)
@@ -144,6 +150,7 @@ class Sample:
             if np.any(np.diff(values) < 0):
                 warnings.warn("the times were out of order and have been sorted", stacklevel=2)
                 values = np.sort(values)
+        plan = plan_from(plan, values.shape[-1] if values.ndim else None)
         if not is_fixed(plan):
             require_shape(values, values.shape[-1:], "from_plan takes the times of one test")
             sample = from_course(course_of(plan, values, row_name), plan)
@@ -207,6 +214,12 @@ class Sample:
             return None
         return self._rule if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)
 
+    def __repr__(self) -> str:
+        if printing.has_values(self):
+            with contextlib.suppress(ValueError, TypeError):  # The constructor checks nothing.
+                return "\n  ".join(_described(self))
+        return printing.fields("Sample", {name: getattr(self, name) for name in _COLUMNS})
+
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
         columns = self.times, self.failed, self.censored
         leaves = (*columns, self.k, self.after, self.entry, self._rule)
@@ -223,6 +236,29 @@ class Sample:
         return cls(times, failed, censored, k, None, after, entry, rule, *own)
 
 
+def _described(sample: Sample) -> Iterator[str]:
+    columns = (np.asarray(x, float) for x in (sample.times, sample.failed, sample.censored))
+    times, failed, censored = np.broadcast_arrays(*columns)
+    counts = (np.sum(each, -1) for each in (failed + censored, failed, censored))
+    units, failures, survivors = (printing.span(each, ",.10g") for each in counts)
+    what = "Sample" if times.ndim == 1 else f"{printing.batch(times.shape[:-1])} samples, each"
+    yield f"{what} of {units} units: {failures} failed, {survivors} withdrawn or censored"
+    unit = printable(time_unit(sample) or "")
+    yield f"times: {printing.span(times[failed + censored > 0], '.4g')} {unit}".rstrip()
+    rows = Sample(times, failed, censored, sample.k, _rule=sample._rule)
+    if times.ndim == 1 and sample.covariates is None and (plan := without_padding(rows).plan):
+        groups = f", in groups of {plan.k}" * (plan.k > 1)
+        yield f"plan: {textwrap.shorten(str(plan), 56, placeholder=' ...')}{groups}"
+    if sample.after is not None:
+        inexact = (failed * (np.asarray(sample.after) < times)).sum(-1)
+        yield f"failures known only to an interval: {printing.span(inexact, ',.10g')}"
+    if sample.entry is not None:
+        late = ((failed + censored) * (np.asarray(sample.entry) > 0)).sum(-1)
+        yield f"entered late: {printing.span(late, ',.10g')}"
+    if sample.covariates is not None:
+        yield f"covariates: {printable(', '.join(term_names(sample)))}"
+
+
 def term_names(sample: Sample) -> tuple[str, ...]:
     covariates = sample.covariates
     if covariates is not None and not (
@@ -230,6 +266,10 @@ def term_names(sample: Sample) -> tuple[str, ...]:
     ):
         raise InputError("covariates must map names to columns, such as {'volts': [10, 10, 20]}")
     return tuple(covariates or ())
+
+
+def time_unit(sample: Sample) -> str | None:
+    return getattr(sample.source, "time_unit", None)
 
 
 def has_plan(sample: Sample) -> bool:

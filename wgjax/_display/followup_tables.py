@@ -1,7 +1,8 @@
 """The JSON forms of `check`, `predict` and `design` as sentences and tables."""
 
 from wgjax._display.summaries import Form, shortened
-from wgjax._display.tables import Block, TextTable, number, printable
+from wgjax._display.tables import Block, TextTable, number
+from wgjax._errors import printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.stresses.conditions import in_words
 

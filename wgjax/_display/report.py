@@ -13,8 +13,8 @@ import jinja2
 
 from wgjax._display import followup_tables, style, summaries
 from wgjax._display.plots import curves, draws, stresses, uncertainty
-from wgjax._display.tables import Block, printable
-from wgjax._errors import InputError, import_extra
+from wgjax._display.tables import Block
+from wgjax._errors import InputError, import_extra, printable
 from wgjax._runtime import threads
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks import check, predict, samples

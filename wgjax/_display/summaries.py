@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from wgjax._display.tables import Block, TextTable, number, printable
+from wgjax._display.tables import Block, TextTable, number
+from wgjax._errors import printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 from wgjax._tasks.stresses.conditions import in_words

@@ -1,8 +1,9 @@
 """Tables of text, and their Markdown and LaTeX forms."""
 
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
+
+from wgjax._errors import printable
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -25,16 +26,6 @@ class TextTable(NamedTuple):
 
 
 Block = str | TextTable  # A line of text or a table: what the terminal and the report show.
-
-
-def printable(text: str) -> str:
-    """Text from a user's file, with what a terminal would obey spelt out."""
-    return "".join(
-        ascii(character)[1:-1]
-        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
-        else character
-        for character in text
-    )
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wgjax._display.tables import Block, TextTable, printable
+from wgjax._display.tables import Block, TextTable
+from wgjax._errors import printable
 
 
 def _rich_table(table: TextTable) -> Table:

@@ -1,8 +1,4 @@
-"""The distribution's functions, for any family. Each broadcasts and is differentiable.
-
-`model` is a built-in name, a formula or a `Family`. By default it is the family of the fit that
-`params` came from, or else the Weibull-geometric. `params` may be a dict by name.
-"""
+"""The distribution's functions, for any family. Each broadcasts and is differentiable."""
 
 import functools
 from typing import Any
@@ -16,7 +12,7 @@ from jax.typing import ArrayLike
 from wgjax._errors import InputError
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
-from wgjax._numerics.arrays import is_traced
+from wgjax._numerics.arrays import is_traced, key_from
 
 _compiled = functools.partial(jax.jit, static_argnums=0)
 
@@ -73,7 +69,16 @@ def logsf(t: ArrayLike, params: Any, model: Any = None) -> Array:
 
 
 def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Probability of surviving beyond `t`."""
+    """Probability of surviving beyond `t`. It broadcasts, and is differentiable.
+
+    Parameters
+    ----------
+    params
+        `Params`, a dict by name, or a `Fit`, its `params` or its `coordinates`.
+    model
+        A built-in name, a formula or a `Family`. By default it is the family of the fit that
+        `params` came from, or else the Weibull-geometric.
+    """
     return jnp.exp(logsf(t, params, model))
 
 
@@ -121,9 +126,10 @@ def mode(params: Any, model: Any = None) -> Array:
     return _mode(family, at)
 
 
-def draw(key: Array, params: Any, shape: tuple[int, ...] = (), model: Any = None) -> Array:
+def draw(key: Any, params: Any, shape: Any = (), model: Any = None) -> Array:
     """Independent lifetimes; `shape` is broadcast with the parameters' shapes."""
-    family, at, _ = member(params, model)
+    key, (family, at, _) = key_from(key), member(params, model)
+    shape = (shape,) if isinstance(shape, int | np.integer) else shape
     vector = family.vector(at)
     full_shape = jnp.broadcast_shapes(shape, *(value.shape for value in vector))
     return _time_at(family, at, jax.random.logistic(key, full_shape, vector[0].dtype))

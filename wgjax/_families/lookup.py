@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from wgjax._data.sample import Sample, term_names
-from wgjax._errors import InputError, unknown_name
+from wgjax._errors import InputError, kind_of, unknown_name
 from wgjax._families.accelerated.model import Accelerated, Stressed
 from wgjax._families.catalogue import CATALOGUE, built_in
 from wgjax._families.contract import At, Model
@@ -48,7 +48,11 @@ def get_model(model: Any) -> Model:
     if callable(model):
         raise InputError("to use a function as the model, wrap it: wgjax.Family(logsf)")
     if not isinstance(model, str):
-        raise unknown_name("model", model, NAMES)
+        raise InputError(
+            f"model must be a name, a formula or a Family, not {kind_of(model)}. A status or a "
+            "plan belongs to the data: Sample.from_status(times, status), or "
+            "Sample.from_plan(times, plan)"
+        )
     return MODELS.get(model) or _from_text(" ".join(model.split()))
 
 
@@ -77,9 +81,15 @@ def accelerated(family: Model, terms: tuple[str, ...]) -> Model:
     return Accelerated(family, terms) if terms else family
 
 
+def _of_a_fit(params: Any) -> Any:
+    """A whole `Fit` stands for its maximum."""
+    is_a_fit = not isinstance(params, Named) and hasattr(params, "covariance_factor")
+    return params.coordinates if is_a_fit else params
+
+
 def model_of(params: Any, model: Any = None) -> Model:
     """`model` if it is given, else the family that `params` came from, else the default."""
-    own = getattr(params, "_model", "wg")
+    own = getattr(_of_a_fit(params), "_model", "wg")
     named = get_model(own if model is None else model)
     return own if isinstance(own, Accelerated) and own.family == named else named
 
@@ -130,7 +140,7 @@ def checked_params(params: Any, model: Model, within: bool = True) -> Any:
 
 def member(params: Any, model: Any, *others: Any) -> tuple[Model, At, Any]:
     """The family, the coordinates of `params`, and a list of `others`, in one floating dtype."""
-    family = model_of(params, model)
+    family, params = model_of(params, model), _of_a_fit(params)
     if family.is_coordinates(params):
         leaves, tree = jax.tree.flatten(params)
         floats = as_floats(*leaves, *others)

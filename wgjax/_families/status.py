@@ -1,6 +1,8 @@
 """Where a maximum lies."""
 
 import enum
+from collections.abc import Mapping
+from typing import Any
 
 
 class Status(enum.IntEnum):
@@ -11,12 +13,26 @@ class Status(enum.IntEnum):
     """
 
     INTERIOR = 0
-    WEIBULL_BOUNDARY = 1  # p = 0
-    LOG_LOGISTIC_LIMIT = 2  # p = 1 and beta = 0
-    P_FLOOR = 3  # the lowest p of `extended` and `eeg`
-    NOT_CONVERGED = 4  # the best point found; try second_pass=True
-    INVALID_SAMPLE = 5  # no maximum exists, and the estimates are NaN
+    """A stationary point."""
+    WEIBULL_BOUNDARY = 1
+    """p = 0."""
+    LOG_LOGISTIC_LIMIT = 2
+    """p = 1 and beta = 0."""
+    P_FLOOR = 3
+    """The lowest p of `extended` and `eeg`."""
+    NOT_CONVERGED = 4
+    """The best point found; try `second_pass=True`."""
+    INVALID_SAMPLE = 5
+    """No maximum exists, and the estimates are NaN."""
     # Last and negative, so that a code indexes a vector of counts in this order.
-    LOCAL_MAXIMUM = -3  # the highest peak found, though elsewhere the likelihood climbs on above it
-    BOUNDARY = -2  # a parameter is on a bound that it may take
-    LIMIT = -1  # the supremum is approached as parameters run to infinity or to an open bound
+    LOCAL_MAXIMUM = -3
+    """The highest peak found, though elsewhere the likelihood climbs on above it."""
+    BOUNDARY = -2
+    """A parameter is on a bound that it may take."""
+    LIMIT = -1
+    """The supremum is approached as parameters run to infinity or to an open bound."""
+
+
+def tally(counts: Mapping[Status, Any]) -> str:
+    """As in "186 interior, 589 weibull_boundary"."""
+    return ", ".join(f"{int(n):,} {status.name.lower()}" for status, n in counts.items() if n)

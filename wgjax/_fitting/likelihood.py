@@ -12,6 +12,7 @@ from wgjax._data.log_sample import LogSample, to_log_sample, within
 from wgjax._data.sample import Sample
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member, model_for, model_of
+from wgjax._fitting.arguments import sample_from
 from wgjax._numerics.arrays import require_shape
 
 
@@ -40,6 +41,7 @@ def log_likelihood(params: Any, sample: Sample, model: Any = None) -> Array:
     Each parameter is a number, or an array with a value for each row of the sample, as in a
     regression. The result is one number either way: for many parameters, use `jax.vmap`.
     """
+    sample = sample_from(sample)
     if sample.covariates is not None or model_of(params, model).terms:
         model = model_for(sample, model_of(params, model))
     family, at, (times,) = member(params, model, sample.times)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
@@ -13,10 +14,11 @@ from wgjax._data.standardized import Standardized
 from wgjax._families.contract import Curvature, Model, Point
 from wgjax._families.lookup import model_for
 from wgjax._families.named import like
-from wgjax._families.status import Status
+from wgjax._families.status import Status, tally
 from wgjax._fitting import search
+from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
-from wgjax._numerics import newton
+from wgjax._numerics import newton, printing
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import tiled
 
@@ -50,9 +52,27 @@ class Fit(NamedTuple):
 
     @property
     def standard_errors(self) -> Any:
+        """By the family's names; infinite where there is none."""
         return like(
             self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
         )
+
+    def __repr__(self) -> str:
+        if not printing.has_values(self) or self.params is None:
+            return printing.fields("Fit", self._asdict())
+        codes, height = np.asarray(self.status), printing.middle(self.log_likelihood, 7)
+        if codes.ndim:
+            counts = tally({status: (codes == status).sum() for status in Status})
+            title = f"{printing.batch(codes.shape)} fits: {counts}. Their medians:"
+        else:
+            title = f"Fit: {Status(int(codes)).name.lower()}, log-likelihood {height}"
+        errors = jax.device_get(self).standard_errors
+        shown = {"0": "fixed", "inf": "none"}
+        columns = {
+            "estimate": [printing.middle(each) for each in self.params],
+            "std. error": [shown.get(text, text) for text in map(printing.middle, errors)],
+        }
+        return printing.by_name(title, self.params._fields, columns)
 
 
 def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Any], list[Array]]:
@@ -174,6 +194,7 @@ def fit_rows(
     return _fit(rows, model, max_steps, second_pass)
 
 
+@reads_arguments
 @functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
 def fit_mle(
     sample: Sample,
@@ -187,7 +208,8 @@ def fit_mle(
     Parameters
     ----------
     sample
-        One sample; `vmap` for many. The coefficients of its covariates follow the family's params.
+        One `Sample`, or the times of a test in which every unit failed; `vmap` for many. The
+        coefficients of its covariates follow the family's params.
     model
         A built-in name, a formula or a `Family`.
     second_pass

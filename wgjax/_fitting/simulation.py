@@ -10,14 +10,14 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, log_distance
-from wgjax._data.plans.plan import Plan, is_fixed, require_one_plan
+from wgjax._data.plans.plan import Plan, is_fixed, plan_from, require_one_plan
 from wgjax._data.plans.rules import AT_A_FAILURE, ByClock, Events, Rule, exponentials, rule_of
 from wgjax._data.plans.withdrawals import Course
 from wgjax._data.sample import Sample, from_course, has_plan
 from wgjax._families.contract import At, Model
 from wgjax._families.lookup import member
 from wgjax._numerics import elementary
-from wgjax._numerics.arrays import namespace, require_shape
+from wgjax._numerics.arrays import key_from, namespace, require_shape
 from wgjax._numerics.rows import map_rows, running_sum
 
 
@@ -163,12 +163,22 @@ def simulate_course(key: Array, at: At, rule: Rule, model: Model) -> Course:
     return Course(times, events.failed, events.exits - events.failed)
 
 
-def simulate(key: Array, params: Any, plan: Plan, model: Any = None) -> Sample:
+def simulate(key: Any, params: Any, plan: Any, model: Any = None) -> Sample:
     """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`.
 
     If the plan has time limits, the sample has rows for the most failures that it allows, and
     those that this test did not need are padding.
+
+    Parameters
+    ----------
+    key
+        A JAX key, or a whole number for `jax.random.key` of it.
+    params, model
+        As in `sf`.
+    plan
+        A `Plan`, its text, or a list of removals.
     """
+    key, plan = key_from(key), plan_from(plan)
     family, at, _ = member(params, model)
     require_shape(at, (1,), "simulate takes one number for each parameter")
     dtype = family.vector(at)[0].dtype

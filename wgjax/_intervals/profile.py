@@ -13,6 +13,7 @@ from wgjax._data.sample import Sample, one_sample
 from wgjax._families.contract import ACCELERATION, MEAN, QUANTILE, LinkEnd, Model, Outset, Peak
 from wgjax._families.lookup import model_for
 from wgjax._families.status import Status
+from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals import ratio, rays, wald
 from wgjax._intervals.cutoffs import Cutoff
@@ -131,6 +132,7 @@ def invert_ratio_test(
     return between(ends, found, fit, peak, quantities)
 
 
+@reads_arguments
 @functools.partial(jax.jit, static_argnames="model")
 def profile_intervals(sample: Sample, model: Any = "wg", *, level: float = 0.95) -> Any:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""

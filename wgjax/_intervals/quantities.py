@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._families.contract import ACCELERATION, HAZARD, MEAN, QUANTILE, SURVIVAL, At, Model
+from wgjax._numerics import printing
 from wgjax._numerics.arrays import namespace
 from wgjax._numerics.matrices import times
 
@@ -29,6 +30,12 @@ class Interval(NamedTuple):
 def interval(lower: Array, upper: Array, available: Any) -> Interval:
     exists = available & (lower <= upper)
     return Interval(jnp.where(exists, lower, jnp.nan), jnp.where(exists, upper, jnp.nan), exists)
+
+
+def in_brief(found: Interval) -> str:
+    """For the repr of a result."""
+    ends = " to ".join(printing.middle(end, 3) for end in found[:2])
+    return ends if np.any(found.available) else "n/a"
 
 
 def by_parameter(vectors: Any, model: Model) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample, to_log_sample
@@ -13,12 +14,13 @@ from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import At
 from wgjax._families.lookup import model_for
-from wgjax._families.status import Status
+from wgjax._families.status import Status, tally
+from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._fitting.simulation import Design, design_of, rows_in, simulate_rows
 from wgjax._intervals import wald
-from wgjax._intervals.quantities import Quantities, by_parameter, interval
-from wgjax._numerics import order_statistics
+from wgjax._intervals.quantities import Quantities, by_parameter, in_brief, interval
+from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import indexed_keys
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tiled
@@ -49,6 +51,22 @@ class Bootstrap(NamedTuple):
     studentized: Any
     without_standard_error: Any
     status_counts: Array
+
+    def __repr__(self) -> str:
+        if not (printing.has_values(self) and hasattr(self.mean, "_fields")):
+            return printing.fields("Bootstrap", self._asdict())
+        *batch, size = np.shape(self.replicates[0])
+        totals = np.reshape(self.status_counts, (-1, np.shape(self.status_counts)[-1])).sum(0)
+        what = f"{printing.batch(tuple(batch))} bootstraps" if batch else "Bootstrap"
+        counts = tally(dict(zip(Status, totals, strict=False)))
+        title = f"{what} of {size:,} replicates{', and their medians' * bool(batch)}\n  {counts}"
+        columns = {
+            "mean": [printing.middle(each, 3) for each in self.mean],
+            "bias": [printing.middle(each, 2) for each in self.bias],
+            "percentile": [*map(in_brief, self.percentile)],
+            "studentized": [*map(in_brief, self.studentized)],
+        }
+        return printing.by_name(title, self.mean._fields, columns)
 
 
 def _gammas(key: Array, shapes: Array) -> Array:
@@ -152,6 +170,7 @@ def summarise(
     )
 
 
+@reads_arguments
 @functools.partial(jax.jit, static_argnames=("model", "replicates", "t_form", "second_pass"))
 def bootstrap(
     key: Array,
@@ -170,6 +189,8 @@ def bootstrap(
 
     Parameters
     ----------
+    key
+        A JAX key, or a whole number for `jax.random.key` of it.
     t_form
         "hall" subtracts the opposite studentised quantile from the estimate. "printed" adds the
         quantile, as equation 20 of El-Sayed et al. (2017) does, and is there for comparison.

@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from wgjax._data.log_sample import LogSample
-from wgjax._errors import InputError
+from wgjax._errors import InputError, kind_of
 from wgjax._families.contract import SURVIVAL
 from wgjax._families.lookup import model_of, ordered_values
 from wgjax._fitting.mle import Fit
@@ -107,8 +107,14 @@ def ends(evidence: Evidence, quantities: Quantities, level: Any) -> Interval:
     return wald_vector(evidence.evaluated, quantities, level)
 
 
+def _require_a_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"this takes a Fit, not {kind_of(fit)}: pass wgjax.fit_mle(sample)")
+
+
 def wald_intervals(fit: Fit, level: float = 0.95, *, model: Any = "wg") -> Any:
     """An `Interval` for each parameter. Only a variant of the Weibull-geometric needs `model`."""
+    _require_a_fit(fit)
     require_shape(fit.params, (), "wald_intervals takes one fit")
     family = model_of(fit.params, None if model == "wg" else model)
     if not family.is_coordinates(fit.coordinates):
@@ -125,6 +131,7 @@ def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:
     The Wald ellipsoid is where this is at most a chi-squared quantile with len(which) degrees
     of freedom. It is infinite if one of those parameters has no standard error.
     """
+    _require_a_fit(fit)
     params = ordered_values(params, model_of(fit.params))
     which = tuple(range(len(params))) if which is ALL else which
     if not all(-len(params) <= index < len(params) for index in which):

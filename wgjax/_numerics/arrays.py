@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._errors import InputError
+from wgjax._errors import InputError, kind_of
 
 Tree = TypeVar("Tree")
 
@@ -47,6 +47,26 @@ def select(condition: Any, chosen: Tree, other: Tree) -> Tree:
 def pick(batch: Tree, index: Any) -> Tree:
     """One item of a tree whose leaves share a first axis."""
     return jax.tree.map(lambda leaf: leaf[index], batch)
+
+
+def key_from(given: Any) -> Array:
+    """A whole number stands for `jax.random.key` of it."""
+    dtype = np.dtype(int) if type(given) is int else getattr(given, "dtype", None)
+    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+        require_shape(given, (1,), "a key is one key")
+        return given
+    if dtype is not None and jnp.issubdtype(dtype, jnp.integer):
+        if dtype == np.uint32 and np.shape(given) in ((2,), (4,)):  # from jax.random.PRNGKey
+            return given
+        require_shape(given, (), "a key is one key or one seed")
+        # JAX would drop the high bits, and other seeds would give the same draws.
+        bits = 63 if jax.enable_x64.value else 32
+        if not is_traced(given) and not 0 <= int(given) < 2**bits:
+            raise InputError(f"a seed must be from 0 to 2**{bits} - 1, not {given}")
+        return jax.random.key(given)
+    raise InputError(
+        f"the first argument is a key, such as jax.random.key(0) or just 0, not {kind_of(given)}"
+    )
 
 
 def indexed_keys(key: Array, indices: Array) -> Array:

@@ -31,6 +31,11 @@ def is_duration(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_DURATION.fullmatch(cell))
 
 
+def may_be_minutes(cell: Cell) -> bool:
+    """12:30 is h:mm or mm:ss."""
+    return str(cell).count(":") == 1
+
+
 def is_date(cell: Cell) -> bool:
     return any(_days(cell, order) is not None for order in _ORDERS)
 

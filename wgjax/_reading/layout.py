@@ -17,14 +17,16 @@ from wgjax._reading.grid import (
 from wgjax._reading.table import Column, Table
 
 
-def _split_off_header(grid: Grid, named: set[str]) -> tuple[list[str], Grid]:
+def _split_off_header(grid: Grid, named: set[str]) -> tuple[list[str], list[Row], Grid]:
+    """With any rows of units below it."""
     rows, lines = grid.rows, grid.lines
     at = headers.header_index(rows, named) if grid.has_header is None else 0
     if at is None or grid.has_header is False or not rows:
-        return [], grid
+        return [], [], grid
     header, start = rows[at], at + 1
     while grid.has_header is None and start < len(rows) and headers.is_units_row(rows[start]):
         start += 1
+    below = rows[at + 1 : start]
     grid = grid._replace(
         rows=rows[start:],
         lines=lines[start:],
@@ -38,7 +40,7 @@ def _split_off_header(grid: Grid, named: set[str]) -> tuple[list[str], Grid]:
             [*itertools.compress(grid.lines, kept)],
         )
         grid = grid._replace(rows=rows, lines=lines)
-    return ["" if cell == MERGED else as_text(cell) for cell in header], grid
+    return ["" if cell == MERGED else as_text(cell) for cell in header], below, grid
 
 
 def _without_closing_rows(grid: Grid, header: list[str], ignored: set[str]) -> Grid:
@@ -85,7 +87,7 @@ def _columns(
 def find_table(grid: Grid, named: set[str], ignored: set[str]) -> Table:
     """`named` and `ignored` hold the column names and numbers that the user gave, in lower case."""
     grid = turning.turned(reshaping.without_side_notes(grid))
-    header, grid = _split_off_header(grid, named | ignored)
+    header, units, grid = _split_off_header(grid, named | ignored)
     if not grid.rows:
         below = f" below {quoted(' '.join(header))}, which was taken as the header" * bool(header)
         raise InputError(f"no data rows were found{below}")
@@ -109,5 +111,12 @@ def find_table(grid: Grid, named: set[str], ignored: set[str]) -> Table:
             )
     if len(rows) > MAX_ROWS:
         raise too_large()
+    # Between spaces an empty cell leaves no trace, so a short row could be of any columns.
+    is_as_printed = rows is grid.rows and not (
+        grid.delimiter == " " and any(len(row) != width for row in units)
+    )
     table = table._replace(lines=lines)
-    return table._replace(columns=_columns(table, header, rows, grid.delimiter))
+    columns = _columns(table, header, rows, grid.delimiter)
+    for column in columns if is_as_printed else ():
+        column.below = row_text(tuple(column_of(units, column.index)))
+    return table._replace(columns=columns)

@@ -10,7 +10,7 @@ from wgjax._data.columns import check_group_size, require_rows
 from wgjax._data.plans.plan import Plan, is_inspected
 from wgjax._data.sample import Sample, TableSource, group_size
 from wgjax._errors import MAX_UNITS, InputError, option
-from wgjax._reading import building, leftovers, levels, stresses, two_lists
+from wgjax._reading import building, leftovers, levels, stresses, two_lists, units
 from wgjax._reading.ends import Wishes, read_rows
 from wgjax._reading.inspections import KINDS
 from wgjax._reading.layout import find_table
@@ -56,6 +56,7 @@ def _with_source(
     labels = {renamed.get(role, role): column.label for role, column in roles.items()}
     source = TableSource(name, labels, tuple(dict.fromkeys(warnings)))
     source.unused = tuple(column.label for column in unused)
+    source.time_unit = units.time_unit(roles)
     return dataclasses.replace(sample, source=source)
 
 

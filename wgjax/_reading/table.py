@@ -42,6 +42,7 @@ class Column:
         self.index, self.name, self.cells = index, name, cells
         self.label = name or f"column {index + 1}"
         self.topics = names.topics(name)
+        self.below = ""  # its cell in a row of units below the header
 
     @functools.cached_property
     def distinct(self) -> list[Cell]:

@@ -11,7 +11,7 @@ from jax import Array
 
 from wgjax import _errors
 from wgjax._data.log_sample import on_host
-from wgjax._data.plans.plan import Plan, is_fixed, most_failures
+from wgjax._data.plans.plan import Plan, is_fixed, most_failures, plan_from
 from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.contract import At, Model
@@ -57,8 +57,8 @@ def _stages(sample: Sample) -> Sample:
     return samples.merged_ties(dataclasses.replace(sample, after=None, entry=None))
 
 
-def withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
-    sample = _stages(sample)
+def _withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
+    """Of what `_stages` gives."""
     occupied = (np.flatnonzero(sample.censored) + 1).tolist()
     if not occupied and request.future is None:
         raise InputError(
@@ -133,12 +133,10 @@ def _ranks(name: str, values: Any) -> tuple[int, ...]:
 def read_request(
     stages: Any = (), ranks: Any = (), future: Any = None, future_ranks: Any = ()
 ) -> Request:
-    if future is not None and not isinstance(future, Plan):
-        raise InputError("future must be a Plan, such as Plan.complete(10)")
     return Request(
         _ranks("stages", stages),
         _ranks("ranks", ranks),
-        future,
+        None if future is None else plan_from(future),
         _ranks("future_ranks", future_ranks),
     )
 
@@ -157,7 +155,8 @@ def _predict_failures(
 ) -> dict[str, Any]:
     """One failure time is simulated for each posterior draw."""
     sample = samples.merged_ties(sample)
-    targets, ranks = withdrawn_targets(sample, request), _future_ranks(request)
+    stages = _stages(sample)
+    targets, ranks = _withdrawn_targets(stages, request), _future_ranks(request)
     result = infer(sample, settings, Quantities(settings.record), device)
     assert result.posterior and result.posterior_coordinates
     at = jax.tree.map(np.ravel, result.posterior_coordinates)
@@ -166,7 +165,7 @@ def _predict_failures(
         result.posterior.log_density.size,
     )
 
-    model, covariates = settings.record, _stages(sample).covariates
+    model, covariates = settings.record, stages.covariates
 
     def prediction(start: float, hazard: np.ndarray, stage: int = 0) -> dict[str, float | None]:
         own = [column[stage - 1] * bool(stage) for column in (covariates or {}).values()]

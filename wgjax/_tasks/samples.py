@@ -23,6 +23,7 @@ from wgjax._data.sample import (
     rows_of,
     simplest,
     term_names,
+    time_unit,
     without_padding,
 )
 from wgjax._errors import MAX_UNITS, InputError
@@ -188,6 +189,7 @@ def describe(sample: Sample) -> dict[str, Any]:
             "entered_late": as_count(0 if sample.entry is None else exits[sample.entry > 0].sum()),
             "plan": plan and str(plan),
             "rule": in_words(plan) if plan and not is_fixed(plan) else None,
+            "time_unit": time_unit(sample),
             "columns": dict(sample.source.columns) if sample.source else {},
             "unused_columns": list(getattr(sample.source, "unused", ())),
         },

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgjax._data.columns import as_numbers, check_group_size, is_count, require_rows
 from wgjax._data.plans import notation
-from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, unknown_name
+from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, kind_of, unknown_name
 from wgjax._numerics.arrays import is_traced, require_shape
 
 LIMITS = ("stop_by", "run_until", "at_least", "adapt_after")
@@ -85,6 +85,8 @@ class Plan:
         at_least: Any = None,
         adapt_after: Any = None,
     ) -> None:
+        if isinstance(removals, str):
+            raise InputError(f"for a plan as text, write Plan.parse({removals[:60]!r})")
         self.k = k if is_traced(k) else check_group_size(k)
         if is_traced(removals):
             self.removals = jnp.asarray(removals)
@@ -276,6 +278,20 @@ def _from_call(name: str, arguments: dict[str, Any], k: int, n: int | None) -> P
     if n not in (None, plan.n):
         raise InputError(f"n is {n}, but the plan has n = {plan.n}")
     return plan
+
+
+def plan_from(given: Any, failures: int | None = None) -> Plan:
+    """From a plan, its text, or a list of removals. `failures` settles what `a^b` means."""
+    if isinstance(given, Plan):
+        return given
+    if isinstance(given, str):
+        return Plan.parse(given, m=None if notation.has_a_rule(given) else failures)
+    if isinstance(given, list | tuple | range) or np.ndim(given):
+        return Plan(given)
+    raise InputError(
+        f"a plan is a Plan, text such as '5, 0*14', or a list of removals, not {kind_of(given)}; "
+        "for n units that all fail, write Plan.complete(n)"
+    )
 
 
 def require_one_plan(plan: Plan, rule: str) -> None:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._data.plans.plan import Plan, limits_of
+from wgjax._data.plans.plan import Plan, limits_of, plan_from
 from wgjax._errors import InputError, NumericalError
 from wgjax._families.contract import At, Model
 from wgjax._families.derived.structure import about_tangle
@@ -120,9 +120,9 @@ class _Evaluator:
         return figures | {"expected_duration": duration, "expected_failures": failures}
 
 
-def expected_information(params: Any, plan: Plan, model: Any = "wg") -> np.ndarray:
+def expected_information(params: Any, plan: Any, model: Any = "wg") -> np.ndarray:
     """Fisher information of one test about the parameters that the model frees."""
-    record = get_model(model)
+    record, plan = get_model(model), plan_from(plan)
     if plan.m is None or limits_of(plan).keys() - {"stop_by"}:
         raise InputError(
             "of the time limits, only stop_by has an expected information here; to compare "

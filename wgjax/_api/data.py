@@ -1,0 +1,34 @@
+"""The first argument of `analyze`, `check` and `predict`, with the options for reading it."""
+
+import inspect
+from typing import Any
+
+from wgjax._data.sample import Sample
+from wgjax._errors import InputError
+from wgjax._reading.reader import read_sample
+
+_READING = frozenset(inspect.signature(read_sample).parameters) - {"source"}
+# What other libraries take as a second array, with the column that it is here.
+_COLUMNS = dict.fromkeys(("status", "event", "events", "event_observed", "failed"), "status")
+_COLUMNS |= dict.fromkeys(("removed", "removals", "R"), "removed")
+_COLUMNS |= {"censored": "censored", "right_censored": "Suspension time"}
+_COLUMNS |= {"counts": "count", "entry": "entry"}
+
+
+def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
+    """The sample, and the options that are not `read_sample`'s."""
+    for name in sorted(options.keys() & _COLUMNS):
+        raise InputError(
+            f"{name} is part of the data: pass a dict of columns as the first argument, such as "
+            f"{{'time': times, {_COLUMNS[name]!r}: {name}}}"
+        )
+    reading = {name: value for name, value in options.items() if name in _READING}
+    rest = {name: value for name, value in options.items() if name not in _READING}
+    if not isinstance(data, Sample):
+        return read_sample(data, **reading), rest
+    if reading:
+        raise InputError(
+            f"{min(reading)} is for reading data, and this Sample is read already: pass the times "
+            "or the file in its place"
+        )
+    return data, rest

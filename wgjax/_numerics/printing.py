@@ -1,0 +1,51 @@
+"""Short text for results that may be one value, a batch, or no numbers at all."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from wgjax._errors import printable
+
+
+def has_values(tree: Any) -> bool:
+    """Not so under a trace, or for a tree of shapes or of axes."""
+    leaves = jax.tree.leaves(tree)
+    return any(hasattr(leaf, "dtype") or isinstance(leaf, float) for leaf in leaves) and all(
+        isinstance(leaf, np.ndarray | np.generic | jax.Array | int | float)
+        and not isinstance(leaf, jax.core.Tracer)
+        for leaf in leaves
+    )
+
+
+def fields(title: str, values: Mapping[str, Any]) -> str:
+    return f"{title}({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+
+
+def batch(shape: tuple[int, ...]) -> str:
+    return " x ".join(f"{size:,}" for size in shape)
+
+
+def span(values: Any, form: str) -> str:
+    """The one value that they all have, or their least and greatest."""
+    ends = [format(end(values), form) for end in (np.min, np.max)] if np.size(values) else ["none"]
+    return " to ".join(dict.fromkeys(ends))
+
+
+def middle(values: Any, digits: int = 4) -> str:
+    """A value, or the median of a batch."""
+    ordered = np.sort(np.asarray(values, float), axis=None)
+    known = ordered[~np.isnan(ordered)]
+    return f"{known[len(known) // 2]:.{digits}g}" if known.size else "n/a"
+
+
+def by_name(title: str, names: Sequence[str], columns: Mapping[str, Sequence[str]]) -> str:
+    """A title over a table with a row for each name."""
+    rows = [["", *columns], *zip(map(printable, names), *columns.values(), strict=True)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for label, *cells in rows
+    )
+    return "\n  ".join([title, *lines])
