@@ -3,12 +3,24 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from wgjax import _errors
 from wgjax._api.data import sample_and_rest
-from wgjax._data.sample import term_names
-from wgjax._display import summaries, tables
+from wgjax._data.sample import Sample, term_names
+from wgjax._display import (
+    comparison,
+    figures,
+    layout,
+    opening,
+    spreadsheet,
+    summaries,
+    tables,
+    waiting,
+)
 from wgjax._errors import InputError, import_extra
+from wgjax._runtime import validation
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.methods import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
@@ -21,33 +33,45 @@ _MAX_ROWS_BY_DEFAULT = 5000
 
 
 class Analysis(Findings):
-    """The results of `analyze`. It prints as `wgjax fit` does, and displays in a notebook."""
+    """The results of `analyze`. It prints as `wgjax fit` does, and displays in a notebook.
+
+    Attributes
+    ----------
+    sample
+        The data, as a `Sample` without padding.
+    warnings
+        What a reader must know, in plain sentences.
+    """
+
+    _wants_details = False
+
+    def _blocks(self, details: bool | None = None) -> list[tables.Block]:
+        hint = "--details" if _errors.speaks_in_flags else "to_text(details=True)"
+        details = self._wants_details if details is None else details
+        return opening.analysis_blocks(self.to_dict(), details, f"{hint} compares the methods.")
+
+    def to_text(self, details: bool | None = None) -> str:
+        """The answer, and with `details` every method's results. By default those follow if the
+        analysis was given several methods, a prior or a loss."""
+        return layout.as_text(self._blocks(details))
 
     def __repr__(self) -> str:
-        from wgjax._display import terminal
-
-        return terminal.as_text(summaries.analysis_blocks(self.to_dict()))
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         from wgjax._display import report
 
-        return report.fragment(self)
+        return report.fragment(self._blocks())
 
     def to_frame(self) -> Any:
-        """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason."""
+        """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason.
+        It needs the extra `frames`."""
         pandas, form = import_extra("pandas", "frames"), self.to_dict()
-        infinity = float("inf")
-        estimates = form["estimates"] | {
-            name: summaries.infinite_estimate(form, name) for name in form["infinite"]
-        }
+        answers = figures.answers(form)
         rows = [
             row
-            | {"estimate": estimates[row["quantity"]]}
-            | {
-                end: -infinity if end in row.get("minus_infinity", ()) else infinity
-                for end in ("lower", "upper")
-                if row.get("unbounded") and row[end] is None
-            }
+            | {"estimate": figures.estimate_of(form, answers[row["quantity"]])}
+            | {end: figures.end_of(row, end) for end in ("lower", "upper")}
             for row in form["intervals"]
         ]
         columns = ["quantity", "method", "level", "estimate", "lower", "upper", "reason"]
@@ -55,15 +79,23 @@ class Analysis(Findings):
         return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:6], float))
 
     def to_latex(self) -> str:
-        """The estimates and the intervals as booktabs tables."""
+        """Every method's estimates and intervals, as tables that need the package booktabs."""
         form = self.to_dict()
-        estimates = summaries.estimates_table(form)._replace(
-            title=" ".join(summaries.what_was_read(form))
+        title = " ".join(summaries.what_was_read(form))
+        both = (
+            comparison.estimates_table(form)._replace(title=title),
+            comparison.intervals_table(form),
         )
-        return "\n".join(map(tables.latex, (estimates, summaries.intervals_table(form))))
+        return "\n".join(tables.latex(table.used()) for table in both)
+
+    def write_csv(self, path: str | os.PathLike[str], details: bool = False) -> None:
+        """Write the answer's table for a spreadsheet, with `details` a row for every method. An
+        existing file is replaced only if it is such a table."""
+        spreadsheet.write(self.to_dict(), Path(path), details)
 
     def to_arviz(self) -> Any:
-        """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`."""
+        """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`. It needs
+        the extra `arviz`."""
         columns = zip(self.draws._fields, self.draws, self._settings.record.free, strict=True)
         posterior = {name: draws for name, draws, free in columns if free}
         arviz = import_extra("arviz", "arviz")
@@ -72,10 +104,14 @@ class Analysis(Findings):
         return arviz.from_dict({"posterior": posterior})
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+        """Write one self-contained HTML page. It needs the extra `plots`."""
         from wgjax._display import report
 
         report.write(self, path)
+
+
+def is_large(sample: Sample) -> bool:
+    return rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT
 
 
 def analyze(
@@ -84,12 +120,13 @@ def analyze(
     *,
     methods: Sequence[str] | str | None = None,
     level: float = 0.95,
-    quantiles: Sequence[float] = (0.1, 0.5),
+    quantiles: Sequence[float | str] = (0.1, 0.5),
     times: Sequence[float] = (),
     seed: int = 0,
     device: str | None = None,
     side: str = "both",
     at: Mapping[str, Any] | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> Analysis:
     """Fit one life test, with intervals by each of `methods`, in float64.
@@ -104,7 +141,7 @@ def analyze(
         Any of "calibrated", "profile", "bayes", "bootstrap" and "wald". By default all of them,
         or beyond 5,000 rows only "profile" and "wald".
     quantiles, times
-        Shares for which to estimate quantiles, and times for survival and hazard.
+        Shares failed, or names such as "B10", for quantiles; and times for survival and hazard.
     device
         "cpu" or "gpu"; by default JAX's choice.
     side
@@ -112,6 +149,8 @@ def analyze(
     at
         For a sample with covariates: the use condition, by column, such as {"celsius": 40}. A
         column that is left out takes its mean, or its first group.
+    progress
+        Show each stage of the work on standard error.
     **options
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
@@ -120,9 +159,10 @@ def analyze(
         such as `plan`, `k` or `covariates`.
     """
     (sample, options), notes = sample_and_rest(sample, options), []
+    named = methods is not None
     if methods is None:
         methods = list(METHODS)
-        if rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT:
+        if is_large(sample):
             methods = ["profile", "wald"]
             notes = [
                 f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and "
@@ -141,8 +181,22 @@ def analyze(
         raise InputError("per_replication is for a study; an analysis takes simulations")
     settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
     sample = at_use(checked_sample(sample, settings.record, settings.precision), at)
-    settings = dataclasses.replace(settings, conditions=accelerations_of(sample))
+    settings = dataclasses.replace(
+        settings,
+        conditions=accelerations_of(sample),
+        characteristic_life=settings.record.baseline.has_characteristic_life,
+    )
     if reason := why_sample_needs_float64(sample, settings, device):
         settings = dataclasses.replace(settings, precision="float64")
         notes.append(f"The work was done in float64, because {reason}.")
-    return Analysis(sample, settings, device, notes)
+    with waiting.shown(validation.flag("progress", progress)):
+        analysis = Analysis(sample, settings, device, notes)
+    several = sum(len(METHODS[method].intervals) for method in settings.methods) > 1
+    of_bayes = (
+        settings.prior
+        or settings.priors
+        or options.get("p_prior")
+        or settings.linex + settings.entropy
+    )
+    analysis._wants_details = bool(several and (named or of_bayes))
+    return analysis

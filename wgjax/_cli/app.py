@@ -12,7 +12,6 @@ from wgjax._errors import InputError, NumericalError, printable
 from wgjax._version import __version__
 
 app = typer.Typer(
-    add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

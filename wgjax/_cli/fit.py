@@ -7,6 +7,8 @@ from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
 from wgjax._errors import InputError
 
+_METHODS = "calibrated profile bayes bootstrap wald"
+
 
 @options.reads_a_sample
 def fit(
@@ -14,28 +16,42 @@ def fit(
     model: options.Model = "wg",
     methods: Annotated[
         list[str] | None,
-        flag("Any of calibrated, profile, bayes, bootstrap, wald; all by default."),
+        flag(
+            "Any of calibrated, profile, bayes, bootstrap, wald; all by default.", choices=_METHODS
+        ),
     ] = None,
     level: options.Level = 0.95,
-    side: Annotated[str, flag("both, or lower or upper for one-sided bounds.")] = "both",
-    quantiles: Annotated[list[str] | None, flag("Shares failed; 0.1,0.5 by default.")] = None,
+    side: Annotated[
+        str, flag("both, or lower or upper for one-sided bounds.", choices="both lower upper")
+    ] = "both",
+    quantiles: Annotated[
+        list[str] | None,
+        flag("Shares failed, or names; B10,median by default.", choices="B1 B5 B10 median"),
+    ] = None,
     times: Annotated[list[str] | None, flag("Times at which to give survival and hazard.")] = None,
     mean: Annotated[bool, flag("Estimate the mean life.")] = True,
     seed: options.Seed = 0,
+    details: Annotated[bool, flag("Compare all the methods.", "Output", "--details")] = False,
     as_json: options.AsJson = False,
-    report: Annotated[Path | None, flag("Also write an HTML report to this file.")] = None,
+    report: Annotated[
+        Path | None, flag("Also write an HTML report to this file.", "Output")
+    ] = None,
+    csv: Annotated[
+        Path | None, flag("Also write the table for a spreadsheet; - prints it.", "Output")
+    ] = None,
     at: options.At = None,
     simulations: Annotated[
         int | None, flag("Simulated tests behind each calibrated critical value.")
     ] = None,
     replicates: Annotated[int, flag("Number of replicates.", "Bootstrap")] = 1000,
     t_form: Annotated[
-        str, flag("hall, or printed for the 2017 paper's form.", "Bootstrap")
+        str,
+        flag("hall, or printed for the 2017 paper's form.", "Bootstrap", choices="hall printed"),
     ] = "hall",
     prior: options.Prior = None,
     p_prior: options.PPrior = None,
     priors: options.Priors = None,
-    sampler: Annotated[str, flag("joint or gibbs.", "Bayes")] = "joint",
+    sampler: Annotated[str, flag("joint or gibbs.", "Bayes", choices="joint gibbs")] = "joint",
     chains: options.Chains = 4,
     draws: options.Draws = 10_000,
     burn_in: options.BurnIn = 1000,
@@ -46,49 +62,64 @@ def fit(
     device: options.Device = None,
     precision: options.Precision = None,
 ) -> None:
-    """Fit a life test and print estimates and intervals."""
-    from wgjax._api.analysis import analyze
-    from wgjax._display import summaries, terminal
+    """Fit a life test: the B10 life, the median and the parameters, with intervals."""
+    from wgjax._api.analysis import analyze, is_large
+    from wgjax._display import spreadsheet, terminal
 
+    prints_csv = str(csv) == "-"
+    if prints_csv and as_json:
+        raise InputError("--csv - and --json would both print; give --csv a file name")
+    if csv and report and csv.resolve() == report.resolve():
+        raise InputError("--csv and --report need different files")
+    if csv and not prints_csv:
+        spreadsheet.check_destination(csv)
     if report:
         from wgjax._display.report import check_destination
 
         check_destination(report)
-    with terminal.working("Fitting"):
-        analysis = analyze(
-            sample,
-            model,
-            methods=options.words(methods) if methods else None,
-            level=level,
-            side=side,
-            at=options.condition(at),
-            quantiles=numbers("quantiles", quantiles or ["0.1,0.5"]),
-            times=numbers("times", times),
-            mean=mean,
-            seed=seed,
-            simulations=simulations,
-            replicates=replicates,
-            t_form=t_form,
-            **options.prior_options(prior, priors),
-            p_prior=p_prior,
-            sampler=sampler,
-            chains=chains,
-            draws=draws,
-            burn_in=burn_in,
-            linex=numbers("linex", linex),
-            entropy=numbers("entropy", entropy),
-            device=device,
-            precision=precision or "float64",
-        )
+    if not any([methods, details, as_json, report, prior, priors, p_prior, linex, entropy]):
+        methods = None if is_large(sample) else ["calibrated"]  # No other would be shown.
+    analysis = analyze(
+        sample,
+        model,
+        methods=options.words(methods) if methods else None,
+        level=level,
+        side=side,
+        at=options.condition(at),
+        quantiles=options.shares(quantiles or ["0.1,0.5"]),
+        times=numbers("times", times),
+        mean=mean,
+        seed=seed,
+        simulations=simulations,
+        replicates=replicates,
+        t_form=t_form,
+        **options.prior_options(prior, priors),
+        p_prior=p_prior,
+        sampler=sampler,
+        chains=chains,
+        draws=draws,
+        burn_in=burn_in,
+        linex=numbers("linex", linex),
+        entropy=numbers("entropy", entropy),
+        device=device,
+        precision=precision or "float64",
+    )
     if as_json:
         options.print_json(analysis.to_dict())
+    elif prints_csv:
+        print(spreadsheet.as_csv(analysis.to_dict(), details), end="")
     else:
-        terminal.show(summaries.analysis_blocks(analysis.to_dict()))
+        terminal.show(analysis._blocks(details or None))
+    written = []
+    if csv and not prints_csv:
+        analysis.write_csv(csv, details)
+        written.append(csv)
     if report:
-        with terminal.working("Writing the report"):
-            analysis.write_report(report)
-        if not as_json:
-            terminal.show(["", f"Wrote {report}"])
+        analysis.write_report(report)
+        written.append(report)
+    if written and not (as_json or prints_csv):
+        print()
+        terminal.show([f"Wrote {path}" for path in written])
 
 
 def simulate(

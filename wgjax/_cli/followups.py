@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
+from wgjax._display import waiting
 
 
 def _answer(question: Callable[..., Any], as_json: bool, *arguments: Any, **settings: Any) -> None:
     from wgjax._display import terminal
 
-    with terminal.working("Working"):
-        answer = question(*arguments, **settings)
+    answer = question(*arguments, **settings)
     if as_json:
         options.print_json(answer.to_dict())
     else:
@@ -23,7 +23,11 @@ def check(
     sample: Any,
     model: options.Model = "wg",
     models: Annotated[
-        list[str] | None, flag("Names or formulas to rank; all, or no value, for the catalogue.")
+        list[str] | None,
+        flag(
+            "Names or formulas to rank; all, or no value, for the catalogue.",
+            choices=options.model_names,
+        ),
     ] = None,
     replicates: Annotated[int, flag("Refitted replicates behind each p-value.")] = 999,
     seed: options.Seed = 0,
@@ -112,7 +116,9 @@ def design(
     model: options.Model = "wg",
     params: options.Values = None,
     k: options.GroupSize = 1,
-    criterion: Annotated[str, flag("D, A, or quantile for the variance of a log quantile.")] = "D",
+    criterion: Annotated[
+        str, flag("D, A, or quantile for the variance of a log quantile.", choices="D A quantile")
+    ] = "D",
     quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
     max_duration: Annotated[float | None, flag("A limit on the expected duration.")] = None,
     stop_by: Annotated[float | None, flag("A time at which any plan is stopped.")] = None,
@@ -123,6 +129,7 @@ def design(
     as_json: options.AsJson = False,
     device: options.Device = None,
     cache: options.Cache = True,
+    progress: options.Progress = None,
 ) -> None:
     """Find the best censoring plan for given parameters."""
     process.configure(device, cache)
@@ -132,22 +139,23 @@ def design(
     values = options.params(model, params, flags, {"alpha": 1.0, "beta": 1.0, "p": None})
     if not params:
         values.setdefault("p", 0.0 if model == "weibull" else 0.5)
-    _answer(
-        followups.design,
-        as_json,
-        n,
-        m,
-        values,
-        model,
-        k=k,
-        criterion=criterion,
-        quantile=quantile,
-        max_duration=max_duration,
-        stop_by=stop_by,
-        search=search,
-        seed=seed,
-        device=device,
-    )
+    with waiting.shown(progress):
+        _answer(
+            followups.design,
+            as_json,
+            n,
+            m,
+            values,
+            model,
+            k=k,
+            criterion=criterion,
+            quantile=quantile,
+            max_duration=max_duration,
+            stop_by=stop_by,
+            search=search,
+            seed=seed,
+            device=device,
+        )
 
 
 def models(as_json: options.AsJson = False) -> None:

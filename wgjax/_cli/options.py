@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+import contextlib
 import functools
 import inspect
 import json
@@ -10,7 +11,9 @@ from typing import Annotated, Any
 import typer
 
 from wgjax._cli import process
+from wgjax._display import waiting
 from wgjax._errors import InputError
+from wgjax._runtime.progress import stage
 
 # Their values may be separated by commas or spaces, or the flag repeated.
 LIST_FLAGS = (
@@ -30,21 +33,49 @@ _STRESSES = "Stresses and groups"
 PLAN_EXAMPLES = "such as '15, 0*14', '0*9, 10, stop_by=500' or 'timed(n=20, at=500)'"
 
 
-def flag(text: str, panel: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel)
+def flag(
+    text: str, panel: str | None = None, *names: str, choices: str | Callable[[], Any] = ""
+) -> Any:
+    """`choices` are the words that a shell offers, or a function that gives them."""
+
+    def complete(incomplete: str) -> list[str]:
+        before, comma, _ = incomplete.rpartition(",")
+        offered = choices.split() if isinstance(choices, str) else choices()
+        return [before + comma + word for word in offered]
+
+    completion = complete if choices else None
+    return typer.Option(*names, help=text, rich_help_panel=panel, autocompletion=completion)
 
 
-Model = Annotated[str, flag("A name from `wgjax models`, or a formula: 'F(t) = 1 - exp(-rate*t)'.")]
+def model_names() -> tuple[str, ...]:
+    from wgjax._families.lookup import NAMES
+
+    return NAMES
+
+
+Model = Annotated[
+    str,
+    flag(
+        "A name from `wgjax models`, or a formula: 'F(t) = 1 - exp(-rate*t)'.", choices=model_names
+    ),
+]
 At = Annotated[list[str] | None, flag("The use condition, such as celsius=40,volts=12.", _STRESSES)]
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
-AsJson = Annotated[bool, flag("Print JSON.", None, "--json")]
+AsJson = Annotated[bool, flag("Print JSON.", "Output", "--json")]
+Progress = Annotated[
+    bool | None, flag("Show each stage on standard error; by default on a terminal.", "Output")
+]
 GroupSize = Annotated[int, flag("Units in each group of a first-failure test.", "Input")]
 Alpha = Annotated[float | None, flag("Shape of the Weibull-geometric.")]
 Beta = Annotated[float | None, flag("Its rate.")]
 P = Annotated[float | None, flag("Its mixing parameter, below 1.")]
-Device = Annotated[str | None, flag("cpu or gpu; by default JAX's choice.", "Machine")]
-Precision = Annotated[str | None, flag("float64 (the default) or float32.", "Machine")]
+Device = Annotated[
+    str | None, flag("cpu or gpu; by default JAX's choice.", "Machine", choices="cpu gpu")
+]
+Precision = Annotated[
+    str | None, flag("float64 (the default) or float32.", "Machine", choices="float64 float32")
+]
 Cache = Annotated[bool, flag("Keep compiled code for later runs.", "Machine")]
 Prior = Annotated[
     list[str] | None,
@@ -78,6 +109,12 @@ def numbers(name: str, values: list[str] | None) -> list[float]:
         return [float(word) for word in words(values)]
     except ValueError:
         raise InputError(f"--{name} takes numbers, not {' '.join(values or ())!r}") from None
+
+
+def shares(values: list[str]) -> list[float]:
+    from wgjax._tasks.lives import share_named
+
+    return numbers("quantiles", [str(share_named(word) or word) for word in words(values)])
 
 
 def by_name(name: str, values: list[str] | None) -> dict[str, str]:
@@ -201,6 +238,7 @@ def _input_flags(
     decimal: Annotated[str | None, flag("The decimal mark, '.' or ','.", "Input")] = None,
     encoding: Annotated[str | None, flag("Such as utf-8 or cp1251.", "Input")] = None,
     cache: Cache = True,
+    progress: Progress = None,
 ) -> None:
     """Only its signature is used."""
 
@@ -211,12 +249,16 @@ def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
     _, *own = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
-    def run(file: str, cache: bool, **given: Any) -> None:
-        process.configure(given.get("device"), cache)
-        from wgjax._reading.reader import read_sample
-
+    def run(file: str, cache: bool, progress: bool | None, **given: Any) -> None:
         reading = {each.name: given.pop(each.name) for each in shared if each.name in given}
-        command(read_sample(file, **reading), **given)
+        with waiting.shown(progress):
+            # Standard input may be the keyboard.
+            with contextlib.nullcontext() if file == "-" else stage("Reading the data"):
+                process.configure(given.get("device"), cache)
+                from wgjax._reading.reader import read_sample
+
+                sample = read_sample(file, **reading)
+            command(sample, **given)
 
     parameters = [file, *own, *shared]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 
-from wgjax._display import summaries
+from wgjax._display import layout, summaries
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block
 
@@ -23,6 +23,4 @@ class Answer:
         return [*read, *self._render(self._form), *summaries.notes(self._form["warnings"])]
 
     def __repr__(self) -> str:
-        from wgjax._display import terminal
-
-        return terminal.as_text(self._blocks())
+        return layout.as_text(self._blocks())

@@ -1,7 +1,8 @@
 """The JSON forms of `check`, `predict` and `design` as sentences and tables."""
 
+from wgjax._display.digits import number, p_value, simulated
 from wgjax._display.summaries import Form, shortened
-from wgjax._display.tables import Block, TextTable, number
+from wgjax._display.tables import Block, TextTable
 from wgjax._errors import printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.stresses.conditions import in_words
@@ -15,20 +16,52 @@ _LEVEL_TESTS = {
         "so do not extrapolate with it",
     ),
 }
+_TIED_AIC = 2
 _ENDS = ("median", "lower", "upper")
 
 
-def check_blocks(form: Form) -> list[Block]:
-    tests = [
-        [name, number(form["statistics"][key]), number(form["p_values"][key], 3)]
-        for key, name in _TEST_NAMES.items()
-    ]
+def _fit_verdict(form: Form) -> str:
     rejecting = [name for key, name in _TEST_NAMES.items() if form["p_values"][key] <= 0.05]
-    verdict = (
+    outcome = (
         f"rejected at the 5% level by {', '.join(rejecting)}"
         if rejecting
         else "not rejected at the 5% level by any of the tests"
     )
+    return f"The {form['family']['title']} model is {outcome}."
+
+
+def is_rejected(form: Form) -> bool:
+    by_level = (form[key]["p_value"] or 1 for key in _LEVEL_TESTS if key in form)
+    return min(*form["p_values"].values(), *by_level) <= 0.05
+
+
+def verdict(form: Form) -> list[str]:
+    """A check in a few sentences."""
+    lines = [_fit_verdict(form)]
+    for key, (title, doubt) in _LEVEL_TESTS.items():
+        if key in form and (chance := form[key]["p_value"]) is not None:
+            lines.append(f"{title}: {f'rejected, {doubt}' if chance <= 0.05 else 'not rejected'}.")
+    ranked = [row for row in form["ranking"] if row["aic"] is not None]
+    own = next((row["aic"] for row in ranked if row["model"] == form["model"]), None)
+    if own is not None and len(ranked) > 1:
+        gain, rivals = own - ranked[0]["aic"], len(ranked) - 1
+        lines.append(
+            f"By AIC, {printable(ranked[0]['model'])} does better, by {gain:.1f}."
+            if gain > _TIED_AIC
+            else f"By AIC, no rival does clearly better ({rivals} tried)."
+        )
+    return lines
+
+
+def check_blocks(form: Form) -> list[Block]:
+    return [*verdict(form), "", *evidence(form)]
+
+
+def evidence(form: Form) -> list[Block]:
+    tests = [
+        [name, number(form["statistics"][key]), p_value(form["p_values"][key], form["replicates"])]
+        for key, name in _TEST_NAMES.items()
+    ]
     ranking = [
         [
             row["model"],
@@ -48,7 +81,6 @@ def check_blocks(form: Form) -> list[Block]:
             ["test", "statistic", "p-value"],
             tests,
         ),
-        f"The {form['family']['title']} model is {verdict}.",
         *_level_tests(form),
         "",
         TextTable(
@@ -57,13 +89,13 @@ def check_blocks(form: Form) -> list[Block]:
             ranking,
             2,
         ),
-        f"Weibull against Weibull-geometric: {_weibull_test(form['weibull_test'])}.",
+        f"Weibull against Weibull-geometric: {_weibull_test(form)}.",
     ]
 
 
 def _level_tests(form: Form) -> list[str]:
     lines = []
-    for key, (title, doubt) in _LEVEL_TESTS.items():
+    for key, (title, _) in _LEVEL_TESTS.items():
         if (test := form.get(key)) and test["p_value"] is None:
             lines.append(f"{title}: not tested, since {test['reason']}.")
         elif test:
@@ -72,49 +104,55 @@ def _level_tests(form: Form) -> list[str]:
             lines.append(
                 f"{title}{among}: likelihood ratio {number(test['statistic'])} on "
                 f"{test['degrees_of_freedom']} degree(s) of freedom, simulated p-value "
-                f"{number(test['p_value'], 3)}"
+                f"{p_value(test['p_value'], test['replicates'])}"
                 + f" from the {test['replicates']:,} replicates that had a fit" * lost
-                + (f"; rejected, {doubt}." if test["p_value"] <= 0.05 else "; not rejected.")
+                + "."
             )
     return lines
 
 
-def _weibull_test(test: Form) -> str:
+def _weibull_test(form: Form) -> str:
+    test = form["weibull_test"]
     if test["p_value"] is None:
         return "not tested, since the data are too little for the Weibull-geometric"
     meaning = "call for p above 0" if test["p_value"] <= 0.05 else "do not show that p is above 0"
     return (
         f"likelihood ratio {number(test['statistic'])}, simulated p-value "
-        f"{number(test['p_value'], 3)}; the data {meaning}"
+        f"{p_value(test['p_value'], form['replicates'])}; the data {meaning}"
     )
 
 
 def _predicted(row: Form) -> list[str]:
     missing = "n/a" if row.get("chance") == 0 else "infinite"
-    return [missing if row[key] is None else number(row[key], 5) for key in _ENDS]
+    return [
+        missing if row[key] is None else simulated(row[key], row[f"{key}_mcse"], key, 12)
+        for key in _ENDS
+    ]
 
 
-def _future_under_a_rule(future: Form, level: str) -> list[Block]:
+def _chance(row: Form) -> str:
+    return simulated(100 * row["chance"], 100 * (row["chance_mcse"] or 0), most=5) + "%"
+
+
+def _future_under_a_rule(future: Form, intervals: str) -> list[Block]:
     whole = [
         [label, "", *_predicted(future[key])]
         for key, label in (("count", "number of failures"), ("duration", "duration"))
     ]
     each = [
-        [f"failure {row['rank']}", f"{row['chance']:.1%}", *_predicted(row)]
-        for row in future["failures"]
+        [f"failure {row['rank']}", _chance(row), *_predicted(row)] for row in future["failures"]
     ]
     return [
         f"A future test: {future['rule']}",
         "",
-        TextTable(
-            f"Its course, with {level} intervals", ["", "chance to be seen", *_ENDS], whole + each
-        ),
+        TextTable(f"Its course, {intervals}", ["", "chance to be seen", *_ENDS], whole + each),
         "The times of a failure are for the tests in which it is seen.",
     ]
 
 
 def prediction_blocks(form: Form) -> list[Block]:
-    level = percent(form["level"])
+    unit = printable(form["input"]["time_unit"] or "")
+    intervals = f"with {percent(form['level'])} intervals" + f", in {unit}" * bool(unit)
     blocks: list[Block] = []
     if form["withdrawn"]:
         rows = [
@@ -129,7 +167,7 @@ def prediction_blocks(form: Form) -> list[Block]:
         ]
         blocks.append(
             TextTable(
-                f"When the withdrawn units would have failed, with {level} intervals",
+                f"When the withdrawn units would have failed, {intervals}",
                 [
                     "stage",
                     *["level"] * ("covariates" in form),
@@ -145,12 +183,12 @@ def prediction_blocks(form: Form) -> list[Block]:
     if form["future"] and "covariates" in form:
         blocks.append(f"The future test runs at {printable(in_words(form['covariates']['at']))}.")
     if (future := form["future"]) and future["rule"]:
-        blocks += _future_under_a_rule(future, level)
+        blocks += _future_under_a_rule(future, intervals)
     elif future:
         rows = [[f"{row['rank']} of {future['m']}", *_predicted(row)] for row in future["failures"]]
         title = (
             f"A future test with R = ({shortened(future['plan'])}) and k = "
-            f"{future['k']}, with {level} intervals"
+            f"{future['k']}, {intervals}"
         )
         blocks.append(TextTable(title, ["failure", "median", "lower", "upper"], rows))
     return blocks

@@ -5,18 +5,19 @@ import dataclasses
 import io
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
-from wgjax._display import followup_tables, style, summaries
+from wgjax._display import comparison, figures, followup_tables, opening, style, summaries
 from wgjax._display.plots import curves, draws, stresses, uncertainty
 from wgjax._display.tables import Block
 from wgjax._errors import InputError, import_extra, printable
-from wgjax._runtime import threads
-from wgjax._runtime.files import atomic_file
+from wgjax._runtime import progress, threads
+from wgjax._runtime.files import atomic_file, require_folder
 from wgjax._tasks import check, predict, samples
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._version import __version__
@@ -24,9 +25,11 @@ from wgjax._version import __version__
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("wgjax._display"), autoescape=True, trim_blocks=True
 )
+_TEMPLATES.filters["printable"] = printable
 _MAX_ROWS_FOR_EXTRAS = 2000  # Joint regions and the model check refit the data thousands of times.
 _MAX_PREDICTED_STAGES = 30
 _MAX_STRESSES_DRAWN = 4
+_CHECK = "Does the model fit?"
 
 
 class _Plot(NamedTuple):
@@ -40,6 +43,17 @@ class _Section(NamedTuple):
     plots: Sequence[_Plot] = ()
     details: Sequence[Block] = ()
 
+    @property
+    def anchor(self) -> str:
+        return "-".join(re.findall(r"\w+", self.title.lower()))
+
+
+class _Verdict(NamedTuple):
+    """`mood` is a class of the style sheet."""
+
+    mood: str
+    lines: Sequence[str]
+
 
 def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float = 3.3) -> _Plot:
     figure, buffer = style.new_figure(4.4, height), io.BytesIO()
@@ -51,7 +65,7 @@ def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float
     return _Plot(caption, base64.b64encode(buffer.getvalue()).decode())
 
 
-def _fit_section(analysis: Findings, form: summaries.Form) -> _Section:
+def _fit_section(analysis: Findings) -> _Section:
     drawn = [
         _plot(
             "The fitted survival curve should follow the steps of the data. The band "
@@ -67,13 +81,7 @@ def _fit_section(analysis: Findings, form: summaries.Form) -> _Section:
         ),
         _plot("The fitted hazard: how fast the surviving units fail.", curves.hazard, analysis),
     ]
-    legend = (
-        "quantile(0.1) is the time by which 10% have failed, the B10 life; "
-        "quantile(0.5) is the median."
-    )
-    return _Section(
-        "The fit", [summaries.headline(form), summaries.estimates_table(form), legend], drawn
-    )
+    return _Section("The fit", [], drawn)
 
 
 def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
@@ -96,7 +104,7 @@ def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Sect
     text = [f"Only the first {_MAX_STRESSES_DRAWN} stresses are drawn."]
     yield _Section(
         "Life and stress",
-        summaries.about_use(form) + text * (len(names) > _MAX_STRESSES_DRAWN),
+        text * (len(names) > _MAX_STRESSES_DRAWN),
         drawn,
     )
 
@@ -104,8 +112,14 @@ def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Sect
 def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
     height = 0.9 + 0.22 * len(form["intervals"]) / len(form["estimates"])
     bars = [
-        _plot(f"Intervals for {name}", uncertainty.intervals, analysis, name, height=height)
-        for name in form["estimates"]
+        _plot(
+            f"Intervals for {printable(figures.title_of(row))}",
+            uncertainty.intervals,
+            analysis,
+            row["quantity"],
+            height=height,
+        )
+        for row in comparison.compared(form)
     ]
     text = (
         "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
@@ -113,8 +127,10 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
     )
     if form["side"] != "both":
         text += f" These are {form['side']} bounds: only the {form['side']} end is a limit."
-    above = [text, *summaries.calibration_lines(form)]
-    return _Section("Intervals", above, bars, [summaries.intervals_table(form)])
+    others = [each for each in form["warnings"] if each not in form["recommended"]["warnings"]]
+    above = [form["recommended"]["advice"], text, *comparison.calibration_lines(form)]
+    tables = [comparison.intervals_table(form), comparison.estimates_table(form)]
+    return _Section("The methods compared", [*above, *summaries.notes(others)], bars, tables)
 
 
 def _parameter_sections(
@@ -163,7 +179,7 @@ def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Secti
             )
             for name in free
         ]
-        yield _Section("Bootstrap", summaries.bootstrap_lines(form), histograms)
+        yield _Section("Bootstrap", comparison.bootstrap_lines(form), histograms)
     if "bayes" in form:
         kinds = (
             ("Trace of {}; it should look like an even band", draws.trace),
@@ -174,86 +190,100 @@ def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Secti
             for caption, draw in kinds
             for name in free
         ]
-        yield _Section("Posterior", summaries.bayes_lines(form), drawn)
+        yield _Section("Posterior", comparison.bayes_lines(form), drawn)
 
 
-def _followup(
-    title: str, ask: Callable[[], summaries.Form], render: Callable, known: list[str]
-) -> _Section:
-    try:
-        form = ask()
-    except InputError as error:
-        return _Section(title, [f"Not available: {error}."])
+def _followup(title: str, form: summaries.Form, render: Callable, known: list[str]) -> _Section:
     return _Section(
         title,
         [*render(form), *summaries.notes([each for each in form["warnings"] if each not in known])],
     )
 
 
-def _followup_sections(analysis: Findings) -> Iterator[_Section]:
+def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
     sample, settings, device = analysis.sample, analysis._settings, analysis._device
-    yield _followup(
-        "Does the model fit?",
-        lambda: check.check(sample, settings.model, None, check.REPLICATES, settings.seed, device),
-        followup_tables.check_blocks,
-        analysis.warnings,
-    )
+    try:
+        form = check.check(sample, settings.model, None, check.REPLICATES, settings.seed, device)
+    except InputError as error:
+        return _Verdict("unknown", [f"Not checked: {error}."]), []
+    lines = followup_tables.verdict(form)
+    if is_rejected := followup_tables.is_rejected(form):
+        lines.append("The answer assumes this model, so do not rely on it.")
+    else:
+        lines.append("That is no proof: a small test has little power.")
+    section = _followup(_CHECK, form, followup_tables.evidence, analysis.warnings)
+    return _Verdict("rejected" if is_rejected else "passed", lines), [section]
+
+
+def _predicted(analysis: Findings) -> Iterator[_Section]:
+    sample, settings, device = analysis.sample, analysis._settings, analysis._device
     stages = len(set(sample.times[sample.censored > 0]))
     if "bayes" in settings.methods and 0 < stages <= _MAX_PREDICTED_STAGES:
         bayes = dataclasses.replace(
             settings, methods=("bayes",), linex=(), entropy=(), precision="float64"
         )
-        yield _followup(
-            "Predictions",
-            lambda: predict.predict(sample, bayes, predict.read_request(), device),
-            followup_tables.prediction_blocks,
-            analysis.warnings,
-        )
+        try:
+            form = predict.predict(sample, bayes, predict.read_request(), device)
+        except InputError as error:
+            yield _Section("Predictions", [f"Not available: {error}."])
+        else:
+            yield _followup(
+                "Predictions", form, followup_tables.prediction_blocks, analysis.warnings
+            )
+
+
+def _followups(analysis: Findings, small: bool) -> tuple[_Verdict, list[_Section], list[_Section]]:
+    if small:
+        return *_checked(analysis), list(_predicted(analysis))
+    skipped = (
+        f"Not checked. Beyond {_MAX_ROWS_FOR_EXTRAS:,} rows the report has no model check, joint "
+        "regions or predictions; run wgjax check."
+    )
+    return _Verdict("unknown", [skipped]), [], []
 
 
 def check_destination(path: Path) -> None:
     """Fail before the work, and never replace what is not a web page, such as the data."""
     import_extra("matplotlib", "plots")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    require_folder(path)
     if path.is_dir() or (path.exists() and path.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"{path} exists and is not an HTML file; name the report something.html")
 
 
+@progress.stage("Writing the report")
 def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
     check_destination(Path(path))
     form, source = analysis.to_dict(), analysis.sample.source
     small = samples.rows_to_refit(analysis.sample) <= _MAX_ROWS_FOR_EXTRAS
-    skipped = _Section(
-        "Left out",
-        [
-            f"Beyond {_MAX_ROWS_FOR_EXTRAS:,} rows the report has no joint regions, "
-            "model check or predictions."
-        ],
-    )
     with threads.side_by_side() as start:
         # These compile and compute while the plots that need no kernels are drawn.
-        followups = start(list, _followup_sections(analysis) if small else [skipped])
+        followups = start(_followups, analysis, small)
         band = start(analysis.survival_band)  # The plot will find it ready.
-        bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
-        joint = list(_parameter_sections(analysis, form, small))
-        band.result()
-        first = *_stress_sections(analysis, form), _fit_section(analysis, form)
-        sections = [*first, bars, *joint, *drawn, *followups.result()]
+        with progress.stage("Drawing the plots"):
+            bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
+            joint = list(_parameter_sections(analysis, form, small))
+            band.result()
+            first = *_stress_sections(analysis, form), _fit_section(analysis)
+        verdict, checked, predicted = followups.result()
     page = _TEMPLATES.get_template("report.html").render(
         name=printable(source.name) if source else "data",
-        read=summaries.what_was_read(form),
-        advice=form["recommended"]["advice"],
-        warnings=map(printable, form["warnings"]),
-        sections=sections,
+        read=[*summaries.what_was_read(form), opening.model_line(form)],
+        claim=opening.claim(form),
+        table=opening.answer_table(form),
+        legend=opening.about_terms(form) + opening.about_rounding(form),
+        verdict=verdict,
+        check=checked,
+        warnings=map(printable, form["recommended"]["warnings"]),
+        sections=[*first, *checked, bars, *joint, *drawn, *predicted],
         version=__version__,
         seed=form["seed"],
+        formula=form["family"]["formula"],
     )
     with atomic_file(Path(path)) as file:
         file.write(page.lstrip())
 
 
-def fragment(analysis: Findings) -> str:
-    """The tables and notes, for a notebook."""
-    template = _TEMPLATES.from_string('{% from "blocks.html" import show %}{{ show(blocks) }}')
-    return template.render(blocks=summaries.analysis_blocks(analysis.to_dict()))
+def fragment(blocks: Sequence[Block]) -> str:
+    """For a notebook."""
+    template = _TEMPLATES.from_string('{% from "blocks.html" import show %}{{ show(blocks, 30) }}')
+    return template.render(blocks=blocks)

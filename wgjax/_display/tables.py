@@ -24,14 +24,14 @@ class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
     labels: int = 1  # leading columns that are aligned left
 
+    def used(self) -> "TextTable":
+        """Without the columns that are empty."""
+        kept = [at for at in range(len(self.header)) if any(row[at] for row in self.rows)]
+        header, *rows = ([line[at] for at in kept] for line in (self.header, *self.rows))
+        return TextTable(self.title, header, rows, sum(at < self.labels for at in kept))
+
 
 Block = str | TextTable  # A line of text or a table: what the terminal and the report show.
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    if value is None or value != value:
-        return "n/a"
-    return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value + 0.0:.{digits}g}"
 
 
 def markdown(table: TextTable) -> str:
@@ -49,7 +49,8 @@ def latex(table: TextTable) -> str:
     """A `table` environment; it needs the booktabs package."""
 
     def escaped(text: str) -> str:
-        return _SYMBOLS.get(text) or printable(text).translate(_LATEX)
+        parts = printable(text).split(", ")  # as in "shape, alpha"
+        return ", ".join(_SYMBOLS.get(part) or part.translate(_LATEX) for part in parts)
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"

@@ -14,6 +14,7 @@ covariates to either.
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -124,6 +125,11 @@ class Model(abc.ABC):
     scaled
         For each parameter, whether a change in the unit of time changes it. None does if the
         family cannot follow such a change.
+    time_powers, meanings
+        For a reader, by name: the power of time in a parameter's unit, and a word for one whose
+        name says nothing.
+    has_characteristic_life
+        Whether the time by which 1 - 1/e have failed is the inverse of its rate.
     has_shape
         Whether it can concentrate at one time, so that a fit needs two different ones.
     statuses
@@ -145,6 +151,9 @@ class Model(abc.ABC):
     ranges: tuple[Range, ...]
     free: tuple[bool, ...]
     scaled: tuple[bool, ...]
+    time_powers: Mapping[str, float] = MappingProxyType({})
+    meanings: Mapping[str, str] = MappingProxyType({})
+    has_characteristic_life: bool = False
     support: Range = Range()
     has_shape: bool
     statuses: tuple[Status, ...]

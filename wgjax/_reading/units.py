@@ -46,7 +46,7 @@ def _stated(text: str) -> bool:
     return word in _KINDS and (not multiple or bool(_A_MULTIPLE.fullmatch(multiple.strip())))
 
 
-def _of_column(column: Column) -> str | None:
+def _of_column(column: Column, is_an_end: bool) -> str | None:
     name = column.name[:200]
     notes = [text.strip() for text in (*_BRACKETS.findall(name), column.below.strip("()[] "))]
     notes = [re.sub(r"^in ", "", text) for text in notes if text]
@@ -61,7 +61,7 @@ def _of_column(column: Column) -> str | None:
     # Alone, a letter is a symbol; and "min time" or "second failure" names no unit.
     if len(units) != 1 or not others <= _BESIDE_A_UNIT or (len(units[0]) == 1 and not others):
         return None
-    is_another_word = units[0].lower() in ("min", "second") and words[-1] != units[0]
+    is_another_word = units[0].lower() in ("min", "second") and (is_an_end or words[-1] != units[0])
     return None if is_another_word else units[0].lower()
 
 
@@ -72,7 +72,7 @@ def time_unit(roles: Roles) -> str | None:
         return "days"
     if any(column.kind == "duration" for column in columns):
         return None if any(map(clock.may_be_minutes, roles["time"].distinct)) else "hours"
-    found = {column.label: unit for column in columns if (unit := _of_column(column))}
+    found = {each.label: unit for each in columns if (unit := _of_column(each, "lower" in roles))}
     kinds = {label: _KINDS.get(names.plain(unit).rstrip(".")) for label, unit in found.items()}
     if len(set(kinds.values()) - {None}) > 1:
         listed = " and ".join(f"{label!r} in {unit}" for label, unit in found.items())

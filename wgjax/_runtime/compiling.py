@@ -14,7 +14,7 @@ import numpy as np
 
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_limit
-from wgjax._runtime import kernel_cache, threads
+from wgjax._runtime import kernel_cache, progress, threads
 
 _OPTIONS: dict[str, Any] = {
     # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
@@ -102,6 +102,7 @@ class Compiler:
         if entry and not entry.exists():
             self.compiled(*arguments)
 
+    @progress.stage("Compiling, which a later run is spared", passing=True)
     def _anew(self, arguments: tuple, entry: Any) -> Callable:
         lowered, compiled = _compile(self._jitted, arguments, self._light)
         # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.

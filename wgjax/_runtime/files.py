@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from wgjax._errors import InputError
+
 PARTIAL_SUFFIX = ".partial"
 _unfinished: list[Path] = []
 
@@ -21,6 +23,11 @@ def temporary(path: Path, only_if_stopped: bool = False) -> Iterator[None]:
         _unfinished.remove(path)
         if not only_if_stopped:
             _delete(path)
+
+
+def require_folder(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
 def _delete(path: Path) -> None:

@@ -15,7 +15,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import batching, kernels, threads, validation
+from wgjax._runtime import batching, kernels, progress, threads, validation
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
@@ -80,6 +80,7 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return _off_the_edge(lost, wide)[:, None], status
 
 
+@progress.stage("Checking the model")
 def check(
     sample: Sample,
     model: Any,
@@ -103,6 +104,7 @@ def _wg_and_weibull(sample: Sample) -> list[Model]:
     return [accelerated(get_model(name), term_names(sample)) for name in ("wg", "weibull")]
 
 
+@progress.stage("Testing the Weibull against the Weibull-geometric")
 def _weibull_test(
     sample: Sample, fitted: dict[Model, Fit], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
@@ -153,16 +155,20 @@ def _check_model(
     rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(sample)
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
-    all_fits = threads.on_every_core(
-        lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
-    )
+    with progress.stage(f"Fitting {len(needed)} models to rank them"):
+        all_fits = threads.on_every_core(
+            lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
+        )
     fitted = dict(zip(needed, all_fits, strict=True))
     fits = {each: fitted[each] for each in ranked if each in fitted}
     (observed,) = _distances_of(
         steps.repeated(rows, 1), steps.repeated(fits[model].coordinates, 1), model
     )
     key = kernels.stream(seed, _FIT_STREAM)
-    found, usable = p_values(observed, fit_distances, model, fits[model], sample, replicates, key)
+    with progress.stage(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
+        found, usable = p_values(
+            observed, fit_distances, model, fits[model], sample, replicates, key
+        )
     weibull_test, lost = _weibull_test(sample, fitted, replicates, seed)
     by_level = level_tests(sample, model, fits[model], replicates, seed)
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)

@@ -16,7 +16,7 @@ from wgjax._fitting.simulation import simulate_course
 from wgjax._numerics.order_statistics import count_below
 from wgjax._numerics.rows import running_sum
 from wgjax._runtime import batching, kernels
-from wgjax._tasks import padding, samples, steps
+from wgjax._tasks import monte_carlo, padding, samples, steps
 from wgjax._tasks.settings import Settings
 
 _MAX_ROWS_SIMULATED = 1_000_000_000
@@ -34,10 +34,12 @@ def _course(
 
 
 def summary(values: np.ndarray, level: float) -> dict[str, float | None]:
-    """The median and the equal-tailed interval."""
+    """The median and the equal-tailed interval, with their Monte Carlo errors."""
     shares = 0.5 + np.array([0, -0.5, 0.5]) * level
     ends = np.quantile(values, shares, method="inverted_cdf") if values.size else shares * np.nan
-    return dict(zip(("median", "lower", "upper"), map(samples.finite, ends), strict=True))
+    names = ("median", "lower", "upper", "median_mcse", "lower_mcse", "upper_mcse")
+    figures = *ends, *monte_carlo.of_quantiles(values, shares)
+    return dict(zip(names, map(samples.finite, figures), strict=True))
 
 
 def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
@@ -58,6 +60,7 @@ def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> di
     counts, durations, times = steps.in_groups(group, size, steps.group_size(most_rows(plan)))
     failures = [
         {"rank": rank, "chance": float(np.mean(counts >= rank))}
+        | {"chance_mcse": samples.finite(monte_carlo.of_mean(counts >= rank))}
         | summary(own[counts >= rank], level)
         for rank, own in zip(ranks, times.T, strict=True)
     ]

@@ -17,7 +17,7 @@ from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.contract import At, Model
 from wgjax._fitting.simulation import log_time_at
 from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels, validation
+from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import future_tests, samples
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import infer
@@ -141,6 +141,7 @@ def read_request(
     )
 
 
+@progress.stage("Predicting failures")
 def predict(
     sample: Sample, settings: Settings, request: Request, device: str | None, at: Any = None
 ) -> dict[str, Any]:

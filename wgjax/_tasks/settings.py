@@ -19,6 +19,7 @@ from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES, wanted_ends
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
+from wgjax._tasks.lives import CHARACTERISTIC_SHARE, share_named
 from wgjax._tasks.methods import METHODS
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.stresses.conditions import Conditions
@@ -52,13 +53,14 @@ class Settings:
     precision: str = "float64"
     side: str = "both"
     per_replication: int | None = None  # of a study: `simulations` where no table serves
-    # These two come from the data, and are no options.
+    # These three come from the data and the task, and are no options.
     terms: tuple[str, ...] = ()
     conditions: Conditions = ()
+    characteristic_life: bool = False  # as a last quantile, which only the answer shows
 
     @classmethod
     def from_options(cls, options: dict[str, Any], terms: tuple[str, ...] = ()) -> "Settings":
-        known = [field.name for field in dataclasses.fields(cls)][:-2]
+        known = [field.name for field in dataclasses.fields(cls)][:-3]
         return cls(
             terms=terms,
             **{validation.choice("option", name, known): value for name, value in options.items()},
@@ -77,7 +79,7 @@ class Settings:
             raise InputError("linex and entropy estimates need the method bayes")
         if self.simulations and math.ceil(self.level * (self.simulations + 1)) > self.simulations:
             raise InputError(f"{self.simulations} simulations are too few for level {self.level}")
-        self.check_size(self.quantities)
+        self.check_size(len(self.quantities.kinds) - self.characteristic_life)
 
     def _cleaned(self) -> dict[str, Any]:
         model = self.record
@@ -92,11 +94,12 @@ class Settings:
             validation.choice("method", method, METHODS)
             for method in validation.listed(self.methods)
         ]
+        shares = [share_named(each) or each for each in validation.listed(self.quantiles)]
         return {
             "model": model.name if isinstance(self.model, str) else self.model,
             "methods": tuple(method for method in METHODS if method in asked),
             "level": validation.real("level", self.level, 0, 1),
-            "quantiles": validation.reals("quantiles", self.quantiles, 0, 1),
+            "quantiles": validation.reals("quantiles", shares, 0, 1),
             "times": validation.reals("times", self.times, 0),
             "mean": validation.flag("mean", self.mean),
             "replicates": validation.whole("replicates", self.replicates, 1, MAX_REPLICATES),
@@ -120,14 +123,14 @@ class Settings:
             "precision": validation.choice("precision", self.precision, PRECISIONS),
         }
 
-    def check_size(self, quantities: Quantities) -> None:
+    def check_size(self, quantities: int) -> None:
         for method, name, count in (
             ("bootstrap", "replicates", self.replicates),
             ("bayes", "chains x (draws + burn_in)", self.chains * (self.draws + self.burn_in)),
         ):
-            if method in self.methods and count * len(quantities.kinds) > _MAX_STORED_VALUES:
+            if method in self.methods and count * quantities > _MAX_STORED_VALUES:
                 raise InputError(
-                    f"{name} x quantities is {count * len(quantities.kinds):,}; "
+                    f"{name} x quantities is {count * quantities:,}; "
                     f"the limit is {_MAX_STORED_VALUES:,}"
                 )
 
@@ -142,7 +145,8 @@ class Settings:
     @property
     def quantities(self) -> Quantities:
         labels, contrasts = zip(*self.conditions, strict=True) if self.conditions else ((), ())
-        own = self.quantiles, self.times, self.times, self.mean
+        shares = self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life
+        own = shares, self.times, self.times, self.mean
         return Quantities(self.record, *own, labels, contrasts)
 
     @property

@@ -1,9 +1,9 @@
-"""Which parameters a plot shows."""
+"""Which parameters a plot shows, and what it calls them."""
 
-from collections.abc import Iterable
-
+from wgjax._display import figures, style
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._tasks.analyze.labels import Reported
 
 
 class _Default(str):
@@ -14,10 +14,21 @@ FIRST = _Default("alpha")
 FIRST_TWO = (FIRST, _Default("beta"))
 
 
-def chosen(analysis: Findings, name: str, valid: Iterable[str] | None = None) -> str:
+def chosen(analysis: Findings, name: str) -> str:
     """A default stands for the family's first free parameter, or its second."""
     model = analysis._settings.record
     if isinstance(name, _Default):
         free = [each for each, is_free in zip(model.parameters, model.free, strict=True) if is_free]
         return free[min(FIRST_TWO.index(name), len(free) - 1)]
-    return validation.choice("quantity" if valid else "parameter", name, valid or model.parameters)
+    return validation.choice("parameter", name, model.parameters)
+
+
+def chosen_quantity(analysis: Findings, name: str) -> Reported:
+    return analysis._find(chosen(analysis, name) if isinstance(name, _Default) else name)
+
+
+def axis_label(analysis: Findings, name: str) -> str:
+    """In the reader's words, with the unit."""
+    row = figures.answers(analysis._form).get(name)
+    unit = style.plain(row["unit"] or "", "") if row else ""
+    return (figures.title_of(row) if row else name) + f" ({unit})" * bool(unit)

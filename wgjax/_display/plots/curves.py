@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._data.log_sample import on_host
+from wgjax._data.sample import time_unit
 from wgjax._display import style
 from wgjax._families import distribution
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._tasks.analyze.labels import per
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.samples import time_range
 from wgjax._tasks.turnbull import turnbull
@@ -60,6 +62,9 @@ def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
 def time_label(analysis: Findings) -> str:
     source = analysis.sample.source
     label = source.columns.get("time", "time") if source else "time"
+    unit = style.plain(time_unit(analysis.sample) or "", "")
+    if unit and not any(f"{bracket}{unit}" in label for bracket in "(["):
+        return f"time ({unit})"
     return style.plain("time" if label.startswith("column ") else label)
 
 
@@ -144,5 +149,7 @@ def hazard(analysis: Findings, ax: Any = None) -> Any:
         style.log_axis(ax, "y")
     else:
         ax.set_ylim(0, 1.1 * rates.max())
-    ax.set_ylabel("failures per unit of time")
+    ax.set_ylabel(
+        "failures " + (style.plain(per(time_unit(analysis.sample)) or "", "") or "per unit of time")
+    )
     return ax

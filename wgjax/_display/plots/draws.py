@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from wgjax._display import style
-from wgjax._display.plots.choosing import FIRST, chosen
+from wgjax._display.plots.choosing import FIRST, axis_label, chosen
 from wgjax._tasks.analyze.findings import Findings
 
 
-def _histogram(ax: Any, values: np.ndarray, parameter: str, colour: str) -> tuple[float, float]:
+def _histogram(ax: Any, values: np.ndarray, label: str, colour: str) -> tuple[float, float]:
     """A long tail is left out of view, and the label says so."""
     total, values = values.size, values[np.isfinite(values)]
     if not values.size:
-        ax.set(xlabel=f"{parameter} (all infinite)")
+        ax.set(xlabel=f"{label} (all infinite)")
         return 0, 1
     ends, (low, high) = (values.min(), values.max()), np.quantile(values, [0.025, 0.975])
     shown = max(ends[0], 2 * low - high), min(ends[1], 2 * high - low)
@@ -22,7 +22,7 @@ def _histogram(ax: Any, values: np.ndarray, parameter: str, colour: str) -> tupl
     ax.stairs(heights / total / np.diff(edges), edges, fill=True, color=colour, alpha=0.45)
     hidden = 1 - heights.sum() / total
     ax.set(
-        xlabel=parameter + (f" ({hidden:.1%} out of view)" if hidden >= 5e-4 else ""),
+        xlabel=label + (f" ({hidden:.1%} out of view)" if hidden >= 5e-4 else ""),
         ylabel="density",
     )
     return edges[0], edges[-1]
@@ -46,7 +46,7 @@ def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = No
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.replicates, parameter)
     ax = style.tidy(ax)
-    _histogram(ax, values, parameter, style.ORANGE)
+    _histogram(ax, values, axis_label(analysis, parameter), style.ORANGE)
     _mark_estimate(ax, analysis, parameter)
     return ax
 
@@ -66,7 +66,7 @@ def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.draws, parameter).ravel()
     ax = style.tidy(ax)
-    grid = np.linspace(*_histogram(ax, values, parameter, style.GREEN), 120)
+    grid = np.linspace(*_histogram(ax, values, axis_label(analysis, parameter), style.GREEN), 120)
     shown = (values >= grid[0]) & (values <= grid[-1])
     if np.ptp(values[shown]) > 0:
         heights = _reflected_kernel_estimate(values[shown], grid)
@@ -93,5 +93,5 @@ def trace(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
         )
     if chains.min() > 0 and chains.max() > 50 * np.median(chains):
         style.log_axis(ax, "y")
-    ax.set(xlabel="draw", ylabel=parameter)
+    ax.set(xlabel="draw", ylabel=axis_label(analysis, parameter))
     return ax

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._display import style
-from wgjax._display.plots.choosing import FIRST, FIRST_TWO, chosen
+from wgjax._display import figures, style
+from wgjax._display.plots.choosing import FIRST, FIRST_TWO, axis_label, chosen, chosen_quantity
 from wgjax._errors import InputError
 from wgjax._tasks.analyze.findings import Findings
 
@@ -15,10 +15,10 @@ _REGION_LABELS = {"profile": "likelihood ratio", "wald": "Wald", "hpd": "posteri
 
 def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     """Every method's interval for a quantity, with the MLE as a line. An arrow has no end."""
-    form = analysis.to_dict()
-    quantity = chosen(analysis, quantity, form["estimates"])
-    estimate = form["estimates"][quantity]
-    rows, ax = [row for row in form["intervals"] if row["quantity"] == quantity], style.tidy(ax)
+    form, quantity = analysis._form, chosen_quantity(analysis, quantity).name
+    answer, ax = figures.answers(form)[quantity], style.tidy(ax)
+    rows = [row for row in form["intervals"] if row["quantity"] == quantity] or [answer]
+    estimate = answer["estimate"]
     ends = [row[end] for row in rows for end in ("lower", "upper") if row[end] is not None]
     if form["side"] != "both" and estimate is not None:  # The arrows must pass it.
         ends.append(estimate)
@@ -57,7 +57,7 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     if estimate is not None:
         ax.axvline(estimate, color="black", linestyle="--", linewidth=1)
     ax.set_yticks(range(len(rows)), [row["method"].replace("bootstrap_", "boot. ") for row in rows])
-    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=quantity)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=axis_label(analysis, quantity))
     return ax
 
 
@@ -89,7 +89,7 @@ def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> An
     elif high > 30 * low > 0:
         style.log_axis(ax, "x")
     ax.set(
-        xlabel=parameter,
+        xlabel=axis_label(analysis, parameter),
         ylabel="log-likelihood less its maximum",
         ylim=(-profile.chi_squared_cutoff * 1.2, 0.2),
     )
@@ -137,6 +137,6 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
     estimates = [form["estimates"][name] for name in parameters]
     if None not in estimates:
         ax.plot(*estimates, "k+", markersize=9, label="MLE")
-    ax.set(xlabel=parameters[0], ylabel=parameters[1])
+    ax.set(xlabel=axis_label(analysis, parameters[0]), ylabel=axis_label(analysis, parameters[1]))
     style.legend_above(ax)
     return ax

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from wgjax._data.plans.plan import Plan, is_fixed
 from wgjax._data.plans.words import in_words
+from wgjax._display.digits import number
 from wgjax._display.summaries import shortened
-from wgjax._display.tables import TextTable, number
+from wgjax._display.tables import TextTable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.study.results import Row, Study
 

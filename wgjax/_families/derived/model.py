@@ -50,6 +50,8 @@ class DerivedModel(contract.Model):
         self._law, self.bulk = definition.law, definition.law.bulk * (1 + len(self.ranges)) ** 2
         scaling = definition.scaling
         self.scaled = tuple(bool(scaling and scaling.of(i)) for i in range(len(self.ranges)))
+        powers = scaling.powers(self.ranges) if scaling else {}
+        self.time_powers = {self.parameters[index]: power for index, power in powers.items()}
         self.has_thresholds = thresholds.may_have_threshold(definition)
         self.likely_starts = 2 if definition.reaches else 1
         if definition.has_pivots:

@@ -35,6 +35,15 @@ class Scaling(NamedTuple):
     def of(self, index: int) -> list[Term]:
         return [term for term in self.terms if term.moves == index]
 
+    def powers(self, ranges: Sequence[Range]) -> dict[int, float]:
+        """Of time, in each parameter that is simply multiplied by some power of the factor."""
+        return {
+            term.moves: term.factor
+            for term in self.terms
+            if len(self.of(term.moves)) == 1
+            and (term.multiplies or (not term.power and ranges[term.moves][:2] == Range()[:2]))
+        }
+
     def rescaled(self, links: Sequence[Array], log_factor: Any, ranges: Sequence[Range]) -> tuple:
         """The links of the lifetime multiplied by exp(`log_factor`)."""
         moved = list(links)

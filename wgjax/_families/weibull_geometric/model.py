@@ -7,6 +7,7 @@ of its parameters are log alpha, log beta and theta.
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import jax
@@ -56,6 +57,8 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
     compiles_quickly = True
     falling_links = (2,)
     scaled = (False, True, False)
+    time_powers = MappingProxyType({"beta": -1})
+    meanings = MappingProxyType({"alpha": "shape", "beta": "rate", "p": "mixing"})
     statuses = tuple(status for status in Status if status >= 0)
 
     def __post_init__(self) -> None:
@@ -67,6 +70,7 @@ class WeibullGeometric(Variant, contract.Model):  # type: ignore[misc]
             formula=formula if self.free_theta else f"S(t) = exp(-{z})",
             ranges=(Range() if self.free_alpha else Range(1.0, 1.0, (True, True)), Range(), on_p),
             has_shape=self.free_alpha,
+            has_characteristic_life=not self.free_theta,
             # For fixed p, log time is a location-scale family.
             null_laws=NullLaws(2, grid if self.free_theta else self.thetas, _standard_member, True),
         )

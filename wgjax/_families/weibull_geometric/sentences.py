@@ -11,8 +11,9 @@ from wgjax._families.weibull_geometric.variant import P_FLOOR, Variant
 _WIDE_P_INTERVAL = 0.75
 _ABOUT_STATUS = {
     Status.WEIBULL_BOUNDARY: (
-        "The maximum lies on the edge p = 0, so the fit is the {simpler} fit. This is common and "
-        "is no failure, but Wald and bootstrap intervals are unreliable here."
+        "The maximum lies on the edge p = 0, so the fit is the {simpler} fit, with a "
+        "characteristic life of {scale:.4g}. This is common and is no failure, but Wald and "
+        "bootstrap intervals are unreliable here."
     ),
     Status.LOG_LOGISTIC_LIMIT: (
         "The maximum lies at the limit p = 1, beta = 0, where the model is a log-logistic with "

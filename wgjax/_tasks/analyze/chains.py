@@ -16,9 +16,9 @@ from wgjax._families.contract import At
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Page, Quantities
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import batching, kernels
+from wgjax._runtime import batching, kernels, progress
 from wgjax._runtime.devices import DeviceError, find_devices
-from wgjax._tasks import steps
+from wgjax._tasks import monte_carlo, steps
 from wgjax._tasks.settings import Settings
 
 _DRAWS_A_GROUP = 2**14
@@ -31,14 +31,18 @@ class Bayes(NamedTuple):
     losses: dict[str, np.ndarray]
 
 
+def _loss_name(kind: str, constant: float) -> str:
+    return f"{kind}({constant:.15g})"
+
+
 def loss_estimates(draws: Array, *, settings: Settings) -> dict[str, Array]:
     """By estimator name, from draws of shape (chains, draws, quantities)."""
     pooled = draws.reshape(-1, draws.shape[-1]).T
-    estimates = {f"linex({c:.15g})": linex_estimate(pooled, c) for c in settings.linex}
+    estimates = {_loss_name("linex", c): linex_estimate(pooled, c) for c in settings.linex}
     for q in settings.entropy:
         # E[x^-q] is infinite for q >= 1 when the posterior has height at x = 0.
         (diverges,) = np.nonzero(q >= np.array(settings.sampling.priors.orders_at_zero()))
-        estimates[f"entropy({q:.15g})"] = entropy_estimate(pooled, q).at[diverges].set(jnp.nan)
+        estimates[_loss_name("entropy", q)] = entropy_estimate(pooled, q).at[diverges].set(jnp.nan)
     return estimates
 
 
@@ -93,6 +97,7 @@ def store_kernels(key: np.ndarray, rows: LogSample, settings: Settings) -> None:
     kernels.batch_kernel(_mixing, 1).store((draws, draws.reshape(1, -1)))
 
 
+@progress.stage("Running the chains")
 def sample(
     key: np.ndarray,
     rows: LogSample,
@@ -120,3 +125,24 @@ def sample(
         static = dataclasses.replace(settings, seed=0, quantiles=(), times=())
         losses = kernels.kernel(loss_estimates, settings=static)(result.draws)
     return Bayes(result, chains.at, mixing, losses)
+
+
+def errors_of(series: np.ndarray, losses: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """The Monte Carlo error of each of a quantity's summaries, from its draws in order."""
+    shares = 0.5, settings.tail, 1 - settings.tail
+    median, *ends = monte_carlo.of_quantiles(series, shares)
+    errors = {
+        "posterior_mean": monte_carlo.of_mean(series),
+        "posterior_sd": monte_carlo.of_standard_deviation(series),
+        "posterior_median": median,
+        "credible": ends,
+        "hpd": monte_carlo.of_shortest_ends(series, settings.level)
+        if settings.side == "both"
+        else ends,
+    }
+    errors |= {_loss_name("linex", c): monte_carlo.of_linex(series, c) for c in settings.linex}
+    with np.errstate(all="ignore"):
+        for q in settings.entropy:
+            name = _loss_name("entropy", q)
+            errors[name] = losses[name] * monte_carlo.of_linex(np.log(series), q)
+    return errors

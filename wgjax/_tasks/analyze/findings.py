@@ -3,22 +3,23 @@
 import copy
 import dataclasses
 import functools
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgjax._data.sample import Sample
-from wgjax._errors import InputError, unknown_name
+from wgjax._data.sample import Sample, time_unit
+from wgjax._errors import InputError
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import Quantities, by_parameter
-from wgjax._runtime import kernels, validation
+from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import samples
-from wgjax._tasks.analyze import json_form, sentences
+from wgjax._tasks.analyze import json_form, labels, sentences
 from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
-from wgjax._tasks.methods import by_interval
+from wgjax._tasks.methods import METHODS, by_interval
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import as_if_in_use, use_value
 
@@ -36,22 +37,14 @@ class Band(NamedTuple):
 
 
 class Findings:
-    """Everything that `analyze` computed, as NumPy.
-
-    Attributes
-    ----------
-    sample
-        The data, without padding.
-    warnings
-        What a reader must know, in plain sentences.
-    """
+    """Everything that `analyze` computed, as NumPy."""
 
     def __init__(
         self, sample: Sample, settings: Settings, device: str | None, notes: list[str]
     ) -> None:
         self.sample = sample
         self._settings, self._device = settings, device
-        with self._scope():
+        with self._scope(), progress.stage("Analysing the test"):
             self._result: Inference = infer(sample, settings, settings.quantities, device)
         self._tables: dict[str, Any] = {}  # by side
         self._bands: dict[tuple, Any] = {}
@@ -73,12 +66,25 @@ class Findings:
     def _in_use(self) -> Sample:
         return as_if_in_use(self.sample, self.fit.coordinates)
 
+    def _find(self, quantity: Any) -> labels.Reported:
+        return labels.find(quantity, labels.reported(self._settings, time_unit(self.sample)))
+
+    def _method(self, given: Any, valid: Collection[str]) -> str:
+        """The name of an interval."""
+        if isinstance(given, str) and given in METHODS:
+            given = next(iter(METHODS[given].intervals))
+        if isinstance(given, str) and given in by_interval() and given not in valid:
+            needed = by_interval()[given]
+            raise InputError(f"there are no {given} intervals: include the method {needed}")
+        return validation.choice("method", given or next(iter(self._result.intervals)), valid)
+
     def _for_a_band(self, method: str, side: str | None = None) -> Settings:
         return dataclasses.replace(
             self._settings,
             methods=(by_interval()[method],),
             linex=(),
             entropy=(),
+            characteristic_life=False,
             side=self._settings.side if side is None else side,
         )
 
@@ -102,21 +108,26 @@ class Findings:
         return by_parameter(self._result.bootstrap.replicates, self._settings.record)
 
     def interval(self, quantity: str, method: str | None = None) -> tuple[float, float]:
-        """One interval's ends, by default the recommended method's. Raises if there is none.
+        """One interval's ends. It raises `InputError` if there is none.
 
         The other end of a one-sided bound is that of the quantity's range.
+
+        Parameters
+        ----------
+        quantity
+            A name or a label from the output, such as "alpha", "quantile(0.1)", "B10", "median",
+            "mean", "survival(100)" or "characteristic life".
+        method
+            By default the recommended one. "bayes" and "bootstrap" stand for "credible" and
+            "bootstrap_percentile".
         """
-        method = validation.choice(
-            "method", method or next(iter(self._result.intervals)), self._result.intervals
+        method, (name, index, *_) = (
+            self._method(method, self._result.intervals),
+            self._find(quantity),
         )
-        indices = json_form.quantity_indices(self._settings)
-        if quantity not in indices:
-            raise unknown_name("quantity", quantity, indices)
-        found, index = self._result.intervals[method], indices[quantity]
+        found = self._result.intervals[method]
         if not found.available[index]:
-            reason = json_form.why_unavailable(
-                quantity, index, method, self._result, self._settings
-            )
+            reason = json_form.why_unavailable(name, index, method, self._result, self._settings)
             raise InputError(f"{quantity} has no {method} interval: {reason}")
         return float(found.lower[index]), float(found.upper[index])
 
@@ -125,9 +136,7 @@ class Findings:
     ) -> Band:
         """The survival curve with pointwise intervals, by default over the range of the data and
         on the analysis's own side."""
-        method = validation.choice(
-            "method", method or next(iter(self._result.intervals)), by_interval()
-        )
+        method = self._method(method, by_interval())
         if times is None:
             times = np.geomspace(
                 *samples.time_range(self._in_use, self._settings.record), _BAND_POINTS
@@ -145,7 +154,7 @@ class Findings:
 
     def _band(self, grid: tuple[float, ...], method: str, settings: Settings) -> Band:
         quantities = Quantities(settings.record, survival_times=grid)
-        settings.check_size(quantities)
+        settings.check_size(len(quantities.kinds))
         with self._scope():
             known = self._tables.get(settings.side)
             result = infer(self.sample, settings, quantities, self._device, known, is_band=True)
@@ -203,6 +212,15 @@ class Findings:
         """`profile_of("p")`, with the values as `p`."""
         return PProfile(*self.profile_of("p"))
 
+    @functools.cached_property
+    def _form(self) -> dict[str, Any]:
+        return json_form.to_json_form(self._result, self.sample, self._settings)
+
     def to_dict(self) -> dict[str, Any]:
         """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""
-        return json_form.to_json_form(self._result, self.sample, self._settings, self.warnings)
+        form = copy.deepcopy(self._form)
+        by_method = sentences.about_methods(self._result, self.sample, self._settings)
+        by_method.pop(self._settings.methods[0], None)
+        aside = {sentence for own in by_method.values() for sentence in own}
+        form["recommended"]["warnings"] = [each for each in self.warnings if each not in aside]
+        return form | {"warnings": list(self.warnings)}

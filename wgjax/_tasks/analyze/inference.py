@@ -10,34 +10,34 @@ import numpy as np
 from wgjax._bayes.diagnostics import Mixing
 from wgjax._bayes.posterior import Posterior
 from wgjax._data.log_sample import LogSample
-from wgjax._data.sample import Sample, has_plan, plans_of
+from wgjax._data.sample import Sample
 from wgjax._errors import InputError, option
 from wgjax._families.accelerated.bayes import CoefficientPriors
 from wgjax._families.contract import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._fitting.simulation import rows_in
-from wgjax._intervals import ratio, resampling, wald
+from wgjax._intervals import ratio, wald
 from wgjax._intervals.cutoffs import constant_cutoff
 from wgjax._intervals.pivots import Table
 from wgjax._intervals.quantities import Interval, Page, Quantities
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._intervals.sides import on_one_side
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import kernels, threads
+from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks import steps
 from wgjax._tasks.analyze import chains
 from wgjax._tasks.analyze.ratio_intervals import Calibration, calibrated_intervals, table_for
+from wgjax._tasks.analyze.resamples import resample
 from wgjax._tasks.calibration.choice import for_a_sample
 from wgjax._tasks.methods import METHODS, direct
-from wgjax._tasks.padding import design_for, padded_rows
+from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import store_watching
 from wgjax._tasks.samples import TIME_LIMITS, log_center
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import shifts_of
 
-BOOTSTRAP_STREAM, BAYES_STREAM = range(2)
+_BAYES_STREAM = 1
 
 
 class Inference(NamedTuple):
@@ -54,39 +54,12 @@ class Inference(NamedTuple):
     losses: dict[str, np.ndarray]
     calibration: Calibration | None
     priors: Any  # with Bayes: the priors, and the log time that their defaults are centred on
+    errors_of_ends: dict[str, np.ndarray]  # by simulated interval but the posterior's
 
     def name_of(self, method: str, index: int) -> str:
         """The method that gave a quantity's interval: profile, where it stands in."""
         calibrated = self.calibration and self.calibration.choice.kind_of(index)
         return "profile" if method == "calibrated" and not calibrated else method
-
-
-def _resample(
-    sample: Sample,
-    rows: LogSample,
-    fit: Fit,
-    evaluated: Future,
-    settings: Settings,
-    quantities: Quantities,
-) -> Bootstrap:
-    model, key = settings.record, kernels.stream(settings.seed, BOOTSTRAP_STREAM)
-    design = design_for(sample, settings.precision) if plans_of(sample) else rows
-
-    def refit(indices: np.ndarray) -> Fit:
-        if has_plan(sample):
-            keys, at = steps.repeated((key, fit.coordinates), len(indices))
-            new = steps.simulated(indices, keys, at, design, model)
-        else:
-            new = steps.with_random_weights(indices, key, rows)
-        return steps.fits(new, model, again=(Status.NOT_CONVERGED,))
-
-    fits = steps.in_groups(refit, settings.replicates, steps.group_size(rows_in(design)))
-    summarise = kernels.kernel(resampling.summarise, t_form=settings.t_form)
-    pages = [
-        summarise(own, steps.evaluated(fits, page)[:3], fits.status, page, settings.central_level)
-        for page, own in evaluated.result()
-    ]
-    return Bootstrap._make([*steps.merged([page[:-1] for page in pages], quantities), pages[0][-1]])
 
 
 def _evaluated(fit: Fit, pages: list[Page]) -> list[tuple[Page, wald.Evaluated]]:
@@ -156,13 +129,13 @@ def infer(
     # What the next sample or question may need is worth compiling now, where that is quick.
     ahead, spares, intervals = model.compiles_quickly and rows.is_plain, [], {}
     with threads.side_by_side() as start:
-        fitted = start(steps.fit, rows, model)
+        fitted = start(progress.stage("Fitting the model")(steps.fit), rows, model)
         if "calibrated" in methods:
             choice = for_a_sample(sample, settings, quantities)
             table = start(table_for, sample, settings, quantities, choice, known)
         if ahead and "bootstrap" in methods:
             spares.append(start(steps.store_weights, rows))
-        key = kernels.stream(settings.seed, BAYES_STREAM)
+        key = kernels.stream(settings.seed, _BAYES_STREAM)
         if "bayes" in methods:
             spares.append(start(chains.store_kernels, key, rows, settings))
         fit, resampled, sampled, calibration = fitted.result(), None, None, None
@@ -172,7 +145,7 @@ def infer(
             sampled = start(chains.sample, key, rows, fit, settings, quantities, device)
         evaluated = start(_evaluated, fit, quantities.pages(settings.precision))
         if "bootstrap" in methods:
-            resampled = start(_resample, sample, rows, fit, evaluated, settings, quantities)
+            resampled = start(resample, sample, rows, fit, evaluated, settings, quantities)
         if ahead:
             spares += _store_for_later(start, rows, fit, settings)
         begun = {
@@ -185,16 +158,17 @@ def infer(
                 spares.append(start(steps.store_search, tests.table, model, form))
         if "profile" in methods:
             plain = constant_cutoff(settings.chi_squared_cutoffs(quantities), settings.precision)
-            intervals["profile"] = pick(tests.intervals(quantities, plain), 0)
+            with progress.stage("Profiling the likelihood"):
+                intervals["profile"] = pick(tests.intervals(quantities, plain), 0)
         if "calibrated" in methods:
-            intervals["calibrated"], calibration = calibrated_intervals(
+            intervals["calibrated"], calibration, of_calibration = calibrated_intervals(
                 tests, sample, settings, quantities, choice, table, is_band
             )
         for spare in spares:
             spare.result()
         intervals |= {name: each.result() for name, each in begun.items()}
         at_the_fit = steps.merged([own for _, own in evaluated.result()], quantities)
-        bootstrap = resampled.result() if resampled else None
+        bootstrap, errors = resampled.result() if resampled else (None, {})
         posterior, coordinates, mixing, losses = sampled.result() if sampled else (*[None] * 3, {})
 
     if bootstrap:
@@ -216,4 +190,5 @@ def infer(
         losses,
         calibration,
         _priors(sample, rows, fit, settings) if posterior else None,
+        errors | ({"calibrated": of_calibration} if calibration else {}),
     )

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._data.sample import Sample, has_plan
+from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status
-from wgjax._tasks import samples
-from wgjax._tasks.analyze import sentences
+from wgjax._tasks import monte_carlo, samples
+from wgjax._tasks.analyze import chains, sentences
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.labels import quantity_indices, reported
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 from wgjax._tasks.methods import METHODS, by_interval
 from wgjax._tasks.models import describe_model
@@ -16,13 +17,7 @@ from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
 
 JSON_FORMAT = 1
-
-
-def quantity_indices(settings: Settings) -> dict[str, int]:
-    quantities = settings.quantities
-    return {
-        name: index for index, name in enumerate(quantities.names) if quantities.estimated[index]
-    }
+Errors = dict[int, dict[str, Any]]  # of the Monte Carlo, by a quantity's index and then by figure
 
 
 def why_unavailable(
@@ -37,7 +32,7 @@ def why_unavailable(
 
 
 def _interval_row(
-    name: str, index: int, method: str, result: Inference, settings: Settings
+    name: str, index: int, method: str, result: Inference, settings: Settings, errors: Errors
 ) -> dict[str, Any]:
     lower, upper, available = (column[index] for column in result.intervals[method])
     row: dict[str, Any] = {
@@ -58,11 +53,45 @@ def _interval_row(
     if method == "calibrated" and result.calibration:
         kind = result.calibration.choice.kind_of(index)
         row |= {"calibration": kind} if kind else {"fallback": "profile"}
+    if method in errors[index] and "fallback" not in row:
+        for end, error in zip(("lower", "upper"), errors[index][method], strict=True):
+            if settings.side in ("both", end) and row[end] is not None:
+                row[f"{end}_mcse"] = finite(error)
     edges = [bounds[:2] for bounds in settings.record.ranges[index : index + 1]]
     sought = {"lower": lower, "upper": upper}.get(settings.side, (lower, upper))
     if method in ("wald", "bootstrap_t") and np.isin(sought, edges).any():
         row["truncated"] = True
     return row
+
+
+def _monte_carlo_errors(index: int, result: Inference, settings: Settings) -> dict[str, Any]:
+    errors: dict[str, Any] = {name: ends[:, index] for name, ends in result.errors_of_ends.items()}
+    if result.bootstrap:
+        values = result.bootstrap.replicates[:, index].astype(float)
+        errors["bootstrap_mean"] = monte_carlo.of_mean(values[~np.isnan(values)])
+    if result.posterior:
+        losses = {name: values[index] for name, values in result.losses.items()}
+        draws = result.posterior.draws[..., index].ravel().astype(float)
+        errors |= chains.errors_of(draws, losses, settings)
+    return errors
+
+
+def _answer(
+    result: Inference, sample: Sample, settings: Settings, errors: Errors
+) -> list[dict[str, Any]]:
+    method = next(iter(result.intervals))
+    return [
+        {
+            "quantity": name,
+            "label": label,
+            "unit": unit,
+            "estimate": finite(result.estimates[index]),
+            "standard_error": finite(result.standard_errors[index]),
+        }
+        | _interval_row(name, index, method, result, settings, errors)
+        | {"method": result.name_of(method, index)}
+        for name, index, label, unit in reported(settings, time_unit(sample))
+    ]
 
 
 def _calibration_part(result: Inference) -> dict[str, Any]:
@@ -137,10 +166,10 @@ def _posterior_part(result: Inference, settings: Settings) -> dict[str, Any]:
     }
 
 
-def to_json_form(
-    result: Inference, sample: Sample, settings: Settings, warnings: list[str]
-) -> dict[str, Any]:
+def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
+    """Without the warnings."""
     indices, model = quantity_indices(settings), settings.record
+    errors = {i: _monte_carlo_errors(i, result, settings) for i in range(len(result.estimates))}
     fit, (method, advice) = result.fit, sentences.recommendation(result, settings.side)
     mle: dict[str, Any] = dict(zip(model.parameters, map(finite, fit.params), strict=True))
     mle |= {
@@ -156,6 +185,7 @@ def to_json_form(
         "level": settings.level,
         "side": settings.side,
         "seed": settings.seed,
+        "answer": _answer(result, sample, settings, errors),
         "mle": mle,
         "standard_errors": {
             name: float(np.sqrt(fit.covariance[i, i])) if known[i] else None
@@ -175,9 +205,16 @@ def to_json_form(
         **_posterior_part(result, settings),
         "recommended": {"method": method, "advice": advice},
         "intervals": [
-            _interval_row(name, index, method, result, settings)
+            _interval_row(name, index, method, result, settings, errors)
             for name, index in indices.items()
             for method in result.intervals
         ],
-        "warnings": list(warnings),
+        "mcse": {
+            name: {
+                figure: finite(error)
+                for figure, error in errors[index].items()
+                if figure not in result.intervals
+            }
+            for name, index in indices.items()
+        },
     }

@@ -7,14 +7,16 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._families.contract import SURVIVAL
-from wgjax._intervals.cutoffs import constant_cutoff, signed_square
+from wgjax._intervals.cutoffs import Cutoff, constant_cutoff, signed_square
 from wgjax._intervals.pivots import Table, with_table
 from wgjax._intervals.quantities import Interval, Quantities
 from wgjax._intervals.sides import wanted_ends
+from wgjax._intervals.signed_root import error_of_root, normal_score
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import kernels
+from wgjax._runtime import kernels, progress
+from wgjax._tasks import monte_carlo
 from wgjax._tasks.calibration import constrained
-from wgjax._tasks.calibration.choice import Choice
+from wgjax._tasks.calibration.choice import Choice, is_two_tailed
 from wgjax._tasks.calibration.tabulation import shares_for, tabulate
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import replicates_of
@@ -35,6 +37,7 @@ class Calibration(NamedTuple):
         return bool((self.choice.tabled | self.choice.constrained).any())
 
 
+@progress.stage("Simulating the critical values")
 def table_for(
     sample: Sample, settings: Settings, quantities: Quantities, choice: Choice, known: Table | None
 ) -> Table | None:
@@ -64,6 +67,30 @@ def _along_a_band(
     return roots, tally
 
 
+def _errors_of_ends(
+    found: Interval,
+    tests: RatioTests,
+    quantities: Quantities,
+    cutoffs: Cutoff,
+    choice: Choice,
+    settings: Settings,
+) -> np.ndarray:
+    """How far the ends move when each critical root does so by its Monte Carlo error."""
+    pooled = 1 + is_two_tailed(settings)
+    sizes = np.where(choice.tabled, pooled * choice.table_size, max(choice.simulations, 1))
+    roots = np.sign(cutoffs.values) * np.sqrt(abs(cutoffs.values))
+    # A root with a longer tail than the normal's is that much less certain.
+    stretch = np.clip(roots / max(-normal_score(settings.tail), 1), 1, 3)
+    errors = stretch * np.array([error_of_root(settings.tail, size) for size in sizes])[:, None]
+
+    def ends_at(step: float) -> np.ndarray:
+        values = signed_square(roots + step * errors).astype(settings.precision)
+        return np.concatenate(tests.intervals(quantities, cutoffs._replace(values=values))[:2])
+
+    return monte_carlo.by_steps(np.array(found[:2]), ends_at, (-1, 1))
+
+
+@progress.stage("Calibrating the intervals")
 def calibrated_intervals(
     tests: RatioTests,
     sample: Sample,
@@ -72,8 +99,8 @@ def calibrated_intervals(
     choice: Choice,
     table: Future,
     is_band: bool,
-) -> tuple[Interval, Calibration]:
-    """Of a band, the parameters are of no use."""
+) -> tuple[Interval, Calibration, np.ndarray]:
+    """With the ends' Monte Carlo errors. Of a band, those and the parameters are of no use."""
     wanted = wanted_ends(quantities, settings.side) & ((quantities.kinds < 0) | (not is_band))
     values, tally = settings.chi_squared_cutoffs(quantities), constrained.Tally(0, 0, 0, 0)
     if choice.constrained.any():
@@ -92,4 +119,10 @@ def calibrated_intervals(
     cutoffs = (
         with_table(values, own, quantities) if own else constant_cutoff(values, settings.precision)
     )
-    return pick(tests.intervals(quantities, cutoffs), 0), Calibration(choice, own, tally)
+    found, calibration = (
+        pick(tests.intervals(quantities, cutoffs), 0),
+        Calibration(choice, own, tally),
+    )
+    if is_band or not calibration.is_used:
+        return found, calibration, np.full((2, len(quantities.kinds)), np.nan)
+    return found, calibration, _errors_of_ends(found, tests, quantities, cutoffs, choice, settings)

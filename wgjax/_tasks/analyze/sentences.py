@@ -13,6 +13,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._intervals.quantities import KIND_NAMES
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.analyze.ratio_intervals import Calibration
 from wgjax._tasks.observation import about_watching
 from wgjax._tasks.samples import distinct_times, exact_failures
@@ -203,6 +204,28 @@ def _about_calibration(calibration: Calibration, sample: Sample, settings: Setti
     return found + ([] if has_plan(sample) else [about_watching(sample)])
 
 
+def _about_losses(result: Inference, settings: Settings) -> list[str]:
+    found, indices = [], quantity_indices(settings)
+    for estimator, values in result.losses.items():
+        if names := [name for name, index in indices.items() if not np.isfinite(values[index])]:
+            found.append(
+                f"There is no {estimator} estimate of {', '.join(names)}: the posterior "
+                "expectation that defines it does not exist, or rests on a few draws."
+            )
+    return found
+
+
+def about_methods(result: Inference, sample: Sample, settings: Settings) -> dict[str, list[str]]:
+    """The warnings that concern one method alone."""
+    model, calibration = settings.record, result.calibration
+    bayes = about_mixing(result, model) + about_priors(result)
+    return {
+        "bootstrap": _about_bootstrap(result.bootstrap, sample) if result.bootstrap else [],
+        "bayes": bayes + _about_heavy_posteriors(result, model) + _about_losses(result, settings),
+        "calibrated": _about_calibration(calibration, sample, settings) if calibration else [],
+    }
+
+
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     model = settings.record
     found = about_use(sample, model) + about_factors(sample)
@@ -213,27 +236,8 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
         found.append(
             "The fitted mean life is infinite, because the tail is so heavy. Report the median."
         )
-    if result.bootstrap:
-        found += _about_bootstrap(result.bootstrap, sample)
-    found += about_mixing(result, model) + about_priors(result)
-    found += _about_heavy_posteriors(result, model)
-    for estimator, values in result.losses.items():
-        free = zip(
-            settings.quantities.names,
-            values,
-            settings.quantities.estimated,
-            strict=True,
-        )
-        if names := [
-            name for name, value, estimated in free if estimated and not np.isfinite(value)
-        ]:
-            found.append(
-                f"There is no {estimator} estimate of {', '.join(names)}: the "
-                "posterior expectation "
-                "that defines it does not exist, or rests on a few draws."
-            )
-    if result.calibration:
-        found += _about_calibration(result.calibration, sample, settings)
+    for sentences in about_methods(result, sample, settings).values():
+        found += sentences
     return found
 
 

@@ -15,7 +15,7 @@ from wgjax._intervals import ratio, signed_root
 from wgjax._intervals.cutoffs import constant_cutoff, signed_square
 from wgjax._intervals.quantities import Quantities
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import batching
+from wgjax._runtime import batching, progress
 from wgjax._tasks import steps
 from wgjax._tasks.ratio_tests import Ends, RatioTests
 from wgjax._tasks.replicates import Replicates
@@ -138,7 +138,7 @@ def critical_roots(
     search, counts = _Search(wanted, simulation), np.zeros((3, tests.count), int)
     pilot = simulation.size // 4
     sizes = [pilot] * (pilot >= max(_FEWEST_IN_A_PILOT, 5 / simulation.tail))
-    for size in sizes + [simulation.size] * _ROUNDS:
+    for number, size in enumerate(sizes + [simulation.size] * _ROUNDS, 1):
         if not search.is_open.any():
             break
         cutoffs = signed_square(np.where(search.is_open, search.roots, np.inf))
@@ -146,9 +146,11 @@ def critical_roots(
         # There is nothing to simulate at an infinite end, nor to reject at the estimate itself.
         search.is_open &= ends.tested & ~(ends.at_edge & (ends.deviances < 1e-6))
         place = np.nonzero(search.is_open)
-        simulated, unconverged = _simulated_roots(
-            ends, place, quantities, simulation._replace(size=size)
-        )
+        doing = f"Round {number}: refitting {size * len(place[0]):,} simulated tests"
+        with progress.stage(doing, passing=True):
+            simulated, unconverged = _simulated_roots(
+                ends, place, quantities, simulation._replace(size=size)
+            )
         flags = np.ones_like(unconverged), np.isnan(simulated), unconverged
         counts += [np.bincount(place[0], x.sum(1), tests.count).astype(int) for x in flags]
         if size < simulation.size:

@@ -15,7 +15,7 @@ from wgjax._families.derived.structure import about_tangle
 from wgjax._families.lookup import checked_params, get_model
 from wgjax._fitting.plan_information import MAX_GROUPS, order_expectations, plan_expectations
 from wgjax._intervals.quantities import Quantities
-from wgjax._runtime import kernels, validation
+from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.design import plan_search
 from wgjax._tasks.models import describe_model
@@ -143,6 +143,7 @@ def _about_few_failures(expected: float, m: int, model: Model) -> list[str]:
     ] * bool(expected < min(3 * model.dimension, 0.9 * m))
 
 
+@progress.stage("Comparing plans")
 def best_plan(
     n: int, m: int, k: int, params: Any, model: Model, goal: Goal, search: bool, seed: int
 ) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgjax._families.status import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
-from wgjax._tasks.analyze.json_form import quantity_indices
+from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.calibration.constrained import Tally
 from wgjax._tasks.methods import METHODS
 from wgjax._tasks.settings import Settings

@@ -11,7 +11,7 @@ from wgjax._errors import InputError
 from wgjax._families.derived.structure import about_tangle
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._runtime import validation
-from wgjax._tasks.analyze.json_form import quantity_indices
+from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.analyze.sentences import status_name
 from wgjax._tasks.calibration.choice import for_a_study
 from wgjax._tasks.stresses.words import about_scale

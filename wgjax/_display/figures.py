@@ -1,0 +1,70 @@
+"""The figures in an analysis's JSON form, as text or as floats."""
+
+import math
+
+from wgjax._display.digits import number, simulated
+from wgjax._display.summaries import Form
+
+
+def sides_of(form: Form) -> list[str]:
+    return ["lower", "upper"] if form["side"] == "both" else [form["side"]]
+
+
+def answers(form: Form) -> dict[str, Form]:
+    """The rows of the answer, by quantity."""
+    return {row["quantity"]: row for row in form["answer"]}
+
+
+def title_of(row: Form) -> str:
+    """The reader's word for a row of the answer, with its name where that does not follow."""
+    label, name = row["label"], row["quantity"]
+    is_evident = label.startswith(name.partition("(")[0].replace("_", " "))
+    return label if is_evident else f"{label}, {name}"
+
+
+def estimate_of(form: Form, row: Form) -> float:
+    """Of a row of the answer."""
+    if row["estimate"] is not None:
+        return row["estimate"]
+    if row["quantity"] in form["estimates"] and row["quantity"] not in form["infinite"]:
+        return math.nan
+    is_negative = form["mle"].get("limits", {}).get(row["quantity"]) == "-infinity"
+    return -math.inf if is_negative else math.inf
+
+
+def end_of(row: Form, end: str) -> float:
+    """NaN if there is no interval."""
+    if row[end] is not None or not row.get("unbounded"):
+        return math.nan if row[end] is None else row[end]
+    return -math.inf if end in row.get("minus_infinity", ()) else math.inf
+
+
+def digits_of(form: Form, answer: Form) -> int:
+    """Enough for the ends of the quantity's narrowest interval to differ in two digits."""
+    rows = [answer, *(row for row in form["intervals"] if row["quantity"] == answer["quantity"])]
+    widths = [
+        (row["upper"] - row["lower"]) / abs(row["upper"])
+        for row in rows
+        if row["upper"] and row["lower"] is not None and row["upper"] > row["lower"]
+    ]
+    if form["side"] != "both" and (estimate := answer["estimate"]):
+        bounds = [row[form["side"]] for row in rows]
+        widths = [2 * abs(x / estimate - 1) for x in bounds if x not in (None, estimate)]
+    return min(12, max(4, 2 - math.floor(math.log10(min([1, *filter(None, widths)])))))
+
+
+def as_text(value: float, digits: int) -> str:
+    return "-" * (value < 0) + "infinite" if math.isinf(value) else number(value, digits)
+
+
+def end_as_text(row: Form, end: str, digits: int) -> str:
+    if f"{end}_mcse" in row:
+        return simulated(row[end], row[f"{end}_mcse"], end, digits)
+    return as_text(end_of(row, end), digits)
+
+
+def remark(row: Form) -> str:
+    """What is unusual about an interval."""
+    if "reason" in row and not row.get("unbounded"):
+        return row["reason"]
+    return "cut at the range" if row.get("truncated") else "as profile" * ("fallback" in row)

@@ -1,0 +1,105 @@
+"""The answer of an analysis, with which the command and the report open."""
+
+from wgjax._display import comparison, figures, layout, summaries
+from wgjax._display.digits import number
+from wgjax._display.summaries import Form
+from wgjax._display.tables import Block, TextTable
+from wgjax._errors import printable
+from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.stresses.conditions import in_words
+
+_FIRST_SCREEN = 24
+_ABOUT_TERMS = (
+    "A coefficient is the change in log life for one unit of its term, and an acceleration is "
+    "life in use over life at that level."
+)
+
+
+def model_line(form: Form) -> str:
+    mle, family = form["mle"], form["family"]
+    # A typed formula is shown with the ranges that it was given.
+    ranges = f" (with {', '.join(family['ranges'])})" if family["formula"] == form["model"] else ""
+    status = {"interior": "", "not_converged": "; NOT CONVERGED"}.get(
+        mle["status"], f"; status {mle['status']}"
+    )
+    height = number(mle["log_likelihood"], 7)
+    return f"Model: {family['title']}{ranges}{status}; log-likelihood {height}."
+
+
+def _in_use(form: Form) -> str:
+    covariates = form.get("covariates")
+    return f" at {printable(in_words(covariates['at']))}" if covariates else ""
+
+
+def _method(form: Form) -> str:
+    """The profile may stand in for calibration in some rows, or in all."""
+    methods = [row["method"] for row in form["answer"]]
+    return "calibrated" if "calibrated" in methods else methods[0]
+
+
+def answer_table(form: Form) -> TextTable:
+    rows, sides, method = [], figures.sides_of(form), _method(form)
+    for row in form["answer"]:
+        digits, note = figures.digits_of(form, row), figures.remark(row)
+        rows.append(
+            [
+                figures.title_of(row),
+                row["unit"] or "",
+                figures.as_text(figures.estimate_of(form, row), digits),
+                *(figures.end_as_text(row, end, digits) for end in sides),
+                number(row["standard_error"], 3),
+                "" if "fallback" in row and method == "profile" and "reason" not in row else note,
+            ]
+        )
+    kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds, one-sided"
+    title = f"Estimates{_in_use(form)}, with {percent(form['level'])} {kind} ({method})"
+    return TextTable(title, ["", "unit", "estimate", *sides, "std. error", "note"], rows, 2)
+
+
+def claim(form: Form) -> list[str]:
+    """The first quantile's interval as a sentence."""
+    row = form["answer"][0]
+    if not row["quantity"].startswith("quantile(") or None in map(row.get, figures.sides_of(form)):
+        return []
+    digits, unit = figures.digits_of(form, row), printable(row["unit"] or "")
+    ends = " and ".join(figures.end_as_text(row, end, digits) for end in figures.sides_of(form))
+    ends += f" {unit}" if unit.isalpha() else f" (unit: {unit})" * bool(unit)
+    where = {"both": "between", "lower": "at least", "upper": "at most"}[form["side"]]
+    sure = "probability" if row["method"] in ("credible", "hpd") else "confidence"
+    share = percent(float(row["quantity"][len("quantile(") : -1]))
+    life = row["label"].replace("median", "median life")
+    return [
+        f"With {percent(form['level'])} {sure}, the {life} ({share} failed){_in_use(form)} "
+        f"is {where} {ends}."
+    ]
+
+
+def about_terms(form: Form) -> list[str]:
+    return [_ABOUT_TERMS] * ("covariates" in form)
+
+
+def about_rounding(form: Form) -> list[str]:
+    is_simulated = any("lower_mcse" in row or "upper_mcse" in row for row in form["answer"])
+    return ["Simulated ends are rounded outwards, to their Monte Carlo error."] * is_simulated
+
+
+def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
+    """`hint` says how to ask for the details."""
+    read, run = summaries.counts_and_columns(form), summaries.how_it_was_run(form)
+    answer: list[Block] = [model_line(form), "", answer_table(form), *claim(form)]
+    blocks: list[Block] = [*read, *run, *answer]
+    if len(layout.as_lines(blocks)) > _FIRST_SCREEN:
+        blocks = [*read, *answer, "", *run]
+    known = form["recommended"]["warnings"]
+    blocks += [*summaries.notes(known), "", *about_terms(form)]
+    if not details:
+        advice = [form["recommended"]["advice"]] * (_method(form) not in ("calibrated", "profile"))
+        return [*blocks, *advice, *about_rounding(form), hint]
+    return [
+        *blocks,
+        form["recommended"]["advice"],
+        *about_rounding(form),
+        "",
+        *comparison.blocks(form),
+        *summaries.notes([each for each in form["warnings"] if each not in known]),
+    ]

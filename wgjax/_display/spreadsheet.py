@@ -1,0 +1,65 @@
+"""The table of results as CSV. A spreadsheet takes none of its text for a formula or a date."""
+
+import csv
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from wgjax._display import figures
+from wgjax._display.summaries import Form
+from wgjax._errors import InputError, printable
+from wgjax._runtime.files import atomic_file, require_folder
+
+_COLUMNS = (
+    "quantity,label,unit,estimate,standard_error,method,level,side,lower,upper,lower_mcse,"
+    "upper_mcse,note"
+)
+# Where the separator is a semicolon, a spreadsheet starts another cell after one.
+_COULD_BE_READ = re.compile(r"^(?![^\W\d_]|$)|(?<=;)(?=[\s\"]*[=+@-])")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        if math.isfinite(value):
+            return repr(value)
+        value = "" if math.isnan(value) else str(value)
+    return _COULD_BE_READ.sub("'", printable(value or ""))
+
+
+def _row(form: Form, answer: Form, interval: Form) -> list[str]:
+    own = {name: answer[name] for name in ("label", "unit", "standard_error")}
+    ends = {end: figures.end_of(interval, end) for end in figures.sides_of(form)}
+    values = interval | own | {"lower": None, "upper": None} | ends
+    values |= {"estimate": figures.estimate_of(form, answer), "note": figures.remark(interval)}
+    return [_cell(values.get(column)) for column in _COLUMNS.split(",")]
+
+
+def as_csv(form: Form, details: bool) -> str:
+    """A row for each quantity, or with `details` for each of its intervals."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for answer in form["answer"]:
+        every = [row for row in form["intervals"] if row["quantity"] == answer["quantity"]]
+        writer.writerows(_row(form, answer, row) for row in (every * details or [answer]))
+    return f"{_COLUMNS}\n{text.getvalue()}"
+
+
+def check_destination(path: Path) -> None:
+    """Fail before the work, and replace only earlier results: the data may be a CSV too."""
+    require_folder(path)
+    if path.is_file():
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            if file.readline(1000).strip() == _COLUMNS or not path.stat().st_size:
+                return
+    if path.exists():
+        raise InputError(f"{path} exists and holds something other than results; choose a new name")
+
+
+def write(form: Form, path: Path, details: bool) -> None:
+    check_destination(path)
+    text = as_csv(form, details)
+    with atomic_file(path) as file:
+        # Without the mark, Excel reads anything beyond ASCII in the system's code page.
+        file.write("\ufeff" * (not text.isascii()) + text)

@@ -1,0 +1,20 @@
+"""Quantiles as engineers name them: the B10 life, the median and the characteristic life."""
+
+import math
+import re
+from typing import Any
+
+CHARACTERISTIC_SHARE = -math.expm1(-1)
+_B_LIFE = re.compile(r"[bl][ _]?(\d*\.?\d+(?:e-\d+)?)(?:[ _]life)?")
+
+
+def life_name(share: float) -> str:
+    return "median" if share == 0.5 else f"B{100 * share:.13g} life"
+
+
+def share_named(name: Any) -> float | None:
+    """The share failed at "B10", "L10" or "median"; None for anything else."""
+    words = name.strip().lower() if isinstance(name, str) else ""
+    if match := _B_LIFE.fullmatch(words):
+        return float(f"{float(match[1]) / 100:.15g}")
+    return 0.5 if words in ("median", "median life") else None

@@ -1,0 +1,88 @@
+"""Monte Carlo standard errors, which decide how many digits are printed.
+
+A series is the draws of one chain after another. Its sections are nearly independent, which is the
+method of batch means. An error that cannot be estimated is NaN.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_SECTIONS = 20
+
+
+def _sections(series: np.ndarray) -> np.ndarray:
+    count = min(_SECTIONS, series.size)
+    return series[: series.size // count * count].reshape(count, -1)
+
+
+def _spread(values: np.ndarray) -> float:
+    size = np.abs(values).max()  # Their squares may be beyond floats.
+    if values.size < 2 or not size < np.inf:
+        return math.nan
+    return float(size and size * (values / size).std(ddof=1))
+
+
+def of_mean(series: np.ndarray) -> float:
+    if not series.size:
+        return math.nan
+    sections = _sections(series)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return _spread(sections.mean(1)) / math.sqrt(len(sections))
+
+
+def of_standard_deviation(series: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        deviation = series.std()
+        return float(deviation * of_mean(((series - series.mean()) / deviation) ** 2) / 2)
+
+
+def of_linex(series: np.ndarray, c: float) -> float:
+    """Of -log E[exp(-c x)] / c."""
+    with np.errstate(all="ignore"):
+        less_one = np.expm1(-c * series - np.max(-c * series))
+        return float(of_mean(less_one) / (1 + less_one.mean()) / abs(c))
+
+
+def by_steps(value: Any, value_at: Callable[[float], Any], steps: tuple[float, float]) -> Any:
+    """From the value with its random input moved down and up by so many of its own errors."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slopes = np.array([abs(np.asarray(value_at(x), float) - value) / abs(x) for x in steps])
+        known = np.isfinite(slopes)
+        return np.where(known, slopes, 0).sum(0) / known.sum(0)
+
+
+def of_share(share: float, count: int) -> float:
+    return math.sqrt(share * (1 - share) / count)
+
+
+def at_a_share(value_at: Callable[[float], Any], share: float, error: float, count: int) -> Any:
+    """Of an order statistic among `count` values, when the share below it has this `error`."""
+    down, up = (min(2, max(room - 1.01 / count, 0) / error) for room in (share, 1 - share))
+    return by_steps(value_at(share), lambda step: value_at(share + step * error), (-down, up))
+
+
+def of_quantiles(series: np.ndarray, shares: Any) -> np.ndarray:
+    ordered, count = np.sort(series), series.size
+
+    def value_at(share: float) -> float:
+        return ordered[min(int(share * count), count - 1)]
+
+    def error(share: float) -> float:
+        own = max(of_share(share, count), of_mean(series <= value_at(share)))
+        return at_a_share(value_at, share, own, count)
+
+    return np.array([error(share) if count else math.nan for share in shares])
+
+
+def of_shortest_ends(series: np.ndarray, level: float) -> np.ndarray:
+    """Where the shortest interval lies settles only as the cube root of the draws."""
+    ordered = np.sort(_sections(series))
+    span = min(math.ceil(level * ordered.shape[1]), ordered.shape[1] - 1)
+    with np.errstate(invalid="ignore"):
+        widths = ordered[:, span:] - ordered[:, : ordered.shape[1] - span]
+    starts, rows = np.where(np.isnan(widths), np.inf, widths).argmin(1), np.arange(len(ordered))
+    spreads = [_spread(ordered[rows, starts + offset]) for offset in (0, span)]
+    return np.array(spreads) / len(ordered) ** (1 / 3)
