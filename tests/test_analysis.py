@@ -352,6 +352,7 @@ def test_other_forms():
     assert frame.query("quantity == 'alpha' and method == 'profile'").lower.item() == pytest.approx(
         1.151184
     )
+    assert r"shape, $\alpha$" in latex
     assert r"bootstrap\_t" in latex and latex.count(r"\toprule") == 2
     assert full().to_arviz().posterior["beta"].shape == (4, 10_000)
     assert "1.844" in repr(full()) and "<td" in full()._repr_html_()
@@ -389,7 +390,12 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(tmp_path):
     parser = HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed(page)
-    assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in tags}
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
+    sections = {f"#{attributes['id']}" for _, attributes in tags if "id" in attributes}
+    assert {attributes["href"] for tag, attributes in tags if tag == "a"} == sections
+    opening = ("With 95% confidence", "B10 life, quantile(0.1)", "not rejected", "Contents", "<img")
+    assert sorted(opening, key=page.index) == list(opening)
+    assert "<details><summary>95% intervals by each method" in page
     images = [attributes["src"] for tag, attributes in tags if tag == "img"]
     assert len(images) == 3 + 7 + 4 + 3 + 6
     assert all(source.startswith("data:") for source in images)

@@ -33,6 +33,8 @@ def test_samplers_match_quadrature(sampler, name, k):
         KEY, pad(sample), prior=PAPER_PRIOR, sampler=sampler, draws=40_000
     )
     assert posterior.well_mixed
+    assert repr(posterior).startswith("Posterior from 4 chains of 40,000 draws: well mixed\n")
+    assert f"{posterior.mean.alpha:.3g}" in repr(posterior).splitlines()[2].split()
     assert all(0.15 < rate < 0.65 for rate in posterior.acceptance_rate)
     axes, weight = posterior_grid(columns(sample), PAPER_PRIOR, ALPHAS, BETAS, PS)
     assert_matches_quadrature(posterior, axes, weight)

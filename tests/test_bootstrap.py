@@ -113,3 +113,9 @@ def test_the_unrolled_generator_gives_jaxs_own_draws():
     assert (
         jax.random.gamma(ours, np.arange(1.0, 9)) == jax.random.gamma(theirs, np.arange(1.0, 9))
     ).all()
+
+
+def test_a_bootstrap_prints_in_a_few_lines():
+    lines = repr(weibull_bootstrap("hall")).splitlines()
+    assert lines[:2] == ["Bootstrap of 3,999 replicates", "  3,999 interior"] and len(lines) == 6
+    assert f"{weibull_bootstrap('hall').percentile.alpha.lower:.3g} to" in lines[3]

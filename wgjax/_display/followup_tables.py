@@ -47,7 +47,7 @@ def verdict(form: Form) -> list[str]:
         gain, rivals = own - ranked[0]["aic"], len(ranked) - 1
         lines.append(
             f"By AIC, {printable(ranked[0]['model'])} does better, by {gain:.1f}."
-            if gain > _TIED_AIC
+            if round(gain, 1) > _TIED_AIC
             else f"By AIC, no rival does clearly better ({rivals} tried)."
         )
     return lines

@@ -208,9 +208,9 @@ def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
         return _Verdict("unknown", [f"Not checked: {error}."]), []
     lines = followup_tables.verdict(form)
     if is_rejected := followup_tables.is_rejected(form):
-        lines.append("The answer assumes this model, so do not rely on it.")
+        lines.insert(0, "Do not rely on this answer, which assumes the model.")
     else:
-        lines.append("That is no proof: a small test has little power.")
+        lines[0] += " That is no proof, and least of all in a small test."
     section = _followup(_CHECK, form, followup_tables.evidence, analysis.warnings)
     return _Verdict("rejected" if is_rejected else "passed", lines), [section]
 

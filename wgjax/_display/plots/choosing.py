@@ -29,6 +29,8 @@ def chosen_quantity(analysis: Findings, name: str) -> Reported:
 
 def axis_label(analysis: Findings, name: str) -> str:
     """In the reader's words, with the unit."""
-    row = figures.answers(analysis._form).get(name)
-    unit = style.plain(row["unit"] or "", "") if row else ""
-    return (figures.title_of(row) if row else name) + f" ({unit})" * bool(unit)
+    if not (row := figures.answers(analysis._form).get(name)):
+        return name
+    words = style.plain(row["label"] if name.endswith(")") else figures.title_of(row), name)
+    unit = style.plain(row["unit"] or "", "")
+    return f"{words} ({unit})" if unit else words
