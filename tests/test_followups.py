@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import wgjax
 from tests.reference import dense_search, families, formulas
@@ -252,3 +252,37 @@ def test_criteria_are_those_of_the_covariance():
 def test_impossible_requests(ask, cause):
     with pytest.raises(InputError, match=cause):
         ask()
+
+
+def test_kolmogorov_smirnov_without_a_plan_matches_a_literal_bootstrap():
+    times = np.repeat([1180, 1710, 2000, 2240, 2630, 3150, 3480, 4000.0], [1, 1, 4, 1, 2, 1, 1, 9])
+    failed, rng = ~np.isin(times, [2000, 4000]), np.random.default_rng(0)
+
+    def fit_and_distance(times, failed):
+        x, failed = np.sort(times) / 4000, failed[np.argsort(times)]
+        shape = optimize.brentq(
+            lambda a: 1 / a + np.log(x[failed]).mean() - np.average(np.log(x), weights=x**a),
+            0.05,
+            500,
+        )
+        scale = ((x**shape).sum() / failed.sum()) ** (1 / shape)
+        steps = np.append(0, 1 - np.cumprod(1 - failed / np.arange(20, 0, -1)))
+        fitted = stats.weibull_min.cdf(x, shape, scale=scale)
+        return (
+            shape,
+            4000 * scale,
+            max(abs(steps[1:] - fitted).max(), abs(steps[:-1] - fitted).max()),
+        )
+
+    (shape, scale, observed), distances = fit_and_distance(times, failed), []
+    for _ in range(1000):
+        early = (times < 2000) & (rng.random(20) < 4 / 18)
+        limits = np.where(failed, np.where(early, 2000, 4000), times)
+        lives = scale * rng.weibull(shape, 20)
+        if (lives < limits).sum() > 1:
+            distances.append(fit_and_distance(np.minimum(lives, limits), lives < limits)[2])
+    found = wgjax.check(
+        wgjax.Sample.from_status(times, failed), "weibull", models="weibull"
+    ).to_dict()
+    expected = np.mean(np.array(distances) >= observed)
+    assert found["p_values"]["ks"] == pytest.approx(expected, abs=3.5 * np.sqrt(2 * 0.25 / 1000))

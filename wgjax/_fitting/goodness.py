@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import At, Model
@@ -35,11 +35,10 @@ class Steps(NamedTuple):
 
 def product_limit(rows: LogSample) -> Steps:
     """Of plain rows in order of time."""
-    real = rows.exits > 0
-    last = jnp.where(real, rows.log_times, -jnp.inf).max()
-    timed = real if rows.used is None else jnp.arange(len(real)) < rows.used
+    # An empty row has no time of its own, and repeats the last one.
+    log_times = lax.cummax(jnp.where(rows.exits > 0, rows.log_times, -jnp.inf))
     shares = 1 - jnp.cumprod(1 - rows.failed / at_risk(rows.exits))
-    return Steps(jnp.where(timed, rows.log_times, last), shares, rows.exits.sum())
+    return Steps(log_times, shares, rows.exits.sum())
 
 
 def _log_chances(log_times: Array, steps: Steps, at: At, model: Model) -> tuple[Array, Array]:
