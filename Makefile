@@ -5,7 +5,7 @@ PEERS ?= yes
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-long test-limits test-gpu lint paper paper-quick coverage plans accelerated bench
+.PHONY: help install example test test-long test-limits test-wheel test-gpu lint docs paper paper-quick coverage plans accelerated bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -20,9 +20,10 @@ $(VENV)/installed: pyproject.toml
 	@touch $@
 
 example: install ## Analyse a real life test and the 2017 paper's sample, with a report
-	$(BIN)/wgjax fit experiments/data/insulating_fluid_34kv_progressive.csv
 	@mkdir -p $(OUT)
-	$(BIN)/wgjax fit experiments/data/elsayed_2017.csv --prior 1.5,1,2,1 --report $(OUT)/report.html
+	$(BIN)/wgjax fit experiments/data/insulating_fluid_34kv_progressive.csv --model weibull
+	$(BIN)/python -m experiments.example_figure $(OUT)/fit.png
+	$(BIN)/wgjax fit experiments/data/elsayed_2017.csv --report $(OUT)/report.html
 
 test: install ## Run the tests
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
@@ -32,6 +33,13 @@ test-long: install ## Fit thousands of samples of every family, and run the test
 
 test-limits: install ## Check the largest sizes that the manual allows against independent answers
 	$(BIN)/python -m pytest -q -n 2 -m limits
+
+test-wheel: install ## Install a wheel in a new environment, and run the README's walk-throughs there
+	$(BIN)/python -m pytest -q -m wheel
+
+docs: install ## Build the manual as a searchable site in out/docs; a warning is an error
+	$(BIN)/python -m pip install --quiet --group docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir $(OUT)/doctrees docs $(OUT)/docs
 
 lint: install ## Run ruff and mypy
 	$(BIN)/ruff check .

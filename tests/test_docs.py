@@ -58,9 +58,3 @@ def test_links_resolve():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings
                 ]
-
-
-def test_the_readme_example_runs():
-    (example,), scope = snippets("README.md", "python"), {}
-    exec(example, scope)
-    assert scope["b10_lower"] < 0.916 < scope["b10_upper"]  # the Weibull fit's B10 life

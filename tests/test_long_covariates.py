@@ -403,7 +403,7 @@ def test_the_guide_runs_from_file_to_report(tmp_path):
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code.replace("experiments/", f"{ROOT}/experiments/"), scope)
     lower = scope["analysis"].interval("quantile(0.1)")[0]
-    assert f"{lower:,.0f}" in page
+    assert f"| {lower // 1000 * 1000:.0f} |" in page
     scope["analysis"].write_report(tmp_path / "report.html")
     report = (tmp_path / "report.html").read_text()
     for phrase in ("Life and stress", "A common shape", "extrapolation", "Life against celsius"):

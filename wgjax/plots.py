@@ -1,4 +1,7 @@
-"""Plots of an `Analysis`. Each takes Matplotlib axes, or makes new ones, and returns them."""
+"""Plots of an `Analysis`. Each takes Matplotlib axes, or makes new ones, and returns them.
+
+They need the extra `plots`. Those of a parameter show the family's first free one by default.
+"""
 
 from wgjax._display.plots.curves import hazard, survival, weibull_probability
 from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace

@@ -35,14 +35,16 @@ def _other_samples(folder: Path) -> tuple[Path, Path]:
 
 
 def _analyses(folder: Path) -> Jobs:
-    fit, (planned, plain) = wgjax_command("fit", EXAMPLE_FILE), _other_samples(folder)
+    """With --json, every release runs all five methods."""
+    fit, (planned, plain) = wgjax_command("fit", EXAMPLE_FILE, "--json"), _other_samples(folder)
     script = f"import wgjax; print(wgjax.analyze({str(EXAMPLE_FILE)!r}))"
-    yield "a first `wgjax fit`, empty cache", 2, fit
+    yield "a first `wgjax fit --json`, empty cache", 2, fit
     yield "the same again", 1, fit
+    yield "then the answer alone, without `--json`", 1, wgjax_command("fit", EXAMPLE_FILE)
     yield "then three other quantiles", 4, [*fit, "--quantiles", "0.01,0.2,0.9"]
     yield "then two times", 4, [*fit, "--times", "0.2,0.5"]
-    yield "then 256 failures under another plan", 4, wgjax_command("fit", planned)
-    yield "then 100 units without a plan", 4, wgjax_command("fit", plain)
+    yield "then 256 failures under another plan", 4, wgjax_command("fit", planned, "--json")
+    yield "then 100 units without a plan", 4, wgjax_command("fit", plain, "--json")
     yield "then `wgjax.analyze` in a new process", 4, [sys.executable, "-c", script]
     yield "then a first `--report`", 2.5, [*fit, "--report", str(folder / "report.html")]
 

@@ -111,11 +111,14 @@ class Sample:
 
     Attributes
     ----------
+    times, failed, censored
+        Arrays with a value for each row.
     k
         The group size when the rows are the ordered failures of a plan without time limits, and
         None otherwise.
     source
-        JAX transformations drop it, so it never causes a retrace.
+        From `read_sample`: the `name`, the `columns` that were used and those `unused`, the
+        `time_unit` and any `warnings`. JAX transformations drop it, so it never causes a retrace.
     after
         The row's failures fell in (after, time]: 0 is left censoring, and the time itself an
         exact failure. None if all are exact.
@@ -221,6 +224,7 @@ class Sample:
         return printing.fields("Sample", {name: getattr(self, name) for name in _COLUMNS})
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
+        """For JAX, which takes this as a pytree."""
         columns = self.times, self.failed, self.censored
         leaves = (*columns, self.k, self.after, self.entry, self._rule)
         if self.covariates is None:
@@ -230,6 +234,7 @@ class Sample:
 
     @classmethod
     def tree_unflatten(cls, _: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
+        """The inverse of `tree_flatten`."""
         times, failed, censored, k, after, entry, rule, *more = leaves
         names = _  # of the covariates
         own = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])

@@ -1,6 +1,7 @@
 """The JSON forms of `check`, `predict` and `design` as sentences and tables."""
 
 from wgjax._display.digits import number, p_value, simulated
+from wgjax._display.layout import WIDTH
 from wgjax._display.summaries import Form, shortened
 from wgjax._display.tables import Block, TextTable
 from wgjax._errors import printable
@@ -65,12 +66,12 @@ def evidence(form: Form) -> list[Block]:
     ranking = [
         [
             row["model"],
-            row["status"].replace("_", " "),
             str(row["parameters"]),
             *(
                 "n/a" if row[key] is None else f"{row[key]:.2f}"
                 for key in ("log_likelihood", "aic", "aicc", "bic")
             ),
+            "" if row["status"] == "interior" else f"status {row['status']}",
         ]
         for row in form["ranking"]
     ]
@@ -85,9 +86,8 @@ def evidence(form: Form) -> list[Block]:
         "",
         TextTable(
             "Models by AIC; lower is better",
-            ["model", "maximum", "parameters", "log-likelihood", "AIC", "AICc", "BIC"],
+            ["model", "parameters", "log-likelihood", "AIC", "AICc", "BIC", "note"],
             ranking,
-            2,
         ),
         f"Weibull against Weibull-geometric: {_weibull_test(form)}.",
     ]
@@ -247,12 +247,18 @@ def design_blocks(form: Form) -> list[Block]:
     ]
 
 
+def _in_lines(formula: str) -> list[str]:
+    """A long one is broken before its bounds."""
+    head, _, bounds = formula.rpartition("; ")
+    return [f"{head};", bounds] if len(formula) > WIDTH - 4 and head else [formula]
+
+
 def catalogue_blocks(rows: list[Form]) -> list[Block]:
     blocks: list[Block] = []
     for row in rows:
         blocks += [
             f"{row['model']}: {row['title']} ({', '.join(row['parameters'])})",
-            f"    {row['formula']}",
+            *(f"    {part}" for part in _in_lines(row["formula"])),
         ]
     return [
         *blocks,

@@ -20,7 +20,7 @@ KIND_NAMES |= {HAZARD: "hazard", MEAN: "mean"}
 
 
 class Interval(NamedTuple):
-    """An interval's ends, which are NaN where it is not `available`."""
+    """The ends `lower` and `upper`, which are NaN where the interval is not `available`."""
 
     lower: Array
     upper: Array

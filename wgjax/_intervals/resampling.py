@@ -36,7 +36,7 @@ class Bootstrap(NamedTuple):
     replicates, mean, bias
         The refitted values, their mean, and that mean less the estimate.
     percentile, studentized
-        Percentile and bootstrap-t `Interval`s.
+        The percentile and the bootstrap-t `Interval`.
     without_standard_error
         How many replicates had none; bootstrap-t uses the others.
     status_counts

@@ -58,6 +58,9 @@ class Plan:
 
     Parameters
     ----------
+    removals, k
+        The groups withdrawn at each failure, and the units in a group. Each argument is also an
+        attribute.
     stop_by, at_least
         The test ends at this time at the latest, but never before that many failures.
     run_until
@@ -145,10 +148,12 @@ class Plan:
         return int(total) if isinstance(total, np.integer) else total
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        """For JAX, which takes this as a pytree."""
         return tuple(getattr(self, name) for name in self._leaves), self._further
 
     @classmethod
     def tree_unflatten(cls, _: Any, leaves: tuple[Any, ...]) -> "Plan":
+        """The inverse of `tree_flatten`."""
         plan = object.__new__(cls)
         plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=_ or 0)
         return plan

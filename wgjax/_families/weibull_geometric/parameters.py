@@ -30,14 +30,17 @@ class Coordinates(NamedTuple):
     theta: Any
 
     def eta(self, log_time: Array) -> Array:
+        """alpha (log t - log_scale), which at theta = 0 is the log odds of failure."""
         return self.alpha * (log_time - self.log_scale)
 
     def log_beta(self) -> Array:
+        """The log of the rate; minus infinity at the limit."""
         inside = jnp.logical_not(self.theta <= 0)  # NaN must stay NaN.
         log_rate = jnp.log(jnp.where(inside, self.theta, 1)) / self.alpha - self.log_scale
         return jnp.where(inside, log_rate, -jnp.inf)
 
     def to_params(self) -> Params:
+        """At the limit these are p = 1 and beta = 0, and the scale is lost."""
         return Params(self.alpha, jnp.exp(self.log_beta()), 1 - self.theta)
 
 

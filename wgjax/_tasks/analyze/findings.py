@@ -27,7 +27,8 @@ _BAND_POINTS = 40
 
 
 class Band(NamedTuple):
-    """Pointwise intervals for the survival curve; NaN ends where there is no interval."""
+    """The survival curve's `estimate` at `times`, with a pointwise interval by `method`. `lower`
+    and `upper` are NaN where there is none."""
 
     times: np.ndarray
     estimate: np.ndarray
@@ -95,14 +96,14 @@ class Findings:
 
     @property
     def draws(self) -> Any:
-        """Posterior draws, of shape (chains, draws)."""
+        """Posterior draws by parameter, each of shape (chains, draws)."""
         if self._result.posterior is None:
             raise InputError("there are no posterior draws: include the method bayes")
         return by_parameter(self._result.posterior.draws, self._settings.record)
 
     @property
     def replicates(self) -> Any:
-        """Bootstrap replicates."""
+        """Bootstrap replicates, by parameter."""
         if self._result.bootstrap is None:
             raise InputError("there are no bootstrap replicates: include the method bootstrap")
         return by_parameter(self._result.bootstrap.replicates, self._settings.record)

@@ -1,0 +1,53 @@
+"""Sphinx's settings, for `make docs`."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+from sphinx import addnodes
+from sphinx.util import logging
+
+import wgjax
+
+project, release = "wgjax", wgjax.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", f"wgjax {release}", False
+myst_heading_anchors = 3
+default_role = "literal"
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+
+
+def _is_a_bare_field(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:
+    """A named tuple's fields are described in its own docstring."""
+    return skip or (getattr(member, "__doc__", None) or "").startswith("Alias for field")
+
+
+def _without_a_private_path(app: Any, doctree: Any) -> None:
+    for path in list(doctree.findall(addnodes.desc_addname)):
+        if path.astext().startswith("wgjax._"):
+            path.parent.remove(path)
+
+
+def _public_names() -> Iterator[str]:
+    yield from (f"wgjax.plots.{name}" for name in wgjax.plots.__all__)
+    for name in wgjax.__all__:
+        yield f"wgjax.{name}"
+        if inspect.isclass(cls := getattr(wgjax, name)):
+            own = (vars(base) for base in cls.__mro__ if base.__module__.startswith("wgjax"))
+            for member, value in (pair for members in own for pair in members.items()):
+                is_code = inspect.isfunction(value) or isinstance(value, property | classmethod)
+                if is_code and not member.startswith("_"):
+                    yield f"wgjax.{name}.{member}"
+
+
+def _require_every_name(app: Any, environment: Any) -> None:
+    for name in sorted(set(_public_names()) - environment.get_domain("py").objects.keys()):
+        logging.getLogger(__name__).warning("%s has no docstring or no place in reference.md", name)
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _is_a_bare_field)
+    app.connect("doctree-read", _without_a_private_path)
+    app.connect("env-check-consistency", _require_every_name)

@@ -1,0 +1,65 @@
+"""The README's commands run as written, and print what it shows."""
+
+import os
+import re
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+README = (ROOT / "README.md").read_text()
+OPENING = README.partition("\n## ")[0]
+WALK_THROUGHS = (
+    README.partition("## Three walk-throughs")[2].partition("\n## ")[0].split("### ")[1:]
+)
+
+
+def blocks_of(section):
+    return re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL)
+
+
+def follow(blocks, programs, folder, env=os.environ):
+    """A block of text is from the output of the block before it."""
+    env, printed = dict(env, PATH=f"{programs}{os.pathsep}{env['PATH']}"), ""
+    for language, code in blocks:
+        if language == "text":
+            assert re.search(".*".join(map(re.escape, code.split("...\n"))), printed, re.DOTALL), (
+                printed
+            )
+            continue
+        shell = ["bash", "-ec"] if language == "sh" else [programs / "python", "-c"]
+        result = subprocess.run([*shell, code], cwd=folder, env=env, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+        printed = result.stdout
+
+
+def test_the_first_command_prints_what_is_shown():
+    (_, commands), shown = blocks_of(OPENING)
+    fit = commands.splitlines()[-1].removesuffix(" --report report.html")  # The next test has one.
+    follow([("sh", fit), shown], Path(sys.executable).parent, ROOT)
+
+
+@pytest.mark.parametrize("section", WALK_THROUGHS, ids=["spreadsheet", "formula", "kernels"])
+def test_a_walk_through(section, tmp_path):
+    assert "```text" in section
+    follow(blocks_of(section), Path(sys.executable).parent, tmp_path)
+
+
+@pytest.mark.wheel
+def test_the_walk_throughs_from_a_wheel_in_a_new_environment(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    venv.create(tmp_path / "new", with_pip=True)
+    programs, (wheel,) = tmp_path / "new" / "bin", tmp_path.glob("*.whl")
+    subprocess.run([programs / "pip", "install", "--quiet", f"{wheel}[plots]"], check=True)
+    ours = ("PYTHONPATH", "XLA_FLAGS", "MPLBACKEND")
+    env = {name: value for name, value in os.environ.items() if name not in ours}
+    for number, section in enumerate(WALK_THROUGHS):
+        (folder := tmp_path / str(number)).mkdir()
+        follow(blocks_of(section), programs, folder, env)
+    for file in ("0/results.csv", "0/report.html", "1/chen/tables.tex", "1/chen/summary.csv"):
+        assert (tmp_path / file).stat().st_size
