@@ -16,7 +16,8 @@ myst_heading_anchors = 3
 default_role = "literal"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_use_param = True, False
+smartquotes = False
 
 
 def _is_a_bare_field(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool:

@@ -127,7 +127,7 @@ def test_times_in_two_units_are_refused():
 def test_the_command_opens_with_the_answer_and_keeps_the_rest_for_details():
     plain, detailed = (command("fit", path(FLUID), *x).stdout for x in ((), ("--details",)))
     first = plain.splitlines()[:24]
-    assert re.fullmatch(r"B10 life, quantile\(0.1\) +minutes +0.916 +0.09 +2.7 +0.581", first[8])
+    assert re.fullmatch(r"B10 life, quantile\(0.1\) +minutes +0.916 +0.09 +2.7 +0.581", first[10])
     assert any(line.startswith("With 95% confidence, the B10 life") for line in first)
     assert detailed.splitlines()[:24] == first and "bootstrap_t" not in plain
     assert re.search(

@@ -1,6 +1,7 @@
 """Intervals, late entry and time limits: every family, thousands of fits, and the stated limits."""
 
 import contextlib
+import dataclasses
 import functools
 
 import jax
@@ -300,3 +301,26 @@ def test_five_million_mixed_rows():
     assert (abs(np.subtract(fit.params, (1.5, 0.05, 0))) <= 4 * np.array(fit.standard_errors)).all()
     logs = intervals.weibull_geometric(*map(float, fit.coordinates))
     assert fit.log_likelihood == pytest.approx(intervals.log_likelihood(logs, *rows), rel=1e-11)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["censored", "inspected", "late entry", "covariates"])
+def test_the_checks_p_values_are_uniform_without_a_plan(kind):
+    rng, found = np.random.default_rng(5), []
+    for seed in range(60):
+        stress = np.repeat([0.0, 1.0], 15)
+        entry = rng.uniform(0, 0.4, 30) * (kind == "late entry")
+        lives = np.sqrt(entry**2 + rng.exponential(size=30)) * np.exp(
+            -stress * (kind == "covariates")
+        )
+        limits = rng.choice([0.8, 1.3], 30)
+        lower = np.minimum(np.floor(lives * 10) / 10 if kind == "inspected" else lives, limits)
+        upper = np.where(lives < limits, lower + 0.1 * (kind == "inspected"), np.inf)
+        sample = wgjax.Sample.from_intervals(
+            *(np.round(1000 * x, 6) for x in (lower, upper)), entry=1000 * entry
+        )
+        if kind == "covariates":
+            sample = dataclasses.replace(sample, covariates={"stress": stress})
+        answer = wgjax.check(sample, "weibull", models="weibull", replicates=99, seed=seed)
+        found.append(list(answer.to_dict()["p_values"].values()))
+    assert np.abs(np.mean(found, 0) - 0.505).max() < 3.5 / np.sqrt(12 * 60)

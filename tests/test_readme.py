@@ -39,7 +39,7 @@ def follow(blocks, programs, folder, env=os.environ):
 
 def test_the_first_command_prints_what_is_shown():
     (_, commands), shown = blocks_of(OPENING)
-    fit = commands.splitlines()[-1].removesuffix(" --report report.html")  # The next test has one.
+    fit = commands.partition("\n")[2].replace("--report report.html", "")  # The next test has one.
     follow([("sh", fit), shown], Path(sys.executable).parent, ROOT)
 
 

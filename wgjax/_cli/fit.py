@@ -17,7 +17,8 @@ def fit(
     methods: Annotated[
         list[str] | None,
         flag(
-            "Any of calibrated, profile, bayes, bootstrap, wald; all by default.", choices=_METHODS
+            "Any of calibrated, profile, bayes, bootstrap, wald; the first gives the answer.",
+            choices=_METHODS,
         ),
     ] = None,
     level: options.Level = 0.95,

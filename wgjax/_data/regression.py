@@ -15,7 +15,7 @@ from wgjax._data.log_sample import LogSample
 from wgjax._data.standardized import Standardized, standardize
 from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double
-from wgjax._numerics.matrices import inverse_root, times, upper_triangle
+from wgjax._numerics.matrices import dot, inverse_root, times, upper_triangle
 
 _PILOT_STEPS = 12
 
@@ -70,7 +70,7 @@ def _whitened(rows: LogSample, mean: Array, root: Array) -> Array:
 
 
 def _less(rows: LogSample, slopes: Array, columns: Any) -> LogSample:
-    shifts = sum(slope * column for slope, column in zip(slopes, columns, strict=True))
+    shifts = dot(slopes, columns)
     return rows._replace(log_times=rows.log_times - shifts, covariates=None)
 
 
@@ -92,7 +92,7 @@ def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
 
     def objective(point: tuple) -> tuple:
         vector, a = jnp.stack(point), point[0]
-        hazards = data.exits * jnp.exp(sum(x * own for x, own in zip(point, columns, strict=True)))
+        hazards = data.exits * jnp.exp(dot(point, columns))
         gradient, hessian = totals - times(columns, hazards), -_products(columns, hazards)
         return (
             times(totals, vector) - hazards.sum() + count * jnp.log(a),
@@ -135,16 +135,12 @@ def standardize_with_covariates(rows: LogSample, has_shape: bool) -> Standardize
     return data._replace(covariates=tuple(_whitened(rows, mean, root)), axes=axes)
 
 
-def _dot(slopes: Any, values: Any) -> Any:
-    return sum(slope * value for slope, value in zip(slopes, values, strict=True))
-
-
 def recentred(data: Standardized, slopes: Any) -> Standardized:
     """With the log time at use of y = 0, for the solver's coefficients `slopes`."""
-    return data._replace(center=data.center + data.spread * _dot(slopes, data.axes.use))
+    return data._replace(center=data.center + data.spread * dot(slopes, data.axes.use))
 
 
 def moved(data: Standardized, slopes: Any) -> Standardized:
     """As a sample at the use condition, for those coefficients."""
-    y = data.y - _dot(slopes, data.covariates)
+    y = data.y - dot(slopes, data.covariates)
     return recentred(data, slopes)._replace(y=y, top=y.max())

@@ -11,6 +11,7 @@ from jax import Array
 from wgjax._data.interval_terms import Curve, interval_terms
 from wgjax._data.log_sample import LogSample
 from wgjax._numerics.arrays import is_double
+from wgjax._numerics.matrices import dot
 from wgjax._numerics.rows import sum_rows
 
 # Here float32 moves an end of a profile interval by about a tenth of a standard error.
@@ -62,10 +63,7 @@ class Standardized(NamedTuple):
             return sum_rows(terms, self.y, *columns, used=self.used)
 
         def drifted(y: Array, covariates: tuple, *own: Any) -> Any:
-            shift, *nudges = (
-                -sum(g * z for g, z in zip(vector, covariates, strict=True))
-                for vector in self.drift
-            )
+            shift, *nudges = (-dot(vector, covariates) for vector in self.drift)
             return functools.reduce(_nudged, nudges, lambda y: terms(y, *own))(y + shift)
 
         return sum_rows(drifted, self.y, self.covariates, *columns, used=self.used)

@@ -27,8 +27,15 @@ def model_line(form: Form) -> str:
 
 
 def _in_use(form: Form) -> str:
-    covariates = form.get("covariates")
-    return f" at {printable(in_words(covariates['at']))}" if covariates else ""
+    if not (covariates := form.get("covariates")):
+        return ""
+    at = {
+        name: float(f"{value:.6g}")
+        if name in covariates["assumed"] and isinstance(value, float)
+        else value
+        for name, value in covariates["at"].items()
+    }
+    return f" at {printable(in_words(at))}"
 
 
 def _method(form: Form) -> str:
@@ -86,7 +93,7 @@ def about_rounding(form: Form) -> list[str]:
 def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
     """`hint` says how to ask for the details."""
     read, run = summaries.counts_and_columns(form), summaries.how_it_was_run(form)
-    answer: list[Block] = [model_line(form), "", answer_table(form), *claim(form)]
+    answer: list[Block] = [model_line(form), "", *claim(form), "", answer_table(form)]
     blocks: list[Block] = [*read, *run, *answer]
     if len(layout.as_lines(blocks)) > _FIRST_SCREEN:
         blocks = [*read, *answer, "", *run]

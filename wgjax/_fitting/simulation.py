@@ -11,7 +11,7 @@ from jax import Array
 
 from wgjax._data.log_sample import LogSample, log_distance
 from wgjax._data.plans.plan import Plan, is_fixed, plan_from, require_one_plan
-from wgjax._data.plans.rules import AT_A_FAILURE, ByClock, Events, Rule, exponentials, rule_of
+from wgjax._data.plans.rules import AT_A_FAILURE, Events, Rule, exponentials, rule_of
 from wgjax._data.plans.withdrawals import Course
 from wgjax._data.sample import Sample, from_course, has_plan
 from wgjax._families.contract import At, Model
@@ -100,7 +100,9 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
         columns = tuple(jnp.where(rows.exits > 0, x, 0) for x in covariates)
         return LogSample(*rows[:3], widths=widths, covariates=columns)
 
-    groups = [like.k for like in levels.designs if isinstance(like, ByClock) and like.inspected]
+    groups = [
+        like.k for like in levels.designs if not isinstance(like, LogSample) and like.inspected
+    ]
     parts = [at_one_level(*each) for each in enumerate(levels.designs)]
     rows = jax.tree.map(lambda *each: jnp.concatenate(each), *parts)
     fixed = [isinstance(like, LogSample) for like in levels.designs]

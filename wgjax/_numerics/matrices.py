@@ -26,6 +26,11 @@ def times(matrix: Array, vector: Array) -> Array:
     return (matrix * vector).sum(-1)
 
 
+def dot(one: Any, other: Any) -> Any:
+    """Of two sequences, whose items may be whole columns."""
+    return sum(a * b for a, b in zip(one, other, strict=True))
+
+
 def upper_triangle(matrix: Array) -> Symmetric:
     return tuple(matrix[pair] for pair in _pairs(len(matrix)))
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.plans.notation import format_number, has_a_rule
-from wgjax._data.plans.plan import ClockPlan, Plan, is_fixed, is_inspected
+from wgjax._data.plans.plan import Plan, is_fixed, is_inspected
 from wgjax._data.plans.withdrawals import Course, course_of
 from wgjax._data.sample import Sample, check_ends, from_course, simplest, without_padding
 from wgjax._errors import MAX_ROWS, InputError, option
@@ -40,7 +40,7 @@ def _in_order(found: Outcomes) -> Outcomes:
     return found.take(np.argsort(found.times, kind="stable"))
 
 
-def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Plan) -> None:
+def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Any) -> None:
     if found.entry is not None and found.entry.any():
         raise InputError(
             f"{table.where(found.rows[found.entry.argmax()])}: a unit that entered late "
@@ -52,7 +52,7 @@ def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Plan) -> None
         found.times,
         "failures are seen as they happen; for counts, write inspected(...)",
     )
-    if isinstance(plan, ClockPlan) and plan.inspected:
+    if is_inspected(plan):
         expected = np.append(0, plan.at)[np.searchsorted(plan.at, found.times)]
         rule = "an interval runs from one inspection to the next"
     for at in np.flatnonzero((found.failed > 0) & (found.after != expected))[:1]:

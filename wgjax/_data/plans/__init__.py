@@ -1,5 +1,6 @@
-"""Censoring plans. A new kind needs nothing outside this folder.
+"""Censoring plans. This is the place for a new kind.
 
 Give it a class or a limit in `plan`, its text in `notation`, its run on the hazard scale in
-`rules`, its reading of failure times in `withdrawals`, and its sentence in `words`.
+`rules`, its reading of failure times in `withdrawals`, and its sentence in `words`. Simulation,
+the reader, the bootstrap, calibration and studies use a plan only through those.
 """

@@ -16,7 +16,7 @@ from wgjax._families.contract import Point
 from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.log_space import flip, log_complement, log_softplus, softplus
-from wgjax._numerics.matrices import with_derivatives
+from wgjax._numerics.matrices import dot, with_derivatives
 
 
 def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -> Array:
@@ -34,7 +34,7 @@ def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -
         level, rate = curve(eta)
         return failed * rate - exits * jnp.exp(level)
 
-    eta = a * data.y + c - sum(d * z for d, z in zip(slopes, data.covariates, strict=True))
+    eta = a * data.y + c - dot(slopes, data.covariates)
     widths, leads = jax.tree.map(lambda each: a * each, (data.widths, data.leads))
     own = data._replace(y=jnp.where(data.exits > 0, eta, 0), widths=widths, leads=leads)
     return own.total(terms) if own.is_plain else own.general_likelihood(curve)

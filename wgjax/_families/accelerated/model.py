@@ -31,7 +31,7 @@ from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import read_named
 from wgjax._families.ranges import REAL, Range
 from wgjax._families.status import Status
-from wgjax._numerics.matrices import Vector, times
+from wgjax._numerics.matrices import Vector, dot, times
 from wgjax._numerics.newton import Problem
 
 MAX_COEFFICIENTS = 20
@@ -152,7 +152,7 @@ class Accelerated(contract.Model):
         return *self.family.unlink(own), *coefficients
 
     def under(self, at: Stressed, covariates: Any) -> Stressed:
-        shift = sum(b * x for b, x in zip(at.coefficients, covariates, strict=True))
+        shift = dot(at.coefficients, covariates)
         return dataclasses.replace(at, shift=shift)
 
     def log_survival(self, at: Stressed, log_time: Array) -> Array:

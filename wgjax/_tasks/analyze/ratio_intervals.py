@@ -37,7 +37,6 @@ class Calibration(NamedTuple):
         return bool((self.choice.tabled | self.choice.constrained).any())
 
 
-@progress.stage("Simulating the critical values")
 def table_for(
     sample: Sample, settings: Settings, quantities: Quantities, choice: Choice, known: Table | None
 ) -> Table | None:
@@ -48,7 +47,8 @@ def table_for(
         return known
     replicates = replicates_of(sample, settings.record, settings.precision)
     key = kernels.stream(settings.seed, _STREAM)
-    return tabulate(key, replicates, shares, settings, choice.table_size)
+    with progress.stage("Simulating a table of critical values"):
+        return tabulate(key, replicates, shares, settings, choice.table_size)
 
 
 def _along_a_band(
