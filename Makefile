@@ -5,7 +5,7 @@ PEERS ?= yes
 OUT ?= out
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-long test-limits test-wheel test-gpu lint docs paper paper-quick coverage plans accelerated bench
+.PHONY: help install example test test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -34,8 +34,8 @@ test-long: install ## Fit thousands of samples of every family, and run the test
 test-limits: install ## Check the largest sizes that the manual allows against independent answers
 	$(BIN)/python -m pytest -q -n 2 -m limits
 
-test-wheel: install ## Install a wheel in a new environment, and run the README's walk-throughs there
-	$(BIN)/python -m pytest -q -m wheel
+test-slow: install ## Run the rest of CI's tests, and the README's walk-throughs from a new wheel
+	$(BIN)/python -m pytest -q -n 2 -m 'slow and not long'
 
 docs: install ## Build the manual as a searchable site in out/docs; a warning is an error
 	$(BIN)/python -m pip install --quiet --group docs

@@ -92,6 +92,7 @@ def signed_root(alpha, log_times, failed, exits):
 
 
 @pytest.mark.parametrize("plan", ["0*30, stop_by=1.4", None])
+@pytest.mark.slow
 def test_at_each_end_a_literal_type_one_test_rejects_at_its_level(plan):
     """Without the plan, the survivors' common time says as much."""
     times = np.append(FAILURES, [0.7, 1.1, 1.35])

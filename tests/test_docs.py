@@ -26,6 +26,7 @@ def test_the_research_guide_runs_and_nuts_agrees_with_our_sampler():
     assert abs(draws.mean() - ours.mean()) < 4 * ours.std() / np.sqrt(200)
 
 
+@pytest.mark.slow
 def test_the_guide_to_families_runs():
     scope = {}
     exec("\n".join(snippets("docs/families.md", "python")), scope)

@@ -237,6 +237,7 @@ def test_design_for_a_heavy_tail():
     assert durations["all first"] is None
 
 
+@pytest.mark.slow
 def test_the_commands_take_any_family(tmp_path):
     listed = command("models").stdout
     assert "burr12: Burr XII (c, k, scale)\n    S(t; c, k, scale) = (1 + (t/scale)^c)^-k" in listed

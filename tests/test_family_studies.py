@@ -26,6 +26,7 @@ def assert_near(row, expected):
     assert abs(row["value"] - expected) < 3.5 * row["mcse"]
 
 
+@pytest.mark.slow
 def test_a_formula_gives_the_exact_tables(tmp_path):
     """With a known shape, k times the total time on test, in log(1 + t^2), is gamma(m)."""
     (tmp_path / "study.toml").write_text(

@@ -1,5 +1,6 @@
 """What a newcomer types in Python either works, or says what to write."""
 
+import pickle
 import re
 
 import jax
@@ -78,6 +79,7 @@ def test_the_fit_is_still_a_jitted_function():
     exported = jax.export.export(wgjax.fit_mle)(load(PAPER), "weibull")
     assert exported.fun_name == "fit_mle"
     assert wgjax.fit_mle.eval_shape(load(PAPER), "weibull").covariance.shape == (3, 3)
+    assert pickle.loads(pickle.dumps(wgjax.fit_mle)) is wgjax.fit_mle
 
 
 def test_a_plan_as_text_or_a_list_and_a_seed_as_a_key():

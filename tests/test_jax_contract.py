@@ -103,6 +103,7 @@ def test_no_setting_of_the_callers_changes_what_a_seed_gives():
     assert unusual == intervals()
 
 
+@pytest.mark.slow
 def test_new_data_does_not_retrace():
     def run_all(name, seed):
         key, sample = jax.random.key(seed), pad(load(name))

@@ -18,6 +18,7 @@ def python(script, cache):
     return result
 
 
+@pytest.mark.slow
 def test_after_a_first_fit_no_other_question_or_sample_compiles(tmp_path):
     def fit(*arguments):
         settings = {"WGJAX_CACHE": str(tmp_path / "cache"), "WGJAX_LOG": "1"}

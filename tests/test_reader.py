@@ -233,6 +233,7 @@ def test_data_in_memory():
         read_sample([1.0, None, 3.0])
 
 
+@pytest.mark.slow
 def test_a_million_rows_are_read():
     sample = read("time,removed\n" + "".join(f"{row}.5,1\n" for row in range(1_000_001)))
     assert (sample.plan.n, sample.times[-1]) == (2_000_002, 1_000_000.5)

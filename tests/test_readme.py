@@ -49,7 +49,7 @@ def test_a_walk_through(section, tmp_path):
     follow(blocks_of(section), Path(sys.executable).parent, tmp_path)
 
 
-@pytest.mark.wheel
+@pytest.mark.slow
 def test_the_walk_throughs_from_a_wheel_in_a_new_environment(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)

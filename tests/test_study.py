@@ -215,6 +215,7 @@ def test_large_samples_cover_jointly_and_random_removals_vary(tmp_path):
     assert len(plans) == 3 and {(plan.n, plan.m) for plan in plans} == {(120, 100)}
 
 
+@pytest.mark.slow
 def test_the_second_pass_leaves_no_fit_unconverged(small, tmp_path, monkeypatch):
     monkeypatch.setattr(
         replication, "fit_rows", functools.partial(replication.fit_rows, max_steps=1)

@@ -48,6 +48,7 @@ def wait_for_chunks(out, count):
         time.sleep(0.005)
 
 
+@pytest.mark.slow
 def test_an_interrupted_and_a_killed_run_resume(study_file, uninterrupted, tmp_path):
     arguments = ("study", study_file, "--out", tmp_path, "--chunk-size", 10)
     for count, stop, status in (
@@ -113,6 +114,7 @@ def test_a_cluster_waits_for_workers_and_survives_a_killed_one(cluster, uninterr
     assert summary_values(tmp_path) == pytest.approx(summary_values(uninterrupted), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_paused_workers_are_explained_and_not_waited_for(cluster):
     cluster.add_worker("--memory-limit", "200MiB")  # enough to start, but not for JAX
     impatient = "from wgjax._tasks.study import executors; executors._PAUSED_SECONDS = 4"
@@ -142,6 +144,7 @@ def test_a_dead_scheduler_is_one_line(cluster, tmp_path):
     assert run.returncode == 1 and "lost the Dask scheduler" in line and "resumes" in line
 
 
+@pytest.mark.slow
 def test_the_slurm_script_runs_with_a_stand_in_for_srun(study_file, uninterrupted, tmp_path):
     page = (ROOT / "docs/studies.md").read_text()
     (script,) = re.findall(r"(#!/bin/bash.*?)```", page, re.DOTALL)
@@ -191,6 +194,7 @@ def test_a_running_study_is_named_to_a_second_one(study_file, tmp_path):
         assert_one_line_error(command(*arguments), f"process {first.pid} on {socket.gethostname()}")
 
 
+@pytest.mark.slow
 def test_a_study_outlives_the_reader_of_its_progress(study_file, uninterrupted, tmp_path):
     with started("wgjax", "study", study_file, "--out", tmp_path, "--chunk-size", 10) as process:
         process.stderr.close()

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -15,7 +16,6 @@ from wgjax._families.lookup import get_model
 from wgjax._numerics.arrays import as_floats, is_traced, key_from, require_shape
 
 Function = TypeVar("Function", bound=Callable)
-_OF_A_JITTED_FUNCTION = ("lower", "trace", "eval_shape", "clear_cache", "_cache_size")
 
 
 def _are_numbers(given: Any) -> bool:
@@ -54,21 +54,36 @@ def _model_from(given: Any) -> Any:
 _READERS = {"key": key_from, "sample": sample_from, "model": _model_from}
 
 
-def reads_arguments(jitted: Function) -> Function:
-    """Read `key`, `sample` and `model` before `jax.jit` can refuse them in its own words."""
-    names = list(inspect.signature(jitted).parameters)
+def _read(name: Any, value: Any) -> Any:
+    return _READERS[name](value) if name in _READERS else value
 
-    def read(name: str | None, value: Any) -> Any:
-        return _READERS[name](value) if name in _READERS else value
 
-    @functools.wraps(jitted, updated=())
-    def call(*arguments: Any, **named: Any) -> Any:
-        places = dict(enumerate(names))
-        return jitted(
-            *(read(places.get(index), value) for index, value in enumerate(arguments)),
-            **{name: read(name, value) for name, value in named.items()},
+class _Reading:
+    """A jitted function, with its methods. They are the class's, since `functools.wraps` would
+    copy an instance's onto whatever wraps it, such as a `jit` of its `vmap`."""
+
+    def __init__(self, jitted: Any) -> None:
+        functools.update_wrapper(self, jitted, updated=())
+        self._jitted, self._places = jitted, dict(enumerate(inspect.signature(jitted).parameters))
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._jitted(
+            *(_read(self._places.get(index), value) for index, value in enumerate(arguments)),
+            **{name: _read(name, value) for name, value in named.items()},
         )
 
-    for name in _OF_A_JITTED_FUNCTION:  # jax.export needs them, among others.
-        setattr(call, name, getattr(jitted, name, None))
-    return call  # type: ignore[return-value]
+    lower, trace, eval_shape, clear_cache, _cache_size = (
+        property(operator.attrgetter(f"_jitted.{name}"))
+        for name in ("lower", "trace", "eval_shape", "clear_cache", "_cache_size")
+    )
+
+    def __reduce__(self) -> str:
+        return self._jitted.__name__
+
+    def __repr__(self) -> str:
+        return repr(self._jitted)
+
+
+def reads_arguments(jitted: Function) -> Function:
+    """Read `key`, `sample` and `model` before `jax.jit` can refuse them in its own words."""
+    return _Reading(jitted)  # type: ignore[return-value]
