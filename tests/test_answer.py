@@ -136,6 +136,11 @@ def test_the_command_opens_with_the_answer_and_keeps_the_rest_for_details():
     assert max(map(len, detailed.splitlines())) <= 80
 
 
+def test_a_methods_setting_brings_its_results():
+    for options, is_shown in (({"replicates": 1000}, False), ({"prior": np.ones(4)}, True)):
+        assert ("credible" in repr(wgjax.analyze(DATA, mean=False, **options))) == is_shown
+
+
 def test_a_long_rule_follows_the_answer():
     plan = "3, 0*3, 1, 2, 1, 9, stop_by=9, run_until=7.5, at_least=2, adapt_after=5"
     analysis = wgjax.analyze(TIMES, plan=plan, methods="wald", times=[1, 2, 3])

@@ -140,5 +140,6 @@ def test_a_result_without_numbers_still_prints():
     printed = []
     shapes = jax.eval_shape(lambda x: printed.append(repr(x)) or wgjax.fit_mle(x), pad(load(PAPER)))
     assert printed[0].startswith("Sample(times=") and "ShapeDtypeStruct" in repr(shapes)
+    assert repr(jax.tree.map(np.mean, wgjax.fit_mle(pad(load(PAPER))))).startswith("Fit(params=")
     assert repr(Sample(0, None, 0)).startswith("Sample(times=0")
     assert repr(Sample(np.ones(2), np.ones(3), np.ones(3))).startswith("Sample(times=")

@@ -25,7 +25,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.methods import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
-from wgjax._tasks.settings import Settings
+from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
@@ -52,7 +52,7 @@ class Analysis(Findings):
 
     def to_text(self, details: bool | None = None) -> str:
         """The answer, and with `details` every method's results. By default those follow if the
-        analysis was given several methods, a prior or a loss."""
+        analysis was given several methods, or a setting of the bootstrap or of Bayes."""
         return layout.as_text(self._blocks(details))
 
     def __repr__(self) -> str:
@@ -112,6 +112,15 @@ class Analysis(Findings):
 
 def is_large(sample: Sample) -> bool:
     return rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT
+
+
+def sets_up_a_method(options: Mapping[str, Any]) -> bool:
+    """Whoever changes a setting of the bootstrap or of Bayes wants to see what it does."""
+    return any(
+        validation.listed(options[name])
+        not in ([], [{}], validation.listed(getattr(Settings, name)))
+        for name in options.keys() & {*BAYES_OPTIONS, "linex", "entropy", "replicates", "t_form"}
+    )
 
 
 def analyze(
@@ -192,11 +201,5 @@ def analyze(
     with waiting.shown(validation.flag("progress", progress)):
         analysis = Analysis(sample, settings, device, notes)
     several = sum(len(METHODS[method].intervals) for method in settings.methods) > 1
-    of_bayes = (
-        settings.prior
-        or settings.priors
-        or options.get("p_prior")
-        or settings.linex + settings.entropy
-    )
-    analysis._wants_details = bool(several and (named or of_bayes))
+    analysis._wants_details = several and (named or sets_up_a_method(options))
     return analysis

@@ -71,9 +71,8 @@ class Posterior(NamedTuple):
     well_mixed: Array
     log_density: Array
 
+    @printing.or_its_fields
     def __repr__(self) -> str:
-        if not (printing.has_values(self) and hasattr(self.mean, "_fields")):
-            return printing.fields("Posterior", self._asdict())
         *batch, chains, draws = np.shape(self.log_density)
         what, mixed = "Posterior", "well mixed" if np.all(self.well_mixed) else "POORLY MIXED"
         if batch:

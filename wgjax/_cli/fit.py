@@ -64,7 +64,7 @@ def fit(
     precision: options.Precision = None,
 ) -> None:
     """Fit a life test: the B10 life, the median and the parameters, with intervals."""
-    from wgjax._api.analysis import analyze, is_large
+    from wgjax._api.analysis import analyze, is_large, sets_up_a_method
     from wgjax._display import spreadsheet, terminal
 
     prints_csv = str(csv) == "-"
@@ -78,7 +78,18 @@ def fit(
         from wgjax._display.report import check_destination
 
         check_destination(report)
-    if not any([methods, details, as_json, report, prior, priors, p_prior, linex, entropy]):
+    of_methods = options.prior_options(prior, priors) | {
+        "replicates": replicates,
+        "t_form": t_form,
+        "p_prior": p_prior,
+        "sampler": sampler,
+        "chains": chains,
+        "draws": draws,
+        "burn_in": burn_in,
+        "linex": numbers("linex", linex),
+        "entropy": numbers("entropy", entropy),
+    }
+    if not (methods or details or as_json or report or sets_up_a_method(of_methods)):
         methods = None if is_large(sample) else ["calibrated"]  # No other would be shown.
     analysis = analyze(
         sample,
@@ -92,16 +103,7 @@ def fit(
         mean=mean,
         seed=seed,
         simulations=simulations,
-        replicates=replicates,
-        t_form=t_form,
-        **options.prior_options(prior, priors),
-        p_prior=p_prior,
-        sampler=sampler,
-        chains=chains,
-        draws=draws,
-        burn_in=burn_in,
-        linex=numbers("linex", linex),
-        entropy=numbers("entropy", entropy),
+        **of_methods,
         device=device,
         precision=precision or "float64",
     )

@@ -1,6 +1,5 @@
 """Samples: times with a failure weight and a censored weight each."""
 
-import contextlib
 import dataclasses
 import textwrap
 import warnings
@@ -217,11 +216,9 @@ class Sample:
             return None
         return self._rule if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)
 
+    @printing.or_its_fields
     def __repr__(self) -> str:
-        if printing.has_values(self):
-            with contextlib.suppress(ValueError, TypeError):  # The constructor checks nothing.
-                return "\n  ".join(_described(self))
-        return printing.fields("Sample", {name: getattr(self, name) for name in _COLUMNS})
+        return "\n  ".join(_described(self))
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
         """For JAX, which takes this as a pytree."""

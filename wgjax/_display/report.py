@@ -209,6 +209,9 @@ def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
     lines = followup_tables.verdict(form)
     if is_rejected := followup_tables.is_rejected(form):
         lines.insert(0, "Do not rely on this answer, which assumes the model.")
+        lines += ["The notes below the tests may qualify this."] * bool(
+            set(form["warnings"]) - set(analysis.warnings)
+        )
     else:
         lines[0] += " That is no proof, and least of all in a small test."
     section = _followup(_CHECK, form, followup_tables.evidence, analysis.warnings)

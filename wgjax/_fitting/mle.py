@@ -57,15 +57,14 @@ class Fit(NamedTuple):
             self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
         )
 
+    @printing.or_its_fields
     def __repr__(self) -> str:
-        if not printing.has_values(self) or self.params is None:
-            return printing.fields("Fit", self._asdict())
         codes, height = np.asarray(self.status), printing.middle(self.log_likelihood, 7)
         if codes.ndim:
             counts = tally({status: (codes == status).sum() for status in Status})
             title = f"{printing.batch(codes.shape)} fits: {counts}. Their medians:"
         else:
-            title = f"Fit: {Status(int(codes)).name.lower()}, log-likelihood {height}"
+            title = f"Fit: {Status(codes.item()).name.lower()}, log-likelihood {height}"
         errors = jax.device_get(self).standard_errors
         shown = {"0": "fixed", "inf": "none"}
         columns = {

@@ -52,9 +52,8 @@ class Bootstrap(NamedTuple):
     without_standard_error: Any
     status_counts: Array
 
+    @printing.or_its_fields
     def __repr__(self) -> str:
-        if not (printing.has_values(self) and hasattr(self.mean, "_fields")):
-            return printing.fields("Bootstrap", self._asdict())
         *batch, size = np.shape(self.replicates[0])
         totals = np.reshape(self.status_counts, (-1, np.shape(self.status_counts)[-1])).sum(0)
         what = f"{printing.batch(tuple(batch))} bootstraps" if batch else "Bootstrap"

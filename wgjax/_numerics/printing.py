@@ -1,6 +1,7 @@
 """Short text for results that may be one value, a batch, or no numbers at all."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from wgjax._errors import printable
 
 
-def has_values(tree: Any) -> bool:
+def _has_values(tree: Any) -> bool:
     """Not so under a trace, or for a tree of shapes or of axes."""
     leaves = jax.tree.leaves(tree)
     return any(hasattr(leaf, "dtype") or isinstance(leaf, float) for leaf in leaves) and all(
@@ -19,8 +20,18 @@ def has_values(tree: Any) -> bool:
     )
 
 
-def fields(title: str, values: Mapping[str, Any]) -> str:
-    return f"{title}({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+def or_its_fields(describe: Callable[[Any], str]) -> Callable[[Any], str]:
+    """For a `__repr__`. A pytree may hold anything, and must print all the same."""
+
+    def text(result: Any) -> str:
+        if _has_values(result):
+            with contextlib.suppress(AttributeError, IndexError, TypeError, ValueError):
+                return describe(result)
+        fields = result._asdict() if isinstance(result, tuple) else vars(result)
+        shown = (f"{name}={value!r}" for name, value in fields.items() if name[0] != "_")
+        return f"{type(result).__name__}({', '.join(shown)})"
+
+    return text
 
 
 def batch(shape: tuple[int, ...]) -> str:
