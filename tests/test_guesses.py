@@ -103,6 +103,7 @@ def test_a_plan_as_text_or_a_list_and_a_seed_as_a_key():
         (lambda: wgjax.fit_mle(TIMES, [1] * 8), "Sample.from_status"),
         (lambda: wgjax.analyze(TIMES, Plan(REMOVALS)), "Sample.from_plan"),
         (lambda: wgjax.analyze(TIMES, event=[1] * 8), "'status': event"),
+        (lambda: wgjax.analyze(TIMES, right_censored=[9]), "CensoredData(times, right="),
         (lambda: wgjax.analyze(load(PAPER), plan="1*25"), "read already"),
         (lambda: wgjax.check(TIMES, plna="1*8"), "did you mean 'plan'"),
         (lambda: wgjax.simulate(0, TRUTH, 20), "Plan.complete"),

@@ -11,12 +11,16 @@ _READING = frozenset(inspect.signature(read_sample).parameters) - {"source"}
 # What other libraries take as a second array, with the column that it is here.
 _COLUMNS = dict.fromkeys(("status", "event", "events", "event_observed", "failed"), "status")
 _COLUMNS |= dict.fromkeys(("removed", "removals", "R"), "removed")
-_COLUMNS |= {"censored": "censored", "right_censored": "Suspension time"}
-_COLUMNS |= {"counts": "count", "entry": "entry"}
+_COLUMNS |= {"censored": "censored", "counts": "count", "entry": "entry"}
 
 
 def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
     """The sample, and the options that are not `read_sample`'s."""
+    if "right_censored" in options:
+        raise InputError(
+            "right_censored is part of the data: pass scipy.stats.CensoredData(times, "
+            "right=right_censored) as the first argument"
+        )
     for name in sorted(options.keys() & _COLUMNS):
         raise InputError(
             f"{name} is part of the data: pass a dict of columns as the first argument, such as "

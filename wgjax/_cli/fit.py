@@ -78,7 +78,7 @@ def fit(
         from wgjax._display.report import check_destination
 
         check_destination(report)
-    of_methods = options.prior_options(prior, priors) | {
+    of_methods: dict[str, Any] = options.prior_options(prior, priors) | {
         "replicates": replicates,
         "t_form": t_form,
         "p_prior": p_prior,

@@ -59,9 +59,20 @@ _LOG_LOGISTIC = Line(
 
 
 class Entry(NamedTuple):
-    """`units` gives the power of time in each parameter that has one. `reaches` are those of the
-    outer starts, of which a likelihood with one peak needs none. `log_moment` spares a search for
-    each of a quadrature's nodes."""
+    """A built-in family. A new one needs only the first three fields.
+
+    Attributes
+    ----------
+    units
+        The power of time in each parameter that has one.
+    reaches
+        Those of the outer starts, of which a likelihood with one peak needs none.
+    log_moment
+        A closed form, which spares a search for each of a quadrature's nodes.
+    line, has_pivots
+        Where log time has a location and a scale: those two as the parameters' links, for plain
+        Newton steps; and whether one table calibrates every sample of a plan.
+    """
 
     title: str
     formula: str

@@ -27,7 +27,7 @@ def or_its_fields(describe: Callable[[Any], str]) -> Callable[[Any], str]:
         if _has_values(result):
             with contextlib.suppress(AttributeError, IndexError, TypeError, ValueError):
                 return describe(result)
-        fields = result._asdict() if isinstance(result, tuple) else vars(result)
+        fields = result._asdict() if hasattr(result, "_asdict") else vars(result)
         shown = (f"{name}={value!r}" for name, value in fields.items() if name[0] != "_")
         return f"{type(result).__name__}({', '.join(shown)})"
 
