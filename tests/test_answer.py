@@ -104,6 +104,7 @@ def test_a_parameter_has_a_unit_only_if_it_is_a_power_of_time(model, powers):
         ("time_days\n1\n2", "days"),
         ("Life [1000 cycles]\n1\n2", "1000 cycles"),
         ("Time,Removed\nmin,\n1,0\n2,1", "min"),
+        ("Time (h),Removed\n[h],[-]\n1,0\n2,1", "h"),
         ("Time (days)\n1:00:00\n2:30:00", "hours"),
         ("Installed,End date,Status\n2020-01-01,2020-02-01,1\n2020-01-01,2020-03-01,1", "days"),
         ("time\n1:00\n2:30", None),

@@ -49,7 +49,7 @@ def _stated(text: str) -> bool:
 def _of_column(column: Column, is_an_end: bool) -> str | None:
     name = column.name[:200]
     notes = [text.strip() for text in (*_BRACKETS.findall(name), column.below.strip("()[] "))]
-    notes = [re.sub(r"^in ", "", text) for text in notes if text]
+    notes = list(dict.fromkeys(re.sub(r"^in ", "", text) for text in notes if text.strip("-")))
     rest = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_|/(?= ?\w+$)", " ", _BRACKETS.sub(" ", name))
     words = re.findall(r"\w+", rest)
     units = [word for word in words if names.plain(word) in _KINDS]
