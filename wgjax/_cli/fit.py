@@ -17,7 +17,7 @@ def fit(
     methods: Annotated[
         list[str] | None,
         flag(
-            "Any of calibrated, profile, bayes, bootstrap, wald; the first gives the answer.",
+            "Any of calibrated, profile, bayes, bootstrap, wald; preferred in that order.",
             choices=_METHODS,
         ),
     ] = None,
