@@ -38,9 +38,9 @@ if TYPE_CHECKING:
     from wgjax._fitting.mle import Fit, fit_mle
     from wgjax._fitting.simulation import simulate
     from wgjax._intervals.profile import profile_intervals
-    from wgjax._intervals.quantities import Interval
     from wgjax._intervals.resampling import Bootstrap, bootstrap
     from wgjax._intervals.wald import wald_distance, wald_intervals
+    from wgjax._quantities.vector import Interval
     from wgjax._reading.reader import read_sample
     from wgjax._tasks.design.best_plan import expected_information
     from wgjax._tasks.study.results import Study
@@ -102,7 +102,7 @@ _HOMES = {
     "_data.plans.plan": "Plan inspected timed",
     "_bayes.posterior": "Posterior sample_posterior",
     "_intervals.profile": "profile_intervals",
-    "_intervals.quantities": "Interval",
+    "_quantities.vector": "Interval",
     "_intervals.resampling": "Bootstrap bootstrap",
     "_data.sample": "Sample",
     "_fitting.simulation": "simulate",

@@ -10,6 +10,7 @@ from types import ModuleType
 MAX_ROWS = 5_000_000
 MAX_UNITS = 1_000_000_000
 MAX_FILE_BYTES = 256 * 2**20
+TIME_LIMITS = {"float64": 1e100, "float32": 1e15}  # Beyond these the variance of a rate overflows.
 
 speaks_in_flags = False  # Set by the command, never by the library.
 

@@ -22,7 +22,7 @@ from wgjax._display import (
 from wgjax._errors import InputError, import_extra
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.findings import Findings
-from wgjax._tasks.methods import METHODS
+from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
@@ -96,7 +96,7 @@ class Analysis(Findings):
     def to_arviz(self) -> Any:
         """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`. It needs
         the extra `arviz`."""
-        columns = zip(self.draws._fields, self.draws, self._settings.record.free, strict=True)
+        columns = zip(self.draws._fields, self.draws, self._settings.fitted.free, strict=True)
         posterior = {name: draws for name, draws, free in columns if free}
         arviz = import_extra("arviz", "arviz")
         if arviz.__version__.startswith("0."):
@@ -136,6 +136,8 @@ def analyze(
     side: str = "both",
     at: Mapping[str, Any] | None = None,
     progress: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    quantities: Mapping[str, object] | None = None,
     **options: Any,
 ) -> Analysis:
     """Fit one life test, with intervals by each of `methods`, in float64.
@@ -146,6 +148,7 @@ def analyze(
         A `Sample`, or anything that `read_sample` takes.
     model
         A name from `wgjax models`, a formula such as "F(t) = 1 - (1 + t^c)^(-k)", or a `Family`.
+        Any of these may be wrapped, as in "limited(weibull)" or ("limited", family).
     methods
         Any of "calibrated", "profile", "bayes", "bootstrap" and "wald". By default all of them,
         or beyond 5,000 rows only "profile" and "wald".
@@ -160,6 +163,11 @@ def analyze(
         column that is left out takes its mean, or its first group.
     progress
         Show each stage of the work on standard error.
+    fixed
+        Parameters or coefficients to hold at known values, such as {"alpha": 2}.
+    quantities
+        Your own, by name: text such as {"cv": "sd/mean"}, a JAX function of (params, life), or such
+        a function with its range, as (function, (lower, upper)).
     **options
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
@@ -185,15 +193,17 @@ def analyze(
         "times": times,
         "seed": seed,
         "side": side,
+        "fixed": fixed,
+        "quantities": quantities,
     }
     if "per_replication" in options:
         raise InputError("per_replication is for a study; an analysis takes simulations")
     settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
-    sample = at_use(checked_sample(sample, settings.record, settings.precision), at)
+    sample = at_use(checked_sample(sample, settings.fitted, settings.precision), at)
     settings = dataclasses.replace(
         settings,
         conditions=accelerations_of(sample),
-        characteristic_life=settings.record.baseline.has_characteristic_life,
+        characteristic_life=settings.fitted.baseline.has_characteristic_life,
     )
     if reason := why_sample_needs_float64(sample, settings, device):
         settings = dataclasses.replace(settings, precision="float64")

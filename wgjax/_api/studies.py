@@ -2,13 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from wgjax._display.study.outputs import write_outputs
 from wgjax._errors import InputError
 from wgjax._families.family import Family
+from wgjax._quantities.own import read_own
 from wgjax._runtime import devices, validation
 from wgjax._tasks.study import engine
 from wgjax._tasks.study.executors import executor
@@ -94,17 +95,19 @@ def run_study(
         with folder.writing(spec):
             with _progress_bar(len(spec.cells) * spec.replications, progress) as report:
                 notes = runner.complete(folder, report)
-            families = [
-                each for each in (spec.settings.model, spec.truth_model) if isinstance(each, Family)
-            ]
-            results = Study(folder, resources.local_device, families)
+            families = [each for each in spec.code if isinstance(each, Family)]
+            results = Study(folder, resources.local_device, families, spec.settings.quantities)
             results.warnings += notes
             write_outputs(results)
     return results
 
 
 def open_study(
-    path: str | os.PathLike[str], *, device: str | None = None, model: Any = None
+    path: str | os.PathLike[str],
+    *,
+    device: str | None = None,
+    model: Family | Sequence[Family] | None = None,
+    quantities: Mapping[str, object] | None = None,
 ) -> Study:
     """Read a finished study folder, without changing it or running any code from it.
 
@@ -114,13 +117,19 @@ def open_study(
         Where `replay` will run.
     model
         The `Family`, or a list of both, that the study was run with. Only `replay` needs it.
+    quantities
+        Likewise, its quantities that are Python functions.
     """
     families = validation.listed(model)
     if not all(isinstance(each, Family) for each in families):
         raise InputError("model is only for a Family; a study stores a name or a formula itself")
-    study = Study(Folder(Path(path)), device, families)
-    for each in set(families) - {study._spec.settings.model, study._spec.truth_model}:
+    folder = Folder(Path(path))
+    own = read_own(quantities, folder.stored_spec().settings.fitted) if quantities else ()
+    study = Study(folder, device, families, own)
+    for each in set(families) - set(study._spec.code):
         raise InputError(
             f"the family {each.name} is not the one that {path} was run with, or has changed"
         )
+    for name, _ in set(own) - set(study._spec.settings.quantities):
+        raise InputError(f"the quantity {name} is not one that {path} was run with, or has changed")
     return study

@@ -5,7 +5,7 @@ These are the diagnostics of Vehtari et al. (2021), and equal BlackJAX's `rhat`,
 ranks come from the sorted draws that the intervals need anyway.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,9 +23,9 @@ _TAIL = 0.05
 class Mixing(NamedTuple):
     """Chains that never moved have an infinite R-hat and sizes of 0."""
 
-    rhat: Any
-    bulk_ess: Any
-    tail_ess: Any
+    rhat: Array
+    bulk_ess: Array
+    tail_ess: Array
 
     def is_good(self, chains: int) -> Array:
         least = MIN_ESS_A_CHAIN * chains

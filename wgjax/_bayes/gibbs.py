@@ -1,30 +1,32 @@
 """The papers' Metropolis-within-Gibbs: the parameters in turn, each on its own scale."""
 
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._bayes import metropolis
-from wgjax._bayes.metropolis import BLOCK, Chain
-from wgjax._families.contract import Point
+from wgjax._bayes.metropolis import BLOCK, Chain, State
+from wgjax._families.model import Model
 from wgjax._families.posteriors import Target
+from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
 
 
-def gibbs_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) -> Chain:
+def gibbs_chain(
+    key: Array, model: Model, target: Target, fit: Fit, burn_in: int, draws: int
+) -> Chain:
     """The spreads are tuned during burn-in: standard errors can be far too large for that."""
-    model, size = target.model, len(target.model.free)
-    walk = model.plain_walk(target, fit.coordinates, tuple(fit.standard_errors))
+    size = len(model.free)
+    walk = model.walk(target, fit.coordinates, tuple(fit.standard_errors), plain=True)
 
     def log_density(position: Point) -> Array:
         point, hint, log_jacobian = walk.unpack(position)
         total = target.log_density(point, hint)
         return jnp.where(total > -jnp.inf, total + log_jacobian, total)
 
-    def run_block(key: Array, state: Any, spreads: Array) -> Any:
-        def sweep(state: Any, inputs: tuple[Array, Array]) -> tuple[Any, Any]:
+    def run_block(key: Array, state: State, spreads: Array) -> tuple[State, tuple]:
+        def sweep(state: State, inputs: tuple[Array, Array]) -> tuple[State, tuple]:
             keys, moves = inputs
             accepted = [jnp.bool_(False)] * size
             for index in (index for index in range(size) if model.free[index]):
@@ -36,7 +38,7 @@ def gibbs_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
         moves = spreads * metropolis.noise(noise_key, (BLOCK, size), spreads)
         return lax.scan(sweep, state, (metropolis.step_keys(step_key, (BLOCK, size)), moves))
 
-    def retune(spreads: Array, _: Any, rates: Array, index: Array) -> Array:
+    def retune(spreads: Array, _: State, rates: Array, index: Array) -> Array:
         return metropolis.rescale(spreads, rates, 0.44, index)
 
     state = metropolis.initial_state(tuple(walk.center), log_density)

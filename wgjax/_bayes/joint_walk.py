@@ -1,15 +1,16 @@
 """The default sampler: one random walk, in coordinates that are nearly independent."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._bayes import metropolis
-from wgjax._bayes.metropolis import BLOCK, Chain
-from wgjax._families.contract import Point
+from wgjax._bayes.metropolis import BLOCK, Chain, State
+from wgjax._families.model import Model
 from wgjax._families.posteriors import Target
+from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.matrices import cholesky
 
@@ -20,7 +21,7 @@ class _Tuning(NamedTuple):
     covariance: Array
 
 
-def _retune(tuning: _Tuning, visited: Any, rate: Array, index: Array) -> _Tuning:
+def _retune(tuning: _Tuning, visited: State, rate: Array, index: Array) -> _Tuning:
     positions = jnp.stack(visited.position)
     weight = 1.5 / (index + 5)
     mean = tuning.mean + weight * (positions.mean(1) - tuning.mean)
@@ -29,12 +30,12 @@ def _retune(tuning: _Tuning, visited: Any, rate: Array, index: Array) -> _Tuning
     return _Tuning(metropolis.rescale(tuning.scale, rate, 0.3, index), mean, covariance)
 
 
-def joint_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) -> Chain:
+def joint_chain(
+    key: Array, model: Model, target: Target, fit: Fit, burn_in: int, draws: int
+) -> Chain:
     """Start near the MLE, and learn the proposal's shape and size during burn-in."""
-    model, size = target.model, len(target.model.free)
-    unpack, center, spreads = model.straight_walk(
-        target, fit.coordinates, tuple(fit.standard_errors)
-    )
+    size, errors = len(model.free), tuple(fit.standard_errors)
+    unpack, center, spreads = model.walk(target, fit.coordinates, errors, plain=False)
     free = jnp.array(model.free)
 
     def log_density(x: Point) -> Array:
@@ -42,8 +43,8 @@ def joint_chain(key: Array, target: Target, fit: Fit, burn_in: int, draws: int) 
         total = target.log_density(point, hint) + log_jacobian
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
 
-    def run_block(key: Array, state: Any, tuning: _Tuning) -> Any:
-        def step(state: Any, inputs: tuple[Array, Point]) -> tuple[Any, Any]:
+    def run_block(key: Array, state: State, tuning: _Tuning) -> tuple[State, tuple]:
+        def step(state: State, inputs: tuple[Array, Point]) -> tuple[State, tuple]:
             state, accepted = metropolis.update(inputs[0], state, log_density, inputs[1])
             return state, (state, accepted)
 

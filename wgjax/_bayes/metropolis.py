@@ -1,17 +1,24 @@
 """What both samplers share: BlackJAX's random-walk step, and a chain tuned during burn-in."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.random import define_prng_impl
 
-from wgjax._families.contract import Point
+from wgjax._families.search import Point
 from wgjax._numerics.arrays import select
 
 BLOCK = 50  # Steps between two adjustments of the proposal.
+
+
+class State(Protocol):
+    """BlackJAX's state of a random walk."""
+
+    position: Point
+    logdensity: Array
 
 
 class Chain(NamedTuple):
@@ -20,13 +27,13 @@ class Chain(NamedTuple):
     acceptance: Array  # for each parameter, after burn-in
 
 
-def initial_state(position: Point, log_density: Callable[[Point], Array]) -> Any:
+def initial_state(position: Point, log_density: Callable[[Point], Array]) -> State:
     import blackjax  # Slow to import, and only Bayes needs it.
 
     return blackjax.mcmc.random_walk.init(position, log_density)
 
 
-def update(key: Array, state: Any, log_density: Callable, move: Any) -> tuple[Any, Array]:
+def update(key: Array, state: State, log_density: Callable, move: tuple) -> tuple[State, Array]:
     """One Metropolis update by a move drawn beforehand: noise is far cheaper in bulk."""
     import blackjax
 
@@ -34,13 +41,13 @@ def update(key: Array, state: Any, log_density: Callable, move: Any) -> tuple[An
     return state, info.is_accepted
 
 
-def _own_bits(key: Array, width: int, shape: Any) -> Array:
+def _own_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
     if tuple(shape):
         raise NotImplementedError("a step key holds one random number")
     return key[0] if width == 32 else key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
 
 
-def _refuse(*_: Any) -> Array:
+def _refuse(*_: object) -> Array:
     raise NotImplementedError("a step key comes from step_keys")
 
 
@@ -70,16 +77,16 @@ def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:
 
 def run_chain(
     key: Array,
-    state: Any,
-    tuning: Any,
+    state: State,
+    tuning: object,
     run_block: Callable,
     retune: Callable,
     burn_in: int,
     draws: int,
-) -> tuple[Any, Array]:
+) -> tuple[State, Array]:
     """The kept states and the acceptance rates. The proposal is fixed before the first is kept."""
 
-    def block(carry: tuple[Any, Any], index: Array) -> tuple[Any, Any]:
+    def block(carry: tuple, index: Array) -> tuple[tuple, tuple]:
         state, tuning = carry
         state, (visited, accepted) = run_block(jax.random.fold_in(key, index), state, tuning)
         rate = accepted.astype(state.logdensity.dtype).mean(0)

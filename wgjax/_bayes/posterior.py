@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._bayes import diagnostics
 from wgjax._bayes.gibbs import gibbs_chain
@@ -15,19 +16,20 @@ from wgjax._bayes.joint_walk import joint_chain
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import At, Model
-from wgjax._families.lookup import model_for
-from wgjax._families.posteriors import Priors, Target
+from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.model import Model
+from wgjax._families.named import At
+from wgjax._families.posteriors import Gammas, Priors, Target
 from wgjax._families.priors import split_priors
 from wgjax._fitting.arguments import sample_from
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._intervals.quantities import Quantities, by_parameter, in_brief, interval
+from wgjax._intervals.steps import Steps
 from wgjax._numerics import order_statistics, printing
-from wgjax._numerics.arrays import indexed_keys, key_from
+from wgjax._numerics.arrays import key_from, namespace
 from wgjax._numerics.tiling import tiled
+from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
 
 SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
-CHAINS_IN_STEP = 4  # A core waits for each step of one chain, and can work on others meanwhile.
 
 
 class Sampling(NamedTuple):
@@ -102,96 +104,77 @@ class Draws(NamedTuple):
 
 
 def run_chain(
-    key: Array, rows: LogSample, fit: Fit, prior: Any, *, model: Model, sampling: Sampling
+    key: Array, rows: LogSample, fit: Fit, prior: Gammas, *, model: Model, sampling: Sampling
 ) -> Draws:
-    data = model.standardize(rows)
-    numbers = None if prior is None else jnp.asarray(prior, data.y.dtype)
-    target = Target(data, numbers, sampling.priors, model)
-    chain = SAMPLERS[sampling.sampler](key, target, fit, sampling.burn_in, sampling.draws)
-    at = model.to_coordinates(chain.point, data)
-    return Draws(at, chain.log_density, chain.acceptance, data.resolves_ratios)
-
-
-def summarise(pooled: Array, ordered: Array, sound: Array, level: Any) -> tuple:
-    """One quantity's mean and variance, and its credible and shortest intervals."""
-    lower, upper, enough = order_statistics.central_ends(ordered, ordered.size, level)
-    credible = interval(lower, upper, sound & enough)
-    hpd = interval(*order_statistics.shortest_ends(ordered, level), sound & enough)
-    return pooled.mean(), pooled.var(), credible, hpd
-
-
-def is_sound(chains: Draws) -> Any:
-    return (abs(chains.log_density) < np.inf).all() & chains.resolved.all()
-
-
-def assemble(
-    chains: Draws, pooled: Any, summaries: tuple, mixing: diagnostics.Mixing, mixed: Any
-) -> Posterior:
-    """`pooled` has a row of draws for each quantity."""
-    mean, variance, credible, hpd = summaries
-    return Posterior(
-        pooled.T.reshape(*chains.log_density.shape, -1),
-        mean,
-        variance,
-        credible,
-        hpd,
-        acceptance_rate=chains.acceptance.mean(0),
-        rhat=mixing.rhat,
-        ess=mixing.bulk_ess,
-        well_mixed=mixed & chains.resolved.all(),
-        log_density=chains.log_density,
+    search = model.search(data := model.standardize(rows))
+    target = Target(
+        search, None if prior is None else jnp.asarray(prior, data.y.dtype), sampling.priors
     )
+    chain = SAMPLERS[sampling.sampler](key, model, target, fit, sampling.burn_in, sampling.draws)
+    return Draws(search.coordinates(chain.point), *chain[1:], data.resolves_ratios)
 
 
-@functools.partial(jax.jit, static_argnames="sampling")
-def posterior_rows(
+@np.errstate(all="ignore")
+def posterior_of(
+    steps: Steps,
     key: Array,
     rows: LogSample,
     fit: Fit,
     quantities: Quantities,
-    prior: Any,
-    level: Any,
-    *,
+    prior: Gammas,
+    level: ArrayLike,
     sampling: Sampling,
-) -> Posterior:
-    """The posterior, with a last axis over `quantities` in place of the parameters."""
-    model, count = quantities.model, quantities.parameters
-    chain = functools.partial(run_chain, model=model, sampling=sampling)
-    one = tiled(chain, rows.exits.size, CHAINS_IN_STEP)
-    keys = indexed_keys(key, jnp.arange(sampling.chains))
-    chains = jax.vmap(one, (0, None, None, None))(keys, rows, fit, prior)
-
-    def evaluate(at: At, quantities: Quantities) -> Array:
-        return quantities.values(at)
-
-    evaluate = tiled(evaluate, 20) if quantities.mean else evaluate
-    pooled = jax.vmap(evaluate, (0, None), 1)(jax.tree.map(jnp.ravel, chains.at), quantities)
-    draws = pooled.reshape(-1, sampling.chains, sampling.draws)
-    ordered = order_statistics.sort(pooled)
-    summaries = jax.vmap(summarise, (0, 0, None, None))(pooled, ordered, is_sound(chains), level)
-    mixing = jax.vmap(tiled(diagnostics.mixing, ordered.shape[1]))(draws[:count], ordered[:count])
-    free = np.flatnonzero(model.free)
+) -> tuple[Posterior, Draws, diagnostics.Mixing]:
+    """Run the chains, and summarise them with a last axis over the quantities. A draw at which a
+    quantity is undefined counts in both tails of its credible interval."""
+    model, count, one = quantities.model, quantities.parameters, sampling._replace(chains=1)
+    chains = steps.chains(
+        run_chain, sampling.chains, key, (rows, fit, prior), model=model, sampling=one
+    )
+    pooled = steps.values(jax.tree.map(lambda leaf: leaf.ravel(), chains.at), fit, quantities)
+    xp, ordered = namespace(pooled), order_statistics.sort(pooled)
+    draws, resolved = pooled.reshape(-1, sampling.chains, sampling.draws), chains.resolved.all()
+    *ends, enough = order_statistics.central_ends(
+        ordered, pooled.shape[1], level, xp.isnan(pooled).sum(1)
+    )
+    sound = enough & resolved & (abs(chains.log_density) < np.inf).all()
+    mixing, free = (
+        steps.map(diagnostics.mixing, (draws[:count], ordered[:count])),
+        np.flatnonzero(model.free),
+    )
     mixed = mixing.is_good(sampling.chains)[free].all()
     if sampling.only_verdict:
         mixed = tiled(diagnostics.all_good, ordered.shape[1])(draws[free], ordered[free])
-    return assemble(chains, pooled, summaries, mixing, mixed)
+    found = Posterior(
+        xp.moveaxis(draws, 0, -1),
+        pooled.mean(1),
+        pooled.var(1),
+        interval(ends[0], ends[1], sound),
+        interval(*order_statistics.shortest_ends(ordered, level), sound),
+        acceptance_rate=chains.acceptance.mean(0),
+        rhat=mixing.rhat,
+        ess=mixing.bulk_ess,
+        well_mixed=mixed & resolved,
+        log_density=chains.log_density,
+    )
+    return found, chains, mixing
 
 
 @functools.partial(jax.jit, static_argnames=("model", "sampling"))
 def _sample_posterior(
-    key: Array, sample: Sample, prior: Any, level: Any, model: Model, sampling: Sampling
+    key: Array, sample: Sample, prior: Gammas, level: ArrayLike, model: Model, sampling: Sampling
 ) -> Posterior:
     rows = to_log_sample(one_sample(sample))
-    result = posterior_rows(
-        key, rows, fit_rows(rows, model), Quantities(model), prior, level, sampling=sampling
-    )
-    return Posterior._make([*(by_parameter(each, model) for each in result[:-2]), *result[-2:]])
+    found = posterior_of(
+        Steps(), key, rows, fit_rows(rows, model), Quantities.of(model), prior, level, sampling
+    )[0]
+    return Posterior._make([*(by_parameter(each, model) for each in found[:-2]), *found[-2:]])
 
 
 def sample_posterior(
     key: Array,
     sample: Sample,
-    model: Any = "wg",
+    model: Choice = "wg",
     *,
     prior: Any = None,
     p_prior: str | None = None,
@@ -201,6 +184,7 @@ def sample_posterior(
     burn_in: int = 1000,
     level: float = 0.95,
     priors: Mapping[str, str] | None = None,
+    fixed: Fixing = None,
 ) -> Posterior:
     """Run BlackJAX random-walk chains in one `vmap`.
 
@@ -224,6 +208,8 @@ def sample_posterior(
         "joint", or "gibbs" for the Metropolis-within-Gibbs of El-Sayed et al. (2017).
     draws, burn_in
         The kept and the discarded draws of each chain.
+    fixed
+        As in `fit_mle`. The other parameters then take their priors by name.
     """
     if sampler not in SAMPLERS:
         raise unknown_name("sampler", sampler, SAMPLERS)
@@ -232,7 +218,7 @@ def sample_posterior(
             f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
         )
     key, sample = key_from(key), sample_from(sample)
-    record = model_for(sample, model)
+    own = model_for(sample, model, fixed)
     prior, priors = split_priors(prior, priors)
-    sampling = Sampling(record.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
-    return _sample_posterior(key, sample, prior, level, record, sampling)
+    sampling = Sampling(own.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
+    return _sample_posterior(key, sample, prior, level, own, sampling)

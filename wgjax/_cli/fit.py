@@ -6,8 +6,7 @@ from typing import Annotated, Any
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
 from wgjax._errors import InputError
-
-_METHODS = "calibrated profile bayes bootstrap wald"
+from wgjax._tasks.methods.table import METHODS
 
 
 @options.reads_a_sample
@@ -16,10 +15,7 @@ def fit(
     model: options.Model = "wg",
     methods: Annotated[
         list[str] | None,
-        flag(
-            "Any of calibrated, profile, bayes, bootstrap, wald; preferred in that order.",
-            choices=_METHODS,
-        ),
+        flag(f"Any of {', '.join(METHODS)}; preferred in that order.", choices=" ".join(METHODS)),
     ] = None,
     level: options.Level = 0.95,
     side: Annotated[
@@ -31,6 +27,8 @@ def fit(
     ] = None,
     times: Annotated[list[str] | None, flag("Times at which to give survival and hazard.")] = None,
     mean: Annotated[bool, flag("Estimate the mean life.")] = True,
+    quantities: options.Quantities = None,
+    fixed: options.Fixed = None,
     seed: options.Seed = 0,
     details: Annotated[bool, flag("Compare all the methods.", "Output", "--details")] = False,
     as_json: options.AsJson = False,
@@ -101,6 +99,8 @@ def fit(
         quantiles=options.shares(quantiles or ["0.1,0.5"]),
         times=numbers("times", times),
         mean=mean,
+        quantities=options.quantities(quantities),
+        fixed=options.fixed(fixed),
         seed=seed,
         simulations=simulations,
         **of_methods,
@@ -131,6 +131,7 @@ def simulate(
     p: options.P = None,
     model: options.Model = "wg",
     params: options.Values = None,
+    fixed: options.Fixed = None,
     plan: Annotated[str | None, flag(f"The plan, {options.PLAN_EXAMPLES}.")] = None,
     n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
     k: options.GroupSize = 1,
@@ -146,8 +147,9 @@ def simulate(
     if plan is None and n is None:
         raise InputError("give --plan, or --n for a complete sample")
     flags = {"alpha": alpha, "beta": beta, "p": p}
-    values = options.params(model, params, flags, dict.fromkeys(flags))
-    text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed))
+    held = options.fixed(fixed)
+    values = options.params(model, params, flags, dict.fromkeys(flags), held)
+    text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held))
     if out is None:
         print(text, end="")
     else:

@@ -35,6 +35,7 @@ def check(
     as_json: options.AsJson = False,
     device: options.Device = None,
     at: options.At = None,
+    fixed: options.Fixed = None,
 ) -> None:
     """Test whether the model fits, and rank it against others."""
     from wgjax._api import followups
@@ -47,6 +48,7 @@ def check(
         models=models,
         replicates=replicates,
         at=options.condition(at),
+        fixed=options.fixed(fixed),
         seed=seed,
         device=device,
     )
@@ -77,6 +79,7 @@ def predict(
     burn_in: options.BurnIn = 1000,
     device: options.Device = None,
     at: options.At = None,
+    fixed: options.Fixed = None,
 ) -> None:
     """Predict the failures of the withdrawn units, or of a future test."""
     from wgjax._api import followups
@@ -98,6 +101,7 @@ def predict(
         model,
         future=future,
         at=options.condition(at),
+        fixed=options.fixed(fixed),
         level=level,
         seed=seed,
         device=device,
@@ -118,9 +122,15 @@ def design(
     p: Annotated[float | None, flag("Mixing parameter; 0.5 by default, or 0 for weibull.")] = None,
     model: options.Model = "wg",
     params: options.Values = None,
+    fixed: options.Fixed = None,
+    quantities: options.Quantities = None,
     k: options.GroupSize = 1,
     criterion: Annotated[
-        str, flag("D, A, or quantile for the variance of a log quantile.", choices="D A quantile")
+        str,
+        flag(
+            "D, A, quantile for the variance of a log quantile, or one of --quantities.",
+            choices="D A quantile",
+        ),
     ] = "D",
     quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
     max_duration: Annotated[float | None, flag("A limit on the expected duration.")] = None,
@@ -138,9 +148,9 @@ def design(
     process.configure(device, cache)
     from wgjax._api import followups
 
-    flags = {"alpha": alpha, "beta": beta, "p": p}
-    values = options.params(model, params, flags, {"alpha": 1.0, "beta": 1.0, "p": None})
-    if not params:
+    flags, held = {"alpha": alpha, "beta": beta, "p": p}, options.fixed(fixed)
+    values = options.params(model, params, flags, {"alpha": 1.0, "beta": 1.0, "p": None}, held)
+    if not params and "p" not in held:
         values.setdefault("p", 0.0 if model == "weibull" else 0.5)
     with waiting.shown(progress):
         _answer(
@@ -155,6 +165,8 @@ def design(
             quantile=quantile,
             max_duration=max_duration,
             stop_by=stop_by,
+            fixed=held,
+            quantities=options.quantities(quantities),
             search=search,
             seed=seed,
             device=device,

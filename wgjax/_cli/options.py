@@ -5,7 +5,7 @@ import functools
 import inspect
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Annotated, Any
 
 import typer
@@ -60,6 +60,8 @@ Model = Annotated[
     ),
 ]
 At = Annotated[list[str] | None, flag("The use condition, such as celsius=40,volts=12.", _STRESSES)]
+Fixed = Annotated[list[str] | None, flag("Parameters to hold at known values, such as alpha=2.")]
+Quantities = Annotated[list[str] | None, flag("Your own, such as 'cv=sd/mean' or 'left=mrl(100)'.")]
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
 AsJson = Annotated[bool, flag("Print JSON.", "Output", "--json")]
@@ -129,6 +131,22 @@ def by_name(name: str, values: list[str] | None) -> dict[str, str]:
     return dict(pairs)
 
 
+def fixed(values: list[str] | None) -> dict[str, float]:
+    pairs = by_name("fixed", values)
+    return dict(zip(pairs, numbers("fixed", [*pairs.values()]), strict=True))
+
+
+def quantities(values: list[str] | None) -> dict[str, str]:
+    """Read `cv=sd/mean, tail=gammainc(2, mean)`, where a comma before a name and = parts them."""
+    items = [item for value in values or () for item in re.split(r"[,;](?=[^,;=()]+=)", value)]
+    found = {
+        name.strip(): text for name, is_named, text in (x.partition("=") for x in items) if is_named
+    }
+    if len(found) < len(items):
+        raise InputError(f"--quantities takes name=text once for each, not {','.join(items)!r}")
+    return found
+
+
 def condition(values: list[str] | None) -> dict[str, str] | None:
     """From `Temp (C)=40, lot=B`."""
     pairs = [item.rpartition("=") for value in values or () for item in value.split(",") if item]
@@ -150,7 +168,11 @@ def prior_options(prior: list[str] | None, priors: list[str] | None) -> dict[str
 
 
 def params(
-    model: str, given: list[str] | None, flags: dict[str, Any], usual: dict[str, Any]
+    model: str,
+    given: list[str] | None,
+    flags: dict[str, Any],
+    usual: dict[str, Any],
+    held: Container[str] = (),
 ) -> dict[str, Any]:
     """From --params, or from the Weibull-geometric's own flags, whose defaults are `usual`."""
     from wgjax._families.lookup import get_model
@@ -161,8 +183,14 @@ def params(
     if given:
         return by_name("params", given)
     if set(names) != set(flags):
-        raise InputError(f"give --params {','.join(f'{name}=...' for name in names)}")
-    return {name: value for name, value in flags.items() if value is not None}
+        raise InputError(
+            f"give --params {','.join(f'{name}=...' for name in names if name not in held)}"
+        )
+    return {
+        name: value
+        for name, value in flags.items()
+        if value is not None and not (name in held and value == usual[name])
+    }
 
 
 def print_json(form: dict[str, Any]) -> None:

@@ -48,6 +48,11 @@ def study(
     )
 
 
+def _strict(value: object) -> object:
+    """JSON has no infinity."""
+    return "infinite" if value == math.inf else "-infinite" if value == -math.inf else value
+
+
 def replay(
     folder: Annotated[Path, typer.Argument(help="A finished study.")],
     cell: Annotated[int, typer.Argument(help="As in replications.csv.")],
@@ -67,11 +72,12 @@ def replay(
         stresses["conditions"] = [
             own.stresses.readable(own.stresses.condition(x)) for x in own.level
         ]
-    results = {name: "infinite" if value == math.inf else value for name, value in row.items()}
+    results = {name: _strict(value) for name, value in row.items()}
+    stresses |= {name: column.tolist() for name, column in (sample._columns or {}).items()}
     options.print_json(
         {
             "format": JSON_FORMAT,
-            "times": sample.times.tolist(),
+            "times": [*map(_strict, sample.times.tolist())],
             "failed": sample.failed.astype(int).tolist(),
             "removed": removed.astype(int).tolist(),
             **stresses,

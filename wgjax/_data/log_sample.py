@@ -1,7 +1,10 @@
 """A sample as estimators take it: in log time, where simulated lives never overflow."""
 
+import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -9,38 +12,60 @@ from jax import Array
 from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import Sample, plans_of
 from wgjax._numerics import elementary
-from wgjax._numerics.arrays import as_floats, namespace
+from wgjax._numerics.arrays import Numbers, as_floats, namespace
 
 FROM_NEW = -1.0  # in place of the infinite distance from age 0, which would spoil derivatives
 
 
+Columns = Mapping[str, Array | tuple[Array, ...]]
+DISTANCES = ("widths", "leads")
+
+
+def column(name: str) -> Any:
+    """Make an attribute of a named column. It is None where the rows lack that column."""
+    return property(lambda rows: rows.columns.get(name))
+
+
+def changed(columns: Columns, changes: Mapping[str, Array | tuple[Array, ...] | None]) -> Columns:
+    return {name: each for name, each in {**columns, **changes}.items() if each is not None}
+
+
 class LogSample(NamedTuple):
-    """A row's failures fell between its lower end and its time.
+    """The rows of a sample. A row's failures fell between its lower end and its time.
 
     Attributes
     ----------
-    exits
-        failed + censored.
+    log_times, failed, exits
+        Every row has a time, its failures, and its exits, which are failures and survivors.
+    columns
+        Whatever else the rows carry stands here by name. Padding, batching and resampling pass a
+        column along without knowing it, and it is 0 on padding. Three names are taken. "widths"
+        and "leads" are the distances in log time from the lower end to the time and from the entry
+        to the lower end, or FROM_NEW; as distances they keep their digits where they are small.
+        "covariates" has a column for each coefficient, which is 0 at the use condition.
     used
         If it is given, the rows from here on are padding.
-    widths, leads
-        In log time, from the lower end to the time, and from the entry to the lower end; or
-        FROM_NEW. As distances they keep their digits where they are small. None if every failure
-        is exact, and if no unit entered late.
     group
-        With `widths`: each failure is the first among so many of the row's exits.
-    covariates
-        A column for each coefficient, which is 0 at the use condition.
+        With "widths", each failure is the first among so many of the row's exits.
     """
 
     log_times: Array
     failed: Array
     exits: Array
+    columns: Columns = {}  # noqa: RUF012
     used: Array | None = None
-    widths: Any = None
-    leads: Any = None
-    group: Any = None
-    covariates: Any = None
+    group: Array | None = None
+
+    widths, leads, covariates = map(column, (*DISTANCES, "covariates"))
+
+    def with_columns(self, **changes: Array | tuple[Array, ...] | None) -> "LogSample":
+        """Add or replace some columns, and remove those that are given as None."""
+        return self._replace(columns=changed(self.columns, changes))
+
+    def map(self, function: Callable[..., Numbers], *others: "LogSample") -> "LogSample":
+        """Apply a function to the times, the counts and every column, and drop `used`."""
+        mapped = jax.tree.map(function, self[:4], *(each[:4] for each in others))
+        return LogSample._make([*mapped, None, self.group])
 
     @property
     def is_plain(self) -> bool:
@@ -51,6 +76,16 @@ class LogSample(NamedTuple):
     def survivors(self) -> Any:
         """The units known to have outlived their row's time."""
         return self.exits - self.failed * (1 if self.group is None else self.group)
+
+    @property
+    def conditions(self) -> Columns:
+        """These are the columns that say nothing of when a unit was seen."""
+        return changed(self.columns, dict.fromkeys(DISTANCES))
+
+    @property
+    def exact(self) -> Array:
+        """These are the failures whose time is known exactly."""
+        return self.failed if self.widths is None else self.failed * (self.widths == 0)
 
     @property
     def log_lower_ends(self) -> Any:
@@ -94,18 +129,20 @@ def _with_distances(rows: LogSample, sample: Sample, times: Any) -> LogSample:
         lower = xp.where(rows.failed > 0, xp.asarray(sample.after, times.dtype), times)
         lower = xp.where((lower >= 0) & (lower < entry), entry, lower)
         group = next((plan.k for plan in plans_of(sample) if is_inspected(plan)), 1)
-        rows = rows._replace(
-            widths=log_distance(lower, times), group=xp.asarray(group, times.dtype)
-        )
-    return rows if sample.entry is None else rows._replace(leads=log_distance(entry, lower))
+        rows = rows._replace(group=xp.asarray(group, times.dtype))
+        rows = rows.with_columns(widths=log_distance(lower, times))
+    return rows if sample.entry is None else rows.with_columns(leads=log_distance(entry, lower))
 
 
-def _with_covariates(rows: LogSample, sample: Sample) -> LogSample:
-    if sample.covariates is None:
-        return rows
+def _with_columns(rows: LogSample, sample: Sample, times: Numbers) -> LogSample:
     xp, dtype = namespace(rows, sample), rows.log_times.dtype
-    columns = (xp.asarray(column, dtype) for column in sample.covariates.values())
-    return rows._replace(covariates=tuple(xp.where(rows.exits == 0, 0, x) for x in columns))
+    covariates = sample.covariates and tuple(sample.covariates.values())
+    columns = jax.tree.map(
+        lambda each: xp.where(rows.exits == 0, 0, xp.asarray(each, dtype)),
+        {**(sample._columns or {}), "covariates": covariates},
+        is_leaf=lambda each: isinstance(each, list),
+    )
+    return _with_distances(rows.with_columns(**columns), sample, times)
 
 
 def to_log_sample(sample: Sample) -> LogSample:
@@ -113,13 +150,19 @@ def to_log_sample(sample: Sample) -> LogSample:
     failed = jnp.asarray(sample.failed).astype(times.dtype)
     exits = failed + jnp.asarray(sample.censored).astype(times.dtype)
     rows = LogSample(elementary.log(jnp.where(exits == 0, 1, times)), failed, exits)
-    return _with_covariates(_with_distances(rows, sample, times), sample)
+    return _with_columns(rows, sample, times)
 
 
 def on_host(sample: Sample) -> LogSample:
     """`to_log_sample` in NumPy, for a sample without padding."""
     rows = LogSample(np.log(sample.times), sample.failed, sample.failed + sample.censored)
-    return _with_covariates(_with_distances(rows, sample, sample.times), sample)
+    return _with_columns(rows, sample, sample.times)
+
+
+def with_extras(sample: Sample, rows: LogSample) -> Sample:
+    """Give a sample those columns of the same rows that only a likelihood knows."""
+    extras = rows.with_columns(covariates=None).conditions
+    return dataclasses.replace(sample, _columns=extras or None)  # type: ignore[arg-type]
 
 
 def within(rows: LogSample, lower: float, upper: float) -> LogSample:
@@ -139,7 +182,7 @@ def within(rows: LogSample, lower: float, upper: float) -> LogSample:
             else xp.where(inside & (ends <= first + slack), FROM_NEW, distances)
         )
 
-    rows = rows._replace(
+    rows = rows.with_columns(
         widths=from_new(rows.widths, rows.log_lower_ends),
         leads=from_new(rows.leads, rows.log_entries),
     )
@@ -151,5 +194,4 @@ def within(rows: LogSample, lower: float, upper: float) -> LogSample:
         log_times=xp.where(certain & ~idle, rows.log_lower_ends, rows.log_times),
         failed=xp.where(certain, 0, rows.failed),
         exits=xp.where(idle, 0, rows.exits),
-        widths=xp.where(certain, 0, rows.widths),
-    )
+    ).with_columns(widths=xp.where(certain, 0, rows.widths))

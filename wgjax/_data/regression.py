@@ -5,10 +5,12 @@ A rough b, the pilot, is taken out of the times. The covariates become z, which 
 covariance I among the failures. The solver's coefficients g then shift y by -g . z.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
@@ -18,6 +20,7 @@ from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot, inverse_root, times, upper_triangle
 
 _PILOT_STEPS = 12
+Known = Sequence[float | None]  # For each coefficient, this is its value if it is fixed.
 
 
 class Axes(NamedTuple):
@@ -26,7 +29,8 @@ class Axes(NamedTuple):
     Attributes
     ----------
     root, inverse
-        z = (x - mean) root. A term that the failures leave open has a column of zeros.
+        z = (x - mean) root. A term that is fixed, or that the failures leave open, has a column
+        of zeros.
     use
         The z of the use condition.
     spreads
@@ -51,13 +55,13 @@ def _products(columns: Array, weights: Array) -> Array:
     return jnp.matmul(columns * weights, columns.T, precision=lax.Precision.HIGHEST)
 
 
-def _whitening(rows: LogSample) -> tuple[Array, Array, Array]:
-    """The failures' mean and covariance, and a root of its inverse."""
+def _whitening(rows: LogSample, known: Known) -> tuple[Array, Array, Array]:
+    """Give the failures' mean and covariance, and a root of its inverse for the free terms."""
     x, shares = jnp.stack(rows.covariates), rows.failed / rows.failed.sum()
     mean = times(x, shares)
     covariance = _products(x - mean[:, None], shares)
     variances, eps = jnp.diag(covariance), jnp.finfo(x.dtype).eps
-    varies = variances > (100 * eps * mean) ** 2
+    varies = (variances > (100 * eps * mean) ** 2) & np.equal(known, None)
     root = jnp.array(inverse_root(upper_triangle(covariance), tuple(varies))[0]).T
     # The share of a term's variance that the earlier terms leave.
     is_new = jnp.diag(root) ** 2 * variances < (1e11 if is_double(x) else 1e5)
@@ -71,18 +75,25 @@ def _whitened(rows: LogSample, mean: Array, root: Array) -> Array:
 
 def _less(rows: LogSample, slopes: Array, columns: Any) -> LogSample:
     shifts = dot(slopes, columns)
-    return rows._replace(log_times=rows.log_times - shifts, covariates=None)
+    return rows._replace(log_times=rows.log_times - shifts).with_columns(covariates=None)
+
+
+def less_the_known(rows: LogSample, known: Known) -> LogSample:
+    """Take the terms whose coefficients are fixed out of the times."""
+    shifts = sum(b * x for b, x in zip(known, rows.covariates, strict=True) if b)
+    return rows._replace(log_times=rows.log_times - shifts)
 
 
 def _least_squares(rows: LogSample, z: Array) -> Array:
     return times(z, rows.failed * rows.log_times) / rows.failed.sum()
 
 
-def residuals(rows: LogSample) -> tuple[LogSample, Array]:
-    """From the failures' least-squares plane, and whether the failures determine that."""
-    mean, _, root = _whitening(rows)
+def residuals(rows: LogSample, known: Known) -> tuple[LogSample, Array]:
+    """Give those from the failures' least-squares plane, and whether they determine that."""
+    rows, (mean, _, root) = less_the_known(rows, known), _whitening(rows, known)
     z = _whitened(rows, mean, root)
-    return _less(rows, _least_squares(rows, z), z), (jnp.diag(root) > 0).all()
+    spans = ((jnp.diag(root) > 0) | np.not_equal(known, None)).all()
+    return _less(rows, _least_squares(rows, z), z), spans
 
 
 def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
@@ -113,26 +124,32 @@ def _pilot(rows: LogSample, z: Array, has_shape: bool) -> Array:
         halves = jnp.where(rows.widths < 0, 1, jnp.minimum(rows.widths, 2) / 2)
         rows = rows._replace(log_times=rows.log_times - jnp.where(rows.failed > 0, halves, 0))
     first = _least_squares(rows, z)
-    data = standardize(_less(rows._replace(leads=None), first, z), has_shape)
+    data = standardize(_less(rows.with_columns(leads=None), first, z), has_shape)
     return first + data.spread * _weibull_slopes(data, z, has_shape)
 
 
-def standardize_with_covariates(rows: LogSample, has_shape: bool) -> Standardized:
+def standardize_with_covariates(rows: LogSample, has_shape: bool, known: Known) -> Standardized:
     # Any pilot and any root describe the same model, so derivatives may hold them constant.
-    held = lax.stop_gradient(rows)
-    mean, covariance, root = _whitening(held)
+    held = lax.stop_gradient(less_the_known(rows, known))
+    mean, covariance, root = _whitening(held, known)
     pilot = times(root, _pilot(held, _whitened(held, mean, root), has_shape))
+    pilot += np.array([each or 0 for each in known], pilot.dtype)
     data = standardize(_less(rows, pilot, rows.covariates), has_shape)
-    exact = rows.failed if rows.widths is None else jnp.where(rows.widths == 0, rows.failed, 0)
     axes = Axes(
         pilot,
         root,
         inverse=jax.vmap(times, (None, 0))(covariance, root.T),
         use=-times(root.T, mean),
         spreads=jnp.sqrt(jnp.diag(covariance)),
-        log_slopes=times(exact, rows.log_times + jnp.log(data.spread)),
+        log_slopes=times(rows.exact, rows.log_times + jnp.log(data.spread)),
     )
-    return data._replace(covariates=tuple(_whitened(rows, mean, root)), axes=axes)
+    return data._replace(axes=axes).with_columns(covariates=tuple(_whitened(rows, mean, root)))
+
+
+def coefficients(data: Standardized, slopes: Sequence[Array]) -> tuple[Array, ...]:
+    """Give b, from the solver's coefficients."""
+    changes = times(data.axes.root, jnp.stack(slopes, -1)[..., None, :])
+    return jnp.unstack(data.axes.pilot + data.spread * changes, axis=-1)
 
 
 def recentred(data: Standardized, slopes: Any) -> Standardized:

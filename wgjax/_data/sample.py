@@ -3,19 +3,20 @@
 import dataclasses
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from wgjax._data.columns import Where, as_numbers, require_rows, row_name
 from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, plan_from
 from wgjax._data.plans.withdrawals import Course, course_of
 from wgjax._errors import InputError, printable
 from wgjax._numerics import printing
-from wgjax._numerics.arrays import as_floats, is_traced, namespace, require_shape
+from wgjax._numerics.arrays import Numbers, as_floats, is_traced, namespace, require_shape
 
 _COLUMNS = ("times", "failed", "censored", "after", "entry")
 
@@ -138,6 +139,7 @@ class Sample:
     _rule: Plan | None = None  # a plan that the weights alone do not describe
     covariates: Any = None
     _levels: LevelPlans | None = None
+    _columns: Mapping[str, Array] | None = None  # what else the rows carry, for a likelihood
 
     @classmethod
     def from_plan(cls, times: Any, plan: Plan | str | Sequence[int]) -> "Sample":
@@ -223,7 +225,7 @@ class Sample:
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
         """For JAX, which takes this as a pytree."""
         columns = self.times, self.failed, self.censored
-        leaves = (*columns, self.k, self.after, self.entry, self._rule)
+        leaves = (*columns, self.k, self.after, self.entry, self._rule, self._columns)
         if self.covariates is None:
             return leaves, None
         # Not as a dict, whose keys JAX would sort.
@@ -232,10 +234,10 @@ class Sample:
     @classmethod
     def tree_unflatten(cls, _: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
         """The inverse of `tree_flatten`."""
-        times, failed, censored, k, after, entry, rule, *more = leaves
+        times, failed, censored, k, after, entry, rule, columns, *more = leaves
         names = _  # of the covariates
-        own = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])
-        return cls(times, failed, censored, k, None, after, entry, rule, *own)
+        own: tuple = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])
+        return cls(times, failed, censored, k, None, after, entry, rule, *own, _columns=columns)
 
 
 def _described(sample: Sample) -> Iterator[str]:
@@ -299,15 +301,27 @@ def simplest(sample: Sample) -> Sample:
     return dataclasses.replace(sample, after=after, entry=entry if np.any(entry) else None)
 
 
-def rows_of(sample: Sample, which: Any) -> Sample:
-    """Some of its rows, in any order."""
+def carried(sample: Sample) -> list[np.ndarray]:
+    """List the columns that tell rows apart, beyond their times."""
+    named = *(sample._columns or {}).values(), *(sample.covariates or {}).values()
+    return [each for each in (*named, sample.entry, sample.after) if each is not None]
+
+
+def map_columns(sample: Sample, function: Callable[[np.ndarray], Numbers]) -> Sample:
+    """Apply a function to everything that has a value for each row."""
     columns = {name: getattr(sample, name) for name in _COLUMNS}
-    taken = {name: each[which] for name, each in columns.items() if each is not None}
-    if (own := sample.covariates) is not None:
-        taken["covariates"] = {name: column[which] for name, column in own.items()}
-        if isinstance(own, Covariates):
-            taken["covariates"] = Covariates(taken["covariates"], own.stresses, own.level[which])
-    return dataclasses.replace(sample, **taken)
+    new: dict[str, Any] = {x: function(each) for x, each in columns.items() if each is not None}
+    for name in ("covariates", "_columns"):
+        if (own := getattr(sample, name)) is not None:
+            new[name] = {label: function(column) for label, column in own.items()}
+            if isinstance(own, Covariates):
+                new[name] = Covariates(new[name], own.stresses, np.asarray(function(own.level)))
+    return dataclasses.replace(sample, **new)
+
+
+def rows_of(sample: Sample, which: np.ndarray) -> Sample:
+    """Take some of its rows, in any order."""
+    return map_columns(sample, lambda column: column[which])
 
 
 def without_padding(sample: Sample) -> Sample:
@@ -326,13 +340,10 @@ def from_course(course: Course, plan: Plan) -> Sample:
 
 def one_sample(sample: Sample) -> Sample:
     """The columns as arrays of one length. A batch is refused: it would be pooled."""
-    columns = {name: getattr(sample, name) for name in _COLUMNS}
-    arrays = {name: jnp.asarray(each) for name, each in columns.items() if each is not None}
-    rows = arrays["times"].shape[-1:] or (1,)
-    require_shape(arrays, rows, "a sample has one time and two weights for each row")
-    whole: dict[str, Any] = {name: jnp.broadcast_to(each, rows) for name, each in arrays.items()}
-    if sample.covariates is not None:
-        own = {name: jnp.asarray(sample.covariates[name]) for name in term_names(sample)}
-        require_shape(own, rows, "a covariate has one value for each row")
-        whole["covariates"] = {name: jnp.broadcast_to(each, rows) for name, each in own.items()}
-    return Sample(**whole, _rule=sample._rule, _levels=sample._levels)
+    rows, names = np.shape(sample.times)[-1:] or (1,), term_names(sample)
+    columns = [jnp.asarray(x) for name in _COLUMNS if (x := getattr(sample, name)) is not None]
+    require_shape(columns, rows, "a sample has one time and two weights for each row")
+    own = {name: jnp.asarray(sample.covariates[name]) for name in names}
+    require_shape(own, rows, "a covariate has one value for each row")
+    bare = dataclasses.replace(sample, k=None, source=None, covariates=own or None)
+    return map_columns(bare, lambda column: jnp.broadcast_to(jnp.asarray(column), rows))

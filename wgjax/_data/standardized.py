@@ -1,15 +1,16 @@
 """A sample in the unit-free form that solvers and samplers work on."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.interval_terms import Curve, interval_terms
-from wgjax._data.log_sample import LogSample
+from wgjax._data.log_sample import DISTANCES, Columns, LogSample, changed, column
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot
 from wgjax._numerics.rows import sum_rows
@@ -26,13 +27,19 @@ def _nudged(function: Callable[[Array], Any], shifts: Any) -> Callable[[Array], 
     return to_first_order
 
 
+def _in_units(columns: Columns, factor: Array) -> Columns:
+    return {name: factor * each if name in DISTANCES else each for name, each in columns.items()}  # type: ignore[operator]
+
+
 class Standardized(NamedTuple):
-    """A sample with y = (log t - center) / spread. `widths` and `leads` are in units of y.
+    """A sample with y = (log t - center) / spread.
 
     Attributes
     ----------
-    covariates, axes
-        The columns z and their `regression.Axes`.
+    columns
+        They are those of a `LogSample`, with the distances in units of y.
+    axes
+        With covariates, these are their `regression.Axes`, and their columns hold z.
     drift
         Vectors g, each of which shifts y by -g . z in every sum over the rows. All but the first
         are nudges: they must be 0, and count only for derivatives. A row is then differentiated in
@@ -46,13 +53,23 @@ class Standardized(NamedTuple):
     center: Array
     spread: Array
     top: Array  # the largest y
+    columns: Columns = {}  # noqa: RUF012
     used: Array | None = None
-    widths: Any = None
-    leads: Any = None
-    group: Any = None
-    covariates: Any = None
+    group: Array | None = None
     axes: Any = None
-    drift: tuple = ()
+    drift: tuple[Sequence[Array] | Array, ...] = ()
+
+    widths, leads, covariates = map(column, (*DISTANCES, "covariates"))
+
+    def with_columns(self, **changes: Array | tuple[Array, ...] | None) -> "Standardized":
+        return self._replace(columns=changed(self.columns, changes))
+
+    def as_rows(self, origin: ArrayLike = 0.0) -> LogSample:
+        """Undo the standardising, with log times that count from `origin`."""
+        y = self.y - sum(dot(vector, self.covariates) for vector in self.drift)
+        log_times = self.spread * y + (self.center - origin)
+        columns = _in_units(self.columns, self.spread)
+        return LogSample(log_times, self.failed, self.exits, columns, self.used, self.group)
 
     @property
     def is_plain(self) -> bool:
@@ -132,6 +149,7 @@ def standardize(rows: LogSample, has_shape: bool) -> Standardized:
         # Failures at a single time have no spread, and the survivors beyond them set the scale.
         spread = jnp.sqrt(jnp.where(variance > 1e-8 * farthest**2, variance, farthest**2))
     y, top = deviation / spread, farthest / spread
-    distances = jax.tree.map(lambda each: each / spread, (rows.widths, rows.leads))
-    plain = Standardized(y, rows.failed, rows.exits, failures, center, spread, top, rows.used)
-    return plain._replace(widths=distances[0], leads=distances[1], group=rows.group)
+    columns = _in_units(rows.columns, 1 / spread)
+    return Standardized(
+        y, rows.failed, rows.exits, failures, center, spread, top, columns, rows.used, rows.group
+    )

@@ -18,7 +18,7 @@ def answers(form: Form) -> dict[str, Form]:
 def title_of(row: Form) -> str:
     """The reader's word for a row of the answer, with its name where that does not follow."""
     label, name = row["label"], row["quantity"]
-    is_evident = label.startswith(name.partition("(")[0].replace("_", " "))
+    is_evident = label == name or label.startswith(name.partition("(")[0].replace("_", " "))
     return label if is_evident else f"{label}, {name}"
 
 

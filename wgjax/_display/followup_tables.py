@@ -2,7 +2,7 @@
 
 from wgjax._display.digits import number, p_value, simulated
 from wgjax._display.layout import WIDTH
-from wgjax._display.summaries import Form, shortened
+from wgjax._display.summaries import Form, model_name, shortened
 from wgjax._display.tables import Block, TextTable
 from wgjax._errors import printable
 from wgjax._tasks.analyze.sentences import percent
@@ -21,6 +21,10 @@ _TIED_AIC = 2
 _ENDS = ("median", "lower", "upper")
 
 
+def _name(form: Form) -> str:
+    return model_name(form["model"], form)
+
+
 def _fit_verdict(form: Form) -> str:
     rejecting = [name for key, name in _TEST_NAMES.items() if form["p_values"][key] <= 0.05]
     outcome = (
@@ -28,7 +32,7 @@ def _fit_verdict(form: Form) -> str:
         if rejecting
         else "not rejected at the 5% level by any of the tests"
     )
-    return f"The {form['family']['title']} model is {outcome}."
+    return f"The {model_name(form['family']['title'] + ' model', form)} is {outcome}."
 
 
 def is_rejected(form: Form) -> bool:
@@ -43,11 +47,11 @@ def verdict(form: Form) -> list[str]:
         if key in form and (chance := form[key]["p_value"]) is not None:
             lines.append(f"{title}: {f'rejected, {doubt}' if chance <= 0.05 else 'not rejected'}.")
     ranked = [row for row in form["ranking"] if row["aic"] is not None]
-    own = next((row["aic"] for row in ranked if row["model"] == form["model"]), None)
+    own = next((row["aic"] for row in ranked if _name(row) == _name(form)), None)
     if own is not None and len(ranked) > 1:
         gain, rivals = own - ranked[0]["aic"], len(ranked) - 1
         lines.append(
-            f"By AIC, {printable(ranked[0]['model'])} does better, by {gain:.1f}."
+            f"By AIC, {printable(_name(ranked[0]))} does better, by {gain:.1f}."
             if round(gain, 1) > _TIED_AIC
             else f"By AIC, no rival does clearly better ({rivals} tried)."
         )
@@ -65,7 +69,7 @@ def evidence(form: Form) -> list[Block]:
     ]
     ranking = [
         [
-            row["model"],
+            _name(row),
             str(row["parameters"]),
             *(
                 "n/a" if row[key] is None else f"{row[key]:.2f}"
@@ -200,7 +204,9 @@ def design_blocks(form: Form) -> list[Block]:
         "D": ("determinant", "determinant of the covariance"),
         "A": ("trace", "trace of the covariance"),
         "quantile": ("log_quantile_variance", variance),
-    }[form["criterion"]]
+    }.get(form["criterion"], ("", ""))
+    if "quantity_variance" in form["best"]:
+        key, label = "quantity_variance", f"variance of {form['criterion']}"
     limit = (
         f", with an expected duration of at most {form['max_duration']:g}"
         if form["max_duration"]
@@ -225,7 +231,7 @@ def design_blocks(form: Form) -> list[Block]:
     params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
     return [
         f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
-        f"{form['family']['title']} with {params}.",
+        f"{model_name(form['family']['title'], form)} with {params}.",
         f"Goal: the least {label}{limit}.",
         *[rule] * stopped,
         "",

@@ -23,7 +23,7 @@ def model_line(form: Form) -> str:
         mle["status"], f"; status {mle['status']}"
     )
     height = number(mle["log_likelihood"], 7)
-    return f"Model: {family['title']}{ranges}{status}; log-likelihood {height}."
+    return f"Model: {summaries.model_name(family['title'], form)}{ranges}{status}; log-likelihood {height}."
 
 
 def _in_use(form: Form) -> str:

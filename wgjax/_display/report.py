@@ -136,12 +136,12 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
 def _parameter_sections(
     analysis: Findings, form: summaries.Form, small: bool
 ) -> Iterator[_Section]:
-    free, model = form["family"]["parameters"], analysis._settings.record
+    free, model = form["family"]["parameters"], analysis._settings.fitted
     # A profile that can be drawn from edge to edge says the most, and costs the least.
     whole = [
         name
-        for name, ends in zip(model.parameters, model.link_ends(), strict=True)
-        if name in free and all(end.attainable for end in ends)
+        for name, scale in zip(model.parameters, model.scales, strict=True)
+        if name in free and all(end.attainable for end in scale.ends)
     ]
     asked = [
         (
@@ -167,7 +167,8 @@ def _parameter_sections(
 
 
 def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
-    free = [*form["family"]["parameters"], *analysis._settings.terms]
+    model = analysis._settings.fitted
+    free = list(itertools.compress(model.parameters, model.free))
     if "bootstrap" in form:
         histograms = [
             _plot(
@@ -203,7 +204,15 @@ def _followup(title: str, form: summaries.Form, render: Callable, known: list[st
 def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
     sample, settings, device = analysis.sample, analysis._settings, analysis._device
     try:
-        form = check.check(sample, settings.model, None, check.REPLICATES, settings.seed, device)
+        form = check.check(
+            sample,
+            settings.model,
+            None,
+            check.REPLICATES,
+            settings.seed,
+            device,
+            fixed=settings.fixed,
+        )
     except InputError as error:
         return _Verdict("unknown", [f"Not checked: {error}."]), []
     lines = followup_tables.verdict(form)

@@ -69,5 +69,13 @@ def what_was_read(form: Form) -> list[str]:
     return counts_and_columns(form) + how_it_was_run(form)
 
 
+def model_name(name: str, form: Form) -> str:
+    """Follow a model's name with whatever the form says is fixed."""
+    fixed = ", ".join(
+        f"{printable(each)} = {value:.12g}" for each, value in form.get("fixed", {}).items()
+    )
+    return f"{name} ({fixed} fixed)" if fixed else name
+
+
 def notes(warnings: list[str]) -> list[str]:
     return [line for warning in warnings for line in ("", f"Note: {printable(warning)}")]

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.derived.definition import FAR, NEAR, Definition, Line, Links
-from wgjax._families.derived.scaling import Scaling, Term
+from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.compiling import define
+from wgjax._families.scaling import Scaling, Term
+from wgjax._families.shortcuts import FAR, NEAR, Line, Moment
 from wgjax._numerics.series import power_series, stirling
 
 _ENTROPY = tuple((-1) ** power / ((power + 1) * (power + 2)) for power in range(16))
@@ -143,20 +144,26 @@ CATALOGUE = {
 }
 
 
-def built_in(name: str) -> Definition:
+# A user writes these around any family, as in "name(weibull)".
+WRAPPERS: dict[str, Callable[[Likelihood], Likelihood]] = {}
+
+
+def built_in(name: str) -> Likelihood:
     """The tests probe these, so that no user waits for it."""
-    entry = CATALOGUE[name]
-    definition = define(entry.formula)
-    terms = tuple(
-        Term(list(definition.ranges).index(each), entry.units[each]) for each in entry.units
-    )
-    return definition._replace(
-        name=name,
-        title=entry.title,
-        law=definition.law._replace(log_moment=entry.log_moment),
+    entry, typed = CATALOGUE[name], define(CATALOGUE[name].formula)
+    terms = tuple(Term(list(typed.ranges).index(each), entry.units[each]) for each in entry.units)
+
+    def log_moment(links: Links, order: Array, quick: bool) -> Moment:
+        assert entry.log_moment
+        return Moment(*entry.log_moment(links, order), jnp.zeros_like(order))
+
+    known = typed.shortcuts._replace(
+        log_moment=log_moment if entry.log_moment else None,
+        exact_moments=bool(entry.log_moment or entry.line),
         scaling=Scaling(terms) if terms else None,
         reaches=entry.reaches,
         line=entry.line,
         has_pivots=entry.has_pivots,
-        about_bound=entry.about_bound,
     )
+    words = typed.words._replace(title=entry.title, about_bound=entry.about_bound)
+    return typed._replace(name=name, shortcuts=known, words=words)

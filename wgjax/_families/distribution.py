@@ -1,6 +1,7 @@
 """The distribution's functions, for any family. Each broadcasts and is differentiable."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,33 +11,27 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wgjax._errors import InputError
-from wgjax._families.contract import At, Model
-from wgjax._families.lookup import member
+from wgjax._families.lookup import resolved
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._numerics.arrays import is_traced, key_from
 
 _compiled = functools.partial(jax.jit, static_argnums=0)
 
 
-def _places(model: Model, at: At, time: Array) -> tuple[Array, Array, Array]:
-    """Whether it is before or after the support, and log time with a stand-in for those."""
-    before, after = time <= model.support.lower, time >= model.support.upper
-    log_time = jnp.log(jnp.where(before | after, 1, time))
-    return before, after, jnp.where(before | after, model.harmless_log_time(at), log_time)
-
-
 @_compiled
 def _log_odds(model: Model, at: At, time: Array) -> Array:
-    before, after, log_time = _places(model, at, time)
-    return jnp.where(before, -jnp.inf, jnp.where(after, jnp.inf, model.log_odds(at, log_time)))
+    before, after, log_time = model.life(at).places(time)
+    return jnp.where(before, -jnp.inf, jnp.where(after, jnp.inf, model.life(at).log_odds(log_time)))
 
 
 @_compiled
 def _log_hazard(model: Model, at: At, time: Array) -> Array:
-    before, after, log_time = _places(model, at, time)
-    inside = model.log_hazard(at, log_time)
+    before, after, log_time = model.life(at).places(time)
+    inside = model.life(at).log_hazard(log_time)
 
     def with_ends() -> Array:
-        at_lower, at_upper = model.log_hazard_at_ends(at)
+        at_lower, at_upper = model.life(at).log_hazard_at_ends()
         at_lower = jnp.where(time < model.support.lower, -jnp.inf, at_lower)
         return jnp.where(before, at_lower, jnp.where(after, at_upper, inside))
 
@@ -45,21 +40,21 @@ def _log_hazard(model: Model, at: At, time: Array) -> Array:
 
 @_compiled
 def _time_at(model: Model, at: At, log_odds: Array) -> Array:
-    return jnp.exp(model.log_time_at(at, log_odds))
+    return jnp.exp(model.life(at).log_time_at(log_odds))
 
 
 @_compiled
 def _moment(model: Model, at: At, order: Array) -> Array:
-    return jnp.exp(model.log_moment(at, order))
+    return jnp.exp(model.life(at).log_moment(order))
 
 
 @_compiled
 def _mode(model: Model, at: At) -> Array:
-    return model.mode(at)
+    return model.life(at).mode()
 
 
-def _at_times(function: Any, t: ArrayLike, params: Any, model: Any) -> Array:
-    family, at, (time,) = member(params, model, t)
+def _at_times(function: Callable[..., Array], t: ArrayLike, params: Any, model: Any) -> Array:
+    family, at, (time,) = resolved(params, model, t)
     return function(family, at, time)
 
 
@@ -107,7 +102,7 @@ def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
     """The time by which a share `u` has failed."""
     if not is_traced(u) and not np.all((np.asarray(u) >= 0) & (np.asarray(u) <= 1)):
         raise InputError("a quantile's probability must lie between 0 and 1")
-    family, at, (share,) = member(params, model, u)
+    family, at, (share,) = resolved(params, model, u)
     inner = jnp.where((share == 0) | (share == 1), 0.5, share)
     time = _time_at(family, at, jnp.log(inner) - jnp.log1p(-inner))
     return jnp.where(share == 0, family.support[0], jnp.where(share == 1, family.support[1], time))
@@ -122,13 +117,13 @@ def moment(order: ArrayLike, params: Any, model: Any = None) -> Array:
 
 def mode(params: Any, model: Any = None) -> Array:
     """The time of highest density, which may be an end of the support."""
-    family, at, _ = member(params, model)
+    family, at, _ = resolved(params, model)
     return _mode(family, at)
 
 
 def draw(key: Any, params: Any, shape: Any = (), model: Any = None) -> Array:
     """Independent lifetimes; `shape` is broadcast with the parameters' shapes."""
-    key, (family, at, _) = key_from(key), member(params, model)
+    key, (family, at, _) = key_from(key), resolved(params, model)
     shape = (shape,) if isinstance(shape, int | np.integer) else shape
     vector = family.vector(at)
     full_shape = jnp.broadcast_shapes(shape, *(value.shape for value in vector))

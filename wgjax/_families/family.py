@@ -11,9 +11,9 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
+from wgjax._families.contract import Likelihood, Words, check_names_and_ranges
 from wgjax._families.derived import probing, python_functions, soundness, structure
-from wgjax._families.derived.definition import Definition, check_names_and_ranges
-from wgjax._families.derived.model import DerivedModel
+from wgjax._families.model import Model
 from wgjax._families.ranges import Range
 
 _KNOWN: dict[str, "Family"] = {}  # A worker receives the family with every chunk.
@@ -29,7 +29,7 @@ def _rebuilt(digest: str, values: np.ndarray, logsf: Callable, options: dict) ->
     return _KNOWN[digest]
 
 
-def _model_of(family: "Family") -> DerivedModel:
+def _model_of(family: "Family") -> Model:
     return family._model
 
 
@@ -81,32 +81,37 @@ class Family:
         self.name = str(name or getattr(logsf, "__name__", "family")).strip("<>")
         self.parameters = tuple(names)
         functions = {"logsf": logsf, "logpdf": logpdf, "quantile": quantile}
-        law = python_functions.traced_law(functions, list(ranges.values()))
-        definition = Definition(self.name, self.name, ranges, support, law, head=f"S({variable})")
-        found, program = probing.probe(definition)
-        soundness.require_distribution(definition, found)
-        definition = structure.with_structure(
-            python_functions.with_closed_ends(definition, logsf), found
+        log_survival, known = python_functions.traced(functions, list(ranges.values()))
+        words = Words(head=f"S({variable})")
+        likelihood = Likelihood(
+            self.name, ranges, log_survival, support, shortcuts=known, words=words
+        )
+        found, program = probing.probe(likelihood)
+        soundness.require_distribution(likelihood, found)
+        likelihood = structure.with_structure(
+            python_functions.with_closed_ends(likelihood, logsf), found
         )
         if starts is not None:
             rows_of = functools.partial(python_functions.start_rows, starts, ranges)
-            definition = definition._replace(starts=rows_of)
+            likelihood = likelihood._replace(
+                starts=functools.partial(python_functions.start_links, starts, ranges)
+            )
             with jax.core.eval_context(), jax.enable_x64(True):
                 program += str(jax.make_jaxpr(rows_of)(Sample(*np.ones((3, 2)))))
                 rows = np.asarray(rows_of(Sample(*np.array([[1, 2], [1, 1], [0, 0.0]]))))
                 program += repr(rows.tolist())
         self._values = found.log_survival[::4, ::8]
         self._program = hashlib.sha256(
-            repr((definition.ranges, support, program)).encode()
+            repr((likelihood.ranges, support, program)).encode()
         ).hexdigest()
         content = (self.name + self._program).encode() + found.log_survival.tobytes()
         self._digest = hashlib.sha256(content).hexdigest()
-        self._model = DerivedModel(definition, f"{self.name} {self._digest}", (_model_of, (self,)))
+        self._model = Model(likelihood, f"{self.name} {self._digest}", (_model_of, (self,)))
         if starts is not None and not callable(starts):
             self._model.require_member(list(rows.T))
         options = {"bounds": bounds, "logpdf": logpdf, "quantile": quantile, "starts": starts}
         self._arguments = logsf, options | {"name": self.name}
-        for sentence in structure.about_tangle(definition.tangled):
+        for sentence in structure.about_tangle(likelihood.shortcuts.tangled):
             warnings.warn(sentence, stacklevel=2)
 
     def __repr__(self) -> str:

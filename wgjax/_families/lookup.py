@@ -7,46 +7,68 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.sample import Sample, term_names
 from wgjax._errors import InputError, kind_of, unknown_name
-from wgjax._families.accelerated.model import Accelerated, Stressed
-from wgjax._families.catalogue import CATALOGUE, built_in
-from wgjax._families.contract import At, Model
+from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.accelerated.search import Stressed
+from wgjax._families.catalogue import CATALOGUE, WRAPPERS, built_in
+from wgjax._families.contract import RESERVED
 from wgjax._families.derived import probing, soundness, structure
-from wgjax._families.derived.definition import RESERVED
-from wgjax._families.derived.location_scale import LocationScaleModel
-from wgjax._families.derived.model import DerivedModel
 from wgjax._families.family import Family
 from wgjax._families.formulas.compiling import define
-from wgjax._families.named import Linked, Named
+from wgjax._families.model import Model
+from wgjax._families.named import At, Linked, Named
+from wgjax._families.ranges import REAL
 from wgjax._families.weibull_geometric.model import MODELS
 from wgjax._families.weibull_geometric.parameters import Coordinates, Params
+from wgjax._families.wrappers.fixed import fixed as with_values
 from wgjax._numerics.arrays import as_floats, is_traced
 
 NAMES = (*MODELS, *CATALOGUE)
+
+# A user gives a name, a formula, a Family, or a wrapper's name with any of these.
+Choice = str | Family | Model | tuple[str, "Choice"]
+Fixed = tuple[tuple[str, float], ...]
+Fixing = Mapping[str, float] | Fixed | None
 
 
 @functools.lru_cache(maxsize=256)
 def _from_text(text: str) -> Model:
     if text in CATALOGUE:
-        kind = LocationScaleModel if CATALOGUE[text].line else DerivedModel
-        return kind(built_in(text), text, (_from_text, (text,)))
+        return Model(built_in(text), repr(text), (_from_text, (text,)))
+    if (call := re.fullmatch(r"(\w\w+) ?\((.*)\)", text)) and (
+        call[1] in WRAPPERS or call[2] in NAMES
+    ):
+        return _wrapped(call[1], get_model(call[2].strip()))
     if not re.search(r"[=(^*/]", text):
         error = unknown_name("model", text, NAMES)
         raise InputError(f"{error}; or type a formula, such as 'F(t) = 1 - exp(-rate*t)'")
-    definition = define(text)
-    found, _ = probing.probe(definition)
-    soundness.require_distribution(definition, found)
-    return DerivedModel(structure.with_structure(definition, found), text, (_from_text, (text,)))
+    likelihood = define(text)
+    found, _ = probing.probe(likelihood)
+    soundness.require_distribution(likelihood, found)
+    return Model(structure.with_structure(likelihood, found), repr(text), (_from_text, (text,)))
 
 
-def get_model(model: Any) -> Model:
-    """A built-in name, a formula or a `Family`."""
+@functools.lru_cache(maxsize=256)
+def _wrapped(name: str, family: Model) -> Model:
+    if name not in WRAPPERS:
+        raise unknown_name("kind of model", name, WRAPPERS)
+    likelihood = WRAPPERS[name](family.likelihood)._replace(name=f"{name}({family.name})")
+    model = Model(likelihood, f"{name}, {family}", (_wrapped, (name, family)))
+    model.meanings = family.meanings
+    return model
+
+
+def get_model(model: Choice) -> Model:
     if isinstance(model, Model | Family):
         return model if isinstance(model, Model) else model._model
     if callable(model):
         raise InputError("to use a function as the model, wrap it: wgjax.Family(logsf)")
+    if isinstance(model, tuple) and len(model) == 2 and isinstance(model[0], str):
+        return _wrapped(model[0], get_model(model[1]))
     if not isinstance(model, str):
         raise InputError(
             f"model must be a name, a formula or a Family, not {kind_of(model)}. A status or a "
@@ -56,29 +78,60 @@ def get_model(model: Any) -> Model:
     return MODELS.get(model) or _from_text(" ".join(model.split()))
 
 
-def model_for(sample: Sample, model: Any) -> Model:
-    """With a coefficient for each of the sample's covariates."""
-    record, terms = get_model(model), term_names(sample)
-    if record.terms and record.terms != terms:
-        raise InputError(
-            f"these params have coefficients for {', '.join(record.terms)}, but the sample's "
-            f"covariates are {', '.join(terms) or 'none'}"
-        )
-    return record if record.terms == terms else with_terms(record, terms)
+def read_fixed(given: Fixing) -> Fixed:
+    """Give the values in a form that can be hashed."""
+    try:
+        pairs = dict(given or ())
+        if not any(isinstance(value, bool) for value in pairs.values()):
+            return tuple(sorted((str(name), float(value)) for name, value in pairs.items()))
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"fixed must map parameters to numbers, such as {{'alpha': 2}}, not {given!r}")
 
 
-def with_terms(family: Model, terms: tuple[str, ...]) -> Model:
-    """With a coefficient for each, which shares the names of the results with its parameters."""
+@functools.lru_cache(maxsize=256)
+def _with_fixed(family: Model, fixed: Fixed) -> Model:
+    values = dict(fixed)
+    if len(values) == sum(family.free):
+        raise InputError(f"every parameter of the {family.title} model is fixed; leave one free")
+    model = Model(
+        with_values(family.likelihood, values), f"{family}, {fixed}", (_with_fixed, (family, fixed))
+    )
+    every = zip(family.parameters, family.ranges, family.free, strict=True)
+    model.constants = {name: bounds.lower for name, bounds, free in every if not free} | values
+    model.fixed, model.unfixed, model.meanings = values, family, family.meanings
+    return model
+
+
+def model_with(model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None) -> Model:
+    """Give the model with a coefficient for each term, and with some parameters fixed."""
+    family, values = get_model(model), dict(read_fixed(fixed))
     for name in set(terms) & {*family.parameters, *RESERVED}:
         raise InputError(
             f"the results use the word {name!r} already; write that covariate as ({name})"
         )
-    return accelerated(family, terms)
+    ranges = {**family.likelihood.ranges, **dict.fromkeys(terms, REAL)}
+    for name, value in values.items():
+        if name not in ranges:
+            raise unknown_name("free parameter to fix", name, ranges)
+        if not ranges[name].holds(np.float64(value)):
+            raise InputError(
+                f"{name} cannot be fixed at {value:g}: it needs {ranges[name].text(name)}"
+            )
+    known = tuple(values.pop(name, None) for name in terms)
+    family = _with_fixed(family, tuple(values.items())) if values else family
+    return Accelerated(family, terms, known) if terms else family
 
 
-def accelerated(family: Model, terms: tuple[str, ...]) -> Model:
-    """Where no parameter is reported by name, a term may share one's."""
-    return Accelerated(family, terms) if terms else family
+def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:
+    """Give the model with a coefficient for each of the sample's covariates."""
+    own, terms = get_model(model), term_names(sample)
+    if own.terms and own.terms != terms:
+        raise InputError(
+            f"these params have coefficients for {', '.join(own.terms)}, but the sample's "
+            f"covariates are {', '.join(terms) or 'none'}"
+        )
+    return own if own.terms else model_with(own, terms, fixed)
 
 
 def _of_a_fit(params: Any) -> Any:
@@ -87,14 +140,13 @@ def _of_a_fit(params: Any) -> Any:
     return params.coordinates if is_a_fit else params
 
 
-def model_of(params: Any, model: Any = None) -> Model:
+def model_of(params: Any, model: Choice | None = None) -> Model:
     """`model` if it is given, else the family that `params` came from, else the default."""
-    own = getattr(_of_a_fit(params), "_model", "wg")
-    named = get_model(own if model is None else model)
-    return own if isinstance(own, Accelerated) and own.family == named else named
+    own = get_model(getattr(_of_a_fit(params), "_model", "wg"))
+    return own if model is None or own.unfixed == get_model(model) else get_model(model)
 
 
-def model_unless_default(params: Any, model: Any) -> Model:
+def model_unless_default(params: Any, model: Choice) -> Model:
     """`model_of`, for a function whose `model` is "wg" when it is not given."""
     return model_of(params, None if isinstance(model, str) and model == "wg" else model)
 
@@ -107,6 +159,12 @@ def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
     if isinstance(params, Params | Named) or set(getattr(params, "_fields", ())) == set(names):
         params = params._asdict()
     if isinstance(params, Mapping):
+        for name in model.constants.keys() & params.keys():
+            if np.any(np.asarray(params[name], float) != model.constants[name]):
+                raise InputError(
+                    f"{name} is fixed at {model.constants[name]:g}, not {params[name]}"
+                )
+        params = {name: value for name, value in params.items() if name not in model.constants}
         fixed = {
             n: r.lower for n, r, f in zip(names, model.ranges, model.free, strict=True) if not f
         }
@@ -117,6 +175,13 @@ def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
     if isinstance(params, str) or not hasattr(params, "__len__") or len(params) != len(names):
         raise InputError(f"{wanted}: give params as a dict with those names")
     return tuple(params)
+
+
+def with_fixed(params: Mapping[str, object], model: Choice, fixed: Fixing) -> dict[str, object]:
+    """Complete some params with the fixed values, which they may not contradict."""
+    own = model_with(model, (), fixed)
+    ordered_values(params, own)
+    return {**params, **own.fixed}
 
 
 def require_within(values: tuple[Any, ...], model: Model) -> None:
@@ -143,8 +208,10 @@ def checked_params(params: Any, model: Model, within: bool = True) -> Any:
     return model.pack(values)
 
 
-def member(params: Any, model: Any, *others: Any) -> tuple[Model, At, Any]:
-    """The family, the coordinates of `params`, and a list of `others`, in one floating dtype."""
+def resolved(
+    params: Any, model: Choice | None, *others: ArrayLike
+) -> tuple[Model, At, list[Array]]:
+    """Give the family, the coordinates of `params`, and a list of `others`, in one floating dtype."""
     family, params = model_of(params, model), _of_a_fit(params)
     if family.is_coordinates(params):
         leaves, tree = jax.tree.flatten(params)

@@ -1,22 +1,80 @@
-"""The params and the coordinates of a family other than the Weibull-geometric."""
+"""The three descriptions of one member of a family.
+
+Its params are what users give and get. Its coordinates, `at`, stay finite at the family's limits,
+where the params do not, and only the model that made them may look inside. A `Member` is what a
+quantity or a constraint is computed from.
+"""
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from wgjax._families.contract import Likelihood
+from wgjax._families.life import Accuracy, Life
+from wgjax._families.ranges import Range, Scale
+
+At: TypeAlias = Any  # Each model has its own kind of pytree.
+
+
+class Identified:
+    """Code that is compared, and found in the cache of kernels, by a text that determines it."""
+
+    identity: str
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.identity})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Identified) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+class Values(dict[str, ArrayLike]):
+    """Every parameter's value, whether it is free or fixed: `values.rate` or `values["lambda"]`."""
+
+    def __getattr__(self, name: str) -> ArrayLike:
+        if name not in self:
+            raise AttributeError(f"there is no parameter {name!r}, only {', '.join(self)}")
+        return self[name]
+
+
+class Member(NamedTuple):
+    """One member's params, their links, and its life in use, with how to take its integrals."""
+
+    params: Values
+    links: Sequence[Array]
+    life: Life
+    accuracy: Accuracy
+
+
+class Parametric(Protocol):
+    """What the parts of a `Model` need to know of it."""
+
+    likelihood: Likelihood
+    parameters: tuple[str, ...]
+    ranges: tuple[Range, ...]
+    scales: tuple[Scale, ...]
+    free: tuple[bool, ...]
+
+    def member(self, at: At, accuracy: Accuracy = ...) -> Member: ...
 
 
 @jax.tree_util.register_pytree_node_class
 class Named(tuple):
-    """Like a named tuple, for names that may be keywords: `values.rate` or `values["lambda"]`.
+    """Params like a named tuple, for names that may be keywords: `x.rate` or `x["lambda"]`.
 
-    It remembers its family, so that no function can take it for another's.
+    It remembers its model, so that no function can take it for another's.
     """
 
-    _model: Any
+    _model: Parametric
 
-    def __new__(cls, model: Any, values: Sequence[Any]) -> "Named":
+    def __new__(cls, model: Parametric, values: Sequence[ArrayLike]) -> "Named":
         named = super().__new__(cls, values)
         named._model = model
         return named
@@ -28,16 +86,16 @@ class Named(tuple):
     def _fields(self) -> tuple[str, ...]:
         return self._model.parameters
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, Array]:
         return dict(zip(self._fields, self, strict=True))
 
-    def _replace(self, **changes: Any) -> "Named":
+    def _replace(self, **changes: Array) -> "Named":
         if unknown := changes.keys() - set(self._fields):
             raise ValueError(f"there is no parameter {min(unknown)!r}")
         return Named(self._model, list((self._asdict() | changes).values()))
 
     def __getattribute__(self, name: str) -> Any:
-        # Before the tuple's own: a parameter may be called index or count.
+        # This comes before the tuple's own, since a parameter may be called index or count.
         if not name.startswith("_") and name in self._fields:
             return self[name]
         return super().__getattribute__(name)
@@ -48,27 +106,27 @@ class Named(tuple):
     def __repr__(self) -> str:
         return f"Params({', '.join(f'{name}={value!r}' for name, value in self._asdict().items())})"
 
-    def tree_flatten(self) -> tuple[tuple, Any]:
+    def tree_flatten(self) -> tuple[tuple, Parametric]:
         return tuple(self), self._model
 
     @classmethod
-    def tree_unflatten(cls, model: Any, values: Sequence[Any]) -> "Named":
+    def tree_unflatten(cls, model: Parametric, values: Sequence[Array]) -> "Named":
         return cls(model, values)
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Linked:
-    """Each parameter on its link scale, which holds values far beyond the range of floats.
+    """The general coordinates: the links, which hold values far beyond the range of floats.
 
     A heading of -1 or 1 marks a parameter that a fit has run off with, towards that end.
     """
 
-    links: tuple[Any, ...]
-    headings: tuple[Any, ...]
-    _model: Any = dataclasses.field(metadata={"static": True}, repr=False)
+    links: tuple[Array, ...]
+    headings: tuple[Array, ...]
+    _model: Parametric = dataclasses.field(metadata={"static": True}, repr=False)
 
 
-def like(params: Any, values: Sequence[Any]) -> Any:
-    """Other values under the same names."""
+def like(params: Named, values: Sequence[ArrayLike]) -> Named:
+    """Give other values the same names."""
     return Named(params._model, values) if isinstance(params, Named) else type(params)(*values)

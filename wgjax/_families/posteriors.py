@@ -1,52 +1,66 @@
-"""The part of a family's contract that only Bayes needs: priors, a posterior, and a way to walk."""
+"""What Bayes needs of a model: priors, a posterior, and coordinates to walk in."""
 
 import abc
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypedDict
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.standardized import Standardized
+from wgjax._families.named import At
+from wgjax._families.search import Point, Search
 from wgjax._numerics.matrices import Vector
+
+Gammas = Sequence[float] | Array | None  # These are the argument `prior`, which may be traced.
+
+
+class Stated(TypedDict):
+    """Priors as JSON gives them."""
+
+    prior: list[float] | None
+    p_prior: str | None
+    priors: dict[str, str]
 
 
 class Priors(abc.ABC):
-    """Hashable. `numbers` are those of the argument `prior`, which may be traced, or None."""
+    """The priors of all the parameters. They are hashable."""
 
     @abc.abstractmethod
-    def log_density(self, point: Vector, data: Standardized, numbers: Any, hint: Any) -> Array:
-        """With respect to the params, up to a constant. `hint` is None, or from a `Walk`."""
+    def log_density(
+        self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
+    ) -> Array:
+        """Give that of the params, up to a constant. A `hint` comes from a `Walk`."""
 
     @abc.abstractmethod
     def orders_at_zero(self) -> tuple[float, ...]:
-        """For each parameter x, the s for which its posterior is like x^(s - 1) near 0."""
+        """For each parameter x, give the s for which its posterior is like x^(s - 1) near 0."""
 
     @abc.abstractmethod
-    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
-        """The JSON keys `priors`, `prior` and `p_prior`, for failures around exp(`center`)."""
+    def stated(self, center: float, numbers: Gammas) -> Stated:
+        """State them for failures around exp(`center`)."""
 
-    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
-        """The part of the constant in `log_density` that depends on the data's `center`."""
-        return 0
+    @abc.abstractmethod
+    def log_density_of_center(self, center: Array, numbers: Gammas) -> ArrayLike:
+        """Give the part of the constant in `log_density` that depends on the data's `center`."""
 
-    def at_odds_with(self, at: Any, center: float) -> list[str]:
-        """The parameters whose default prior is far from a fit."""
+    def at_odds_with(self, at: At, center: float) -> list[str]:
+        """List the parameters whose default prior is far from a fit."""
         return []
 
 
 class Target(NamedTuple):
     """A posterior."""
 
-    data: Standardized
-    numbers: Any
-    priors: Any
-    model: Any
+    search: Search
+    numbers: Gammas
+    priors: Priors
 
-    def log_density(self, point: Vector, hint: Any = None) -> Array:
-        """With respect to the params, up to a constant."""
-        total = self.model.log_likelihood(point, self.data)
-        total += self.priors.log_density(point, self.data, self.numbers, hint)
+    def log_density(self, point: Point, hint: Array | None = None) -> Array:
+        """Give that of the params, up to a constant."""
+        total = self.search.log_likelihood(point)
+        total += self.priors.log_density(point, self.search.data, self.numbers, hint)
         # NaN or +inf means outside the range, or an overflow where the density is nil.
         return jnp.where(total < jnp.inf, total, -jnp.inf)
 
@@ -58,6 +72,6 @@ class Walk(NamedTuple):
     of the params in x.
     """
 
-    unpack: Callable[[Vector], tuple[Vector, Any, Any]]
+    unpack: Callable[[Vector], tuple[Point, Array | None, ArrayLike]]
     center: Array
     spreads: Array

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import Model
+from wgjax._families.named import Parametric
 from wgjax._families.ranges import Range
 
 _FORMS = {
@@ -96,7 +96,7 @@ def _read(name: str, text: Any, bounds: Range) -> Prior:
     return prior
 
 
-def read_named(named: Mapping[str, Any], model: Model) -> tuple[Prior | None, ...]:
+def read_named(named: Mapping[str, Any], model: Parametric) -> tuple[Prior | None, ...]:
     """One for each parameter; None keeps its default."""
     if not isinstance(named, Mapping):
         example = {model.parameters[0]: "lognormal(0, 1)"}

@@ -12,7 +12,7 @@ import numpy as np
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, kind_of
-from wgjax._families.lookup import get_model
+from wgjax._families.lookup import get_model, read_fixed
 from wgjax._numerics.arrays import as_floats, is_traced, key_from, require_shape
 
 Function = TypeVar("Function", bound=Callable)
@@ -51,7 +51,7 @@ def _model_from(given: Any) -> Any:
     return given
 
 
-_READERS = {"key": key_from, "sample": sample_from, "model": _model_from}
+_READERS = {"key": key_from, "sample": sample_from, "model": _model_from, "fixed": read_fixed}
 
 
 def _read(name: Any, value: Any) -> Any:
@@ -85,5 +85,5 @@ class _Reading:
 
 
 def reads_arguments(jitted: Function) -> Function:
-    """Read `key`, `sample` and `model` before `jax.jit` can refuse them in its own words."""
+    """Read `key`, `sample`, `model` and `fixed` before `jax.jit` can refuse them in its own words."""
     return _Reading(jitted)  # type: ignore[return-value]

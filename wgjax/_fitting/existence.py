@@ -1,13 +1,15 @@
 """Whether a sample's likelihood can have a maximum. It works on NumPy too, for the messages."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from wgjax._data.log_sample import LogSample, rounding, within
 from wgjax._data.regression import residuals
-from wgjax._families.contract import Model
+from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.model import Model
 from wgjax._numerics.arrays import namespace
 
 
@@ -27,13 +29,13 @@ class Obstacles(NamedTuple):
         The likelihood depends on S at fewer times than the model has parameters.
     """
 
-    no_exposure: Any
-    one_time: Any
-    no_trend: Any
-    few_times: Any
+    no_exposure: Array | bool
+    one_time: Array | bool
+    no_trend: Array | bool
+    few_times: Array | bool
 
 
-def _has_distinct(values: Any, count: Any, most: int, slack: Any) -> Any:
+def _has_distinct(values: Array, count: Array, most: int, slack: Array) -> Array:
     """Whether so many of the finite values differ, without a sort. `count` is at most `most`."""
     xp, reached, found = namespace(values), -np.inf, 0
     for _ in range(most):
@@ -52,7 +54,7 @@ def obstacles(rows: LogSample, model: Model) -> Obstacles:
     if rows.widths is None:
         return Obstacles(no_exposure, one_time & model.has_shape, False, False)
 
-    def mean(weights: Any) -> Any:
+    def mean(weights: Array) -> Array:
         return (weights * times).sum() / xp.maximum(weights.sum(), np.finfo(times.dtype).tiny)
 
     all_new = ~(real & (entries > -np.inf)).any()
@@ -66,10 +68,10 @@ def obstacles(rows: LogSample, model: Model) -> Obstacles:
     return Obstacles(no_exposure, one_time & model.has_shape, no_trend & model.has_shape, few_times)
 
 
-def _determines_coefficients(rows: LogSample, model: Model) -> Any:
+def _determines_coefficients(rows: LogSample, model: Accelerated) -> Array:
     """The failures must span the covariates, and no plane through them may explain every row.
     Other ways in which intervals can lack a maximum show in the fit's curvature."""
-    rest, spans = residuals(rows)
+    rest, spans = residuals(rows, model.known)
     slack = 16 * rounding(rows.log_times)
     lower = jnp.where(rows.failed > 0, rest.log_lower_ends, -np.inf)
     lasted = jnp.where(rows.survivors > 0, rest.log_times, lower).max()
@@ -79,7 +81,7 @@ def _determines_coefficients(rows: LogSample, model: Model) -> Any:
     return sound & (spans | model.spare_terms) & (spread | (not model.has_shape))
 
 
-def is_estimable(rows: LogSample, model: Model) -> Any:
+def is_estimable(rows: LogSample, model: Model) -> Array:
     """Without a unit that outlives a failure, the likelihood grows for ever with a shape."""
     xp, rows = namespace(rows), within(rows, *model.support[:2])
     distances = [each for each in (rows.widths, rows.leads) if each is not None]
@@ -88,7 +90,7 @@ def is_estimable(rows: LogSample, model: Model) -> Any:
     if model.support.lower > 0 or model.support.upper < np.inf:
         inside = model.support._replace(closed=(False, False)).holds(xp.exp(rows.log_times))
         sound &= (inside | (rows.exits == 0)).all()
-    if rows.covariates is not None:
+    if isinstance(model, Accelerated):
         return sound & _determines_coefficients(rows, model)
     if not rows.is_plain:
         blocked = xp.stack([xp.asarray(each) for each in obstacles(rows, model)]).any()

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import At, Model
+from wgjax._families.life import Life
 from wgjax._fitting.simulation import at_risk
 
 STATISTICS = ("ks", "cvm", "ad")
@@ -44,11 +44,11 @@ def product_limit(rows: LogSample) -> Steps:
     return Steps(log_times, shares, rows.exits.sum())
 
 
-def _log_chances(log_times: Array, steps: Steps, at: At, model: Model) -> tuple[Array, Array]:
+def _log_chances(log_times: Array, steps: Steps, life: Life) -> tuple[Array, Array]:
     """log F and log S, from the origin on."""
 
     def log_odds(x: Array) -> Array:
-        inside = model.log_odds(at, jnp.where(x > -jnp.inf, x, model.harmless_log_time(at)))
+        inside = life.log_odds(jnp.where(x > -jnp.inf, x, life.harmless_log_time()))
         return jnp.where(x > -jnp.inf, inside, -jnp.inf)
 
     own = log_odds(log_times)
@@ -71,14 +71,14 @@ def _over_the_rises(u: tuple[Array, Array], gaps: tuple[Array, Array]) -> Array:
     return jnp.stack([terms.sum(), jnp.where(variance > 0, terms / variance, 0).sum()])
 
 
-def distances(steps: Steps, at: At, model: Model) -> Array:
+def distances(steps: Steps, life: Life) -> Array:
     """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling.
 
     They are taken up to the last time observed, or to infinity if the estimate has reached 1,
     so for a complete sample they are the classical statistics.
     """
-    log_u, log_s = ends = _log_chances(steps.log_times, steps, at, model)
-    starts = ends if steps.log_starts is None else _log_chances(steps.log_starts, steps, at, model)
+    log_u, log_s = ends = _log_chances(steps.log_times, steps, life)
+    starts = ends if steps.log_starts is None else _log_chances(steps.log_starts, steps, life)
     u, first_u, after = jnp.exp(log_u), jnp.exp(starts[0]), steps.shares
 
     def previous(values: Array) -> Array:

@@ -11,9 +11,10 @@ from jax import Array, lax
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Curvature, Model, Point
-from wgjax._families.lookup import model_for
+from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.model import Model
 from wgjax._families.named import like
+from wgjax._families.search import Curvature, Point
 from wgjax._families.status import Status, tally
 from wgjax._fitting import search, surroundings
 from wgjax._fitting.arguments import reads_arguments
@@ -92,7 +93,7 @@ def _describe(
         exists &= is_positive | jnp.logical_not(varies)
 
     def described(point: Point) -> tuple[Array, Array]:
-        at = model.to_coordinates(point, data)
+        at = model.search(data).coordinates(point)
         return jnp.stack(tuple(model.to_params(at))), jnp.stack(model.vector(at))
 
     along = jax.linearize(described, point)[1]
@@ -110,7 +111,7 @@ def _describe(
         (factor[:, None, :] * factor[None, :, :]).sum(-1),
         jnp.diag(jnp.full(len(point), jnp.inf, value.dtype)),
     )
-    at = model.to_coordinates(point, data, around.headings)
+    at = model.search(data).coordinates(point, around.headings)
     coordinate_factor = jnp.where(exists, coordinate_factor, 0)
     return Fit(
         model.to_params(at),
@@ -131,9 +132,7 @@ def _with_status(around: Curvature, status: Array) -> Curvature:
 def _examined(around: Curvature, point: Point, data: Standardized, model: Model) -> Curvature:
     """A false peak has not converged, and information that is wrong gives no standard errors."""
     axes, _ = _covariance_root(around, around.varies)
-    is_peak, is_informed = surroundings.examine(
-        lambda x: model.log_likelihood(x, data), point, axes
-    )
+    is_peak, is_informed = surroundings.examine(model.search(data).log_likelihood, point, axes)
     at_an_edge = around.status != Status.INTERIOR
     return around._replace(
         status=jnp.where(is_peak | at_an_edge, around.status, Status.NOT_CONVERGED),
@@ -160,8 +159,8 @@ def solve(
         data, model, jnp.where(estimable, max_steps, -1), second_pass
     )
     point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
-    around = model.curvature(point, data, ascent.last)
-    if model.may_overflow:
+    around = model.search(data).curvature(point, ascent.last)
+    if model.terrain.may_overflow:
         around = _examined(around, point, data, model)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
     status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
@@ -186,15 +185,17 @@ def _implicit_derivative(
     (sample,), (change,) = primals, tangents
     fit = _fit(sample, model, max_steps, second_pass)
     data, moved = jax.jvp(lambda sample: model.standardize(_as_rows(sample)), (sample,), (change,))
-    point = model.to_point(fit.coordinates, data)
+    point = model.search(data).point(fit.coordinates)
 
     def described(point: Point, data: Standardized) -> Fit:
-        around = _with_status(model.curvature(point, data), fit.status)
+        around = _with_status(model.search(data).curvature(point), fit.status)
         around = around._replace(headings=lax.stop_gradient(around.headings))
-        return _describe(point, model.log_likelihood(point, data), around, data, model)
+        return _describe(point, model.search(data).log_likelihood(point), around, data, model)
 
-    _, pull = jax.jvp(functools.partial(jax.grad(model.log_likelihood), point), (data,), (moved,))
-    around = model.curvature(point, data)
+    _, pull = jax.jvp(
+        lambda data: jax.grad(model.search(data).log_likelihood)(point), (data,), (moved,)
+    )
+    around = model.search(data).curvature(point)
     root = jnp.array(_covariance_root(around, around.follows)[0])  # a column in each row
     pulls = jnp.where((root != 0).any(0), jnp.stack(pull), 0)
     shift = (root * (root * pulls).sum(1, keepdims=True)).sum(0)
@@ -209,13 +210,14 @@ def fit_rows(
 
 
 @reads_arguments
-@functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
+@functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass", "fixed"))
 def fit_mle(
     sample: Sample,
-    model: Any = "wg",
+    model: Choice = "wg",
     *,
     second_pass: bool = False,
     max_steps: int = newton.MAX_STEPS,
+    fixed: Fixing = None,
 ) -> Fit:
     """The global maximum of the likelihood. It needs no starting values and never raises on data.
 
@@ -231,7 +233,9 @@ def fit_mle(
         local maximum.
     max_steps
         The most Newton steps from each start.
+    fixed
+        Parameters to hold, such as {"alpha": 2}. Like `model`, they are static.
     """
-    family = model_for(sample, model)
+    family = model_for(sample, model, fixed)
     fit = _fit(one_sample(sample), family, max_steps, second_pass)
     return fit._replace(coordinates=family.marked(fit.coordinates))

@@ -13,18 +13,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import betainc
 
-from wgjax._families.contract import At, Model
-from wgjax._fitting.simulation import hazard_by, log_time_at
+from wgjax._families.model import Model
+from wgjax._families.named import At
 
 MAX_GROUPS = 1000  # The nodes resolve the narrowest order statistic up to here.
 _NODES, _FARTHEST = 8192, 1e6
 
 
 class Expectations(NamedTuple):
-    information: Any
-    duration: Any
-    failures: Any
-    weight_error: Any  # relative; the weights must sum to m failures, and to one last failure
+    information: Array
+    duration: Array
+    failures: Array
+    weight_error: Array  # relative; the weights must sum to m failures, and to one last failure
 
 
 def order_expectations(
@@ -49,17 +49,17 @@ def order_expectations(
     whole = jax.nn.logsumexp(log_weights, axis=1, keepdims=True)
     if stop_by is not None:
         # The nodes crowd up against the deadline, so the integrand stays smooth.
-        hazard = jnp.clip(k * hazard_by(stop_by, at, model), 1e-300, 2 * _FARTHEST)
+        hazard = jnp.clip(k * model.life(at).hazard_by(stop_by), 1e-300, 2 * _FARTHEST)
         last_odds = hazard + jnp.log(-jnp.expm1(-hazard))
         log_odds = log_odds + jnp.minimum(last_odds, 0)
         beyond = log_odds - last_odds
         log_odds = jnp.minimum(log_odds, last_odds) - jax.nn.softplus(-jnp.abs(beyond))
         log_weights = log_density(log_odds) + log_slopes - jax.nn.softplus(beyond)
     log_weights -= whole
-    log_times = log_time_at(jax.nn.softplus(log_odds) / k, at, model)
+    log_times = model.life(at).log_time_by(jax.nn.softplus(log_odds) / k)
 
     def log_hazard(x: Array) -> Array:
-        return model.log_hazard(model.from_vector(tuple(x)), log_times)
+        return model.life(model.moved(at, tuple(x))).log_hazard(log_times)
 
     # Far enough out a law overflows, and there the weights have long been nil.
     s = jax.jacfwd(log_hazard)(jnp.stack(model.vector(at)))

@@ -1,4 +1,4 @@
-"""Sampling under a plan, without a sort (Balakrishnan and Sandhu 1995)."""
+"""New samples: under a plan, without a sort (Balakrishnan and Sandhu 1995), or by new weights."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from wgjax._data.log_sample import LogSample, log_distance
+from wgjax._data.log_sample import LogSample, log_distance, to_log_sample, with_extras
 from wgjax._data.plans.plan import Plan, is_fixed, plan_from, require_one_plan
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
 from wgjax._data.plans.rules import (
@@ -22,11 +22,15 @@ from wgjax._data.plans.rules import (
 )
 from wgjax._data.plans.withdrawals import Course
 from wgjax._data.sample import Sample, from_course, has_plan
-from wgjax._families.contract import At, Model
-from wgjax._families.lookup import member
-from wgjax._numerics import elementary
+from wgjax._families.life import Life
+from wgjax._families.lookup import Choice, resolved
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._numerics.arrays import key_from, namespace, require_shape
+from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.rows import map_rows, running_sum
+
+_OUTCOMES = 2**31  # This part of a key is beyond those of the levels.
 
 
 @jax.tree_util.register_dataclass
@@ -50,42 +54,26 @@ def at_risk(exits: Array, used: Array | None = None) -> Array:
     return jnp.where(on_test > 0, on_test, 1)
 
 
-def log_time_at(cumulative_hazard: Array, at: At, model: Model) -> Array:
-    """The log time at which -log S reaches a value."""
-    log_odds = cumulative_hazard + elementary.log(-elementary.expm1(-cumulative_hazard))
-    return model.log_time_at(at, log_odds)
-
-
-def hazard_by(times: Array, at: At, model: Model) -> Array:
-    """-log S, at any times from 0 to infinity."""
-    early, late = times <= model.support.lower, times >= model.support.upper
-    log_times = jnp.log(jnp.where(early | late, 1, times))
-    inside = -model.log_survival(
-        at, jnp.where(early | late, model.harmless_log_time(at), log_times)
-    )
-    return jnp.where(early, 0, jnp.where(late, jnp.inf, inside))
-
-
 def _rows_in_use(events: Events) -> Array:
     ranks = jnp.arange(1, len(events.exits) + 1, dtype=jnp.int32)
     return jnp.where(events.exits > 0, ranks, 1).max()
 
 
-def _failure_log_times(events: Events, at: At, model: Model, used: Array | None) -> Array:
+def _failure_log_times(events: Events, life: Life, used: Array | None) -> Array:
     hazards = jnp.where(events.stages == AT_A_FAILURE, events.hazards, 1)
-    return map_rows(lambda total: log_time_at(total, at, model), hazards, used)
+    return map_rows(life.log_time_by, hazards, used)
 
 
-def _under_a_rule(key: Array, at: At, rule: Rule, model: Model) -> LogSample:
+def _under_a_rule(key: Array, life: Life, rule: Rule) -> LogSample:
     times = jnp.asarray(rule.times)
-    events = rule.run(key, hazard_by(times, at, model))
+    events = rule.run(key, life.hazard_by(times))
     used, stages = _rows_in_use(events), jnp.maximum(events.stages, 0)
     log_times = jnp.log(jnp.where((times > 0) & (times < jnp.inf), times, 1))[stages]
-    rows = LogSample(log_times, events.failed, rule.k * events.exits, used)
+    rows = LogSample(log_times, events.failed, rule.k * events.exits, used=used)
     if rule.inspected:
         widths = log_distance(jnp.pad(times[:-1], (1, 0)), times)[stages]
-        return rows._replace(widths=widths, group=jnp.asarray(rule.k))
-    failures = _failure_log_times(events, at, model, used)
+        return rows._replace(group=jnp.asarray(rule.k)).with_columns(widths=widths)
+    failures = _failure_log_times(events, life, used)
     return rows._replace(log_times=jnp.where(events.stages == AT_A_FAILURE, failures, log_times))
 
 
@@ -103,10 +91,10 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
         if isinstance(like, LogSample):  # Its times wait, so that all need one inverse.
             rows = like._replace(log_times=_hazards(own, like))
         else:
-            rows = _under_a_rule(own, model.under(at, covariates), like, model)
+            rows = _under_a_rule(own, model.life(at, {"covariates": covariates}), like)
         widths = 0 * rows.exits if rows.widths is None and groups else rows.widths
         columns = tuple(jnp.where(rows.exits > 0, x, 0) for x in covariates)
-        return LogSample(*rows[:3], widths=widths, covariates=columns)
+        return LogSample(*rows[:3]).with_columns(widths=widths, covariates=columns)
 
     groups = [
         like.k for like in levels.designs if not isinstance(like, LogSample) and like.inspected
@@ -115,10 +103,8 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
     rows = jax.tree.map(lambda *each: jnp.concatenate(each), *parts)
     fixed = [isinstance(like, LogSample) for like in levels.designs]
     if (waiting := np.repeat(fixed, [part.exits.size for part in parts])).any():
-        hazards, own = jnp.where(waiting, rows.log_times, 1), model.under(at, rows.covariates)
-        rows = rows._replace(
-            log_times=jnp.where(waiting, log_time_at(hazards, own, model), rows.log_times)
-        )
+        hazards, own = jnp.where(waiting, rows.log_times, 1), model.life(at, rows.columns)
+        rows = rows._replace(log_times=jnp.where(waiting, own.log_time_by(hazards), rows.log_times))
     rows = jax.tree.map(lambda column: jnp.pad(column, (0, levels.rows - len(waiting))), rows)
     return rows._replace(used=levels.used, group=jnp.asarray(groups[0]) if groups else None)
 
@@ -126,11 +112,47 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
 def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
     """A new sample under a rule, or under the plan that the weights of `like` describe."""
     if isinstance(like, Levels):
-        return _level_by_level(key, at, like, model)
-    if not isinstance(like, LogSample):
-        return _under_a_rule(key, at, like, model)
-    times = map_rows(lambda total: log_time_at(total, at, model), _hazards(key, like), like.used)
-    return like._replace(log_times=times)
+        rows = _level_by_level(key, at, like, model)
+    elif isinstance(like, LogSample):
+        times = map_rows(model.life(at).log_time_by, _hazards(key, like), like.used)
+        rows = like._replace(log_times=times)
+    else:
+        rows = _under_a_rule(key, model.life(at), like)
+    return with_outcomes(key, at, rows, model)
+
+
+def with_outcomes(key: Array, at: At, rows: LogSample, model: Model) -> LogSample:
+    """Add to simulated rows any further columns that the model's tests produce."""
+    if not (draw := model.likelihood.outcomes):
+        return rows
+    return rows.with_columns(**draw(jax.random.fold_in(key, _OUTCOMES), model.links(at), rows))
+
+
+def _gammas(key: Array, shapes: Array) -> Array:
+    """A draw is 0 for a shape of 0. Most are 0 or 1, and need none of JAX's rejection sampling."""
+    quick, slow = jax.random.split(key)
+    simple = jnp.where(shapes > 0, exponentials(quick, shapes), 0)
+
+    def draw(item: tuple[Array, Array, Array]) -> Array:
+        index, shape, ready = item
+        needed = (shape > 0) & (shape != 1)
+        shape = jnp.where(needed, shape, 1)
+        return lax.cond(
+            needed,
+            lambda: jax.random.gamma(jax.random.fold_in(slow, index), shape, dtype=shape.dtype),
+            lambda: ready,
+        )
+
+    items = jnp.arange(shapes.size, dtype=jnp.uint32), shapes, simple
+    return lax.map(draw, items) if one_by_one.value else jax.vmap(draw)(items)
+
+
+def reweighted(key: Array, rows: LogSample) -> LogSample:
+    """Give the units Dirichlet weights, so that a row of j units gets a gamma(j) share."""
+    counts = jnp.stack([rows.failed, rows.exits - rows.failed], 1)  # Padding then moves no draw.
+    draws = _gammas(key, counts.ravel()).reshape(-1, 2).T
+    failed, censored = draws * counts.sum() / draws.sum()
+    return rows._replace(failed=failed, exits=failed + censored)
 
 
 def levels_of(plans: Sequence[Plan], covariates: Any, dtype: Any) -> Levels:
@@ -161,20 +183,20 @@ def rows_in(design: Design) -> int:
     return design.exits.size if isinstance(design, LogSample) else design.rows
 
 
-def simulate_course(key: Array, at: At, rule: Rule, model: Model) -> Course:
+def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
     """With the rule's own times, to the last digit. Rows after the end have the end's time."""
     limits = jnp.asarray(rule.times)
-    events = rule.run(key, hazard_by(limits, at, model))
+    events = rule.run(key, life.hazard_by(limits))
     times = limits[jnp.maximum(events.stages, 0)]
     if not rule.inspected:
-        failures = jnp.exp(_failure_log_times(events, at, model, None))
+        failures = jnp.exp(_failure_log_times(events, life, None))
         times = jnp.where(events.stages == AT_A_FAILURE, failures, times)
         times = times[jnp.minimum(jnp.arange(len(times)), _rows_in_use(events) - 1)]
     return Course(times, events.failed, events.exits - events.failed)
 
 
 def simulate_binomial(
-    key: Array, params: Any, plan: Plan, probability: Any, model: Any = None
+    key: Array, params: Any, plan: Plan, probability: Any, model: Choice | None = None
 ) -> Sample:
     """With the spare groups of `plan` withdrawn at random."""
     for_removals, for_lives = jax.random.split(key)
@@ -183,7 +205,7 @@ def simulate_binomial(
     return simulate(for_lives, params, Plan(removals, plan.k), model)
 
 
-def simulate(key: Any, params: Any, plan: Any, model: Any = None) -> Sample:
+def simulate(key: Any, params: Any, plan: Any, model: Choice | None = None) -> Sample:
     """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`.
 
     If the plan has time limits, the sample has rows for the most failures that it allows, and
@@ -202,12 +224,15 @@ def simulate(key: Any, params: Any, plan: Any, model: Any = None) -> Sample:
     if is_binomial(plan):
         return simulate_binomial(key_from(key), params, *parse_binomial(plan, 1), model)
     key, plan = key_from(key), plan_from(plan)
-    family, at, _ = member(params, model)
+    family, at, _ = resolved(params, model)
     require_shape(at, (1,), "simulate takes one number for each parameter")
     dtype = family.vector(at)[0].dtype
     require_one_plan(plan, "simulate takes one plan")
-    if not is_fixed(plan):
-        return from_course(simulate_course(key, at, rule_of(plan, dtype), family), plan)
-    exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(dtype)
-    rows = simulate_rows(key, at, rows_of_plan(exits), family)
-    return Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
+    if is_fixed(plan):
+        exits = jnp.asarray(plan.k * (plan.removals + 1)).astype(dtype)
+        rows = simulate_rows(key, at, rows_of_plan(exits), family)
+        sample = Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
+    else:
+        sample = from_course(simulate_course(key, family.life(at), rule_of(plan, dtype)), plan)
+        rows = with_outcomes(key, at, to_log_sample(sample), family)
+    return with_extras(sample, rows)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._families.contract import Point
+from wgjax._families.search import Point
 from wgjax._numerics.arrays import is_double
 
 # In standard errors. A bent ridge needs the shortest, and rounding in a large sum the longest.

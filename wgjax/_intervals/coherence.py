@@ -1,39 +1,37 @@
 """What every interval must satisfy: it holds its estimate, and its ends are in the right order."""
 
-from typing import Any
 
 import numpy as np
 
-from wgjax._families.contract import QUANTILE, SURVIVAL
-from wgjax._intervals.quantities import Interval, Quantities
+from wgjax._numerics.arrays import Numbers
+from wgjax._quantities.usual import Mean, Quantile, Survival
+from wgjax._quantities.vector import Interval, Quantities, interval
 
 
-def _slack(values: Any) -> float:
+def _slack(values: Numbers) -> float:
     """A search finds an end only to about this share of itself."""
     return 1e-4 if values.dtype == np.float64 else 1e-2
 
 
-def differ(one: Any, other: Any) -> np.ndarray:
+def differ(one: Numbers, other: Numbers) -> np.ndarray:
     return ~np.isclose(one, other, _slack(one), 0, equal_nan=True)
 
 
-def misses(found: Interval, estimates: np.ndarray) -> Any:
+def misses(found: Interval, estimates: np.ndarray) -> Numbers:
     """Whether each interval lies to one side of its estimate."""
     return found.available & differ(np.clip(estimates, found.lower, found.upper), estimates)
 
 
-def only(found: Interval, kept: Any) -> Interval:
-    """With the intervals that are not `kept` made unavailable."""
-    available = found.available & kept
-    return Interval._make([*(np.where(available, end, np.nan) for end in found[:2]), available])
+def only(found: Interval, kept: Numbers | bool) -> Interval:
+    """Make the intervals that are not `kept` unavailable."""
+    return interval(found.lower, found.upper, found.available & kept)
 
 
 def _rising_runs(quantities: Quantities) -> list[np.ndarray]:
     """The places of quantities whose true values cannot fall from one to the next."""
-    kinds = quantities.kinds
     return [
-        np.flatnonzero(kinds == QUANTILE)[np.argsort(quantities.quantiles)],
-        np.flatnonzero(kinds == SURVIVAL)[np.argsort(quantities.survival_times)[::-1]],
+        np.flatnonzero(quantities.are(kind))[np.argsort(sign * quantities.arguments(kind))]
+        for kind, sign in ((Quantile, 1), (Survival, -1))
     ]
 
 
@@ -44,7 +42,11 @@ def in_order(found: Interval, quantities: Quantities) -> Interval:
     for run in _rising_runs(quantities):
         lower[..., run[::-1]] = np.fmin.accumulate(lower[..., run[::-1]], -1)
         upper[..., run] = np.fmax.accumulate(upper[..., run], -1)
-    if quantities.mean and quantities.quantiles:  # The mean is at least 1 - p times quantile p.
-        least = upper[..., quantities.kinds == QUANTILE] * (1 - np.array(quantities.quantiles))
-        upper[..., -1] = np.fmax(upper[..., -1], np.fmax.reduce(least, -1))
+    if (
+        odds := quantities.arguments(Quantile)
+    ).size:  # The mean is at least 1 - p times quantile p.
+        least = np.fmax.reduce(upper[..., quantities.are(Quantile)] / (1 + np.exp(odds)), -1)
+        upper = np.where(quantities.are(Mean), np.fmax(upper, least[..., None]), upper).astype(
+            lower.dtype
+        )
     return only(Interval._make([lower, upper, found.available]), True)

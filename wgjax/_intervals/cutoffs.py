@@ -1,13 +1,13 @@
 """Critical values of the likelihood-ratio test."""
 
 import statistics
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-KNOTS = 32  # Enough for most tables, so that one compiled search serves them.
+from wgjax._numerics.arrays import Numbers, namespace
+
 _LEAST = 1e-4  # The search for an end cannot tell a smaller deviance from none.
 
 
@@ -18,22 +18,22 @@ class Cutoff(NamedTuple):
     negative one puts the end on the far side of the estimate, where the deviance has that size.
     """
 
-    knots: Any
-    values: Any
+    knots: Array
+    values: Array
+
+    @classmethod
+    def constant(cls, values: Numbers) -> "Cutoff":
+        """`values` ends in axes for the two ends and the quantities."""
+        return cls(namespace(values).zeros_like(values)[..., None], values[..., None])  # type: ignore[arg-type]
 
     def at(self, link: Array) -> Array:
-        widths, rises = jnp.diff(self.knots), jnp.diff(self.values)
-        reached = (link[..., None] - self.knots[..., :-1]) / jnp.where(widths > 0, widths, 1)
-        return self.values[..., 0] + (rises * jnp.clip(reached, 0, 1)).sum(-1)
+        xp = namespace(self, link)
+        widths, rises = xp.diff(self.knots), xp.diff(self.values)
+        reached = (link[..., None] - self.knots[..., :-1]) / xp.where(widths > 0, widths, 1)
+        return self.values[..., 0] + (rises * reached.clip(0, 1)).sum(-1)
 
     def root_at(self, link: Array) -> Array:
-        return jnp.sqrt(jnp.maximum(self.at(link), 0))
-
-
-def constant_cutoff(values: Any, dtype: Any, knots: int = KNOTS) -> Cutoff:
-    """`values` ends in axes for the two ends and the quantities."""
-    shape = (*np.shape(values), knots)
-    return Cutoff(np.zeros(shape, dtype), np.full(shape, np.expand_dims(values, -1), dtype))
+        return self.at(link).clip(0) ** 0.5
 
 
 def signed_square(roots: np.ndarray) -> np.ndarray:

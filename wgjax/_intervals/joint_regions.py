@@ -1,6 +1,7 @@
 """Statistics behind the joint regions: a point is inside where its statistic is small enough."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -9,8 +10,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.ndimage import map_coordinates
 
-from wgjax._families.contract import At, Model, Peak
-from wgjax._intervals import ratio
+from wgjax._data.log_sample import LogSample
+from wgjax._families.constraints import Pinned
+from wgjax._families.model import Model
+from wgjax._families.posteriors import Gammas, Priors, Target
+from wgjax._numerics.matrices import Vector
 
 _BINS = 48
 
@@ -25,13 +29,27 @@ def set_name(which: tuple[int, ...], model: Model) -> str:
     return f"joint({','.join(model.parameters[index] for index in which)})"
 
 
-def set_mask(which: tuple[int, ...], model: Model) -> np.ndarray:
-    return np.isin(np.arange(len(model.free)), which)
+def holding(
+    values: Sequence[np.ndarray], which: tuple[int, ...], model: Model
+) -> tuple[Pinned, np.ndarray]:
+    """Hold the parameters `which` at each of some points, and say which points are in the model.
+    An end of a range counts if the likelihood has a limit there."""
+    links = np.stack([scale.link(x) for scale, x in zip(model.scales, values, strict=True)], -1)
+    valid = np.ones(len(links), bool)
+    for index in which:
+        ends = [end.value for end in model.scales[index].ends if end.attainable]
+        valid &= model.ranges[index].holds(values[index]) | np.isin(links[:, index], ends)
+    weights = np.diag(np.isin(np.arange(len(values)), which)) & valid[:, None, None]
+    return Pinned.links(weights, np.where(weights.any(-1), links, 0)), valid
 
 
-def joint_deviances(at: At, masks: Array, peak: Peak, model: Model) -> Array:
-    """Likelihood-ratio statistics for a batch of points; unmarked parameters are profiled out."""
-    return ratio.deviances(jax.vmap(model.hold_parameters)(at, masks), peak, model)[0]
+def log_posterior_at(
+    values: Vector, rows: LogSample, prior: Gammas, *, model: Model, priors: Priors
+) -> Array:
+    search = model.search(model.standardize(rows))
+    height = Target(search, prior, priors).log_density(search.point(model.coordinates(values)))
+    inside = [bounds.holds(x) for bounds, x in zip(model.ranges, values, strict=True)]
+    return jnp.where(jnp.stack(inside).all(), height, -jnp.inf)
 
 
 class PairDensity(NamedTuple):

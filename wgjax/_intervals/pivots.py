@@ -5,70 +5,69 @@ only on the plan and on at most one parameter, the nuisance. One table serves ev
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from wgjax._families.contract import QUANTILE, SURVIVAL
-from wgjax._intervals import ratio
-from wgjax._intervals.cutoffs import KNOTS, Cutoff, constant_cutoff
-from wgjax._intervals.quantities import Quantities
+from wgjax._intervals.cutoffs import Cutoff
+from wgjax._quantities.usual import Quantile, Survival
+from wgjax._quantities.vector import Quantities
 
 _SURVIVAL_SHARES = (0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 _AROUND_THE_FAILURES = (-14, -7, -3.5, -2, -1, 0, 1, 2.5, 5)  # in the log of the share failed
 
 
 class Table(NamedTuple):
-    """`critical` has axes for the two ends, for `grid`, and for the parameters and `shares`."""
+    """`critical` has axes for the two ends, for the `grid` of the nuisance's link, and for the
+    parameters and then the quantiles at these log `odds`."""
 
-    grid: Any
-    shares: Any
-    critical: Any
+    grid: np.ndarray
+    odds: np.ndarray
+    critical: np.ndarray
     simulations: int  # for each point of the grid
     unconverged: int
 
 
-def table_shares(quantities: Quantities, failed: float | None) -> tuple[float, ...]:
+def table_odds(quantities: Quantities, failed: float | None) -> np.ndarray:
     """S(t) = s is the claim that quantile 1 - s is t, so survival needs a grid of quantiles.
 
     The signed root is skewed one way before the failures and the other way after them. So a table
     of it also follows `failed`, the share of the units that fail, however small that is.
     """
-    if not len(quantities.survival_times):
-        return tuple(sorted({*quantities.quantiles}))
     low = [failed * math.exp(each) for each in _AROUND_THE_FAILURES] if failed else []
-    return tuple(sorted({*quantities.quantiles, *_SURVIVAL_SHARES, *(x for x in low if x < 0.05)}))
-
-
-def has_pivot(quantities: Quantities) -> np.ndarray:
-    """The laws for the hazard and the mean depend on the shape too, so no table holds them."""
-    return np.array([ratio.form_of(kind) == "pivotal" for kind in quantities.kinds])
+    shares = np.array(
+        [*_SURVIVAL_SHARES, *(x for x in low if x < 0.05)] * int(quantities.are(Survival).any())
+    )
+    return np.union1d(quantities.arguments(Quantile), np.log(shares) - np.log1p(-shares))
 
 
 def with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cutoff:
     """The table's cutoffs in place of those `plain` ones that are finite and have a pivot.
 
-    The nuisance is tested at its own critical value, and the rest at its least favourable.
+    `plain` has axes for the samples, the ends and the quantities. The nuisance is tested at its own
+    critical value, and the rest at its least favourable.
     """
-    count, laws, kinds = quantities.parameters, quantities.model.null_laws, quantities.kinds
+    count, laws, worst = quantities.parameters, quantities.model.null_laws, table.critical.max(1)
     assert laws
-    size = KNOTS * math.ceil(max(len(table.grid), len(table.shares)) / KNOTS)
-    knots, values = constant_cutoff(plain, table.critical.dtype, size)
-    worst = table.critical.max(1)
+    size = max(len(table.grid), len(table.odds))
+    knots, values = (np.repeat(each, size, -1) for each in Cutoff.constant(plain))
 
-    def set_curve(kind: int, end: int, *columns: np.ndarray) -> None:
+    def set_curve(place: tuple, *columns: np.ndarray) -> None:
         for whole, own in zip((knots, values), columns, strict=True):
-            whole[end, kinds == kind] = np.pad(own, (0, size - len(own)), "edge")
+            whole[place] = np.pad(own, (0, size - len(own)), "edge")
 
-    values[:, :count] = worst[:, :count, None]
-    shares = table.shares, np.array(quantities.quantiles)
-    log_odds, asked = (np.log(each) - np.log1p(-each) for each in shares)
+    values[..., :count, :] = worst[:, :count, None]
     for end in range(2):
-        if len(table.shares):
-            values[end, kinds == QUANTILE] = np.interp(asked, log_odds, worst[end, count:])[:, None]
-            # The odds of failure by a time are high where the quantile is low.
-            set_curve(SURVIVAL, end, log_odds, worst[1 - end, count:])
+        if len(table.odds):
+            own = np.interp(quantities.arguments(Quantile), table.odds, worst[end, count:])
+            values[:, end, quantities.are(Quantile)] = own[:, None]
+            # Survival is high where the quantile is, and its link is minus the log odds.
+            set_curve(
+                np.s_[:, end, quantities.are(Survival)], -table.odds[::-1], worst[end, count:][::-1]
+            )
         if laws.parameter is not None:
-            set_curve(laws.parameter, end, table.grid, table.critical[end, :, laws.parameter])
+            set_curve(
+                np.s_[:, end, laws.parameter], table.grid, table.critical[end, :, laws.parameter]
+            )
     values[np.isinf(plain)] = np.inf
-    return Cutoff(knots, values)
+    return Cutoff._make([knots, values])

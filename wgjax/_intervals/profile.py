@@ -1,143 +1,159 @@
-"""Intervals from inverting the likelihood-ratio test, with any critical values."""
+"""Intervals from inverting the likelihood-ratio test, with any critical values.
+
+`_tasks.ratio_tests` follows the same rays for a batch of samples, a step at a time.
+"""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._data.log_sample import LogSample, to_log_sample
+from wgjax._data.log_sample import to_log_sample
 from wgjax._data.sample import Sample, one_sample
-from wgjax._families.contract import ACCELERATION, MEAN, QUANTILE, LinkEnd, Model, Outset, Peak
-from wgjax._families.lookup import model_for
+from wgjax._families.constraints import Constraint
+from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.model import Model
+from wgjax._families.search import Outset, Peak
 from wgjax._families.status import Status
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import Fit, fit_rows
 from wgjax._intervals import ratio, rays, wald
 from wgjax._intervals.cutoffs import Cutoff
-from wgjax._intervals.quantities import Interval, Quantities, by_parameter, interval
 from wgjax._intervals.rays import Ray
+from wgjax._numerics.arrays import namespace
 from wgjax._numerics.tiling import tiled
+from wgjax._quantities.usual import Mean
+from wgjax._quantities.vector import Interval, Quantities, by_parameter, interval
 
 _FAR = 750.0  # Its exponential is infinite in floats.
 
 
-def _find_end(ray: Ray, peak: Peak, model: Model, form: str) -> tuple[Array, Array]:
+class Beginning(NamedTuple):
+    """What the searches need to know of a sample, with the least deviance of an infinite mean."""
+
+    outset: Outset
+    infinite_mean: Array
+    center: Array
+    failures: Array
+    is_sound: Array
+
+
+def beginning_of(fit: Fit, peak: Peak, model: Model) -> Beginning:
+    search, data = model.search(peak.data), peak.data
+    least = jnp.asarray(search.least_deviance_of_infinite_mean(peak), peak.value.dtype)
+    is_sound = (fit.status < Status.NOT_CONVERGED) & data.resolves_ratios
+    return Beginning(
+        search.outset(fit.coordinates, peak), least, data.center, data.failures, is_sound
+    )
+
+
+def rays_from(
+    beginning: Beginning,
+    found: wald.Evaluated,
+    inside: Array,
+    quantities: Quantities,
+    cutoffs: Cutoff,
+) -> Ray:
+    """The results end in axes for the two ends and the quantities, as `cutoffs` does.
+
+    `found` has the quantities at the fit, and `inside` their links at `Outset.inside`.
+    """
+    xp, dtype, outset = namespace(found), found.links.dtype, beginning.outset
+    links, errors, inside = (x[..., None, :] for x in (found.links, found.link_errors, inside))
+    time_spread, infinite_mean, center, failures = (
+        x[..., None, None] for x in (outset.time_spread, *beginning[1:4])
+    )
+    others = [(0, 0)] * outset.headings.ndim + [(0, len(quantities) - quantities.parameters)]
+    least_strides, headings = (xp.pad(x[..., None, :], others) for x in outset[2:])
+
+    origins = xp.where(xp.isfinite(links), links, inside)
+    assumed = (origins == np.inf) & quantities.where(lambda x: x.is_time)
+    origins = xp.where(assumed, center + time_spread + 40, origins)
+    rough = xp.concatenate([x.spread(time_spread) + 0 * time_spread for x in quantities.items], -1)
+    # A link whose spread is not known beforehand is measured by its standard error.
+    is_real, has_error = quantities.where(lambda x: not x.scale.bounds.ends), errors < np.inf
+    is_open_ended = rough == np.inf
+    sizes = xp.where(is_real & is_open_ended & (origins != 0), abs(origins), 1)
+    cautious = is_open_ended | quantities.model.terrain.levels_off
+    units = xp.where(has_error & cautious, xp.maximum(errors / 30, 1), 1)
+    scales = xp.minimum(errors, 3 * units * rough / xp.sqrt(failures))
+    scales = xp.where(scales < np.inf, scales, 3 * sizes / xp.sqrt(failures))
+    units = xp.where(is_real & is_open_ended, scales, units)
+    miss_units = xp.where(
+        is_real, scales * xp.sqrt(failures), xp.minimum(scales * xp.sqrt(failures), 1)
+    )
+    scales = xp.where(assumed, 8, xp.maximum(scales, least_strides))
+
+    sought = cutoffs.values[..., 0] < np.inf
+    cutoffs = cutoffs._replace(values=xp.where(sought[..., None], cutoffs.values, 1))
+    turns = xp.where(cutoffs.at(origins) < 0, -1, 1).astype(dtype)
+    cutoffs = cutoffs._replace(values=xp.maximum(turns[..., None] * cutoffs.values, 0))
+    sides = turns * np.array([[-1], [1]], dtype)
+    strides = sides * scales * xp.sqrt(cutoffs.values.max(-1) + 0.01)
+
+    below, above = np.array([x.scale.ends for x in quantities.items], dtype).transpose(1, 2, 0)
+    edges, attainable = (xp.where(sides < 0, *pair) for pair in zip(below, above, strict=True))
+    above_the_mean = (sides == 1) & quantities.are(Mean)
+    probed_far, headings = above_the_mean & cautious, headings + assumed
+    unbounded = (headings == sides) | (above_the_mean & (infinite_mean <= cutoffs.values[..., 0]))
+    # Without an error, a function of the parameters may be anywhere along a flat ridge.
+    is_placed = has_error | ~quantities.where(lambda x: x.reads_parameters)
+    columns = (
+        origins,
+        strides,
+        edges,
+        (attainable > 0) | probed_far,
+        xp.where(probed_far, _FAR, edges),
+        unbounded | ~sought,
+        assumed,
+        cautious,
+        cautious & (headings == 0) & is_placed,
+        units,
+        np.where(is_real, np.inf, _FAR).astype(dtype),
+        miss_units,
+    )
+    return Ray._make([*(xp.broadcast_to(x, strides.shape) for x in columns), cutoffs])
+
+
+def between(ends: Array, found: Array, beginning: Beginning, quantities: Quantities) -> Interval:
+    """Make intervals of links that end in axes for the two ends and the quantities."""
+    values, available = quantities.unlink(ends), found.all(-2) & beginning.is_sound[..., None]
+    return interval(values.min(-2), values.max(-2), available)
+
+
+def _find_end(ray: Ray, held: Constraint, peak: Peak, model: Model) -> tuple[Array, Array]:
     def iterate(state: rays.Bracket) -> rays.Bracket:
-        held = rays.constraint(ray, state, model)
-        lost, ascent = ratio.deviance(held, peak, state.near, model, form)
-        return rays.narrowed(ray, state, lost, ascent.converged, ascent.point, model)
+        own = held.at(rays.trial_link(ray, state), ray.miss_unit)
+        lost, ascent = ratio.deviance(own, peak, state.near, model)
+        return rays.narrowed(ray, state, lost, ascent.converged, ascent.point)
 
     first = rays.first_bracket(ray, peak.point)
     return rays.end_of(ray, lax.while_loop(rays.is_open, iterate, first))
 
 
-def outset_of(fit: Fit, peak: Peak, *, model: Model, mean: bool = True) -> tuple[Outset, Array]:
-    """With the least deviance at which the mean is infinite."""
-    least = model.least_deviance_of_infinite_mean(peak) if mean else jnp.inf
-    return model.outset(fit.coordinates, peak), jnp.asarray(least, peak.value.dtype)
-
-
-def rays_from(
-    peak: Peak,
-    beginning: tuple[Outset, Array],
-    links: tuple[Array, Array, Array],
-    quantities: Quantities,
-    cutoffs: Cutoff,
-) -> Ray:
-    """With leading axes for the two ends, the methods and the quantities, as `cutoffs` has.
-
-    `links` are the quantities' at the fit, their standard errors, and theirs at `Outset.inside`.
-    """
-    model, kinds, data = quantities.model, quantities.kinds, peak.data
-    (outset, infinite_mean), (linked, errors, inside) = beginning, links
-    others = (0, len(kinds) - quantities.parameters)
-    origins = jnp.where(jnp.isfinite(linked), linked, inside)
-    assumed = origins == jnp.inf
-    origins = jnp.where(assumed, data.center + outset.time_spread + 40, origins)
-
-    rough = jnp.where((kinds == QUANTILE) | (kinds == MEAN), outset.time_spread, 1)
-    rough = jnp.where(kinds >= 0, jnp.maximum(outset.time_spread, 1), rough)
-    units = jnp.where((errors < jnp.inf) & model.levels_off, jnp.maximum(errors / 30, 1), 1)
-    scales = jnp.minimum(errors, 3 * units * rough / jnp.sqrt(data.failures))
-    # A coefficient has its covariate's unit, and its profile never levels off.
-    is_slope = (kinds >= quantities.parameters - len(model.terms)) | (kinds == ACCELERATION)
-    scales = jnp.where(is_slope & (errors < jnp.inf), errors, scales)
-    scales = jnp.where(assumed, 8, jnp.maximum(scales, jnp.pad(outset.least_strides, others)))
-    sought = cutoffs.values[..., 0] < jnp.inf
-    cutoffs = cutoffs._replace(values=jnp.where(sought[..., None], cutoffs.values, 1))
-    turns = jnp.where(cutoffs.at(origins) < 0, -1, 1).astype(scales.dtype)
-    cutoffs = cutoffs._replace(values=jnp.maximum(turns[..., None] * cutoffs.values, 0))
-    sides = turns * jnp.array([-1, 1], scales.dtype)[:, None, None]
-    strides = sides * scales * jnp.sqrt(cutoffs.values.max(-1) + 0.01)
-
-    ends = model.link_ends() + [(LinkEnd(-np.inf), LinkEnd(np.inf))] * others[1]
-    below, above = np.array(ends, sides.dtype).transpose(1, 2, 0)[:, :, None, None]
-    edges, attainable = jnp.where(sides < 0, below, above)
-    above_the_mean = (sides == 1) & (kinds == MEAN)
-    probed_far = above_the_mean & model.levels_off
-    headings = jnp.pad(outset.headings, others) + assumed
-    unbounded = (headings == sides) | (above_the_mean & (infinite_mean <= cutoffs.values[..., 0]))
-    columns = (
-        kinds,
-        quantities.arguments(origins.dtype),
-        origins,
-        strides,
-        edges,
-        (attainable > 0) | probed_far,
-        jnp.where(probed_far, _FAR, edges),
-        unbounded | ~sought,
-        assumed,
-        (headings == 0) & model.levels_off & ~is_slope,
-        units,
-        np.where(np.pad([not each.ends for each in model.ranges], others), np.inf, _FAR).astype(
-            units.dtype
-        ),
-    )
-    contrasts = jax.tree.map(
-        lambda rows: jnp.broadcast_to(rows, (*strides.shape, rows.shape[1])),
-        quantities.contrast_rows(origins.dtype),
-    )
-    return Ray._make([*(jnp.broadcast_to(x, strides.shape) for x in columns), cutoffs, contrasts])
-
-
-def between(ends: Array, found: Array, fit: Fit, peak: Peak, quantities: Quantities) -> Interval:
-    """From links with a first axis for the two sides."""
-    available = found.all(0) & (fit.status < Status.NOT_CONVERGED) & peak.data.resolves_ratios
-    return interval(*quantities.unlink_ends(ends[0], ends[1]), available)
-
-
-@jax.jit
-def invert_ratio_test(
-    rows: LogSample, fit: Fit, quantities: Quantities, cutoffs: Cutoff
-) -> Interval:
-    """Intervals of shape (methods, quantities), for `cutoffs` with an axis for the ends first."""
-    model = quantities.model
-    peak = ratio.peak_of(rows, fit, model)
-    beginning = outset_of(fit, peak, model=model, mean=quantities.mean)
-    links = *wald.links_and_errors(fit, quantities), quantities.linked(beginning[0].inside)
-    searches = rays_from(peak, beginning, links, quantities, cutoffs)
-    ends, found = searches.origin, jnp.zeros(searches.origin.shape, bool)
-    for form, index in ratio.by_form(quantities).items():
-        shape = (*ends.shape[:2], len(index))
-        own = jax.tree.map(
-            lambda leaf, i=index: leaf[:, :, i].reshape(-1, *leaf.shape[3:]), searches
-        )
-        find = tiled(functools.partial(_find_end, model=model, form=form), rows.exits.size)
-        end, sound = jax.vmap(find, (0, None))(own, peak)
-        ends = ends.at[..., index].set(end.reshape(shape))
-        found = found.at[..., index].set(sound.reshape(shape))
-    return between(ends, found, fit, peak, quantities)
-
-
 @reads_arguments
-@functools.partial(jax.jit, static_argnames="model")
-def profile_intervals(sample: Sample, model: Any = "wg", *, level: float = 0.95) -> Any:
+@functools.partial(jax.jit, static_argnames=("model", "fixed"))
+def profile_intervals(
+    sample: Sample, model: Choice = "wg", *, level: float = 0.95, fixed: Fixing = None
+) -> Any:
     """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
-    rows, record = to_log_sample(one_sample(sample)), model_for(sample, model)
-    values = jnp.full((2, 1, len(record.free), 1), wald.normal_quantile(level, rows.exits) ** 2)
-    cutoffs = Cutoff(jnp.zeros_like(values), values)
-    intervals = invert_ratio_test(rows, fit_rows(rows, record), Quantities(record), cutoffs)
-    return by_parameter(jax.tree.map(lambda leaf: leaf[0], intervals), record)
+    rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
+    fit, quantities, dtype = fit_rows(rows, own), Quantities.of(own), rows.exits.dtype
+    peak, size = ratio.peak_of(rows, fit, own), len(quantities)
+    beginning = beginning_of(fit, peak, own)
+    critical = jnp.where(
+        quantities.estimated, wald.normal_quantile(level, peak.value) ** 2, jnp.inf
+    )
+    inside = quantities.links(own.member(beginning.outset.inside))
+    cutoffs = Cutoff.constant(jnp.broadcast_to(critical, (2, size)))
+    searches = rays_from(beginning, wald.evaluate(fit, quantities), inside, quantities, cutoffs)
+    held = jax.tree.map(
+        lambda *each: np.stack(each).astype(bool if each[0].dtype == bool else dtype),
+        *(each.constraint(size) for each in quantities.items),
+    )
+    find = jax.vmap(tiled(functools.partial(_find_end, model=own), rows.exits.size), (0, 0, None))
+    ends, found = jax.vmap(find, (0, None, None))(searches, held, peak)
+    return by_parameter(between(ends, found & quantities.estimated, beginning, quantities), own)

@@ -1,66 +1,45 @@
-"""Likelihood-ratio statistics for quantities, and for sets of parameters."""
-
-from typing import Any
+"""The likelihood-ratio statistic, or deviance: twice the log-likelihood lost to a constraint."""
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import ALL_STARTS, HAZARD, MEAN, Model, Peak, Point
+from wgjax._families.constraints import Constraint, Equals
+from wgjax._families.model import Model
+from wgjax._families.search import ALL_STARTS, Peak, Point, Terrain
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.search import among, best_of
 from wgjax._intervals import wald
-from wgjax._intervals.quantities import Quantities
 from wgjax._numerics import newton
-from wgjax._numerics.tiling import tiled
-
-
-def form_of(kind: int) -> str:
-    """Which of the constrained searches a kind of quantity needs."""
-    return {HAZARD: "hazard", MEAN: "mean"}.get(kind, "pivotal")
-
-
-def by_form(quantities: Quantities) -> dict[str, np.ndarray]:
-    """The indices of those that are estimated."""
-    forms = np.where(quantities.estimated, [form_of(kind) for kind in quantities.kinds], "")
-    return {str(form): np.flatnonzero(forms == form) for form in sorted(set(forms) - {""})}
+from wgjax._quantities.vector import Quantities
 
 
 def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
-    data = model.standardize(rows)
-    point = model.to_point(fit.coordinates, data)
-    errors = wald.links_and_errors(fit, Quantities(model))[1]
-    return Peak(
-        data, point, model.log_likelihood(point, data), errors, fit.status == Status.LOCAL_MAXIMUM
+    search, errors = (
+        model.search(model.standardize(rows)),
+        wald.evaluate(fit, Quantities.of(model)).link_errors,
     )
+    point, is_local = search.point(fit.coordinates), fit.status == Status.LOCAL_MAXIMUM
+    return Peak(search.data, point, search.log_likelihood(point), errors, is_local)
 
 
 def deviance(
-    held: Any, peak: Peak, near: Point, model: Model, form: str = "pivotal", most: Any = ALL_STARTS
+    held: Constraint, peak: Peak, near: Point, model: Model, most: ArrayLike = ALL_STARTS
 ) -> tuple[Array, newton.Ascent]:
-    """Twice the log-likelihood lost under a constraint, and the search that found it, from the
-    first `most` starts."""
-    starts = model.held_starts(peak, near, form)
+    """Give it with the ascent that found it, from the first `most` starts."""
+    search = model.search(peak.data)
+    starts = search.held_starts(held, near)
     ascents = newton.maximize_in_turn(
-        lambda start: model.held_problem(held, start, peak, form),
+        lambda start: search.held_problem(held, start, peak),
         starts,
         len(model.free),
         peak.data.failures,
         jnp.where(jnp.arange(len(jax.tree.leaves(starts)[0])) < most, newton.MAX_STEPS, 0),
     )
     regular = ascents.converged & (ascents.value < peak.value + 1e-3)
-    best = best_of(among(ascents, regular | ~peak.is_local), model)
+    terrain = Terrain() if isinstance(held, Equals) else model.terrain
+    best = best_of(among(ascents, regular | ~peak.is_local), terrain.preference)
     return jnp.maximum(2 * (peak.value - best.value), 0), best
-
-
-def deviances(held: Any, peak: Peak, model: Model) -> tuple[Array, Array]:
-    """For a batch of constraints, with whether each search converged."""
-
-    def one(held: Any, peak: Peak) -> tuple[Array, Array]:
-        lost, ascent = deviance(held, peak, peak.point, model)
-        return lost, ascent.converged
-
-    return jax.vmap(tiled(one, peak.data.y.size), (0, None))(held, peak)

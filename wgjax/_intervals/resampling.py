@@ -4,26 +4,23 @@ import functools
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+from jax.typing import ArrayLike
 
-from wgjax._data.log_sample import LogSample, to_log_sample
-from wgjax._data.plans.rules import exponentials
+from wgjax._data.log_sample import to_log_sample
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import At
-from wgjax._families.lookup import model_for
+from wgjax._families.lookup import Choice, Fixing, model_for
 from wgjax._families.status import Status, tally
 from wgjax._fitting.arguments import reads_arguments
-from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._fitting.simulation import Design, design_of, rows_in, simulate_rows
+from wgjax._fitting.mle import fit_rows
+from wgjax._fitting.simulation import design_of
 from wgjax._intervals import wald
-from wgjax._intervals.quantities import Quantities, by_parameter, in_brief, interval
+from wgjax._intervals.steps import Steps
 from wgjax._numerics import order_statistics, printing
-from wgjax._numerics.arrays import indexed_keys
-from wgjax._numerics.fusing import one_by_one
-from wgjax._numerics.tiling import tiled
+from wgjax._numerics.arrays import namespace
+from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
 
 T_FORMS = ("hall", "printed")
 
@@ -68,118 +65,67 @@ class Bootstrap(NamedTuple):
         return printing.by_name(title, self.mean._fields, columns)
 
 
-def _gammas(key: Array, shapes: Array) -> Array:
-    """0 for a shape of 0. Most are 0 or 1, and need none of JAX's rejection sampling."""
-    quick, slow = jax.random.split(key)
-    simple = jnp.where(shapes > 0, exponentials(quick, shapes), 0)
-
-    def draw(item: tuple[Array, Array, Array]) -> Array:
-        index, shape, ready = item
-        needed = (shape > 0) & (shape != 1)
-        shape = jnp.where(needed, shape, 1)
-        return lax.cond(
-            needed,
-            lambda: jax.random.gamma(jax.random.fold_in(slow, index), shape, dtype=shape.dtype),
-            lambda: ready,
-        )
-
-    items = jnp.arange(shapes.size, dtype=jnp.uint32), shapes, simple
-    return lax.map(draw, items) if one_by_one.value else jax.vmap(draw)(items)
-
-
-def reweighted(key: Array, rows: LogSample) -> LogSample:
-    """Dirichlet weights over the units; a row of j units gets a gamma(j) share."""
-    counts = jnp.stack([rows.failed, rows.exits - rows.failed], 1)  # Padding then moves no draw.
-    draws = _gammas(key, counts.ravel()).reshape(-1, 2).T
-    failed, censored = draws * counts.sum() / draws.sum()
-    return rows._replace(failed=failed, exits=failed + censored)
-
-
 def _studentized(
-    estimate: Array, error: Array, estimates: Array, errors: Array, level: Any, t_form: str
+    own: wald.Evaluated, estimates: Array, errors: Array, level: ArrayLike, t_form: str
 ) -> tuple[Array, Array, Array]:
-    usable = jnp.isfinite(errors)
-    pivots = (estimates - estimate) / jnp.where(errors > 0, errors, 1)
-    ordered = order_statistics.sort(jnp.where(usable, pivots, jnp.inf))
-    low, high, enough = order_statistics.central_ends(ordered, usable.sum(), level)
-    low, high = (-high, -low) if t_form == "hall" else (low, high)
-    return estimate + error * low, estimate + error * high, enough & jnp.isfinite(error)
-
-
-@functools.partial(jax.jit, static_argnames=("replicates", "parametric", "t_form", "second_pass"))
-def bootstrap_rows(
-    key: Array,
-    like: Design,
-    fit: Fit,
-    quantities: Quantities,
-    level: Any,
-    *,
-    replicates: int,
-    parametric: bool,
-    t_form: str,
-    second_pass: bool,
-) -> Bootstrap:
-    """The bootstrap with a last axis over `quantities` in place of the parameters.
-
-    `like` is what to simulate if it is `parametric`, and else the rows to reweight.
-    """
-    model = quantities.model
-
-    def replicate(key: Array, rows: Any, at: At, quantities: Quantities) -> tuple:
-        new = simulate_rows(key, at, rows, model) if parametric else reweighted(key, rows)
-        refit = fit_rows(new, model, second_pass)
-        return wald.evaluate(refit, quantities)[:3], refit.status
-
-    keys = indexed_keys(key, jnp.arange(replicates))
-    found, status = jax.vmap(tiled(replicate, rows_in(like)), (0, None, None, None))(
-        keys, like, fit.coordinates, quantities
+    xp, usable = namespace(estimates), errors < np.inf
+    pivots = xp.where(usable, (estimates - own.estimates) / xp.where(errors > 0, errors, 1), np.inf)
+    low, high, enough = order_statistics.central_ends(
+        order_statistics.sort(pivots.T), usable.sum(0), level
     )
-    own = wald.evaluate(fit, quantities)
-    return summarise(own, found, status, quantities, level, t_form=t_form)
+    low, high = (-high, -low) if t_form == "hall" else (low, high)
+    return (
+        own.estimates + own.errors * low,
+        own.estimates + own.errors * high,
+        enough & (own.errors < np.inf),
+    )
 
 
+@np.errstate(all="ignore")
 def summarise(
     own: wald.Evaluated,
-    replicates: tuple[Array, ...],
-    status: Array,
+    refits: tuple[tuple[Array, ...], Array],
     quantities: Quantities,
-    level: Any,
-    *,
+    level: ArrayLike,
     t_form: str,
 ) -> Bootstrap:
-    """`replicates` has the first three fields of `wald.Evaluated`, with a row for each."""
-    (values, estimates, errors), model = replicates, quantities.model
+    """Summarise what `Steps.refits` gives, with a last axis over the quantities. A replicate in
+    which a quantity is undefined counts in both tails of its percentile interval."""
+    ((values, estimates, errors), status), xp = refits, namespace(refits)
     valid = (status != Status.INVALID_SAMPLE)[:, None]
-    ordered = order_statistics.sort(jnp.where(valid, values, jnp.inf).T)
-    percentile = jax.vmap(order_statistics.central_ends, (0, None, None))(
-        ordered, valid.sum(), level
+    ordered, undefined = (
+        order_statistics.sort(xp.where(valid, values, np.inf).T),
+        valid & xp.isnan(values),
     )
-    studentized = jax.vmap(
-        functools.partial(_studentized, level=level, t_form=t_form), (0, 0, 1, 1)
-    )(own.estimates, own.errors, estimates, errors)
-    mean = jnp.mean(values, axis=0, where=valid)
+    percentile = order_statistics.central_ends(ordered, valid.sum(), level, undefined.sum(0))
+    mean = xp.where(valid, values, 0).sum(0) / valid.sum().astype(values.dtype)
     return Bootstrap(
         replicates=values,
         mean=mean,
         bias=mean - own.values,
         percentile=interval(*percentile),
-        studentized=wald.from_wald_scale(*studentized, quantities),
-        without_standard_error=(~jnp.isfinite(errors)).sum(0),
-        status_counts=(status[:, None] == jnp.array(model.statuses)).sum(0),
+        studentized=wald.from_wald_scale(
+            *_studentized(own, estimates, errors, level, t_form), quantities
+        ),
+        without_standard_error=(~xp.isfinite(errors)).sum(0),
+        status_counts=(status[:, None] == np.array([quantities.model.terrain.statuses])).sum(0),
     )
 
 
 @reads_arguments
-@functools.partial(jax.jit, static_argnames=("model", "replicates", "t_form", "second_pass"))
+@functools.partial(
+    jax.jit, static_argnames=("model", "replicates", "t_form", "second_pass", "fixed")
+)
 def bootstrap(
     key: Array,
     sample: Sample,
-    model: Any = "wg",
+    model: Choice = "wg",
     *,
     replicates: int = 1000,
     level: float = 0.95,
     t_form: str = "hall",
     second_pass: bool = False,
+    fixed: Fixing = None,
 ) -> Bootstrap:
     """Refit `replicates` resamples in one `vmap`.
 
@@ -193,25 +139,19 @@ def bootstrap(
     t_form
         "hall" subtracts the opposite studentised quantile from the estimate. "printed" adds the
         quantile, as equation 20 of El-Sayed et al. (2017) does, and is there for comparison.
-    second_pass
+    second_pass, fixed
         As in `fit_mle`, for the fit and every replicate.
     """
     if t_form not in T_FORMS:
         raise unknown_name("t_form", t_form, T_FORMS)
     if replicates < 1:
         raise InputError(f"replicates must be 1 or more, not {replicates}")
-    rows, record = to_log_sample(one_sample(sample)), model_for(sample, model)
-    result = bootstrap_rows(
-        key,
+    rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
+    fit, quantities, like = (
+        fit_rows(rows, own, second_pass),
+        Quantities.of(own),
         design_of(sample, rows),
-        fit_rows(rows, record, second_pass),
-        Quantities(record),
-        level,
-        replicates=replicates,
-        parametric=has_plan(sample),
-        t_form=t_form,
-        second_pass=second_pass,
     )
-    return Bootstrap._make(
-        [*(by_parameter(each, record) for each in result[:-1]), result.status_counts]
-    )
+    refits = Steps(second_pass).refits(key, replicates, like, has_plan(sample), fit, quantities)
+    *found, counts = summarise(wald.evaluate(fit, quantities), refits, quantities, level, t_form)
+    return Bootstrap._make([*(by_parameter(each, own) for each in found), counts])

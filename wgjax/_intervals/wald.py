@@ -1,9 +1,10 @@
 """Intervals and regions from the normal approximation.
 
 As in the papers, the parameters are taken on their own scale, and an end that would leave the
-range stops at it. The other quantities use the delta method on their link scale.
+range stops at it. The other quantities use the delta method on the scale of their links.
 """
 
+import statistics
 from typing import Any, NamedTuple
 
 import jax
@@ -11,116 +12,145 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
 
-from wgjax._data.log_sample import LogSample
 from wgjax._errors import InputError, kind_of
-from wgjax._families.contract import SURVIVAL
-from wgjax._families.lookup import model_of, model_unless_default, ordered_values
+from wgjax._families.lookup import Choice, model_of, model_unless_default, ordered_values
+from wgjax._families.named import Member, Values
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.quantities import Interval, Quantities, by_parameter, interval
-from wgjax._numerics.arrays import require_shape
+from wgjax._numerics.arrays import is_traced, namespace, require_shape
 from wgjax._numerics.matrices import cholesky
+from wgjax._quantities.contract import Quantity
+from wgjax._quantities.usual import Parameter
+from wgjax._quantities.vector import Interval, Quantities, by_parameter, interval
 
 ALL = (0, 1, 2)  # Only this very tuple stands for all the parameters, however many.
 
 
-def links_and_errors(fit: Fit, quantities: Quantities) -> tuple[Array, Array]:
-    """Each quantity's link and its standard error, which is infinite where there is none."""
-    model = quantities.model
-
-    def along(direction: Array) -> tuple[Array, Array]:
-        vector = model.vector(fit.coordinates)
-        return jax.jvp(
-            lambda x: quantities.linked(model.from_vector(x)), (vector,), (tuple(direction),)
-        )
-
-    linked, slopes = jax.vmap(along, 1, (None, 1))(fit.covariance_factor)
-    spread = jnp.sqrt((slopes**2).sum(1))
-    others = jnp.ones(len(spread) - quantities.parameters, bool)
-    known = jnp.concatenate([jnp.stack(tuple(fit.standard_errors)) < jnp.inf, others])
-    return linked, jnp.where(known & (spread > 0) & jnp.isfinite(linked + spread), spread, jnp.inf)
-
-
 class Evaluated(NamedTuple):
-    """Each quantity at a fit: itself, on the Wald scale, and as its link. Errors may be inf."""
+    """Each quantity at a fit. An error is infinite where there is none.
+
+    Attributes
+    ----------
+    values
+        These are the quantities themselves.
+    estimates, errors
+        These are on the Wald scale: a parameter's own, and any other quantity's link.
+    links, link_errors
+        These are on the scale of each quantity's link.
+    is_constant
+        The quantity is the same for every member of the model.
+    """
 
     values: Array
     estimates: Array
     errors: Array
     links: Array
     link_errors: Array
+    is_constant: Array
+
+
+def _beside_limits(
+    quantity: Quantity, member: Member, fit: Fit, limits: dict
+) -> tuple[Array, Array]:
+    """Say whether a quantity uses only parameters that have standard errors. If not, its link with
+    those at their limits is the estimate, unless that is infinity over infinity or the like."""
+    each = zip(fit.params._fields, fit.params, fit.standard_errors, strict=True)
+    unknown = {name: jnp.where(error < jnp.inf, value, jnp.nan) for name, value, error in each}
+    poisoned, at_limits = (
+        quantity.link(member._replace(params=Values(member.params | x))) for x in (unknown, limits)
+    )
+    return ~jnp.isnan(poisoned), at_limits
 
 
 def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
-    links, spread = links_and_errors(fit, quantities)
-    estimates, errors = (
-        jnp.concatenate([jnp.stack(tuple(own)), every[quantities.parameters :]])
-        for own, every in ((fit.params, links), (fit.standard_errors, spread))
+    """Give the estimates, with their standard errors by the delta method."""
+    model, at, count = quantities.model, fit.coordinates, quantities.parameters
+
+    def links_at(vector: Array) -> tuple[Array, Array]:
+        return (quantities.links(model.member(model.moved(at, tuple(vector)))),) * 2
+
+    gradient, links = jax.jacfwd(links_at, has_aux=True)(jnp.stack(model.vector(at)))
+    factor, errors = fit.covariance_factor[None], jnp.stack(tuple(fit.standard_errors))
+    slopes = jnp.where(factor != 0, gradient[:, :, None] * factor, 0).sum(1)
+    spread, values = jnp.sqrt((slopes**2).sum(1)), quantities.values(at, links)
+    known = jnp.append(errors[:count] < jnp.inf, jnp.ones(len(quantities) - count, bool))
+    for index, quantity in enumerate(quantities.items):
+        if quantity.reads_parameters:
+            limits = model.to_params(at, at_limits=True)._asdict()
+            is_known, link = _beside_limits(quantity, model.member(at), fit, limits)
+            own = jnp.where(jnp.isnan(link), values[index], quantity.scale.value(link))
+            known, values = known.at[index].set(is_known), values.at[index].set(own)
+    # A link without a unit changes by about 1 with a parameter, and quadrature leaves a millionth.
+    least = jnp.where(quantities.where(lambda x: x.scale.bounds.ends), 1e-5, 1e-7 * abs(links))
+    steepest = jnp.where(np.array([model.free]), abs(gradient), 0).max(1)
+    is_flat = (jnp.maximum(spread, steepest) <= least) & ~quantities.are(Parameter)
+    known &= (spread > 0) & jnp.isfinite(links + spread) & ~is_flat
+    spread = jnp.where(known, spread, jnp.inf)
+    return Evaluated(
+        values,
+        jnp.append(jnp.stack(tuple(fit.params))[:count], links[count:]),
+        jnp.append(errors[:count], spread[count:]),
+        links,
+        spread,
+        is_flat & jnp.isfinite(links) & (errors < jnp.inf).all(),
     )
-    return Evaluated(quantities.values(fit.coordinates, links), estimates, errors, links, spread)
 
 
+@np.errstate(all="ignore")
 def standard_errors(found: Evaluated, quantities: Quantities) -> np.ndarray:
-    """Of the quantities themselves, by the delta method. On the host."""
-    values, kinds = np.asarray(found.values), quantities.kinds
-    with np.errstate(over="ignore", invalid="ignore"):
-        # From the link, since 1 - S has no digits left where S is nearly 1.
-        slopes = np.where(kinds == SURVIVAL, values / (1 + np.exp(-found.links)), values)
-        errors = np.where(kinds < 0, slopes, 1) * found.errors
+    """Give those of the quantities themselves, on the host."""
+    errors = np.array(found.errors)
+    for index in range(quantities.parameters, len(quantities)):
+        errors[..., index] *= quantities.items[index].scale.bounds.slope(
+            np.asarray(found.links[..., index])
+        )
     return np.where(np.isnan(errors), np.inf, errors)
 
 
 def from_wald_scale(
     lower: Array, upper: Array, available: Array, quantities: Quantities
 ) -> Interval:
-    count = quantities.parameters
-    least, most = jnp.array([bounds[:2] for bounds in quantities.model.ranges], lower.dtype).T
-    low, high = [
-        jnp.concatenate([jnp.clip(end[:count], least, most), unlinked[count:]])
-        for end, unlinked in zip((lower, upper), quantities.unlink_ends(lower, upper), strict=True)
-    ]
-    # A bootstrap-t interval can lie wholly outside the range; a single point is no interval.
-    return interval(low, high, available & ((low < high) | (quantities.kinds < 0)))
+    xp, is_parameter = namespace(lower, upper), quantities.are(Parameter)
+    least, most = quantities.range_ends.astype(lower.dtype)
+    is_straight = is_parameter | quantities.where(lambda x: not x.scale.bounds.ends)
+    ends = (xp.where(is_parameter, end, quantities.unlink(end)) for end in (lower, upper))
+    low, high = (xp.where(is_straight, xp.clip(end, least, most), end) for end in ends)
+    # A bootstrap-t interval can lie wholly outside the range, and a single point is no interval.
+    return interval(low, high, available & ((low < high) | ~is_straight))
 
 
-def normal_quantile(level: Any, like: Array) -> Array:
-    """The half-width of a central standard normal interval."""
+def normal_quantile(level: ArrayLike, like: Array) -> ArrayLike:
+    """Give the half-width of a central standard normal interval."""
+    if isinstance(level, float) and 0 < level < 1 and not is_traced(like):
+        return -statistics.NormalDist().inv_cdf((1 - level) / 2)
     return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))
 
 
-def wald_vector(found: Evaluated, quantities: Quantities, level: Any) -> Interval:
-    estimates, errors = found.estimates, found.errors
-    reach = normal_quantile(level, errors) * errors
-    available = jnp.isfinite(errors)
-    return from_wald_scale(estimates - reach, estimates + reach, available, quantities)
+@np.errstate(all="ignore")
+def intervals(found: Evaluated, quantities: Quantities, level: ArrayLike) -> Interval:
+    estimates, reach = found.estimates, normal_quantile(level, found.errors) * found.errors
+    return from_wald_scale(estimates - reach, estimates + reach, found.errors < np.inf, quantities)
 
 
-class Evidence(NamedTuple):
-    """One sample, its fit, and the quantities there."""
-
-    rows: LogSample
-    fit: Fit
-    evaluated: Evaluated
-
-
-def ends(evidence: Evidence, quantities: Quantities, level: Any) -> Interval:
-    return wald_vector(evidence.evaluated, quantities, level)
-
-
-def _require_a_fit(fit: Any) -> None:
+def _require_a_fit(fit: object) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"this takes a Fit, not {kind_of(fit)}: pass wgjax.fit_mle(sample)")
 
 
-def wald_intervals(fit: Fit, level: float = 0.95, *, model: Any = "wg") -> Any:
+def _of_a_fit(fit: Fit, quantities: Quantities, level: ArrayLike) -> Interval:
+    return intervals(evaluate(fit, quantities), quantities, level)
+
+
+def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> Any:
     """An `Interval` for each parameter. The fit knows its family, so `model` is not needed."""
     _require_a_fit(fit)
     require_shape(fit.params, (), "wald_intervals takes one fit")
     family = model_unless_default(fit, model)
     if not family.is_coordinates(fit.coordinates):
         raise InputError(f"this is not a fit of the {family.title} model")
-    quantities = Quantities(family)
-    return by_parameter(wald_vector(evaluate(fit, quantities), quantities, level), family)
+    quantities = Quantities.of(family)
+    return by_parameter(jax.jit(_of_a_fit)(fit, quantities, level), family)
 
 
 def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:

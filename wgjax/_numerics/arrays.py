@@ -1,22 +1,25 @@
 """Small array tools shared by the estimators."""
 
+from types import ModuleType
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from wgjax._errors import InputError, kind_of
 
 Tree = TypeVar("Tree")
+Numbers = Array | np.ndarray  # Some functions serve both a compiled program and the host.
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def namespace(*trees: Any) -> Any:
+def namespace(*trees: object) -> ModuleType:
     """NumPy for concrete values, which then keep their digits and compile nothing."""
     return jnp if is_traced(*trees) else np
 
@@ -36,17 +39,23 @@ def require_shape(values: Any, shape: tuple[int, ...], rule: str) -> None:
             raise InputError(f"{rule}, not an array of shape {own}; for a batch, use jax.vmap")
 
 
-def is_double(array: Array) -> bool:
+def is_double(array: Numbers) -> bool:
     return array.dtype == jnp.float64
 
 
-def select(condition: Any, chosen: Tree, other: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
+def select(condition: ArrayLike, chosen: Tree, other: Tree, xp: ModuleType = jnp) -> Tree:
+    return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
 
 
 def pick(batch: Tree, index: Any) -> Tree:
     """One item of a tree whose leaves share a first axis."""
     return jax.tree.map(lambda leaf: leaf[index], batch)
+
+
+def repeated(tree: Tree, count: int) -> Tree:
+    """Make a batch of `count` copies, without copying."""
+    xp = namespace(tree)
+    return jax.tree.map(lambda leaf: xp.broadcast_to(leaf, (count, *np.shape(leaf))), tree)
 
 
 def key_from(given: Any) -> Array:

@@ -1,21 +1,27 @@
-"""Sorting and interval ends of simulated values."""
+"""Sorting, and the ends of intervals from simulated values, along the last axis.
 
-from typing import Any
+Except for `count_below`, these work on the host in NumPy as well as inside a compiled program.
+"""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from wgjax._numerics.arrays import is_double
+from wgjax._numerics.arrays import is_double, is_traced, namespace
 
 
 def sort(values: Array) -> Array:
-    """Sort the last axis by way of integers, which XLA compares several times faster."""
+    """Sort with NaN last, as infinity. XLA compares integers several times faster than floats."""
+    if not is_traced(values):
+        return np.sort(np.where(np.isnan(values), np.inf, values))  # type: ignore[return-value]
     integer = jnp.int64 if is_double(values) else jnp.int32
 
     def flip_negatives(bits: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(integer).max, bits)
 
-    ordered = lax.sort(flip_negatives(lax.bitcast_convert_type(values, integer)), is_stable=False)
+    bits = lax.bitcast_convert_type(jnp.where(jnp.isnan(values), jnp.inf, values), integer)
+    ordered = lax.sort(flip_negatives(bits), is_stable=False)
     return lax.bitcast_convert_type(flip_negatives(ordered), values.dtype)
 
 
@@ -35,21 +41,34 @@ def count_below(ordered: Array, values: Array) -> Array:
     return start + is_below(start).astype(start.dtype)
 
 
-def central_ends(ordered: Array, count: Any, level: Any) -> tuple[Array, Array, Array]:
-    """The equal-tailed ends of the first `count` values, and whether there are enough of them.
+def _at(ordered: Array, index: ArrayLike) -> Array:
+    xp = namespace(ordered, index)
+    index = xp.broadcast_to(xp.clip(index, 0, ordered.shape[-1] - 1), ordered.shape[:-1])
+    return xp.take_along_axis(ordered, index[..., None], -1)[..., 0]
+
+
+def central_ends(
+    ordered: Array, count: ArrayLike, level: ArrayLike, unknown: ArrayLike = 0
+) -> tuple[Array, Array, Array]:
+    """Give the equal-tailed ends of the first `count` values, and whether there are enough.
 
     The ends are the order statistics of rank (count + 1) (1 - level) / 2 from either side, with
-    no interpolation, so infinite values need no special care.
+    no interpolation, so infinite values need no special care. The last `unknown` of the values
+    could be anything, and are counted in both tails.
     """
-    rank = jnp.floor((count + 1) * (1 - level) / 2 + 1e-4).astype(jnp.int32)
-    return ordered[jnp.maximum(rank - 1, 0)], ordered[count - jnp.maximum(rank, 1)], rank >= 1
+    xp = namespace(ordered, count, level)
+    rank = xp.floor((count + 1) * (1 - level) / 2 + 1e-4).astype(np.int32)
+    return _at(ordered, rank - 1 - unknown), _at(ordered, count - rank), rank - unknown >= 1
 
 
-def shortest_ends(ordered: Array, level: Any) -> tuple[Array, Array]:
-    """The shortest interval that holds a share `level` of the values."""
-    count = ordered.size
-    span = jnp.clip(jnp.ceil(level * count).astype(jnp.int32), 1, count - 1)
-    beyond = jnp.concatenate([ordered, jnp.full_like(ordered, jnp.inf)])
-    upper = lax.dynamic_slice_in_dim(beyond, span, count)
-    start = jnp.argmin(jnp.where(upper == jnp.inf, jnp.inf, upper - ordered))
-    return ordered[start], upper[start]
+def shortest_ends(ordered: Array, level: ArrayLike) -> tuple[Array, Array]:
+    """Give the shortest interval that holds a share `level` of the values."""
+    xp, count = namespace(ordered, level), ordered.shape[-1]
+    span = xp.clip(xp.ceil(level * count).astype(np.int32), 1, count - 1)
+    beyond = xp.concatenate([ordered, xp.full_like(ordered, np.inf)], -1)
+    if is_traced(beyond):
+        upper = lax.dynamic_slice_in_dim(beyond, span, count, -1)
+    else:
+        upper = beyond[..., span : span + count]
+    start = xp.argmin(xp.where(upper == np.inf, np.inf, upper - ordered), -1)
+    return _at(ordered, start), _at(upper, start)

@@ -22,8 +22,9 @@ import jax
 import platformdirs
 from jax.experimental import serialize_executable
 
-from wgjax._families.contract import Model
 from wgjax._families.family import Family
+from wgjax._families.model import Model
+from wgjax._families.named import Identified
 from wgjax._runtime.files import atomic_file
 from wgjax._runtime.versions import library_versions
 
@@ -99,18 +100,19 @@ def private_folder() -> Path | None:
 
 
 class _Pickler(pickle.Pickler):
-    """Families go by name. One made from Python functions cannot be pickled, or safely found."""
+    """Models and quantities go by name, since Python functions cannot be pickled, or safely found."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self.families: dict[str, Any] = {}
+        self.families: dict[str, Identified] = {}
 
-    def persistent_id(self, value: Any) -> str | None:
-        if not isinstance(value, Model | Family):
+    def persistent_id(self, value: object) -> str | None:
+        own = value._model if isinstance(value, Family) else value
+        if not isinstance(own, Identified):
             return None
-        model = value._model if isinstance(value, Family) else value
-        self.families |= {repr(each): each for each in (model, model.baseline)}
-        return repr(model)
+        parts = (own, own.baseline) if isinstance(own, Model) else (own,)
+        self.families |= {repr(each): each for each in parts}
+        return repr(own)
 
 
 class Entry:

@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from wgjax._numerics.fusing import fused, one_by_one
 from wgjax._numerics.threefry import UNROLLED
@@ -83,14 +84,14 @@ def _batched(
     return batching.Batched(bound, (*identity, "batched"), capacity, light=light)
 
 
-def kernel(function: Callable, *, light: bool = True, **static: Any) -> Callable:
+def kernel(function: Callable, /, *, light: bool = True, **static: object) -> Callable:
     """`function` for these static keywords. Call it inside `scope`. See `Compiler` for `light`."""
     with _MAKING:
         return _single(function, tuple(static.items()), light)
 
 
 def batch_kernel(
-    function: Callable, capacity: int | None = None, *, light: bool = False, **static: Any
+    function: Callable, /, capacity: int | None = None, *, light: bool = False, **static: object
 ) -> batching.Batched:
     """Like `kernel`, over a batch of its first argument."""
     with _MAKING:
@@ -102,11 +103,15 @@ def stream(seed: int, *path: int) -> np.ndarray:
     return np.random.SeedSequence(seed, spawn_key=path).generate_state(2)
 
 
-def as_key(data: Any) -> jax.Array:
+def as_key(data: ArrayLike) -> jax.Array:
     # Named, so that the caller's default generator cannot change results.
     return jax.random.wrap_key_data(data, impl=UNROLLED)
 
 
-def own_key(data: Any, index: Any) -> jax.Array:
+def key_data(key: jax.Array) -> np.ndarray:
+    return np.asarray(jax.random.key_data(key))
+
+
+def own_key(data: ArrayLike, index: ArrayLike) -> jax.Array:
     """That of one item of a batch."""
     return jax.random.fold_in(as_key(data), index)

@@ -1,5 +1,6 @@
 """Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -9,12 +10,15 @@ from jax import Array
 from wgjax._data.log_sample import LogSample, within
 from wgjax._data.sample import Sample, has_plan, term_names
 from wgjax._errors import InputError
-from wgjax._families.contract import At, Model
-from wgjax._families.lookup import accelerated, get_model
+from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.constraints import Pinned
+from wgjax._families.lookup import Choice, Fixing, get_model, model_with
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import batching, kernels, progress, threads, validation
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
@@ -34,7 +38,7 @@ _FIT_STREAM, _WEIBULL_STREAM = 10, 11
 
 def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
     data, at = item
-    return distances(product_limit(data) if isinstance(data, LogSample) else data, at, model)
+    return distances(product_limit(data) if isinstance(data, LogSample) else data, model.life(at))
 
 
 def _padded_steps(rows: LogSample, model: Model) -> Steps:
@@ -71,12 +75,12 @@ def _off_the_edge(ratio: Any, wide: Fit) -> Any:
 
 
 def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
-    """The Weibull has the link of p at 1."""
+    """The Weibull is where the link of p is -1."""
     wide, count = steps.fits(batch, model), len(batch.exits)
-    index = np.full(count, model.parameters.index("p"), np.int32)
-    held = steps.constraints(index, np.zeros(count), np.ones(count), model)
-    table = steps.peaks(batch, wide, model)
-    lost, converged, _ = steps.deviances(table, np.arange(count), held, model)
+    held = repeated(Pinned.links(np.diag(np.arange(len(model.free)) == 2), -1.0), count)
+    lost, converged, *_ = steps.deviances(
+        steps.peaks(batch, wide, model), np.arange(count), held, model
+    )
     status = np.where(converged, wide.status, Status.NOT_CONVERGED)
     return _off_the_edge(lost, wide)[:, None], status
 
@@ -84,33 +88,41 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
 @progress.stage("Checking the model")
 def check(
     sample: Sample,
-    model: Any,
+    model: Choice,
     models: Any,
     replicates: int,
     seed: int,
     device: str | None,
-    at: Any = None,
+    at: Mapping[str, object] | None = None,
+    fixed: Fixing = None,
 ) -> dict[str, Any]:
     """The JSON form."""
     terms, seed = term_names(sample), validation.seed(seed)
-    record = accelerated(get_model(model), terms)
+    own = model_with(model, terms, fixed)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*(accelerated(each, terms) for each in rivals(models)), record]))
-    checked = at_use(samples.checked_sample(sample, record), at)
+    ranked = list(dict.fromkeys([*(_like(own, each) for each in rivals(models)), own]))
+    checked = at_use(samples.checked_sample(sample, own), at)
     with kernels.scope(device=device):
-        return _check_model(checked, record, ranked, replicates, seed)
+        return _check_model(checked, own, ranked, replicates, seed)
 
 
-def _wg_and_weibull(sample: Sample) -> list[Model]:
-    return [accelerated(get_model(name), term_names(sample)) for name in ("wg", "weibull")]
+def _like(model: Model, family: Model) -> Model:
+    """Give another family this model's covariates. No parameter of it is reported by name."""
+    return (
+        Accelerated(family, model.terms, model.known) if isinstance(model, Accelerated) else family
+    )
+
+
+def _wg_and_weibull(model: Model) -> list[Model]:
+    return [_like(model, get_model(name)) for name in ("wg", "weibull")]
 
 
 @progress.stage("Testing the Weibull against the Weibull-geometric")
 def _weibull_test(
-    sample: Sample, fitted: dict[Model, Fit], replicates: int, seed: int
+    sample: Sample, model: Model, fitted: dict[Model, Fit], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
     """With how many of its replicates had no fit."""
-    wg, simplest = _wg_and_weibull(sample)
+    wg, simplest = _wg_and_weibull(model)
     if wg not in fitted:
         return {"statistic": None, "p_value": None}, 0
     wide, weibull, key = fitted[wg], fitted[simplest], kernels.stream(seed, _WEIBULL_STREAM)
@@ -153,7 +165,7 @@ def _check_model(
         raise InputError(
             f"replicates x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}; lower replicates"
         )
-    rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(sample)
+    rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(model)
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     with progress.stage(f"Fitting {len(needed)} models to rank them"):
@@ -162,15 +174,13 @@ def _check_model(
         )
     fitted = dict(zip(needed, all_fits, strict=True))
     fits = {each: fitted[each] for each in ranked if each in fitted}
-    (observed,) = _distances_of(
-        steps.repeated(rows, 1), steps.repeated(fits[model].coordinates, 1), model
-    )
+    (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
     key = kernels.stream(seed, _FIT_STREAM)
     with progress.stage(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
         found, usable = p_values(
             observed, fit_distances, model, fits[model], sample, replicates, key
         )
-    weibull_test, lost = _weibull_test(sample, fitted, replicates, seed)
+    weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
     by_level = level_tests(sample, model, fits[model], replicates, seed)
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
     warnings += [sentence for each in fits for sentence in about_scale(each)]

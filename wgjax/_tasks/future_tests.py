@@ -11,7 +11,8 @@ from wgjax._data.plans.plan import Plan, most_rows
 from wgjax._data.plans.rules import Rule
 from wgjax._data.plans.words import in_words
 from wgjax._errors import InputError, option
-from wgjax._families.contract import At, Model
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._fitting.simulation import simulate_course
 from wgjax._numerics.order_statistics import count_below
 from wgjax._numerics.rows import running_sum
@@ -27,7 +28,7 @@ def _course(
     item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
 ) -> tuple[Array, Array, Array]:
     """A test's number of failures, its duration, and when it sees those of these ranks."""
-    course = simulate_course(kernels.own_key(key, item[0]), item[1], rule, model)
+    course = simulate_course(kernels.own_key(key, item[0]), model.life(item[1]), rule)
     totals = running_sum(course.failed)
     duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
     return totals[-1], duration, course.times.at[count_below(totals, ranks)].get(mode="clip")
@@ -51,7 +52,7 @@ def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> di
             f"lower {option('draws')}"
         )
     rule, level = padding.padded_design(plan, "float64"), settings.level
-    simulate = kernels.batch_kernel(_course, model=settings.record)
+    simulate = kernels.batch_kernel(_course, model=settings.fitted)
 
     def group(indices: np.ndarray) -> Any:
         draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)

@@ -2,16 +2,20 @@
 
 from typing import Any
 
-from wgjax._families.contract import Model
 from wgjax._families.lookup import NAMES, get_model
+from wgjax._families.model import Model
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    model = model.baseline
+    fixed, model = {"fixed": dict(model.fixed)} if model.fixed else {}, model.baseline
     each = zip(model.parameters, model.ranges, model.free, strict=True)
     ranges = {name: bounds.text(name) for name, bounds, free in each if free}
-    family = {"title": model.title, "formula": model.formula, "parameters": list(ranges)}
-    return {"model": model.name, "family": family | {"ranges": list(ranges.values())}}
+    family = {
+        "title": model.title,
+        "formula": model.likelihood.words.formula,
+        "parameters": list(ranges),
+    }
+    return {"model": model.name, "family": family | {"ranges": list(ranges.values())}} | fixed
 
 
 def catalogue() -> list[dict[str, Any]]:

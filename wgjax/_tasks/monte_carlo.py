@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from wgjax._numerics.order_statistics import shortest_ends, sort
+
 _SECTIONS = 20
 
 
@@ -79,10 +81,7 @@ def of_quantiles(series: np.ndarray, shares: Any) -> np.ndarray:
 
 def of_shortest_ends(series: np.ndarray, level: float) -> np.ndarray:
     """Where the shortest interval lies settles only as the cube root of the draws."""
-    ordered = np.sort(_sections(series))
-    span = min(math.ceil(level * ordered.shape[1]), ordered.shape[1] - 1)
+    sections = _sections(series)
     with np.errstate(invalid="ignore"):
-        widths = ordered[:, span:] - ordered[:, : ordered.shape[1] - span]
-    starts, rows = np.where(np.isnan(widths), np.inf, widths).argmin(1), np.arange(len(ordered))
-    spreads = [_spread(ordered[rows, starts + offset]) for offset in (0, span)]
-    return np.array(spreads) / len(ordered) ** (1 / 3)
+        ends = shortest_ends(sort(sections), level)  # type: ignore[arg-type]
+    return np.array([_spread(np.asarray(each)) for each in ends]) / len(sections) ** (1 / 3)

@@ -4,19 +4,21 @@ Each unit keeps its entry. It is watched until a limit, at which it is censored 
 failure is seen exactly, or between two inspections, which are laid out in one of four ways.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, map_columns, rows_of
 from wgjax._tasks.censoring_times import CensoringTimes, has_many_levels, strata
 from wgjax._tasks.samples import like_rows, merged_ties
-from wgjax._tasks.stresses.conditions import shifts_of
 
-Curve = Callable[[np.ndarray], np.ndarray]
+Curve = Callable[[np.ndarray, np.ndarray], np.ndarray]  # It takes values, and the row of each.
 # From failed units' lives, cohorts and random numbers: the lower and upper ends that are seen.
 Inspector = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+_LONG_LIFE = 12.0  # This is a cumulative hazard.
 
 
 class Observation:
@@ -110,18 +112,22 @@ class Observation:
         count: int,
         hazard_by: Curve,
         time_at: Curve,
-        coefficients: Any = None,
+        by_row: bool = False,
     ) -> Sample:
-        """A batch, from the law at use with this cumulative hazard and its inverse."""
+        """Draw a batch from the life with this cumulative hazard and its inverse. With `by_row`,
+        that life depends on the row that a unit stands for."""
         limits = self.limits(1 - rng.random((count, len(self._failed))))
-        stretches, ends = np.ones(len(self._rows)), (self._entries, limits)
-        if coefficients is None:  # Few ages recur.
+        if np.isinf(time_at(np.array([_LONG_LIFE]), self._rows[:1])):  # Some lives never end.
+            limits = np.minimum(limits, self._sample.times.max())
+        ends = self._entries, limits
+        if by_row:
+            before, by_limit = (
+                hazard_by(x.ravel(), np.resize(self._rows, x.size)).reshape(x.shape) for x in ends
+            )
+        else:  # Few ages recur.
             ages = np.unique(np.concatenate([self._entries, self._sample.times, [np.inf]]))
-            hazards = hazard_by(ages)
+            hazards = hazard_by(ages, np.zeros(len(ages), int))
             before, by_limit = (hazards[np.searchsorted(ages, x)] for x in ends)
-        else:
-            stretches = np.exp(shifts_of(self._sample, coefficients))[self._rows]
-            before, by_limit = (hazard_by((x / stretches).ravel()).reshape(x.shape) for x in ends)
         chances = np.nan_to_num(-np.expm1(before - by_limit), nan=1).clip(0)
         # One uniform decides a lone unit's fate and its life, so close laws give close samples.
         draws, many = 1 - rng.random(limits.shape), self._counts > 1
@@ -132,21 +138,19 @@ class Observation:
         dead = tuple(np.repeat(each, failing[dead]) for each in dead)
         spares, cohorts = rng.random((2, len(dead[0]))), dead[1]
         shares = np.where(many[cohorts], (1 - spares[0]) * chances[dead], draws[dead])
-        lives = stretches[cohorts] * time_at(before[cohorts] - np.log1p(-shares))
+        lives = time_at(before[cohorts] - np.log1p(-shares), self._rows[cohorts])
         lives = np.clip(lives, self._entries[cohorts], limits[dead])  # against rounding
         lower, upper = self.inspect(lives, cohorts, spares[1])
 
         alive = np.nonzero(failing < self._counts)
         survivors = (self._counts - failing)[alive]
         times, none = np.append(np.minimum(upper, limits[dead]), limits[alive]), 0 * cohorts
-        origins, covariates = self._rows[np.append(cohorts, alive[1])], self._sample.covariates
-        rows = Sample(
-            times,
-            np.append(none + 1.0, 0 * survivors),
-            np.append(none, 1.0 * survivors),
+        rows = dataclasses.replace(
+            rows_of(self._sample, self._rows[np.append(cohorts, alive[1])]),
+            times=times,
+            failed=np.append(none + 1.0, 0 * survivors),
+            censored=np.append(none, 1.0 * survivors),
             after=np.append(lower, limits[alive]) if self.inspections else None,
-            entry=None if self._sample.entry is None else self._sample.entry[origins],
-            covariates=covariates and {name: own[origins] for name, own in covariates.items()},
         )
         return _stacked(np.append(dead[0], alive[0]), rows)
 
@@ -168,17 +172,12 @@ def _stacked(owners: np.ndarray, rows: Sample) -> Sample:
     owners = owners[firsts]
     places = np.arange(len(owners)) - np.searchsorted(owners, owners)
 
-    def spread(column: np.ndarray | None, padding: float) -> Any:
-        if column is None:
-            return None
+    def spread(column: np.ndarray, padding: float = 0) -> np.ndarray:
         whole = np.full((owners[-1] + 1, places.max() + 1), padding, float)
         whole[owners, places] = column
         return whole
 
-    counts = spread(merged.failed, 0), spread(merged.censored, 0)
-    after, entry = spread(merged.after, 1), spread(merged.entry, 0)
-    covariates = merged.covariates and {x: spread(y, 0) for x, y in merged.covariates.items()}
-    return Sample(spread(merged.times, 1), *counts, after=after, entry=entry, covariates=covariates)
+    return dataclasses.replace(map_columns(merged, spread), times=spread(merged.times, 1))
 
 
 def about_watching(sample: Sample) -> str:

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import jax
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, on_host
@@ -29,11 +28,10 @@ def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
     *batch, size = rows.log_times.shape
     widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
     used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
-    columns = jax.tree.map(
-        lambda each: np.pad(each, widths).astype(precision), rows._replace(used=None, group=None)
-    )
     group = None if rows.group is None else np.asarray(rows.group, precision)
-    return columns._replace(used=used, group=group)
+    return rows.map(lambda each: np.pad(each, widths).astype(precision))._replace(
+        used=used, group=group
+    )  # type: ignore[arg-type]
 
 
 def padded_rows(sample: Sample, precision: str) -> LogSample:

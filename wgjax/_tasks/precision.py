@@ -8,11 +8,10 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._data.standardized import MAX_FLOAT32_FAILURES
-from wgjax._errors import InputError
-from wgjax._families.contract import Model
+from wgjax._errors import TIME_LIMITS, InputError
+from wgjax._families.model import Model
 from wgjax._runtime import kernels
 from wgjax._tasks.padding import padded_rows
-from wgjax._tasks.samples import TIME_LIMITS
 from wgjax._tasks.settings import Settings
 
 _EPSILON = float(np.finfo(np.float32).eps)
@@ -28,9 +27,11 @@ def why_not_float32(
         return None
     if settings.terms:
         return "float32 is too coarse to carry a relation to the use condition"
+    if settings.quantities:
+        return "float32 is too coarse for quantities of your own"
     if units > MAX_FLOAT32_FAILURES:
         return f"float32 is too coarse for more than {MAX_FLOAT32_FAILURES:,} units"
-    if settings.record.has_shape and _EPSILON * max(abs(log_time), 1) > 1e-3 * spread:
+    if settings.fitted.has_shape and _EPSILON * max(abs(log_time), 1) > 1e-3 * spread:
         return "float32 is too coarse for times that lie so close together"
     if 1 - max((p, settings.level, *settings.quantiles)) < _LEAST_COMPLEMENT:
         return "float32 is too coarse for a level, a quantile or a p so close to 1"
@@ -42,10 +43,10 @@ def why_not_float32(
 def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | None) -> str | None:
     if settings.precision != "float32":
         return None
-    if settings.terms:
+    if settings.terms or settings.quantities:
         return why_not_float32(settings, 0, 0, 1)
     with kernels.scope(device=device):
-        data = kernels.kernel(settings.record.standardize)(padded_rows(sample, "float64"))
+        data = kernels.kernel(settings.fitted.standardize)(padded_rows(sample, "float64"))
     return why_not_float32(
         settings, (sample.failed + sample.censored).sum(), data.center, data.spread
     )

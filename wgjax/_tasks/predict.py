@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 
 from wgjax import _errors
-from wgjax._data.log_sample import on_host
+from wgjax._data.log_sample import Columns, on_host
 from wgjax._data.plans.plan import Plan, is_fixed, most_failures, plan_from
 from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
-from wgjax._families.contract import At, Model
-from wgjax._fitting.simulation import log_time_at
-from wgjax._intervals.quantities import Quantities
+from wgjax._families.model import Model
+from wgjax._families.named import At
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import future_tests, samples
 from wgjax._tasks.analyze import sentences
@@ -118,10 +118,12 @@ def _future_hazards(
             yield total
 
 
-def _times_after(at: At, start: Array, further_hazard: Array, *, model: Model) -> Array:
+def _times_after(
+    at: At, start: Array, further_hazard: Array, columns: Columns, *, model: Model
+) -> Array:
     """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
-    spent = jnp.where(start > 0, -model.log_survival(at, jnp.log(start)), 0)
-    return jnp.exp(log_time_at(spent + further_hazard, at, model))
+    life = model.life(at, columns)
+    return jnp.exp(life.log_time_by(life.hazard_by(start) + further_hazard))
 
 
 def _ranks(name: str, values: Any) -> tuple[int, ...]:
@@ -146,7 +148,7 @@ def predict(
     sample: Sample, settings: Settings, request: Request, device: str | None, at: Any = None
 ) -> dict[str, Any]:
     """The JSON form."""
-    checked = at_use(samples.checked_sample(sample, settings.record), at)
+    checked = at_use(samples.checked_sample(sample, settings.fitted), at)
     with kernels.scope(device=device):
         return _predict_failures(checked, settings, request, device)
 
@@ -158,21 +160,20 @@ def _predict_failures(
     sample = samples.merged_ties(sample)
     stages = _stages(sample)
     targets, ranks = _withdrawn_targets(stages, request), _future_ranks(request)
-    result = infer(sample, settings, Quantities(settings.record), device)
-    assert result.posterior and result.posterior_coordinates
-    at = jax.tree.map(np.ravel, result.posterior_coordinates)
+    result = infer(sample, settings, Quantities.of(settings.fitted), device)
+    assert result.chains
+    at = jax.tree.map(np.ravel, result.chains.coordinates)
     rng, size = (
         np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM)),
-        result.posterior.log_density.size,
+        result.chains.posterior.log_density.size,
     )
 
-    model, covariates = settings.record, stages.covariates
+    model, covariates = settings.fitted, stages.covariates
+    columns = on_host(stages).conditions if model.likelihood.given else {}
 
     def prediction(start: float, hazard: np.ndarray, stage: int = 0) -> dict[str, float | None]:
-        own = [column[stage - 1] * bool(stage) for column in (covariates or {}).values()]
-        times = kernels.kernel(_times_after, light=False, model=model)(
-            model.under(at, own), start, hazard
-        )
+        own = jax.tree.map(lambda column: column[stage - 1] * bool(stage), columns)
+        times = kernels.kernel(_times_after, light=False, model=model)(at, start, hazard, own)
         return future_tests.summary(times, settings.level)
 
     for target in targets:
@@ -196,14 +197,14 @@ def _predict_failures(
             future |= future_tests.under_a_rule(plan, ranks, at, settings)
     return {
         "format": JSON_FORMAT,
-        **describe_model(settings.record),
+        **describe_model(settings.fitted),
         **samples.describe(sample),
         "level": settings.level,
         "seed": settings.seed,
         "withdrawn": targets,
         "future": future,
         "warnings": samples.reader_warnings(sample)
-        + sentences.about_mixing(result, settings.record)
-        + sentences.about_priors(result)
+        + sentences.about_mixing(result, settings.fitted)
+        + sentences.about_priors(result, sample, settings)
         + (about_use(sample, model) if future else about_scale(model)),
     }

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from wgjax._families.contract import Model
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.lookup import NAMES, get_model
+from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._runtime import validation
@@ -30,6 +30,7 @@ def ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
                 "aicc": deviance + 2 * count * failures / spare if spare > 0 else None,
                 "bic": deviance + count * math.log(failures),
             }
+            | ({"fixed": dict(model.fixed)} if model.fixed else {})
         )
     rows.sort(key=lambda row: row["aic"])
     # A formula that overflows at every start has no likelihood at all.

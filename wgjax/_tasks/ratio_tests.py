@@ -1,77 +1,54 @@
-"""Profile and calibrated intervals: `invert_ratio_test`, step by step on the shared kernels."""
+"""The ends of likelihood-ratio intervals for a batch of samples, a round at a time.
+
+The host keeps the brackets of `_intervals.rays`, and each round is one call of the kernel that
+maximises under a constraint. Calibration uses the same kernel, so it is compiled once.
+"""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import At, Model, Outset, Peak, Point
+from wgjax._families.constraints import Constraint
+from wgjax._families.model import Model
+from wgjax._families.named import At
+from wgjax._families.search import Peak
 from wgjax._fitting.mle import Fit
-from wgjax._intervals import profile, ratio, rays
+from wgjax._intervals import profile, rays
 from wgjax._intervals.cutoffs import Cutoff
-from wgjax._intervals.quantities import Interval, Page, Quantities
-from wgjax._numerics.arrays import pick, select
+from wgjax._intervals.wald import Evaluated
+from wgjax._numerics.arrays import pick
+from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import steps
 
-_SAMPLES_A_CALL = 32
-
 
 class Ends(NamedTuple):
-    """With axes for the samples, the two ends and the quantities.
+    """The arrays have axes for the samples, the two ends and the quantities.
 
     Attributes
     ----------
     links, found, at_edge
-        Where an end is, whether its search ended, and whether that is the end of the range.
+        These say where an end is, whether its search ended, and whether the range ends there.
     tested
-        Whether the likelihood was maximised with the quantity held there.
-    deviances, members
-        If so, what that lost, and the maximum.
+        The likelihood was maximised with the quantity held there.
+    deviances, members, units
+        If so, these are what that lost, the maximum, and the `unit` of the constraint.
     """
 
-    links: Any
-    found: Any
-    at_edge: Any
-    tested: Any
-    deviances: Any
+    links: np.ndarray
+    found: np.ndarray
+    at_edge: np.ndarray
+    tested: np.ndarray
+    deviances: np.ndarray
     members: At
+    units: np.ndarray
 
 
-def _outset(item: tuple[Fit, Peak], *, model: Model) -> tuple[Outset, Array]:
-    return profile.outset_of(*item, model=model)
-
-
-def _rays(item: tuple, page: Page) -> tuple[rays.Ray, rays.Bracket]:
-    peak, beginning, links, cutoffs = item
-    found = pick(
-        profile.rays_from(peak, beginning, links, page, pick(cutoffs, np.s_[:, None])), np.s_[:, 0]
-    )
-    first = functools.partial(rays.first_bracket, near=peak.point)
-    return found, jax.vmap(jax.vmap(first))(found)
-
-
-def _step(item: tuple, moves: Array, *, model: Model) -> tuple:
-    ray, state, (lost, converged, point), data = item
-    moved = rays.narrowed(ray, state, lost, converged, point, model)
-    state = select(moves & rays.is_open(state), moved, state)
-    link, found = rays.end_of(ray, state)
-    reached = ~ray.unbounded & (~state.at_edge | (ray.attainable & (ray.probe == ray.edge)))
-    tested = found & converged & reached & (state.at_edge | (abs(link) < np.inf))
-    ends = Ends(link, found, state.at_edge, tested, lost, model.to_coordinates(point, data))
-    return state, rays.constraint(ray, state, model), rays.is_open(state), ends
-
-
-def _between(item: tuple, page: Page) -> Interval:
-    links, found, fit, peak = item
-    return profile.between(links, found, fit, peak, page)
-
-
-def _kernel(function: Any, **static: Any) -> batching.Batched:
-    return kernels.batch_kernel(function, _SAMPLES_A_CALL, light=True, **static)
+def _beginning(item: tuple[Fit, Peak], *, model: Model) -> profile.Beginning:
+    return profile.beginning_of(*item, model)
 
 
 class RatioTests:
@@ -80,82 +57,71 @@ class RatioTests:
     def __init__(self, rows: LogSample, fits: Fit, model: Model) -> None:
         self.rows, self.fits, self._model, self.count = rows, fits, model, len(fits.status)
         self.table = steps.peaks(rows, fits, model)
-        peaks = pick(self.table, slice(self.count))
-        self._peaks: Peak = peaks
-        rowless: dict[str, Any] = dict.fromkeys(("y", "failed", "exits", "widths", "leads"))
-        self._scales = peaks.data._replace(**rowless, used=None, group=None, covariates=None)
-
-    @classmethod
-    def of_one(cls, rows: LogSample, fit: Fit, model: Model) -> "RatioTests":
-        return cls(steps.repeated(rows, 1), steps.repeated(fit, 1), model)
+        self._evaluated: dict[int, tuple[Quantities, Evaluated, Evaluated]] = {}
 
     @functools.cached_property
-    def _outsets(self) -> tuple[Outset, np.ndarray]:
-        return _kernel(_outset, model=self._model)((self.fits, self._peaks))
+    def _beginnings(self) -> profile.Beginning:
+        kernel = kernels.batch_kernel(_beginning, 32, light=self.count == 1, model=self._model)
+        return kernel((self.fits, pick(self.table, slice(self.count))))
 
-    def _rays_of(self, page: Page, cutoffs: Cutoff) -> tuple[rays.Ray, rays.Bracket]:
-        both = self.fits, self.fits._replace(coordinates=self._outsets[0].inside)
-        found, count = steps.evaluated(batching.joined([*both]), page), self.count
-        links = found.links[:count], found.link_errors[:count], found.links[count:]
-        peaks = self._peaks._replace(data=self._scales)
-        return _kernel(_rays)((peaks, self._outsets, links, cutoffs), page)
+    def evaluated(self, quantities: Quantities) -> tuple[Evaluated, Evaluated]:
+        """Give the quantities at the fits, and at the members just inside any limit."""
+        if id(quantities) not in self._evaluated:
+            inside = self.fits._replace(coordinates=self._beginnings.outset.inside)
+            both = (steps.evaluated(each, quantities) for each in (self.fits, inside))
+            self._evaluated[id(quantities)] = quantities, next(both), next(both)
+        return self._evaluated[id(quantities)][1:]
 
-    def _follow(self, own: rays.Ray, state: rays.Bracket, sample: np.ndarray, form: str) -> Ends:
-        step = kernels.batch_kernel(_step, 256, light=True, model=self._model)
-        result: tuple[Any, Any, Point] = own.origin, state.sound, state.near
-        scales, moves = pick(self._scales, sample), False
-        while True:
-            state, held, is_open, ends = step((own, state, result, scales), moves)
-            if not is_open.any():
-                return ends
+    @np.errstate(all="ignore")
+    def _follow(self, ray: rays.Ray, held: Constraint, sample: np.ndarray) -> Ends:
+        state = rays.first_bracket(ray, pick(self.table.point, sample))
+        last = steps.Held._make(
+            [ray.origin, state.sound, state.near, pick(self.fits.coordinates, sample)]
+        )
+        while (is_open := rays.is_open(state)).any():
             # On a GPU a new length would be compiled anew, and finished searches cost nothing.
             which = np.flatnonzero(is_open | (not batching.runs_in_turn()))
-            near, held = pick((state.near, held), which)
-            found = steps.deviances(self.table, sample[which], held, self._model, form, near)
-            kept = np.flatnonzero(is_open[which])
-            result, moves = batching.replaced(result, which[kept], pick(found, kept)), True
+            own, before = pick((ray, state), which)
+            trial = pick(held, which).at(rays.trial_link(own, before), own.miss_unit)
+            found = steps.deviances(self.table, sample[which], trial, self._model, before.near)
+            after, kept = rays.narrowed(own, before, *found[:3]), np.asarray(is_open)[which]
+            state, last = batching.replaced((state, last), which[kept], pick((after, found), kept))
+        link, is_found = rays.end_of(ray, state)
+        reached = ~ray.unbounded & (~state.at_edge | (ray.attainable & (ray.probe == ray.edge)))
+        tested = is_found & last.converged & reached & (state.at_edge | (abs(link) < np.inf))
+        return Ends._make(
+            [link, is_found, state.at_edge, tested, last.lost, last.at, ray.miss_unit]
+        )
 
-    def _pages(self, quantities: Quantities) -> list[tuple[Page, np.ndarray]]:
-        """Each with the places of its quantities."""
-        count, last = quantities.parameters, len(quantities.kinds) - 1
-        pages = enumerate(quantities.pages(self._peaks.value.dtype))
-        return [(page, np.r_[:count, min(count + index, last)]) for index, page in pages]
-
+    @np.errstate(all="ignore")
     def ends(self, quantities: Quantities, cutoffs: Cutoff) -> Ends:
         """`cutoffs` has axes for the two ends and the quantities, after any for the samples."""
-        shape = (self.count, 2, len(quantities.kinds))
-        cutoffs = Cutoff._make(np.broadcast_to(x, (*shape, x.shape[-1])) for x in cutoffs)
-        parts = [
-            pick(
-                self._rays_of(page, pick(cutoffs, np.s_[:, :, own])),
-                np.s_[:, :, quantities.parameters if index else 0 :],
-            )
-            for index, (page, own) in enumerate(self._pages(quantities))
-        ]
-        searches, forms = batching.joined(parts, axis=2), ratio.by_form(quantities)
+        (found, inside), shape = self.evaluated(quantities), (self.count, 2, len(quantities))
+        cutoffs = Cutoff._make(
+            np.broadcast_to(x.astype(found.links.dtype), (*shape, x.shape[-1])) for x in cutoffs
+        )
+        searches = profile.rays_from(self._beginnings, found, inside.links, quantities, cutoffs)
+        held = [each.constraint(len(self._model.free)) for each in quantities.items]
+        kinds: dict[object, list[int]] = {}
+        for index in np.flatnonzero(quantities.estimated):
+            kinds.setdefault(jax.tree.structure(held[index]), []).append(index)
         with threads.side_by_side() as start:
-            futures = []
-            for form, index in forms.items():
-                place = tuple(map(np.ravel, np.meshgrid(range(shape[0]), range(2), index)))
-                futures.append((place, start(self._follow, *pick(searches, place), place[0], form)))
-            ends = jax.tree.map(lambda leaf: np.zeros(shape, leaf.dtype), futures[0][1].result())
-            for place, future in futures:
+            begun = []
+            for indices in kinds.values():
+                sample, end, own = map(np.ravel, np.indices((*shape[:2], len(indices))))
+                place, alike = (
+                    (sample, end, np.array(indices)[own]),
+                    batching.stacked([held[i] for i in indices]),
+                )
+                begun.append(
+                    (place, start(self._follow, pick(searches, place), pick(alike, own), sample))
+                )
+            ends = jax.tree.map(lambda leaf: np.zeros(shape, leaf.dtype), begun[0][1].result())
+            for place, future in begun:
                 ends = batching.replaced(ends, place, future.result())
         return ends
 
-    def estimates(self, quantities: Quantities) -> np.ndarray:
-        """With axes for the samples and the quantities."""
-        pages = [steps.evaluated(self.fits, page).values for page, _ in self._pages(quantities)]
-        return steps.merged(pages, quantities)
-
-    def between(self, ends: Ends, quantities: Quantities) -> Interval:
-        """With axes for the samples and the quantities."""
-        peaks = self._peaks._replace(data=self._scales)
-        pages = [
-            _kernel(_between)((ends.links[..., own], ends.found[..., own], self.fits, peaks), page)
-            for page, own in self._pages(quantities)
-        ]
-        return steps.merged(pages, quantities)
-
     def intervals(self, quantities: Quantities, cutoffs: Cutoff) -> Interval:
-        return self.between(self.ends(quantities, cutoffs), quantities)
+        """The results have axes for the samples and the quantities."""
+        ends = self.ends(quantities, cutoffs)
+        return profile.between(ends.links, ends.found, self._beginnings, quantities)  # type: ignore[arg-type]

@@ -9,13 +9,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from wgjax._data.log_sample import LogSample, on_host
+from wgjax._data.log_sample import Columns, LogSample, on_host
 from wgjax._data.sample import Sample, has_plan
-from wgjax._families.contract import At, Model
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._fitting.simulation import Design, hazard_by, log_time_at, rows_in
-from wgjax._numerics.arrays import pick
+from wgjax._fitting.simulation import Design, rows_in, with_outcomes
+from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.observation import Observation
@@ -40,7 +41,7 @@ class Replicates(abc.ABC):
         return jax.tree.map(lambda leaf: leaf.reshape(-1, count, *leaf.shape[1:]), found)
 
     def of_one(self, work: Callable[[LogSample], Any], count: int, key: np.ndarray, at: At) -> Any:
-        return self._joined(lambda batch, _: work(batch), count, key[None], steps.repeated(at, 1))
+        return self._joined(lambda batch, _: work(batch), count, key[None], repeated(at, 1))
 
 
 class Replayed(Replicates):
@@ -57,8 +58,13 @@ class Replayed(Replicates):
         return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
 
 
-def _both_ways(values: Array, at: At, *, model: Model) -> tuple[Array, Array]:
-    return hazard_by(values, at, model), log_time_at(values, at, model)
+def _both_ways(item: tuple[Array, Columns], at: At, *, model: Model) -> tuple[Array, Array]:
+    life = model.life(at, item[1])
+    return life.hazard_by(item[0]), life.log_time_by(item[0])
+
+
+def _outcomes(item: tuple[Array, LogSample], key: Array, at: At, *, model: Model) -> LogSample:
+    return with_outcomes(kernels.own_key(key, item[0]), at, item[1], model)
 
 
 def _converter(model: Model) -> batching.Batched:
@@ -67,7 +73,7 @@ def _converter(model: Model) -> batching.Batched:
 
 def store_watching(at: At, model: Model, precision: str) -> None:
     """Compile now what a later sample without a plan will need."""
-    _converter(model).store(np.ones((1, _VALUES_AN_ITEM), precision), at)
+    _converter(model).store((np.ones((1, _VALUES_AN_ITEM), precision), {}), at)
 
 
 class WatchedAlike(Replicates):
@@ -75,15 +81,24 @@ class WatchedAlike(Replicates):
 
     def __init__(self, sample: Sample, model: Model, precision: str) -> None:
         self._observation, self._precision = Observation(sample), precision
-        self._kernel = _converter(model)
+        self._model, self._columns = (
+            model,
+            on_host(sample).conditions if model.likelihood.given else {},
+        )
         self._block = max(1, _ROWS_A_BLOCK // max(rows_of_a_replicate(sample), _VALUES_AN_ITEM))
 
-    def _evaluated(self, way: int, at: At, values: np.ndarray) -> np.ndarray:
+    def _evaluated(self, way: int, at: At, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         items = -(-max(values.size, 1) // _VALUES_AN_ITEM)
         items = items if batching.runs_in_turn() else 1 << (items - 1).bit_length()  # few shapes
-        whole = np.pad(values, (0, items * _VALUES_AN_ITEM - values.size), constant_values=1)
-        found = self._kernel(whole.reshape(items, -1).astype(self._precision), at)[way]
-        return found.ravel()[: values.size].astype(float)
+
+        def shaped(column: np.ndarray) -> np.ndarray:
+            whole = np.pad(column, (0, items * _VALUES_AN_ITEM - values.size), constant_values=1)
+            return whole.reshape(items, -1).astype(self._precision)
+
+        found = _converter(self._model)(
+            jax.tree.map(shaped, (values, pick(self._columns, rows))), at
+        )
+        return found[way].ravel()[: values.size].astype(float)
 
     def _draw(self, block: int, count: int, key: np.ndarray, at: At) -> LogSample:
         with np.errstate(all="ignore"):  # A sample whose times overflow is counted as invalid.
@@ -91,13 +106,19 @@ class WatchedAlike(Replicates):
                 np.random.default_rng([*key, block]),
                 count,
                 functools.partial(self._evaluated, 0, at),
-                lambda hazards: np.exp(self._evaluated(1, at, hazards)),
-                getattr(at, "coefficients", None),
+                lambda *item: np.exp(self._evaluated(1, at, *item)),
+                by_row=bool(self._columns),
             )
             rows = on_host(batch)
         if rows.group is not None:
-            rows = rows._replace(group=np.full(count, rows.group))
-        return padding.padded(rows, self._precision)
+            rows = rows._replace(group=np.full(count, rows.group))  # type: ignore[arg-type]
+        rows, indices = (
+            padding.padded(rows, self._precision),
+            np.arange(block, block + count, dtype=np.uint32),
+        )
+        if self._model.likelihood.outcomes:
+            return kernels.batch_kernel(_outcomes, model=self._model)((indices, rows), key, at)
+        return rows
 
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
         def run(task: tuple[int, int]) -> Any:

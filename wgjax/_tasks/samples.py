@@ -13,6 +13,7 @@ from wgjax._data.plans.words import in_words
 from wgjax._data.sample import (
     Covariates,
     Sample,
+    carried,
     check_ends,
     checked_column,
     checked_times,
@@ -26,15 +27,13 @@ from wgjax._data.sample import (
     time_unit,
     without_padding,
 )
-from wgjax._errors import MAX_UNITS, InputError
-from wgjax._families.contract import Model
+from wgjax._errors import MAX_UNITS, TIME_LIMITS, InputError
+from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.model import Model
 from wgjax._fitting.existence import obstacles
 from wgjax._tasks.stresses.conditions import described
-from wgjax._tasks.stresses.existence import why_no_regression
+from wgjax._tasks.stresses.existence import why_no_regression, with_known_terms_out
 from wgjax._tasks.stresses.words import describe_covariates
-
-# Beyond these the variance of a rate overflows or underflows.
-TIME_LIMITS = {"float64": 1e100, "float32": 1e15}
 
 
 def check_units(total: float) -> None:
@@ -86,7 +85,17 @@ def _concrete(sample: Sample) -> Sample:
     if rule := sample._rule:
         require_one_plan(rule, "a sample has one plan")
         rule = Plan.parse(str(rule), rule.k)
-    whole = Sample(times, failed, censored, sample.k, sample.source, after, entry, rule)
+    whole = Sample(
+        times,
+        failed,
+        censored,
+        sample.k,
+        sample.source,
+        after,
+        entry,
+        rule,
+        _columns=sample._columns,
+    )
     whole = whole if sample.covariates is None else _with_covariates(whole, sample, kept)
     return simplest(without_padding(whole))
 
@@ -95,8 +104,10 @@ def why_no_maximum(sample: Sample, model: Model) -> str | None:
     """For a sample that is concrete and has no padding."""
     if not sample.failed.any():
         return "the sample has no failures, so its likelihood has no maximum"
-    if sample.covariates is not None:
-        return why_no_regression(sample, model)
+    if isinstance(model, Accelerated) and None not in model.known:
+        return why_no_maximum(with_known_terms_out(sample, model.known), model.baseline)
+    if isinstance(model, Accelerated):
+        return why_no_regression(with_known_terms_out(sample, model.known), model)
     rows = within(on_host(sample), *model.support[:2])
     if not rows.failed.any():
         return "the likelihood has no maximum: every interval reaches the end of the support"
@@ -230,7 +241,7 @@ def merged_ties(sample: Sample) -> Sample:
 
 def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndarray, Sample]:
     """The first row of each set of like ones, and the sets as rows, in order of owner and time."""
-    columns = *(sample.covariates or {}).values(), sample.entry, sample.after, sample.times, owners
+    columns = *carried(sample), sample.times, owners
     keys = np.array([each for each in columns if each is not None])
     order = np.lexsort(keys)
     firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))

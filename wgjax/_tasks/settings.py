@@ -1,6 +1,7 @@
 """The validated settings of an inference, for one sample or for every sample of a study."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,17 +11,18 @@ import numpy as np
 from wgjax._bayes.diagnostics import MIN_DRAWS
 from wgjax._bayes.posterior import SAMPLERS, Sampling
 from wgjax._errors import InputError
-from wgjax._families.contract import Model
-from wgjax._families.lookup import get_model, with_terms
+from wgjax._families.lookup import Choice, Fixing, model_with, read_fixed
+from wgjax._families.model import Model
 from wgjax._families.priors import split_priors
-from wgjax._intervals.cutoffs import chi_squared
-from wgjax._intervals.quantities import Quantities
 from wgjax._intervals.resampling import T_FORMS
-from wgjax._intervals.sides import SIDES, wanted_ends
+from wgjax._intervals.sides import SIDES
+from wgjax._quantities.own import Sources, own_quantity, read_own
+from wgjax._quantities.usual import Acceleration, Hazard, Mean, Quantile, Survival
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
 from wgjax._tasks.lives import CHARACTERISTIC_SHARE, share_named
-from wgjax._tasks.methods import METHODS
+from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.stresses.conditions import Conditions
 
@@ -31,7 +33,7 @@ _MAX_STORED_VALUES = 20_000_000
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    model: Any = "wg"
+    model: Choice = "wg"
     methods: tuple[str, ...] = ("wald",)
     level: float = 0.95
     quantiles: tuple[float, ...] = ()
@@ -53,6 +55,8 @@ class Settings:
     precision: str = "float64"
     side: str = "both"
     per_replication: int | None = None  # of a study: `simulations` where no table serves
+    fixed: Fixing = ()
+    quantities: Sources = ()  # the user's own
     # These three come from the data and the task, and are no options.
     terms: tuple[str, ...] = ()
     conditions: Conditions = ()
@@ -79,10 +83,10 @@ class Settings:
             raise InputError("linex and entropy estimates need the method bayes")
         if self.simulations and math.ceil(self.level * (self.simulations + 1)) > self.simulations:
             raise InputError(f"{self.simulations} simulations are too few for level {self.level}")
-        self.check_size(len(self.quantities.kinds) - self.characteristic_life)
+        self.check_size(len(self.estimands) - self.characteristic_life)
 
     def _cleaned(self) -> dict[str, Any]:
-        model = self.record
+        model = self.fitted
         cleaned = isinstance(self.priors, tuple) and all(np.shape(x) == (2,) for x in self.priors)
         prior, named = split_priors(self.prior, dict(self.priors) if cleaned else self.priors)
         priors = model.read_priors(prior, self.p_prior, named)
@@ -118,6 +122,8 @@ class Settings:
                 for name in ("simulations", "per_replication")
                 if (count := getattr(self, name)) is not None
             },
+            "fixed": read_fixed(self.fixed),
+            "quantities": read_own(self.quantities, model),
             "side": validation.choice("side", self.side, SIDES),
             "seed": validation.seed(self.seed),
             "precision": validation.choice("precision", self.precision, PRECISIONS),
@@ -138,20 +144,31 @@ class Settings:
         losses = {} if "bayes" in methods else {"linex": (), "entropy": ()}
         return dataclasses.replace(self, methods=tuple(methods), **losses)  # type: ignore[arg-type]
 
-    @property
-    def record(self) -> Model:
-        return with_terms(get_model(self.model), self.terms)
+    @functools.cached_property
+    def fitted(self) -> Model:
+        """This is the model with its covariates and its fixed parameters."""
+        return model_with(self.model, self.terms, self.fixed)
 
-    @property
-    def quantities(self) -> Quantities:
-        labels, contrasts = zip(*self.conditions, strict=True) if self.conditions else ((), ())
-        shares = self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life
-        own = shares, self.times, self.times, self.mean
-        return Quantities(self.record, *own, labels, contrasts)
+    @functools.cached_property
+    def estimands(self) -> Quantities:
+        """These are all the quantities, in the order in which a study stores them."""
+        model, shares = (
+            self.fitted,
+            self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life,
+        )
+        others = [
+            *(Acceleration.at(level, covariates, model) for level, covariates in self.conditions),
+            *(Quantile.at(share, model) for share in shares),
+            *map(Survival.at, self.times),
+            *map(Hazard.at, self.times),
+            *[Mean("mean", model.support)] * self.mean,
+            *(own_quantity(name, source, model) for name, source in self.quantities),
+        ]
+        return Quantities.of(model, others)
 
     @property
     def sampling(self) -> Sampling:
-        priors = self.record.read_priors(self.prior, self.p_prior, dict(self.priors))
+        priors = self.fitted.read_priors(self.prior, self.p_prior, dict(self.priors))
         return Sampling(priors, self.sampler, self.chains, self.draws, self.burn_in)
 
     @property
@@ -163,8 +180,3 @@ class Settings:
     def tail(self) -> float:
         """How often one end may miss."""
         return (1 - self.central_level) / 2
-
-    def chi_squared_cutoffs(self, quantities: Quantities) -> np.ndarray:
-        """For the two ends of each link."""
-        wanted = wanted_ends(quantities, self.side)
-        return np.where(wanted, chi_squared(self.central_level), np.inf)

@@ -11,7 +11,7 @@ from wgjax._data.plans.plan import Plan
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
 from wgjax._data.sample import Sample, without_padding
 from wgjax._errors import InputError
-from wgjax._families.lookup import checked_params, get_model
+from wgjax._families.lookup import Fixing, checked_params, get_model, with_fixed
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
 
@@ -23,9 +23,11 @@ def _sample(key: Array, params: Any, plan: Plan, probability: Any) -> Sample:
 
 
 def simulate_test(
-    params: Any, model: Any, notation: str, k: int, n: int | None, seed: int
+    params: Any, model: Any, notation: str, k: int, n: int | None, seed: int, fixed: Fixing = None
 ) -> Sample:
-    params = checked_params(params, get_model(model), within=model != "wg")
+    params = checked_params(
+        with_fixed(params, model, fixed), get_model(model), within=model != "wg"
+    )
     plan, probability = parse_binomial(notation, k) if is_binomial(notation) else (None, None)
     plan = Plan.parse(notation if plan is None else str(plan), k, n=n)
     with kernels.scope():
@@ -36,8 +38,8 @@ def simulate_test(
     times = sample.times
     if not (np.isfinite(times) & (times > 0)).all():
         raise InputError(
-            "these parameters give times that float64 cannot hold; change the unit, or "
-            "make the tails lighter"
+            "these parameters give times that float64 cannot hold, or a test that never ends; "
+            "change the unit, make the tails lighter, or give the plan a stop_by"
         )
     return dataclasses.replace(sample, times=np.maximum.accumulate(times))
 

@@ -16,7 +16,7 @@ FIRST_TWO = (FIRST, _Default("beta"))
 
 def chosen(analysis: Findings, name: str) -> str:
     """A default stands for the family's first free parameter, or its second."""
-    model = analysis._settings.record
+    model = analysis._settings.fitted
     if isinstance(name, _Default):
         free = [each for each, is_free in zip(model.parameters, model.free, strict=True) if is_free]
         return free[min(FIRST_TWO.index(name), len(free) - 1)]

@@ -29,7 +29,7 @@ class _Estimate(NamedTuple):
 
 
 def _span(analysis: Findings) -> tuple[float, float]:
-    return time_range(analysis._in_use, analysis._settings.record)
+    return time_range(analysis._in_use, analysis._settings.fitted)
 
 
 def _fitted(function: Callable, analysis: Findings, times: Any = None) -> tuple[np.ndarray, Any]:

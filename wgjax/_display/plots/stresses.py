@@ -29,8 +29,8 @@ _WEIBULL_PAPER = "Weibull", lambda shares: np.log(-np.log1p(-shares))
 def _lives(analysis: Findings, covariates: Any, shares: Any) -> np.ndarray:
     covariates = np.broadcast_to(covariates, (len(shares), np.shape(covariates)[-1]))
     with analysis._scope():
-        model = analysis._settings.record
-        return np.exp(life_curve.log_lives(covariates, shares, analysis.fit, model)[0])
+        model = analysis._settings.fitted
+        return np.ravel(life_curve.lives(covariates, shares, analysis.fit, model).values)
 
 
 def _plotting_positions(analysis: Findings, sample: Sample, shift: float) -> Any:
@@ -54,7 +54,7 @@ def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
     """A probability plot with each level's failures and fitted line, and the line for use. With
     more than 12 levels, it shows every failure as it would have been in use."""
     life_curve.chosen_stress(analysis.sample, None)
-    ax, sample, model = style.tidy(ax), analysis.sample, analysis._settings.record
+    ax, sample, model = style.tidy(ax), analysis.sample, analysis._settings.fitted
     (paper, height), own = _PAPERS.get(model.name, _WEIBULL_PAPER), sample.covariates
     levels, firsts = np.unique(own.level, return_index=True)
     covariates, at = np.column_stack([*own.values()]), analysis.fit.coordinates

@@ -23,7 +23,7 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     if form["side"] != "both" and estimate is not None:  # The arrows must pass it.
         ends.append(estimate)
     low, high = min(ends, default=0), max(ends, default=1)
-    model = analysis._settings.record
+    model = analysis._settings.fitted
     two_ends = [name for name, r in zip(model.parameters, model.ranges, strict=True) if r.ends == 2]
     if high > 50 * low > 0 and quantity not in two_ends:
         style.log_axis(ax, "x")

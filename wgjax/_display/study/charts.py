@@ -46,7 +46,9 @@ def measure_figures(
 ) -> list[Any]:
     """Pages with a row of panels for each truth, and a panel for each quantity."""
     rows = [
-        row for row in rows if row["measure"] == measure and not row["quantity"].startswith("joint")
+        row
+        for row in rows
+        if row["measure"] == measure and not row["quantity"].startswith("joint(")
     ]
     defined = {row["quantity"] for row in rows if row["value"] is not None}
     rows = [row for row in rows if row["quantity"] in defined]

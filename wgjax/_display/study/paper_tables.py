@@ -81,8 +81,8 @@ def all_tables(study: Study) -> list[TextTable]:
     found, side = [], study._spec.settings.side
     size, what = ("length", "intervals") if side == "both" else ("bound", f"{side} bounds")
     for name, rows in by_scenario(study._shown).items():
-        joint = [row for row in rows if row["quantity"].startswith("joint")]
-        single = [row for row in rows if not row["quantity"].startswith("joint")]
+        joint = [row for row in rows if row["quantity"].startswith("joint(")]
+        single = [row for row in rows if not row["quantity"].startswith("joint(")]
         shares = [row for row in diagnostics[name] if row["quantity"] != "test"]
         occurring = tuple({row["measure"] for row in shares if row["value"]})
         found += [

@@ -5,14 +5,14 @@ coefficients come from nudges of the rows, as `Standardized.drift` describes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Curvature, Model, Point
+from wgjax._families.model import Model
+from wgjax._families.search import Curvature, Flags, Point
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import select
 from wgjax._numerics.matrices import (
@@ -41,7 +41,7 @@ def _coupling(
     zero = jnp.zeros_like(offset)
 
     def height(point: Point, *nudges: Array) -> Array:
-        return family.log_likelihood(point, data._replace(drift=(offset, *nudges)))
+        return family.search(data._replace(drift=(offset, *nudges))).log_likelihood(point)
 
     def slopes(step: Array) -> tuple[Array, Array]:
         point = point_at(dict(zip(moving, step, strict=True)))
@@ -67,10 +67,10 @@ def extended(
     size, zero = len(own.free), jnp.zeros_like(data.center)
     moving = [index for index, moves in enumerate(own.free) if moves is not False]
 
-    def split(point: Any) -> tuple[Vector, Any]:
+    def split(point: tuple) -> tuple:
         return point if own.move else (point[:count], point[count:])
 
-    def objective(point: Any) -> tuple[Array, Vector, Symmetric]:
+    def objective(point: tuple) -> tuple[Array, Vector, Symmetric]:
         slopes, place = split(point)
         offset = jnp.stack(slopes)
         value, gradient, hessian = problem_of(data._replace(drift=(offset,))).objective(place)
@@ -92,12 +92,12 @@ def extended(
 
     mean = jnp.stack([times(column, data.failed) for column in data.covariates]) / data.failures
 
-    def overreach(point: Any, step: Vector) -> Array:
+    def overreach(point: tuple, step: Vector) -> Array:
         own_step = jnp.stack(step[:count])
         shift = jnp.sqrt(times(own_step, own_step) + times(mean, own_step) ** 2)
         return jnp.maximum(own.overreach(split(point)[1], step[count:]), shift / _STRIDE)
 
-    def finish(point: Any) -> Point:
+    def finish(point: tuple) -> Point:
         slopes, place = split(point)
         return result(own.result(place), jnp.stack(slopes))
 
@@ -106,17 +106,17 @@ def extended(
         return Problem(objective, (*first, *own.start), free, overreach, finish, own.edges)
     own_move, own_strides = own.move, own.strides
 
-    def move(point: Any, step: Vector, gain: Array) -> Any:
+    def move(point: tuple, step: Vector, gain: Array) -> tuple:
         slopes = tuple(each + by for each, by in zip(point[0], step, strict=False))
         return slopes, own_move(point[1], step[count:], gain)
 
-    def strides(point: Any) -> Array:
+    def strides(point: tuple) -> Array:
         return jnp.append(jnp.full(count, _STRIDE, zero.dtype), own_strides(point[1]))
 
     return Problem(objective, (first, own.start), free, overreach, finish, None, move, strides)
 
 
-def _has_run_off(own: Array, cross: Array, bends: Array, follows: Sequence[Any]) -> Array:
+def _has_run_off(own: Array, cross: Array, bends: Array, follows: Flags) -> Array:
     """Intervals can leave a coefficient without a bound, and the search then ends on a plateau."""
     whole = jnp.block([[own, cross], [cross.T, bends]])
     columns, positive = inverse_root(upper_triangle(whole), (*follows, *[True] * len(bends)))
@@ -127,7 +127,7 @@ def _has_run_off(own: Array, cross: Array, bends: Array, follows: Sequence[Any])
 def curvature(family: Model, point: Point, data: Standardized) -> Curvature:
     """Along the family's directions, each with the coefficients following it, and then along
     directions of the coefficients alone. The two sets are independent."""
-    own, size, count = family.curvature(point, data), len(point), len(data.covariates)
+    own, size, count = family.search(data).curvature(point), len(point), len(data.covariates)
     dtype = data.center.dtype
     directions = jnp.eye(size, dtype=dtype) if own.directions is None else own.directions
     moving = [index for index, varies in enumerate(own.varies) if varies is not False]

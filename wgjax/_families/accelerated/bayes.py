@@ -5,16 +5,18 @@ stress, so that they say nothing of how far an extrapolation may go.
 """
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from wgjax._data.regression import moved, recentred
+from wgjax._data.regression import coefficients, recentred
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import At, Point
-from wgjax._families.posteriors import Priors, Target, Walk
+from wgjax._families.accelerated.search import AcceleratedSearch, Stressed
+from wgjax._families.model import Model
+from wgjax._families.posteriors import Gammas, Priors, Stated, Target, Walk
 from wgjax._families.priors import Prior, call_text
+from wgjax._families.search import Point
 from wgjax._numerics.matrices import Vector, inverse_root, with_derivatives
 
 # The default's standard deviation, in log life for one standard deviation of the term. It is so
@@ -27,7 +29,7 @@ class CoefficientPriors(Priors):
     """Only for words: `spreads` are the terms' standard deviations, and `lengthening` is the fit's
     log life at use less that at the failures' mean stress."""
 
-    model: Any
+    model: Model
     own: Priors
     named: tuple[Prior | None, ...]  # for the family's parameters too
     spreads: tuple[float, ...] = ()
@@ -37,30 +39,38 @@ class CoefficientPriors(Priors):
     def on_coefficients(self) -> tuple[Prior | None, ...]:
         return self.named[-len(self.model.terms) :]
 
-    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
-        at, size = self.model.to_coordinates(point, data), len(self.model.family.parameters)
+    def log_density(
+        self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
+    ) -> Array:
+        size = len(self.model.baseline.parameters)
         if any(self.model.scaled):
             there = recentred(data, point[size:])
             total = self.own.log_density(point[:size], there, numbers, None)
             total += self.own.log_density_of_center(there.center, numbers)
         else:
             total = self.own.log_density(point[:size], data, numbers, None)
-        each = zip(self.on_coefficients, at.coefficients, data.axes.spreads, strict=True)
+        each = zip(
+            self.on_coefficients, coefficients(data, point[size:]), data.axes.spreads, strict=True
+        )
         for prior, value, spread in each:
             default = -((value * spread / _SPREAD) ** 2) / 2
             total += prior.log_density(value, jnp.log(value)) if prior else default
         return total
 
+    def log_density_of_center(self, center: Array, numbers: Gammas) -> int:
+        return 0
+
     def orders_at_zero(self) -> tuple[float, ...]:
         own = (prior.order_at_zero if prior else 1.0 for prior in self.on_coefficients)
         return *self.own.orders_at_zero(), *own
 
-    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+    def stated(self, center: float, numbers: Gammas) -> Stated:
         stated, terms = self.own.stated(center, numbers), self.model.terms
         each = zip(terms, self.on_coefficients, self.spreads or (1.0,) * len(terms), strict=True)
         texts = {
             name: str(prior or call_text("normal", (0, float(f"{_SPREAD / spread:.6g}"))))
             for name, prior, spread in each
+            if name not in self.model.fixed
         }
         for name, moves, prior in zip(
             self.model.parameters, self.model.scaled, self.named, strict=True
@@ -68,9 +78,10 @@ class CoefficientPriors(Priors):
             if moves and not prior and numbers is None:
                 stated["priors"][name] += " at the failures' mean stress"
                 stated["prior"] = None
-        return stated | {"priors": stated["priors"] | texts}
+        stated["priors"] |= texts
+        return stated
 
-    def at_odds_with(self, at: At, center: float) -> list[str]:
+    def at_odds_with(self, at: Stressed, center: float) -> list[str]:
         each = zip(
             self.model.terms, self.on_coefficients, at.coefficients, self.spreads, strict=True
         )
@@ -95,14 +106,14 @@ def _sheared(walk: Walk, target: Target, size: int) -> Walk:
         point, _, log_jacobian = walk.unpack(x)
         return target.log_density(point) + log_jacobian
 
-    free = target.model.free
+    free = target.search.model.free
     hessian = with_derivatives(log_density, tuple(walk.center), free)[2]
     columns, positive = inverse_root(tuple(-entry for entry in hessian), free)
     usual = jnp.diag(walk.spreads)[size:]
     steps = jnp.where(jnp.stack(positive[size:]).all(), jnp.array(columns[size:]), usual)
     count = len(steps)
 
-    def unpack(x: Vector) -> tuple[Point, Any, Any]:
+    def unpack(x: Vector) -> tuple[Point, Array | None, ArrayLike]:
         start = *x[:size], *walk.center[size:]
         moves = [sum(steps[j, i] * x[size + j] for j in range(count)) for i in range(len(x))]
         return walk.unpack(tuple(each + by for each, by in zip(start, moves, strict=True)))
@@ -110,30 +121,31 @@ def _sheared(walk: Walk, target: Target, size: int) -> Walk:
     return Walk(unpack, walk.center.at[size:].set(0), walk.spreads.at[size:].set(1))
 
 
-def extended_walk(own_walk: Any, target: Target, at: Any, errors: Vector) -> Walk:
+def extended_walk(target: Target, at: Stressed, errors: Vector, plain: bool) -> Walk:
     """The family walks as it would among the data, where it is all but independent of the
     coefficients. That needs a parameter of scale, and priors that no change of scale can leave."""
-    model, data, priors = target.model, target.data, target.priors
-    family, size = model.family, len(model.family.parameters)
+    search, priors = target.search, target.priors
+    assert isinstance(search, AcceleratedSearch) and isinstance(priors, CoefficientPriors)
+    data, family, size = search.data, search.family, len(search.family.parameters)
     units = data.spread / data.axes.spreads
     allowed = tuple(map(_inside, at.coefficients, priors.on_coefficients, units))
-    start = model.to_point(dataclasses.replace(at, coefficients=allowed), data)[size:]
-    fixed = moved(data, start)
-    first = family.to_coordinates(model.to_point(at, data)[:size], fixed, model.headings(at))
+    start = search.split(search.point(dataclasses.replace(at, coefficients=allowed)))[1]
+    own = search.own(start)
+    first = own.coordinates(search.point(at)[:size], getattr(at.own, "headings", None))
     is_cut = [p and p.within(r) != r[:2] for p, r in zip(priors.named, family.ranges, strict=False)]
     follows = any(family.scaled) and not any(is_cut)
-    walk = own_walk(Target(fixed, target.numbers, priors.own, family), first, errors[:size])
+    walk = family.walk(Target(own, target.numbers, priors.own), first, errors[:size], plain)
 
-    def unpack(x: Vector) -> tuple[Point, None, Any]:
+    def unpack(x: Vector) -> tuple[Point, None, ArrayLike]:
         (point, _, log_jacobian), there = walk.unpack(x[:size]), recentred(data, x[size:])
         if follows:
             log_jacobian += family.log_jacobian_of_stretch(
-                point, fixed, there.center - fixed.center
+                own, point, there.center - own.data.center
             )
         else:
-            point = family.to_point(family.to_coordinates(point, fixed), there)
+            point = family.search(there).point(own.coordinates(point))
         return (*point, *x[size:]), None, log_jacobian
 
     spreads = jnp.append(walk.spreads, jnp.full(len(start), data.failures**-0.5))
-    whole = Walk(unpack, jnp.append(walk.center, jnp.stack(start)), spreads)
+    whole = Walk(unpack, jnp.append(walk.center, start), spreads)
     return whole if follows else _sheared(whole, target, size)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Point
+from wgjax._families.search import Point
 from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.log_space import flip, log_complement, log_softplus, softplus
@@ -36,7 +36,9 @@ def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -
 
     eta = a * data.y + c - dot(slopes, data.covariates)
     widths, leads = jax.tree.map(lambda each: a * each, (data.widths, data.leads))
-    own = data._replace(y=jnp.where(data.exits > 0, eta, 0), widths=widths, leads=leads)
+    own = data._replace(y=jnp.where(data.exits > 0, eta, 0)).with_columns(
+        widths=widths, leads=leads
+    )
     return own.total(terms) if own.is_plain else own.general_likelihood(curve)
 
 

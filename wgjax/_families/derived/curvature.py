@@ -1,15 +1,14 @@
 """What kind of maximum an ascent has reached: a peak, or a ridge that rises to a limit."""
 
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._families.contract import Curvature, Point
-from wgjax._families.derived.definition import NEAR
 from wgjax._families.derived.landscape import Landscape, stretch, to_x
+from wgjax._families.search import Curvature, Point
+from wgjax._families.shortcuts import NEAR
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Frame, Surface
@@ -52,8 +51,8 @@ def _evaluate(surface: Surface, x: Array) -> tuple[Frame, Array, Array]:
     return frame, gradient, jax.jacfwd(jax.jacfwd(along))(still, frame.pull(gradient))
 
 
-def curvature(landscape: Landscape, point: Point, last: Any) -> Curvature:
-    definition = landscape.definition
+def curvature(landscape: Landscape, point: Point, last: tuple | None) -> Curvature:
+    likelihood = landscape.likelihood
     if last:
         (frame, gradient, hessian), x = last, last[0].x
         gradient, information = jnp.stack(gradient), -full_matrix(hessian)
@@ -66,27 +65,27 @@ def curvature(landscape: Landscape, point: Point, last: Any) -> Curvature:
         in_x = (frame.basis * direction).sum(1)
         size, position = jnp.abs(in_x).max(), in_x @ frame.x
         # Far along a ridge the slope is mostly rounding, and the way out is the way that it came.
-        is_far = (jnp.abs(position) > _FAR_ALONG * size) & bool(definition.scaling)
+        is_far = (jnp.abs(position) > _FAR_ALONG * size) & bool(likelihood.shortcuts.scaling)
         is_clear = (jnp.abs(slope) > 1e4 * jnp.finfo(x.dtype).eps) & ~is_far
         outward = jnp.where(is_clear, slope, position)
         involved = flat & (jnp.abs(in_x) > jnp.maximum(_INVOLVED * size, _LEAST_MOVE))
         headings = jnp.where(involved & (headings == 0), jnp.sign(in_x * outward), headings)
         flats.append(flat)
-    tangled = np.isin(list(definition.ranges), definition.tangled)
-    runs_off = jnp.stack(flats).sum() > definition.spare
+    tangled = np.isin(list(likelihood.ranges), likelihood.shortcuts.tangled)
+    runs_off = jnp.stack(flats).sum() > likelihood.shortcuts.spare
     # So far out, rounding can bend a ridge into a peak.
-    has_end = np.array([bounds.ends > 0 for bounds in definition.ranges.values()])
-    remote = ((has_end | bool(definition.scaling)) & (jnp.abs(links) > _REMOTE)).any()
+    has_end = np.array([bounds.ends > 0 for bounds in likelihood.ranges.values()])
+    remote = ((has_end | bool(likelihood.shortcuts.scaling)) & (jnp.abs(links) > _REMOTE)).any()
     astray = ~runs_off & (remote | landscape.is_only_a_tail(point))
     headings = jnp.where(astray, jnp.sign(x) * (jnp.abs(links) > NEAR), headings)
     flats[-1], runs_off = flats[-1] | astray, runs_off | astray
     headings = jnp.where(runs_off & ~tangled, headings, 0)
     known = (headings == 0) & ~tangled
     # Two parts of a family may coincide. The ridge is then level, and nothing has gone far on it.
-    is_level = runs_off & bool(definition.scaling) & ~(headings * links > NEAR).any()
+    is_level = runs_off & bool(likelihood.shortcuts.scaling) & ~(headings * links > NEAR).any()
     headings = jnp.where(is_level, 0, headings)
 
-    closed = np.array([bounds.closed for bounds in definition.ranges.values()])
+    closed = np.array([bounds.closed for bounds in likelihood.ranges.values()])
     attained = (
         jnp.where(headings < 0, closed[:, 0], closed[:, 1] | (headings == 0)).all() & ~is_level
     )

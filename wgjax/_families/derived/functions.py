@@ -1,4 +1,4 @@
-"""The distribution's functions, from whatever its law supplies. The level is log(-log S)."""
+"""The distribution's functions, from whatever its likelihood supplies. The level is log(-log S)."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._families.derived.definition import Law, Links
+from wgjax._families.contract import Likelihood, Links
 from wgjax._families.ranges import Range
 from wgjax._numerics import elementary, log_space
 from wgjax._numerics.arrays import is_double
@@ -19,49 +19,57 @@ def _with_slope(function: Callable, links: Links, log_time: Array) -> tuple[Arra
     return jax.jvp(lambda x: function(links, x), (log_time,), (one,))
 
 
-def survival_and_rate(law: Law, links: Links, log_time: Array) -> tuple[Array, Array]:
+def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
     """log S, and the log of the hazard per unit of log time."""
-    if law.log_density:
-        log_survival = law.log_survival(links, log_time)
-        return log_survival, law.log_density(links, log_time) + log_time - log_survival
-    if law.level:
-        level, slope = _with_slope(law.level, links, log_time)
+    if likelihood.shortcuts.log_density:
+        log_survival = likelihood.log_survival(links, log_time)
+        return log_survival, likelihood.shortcuts.log_density(
+            links, log_time
+        ) + log_time - log_survival
+    if likelihood.shortcuts.level:
+        level, slope = _with_slope(likelihood.shortcuts.level, links, log_time)
         return -jnp.exp(level), level + elementary.log(slope)
-    log_survival, slope = _with_slope(law.log_survival, links, log_time)
+    log_survival, slope = _with_slope(likelihood.log_survival, links, log_time)
     return log_survival, elementary.log(-slope)
 
 
-def row_likelihood(law: Law, links: Links, log_time: Array, failed: Array, exits: Array) -> Array:
-    """Of the log time."""
-    survival, rate = survival_and_rate(law, links, log_time)
+def row_likelihood(
+    likelihood: Likelihood, links: Links, log_time: Array, failed: Array, exits: Array
+) -> Array:
+    """Give each row's log-likelihood, with the density of log time."""
+    survival, rate = survival_and_rate(likelihood, links, log_time)
     # A unit may be withdrawn where the hazard has underflowed.
     return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
 
 
-def rough_level(law: Law, links: Links, log_time: Array) -> Array:
+def rough_level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
     """Right wherever -log S is above rounding."""
-    if law.level:
-        return law.level(links, log_time)
-    hazard = -law.log_survival(links, log_time)
-    least = 100 * jnp.finfo(hazard.dtype).eps if law.cancels else jnp.finfo(hazard.dtype).tiny
+    if likelihood.shortcuts.level:
+        return likelihood.shortcuts.level(links, log_time)
+    hazard = -likelihood.log_survival(links, log_time)
+    least = (
+        100 * jnp.finfo(hazard.dtype).eps
+        if likelihood.shortcuts.cancels
+        else jnp.finfo(hazard.dtype).tiny
+    )
     return elementary.log(jnp.maximum(hazard, least))
 
 
-def level(law: Law, links: Links, log_time: Array) -> Array:
-    direct = rough_level(law, links, log_time)
-    if not law.cancels:
+def level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
+    direct = rough_level(likelihood, links, log_time)
+    if not likelihood.shortcuts.cancels:
         return direct
     # The hazard keeps its digits there, and so far left it is a power of time.
     lost = direct < (-18 if is_double(direct) else -8)
     shifts = jnp.array([0, 0.25], direct.dtype).reshape(2, *[1] * direct.ndim)
-    here, before = survival_and_rate(law, links, log_time - shifts)[1]
+    here, before = survival_and_rate(likelihood, links, log_time - shifts)[1]
     power = jnp.where(lost & (here > before), 4 * (here - before), 1)
     return jnp.where(lost, here - elementary.log(power), direct)
 
 
-def curve(law: Law, links: Links, log_time: Array) -> tuple[Array, Array]:
+def curve(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
     """The level, and the log of the hazard per unit of log time."""
-    return level(law, links, log_time), survival_and_rate(law, links, log_time)[1]
+    return level(likelihood, links, log_time), survival_and_rate(likelihood, links, log_time)[1]
 
 
 def log_ends(support: Range) -> tuple[float, float]:
@@ -73,38 +81,39 @@ def inner_log_time(support: Range) -> float:
     return min(max(0, lower + 1), upper - 1) if upper - lower > 2 else (lower + upper) / 2
 
 
-def _search(law: Law, support: Range, links: Links, goal: Array) -> Array:
-    lower, upper = log_ends(support)
+def _search(likelihood: Likelihood, links: Links, goal: Array) -> Array:
+    lower, upper = log_ends(likelihood.support)
     shape = jnp.broadcast_shapes(goal.shape, *map(jnp.shape, links))
-    start = jnp.full(shape, inner_log_time(support), goal.dtype)
-    if law.guess:
-        guess = law.guess(*lax.stop_gradient((links, goal)))
+    start = jnp.full(shape, inner_log_time(likelihood.support), goal.dtype)
+    if likelihood.shortcuts.guess:
+        guess = likelihood.shortcuts.guess(*lax.stop_gradient((links, goal)))
         start = jnp.where((guess > lower) & (guess < upper), guess, start)
     # The level can grow like an exponential, which Newton's method descends slowly.
     return increasing_root(
-        lambda x: jnp.arcsinh(level(law, links, x)) - jnp.arcsinh(goal), start, lower, upper
+        lambda x: jnp.arcsinh(level(likelihood, links, x)) - jnp.arcsinh(goal), start, lower, upper
     )
 
 
-def log_time_at(law: Law, support: Range, links: Links, goal: Array) -> Array:
+def log_time_at(likelihood: Likelihood, links: Links, goal: Array) -> Array:
     """Infinite where the law overflows before it reaches the level."""
-    if law.inverse:
-        return law.inverse(links, goal)
-    found = _search(law, support, links, goal)
-    miss = lax.stop_gradient(level(law, links, found) - goal)
-    lower, upper = log_ends(support)
+    if likelihood.shortcuts.inverse:
+        return likelihood.shortcuts.inverse(links, goal)
+    found = _search(likelihood, links, goal)
+    miss = lax.stop_gradient(level(likelihood, links, found) - goal)
+    lower, upper = log_ends(likelihood.support)
     ends = jnp.where(found > 0, upper, lower)
     return jnp.where((jnp.abs(miss) < 0.1) | (jnp.abs(found) < 30), found, ends)
 
 
-def mode(law: Law, support: Range, links: Links) -> Array:
+def mode(likelihood: Likelihood, links: Links) -> Array:
     """The highest of the density's peaks over a grid of quantiles, refined."""
+    support = likelihood.support
     odds = jnp.sinh(jnp.linspace(-4.2, 3.6, 400, dtype=links[0].dtype))
     wide = [link[..., None] for link in links]
-    grid = lax.stop_gradient(log_time_at(law, support, wide, log_space.log_softplus(odds)))
+    grid = lax.stop_gradient(log_time_at(likelihood, wide, log_space.log_softplus(odds)))
 
     def log_density(links: Links, x: Array) -> Array:
-        return sum(survival_and_rate(law, links, x), -x)
+        return sum(survival_and_rate(likelihood, links, x), -x)
 
     heights = jnp.nan_to_num(log_density(wide, grid), nan=-jnp.inf, posinf=jnp.inf)
     top = heights.max(-1, keepdims=True)
@@ -116,14 +125,14 @@ def mode(law: Law, support: Range, links: Links) -> Array:
     return jnp.where(highest[..., 0], support.lower, jnp.where(at_the_top, support.upper, inside))
 
 
-def log_hazard_at_ends(law: Law, support: Range, links: Links) -> tuple[Array, Array]:
+def log_hazard_at_ends(likelihood: Likelihood, links: Links) -> tuple[Array, Array]:
     """Its limits at the ends of the support, judged by its trend over two far levels."""
     # On the right a hazard nears its limit as slowly as 1 / t, so go as far as the law allows.
     pairs = [-25, -32, 5.5, 6.2, 16, 17] if is_double(links[0]) else [-11, -14, 3.5, 4.2, 8, 9]
     wide = [link[..., None] for link in links]
-    log_times = log_time_at(law, support, wide, jnp.array(pairs, links[0].dtype))
-    rates = survival_and_rate(law, wide, log_times)[1] - log_times
+    log_times = log_time_at(likelihood, wide, jnp.array(pairs, links[0].dtype))
+    rates = survival_and_rate(likelihood, wide, log_times)[1] - log_times
     trends = jnp.diff(rates)[..., ::2] / jnp.abs(jnp.diff(log_times)[..., ::2])
     limits = jnp.where(jnp.abs(trends) < 1e-3, rates[..., 1::2], trends * jnp.inf)
     right = jnp.where(jnp.isfinite(trends[..., 2]), limits[..., 2], limits[..., 1])
-    return limits[..., 0], jnp.where(math.isfinite(support.upper), jnp.inf, right)
+    return limits[..., 0], jnp.where(math.isfinite(likelihood.support.upper), jnp.inf, right)

@@ -16,10 +16,11 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Point
+from wgjax._families.contract import Likelihood
 from wgjax._families.derived import functions
-from wgjax._families.derived.definition import Definition
+from wgjax._families.derived.life import DerivedLife
 from wgjax._families.derived.probing import spread_points
+from wgjax._families.search import Point
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
@@ -52,31 +53,38 @@ def stretch(x: Array) -> Array:
     return jnp.cosh(x / _BEND)
 
 
-def seeds(definition: Definition) -> np.ndarray:
+def seeds(likelihood: Likelihood) -> np.ndarray:
     """A middling member, then some far out on either side of each parameter of shape.
 
     Rival maxima and suprema at infinity lie at the ends of such parameters.
     """
-    size, scaling = len(definition.ranges), definition.scaling
+    size, scaling = len(likelihood.ranges), likelihood.shortcuts.scaling
     middle = 0.1 + 0.05 * spread_points(1, size)  # not 0, where a formula may be 0 / 0
     shapes = [index for index in range(size) if not (scaling and scaling.of(index))]
     axes = np.eye(size)[shapes if len(shapes) >= max(size - 1, 1) else slice(None)]
     return np.concatenate(
-        [middle, *(middle + side * far * axes for far in definition.reaches for side in (1, -1))]
+        [
+            middle,
+            *(
+                middle + side * far * axes
+                for far in likelihood.shortcuts.reaches
+                for side in (1, -1)
+            ),
+        ]
     )
 
 
 class Landscape(NamedTuple):
-    definition: Definition
+    likelihood: Likelihood
     data: Standardized
 
     @property
     def origin(self) -> Array | float:
         """The log time that a point counts from."""
-        return self.data.center if self.definition.scaling else 0.0
+        return self.data.center if self.likelihood.shortcuts.scaling else 0.0
 
     def _rescaled(self, links: Point, sign: int) -> Point:
-        scaling, ranges = self.definition.scaling, list(self.definition.ranges.values())
+        scaling, ranges = self.likelihood.shortcuts.scaling, list(self.likelihood.ranges.values())
         return scaling.rescaled(links, sign * self.origin, ranges) if scaling else tuple(links)
 
     def links(self, point: Point) -> Point:
@@ -87,17 +95,30 @@ class Landscape(NamedTuple):
 
     def _log_time(self, y: Array) -> Array:
         centred = self.data.spread * y
-        return centred if self.definition.scaling else centred + self.data.center
+        return centred if self.likelihood.shortcuts.scaling else centred + self.data.center
+
+    def _by_the_contract(self, point: Point) -> Array:
+        rows = self.data.as_rows(self.origin)
+        if self.likelihood.objective:
+            total = self.likelihood.objective(point, rows)
+        else:
+            total = DerivedLife.given(self.likelihood, point, rows.columns).log_likelihood(rows)
+        return total + (rows.exact * (rows.log_times + jnp.log(self.data.spread))).sum()
 
     def log_likelihood(self, point: Point) -> Array:
+        """Give that of y. Independent lives are summed a block at a time, without the padding."""
+
         def curve(y: Array) -> tuple[Array, Array]:
-            level, rate = functions.curve(self.definition.law, point, self._log_time(y))
+            level, rate = functions.curve(self.likelihood, point, self._log_time(y))
             return level, rate + jnp.log(self.data.spread)
 
         def terms(y: Array, failed: Array, exits: Array) -> Array:
-            law = self.definition.law
-            return functions.row_likelihood(law, point, self._log_time(y), failed, exits)
+            return functions.row_likelihood(
+                self.likelihood, point, self._log_time(y), failed, exits
+            )
 
+        if self.likelihood.objective or self.likelihood.given:
+            return self._by_the_contract(point)
         if not self.data.is_plain:
             return self.data.general_likelihood(curve)
         return self.data.total(terms) + self.data.failures * jnp.log(self.data.spread)
@@ -123,15 +144,13 @@ class Landscape(NamedTuple):
             return False
         entry = self.data.first_entry
         log_time = self._log_time(jnp.where(entry > -jnp.inf, entry, 0))
-        return (entry > -jnp.inf) & (
-            functions.rough_level(self.definition.law, point, log_time) > 7
-        )
+        return (entry > -jnp.inf) & (functions.rough_level(self.likelihood, point, log_time) > 7)
 
     def anchors(self) -> tuple[Array, Array]:
         """The log times of the first failure, the centre and the end, and a rough level at each."""
         data = self.data
         y = jnp.stack([self.first, 0 * data.center, self.last])
-        a, c = data.rough_line(len(self.definition.ranges) > 1)
+        a, c = data.rough_line(len(self.likelihood.ranges) > 1)
         return self._log_time(y), a * y + c
 
     def gauges_of(self, levels: Array) -> Array:
@@ -139,13 +158,14 @@ class Landscape(NamedTuple):
 
     def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
         log_times, rough = (each.reshape(shape) for each in self.anchors())
-        law = self.definition.law
-        return lambda point: _WEIGHT * (functions.rough_level(law, point, log_times) - rough)
+        return lambda point: (
+            _WEIGHT * (functions.rough_level(self.likelihood, point, log_times) - rough)
+        )
 
     def surface(self) -> Surface:
         gauges, adjusted, (log_times, rough) = (
             self.gauges(),
-            self.definition.law.adjusted,
+            self.likelihood.shortcuts.adjusted,
             self.anchors(),
         )
         surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
@@ -161,20 +181,18 @@ class Landscape(NamedTuple):
         """With a row for each. Without a scale, a parameter may be of the size of a time or of its
         reciprocal, or an exponent that tames one: each seed takes the mix that suits the data."""
         # float32 cannot evaluate a member that is as far out.
-        found = seeds(self.definition).astype(self.data.y.dtype)
+        found = seeds(self.likelihood).astype(self.data.y.dtype)
         found = found if is_double(self.data.y) else np.clip(found, -6, 6)
-        if scaling := self.definition.scaling:
+        if scaling := self.likelihood.shortcuts.scaling:
             rows = jnp.asarray(found)
             # A formula may overflow at the last time, unless its scale is that time's.
-            ranges, last = list(self.definition.ranges.values()), self._log_time(self.data.top)
+            ranges, last = list(self.likelihood.ranges.values()), self._log_time(self.data.top)
             wider = jnp.stack(scaling.rescaled(tuple(rows.T), last, ranges), -1)
-            at_last = functions.rough_level(
-                self.definition.law, tuple(rows.T), last + 0 * rows[:, 0]
-            )
+            at_last = functions.rough_level(self.likelihood, tuple(rows.T), last + 0 * rows[:, 0])
             return jnp.where(jnp.isfinite(at_last)[:, None], rows, wider)
         size, center = found.shape[1], self.data.center
         shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])
-        is_real = np.array([not bounds.ends for bounds in self.definition.ranges.values()])
+        is_real = np.array([not bounds.ends for bounds in self.likelihood.ranges.values()])
         mixes = np.array(list(itertools.islice(itertools.product(range(4), repeat=size), 4**4)))
         if 4**size > _MOST_CANDIDATES:
             mixes = np.floor(2 + 2 * spread_points(_MOST_CANDIDATES, size)).astype(int)

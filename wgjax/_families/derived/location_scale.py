@@ -6,17 +6,15 @@ That holds for intervals too, but not with late entry, which is left to the gene
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Curvature, Point
 from wgjax._families.derived import functions
-from wgjax._families.derived.definition import Line
-from wgjax._families.derived.model import DerivedModel
+from wgjax._families.derived.search import DerivedSearch
+from wgjax._families.search import Curvature, Point, Start
+from wgjax._families.shortcuts import Line
 from wgjax._families.status import Status
 from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
 from wgjax._numerics.newton import Problem, overreach_of_line
@@ -28,70 +26,64 @@ def _with_slopes(function: Callable[[Array], Array], z: Array) -> tuple[Array, A
     return value, first, second
 
 
-class LocationScaleModel(DerivedModel):
-    may_overflow = False
+class LocationScaleSearch(DerivedSearch):
+    """A start is (a, c)."""
 
     @property
     def _line(self) -> Line:
-        assert self.definition.line
-        return self.definition.line
+        assert self.model.likelihood.shortcuts.line
+        return self.model.likelihood.shortcuts.line
 
-    def _point(self, line: Vector, data: Standardized) -> Point:
+    def _point(self, line: Vector) -> Point:
         a, c = line
-        return self._line.links(-c / a * data.spread, jnp.log(data.spread / a))
+        return self._line.links(-c / a * self.data.spread, jnp.log(self.data.spread / a))
 
-    def _derivatives(self, line: Vector, data: Standardized) -> tuple[Array, Vector, Symmetric]:
-        (a, c), count = line, data.failures
+    def _derivatives(self, line: Vector) -> tuple[Array, Vector, Symmetric]:
+        (a, c), count = line, self.data.failures
         standard = self._line.links(jnp.zeros_like(a), jnp.zeros_like(a))
 
         def general_value(line: Vector) -> Array:
             def curve(y: Array) -> tuple[Array, Array]:
-                level, rate = functions.curve(self._law, standard, line[0] * y + line[1])
+                level, rate = functions.curve(
+                    self.model.likelihood, standard, line[0] * y + line[1]
+                )
                 return level, rate + jnp.log(line[0])
 
-            return data.general_likelihood(curve)
+            return self.data.general_likelihood(curve)
 
         def terms(y: Array, failed: Array, exits: Array) -> tuple:
             def row(z: Array) -> Array:
-                return functions.row_likelihood(self._law, standard, z, failed, exits)
+                return functions.row_likelihood(self.model.likelihood, standard, z, failed, exits)
 
             value, slope, bend = _with_slopes(row, jnp.where(exits > 0, a * y + c, 0))
             return value, slope * y, slope, bend * y * y, bend * y, bend
 
-        if not data.is_plain:
-            return with_derivatives(general_value, line, self.free)
-        total, g0, g1, h00, h01, h11 = data.total(terms)
+        if not self.data.is_plain:
+            return with_derivatives(general_value, line, (True, True))
+        total, g0, g1, h00, h01, h11 = self.data.total(terms)
         return total + count * jnp.log(a), (g0 + count / a, g1), (h00 - count / a**2, h01, h11)
 
-    def starts(self, data: Standardized) -> Any:
-        if data.leads is not None:
-            return super().starts(data)
-        a, level = data.rough_line(has_shape=True)
+    def starts(self) -> tuple[Array, Array]:
+        a, level = self.data.rough_line(has_shape=True)
         return jax.tree.map(lambda each: each[None], self._line.from_weibull(a, level))
 
-    def start_at(self, point: Point, data: Standardized) -> Any:
-        if data.leads is not None:
-            return super().start_at(point, data)
+    def start_at(self, point: Point) -> tuple[Array, Array]:
         location, log_scale = self._line.location_and_scale(point)
-        return data.spread * jnp.exp(-log_scale), -location * jnp.exp(-log_scale)
+        return self.data.spread * jnp.exp(-log_scale), -location * jnp.exp(-log_scale)
 
-    def problem(self, data: Standardized, start: Any) -> Problem:
-        if data.leads is not None:
-            return super().problem(data, start)
+    def problem(self, start: Start) -> Problem:
         return Problem(
-            lambda line: self._derivatives(line, data),
+            lambda line: self._derivatives(line),
             start,
-            self.free,
+            (True, True),
             overreach_of_line,
-            lambda line: self._point(line, data),
+            lambda line: self._point(line),
         )
 
-    def curvature(self, point: Point, data: Standardized, last: Any = None) -> Curvature:
-        if data.leads is not None:
-            return super().curvature(point, data, last)
-        line, both = self.start_at(point, data), (True, True)
-        hessian = self._derivatives(line, data)[2]
-        columns = jax.jacfwd(lambda line: jnp.stack(self._point(line, data)))(line)
+    def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
+        line, both = self.start_at(point), (True, True)
+        hessian = self._derivatives(line)[2]
+        columns = jax.jacfwd(lambda line: jnp.stack(self._point(line)))(line)
         zero = jnp.zeros_like(point[0])
         return Curvature(
             tuple(-entry for entry in hessian),

@@ -10,7 +10,7 @@ law and are then held still, so a derivative of the moment needs only that of S 
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,9 +18,10 @@ import numpy as np
 from jax import Array, lax
 from jax.nn import logsumexp
 
-from wgjax._families.derived.definition import Law, Links
+from wgjax._families.contract import Likelihood, Links
 from wgjax._families.derived.functions import log_ends, rough_level
 from wgjax._families.ranges import Range
+from wgjax._families.shortcuts import Curve, Moment
 from wgjax._numerics import quadrature
 from wgjax._numerics.log_space import softplus
 
@@ -29,18 +30,6 @@ _QUARTILES = np.log(-np.log([0.75, 0.5, 0.25]))
 _REACH = 1e6  # in log time: of the nodes, and of the power law that follows them
 _NEGLIGIBLE = 40.0  # as a difference of logs
 _LEVEL_NODES = 128
-
-
-class Moment(NamedTuple):
-    """log E[T^r], whether it is finite, and an estimate of its error.
-
-    If it is not finite, `log` is the part up to a far time, which goes on growing smoothly with
-    the weight of the tail.
-    """
-
-    log: Array
-    is_finite: Array
-    error: Array
 
 
 def _from_free(support: Range, free: Array) -> tuple[Array, Array]:
@@ -54,7 +43,7 @@ def _from_free(support: Range, free: Array) -> tuple[Array, Array]:
     return (lower + softplus(free), -softplus(-free)) if math.isfinite(lower) else (free, 0 * free)
 
 
-def _landmarks(level_at: Callable[[Array], Array], dtype: Any) -> Array:
+def _landmarks(level_at: Callable[[Array], Array], dtype: np.dtype) -> Array:
     """By bisection: where the law begins to matter, its quartiles, and how far it is of use.
 
     Where a law overflows or rounds to 0, its derivatives and its digits have failed well before.
@@ -102,14 +91,13 @@ class _Axis(NamedTuple):
     """The quadrature's variable u stands for a time `spread` * sinh(u) from the median, `middle`.
     Both are on the scale of `_from_free`, on which the support has no ends."""
 
-    law: Law
-    support: Range
+    likelihood: Likelihood
     middle: Array
     spread: Array
 
     @property
     def log_median(self) -> Array:
-        return _from_free(self.support, self.middle)[0]
+        return _from_free(self.likelihood.support, self.middle)[0]
 
     def offset(self, u: Array) -> Array:
         return self.spread * jnp.sinh(u)
@@ -119,22 +107,22 @@ class _Axis(NamedTuple):
 
     def log_height(self, links: Links, order: Array, offset: Array, is_left: Array) -> Array:
         """The log of the integrand, per unit of offset."""
-        log_time, log_slope = _from_free(self.support, self.middle + offset)
-        hazard = jnp.exp(rough_level(self.law, links, log_time))
+        log_time, log_slope = _from_free(self.likelihood.support, self.middle + offset)
+        hazard = jnp.exp(rough_level(self.likelihood, links, log_time))
         log_share = jnp.where(is_left, jnp.log(-jnp.expm1(-hazard)), -hazard)
         return order * (log_time - self.log_median) + log_slope + log_share
 
 
-def _over_time(law: Law, support: Range, quick: bool, order: Array, *links: Array) -> Moment:
+def _over_time(likelihood: Likelihood, quick: bool, order: Array, *links: Array) -> Moment:
     """For one member."""
     power, *fixed = lax.stop_gradient((order, *links))
-    precision = float(jnp.finfo(order.dtype).eps)
+    support, precision = likelihood.support, float(jnp.finfo(order.dtype).eps)
     first, low, middle, high, last = _landmarks(
-        lambda free: rough_level(law, fixed, _from_free(support, free)[0]), order.dtype
+        lambda free: rough_level(likelihood, fixed, _from_free(support, free)[0]), order.dtype
     )
     if math.isfinite(support.upper):  # Nearer to the end little is left, and S may be rounding.
         last = jnp.minimum(last, jnp.maximum(high, 0) + 16)
-    axis = _Axis(law, support, middle, jnp.clip((high - low) / 2, precision, 1))
+    axis = _Axis(likelihood, middle, jnp.clip((high - low) / 2, precision, 1))
     left, right = (jnp.arcsinh((end - middle) / axis.spread) for end in (first, last))
     most, tolerance = (14, 1e-6) if quick else (96, 1e-11)
     panels = quadrature.refined(
@@ -164,7 +152,7 @@ def _over_time(law: Law, support: Range, quick: bool, order: Array, *links: Arra
     return Moment(order * axis.log_median + total, converges | (order == 0), error)
 
 
-def _over_levels(inverse: Callable, links: Links, order: Array) -> tuple[Array, Array]:
+def _over_levels(inverse: Curve, links: Links, order: Array) -> tuple[Array, Array]:
     """The trapezoid rule over the level, for a law whose quantiles have a closed form."""
     even, step = np.linspace(-3.6, _HIGHEST_LEVEL, _LEVEL_NODES, retstep=True)
     levels = even - np.exp(-even)
@@ -176,14 +164,16 @@ def _over_levels(inverse: Callable, links: Links, order: Array) -> tuple[Array, 
     return total, ~(terms[..., -1] > total - 20)
 
 
-def log_moment(law: Law, support: Range, links: Links, order: Array, quick: bool) -> Moment:
+def log_moment(likelihood: Likelihood, links: Links, order: Array, quick: bool) -> Moment:
     """`quick` is for the thousands of means behind an interval. Its error is left at 0, and the
     caller is to compare it with the other kind at the fit."""
     order, *links = jnp.broadcast_arrays(order, *links)
-    if law.log_moment:
-        return Moment(*law.log_moment(links, order), jnp.zeros_like(order))
-    if quick and law.inverse:
-        return Moment(*_over_levels(law.inverse, links, order), jnp.zeros_like(order))
-    each = jnp.vectorize(lambda *member: tuple(_over_time(law, support, quick, *member)))
+    if likelihood.shortcuts.log_moment:
+        return likelihood.shortcuts.log_moment(links, order, quick)
+    if quick and likelihood.shortcuts.inverse:
+        return Moment(
+            *_over_levels(likelihood.shortcuts.inverse, links, order), jnp.zeros_like(order)
+        )
+    each = jnp.vectorize(lambda *member: tuple(_over_time(likelihood, quick, *member)))
     found = Moment(*each(order, *links))
     return found._replace(error=jnp.zeros_like(order)) if quick else found

@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import At, Point
 from wgjax._families.derived.landscape import Landscape
-from wgjax._families.posteriors import Priors
+from wgjax._families.named import Linked, Parametric
+from wgjax._families.posteriors import Gammas, Priors, Stated
 from wgjax._families.priors import Prior, call_text
 from wgjax._families.ranges import Range
+from wgjax._families.search import Point
 
 _SPREAD = 4.0
 
@@ -21,15 +21,17 @@ _SPREAD = 4.0
 class LinkPriors(Priors):
     """By default a parameter with two ends is uniform, and the link of any other is normal."""
 
-    model: Any
+    model: Parametric
     named: tuple[Prior | None, ...]
 
-    def _spread(self, center: Any) -> Any:
+    def _spread(self, center: Array | float) -> Array | float:
         """Without a scale, a parameter may have to make up for a power of the unit of time."""
-        return _SPREAD if self.model.definition.scaling else _SPREAD + 2 * abs(center)
+        return _SPREAD if self.model.likelihood.shortcuts.scaling else _SPREAD + 2 * abs(center)
 
-    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
-        links, total = Landscape(self.model.definition, data).links(point), 0 * point[0]
+    def log_density(
+        self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
+    ) -> Array:
+        links, total = Landscape(self.model.likelihood, data).links(point), 0 * point[0]
         for prior, bounds, link, own in zip(
             self.named, self.model.ranges, links, point, strict=True
         ):
@@ -44,9 +46,9 @@ class LinkPriors(Priors):
             )
         return total
 
-    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
-        """For a family with a scale."""
-        terms = self.model.definition.scaling.terms
+    def log_density_of_center(self, center: Array, numbers: Gammas) -> Array:
+        scaling = self.model.likelihood.shortcuts.scaling
+        terms = scaling.terms if scaling else ()
         return -center * sum(x.factor for x in terms if x.multiplies and not self.named[x.moves])
 
     def orders_at_zero(self) -> tuple[float, ...]:
@@ -59,7 +61,7 @@ class LinkPriors(Priors):
         )
 
     def _default(self, index: int, name: str, bounds: Range, center: float) -> str:
-        scaling = self.model.definition.scaling
+        scaling = self.model.likelihood.shortcuts.scaling
         terms = scaling.of(index) if scaling else []
         shifts = bounds.ends < 2 and all(term.power == 0 for term in terms)
         mean = sum(term.factor for term in terms) * center if shifts else 0
@@ -73,7 +75,7 @@ class LinkPriors(Priors):
             text += f" for {lower if math.isfinite(bounds.lower) else upper}".replace("- -", "+ ")
         return text + f" with time in units of {math.exp(center):.6g}" * bool(terms and not shifts)
 
-    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+    def stated(self, center: float, numbers: Gammas) -> Stated:
         each = enumerate(zip(self.model.parameters, self.model.ranges, self.named, strict=True))
         texts = {
             name: str(prior) if prior else self._default(index, name, bounds, center)
@@ -81,8 +83,8 @@ class LinkPriors(Priors):
         }
         return {"prior": None, "p_prior": None, "priors": texts}
 
-    def at_odds_with(self, at: At, center: float) -> list[str]:
-        scaling, ranges = self.model.definition.scaling, self.model.ranges
+    def at_odds_with(self, at: Linked, center: float) -> list[str]:
+        scaling, ranges = self.model.likelihood.shortcuts.scaling, self.model.ranges
         point = scaling.rescaled(at.links, -center, ranges) if scaling else at.links
         return [
             name

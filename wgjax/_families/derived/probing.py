@@ -1,4 +1,4 @@
-"""Evaluating a new definition over many times and parameters."""
+"""Evaluating a new likelihood over many times and parameters."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.derived.definition import Definition
+from wgjax._families.contract import Likelihood
 from wgjax._families.derived.functions import log_ends
 
 _TIMES = 1201
@@ -38,8 +38,8 @@ def spread_points(count: int, size: int) -> np.ndarray:
     return 2 * ((np.arange(1, count + 1)[:, None] * np.sqrt(primes) + 0.13) % 1) - 1
 
 
-def _grid(definition: Definition) -> np.ndarray:
-    lower, upper = log_ends(definition.support)
+def _grid(likelihood: Likelihood) -> np.ndarray:
+    lower, upper = log_ends(likelihood.support)
     even = np.linspace(-1, 1, _TIMES)
     free = np.sinh(even * math.asinh(700))
     near = np.sinh(even * math.asinh(27))
@@ -52,23 +52,23 @@ def _grid(definition: Definition) -> np.ndarray:
     return lower + (upper - lower) / (1 + np.exp(-near))
 
 
-def probe(definition: Definition) -> tuple[Probe, str]:
+def probe(likelihood: Likelihood) -> tuple[Probe, str]:
     """With the text of the program that computed it. It can be called while JAX is tracing."""
-    law, size = definition.law, len(definition.ranges)
+    known, size = likelihood.shortcuts, len(likelihood.ranges)
 
     def at_one(links: Array, log_time: Array) -> tuple:
         def log_survival(both: Array) -> tuple[Array, Array]:
-            return (law.log_survival(tuple(both[1:]), both[0]),) * 2
+            return (likelihood.log_survival(tuple(both[1:]), both[0]),) * 2
 
         slopes, value = jax.jacfwd(log_survival, has_aux=True)(jnp.append(log_time, links))
-        density = law.log_density and law.log_density(tuple(links), log_time)
-        guess = law.guess and law.guess(tuple(links), jnp.log(-value))
+        density = known.log_density and known.log_density(tuple(links), log_time)
+        guess = known.guess and known.guess(tuple(links), jnp.log(-value))
         return value, -slopes[0], slopes[1:], density, guess
 
     count = 20 + 4 * size
     links = spread_points(count, size) * np.linspace(0.8, 2.5, count)[:, None]
     everywhere = jax.jit(jax.vmap(jax.vmap(at_one, (None, 0)), (0, None)))
     with jax.core.eval_context(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
-        lowered = everywhere.lower(links, _grid(definition))
-        found = jax.device_get(lowered.compile()(links, _grid(definition)))
-    return Probe(links, _grid(definition), *found), lowered.as_text()
+        lowered = everywhere.lower(links, _grid(likelihood))
+        found = jax.device_get(lowered.compile()(links, _grid(likelihood)))
+    return Probe(links, _grid(likelihood), *found), lowered.as_text()

@@ -1,4 +1,4 @@
-"""From a user's Python functions, bounds and starts to the parts of a definition."""
+"""From a user's Python functions, bounds and starts to the parts of a likelihood."""
 
 import inspect
 import math
@@ -11,11 +11,13 @@ import numpy as np
 from jax import Array
 from jax.extend.core import jaxpr_as_fun
 
+from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.derived.definition import Definition, Law, Links
+from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.syntax import MOVING_SUPPORT
 from wgjax._families.ranges import Range
+from wgjax._families.shortcuts import Curve, Shortcuts
 
 
 def argument_names(logsf: Callable) -> list[str]:
@@ -75,7 +77,10 @@ def _frozen(role: str, function: Callable, size: int) -> Callable[..., Array]:
     return jnp.vectorize(lambda *each: jaxpr_as_fun(programs[each[0].dtype.name])(*each)[0])
 
 
-def traced_law(functions: Mapping[str, Callable | None], ranges: Sequence[Range]) -> Law:
+def traced(
+    functions: Mapping[str, Callable | None], ranges: Sequence[Range]
+) -> tuple[Curve, Shortcuts]:
+    """Give log S, and the shortcuts that the other functions are."""
     frozen = {role: each and _frozen(role, each, len(ranges)) for role, each in functions.items()}
 
     def call(role: str, links: Links, first: Array) -> Array:
@@ -88,19 +93,18 @@ def traced_law(functions: Mapping[str, Callable | None], ranges: Sequence[Range]
     def guess(links: Links, level: Array) -> Array:
         return jnp.log(call("quantile", links, -jnp.expm1(-jnp.exp(level))))
 
-    return Law(
-        at_log_time("logsf"),
+    return at_log_time("logsf"), Shortcuts(
         guess=guess if frozen["quantile"] else None,
         log_density=at_log_time("logpdf") if frozen["logpdf"] else None,
     )
 
 
-def with_closed_ends(definition: Definition, logsf: Callable) -> Definition:
+def with_closed_ends(likelihood: Likelihood, logsf: Callable) -> Likelihood:
     """A parameter may take a bound at which the formula is still a distribution."""
-    support = definition.support
+    support = likelihood.support
     top = min(support.upper, support.lower + 2)
     times = support.lower + (top - support.lower) * np.array([0.3, 0.6])
-    ranges = dict(definition.ranges)
+    ranges = dict(likelihood.ranges)
     with jax.core.eval_context(), jax.enable_x64(True):
         middle = {name: bounds.value(jnp.asarray(0.1)) for name, bounds in ranges.items()}
 
@@ -112,7 +116,7 @@ def with_closed_ends(definition: Definition, logsf: Callable) -> Definition:
         for name, bounds in ranges.items():
             below, above = (math.isfinite(end) and takes(name, end) for end in bounds[:2])
             ranges[name] = bounds._replace(closed=(below, above))
-    return definition._replace(ranges=ranges)
+    return likelihood._replace(ranges=ranges)
 
 
 def start_rows(starts: Any, ranges: Mapping[str, Range], sample: Sample) -> Array:
@@ -129,3 +133,9 @@ def start_rows(starts: Any, ranges: Mapping[str, Range], sample: Sample) -> Arra
         return jnp.array(rows, sample.times.dtype).reshape(len(rows), len(ranges))
     except (KeyError, IndexError, TypeError, ValueError):
         raise InputError(rule) from None
+
+
+def start_links(starts: object, ranges: Mapping[str, Range], rows: LogSample) -> Array:
+    sample = Sample(jnp.exp(rows.log_times), rows.failed, rows.exits - rows.failed)
+    columns = zip(ranges.values(), start_rows(starts, ranges, sample).T, strict=True)
+    return jnp.stack([bounds.link(column) for bounds, column in columns], 1)

@@ -1,4 +1,4 @@
-"""Whether a probed definition is a distribution, and if not, one line on why."""
+"""Whether a probed likelihood is a distribution, and if not, one line on why."""
 
 import math
 
@@ -7,31 +7,35 @@ import jax.numpy as jnp
 import numpy as np
 
 from wgjax._errors import InputError
-from wgjax._families.derived.definition import Definition
+from wgjax._families.contract import Likelihood
 from wgjax._families.derived.probing import Probe
 from wgjax._families.formulas.syntax import MOVING_SUPPORT
 
 _ORDINARY = 25.0  # Beyond this log time, a law that breaks down has only overflowed.
 
 
-def _where(definition: Definition, found: Probe, point: int, time: int | None = None) -> str:
+def _where(likelihood: Likelihood, found: Probe, point: int, time: int | None = None) -> str:
     with jax.core.eval_context():
         values = [
             f"{name} = {float(bounds.value(jnp.asarray(link))):.3g}"
             for (name, bounds), link in zip(
-                definition.ranges.items(), found.links[point], strict=True
+                likelihood.ranges.items(), found.links[point], strict=True
             )
         ]
-    at = [] if time is None else [f"{definition.head[2:-1]} = {np.exp(found.log_times[time]):.3g}"]
+    at = (
+        []
+        if time is None
+        else [f"{likelihood.words.head[2:-1]} = {np.exp(found.log_times[time]):.3g}"]
+    )
     return ", ".join(at + values)
 
 
-def _require_direction(definition: Definition, found: Probe) -> None:
+def _require_direction(likelihood: Likelihood, found: Probe) -> None:
     inside = np.isfinite(found.log_survival + found.rate) & (found.log_survival <= 0)
     rising = (inside & (found.rate < 0)).any(1) & ~(inside & (found.rate > 1e-9)).any(1)
-    head, variable = definition.head, definition.head[1:]
+    head, variable = likelihood.words.head, likelihood.words.head[1:]
     if rising.mean() > 0.9:
-        if definition.formula is None:
+        if likelihood.words.formula is None:
             raise InputError("logsf rises with time, as the log of a CDF does; it must be log S")
         raise InputError(
             {
@@ -42,7 +46,7 @@ def _require_direction(definition: Definition, found: Probe) -> None:
         )
 
 
-def _require_fixed_support(definition: Definition, found: Probe, valid: np.ndarray) -> None:
+def _require_fixed_support(likelihood: Likelihood, found: Probe, valid: np.ndarray) -> None:
     """Look for a time at which the law starts or stops abruptly."""
     points = np.flatnonzero(valid.any(1))
     for end, order in enumerate((1, -1)):
@@ -54,31 +58,31 @@ def _require_fixed_support(definition: Definition, found: Probe, valid: np.ndarr
         if abrupt.sum() <= len(points) / 4:
             continue
         if np.ptp(log_times[abrupt]) > 0:
-            where = _where(definition, found, points[abrupt][0])
+            where = _where(likelihood, found, points[abrupt][0])
             raise InputError(
-                f"{definition.head} is a probability only {'below' if end else 'above'} about "
+                f"{likelihood.words.head} is a probability only {'below' if end else 'above'} about "
                 f"{np.exp(log_times[abrupt][0]):.2g} at {where}: {MOVING_SUPPORT}, "
                 "or check the formula"
             )
         edge = np.exp(log_times[abrupt][0])
-        bound = f"{definition.head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"
+        bound = f"{likelihood.words.head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"
         raise InputError(
-            f"{definition.head} is a probability only {'below' if end else 'above'} about "
+            f"{likelihood.words.head} is a probability only {'below' if end else 'above'} about "
             f"{edge:.2g}; state the support as a bound, such as {bound}"
         )
 
 
-def _require_ends(definition: Definition, found: Probe, valid: np.ndarray) -> None:
+def _require_ends(likelihood: Likelihood, found: Probe, valid: np.ndarray) -> None:
     hint = "check the formula and the parameters' bounds"
     for point, row in enumerate(found.log_survival):
         if not valid[point].any():
-            where = _where(definition, found, point)
+            where = _where(likelihood, found, point)
             raise InputError(f"S is not between 0 and 1 at any time for {where}; {hint}")
         first, last = np.flatnonzero(valid[point])[[0, -1]]
         flat = np.abs(found.rate[point]) < 1e-12
-        if definition.support.lower:
+        if likelihood.support.lower:
             flat[0] = row[0] < 0.99 * row[20]
-        if math.isfinite(definition.support.upper):
+        if math.isfinite(likelihood.support.upper):
             flat[-1] = row[-1] > 1.001 * row[-21]
         for time, wrong, rule in (
             (first, row[first] < -1e-6, "start at 1"),
@@ -87,29 +91,29 @@ def _require_ends(definition: Definition, found: Probe, valid: np.ndarray) -> No
             if wrong and flat[time]:
                 raise InputError(
                     f"S must {rule}, but it levels off at {np.exp(row[time]):.4g} for "
-                    f"{_where(definition, found, point)}; {hint}"
+                    f"{_where(likelihood, found, point)}; {hint}"
                 )
 
 
-def _require_agreement(definition: Definition, found: Probe) -> None:
+def _require_agreement(likelihood: Likelihood, found: Probe) -> None:
     log_times = np.broadcast_to(found.log_times, found.rate.shape)
     density = found.log_survival + np.log(found.rate) - log_times
     for name, given, expected in (
         ("logpdf", found.log_density, density),
-        ("quantile", None if definition.formula else found.guess, log_times),
+        ("quantile", None if likelihood.words.formula else found.guess, log_times),
     ):
         if given is not None:
             wrong = found.central & ~(np.abs(given - expected) < 1e-5 * (1 + np.abs(expected)))
             if wrong.any():
-                where = _where(definition, found, *np.argwhere(wrong)[0])
+                where = _where(likelihood, found, *np.argwhere(wrong)[0])
                 raise InputError(f"{name} disagrees with logsf at {where}")
 
 
 @np.errstate(all="ignore")
-def require_distribution(definition: Definition, found: Probe) -> None:
-    _require_direction(definition, found)
+def require_distribution(likelihood: Likelihood, found: Probe) -> None:
+    _require_direction(likelihood, found)
     valid = np.isfinite(found.log_survival) & (found.log_survival < 0)
-    _require_fixed_support(definition, found, valid)
+    _require_fixed_support(likelihood, found, valid)
     falling = valid & (found.rate < -1e-9) & (found.log_survival > -25)
     between = np.maximum.accumulate(valid, 1) & np.maximum.accumulate(valid[:, ::-1], 1)[:, ::-1]
     ordinary = np.abs(found.log_times) < _ORDINARY
@@ -119,12 +123,12 @@ def require_distribution(definition: Definition, found: Probe) -> None:
         (between & np.isnan(found.log_survival) & _has_neighbour(found), "S is not a number"),
     ):
         if (wrong & ordinary).any():
-            where = _where(definition, found, *np.argwhere(wrong & ordinary)[0])
+            where = _where(likelihood, found, *np.argwhere(wrong & ordinary)[0])
             raise InputError(f"{problem} at {where}; check the formula and the parameters' bounds")
-    _require_ends(definition, found, valid)
+    _require_ends(likelihood, found, valid)
     if not found.central.any():
-        raise InputError(f"{definition.head} has no density; check the formula")
-    _require_agreement(definition, found)
+        raise InputError(f"{likelihood.words.head} has no density; check the formula")
+    _require_agreement(likelihood, found)
 
 
 def _has_neighbour(found: Probe) -> np.ndarray:

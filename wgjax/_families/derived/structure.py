@@ -6,9 +6,9 @@ import math
 import jax
 import numpy as np
 
-from wgjax._families.derived.definition import Definition
+from wgjax._families.contract import Likelihood
 from wgjax._families.derived.probing import Probe
-from wgjax._families.derived.scaling import Scaling, Term
+from wgjax._families.scaling import Scaling, Term
 
 
 def _normalised(found: Probe, point: int) -> tuple[np.ndarray, np.ndarray]:
@@ -19,9 +19,9 @@ def _normalised(found: Probe, point: int) -> tuple[np.ndarray, np.ndarray]:
     return -found.gradient[point, times] / hazard[:, None], found.rate[point, times] / hazard
 
 
-def _tangled_parameters(definition: Definition, found: Probe) -> tuple[tuple[str, ...], int]:
+def _tangled_parameters(likelihood: Likelihood, found: Probe) -> tuple[tuple[str, ...], int]:
     """Those that can change together without changing S, and in how many ways."""
-    size, shares, spares = len(definition.ranges), [], []
+    size, shares, spares = len(likelihood.ranges), [], []
     for point in range(len(found.links)):
         gradient, _ = _normalised(found, point)
         if len(gradient) > size + 2:
@@ -35,12 +35,12 @@ def _tangled_parameters(definition: Definition, found: Probe) -> tuple[tuple[str
     if not spare:
         return (), 0
     involved = np.median([s for s, n in zip(shares, spares, strict=True) if n == spare], 0) > 1e-4
-    return tuple(itertools.compress(definition.ranges, involved)), spare
+    return tuple(itertools.compress(likelihood.ranges, involved)), spare
 
 
-def _find_scaling(definition: Definition, found: Probe) -> Scaling | None:
+def _find_scaling(likelihood: Likelihood, found: Probe) -> Scaling | None:
     """Terms that undo a small change of unit at every point and time, if there are any."""
-    ranges = list(definition.ranges.values())
+    ranges = list(likelihood.ranges.values())
     with jax.core.eval_context(), jax.enable_x64(True):
         values = np.array([r.value(x) for r, x in zip(ranges, found.links.T, strict=True)]).T
     indices = range(len(ranges))
@@ -75,10 +75,11 @@ def _find_scaling(definition: Definition, found: Probe) -> Scaling | None:
     return None
 
 
-def with_structure(definition: Definition, found: Probe) -> Definition:
-    tangled, spare = _tangled_parameters(definition, found)
-    scaling = _find_scaling(definition, found) if definition.support[:2] == (0, math.inf) else None
-    return definition._replace(scaling=scaling, tangled=tangled, spare=spare)
+def with_structure(likelihood: Likelihood, found: Probe) -> Likelihood:
+    tangled, spare = _tangled_parameters(likelihood, found)
+    scaling = _find_scaling(likelihood, found) if likelihood.support[:2] == (0, math.inf) else None
+    known = likelihood.shortcuts._replace(scaling=scaling, tangled=tangled, spare=spare)
+    return likelihood._replace(shortcuts=known)
 
 
 def about_tangle(names: tuple[str, ...]) -> list[str]:

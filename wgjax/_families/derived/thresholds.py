@@ -9,30 +9,34 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.derived.definition import FAR, Definition
+from wgjax._families.contract import Likelihood
 from wgjax._families.derived.landscape import Landscape, to_x
+from wgjax._families.shortcuts import FAR
 from wgjax._numerics.arrays import is_double
 
 _OFFSETS = np.array([-3, -1.5, 0, 1.5, 3]) + 0.1
 
 
-def _shapes(definition: Definition) -> list[int]:
-    scaling = definition.scaling
-    return [index for index in range(len(definition.ranges)) if scaling and not scaling.of(index)]
+def _shapes(likelihood: Likelihood) -> list[int]:
+    scaling = likelihood.shortcuts.scaling
+    return [index for index in range(len(likelihood.ranges)) if scaling and not scaling.of(index)]
 
 
-def may_have_threshold(definition: Definition) -> bool:
+def may_have_threshold(likelihood: Likelihood) -> bool:
     """It takes a scale and two shapes. With more, the likelihood there often has no bound."""
-    return bool(definition.reaches) and len(definition.ranges) == 3 == len(_shapes(definition)) + 1
+    return (
+        bool(likelihood.shortcuts.reaches)
+        and len(likelihood.ranges) == 3 == len(_shapes(likelihood)) + 1
+    )
 
 
-def _candidates(definition: Definition, far: float) -> np.ndarray:
+def _candidates(likelihood: Likelihood, far: float) -> np.ndarray:
     """Links at a scale of 1: one shape far out, and the other far out too or ordinary."""
     others = np.add.outer([-far, 0, far], _OFFSETS).ravel()
     pairs = [(side * far, other) for side in (-1, 1) for other in others]
     links = np.zeros((2 * len(pairs), 3))
-    links[:, _shapes(definition)] = pairs + [pair[::-1] for pair in pairs]
-    return links * [1 if bounds.ends else 4 for bounds in definition.ranges.values()]
+    links[:, _shapes(likelihood)] = pairs + [pair[::-1] for pair in pairs]
+    return links * [1 if bounds.ends else 4 for bounds in likelihood.ranges.values()]
 
 
 def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array]:
@@ -49,16 +53,16 @@ def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array
 
 def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
     """For either end: the candidate most like that law, with its scale there, and its aims."""
-    definition, data = landscape.definition, landscape.data
-    assert definition.scaling
-    links = _candidates(definition, FAR if is_double(data.y) else 6).astype(data.y.dtype)
+    likelihood, data = landscape.likelihood, landscape.data
+    assert likelihood.shortcuts.scaling
+    links = _candidates(likelihood, FAR if is_double(data.y) else 6).astype(data.y.dtype)
     starts = []
     for end, side, levels in zip(
         (0, 2), (1, -1), _levels(data, landscape.first, landscape.last), strict=True
     ):
         log_time, aims = landscape.anchors()[0][end], landscape.gauges_of(levels)
-        points = definition.scaling.rescaled(
-            tuple(jnp.asarray(links.T)), log_time, list(definition.ranges.values())
+        points = likelihood.shortcuts.scaling.rescaled(
+            tuple(jnp.asarray(links.T)), log_time, list(likelihood.ranges.values())
         )
         gauges = landscape.gauges((3, 1))(points)
         misses = gauges - aims[:, None]

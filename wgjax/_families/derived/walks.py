@@ -10,16 +10,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.contract import At, Point
-from wgjax._families.derived.functions import log_time_at
+from wgjax._families.derived.functions import level, log_time_at
 from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
+from wgjax._families.derived.priors import LinkPriors
+from wgjax._families.derived.search import DerivedSearch
+from wgjax._families.named import Linked
 from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import Prior
 from wgjax._families.ranges import Range
+from wgjax._families.search import Point
 from wgjax._numerics import newton
 from wgjax._numerics.curved import Surface
-from wgjax._numerics.log_space import log_softplus, softplus
+from wgjax._numerics.log_space import softplus
 from wgjax._numerics.matrices import Vector, inverse_root, upper_triangle
+
+
+def _parts(target: Target) -> tuple[Landscape, tuple[Prior | None, ...]]:
+    assert isinstance(target.search, DerivedSearch) and isinstance(target.priors, LinkPriors)
+    return target.search.landscape, target.priors.named
 
 
 def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Array]:
@@ -43,11 +51,11 @@ def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Arr
 
 def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
     """From any point to one that the priors allow, with the log Jacobian of the params."""
-    landscape, ranges = Landscape(target.model.definition, target.data), target.model.ranges
+    landscape, ranges = _parts(target)[0], target.search.model.ranges
 
     def confined(free: Point) -> tuple[Point, Array]:
         links, slopes = zip(
-            *map(_folded, landscape.links(free), target.priors.named, ranges), strict=True
+            *map(_folded, landscape.links(free), _parts(target)[1], ranges), strict=True
         )
         stretches = (bounds.log_stretch(link) for bounds, link in zip(ranges, links, strict=True))
         return landscape.point(links), sum(stretches, sum(slopes[1:], slopes[0]))
@@ -55,9 +63,9 @@ def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
     return confined
 
 
-def _mode_and_root(target: Target, at: At) -> tuple[Array, Array]:
+def _mode_and_root(target: Target, at: Linked) -> tuple[Array, Array]:
     """Before confinement: the mode, and a matrix U for which U U' is the covariance there."""
-    landscape, confined = Landscape(target.model.definition, target.data), _confinement(target)
+    landscape, confined = _parts(target)[0], _confinement(target)
     gauges, fitted = landscape.gauges(), landscape.point(at.links)
 
     def value(x: Array) -> Array:
@@ -66,9 +74,9 @@ def _mode_and_root(target: Target, at: At) -> tuple[Array, Array]:
 
     surface = Surface(value, lambda x: gauges(confined(from_x(x))[0]))
     start = jnp.where(jnp.stack(at.headings) == 0, to_x(fitted), jnp.stack(at.headings))
-    x = newton.maximize(surface.problem(start, gauges(fitted), lambda x: x), target.data.failures)[
-        0
-    ]
+    x = newton.maximize(
+        surface.problem(start, gauges(fitted), lambda x: x), target.search.data.failures
+    )[0]
     frame = surface.frame_at(jnp.asarray(x))
     information = upper_triangle(-surface.derivatives(frame)[2])
     columns, positive = inverse_root(information, [True] * len(x))
@@ -82,28 +90,27 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
 
     The data fix that quantile whatever the shapes are, and the shear has a Jacobian of 1.
     """
-    definition, ranges = target.model.definition, target.model.ranges
-    scaling, inverse = (
-        definition.scaling,
-        functools.partial(log_time_at, definition.law, definition.support),
-    )
+    likelihood, ranges = target.search.model.likelihood, target.search.model.ranges
+    scaling, inverse = likelihood.shortcuts.scaling, functools.partial(log_time_at, likelihood)
     if not (scaling and scaling.is_shift and len(mode) > 1):
         return lambda point: point
-    level = log_softplus(target.model.log_odds(target.model.from_vector(mode), 0 * mode[0]))
-    middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), level))(mode)
+    central = level(likelihood, tuple(mode), 0 * mode[0])
+    middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), central))(mode)
 
     def sheared(point: Point) -> Point:
         linear = sum(slopes[i] * (each - mode[i]) for i, each in enumerate(point)) + middle
-        return scaling.rescaled(point, linear - inverse(point, level), ranges)
+        # Where no life ends at that level the point stays, which is a shear by nothing.
+        shift = linear - inverse(point, central)
+        return scaling.rescaled(point, jnp.where(jnp.isfinite(shift), shift, 0), ranges)
 
     return sheared
 
 
-def straight_walk(target: Target, at: At) -> Walk:
+def straight_walk(target: Target, at: Linked) -> Walk:
     (mode, root), confined = _mode_and_root(target, at), _confinement(target)
     is_cut = [
         p and p.within(r) != r[:2]
-        for p, r in zip(target.priors.named, target.model.ranges, strict=True)
+        for p, r in zip(_parts(target)[1], target.search.model.ranges, strict=True)
     ]
     sheared = (lambda point: point) if any(is_cut) else _location_shear(target, mode)
 
@@ -118,15 +125,15 @@ def straight_walk(target: Target, at: At) -> Walk:
     return Walk(unpack, jnp.zeros_like(mode), jnp.ones_like(mode))
 
 
-def plain_walk(target: Target, at: At) -> Walk:
-    landscape, ranges = Landscape(target.model.definition, target.data), target.model.ranges
+def plain_walk(target: Target, at: Linked) -> Walk:
+    landscape, ranges = _parts(target)[0], target.search.model.ranges
     (mode, root), confined = _mode_and_root(target, at), _confinement(target)
 
     def values(free: Array) -> Array:
-        return jnp.stack(target.model.unlink(landscape.links(confined(tuple(free))[0])))
+        return jnp.stack([*map(Range.value, ranges, landscape.links(confined(tuple(free))[0]))])
 
     def unpack(x: Vector) -> tuple[Point, None, float]:
-        return landscape.point(target.model.coordinates(x).links), None, 0.0
+        return landscape.point(tuple(map(Range.link, ranges, x))), None, 0.0
 
     center = values(mode)
     spreads = jnp.linalg.norm((jax.jacfwd(values)(mode)[:, :, None] * root).sum(1), axis=1)

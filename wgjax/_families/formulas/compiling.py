@@ -1,29 +1,31 @@
-"""From the text of a formula to the definition of a family."""
+"""From the text of a formula to a likelihood."""
 
 import functools
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from jax import Array
 
 from wgjax._errors import InputError
-from wgjax._families.derived.definition import Definition, Law, Links, check_names_and_ranges
+from wgjax._families.contract import Likelihood, Links, Words, check_names_and_ranges
 from wgjax._families.formulas import algebra, evaluation, nodes, syntax, tails
 from wgjax._families.formulas.expressions import Expression
 from wgjax._families.formulas.nodes import Node
+from wgjax._families.shortcuts import Curve, Shortcuts
 
 _ONTO = {"sum", "product", "flip", "log_softplus", "log_odds"}  # These map the line onto itself.
-_ARITIES = {name: len(inspect.signature(build).parameters) for name, build in algebra.CALLS.items()}
+ARITIES = {name: len(inspect.signature(build).parameters) for name, build in algebra.CALLS.items()}
 
 
-def _tree(expression: Expression, leaves: Mapping[str, Node]) -> Node:
+def tree_of(expression: Expression, leaf: Callable[[Expression], Node | None]) -> Node:
+    """`leaf` gives the node of every name, and of any other part that is not arithmetic."""
     if expression.operation == "number":
         return nodes.number(expression.operands[0])
-    if expression.operation == "name":
-        return leaves[expression.token.text]
+    if node := leaf(expression):
+        return node
     build = (algebra.CALLS | algebra.OPERATORS)[expression.operation]
-    node = build(*(_tree(operand, leaves) for operand in expression.operands))
+    node = build(*(tree_of(operand, leaf) for operand in expression.operands))
     if not all(math.isfinite(each.value) for each in (node, *node.operands)):
         place = f"at character {expression.token.start + 1} ({expression.token.text!r})"
         raise InputError(f"in the formula, {place}: this gives no finite number")
@@ -63,12 +65,16 @@ def _compiled(tree: Node) -> Callable[[Links, Array], Array]:
     return functools.partial(evaluation.evaluate, tree)
 
 
-def _law(formula: syntax.Formula) -> Law:
+def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
+    """Give log S, and the shortcuts that the formula's tree allows."""
     leaves = {
         name: algebra.parameter(index, bounds)
         for index, (name, bounds) in enumerate(formula.ranges.items())
     }
-    given = _tree(formula.expression, leaves | {formula.variable: algebra.time(formula.support)})
+    named = leaves | {formula.variable: algebra.time(formula.support)}
+    given = tree_of(
+        formula.expression, lambda x: named[x.token.text] if x.operation == "name" else None
+    )
     if formula.head == "H":
         log_survival = algebra.negative(given)
     else:
@@ -79,7 +85,8 @@ def _law(formula: syntax.Formula) -> Law:
     bulk = 8 if nodes.uses(level, "log_gamma") else 1  # It is a sum of many terms.
     inverse, adjusted = _inverse(level), _adjuster(level, len(leaves))
     if tails.keeps_its_digits(hazard):
-        return Law(_compiled(log_survival), _compiled(level), inverse, adjusted, bulk=bulk)
+        known = Shortcuts(_compiled(level), inverse=inverse, adjusted=adjusted, bulk=bulk)
+        return _compiled(log_survival), known
     hazard, cancels = tails.cumulative_hazard(formula, leaves)
     log_survival, level = algebra.negative(hazard), algebra.log(hazard)
     if log_survival.operation == "log_ratio":  # The same level, in half the operations.
@@ -87,21 +94,20 @@ def _law(formula: syntax.Formula) -> Law:
         level = nodes.shared("level", (algebra.negative(excess), ratio), nodes.ANY)
         log_survival = algebra.negative(algebra.exp(level))
     if cancels:
-        return Law(_compiled(log_survival), cancels=True, bulk=bulk)
+        return _compiled(log_survival), Shortcuts(cancels=True, bulk=bulk)
     # The inverse undoes the plain arithmetic, which may overflow, so it only starts a search.
-    return Law(_compiled(log_survival), _compiled(level), None, adjusted, inverse, bulk=bulk)
+    known = Shortcuts(_compiled(level), guess=inverse, adjusted=adjusted, bulk=bulk)
+    return _compiled(log_survival), known
 
 
-def define(text: str) -> Definition:
+def define(text: str) -> Likelihood:
     """Unchecked: it may not describe a distribution."""
-    formula = syntax.parse(text, _ARITIES)
+    formula = syntax.parse(text, ARITIES)
     check_names_and_ranges(formula.ranges, formula.support)
-    return Definition(
-        name=text,
-        title=text,
-        ranges=formula.ranges,
-        support=formula.support,
-        law=_law(formula),
-        formula=text,
-        head=f"{formula.head}({formula.variable})",
+    (log_survival, known), words = (
+        _law(formula),
+        Words(text, text, f"{formula.head}({formula.variable})"),
+    )
+    return Likelihood(
+        text, formula.ranges, log_survival, formula.support, shortcuts=known, words=words
     )

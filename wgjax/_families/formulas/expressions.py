@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from wgjax._families.formulas.tokens import Token, Tokens
@@ -26,10 +26,12 @@ class Expression(NamedTuple):
 
 
 class Parser:
-    """`functions` gives the number of arguments of each."""
+    """`functions` gives the number of arguments of each. `names` may share a function's name."""
 
-    def __init__(self, tokens: Tokens, functions: Mapping[str, int]) -> None:
-        self._tokens, self._functions, self._operations = tokens, functions, 0
+    def __init__(
+        self, tokens: Tokens, functions: Mapping[str, int], names: Container[str] = ()
+    ) -> None:
+        self._tokens, self._functions, self._names, self._operations = tokens, functions, names, 0
 
     def sum(self, depth: int = 0) -> Expression:
         left = self._product(depth)
@@ -91,7 +93,7 @@ class Parser:
 
     def _named(self, token: Token, depth: int) -> Expression:
         name, opener = token.text, self._tokens.take_if(*_CLOSERS)
-        if name not in self._functions:
+        if name not in self._functions or (name in self._names and not opener):
             if not opener:
                 return Expression("name", (), token)
             lowered = {each.lower(): each for each in self._functions}

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Point
+from wgjax._families.search import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,10 @@ from jax import Array
 
 from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.contract import Point
-from wgjax._families.posteriors import Priors
+from wgjax._families.named import Parametric
+from wgjax._families.posteriors import Gammas, Priors, Stated
 from wgjax._families.priors import Prior, call_text, read_named, split_call
+from wgjax._families.search import Point
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.arrays import is_traced
 from wgjax._numerics.elementary import fast_log
@@ -116,7 +117,7 @@ def _parse_p_prior(text: str | None, model: Variant) -> PPrior:
     return prior
 
 
-def _check_gammas(prior: Any) -> None:
+def _check_gammas(prior: Gammas) -> None:
     if prior is None or is_traced(prior):
         return
     try:
@@ -147,7 +148,9 @@ class TunedPriors(Priors):
     on_p: PPrior
     named: tuple[Prior | None, ...]
 
-    def log_density(self, point: Point, data: Standardized, numbers: Any, hint: Any) -> Array:
+    def log_density(
+        self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
+    ) -> Array:
         log_beta = standard_log_beta(point, data) if hint is None else hint
         alpha, (on_alpha, on_beta, on_p) = point[0] / data.spread, self.named
         a, b, c, d = jnp.asarray((VAGUE,) * 4 if numbers is None else numbers, data.y.dtype)
@@ -166,13 +169,13 @@ class TunedPriors(Priors):
             total += on_p.log_density(1 - point[2], jnp.log1p(-point[2]))
         return total + self.on_p.log_density(point[2]) if self.model.free_theta else total
 
-    def log_density_of_center(self, center: Any, numbers: Any) -> Any:
+    def log_density_of_center(self, center: Array, numbers: Gammas) -> Array | int:
         return 0 if self.named[1] else center if numbers is None else (1 - numbers[2]) * center
 
     def orders_at_zero(self) -> tuple[float, ...]:
         return math.inf, math.inf, (self.named[2] or self.on_p).order_at_zero
 
-    def stated(self, center: float, numbers: Any) -> dict[str, Any]:
+    def stated(self, center: float, numbers: Gammas) -> Stated:
         gammas = list(numbers or (VAGUE, VAGUE, VAGUE, VAGUE * math.exp(center)))
         short = [float(f"{number:.6g}") for number in gammas]
         on_p = f"{self.on_p}{' for 1 - p' * (self.on_p.kind == 'lognormal')}"
@@ -185,11 +188,17 @@ class TunedPriors(Priors):
         }
 
 
-def read(model: Any, numbers: Any, p_prior: str | None, by_name: Mapping[str, Any]) -> TunedPriors:
+def read(
+    model: Parametric,
+    variant: Variant,
+    numbers: Gammas,
+    p_prior: str | None,
+    by_name: Mapping[str, str],
+) -> TunedPriors:
     _check_gammas(numbers)
     named = read_named(by_name, model)
     if (numbers is not None and any(named[:2])) or (p_prior is not None and named[2]):
         raise InputError("a parameter has a prior both by name and in prior or p_prior; keep one")
     if named[2]:
-        return TunedPriors(model, PPrior("uniform", named[2].within(model.ranges[2])), named)
-    return TunedPriors(model, _parse_p_prior(p_prior, model), named)
+        return TunedPriors(variant, PPrior("uniform", named[2].within(model.ranges[2])), named)
+    return TunedPriors(variant, _parse_p_prior(p_prior, variant), named)

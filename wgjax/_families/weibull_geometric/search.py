@@ -1,142 +1,124 @@
-"""The coordinates in which Newton's method climbs the Weibull-geometric's likelihood."""
-
-from collections.abc import Callable
-from typing import Any
+"""The Weibull-geometric's own search. Its points are (a, c, theta), as in `likelihood`."""
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.contract import Point
-from wgjax._families.weibull_geometric import likelihood, standard_form
+from wgjax._families.constraints import Constraint, Equals
+from wgjax._families.named import Parametric
+from wgjax._families.search import Chart, Curvature, Extension, Outset, Peak, Point, Search, Start
+from wgjax._families.status import Status
+from wgjax._families.weibull_geometric import charts, held, likelihood
+from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.variant import Variant
-from wgjax._numerics.matrices import Symmetric
-from wgjax._numerics.newton import Edges, Objective, Problem, overreach_of_line
-
-Chart = Callable[[Point], Point]  # the solver's coordinates -> (a, c, theta)
-Ridge = Callable[[Array], tuple[Array, Array]]
-
-
-def theta_from(s: Array, model: Variant) -> Array:
-    """The solver's third coordinate is theta, or log1p(theta) where theta spans decades."""
-    if not model.negative_p:
-        return s
-    # Exact on the edge, so that the status can be read from theta.
-    rounding = jnp.where(s == s_from(jnp.full_like(s, model.theta_max), model), 1, 0)
-    return jnp.expm1(s) + lax.stop_gradient(rounding * (model.theta_max - jnp.expm1(s)))
+from wgjax._numerics import newton
+from wgjax._numerics.curved import Surface
+from wgjax._numerics.matrices import Vector
+from wgjax._numerics.newton import Problem
 
 
-def s_from(theta: Array, model: Variant) -> Array:
-    return jnp.log1p(theta) if model.negative_p else theta
+class TunedSearch(Search):
+    def __init__(self, model: Parametric, data: Standardized, variant: Variant) -> None:
+        super().__init__(model, data)
+        self.variant = variant
 
+    def coordinates(self, point: Point, headings: Vector | None = None) -> Coordinates:
+        (a, c, theta), data = point, self.data
+        return Coordinates(a / data.spread, data.center - c * data.spread / a, theta)
 
-def edges_of(model: Variant, like: Array) -> Edges:
-    lower, upper = (
-        s_from(jnp.full_like(like, end), model) for end in (model.theta_min, model.theta_max)
-    )
-    return Edges(lower, upper, 1.0 if model.negative_p else 0.4)
+    def point(self, at: Coordinates) -> Point:
+        return at.alpha * self.data.spread, at.eta(self.data.center), at.theta
 
+    def log_likelihood(self, point: Point, careful: bool = False) -> Array:
+        value = likelihood.careful_value if careful else likelihood.value
+        return value(point, self.data, self.variant)
 
-def transport(point: Point, theta: Array, model: Variant) -> Point:
-    """The point at another theta with the same odds, and their slope, at the data's centre."""
-    a, c, own_theta = point
-    odds = jnp.exp(jnp.clip(standard_form.log_odds(c, own_theta), -60, 10))
-    w, slope = standard_form.odds_slope(odds, theta)
-    if model.free_alpha:
-        a = a * standard_form.odds_slope(odds, own_theta)[1] / slope
-    return a, jnp.log(w), theta
+    def _across_p(self, thetas: tuple[float, ...]) -> Point:
+        rough = charts.rough_point(self.data, self.variant)
+        moved = jax.vmap(lambda theta: charts.transport(rough, theta, self.variant))
+        return moved(jnp.array(thetas, self.data.y.dtype))
 
+    def starts(self) -> Point:
+        """Start from both edges of p, which is where rival maxima sit."""
+        return self._across_p(self.variant.thetas)
 
-def rough_point(data: Standardized, model: Variant) -> Point:
-    return *data.rough_line(model.free_alpha), jnp.ones_like(data.center)
+    def start_at(self, point: Point) -> Point:
+        return point
 
+    def problem(self, start: Point) -> Problem:
+        return charts.free_problem(self.data, self.variant, start)
 
-def along_ridge(objective: Objective, ridge: Ridge, y0: Any = 0.0) -> tuple[Objective, Chart]:
-    """The objective in (a, x, s), and that chart, where eta at y0 is x + eta0 and ridge(s) gives
-    (eta0, theta). It is `through_chart` by hand, for the charts that studies spend their time in.
-    """
+    def further_points(self, first: Point) -> Point:
+        others = self._across_p(self.variant.thetas + (0.05, 0.7) * self.variant.free_theta)
+        return tuple(map(jnp.append, first, others))
 
-    def chart(x: Point) -> Point:
-        eta0, theta = ridge(x[2])
-        return x[0], x[1] + eta0 - x[0] * y0, theta
-
-    def composed(x: Point) -> tuple[Array, Point, Symmetric]:
-        one = (jnp.ones_like(x[2]),)
-        slopes = jax.jvp(lambda s: jax.jvp(ridge, (s,), one)[1], (x[2],), one)
-        (dc, dt), (ddc, ddt) = slopes
-        value, (g0, g1, g2), (h00, h01, h02, h11, h12, h22) = objective(chart(x))
-        h_ax, h_xs = h01 - y0 * h11, h11 * dc + h12 * dt
-        h_aa, h_as = h00 - y0 * (h01 + h_ax), h_ax * dc + (h02 - y0 * h12) * dt
-        h_ss = h_xs * dc + (h12 * dc + h22 * dt) * dt + g1 * ddc + g2 * ddt
-        return value, (g0 - y0 * g1, g1, g1 * dc + g2 * dt), (h_aa, h_ax, h_as, h11, h_xs, h_ss)
-
-    return composed, chart
-
-
-def through_chart(objective: Objective, chart: Chart) -> Objective:
-    """The objective in the chart's coordinates, by the chain rule on its quadratic model."""
-
-    def composed(x: Point) -> tuple[Array, Point, Symmetric]:
-        point = chart(x)
-        value, (g0, g1, g2), (h00, h01, h02, h11, h12, h22) = objective(point)
-
-        def quadratic(moved: Array) -> Array:
-            new = chart((moved[0], moved[1], moved[2]))
-            d0, d1, d2 = (after - before for after, before in zip(new, point, strict=True))
-            return (
-                d0 * (g0 + h00 * d0 / 2 + h01 * d1 + h02 * d2)
-                + d1 * (g1 + h11 * d1 / 2 + h12 * d2)
-                + d2 * (g2 + h22 * d2 / 2)
-            )
-
-        h, g = jax.jacfwd(lambda moved: (jax.grad(quadratic)(moved),) * 2, has_aux=True)(
-            jnp.stack(x)
+    def chart(self, point: Point) -> Chart:
+        first, point_at = charts.without_bounds(point, self.variant)
+        return Chart(
+            first, point_at, Surface(lambda x: self.log_likelihood(point_at(x)), lambda x: x[:0])
         )
-        return value, (g[0], g[1], g[2]), (h[0, 0], h[0, 1], h[0, 2], h[1, 1], h[1, 2], h[2, 2])
 
-    return composed
+    def on_edge(self, point: Point) -> Array:
+        return (point[2] == self.variant.theta_min) | (point[2] == self.variant.theta_max)
 
+    def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
+        (a, c, theta), own = point, self.variant
+        upper_edge = Status.P_FLOOR if own.negative_p else Status.WEIBULL_BOUNDARY
+        status = jnp.where(own.free_theta & (theta == own.theta_max), upper_edge, Status.INTERIOR)
+        status = jnp.where(theta == 0, Status.LOG_LOGISTIC_LIMIT, status).astype(jnp.int32)
+        if self.data.leads is not None:
+            # Beyond a late entry the likelihood can level off as p nears 1 and the scale nears 0.
+            is_only_a_tail = (theta < 1e-5) & (a * self.data.first_entry + c > 10)
+            status = jnp.where(is_only_a_tail, Status.NOT_CONVERGED, status)
+        return Curvature(
+            likelihood.information(point, self.data, own),
+            directions=None,
+            varies=(own.free_alpha, True, own.free_theta & (status <= Status.WEIBULL_BOUNDARY)),
+            follows=(own.free_alpha, True, own.free_theta & (status == Status.INTERIOR)),
+            known=(True, theta > 0, True),
+            status=status,
+        )
 
-def objective_of(data: Standardized, model: Variant) -> Objective:
-    return lambda point: likelihood.derivatives(point, data, model)
+    def held_starts(self, constraint: Constraint, near: Point) -> Start:
+        if isinstance(constraint, Equals):
+            return super().held_starts(constraint, near)
+        return held.starts(constraint, self.data, self.variant)
 
+    def held_problem(self, constraint: Constraint, start: Start, peak: Peak) -> Problem:
+        if isinstance(constraint, Equals):
+            return super().held_problem(constraint, start, peak)
+        return held.problem(constraint, start, peak.point, self.data, self.variant)
 
-def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Problem:
-    return Problem(objective, start, free, overreach_of_line, edges=edges)
+    def outset(self, at: Coordinates, peak: Peak) -> Outset:
+        # At the limit log beta is infinite, and the log mean may be: start from just inside it.
+        highest_w = jnp.exp((peak.point[0] * self.data.y + peak.point[1]).max())
+        theta = jnp.where(at.theta > 0, at.theta, 1e-4 / (1 + highest_w) / self.data.failures)
+        from_limit = -jnp.log(theta) / at.alpha / 2  # Two of these take beta to p = 0.
+        none = jnp.zeros(3, theta.dtype)
+        least = none.at[1].set(jnp.where(at.theta > 0, 0, from_limit))
+        return Outset(at._replace(theta=theta), 2 / at.alpha, least, none)
 
+    def least_deviance_of_infinite_mean(
+        self, peak: Peak, extend: Extension | None = None
+    ) -> ArrayLike:
+        """The mean is infinite for a log-logistic with alpha <= 1."""
+        data, own, zero = self.data, self.variant, jnp.zeros_like(peak.value)
+        if own.theta_min > 0:
+            return jnp.inf
+        a, c, _ = charts.transport(peak.point, zero, own)
 
-def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:
-    """An ascent from and to a point (a, c, theta)."""
-    objective, edges = objective_of(data, model), edges_of(model, data.center)
-    if not model.negative_p:
-        return problem(objective, start, model.free, edges)
+        def climb(free_alpha: Array) -> newton.Ascent:
+            start = (jnp.where(free_alpha, a, data.spread), c, zero)
+            free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
 
-    def median(s: Array) -> tuple[Array, Array]:
-        """eta at the median. As theta changes, the data keep c near it, so c is counted from it."""
-        theta = theta_from(s, model)
-        return standard_form.eta_at(jnp.zeros_like(theta), theta), theta
+            def problem_of(rows: Standardized) -> Problem:
+                return charts.problem(charts.objective_of(rows, own), start, free, edges)
 
-    objective, chart = along_ridge(objective, median)
-    s = s_from(start[2], model)
-    first = (start[0], start[1] - median(s)[0], s)
-    return problem(objective, first, model.free, edges)._replace(result=chart)
+            problem = extend(problem_of) if extend else problem_of(data)
+            return newton.maximize(problem, data.failures)
 
-
-def without_bounds(start: Point, model: Variant) -> tuple[Array, Callable[[Array], Point]]:
-    """(log a, c, angle), where the angle's squared sine spans p's range, and the way back.
-
-    A start on an edge stays on it.
-    """
-    edges = edges_of(model, start[0])
-    width = edges.upper - edges.lower
-    on_edge = (start[2] == model.theta_min) | (start[2] == model.theta_max)
-
-    def to_point(x: Array) -> Point:
-        inner = theta_from(edges.lower + width * jnp.sin(x[2]) ** 2, model)
-        a = jnp.exp(x[0]) if model.free_alpha else start[0]
-        return a, x[1], jnp.where(on_edge, start[2], inner)
-
-    share = (s_from(start[2], model) - edges.lower) / jnp.where(width > 0, width, 1)
-    angle = jnp.arcsin(jnp.sqrt(jnp.clip(share, 0, 1)))
-    return jnp.stack([jnp.log(start[0]), start[1], angle]), to_point
+        ascents = jax.vmap(climb)(jnp.array([own.free_alpha, False]))
+        heavy = ascents.point[0][0] <= data.spread
+        return 2 * (peak.value - jnp.where(heavy, ascents.value[0], ascents.value[1]))

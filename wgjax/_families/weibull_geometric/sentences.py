@@ -1,6 +1,5 @@
 """The Weibull-geometric's edges in plain words."""
 
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ _ABOUT_STATUS = {
 
 def about_edges(
     model: Variant, status: Status, at: Coordinates
-) -> tuple[list[str], dict[str, Any]]:
+) -> tuple[list[str], dict[str, object]]:
     if status not in _ABOUT_STATUS:
         return [], {}
     simpler, scale = "Weibull" if model.free_alpha else "exponential", float(np.exp(at.log_scale))

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from wgjax._families.ranges import Range
+
 P_FLOOR = -10_000.0
 
 
@@ -37,3 +39,19 @@ class Variant:
     def free(self) -> tuple[bool, bool, bool]:
         """Which of alpha, beta and p are estimated."""
         return self.free_alpha, True, self.free_theta
+
+    @property
+    def ranges(self) -> tuple[Range, Range, Range]:
+        """A parameter that is not estimated has a range of one value."""
+        of_p = Range(1 - self.theta_max, 1 - self.theta_min, (True, not self.free_theta))
+        return Range() if self.free_alpha else Range(1.0, 1.0, (True, True)), Range(), of_p
+
+
+_UNIT_RANGE, _WIDE_RANGE = (0.0, 1.0), (0.0, 1.0, 30.0, 1 - P_FLOOR)
+VARIANTS = (
+    Variant("wg", "Weibull-geometric", True, _UNIT_RANGE),
+    Variant("extended", "extended Weibull-geometric", True, _WIDE_RANGE),
+    Variant("weibull", "Weibull", True, (1.0,)),
+    Variant("eg", "exponential-geometric", False, _UNIT_RANGE),
+    Variant("eeg", "extended exponential-geometric", False, _WIDE_RANGE),
+)

@@ -4,19 +4,26 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from wgjax._families.contract import Point
+from wgjax._data.standardized import Standardized
 from wgjax._families.posteriors import Target, Walk
-from wgjax._families.weibull_geometric import search, standard_form
+from wgjax._families.search import Point
+from wgjax._families.weibull_geometric import charts, standard_form
 from wgjax._families.weibull_geometric.parameters import Coordinates
-from wgjax._families.weibull_geometric.priors import standard_log_beta
+from wgjax._families.weibull_geometric.priors import TunedPriors, standard_log_beta
+from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log
 from wgjax._numerics.matrices import Vector
 
 
+def _parts(target: Target) -> tuple[Standardized, Variant, TunedPriors]:
+    assert isinstance(target.priors, TunedPriors)
+    return target.search.data, target.priors.model, target.priors
+
+
 def _along_the_ridge(target: Target, point: Point) -> Point:
     """Moved to inside the range of p's prior, if it is not well inside."""
-    data, model = target.data, target.model
-    lower, upper = target.priors.on_p.theta_range
+    data, model, priors = _parts(target)
+    lower, upper = priors.on_p.theta_range
     width = min(upper - lower, 1)
     # The larger the sample, the closer to an edge the posterior stays.
     margin = width * jnp.minimum(0.2, data.failures**-0.5)
@@ -27,11 +34,11 @@ def _along_the_ridge(target: Target, point: Point) -> Point:
     # Beside the limit beta and theta are so small that a walk on their own scale takes ages
     # to leave, so a point further along the ridge is preferred if it has more mass.
     def candidate(origin: Point, theta: Array) -> tuple[Point, Array]:
-        moved = _allowed(target, search.transport(origin, theta, model))
+        moved = _allowed(target, charts.transport(origin, theta, model))
         mass = target.log_density(moved) + standard_log_beta(moved, data) + jnp.log(theta - lower)
         return moved, jnp.where(jnp.isnan(mass), -jnp.inf, mass)
 
-    rough = search.rough_point(data, model)
+    rough = charts.rough_point(data, model)
     origins = jax.tree.map(lambda own, other: jnp.stack([own, own, other]), point, rough)
     thetas = jnp.full(3, lower + 0.2 * width, theta.dtype).at[0].set(theta)
     points, masses = jax.vmap(candidate)(origins, thetas)
@@ -41,7 +48,7 @@ def _along_the_ridge(target: Target, point: Point) -> Point:
 
 def _allowed(target: Target, point: Point) -> Point:
     """With alpha and beta inside the ranges of their priors."""
-    data, (on_alpha, on_beta, _) = target.data, target.priors.named
+    data, (on_alpha, on_beta, _) = target.search.data, _parts(target)[2].named
 
     def inside(value: Array, lower: float, upper: float) -> Array:
         margin = 0.1 * (upper - max(lower, 0)) if upper < jnp.inf else 0
@@ -61,8 +68,10 @@ def _allowed(target: Target, point: Point) -> Point:
 
 
 def _start(target: Target, at: Coordinates) -> Point:
-    point = target.model.to_point(at, target.data)
-    return _along_the_ridge(target, point) if target.model.free_theta else _allowed(target, point)
+    point = target.search.point(at)
+    return (
+        _along_the_ridge(target, point) if _parts(target)[1].free_theta else _allowed(target, point)
+    )
 
 
 def straight_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
@@ -70,8 +79,8 @@ def straight_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
     is. So the walk is over the log of that slope, the log odds (to first order), and p mapped
     onto the real line. The curved ridge of (alpha, beta, p) becomes a straight one.
     """
-    data, model, on_p = target.data, target.model, target.priors.on_p
-    start = _start(target, at)
+    data, model, priors = _parts(target)
+    on_p, start = priors.on_p, _start(target, at)
     odds = jnp.exp(standard_form.log_odds(start[1], start[2]))
 
     def unpack(x: Vector) -> tuple[Point, Array, Array]:
@@ -97,7 +106,7 @@ def straight_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
 def plain_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
     """Over alpha, beta times the typical time, and theta: from the MLE, with its standard errors
     as spreads. On an edge of p those are missing or far too large, and are capped."""
-    data = target.data
+    data = target.search.data
 
     def unpack(x: Vector) -> tuple[Point, Array, float]:
         alpha, beta, theta = x

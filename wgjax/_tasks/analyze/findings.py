@@ -11,7 +11,8 @@ import numpy as np
 from wgjax._data.sample import Sample, time_unit
 from wgjax._errors import InputError
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.quantities import Quantities, by_parameter
+from wgjax._quantities.usual import Survival
+from wgjax._quantities.vector import Quantities, by_parameter
 from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import json_form, labels, sentences
@@ -19,7 +20,7 @@ from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
-from wgjax._tasks.methods import METHODS, by_interval
+from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import as_if_in_use, use_value
 
@@ -46,7 +47,7 @@ class Findings:
         self.sample = sample
         self._settings, self._device = settings, device
         with self._scope(), progress.stage("Analysing the test"):
-            self._result: Inference = infer(sample, settings, settings.quantities, device)
+            self._result: Inference = infer(sample, settings, settings.estimands, device)
         self._tables: dict[str, Any] = {}  # by side
         self._bands: dict[tuple, Any] = {}
         self._keep_table(self._result, settings.side)
@@ -93,21 +94,21 @@ class Findings:
     def fit(self) -> Fit:
         """The maximum-likelihood fit."""
         fit = self._result.fit
-        return fit._replace(coordinates=self._settings.record.marked(fit.coordinates))
+        return fit._replace(coordinates=self._settings.fitted.marked(fit.coordinates))
 
     @property
     def draws(self) -> Any:
         """Posterior draws by parameter, each of shape (chains, draws)."""
-        if self._result.posterior is None:
+        if self._result.chains is None:
             raise InputError("there are no posterior draws: include the method bayes")
-        return by_parameter(self._result.posterior.draws, self._settings.record)
+        return by_parameter(self._result.chains.posterior.draws, self._settings.fitted)
 
     @property
     def replicates(self) -> Any:
         """Bootstrap replicates, by parameter."""
         if self._result.bootstrap is None:
             raise InputError("there are no bootstrap replicates: include the method bootstrap")
-        return by_parameter(self._result.bootstrap.replicates, self._settings.record)
+        return by_parameter(self._result.bootstrap.replicates, self._settings.fitted)
 
     def interval(self, quantity: str, method: str | None = None) -> tuple[float, float]:
         """One interval's ends. It raises `InputError` if there is none.
@@ -141,12 +142,12 @@ class Findings:
         method = self._method(method, by_interval())
         if times is None:
             times = np.geomspace(
-                *samples.time_range(self._in_use, self._settings.record), _BAND_POINTS
+                *samples.time_range(self._in_use, self._settings.fitted), _BAND_POINTS
             )
         grid = validation.reals("times", times, 0)
         if not grid:
             raise InputError("a band needs at least one time")
-        if outside := samples.outside_support(grid, self._settings.record):
+        if outside := samples.outside_support(grid, self._settings.fitted):
             raise InputError(f"times has {outside}")
         settings = self._for_a_band(method, side)
         # A report asks twice, and a calibrated band is slow.
@@ -155,8 +156,8 @@ class Findings:
         return copy.deepcopy(self._bands[key])
 
     def _band(self, grid: tuple[float, ...], method: str, settings: Settings) -> Band:
-        quantities = Quantities(settings.record, survival_times=grid)
-        settings.check_size(len(quantities.kinds))
+        quantities = Quantities.of(settings.fitted, map(Survival.at, grid))
+        settings.check_size(len(quantities))
         with self._scope():
             known = self._tables.get(settings.side)
             result = infer(self.sample, settings, quantities, self._device, known, is_band=True)

@@ -7,11 +7,13 @@ import numpy as np
 from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status
 from wgjax._tasks import monte_carlo, samples
-from wgjax._tasks.analyze import chains, sentences
+from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices, reported
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
-from wgjax._tasks.methods import METHODS, by_interval
+from wgjax._tasks.methods import bayes
+from wgjax._tasks.methods.checks import Withheld
+from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
@@ -23,13 +25,13 @@ Errors = dict[int, dict[str, Any]]  # of the Monte Carlo, by a quantity's index 
 def why_unavailable(
     name: str, index: int, method: str, result: Inference, settings: Settings
 ) -> str:
-    if index in result.withheld:
-        return result.withheld[index]
-    reason = METHODS[by_interval()[method]].intervals[method]
-    if reason and (method != "bootstrap_t" or np.isfinite(result.standard_errors[index])):
+    if reason := sentences.WITHHELD.get(result.withheld[index]):
         return reason
+    own = METHODS[by_interval()[method]]
+    if method not in own.studentized or np.isfinite(result.standard_errors[index]):
+        return own.intervals[method]
     return sentences.why_no_standard_error(
-        name, result.estimates[index], result.fit, settings.record
+        name, result.estimates[index], result.fit, settings.fitted
     )
 
 
@@ -59,9 +61,14 @@ def _interval_row(
         for end, error in zip(("lower", "upper"), errors[index][method], strict=True):
             if settings.side in ("both", end) and row[end] is not None:
                 row[f"{end}_mcse"] = finite(error)
-    edges = [bounds[:2] for bounds in settings.record.ranges[index : index + 1]]
+    quantity = settings.estimands.items[index]
+    is_cut = index < len(settings.fitted.free) or not quantity.scale.bounds.ends
     sought = {"lower": lower, "upper": upper}.get(settings.side, (lower, upper))
-    if method in ("wald", "bootstrap_t") and np.isin(sought, edges).any():
+    if (
+        is_cut
+        and method in METHODS[by_interval()[method]].studentized
+        and np.isin(sought, quantity.range[:2]).any()
+    ):
         row["truncated"] = True
     return row
 
@@ -71,10 +78,10 @@ def _monte_carlo_errors(index: int, result: Inference, settings: Settings) -> di
     if result.bootstrap:
         values = result.bootstrap.replicates[:, index].astype(float)
         errors["bootstrap_mean"] = monte_carlo.of_mean(values[~np.isnan(values)])
-    if result.posterior:
-        losses = {name: values[index] for name, values in result.losses.items()}
-        draws = result.posterior.draws[..., index].ravel().astype(float)
-        errors |= chains.errors_of(draws, losses, settings)
+    if result.chains:
+        estimates = {name: values[index] for name, values in result.estimators.items()}
+        draws = result.chains.posterior.draws[..., index].ravel().astype(float)
+        errors |= bayes.errors_of(draws, estimates, settings)
     return errors
 
 
@@ -119,27 +126,24 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
         "t_form": settings.t_form,
         "status_counts": {
             status.name.lower(): int(bootstrap.status_counts[status])
-            for status in settings.record.statuses
+            for status in settings.fitted.terrain.statuses
         },
     }
-    for field, convert in (("mean", finite), ("bias", finite), ("without_standard_error", int)):
-        summary[field] = {
-            name: convert(getattr(bootstrap, field)[index])
-            for name, index in quantity_indices(settings).items()
-        }
-    summary["infinite_mean"] = [
-        name
-        for name, index in quantity_indices(settings).items()
-        if np.isinf(bootstrap.mean[index])
-    ]
+    indices, mean = quantity_indices(settings), result.estimators["bootstrap_mean"]
+    for field, values, convert in (
+        ("mean", mean, finite),
+        ("bias", mean - result.estimates, finite),
+        ("without_standard_error", bootstrap.without_standard_error, int),
+    ):
+        summary[field] = {name: convert(values[index]) for name, index in indices.items()}
+    summary["infinite_mean"] = [name for name, index in indices.items() if np.isinf(mean[index])]
     return {"bootstrap": summary}
 
 
-def _posterior_part(result: Inference, settings: Settings) -> dict[str, Any]:
-    posterior = result.posterior
-    if posterior is None or result.mixing is None:
+def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
+    if result.chains is None:
         return {}
-    rows = {}
+    (posterior, _, mixing), rows = result.chains, {}
     for name, index in quantity_indices(settings).items():
         row = {
             "mean": posterior.mean,
@@ -148,38 +152,44 @@ def _posterior_part(result: Inference, settings: Settings) -> dict[str, Any]:
         }
         if name == "mean":  # Its posterior has no moments: heavy tails make it huge.
             row = {}
-        if name in settings.record.parameters:
+        if name in settings.fitted.parameters:
             row |= {
                 "ess": posterior.ess,
-                "tail_ess": result.mixing.tail_ess,
+                "tail_ess": mixing.tail_ess,
                 "rhat": posterior.rhat,
                 "acceptance_rate": posterior.acceptance_rate,
             }
-        row |= result.losses
+        row |= {loss: result.estimators[loss] for loss in bayes.loss_names(settings)}
         rows[name] = {"mean": None, "sd": None} | {
             key: finite(values[index]) for key, values in row.items()
         }
         rows[name]["median"] = finite(np.median(posterior.draws[..., index]))
+        if result.withheld[index] not in (Withheld.NOT, Withheld.CONSTANT):
+            rows[name] = dict.fromkeys(rows[name])
     used = {key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in")}
-    priors = result.priors[0].stated(result.priors[1], settings.prior)
+    priors, center = sentences.priors_of(result, sample, settings)
     return {
         "posterior": rows,
-        "bayes": used | priors | {"well_mixed": bool(posterior.well_mixed)},
+        "bayes": used
+        | priors.stated(center, settings.prior)
+        | {"well_mixed": bool(posterior.well_mixed)},
     }
 
 
+@np.errstate(all="ignore")
 def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
     """Without the warnings."""
-    indices, model = quantity_indices(settings), settings.record
+    indices, model = quantity_indices(settings), settings.fitted
     errors = {i: _monte_carlo_errors(i, result, settings) for i in range(len(result.estimates))}
     fit, (method, advice) = result.fit, sentences.recommendation(result, settings.side)
     mle: dict[str, Any] = dict(zip(model.parameters, map(finite, fit.params), strict=True))
     mle |= {
+        **model.constants,
         "log_likelihood": finite(fit.log_likelihood),
         "status": sentences.status_name(fit.status),
     }
     mle |= model.about_edges(Status(int(fit.status)), fit.coordinates)[1]
-    known = np.isfinite(np.diagonal(fit.covariance)) & settings.record.free
+    known = np.isfinite(np.diagonal(fit.covariance)) & settings.fitted.free
     return {
         "format": JSON_FORMAT,
         **describe_model(model),
@@ -192,7 +202,8 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
         "standard_errors": {
             name: float(np.sqrt(fit.covariance[i, i])) if known[i] else None
             for i, name in enumerate(model.parameters)
-        },
+        }
+        | dict.fromkeys(model.constants),
         "covariance": [
             [
                 float(fit.covariance[i, j]) if known[i] and known[j] else None
@@ -204,7 +215,7 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
         "infinite": [name for name, index in indices.items() if np.isinf(result.estimates[index])],
         **_calibration_part(result),
         **_bootstrap_part(result, sample, settings),
-        **_posterior_part(result, settings),
+        **_posterior_part(result, sample, settings),
         "recommended": {"method": method, "advice": advice},
         "intervals": [
             _interval_row(name, index, method, result, settings, errors)

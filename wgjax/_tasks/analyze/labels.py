@@ -1,15 +1,18 @@
 """The quantities of an analysis by name, and in the reader's words and units."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from wgjax._errors import InputError, kind_of, option, unknown_name
-from wgjax._families.contract import ACCELERATION, HAZARD, MEAN, QUANTILE, SURVIVAL, Model
+from wgjax._families.model import Model
+from wgjax._quantities.contract import Quantity
+from wgjax._quantities.own import Own
+from wgjax._quantities.usual import Hazard, Mean, Parameter, Quantile, Survival
 from wgjax._tasks.lives import life_name, share_named
 from wgjax._tasks.settings import Settings
 
 CHARACTERISTIC_LIFE = "characteristic_life"
-_LIFE_FIRST = (QUANTILE, MEAN, SURVIVAL, HAZARD)
+_LIFE_FIRST = (Quantile, Mean, Survival, Hazard, Own)
 _SYNONYMS = dict.fromkeys(("mttf", "mean life"), "mean")
 _SYNONYMS |= dict.fromkeys(("characteristic life", "eta", "scale"), CHARACTERISTIC_LIFE)
 _FUNCTIONS = dict.fromkeys(("survival", "reliability", "sf", "S", "R"), "survival")
@@ -24,13 +27,13 @@ class Reported(NamedTuple):
 
 
 def _characteristic_place(settings: Settings) -> int | None:
-    before = len(settings.record.parameters) + len(settings.conditions) + len(settings.quantiles)
+    before = len(settings.fitted.parameters) + len(settings.conditions) + len(settings.quantiles)
     return before if settings.characteristic_life else None
 
 
 def quantity_indices(settings: Settings) -> dict[str, int]:
     """Those that were asked for, and that the model does not fix."""
-    quantities, extra = settings.quantities, _characteristic_place(settings)
+    quantities, extra = settings.estimands, _characteristic_place(settings)
     named = zip(quantities.names, quantities.estimated, strict=True)
     return {name: index for index, (name, free) in enumerate(named) if free and index != extra}
 
@@ -47,30 +50,37 @@ def _of_a_parameter(name: str, model: Model, unit: str | None) -> tuple[str, str
     return family.meanings.get(name, name), {1: unit, -1: per(unit)}.get(power)  # type: ignore[call-overload]
 
 
-def _in_words(name: str, kind: int, model: Model, unit: str | None) -> tuple[str, str | None]:
-    function, _, argument = name.removesuffix(")").partition("(")
-    if kind == QUANTILE:
-        return life_name(float(argument)), unit
-    if kind in (SURVIVAL, HAZARD):
-        time = f"{argument} x {unit}" if unit and not unit.isalpha() else f"{argument} {unit or ''}"
-        return f"{function} at {time.strip()}", per(unit) if kind == HAZARD else None
-    if kind in (MEAN, ACCELERATION):
-        return ("mean life", unit) if kind == MEAN else (name, None)
-    return _of_a_parameter(name, model, unit)
+def in_words(quantity: Quantity, model: Model, unit: str | None) -> tuple[str, str | None]:
+    """Give its label and its unit."""
+    function, _, argument = quantity.name.removesuffix(")").partition("(")
+    match quantity:
+        case Quantile():
+            return life_name(float(argument)), unit
+        case Survival() | Hazard():
+            time = (
+                f"{argument} x {unit}"
+                if unit and not unit.isalpha()
+                else f"{argument} {unit or ''}"
+            )
+            return f"{function} at {time.strip()}", per(unit) if function == "hazard" else None
+        case Mean():
+            return "mean life", unit
+        case Parameter():
+            return _of_a_parameter(quantity.name, model, unit)
+    return quantity.name, None
 
 
 def reported(settings: Settings, unit: str | None) -> list[Reported]:
-    """In the order of the answer, with life first."""
-    kinds, model = settings.quantities.kinds.tolist(), settings.record
+    """List them in the order of the answer, with life first."""
+    items, model = settings.estimands.items, settings.fitted
     rows = [
-        Reported(name, index, *_in_words(name, kinds[index], model, unit))
+        Reported(name, index, *in_words(items[index], model, unit))
         for name, index in quantity_indices(settings).items()
     ]
+    lives = [row for kind in _LIFE_FIRST for row in rows if isinstance(items[row.place], kind)]
     if (place := _characteristic_place(settings)) is not None:
         life = Reported(CHARACTERISTIC_LIFE, place, "characteristic life", unit)
         rows.insert(sum(model.baseline.free), life)
-    lives = [row for kind in _LIFE_FIRST for row in rows if kinds[row.place] == kind]
-    lives = [row for row in lives if row.name != CHARACTERISTIC_LIFE]
     return lives + [row for row in rows if row not in lives]
 
 
@@ -88,7 +98,7 @@ def _standard_name(given: str) -> tuple[str, str | None]:
     return name, option("mean", True) if name == "mean" else None
 
 
-def find(given: Any, rows: list[Reported]) -> Reported:
+def find(given: object, rows: list[Reported]) -> Reported:
     """By its name, its label, or another way to write either."""
     if not isinstance(given, str):
         is_a_share = isinstance(given, float) and 0 < given < 1

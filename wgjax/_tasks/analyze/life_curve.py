@@ -1,19 +1,22 @@
 """A quantile of life against one stress, with any others at their use values."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
-from wgjax._families.contract import Model
+from wgjax._families.model import Model
+from wgjax._families.named import Member
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.quantities import Quantities
-from wgjax._intervals.signed_root import normal_score
+from wgjax._intervals import wald
+from wgjax._intervals.sides import opened
+from wgjax._numerics.matrices import dot
+from wgjax._quantities.usual import Quantile
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.settings import Settings
@@ -61,32 +64,26 @@ def covariates_along(stresses: Stresses, name: str, values: np.ndarray) -> np.nd
     return np.column_stack([*own.values()])
 
 
-def _log_life(item: tuple[Array, Array], fit: Fit, *, model: Model) -> tuple[Array, Array]:
-    def log_life(vector: Any) -> Array:
-        return model.log_time_at(model.under(model.from_vector(vector), item[0]), item[1])
+class _QuantileAt(Quantile):
+    """A quantile away from the use condition. Its argument goes on with the covariates."""
 
-    def along(direction: Array) -> tuple[Array, Array]:
-        return jax.jvp(log_life, (model.vector(fit.coordinates),), (tuple(direction),))
-
-    value, slopes = jax.vmap(along, 1, (None, 0))(fit.covariance_factor)
-    return value, jnp.sqrt((slopes**2).sum())
+    def link(self, member: Member) -> Array:
+        odds, *covariates = jnp.asarray(self.argument)
+        return member.life.log_time_at(odds) + dot(member.links[-len(covariates) :], covariates)
 
 
-def log_lives(covariates: np.ndarray, shares: Any, fit: Fit, model: Model) -> tuple[Any, Any]:
-    """The log of a quantile for each row, with its standard error."""
-    shares = np.broadcast_to(shares, len(covariates))
-    items = covariates, np.log(shares) - np.log1p(-shares)
-    return kernels.batch_kernel(_log_life, 256, model=model)(items, fit)
+def _evaluate(argument: np.ndarray, fit: Fit, *, model: Model) -> wald.Evaluated:
+    return wald.evaluate(fit, Quantities(model, (_QuantileAt("", model.support, argument),)))
 
 
-def _wald_ends(covariates: np.ndarray, share: float, fit: Fit, settings: Settings) -> np.ndarray:
-    logs, errors = log_lives(covariates, share, fit, settings.record)
-    reach = np.where(errors > 0, -normal_score(settings.tail) * errors, np.nan)
-    ends = np.exp([logs, logs - reach, logs + reach])
-    if settings.side != "both":
-        index, edge = (2, np.inf) if settings.side == "lower" else (1, 0)
-        ends[index] = edge + 0 * reach
-    return ends
+def lives(
+    covariates: np.ndarray, shares: np.ndarray | float, fit: Fit, model: Model
+) -> wald.Evaluated:
+    """Give a quantile for each row of covariates."""
+    odds = np.broadcast_to(np.log(shares) - np.log1p(-shares), len(covariates))
+    return kernels.batch_kernel(_evaluate, 256, model=model)(
+        np.column_stack([odds, covariates]), fit
+    )
 
 
 def life_curve(
@@ -99,14 +96,17 @@ def life_curve(
     """`request` is the stress, its values, the share failed and the interval. Each value in turn is
     the use condition, but for a family without a scale, which that would change."""
     (name, values, share, method), stresses = request, sample.covariates.stresses
-    covariates, model = covariates_along(stresses, name, values), settings.record
+    covariates, model = covariates_along(stresses, name, values), settings.fitted
+    quantile = Quantities(model, (Quantile.at(share, model),))
     if method == "wald" or not any(model.scaled):
-        return LifeCurve._make(
-            [name, values, *_wald_ends(covariates, share, fit, settings), "wald"]
+        found = lives(covariates, share, fit, model)
+        ends = opened(
+            wald.intervals(found, quantile, settings.central_level), quantile, settings.side
         )
+        return LifeCurve._make([name, values, *np.hstack([found.values, *ends[:2]]).T, "wald"])
     rows, alone = [], dataclasses.replace(settings, conditions=())
     for value in values:
         there = referred(sample, stresses._replace(use=stresses.use | {name: value}))
-        result = infer(there, alone, Quantities(model, (share,)), device, is_band=True)
+        result = infer(there, alone, Quantities.of(model, quantile.items), device, is_band=True)
         rows.append([each[-1] for each in (result.estimates, *result.intervals[method][:2])])
     return LifeCurve._make([name, values, *np.transpose(rows), result.name_of(method, -1)])

@@ -8,7 +8,8 @@ from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._intervals.cutoffs import chi_squared
 from wgjax._intervals.sides import wanted_ends
-from wgjax._runtime import kernels, validation
+from wgjax._numerics.arrays import repeated
+from wgjax._runtime import validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.padding import padded_rows
@@ -38,22 +39,22 @@ class PProfile(NamedTuple):
 
 def profile_curve(sample: Sample, settings: Settings, result: Inference, name: str) -> ProfileCurve:
     """Call it inside `kernels.scope`."""
-    model, rows = settings.record, padded_rows(sample, settings.precision)
+    model, rows = settings.fitted, padded_rows(sample, settings.precision)
     index = model.parameters.index(validation.choice("parameter", name, model.parameters))
     if not model.free[index]:
         raise InputError(f"the {model.name} model fixes {name}")
-    cutoff, (low, high) = chi_squared(settings.central_level), model.link_ends()[index]
-    calibrated, tests = None, RatioTests.of_one(rows, result.fit, model)
+    cutoff, (low, high) = chi_squared(settings.central_level), model.scales[index].ends
+    calibrated, tests = None, RatioTests(*repeated((rows, result.fit), 1), model)
     if low.attainable and high.attainable:
-        # Squaring puts more points beside the lower end, where the curve bends fastest.
-        links = low.value + np.expm1(
+        # Squaring puts more points beside the upper end, where the curve bends fastest.
+        links = high.value - np.expm1(
             np.linspace(1, 0, _POINTS) ** 2 * np.log1p(high.value - low.value)
         )
-        links[0] = high.value
-        values = kernels.kernel(model.unlink)((links,) * len(model.free))[index]
+        links[0] = low.value
+        values = np.asarray(model.scales[index].value(links))
         table = result.calibration.table if result.calibration else None
         if table and model.null_laws and model.null_laws.parameter == index:
-            end = wanted_ends(settings.quantities, settings.side)[:, index].argmax()
+            end = wanted_ends(settings.side).argmax()
             calibrated = np.interp(links, table.grid, table.critical[end, :, index])
     else:
         lower, upper = regions.extent(tests, result, model, 1.3 * cutoff, (index,))[index]

@@ -12,14 +12,13 @@ from jax import Array
 from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, import_extra
-from wgjax._families.contract import Model
-from wgjax._families.posteriors import Priors, Target
+from wgjax._families.model import Model
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import joint_regions
-from wgjax._intervals.cutoffs import chi_squared, constant_cutoff
-from wgjax._intervals.quantities import Quantities
+from wgjax._intervals.cutoffs import Cutoff, chi_squared
 from wgjax._intervals.wald import wald_distance
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import pick, repeated
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import steps
 from wgjax._tasks.analyze import sentences
@@ -86,25 +85,12 @@ class Region:
         return list(contourpy.contour_generator(x, y, excess, line_type="Separate").lines(0))
 
 
-def _constraint(point: Array, *, model: Model, which: tuple[int, ...]) -> tuple[Any, Array]:
-    at, valid = model.members(tuple(point), which)
-    return model.hold_parameters(at, jnp.asarray(joint_regions.set_mask(which, model))), valid
-
-
 def deviances_at(
     points: np.ndarray, tests: RatioTests, model: Model, which: tuple[int, ...]
 ) -> np.ndarray:
     """At points of shape (parameters, count); infinite outside the model."""
-    held, valid = kernels.batch_kernel(_constraint, light=True, model=model, which=which)(points.T)
-    return np.where(valid, steps.deviances(tests.table, 0, held, model)[0], np.inf)
-
-
-def log_posterior_at(
-    values: Any, rows: LogSample, prior: Any, *, model: Model, priors: Priors
-) -> Array:
-    data, (at, valid) = model.standardize(rows), model.members(values, tuple(range(len(values))))
-    height = Target(data, prior, priors, model).log_density(model.to_point(at, data))
-    return jnp.where(valid, height, -jnp.inf)
+    held, valid = joint_regions.holding([*points], which, model)
+    return np.where(valid, steps.deviances(tests.table, 0, held, model).lost, np.inf)
 
 
 def _wald_distances(points: Array, fit: Fit, *, which: tuple[int, ...]) -> Array:
@@ -115,8 +101,8 @@ def extent(
     tests: RatioTests, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
 ) -> np.ndarray:
     """Each parameter's profile interval at a cutoff, with an infinite end brought into view."""
-    cutoffs = constant_cutoff(np.full((2, len(model.free)), cutoff), result.estimates.dtype)
-    ends = pick(tests.intervals(Quantities(model), cutoffs), 0)
+    cutoffs = Cutoff.constant(np.full((2, len(model.free)), cutoff))
+    ends = pick(tests.intervals(Quantities.of(model), cutoffs), 0)
     if not ends.available[list(which)].all():
         raise InputError("the search for the region's extent did not converge")
     box = np.stack([ends.lower, ends.upper], axis=1)
@@ -135,13 +121,13 @@ def _wald(
     for index in which:
         if not np.isfinite(errors[index]):
             reason = sentences.why_no_standard_error(
-                settings.record.parameters[index], 0, fit, settings.record
+                settings.fitted.parameters[index], 0, fit, settings.fitted
             )
             raise InputError(f"there is no Wald ellipsoid: {reason}")
     box = np.array(fit.params)[:, None] + np.outer(errors, [-1.02, 1.02]) * np.sqrt(cutoff)
 
     def excess(points: np.ndarray) -> np.ndarray:
-        valid = [settings.record.ranges[i].clip(points[i]) == points[i] for i in which]
+        valid = [settings.fitted.ranges[i].clip(points[i]) == points[i] for i in which]
         distances = kernels.kernel(_wald_distances, which=which)(points, fit)
         return np.where(np.all(valid, 0), distances - cutoff, np.inf)
 
@@ -151,26 +137,28 @@ def _wald(
 def _profile(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
-    model, cutoff = settings.record, chi_squared(settings.level, len(which))
-    tests = RatioTests.of_one(rows, result.fit, model)
+    model, cutoff = settings.fitted, chi_squared(settings.level, len(which))
+    tests = RatioTests(*repeated((rows, result.fit), 1), model)
     return (
         lambda points: deviances_at(points, tests, model, which) - cutoff,
         lambda: extent(tests, result, model, 1.1 * cutoff, which),
     )
 
 
-def _pair_height(points: Array, density: Any, *, model: Model, which: tuple[int, ...]) -> Array:
-    _, valid = model.members(tuple(points), which)
+def _pair_height(
+    points: Array, density: joint_regions.PairDensity, *, model: Model, which: tuple[int, ...]
+) -> Array:
+    valid = jnp.stack([model.ranges[index].holds(points[index]) for index in which]).all(0)
     return jnp.where(valid, density.height_at(*(points[index] for index in which)), -jnp.inf)
 
 
 def _hpd(
     result: Inference, settings: Settings, which: tuple[int, ...], rows: LogSample
 ) -> tuple[_Excess, Callable]:
-    if result.posterior is None:
+    if result.chains is None:
         raise InputError("a highest-density region needs the method bayes")
-    model, size = settings.record, len(settings.record.free)
-    draws = result.posterior.draws[..., :size].reshape(-1, size).T
+    model, size = settings.fitted, len(settings.fitted.free)
+    draws = result.chains.posterior.draws[..., :size].reshape(-1, size).T
     if 2 < len(which) < sum(model.free):
         raise InputError("a highest-density region is for two parameters, or for all of them")
     box = np.quantile(draws, [0, 0.9995], axis=1).T
@@ -179,8 +167,10 @@ def _hpd(
         height = kernels.kernel(_pair_height, model=model, which=which)
         return lambda points: 1 - height(points, density) / density.threshold, lambda: box
 
-    threshold = np.quantile(result.posterior.log_density, 1 - settings.level)
-    evaluate = kernels.batch_kernel(log_posterior_at, model=model, priors=settings.sampling.priors)
+    threshold = np.quantile(result.chains.posterior.log_density, 1 - settings.level)
+    evaluate = kernels.batch_kernel(
+        joint_regions.log_posterior_at, model=model, priors=settings.sampling.priors
+    )
     return (
         lambda points: threshold - evaluate(tuple(points), rows, settings.prior),
         lambda: box,
@@ -195,7 +185,7 @@ def build_region(
     parameters: Any,
     method: str,
 ) -> Region:
-    model = settings.record
+    model = settings.fitted
     free = [name for name, is_free in zip(model.parameters, model.free, strict=True) if is_free]
     names = tuple(
         validation.choice("free parameter", name, free)

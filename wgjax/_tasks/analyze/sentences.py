@@ -1,28 +1,45 @@
 """Statuses and counts as plain sentences."""
 
+import dataclasses
+import re
 from typing import SupportsInt
 
 import numpy as np
 
 from wgjax._bayes.diagnostics import MAX_RHAT, MIN_ESS_A_CHAIN
 from wgjax._data.sample import Sample, has_plan
-from wgjax._families.contract import Model
+from wgjax._families.accelerated.bayes import CoefficientPriors
 from wgjax._families.derived.structure import about_tangle
+from wgjax._families.model import Model
+from wgjax._families.posteriors import Priors
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._intervals.quantities import KIND_NAMES
 from wgjax._intervals.resampling import Bootstrap
+from wgjax._quantities.own import Own
+from wgjax._quantities.usual import Mean
+from wgjax._quantities.vector import Quantities
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.analyze.labels import quantity_indices
-from wgjax._tasks.analyze.ratio_intervals import Calibration
-from wgjax._tasks.methods import by_interval
+from wgjax._tasks.analyze.labels import in_words, quantity_indices
+from wgjax._tasks.methods.bayes import loss_names
+from wgjax._tasks.methods.checks import Withheld
+from wgjax._tasks.methods.ratio import Calibration
+from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.observation import about_watching
-from wgjax._tasks.samples import distinct_times, exact_failures
+from wgjax._tasks.samples import distinct_times, exact_failures, log_center
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.stresses.conditions import as_if_in_use
+from wgjax._tasks.stresses.conditions import as_if_in_use, mean_shift
 from wgjax._tasks.stresses.words import about_factors, about_use
 
 _NO_INFORMATION = "observed information is not positive definite, or could not be computed soundly"
+
+
+WITHHELD = {
+    Withheld.UNDEFINED: "it is undefined at the fit, or its integral does not settle",
+    Withheld.INFINITE: "it is infinite at the fit",
+    Withheld.CONSTANT: "it is the same for every member of this model",
+    Withheld.NO_INTEGRAL: "its integral did not meet its own error estimate",
+    Withheld.ROUGH_INTEGRAL: "the quicker integral behind its intervals is not accurate at this fit",
+}
 
 
 def percent(level: float) -> str:
@@ -75,13 +92,15 @@ def why_no_standard_error(name: str, estimate: float, fit: Fit, model: Model) ->
         return reason
     if np.isinf(estimate):
         return "the estimate is infinite"
+    if name not in model.parameters and fit.status != Status.INTERIOR:
+        return "it depends on a parameter that has no standard error"
     return f"the {_NO_INFORMATION}"
 
 
 def about_mixing(result: Inference, model: Model) -> list[str]:
-    if not (result.posterior and result.mixing) or result.posterior.well_mixed:
+    if not result.chains or result.chains.posterior.well_mixed:
         return []
-    rhats, *sizes = np.array(result.mixing)[:, list(model.free)]
+    rhats, *sizes = np.array(result.chains.mixing)[:, list(model.free)]
     rhat, ess = rhats.max(), np.min(sizes)
     return [
         f"The chains mixed poorly (largest R-hat {rhat:.3f}, smallest effective sample size "
@@ -92,7 +111,7 @@ def about_mixing(result: Inference, model: Model) -> list[str]:
 
 
 def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
-    model, found = settings.record, []
+    model, found = settings.fitted, []
     for index in np.flatnonzero(model.free):
         for method, (lower, upper, available) in result.intervals.items():
             if available[index]:
@@ -105,10 +124,32 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
     return found
 
 
-def about_priors(result: Inference) -> list[str]:
-    if not result.posterior:
+def priors_of(result: Inference, sample: Sample, settings: Settings) -> tuple[Priors, float]:
+    """Give the priors as they are worded, and the log time that their defaults are centred on."""
+    model, priors, center = (
+        settings.fitted,
+        settings.sampling.priors,
+        log_center(sample, settings.fitted),
+    )
+    if not isinstance(priors, CoefficientPriors):
+        return priors, center
+    columns = np.array([*sample.covariates.values()])
+    spreads = np.sqrt(np.diag(np.atleast_2d(np.cov(columns, aweights=sample.failed, bias=True))))
+    priors, shift = (
+        dataclasses.replace(priors, spreads=tuple(spreads.tolist())),
+        mean_shift(sample, result.fit.coordinates.coefficients),
+    )
+    return (
+        (dataclasses.replace(priors, lengthening=-shift), center)
+        if any(model.scaled)
+        else (priors, center - shift)
+    )
+
+
+def about_priors(result: Inference, sample: Sample, settings: Settings) -> list[str]:
+    if not result.chains:
         return []
-    priors, center = result.priors
+    priors, center = priors_of(result, sample, settings)
     names = priors.at_odds_with(result.fit.coordinates, center)
     return [
         f"The estimate of {name} lies far out in its default prior, which pulls the Bayes results "
@@ -117,13 +158,19 @@ def about_priors(result: Inference) -> list[str]:
     ]
 
 
-def _about_heavy_posteriors(result: Inference, model: Model) -> list[str]:
-    if not result.posterior:
+def _about_heavy_posteriors(result: Inference, quantities: Quantities) -> list[str]:
+    if not result.chains:
         return []
+    posterior, is_judged = (
+        result.chains.posterior,
+        quantities.are(Own) & (result.withheld == Withheld.NOT),
+    )
+    is_judged[: quantities.parameters] = True
     with np.errstate(invalid="ignore"):  # Both ends of a mean's interval may be infinite.
-        widths = result.posterior.credible.upper - result.posterior.credible.lower
-    heavy = np.sqrt(result.posterior.variance) > 1.5 * widths
-    if names := [name for name, flag in zip(model.parameters, heavy, strict=False) if flag]:
+        widths = posterior.credible.upper - posterior.credible.lower
+    if names := np.array(quantities.names)[
+        is_judged & (np.sqrt(posterior.variance) > 1.5 * widths)
+    ].tolist():
         return [
             f"The posterior mean and sd of {', '.join(names)} rest on a few far draws and on the "
             "prior. Report the median or an interval."
@@ -189,8 +236,8 @@ def _about_calibration(calibration: Calibration, sample: Sample, settings: Setti
             f"Calibration does not apply: {choice.why_not}. The profile intervals stand in for it."
         ]
     if choice.why_not:
-        kinds = settings.quantities.kinds[settings.quantities.estimated & ~choice.tabled]
-        names = " and the ".join(KIND_NAMES[kind] for kind in dict.fromkeys(kinds))
+        rest = np.array(settings.estimands.names)[settings.estimands.estimated & ~choice.tabled]
+        names = " and the ".join(dict.fromkeys(name.partition("(")[0] for name in rest))
         found.append(f"The profile interval stands in for the {names}: {choice.why_not}.")
     if count := tally.unconverged + (table.unconverged if table else 0):
         found.append(f"{count} of the simulated tests behind the calibration did not converge.")
@@ -200,7 +247,7 @@ def _about_calibration(calibration: Calibration, sample: Sample, settings: Setti
             "had no maximum, as with too few failures. They count by the likelihood ratio at "
             "their supremum."
         )
-    if names := ", ".join(np.array(settings.quantities.names)[stood_in > 0]):
+    if names := ", ".join(np.array(settings.estimands.names)[stood_in > 0]):
         found.append(
             f"The profile's end stands in for a calibrated one of {names}: the estimate is at an "
             "end of its range, or the simulated tests rejected it, as when the family fits poorly."
@@ -215,8 +262,9 @@ def _about_calibration(calibration: Calibration, sample: Sample, settings: Setti
 
 def _about_losses(result: Inference, settings: Settings) -> list[str]:
     found, indices = [], quantity_indices(settings)
-    for estimator, values in result.losses.items():
-        if names := [name for name, index in indices.items() if not np.isfinite(values[index])]:
+    for estimator in loss_names(settings):
+        lacks = ~np.isfinite(result.estimators[estimator]) & (result.withheld == Withheld.NOT)
+        if names := [name for name, index in indices.items() if lacks[index]]:
             found.append(
                 f"There is no {estimator} estimate of {', '.join(names)}: the posterior "
                 "expectation that defines it does not exist, or rests on a few draws."
@@ -224,31 +272,96 @@ def _about_losses(result: Inference, settings: Settings) -> list[str]:
     return found
 
 
+def _about_undefined(
+    values: np.ndarray, what: str, result: Inference, quantities: Quantities
+) -> list[str]:
+    """`values` has a row for each replicate or draw. Those without a fit are NaN throughout."""
+    counts = np.isnan(values[~np.isnan(values[:, 0])]).sum(0) * (result.withheld == Withheld.NOT)
+    return [
+        f"{name} is undefined in {count:,} of the {len(values):,} {what}. Those count in both tails "
+        "of its interval, and leave it without a mean."
+        for name, count in zip(quantities.names, counts, strict=True)
+        if count
+    ]
+
+
+def _about_flaws(name: str, result: Inference, quantities: Quantities) -> list[str]:
+    """Speak of the likelihood-ratio intervals, and of the one that is the answer."""
+    method, found = METHODS[by_interval()[name]], []
+    if not (method.is_ordered or name == next(iter(result.intervals))):
+        return []
+    # Arguments are cut to six digits, since the characteristic life's has fifteen.
+    labels = np.array([re.sub(r"(?<=quantile\(0\.[1-9]\d{5})\d+", "", x) for x in quantities.names])
+    missed, moved = (
+        ", ".join(labels[flags & quantities.estimated]) for flags in result.flaws[name]
+    )
+    if missed and method.holds_estimate:
+        why = "its search ended at an interval that does not hold the estimate"
+        found.append(f"The {name} interval of {missed} is withheld: {why}.")
+    elif missed:
+        found.append(
+            f"The {name} interval of {missed} does not hold the maximum-likelihood estimate, as "
+            "happens where that is biased or on a bound."
+        )
+    problem = f"The {name} ends of {moved} were out of order with those of their neighbours"
+    if moved and method.is_ordered:
+        found.append(f"{problem}, and are widened to meet them.")
+    elif moved:
+        found.append(
+            f"{problem}, so the method is not to be trusted here. Use profile or calibrated."
+        )
+    return found
+
+
 def about_methods(result: Inference, sample: Sample, settings: Settings) -> dict[str, list[str]]:
-    """The warnings that concern one method alone."""
-    model, calibration = settings.record, result.calibration
-    bayes = about_mixing(result, model) + about_priors(result)
-    found = {
-        "bootstrap": _about_bootstrap(result.bootstrap, sample) if result.bootstrap else [],
-        "bayes": bayes + _about_heavy_posteriors(result, model) + _about_losses(result, settings),
-        "calibrated": _about_calibration(calibration, sample, settings) if calibration else [],
-    }
-    for name, method in by_interval().items():
-        found[method] = found.get(method, []) + result.doubts.get(name, [])
+    """Give the warnings that concern one method alone."""
+    quantities, found = settings.estimands, {"bootstrap": [], "bayes": [], "calibrated": []}  # type: ignore[var-annotated]
+    if bootstrap := result.bootstrap:
+        found["bootstrap"] = _about_bootstrap(bootstrap, sample)
+        found["bootstrap"] += _about_undefined(
+            bootstrap.replicates, "bootstrap replicates", result, quantities
+        )
+    if result.chains:
+        draws = result.chains.posterior.draws.reshape(-1, len(quantities))
+        found["bayes"] = about_mixing(result, settings.fitted) + about_priors(
+            result, sample, settings
+        )
+        found["bayes"] += _about_heavy_posteriors(result, quantities) + _about_losses(
+            result, settings
+        )
+        found["bayes"] += _about_undefined(draws, "posterior draws", result, quantities)
+    if result.calibration:
+        found["calibrated"] = _about_calibration(result.calibration, sample, settings)
+    for name in result.intervals:
+        found.setdefault(by_interval()[name], []).extend(_about_flaws(name, result, quantities))
+    return found
+
+
+def _about_estimates(result: Inference, settings: Settings) -> list[str]:
+    found, model = [], settings.fitted
+    for index in quantity_indices(settings).values():
+        quantity, estimate = settings.estimands.items[index], result.estimates[index]
+        label = "quantity " * isinstance(quantity, Own) + in_words(quantity, model, None)[0]
+        if reason := WITHHELD.get(result.withheld[index]):
+            lacks = "is withheld" if np.isnan(estimate) else "has no interval"
+            found.append(
+                f"The {label} {lacks}: {reason}."
+                + " Report the median." * isinstance(quantity, Mean)
+            )
+        elif quantity.is_time and np.isinf(estimate):
+            found.append(
+                f"The fitted {label} is infinite, because {model.likelihood.words.why_infinite}."
+            )
     return found
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    model = settings.record
+    model = settings.fitted
     found = about_use(sample, model) + about_factors(sample)
     found += about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
     found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)
-    found += result.doubts.get("", [])
-    if settings.mean and np.isinf(result.estimates[-1]):
-        found.append(
-            "The fitted mean life is infinite, because the tail is so heavy. Report the median."
-        )
+    found += _about_estimates(result, settings)
     for sentences in about_methods(result, sample, settings).values():
         found += sentences
     return found

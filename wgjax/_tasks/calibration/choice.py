@@ -8,8 +8,7 @@ import numpy as np
 from wgjax._data.columns import is_count
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
-from wgjax._intervals.pivots import has_pivot
-from wgjax._intervals.quantities import Quantities
+from wgjax._quantities.vector import Quantities
 from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES, Settings
 
@@ -49,7 +48,7 @@ def _table_size(settings: Settings, default: int) -> int:
 
 def is_two_tailed(settings: Settings) -> bool:
     """Whether the table's two ends share one critical value."""
-    laws = settings.record.null_laws
+    laws = settings.fitted.null_laws
     return bool(laws and laws.pools_tails and settings.side == "both")
 
 
@@ -57,14 +56,14 @@ def _choice(
     quantities: Quantities, settings: Settings, is_fixed: bool, table: int, each: int, given: bool
 ) -> Choice:
     """`given` is whether `each` was asked for, or is only a default."""
-    laws, why_not = settings.record.null_laws, None
+    laws, why_not = settings.fitted.null_laws, None
     each = max(each, _enough_for(1, settings.tail) - 1 if given else _enough_for(4, settings.tail))
     if each > (MAX_REPLICATES if given else _MOST_BY_DEFAULT):
         why_not = "so high a level needs more simulations than are run unasked"
     has_table = bool(
         laws and is_fixed and (laws.pools_tails or settings.simulations or not why_not)
     )
-    tabled = has_pivot(quantities) & quantities.estimated & has_table
+    tabled = quantities.where(lambda each: each.is_pivotal) & quantities.estimated & has_table
     rest = quantities.estimated & ~tabled
     size = _table_size(settings, table) if has_table else 0
     return Choice(tabled, rest & (not why_not), size, each, why_not if rest.any() else None)
@@ -72,7 +71,7 @@ def _choice(
 
 def _affordable(sample: Sample, settings: Settings) -> int:
     """The default number of simulations for each end."""
-    model = settings.record
+    model = settings.fitted
     if model.dimension == 1 and model.null_laws and sample.k is not None:
         return _SIMULATIONS  # All quantities are one test, and must get the table's very answer.
     count = _WORK // (rows_of_a_replicate(sample) * model.bulk)
@@ -90,7 +89,7 @@ def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> 
             "as good, so it runs only if simulations is set"
         )
     if why_not:
-        none = np.zeros(len(quantities.kinds), bool)
+        none = np.zeros(len(quantities), bool)
         return Choice(none, none, 0, 0, why_not)
     each, given = settings.simulations or _affordable(sample, settings), bool(settings.simulations)
     choice = _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
@@ -104,4 +103,4 @@ def for_a_study(settings: Settings, is_fixed: bool) -> Choice:
     """`is_fixed` is whether the plan is without time limits; its removals may be random."""
     each = settings.per_replication or min(settings.simulations or math.inf, _PER_REPLICATION)
     given = bool(settings.per_replication) or each < _PER_REPLICATION
-    return _choice(settings.quantities, settings, is_fixed, _TABLE_OF_A_STUDY, int(each), given)
+    return _choice(settings.estimands, settings, is_fixed, _TABLE_OF_A_STUDY, int(each), given)

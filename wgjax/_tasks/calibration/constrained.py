@@ -5,15 +5,14 @@ begins at the profile interval's end, with a quarter of the simulations, and eve
 same random numbers. The literature calls this the constrained parametric bootstrap.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wgjax._families.status import Status
 from wgjax._intervals import signed_root
-from wgjax._intervals.cutoffs import constant_cutoff, signed_square
-from wgjax._intervals.quantities import Quantities
-from wgjax._intervals.sides import range_ends
+from wgjax._intervals.cutoffs import Cutoff, signed_square
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import progress
 from wgjax._tasks.calibration.null_roots import Simulation, simulated_roots, that_count
 from wgjax._tasks.ratio_tests import RatioTests
@@ -27,10 +26,10 @@ class Tally(NamedTuple):
     """Counts for each sample: of its simulated tests, and of the ends that were left at the edge
     of the range because those rejected nothing."""
 
-    simulated: Any
-    without_maximum: Any
-    unconverged: Any
-    open_ends: Any
+    simulated: np.ndarray
+    without_maximum: np.ndarray
+    unconverged: np.ndarray
+    open_ends: np.ndarray
 
 
 class Critical(NamedTuple):
@@ -63,7 +62,9 @@ class _Search:
         critical = signed_root.critical_roots(simulated, self._tail)
         self.roots[place] = np.where(np.isfinite(critical), critical, self.roots[place])
 
-    def advance(self, place: tuple, observed: Any, at_edge: Any, simulated: np.ndarray) -> None:
+    def advance(
+        self, place: tuple, observed: np.ndarray, at_edge: np.ndarray, simulated: np.ndarray
+    ) -> None:
         tried, error = self.roots[place], self._error
         critical = signed_root.critical_roots(simulated, self._tail)
         # With few failures the root takes nearly discrete values. Its critical value can then lie
@@ -90,14 +91,16 @@ class _Search:
         self._accepted[place], self.rejected[place] = accepted, rejected
 
 
-def _standing_in(roots: np.ndarray, tests: RatioTests, quantities: Quantities, z: float) -> Any:
+def _standing_in(
+    roots: np.ndarray, tests: RatioTests, quantities: Quantities, z: float
+) -> np.ndarray:
     """Where the profile's critical value z must replace a smaller one.
 
     A negative one would put the end past the estimate. And if the estimate is at an end of its
     range, the data may be more extreme than any member of the family makes likely. The simulated
     tests then reject every value, which speaks against the family and gives no interval.
     """
-    at_an_end = (tests.estimates(quantities)[:, None] == range_ends(quantities)).any(1)
+    at_an_end = (tests.evaluated(quantities)[0].values[:, None] == quantities.range_ends).any(1)
     return (roots < z) & (z > _LEAST_TO_STAND_IN) & ((roots < 0) | at_an_end[:, None])
 
 
@@ -112,7 +115,7 @@ def critical_roots(
         if not search.is_open.any():
             break
         cutoffs = signed_square(np.where(search.is_open, search.roots, np.inf))
-        ends = tests.ends(quantities, constant_cutoff(cutoffs, tests.table.value.dtype))
+        ends = tests.ends(quantities, Cutoff.constant(cutoffs))
         # There is nothing to simulate at an infinite end, nor to reject at the estimate itself.
         search.is_open &= ends.tested & ~(ends.at_edge & (ends.deviances < 1e-6))
         place = np.nonzero(search.is_open)

@@ -1,15 +1,15 @@
 """The signed roots of tests that are simulated from the constrained fit at each end."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import Model
+from wgjax._families.model import Model
 from wgjax._families.status import Status
-from wgjax._intervals import ratio, signed_root
-from wgjax._intervals.quantities import Quantities
-from wgjax._numerics.arrays import pick
+from wgjax._intervals import signed_root
+from wgjax._numerics.arrays import pick, repeated
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching
 from wgjax._tasks import steps
 from wgjax._tasks.calibration.steadying import steadied
@@ -31,31 +31,39 @@ class Roots(NamedTuple):
 
     values: np.ndarray
     without_maximum: np.ndarray
-    without_failure: Any
+    without_failure: np.ndarray
     unconverged: np.ndarray
 
 
 def _roots_of_one_quantity(
-    ends: Ends, observed: LogSample, quantities: Quantities, index: int, simulation: Simulation
+    ends: Ends,
+    signs: np.ndarray,
+    observed: LogSample,
+    page: tuple[Quantities, int],
+    simulation: Simulation,
 ) -> Roots:
-    """A row for each of `ends`, to which the samples `observed` and the keys belong."""
-    model, kind, links = quantities.model, quantities.kinds[index], ends.links
-    page = quantities.pages(links.dtype)[max(index - quantities.parameters, 0)]
-    columns = np.full(len(links), kind), np.full(len(links), page.argument), links
-    contrasts = steps.repeated(page.contrasts[0], len(links)) if page.contrasts else None
-    held, column = steps.constraints(*columns, model, contrasts), min(index, quantities.parameters)
+    """Give a row for each of `ends`, to which the samples `observed` and the keys belong. `signs`
+    are 1 for a lower end and -1 for an upper."""
+    (quantities, column), links, model = page, ends.links, page[0].model
+    held = repeated(quantities.items[column].constraint(len(model.free)), len(links)).at(
+        links, ends.units
+    )
 
     def roots_of(batch: LogSample, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """NaN without a maximum; and which did not converge."""
+        """Give NaN without a maximum, and say which did not converge."""
         fits = steps.fits(batch, model)
         valid = np.asarray(fits.status) != Status.INVALID_SAMPLE
-        lost, converged = steps.deviances_near_the_truth(
-            steps.peaks(batch, fits, model), pick(held, owners), valid, model, ratio.form_of(kind)
+        found = steps.deviances_near_the_truth(
+            steps.peaks(batch, fits, model), pick(held, owners), valid, model
         )
-        estimates = np.asarray(steps.evaluated(fits, page).links)[:, column]
-        roots = signed_root.signed_roots(lost, estimates, links[owners])
-        doubtful = ~converged | (fits.status == Status.NOT_CONVERGED)
-        return np.where(valid, roots, np.nan), valid & doubtful
+        estimates = np.asarray(steps.evaluated(fits, quantities).links)[:, column]
+        # An undefined estimate may lie on either side, and counts against the end.
+        estimates = np.where(np.isnan(estimates), signs[owners] * np.inf, estimates)
+        roots = signs[owners] * signed_root.signed_roots(
+            np.asarray(found.lost), estimates, links[owners]
+        )
+        doubtful = ~found.converged | (fits.status == Status.NOT_CONVERGED)
+        return np.where(valid, roots, np.nan), valid & np.asarray(doubtful)
 
     def work(batch: LogSample, owners: np.ndarray) -> Roots:
         roots, unconverged = roots_of(batch, owners)
@@ -86,10 +94,10 @@ def simulated_roots(
         how = simulation._replace(keys=simulation.keys[samples[own]])
         observed = pick(tests.rows, samples[own])
         roots = _roots_of_one_quantity(
-            pick(ends, pick(place, own)), observed, quantities, index, how
+            pick(ends, pick(place, own)), 1 - 2 * sides[own], observed, quantities.page(index), how
         )
         found = batching.replaced(found, own, roots)
-    return found._replace(values=found.values * (1 - 2 * sides[:, None]))
+    return found
 
 
 def that_count(simulated: Roots, observed: np.ndarray, model: Model) -> np.ndarray:

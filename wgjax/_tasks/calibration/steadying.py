@@ -5,7 +5,6 @@ that only nears its supremum. Its likelihood ratio exists all the same. A trace 
 sample, added to such a test, gives it a maximum that is within about 0.01 of that supremum.
 """
 
-import jax
 import numpy as np
 
 from wgjax._data.log_sample import LogSample
@@ -17,7 +16,7 @@ _TRACE = 2e-3  # the weight of all the added failures together
 def _columns(rows: LogSample) -> LogSample:
     """Without the padding that the whole batch has."""
     width = np.flatnonzero((rows.exits > 0).any(0))[-1] + 1
-    return jax.tree.map(lambda column: column[:, :width], rows._replace(used=None, group=None))
+    return rows.map(lambda column: column[:, :width])
 
 
 def steadied(simulated: LogSample, observed: LogSample) -> LogSample:
@@ -26,6 +25,6 @@ def steadied(simulated: LogSample, observed: LogSample) -> LogSample:
     weights = _TRACE / trace.failed.sum(1, keepdims=True)
     trace = trace._replace(failed=weights * trace.failed, exits=weights * trace.exits)
     if trace.widths is not None:  # Left-censored failures alone could leave the shape undecided.
-        trace = trace._replace(widths=np.where(trace.widths < 0, 1, trace.widths))
-    both = jax.tree.map(lambda *columns: np.hstack(columns), _columns(simulated), trace)
-    return padding.padded(both._replace(group=simulated.group), simulated.exits.dtype.name)
+        trace = trace.with_columns(widths=np.where(trace.widths < 0, 1, trace.widths))
+    both = _columns(simulated).map(lambda *columns: np.hstack(columns), trace)
+    return padding.padded(both, simulated.exits.dtype.name)

@@ -10,11 +10,14 @@ from jax import Array
 
 from wgjax._data.plans.plan import Plan, limits_of, plan_from
 from wgjax._errors import InputError, NumericalError
-from wgjax._families.contract import At, Model
 from wgjax._families.derived.structure import about_tangle
-from wgjax._families.lookup import checked_params, model_unless_default
+from wgjax._families.lookup import Choice, Fixing, checked_params, model_unless_default, model_with
+from wgjax._families.model import Model
+from wgjax._families.named import At, Named
 from wgjax._fitting.plan_information import MAX_GROUPS, order_expectations, plan_expectations
-from wgjax._intervals.quantities import Quantities
+from wgjax._quantities.contract import Quantity
+from wgjax._quantities.usual import Quantile
+from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.design import plan_search
@@ -23,6 +26,7 @@ from wgjax._tasks.precision import require_unit
 from wgjax._tasks.samples import finite
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
+_OF_THE_AIM = "quantity_variance"
 _MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
 # The determinant of the scores' correlations. Below this, rounding decides between plans.
 _LEAST_INDEPENDENCE = 1e-9
@@ -43,18 +47,41 @@ def checked_truth(params: Any, model: Model) -> Any:
     return params
 
 
-def _log_quantile_slope(at: At, share: float, *, model: Model) -> Array:
-    def log_quantile(vector: tuple) -> Array:
-        return Quantities(model, (share,)).linked(model.from_vector(vector))[-1]
+def _links_and_slopes(at: At, quantities: Quantities) -> tuple[Array, Array]:
+    def links(vector: Array) -> tuple[Array, Array]:
+        return (
+            quantities.links(quantities.model.member(quantities.model.moved(at, tuple(vector)))),
+        ) * 2
 
-    return jnp.stack(jax.jacfwd(log_quantile)(model.vector(at)))
+    return jax.jacfwd(links, has_aux=True)(jnp.stack(quantities.model.vector(at)))[::-1]
 
 
-def _coordinates_and_jacobian(params: Any, *, model: Model) -> tuple[At, Array]:
-    def values(vector: Array) -> Array:
-        return jnp.stack(tuple(model.to_params(model.from_vector(tuple(vector)))))
+def _slopes(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str, np.ndarray]:
+    """Give the gradients in the coordinates of the log quantile, and of the aim itself."""
+    quantities = Quantities(model, (Quantile.at(goal.quantile, model), *[aim] * bool(aim)))  # type: ignore[arg-type]
+    links, slopes = kernels.kernel(_links_and_slopes)(at, quantities)
+    if not aim:
+        if goal.criterion == "quantile" and not np.isfinite(links[0]):
+            raise InputError(f"the quantile {goal.quantile:g} is infinite at these params")
+        return {CRITERIA["quantile"]: slopes[0]}
+    if not np.isfinite([links[1], *slopes[1]]).all():
+        raise InputError(f"the quantity {aim.name} is undefined or infinite at these params")
+    if abs(slopes[1][list(model.free)]).max() <= (
+        1e-5 if aim.scale.bounds.ends else 1e-7 * abs(links[1])
+    ):
+        raise InputError(f"the quantity {aim.name} does not change with the free parameters here")
+    return {
+        CRITERIA["quantile"]: slopes[0],
+        _OF_THE_AIM: slopes[1] * aim.scale.bounds.slope(links[1]),
+    }
 
+
+def _coordinates_and_jacobian(params: Named, *, model: Model) -> tuple[At, Array]:
     at = model.coordinates(params)
+
+    def values(vector: Array) -> Array:
+        return jnp.stack(tuple(model.to_params(model.moved(at, tuple(vector)))))
+
     return at, jax.jacfwd(values)(jnp.stack(model.vector(at)))
 
 
@@ -94,7 +121,7 @@ class _Evaluator:
             )
         return information[:, self._free[:, None], self._free], duration, failures
 
-    def figures(self, plans: np.ndarray, slope: np.ndarray) -> dict[str, np.ndarray]:
+    def figures(self, plans: np.ndarray, slopes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
         information, duration, failures = self.expectations(plans)
         if not (duration > 0).all():
@@ -107,30 +134,38 @@ class _Evaluator:
         independence = np.linalg.det(information / outer)
         regular = independence > _LEAST_INDEPENDENCE
         usable = np.where(regular[:, None, None], information / outer, np.eye(len(self._free)))
-        covariance, slope = np.linalg.inv(usable) / outer, slope[self._free]
-        found = (
-            (np.diagonal(self.jacobian) / sizes).prod(1) ** 2 / np.where(regular, independence, 1),
-            np.einsum("ij,njk,ik->n", self.jacobian, covariance, self.jacobian),
-            covariance @ slope @ slope,
-        )
-        figures = {
-            name: np.where(regular, values, np.inf)
-            for name, values in zip(CRITERIA.values(), found, strict=True)
+        covariance = np.linalg.inv(usable) / outer
+        found = {
+            CRITERIA["D"]: (np.diagonal(self.jacobian) / sizes).prod(1) ** 2
+            / np.where(regular, independence, 1),
+            CRITERIA["A"]: np.einsum("ij,njk,ik->n", self.jacobian, covariance, self.jacobian),
         }
+        with np.errstate(invalid="ignore"):  # The quantile may be one that is never reached.
+            found |= {
+                name: covariance @ x[self._free] @ x[self._free] for name, x in slopes.items()
+            }
+        figures = {name: np.where(regular, values, np.inf) for name, values in found.items()}
         return figures | {"expected_duration": duration, "expected_failures": failures}
 
 
-def expected_information(params: Any, plan: Any, model: Any = "wg") -> np.ndarray:
-    """Fisher information of one test about the parameters that the model frees."""
-    record, plan = model_unless_default(params, model).baseline, plan_from(plan)
+def model_for_design(params: object, model: Choice, fixed: Fixing) -> Model:
+    own = model_unless_default(params, model).baseline
+    return model_with(own.unfixed, (), fixed) if fixed else own
+
+
+def expected_information(
+    params: Any, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
+) -> np.ndarray:
+    """Fisher information of one test about the parameters that the model frees and are not `fixed`."""
+    fitted, plan = model_for_design(params, model, fixed), plan_from(plan)
     if plan.m is None or limits_of(plan).keys() - {"stop_by"}:
         raise InputError(
             "of the time limits, only stop_by has an expected information here; to compare "
             "other rules, list them under the plans of a study"
         )
-    params, n = checked_truth(params, record), validation.whole("n", plan.n, 1, MAX_GROUPS)
+    params, n = checked_truth(params, fitted), validation.whole("n", plan.n, 1, MAX_GROUPS)
     with kernels.scope():
-        evaluator = _Evaluator(params, n, plan.m, plan.k, record, plan.stop_by)
+        evaluator = _Evaluator(params, n, plan.m, plan.k, fitted, plan.stop_by)
         (information,), *_ = evaluator.expectations(np.asarray(plan.removals)[None])
     inverse = np.linalg.inv(evaluator.jacobian)
     return inverse.T @ information @ inverse
@@ -145,15 +180,23 @@ def _about_few_failures(expected: float, m: int, model: Model) -> list[str]:
 
 @progress.stage("Comparing plans")
 def best_plan(
-    n: int, m: int, k: int, params: Any, model: Model, goal: Goal, search: bool, seed: int
+    n: int,
+    m: int,
+    k: int,
+    params: Any,
+    model: Model,
+    goal: Goal,
+    search: bool,
+    seed: int,
+    aim: Quantity | None = None,
 ) -> dict[str, Any]:
     """The JSON form. Call it inside `kernels.scope`."""
     evaluator, usual = (
         _Evaluator(params, n, m, k, model, goal.stop_by),
         plan_search.usual_plans(n, m),
     )
-    slope = kernels.kernel(_log_quantile_slope, model=model)(evaluator.at, goal.quantile)
-    limit, measure = goal.max_duration or math.inf, CRITERIA[goal.criterion]
+    slope = _slopes(evaluator.at, model, goal, aim)
+    limit, measure = goal.max_duration or math.inf, _OF_THE_AIM if aim else CRITERIA[goal.criterion]
     # Keeping every group to the end is the quickest plan.
     quickest = evaluator.figures(np.array(list(usual.values())), slope)["expected_duration"].min()
     if quickest > limit:

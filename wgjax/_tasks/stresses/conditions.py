@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from wgjax._data.columns import Where, row_name
 from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import Covariates, Sample, plans_of
 from wgjax._errors import InputError, option
-from wgjax._families.accelerated.model import MAX_COEFFICIENTS
+from wgjax._families.accelerated.likelihood import MAX_COEFFICIENTS
+from wgjax._families.named import At
 from wgjax._runtime import validation
 from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_column
 
@@ -180,19 +182,26 @@ def accelerations_of(sample: Sample) -> Conditions:
     return own.stresses.accelerations(np.unique(own.level).tolist()) if own else ()
 
 
-def shifts_of(sample: Sample, coefficients: Sequence[Any]) -> np.ndarray:
+def shifts_of(sample: Sample, coefficients: Sequence[ArrayLike]) -> np.ndarray:
     """Each row's log life less that at use."""
     return np.column_stack([*sample.covariates.values()]) @ np.array(coefficients, float)
 
 
-def as_if_in_use(sample: Sample, coordinates: Any) -> Sample:
-    """Every time as it would have been at the use condition, under a fit."""
-    if sample.covariates is None:
-        return sample
-    factors = np.exp(-shifts_of(sample, coordinates.coefficients))
+def mean_shift(sample: Sample, coefficients: Sequence[ArrayLike]) -> float:
+    """Give the failures' mean log life, less that at use."""
+    return float(np.average(shifts_of(sample, coefficients), weights=sample.failed))
+
+
+def stretched(sample: Sample, log_factors: np.ndarray) -> Sample:
+    """Multiply every time of each row by a factor. The result has no plan and no covariates."""
     times, after, entry = (
-        None if each is None else each * factors
+        None if each is None else each * np.exp(log_factors)
         for each in (sample.times, sample.after, sample.entry)
     )
     rule = next((plan for plan in plans_of(sample) if is_inspected(plan)), None)  # for its k
     return Sample(times, sample.failed, sample.censored, None, sample.source, after, entry, rule)
+
+
+def as_if_in_use(sample: Sample, at: At) -> Sample:
+    """Give every time as it would have been at the use condition, under a fit."""
+    return stretched(sample, -shifts_of(sample, at.coefficients)) if sample.covariates else sample

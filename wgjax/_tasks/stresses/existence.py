@@ -1,14 +1,19 @@
 """Why a sample with covariates has no maximum, in words."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, on_host, rounding
-from wgjax._data.sample import Sample
-from wgjax._families.contract import Model
+from wgjax._data.regression import Known
+from wgjax._data.sample import Covariates, Sample
+from wgjax._errors import TIME_LIMITS, InputError, option
+from wgjax._families.model import Model
+from wgjax._families.status import Status
 from wgjax._fitting.existence import obstacles
+from wgjax._fitting.mle import Fit
+from wgjax._tasks.stresses.conditions import mean_shift, shifts_of, stretched
 
 _NEW = 1e-5  # the least part of a term's spread that the earlier terms must leave
 _START = "the likelihood has no maximum: "
@@ -93,7 +98,7 @@ def _one_plane_explains(rows: LogSample, design: np.ndarray, lasted: np.ndarray)
     return _is_feasible(np.vstack([design[failing], -design[known]]), limits)
 
 
-def _can_run_off(design: np.ndarray, below: Any, above: Any) -> bool:
+def _can_run_off(design: np.ndarray, below: np.ndarray, above: np.ndarray) -> bool:
     """Whether some change of the plane suits every row that bounds life from one side only, and
     moves no other."""
     if (below & above).any() and np.linalg.matrix_rank(design[below & above]) == design.shape[1]:
@@ -121,6 +126,27 @@ def _why_intervals_fall_short(
             f"show the shape of the {model.title} model; choose a simpler one"
         )
     return None
+
+
+def with_known_terms_out(sample: Sample, known: Known) -> Sample:
+    """Move the times by the terms whose coefficients are fixed, and keep the other terms."""
+    own = sample.covariates
+    free = {name: own[name] for name, b in zip(own, known, strict=True) if b is None}
+    moved = stretched(sample, -shifts_of(sample, [b or 0 for b in known]))
+    return dataclasses.replace(
+        moved, covariates=Covariates(free, own.stresses, own.level) if free else None
+    )
+
+
+def require_life_in_range(sample: Sample, fit: Fit) -> None:
+    typical = np.average(np.log(sample.times), weights=sample.failed) - mean_shift(
+        sample, fit.coordinates.coefficients
+    )
+    if fit.status < Status.NOT_CONVERGED and abs(typical) > np.log(limit := TIME_LIMITS["float64"]):
+        raise InputError(
+            f"life at the use condition comes out near 10^{typical / np.log(10):.0f}, beyond "
+            f"the limits of {1 / limit:g} and {limit:g}; check {option('at')} and its units"
+        )
 
 
 def why_no_regression(sample: Sample, model: Model) -> str | None:

@@ -13,10 +13,10 @@ import numpy as np
 from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Covariates, Sample
 from wgjax._families.accelerated.model import Accelerated
-from wgjax._families.contract import Model
+from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import kernels
 from wgjax._tasks import padding, steps
 from wgjax._tasks.replicates import p_values
@@ -32,12 +32,8 @@ def residual_rows(batch: LogSample, fits: Any) -> LogSample:
     log_times, real = batch.log_times - sum(b[:, None] * x for b, x in each), batch.exits > 0
     order = np.argsort(np.where(real, log_times, np.inf), kind="stable")
     last = np.where(real, log_times, -np.inf).max(1, keepdims=True)
-    columns: dict[str, Any] = {"log_times": np.where(real, log_times, last), "failed": batch.failed}
-    columns |= {"exits": batch.exits, "widths": batch.widths, "leads": batch.leads}
-    ordered: dict[str, Any] = {
-        x: np.take_along_axis(y, order, 1) for x, y in columns.items() if y is not None
-    }
-    return batch._replace(**ordered, covariates=None)
+    rows = batch._replace(log_times=np.where(real, log_times, last)).with_columns(covariates=None)  # type: ignore[arg-type]
+    return rows.map(lambda column: np.take_along_axis(column, order, 1))._replace(used=batch.used)
 
 
 def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
@@ -47,13 +43,14 @@ def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
 
 
 def _only(batch: LogSample, rows: np.ndarray, covariates: Any = None) -> LogSample:
-    return batch._replace(
-        failed=batch.failed * rows, exits=batch.exits * rows, covariates=covariates
-    )
+    kept = batch._replace(failed=batch.failed * rows, exits=batch.exits * rows)
+    return kept.with_columns(covariates=covariates)
 
 
 def _free_scales(model: Model, count: int) -> Model:
-    return Accelerated(model.baseline, tuple(f"level {n}" for n in range(2, count + 1)), True)
+    return Accelerated(
+        model.baseline, tuple(f"level {n}" for n in range(2, count + 1)), spare_terms=True
+    )
 
 
 def _fit_free_scales(batch: LogSample, levels: np.ndarray, kept: np.ndarray, model: Model) -> Fit:
@@ -121,10 +118,9 @@ class _Tester:
         }
 
     def relation(self, sample: Sample, model: Model, fit: Fit, table: np.ndarray) -> Test:
-        if (degrees := len(table) - 1 - len(model.terms)) < 1:
-            return _untested(
-                f"{len(model.terms)} coefficient(s) fit any {len(table)} levels exactly"
-            )
+        count = model.dimension - model.baseline.dimension
+        if (degrees := len(table) - 1 - count) < 1:
+            return _untested(f"{count} coefficient(s) fit any {len(table)} levels exactly")
         statistic = functools.partial(_relation_ratio, table=table)
         return self.run(statistic, sample, model, fit, degrees, _RELATION_STREAM)
 
@@ -147,7 +143,7 @@ class _Tester:
 
 
 def _as_batch(sample: Sample) -> LogSample:
-    return steps.repeated(padding.padded_rows(sample, "float64"), 1)
+    return repeated(padding.padded_rows(sample, "float64"), 1)
 
 
 def level_tests(

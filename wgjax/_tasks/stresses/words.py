@@ -7,7 +7,7 @@ import numpy as np
 from wgjax._data.columns import as_count
 from wgjax._data.sample import LevelPlans, Sample
 from wgjax._errors import option
-from wgjax._families.contract import Model
+from wgjax._families.model import Model
 from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, MOST_NAMED, by_level
 
 

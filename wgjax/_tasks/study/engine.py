@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgjax._bayes.posterior import CHAINS_IN_STEP
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import Table
+from wgjax._intervals.steps import CHAINS_IN_STEP
 from wgjax._tasks.precision import check_study_precision
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study import chunks, provenance
+from wgjax._tasks.study import budget, chunks, provenance
 from wgjax._tasks.study.executors import Executor
 from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.spec import Spec
@@ -162,7 +162,7 @@ class Engine:
         """Chunks. A GPU holds one whole, and a CPU's core only a few of its replications."""
         spec, device = self._spec, self._environment["device"]
         rows = max(cell.rows for cell in spec.cells)
-        room = chunks.room(spec.settings, rows, device, self._resources.memory)
+        room = budget.room(spec.settings, rows, device, self._resources.memory)
         return device["platform"] == "cpu" and room >= 2 * CHAINS_IN_STEP
 
     def _store(
@@ -181,7 +181,7 @@ class Engine:
 
     def _work(self, piece: _Piece) -> chunks.Work:
         cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
-        tile = chunks.tile_size(piece.settings, cell.rows, self._environment["device"], memory)
+        tile = budget.tile_size(piece.settings, cell.rows, self._environment["device"], memory)
         rows = self._spec.padded_length(cell)
         return chunks.Work(cell, piece.settings, self._spec.regions, device, tile, rows)
 
@@ -202,7 +202,7 @@ class Engine:
         spec, resources, workers = self._without_cells(), self._resources, self._executor.workers()
         for piece in pieces:
             work = self._work(piece)
-            size = resources.chunk_size or chunks.chunk_size(
+            size = resources.chunk_size or budget.chunk_size(
                 piece.settings,
                 work.cell.rows,
                 spec.replications,

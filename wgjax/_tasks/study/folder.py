@@ -21,13 +21,12 @@ from typing import Any
 import numpy as np
 
 from wgjax._errors import InputError
-from wgjax._families.family import Family
 from wgjax._runtime.files import PARTIAL_SUFFIX, atomic_file
-from wgjax._tasks.study.chunks import Arrays, true_values
+from wgjax._tasks.study.chunks import Arrays
 from wgjax._tasks.study.lock import HOLDER, LOCK, locked
 from wgjax._tasks.study.provenance import Record, differing, record_of
 from wgjax._tasks.study.spec import Spec, digest, read_spec
-from wgjax._tasks.study.truth import is_same_model
+from wgjax._tasks.study.stored import is_same
 
 FORMAT = 1
 _GROWING, _WHOLE = "recomputing", "recomputed"
@@ -38,7 +37,11 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     for key in old | new:
         before, now = old.get(key), new.get(key)
         if key == "model":
-            names += [key] * (not is_same_model(before, now))
+            names += [key] * (not is_same(before, now))
+        elif key == "quantities":  # Their order is that of the stored columns.
+            names += [key] * (
+                not is_same(*([[*x] for x in (each or {}).items()] for each in (before, now)))
+            )
         elif isinstance(before, dict) and isinstance(now, dict):
             names += [f"{key}.{name}" for name in _differences(before, now)]
         elif key != "replications" and before != now:
@@ -96,10 +99,7 @@ class Folder:
             return
         stored = self.stored_spec()
         if names := _differences(stored.to_mapping(), spec.to_mapping()):
-            is_code = any(
-                isinstance(each, Family) for each in (spec.settings.model, spec.truth_model)
-            )
-            changed = is_code and any(name.endswith("model") for name in names)
+            changed = bool(spec.code) and any(x.endswith(("model", "quantities")) for x in names)
             raise InputError(
                 f"{self.path} holds a study with other settings ({', '.join(names)}"
                 f"{': the function has changed' * changed}); choose another folder"
@@ -130,9 +130,9 @@ class Folder:
             "environments": [],
         }
         self.manifest = fresh | self.manifest | {"settings": settings}
-        if isinstance(spec.truth_model or spec.settings.model, Family):
+        if spec.code:
             # As text, since they may be infinite. Opening the study must not need the function.
-            found = true_values(spec, device)
+            found = spec.true_values(device)
             self.manifest["true_values"] = [" ".join(map(repr, row.tolist())) for row in found]
         self._save_manifest()
         self._chunks.mkdir(exist_ok=True)

@@ -10,7 +10,7 @@ from wgjax._families.status import Status
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.calibration.constrained import Tally
-from wgjax._tasks.methods import METHODS
+from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study.chunks import Arrays
 
@@ -109,12 +109,12 @@ def _figures(
                 yield Figure(name, method, "mean_bound", *mean(bounds))
                 yield Figure(name, method, "median_bound", *_median(bounds))
             yield Figure(name, method, "unavailable", *_share(np.isnan(lower)))
-    for index, which in enumerate(parameter_sets(settings.record)):
+    for index, which in enumerate(parameter_sets(settings.fitted)):
         for method in methods_with(arrays, ".joint"):
             inside = arrays[f"{method}.joint"][:, index]
-            yield Figure(set_name(which, settings.record), method, "coverage", *_share(inside == 1))
+            yield Figure(set_name(which, settings.fitted), method, "coverage", *_share(inside == 1))
             yield Figure(
-                set_name(which, settings.record), method, "unavailable", *_share(np.isnan(inside))
+                set_name(which, settings.fitted), method, "unavailable", *_share(np.isnan(inside))
             )
 
 
@@ -136,7 +136,7 @@ def performance(
 def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
     figures = [
         Figure("fit", "mle", status.name.lower(), *_share(arrays["status"] == status))
-        for status in settings.record.statuses
+        for status in settings.fitted.terrain.statuses
     ]
     course = {name: arrays[name][~np.isnan(arrays[name])].astype(float) for name in COURSE}
     arrays = _with_a_maximum(arrays)
@@ -144,7 +144,7 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         shares = arrays["bootstrap_status_counts"] / settings.replicates
         figures += [
             Figure("fit", "bootstrap", status.name.lower(), *_mean(shares[:, status]))
-            for status in settings.record.statuses
+            for status in settings.fitted.terrain.statuses
         ]
     if "calibration_counts" in arrays:
         tally = Tally(*arrays["calibration_counts"].T)

@@ -14,7 +14,7 @@ from wgjax._data.plans.rules import binomial_removals, exponentials
 from wgjax._families.weibull_geometric.model import MODELS
 from wgjax._runtime import kernels
 from wgjax._tasks.calibration.choice import for_a_study, is_two_tailed
-from wgjax._tasks.methods import METHODS
+from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.study.spec import Spec
 
 Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
@@ -29,13 +29,22 @@ def parts_of(spec: Spec) -> tuple[str, ...]:
 
 
 def _revision(part: str, spec: Spec) -> int:
-    """A study that needs nothing of a later revision keeps the earlier, and is not run again."""
+    """A study that needs nothing of a later revision keeps the earlier, and is not run again.
+
+    Revision 1 of bayes judged mixing without ranks. That of profile left its ends unchecked, and so
+    did revision 3 of calibrated, which also had other draws at the constrained fit. Its revision 2
+    left out the simulated tests that had no maximum, and its revision 1 gave profile intervals
+    outside the Weibull-geometric's tables.
+    """
     revision = FOUNDATIONS[part] if part in FOUNDATIONS else METHODS[part].revision
     settings = spec.settings
-    if (part, revision) == ("mle", 2) and settings.record.baseline.name in MODELS:
+    has_neighbours = len(settings.quantiles) + settings.mean > 1 or len(settings.times) > 1
+    if (part, revision) == ("mle", 2) and settings.fitted.baseline.name in MODELS:
         return 1
-    if (part, revision) == ("calibrated", 3):
-        if not spec.has_fixed_plans or settings.times or settings.mean:
+    if (part, revision) == ("profile", 2) and not has_neighbours:
+        return 1
+    if (part, revision) == ("calibrated", 4) and not has_neighbours:
+        if not spec.has_fixed_plans or settings.times or settings.mean or settings.quantities:
             return revision
         if is_two_tailed(settings):
             return 1
@@ -97,4 +106,8 @@ def outdated(environments: Iterable[dict[str, Any]], spec: Spec) -> list[str]:
 def lacks_constrained_fits(environments: Iterable[dict[str, Any]], spec: Spec) -> bool:
     """Whether the calibrated rows are of revision 1, in a study that needs more than that had."""
     stored = (record_of(each, spec)["calibrated"]["revision"] for each in environments)
-    return 1 in stored and _revision("calibrated", spec) > 1
+    settings = spec.settings
+    is_tabled = (
+        spec.has_fixed_plans and not (settings.times or settings.mean) and is_two_tailed(settings)
+    )
+    return 1 in stored and not is_tabled

@@ -9,7 +9,9 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._families.derived.structure import about_tangle
+from wgjax._families.family import Family
 from wgjax._intervals.joint_regions import parameter_sets, set_name
+from wgjax._quantities.own import Sources
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.analyze.sentences import status_name
@@ -19,7 +21,7 @@ from wgjax._tasks.stresses.terms import about_products
 from wgjax._tasks.stresses.words import about_scale
 from wgjax._tasks.study import chunks, measures, provenance
 from wgjax._tasks.study.folder import Folder
-from wgjax._tasks.study.truth import AbsentFamily
+from wgjax._tasks.study.stored import AbsentFamily, AbsentQuantity, code_in
 
 Row = dict[str, Any]
 _NO_MAXIMUM = (
@@ -63,10 +65,14 @@ class Study:
     """
 
     def __init__(
-        self, folder: Folder, device: str | None = None, families: Sequence[Any] = ()
+        self,
+        folder: Folder,
+        device: str | None = None,
+        families: Sequence[Family] = (),
+        quantities: Sources = (),
     ) -> None:
         self._folder, self._device = folder, device
-        self._spec = folder.stored_spec().with_families(families)
+        self._spec = folder.stored_spec().with_code(families, quantities)
         self.path, self.settings = folder.path, self._spec.to_mapping()
         self.summary: list[Row] = []
         self.diagnostics: list[Row] = []
@@ -94,8 +100,13 @@ class Study:
         self.warnings = self._warnings()
 
     def _true_values(self) -> np.ndarray:
-        if not isinstance(self._spec.truth_family, AbsentFamily):
-            return chunks.true_values(self._spec, self._device)
+        spec = self._spec
+        needed = (
+            *code_in(spec.truth_model or spec.settings.model),
+            *dict(spec.settings.quantities).values(),
+        )
+        if not any(isinstance(each, AbsentFamily | AbsentQuantity) for each in needed):
+            return spec.true_values(self._device)
         return np.array([row.split() for row in self._folder.manifest["true_values"]], float)
 
     def __repr__(self) -> str:
@@ -106,7 +117,7 @@ class Study:
 
     def _warnings(self) -> list[str]:
         settings = self._spec.settings
-        found = about_tangle(settings.record.tangled) + about_scale(settings.record)
+        found = about_tangle(settings.fitted.tangled) + about_scale(settings.fitted)
         if covariates := self._spec.cells[0].covariates:
             found += about_products(covariates.stresses.terms)
         for method, measure, subject in (
@@ -139,17 +150,34 @@ class Study:
                     f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has "
                     "the share in each cell."
                 )
-        if not self._spec.cells[0].has_parameters_of(settings.record):
+        if not self._spec.cells[0].has_parameters_of(settings.fitted):
             found.append(
                 "The truth is of another family, so the parameters have no true values: their "
                 "bias, MSE and coverage are left empty."
             )
-        if settings.mean and np.isnan(self._truths[:, -1]).any():
-            found.append(
-                "The integral for a true mean life did not meet its own error estimate, so its "
-                "bias, MSE and coverage are left empty."
-            )
-        return found + self._about_calibration() + self._about_revisions()
+        return (
+            found + self._about_quantities() + self._about_calibration() + self._about_revisions()
+        )
+
+    def _about_quantities(self) -> list[str]:
+        settings, found = self._spec.settings, []
+        means = [row for row in self.summary if (row["method"], row["measure"]) == ("mle", "mean")]
+        used = {
+            name: sum(x["used"] for x in means if x["quantity"] == name)
+            for name in quantity_indices(settings)
+        }
+        for name, index in quantity_indices(settings).items():
+            if index >= len(settings.fitted.free) and np.isnan(self._truths[:, index]).any():
+                found.append(
+                    f"A true value of {name} is undefined, or its integral did not meet its own "
+                    "error estimate, so its bias, MSE and coverage are left empty."
+                )
+            if lost := max(used.values()) - used[name]:
+                found.append(
+                    f"The estimate of {name} is undefined in {lost:,} replication(s). Its means are "
+                    "of the others, and its intervals count as misses there."
+                )
+        return found
 
     def _about_calibration(self) -> list[str]:
         spec = self._spec
@@ -194,8 +222,8 @@ class Study:
         }
         columns["log_likelihood"] = [None if x != x else x for x in columns["log_likelihood"]]
         sets = {
-            set_name(which, settings.record): index
-            for index, which in enumerate(parameter_sets(settings.record))
+            set_name(which, settings.fitted): index
+            for index, which in enumerate(parameter_sets(settings.fitted))
         }
         for stored in sorted(name for name in arrays if "." in name):
             method, part = stored.rsplit(".", 1)

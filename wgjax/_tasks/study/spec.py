@@ -12,32 +12,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
 from wgjax._errors import MAX_UNITS, InputError
-from wgjax._families.contract import Model
-from wgjax._families.lookup import get_model, model_of, with_terms
+from wgjax._families.family import Family
+from wgjax._families.lookup import Choice, model_of, model_with
+from wgjax._families.model import Model
 from wgjax._numerics.rows import BLOCK
-from wgjax._runtime import validation
+from wgjax._quantities.own import Sources
+from wgjax._runtime import kernels, validation
 from wgjax._runtime.encoding import decode
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
+from wgjax._tasks.study import stored
 from wgjax._tasks.study import truth as truths
 from wgjax._tasks.study.levels import KEYS as LEVEL_KEYS
 from wgjax._tasks.study.levels import Designs, read_designs
 
 _VECTOR = 4  # numbers in one of the processor's instructions
-_SETTINGS: tuple[str, ...] = (
-    "model",
-    "methods",
-    "level",
-    "quantiles",
-    "times",
-    "mean",
-    "seed",
-    "precision",
-)
-_SETTINGS += ("side",)
+_SETTINGS: tuple[str, ...] = ("model", "methods", "level", "quantiles", "times", "mean", "seed")
+_SETTINGS += ("precision", "side", "fixed", "quantities")
 _SECTIONS = {
     "bootstrap": ("replicates", "t_form"),
     "bayes": (*BAYES_OPTIONS, "linex", "entropy"),
@@ -84,12 +80,18 @@ class Cell(NamedTuple):
         return not self.levels and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:
-        """Whether the truth gives true values of the parameters of that model's family."""
+        """Say whether the truth gives true values of the parameters of that model's family."""
         own, true = (
-            model_of(each.pack((0,) * len(each.free)))
-            for each in (model.baseline, model_of(self.truth).baseline)
+            model_of(x.unfixed.pack((0,) * len(x.unfixed.free)))
+            for x in (model, model_of(self.truth))
         )
         return own == true
+
+    def true_params(self, model: Model) -> dict[str, float]:
+        """They are NaN under a truth of another family, where only coefficients mean the same."""
+        names = (*model.parameters, *model.constants)
+        known = names if self.has_parameters_of(model) else model.terms
+        return {name: self.truth._asdict()[name] if name in known else math.nan for name in names}
 
     def plan_digest(self) -> int:
         return digest(
@@ -110,20 +112,30 @@ class Spec:
     k: tuple[int, ...]
     truth: tuple[tuple[float, ...], ...]  # the values of each parameter
     regions: bool
-    truth_model: Any = None  # if it names one
+    truth_model: Choice | None = None  # if it names one
     designs: Designs | None = None  # Their labels are the `plans`.
 
     @property
     def truth_family(self) -> Model:
-        return with_terms(get_model(self.truth_model or self.settings.model), self.settings.terms)
+        return model_with(self.truth_model or self.settings.model, self.settings.terms)
 
-    def with_families(self, families: Sequence[Any]) -> "Spec":
-        """With Python families in place of their stored records."""
-        model = truths.present(self.settings.model, families)
+    @property
+    def code(self) -> list[object]:
+        """List the Python families and quantities, or the records that stand for them."""
+        own = [each for _, each in self.settings.quantities if not isinstance(each, str)]
+        return [*stored.code_in(self.settings.model), *stored.code_in(self.truth_model), *own]
+
+    def with_code(self, families: Sequence[Family], quantities: Sources = ()) -> "Spec":
+        """Put Python families and quantities in place of their stored records."""
+        model, given = stored.present(self.settings.model, families), dict(quantities)
+        own = tuple(
+            (name, stored.present(each, [given.get(name)]))
+            for name, each in self.settings.quantities
+        )
         return dataclasses.replace(
             self,
-            settings=dataclasses.replace(self.settings, model=model),
-            truth_model=truths.present(self.truth_model, families),
+            settings=dataclasses.replace(self.settings, model=model, quantities=own),
+            truth_model=stored.present(self.truth_model, families),
         )
 
     @functools.cached_property
@@ -143,6 +155,17 @@ class Spec:
             (label, *_parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
         ]
         return [Cell(*plan, member) for plan in plans for member in members]
+
+    def true_values(self, device: str | None) -> np.ndarray:
+        """Give the quantities' true values, with a row for each truth."""
+        cells, settings = self.cells[: math.prod(map(len, self.truth))], self.settings
+        with kernels.scope(device=device):
+            return np.array(
+                [
+                    truths.true_values(x.truth, x.true_params(settings.fitted), settings.estimands)
+                    for x in cells
+                ]
+            )
 
     @functools.cached_property
     def _longest_plans(self) -> dict[int, int]:
@@ -170,9 +193,12 @@ class Spec:
         mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
         for section, names in _SECTIONS.items():
             mapping[section] = {name: getattr(self.settings, name) for name in names}
-        mapping["model"] = truths.stored_model(self.settings.model)
+        mapping["model"] = stored.record_of(self.settings.model)
         mapping["truth"] = dict(zip(self.truth_family.parameters, self.truth, strict=True))
         # These are left out unless they are used, as earlier releases stored their studies.
+        for name in ("fixed", "quantities"):
+            if pairs := mapping.pop(name):
+                mapping[name] = {key: stored.record_of(value) for key, value in pairs}
         if mapping["side"] == "both":
             del mapping["side"]
         if not mapping["calibrated"]["per_replication"]:
@@ -181,7 +207,7 @@ class Spec:
             del mapping["plans"]
             mapping |= self.designs.to_mapping()
         if self.truth_model:
-            mapping["truth"]["model"] = truths.stored_model(self.truth_model)
+            mapping["truth"]["model"] = stored.record_of(self.truth_model)
         if priors := mapping["bayes"].pop("priors"):
             mapping["bayes"]["priors"] = dict(priors)
         return json.loads(json.dumps(mapping))
@@ -244,22 +270,27 @@ def read_spec(
     options = {"chains": 1} | {name: top[name] for name in _SETTINGS if name in top}
     for section, names in _SECTIONS.items():
         options |= _table(section, top.get(section, {}), names)
-    options["model"] = truths.read_model(options.get("model", "wg"))
+    options["model"] = stored.read_model(options.get("model", "wg"))
+    options["quantities"] = stored.read_quantities(options.get("quantities"))
     options |= {"precision": precision} if precision else {}
     settings = Settings.from_options(options, designs.terms if designs else ())
     if designs:
         settings = dataclasses.replace(settings, conditions=designs.conditions)
     own = (
-        truths.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
+        stored.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
     )
-    family = with_terms(get_model(settings.model if own is None else own), settings.terms)
+    family = model_with(settings.model if own is None else own, settings.terms)
     truth = _table("truth", top["truth"], (*family.parameters, "model"))
     if (
-        family.support.lower < settings.record.support.lower
-        or family.support.upper > settings.record.support.upper
+        family.unfixed == settings.fitted.unfixed
+    ):  # Unless it says otherwise, what is fixed is true.
+        truth = {**settings.fitted.fixed, **truth}
+    if (
+        family.support.lower < settings.fitted.support.lower
+        or family.support.upper > settings.fitted.support.upper
     ):
         raise InputError(
-            f"the truth has times outside the model's support {settings.record.support.text('t')}"
+            f"the truth has times outside the model's support {settings.fitted.support.text('t')}"
         )
     if outside := outside_support(settings.times, family):
         raise InputError(f"times has {outside}")
@@ -285,9 +316,9 @@ def read_spec(
             f"plans, k and truth cross to {size:,} cells; a study has 1 to {_MAX_CELLS:,}"
         )
     for cell in spec.cells:
-        if min(sum(map(most_failures, cell.plans)), cell.rows) < sum(spec.settings.record.free):
+        if min(sum(map(most_failures, cell.plans)), cell.rows) < sum(spec.settings.fitted.free):
             few = "inspections or units" if is_inspected(cell.plan) else "failures"
             raise InputError(
-                f"plans: {cell.label!r} has too few {few} for the {settings.record.name} model"
+                f"plans: {cell.label!r} has too few {few} for the {settings.fitted.name} model"
             )
     return spec

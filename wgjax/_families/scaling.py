@@ -1,10 +1,11 @@
 """How a family's parameters follow a change in the unit of time, where they can."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._families.ranges import Range
 
@@ -44,7 +45,9 @@ class Scaling(NamedTuple):
             and (term.multiplies or (not term.power and ranges[term.moves][:2] == Range()[:2]))
         }
 
-    def rescaled(self, links: Sequence[Array], log_factor: Any, ranges: Sequence[Range]) -> tuple:
+    def rescaled(
+        self, links: Sequence[Array], log_factor: ArrayLike, ranges: Sequence[Range]
+    ) -> tuple:
         """The links of the lifetime multiplied by exp(`log_factor`)."""
         moved = list(links)
         for term in self.terms:
@@ -56,3 +59,11 @@ class Scaling(NamedTuple):
                 change = change * ranges[term.by].value(links[term.by]) ** term.power
             moved[term.moves] = moved[term.moves] + change
         return tuple(moved)
+
+    def log_jacobian(
+        self, links: Sequence[Array], log_factor: Array, ranges: Sequence[Range]
+    ) -> Array:
+        """Give that of the params under `rescaled`."""
+        each = zip(ranges, links, self.rescaled(links, log_factor, ranges), strict=True)
+        total = sum(bounds.log_stretch(new) - bounds.log_stretch(old) for bounds, old, new in each)
+        return total + log_factor * sum(term.factor for term in self.terms if term.multiplies)

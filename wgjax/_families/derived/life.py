@@ -1,0 +1,67 @@
+"""The life distribution of any likelihood, from its log survival and whatever shortcuts it has."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from wgjax._data.log_sample import Columns
+from wgjax._families.contract import Likelihood, Links
+from wgjax._families.derived import functions, moments
+from wgjax._families.life import Accuracy, Life
+from wgjax._families.shortcuts import Shortcuts
+from wgjax._numerics import log_space
+from wgjax._numerics.arrays import is_double
+
+
+class DerivedLife(Life):
+    def __init__(self, likelihood: Likelihood, links: Links) -> None:
+        self._likelihood, self._links, self.support = likelihood, links, likelihood.support
+
+    @classmethod
+    def given(cls, likelihood: Likelihood, links: Links, columns: Columns | None) -> "DerivedLife":
+        """Give the life in use, or that of the units in rows with these columns."""
+        if not ((given := likelihood.given) and columns):
+            return cls(likelihood, links)
+        own = likelihood._replace(log_survival=lambda *both: given(*both, columns))
+        return cls(own._replace(shortcuts=Shortcuts()), links)
+
+    def _spread(self, array: Array) -> Array:
+        """Broadcast it, so that each element has a derivative of its own."""
+        return jnp.broadcast_arrays(array, *self._links)[0]
+
+    def log_survival(self, log_time: Array) -> Array:
+        if self._likelihood.shortcuts.cancels:
+            return -jnp.exp(self.level(log_time))
+        return self._likelihood.log_survival(self._links, log_time)
+
+    def log_hazard(self, log_time: Array) -> Array:
+        _, rate = functions.survival_and_rate(self._likelihood, self._links, self._spread(log_time))
+        return rate - log_time
+
+    def level(self, log_time: Array) -> Array:
+        return functions.level(self._likelihood, self._links, self._spread(log_time))
+
+    def log_odds(self, log_time: Array) -> Array:
+        return log_space.log_odds(self.level(log_time))
+
+    def log_time_at(self, log_odds: Array) -> Array:
+        level = self._spread(log_space.log_softplus(log_odds))
+        return functions.log_time_at(self._likelihood, self._links, level)
+
+    def log_moment(self, order: ArrayLike, accuracy: Accuracy = Accuracy.CHECKED) -> Array:
+        power, quick = jnp.asarray(order, self._links[0].dtype), accuracy != Accuracy.CHECKED
+        found = moments.log_moment(self._likelihood, self._links, power, quick)
+        if accuracy == Accuracy.SMOOTH:
+            return found.log
+        is_sound = found.error < (1e-6 if is_double(power) else 1e-3)
+        return jnp.where(is_sound, jnp.where(found.is_finite, found.log, jnp.inf), jnp.nan)
+
+    def mode(self) -> Array:
+        return functions.mode(self._likelihood, jnp.broadcast_arrays(*self._links))
+
+    def log_hazard_at_ends(self) -> tuple[Array, Array]:
+        links = lax.stop_gradient(jnp.broadcast_arrays(*self._links))
+        return functions.log_hazard_at_ends(self._likelihood, links)
+
+    def harmless_log_time(self) -> float:
+        return functions.inner_log_time(self.support)

@@ -1,0 +1,211 @@
+"""The likelihood of one sample as the solver sees it, free or under a constraint.
+
+A search works on points, which are relative to one `Standardized` sample. `derived.search` serves
+any likelihood, and a model with working coordinates of its own brings its own as a shortcut. The
+maximum under a constraint is found here for all of them, by a stiff penalty on a curved surface.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from wgjax._data.standardized import Standardized
+from wgjax._families.constraints import Constraint, Pinned, Units
+from wgjax._families.life import Accuracy
+from wgjax._families.named import At, Member, Parametric
+from wgjax._families.status import Status
+from wgjax._numerics.arrays import is_double, repeated
+from wgjax._numerics.curved import Surface
+from wgjax._numerics.matrices import Symmetric, Vector
+from wgjax._numerics.newton import Problem
+
+Point = Vector
+Start: TypeAlias = tuple  # Each search has its own kind.
+Flags = tuple[bool | Array, ...]
+Extension = Callable[[Callable[[Standardized], Problem]], Problem]
+
+ALL_STARTS = 1000
+
+
+class Terrain(NamedTuple):
+    """What a model's likelihoods can look like. The defaults assume nothing.
+
+    Attributes
+    ----------
+    statuses
+        These are the statuses that its fits can have, in the order of a vector of counts.
+    preference
+        A converged ascent may be lower than another by so much, and still win.
+    likely_starts
+        So many starts are enough under a constraint that the sample was drawn under.
+    levels_off
+        An infinite end of an interval is known only by the profile's levelling off.
+    may_overflow
+        Each maximum must be tested against the values around it.
+    has_thresholds
+        It has limits that begin, or end, abruptly at some time.
+    """
+
+    statuses: tuple[Status, ...] = tuple(Status)
+    preference: float = 2e-5
+    likely_starts: int = ALL_STARTS
+    levels_off: bool = True
+    may_overflow: bool = True
+    has_thresholds: bool = False
+
+
+class Curvature(NamedTuple):
+    """The likelihood around a maximum. The tuples have a flag for each direction or parameter.
+
+    Attributes
+    ----------
+    information, directions
+        This is minus the Hessian, along the columns of `directions` or the point's own axes.
+    varies, follows
+        These directions count in the covariance, and these move when the data do.
+    known
+        These parameters can have a standard error.
+    headings
+        With these, the coordinates record a limit.
+    """
+
+    information: Symmetric
+    directions: Array | None
+    varies: Flags
+    follows: Flags
+    known: Flags
+    status: Array
+    headings: Vector | None = None
+
+
+class Peak(NamedTuple):
+    """A sample with its free maximum, and the standard errors of the parameters' links there.
+
+    With `is_local`, the likelihood rises higher elsewhere, and profiles must keep to this peak.
+    """
+
+    data: Standardized
+    point: Point
+    value: Array
+    link_errors: Array
+    is_local: Array
+
+
+class Outset(NamedTuple):
+    """Where the searches for profile intervals begin.
+
+    Attributes
+    ----------
+    inside
+        This is a member next to the fit, for quantities that are infinite at the fit itself.
+    time_spread
+        This is about the standard deviation of log time.
+    least_strides, headings
+        For each link, these are the shortest first step, and the side, -1 or 1, on which the fit
+        has run off to its end, or else 0.
+    """
+
+    inside: At
+    time_spread: Array
+    least_strides: Array
+    headings: Array
+
+
+class Chart(NamedTuple):
+    """Coordinates x without bounds, from a first x, with the `Surface` that steps should follow."""
+
+    first: Array
+    point: Callable[[Array], Point]
+    surface: Surface
+
+
+class Search(abc.ABC):
+    """A batch of starts or points runs along the first axis, with the likeliest first."""
+
+    def __init__(self, model: Parametric, data: Standardized) -> None:
+        self.model, self.data = model, data
+
+    @abc.abstractmethod
+    def coordinates(self, point: Point, headings: Vector | None = None) -> At: ...
+
+    @abc.abstractmethod
+    def point(self, at: At) -> Point: ...
+
+    @abc.abstractmethod
+    def log_likelihood(self, point: Point, careful: bool = False) -> Array:
+        """Give that of y. A `careful` one is slower, and cannot overflow."""
+
+    @abc.abstractmethod
+    def starts(self) -> Start: ...
+
+    @abc.abstractmethod
+    def start_at(self, point: Point) -> Start: ...
+
+    @abc.abstractmethod
+    def problem(self, start: Start) -> Problem: ...
+
+    @abc.abstractmethod
+    def further_points(self, first: Point) -> Point:
+        """Give `first` and the points of a wider search."""
+
+    @abc.abstractmethod
+    def chart(self, point: Point) -> Chart: ...
+
+    @abc.abstractmethod
+    def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
+        """`last` is that of an `Ascent` that ended at the point, which can spare an evaluation."""
+
+    @abc.abstractmethod
+    def outset(self, at: At, peak: Peak) -> Outset: ...
+
+    def is_moderate(self, point: Point) -> ArrayLike:
+        """Say whether a point is far from every limit."""
+        return True
+
+    def on_edge(self, point: Point) -> ArrayLike:
+        return False
+
+    def least_deviance_of_infinite_mean(
+        self, peak: Peak, extend: Extension | None = None
+    ) -> ArrayLike:
+        """`extend` turns a function from data to a `Problem` into the problem to solve."""
+        return jnp.inf
+
+    def member(self, point: Point) -> Member:
+        return self.model.member(self.coordinates(point), Accuracy.SMOOTH)
+
+    def held_starts(self, constraint: Constraint, near: Point) -> Start:
+        """`near` is the maximum under a constraint close to this one."""
+        points, chart = self.further_points(near), self.chart(near)
+        return points, repeated(chart.surface.gauges(chart.first), len(points[0]))
+
+    def held_problem(self, constraint: Constraint, start: Start, peak: Peak) -> Problem:
+        """The penalty lets a quantity stray by about a thousandth of its standard error, which
+        makes the deviance too small by a millionth of itself."""
+        data, (first, point_at, free) = self.data, self.chart(start[0])
+        stiffness = (1e3 if is_double(data.y) else 50) * jnp.sqrt(data.failures)
+        units = self._units(peak)
+
+        def gauges(x: Array) -> Array:
+            misses = constraint.misses(self.member(point_at(x)), units)
+            return jnp.concatenate([free.gauges(x), stiffness * misses])
+
+        held = len(constraint.targets) + 1 if isinstance(constraint, Pinned) else 1
+        surface = free._replace(gauges=gauges, held=held)
+        return surface.problem(first, jnp.pad(start[1], (0, held)), point_at)
+
+    def _units(self, peak: Peak) -> Units:
+        time, errors = jnp.minimum(self.data.spread, 1), peak.link_errors
+        has_ends = np.array([scale.bounds.ends > 0 for scale in self.model.scales])
+        links = jnp.clip(errors * self.data.failures**0.5, jnp.where(has_ends, 1e-2 * time, 0), 1)
+        return Units(jnp.where(jnp.isfinite(errors), links, time), time, self.data.center)
+
+
+def joined_starts(*batches: Start) -> Start:
+    return jax.tree.map(lambda *each: jnp.concatenate(each), *batches)

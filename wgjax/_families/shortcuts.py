@@ -1,0 +1,90 @@
+"""What a likelihood may give beyond its contract. Each shortcut has a general default.
+
+The level of a life distribution at a time is log(-log S).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from jax import Array
+
+from wgjax._families.scaling import Scaling
+
+Curve = Callable[[Sequence[Array], Array], Array]
+
+# These are the distances of the outer starts, in links. Some limits are found only from FAR.
+NEAR, FAR = 3.0, 11.0
+
+
+class Moment(NamedTuple):
+    """log E[T^r], whether it is finite, and an estimate of its error.
+
+    If it is not finite, `log` is a finite stand-in that goes on growing smoothly with the weight
+    of the tail, so that a search can find its way back.
+    """
+
+    log: Array
+    is_finite: Array
+    error: Array
+
+
+class Line(NamedTuple):
+    """For a family whose log time is a location plus a scale times a log-concave variable.
+
+    Attributes
+    ----------
+    links, location_and_scale
+        These lead from the location and the log of the scale to the links, and back.
+    from_weibull
+        This gives roughly that variable's slope and intercept in log time, from the level's.
+    """
+
+    links: Callable[[Array, Array], tuple[Array, ...]]
+    location_and_scale: Callable[[Sequence[Array]], tuple[Array, Array]]
+    from_weibull: Callable[[Array, Array], tuple[Array, Array]]
+
+
+class Shortcuts(NamedTuple):
+    """Closed forms, which take the links first, and what is known of a family's structure.
+
+    Attributes
+    ----------
+    level, log_density
+        These take a log time. By default they follow from log S and its derivative.
+    inverse, guess
+        These give the log time at a level: exactly, or as a start for the default search.
+    adjusted
+        This profiles a parameter out of the solver's steps. It gives the links, with one changed
+        so that a log time has a given level.
+    log_moment, exact_moments
+        The first takes an order, and whether a quicker integral will do. The second says that no
+        moment needs to be checked. By default moments are integrated, and then checked.
+    cancels, bulk
+        log S is a difference of larger terms, and a row needs so many times the usual memory.
+    scaling
+        This says how the parameters follow a change in the unit of time.
+    reaches
+        These are the distances of the starts that look for its limiting families. A likelihood
+        with one peak needs none.
+    line, has_pivots
+        The first allows plain Newton steps. The second says that the parameters are a location,
+        and perhaps a scale, of log time, so that one table calibrates every sample of a plan.
+    tangled, spare
+        These parameters cannot be told apart, and so many of them are too many.
+    """
+
+    level: Curve | None = None
+    log_density: Curve | None = None
+    inverse: Curve | None = None
+    guess: Curve | None = None
+    adjusted: Callable[[Sequence[Array], Array, Array], Sequence[Array]] | None = None
+    log_moment: Callable[[Sequence[Array], Array, bool], Moment] | None = None
+    exact_moments: bool = False
+    cancels: bool = False
+    bulk: int = 1
+    scaling: Scaling | None = None
+    reaches: tuple[float, ...] = (NEAR, FAR)
+    line: Line | None = None
+    has_pivots: bool = False
+    tangled: tuple[str, ...] = ()
+    spare: int = 0

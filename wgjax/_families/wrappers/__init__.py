@@ -1,0 +1,1 @@
+"""Likelihoods that are made from other likelihoods."""

@@ -1,0 +1,83 @@
+"""How the costly steps of a method are run.
+
+A method is written once, as a pure function that takes its `Steps`. These run inside the caller's
+own program, as a study's replications and the jitted functions do. For a single analysis,
+`_tasks.steps` runs the same steps from the host on kernels that are compiled only once.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._families.named import At
+from wgjax._fitting.mle import Fit, fit_rows
+from wgjax._fitting.simulation import Design, reweighted, rows_in, simulate_rows
+from wgjax._intervals import wald
+from wgjax._numerics.arrays import indexed_keys
+from wgjax._numerics.tiling import tiled
+from wgjax._quantities.usual import Mean
+from wgjax._quantities.vector import Quantities
+
+Result = TypeVar("Result")
+
+CHAINS_IN_STEP = 4  # A core waits for each step of one chain, and can work on others meanwhile.
+
+
+@dataclasses.dataclass(frozen=True)
+class Steps:
+    """With `second_pass`, L-BFGS follows Newton's method where that fails."""
+
+    second_pass: bool = False
+
+    def map(self, function: Callable[..., Result], items: tuple[Array, ...]) -> Result:
+        """Apply a function to each item along the first axis of its arguments."""
+        return jax.vmap(tiled(function, items[0][0].size))(*items)
+
+    def chains(
+        self,
+        function: Callable[..., Result],
+        count: int,
+        key: Array,
+        shared: tuple,
+        **static: object,
+    ) -> Result:
+        """Run `function(key, *shared)` with `count` keys. The first of `shared` is the rows."""
+        one = tiled(functools.partial(function, **static), shared[0].exits.size, CHAINS_IN_STEP)
+        return jax.vmap(one, (0, *[None] * len(shared)))(
+            indexed_keys(key, jnp.arange(count)), *shared
+        )
+
+    def values(self, draws: At, fit: Fit, quantities: Quantities) -> Array:
+        """Give the quantities at each of some members, with a row for each quantity."""
+
+        def one(at: At, quantities: Quantities) -> Array:
+            return quantities.values(at)
+
+        is_dear = quantities.where(lambda x: isinstance(x, Mean) or not x.has_closed_form).any()
+        return jax.vmap(tiled(one, 20) if is_dear else one, (0, None), 1)(draws, quantities)
+
+    def refits(
+        self,
+        key: Array,
+        count: int,
+        like: Design,
+        parametric: bool,
+        fit: Fit,
+        quantities: Quantities,
+    ) -> tuple[tuple[Array, ...], Array]:
+        """Refit `count` samples: simulated from the fit under the design `like`, or else its rows
+        reweighted. Give the first three fields of their `wald.Evaluated`, and their statuses."""
+        model = quantities.model
+
+        def one(key: Array, like: Design, at: At, quantities: Quantities) -> tuple:
+            rows = simulate_rows(key, at, like, model) if parametric else reweighted(key, like)  # type: ignore[arg-type]
+            refit = fit_rows(rows, model, self.second_pass)
+            return wald.evaluate(refit, quantities)[:3], refit.status
+
+        each = jax.vmap(tiled(one, rows_in(like)), (0, None, None, None))
+        return each(indexed_keys(key, jnp.arange(count)), like, fit.coordinates, quantities)

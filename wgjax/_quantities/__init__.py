@@ -1,0 +1,1 @@
+"""What is estimated: the contract of a quantity, the usual ones, and the user's own."""

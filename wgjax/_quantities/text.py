@@ -1,0 +1,137 @@
+"""A quantity from its text, such as "sd/mean". The text is data, and nothing in it is executed.
+
+It has the grammar and the functions of a family's formula, and is rewritten in log space as that
+is. Its leaves are the parameters and the functions of the life distribution.
+"""
+
+import math
+import re
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.formulas import algebra, nodes
+from wgjax._families.formulas.compiling import ARITIES, tree_of
+from wgjax._families.formulas.evaluation import evaluate
+from wgjax._families.formulas.expressions import Expression, Parser
+from wgjax._families.formulas.nodes import ANY, Node, Span
+from wgjax._families.formulas.tokens import Tokens
+from wgjax._families.named import Identified, Values
+from wgjax._families.ranges import REAL, Range
+from wgjax._quantities.distribution import Distribution
+
+_BELOW_ONE: Span = (-math.inf, 0.0)
+_TIME, _FROM_NEW, _SHARE = Range(), Range(closed=(True, False)), Range(0.0, 1.0)
+# Each has its function, the range of its argument if it takes one, and the span of its log. A
+# span of None marks one that may be negative, and whose function gives the value itself.
+_OF_THE_LIFE: dict[str, tuple[Callable[..., Array], Range | None, Span | None]] = {
+    "S": (Distribution.log_survival, _FROM_NEW, _BELOW_ONE),
+    "F": (Distribution.log_cdf, _FROM_NEW, _BELOW_ONE),
+    "f": (Distribution.log_density, _TIME, ANY),
+    "h": (Distribution.log_hazard, _TIME, ANY),
+    "H": (Distribution.log_cumulative_hazard, _FROM_NEW, ANY),
+    "Q": (Distribution.log_quantile, _SHARE, ANY),
+    "mean": (Distribution.log_moment, None, ANY),
+    "sd": (Distribution.log_sd, None, ANY),
+    "moment": (Distribution.log_moment, _FROM_NEW, ANY),
+    "mrl": (Distribution.log_mrl, _FROM_NEW, ANY),
+    "entropy": (lambda life: life.entropy, None, None),
+    "renyi": (Distribution.renyi, Range(), None),
+}
+_CALLS = {name: 1 for name, (_, argument, _) in _OF_THE_LIFE.items() if argument}
+
+_Leaf = tuple[Callable[..., Array] | str, tuple[Node, ...]]  # A text is a parameter's name.
+
+
+def _onward(life: Distribution, later: float, earlier: float) -> Array:
+    return life.log_survival(later) - life.log_survival(earlier)
+
+
+class Typed(Identified):
+    """A function of (params, life), for parameters with these ranges.
+
+    Attributes
+    ----------
+    range
+        This holds all its values, as far as interval arithmetic tells.
+    may_reach_an_end
+        It uses a parameter that may lie on a bound.
+    """
+
+    def __init__(self, text: str, ranges: tuple[tuple[str, Range], ...]) -> None:
+        self.identity, self._arguments, self._ranges = (
+            repr((text, ranges)),
+            (text, ranges),
+            dict(ranges),
+        )
+        self._leaves: dict[_Leaf, Node] = {}
+        self.has_integrals = False
+        self._names = {name: name for name in self._ranges if name.isidentifier()}
+        # A coefficient such as log(volts) is replaced by a name that the parser can read.
+        for name in sorted(self._ranges.keys() - self._names, key=len, reverse=True):
+            self._names[plain := f"parameter{len(self._names)}"] = name
+            text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", plain, text)
+        tokens = Tokens(text)
+        self._tree = tree_of(Parser(tokens, ARITIES | _CALLS, self._names).sum(), self._leaf)
+        if tokens.peek().kind != "end":
+            raise tokens.error("this is not expected")
+        if not self._tree.leaves:
+            raise InputError("it is a number, and does not depend on the model")
+        used = [self._ranges[name] for name, _ in self._leaves if isinstance(name, str)]
+        self.reads_parameters, self.may_reach_an_end = bool(used), any(any(x.closed) for x in used)
+        lower, upper = self._tree.span
+        self.range = Range(lower + 0.0, upper + 0.0) if lower < upper else REAL
+
+    def __reduce__(self) -> tuple:
+        return Typed, self._arguments
+
+    def _node(self, leaf: _Leaf, span: Span) -> Node:
+        return self._leaves.setdefault(leaf, nodes.shared("link", (), span, len(self._leaves)))
+
+    def _of_the_life(self, name: str, operands: tuple[Expression, ...]) -> Node:
+        function, allowed, span = _OF_THE_LIFE[name]
+        arguments = tuple(tree_of(each, self._leaf) for each in operands)
+        for each in arguments:
+            if allowed and each.operation == "number" and not allowed.holds(each.value):  # type: ignore[arg-type]
+                raise InputError(f"{name}(x) needs {allowed.text('x')}, not {each.value:g}")
+        self.has_integrals |= len(name) > 1  # The single letters have closed forms.
+        node = self._node((function, arguments), span or ANY)
+        return algebra.exp(node) if span else node
+
+    def _leaf(self, part: Expression) -> Node | None:
+        name = part.token.text
+        if part.operation in _CALLS:
+            return self._of_the_life(name, part.operands)
+        if part.operation == "/" and [x.operation for x in part.operands] == ["S", "S"]:
+            later, earlier = (tree_of(x.operands[0], self._leaf) for x in part.operands)
+            if (
+                later.operation == earlier.operation == "number"
+                and later.value > earlier.value >= 0
+            ):
+                return algebra.exp(self._node((_onward, (later, earlier)), _BELOW_ONE))
+        if part.operation != "name":
+            return None
+        words = [each for each in _OF_THE_LIFE if each not in _CALLS]
+        if name in words and name in self._names:
+            raise InputError(f"{name} could be the parameter or the life's; rename the parameter")
+        if name in words:
+            return self._of_the_life(name, ())
+        if name not in self._names:
+            raise unknown_name("name", name, [*self._ranges, *words])
+        return self._node((self._names[name], ()), self._ranges[self._names[name]][:2])
+
+    def __call__(self, params: Values, life: Distribution) -> Array:
+        found: list[Array] = []
+        for function, arguments in self._leaves:
+            values = (
+                x.value if x.operation == "number" else evaluate(x, found, jnp.zeros(()))
+                for x in arguments
+            )
+            found.append(
+                jnp.asarray(params[function], float)
+                if isinstance(function, str)
+                else function(life, *values)
+            )
+        return evaluate(self._tree, found, jnp.zeros(()))

@@ -1,0 +1,229 @@
+"""What a method is given and what it gives back, for one sample and for a batch of them."""
+
+import dataclasses
+import math
+import threading
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from wgjax._data.log_sample import LogSample
+from wgjax._families.status import DOUBTFUL
+from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import Design
+from wgjax._intervals.cutoffs import chi_squared
+from wgjax._intervals.pivots import Table
+from wgjax._intervals.sides import wanted_ends
+from wgjax._intervals.steps import Steps
+from wgjax._intervals.wald import Evaluated
+from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.matrices import Vector
+from wgjax._quantities.usual import Parameter
+from wgjax._quantities.vector import Interval, Quantities
+from wgjax._runtime import batching, kernels, progress
+from wgjax._tasks import steps
+from wgjax._tasks.calibration.choice import Choice
+from wgjax._tasks.methods import checks
+from wgjax._tasks.methods.table import stream_of
+from wgjax._tasks.ratio_tests import RatioTests
+from wgjax._tasks.replicates import Replicates
+from wgjax._tasks.settings import Settings
+
+Shared = TypeVar("Shared")
+_SAMPLES_A_CALL = 64
+
+
+class Evidence(NamedTuple):
+    """One sample with its fit, the quantities there, and a key for this method alone.
+
+    `design` can run its test again, and is None without a plan. `truth` has the true parameters
+    where a study asks for the coverage of joint regions.
+    """
+
+    rows: LogSample
+    fit: Fit
+    evaluated: Evaluated
+    key: Array
+    design: Design | None = None
+    truth: Vector | None = None
+
+
+class Request(NamedTuple):
+    """What is asked of a method. `details` are wanted of an analysis, and not of a study."""
+
+    quantities: Quantities
+    settings: Settings
+    steps: Steps
+    details: bool = False
+
+
+class Outcome(NamedTuple):
+    """What a method found, with a last axis over the quantities.
+
+    Attributes
+    ----------
+    intervals, estimates
+        These are by the name of the interval, and of the estimator.
+    records
+        A study stores these small arrays too, under their names.
+    is_doubtful
+        Some refit needs the second pass, so the sample must be run again as an analysis is.
+    errors, details
+        These are the Monte Carlo errors of an analysis's ends, and whatever else it will show.
+    """
+
+    intervals: dict[str, Interval]
+    estimates: dict[str, Array] = {}  # noqa: RUF012
+    records: dict[str, Array] = {}  # noqa: RUF012
+    is_doubtful: ArrayLike = False
+    errors: dict[str, np.ndarray] = {}  # noqa: RUF012
+    details: object = None
+
+
+Function = Callable[[Evidence, Request], Outcome]
+
+
+class Calibrating(NamedTuple):
+    """Where simulated critical values come from. The two functions are called only if needed."""
+
+    choice: Choice
+    replicates: Callable[[], Replicates]
+    table: Callable[[], Table | None]
+
+
+def _completed(
+    item: Evidence, design: Design | None, truth: Vector | None, has_plan: bool
+) -> Evidence:
+    """A fixed plan is described by the sample's own rows."""
+    return item._replace(
+        key=kernels.as_key(item.key),
+        design=(design or item.rows) if has_plan else None,
+        truth=truth,
+    )
+
+
+def _in_one_program(
+    items: Evidence,
+    design: Design | None,
+    truth: Vector | None,
+    quantities: Quantities,
+    *,
+    function: Function,
+    settings: Settings,
+    has_plan: bool,
+    together: int,
+) -> Outcome:
+    def one(item: Evidence) -> Outcome:
+        return function(
+            _completed(item, design, truth, has_plan), Request(quantities, settings, Steps())
+        )
+
+    return jax.vmap(one)(items) if together > 1 else one(items)
+
+
+def _shared(compute: Callable[["Batch"], Shared]) -> Shared:
+    """Make an attribute that the first thread to need it computes for all."""
+
+    def get(batch: "Batch") -> Shared:
+        with vars(batch).setdefault(f"_lock_{compute.__name__}", threading.Lock()):
+            if (name := f"_{compute.__name__}") not in vars(batch):
+                setattr(batch, name, compute(batch))
+            return getattr(batch, name)
+
+    return property(get)  # type: ignore[return-value]
+
+
+@dataclasses.dataclass
+class Batch:
+    """Some samples along the first axis, at most `steps.group_size`. Use it inside `kernels.scope`.
+
+    Attributes
+    ----------
+    keys
+        Given a method's stream, this gives a row of key data for each sample.
+    has_plan, design
+        The tests can be run again: by this design, or else as their own rows describe.
+    details
+        It is an analysis of one sample. Its methods then run a step at a time.
+    is_band
+        Only the intervals of the quantities beyond the parameters will be used.
+    device
+        This is the kind of device that was asked for, if any.
+    """
+
+    rows: LogSample
+    settings: Settings
+    quantities: Quantities
+    keys: Callable[[int], np.ndarray]
+    has_plan: bool = True
+    design: Design | None = None
+    calibrating: Calibrating | None = None
+    truth: Vector | None = None
+    details: bool = False
+    is_band: bool = False
+    device: str | None = None
+
+    @_shared
+    def fits(self) -> Fit:
+        with progress.stage("Fitting the model"):
+            return steps.fits(self.rows, self.quantities.model, DOUBTFUL)
+
+    @_shared
+    def evaluated(self) -> Evaluated:
+        return steps.evaluated(self.fits, self.quantities)
+
+    @_shared
+    def tests(self) -> RatioTests:
+        return RatioTests(self.rows, self.fits, self.quantities.model)
+
+    @property
+    def plain_cutoffs(self) -> np.ndarray:
+        """These are chi-squared, for the samples, ends and quantities; infinite if not wanted."""
+        quantities, settings = self.quantities, self.settings
+        wanted = quantities.estimated & ~(self.is_band & quantities.are(Parameter))
+        wanted = wanted & (checks.at_the_fit(self.evaluated, quantities) == checks.Withheld.NOT)
+        critical = chi_squared(settings.central_level)
+        return np.where(wanted[:, None] & wanted_ends(settings.side), critical, np.inf).astype(
+            settings.precision
+        )
+
+    def _step_by_step(self, function: Function, item: Evidence) -> Outcome:
+        request = Request(
+            self.quantities, self.settings, steps.Staged(device=self.device), self.details
+        )
+        with np.errstate(all="ignore"):
+            found = function(_completed(item, self.design, self.truth, self.has_plan), request)
+        return Outcome._make([*repeated(jax.device_get(found[:4]), 1), *found[4:]])
+
+    def each(self, function: Function, method: str, together: int = 1) -> Outcome:
+        """Run a pure function on every sample. On a CPU, so many are vectorised `together`."""
+        items = Evidence(self.rows, self.fits, self.evaluated, self.keys(stream_of(method)))  # type: ignore[arg-type]
+        if self.details:
+            return self._step_by_step(function, pick(items, 0))
+        count, together = batching.length(items), together if batching.runs_in_turn() else 1
+        settings = dataclasses.replace(self.settings, seed=0)
+        kernel = kernels.batch_kernel(
+            _in_one_program,
+            _SAMPLES_A_CALL,
+            function=function,
+            settings=settings,
+            has_plan=self.has_plan,
+            together=together,
+        )
+        shared = self.design, self.truth, self.quantities
+        if together == 1:
+            found = kernel(items, *shared)
+        else:
+            groups = np.resize(np.arange(count), (math.ceil(count / together), together))
+            found = jax.tree.map(
+                lambda x: x.reshape(-1, *x.shape[2:])[:count], kernel(pick(items, groups), *shared)
+            )
+        for index in np.flatnonzero(found.is_doubtful):
+            found = batching.replaced(
+                found, [index], self._step_by_step(function, pick(items, index))
+            )
+        return found

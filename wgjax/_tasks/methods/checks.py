@@ -1,0 +1,92 @@
+"""The pipeline tests its own results. What fails is replaced or withheld, with the reason."""
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from wgjax._families.life import Accuracy
+from wgjax._families.named import At
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit
+from wgjax._intervals import coherence
+from wgjax._intervals.wald import Evaluated
+from wgjax._quantities.usual import Mean
+from wgjax._quantities.vector import Interval, Quantities
+from wgjax._runtime import kernels
+from wgjax._tasks.methods.table import Method
+
+
+class Withheld(enum.IntEnum):
+    """Why a quantity has no standard error and no interval."""
+
+    NOT = 0
+    UNDEFINED = 1
+    INFINITE = 2
+    CONSTANT = 3
+    NO_INTEGRAL = 4
+    ROUGH_INTEGRAL = 5
+
+
+class Flaws(NamedTuple):
+    """Which intervals lay to one side of their estimates, and which were out of order."""
+
+    missed: np.ndarray
+    disordered: np.ndarray
+
+
+def at_the_fit(found: Evaluated, quantities: Quantities) -> np.ndarray:
+    """Say which quantities no search should be spent on."""
+    is_own = ~quantities.where(lambda each: each.has_closed_form)
+    reasons = {
+        Withheld.UNDEFINED: is_own & np.isnan(found.values),
+        Withheld.INFINITE: is_own & np.isinf(found.values),
+        Withheld.CONSTANT: np.asarray(found.is_constant),
+    }
+    return np.select([*reasons.values()], [*reasons], Withheld.NOT)
+
+
+def _checked_link(at: At, page: Quantities) -> Array:
+    return page.links(page.model.member(at, Accuracy.CHECKED))[0]
+
+
+def careful_links(fits: Fit, page: Quantities) -> np.ndarray:
+    """They are NaN where an integral misses its own error estimate."""
+    return kernels.batch_kernel(_checked_link)(fits.coordinates, page)
+
+
+@np.errstate(invalid="ignore")
+def examined(fits: Fit, found: Evaluated, quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
+    """Give the estimates and what is withheld, once each quick integral is set beside a careful one."""
+    estimates, withheld = np.array(found.values), at_the_fit(found, quantities)
+    is_exact = quantities.model.likelihood.shortcuts.exact_moments
+    for index in np.flatnonzero(
+        quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
+    ):
+        scale, careful = (
+            quantities.items[index].scale,
+            careful_links(fits, quantities.page(index)[0]),
+        )
+        quick, error = np.asarray(found.links[:, index]), found.link_errors[:, index]
+        fails = coherence.differ(scale.value(careful), scale.value(quick))
+        fails &= ~((abs(careful - quick) < 1e-4 * error) & (error < np.inf)) & (
+            fits.status != Status.INVALID_SAMPLE
+        )
+        reasons = np.where(np.isnan(careful), Withheld.NO_INTEGRAL, Withheld.ROUGH_INTEGRAL)
+        estimates[fails, index], withheld[fails, index] = (
+            scale.value(careful)[fails],
+            reasons[fails],
+        )
+    return estimates, withheld
+
+
+def coherent(
+    found: Interval, estimates: np.ndarray, quantities: Quantities, method: Method
+) -> tuple[Interval, Flaws]:
+    """Mend the intervals of a method that cannot rightly have these flaws. Any other keeps its own."""
+    missed = coherence.misses(found, estimates)
+    found = coherence.only(found, ~missed) if method.holds_estimate else found
+    wider = coherence.in_order(found, quantities)
+    moved = coherence.differ(wider.lower, found.lower) | coherence.differ(wider.upper, found.upper)
+    return wider if method.is_ordered else found, Flaws(np.asarray(missed), moved)

@@ -1,0 +1,90 @@
+"""The methods. A new one is a pure function and a row here.
+
+The command's help reads this table, so it imports nothing that needs JAX.
+"""
+
+import pkgutil
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """What the pipeline knows of a method.
+
+    Attributes
+    ----------
+    function
+        This is a pure function from one sample's `Evidence` and a `Request` to an `Outcome`, or
+        "module:name" for one. With `whole_batch`, it runs on the host and takes the `Batch`.
+    intervals
+        These are the names of its intervals, each with why one may be unavailable.
+    revision
+        Raise it with any change that moves the results by more than rounding, or a study would mix
+        old and new.
+    stream
+        This picks its random numbers. By default its name does.
+    studentized
+        These intervals need the quantity's standard error, and are cut at its range.
+    holds_estimate, is_ordered
+        By construction its intervals hold the estimate, and rise with the quantile. The pipeline
+        withholds or widens any that do not.
+    """
+
+    function: Callable | str
+    intervals: dict[str, str]
+    revision: int = 1
+    stream: int | None = None
+    whole_batch: bool = False
+    studentized: tuple[str, ...] = ()
+    holds_estimate: bool = False
+    is_ordered: bool = False
+
+    def load(self) -> Callable:
+        return (
+            pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
+        )
+
+
+_HERE = "wgjax._tasks.methods."
+_NO_END = "the search for its ends did not converge, as happens far beyond the data"
+_FEW_DRAWS = "there are too few usable draws for this level"
+_FEW_REPLICATES = "there are too few usable replicates for this level"
+_NO_PIVOTS = "it lies outside the range, or too few replicates have a standard error"
+
+# They run from the most trustworthy down. `study.provenance` says what each revision changed.
+METHODS = {
+    "calibrated": Method(
+        _HERE + "ratio:calibrated", {"calibrated": _NO_END}, 4, 2, whole_batch=True, is_ordered=True
+    ),
+    "profile": Method(
+        _HERE + "ratio:profile",
+        {"profile": _NO_END},
+        2,
+        whole_batch=True,
+        holds_estimate=True,
+        is_ordered=True,
+    ),
+    "bayes": Method(
+        _HERE + "bayes:bayes", {"credible": _FEW_DRAWS, "hpd": _FEW_DRAWS}, 2, 1, whole_batch=True
+    ),
+    "bootstrap": Method(
+        _HERE + "simple:bootstrap",
+        {"bootstrap_percentile": _FEW_REPLICATES, "bootstrap_t": _NO_PIVOTS},
+        stream=0,
+        studentized=("bootstrap_t",),
+    ),
+    "wald": Method(
+        _HERE + "simple:wald", {"wald": "it lies outside the range"}, studentized=("wald",)
+    ),
+}
+
+
+def stream_of(name: str) -> int:
+    own = METHODS[name].stream
+    return zlib.crc32(name.encode()) % 2**30 + 1000 if own is None else own
+
+
+def by_interval() -> dict[str, str]:
+    """Give the method of each interval."""
+    return {name: method for method, own in METHODS.items() for name in own.intervals}

@@ -1,0 +1,134 @@
+"""Models and quantities as a study stores them.
+
+A name or a formula is stored as its text. A `Family` or a function is code, which a study never
+stores and never runs on opening. It is stored as a record that is enough to lay out the results,
+and to notice that the function has changed.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
+
+import jax
+import numpy as np
+
+from wgjax._errors import InputError
+from wgjax._families.contract import Likelihood, check_names_and_ranges
+from wgjax._families.family import Family
+from wgjax._families.model import Model
+from wgjax._families.ranges import Range
+from wgjax._families.shortcuts import Shortcuts
+from wgjax._quantities.own import Written
+
+Record = Mapping[str, Any]  # This is JSON.
+
+
+class AbsentFamily(Model):
+    """A stored record in place of its `Family`."""
+
+    def __init__(self, record: Record) -> None:
+        def absent(*_: object) -> NoReturn:
+            raise InputError(
+                f"the family {record['python']} is a Python function, which a study does not "
+                "store; pass it, as in open_study(path, model=family)"
+            )
+
+        try:
+            ranges = {
+                str(name): Range(float(lower), float(upper), (True, True))
+                for name, lower, upper in record["parameters"]
+            }
+            name, tangled = str(record["python"]), tuple(map(str, record["tangled"]))
+            np.array(record["values"].split(), float), record["program"], record["jax"]
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError("model must be a name, a formula or a Family") from None
+        check_names_and_ranges(ranges, Range())
+        self.record = dict(record)
+        likelihood = Likelihood(name, ranges, absent, shortcuts=Shortcuts(tangled=tangled))
+        super().__init__(likelihood, json.dumps(self.record), (AbsentFamily, (self.record,)))
+
+
+class AbsentQuantity(Written):
+    """A stored record in place of a quantity's function."""
+
+    def __init__(self, record: Record) -> None:
+        try:
+            self.range = Range(*map(float, record["range"]))
+            self.values = np.array(record["values"].split(), float)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError("a quantity must be text or a function") from None
+        self.identity = json.dumps(record)
+
+    def __call__(self, *_: object) -> NoReturn:  # type: ignore[override]
+        raise InputError(
+            "a quantity is a Python function, which a study does not store; pass it, as in "
+            "open_study(path, quantities={name: function})"
+        )
+
+
+def read_model(given: Any) -> Any:
+    if isinstance(given, list | tuple) and len(given) == 2:
+        return given[0], read_model(given[1])
+    return AbsentFamily(given) if isinstance(given, Mapping) else given
+
+
+def read_quantities(given: object) -> object:
+    if not isinstance(given, Mapping):
+        return given
+    return {name: AbsentQuantity(x) if isinstance(x, Mapping) else x for name, x in given.items()}
+
+
+def code_in(model: object) -> list[object]:
+    """List the Python family inside a model, or the record that stands for it."""
+    if isinstance(model, tuple):
+        return code_in(model[1])
+    return [model] * isinstance(model, Family | AbsentFamily)
+
+
+def _as_text(values: np.ndarray) -> str:
+    return " ".join(f"{value:.11g}" for value in values.ravel())
+
+
+def record_of(given: object) -> object:
+    match given:
+        case (wrapper, inner):
+            return [wrapper, record_of(inner)]
+        case AbsentFamily():
+            return given.record
+        case Written():
+            return {"range": [*map(repr, given.range[:2])], "values": _as_text(given.values)}
+        case Family():
+            each = given._model.likelihood.ranges.items()
+            return {
+                "python": given.name,
+                "parameters": [[name, repr(x.lower), repr(x.upper)] for name, x in each],
+                "tangled": list(given._model.tangled),
+                "jax": jax.__version__,
+                "program": given._program,
+                "values": _as_text(given._values),
+            }
+    return given
+
+
+def is_same(old: object, new: object) -> bool:
+    """Compare stored forms. A function's program can be compared only within one version of JAX."""
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(is_same, old, new))
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
+        return old == new
+    before, now = (np.array(each["values"].split(), float) for each in (old, new))
+    return (
+        all(old.get(key) == new.get(key) for key in ("parameters", "range"))
+        and (old.get("jax") != new.get("jax") or old.get("program") == new.get("program"))
+        and before.shape == now.shape
+        and np.allclose(before, now, 1e-8, 1e-12, equal_nan=True)
+    )
+
+
+def present(given: Any, code: Sequence[object]) -> Any:
+    """Give what a record stands for, if that is among `code`."""
+    if isinstance(given, tuple):
+        return given[0], present(given[1], code)
+    if not isinstance(given, AbsentFamily | AbsentQuantity):
+        return given
+    return next((each for each in code if is_same(record_of(given), record_of(each))), given)
