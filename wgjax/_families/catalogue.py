@@ -10,6 +10,7 @@ from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.compiling import define
 from wgjax._families.scaling import Scaling, Term
 from wgjax._families.shortcuts import FAR, NEAR, Line, Moment
+from wgjax._families.wrappers.limited import limited
 from wgjax._numerics.series import power_series, stirling
 
 _ENTROPY = tuple((-1) ** power / ((power + 1) * (power + 2)) for power in range(16))
@@ -145,7 +146,7 @@ CATALOGUE = {
 
 
 # A user writes these around any family, as in "name(weibull)".
-WRAPPERS: dict[str, Callable[[Likelihood], Likelihood]] = {}
+WRAPPERS: dict[str, Callable[[Likelihood], Likelihood]] = {"limited": limited}
 
 
 def built_in(name: str) -> Likelihood:
