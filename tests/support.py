@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 import wgjax
+from wgjax._runtime import batching
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -97,3 +98,22 @@ def assert_one_line_error(result, *phrases):
 def assert_share(hits, expected):
     """Within 3.5 Monte Carlo standard errors."""
     assert abs(np.mean(hits) - expected) <= 3.5 * np.sqrt(expected * (1 - expected) / np.size(hits))
+
+
+def programs_of(work, monkeypatch, size):
+    """Give each kernel that a chunk of two replications runs, vmapped as on a GPU, with the shapes
+    of its arguments for a chunk of `size`."""
+    call, found = batching.Batched.__call__, {}
+
+    def recording(self, batch, *shared):
+        count = batching.length(batch) * size // 2
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((count, *x.shape[1:]), x.dtype), batch)
+        program = jax.jit(jax.vmap(self._function, (0, *[None] * len(shared))))
+        found.setdefault(self, (program, (shapes, *shared)))
+        return call(self, batch, *shared)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(batching, "runs_in_turn", lambda: False)
+        patch.setattr(batching.Batched, "__call__", recording)
+        work.chunk(range(2), 2)
+    return list(found.values())

@@ -1,6 +1,5 @@
 """The papers' Metropolis-within-Gibbs: the parameters in turn, each on its own scale."""
 
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax

@@ -1,6 +1,5 @@
 """The global search: Newton ascents from each of a family's starts, and L-BFGS if they fail."""
 
-
 import jax
 import jax.numpy as jnp
 from jax import Array

@@ -1,6 +1,5 @@
 """What every interval must satisfy: it holds its estimate, and its ends are in the right order."""
 
-
 import numpy as np
 
 from wgjax._numerics.arrays import Numbers

@@ -1,6 +1,5 @@
 """What kind of maximum an ascent has reached: a peak, or a ridge that rises to a limit."""
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

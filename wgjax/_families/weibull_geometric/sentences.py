@@ -1,6 +1,5 @@
 """The Weibull-geometric's edges in plain words."""
 
-
 import numpy as np
 
 from wgjax._families.status import Status

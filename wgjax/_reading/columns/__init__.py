@@ -1,0 +1,1 @@
+"""The third stage: which column holds what."""

@@ -1,0 +1,102 @@
+"""The last stage: from columns with roles to a sample, once nothing unread could change it."""
+
+import dataclasses
+
+import numpy as np
+
+from wgjax._data.columns import require_rows
+from wgjax._data.sample import Covariates, Sample, TableSource, group_size
+from wgjax._errors import InputError, option
+from wgjax._reading.cells.numbers import NumberReader
+from wgjax._reading.columns import stresses, units
+from wgjax._reading.columns.roles import Purposes
+from wgjax._reading.columns.times import RULE
+from wgjax._reading.options import Options
+from wgjax._reading.sample import building, leftovers, levels, lists
+from wgjax._reading.sample.ends import read_rows
+from wgjax._reading.sample.outcomes import Outcomes
+from wgjax._reading.sample.remarks import check_remarks
+from wgjax._reading.table.table import Column, Roles, Table, listing
+
+
+def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
+    """A unit that left at time 0 says nothing of life."""
+    idle = (found.times == 0) & (found.failed == 0)
+    valid = idle | (np.isfinite(found.times) & (found.times > 0))
+    require_rows(valid, found.times, RULE, lambda row: table.where(found.rows[row]))
+    if count := (found.censored + found.removed)[idle].sum():
+        table.warnings.append(f"{count:,.0f} unit(s) censored at time 0 were left out.")
+    return found.take(~idle)
+
+
+def _with_source(
+    sample: Sample, name: str, roles: Roles, unused: list[Column], warnings: list[str]
+) -> Sample:
+    if unused:
+        note = f"Columns not used: {listing(unused)}. If one holds removals or status, name it."
+        if any("condition" in column.topics and len(column.distinct) > 1 for column in unused):
+            note += f" If one is a stress, its levels are pooled; see {option('covariates')}."
+        if sample.censored.any():
+            warnings = [*warnings, note]
+        else:
+            warnings = [f"Nothing was read as censored. {note}", *warnings]
+    renamed = {"time": "upper"} if "lower" in roles else {}
+    labels = {renamed.get(role, role): column.label for role, column in roles.items()}
+    source = TableSource(name, labels, tuple(dict.fromkeys(warnings)))
+    source.unused = tuple(column.label for column in unused)
+    source.time_unit = units.time_unit(roles)
+    return dataclasses.replace(sample, source=source)
+
+
+def _outcomes(
+    table: Table, roles: Roles, numbers: NumberReader, options: Options, own: Covariates | None
+) -> tuple[Outcomes, np.ndarray | None]:
+    """Give them with the units that entered at each row's time, if a column counts those."""
+    if own and levels.needs_reading_by_level(roles, options):
+        return levels.read_by_level(table, roles, numbers, options, own), None
+    if "censored_times" not in roles:
+        return read_rows(table, roles, numbers, options)
+    if options.inspections or options.left_censored:
+        raise InputError("two lists hold exact times; give inspections a row each, with a status")
+    return lists.read_lists(table, roles, numbers), None
+
+
+def sample_of(
+    table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str
+) -> Sample:
+    """`name` says where the data came from."""
+    (roles, unused, terms, columns), (k, n, plan, rule) = purposes, options[:4]
+    leftovers.check_open_ends(table, roles, unused)
+    if "censored_times" in roles and terms:
+        raise InputError(
+            "with covariates, give each unit a row, with a status in place of two lists"
+        )
+    own = stresses.read_covariates(table, terms, columns, numbers) if terms else None
+    found, entered = _outcomes(table, roles, numbers, options, own)
+    found = found._replace(stated=found.stated or plan is not None)
+    timed = _without_time_zero(
+        table, found if entered is None else building.with_entries(table, found, entered)
+    )
+    leftovers.check_columns(table, roles, unused, found, options.chosen)
+    if plan is None and n is None and k == 1:
+        check_remarks(table.remarks, found)
+    if not timed.failed.any():
+        raise InputError("the data hold no failures")
+
+    def build(outcomes: Outcomes) -> Sample:
+        if rule:
+            return building.under_a_rule(table, roles, outcomes, rule)
+        return building.without_a_rule(table, roles, outcomes, plan, k, None if own else n)
+
+    sample = (
+        levels.sample_by_level(timed, own, build, plan is not None or k > 1)
+        if own
+        else build(timed)
+    )
+    groups = (sample.failed.sum() + sample.censored.sum()) / group_size(sample)
+    if n is not None and n not in (groups, groups + found.censored[found.times == 0].sum()):
+        raise InputError(
+            f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "
+            f"{option('plan')} and the removals"
+        )
+    return _with_source(sample, name, roles, unused, [*table.warnings, *numbers.warnings])
