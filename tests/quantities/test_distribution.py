@@ -1,5 +1,7 @@
 """The functions that a quantity may use, against SciPy's distributions and its quadrature."""
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -30,7 +32,7 @@ def by_quadrature(law, t):
     def over(function, lower=1e-300):
         ends = np.log([lower, *(x for x in law.ppf([1e-6, 0.5, 1 - 1e-6]) if x > lower)])
         ends = np.append(ends, np.log(min(law.support()[1], 1e80)))
-        pieces = zip(ends, ends[1:], strict=False)
+        pieces = itertools.pairwise(ends)
         with np.errstate(all="ignore"):
             return sum(
                 integrate.quad(

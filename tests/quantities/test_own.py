@@ -180,7 +180,7 @@ def test_a_study_stores_text_and_a_record_of_a_function(tmp_path):
     row = wgjax.open_study(tmp_path, quantities={"life": life}).replay(0, 1)[1]
     assert row == pytest.approx(list(study.replications())[1])
     for changed in ({"life": lambda params: 2 / params.rate}, {"half": "Q(0.5)"}):
-        with pytest.raises(InputError, match="other settings .quantities"):
+        with pytest.raises(InputError, match=r"other settings \(quantities"):
             wgjax.run_study(spec | {"quantities": own | changed}, tmp_path)
 
 

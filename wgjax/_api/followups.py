@@ -116,7 +116,7 @@ def design(
     fixed: Mapping[str, float] | None = None,
     quantities: Mapping[str, object] | None = None,
 ) -> Answer:
-    """The best plan for n groups of k units and m failures, if `params` are true.
+    """Find the best plan for n groups of k units and m failures, if `params` are true.
 
     Parameters
     ----------
@@ -136,10 +136,8 @@ def design(
         `criterion` names it.
     """
     fitted = best_plan.model_for_design(params, model, fixed)
-    n, m = (
-        validation.whole("n", n, 1, MAX_GROUPS),
-        validation.whole("m", m, sum(fitted.free), MAX_UNITS),
-    )
+    n = validation.whole("n", n, 1, MAX_GROUPS)
+    m = validation.whole("m", m, sum(fitted.free), MAX_UNITS)
     if m > n:
         raise InputError(f"m = {m} failures cannot come from n = {n} groups")
     own = dict(read_own(quantities, fitted))
@@ -151,10 +149,8 @@ def design(
         None if max_duration is None else validation.real("max_duration", max_duration, 0),
         None if stop_by is None else validation.real("stop_by", stop_by, 0),
     )
-    k, params = (
-        validation.whole("k", k, 1, MAX_UNITS // n),
-        best_plan.checked_truth(params, fitted),
-    )
+    k = validation.whole("k", k, 1, MAX_UNITS // n)
+    params = best_plan.checked_truth(params, fitted)
     with kernels.scope(device=device):
         aim = own_quantity(criterion, own[criterion], fitted) if own else None
         form = best_plan.best_plan(

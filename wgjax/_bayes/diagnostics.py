@@ -70,9 +70,8 @@ def mixing(draws: Array, ordered: Array) -> Mixing:
     rhat = jnp.maximum(*map(diagnostics.potential_scale_reduction, (bulk, spread)))
     tails = [split(draws <= _quantile(ordered, share)) for share in (_TAIL, 1 - _TAIL)]
     series = jnp.stack([bulk, *(tail.astype(bulk.dtype) for tail in tails)])
-    ess = jax.vmap(diagnostics.effective_sample_size)(lax.optimization_barrier(series)).astype(
-        draws.dtype
-    )
+    sizes = jax.vmap(diagnostics.effective_sample_size)(lax.optimization_barrier(series))
+    ess = sizes.astype(draws.dtype)
     moved = ordered[0] < ordered[-1]  # False with a NaN too
     rhat = jnp.where(moved & ~jnp.isnan(rhat), rhat, jnp.inf).astype(draws.dtype)
     return Mixing(rhat, *jnp.where(moved, jnp.stack([ess[0], ess[1:].min()]), 0))

@@ -138,10 +138,8 @@ def posterior_of(
         ordered, pooled.shape[1], level, xp.isnan(pooled).sum(1)
     )
     sound = enough & resolved & (abs(chains.log_density) < np.inf).all()
-    mixing, free = (
-        steps.map(diagnostics.mixing, (draws[:count], ordered[:count])),
-        np.flatnonzero(model.free),
-    )
+    mixing = steps.map(diagnostics.mixing, (draws[:count], ordered[:count]))
+    free = np.flatnonzero(model.free)
     mixed = mixing.is_good(sampling.chains)[free].all()
     if sampling.only_verdict:
         mixed = tiled(diagnostics.all_good, ordered.shape[1])(draws[free], ordered[free])

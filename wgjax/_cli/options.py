@@ -120,11 +120,9 @@ def shares(values: list[str]) -> list[float]:
 
 
 def by_name(name: str, values: list[str] | None) -> dict[str, str]:
-    """From `a=1, b=gamma(2, 1)`."""
-    text, item = (
-        ",".join(values or ()),
-        r"([^\s,;=~][^,;=~]*?)\s*[=~]\s*([^\s,;()=~]+(?:\s*\([^()]*\))?)",
-    )
+    """Read text such as `a=1, b=gamma(2, 1)`."""
+    text = ",".join(values or ())
+    item = r"([^\s,;=~][^,;=~]*?)\s*[=~]\s*([^\s,;()=~]+(?:\s*\([^()]*\))?)"
     pairs = re.findall(item, text)
     if re.sub(item, "", text).strip(",; ") or len(dict(pairs)) < len(pairs):
         raise InputError(f"--{name} takes name=value once for each parameter, not {text!r}")
@@ -148,7 +146,7 @@ def quantities(values: list[str] | None) -> dict[str, str]:
 
 
 def condition(values: list[str] | None) -> dict[str, str] | None:
-    """From `Temp (C)=40, lot=B`."""
+    """Read text such as `Temp (C)=40, lot=B`."""
     pairs = [item.rpartition("=") for value in values or () for item in value.split(",") if item]
     found = {name.strip(): value.strip() for name, _, value in pairs}
     if "" in found or len(found) < len(pairs):
@@ -174,7 +172,7 @@ def params(
     usual: dict[str, Any],
     held: Container[str] = (),
 ) -> dict[str, Any]:
-    """From --params, or from the Weibull-geometric's own flags, whose defaults are `usual`."""
+    """Read --params, or else the Weibull-geometric's own flags, whose defaults are `usual`."""
     from wgjax._families.lookup import get_model
 
     names = get_model(model).parameters

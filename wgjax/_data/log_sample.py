@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,20 +17,45 @@ from wgjax._numerics.arrays import Numbers, as_floats, namespace
 FROM_NEW = -1.0  # in place of the infinite distance from age 0, which would spoil derivatives
 
 
-Columns = Mapping[str, Array | tuple[Array, ...]]
+Column = Numbers | tuple[Numbers, ...]
+Columns = Mapping[str, Any]  # Each is a `Column`, of the kind that its name implies.
 DISTANCES = ("widths", "leads")
 
 
-def column(name: str) -> Any:
-    """Make an attribute of a named column. It is None where the rows lack that column."""
-    return property(lambda rows: rows.columns.get(name))
-
-
-def changed(columns: Columns, changes: Mapping[str, Array | tuple[Array, ...] | None]) -> Columns:
+def _changed(columns: Columns, changes: Mapping[str, Column | None]) -> Columns:
     return {name: each for name, each in {**columns, **changes}.items() if each is not None}
 
 
-class LogSample(NamedTuple):
+def _column(name: str) -> Any:
+    return property(lambda rows: rows.columns.get(name))
+
+
+class NamedColumns:
+    """The columns of rows that a named tuple holds. One that the rows lack is None."""
+
+    __slots__ = ()
+    widths, leads, covariates = _column("widths"), _column("leads"), _column("covariates")
+
+    def with_columns(self, **changes: Column | None) -> Self:
+        """Add or replace some columns, and remove those that are given as None."""
+        return self._replace(columns=_changed(self.columns, changes))  # type: ignore[attr-defined]
+
+    @property
+    def is_plain(self) -> bool:
+        """Plain rows have only exact failures and survivors, all watched from new."""
+        return self.widths is None and self.leads is None
+
+
+class _Rows(NamedTuple):
+    log_times: Array
+    failed: Array
+    exits: Array
+    columns: Columns = {}  # noqa: RUF012
+    used: Array | None = None
+    group: Array | None = None
+
+
+class LogSample(NamedColumns, _Rows):
     """The rows of a sample. A row's failures fell between its lower end and its time.
 
     Attributes
@@ -49,18 +74,7 @@ class LogSample(NamedTuple):
         With "widths", each failure is the first among so many of the row's exits.
     """
 
-    log_times: Array
-    failed: Array
-    exits: Array
-    columns: Columns = {}  # noqa: RUF012
-    used: Array | None = None
-    group: Array | None = None
-
-    widths, leads, covariates = map(column, (*DISTANCES, "covariates"))
-
-    def with_columns(self, **changes: Array | tuple[Array, ...] | None) -> "LogSample":
-        """Add or replace some columns, and remove those that are given as None."""
-        return self._replace(columns=changed(self.columns, changes))
+    __slots__ = ()
 
     def map(self, function: Callable[..., Numbers], *others: "LogSample") -> "LogSample":
         """Apply a function to the times, the counts and every column, and drop `used`."""
@@ -68,19 +82,14 @@ class LogSample(NamedTuple):
         return LogSample._make([*mapped, None, self.group])
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it has only exact failures and survivors, all watched from new."""
-        return self.widths is None and self.leads is None
-
-    @property
     def survivors(self) -> Any:
-        """The units known to have outlived their row's time."""
+        """These are the units known to have outlived their row's time."""
         return self.exits - self.failed * (1 if self.group is None else self.group)
 
     @property
     def conditions(self) -> Columns:
         """These are the columns that say nothing of when a unit was seen."""
-        return changed(self.columns, dict.fromkeys(DISTANCES))
+        return _changed(self.columns, dict.fromkeys(DISTANCES))
 
     @property
     def exact(self) -> Array:
@@ -110,7 +119,7 @@ def rounding(log_times: Any) -> Any:
 
 
 def log_distance(earlier: Any, later: Any) -> Any:
-    """NaN if they are out of order."""
+    """Give the distance in log time, which is NaN if the two are out of order."""
     xp = namespace(earlier, later)
     start = xp.where(earlier > 0, earlier, 1)
     distance = xp.log1p(xp.where(earlier > 0, abs(later - start), 0) / start)
@@ -154,7 +163,7 @@ def to_log_sample(sample: Sample) -> LogSample:
 
 
 def on_host(sample: Sample) -> LogSample:
-    """`to_log_sample` in NumPy, for a sample without padding."""
+    """Do as `to_log_sample` does in NumPy, for a sample without padding."""
     rows = LogSample(np.log(sample.times), sample.failed, sample.failed + sample.censored)
     return _with_columns(rows, sample, sample.times)
 
@@ -162,7 +171,7 @@ def on_host(sample: Sample) -> LogSample:
 def with_extras(sample: Sample, rows: LogSample) -> Sample:
     """Give a sample those columns of the same rows that only a likelihood knows."""
     extras = rows.with_columns(covariates=None).conditions
-    return dataclasses.replace(sample, _columns=extras or None)  # type: ignore[arg-type]
+    return dataclasses.replace(sample, _columns=extras or None)
 
 
 def within(rows: LogSample, lower: float, upper: float) -> LogSample:

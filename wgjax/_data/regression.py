@@ -51,6 +51,10 @@ class Axes(NamedTuple):
         return jnp.diag(self.root) > 0
 
 
+def _is_free(known: Known) -> np.ndarray:
+    return np.array([each is None for each in known])
+
+
 def _products(columns: Array, weights: Array) -> Array:
     return jnp.matmul(columns * weights, columns.T, precision=lax.Precision.HIGHEST)
 
@@ -61,7 +65,7 @@ def _whitening(rows: LogSample, known: Known) -> tuple[Array, Array, Array]:
     mean = times(x, shares)
     covariance = _products(x - mean[:, None], shares)
     variances, eps = jnp.diag(covariance), jnp.finfo(x.dtype).eps
-    varies = (variances > (100 * eps * mean) ** 2) & np.equal(known, None)
+    varies = (variances > (100 * eps * mean) ** 2) & _is_free(known)
     root = jnp.array(inverse_root(upper_triangle(covariance), tuple(varies))[0]).T
     # The share of a term's variance that the earlier terms leave.
     is_new = jnp.diag(root) ** 2 * variances < (1e11 if is_double(x) else 1e5)
@@ -92,7 +96,7 @@ def residuals(rows: LogSample, known: Known) -> tuple[LogSample, Array]:
     """Give those from the failures' least-squares plane, and whether they determine that."""
     rows, (mean, _, root) = less_the_known(rows, known), _whitening(rows, known)
     z = _whitened(rows, mean, root)
-    spans = ((jnp.diag(root) > 0) | np.not_equal(known, None)).all()
+    spans = ((jnp.diag(root) > 0) | ~_is_free(known)).all()
     return _less(rows, _least_squares(rows, z), z), spans
 
 
@@ -153,11 +157,11 @@ def coefficients(data: Standardized, slopes: Sequence[Array]) -> tuple[Array, ..
 
 
 def recentred(data: Standardized, slopes: Any) -> Standardized:
-    """With the log time at use of y = 0, for the solver's coefficients `slopes`."""
+    """Move the centre to the log time at use of y = 0, for the solver's coefficients `slopes`."""
     return data._replace(center=data.center + data.spread * dot(slopes, data.axes.use))
 
 
 def moved(data: Standardized, slopes: Any) -> Standardized:
-    """As a sample at the use condition, for those coefficients."""
+    """Give the sample as it would be at the use condition, for those coefficients."""
     y = data.y - dot(slopes, data.covariates)
     return recentred(data, slopes)._replace(y=y, top=y.max())

@@ -236,8 +236,9 @@ class Sample:
         """The inverse of `tree_flatten`."""
         times, failed, censored, k, after, entry, rule, columns, *more = leaves
         names = _  # of the covariates
-        own: tuple = () if names is None else (dict(zip(names, more[1:], strict=True)), more[0])
-        return cls(times, failed, censored, k, None, after, entry, rule, *own, _columns=columns)
+        own = None if names is None else dict(zip(names, more[1:], strict=True))
+        levels = more[0] if more else None
+        return cls(times, failed, censored, k, None, after, entry, rule, own, levels, columns)
 
 
 def _described(sample: Sample) -> Iterator[str]:
@@ -284,7 +285,7 @@ def has_plan(sample: Sample) -> bool:
 
 
 def plans_of(sample: Sample) -> tuple[Plan, ...]:
-    """Those that its weights alone do not describe."""
+    """List the plans that the sample's weights alone do not describe."""
     return sample._levels.plans if sample._levels else (sample._rule,) if sample._rule else ()
 
 
@@ -293,7 +294,7 @@ def group_size(sample: Sample) -> Any:
 
 
 def simplest(sample: Sample) -> Sample:
-    """A concrete sample without the columns that say nothing, so that it does not pay for them."""
+    """Drop a concrete sample's columns that say nothing, so that it does not pay for them."""
     after, entry = sample.after, sample.entry
     if after is not None and not any(map(is_inspected, plans_of(sample))):
         after = np.where(sample.failed > 0, after, sample.times)
@@ -301,7 +302,7 @@ def simplest(sample: Sample) -> Sample:
     return dataclasses.replace(sample, after=after, entry=entry if np.any(entry) else None)
 
 
-def carried(sample: Sample) -> list[np.ndarray]:
+def carried(sample: Sample) -> list[Numbers]:
     """List the columns that tell rows apart, beyond their times."""
     named = *(sample._columns or {}).values(), *(sample.covariates or {}).values()
     return [each for each in (*named, sample.entry, sample.after) if each is not None]
@@ -339,7 +340,7 @@ def from_course(course: Course, plan: Plan) -> Sample:
 
 
 def one_sample(sample: Sample) -> Sample:
-    """The columns as arrays of one length. A batch is refused: it would be pooled."""
+    """Make the columns arrays of one length. A batch is refused: it would be pooled."""
     rows, names = np.shape(sample.times)[-1:] or (1,), term_names(sample)
     columns = [jnp.asarray(x) for name in _COLUMNS if (x := getattr(sample, name)) is not None]
     require_shape(columns, rows, "a sample has one time and two weights for each row")

@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wgjax._data.interval_terms import Curve, interval_terms
-from wgjax._data.log_sample import DISTANCES, Columns, LogSample, changed, column
+from wgjax._data.log_sample import DISTANCES, Columns, LogSample, NamedColumns
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot
 from wgjax._numerics.rows import sum_rows
@@ -28,10 +28,25 @@ def _nudged(function: Callable[[Array], Any], shifts: Any) -> Callable[[Array], 
 
 
 def _in_units(columns: Columns, factor: Array) -> Columns:
-    return {name: factor * each if name in DISTANCES else each for name, each in columns.items()}  # type: ignore[operator]
+    return {name: factor * each if name in DISTANCES else each for name, each in columns.items()}
 
 
-class Standardized(NamedTuple):
+class _Fields(NamedTuple):
+    y: Array
+    failed: Array
+    exits: Array
+    failures: Array
+    center: Array
+    spread: Array
+    top: Array  # the largest y
+    columns: Columns = {}  # noqa: RUF012
+    used: Array | None = None
+    group: Array | None = None
+    axes: Any = None
+    drift: tuple[Sequence[Array] | Array, ...] = ()
+
+
+class Standardized(NamedColumns, _Fields):
     """A sample with y = (log t - center) / spread.
 
     Attributes
@@ -46,23 +61,7 @@ class Standardized(NamedTuple):
         y alone, however many covariates there are.
     """
 
-    y: Array
-    failed: Array
-    exits: Array
-    failures: Array
-    center: Array
-    spread: Array
-    top: Array  # the largest y
-    columns: Columns = {}  # noqa: RUF012
-    used: Array | None = None
-    group: Array | None = None
-    axes: Any = None
-    drift: tuple[Sequence[Array] | Array, ...] = ()
-
-    widths, leads, covariates = map(column, (*DISTANCES, "covariates"))
-
-    def with_columns(self, **changes: Array | tuple[Array, ...] | None) -> "Standardized":
-        return self._replace(columns=changed(self.columns, changes))
+    __slots__ = ()
 
     def as_rows(self, origin: ArrayLike = 0.0) -> LogSample:
         """Undo the standardising, with log times that count from `origin`."""
@@ -70,10 +69,6 @@ class Standardized(NamedTuple):
         log_times = self.spread * y + (self.center - origin)
         columns = _in_units(self.columns, self.spread)
         return LogSample(log_times, self.failed, self.exits, columns, self.used, self.group)
-
-    @property
-    def is_plain(self) -> bool:
-        return self.widths is None and self.leads is None
 
     def _summed(self, terms: Callable[..., Any], *columns: Any) -> Any:
         if not self.drift:
@@ -86,11 +81,11 @@ class Standardized(NamedTuple):
         return sum_rows(drifted, self.y, self.covariates, *columns, used=self.used)
 
     def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
-        """The sums over the rows of terms(y, failed, exits), which is 0 without weights."""
+        """Sum terms(y, failed, exits) over the rows. A term must be 0 without weights."""
         return self._summed(terms, self.failed, self.exits)
 
     def general_likelihood(self, curve: Curve) -> Array:
-        """Of y, for rows that are not plain."""
+        """Give the log-likelihood of y, for rows that are not plain."""
 
         def terms(y: Array, failed: Array, exits: Array, widths: Any, leads: Any) -> Array:
             return interval_terms(curve, y, failed, exits, widths, leads, self.group)
@@ -99,7 +94,8 @@ class Standardized(NamedTuple):
 
     @property
     def first_entry(self) -> Array:
-        """Its y, or -inf if some unit was watched from new. It needs `leads`."""
+        """This is the y of the first entry, or -inf if some unit was watched from new. It needs
+        `leads`."""
         entries = self.y - self.leads - (0 if self.widths is None else self.widths)
         return jnp.where(
             self.exits > 0, jnp.where(self.leads < 0, -jnp.inf, entries), jnp.inf
@@ -107,11 +103,11 @@ class Standardized(NamedTuple):
 
     @property
     def resolves_ratios(self) -> Array:
-        """Whether rounding leaves the differences of log-likelihood that intervals rest on."""
+        """If so, rounding leaves the differences of log-likelihood that intervals rest on."""
         return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.center)
 
     def in_user_units(self, value: Array) -> Array:
-        """The log-likelihood of the times, given that of y."""
+        """Give the log-likelihood of the times, from that of y."""
         if self.axes:
             return value - self.axes.log_slopes
         if self.widths is None:
@@ -120,7 +116,8 @@ class Standardized(NamedTuple):
         return value - jnp.where(self.widths == 0, self.failed * log_slopes, 0).sum()
 
     def rough_line(self, has_shape: bool) -> tuple[Array, Array]:
-        """(a, c) of a Weibull, log(-log S) = a y + c: a typical slope, and the best c for it."""
+        """Fit a Weibull, log(-log S) = a y + c, roughly: a is a typical slope, and c best for
+        it."""
         top = self.top
         a = jnp.minimum(1.15, 8 / top) if has_shape else jnp.ones_like(top)
         exits = self.exits

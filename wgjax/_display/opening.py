@@ -23,7 +23,8 @@ def model_line(form: Form) -> str:
         mle["status"], f"; status {mle['status']}"
     )
     height = number(mle["log_likelihood"], 7)
-    return f"Model: {summaries.model_name(family['title'], form)}{ranges}{status}; log-likelihood {height}."
+    name = summaries.model_name(family["title"], form)
+    return f"Model: {name}{ranges}{status}; log-likelihood {height}."
 
 
 def _in_use(form: Form) -> str:

@@ -23,7 +23,7 @@ RESERVED = ("mean", "status", "log_likelihood", "limits", "model", "fit", "chain
 
 
 class Words(NamedTuple):
-    """What the output says of a likelihood.
+    """This is what the output says of a likelihood.
 
     Attributes
     ----------

@@ -73,10 +73,8 @@ class Family:
             raise InputError("a formula needs no Family: pass its text as the model")
         variable, *names = python_functions.argument_names(logsf)
         given = python_functions.read_bounds({} if bounds is None else bounds, variable, names)
-        ranges, support = (
-            {each: given.get(each, Range()) for each in names},
-            given.get(variable, Range()),
-        )
+        ranges = {each: given.get(each, Range()) for each in names}
+        support = given.get(variable, Range())
         check_names_and_ranges(ranges, support)
         self.name = str(name or getattr(logsf, "__name__", "family")).strip("<>")
         self.parameters = tuple(names)

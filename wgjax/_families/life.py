@@ -20,7 +20,7 @@ from wgjax._numerics.log_space import log_softplus
 
 
 class Accuracy(enum.Enum):
-    """How an integral is taken."""
+    """This says how an integral is taken."""
 
     CHECKED = enum.auto()  # It is NaN if it misses its own error estimate.
     QUICK = enum.auto()  # This serves the thousands of values behind an interval.

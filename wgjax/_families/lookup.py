@@ -114,7 +114,7 @@ def model_with(model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None)
     for name, value in values.items():
         if name not in ranges:
             raise unknown_name("free parameter to fix", name, ranges)
-        if not ranges[name].holds(np.float64(value)):
+        if not ranges[name].holds(np.array(value)):
             raise InputError(
                 f"{name} cannot be fixed at {value:g}: it needs {ranges[name].text(name)}"
             )
@@ -141,18 +141,18 @@ def _of_a_fit(params: Any) -> Any:
 
 
 def model_of(params: Any, model: Choice | None = None) -> Model:
-    """`model` if it is given, else the family that `params` came from, else the default."""
+    """Give `model` if there is one, else the family that `params` came from, else the default."""
     own = get_model(getattr(_of_a_fit(params), "_model", "wg"))
     return own if model is None or own.unfixed == get_model(model) else get_model(model)
 
 
 def model_unless_default(params: Any, model: Choice) -> Model:
-    """`model_of`, for a function whose `model` is "wg" when it is not given."""
+    """Do as `model_of` does, for a function whose `model` is "wg" when it is not given."""
     return model_of(params, None if isinstance(model, str) and model == "wg" else model)
 
 
 def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
-    """From a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
+    """Read a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
     names = model.parameters
     wanted = f"the {model.title} model takes {', '.join(names)}"
     # A named tuple of the caller's own, with other names, counts by position.
@@ -165,13 +165,12 @@ def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
                     f"{name} is fixed at {model.constants[name]:g}, not {params[name]}"
                 )
         params = {name: value for name, value in params.items() if name not in model.constants}
-        fixed = {
-            n: r.lower for n, r, f in zip(names, model.ranges, model.free, strict=True) if not f
-        }
-        if set(fixed | dict(params)) != set(names):
+        each = zip(names, model.ranges, model.free, strict=True)
+        whole = {name: bounds.lower for name, bounds, free in each if not free} | params
+        if set(whole) != set(names):
             given = ", ".join(map(str, params)) or "none"
             raise InputError(f"{wanted}, not {given}; is the model the one you mean?")
-        return tuple((fixed | dict(params))[name] for name in names)
+        return tuple(whole[name] for name in names)
     if isinstance(params, str) or not hasattr(params, "__len__") or len(params) != len(names):
         raise InputError(f"{wanted}: give params as a dict with those names")
     return tuple(params)
@@ -193,7 +192,7 @@ def require_within(values: tuple[Any, ...], model: Model) -> None:
 
 
 def checked_params(params: Any, model: Model, within: bool = True) -> Any:
-    """One concrete member, as floats by name."""
+    """Check one concrete member, and give it as floats by name."""
     try:
         values = tuple(map(float, ordered_values(params, model)))
     except InputError:
@@ -211,7 +210,7 @@ def checked_params(params: Any, model: Model, within: bool = True) -> Any:
 def resolved(
     params: Any, model: Choice | None, *others: ArrayLike
 ) -> tuple[Model, At, list[Array]]:
-    """Give the family, the coordinates of `params`, and a list of `others`, in one floating dtype."""
+    """Give the family, the coordinates of `params`, and the `others`, in one floating dtype."""
     family, params = model_of(params, model), _of_a_fit(params)
     if family.is_coordinates(params):
         leaves, tree = jax.tree.flatten(params)

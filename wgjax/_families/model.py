@@ -43,7 +43,7 @@ class NullLaws(NamedTuple):
 
     parameter: int | None
     grid: tuple[float, ...]
-    truth: Callable[[np.ndarray], At]
+    truth: Callable[..., At]
     pools_tails: bool = False
 
 

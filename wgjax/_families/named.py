@@ -54,7 +54,7 @@ class Member(NamedTuple):
 
 
 class Parametric(Protocol):
-    """What the parts of a `Model` need to know of it."""
+    """This is what the parts of a `Model` need to know of it."""
 
     likelihood: Likelihood
     parameters: tuple[str, ...]

@@ -12,9 +12,8 @@ from jax import Array
 from wgjax._numerics.arrays import Numbers, is_double
 from wgjax._numerics.log_space import softplus
 
-AT_AN_END = (
-    40.0  # At this link a value is its end to rounding, and the solver can still walk there.
-)
+# At this link a value is its end to rounding, and the solver can still walk there.
+AT_AN_END = 40.0
 
 
 def _namespace(values: Numbers) -> ModuleType:
@@ -48,7 +47,7 @@ class Range(NamedTuple):
         xp = _namespace(link)
         if self.ends == 2:
             sigmoid = jax.nn.sigmoid if xp is jnp else lambda x: 1 / (1 + np.exp(-x))
-            share = (self.upper - self.lower) * sigmoid(-abs(link))
+            share = (self.upper - self.lower) * sigmoid(-xp.abs(link))
             below = self.lower + (self.upper - self.lower) * sigmoid(link)
             return xp.where(link > 20, self.upper - share, below)
         if math.isfinite(self.lower):
@@ -56,7 +55,7 @@ class Range(NamedTuple):
         return self.upper - xp.exp(-link) if self.ends else link  # type: ignore[return-value]
 
     def log_stretch(self, link: Array) -> Array:
-        """The log of the value's derivative in the link."""
+        """Give the log of the value's derivative in the link."""
         if self.ends == 2:
             return math.log(self.upper - self.lower) - softplus(link) - softplus(-link)
         return link if math.isfinite(self.lower) else -link if self.ends else jnp.zeros_like(link)
@@ -65,11 +64,8 @@ class Range(NamedTuple):
         """Give that derivative itself, on the host."""
         if self.ends == 2:
             return (self.upper - self.lower) / (2 + 2 * np.cosh(link))
-        return (
-            np.exp(link if math.isfinite(self.lower) else -link)
-            if self.ends
-            else np.ones_like(link)
-        )
+        sign = 1 if math.isfinite(self.lower) else -1
+        return np.exp(sign * link) if self.ends else np.ones_like(link)
 
     def holds(self, values: Numbers) -> Numbers:
         above = values >= self.lower if self.closed[0] else values > self.lower

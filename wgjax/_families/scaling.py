@@ -37,7 +37,7 @@ class Scaling(NamedTuple):
         return [term for term in self.terms if term.moves == index]
 
     def powers(self, ranges: Sequence[Range]) -> dict[int, float]:
-        """Of time, in each parameter that is simply multiplied by some power of the factor."""
+        """Give the power of time in each parameter that a change of unit simply multiplies."""
         return {
             term.moves: term.factor
             for term in self.terms
@@ -48,7 +48,7 @@ class Scaling(NamedTuple):
     def rescaled(
         self, links: Sequence[Array], log_factor: ArrayLike, ranges: Sequence[Range]
     ) -> tuple:
-        """The links of the lifetime multiplied by exp(`log_factor`)."""
+        """Give the links of the life that is exp(`log_factor`) times as long."""
         moved = list(links)
         for term in self.terms:
             change = term.factor * log_factor

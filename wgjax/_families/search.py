@@ -34,7 +34,7 @@ ALL_STARTS = 1000
 
 
 class Terrain(NamedTuple):
-    """What a model's likelihoods can look like. The defaults assume nothing.
+    """This says what a model's likelihoods can look like. The defaults assume nothing.
 
     Attributes
     ----------
@@ -98,7 +98,7 @@ class Peak(NamedTuple):
 
 
 class Outset(NamedTuple):
-    """Where the searches for profile intervals begin.
+    """The searches for profile intervals begin here.
 
     Attributes
     ----------

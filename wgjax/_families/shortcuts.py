@@ -29,7 +29,7 @@ class Moment(NamedTuple):
 
 
 class Line(NamedTuple):
-    """For a family whose log time is a location plus a scale times a log-concave variable.
+    """It serves a family whose log time is a location plus a scale times a log-concave variable.
 
     Attributes
     ----------

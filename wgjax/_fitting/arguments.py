@@ -85,5 +85,5 @@ class _Reading:
 
 
 def reads_arguments(jitted: Function) -> Function:
-    """Read `key`, `sample`, `model` and `fixed` before `jax.jit` can refuse them in its own words."""
+    """Read the arguments in `_READERS` before `jax.jit` can refuse them in its own words."""
     return _Reading(jitted)  # type: ignore[return-value]

@@ -15,7 +15,7 @@ from wgjax._numerics.newton import Ascent
 
 
 def best_of(ascents: Ascent, preference: float, on_edge: ArrayLike = False) -> Ascent:
-    """The highest of a batch of ascents; an edge wins a near tie, and then a converged one."""
+    """Take the highest of some ascents. An edge wins a near tie, and then a converged one."""
     noise = 16 * jnp.finfo(ascents.value.dtype).eps * jnp.abs(ascents.value) + preference
     bonus = jnp.where(on_edge, newton.EDGE_PREFERENCE + noise, noise)
     return pick(
@@ -30,9 +30,9 @@ def lbfgs_ascent(search: Search, start: Point, needed: ArrayLike = True) -> Asce
         return search.log_likelihood(point_at(x), careful=True)
 
     x, flat = lbfgs.minimize(lambda x: -value_at(x) / search.data.failures, first, needed)
-    usable = needed & jnp.isfinite(value := value_at(x))
+    usable = jnp.logical_and(needed, jnp.isfinite(value := value_at(x)))
     # Far out, a gradient of 0 may be an overflow.
-    converged = usable & flat & search.is_moderate(point_at(x))
+    converged = jnp.logical_and(usable & flat, search.is_moderate(point_at(x)))
     return Ascent(point_at(x), jnp.where(usable, value, -jnp.inf), converged)
 
 
@@ -59,7 +59,7 @@ def among(ascents: Ascent, chosen: Array) -> Ascent:
 def global_maximum(
     data: Standardized, model: Model, max_steps: Array, second_pass: bool
 ) -> tuple[Ascent, ArrayLike]:
-    """The best ascent, and whether it is only the best that converged.
+    """Give the best ascent, and whether it is only the best that converged.
 
     Many families can put a spike on one failure, and then the likelihood has no upper bound. The
     estimate of use is the highest peak, not the last point of an ascent that never ends.

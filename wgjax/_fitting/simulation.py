@@ -49,7 +49,7 @@ Design = LogSample | Rule | Levels
 
 
 def at_risk(exits: Array, used: Array | None = None) -> Array:
-    """Units on test just before each row; 1 on padding, so that it can divide."""
+    """Count the units on test just before each row. It is 1 on padding, so that it can divide."""
     on_test = running_sum(exits, reverse=True, used=used)
     return jnp.where(on_test > 0, on_test, 1)
 
@@ -78,7 +78,7 @@ def _under_a_rule(key: Array, life: Life, rule: Rule) -> LogSample:
 
 
 def _hazards(key: Array, like: LogSample) -> Array:
-    """-log S at each failure of a fixed plan."""
+    """Draw -log S at each failure of a fixed plan."""
     exits, used = like.exits, like.used
     spacings = jnp.where(exits > 0, exponentials(key, exits, used) / at_risk(exits, used), 0)
     hazards = running_sum(spacings, used=used)
@@ -110,7 +110,7 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
 
 
 def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
-    """A new sample under a rule, or under the plan that the weights of `like` describe."""
+    """Simulate a sample under a rule, or under the plan that the weights of `like` describe."""
     if isinstance(like, Levels):
         rows = _level_by_level(key, at, like, model)
     elif isinstance(like, LogSample):
@@ -167,7 +167,7 @@ def levels_of(plans: Sequence[Plan], covariates: Any, dtype: Any) -> Levels:
 
 
 def design_of(sample: Sample, rows: LogSample) -> Design:
-    """Of a sample that has a plan; of any other, its rows."""
+    """Give the design of a sample that has a plan, and of any other its rows."""
     if sample._levels:
         covariates = namespace(rows).stack(rows.covariates, 1)[sample._levels.firsts]
         return levels_of(sample._levels.plans, covariates, rows.exits.dtype)
@@ -175,7 +175,7 @@ def design_of(sample: Sample, rows: LogSample) -> Design:
 
 
 def rows_of_plan(exits: Any) -> LogSample:
-    """Without times. `exits` units leave at each failure."""
+    """Make rows without times. `exits` units leave at each failure."""
     return LogSample(0 * exits, (exits > 0).astype(exits.dtype), exits)
 
 
@@ -184,7 +184,7 @@ def rows_in(design: Design) -> int:
 
 
 def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
-    """With the rule's own times, to the last digit. Rows after the end have the end's time."""
+    """Keep the rule's own times, to the last digit. Rows after the end have the end's time."""
     limits = jnp.asarray(rule.times)
     events = rule.run(key, life.hazard_by(limits))
     times = limits[jnp.maximum(events.stages, 0)]
@@ -198,7 +198,7 @@ def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
 def simulate_binomial(
     key: Array, params: Any, plan: Plan, probability: Any, model: Choice | None = None
 ) -> Sample:
-    """With the spare groups of `plan` withdrawn at random."""
+    """Simulate a test in which the spare groups of `plan` are withdrawn at random."""
     for_removals, for_lives = jax.random.split(key)
     spare = jnp.asarray(plan.removals).sum().astype(float)
     removals = binomial_removals(for_removals, spare, len(plan.removals), probability)

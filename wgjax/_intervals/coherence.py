@@ -41,11 +41,8 @@ def in_order(found: Interval, quantities: Quantities) -> Interval:
     for run in _rising_runs(quantities):
         lower[..., run[::-1]] = np.fmin.accumulate(lower[..., run[::-1]], -1)
         upper[..., run] = np.fmax.accumulate(upper[..., run], -1)
-    if (
-        odds := quantities.arguments(Quantile)
-    ).size:  # The mean is at least 1 - p times quantile p.
+    if (odds := quantities.arguments(Quantile)).size:
+        # The mean is at least 1 - p times the quantile p.
         least = np.fmax.reduce(upper[..., quantities.are(Quantile)] / (1 + np.exp(odds)), -1)
-        upper = np.where(quantities.are(Mean), np.fmax(upper, least[..., None]), upper).astype(
-            lower.dtype
-        )
+        np.fmax(upper, least[..., None], out=upper, where=quantities.are(Mean))
     return only(Interval._make([lower, upper, found.available]), True)

@@ -20,7 +20,7 @@ _BINS = 48
 
 
 def parameter_sets(model: Model) -> list[tuple[int, ...]]:
-    """All the free parameters together, and each pair of them."""
+    """List all the free parameters together, and each pair of them."""
     free = [index for index, is_free in enumerate(model.free) if is_free]
     return [tuple(free)] * (len(free) > 2) + list(itertools.combinations(free, 2))
 
@@ -70,7 +70,7 @@ class PairDensity(NamedTuple):
 
 
 def pair_density(draws: Array, level: float | Array) -> PairDensity:
-    """From draws of shape (2, count).
+    """Smooth some draws of shape (2, count).
 
     The threshold is set by counting draws, so smoothing affects the region's shape, not its mass.
     """

@@ -42,7 +42,7 @@ def table_odds(quantities: Quantities, failed: float | None) -> np.ndarray:
 
 
 def with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cutoff:
-    """The table's cutoffs in place of those `plain` ones that are finite and have a pivot.
+    """Put the table's cutoffs in place of the `plain` ones that are finite and have a pivot.
 
     `plain` has axes for the samples, the ends and the quantities. The nuisance is tested at its own
     critical value, and the rest at its least favourable.

@@ -32,7 +32,7 @@ _FAR = 750.0  # Its exponential is infinite in floats.
 
 
 class Beginning(NamedTuple):
-    """What the searches need to know of a sample, with the least deviance of an infinite mean."""
+    """The searches need this of a sample. It has the least deviance of an infinite mean."""
 
     outset: Outset
     infinite_mean: Array
@@ -139,7 +139,7 @@ def _find_end(ray: Ray, held: Constraint, peak: Peak, model: Model) -> tuple[Arr
 def profile_intervals(
     sample: Sample, model: Choice = "wg", *, level: float = 0.95, fixed: Fixing = None
 ) -> Any:
-    """A profile-likelihood `Interval` for each parameter, with chi-squared critical values."""
+    """Give each parameter a profile-likelihood `Interval`, with chi-squared critical values."""
     rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
     fit, quantities, dtype = fit_rows(rows, own), Quantities.of(own), rows.exits.dtype
     peak, size = ratio.peak_of(rows, fit, own), len(quantities)

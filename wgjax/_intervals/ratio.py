@@ -18,10 +18,8 @@ from wgjax._quantities.vector import Quantities
 
 
 def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
-    search, errors = (
-        model.search(model.standardize(rows)),
-        wald.evaluate(fit, Quantities.of(model)).link_errors,
-    )
+    search = model.search(model.standardize(rows))
+    errors = wald.evaluate(fit, Quantities.of(model)).link_errors
     point, is_local = search.point(fit.coordinates), fit.status == Status.LOCAL_MAXIMUM
     return Peak(search.data, point, search.log_likelihood(point), errors, is_local)
 

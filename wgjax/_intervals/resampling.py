@@ -93,10 +93,8 @@ def summarise(
     which a quantity is undefined counts in both tails of its percentile interval."""
     ((values, estimates, errors), status), xp = refits, namespace(refits)
     valid = (status != Status.INVALID_SAMPLE)[:, None]
-    ordered, undefined = (
-        order_statistics.sort(xp.where(valid, values, np.inf).T),
-        valid & xp.isnan(values),
-    )
+    ordered = order_statistics.sort(xp.where(valid, values, np.inf).T)
+    undefined = valid & xp.isnan(values)
     percentile = order_statistics.central_ends(ordered, valid.sum(), level, undefined.sum(0))
     mean = xp.where(valid, values, 0).sum(0) / valid.sum().astype(values.dtype)
     return Bootstrap(
@@ -147,11 +145,9 @@ def bootstrap(
     if replicates < 1:
         raise InputError(f"replicates must be 1 or more, not {replicates}")
     rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
-    fit, quantities, like = (
-        fit_rows(rows, own, second_pass),
-        Quantities.of(own),
-        design_of(sample, rows),
-    )
+    fit = fit_rows(rows, own, second_pass)
+    quantities = Quantities.of(own)
+    like = design_of(sample, rows)
     refits = Steps(second_pass).refits(key, replicates, like, has_plan(sample), fit, quantities)
     *found, counts = summarise(wald.evaluate(fit, quantities), refits, quantities, level, t_form)
     return Bootstrap._make([*(by_parameter(each, own) for each in found), counts])

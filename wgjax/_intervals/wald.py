@@ -143,7 +143,7 @@ def _of_a_fit(fit: Fit, quantities: Quantities, level: ArrayLike) -> Interval:
 
 
 def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> Any:
-    """An `Interval` for each parameter. The fit knows its family, so `model` is not needed."""
+    """Give each parameter an `Interval`. The fit knows its family, so `model` is not needed."""
     _require_a_fit(fit)
     require_shape(fit.params, (), "wald_intervals takes one fit")
     family = model_unless_default(fit, model)
@@ -154,7 +154,7 @@ def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> An
 
 
 def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:
-    """The squared Mahalanobis distance of `params` from the fit, over the parameters `which`.
+    """Give the squared Mahalanobis distance of `params` from the fit, over the parameters `which`.
 
     These are indices, and by default all of the family's.
 

@@ -45,11 +45,11 @@ class Distribution:
         is_checked = self._accuracy == Accuracy.CHECKED
         even, step = np.linspace(-5.5, 14, _CHECKED_NODES if is_checked else _NODES, retstep=True)
         levels = even - np.exp(-even)
-        hazards = spent + jnp.exp(levels)
+        hazards = jnp.exp(levels) + jnp.asarray(spent)
         factors, powers = integrand(self._life.log_time_by(hazards), hazards)
         powers += levels - np.exp(levels) + np.log(step * (1 + np.exp(-even)))
         known = jnp.isfinite(factors) & (powers < jnp.inf)  # A formula can give out in a tail.
-        sizes = lax.stop_gradient(jnp.where(known, powers + jnp.log(abs(factors)), -jnp.inf))
+        sizes = lax.stop_gradient(jnp.where(known, powers + jnp.log(jnp.abs(factors)), -jnp.inf))
         top = sizes.max()
         counts = sizes > top - 60
         terms = jnp.where(counts, factors * jnp.exp(powers - top), 0)
@@ -61,9 +61,8 @@ class Distribution:
         if is_checked:
             is_sound &= abs(terms.sum() - 2 * terms[::2].sum()) < 1e-6 * abs(terms).sum()
         diverges = ((ends >= top - _SPENT) & (ends >= inner)).any()
-        return _Expectation(
-            terms.sum(), jnp.where(is_sound, top, jnp.where(diverges, jnp.inf, jnp.nan))
-        )
+        unsound = jnp.where(diverges, jnp.inf, jnp.nan)
+        return _Expectation(terms.sum(), jnp.where(is_sound, top, unsound))
 
     # These are the logs of the positive functions, which keep the digits of both tails.
 
@@ -72,9 +71,8 @@ class Distribution:
 
     def log_cdf(self, t: ArrayLike) -> Array:
         early, late, log_time = self._life.places(jnp.asarray(t, float))
-        return jnp.where(
-            early, -jnp.inf, jnp.where(late, 0, -softplus(-self._life.log_odds(log_time)))
-        )
+        inside = -softplus(-self._life.log_odds(log_time))
+        return jnp.where(early, -jnp.inf, jnp.where(late, 0, inside))
 
     def log_hazard(self, t: ArrayLike) -> Array:
         early, late, log_time = self._life.places(jnp.asarray(t, float))
@@ -100,9 +98,8 @@ class Distribution:
             above = jnp.where(excess > 0, excess, 0)
             return jnp.expm1(excess - 2 * above) ** 2, 2 * above
 
-        return jnp.where(
-            log_mean < jnp.inf, log_mean + self._expected(squared_deviation).log / 2, log_mean
-        )
+        log_sd = log_mean + self._expected(squared_deviation).log / 2
+        return jnp.where(log_mean < jnp.inf, log_sd, log_mean)
 
     def log_mrl(self, t: ArrayLike) -> Array:
         def left(start: ArrayLike) -> Array:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 
@@ -111,12 +112,8 @@ def _source(given: object, model: Model) -> Source:
         case (function, (int() | float() | None as lower, int() | float() | None as upper)) if (
             callable(function)
         ):
-            bounds = Range(
-                *(
-                    x if y is None else float(y)
-                    for x, y in zip(REAL[:2], (lower, upper), strict=True)
-                )
-            )  # type: ignore[arg-type]
+            least = -math.inf if lower is None else float(lower)
+            bounds = Range(least, math.inf if upper is None else float(upper))
             if not bounds.lower < bounds.upper:
                 raise InputError(f"no value meets the bounds {bounds.text('x')}")
             return Written(function, bounds, model)

@@ -61,11 +61,9 @@ class Typed(Identified):
     """
 
     def __init__(self, text: str, ranges: tuple[tuple[str, Range], ...]) -> None:
-        self.identity, self._arguments, self._ranges = (
-            repr((text, ranges)),
-            (text, ranges),
-            dict(ranges),
-        )
+        self.identity = repr((text, ranges))
+        self._arguments = (text, ranges)
+        self._ranges = dict(ranges)
         self._leaves: dict[_Leaf, Node] = {}
         self.has_integrals = False
         self._names = {name: name for name in self._ranges if name.isidentifier()}

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from wgjax._families.model import Model
 from wgjax._families.named import At, Member
 from wgjax._numerics import printing
-from wgjax._numerics.arrays import namespace
+from wgjax._numerics.arrays import Numbers, namespace
 from wgjax._quantities.contract import Quantity
 from wgjax._quantities.usual import Parameter
 
@@ -28,8 +28,9 @@ class Interval(NamedTuple):
     available: Array
 
 
-def interval(lower: Array, upper: Array, available: ArrayLike) -> Interval:
-    xp, exists = namespace(lower, upper, available), available & (lower <= upper)
+def interval(lower: Numbers, upper: Numbers, available: ArrayLike) -> Interval:
+    xp = namespace(lower, upper, available)
+    exists = xp.logical_and(available, lower <= upper)
     return Interval(xp.where(exists, lower, np.nan), xp.where(exists, upper, np.nan), exists)
 
 
@@ -87,11 +88,11 @@ class Quantities:
         """This has a row for the lower ends, and one for the upper."""
         return np.array([each.range[:2] for each in self.items], float).T
 
-    def page(self, index: int) -> tuple["Quantities", int]:
+    def page(self, index: int | np.integer) -> tuple["Quantities", int]:
         """Give a quantity alone, or with the other parameters, and its place there. A program that
         is compiled for a page does not depend on what else was asked for."""
         if index < self.parameters:
-            return Quantities(self.model, self.items[: self.parameters]), index
+            return Quantities(self.model, self.items[: self.parameters]), int(index)
         return Quantities(self.model, (self.items[index],)), 0
 
     def pages(self) -> list["Quantities"]:

@@ -17,7 +17,7 @@ _ROLES += " failures at_risk censored_times start"
 
 
 class Options(NamedTuple):
-    """What the user said of the data. Most fields are the arguments of the same name.
+    """This is what the user said of the data. Most fields are the arguments of the same name.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class Options(NamedTuple):
 
 
 def _plan_with_a_rule(plan: object, k: int, n: int | None) -> Plan | None:
-    """None for a fixed plan, whose text is read once the failures are counted."""
+    """Give None for a fixed plan, whose text is read once the failures are counted."""
     if isinstance(plan, str):
         return Plan.parse(plan, k, n=n) if has_a_rule(plan) else None
     if not isinstance(plan, Plan) or is_fixed(plan):

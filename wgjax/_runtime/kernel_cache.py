@@ -100,7 +100,7 @@ def private_folder() -> Path | None:
 
 
 class _Pickler(pickle.Pickler):
-    """Models and quantities go by name, since Python functions cannot be pickled, or safely found."""
+    """Models and quantities go by name, since Python functions cannot be pickled safely."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)

@@ -105,7 +105,7 @@ def stream(seed: int, *path: int) -> np.ndarray:
 
 def as_key(data: ArrayLike) -> jax.Array:
     # Named, so that the caller's default generator cannot change results.
-    return jax.random.wrap_key_data(data, impl=UNROLLED)
+    return jax.random.wrap_key_data(jax.numpy.asarray(data), impl=UNROLLED)
 
 
 def key_data(key: jax.Array) -> np.ndarray:

@@ -70,7 +70,7 @@ def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
 
 
 def _off_the_edge(ratio: Any, wide: Fit) -> Any:
-    """Exactly 0 on the edge, so that ties with the null's atom there are ties."""
+    """Make a ratio exactly 0 on the edge, so that ties with the null's atom there are ties."""
     return np.where(wide.status == Status.WEIBULL_BOUNDARY, 0, ratio)
 
 
@@ -96,7 +96,7 @@ def check(
     at: Mapping[str, object] | None = None,
     fixed: Fixing = None,
 ) -> dict[str, Any]:
-    """The JSON form."""
+    """Give the JSON form of the check."""
     terms, seed = term_names(sample), validation.seed(seed)
     own = model_with(model, terms, fixed)
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
@@ -121,7 +121,7 @@ def _wg_and_weibull(model: Model) -> list[Model]:
 def _weibull_test(
     sample: Sample, model: Model, fitted: dict[Model, Fit], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
-    """With how many of its replicates had no fit."""
+    """Give the test, and how many of its replicates had no fit."""
     wg, simplest = _wg_and_weibull(model)
     if wg not in fitted:
         return {"statistic": None, "p_value": None}, 0

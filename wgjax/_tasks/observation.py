@@ -22,7 +22,7 @@ _LONG_LIFE = 12.0  # This is a cumulative hazard.
 
 
 class Observation:
-    """Of a sample with whole counts, in order of time.
+    """It describes a sample that has whole counts, in order of time.
 
     Units that are watched alike form a cohort: first each failed unit alone, then each row's
     survivors. Only those of a cohort that fail get a life, so survivors cost nothing.
@@ -38,13 +38,13 @@ class Observation:
         self._censoring = CensoringTimes(sample, sample.censored)
 
     def limits(self, uniforms: np.ndarray) -> np.ndarray:
-        """How long each cohort is watched, with a row for each replicate."""
+        """Say how long each cohort is watched, with a row for each replicate."""
         kept = np.tile(self._sample.times[self._alive], (len(uniforms), 1))
         limits = np.hstack([self._censoring.draw(self._failed, uniforms), kept])
         return np.minimum(limits, self._last_looks)
 
     def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | float]:
-        """In words, as a function, and with the time beyond which a cohort is not looked at."""
+        """Give it in words, as a function, and with the time of each cohort's last inspection."""
         sample = self._sample
         if sample.after is None:
             return None, lambda lives, *_: (lives, lives), np.inf
@@ -167,7 +167,7 @@ def _on_a_grid(grid: np.ndarray, watched: np.ndarray) -> Inspector:
 
 
 def _stacked(owners: np.ndarray, rows: Sample) -> Sample:
-    """A padded batch, each sample in order of time and with like rows as one."""
+    """Make a padded batch, each sample in order of time and with like rows as one."""
     firsts, merged = like_rows(rows, owners)
     owners = owners[firsts]
     places = np.arange(len(owners)) - np.searchsorted(owners, owners)

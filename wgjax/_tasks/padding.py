@@ -29,9 +29,8 @@ def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
     widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
     used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
     group = None if rows.group is None else np.asarray(rows.group, precision)
-    return rows.map(lambda each: np.pad(each, widths).astype(precision))._replace(
-        used=used, group=group
-    )  # type: ignore[arg-type]
+    wider = rows.map(lambda each: np.pad(each, widths).astype(precision))
+    return wider._replace(used=used, group=group)  # type: ignore[arg-type]
 
 
 def padded_rows(sample: Sample, precision: str) -> LogSample:

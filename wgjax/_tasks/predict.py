@@ -19,7 +19,7 @@ from wgjax._families.named import At
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import future_tests, samples
-from wgjax._tasks.analyze import sentences
+from wgjax._tasks.analyze import method_sentences
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
@@ -163,10 +163,8 @@ def _predict_failures(
     result = infer(sample, settings, Quantities.of(settings.fitted), device)
     assert result.chains
     at = jax.tree.map(np.ravel, result.chains.coordinates)
-    rng, size = (
-        np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM)),
-        result.chains.posterior.log_density.size,
-    )
+    rng = np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM))
+    size = result.chains.posterior.log_density.size
 
     model, covariates = settings.fitted, stages.covariates
     columns = on_host(stages).conditions if model.likelihood.given else {}
@@ -204,7 +202,7 @@ def _predict_failures(
         "withdrawn": targets,
         "future": future,
         "warnings": samples.reader_warnings(sample)
-        + sentences.about_mixing(result, settings.fitted)
-        + sentences.about_priors(result, sample, settings)
+        + method_sentences.about_mixing(result, settings.fitted)
+        + method_sentences.about_priors(result, sample, settings)
         + (about_use(sample, model) if future else about_scale(model)),
     }

@@ -52,7 +52,7 @@ def _beginning(item: tuple[Fit, Peak], *, model: Model) -> profile.Beginning:
 
 
 class RatioTests:
-    """Of a batch of at most `steps.group_size` samples. Make and use it inside `kernels.scope`."""
+    """These are for at most `steps.group_size` samples. Make and use it inside `kernels.scope`."""
 
     def __init__(self, rows: LogSample, fits: Fit, model: Model) -> None:
         self.rows, self.fits, self._model, self.count = rows, fits, model, len(fits.status)
@@ -103,16 +103,14 @@ class RatioTests:
         searches = profile.rays_from(self._beginnings, found, inside.links, quantities, cutoffs)
         held = [each.constraint(len(self._model.free)) for each in quantities.items]
         kinds: dict[object, list[int]] = {}
-        for index in np.flatnonzero(quantities.estimated):
+        for index in np.flatnonzero(quantities.estimated).tolist():
             kinds.setdefault(jax.tree.structure(held[index]), []).append(index)
         with threads.side_by_side() as start:
             begun = []
             for indices in kinds.values():
                 sample, end, own = map(np.ravel, np.indices((*shape[:2], len(indices))))
-                place, alike = (
-                    (sample, end, np.array(indices)[own]),
-                    batching.stacked([held[i] for i in indices]),
-                )
+                place = (sample, end, np.array(indices)[own])
+                alike = batching.stacked([held[i] for i in indices])
                 begun.append(
                     (place, start(self._follow, pick(searches, place), pick(alike, own), sample))
                 )

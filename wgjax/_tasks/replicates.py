@@ -29,14 +29,14 @@ _VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
 
 
 class Replicates(abc.ABC):
-    """A way to run a test again. Use it inside `kernels.scope`."""
+    """This is a way to run a test again. Use it inside `kernels.scope`."""
 
     @abc.abstractmethod
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any: ...
 
     def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
-        """The results of `work`, with axes for the members and for the `count` samples of each.
-        Members with the same key get the same random numbers."""
+        """Give the results of `work`, with axes for the members and for the `count` samples of
+        each. Members with the same key get the same random numbers."""
         found = self._joined(work, count, keys, members)
         return jax.tree.map(lambda leaf: leaf.reshape(-1, count, *leaf.shape[1:]), found)
 
@@ -45,7 +45,8 @@ class Replicates(abc.ABC):
 
 
 class Replayed(Replicates):
-    """Under a plan. `draw` takes an index, a key and a member for each sample."""
+    """The test is run again under its plan. `draw` takes an index, a key and a member for each
+    sample."""
 
     def __init__(self, draw: Callable[[np.ndarray, np.ndarray, At], LogSample], rows: int) -> None:
         self._draw, self._rows = draw, rows
@@ -77,14 +78,13 @@ def store_watching(at: At, model: Model, precision: str) -> None:
 
 
 class WatchedAlike(Replicates):
-    """Without a plan. The draws are made on the host, in blocks that only the data determine."""
+    """The test has no plan. The draws are made on the host, in blocks that only the data
+    determine."""
 
     def __init__(self, sample: Sample, model: Model, precision: str) -> None:
         self._observation, self._precision = Observation(sample), precision
-        self._model, self._columns = (
-            model,
-            on_host(sample).conditions if model.likelihood.given else {},
-        )
+        self._model = model
+        self._columns = on_host(sample).conditions if model.likelihood.given else {}
         self._block = max(1, _ROWS_A_BLOCK // max(rows_of_a_replicate(sample), _VALUES_AN_ITEM))
 
     def _evaluated(self, way: int, at: At, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -112,10 +112,8 @@ class WatchedAlike(Replicates):
             rows = on_host(batch)
         if rows.group is not None:
             rows = rows._replace(group=np.full(count, rows.group))  # type: ignore[arg-type]
-        rows, indices = (
-            padding.padded(rows, self._precision),
-            np.arange(block, block + count, dtype=np.uint32),
-        )
+        rows = padding.padded(rows, self._precision)
+        indices = np.arange(block, block + count, dtype=np.uint32)
         if self._model.likelihood.outcomes:
             return kernels.batch_kernel(_outcomes, model=self._model)((indices, rows), key, at)
         return rows
@@ -164,7 +162,7 @@ def p_values(
     replicates: int,
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
-    """From replicates of the fit `null`, each refitted; and how many of them had a maximum."""
+    """Refit replicates of the fit `null`. Give the p-values, and how many had a maximum."""
     values, status = replicates_of(sample, model).of_one(
         lambda batch: statistic(batch, model), replicates, key, null.coordinates
     )

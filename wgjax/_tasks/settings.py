@@ -152,10 +152,8 @@ class Settings:
     @functools.cached_property
     def estimands(self) -> Quantities:
         """These are all the quantities, in the order in which a study stores them."""
-        model, shares = (
-            self.fitted,
-            self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life,
-        )
+        model = self.fitted
+        shares = self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life
         others = [
             *(Acceleration.at(level, covariates, model) for level, covariates in self.conditions),
             *(Quantile.at(share, model) for share in shares),
@@ -173,10 +171,10 @@ class Settings:
 
     @property
     def central_level(self) -> float:
-        """That of the equal-tailed interval which has the wanted ends."""
+        """This is the level of the equal-tailed interval that has the wanted ends."""
         return self.level if self.side == "both" else 2 * self.level - 1
 
     @property
     def tail(self) -> float:
-        """How often one end may miss."""
+        """This is how often one end may miss."""
         return (1 - self.central_level) / 2

@@ -5,8 +5,6 @@ a family's solver is compiled once, and another sample or question compiles noth
 Call these inside `kernels.scope`.
 """
 
-import contextlib
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -23,27 +21,24 @@ from wgjax._families.named import At
 from wgjax._families.search import ALL_STARTS, Peak, Point
 from wgjax._families.status import DOUBTFUL, Status
 from wgjax._fitting.mle import Fit, fit_rows, solve
-from wgjax._fitting.simulation import Design, reweighted, rows_in, simulate_rows
+from wgjax._fitting.simulation import Design, rows_in, simulate_rows
 from wgjax._intervals import ratio, wald
-from wgjax._intervals.steps import Steps
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
-from wgjax._runtime import batching, kernels, progress, threads
-from wgjax._runtime.devices import DeviceError, find_devices
+from wgjax._runtime import batching, kernels, threads
 
 Result = TypeVar("Result")
 
-_DRAWS_A_GROUP = 2**14
 _CPU_ROWS_A_GROUP, _GPU_ROWS_A_GROUP = 2**16, 2**22
 
 
 def group_size(rows: int) -> int:
-    """How many samples of so many rows to hold at once."""
+    """Say how many samples of so many rows to hold at once."""
     return max(1, (_CPU_ROWS_A_GROUP if batching.runs_in_turn() else _GPU_ROWS_A_GROUP) // rows)
 
 
 def in_groups(work: Callable[[np.ndarray], Result], count: int, size: int) -> Result:
-    """The results of `work` on the indices up to `count`, at most `size` at a time."""
+    """Run `work` on the indices up to `count`, at most `size` at a time, and join its results."""
     if not batching.runs_in_turn():  # Equal groups, since here a length is a shape.
         groups = math.ceil(count / size)
         indices = np.arange(groups * math.ceil(count / groups), dtype=np.uint32).reshape(groups, -1)
@@ -67,7 +62,7 @@ def fit(rows: LogSample, model: Model) -> Fit:
 
 
 def blank_fit(model: Model, dtype: str) -> Fit:
-    """With the shapes of a fit, for work that needs no more."""
+    """Give the shapes of a fit, for work that needs no more."""
     zero, size = np.zeros((), dtype), len(model.parameters)
     at = jax.eval_shape(model.coordinates, (zero,) * size)
     matrix, status = np.zeros((size, size), dtype), np.zeros((), np.int32)
@@ -80,13 +75,13 @@ def _height(rows: LogSample, *, model: Model) -> Fit:
 
 
 def bare_fit(rows: LogSample, model: Model) -> Fit:
-    """`fit`, perhaps without params and covariance, for a family that is fitted only once."""
+    """Fit a family that is fitted only once, perhaps without its params and covariance."""
     found = kernels.kernel(_height, light=rows.used is not None, model=model)(rows)
     return fit(rows, model) if found.status in DOUBTFUL else found
 
 
-def _sampler(function: Callable, rows: Design, **static: object) -> batching.Batched:
-    return kernels.batch_kernel(function, group_size(rows_in(rows)), **static)
+def sampler(function: Callable, rows: Design, **static: object) -> batching.Batched:
+    return kernels.batch_kernel(function, group_size(rows_in(rows)), **static)  # type: ignore[arg-type]
 
 
 def _log_times(
@@ -104,20 +99,11 @@ def _replayed(item: tuple[Array, Array, At], rule: Design, *, model: Model) -> L
 def simulated(
     indices: np.ndarray, keys: np.ndarray, at: At, rows: Design, model: Model
 ) -> LogSample:
-    """From a key and a member for each index, under a rule or the plan of `rows`."""
+    """Simulate from a key and a member for each index, under a rule or the plan of `rows`."""
     if not isinstance(rows, LogSample):
-        return _sampler(_replayed, rows, model=model)((indices, keys, at), rows)
-    log_times, columns = _sampler(_log_times, rows, model=model)((indices, keys, at), rows)
+        return sampler(_replayed, rows, model=model)((indices, keys, at), rows)
+    log_times, columns = sampler(_log_times, rows, model=model)((indices, keys, at), rows)
     return repeated(rows, len(indices))._replace(log_times=log_times, columns=columns)
-
-
-def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
-    return reweighted(kernels.own_key(key, index), rows)[1:3]
-
-
-def _reweighted(indices: np.ndarray, key: np.ndarray, rows: LogSample) -> LogSample:
-    failed, exits = _sampler(_weights, rows)(indices, key, rows)
-    return repeated(rows, len(indices))._replace(failed=failed, exits=exits)
 
 
 def _evaluate(fit: Fit, page: Quantities, *, kind: str) -> wald.Evaluated:
@@ -145,7 +131,7 @@ def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
 
 
 class Held(NamedTuple):
-    """The deviance under a constraint, whether its search converged, and where that ended."""
+    """This is the deviance under a constraint, whether its search converged, and where it ended."""
 
     lost: Array
     converged: Array
@@ -204,99 +190,11 @@ def deviances_near_the_truth(
     return batching.replaced(found, again, deviances(table, again, pick(held, again), model))
 
 
-def _mapped(item: tuple, *, function: Callable[..., Result]) -> Result:
-    return function(*item)
-
-
-def map_kernel(function: Callable) -> batching.Batched:
-    return kernels.batch_kernel(_mapped, 1, function=function)
-
-
-def _chain(
-    index: Array, key: Array, shared: tuple, *, function: Callable[..., Result], **static: object
-) -> Result:
-    return function(kernels.own_key(key, index), *shared, **static)
-
-
-def chain_kernel(function: Callable, **static: object) -> batching.Batched:
-    return kernels.batch_kernel(_chain, 1, function=function, **static)  # type: ignore[arg-type]
-
-
-@dataclasses.dataclass(frozen=True)
-class Staged(Steps):
-    """The steps of a method on one sample, run from the host. `device` is any that was asked for."""
-
-    device: str | None = None
-
-    def map(self, function: Callable[..., Result], items: tuple[Array, ...]) -> Result:
-        return map_kernel(function)(items)
-
-    @progress.stage("Running the chains")
-    def chains(
-        self,
-        function: Callable[..., Result],
-        count: int,
-        key: Array,
-        shared: tuple,
-        **static: object,
-    ) -> Result:
-        device = self.device
-        # Each step of a chain waits for the last, so a few chains leave a GPU idle.
-        with contextlib.suppress(DeviceError):  # JAX may have been started without the CPU.
-            device = device or find_devices("cpu")[0].platform
-        with kernels.scope(shared[0].exits.dtype.name, device):
-            return chain_kernel(function, **static)(
-                np.arange(count, dtype=np.uint32), kernels.key_data(key), shared
-            )
-
-    def values(self, draws: At, fit: Fit, quantities: Quantities) -> Array:
-        """Most draws repeat the one before, and are not evaluated again."""
-        moved = np.append(True, np.any([x[1:] != x[:-1] for x in jax.tree.leaves(draws)], axis=0))
-        moved |= not batching.runs_in_turn()  # On a GPU a new length would be compiled anew.
-        distinct = np.flatnonzero(moved)
-
-        def group(indices: np.ndarray) -> Array:
-            at = pick(draws, distinct.take(indices, mode="clip"))
-            return evaluated(
-                repeated(fit, len(indices))._replace(coordinates=at), quantities
-            ).values
-
-        return in_groups(group, len(distinct), _DRAWS_A_GROUP).T.take(np.cumsum(moved) - 1, 1)
-
-    @progress.stage("Refitting the bootstrap's replicates")
-    def refits(
-        self,
-        key: Array,
-        count: int,
-        like: Design,
-        parametric: bool,
-        fit: Fit,
-        quantities: Quantities,
-    ) -> tuple[tuple[Array, ...], Array]:
-        model, data = quantities.model, kernels.key_data(key)
-
-        def group(indices: np.ndarray) -> tuple[tuple[Array, ...], Array]:
-            if parametric:
-                new = simulated(
-                    indices, *repeated((data, fit.coordinates), len(indices)), like, model
-                )
-            else:
-                new = _reweighted(indices, data, like)  # type: ignore[arg-type]
-            found = fits(new, model, again=(Status.NOT_CONVERGED,))
-            return evaluated(found, quantities)[:3], found.status
-
-        return in_groups(group, count, group_size(rows_in(like)))
-
-
 # These compile now, for a later process, what another sample or question will need.
 
 
-def store_weights(rows: LogSample) -> None:
-    _sampler(_weights, rows).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
-
-
 def store_simulation(rows: LogSample, at: At, model: Model) -> None:
-    _sampler(_log_times, rows, model=model).store(
+    sampler(_log_times, rows, model=model).store(
         repeated((np.uint32(0), kernels.stream(0), at), 1), rows
     )
 

@@ -56,11 +56,9 @@ def measure_figures(
         list(dict.fromkeys(row[key] for row in rows)) for key in ("plan", "method", "quantity")
     )
     names = {plan: plan_name(study, plan, LONGEST_IN_A_PLOT) for plan in plans}
-    quantities, scenarios, figures = (
-        quantities[:_MOST_QUANTITIES],
-        list(by_scenario(rows).items()),
-        [],
-    )
+    quantities = quantities[:_MOST_QUANTITIES]
+    scenarios = list(by_scenario(rows).items())
+    figures = []
     for start in range(0, len(scenarios), _SCENARIOS_A_PAGE):
         page = scenarios[start : start + _SCENARIOS_A_PAGE]
         height = min(1.1 + len(plans) * max(0.25, 0.055 * len(methods)), 30)

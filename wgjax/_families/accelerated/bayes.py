@@ -100,7 +100,7 @@ def _inside(value: Array, prior: Prior | None, unit: Array) -> Array:
 
 
 def _sheared(walk: Walk, target: Target, size: int) -> Walk:
-    """With the first `size` coordinates following the others, as the posterior's curvature says."""
+    """Make the first `size` coordinates follow the others, as the posterior's curvature says."""
 
     def log_density(x: Vector) -> Array:
         point, _, log_jacobian = walk.unpack(x)

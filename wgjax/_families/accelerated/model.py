@@ -51,14 +51,10 @@ class Accelerated(Model):
             *(REAL if b is None else Range(b, b, (True, True)) for b in known),
         )
         self.free = *family.free, *(b is None for b in known)
-        self.scales, self.scaled = (
-            (*family.scales, *[Scale(REAL)] * count),
-            (*family.scaled, *[False] * count),
-        )
-        self.dimension, self.bulk = (
-            family.dimension + count - len(values),
-            family.bulk * (2 + count),
-        )
+        self.scales = (*family.scales, *[Scale(REAL)] * count)
+        self.scaled = (*family.scaled, *[False] * count)
+        self.dimension = family.dimension + count - len(values)
+        self.bulk = family.bulk * (2 + count)
 
     def _split(self, values: Sequence) -> tuple[tuple, tuple]:
         return tuple(values)[: -len(self.terms)], tuple(values)[-len(self.terms) :]

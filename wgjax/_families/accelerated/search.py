@@ -85,7 +85,7 @@ class AcceleratedSearch(Search):
         drifted = recentred(self.data, slopes)._replace(drift=(slopes,))
         return self.family.search(drifted).log_likelihood(own)
 
-    def _around(self, slopes: Array, anchored: ArrayLike = False) -> Standardized:
+    def _around(self, slopes: Array, anchored: Array | bool = False) -> Standardized:
         """Give the data for a search near `slopes`. If it is `anchored`, or the family has no
         scale, a change of slopes keeps life at use, and otherwise life among the data."""
         data, pivots_on_use = moved(self.data, slopes), anchored | (not any(self.family.scaled))
@@ -97,7 +97,7 @@ class AcceleratedSearch(Search):
         problem_of: Callable[[Standardized], Problem],
         slopes: Array,
         idle: Array | None = None,
-        anchored: ArrayLike = False,
+        anchored: Array | bool = False,
         waits: Callable[[Point], Array] | None = None,
     ) -> Problem:
         near = self._around(slopes, anchored)
@@ -186,7 +186,7 @@ class AcceleratedSearch(Search):
             point=peak.point[: self._size], link_errors=peak.link_errors[: self._size]
         )
 
-    def _on_the_family(self, constraint: Constraint) -> tuple[Constraint, ArrayLike]:
+    def _on_the_family(self, constraint: Constraint) -> tuple[Constraint, Array | bool]:
         """Give its part of a constraint, and whether that depends on the unit of time."""
         if not isinstance(constraint, Pinned):
             return constraint, True
@@ -194,7 +194,9 @@ class AcceleratedSearch(Search):
         own = constraint._replace(
             weights=constraint.weights[:size, :size], targets=constraint.targets[:size]
         )
-        return own, own.holds_odds | (own.is_held & np.array(self.family.scaled)).any()
+        return own, jnp.logical_or(
+            own.holds_odds, (own.is_held & np.array(self.family.scaled)).any()
+        )
 
     def _allowed_slopes(self, constraint: Constraint, near: Array) -> tuple[Array, Array]:
         """Give the closest slopes that meet a constraint, and the projection on the directions in
@@ -224,13 +226,13 @@ class AcceleratedSearch(Search):
     def _stretch_towards(self, constraint: Constraint, near: Point, slopes: Array) -> Array:
         """Say by how much log life at use must grow to meet a constraint, to first order."""
         data = recentred(self.data, slopes)
-        units = Units(*[jnp.ones_like(data.center)] * 2, data.center)
+        one = jnp.ones_like(data.center)
 
         def misses(center: Array) -> Array:
             search = self.family.search(data._replace(center=center))
-            return constraint.misses(search.member(near), units)
+            return constraint.misses(search.member(near), Units(one, one, data.center))
 
-        sizes, rates = jax.jvp(misses, (data.center,), (units.links,))
+        sizes, rates = jax.jvp(misses, (data.center,), (one,))
         stretch = -times(sizes, rates) / times(rates, rates)
         return jnp.where(jnp.isfinite(stretch), stretch, 0)
 
@@ -260,10 +262,8 @@ class AcceleratedSearch(Search):
         return self._ascent(problem_of, slopes, idle, anchored)
 
     def outset(self, at: Stressed, peak: Peak) -> Outset:
-        own, use = (
-            self.own(self.split(peak.point)[1]).outset(at.own, self._own_peak(peak)),
-            self.data.axes.use,
-        )
+        own = self.own(self.split(peak.point)[1]).outset(at.own, self._own_peak(peak))
+        use = self.data.axes.use
         return Outset(
             dataclasses.replace(at, own=own.inside),
             own.time_spread * jnp.sqrt(1 + times(use, use)),

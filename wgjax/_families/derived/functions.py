@@ -20,12 +20,10 @@ def _with_slope(function: Callable, links: Links, log_time: Array) -> tuple[Arra
 
 
 def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
-    """log S, and the log of the hazard per unit of log time."""
-    if likelihood.shortcuts.log_density:
+    """Give log S, and the log of the hazard per unit of log time."""
+    if log_density := likelihood.shortcuts.log_density:
         log_survival = likelihood.log_survival(links, log_time)
-        return log_survival, likelihood.shortcuts.log_density(
-            links, log_time
-        ) + log_time - log_survival
+        return log_survival, log_density(links, log_time) + log_time - log_survival
     if likelihood.shortcuts.level:
         level, slope = _with_slope(likelihood.shortcuts.level, links, log_time)
         return -jnp.exp(level), level + elementary.log(slope)
@@ -43,15 +41,12 @@ def row_likelihood(
 
 
 def rough_level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
-    """Right wherever -log S is above rounding."""
+    """Give a level that is right wherever -log S is above rounding."""
     if likelihood.shortcuts.level:
         return likelihood.shortcuts.level(links, log_time)
     hazard = -likelihood.log_survival(links, log_time)
-    least = (
-        100 * jnp.finfo(hazard.dtype).eps
-        if likelihood.shortcuts.cancels
-        else jnp.finfo(hazard.dtype).tiny
-    )
+    floats = jnp.finfo(hazard.dtype)
+    least = 100 * floats.eps if likelihood.shortcuts.cancels else floats.tiny
     return elementary.log(jnp.maximum(hazard, least))
 
 
@@ -68,7 +63,7 @@ def level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
 
 
 def curve(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
-    """The level, and the log of the hazard per unit of log time."""
+    """Give the level, and the log of the hazard per unit of log time."""
     return level(likelihood, links, log_time), survival_and_rate(likelihood, links, log_time)[1]
 
 
@@ -95,7 +90,7 @@ def _search(likelihood: Likelihood, links: Links, goal: Array) -> Array:
 
 
 def log_time_at(likelihood: Likelihood, links: Links, goal: Array) -> Array:
-    """Infinite where the law overflows before it reaches the level."""
+    """Give the log time at a level, which is infinite if the law overflows before that."""
     if likelihood.shortcuts.inverse:
         return likelihood.shortcuts.inverse(links, goal)
     found = _search(likelihood, links, goal)
@@ -106,7 +101,7 @@ def log_time_at(likelihood: Likelihood, links: Links, goal: Array) -> Array:
 
 
 def mode(likelihood: Likelihood, links: Links) -> Array:
-    """The highest of the density's peaks over a grid of quantiles, refined."""
+    """Find the highest of the density's peaks over a grid of quantiles, and refine it."""
     support = likelihood.support
     odds = jnp.sinh(jnp.linspace(-4.2, 3.6, 400, dtype=links[0].dtype))
     wide = [link[..., None] for link in links]
@@ -126,7 +121,7 @@ def mode(likelihood: Likelihood, links: Links) -> Array:
 
 
 def log_hazard_at_ends(likelihood: Likelihood, links: Links) -> tuple[Array, Array]:
-    """Its limits at the ends of the support, judged by its trend over two far levels."""
+    """Judge its limits at the ends of the support by its trend over two far levels."""
     # On the right a hazard nears its limit as slowly as 1 / t, so go as far as the law allows.
     pairs = [-25, -32, 5.5, 6.2, 16, 17] if is_double(links[0]) else [-11, -14, 3.5, 4.2, 8, 9]
     wide = [link[..., None] for link in links]

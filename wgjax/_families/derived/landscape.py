@@ -36,7 +36,7 @@ def to_x(point: Point) -> Array:
 
 @jax.custom_jvp
 def _sinh(x: Array) -> Array:
-    """By one exponential, where XLA's takes three."""
+    """This takes one exponential, where XLA's takes three."""
     grown = jnp.expm1(jnp.abs(x))
     return jnp.sign(x) * (grown + 1 / (1 + 1 / grown)) / 2
 
@@ -49,12 +49,12 @@ def from_x(x: Array) -> Point:
 
 
 def stretch(x: Array) -> Array:
-    """The derivative of the links in x."""
+    """Give the derivative of the links in x."""
     return jnp.cosh(x / _BEND)
 
 
 def seeds(likelihood: Likelihood) -> np.ndarray:
-    """A middling member, then some far out on either side of each parameter of shape.
+    """Give a middling member, and some far out on either side of each parameter of shape.
 
     Rival maxima and suprema at infinity lie at the ends of such parameters.
     """
@@ -62,16 +62,8 @@ def seeds(likelihood: Likelihood) -> np.ndarray:
     middle = 0.1 + 0.05 * spread_points(1, size)  # not 0, where a formula may be 0 / 0
     shapes = [index for index in range(size) if not (scaling and scaling.of(index))]
     axes = np.eye(size)[shapes if len(shapes) >= max(size - 1, 1) else slice(None)]
-    return np.concatenate(
-        [
-            middle,
-            *(
-                middle + side * far * axes
-                for far in likelihood.shortcuts.reaches
-                for side in (1, -1)
-            ),
-        ]
-    )
+    steps = [side * far for far in likelihood.shortcuts.reaches for side in (1, -1)]
+    return np.concatenate([middle, *(middle + step * axes for step in steps)])
 
 
 class Landscape(NamedTuple):
@@ -80,7 +72,7 @@ class Landscape(NamedTuple):
 
     @property
     def origin(self) -> Array | float:
-        """The log time that a point counts from."""
+        """A point counts from this log time."""
         return self.data.center if self.likelihood.shortcuts.scaling else 0.0
 
     def _rescaled(self, links: Point, sign: int) -> Point:
@@ -113,9 +105,8 @@ class Landscape(NamedTuple):
             return level, rate + jnp.log(self.data.spread)
 
         def terms(y: Array, failed: Array, exits: Array) -> Array:
-            return functions.row_likelihood(
-                self.likelihood, point, self._log_time(y), failed, exits
-            )
+            log_time = self._log_time(y)
+            return functions.row_likelihood(self.likelihood, point, log_time, failed, exits)
 
         if self.likelihood.objective or self.likelihood.given:
             return self._by_the_contract(point)
@@ -125,21 +116,23 @@ class Landscape(NamedTuple):
 
     @property
     def first(self) -> Array:
-        """The y of the first failure."""
+        """This is the y of the first failure."""
         return jnp.where(self.data.failed > 0, self.data.y, 0).min()
 
     @property
     def last(self) -> Array:
-        """The last y that a unit is known to have reached; a threshold may lie anywhere beyond."""
+        """This is the last y that a unit is known to have reached. A threshold may lie beyond."""
         data = self.data
         if data.widths is None:
             return data.top
         lower_ends = jnp.where(data.widths < 0, 0, data.y - data.widths)
-        reached = jnp.where(data.exits > data.group * data.failed, data.y, lower_ends).max()
+        reached = jnp.where(
+            data.exits > data.failed * jnp.asarray(data.group), data.y, lower_ends
+        ).max()
         return jnp.maximum(reached, jnp.minimum(data.top, 1) / 4)
 
     def is_only_a_tail(self, point: Point) -> Array | bool:
-        """Whether fewer than exp(-1000) of the lives would reach the first entry."""
+        """Say whether fewer than exp(-1000) of the lives would reach the first entry."""
         if self.data.leads is None:
             return False
         entry = self.data.first_entry
@@ -147,7 +140,7 @@ class Landscape(NamedTuple):
         return (entry > -jnp.inf) & (functions.rough_level(self.likelihood, point, log_time) > 7)
 
     def anchors(self) -> tuple[Array, Array]:
-        """The log times of the first failure, the centre and the end, and a rough level at each."""
+        """Give the log times of the first failure, the centre and the end, with rough levels."""
         data = self.data
         y = jnp.stack([self.first, 0 * data.center, self.last])
         a, c = data.rough_line(len(self.likelihood.ranges) > 1)
@@ -163,23 +156,22 @@ class Landscape(NamedTuple):
         )
 
     def surface(self) -> Surface:
-        gauges, adjusted, (log_times, rough) = (
-            self.gauges(),
-            self.likelihood.shortcuts.adjusted,
-            self.anchors(),
-        )
+        gauges = self.gauges()
+        adjusted = self.likelihood.shortcuts.adjusted
+        log_times, rough = self.anchors()
         surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
         if not adjusted:
             return surface
-        return surface._replace(
-            shortcut=lambda x, aims: to_x(
-                tuple(adjusted(from_x(x), log_times[1], rough[1] + aims[1] / _WEIGHT))
-            )
-        )
+
+        def shortcut(x: Array, aims: Array) -> Array:
+            return to_x(tuple(adjusted(from_x(x), log_times[1], rough[1] + aims[1] / _WEIGHT)))
+
+        return surface._replace(shortcut=shortcut)
 
     def seeded_points(self) -> Array:
-        """With a row for each. Without a scale, a parameter may be of the size of a time or of its
-        reciprocal, or an exponent that tames one: each seed takes the mix that suits the data."""
+        """Give a row for each seed. Without a scale, a parameter may be of the size of a time or of
+        its reciprocal, or an exponent that tames one: each seed takes the mix that suits the
+        data."""
         # float32 cannot evaluate a member that is as far out.
         found = seeds(self.likelihood).astype(self.data.y.dtype)
         found = found if is_double(self.data.y) else np.clip(found, -6, 6)

@@ -22,7 +22,7 @@ class DerivedLife(Life):
         """Give the life in use, or that of the units in rows with these columns."""
         if not ((given := likelihood.given) and columns):
             return cls(likelihood, links)
-        own = likelihood._replace(log_survival=lambda *both: given(*both, columns))
+        own = likelihood._replace(log_survival=lambda links, x: given(links, x, columns))
         return cls(own._replace(shortcuts=Shortcuts()), links)
 
     def _spread(self, array: Array) -> Array:

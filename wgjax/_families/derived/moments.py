@@ -170,10 +170,8 @@ def log_moment(likelihood: Likelihood, links: Links, order: Array, quick: bool) 
     order, *links = jnp.broadcast_arrays(order, *links)
     if likelihood.shortcuts.log_moment:
         return likelihood.shortcuts.log_moment(links, order, quick)
-    if quick and likelihood.shortcuts.inverse:
-        return Moment(
-            *_over_levels(likelihood.shortcuts.inverse, links, order), jnp.zeros_like(order)
-        )
+    if quick and (inverse := likelihood.shortcuts.inverse):
+        return Moment(*_over_levels(inverse, links, order), jnp.zeros_like(order))
     each = jnp.vectorize(lambda *member: tuple(_over_time(likelihood, quick, *member)))
     found = Moment(*each(order, *links))
     return found._replace(error=jnp.zeros_like(order)) if quick else found

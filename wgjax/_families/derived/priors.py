@@ -13,6 +13,7 @@ from wgjax._families.posteriors import Gammas, Priors, Stated
 from wgjax._families.priors import Prior, call_text
 from wgjax._families.ranges import Range
 from wgjax._families.search import Point
+from wgjax._numerics.arrays import namespace
 
 _SPREAD = 4.0
 
@@ -26,24 +27,23 @@ class LinkPriors(Priors):
 
     def _spread(self, center: Array | float) -> Array | float:
         """Without a scale, a parameter may have to make up for a power of the unit of time."""
-        return _SPREAD if self.model.likelihood.shortcuts.scaling else _SPREAD + 2 * abs(center)
+        size = namespace(center).abs(center)
+        return _SPREAD if self.model.likelihood.shortcuts.scaling else _SPREAD + 2 * size
 
     def log_density(
         self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
     ) -> Array:
         links, total = Landscape(self.model.likelihood, data).links(point), 0 * point[0]
-        for prior, bounds, link, own in zip(
-            self.named, self.model.ranges, links, point, strict=True
-        ):
+        each = zip(self.named, self.model.ranges, links, point, strict=True)
+        for prior, bounds, link, own in each:
             if prior:
                 value = bounds.value(link)
                 log_value = link if bounds[:2] == (0, math.inf) else jnp.log(value)
                 total += prior.log_density(value, log_value)
                 continue
             normal = -((own / self._spread(data.center)) ** 2) / 2
-            total += (bounds.log_stretch(own) if bounds.ends == 2 else normal) - bounds.log_stretch(
-                link
-            )
+            in_link = bounds.log_stretch(own) if bounds.ends == 2 else normal
+            total += in_link - bounds.log_stretch(link)
         return total
 
     def log_density_of_center(self, center: Array, numbers: Gammas) -> Array:

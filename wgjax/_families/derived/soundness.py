@@ -2,8 +2,6 @@
 
 import math
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from wgjax._errors import InputError
@@ -15,19 +13,10 @@ _ORDINARY = 25.0  # Beyond this log time, a law that breaks down has only overfl
 
 
 def _where(likelihood: Likelihood, found: Probe, point: int, time: int | None = None) -> str:
-    with jax.core.eval_context():
-        values = [
-            f"{name} = {float(bounds.value(jnp.asarray(link))):.3g}"
-            for (name, bounds), link in zip(
-                likelihood.ranges.items(), found.links[point], strict=True
-            )
-        ]
-    at = (
-        []
-        if time is None
-        else [f"{likelihood.words.head[2:-1]} = {np.exp(found.log_times[time]):.3g}"]
-    )
-    return ", ".join(at + values)
+    each = zip(likelihood.ranges.items(), found.links[point], strict=True)
+    values = {name: bounds.value(link) for (name, bounds), link in each}
+    at = {} if time is None else {likelihood.words.head[2:-1]: np.exp(found.log_times[time])}
+    return ", ".join(f"{name} = {value:.3g}" for name, value in (at | values).items())
 
 
 def _require_direction(likelihood: Likelihood, found: Probe) -> None:
@@ -57,19 +46,13 @@ def _require_fixed_support(likelihood: Likelihood, found: Probe, valid: np.ndarr
         abrupt &= heights > -12 if end else heights < -1e-5
         if abrupt.sum() <= len(points) / 4:
             continue
+        edge, head = np.exp(log_times[abrupt][0]), likelihood.words.head
+        fault = f"{head} is a probability only {'below' if end else 'above'} about {edge:.2g}"
         if np.ptp(log_times[abrupt]) > 0:
             where = _where(likelihood, found, points[abrupt][0])
-            raise InputError(
-                f"{likelihood.words.head} is a probability only {'below' if end else 'above'} about "
-                f"{np.exp(log_times[abrupt][0]):.2g} at {where}: {MOVING_SUPPORT}, "
-                "or check the formula"
-            )
-        edge = np.exp(log_times[abrupt][0])
-        bound = f"{likelihood.words.head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"
-        raise InputError(
-            f"{likelihood.words.head} is a probability only {'below' if end else 'above'} about "
-            f"{edge:.2g}; state the support as a bound, such as {bound}"
-        )
+            raise InputError(f"{fault} at {where}: {MOVING_SUPPORT}, or check the formula")
+        bound = f"{head[2:-1]} {'<' if end else '>'} {float(f'{edge:.1g}'):g}"
+        raise InputError(f"{fault}; state the support as a bound, such as {bound}")
 
 
 def _require_ends(likelihood: Likelihood, found: Probe, valid: np.ndarray) -> None:

@@ -3,7 +3,6 @@
 import itertools
 import math
 
-import jax
 import numpy as np
 
 from wgjax._families.contract import Likelihood
@@ -41,8 +40,7 @@ def _tangled_parameters(likelihood: Likelihood, found: Probe) -> tuple[tuple[str
 def _find_scaling(likelihood: Likelihood, found: Probe) -> Scaling | None:
     """Terms that undo a small change of unit at every point and time, if there are any."""
     ranges = list(likelihood.ranges.values())
-    with jax.core.eval_context(), jax.enable_x64(True):
-        values = np.array([r.value(x) for r, x in zip(ranges, found.links.T, strict=True)]).T
+    values = np.array([r.value(x) for r, x in zip(ranges, found.links.T, strict=True)]).T
     indices = range(len(ranges))
     shifts = [Term(index, 0) for index in indices]
     products = [
@@ -51,17 +49,10 @@ def _find_scaling(likelihood: Likelihood, found: Probe) -> Scaling | None:
         if index != by or (power == 1 and not ranges[index].ends)
     ]
     parts = [_normalised(found, point) for point in range(len(values))]
-    slopes = np.concatenate([slope for _, slope in parts])
+    gradient, slopes = map(np.concatenate, zip(*parts, strict=True))
+    own = np.repeat(values, [len(slope) for _, slope in parts], 0)
     for terms in (shifts, shifts + products):
-        columns = [
-            np.concatenate(
-                [
-                    g[:, t.moves] * v[t.by] ** t.power
-                    for (g, _), v in zip(parts, values, strict=True)
-                ]
-            )
-            for t in terms
-        ]
+        columns = [gradient[:, t.moves] * own[:, t.by] ** t.power for t in terms]
         matrix = np.array(columns).T / slopes[:, None]
         factors = np.linalg.lstsq(matrix, -np.ones(len(slopes)), rcond=1e-9)[0]
         factors = np.where(np.abs(factors) < 1e-6, 0, factors)

@@ -46,9 +46,8 @@ def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array
     hazards = data.failures / exposure * (jnp.stack([0 * first, last]) - first)
     shares = jnp.exp(jnp.stack([first, 0 * first]) / last - 1) * data.failures / units
     failed = data.failures / units * (1 - 0.01 / units)
-    return jnp.log(jnp.append(0.1 / units, hazards)), jnp.log(
-        -jnp.log1p(-jnp.append(shares, failed))
-    )
+    of_the_pareto = jnp.log(jnp.append(0.1 / units, hazards))
+    return of_the_pareto, jnp.log(-jnp.log1p(-jnp.append(shares, failed)))
 
 
 def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:

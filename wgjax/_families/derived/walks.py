@@ -31,7 +31,7 @@ def _parts(target: Target) -> tuple[Landscape, tuple[Prior | None, ...]]:
 
 
 def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Array]:
-    """The link, bent smoothly to stay where its prior has mass; and the log of the slope."""
+    """Bend a link smoothly to stay where its prior has mass, and give the log of the slope."""
     ends = prior.within(bounds) if prior else bounds[:2]
     if ends == bounds[:2]:
         return link, jnp.zeros_like(link)
@@ -50,7 +50,7 @@ def _folded(link: Array, prior: Prior | None, bounds: Range) -> tuple[Array, Arr
 
 
 def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
-    """From any point to one that the priors allow, with the log Jacobian of the params."""
+    """Map any point to one that the priors allow, with the log Jacobian of the params."""
     landscape, ranges = _parts(target)[0], target.search.model.ranges
 
     def confined(free: Point) -> tuple[Point, Array]:
@@ -64,7 +64,7 @@ def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
 
 
 def _mode_and_root(target: Target, at: Linked) -> tuple[Array, Array]:
-    """Before confinement: the mode, and a matrix U for which U U' is the covariance there."""
+    """Give the mode before confinement, and a matrix U for which U U' is the covariance there."""
     landscape, confined = _parts(target)[0], _confinement(target)
     gauges, fitted = landscape.gauges(), landscape.point(at.links)
 
@@ -108,10 +108,8 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
 
 def straight_walk(target: Target, at: Linked) -> Walk:
     (mode, root), confined = _mode_and_root(target, at), _confinement(target)
-    is_cut = [
-        p and p.within(r) != r[:2]
-        for p, r in zip(_parts(target)[1], target.search.model.ranges, strict=True)
-    ]
+    each = zip(_parts(target)[1], target.search.model.ranges, strict=True)
+    is_cut = [prior and prior.within(bounds) != bounds[:2] for prior, bounds in each]
     sheared = (lambda point: point) if any(is_cut) else _location_shear(target, mode)
 
     def unpack(x: Vector) -> tuple[Point, None, Array]:

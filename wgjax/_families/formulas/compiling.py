@@ -40,7 +40,7 @@ def _inverse(level: Node) -> Callable | None:
 
 
 def _adjuster(level: Node, size: int) -> Callable | None:
-    """By the outermost link, if there is one that can take the level anywhere."""
+    """Adjust the level by the outermost link, if there is one that can take it anywhere."""
     paths = {index: nodes.path_to(level, index) for index in range(size)}
     usable = [
         (index, path)
@@ -104,10 +104,8 @@ def define(text: str) -> Likelihood:
     """Unchecked: it may not describe a distribution."""
     formula = syntax.parse(text, ARITIES)
     check_names_and_ranges(formula.ranges, formula.support)
-    (log_survival, known), words = (
-        _law(formula),
-        Words(text, text, f"{formula.head}({formula.variable})"),
-    )
+    log_survival, known = _law(formula)
+    words = Words(text, text, f"{formula.head}({formula.variable})")
     return Likelihood(
         text, formula.ranges, log_survival, formula.support, shortcuts=known, words=words
     )

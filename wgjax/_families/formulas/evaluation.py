@@ -164,11 +164,9 @@ class _Evaluator:
         """A function that is 0 at 0 keeps the scale of a small argument."""
         argument, y = self.scaled(node.operands[0]), self.value(node.operands[0])
         small = abs(y) < (1e-5 if is_double(y) else 5e-3)
-        (a, b), near, (factor, power) = (
-            _SERIES[node.operation],
-            jnp.where(small, y, 0),
-            argument.filled(),
-        )
+        a, b = _SERIES[node.operation]
+        near = jnp.where(small, y, 0)
+        factor, power = argument.filled()
         ordinary = _Scaled(self.value(node), None)
         return _chosen(small, _Scaled(factor * (1 + near * (a + b * near)), power), ordinary)
 

@@ -39,7 +39,7 @@ def edges_of(model: Variant, like: Array) -> Edges:
 
 
 def transport(point: Point, theta: Array, model: Variant) -> Point:
-    """The point at another theta with the same odds, and their slope, at the data's centre."""
+    """Move a point to another theta, keeping the odds and their slope at the data's centre."""
     a, c, own_theta = point
     odds = jnp.exp(jnp.clip(standard_form.log_odds(c, own_theta), -60, 10))
     w, slope = standard_form.odds_slope(odds, theta)
@@ -53,9 +53,9 @@ def rough_point(data: Standardized, model: Variant) -> Point:
 
 
 def along_ridge(objective: Objective, ridge: Ridge, y0: ArrayLike = 0.0) -> tuple[Objective, Chart]:
-    """The objective in (a, x, s), and that chart, where eta at y0 is x + eta0 and ridge(s) gives
-    (eta0, theta). It is `through_chart` by hand, for the charts that studies spend their time in.
-    """
+    """Give the objective in (a, x, s), and that chart. Here eta at y0 is x + eta0, and ridge(s)
+    gives (eta0, theta). It is `through_chart` by hand, for the charts that studies spend their time
+    in."""
 
     def chart(x: Point) -> Point:
         eta0, theta = ridge(x[2])
@@ -75,7 +75,7 @@ def along_ridge(objective: Objective, ridge: Ridge, y0: ArrayLike = 0.0) -> tupl
 
 
 def through_chart(objective: Objective, chart: Chart) -> Objective:
-    """The objective in the chart's coordinates, by the chain rule on its quadratic model."""
+    """Give the objective in the chart's coordinates, by the chain rule on its quadratic model."""
 
     def composed(x: Point) -> tuple[Array, Point, Symmetric]:
         point = chart(x)
@@ -107,13 +107,14 @@ def problem(objective: Objective, start: Point, free: tuple, edges: Edges) -> Pr
 
 
 def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:
-    """An ascent from and to a point (a, c, theta)."""
+    """Set up an ascent from and to a point (a, c, theta)."""
     objective, edges = objective_of(data, model), edges_of(model, data.center)
     if not model.negative_p:
         return problem(objective, start, model.free, edges)
 
     def median(s: Array) -> tuple[Array, Array]:
-        """eta at the median. As theta changes, the data keep c near it, so c is counted from it."""
+        """Give eta at the median. As theta changes, the data keep c near it, so c is counted from
+        it."""
         theta = theta_from(s, model)
         return standard_form.eta_at(jnp.zeros_like(theta), theta), theta
 
@@ -124,7 +125,7 @@ def free_problem(data: Standardized, model: Variant, start: Point) -> Problem:
 
 
 def without_bounds(start: Point, model: Variant) -> tuple[Array, Callable[[Array], Point]]:
-    """(log a, c, angle), where the angle's squared sine spans p's range, and the way back.
+    """Give (log a, c, angle), where the angle's squared sine spans p's range, and the way back.
 
     A start on an edge stays on it.
     """

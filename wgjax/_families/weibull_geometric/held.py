@@ -25,7 +25,7 @@ _LOG_STRIDE = 3.0
 
 
 def _slope_through(y0: Array, eta0: Array, near: Point, model: Variant) -> Array:
-    """The a for which a line through (y0, eta0) is closest to `near`'s over the failures."""
+    """Give the a for which a line through (y0, eta0) is closest to `near`'s over the failures."""
     a, c, _ = near
     return jnp.maximum((a + y0 * (eta0 - c)) / (1 + y0**2), a / 10) if model.free_alpha else a
 
@@ -43,11 +43,12 @@ def _pinned_problem(held: Pinned, near: Point, data: Standardized, model: Varian
     by_rate = holds_beta & (log_beta > -jnp.inf)
     anchored, log_time = held.holds_odds | by_rate, jnp.where(by_rate, -log_beta, held.log_time)
     y0 = jnp.where(anchored, (log_time - data.center) / data.spread, 0)
+    log_odds = jnp.asarray(held.log_odds)
 
     def ridge(s: Array) -> tuple[Array, Array]:
         # With beta held, theta can be 1e-30 and still matter: move in its logarithm.
         theta = jnp.where(by_rate, jnp.exp(s), charts.theta_from(s, model))
-        return jnp.where(by_rate, -s, standard_form.eta_at(held.log_odds, theta)), theta
+        return jnp.where(by_rate, -s, standard_form.eta_at(log_odds, theta)), theta
 
     a, c, theta = near
     log_edges = Edges(-600 if is_double(a) else -80, math.log(model.theta_max), _LOG_STRIDE)
@@ -102,7 +103,7 @@ def _mean_problem(held: MeanIs, near: Point, data: Standardized, model: Variant)
     lowest = -30.0
 
     def chart_near(near: Point) -> charts.Chart:
-        """Right to second order, for one pass over the quadrature's nodes."""
+        """This is right to second order, and takes one pass over the quadrature's nodes."""
         inside, own_power = near[2] > lowest, data.spread / near[0]
         value, (g0, g1), (h00, h01, h11) = standard_form.log_moment_slopes(own_power, near[2])
 

@@ -1,4 +1,4 @@
-"""The Weibull-geometric distribution in closed form, and its entry under the likelihood contract."""
+"""The Weibull-geometric distribution in closed form, and as a `Likelihood`."""
 
 import math
 

@@ -33,9 +33,8 @@ def about_edges(
     simpler, scale = "Weibull" if model.free_alpha else "exponential", float(np.exp(at.log_scale))
     sentence = _ABOUT_STATUS[status].format(simpler=simpler, shape=at.alpha, scale=scale)
     at_limit = status == Status.LOG_LOGISTIC_LIMIT
-    return [sentence], {
-        "log_logistic_scale": scale if np.isfinite(scale) else None
-    } if at_limit else {}
+    keys: dict[str, object] = {"log_logistic_scale": scale if np.isfinite(scale) else None}
+    return [sentence], keys if at_limit else {}
 
 
 def why_no_error(name: str, status: Status) -> str | None:

@@ -31,7 +31,7 @@ def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
     """The other parameters remain, in their order."""
     ranges = {name: bounds for name, bounds in family.ranges.items() if name not in values}
     kept = [index for index, name in enumerate(family.ranges) if name in ranges]
-    held = {x: float(Scale(family.ranges[x]).link(np.float64(values[x]))) for x in values}
+    held = {x: float(Scale(family.ranges[x]).link(np.array(values[x]))) for x in values}
 
     def whole(links: Links) -> Links:
         own = dict(zip(ranges, links, strict=True))

@@ -41,7 +41,7 @@ def is_date(cell: Cell) -> bool:
 
 
 def durations(cells: Sequence[Cell], where: Callable[[int], str]) -> tuple[np.ndarray, str]:
-    """In hours, and that unit in words."""
+    """Give the durations in hours, and that unit in words."""
     hours, widths = [], set()
     for row, cell in enumerate(cells):
         if not (match := _DURATION.fullmatch(str(cell))):

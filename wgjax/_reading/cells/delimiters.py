@@ -52,13 +52,13 @@ def _values(line: str, delimiter: str) -> list[bool]:
 
 
 def has_value(line: str) -> bool:
-    """Under any delimiter."""
+    """Say whether a line holds a value under any delimiter."""
     line = line[:SAMPLED_CHARACTERS].replace('"', "")
     return any(any(_values(line, mark)) for mark in MARKS)
 
 
 def is_prose(line: str) -> bool:
-    """More words than values, as in "Breakdown times at 30 kV"."""
+    """Prose has more words than values, as in "Breakdown times at 30 kV"."""
     found = _values(line, " ")
     return len(found) > 2 * sum(found) and not any(any(_values(line, mark)) for mark in "\t;|,")
 
@@ -72,7 +72,7 @@ def _one_number_or_two(line: str, delimiter: str) -> InputError:
 
 
 def _commas_or_spaces(data: list[str]) -> str:
-    """For lines of numbers with spaces in them, and perhaps commas."""
+    """Choose the delimiter of lines of numbers with spaces in them, and perhaps commas."""
     gaps = [gap for line in data for gap in re.findall(r"(?<=\S) *,? +(?=\S)", line)]
     bare = sum("," not in gap for gap in gaps)
     if 0 < bare < len(gaps):
@@ -89,7 +89,7 @@ def _commas_or_spaces(data: list[str]) -> str:
 
 
 def _header_of(lines: list[str], data: list[str]) -> str:
-    """The line of labels that names the most, or else the last one above the data."""
+    """Take the line of labels that names the most, or else the last one above the data."""
     labels = [line for line in lines[: lines.index(data[-1])] if line not in data]
     scores = [names.header_score(split(line, ",")) for line in labels]
     above = [line for line in lines[: lines.index(data[0])] if line in labels]
@@ -97,7 +97,7 @@ def _header_of(lines: list[str], data: list[str]) -> str:
 
 
 def _one_number_a_line(data: list[str], header: str, names_two: bool) -> str:
-    """Unless 1,5 or 1 200 could as well be two columns."""
+    """Read each line as one number, unless 1,5 or 1 200 could as well be two columns."""
     bare = [line.strip() for line in data[-20:] if '"' not in line]
     if not header and 2 * sum("," in line for line in bare) > len(data[-20:]):
         raise _one_number_or_two(data[0], ",")
@@ -121,7 +121,8 @@ def _one_number_a_line(data: list[str], header: str, names_two: bool) -> str:
 
 
 def guess(lines: list[str]) -> str:
-    """The reading that explains the header and most rows; if two do, the user must choose."""
+    """Find the delimiter that explains the header and most rows. If two do, the user must
+    choose."""
     data = [line for line in lines if any(any(_values(line, mark)) for mark in MARKS)]
     data = [line for line in data if not is_prose(line)] or data
     if not data:

@@ -63,6 +63,6 @@ def row_text(row: Row) -> str:
 
 
 def quoted(cell: Cell, most: int = 40) -> str:
-    """A cell for a message: short, on one line, with control characters escaped."""
+    """Quote a cell for a message: short, on one line, with control characters escaped."""
     text = as_text(cell)
     return repr(text if len(text) <= most else text[: most - 3] + "...")

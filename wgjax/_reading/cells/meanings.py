@@ -26,7 +26,7 @@ _NOT_OF_SURVIVORS = re.compile(
 
 
 def without_mark(cell: Cell) -> Cell:
-    """123 from 123+, 123* or >123, which are survivors."""
+    """Take 123 from 123+, 123* or >123, which are survivors."""
     match = isinstance(cell, str) and _SURVIVOR_MARK.fullmatch(cell)
     return match[1] or match[2] if match else cell
 
@@ -54,7 +54,7 @@ def speech(text: Cell) -> str:
 
 
 def speaks_of_survivors(remark: str) -> bool:
-    """Of a title, comment or note."""
+    """Say whether a title, a comment or a note does."""
     said = speech(remark)
     scheme = re.search(r"progressive|type (?:i|ii|1|2) censor|censoring (?:scheme|plan)", said)
     return bool(scheme or SURVIVAL_TALK.search(_NOT_OF_SURVIVORS.sub("", said)))

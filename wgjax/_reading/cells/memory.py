@@ -47,12 +47,10 @@ def _items(values: Any) -> Iterable[Any]:
 
 def _censored_data(source: Any) -> dict[str, Any]:
     if len(source._left) or len(source._interval):
-        exact, left, right, (lower, upper) = (
-            source._uncensored,
-            source._left,
-            source._right,
-            source._interval.T,
-        )
+        exact = source._uncensored
+        left = source._left
+        right = source._right
+        lower, upper = source._interval.T
         return {
             "lower": np.concatenate([exact, np.zeros_like(left), right, lower]),
             "upper": np.concatenate([exact, left, np.full(len(right), np.inf), upper]),

@@ -8,7 +8,7 @@ from wgjax._reading.cells.grid import Cell, Row
 
 
 def plain(text: str) -> str:
-    """In lower case, without accents."""
+    """Put text in lower case, without accents."""
     return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
@@ -17,7 +17,7 @@ def word_set(text: str) -> frozenset[str]:
 
 
 def word_pattern(text: str) -> re.Pattern[str]:
-    """Any of these words; * stands for any letters, ? for a plural s, and _ for a space."""
+    """Match any of these words; * stands for any letters, ? for a plural s, and _ for a space."""
     forms = "|".join(sorted(word_set(text))).replace("*", r"\w*").replace("?", "s?")
     return re.compile(rf"\b(?:{forms.replace('_', ' ')})\b")
 
@@ -109,7 +109,7 @@ _PHYSICAL_UNIT = re.compile(
 
 @functools.lru_cache(maxsize=4096)
 def tokens(cell: Cell) -> tuple[str, ...]:
-    """Lower-case words, without accents or anything in brackets."""
+    """Split a cell into lower-case words, without accents or anything in brackets."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(cell)[:200])
     return tuple(re.findall(r"[^\W_]+", plain(_BRACKETS.sub(" ", text))))
 
@@ -136,7 +136,7 @@ def topics(label: Cell) -> frozenset[str]:
 
 
 def time_rank(label: Cell) -> int:
-    """How surely a header names a time: 3 for "Time (h)", down to 0 for not at all."""
+    """Say how surely a header names a time: 3 for "Time (h)", down to 0 for not at all."""
     words = tokens(label)
     if "measured" in topics(label):
         return 0
@@ -159,12 +159,12 @@ def names_the_life(label: Cell) -> bool:
 
 
 def lists_survivors(label: Cell) -> bool:
-    """As "Suspension time" does, and "Running time" or "Survival time" need not."""
+    """ "Suspension time" lists survivors, and "Running time" or "Survival time" need not."""
     return any(word.startswith(("susp", "censor", "survivor", "runout")) for word in tokens(label))
 
 
 def counts_units(label: Cell) -> bool:
-    """As "n.event" and "No. of failures" do, and "Failure no." does not."""
+    """ "n.event" and "No. of failures" count units, and "Failure no." does not."""
     words = tokens(label)
     return len(words) > 1 and (words[0] in _COUNTING or words[-1] in ("count", "qty"))
 
@@ -190,6 +190,6 @@ def is_known(label: Cell) -> bool:
 
 
 def header_score(row: Row) -> int:
-    """Above 0 if the row names a column of times; higher the more it names."""
+    """The score is above 0 if the row names a column of times, and rises with what it names."""
     best = max(map(time_rank, row), default=0)
     return best and best + 4 * sum(role_of(cell) is not None for cell in row)

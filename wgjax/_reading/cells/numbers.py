@@ -38,7 +38,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def read_with(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
-    """None unless every cell is a number with this decimal mark."""
+    """Give None unless every cell is a number with this decimal mark."""
     with contextlib.suppress(
         TypeError, ValueError
     ):  # The usual column needs one search, not one a cell.
@@ -53,7 +53,7 @@ def read_with(cells: Sequence[Cell], mark: str) -> np.ndarray | None:
 
 
 def plain_numbers(cells: Sequence[Cell]) -> np.ndarray | None:
-    """The cells as numbers by either convention, to see what a column is like."""
+    """Read the cells by either convention, to see what a column is like."""
     values = read_with(cells, ".")
     return read_with(cells, ",") if values is None else values
 
@@ -63,7 +63,7 @@ def _are_whole(values: np.ndarray) -> bool:
 
 
 class NumberReader:
-    """Reads the columns of one table, which share a decimal mark once a column has shown it."""
+    """It reads the columns of one table, which share a decimal mark once a column has shown it."""
 
     def __init__(
         self, mark: str | None, delimiter: str | None, where: Callable[[int], str]
@@ -74,7 +74,7 @@ class NumberReader:
         self.warnings: list[str] = []
 
     def for_rows(self, rows: Sequence[int]) -> "NumberReader":
-        """A reader for some of the table's rows."""
+        """Make a reader for some of the table's rows."""
         reader = copy.copy(self)
         reader.where = lambda row: self.where(rows[row])
         return reader

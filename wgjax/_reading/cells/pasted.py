@@ -47,7 +47,7 @@ _MOST_PASTED_LINES = 5000
 
 
 def plain_notation(text: str) -> str:
-    """With ASCII digits and signs, and 1.2e3 for a product with a power of ten."""
+    """Write digits and signs in ASCII, and a product with a power of ten as 1.2e3."""
     for character, replacement in _PLAIN.items():
         if character in text:
             text = text.replace(character, replacement)
@@ -61,7 +61,7 @@ def _spanned(match: re.Match[str]) -> str:
 
 
 def without_latex(text: str) -> str:
-    """The rows of a tabular with tabs between their cells; any other text as it is."""
+    """Put tabs between the cells of a tabular, and leave any other text as it is."""
     is_latex = "\\\\" in text and re.search(
         r"&.*\\\\|\d[+*$} ]*\\\\\s*$", text[:100_000], re.MULTILINE
     )
@@ -108,7 +108,7 @@ def _printed_vector(records: list[Record]) -> list[Record]:
 
 
 def _vectors(records: list[Record]) -> list[Record]:
-    """Code such as x <- c(1, 2) as a line with the name above a line with the values."""
+    """Rewrite code such as x <- c(1, 2) as a line with the name above a line with the values."""
     text = "\n".join(line for _, line in records)
     matches = [
         match

@@ -28,19 +28,15 @@ def _read_path(path: Path) -> bytes:
 def open_grid(
     source: Any, sheet: str | int | None, delimiter: str | None, encoding: str | None
 ) -> tuple[Grid, str]:
-    """The cells, and a name for where they came from."""
+    """Give the cells, and a name for where they came from."""
     if isinstance(source, str) and source == "-":
-        name, data = (
-            "standard input",
-            getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1),
-        )
+        name = "standard input"
+        data = getattr(sys.stdin, "buffer", sys.stdin).read(MAX_FILE_BYTES + 1)
     elif isinstance(source, str | os.PathLike):
         name, data = Path(source).name, _read_path(Path(source))
     elif isinstance(source, bytes) or hasattr(source, "read"):
-        name, data = (
-            "data",
-            source if isinstance(source, bytes) else source.read(MAX_FILE_BYTES + 1),
-        )
+        name = "data"
+        data = source if isinstance(source, bytes) else source.read(MAX_FILE_BYTES + 1)
     else:
         return memory_grid(source), "data"
 

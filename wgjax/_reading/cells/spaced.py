@@ -17,7 +17,7 @@ def _typical_row(rows: list[list[Cell]]) -> list[Cell]:
 
 
 def splitter(first_lines: list[str]) -> Callable[[str], list[Cell]]:
-    """Splits at spaces, but keeps a title whole, and a label such as "Failure time"."""
+    """Split at spaces, but keep a title whole, and a label such as "Failure time"."""
     rows = [split(line, " ") for line in first_lines if has_value(line)]
     typical, firsts = _typical_row(rows), collections.Counter(row[0] for row in rows if row)
 

@@ -27,7 +27,7 @@ _EXCERPT = 2**16
 
 
 def _count_filled_cells(text: str, delimiter: str) -> int:
-    """Runs between separators, without making a string of each."""
+    """Count the runs between separators, without making a string of each."""
     is_gap = np.zeros(256, bool)
     is_gap[list(f" \t\n{delimiter}".encode())] = True
     gaps = is_gap[np.frombuffer(f" {text}".encode(errors="replace"), np.uint8)]
@@ -41,7 +41,7 @@ def _is_title_or_total(line: str) -> bool:
 
 
 def _count_skipped_lines(text: str) -> int:
-    """Empty lines and comments."""
+    """Count the empty lines and the comments."""
     if "\n\n" not in text and "#" not in text:
         return text.startswith("\n") + text.endswith("\n")
     codes = np.frombuffer(f"\n{text}\n".encode(errors="replace"), np.uint8)
@@ -81,7 +81,7 @@ def _check_cells(text: str, delimiter: str | None) -> None:
 
 
 def _records(text: str) -> Iterator[Record]:
-    """Numbered lines that hold anything; a quoted cell may run over several."""
+    """Give the numbered lines that hold anything. A quoted cell may run over several."""
     pending, start = "", 0
     for number, line in enumerate(text.split("\n"), 1):
         if pending:

@@ -68,7 +68,8 @@ def _choose_sheet(book: Any, sheet: str | int | None) -> Any:
 
 
 def _unsaved(xml: bytes, never_calculated: bool) -> list[tuple[int, int]]:
-    """Formulas without a value. Some libraries store 0 for all, and ask for a recalculation."""
+    """Find the formulas that have no value. Some libraries store 0 for all, and ask for a
+    recalculation."""
     from openpyxl.utils.cell import coordinate_to_tuple
 
     stored = {}

@@ -110,7 +110,7 @@ def _pair(table: Table, columns: list[Column], outcomes: list[Column]) -> Roles:
 
 
 def find_ends(table: Table, roles: Roles, columns: list[Column]) -> Roles:
-    """Further roles, the time's among them, if the table gives intervals."""
+    """Give further roles, the time's among them, if the table holds intervals."""
     if "last_inspected" in roles or "start" in roles:
         return {}
     if "lower" not in roles and "time" not in roles:
@@ -125,14 +125,15 @@ def find_ends(table: Table, roles: Roles, columns: list[Column]) -> Roles:
 
 
 def find_others(roles: Roles, columns: list[Column]) -> Roles:
-    """Those that stand beside a time. Of two candidates neither is taken: both are asked about."""
+    """Find the roles that stand beside a time. Of two candidates neither is taken: both are asked
+    about."""
 
     def counts_inspected(column: Column) -> bool:
         words = set(names.tokens(column.name)) - _COUNTING
         return len(words) == 1 and words <= _INSPECTED and column.counts is not None
 
     def counts_entrants(column: Column) -> bool:
-        """As in lifelines' table of events, unless all entered at time 0."""
+        """Lifelines' table of events has such a column, which is idle if all entered at time 0."""
         words, times = set(names.tokens(column.name)) - _COUNTING, roles["time"].values
         if words not in ({"entrance"}, {"entrants"}) or column.counts is None or times is None:
             return False

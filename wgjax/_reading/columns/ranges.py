@@ -21,7 +21,7 @@ def is_open_end(cell: Cell) -> bool:
 
 
 def holds_ends(column: Column) -> bool:
-    """Numbers or durations, even if most of its cells are open ends."""
+    """Ends are numbers or durations, even if most of the cells are open ends."""
     closed = [cell for cell in column.distinct[:300] if not is_open_end(cell)]
     return bool({column.kind, Column(0, "", closed).kind} & {"number", "duration"})
 
@@ -39,7 +39,7 @@ def holds_ranges(column: Column) -> bool:
 
 
 def split(cells: Sequence[Cell]) -> tuple[Sequence[Cell], Sequence[Cell]] | None:
-    """The lower and the upper ends; None if no cell is a range."""
+    """Give the lower and the upper ends, or None if no cell is a range."""
     found = list(map(ends_of, cells))
     if not any(found):
         return None

@@ -27,7 +27,7 @@ def _role_by_header(column: Column, grouped: bool) -> str | None:
 
 
 def _is_a_total(column: Column, table: Table) -> bool:
-    """Of the failures and the survivors beside it, as lifelines' `removed` is."""
+    """Say whether it adds up the failures and survivors beside it, as lifelines' `removed` does."""
     kinds = (*_OUTCOMES, "removed", "survivors")
     others = [each for each in table.columns if each is not column]
     parts = [each.counts for each in others if names.role_of(each.name) in kinds]
@@ -77,7 +77,7 @@ def _add_roles_by_header(table: Table, roles: Roles, columns: list[Column]) -> N
 def _assign_roles(
     table: Table, named: dict[str, str | int], skipped: set[Column], coding: status.Coding
 ) -> tuple[Roles, list[Column]]:
-    """The columns by role, and those that are left over."""
+    """Give the columns by role, and those that are left over."""
     roles = {role: table.find(wanted) for role, wanted in named.items()}
     if len(set(roles.values())) < len(roles):
         raise InputError("one column was named for two purposes")

@@ -45,12 +45,12 @@ def _holds_groups(table: Table, column: Column) -> bool:
 
 
 def _essence(label: str) -> str:
-    """Without what differs between two ways to type one name."""
+    """Drop what differs between two ways to type one name."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(" .,;:*_'\"")
 
 
 def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
-    """The labels in order of appearance, and each row's index among them."""
+    """Give the labels in order of appearance, and each row's index among them."""
     spellings: dict[str, str] = {}
     texts = {cell: unicodedata.normalize("NFC", as_text(cell)) for cell in column.distinct}
     for cell, text in texts.items():
@@ -86,7 +86,7 @@ def _missing_cells(column: Column, as_numbers: bool) -> list[Cell]:
 
 
 def without_missing(table: Table, covariates: Any) -> Table:
-    """Without the rows that lack a covariate, which a warning counts."""
+    """Drop the rows that lack a covariate, and count them in a warning."""
     terms, columns = stress_columns(table, covariates)
     if not terms:
         raise InputError(
@@ -126,7 +126,7 @@ def _require_values(table: Table, column: Column, as_numbers: bool) -> None:
 def read_covariates(
     table: Table, terms: tuple[Term, ...], columns: list[Column], numbers: NumberReader
 ) -> Covariates:
-    """For each of the table's rows."""
+    """Evaluate the terms in each of the table's rows."""
     values, groups = {}, {}
     for column in columns:
         label = column.label

@@ -45,7 +45,7 @@ def read_times(table: Table, cells: Sequence[Cell], kind: str, numbers: NumberRe
 def ages(
     table: Table, roles: Roles, cells: Sequence[Cell], kind: str, numbers: NumberReader
 ) -> Times:
-    """Of cells on the time column's clock."""
+    """Turn cells on the time column's clock into ages."""
     start = roles.get("start")
     if start is None:
         if kind == "date":
@@ -69,7 +69,7 @@ def ages(
 def ages_with_gaps(
     table: Table, roles: Roles, cells: Sequence[Cell], gaps: np.ndarray, numbers: NumberReader
 ) -> np.ndarray:
-    """NaN in the gaps."""
+    """Do as `ages` does, and give NaN in the gaps."""
     kind = Column(0, "", [cell for cell, gap in zip(cells, gaps, strict=True) if not gap]).kind
     if kind == "empty":
         return np.full(len(cells), np.nan)
@@ -159,7 +159,8 @@ def _are_proportional(one: Column, other: Column) -> bool:
 
 
 def is_second_time(column: Column, time: Column) -> bool:
-    """By its name. The same time in another unit is none, nor is a setting such as a dwell."""
+    """Judge by the column's name. The same time in another unit is none, nor is a setting such as a
+    dwell."""
     if column.kind not in ("number", "duration") or not names.time_rank(column.name):
         return False
     if names.is_symbol(column.name) and not names.is_symbol(time.name):
@@ -195,7 +196,7 @@ def _by_name(named: list[Column], dates: list[Column]) -> Column:
 
 
 def _by_elimination(table: Table, columns: list[Column]) -> list[Column]:
-    """The columns that could hold times, although no header says so."""
+    """List the columns that could hold times, although no header says so."""
     found = [column for column in columns if not names.role_of(column.name)]
     if len(table.columns) == 1 or (len(found) == 1 and "identity" not in found[0].topics):
         return found
@@ -210,7 +211,7 @@ def _by_elimination(table: Table, columns: list[Column]) -> list[Column]:
 
 
 def choose_time(table: Table, open_columns: list[Column]) -> Roles:
-    """The roles "time" and, for dates, "start"."""
+    """Fill the role "time", and for dates the role "start" too."""
     if not table.has_header and len(open_columns) > 1:
         raise InputError(
             f"the {len(open_columns)} columns have no header: number them from 1 with "

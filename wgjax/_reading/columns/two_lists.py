@@ -9,7 +9,7 @@ from wgjax._reading.table.table import Column, Roles, Table
 
 
 def list_role(column: Column) -> str | None:
-    """The role that its header would give it in such a table."""
+    """Give the role that a column's header would give it in such a table."""
     words, counted = set(names.tokens(column.name)), names.counts_units(column.name)
     is_numbering = "identity" in column.topics and not counted and column.numbers_the_rows()
     if column.kind in ("text", "date") or column.topics & {"entry", "start"} or is_numbering:
@@ -35,7 +35,7 @@ def _hold_the_only_times(failures: Column, others: list[Column]) -> bool:
 
 
 def _is_a_second_list(table: Table, failures: Column, survivors: Column) -> bool:
-    """As opposed to flags or counts beside each failure time."""
+    """Tell a second list from flags or counts beside each failure time."""
     if not names.time_rank(survivors.name) and survivors.counts is not None:
         typical = np.nanmedian(failures.values) if failures.values is not None else np.inf
         return not survivors.is_full and bool(10 * survivors.counts.max() > typical)
@@ -49,7 +49,7 @@ def _is_a_second_list(table: Table, failures: Column, survivors: Column) -> bool
 
 
 def find_lists(table: Table, open_columns: list[Column]) -> Roles:
-    """Empty for any other layout."""
+    """Give their roles, which are empty for any other layout."""
     roles = [(role, column) for column in open_columns if (role := list_role(column))]
     found = dict(roles)
     failures, survivors = found.get("time"), found.get("censored_times")

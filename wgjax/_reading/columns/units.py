@@ -41,7 +41,7 @@ _ON_THE_SAME_CLOCK = ("time", "lower", "censored_times", "last_inspected", "entr
 
 
 def _stated(text: str) -> bool:
-    """Whether it is a unit, or a multiple of one such as 1000 cycles."""
+    """Say whether text is a unit, or a multiple of one such as 1000 cycles."""
     multiple, word = re.fullmatch(r"(.*?)([^\W\d_]*)\.?", names.plain(text), re.DOTALL).groups()  # type: ignore[union-attr]
     return word in _KINDS and (not multiple or bool(_A_MULTIPLE.fullmatch(multiple.strip())))
 
@@ -66,7 +66,7 @@ def _of_column(column: Column, is_an_end: bool) -> str | None:
 
 
 def time_unit(roles: Roles) -> str | None:
-    """Refuses columns of times in different units."""
+    """Give the unit, and refuse columns of times in different units."""
     columns = [roles[role] for role in _ON_THE_SAME_CLOCK if role in roles]
     if any(column.kind == "date" for column in columns):
         return "days"

@@ -34,10 +34,8 @@ def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Any) -> None:
         )
     if found.after is None:
         return
-    expected, rule = (
-        found.times,
-        "failures are seen as they happen; for counts, write inspected(...)",
-    )
+    expected = found.times
+    rule = "failures are seen as they happen; for counts, write inspected(...)"
     if is_inspected(plan):
         expected = np.append(0, plan.at)[np.searchsorted(plan.at, found.times)]
         rule = "an interval runs from one inspection to the next"
@@ -127,8 +125,8 @@ def without_a_rule(
 
 
 def with_entries(table: Table, found: Outcomes, entered: np.ndarray) -> Outcomes:
-    """From the units that entered at each row's time. The likelihood does not depend on which of
-    them left when, so the first in are the first out."""
+    """Give each unit an entry age, from the number that entered at each row's time. The likelihood
+    does not depend on which of them left when, so the first in are the first out."""
     order = np.argsort(found.times, kind="stable")
     found, arrivals = found.take(order), np.cumsum(entered[order])
     counts = np.column_stack([found.failed, found.censored + found.removed]).ravel()
@@ -141,10 +139,8 @@ def with_entries(table: Table, found: Outcomes, entered: np.ndarray) -> Outcomes
             f"{departures[1::2][at]:.0f} had failed or left"
         )
     cuts = np.setdiff1d(np.union1d(arrivals, departures), 0)
-    (row, is_alive), size = (
-        np.divmod(np.searchsorted(departures, cuts), 2),
-        np.diff(cuts, prepend=0),
-    )
+    row, is_alive = np.divmod(np.searchsorted(departures, cuts), 2)
+    size = np.diff(cuts, prepend=0)
     return found.take(row)._replace(
         failed=size * (1 - is_alive),
         censored=size * is_alive,

@@ -10,7 +10,7 @@ from wgjax._reading.table.table import Column
 
 
 def follows_from_the_sample(column: Column, found: Outcomes) -> bool:
-    """A total, a running total, the units at risk, or a copy."""
+    """Say whether a column is a total, a running total, the units at risk, or a copy."""
     counts = column.counts
     if counts is None or len(counts) != len(found.rows):
         return False
@@ -45,7 +45,7 @@ def could_count_units(column: Column, found: Outcomes) -> bool:
 
 
 def could_be_a_time(column: Column, time: Column, found: Outcomes) -> bool:
-    """Varied numbers of about the times' size; of any size, if the times' header leaves room."""
+    """Times vary, and have about the known times' size, unless their header leaves room for any."""
     if column.kind == "duration":
         return True
     if column.values is None or column.numbers_the_rows(4):
@@ -65,7 +65,7 @@ def could_be_a_time(column: Column, time: Column, found: Outcomes) -> bool:
 
 
 def could_be_a_status(column: Column) -> bool:
-    """Words that recur, or are too few to tell; not serial numbers or one-off remarks."""
+    """The words of a status recur, unlike serial numbers or remarks, or are too few to tell."""
     texts = [as_text(cell) for cell in column.distinct if not is_missing(cell)]
     if sum(not is_missing(cell) for cell in column.cells) > len(texts):
         return len(column.distinct) > 1
@@ -73,6 +73,6 @@ def could_be_a_status(column: Column) -> bool:
 
 
 def are_codes(column: Column) -> bool:
-    """Such as A107."""
+    """A code is a word such as A107."""
     texts = map(as_text, column.distinct[:1000])
     return all(any(map(str.isdigit, text)) and not is_number(text) for text in texts)

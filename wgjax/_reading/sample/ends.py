@@ -181,7 +181,7 @@ class _Reader:
 def read_rows(
     table: Table, roles: Roles, numbers: NumberReader, options: Options
 ) -> tuple[Outcomes, np.ndarray | None]:
-    """With the units that entered at each row's time, if the table counts them."""
+    """Give the outcomes, and the units that entered at each row's time if the table counts them."""
     for one, other in _EXCLUSIVE:
         if one in roles and other in roles:
             raise InputError(

@@ -42,7 +42,7 @@ def kind_by_counts(
 
 
 def kind_by_header(table: Table, roles: Roles, chosen: set[str], is_life_table: bool) -> str | None:
-    """None if the times are exact."""
+    """Give None if the times are exact."""
     time = roles["time"]
     if "interval" not in time.topics or "survival" in time.topics:
         return None

@@ -103,7 +103,7 @@ class _Judge:
         )
 
     def _as_an_end(self, column: Column) -> str:
-        """Of an interval, with the times as the other end."""
+        """Offer the column as one end of an interval, with the times as the other."""
         time = self._roles["time"]
         comparable = column.values is not None and time.values is not None
         is_later = comparable and (column.values > time.values).any()  # type: ignore[operator, union-attr]

@@ -21,7 +21,7 @@ _COUNTED |= {"removed": "removal", "count": "count", "at_risk": "number at risk"
 
 
 class Outcomes(NamedTuple):
-    """In the table's order. `rows` says where each stands there."""
+    """These are in the table's order. `rows` says where each stands there."""
 
     rows: np.ndarray
     times: np.ndarray
@@ -37,7 +37,7 @@ class Outcomes(NamedTuple):
         return Outcomes._make(each[which] if np.ndim(each) else each for each in fields)
 
     def at_risk(self) -> np.ndarray:
-        """Units on test just before each row."""
+        """Count the units on test just before each row."""
         order = np.argsort(self.times, kind="stable")
         exits = (self.failed + self.censored + self.removed)[order]
         found = np.empty_like(exits)
@@ -54,7 +54,7 @@ class Outcomes(NamedTuple):
 
 
 class RowReader:
-    """Reads a table with one time in each row. `chosen` are the roles that the user named."""
+    """It reads a table with one time in each row. `chosen` are the roles that the user named."""
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class RowReader:
         return Outcomes(rows, self._times.values, failed, censored, removed, stated)
 
     def role_that_counts_failures(self) -> str | None:
-        """Where a column such as "failed" might have flagged them."""
+        """Give it, or None where a column such as "failed" only flags the failures."""
         roles, leavers = self._roles, self._has("censored", "at_risk", "survivors", "inspected")
         if self._has("censored") and roles["censored"].kind == "text":
             return None
@@ -232,7 +232,7 @@ class RowReader:
         return self._outcomes(failed, censored, stated)
 
     def with_those_on_test(self, found: Outcomes) -> Outcomes:
-        """With what the columns of survivors and of units at risk add, or prove."""
+        """Take in what the columns of survivors and of units at risk add, or prove."""
         if self._has("survivors"):
             found = self._with_survivors(found)
         return self._with_at_risk(found) if self._has("at_risk") else found

@@ -71,7 +71,7 @@ class _Above:
         return [row[index] for row in self._near if index < len(row) and row[index] != ""]
 
     def label(self, row: Row) -> tuple[int, str] | None:
-        """Text that breaks the pattern of its column, and where it stands."""
+        """Find text that breaks the pattern of its column, and where it stands."""
         for index, cell in enumerate(row):
             if cell in ("", MERGED, UNSAVED) or is_value(cell) or is_missing(cell):
                 continue
@@ -88,7 +88,7 @@ class _Above:
         return None
 
     def lacking(self, row: Row) -> list[int]:
-        """The columns that it leaves empty, and no row above does."""
+        """List the columns that this row leaves empty, and no row above does."""
         return [
             index
             for index in range(max(map(len, self._near)))
@@ -101,7 +101,7 @@ class _Above:
         return column.kind in ("number", "duration") and not column.numbers_the_rows()
 
     def matches(self, row: Row, statistics: dict[str, Callable]) -> str | None:
-        """The statistic that every number in the row is of its column."""
+        """Name the statistic that every number in the row is of its column."""
         numbers = [(index, cell) for index, cell in enumerate(row) if is_number(cell)]
 
         def holds(statistic: Callable, index: int, cell: Cell) -> bool:
@@ -127,7 +127,7 @@ def _is_summary_word(cell: Cell) -> bool:
 
 
 def _is_note(row: Row, width: int, set_apart: bool) -> bool:
-    """Words alone, and not a row of data whose time is missing."""
+    """A note has words alone, and is not a row of data whose time is missing."""
     text, cells = row_text(row), [cell for cell in row if cell not in ("", MERGED)]
     if any(map(is_value, row)) or text[:1].isdigit():
         return False
@@ -203,11 +203,11 @@ def _starts_the_summary(above: _Above, block: list[Row], where: str, set_apart: 
 
 
 def count_data_rows(rows: list[Row], lines: list[int], ignored: set[int]) -> int:
-    """How many of the rows are data. `ignored` are the columns that the user left out."""
+    """Count the rows that are data. `ignored` are the columns that the user left out."""
     stop, width = len(rows), max(map(len, rows[:200]))
 
     def is_set_apart(start: int) -> bool:
-        """By a blank line, from rows that have none between them."""
+        """Say whether a blank line parts it from rows that have none between them."""
         gaps = [
             at
             for at in range(max(start - _MOST_SUMMARIES, 1), start + 1)

@@ -21,7 +21,7 @@ _SAMPLED_CELLS = 500  # of a row, which may be a list of millions
 
 
 def _value_columns(rows: list[Row]) -> list[int]:
-    """Those in which most rows of data hold a value."""
+    """List the columns in which most rows of data hold a value."""
     counts = collections.Counter(
         at for row in rows for at, cell in enumerate(row) if is_value(cell) or cell == UNSAVED
     )
@@ -55,7 +55,7 @@ def _is_labels(row: Row, over_values: Row) -> bool:
 
 
 def header_index(rows: list[Row], named: set[str]) -> int | None:
-    """The row of labels that names the most, or else the last one above the data."""
+    """Find the row of labels that names the most, or else the last one above the data."""
     rows = [row[:_SAMPLED_CELLS] for row in rows[: PREAMBLE_ROWS + 20]]
     columns = _value_columns(rows)
     cells = [[row[at] for at in columns if at < len(row) and row[at] != ""] for row in rows]
@@ -91,7 +91,7 @@ def _is_numbers(row: Row) -> bool:
 
 
 def check_above_header(rows: list[Row], header: Row) -> list[str]:
-    """Titles may stand there, but not data. Returns any warnings."""
+    """Titles may stand there, but not data. Give any warnings."""
     numeric = list(filter(_is_numbers, rows))
     valued = [row for row in rows if len(row) == len(header) and any(map(is_value, row))]
     another_header = any(names.header_score(row) > 1 and row not in valued for row in rows)

@@ -19,7 +19,7 @@ from wgjax._reading.table.table import Column, Table
 
 
 def _split_off_header(grid: Grid, named: set[str]) -> tuple[list[str], list[Row], Grid]:
-    """With any rows of units below it."""
+    """Give the header, any rows of units below it, and the rest."""
     rows, lines = grid.rows, grid.lines
     at = headers.header_index(rows, named) if grid.has_header is None else 0
     if at is None or grid.has_header is False or not rows:
@@ -36,10 +36,8 @@ def _split_off_header(grid: Grid, named: set[str]) -> tuple[list[str], list[Row]
     )
     if lines and header in grid.rows:  # It is repeated on each page.
         kept = [row != header for row in grid.rows]
-        rows, lines = (
-            [*itertools.compress(grid.rows, kept)],
-            [*itertools.compress(grid.lines, kept)],
-        )
+        rows = [*itertools.compress(grid.rows, kept)]
+        lines = [*itertools.compress(grid.lines, kept)]
         grid = grid._replace(rows=rows, lines=lines)
     return ["" if cell == MERGED else as_text(cell) for cell in header], below, grid
 

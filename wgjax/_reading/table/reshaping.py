@@ -15,7 +15,7 @@ _MOST_ROWS = 5000  # of a table that was typed or pasted
 
 
 def _is_notes(block: list[Row], main: list[Row]) -> bool:
-    """Labels with a value each, or sentences, that are not a column of the table."""
+    """Notes are sentences, or labels with a value each, that are not a column of the table."""
     filled = [[cell for cell in row if cell != ""] for row in block]
     rows = [row for row in filled if row]
     labels = [row[0] for row in rows]
@@ -32,7 +32,7 @@ def _is_notes(block: list[Row], main: list[Row]) -> bool:
 
 
 def _runs(filled: collections.Counter[int], least: int) -> list[list[int]]:
-    """Of adjacent columns with at least so many cells."""
+    """List the runs of adjacent columns with at least so many cells."""
     groups = itertools.groupby(range(max(filled) + 1), lambda index: filled[index] >= least)
     return [list(run) for kept, run in groups if kept]
 
@@ -73,7 +73,7 @@ def without_side_notes(grid: Grid) -> Grid:
 def stacked(
     header: list[str], rows: list[Row], lines: list[int]
 ) -> tuple[list[str], list[Row], list[int]]:
-    """A table printed in halves side by side, under a header that repeats, as one table."""
+    """Join a table that is printed in halves side by side, under a header that repeats."""
     filled = [index for index, label in enumerate(header) if label]
     labels = [header[index] for index in filled]
     period = next((size for size in range(1, len(labels)) if labels[size] == labels[0]), 0)

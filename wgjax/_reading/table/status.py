@@ -23,10 +23,8 @@ _SURVIVAL = names.word_set(
     "notfailed nofail nofailure didnotfail withdrawn removed runout zensiert intakt durchläufer "
     "censure censuré censurado censurato suspendu suspendido"
 )
-_TRUE, _FALSE = (
-    names.word_set("1 true yes y t ja oui wahr"),
-    names.word_set("0 false no n nein non falsch"),
-)
+_TRUE = names.word_set("1 true yes y t ja oui wahr")
+_FALSE = names.word_set("0 false no n nein non falsch")
 _LEFT, _INTERVAL = names.word_set("leftcensored lc"), names.word_set("interval intervalcensored ic")
 # Too common in titles to count there.
 _SURVIVAL_HINTS = names.word_pattern(
@@ -73,12 +71,12 @@ def word(cell: Cell) -> str:
 
 
 def _spelling(cell: Cell) -> str:
-    """As a user would type the cell: A+ is not A-, but 1.0 is 1."""
+    """Spell a cell as a user would type it: A+ is not A-, but 1.0 is 1."""
     return (word(cell) if is_number(cell) else " ".join(str(cell).casefold().split())) or "blank"
 
 
 def hints(column: Column, sure: bool) -> dict[Cell, bool]:
-    """The cells of text that speak of a failure (True) or of a survivor (False)."""
+    """Find the cells of text that speak of a failure (True) or of a survivor (False)."""
     patterns = [SURVIVAL_TALK] if sure else [SURVIVAL_TALK, _SURVIVAL_HINTS]
     texts = [cell for cell in column.distinct if isinstance(cell, str)]
     # Serial numbers, the usual long column, have few different words.
@@ -110,7 +108,7 @@ def is_flag_column(column: Column) -> bool:
 
 
 def explains_itself(column: Column) -> bool:
-    """Whether it is a status under any header, as failed and suspended are."""
+    """Say whether a column is a status under any header, as failed and suspended are."""
     if column.kind != "text" or len(column.distinct) >= 30:
         return False
     words = set(map(word, column.distinct))
@@ -120,7 +118,7 @@ def explains_itself(column: Column) -> bool:
 
 
 def coding_advice(table: Table, column: Column) -> str:
-    """Both ways to say what the values mean, with a suggestion where the words give one."""
+    """Name both ways to say what the values mean, with a suggestion where the words give one."""
     survivors = [cell for cell, failed in hints(column, sure=False).items() if not failed]
     texts = list(map(as_text, survivors))
     typeable = len(texts) == 1 or (0 < len(texts) < 5 and not any("," in each for each in texts))
@@ -183,7 +181,7 @@ def _unclear(table: Table, column: Column, cell: Cell) -> InputError:
 def failure_flags(
     table: Table, column: Column, one_is_failure: bool, coding: Coding | None
 ) -> np.ndarray:
-    """1 for each row that is a failure."""
+    """Give 1 for each row that is a failure."""
     found = (
         _by_the_users_coding(table, column, coding) if coding else meanings(column, one_is_failure)
     )
@@ -222,7 +220,7 @@ def sides(column: Column, left_values: Sequence[str], by_words: bool) -> Sides:
 
 
 def flags_with_sides(table: Table, column: Column, coding: Coding, known: Sides) -> np.ndarray:
-    """`failure_flags`, for a status in which some rows are settled already."""
+    """Do as `failure_flags` does, for a status in which some rows are settled already."""
     settled = np.any(known, axis=0)
     if not settled.any():
         return failure_flags(table, column, True, coding)

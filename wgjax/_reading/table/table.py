@@ -29,7 +29,7 @@ class Column:
 
     @functools.cached_property
     def kind(self) -> str:
-        """That of most of its cells, or "empty"."""
+        """This is the kind of most of its cells, or "empty"."""
         spaced = self.cells[:: len(self.cells) // _SAMPLED_CELLS + 1]
         filled = [cell for cell in spaced if not is_missing(cell)] or [
             cell for cell in self.distinct[:_SAMPLED_CELLS] if not is_missing(cell)
@@ -39,7 +39,7 @@ class Column:
 
     @functools.cached_property
     def values(self) -> np.ndarray | None:
-        """The numbers, with NaN where one is missing; None if any cell is text."""
+        """These are the numbers, with NaN where one is missing, or None if any cell is text."""
         if self.kind != "number":
             return None
         values = plain_numbers(self.cells)
@@ -49,7 +49,7 @@ class Column:
 
     @functools.cached_property
     def counts(self) -> np.ndarray | None:
-        """The values, with 0 where one is missing, if they are whole and none is negative."""
+        """These are the values, with 0 where one is missing, if they are whole and not negative."""
         if self.values is None or np.isinf(self.values).any():
             return None
         filled = np.nan_to_num(self.values)
@@ -61,7 +61,7 @@ class Column:
 
     @property
     def has_few_levels(self) -> bool:
-        """As a stress has, or a lot."""
+        """A stress has few levels, and so has a lot."""
         return len(self.distinct) <= min(len(self.cells) / 2, 12)
 
     def numbers_the_rows(self, fewest: int = 3, in_any_order_from: int = 3) -> bool:
@@ -121,13 +121,13 @@ class Table(NamedTuple):
         return [self.find(each) for each in (str(wanted).split(",") if is_list else [wanted])]
 
     def choice(self, column: Column) -> str | int:
-        """How a user can name a column."""
+        """Say how a user can name a column."""
         twins = sum(other.name.casefold() == column.name.casefold() for other in self.columns)
         simple = column.name.isprintable() and 0 < len(column.name) <= 40
         return column.name if simple and twins == 1 else column.index + 1
 
     def offer(self, use: str, column: Column) -> str:
-        """The option that puts a column to a use."""
+        """Give the option that puts a column to a use."""
         return option(f"{use}_column", self.choice(column))
 
     def find(self, wanted: str | int) -> Column:

@@ -24,7 +24,7 @@ def _label_and_values(row: Row, spaced: bool) -> _Piece:
 
 
 def _as_row_of_words(row: Row, size: int, spaced: bool) -> _Piece | None:
-    """Such as `status F S F`, beside a row of `size` values."""
+    """Read a row such as `status F S F`, beside a row of `size` values."""
     label, words = row_text(row[:-size]).rstrip(":="), list(row[-size:])
     has_long_label = spaced and len(row) > size and len({*words}) < size - 1
     return (label, words) if label and (len(row) == size + 1 or has_long_label) else None
@@ -49,7 +49,7 @@ def _with_rows_of_words(rows: list[Row], parsed: list[_Piece], spaced: bool) -> 
 
 
 def _has_a_header(above: Row, pieces: list[_Piece]) -> bool:
-    """Whether these are rows that start with a name, under a header that names the times."""
+    """Say whether these are rows that start with a name, under a header that names the times."""
     ranks = [names.time_rank(label) for label, _ in pieces]
     return ranks[0] <= 1 and names.header_score(above) >= max(ranks) - 1
 
@@ -67,7 +67,7 @@ def _is_turned(grid: Grid, pieces: list[_Piece], labels_stand_alone: bool) -> bo
 
 
 def turned(grid: Grid) -> Grid:
-    """Labelled rows as columns. A label may recur in blocks, or stand above its values."""
+    """Turn labelled rows into columns. A label may recur in blocks, or stand above its values."""
     if grid.has_header is not None or len(grid.rows) > _MOST_ROWS:
         return grid
     spaced = grid.delimiter == " "

@@ -30,7 +30,7 @@ def _is_whole(values: np.ndarray) -> np.ndarray:
 
 
 def _has_counts(lines: _Lines, values: np.ndarray) -> bool:
-    """Whether a line looks like removals, a status or row numbers, and not like the rest."""
+    """Say whether a line looks like removals, a status or row numbers, and not like the rest."""
     fractions = 0 if (np.diff(values) > 0).all() else (~_is_whole(values)).sum()
     for line in lines:
         if len(line) > 3 and _is_whole(line).all():
@@ -42,7 +42,7 @@ def _has_counts(lines: _Lines, values: np.ndarray) -> bool:
 
 
 def _differ_in_size(lines: _Lines) -> bool:
-    """As different quantities do: the line explains much of a value's rank."""
+    """Among different quantities, the line explains much of a value's rank."""
     lines = [line for line in lines if len(line) > 2]
     if len(lines) < 2:
         return False
@@ -70,7 +70,7 @@ def _nearly_rises(values: np.ndarray) -> bool:
 
 
 def as_one_list(rows: list[Row], continued: bool) -> list[Cell] | None:
-    """The cells in reading order, or None. `continued` says that lines end with a comma."""
+    """Give the cells in reading order, or None. `continued` says that lines end with a comma."""
     cells = [cell for row in rows for cell in row]
     values = None if len(rows) == 1 else times_in(cells)
     if len(rows) == 1 or (continued and values is not None):

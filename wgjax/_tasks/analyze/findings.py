@@ -15,7 +15,7 @@ from wgjax._quantities.usual import Survival
 from wgjax._quantities.vector import Quantities, by_parameter
 from wgjax._runtime import kernels, progress, validation
 from wgjax._tasks import samples
-from wgjax._tasks.analyze import json_form, labels, sentences
+from wgjax._tasks.analyze import json_form, labels, method_sentences, sentences
 from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
@@ -124,10 +124,8 @@ class Findings:
             By default the recommended one. "bayes" and "bootstrap" stand for "credible" and
             "bootstrap_percentile".
         """
-        method, (name, index, *_) = (
-            self._method(method, self._result.intervals),
-            self._find(quantity),
-        )
+        method = self._method(method, self._result.intervals)
+        name, index, *_ = self._find(quantity)
         found = self._result.intervals[method]
         if not found.available[index]:
             reason = json_form.why_unavailable(name, index, method, self._result, self._settings)
@@ -222,7 +220,7 @@ class Findings:
     def to_dict(self) -> dict[str, Any]:
         """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""
         form = copy.deepcopy(self._form)
-        by_method = sentences.about_methods(self._result, self.sample, self._settings)
+        by_method = method_sentences.about_methods(self._result, self.sample, self._settings)
         by_method.pop(self._settings.methods[0], None)
         aside = {sentence for own in by_method.values() for sentence in own}
         form["recommended"]["warnings"] = [each for each in self.warnings if each not in aside]

@@ -10,6 +10,7 @@ from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, threads
 from wgjax._tasks import steps
+from wgjax._tasks.methods import staged
 from wgjax._tasks.methods.batch import Batch
 from wgjax._tasks.replicates import store_watching
 
@@ -18,12 +19,12 @@ def _of_the_chains(batch: Batch) -> None:
     """These take longest, and need not wait for the fit."""
     settings, model = batch.settings, batch.quantities.model
     shared = pick(batch.rows, 0), steps.blank_fit(model, settings.precision), settings.prior
-    chain = steps.chain_kernel(
+    chain = staged.chain_kernel(
         run_chain, model=model, sampling=settings.sampling._replace(chains=1)
     )
     chain.store(np.zeros(1, np.uint32), kernels.stream(0), shared)
     draws = np.zeros((1, settings.chains, settings.draws), settings.precision)
-    steps.map_kernel(diagnostics.mixing).store((draws, draws.reshape(1, -1)))
+    staged.map_kernel(diagnostics.mixing).store((draws, draws.reshape(1, -1)))
 
 
 def _of_other_questions(batch: Batch) -> None:
@@ -31,7 +32,7 @@ def _of_other_questions(batch: Batch) -> None:
     model, methods, rows = batch.quantities.model, {*batch.settings.methods}, pick(batch.rows, 0)
     usual = Quantile.at(0.5, model), Mean("mean", model.support), Hazard.at(1), Survival.at(1)
     if "bootstrap" in methods:
-        steps.store_weights(rows)
+        staged.store_weights(rows)
     at = jax.tree.map(lambda leaf: leaf[0, ...], batch.fits.coordinates)
     if methods & {"bootstrap", "calibrated"}:
         steps.store_simulation(rows, at, model)

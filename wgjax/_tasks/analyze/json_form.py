@@ -7,7 +7,7 @@ import numpy as np
 from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status
 from wgjax._tasks import monte_carlo, samples
-from wgjax._tasks.analyze import sentences
+from wgjax._tasks.analyze import method_sentences, sentences
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices, reported
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
@@ -167,7 +167,7 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
         if result.withheld[index] not in (Withheld.NOT, Withheld.CONSTANT):
             rows[name] = dict.fromkeys(rows[name])
     used = {key: getattr(settings, key) for key in ("sampler", "chains", "draws", "burn_in")}
-    priors, center = sentences.priors_of(result, sample, settings)
+    priors, center = method_sentences.priors_of(result, sample, settings)
     return {
         "posterior": rows,
         "bayes": used
@@ -178,10 +178,10 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
 
 @np.errstate(all="ignore")
 def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[str, Any]:
-    """Without the warnings."""
+    """Give the whole form but for the warnings."""
     indices, model = quantity_indices(settings), settings.fitted
     errors = {i: _monte_carlo_errors(i, result, settings) for i in range(len(result.estimates))}
-    fit, (method, advice) = result.fit, sentences.recommendation(result, settings.side)
+    fit, (method, advice) = result.fit, method_sentences.recommendation(result, settings.side)
     mle: dict[str, Any] = dict(zip(model.parameters, map(finite, fit.params), strict=True))
     mle |= {
         **model.constants,

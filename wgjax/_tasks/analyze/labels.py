@@ -32,7 +32,7 @@ def _characteristic_place(settings: Settings) -> int | None:
 
 
 def quantity_indices(settings: Settings) -> dict[str, int]:
-    """Those that were asked for, and that the model does not fix."""
+    """Give the places of the quantities that were asked for, and that the model does not fix."""
     quantities, extra = settings.estimands, _characteristic_place(settings)
     named = zip(quantities.names, quantities.estimated, strict=True)
     return {name: index for index, (name, free) in enumerate(named) if free and index != extra}
@@ -85,7 +85,7 @@ def reported(settings: Settings, unit: str | None) -> list[Reported]:
 
 
 def _standard_name(given: str) -> tuple[str, str | None]:
-    """With how to ask for it, if it is a quantity at all."""
+    """Give it with how to ask for it, if it is a quantity at all."""
     function, argument = "quantile", share_named(given)
     if match := re.fullmatch(r"(\w+) ?\( ?(\d*\.?\d+\.?(?:e[-+]?\d+)?) ?\)", given.strip()):
         function, argument = _FUNCTIONS.get(match[1], ""), float(match[2])
@@ -99,7 +99,7 @@ def _standard_name(given: str) -> tuple[str, str | None]:
 
 
 def find(given: object, rows: list[Reported]) -> Reported:
-    """By its name, its label, or another way to write either."""
+    """Find a quantity by its name, its label, or another way to write either."""
     if not isinstance(given, str):
         is_a_share = isinstance(given, float) and 0 < given < 1
         example = f"quantile({given})" if is_a_share else "B10"

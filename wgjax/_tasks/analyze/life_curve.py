@@ -38,7 +38,7 @@ class LifeCurve(NamedTuple):
 
 
 def chosen_stress(sample: Sample, name: str | None) -> str:
-    """By default the first that holds numbers."""
+    """The default is the first stress that holds numbers."""
     if sample.covariates is None:
         raise InputError("the sample has no stresses: read it with covariates")
     stresses = sample.covariates.stresses
@@ -47,7 +47,7 @@ def chosen_stress(sample: Sample, name: str | None) -> str:
 
 
 def usual_values(stresses: Stresses, name: str) -> np.ndarray:
-    """Each group; or from use to the farthest level, with use itself among them."""
+    """Take each group, or else values from use to the farthest level, with use among them."""
     if name in stresses.groups:
         return np.arange(len(stresses.groups[name]), dtype=float)
     ends = np.append(stresses.table[name], stresses.use[name])
@@ -58,7 +58,7 @@ def usual_values(stresses: Stresses, name: str) -> np.ndarray:
 
 
 def covariates_along(stresses: Stresses, name: str, values: np.ndarray) -> np.ndarray:
-    """From the use condition, with a row for each value."""
+    """Give a row for each value, counted from the use condition."""
     table = {column: np.full(len(values), own) for column, own in stresses.use.items()}
     own = stresses.from_use(table | {name: values}, lambda _: f"along {name}")
     return np.column_stack([*own.values()])

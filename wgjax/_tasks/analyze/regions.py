@@ -34,7 +34,7 @@ _Excess = Callable[[np.ndarray], np.ndarray]
 
 
 def spaced(lower: float, upper: float, count: int) -> np.ndarray:
-    """Evenly, or evenly in the log if the range spans decades."""
+    """Space values evenly, or evenly in the log if the range spans decades."""
     return (np.geomspace if upper > 30 * lower > 0 else np.linspace)(lower, upper, count)
 
 
@@ -56,7 +56,8 @@ class Region:
         return self._excess(np.reshape(columns, (len(columns), -1))).reshape(columns[0].shape)
 
     def contains(self, point: Any) -> np.ndarray:
-        """Whether a point lies inside: values or arrays, by name or ordered as `parameters`."""
+        """Say whether a point lies inside. It has values or arrays, by name or as in
+        `parameters`."""
         if isinstance(named := point._asdict() if hasattr(point, "_asdict") else point, Mapping):
             point = [named[name] for name in self.parameters if name in named]
         if len(point) != len(self.parameters):
@@ -64,7 +65,7 @@ class Region:
         return self._excess_at(dict(zip(self.parameters, point, strict=True))) <= 0
 
     def contour(self, at: float | None = None) -> list[np.ndarray]:
-        """Closed outlines, each of shape (points, 2), in the first two of `parameters`.
+        """Give closed outlines, each of shape (points, 2), in the first two of `parameters`.
 
         A region of three parameters is cut where the third equals `at`, by default its estimate.
         Any further ones are at their estimates. A region without an end is cut off far out.
@@ -77,18 +78,16 @@ class Region:
         values |= {name: at for name in third[:1] if at is not None}
         excess = np.nan_to_num(self._excess_at(values), nan=1e3, posinf=1e3)
         # A rim of outside points closes an outline that runs into an edge of the range.
-        x, y, excess = (
-            np.pad(x, 1, "edge"),
-            np.pad(y, 1, "edge"),
-            np.pad(excess, 1, constant_values=1e3),
-        )
+        x = np.pad(x, 1, "edge")
+        y = np.pad(y, 1, "edge")
+        excess = np.pad(excess, 1, constant_values=1e3)
         return list(contourpy.contour_generator(x, y, excess, line_type="Separate").lines(0))
 
 
 def deviances_at(
     points: np.ndarray, tests: RatioTests, model: Model, which: tuple[int, ...]
 ) -> np.ndarray:
-    """At points of shape (parameters, count); infinite outside the model."""
+    """The points have the shape (parameters, count). Outside the model a deviance is infinite."""
     held, valid = joint_regions.holding([*points], which, model)
     return np.where(valid, steps.deviances(tests.table, 0, held, model).lost, np.inf)
 
@@ -100,7 +99,8 @@ def _wald_distances(points: Array, fit: Fit, *, which: tuple[int, ...]) -> Array
 def extent(
     tests: RatioTests, result: Inference, model: Model, cutoff: float, which: tuple[int, ...]
 ) -> np.ndarray:
-    """Each parameter's profile interval at a cutoff, with an infinite end brought into view."""
+    """Give each parameter's profile interval at a cutoff, with an infinite end brought into
+    view."""
     cutoffs = Cutoff.constant(np.full((2, len(model.free)), cutoff))
     ends = pick(tests.intervals(Quantities.of(model), cutoffs), 0)
     if not ends.available[list(which)].all():

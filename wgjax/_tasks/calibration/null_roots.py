@@ -83,7 +83,7 @@ def _roots_of_one_quantity(
 def simulated_roots(
     tests: RatioTests, ends: Ends, place: tuple, quantities: Quantities, simulation: Simulation
 ) -> Roots:
-    """For the ends at `place`, each turned towards its own end."""
+    """Simulate at the ends in `place`, and turn each root towards its own end."""
     samples, sides, indices = place
     shape = len(samples), simulation.size
     found = Roots(np.zeros(shape), *np.zeros((3, *shape), bool))
@@ -101,7 +101,7 @@ def simulated_roots(
 
 
 def that_count(simulated: Roots, observed: np.ndarray, model: Model) -> np.ndarray:
-    """The roots, with NaN for those that the p-value leaves out.
+    """Give the roots, with NaN for those that the p-value leaves out.
 
     With one parameter all count, and the bounds are the classical ones. With more, a test without
     a failure says nothing of the shape, and its root can be near 0 whatever is tested. It gets no

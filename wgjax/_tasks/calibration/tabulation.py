@@ -38,26 +38,23 @@ def tabulate(
     grid = np.array(model.null_laws.grid, settings.precision)
     pivots = Quantities.of(model, (Quantile("", model.support, each) for each in odds))
     truths, count = model.null_laws.truth(grid), len(pivots)
-    at_truths = repeated(steps.blank_fit(model, settings.precision), len(grid))._replace(
-        coordinates=truths
-    )
-    links = np.asarray(steps.evaluated(at_truths, pivots).links)
+    blank = repeated(steps.blank_fit(model, settings.precision), len(grid))
+    links = np.asarray(steps.evaluated(blank._replace(coordinates=truths), pivots).links)
     held = batching.stacked([each.constraint(len(model.free)) for each in pivots.items])
     held = repeated(held, len(grid)).at(links, 1)
 
     def critical_values(row: int) -> tuple[np.ndarray, int]:
-        def statistics(samples: LogSample) -> tuple[Array, Array]:
+        def statistics(samples: LogSample) -> tuple[np.ndarray, Array]:
             fits = steps.fits(samples, model)
             which, pivot = np.divmod(np.arange(len(fits.status) * count), count)
             table = steps.peaks(samples, fits, model)
             lost, sound, *_ = steps.deviances(table, which, pick(held, (row, pivot)), model)
             converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
-            lost = lost.reshape(-1, count)
-            if not pooled:
-                lost = signed_root.signed_roots(
-                    lost, steps.evaluated(fits, pivots).links, links[row]
-                )
-            return lost, converged
+            deviances = np.reshape(lost, (-1, count))
+            if pooled:
+                return deviances, converged
+            estimates = np.asarray(steps.evaluated(fits, pivots).links)
+            return signed_root.signed_roots(deviances, estimates, links[row]), converged
 
         # Every row of the table uses the same keys, which keeps it smooth.
         found, converged = tests.of_one(statistics, simulations, key, pick(truths, row))
@@ -68,10 +65,5 @@ def tabulate(
         return signed_square(np.array(roots)), (~converged).sum()
 
     critical, unconverged = zip(*map(critical_values, range(len(grid))), strict=True)
-    return Table(
-        grid,
-        odds,
-        np.stack(critical, 1).astype(settings.precision),
-        simulations,
-        int(sum(unconverged)),
-    )
+    values = np.stack(critical, 1).astype(settings.precision)
+    return Table(grid, odds, values, simulations, int(sum(unconverged)))

@@ -48,10 +48,10 @@ def checked_truth(params: Any, model: Model) -> Any:
 
 
 def _links_and_slopes(at: At, quantities: Quantities) -> tuple[Array, Array]:
+    model = quantities.model
+
     def links(vector: Array) -> tuple[Array, Array]:
-        return (
-            quantities.links(quantities.model.member(quantities.model.moved(at, tuple(vector)))),
-        ) * 2
+        return (quantities.links(model.member(model.moved(at, tuple(vector)))),) * 2
 
     return jax.jacfwd(links, has_aux=True)(jnp.stack(quantities.model.vector(at)))[::-1]
 
@@ -66,9 +66,8 @@ def _slopes(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str,
         return {CRITERIA["quantile"]: slopes[0]}
     if not np.isfinite([links[1], *slopes[1]]).all():
         raise InputError(f"the quantity {aim.name} is undefined or infinite at these params")
-    if abs(slopes[1][list(model.free)]).max() <= (
-        1e-5 if aim.scale.bounds.ends else 1e-7 * abs(links[1])
-    ):
+    least = 1e-5 if aim.scale.bounds.ends else 1e-7 * abs(links[1])
+    if abs(slopes[1][list(model.free)]).max() <= least:
         raise InputError(f"the quantity {aim.name} does not change with the free parameters here")
     return {
         CRITERIA["quantile"]: slopes[0],
@@ -86,7 +85,8 @@ def _coordinates_and_jacobian(params: Named, *, model: Model) -> tuple[At, Array
 
 
 class _Evaluator:
-    """Figures of many plans with one n, m and k. `jacobian` is of the params in the coordinates."""
+    """It evaluates many plans with one n, m and k. `jacobian` is of the params in the
+    coordinates."""
 
     def __init__(
         self, params: Any, n: int, m: int, k: int, model: Model, stop_by: float | None
@@ -104,7 +104,8 @@ class _Evaluator:
         self.batch = int(np.clip(_BATCH_WORK / (n * m), 128, 2048))
 
     def expectations(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The information about the free coordinates, the duration and the number of failures."""
+        """Give the information about the free coordinates, the duration and the number of
+        failures."""
         size = 1 if len(plans) == 1 else self.batch
         batches = np.resize(plans, (math.ceil(len(plans) / size), size, plans.shape[1]))
         parts = [
@@ -122,7 +123,7 @@ class _Evaluator:
         return information[:, self._free[:, None], self._free], duration, failures
 
     def figures(self, plans: np.ndarray, slopes: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Of the asymptotic covariance; infinite where rounding leaves the information singular."""
+        """Give each criterion, which is infinite where rounding leaves the information singular."""
         information, duration, failures = self.expectations(plans)
         if not (duration > 0).all():
             raise InputError(
@@ -156,7 +157,7 @@ def model_for_design(params: object, model: Choice, fixed: Fixing) -> Model:
 def expected_information(
     params: Any, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
 ) -> np.ndarray:
-    """Fisher information of one test about the parameters that the model frees and are not `fixed`."""
+    """Give the Fisher information of one test about the free parameters that are not `fixed`."""
     fitted, plan = model_for_design(params, model, fixed), plan_from(plan)
     if plan.m is None or limits_of(plan).keys() - {"stop_by"}:
         raise InputError(
@@ -190,11 +191,9 @@ def best_plan(
     seed: int,
     aim: Quantity | None = None,
 ) -> dict[str, Any]:
-    """The JSON form. Call it inside `kernels.scope`."""
-    evaluator, usual = (
-        _Evaluator(params, n, m, k, model, goal.stop_by),
-        plan_search.usual_plans(n, m),
-    )
+    """Give the JSON form of the design. Call it inside `kernels.scope`."""
+    evaluator = _Evaluator(params, n, m, k, model, goal.stop_by)
+    usual = plan_search.usual_plans(n, m)
     slope = _slopes(evaluator.at, model, goal, aim)
     limit, measure = goal.max_duration or math.inf, _OF_THE_AIM if aim else CRITERIA[goal.criterion]
     # Keeping every group to the end is the quickest plan.

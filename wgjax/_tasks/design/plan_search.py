@@ -58,10 +58,8 @@ def search_best(
         _, distinct = np.unique(costs, return_index=True)
         distinct = distinct[:_KEPT]
         children = _mutate(kept[rng.choice(distinct, batch)], rng)
-        kept, costs = (
-            np.vstack([kept[distinct], children]),
-            np.append(costs[distinct], cost(children)),
-        )
+        kept = np.vstack([kept[distinct], children])
+        costs = np.append(costs[distinct], cost(children))
         tried, stale = tried + batch, 0 if costs.min() < best * (1 - 1e-12) else stale + 1
         if stale == _PATIENCE:
             break

@@ -28,6 +28,7 @@ from wgjax._runtime import batching, kernels, progress
 from wgjax._tasks import steps
 from wgjax._tasks.calibration.choice import Choice
 from wgjax._tasks.methods import checks
+from wgjax._tasks.methods.staged import Staged
 from wgjax._tasks.methods.table import stream_of
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import Replicates
@@ -38,7 +39,7 @@ _SAMPLES_A_CALL = 64
 
 
 class Evidence(NamedTuple):
-    """One sample with its fit, the quantities there, and a key for this method alone.
+    """This is one sample with its fit, the quantities there, and a key for this method alone.
 
     `design` can run its test again, and is None without a plan. `truth` has the true parameters
     where a study asks for the coverage of joint regions.
@@ -53,7 +54,8 @@ class Evidence(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What is asked of a method. `details` are wanted of an analysis, and not of a study."""
+    """This is what a method is asked for. `details` are wanted of an analysis, and not of a
+    study."""
 
     quantities: Quantities
     settings: Settings
@@ -62,7 +64,7 @@ class Request(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a method found, with a last axis over the quantities.
+    """This is what a method found, with a last axis over the quantities.
 
     Attributes
     ----------
@@ -88,7 +90,7 @@ Function = Callable[[Evidence, Request], Outcome]
 
 
 class Calibrating(NamedTuple):
-    """Where simulated critical values come from. The two functions are called only if needed."""
+    """Simulated critical values come from here. The two functions are called only if needed."""
 
     choice: Choice
     replicates: Callable[[], Replicates]
@@ -139,7 +141,8 @@ def _shared(compute: Callable[["Batch"], Shared]) -> Shared:
 
 @dataclasses.dataclass
 class Batch:
-    """Some samples along the first axis, at most `steps.group_size`. Use it inside `kernels.scope`.
+    """It has at most `steps.group_size` samples, along the first axis. Use it inside
+    `kernels.scope`.
 
     Attributes
     ----------
@@ -187,14 +190,11 @@ class Batch:
         wanted = quantities.estimated & ~(self.is_band & quantities.are(Parameter))
         wanted = wanted & (checks.at_the_fit(self.evaluated, quantities) == checks.Withheld.NOT)
         critical = chi_squared(settings.central_level)
-        return np.where(wanted[:, None] & wanted_ends(settings.side), critical, np.inf).astype(
-            settings.precision
-        )
+        is_sought = wanted[:, None] & wanted_ends(settings.side)
+        return np.where(is_sought, critical, np.inf).astype(settings.precision)
 
     def _step_by_step(self, function: Function, item: Evidence) -> Outcome:
-        request = Request(
-            self.quantities, self.settings, steps.Staged(device=self.device), self.details
-        )
+        request = Request(self.quantities, self.settings, Staged(device=self.device), self.details)
         with np.errstate(all="ignore"):
             found = function(_completed(item, self.design, self.truth, self.has_plan), request)
         return Outcome._make([*repeated(jax.device_get(found[:4]), 1), *found[4:]])

@@ -19,7 +19,7 @@ from wgjax._tasks.settings import Settings
 
 
 class Chains(NamedTuple):
-    """What an analysis keeps of its posterior, with the draws as coordinates too."""
+    """An analysis keeps this of its posterior, with the draws as coordinates too."""
 
     posterior: Posterior
     coordinates: At
@@ -38,10 +38,8 @@ def loss_names(settings: Settings) -> list[str]:
 
 def _under_losses(pooled: Array, settings: Settings) -> dict[str, Array]:
     """`pooled` has a row of draws for each quantity."""
-    orders, estimates = (
-        np.full(len(pooled), np.inf),
-        [linex_estimate(pooled, c) for c in settings.linex],
-    )
+    orders = np.full(len(pooled), np.inf)
+    estimates = [linex_estimate(pooled, c) for c in settings.linex]
     orders[: len(settings.fitted.free)] = settings.sampling.priors.orders_at_zero()
     for q in settings.entropy:  # E[x^-q] is infinite for q >= 1 if the posterior has height at 0.
         estimates.append(namespace(pooled).where(q < orders, entropy_estimate(pooled, q), np.nan))
@@ -106,7 +104,6 @@ def errors_of(series: np.ndarray, estimates: dict[str, float], settings: Setting
     }
     errors |= {_name("linex", c): monte_carlo.of_linex(series, c) for c in settings.linex}
     for q in settings.entropy:
-        errors[_name("entropy", q)] = estimates[_name("entropy", q)] * monte_carlo.of_linex(
-            np.log(series), q
-        )
+        name = _name("entropy", q)
+        errors[name] = estimates[name] * monte_carlo.of_linex(np.log(series), q)
     return errors

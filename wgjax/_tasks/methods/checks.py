@@ -19,7 +19,7 @@ from wgjax._tasks.methods.table import Method
 
 
 class Withheld(enum.IntEnum):
-    """Why a quantity has no standard error and no interval."""
+    """This is why a quantity has no standard error and no interval."""
 
     NOT = 0
     UNDEFINED = 1
@@ -30,7 +30,7 @@ class Withheld(enum.IntEnum):
 
 
 class Flaws(NamedTuple):
-    """Which intervals lay to one side of their estimates, and which were out of order."""
+    """These mark the intervals that lay to one side of their estimates, or were out of order."""
 
     missed: np.ndarray
     disordered: np.ndarray
@@ -58,33 +58,28 @@ def careful_links(fits: Fit, page: Quantities) -> np.ndarray:
 
 @np.errstate(invalid="ignore")
 def examined(fits: Fit, found: Evaluated, quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
-    """Give the estimates and what is withheld, once each quick integral is set beside a careful one."""
+    """Check each quick integral by a careful one. Give the estimates, and what is withheld."""
     estimates, withheld = np.array(found.values), at_the_fit(found, quantities)
     is_exact = quantities.model.likelihood.shortcuts.exact_moments
-    for index in np.flatnonzero(
-        quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
-    ):
-        scale, careful = (
-            quantities.items[index].scale,
-            careful_links(fits, quantities.page(index)[0]),
-        )
+    is_rough = quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
+    for index in np.flatnonzero(is_rough):
+        scale = quantities.items[index].scale
+        careful = careful_links(fits, quantities.page(index)[0])
         quick, error = np.asarray(found.links[:, index]), found.link_errors[:, index]
         fails = coherence.differ(scale.value(careful), scale.value(quick))
-        fails &= ~((abs(careful - quick) < 1e-4 * error) & (error < np.inf)) & (
-            fits.status != Status.INVALID_SAMPLE
-        )
+        fails &= ~((abs(careful - quick) < 1e-4 * error) & (error < np.inf))
+        fails &= fits.status != Status.INVALID_SAMPLE
         reasons = np.where(np.isnan(careful), Withheld.NO_INTEGRAL, Withheld.ROUGH_INTEGRAL)
-        estimates[fails, index], withheld[fails, index] = (
-            scale.value(careful)[fails],
-            reasons[fails],
-        )
+        estimates[fails, index] = scale.value(careful)[fails]
+        withheld[fails, index] = reasons[fails]
     return estimates, withheld
 
 
 def coherent(
     found: Interval, estimates: np.ndarray, quantities: Quantities, method: Method
 ) -> tuple[Interval, Flaws]:
-    """Mend the intervals of a method that cannot rightly have these flaws. Any other keeps its own."""
+    """Mend the intervals of a method that cannot rightly have these flaws, and mark any flaws. Any
+    other keeps its own."""
     missed = coherence.misses(found, estimates)
     found = coherence.only(found, ~missed) if method.holds_estimate else found
     wider = coherence.in_order(found, quantities)

@@ -51,10 +51,9 @@ def _in_regions(batch: Batch) -> dict:
     sets, truth = joint_regions.parameter_sets(model), [np.array([x]) for x in batch.truth]
     held, valid = batching.joined([joint_regions.holding(truth, which, model) for which in sets])
     which, place = np.divmod(np.arange(count * len(sets)), len(sets))
-    lost = steps.deviances(batch.tests.table, which, pick(held, place), model).lost.reshape(
-        count, -1
-    )
-    inside = valid & (lost <= [chi_squared(batch.settings.level, len(each)) for each in sets])
+    lost = steps.deviances(batch.tests.table, which, pick(held, place), model).lost
+    cutoffs = np.array([chi_squared(batch.settings.level, len(each)) for each in sets])
+    inside = valid & (lost.reshape(count, -1) <= cutoffs)
     has_fit = batch.fits.status[:, None] < Status.NOT_CONVERGED
     return {"profile.joint": np.where(has_fit, inside, np.nan).astype(lost.dtype)}
 

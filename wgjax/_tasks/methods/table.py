@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
-    """What the pipeline knows of a method.
+    """This is all that the pipeline knows of a method.
 
     Attributes
     ----------
@@ -41,9 +41,8 @@ class Method(NamedTuple):
     is_ordered: bool = False
 
     def load(self) -> Callable:
-        return (
-            pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
-        )
+        own = self.function
+        return pkgutil.resolve_name(own) if isinstance(own, str) else own
 
 
 _HERE = "wgjax._tasks.methods."

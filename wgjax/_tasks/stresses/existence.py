@@ -13,6 +13,7 @@ from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.existence import obstacles
 from wgjax._fitting.mle import Fit
+from wgjax._numerics.arrays import Numbers
 from wgjax._tasks.stresses.conditions import mean_shift, shifts_of, stretched
 
 _NEW = 1e-5  # the least part of a term's spread that the earlier terms must leave
@@ -20,7 +21,7 @@ _START = "the likelihood has no maximum: "
 
 
 def _design(columns: np.ndarray) -> np.ndarray:
-    """With a column of ones, and the others of about that size."""
+    """Make a design matrix with a column of ones, and the others of about that size."""
     centred = columns - columns.mean(0)
     sizes = np.sqrt((centred**2).mean(0))
     varies = sizes > 1e-13 * abs(columns).max(0)
@@ -28,7 +29,7 @@ def _design(columns: np.ndarray) -> np.ndarray:
 
 
 def _first_dependent(design: np.ndarray) -> list[int]:
-    """The first column that the earlier ones explain, after those of them that it needs."""
+    """Give the first column that the earlier ones explain, after those of them that it needs."""
     for index in range(1, design.shape[1]):
         weights = np.linalg.lstsq(design[:, :index], design[:, index], rcond=None)[0]
         if np.std(design[:, index] - design[:, :index] @ weights) < _NEW:
@@ -73,7 +74,7 @@ def _why_failures_fall_short(sample: Sample) -> str | None:
 
 
 def _is_feasible(upper: np.ndarray, limits: np.ndarray) -> bool:
-    """Whether some x has `upper` x <= `limits`."""
+    """Say whether some x has `upper` x <= `limits`."""
     from scipy.optimize import linprog  # Slow to import.
 
     both = np.unique(np.column_stack([upper, limits]), axis=0)
@@ -81,7 +82,7 @@ def _is_feasible(upper: np.ndarray, limits: np.ndarray) -> bool:
 
 
 def _one_plane_explains(rows: LogSample, design: np.ndarray, lasted: np.ndarray) -> bool:
-    """Lives that the covariates fix exactly, with no scatter."""
+    """Say whether lives that the covariates fix exactly, with no scatter, explain every row."""
     failing, slack = rows.failed > 0, 16 * rounding(rows.log_times)
     exact = failing & (rows.log_lower_ends == rows.log_times)
     if exact.any():
@@ -98,8 +99,8 @@ def _one_plane_explains(rows: LogSample, design: np.ndarray, lasted: np.ndarray)
     return _is_feasible(np.vstack([design[failing], -design[known]]), limits)
 
 
-def _can_run_off(design: np.ndarray, below: np.ndarray, above: np.ndarray) -> bool:
-    """Whether some change of the plane suits every row that bounds life from one side only, and
+def _can_run_off(design: np.ndarray, below: Numbers, above: Numbers) -> bool:
+    """Say whether some change of the plane suits every row that bounds life from one side only, and
     moves no other."""
     if (below & above).any() and np.linalg.matrix_rank(design[below & above]) == design.shape[1]:
         return False
@@ -139,9 +140,8 @@ def with_known_terms_out(sample: Sample, known: Known) -> Sample:
 
 
 def require_life_in_range(sample: Sample, fit: Fit) -> None:
-    typical = np.average(np.log(sample.times), weights=sample.failed) - mean_shift(
-        sample, fit.coordinates.coefficients
-    )
+    typical = np.average(np.log(sample.times), weights=sample.failed)
+    typical -= mean_shift(sample, fit.coordinates.coefficients)
     if fit.status < Status.NOT_CONVERGED and abs(typical) > np.log(limit := TIME_LIMITS["float64"]):
         raise InputError(
             f"life at the use condition comes out near 10^{typical / np.log(10):.0f}, beyond "
@@ -150,7 +150,7 @@ def require_life_in_range(sample: Sample, fit: Fit) -> None:
 
 
 def why_no_regression(sample: Sample, model: Model) -> str | None:
-    """For a concrete sample that has failures, and no padding."""
+    """The sample is concrete, and has failures and no padding."""
     if reason := why_collinear(sample.covariates) or _why_failures_fall_short(sample):
         return reason
     rows = on_host(sample)

@@ -21,7 +21,7 @@ class Device(TypedDict):
 
 
 def _budget(settings: Settings, device: Device, memory: int | None) -> int:
-    """How many numbers each device may hold."""
+    """Say how many numbers each device may hold."""
     default = _CPU_MEMORY if device["platform"] == "cpu" else _GPU_MEMORY * device["count"]
     return (memory or default) // (np.dtype(settings.precision).itemsize * device["count"])
 
@@ -34,13 +34,13 @@ def _numbers_a_tile_row(settings: Settings, m: int) -> int:
 
 
 def tile_size(settings: Settings, m: int, device: Device, memory: int | None) -> int:
-    """Rows of data that a device works on at once, within half of its budget."""
+    """Say how many rows of data a device works on at once, within half of its budget."""
     most = _budget(settings, device, memory) // 2 // _numbers_a_tile_row(settings, m)
     return max(1, min(most, default_tile(device["platform"])))
 
 
 def room(settings: Settings, m: int, device: Device, memory: int | None) -> int:
-    """How many replications a device can hold in what the tile leaves of the memory budget."""
+    """Say how many replications a device can hold in what the tile leaves of its budget."""
     quantities = len(settings.estimands)
     numbers = 20 * m + 50 * quantities
     if "bootstrap" in settings.methods:
@@ -62,7 +62,7 @@ def chunk_size(
     cells: int = 1,
     workers: int = 1,
 ) -> int:
-    """Replications a call: equal chunks, within the memory budget."""
+    """Give the replications in each of some equal chunks, within the memory budget."""
     most = room(settings, m, device, memory)
     most = device["count"] * (min(most, _CPU_CHUNK) if device["platform"] == "cpu" else most)
     fewest = math.ceil(max(_FEWEST_CHUNKS, _CHUNKS_A_WORKER * workers) / cells)

@@ -108,11 +108,8 @@ class Work(NamedTuple):
         settings, model, choice = self.settings, self.settings.fitted, self.choice
         inputs = cell_inputs(self.cell, settings, self.rows if batching.runs_in_turn() else 0)
         replicates = functools.partial(replication.replicates_of_cell, inputs, model)
-        truth = tuple(
-            np.array([*self.cell.true_params(model).values()], settings.precision)[
-                : len(model.free)
-            ]
-        )
+        values = np.array([*self.cell.true_params(model).values()], settings.precision)
+        truth = tuple(values[: len(model.free)])
         has_regions = self.regions and sum(model.free) > 1 and not np.isnan(truth).any()
         return Batch(
             kernels.batch_kernel(simulated_rows)(indices, inputs),
@@ -125,11 +122,10 @@ class Work(NamedTuple):
         )
 
     def chunk(self, indices: Sequence[int], size: int, table: Table | None = None) -> Arrays:
-        """Compute the replications `indices`. A GPU pads them to `size`, so chunks have one shape."""
+        """Compute the replications `indices`. A GPU pads them to `size`, to keep one shape."""
         with kernels.scope(self.settings.precision, self.device, self.tile):
-            whole = np.resize(
-                np.array(indices, np.uint32), len(indices) if batching.runs_in_turn() else size
-            )
+            length = len(indices) if batching.runs_in_turn() else size
+            whole = np.resize(np.array(indices, np.uint32), length)
             most, parts = steps.group_size(max(self.rows, self.cell.rows)), []
             if self.choice and self.choice.constrained.any():
                 most = min(most, max(_MOST_ROOTS // self.choice.simulations, 1))

@@ -13,6 +13,7 @@ from wgjax._families.lookup import resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At, Named
 from wgjax._fitting.simulation import Design, Levels, rows_of_plan, simulate_course, simulate_rows
+from wgjax._numerics.arrays import Numbers
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.methods.pipeline import Results
@@ -31,7 +32,7 @@ class CellInputs(NamedTuple):
     `probability`. Any other has a `rule`.
     """
 
-    key: Array
+    key: Numbers
     removals: Array
     k: Array
     probability: Array | None
@@ -43,7 +44,7 @@ class CellInputs(NamedTuple):
         return self.rule.rows if self.rule else len(self.removals)
 
 
-def _key(index: Array, key: Array, purpose: int | Array) -> Array:
+def _key(index: Array, key: Numbers, purpose: int | Array) -> Array:
     return jax.random.fold_in(kernels.own_key(key, index), purpose)
 
 

@@ -174,8 +174,8 @@ class Study:
                 )
             if lost := max(used.values()) - used[name]:
                 found.append(
-                    f"The estimate of {name} is undefined in {lost:,} replication(s). Its means are "
-                    "of the others, and its intervals count as misses there."
+                    f"The estimate of {name} is undefined in {lost:,} replication(s). Its means "
+                    "are of the others, and its intervals count as misses there."
                 )
         return found
 
@@ -241,7 +241,7 @@ class Study:
         )
 
     def replications(self) -> Iterator[Row]:
-        """The rows of replications.csv, one at a time. What is unavailable is None."""
+        """Give the rows of replications.csv, one at a time. What is unavailable is None."""
         self._folder.list_again()
         for cell in range(len(self._spec.cells)):
             for indices, arrays in self._folder.chunks(cell):

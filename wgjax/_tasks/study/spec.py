@@ -76,7 +76,7 @@ class Cell(NamedTuple):
 
     @property
     def is_fixed(self) -> bool:
-        """Whether it is one plan without time limits."""
+        """A fixed cell has one plan, without time limits."""
         return not self.levels and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:
@@ -158,14 +158,10 @@ class Spec:
 
     def true_values(self, device: str | None) -> np.ndarray:
         """Give the quantities' true values, with a row for each truth."""
-        cells, settings = self.cells[: math.prod(map(len, self.truth))], self.settings
+        cells, quantities = self.cells[: math.prod(map(len, self.truth))], self.settings.estimands
+        each = [(cell.truth, cell.true_params(quantities.model)) for cell in cells]
         with kernels.scope(device=device):
-            return np.array(
-                [
-                    truths.true_values(x.truth, x.true_params(settings.fitted), settings.estimands)
-                    for x in cells
-                ]
-            )
+            return np.array([truths.true_values(*truth, quantities) for truth in each])
 
     @functools.cached_property
     def _longest_plans(self) -> dict[int, int]:
@@ -181,14 +177,14 @@ class Spec:
 
     @property
     def has_fixed_plans(self) -> bool:
-        """Whether all the tests of a plan have the same withdrawals."""
+        """Under fixed plans, all the tests of a plan have the same withdrawals."""
         parsed = (_parse_plan(label, 1) for label in self.plans)
         return not self.designs and all(
             probability is None and is_fixed(plan) for plan, probability in parsed
         )
 
     def to_mapping(self) -> dict[str, Any]:
-        """Every setting, defaults included, as `read_spec` takes them, in JSON's types."""
+        """Give every setting, defaults included, as `read_spec` takes them, in JSON's types."""
         mapping = {name: getattr(self.settings, name) for name in _SETTINGS}
         mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
         for section, names in _SECTIONS.items():
@@ -281,17 +277,11 @@ def read_spec(
     )
     family = model_with(settings.model if own is None else own, settings.terms)
     truth = _table("truth", top["truth"], (*family.parameters, "model"))
-    if (
-        family.unfixed == settings.fitted.unfixed
-    ):  # Unless it says otherwise, what is fixed is true.
+    if family.unfixed == settings.fitted.unfixed:  # By default, what is fixed is true.
         truth = {**settings.fitted.fixed, **truth}
-    if (
-        family.support.lower < settings.fitted.support.lower
-        or family.support.upper > settings.fitted.support.upper
-    ):
-        raise InputError(
-            f"the truth has times outside the model's support {settings.fitted.support.text('t')}"
-        )
+    support = settings.fitted.support
+    if family.support.lower < support.lower or family.support.upper > support.upper:
+        raise InputError(f"the truth has times outside the model's support {support.text('t')}")
     if outside := outside_support(settings.times, family):
         raise InputError(f"times has {outside}")
     spec = Spec(

@@ -53,9 +53,9 @@ class AbsentQuantity(Written):
 
     def __init__(self, record: Record) -> None:
         try:
-            self.range = Range(*map(float, record["range"]))
+            self.range = Range(float(record["range"][0]), float(record["range"][1]))
             self.values = np.array(record["values"].split(), float)
-        except (KeyError, TypeError, ValueError, AttributeError):
+        except (LookupError, TypeError, ValueError, AttributeError):
             raise InputError("a quantity must be text or a function") from None
         self.identity = json.dumps(record)
 

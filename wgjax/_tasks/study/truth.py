@@ -18,8 +18,8 @@ from wgjax._runtime import kernels, validation
 def read_values(
     table: Mapping[str, object], model: Model, is_named: bool
 ) -> tuple[tuple[float, ...], ...]:
-    """The values of each parameter. Unless its model `is_named`, a truth may be any member of the
-    family, as when a Weibull is fitted to a Weibull-geometric."""
+    """Read the values of each parameter. Unless its model `is_named`, a truth may be any member of
+    the family, as when a Weibull is fitted to a Weibull-geometric."""
     columns = []
     for name, bounds, free in zip(model.parameters, model.ranges, model.free, strict=True):
         columns.append(
@@ -28,7 +28,7 @@ def read_values(
         if not columns[-1]:
             raise InputError(f"the study needs a value for truth.{name}")
     try:
-        model.require_member(columns)
+        model.require_member([*map(np.array, columns)])
         if is_named:
             require_within(tuple(columns), model)
     except InputError as error:
@@ -47,7 +47,7 @@ def _of_the_truth(truth: Named, params: dict[str, Array], quantities: Quantities
 
 
 def true_values(truth: Named, params: dict[str, float], quantities: Quantities) -> np.ndarray:
-    """`params` are the true values under the fitted model's names. Call it inside `kernels.scope`."""
+    """`params` has the truth under the fitted model's names. Call it inside `kernels.scope`."""
     own = [params[name] for name in quantities.model.parameters]
     others = Quantities(quantities.model, quantities.items[quantities.parameters :])
     return np.append(own, kernels.kernel(_of_the_truth)(truth, params, others) if others else [])

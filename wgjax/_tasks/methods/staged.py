@@ -1,0 +1,123 @@
+"""The steps of a method on one sample, run from the host on kernels that are compiled only once."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import numpy as np
+from jax import Array
+
+from wgjax._data.log_sample import LogSample
+from wgjax._families.named import At
+from wgjax._families.status import Status
+from wgjax._fitting.mle import Fit
+from wgjax._fitting.simulation import Design, reweighted, rows_in
+from wgjax._intervals.steps import Steps
+from wgjax._numerics.arrays import pick, repeated
+from wgjax._quantities.vector import Quantities
+from wgjax._runtime import batching, kernels, progress
+from wgjax._runtime.devices import DeviceError, find_devices
+from wgjax._tasks import steps
+
+Result = TypeVar("Result")
+_DRAWS_A_GROUP = 2**14
+
+
+def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
+    return reweighted(kernels.own_key(key, index), rows)[1:3]
+
+
+def _reweighted(indices: np.ndarray, key: np.ndarray, rows: LogSample) -> LogSample:
+    failed, exits = steps.sampler(_weights, rows)(indices, key, rows)
+    return repeated(rows, len(indices))._replace(failed=failed, exits=exits)
+
+
+def store_weights(rows: LogSample) -> None:
+    steps.sampler(_weights, rows).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
+
+
+def _mapped(item: tuple, *, function: Callable[..., Result]) -> Result:
+    return function(*item)
+
+
+def map_kernel(function: Callable) -> batching.Batched:
+    return kernels.batch_kernel(_mapped, 1, function=function)
+
+
+def _chain(
+    index: Array, key: Array, shared: tuple, *, function: Callable[..., Result], **static: object
+) -> Result:
+    return function(kernels.own_key(key, index), *shared, **static)
+
+
+def chain_kernel(function: Callable, **static: object) -> batching.Batched:
+    return kernels.batch_kernel(_chain, 1, function=function, **static)  # type: ignore[arg-type]
+
+
+@dataclasses.dataclass(frozen=True)
+class Staged(Steps):
+    """It runs the steps of a method on one sample from the host. `device` is any that was asked
+    for."""
+
+    device: str | None = None
+
+    def map(self, function: Callable[..., Result], items: tuple[Array, ...]) -> Result:
+        return map_kernel(function)(items)
+
+    @progress.stage("Running the chains")
+    def chains(
+        self,
+        function: Callable[..., Result],
+        count: int,
+        key: Array,
+        shared: tuple,
+        **static: object,
+    ) -> Result:
+        device = self.device
+        # Each step of a chain waits for the last, so a few chains leave a GPU idle.
+        with contextlib.suppress(DeviceError):  # JAX may have been started without the CPU.
+            device = device or find_devices("cpu")[0].platform
+        with kernels.scope(shared[0].exits.dtype.name, device):
+            return chain_kernel(function, **static)(
+                np.arange(count, dtype=np.uint32), kernels.key_data(key), shared
+            )
+
+    def values(self, draws: At, fit: Fit, quantities: Quantities) -> Array:
+        """Most draws repeat the one before, and are not evaluated again."""
+        moved = np.append(True, np.any([x[1:] != x[:-1] for x in jax.tree.leaves(draws)], axis=0))
+        moved |= not batching.runs_in_turn()  # On a GPU a new length would be compiled anew.
+        distinct = np.flatnonzero(moved)
+
+        def group(indices: np.ndarray) -> Array:
+            at = pick(draws, distinct.take(indices, mode="clip"))
+            return steps.evaluated(
+                repeated(fit, len(indices))._replace(coordinates=at), quantities
+            ).values
+
+        return steps.in_groups(group, len(distinct), _DRAWS_A_GROUP).T.take(np.cumsum(moved) - 1, 1)
+
+    @progress.stage("Refitting the bootstrap's replicates")
+    def refits(
+        self,
+        key: Array,
+        count: int,
+        like: Design,
+        parametric: bool,
+        fit: Fit,
+        quantities: Quantities,
+    ) -> tuple[tuple[Array, ...], Array]:
+        model, data = quantities.model, kernels.key_data(key)
+
+        def group(indices: np.ndarray) -> tuple[tuple[Array, ...], Array]:
+            if parametric:
+                new = steps.simulated(
+                    indices, *repeated((data, fit.coordinates), len(indices)), like, model
+                )
+            else:
+                new = _reweighted(indices, data, like)  # type: ignore[arg-type]
+            found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
+            return steps.evaluated(found, quantities)[:3], found.status
+
+        return steps.in_groups(group, count, steps.group_size(rows_in(like)))
