@@ -18,7 +18,7 @@ from tests.support import DATA, FLUID, PAPER, PAPER_PRIOR, command, load, path
 
 COMMANDS = ("fit", "check", "predict", "design", "simulate", "study", "replay", "devices", "models")
 ACCELERATED = path(PAPER).with_name("made_accelerated.csv")
-STORED_STUDIES = ("study_typed_0.5.0", "study_covariates_0.5.0")
+STORED_STUDIES = ("study_typed_0.5.0", "study_covariates_0.5.0", "study_quantities_0.7.0")
 
 
 def _signature(function):
@@ -158,7 +158,7 @@ def general_outputs():
             "source": _attributes(stressed.source),
         },
     }
-    for name in STORED_STUDIES:
+    for name in STORED_STUDIES[:2]:
         study = wgjax.open_study(DATA / name)
         forms[name] = {
             "settings": study.settings,
@@ -166,6 +166,22 @@ def general_outputs():
             "diagnostics": study.diagnostics,
             "replications": list(study.replications()),
         }
+    return sorted(key_paths(forms))
+
+
+def own_outputs():
+    """Likewise for fixed parameters, the user's own quantities and a limited population."""
+    own = {"model": "weibull", "fixed": {"alpha": 1}, "quantities": {"life": "1/beta"}}
+    study, quantity = (
+        wgjax.open_study(DATA / STORED_STUDIES[2]),
+        wgjax.analyze(load(FLUID), methods="wald", **own),
+    )
+    limited = wgjax.analyze(load(FLUID), "limited(exponential)", methods="wald", mean=False)
+    forms = {
+        "fit": [quantity.to_dict(), limited.to_dict()],
+        "design": wgjax.design(12, 5, {"beta": 2}, **own).to_dict(),
+        "study": {"settings": study.settings, "replications": list(study.replications())},
+    }
     return sorted(key_paths(forms))
 
 
@@ -199,6 +215,7 @@ if __name__ == "__main__":
         "flags": {name: flags(name) for name in COMMANDS},
         "outputs": outputs(),
         "general_outputs": general_outputs(),
+        "own_outputs": own_outputs(),
         "simulated": simulated(),
     }
     print(json.dumps(interface, indent=1))

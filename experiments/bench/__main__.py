@@ -35,6 +35,7 @@ def main() -> None:
         devices,
         families,
         fits,
+        generators,
         harness,
         samplers,
         scaling,
@@ -55,6 +56,7 @@ def main() -> None:
         "study-in-r": workflows.study_in_r,
         "updates": samplers.updates,
         "efficiency": samplers.efficiency,
+        "generators": generators.run,
         "followups": workflows.followups,
         "scaling": scaling.growth,
     }

@@ -11,9 +11,10 @@ import wgjax
 from tests import interface
 from tests.support import DATA, command, contents
 
+slow = pytest.mark.slow
 RELEASES = {
     version: json.loads((DATA / f"interface_{version}.json").read_text())
-    for version in ("0.1.0", "0.5.0", "0.6.0")
+    for version in ("0.1.0", "0.5.0", "0.6.0", "0.7.0")
 }
 signatures, flags = functools.cache(interface.signatures), functools.cache(interface.flags)
 
@@ -59,7 +60,7 @@ def test_the_version_flag():
 
 
 @pytest.mark.parametrize(
-    "part", ["outputs", pytest.param("general_outputs", marks=pytest.mark.slow)]
+    "part", ["outputs", *(pytest.param(x, marks=slow) for x in ("general_outputs", "own_outputs"))]
 )
 def test_json_keys_rows_and_attributes(part):
     released = {path for each in RELEASES.values() for path in each.get(part, ())}

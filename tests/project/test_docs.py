@@ -1,3 +1,4 @@
+import dataclasses
 import re
 import tomllib
 
@@ -8,6 +9,8 @@ from scipy import stats
 import wgjax
 from tests.reference import families
 from tests.support import ROOT, columns
+from wgjax._families.contract import Likelihood
+from wgjax._quantities.contract import Quantity
 from wgjax._tasks.study.spec import read_spec
 
 
@@ -35,6 +38,25 @@ def test_the_guide_to_families_runs():
     best, (c, k, scale) = families.search("burr12", columns(scope["sample"]), 2)
     assert scope["fit"].log_likelihood == pytest.approx(best, abs=1e-5)
     assert scope["median"] == pytest.approx(stats.burr12.median(c, k, scale=scale), rel=1e-3)
+
+
+@pytest.mark.long
+def test_the_guide_to_quantities_runs():
+    scope = {}
+    exec("\n".join(snippets("docs/quantities.md", "python")), scope)
+    found = scope["analysis"].to_dict()["estimates"]
+    law = stats.weibull_min(found["alpha"], scale=1 / found["beta"])
+    assert found["index"] == pytest.approx((law.mean() - 0.1) / law.std())
+    assert found["wear"] == pytest.approx(law.pdf(law.ppf(0.9)) / 0.1 / found["beta"])
+    assert scope["lower"] < law.sf(0.5) / law.sf(0.3) < scope["upper"]
+
+
+def test_the_architecture_page_shows_both_contracts_whole():
+    shown = [
+        re.findall(r"^    (\w+): ", x, re.M) for x in snippets("docs/architecture.md", "python")
+    ]
+    assert shown == [list(Likelihood._fields), [x.name for x in dataclasses.fields(Quantity)]]
+    assert Quantity.__abstractmethods__ == {"value"}
 
 
 def test_the_guide_to_plans_runs():

@@ -30,7 +30,8 @@ def values_of(model, members, texts, accuracy):
 
 def by_quadrature(law, t):
     def over(function, lower=1e-300):
-        ends = np.log([lower, *(x for x in law.ppf([1e-6, 0.5, 1 - 1e-6]) if x > lower)])
+        cuts = [*law.ppf([1e-20, 1e-6, 0.5]), *law.isf([1e-6, 1e-14])]
+        ends = np.log([lower, *(x for x in cuts if x > lower)])
         ends = np.append(ends, np.log(min(law.support()[1], 1e80)))
         pieces = itertools.pairwise(ends)
         with np.errstate(all="ignore"):

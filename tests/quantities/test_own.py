@@ -67,7 +67,7 @@ def test_each_stands_under_its_name_and_within_its_range():
     assert [row["quantity"] for row in form["answer"]][2:5] == list(OWN)
     rows = [row for row in form["intervals"] if row["quantity"] == "onward"]
     assert len(rows) == 7 and all(0 < row["lower"] < row["upper"] < 1 for row in rows)
-    assert rows[0]["calibration"] == "constrained_fit" and " onward " in repr(everything())
+    assert rows[0]["calibration"] == "constrained_fit" and "\nonward " in repr(everything())
 
 
 def test_a_function_gives_what_its_text_does_and_a_change_is_noticed():

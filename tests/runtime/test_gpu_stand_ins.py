@@ -168,7 +168,7 @@ def test_chains_run_on_the_cpu_unless_a_gpu_was_asked_for(asked, used, monkeypat
             yield
         scopes.device = before
 
-    def recording(function, *arguments, **options):
+    def recording(function, /, *arguments, **options):
         seen[function.__name__] = scopes.device
         return batch_kernel(function, *arguments, **options)
 
