@@ -3,9 +3,11 @@ VENV ?= .venv
 EXTRAS ?= plots,cluster,frames,arviz
 PEERS ?= yes
 OUT ?= out
+TURN ?= $(shell git rev-list --count HEAD)
+SHARES ?= 10
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated bench
+.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -27,6 +29,12 @@ example: install ## Analyse a real life test and the 2017 paper's sample, with a
 
 test: install ## Run the tests
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+test-quick: install ## Run a few tests of every layer, in about two minutes
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --quick
+
+test-share: install ## Run the share of the long and limit tests whose turn it is at this commit
+	$(BIN)/python -m pytest -q -n 2 -m 'long or limits' --share $(or $(TURN),0)/$(SHARES)
 
 test-long: install ## Fit thousands of samples of every family, and run the tests that compile longest
 	$(BIN)/python -m pytest -q -n 2 -m long

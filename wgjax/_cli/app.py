@@ -29,6 +29,7 @@ for command in (
     app.command()(command)
 
 _LIST_VALUE = re.compile(r"[-Bb]?\.?\d[\d.]*(e[+-]?\d+)?,?")
+_NAMED_FLAGS = "--prior", "--priors", "--params", "--at", "--fixed", "--quantities"
 _NAMED_VALUE = re.compile(r"\w[^=~]*[=~].+")
 
 
@@ -56,14 +57,7 @@ def _continues(flag: str, values: str, argument: str) -> bool:
     if flag == "--covariates":
         is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)
         return not (argument.startswith("-") or is_file)
-    named = flag in (
-        "--prior",
-        "--priors",
-        "--params",
-        "--at",
-        "--fixed",
-        "--quantities",
-    ) and _NAMED_VALUE.fullmatch(argument)
+    named = flag in _NAMED_FLAGS and _NAMED_VALUE.fullmatch(argument)
     return bool(named or (flag in options.LIST_FLAGS and _LIST_VALUE.fullmatch(argument)))
 
 

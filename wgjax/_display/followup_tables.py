@@ -270,4 +270,5 @@ def catalogue_blocks(rows: list[Form]) -> list[Block]:
         *blocks,
         "",
         "Give --model one of these names, or a formula of your own in the same form.",
+        'Where some units never fail, wrap it, as in --model "limited(weibull)".',
     ]

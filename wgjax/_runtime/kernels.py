@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -60,7 +61,9 @@ def _bound(function: Callable, static: tuple) -> tuple[Callable, tuple]:
         return function(*arguments, **dict(static))
 
     bound.__name__ = function.__name__  # It labels the kernel in JAX's cache and in a profile.
-    return bound, (function.__module__, function.__qualname__, static)
+    # A function among the static values prints without its module, which must be in the key too.
+    modules = tuple(value.__module__ for _, value in static if inspect.isfunction(value))
+    return bound, (function.__module__, function.__qualname__, static, modules)
 
 
 @functools.cache

@@ -110,10 +110,9 @@ class Study:
         return np.array([row.split() for row in self._folder.manifest["true_values"]], float)
 
     def __repr__(self) -> str:
-        return (
-            f"Study({str(self.path)!r}: {len(self._spec.cells)} cells of "
-            f"{self._spec.replications} replications)"
-        )
+        count = len(self._spec.cells)
+        cells = f"{count} cell{'s' * (count != 1)} of {self._spec.replications} replications"
+        return f"Study({str(self.path)!r}: {cells})"
 
     def _warnings(self) -> list[str]:
         settings = self._spec.settings
