@@ -240,6 +240,19 @@ def test_a_limited_population_has_every_method_and_every_command(tmp_path):
     )
 
 
+@pytest.mark.slow
+def test_a_test_that_waits_for_more_failures_than_can_come(tmp_path):
+    model, truth = "limited(exponential)", {"rate": 1, "fraction": 0.5}
+    with pytest.raises(InputError, match=r"never fail.*stop_by"):
+        wgjax.design(12, 4, truth, model=model)
+    spec = {"model": model, "truth": truth, "plans": ["0*9, 10"], "replications": 400}
+    study = wgjax.run_study(spec, tmp_path)
+    rows, can_fail = list(study.replications()), stats.binom(20, 0.5)
+    assert_share([row["status"] == "invalid_sample" for row in rows], can_fail.cdf(9))
+    assert_share([row["failures"] <= 8 for row in rows], can_fail.cdf(8))
+    assert any("of the tests never ended" in line for line in study.warnings)
+
+
 @pytest.mark.long
 def test_where_every_unit_failed_the_fraction_is_one_and_the_mean_has_no_upper_bound():
     times = stats.weibull_min.ppf((np.arange(20) + 0.5) / 20, 2)

@@ -75,13 +75,15 @@ def _slopes(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str,
     }
 
 
-def _coordinates_and_jacobian(params: Named, *, model: Model) -> tuple[At, Array]:
+def _about_the_truth(params: Named, *, model: Model) -> tuple[At, Array, Array]:
+    """Give its coordinates, the params' Jacobian in those, and whether some lives never end."""
     at = model.coordinates(params)
+    late, later = map(model.life(at).hazard_by, jnp.array([1e200, 1e300]))
 
     def values(vector: Array) -> Array:
         return jnp.stack(tuple(model.to_params(model.moved(at, tuple(vector)))))
 
-    return at, jax.jacfwd(values)(jnp.stack(model.vector(at)))
+    return at, jax.jacfwd(values)(jnp.stack(model.vector(at))), (late == later) & (late < 36)
 
 
 class _Evaluator:
@@ -91,7 +93,9 @@ class _Evaluator:
     def __init__(
         self, params: Any, n: int, m: int, k: int, model: Model, stop_by: float | None
     ) -> None:
-        self.at, jacobian = kernels.kernel(_coordinates_and_jacobian, model=model)(params)
+        self.at, jacobian, is_endless = kernels.kernel(_about_the_truth, model=model)(params)
+        if is_endless and stop_by is None:
+            raise InputError("some of these units never fail, so a test may not end; give stop_by")
         self._free = np.flatnonzero(model.free)
         self.jacobian = jacobian[np.ix_(self._free, self._free)]
         if not (np.abs(np.diagonal(self.jacobian)) > 1e-150).all():

@@ -158,6 +158,8 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         ]
     if "well_mixed" in arrays:
         figures.append(Figure("chains", "bayes", "poorly_mixed", *_share(~arrays["well_mixed"])))
+    if (is_endless := np.isinf(course["duration"])).size:
+        figures.append(Figure("test", "plan", "never_ended", *_share(is_endless)))
     with np.errstate(invalid="ignore"):  # an infinite duration
         return figures + [
             Figure("test", "plan", f"mean_{name}", *_mean(values))

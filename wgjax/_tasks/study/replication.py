@@ -100,7 +100,7 @@ def stored(rows: LogSample, found: Results) -> Arrays:
     arrays = {
         "status": found.fits.status,
         "log_likelihood": found.fits.log_likelihood,
-        "failures": rows.failed.sum(1),
+        "failures": (rows.failed * (rows.log_times < np.inf)).sum(1),
         "duration": np.exp(np.where(rows.exits > 0, rows.log_times, -np.inf).max(1)),
         **{f"{name}.estimate": values for name, values in found.estimates.items()},
     }

@@ -28,6 +28,10 @@ _NO_MAXIMUM = (
     "had no maximum, as with too few failures. None was drawn again, so the other figures are "
     "conditional on a fit"
 )
+_ENDLESS = (
+    "never ended, because too few of their units fail in a time that floats can hold. They count "
+    "as samples without a maximum, and a stop_by in the plan would end them"
+)
 _AT_SUPREMUM = "had no maximum, as with too few failures"
 
 
@@ -124,6 +128,7 @@ class Study:
             ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
             ("mle", "local_maximum", "of the fits are peaks below an ascent that did not end"),
             ("mle", "invalid_sample", f"of the samples {_NO_MAXIMUM}"),
+            ("plan", "never_ended", f"of the tests {_ENDLESS}"),
             ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
             ("bootstrap", "invalid_sample", f"of the bootstrap replicates {_NO_MAXIMUM}"),
             (
