@@ -58,8 +58,10 @@ def test_closed_forms_of_the_distribution(name):
         jax.jit(functions_of, static_argnums=0)(*x)
         for x in ((model, whole), (plain(model), values))
     )
-    ends = slice(-1 if name.startswith("limited") else None)  # The default needs a mean's median.
-    assert_allclose(quick[ends], general[ends], 1e-7)
+    shared = np.array(quick > -700)  # Only a shortcut can give the log of what underflows.
+    shared[-1] = not name.startswith("limited")  # The default moment needs a median.
+    assert shared.sum() >= 11
+    assert_allclose(quick[shared], general[shared], 1e-7)
 
 
 def answers(analysis):
@@ -81,8 +83,10 @@ def test_coordinates_searches_and_closed_holds(name):
         wgjax.analyze(load(PAPER), x, **options) for x in (name, plain(get_model(name)))
     )
     assert quick.fit.log_likelihood == pytest.approx(general.fit.log_likelihood, abs=1e-6)
+    # On a bound the default's standard errors take it as known, and the tuned family's do not.
+    kept = [0, 1, 2, 3] if general.fit.status == wgjax.Status.INTERIOR else [0, 2, 3]
     for quantity, figures in answers(general).items():
-        assert_allclose(answers(quick)[quantity], figures, 2e-3, 1e-6, err_msg=quantity)
+        assert_allclose(answers(quick)[quantity][kept], figures[kept], 2e-3, 1e-6, err_msg=quantity)
 
 
 @long

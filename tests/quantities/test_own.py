@@ -230,6 +230,16 @@ def test_calibrated_intervals_hold_their_level_in_each_tail(model, truth, plan, 
             np.array([x[f"{name}:calibrated:{end}"] for x in rows], float)
             for end in ("lower", "upper")
         )
-        print(model, name, len(rows), np.mean(~(lower <= value)), np.mean(~(value <= upper)))
         assert_share(~(lower <= value), 0.05)
         assert_share(~(value <= upper), 0.05)
+
+
+@pytest.mark.long
+def test_an_accepted_log_logistic_without_a_variance_leaves_the_cv_no_upper_end():
+    times, failed, censored = columns(load(PAPER))
+    found = wgjax.analyze(load(PAPER), methods="profile", quantities={"cv": "sd/mean"})
+    laws = stats.fisk(2, scale=np.geomspace(0.1, 1, 500)[:, None])
+    height = (failed * laws.logpdf(times) + censored * laws.logsf(times)).sum(1).max()
+    assert 2 * (found.fit.log_likelihood - height) < stats.chi2.ppf(0.95, 1)
+    lower, upper = found.interval("cv")
+    assert 0 < lower < found.to_dict()["estimates"]["cv"] < upper == np.inf

@@ -171,11 +171,13 @@ class Search(abc.ABC):
     def on_edge(self, point: Point) -> ArrayLike:
         return False
 
-    def least_deviance_of_infinite_mean(
-        self, peak: Peak, extend: Extension | None = None
-    ) -> ArrayLike:
-        """`extend` turns a function from data to a `Problem` into the problem to solve."""
-        return jnp.inf
+    def infinite_moment(
+        self, peak: Peak, order: ArrayLike, extend: Extension | None = None
+    ) -> tuple[Array, Point] | None:
+        """Give the deviance and the point of the likeliest member whose E[T^order] is infinite,
+        if the search knows one. `extend` turns a function from data to a `Problem` into the
+        problem to solve."""
+        return None
 
     def member(self, point: Point) -> Member:
         return self.model.member(self.coordinates(point), Accuracy.SMOOTH)

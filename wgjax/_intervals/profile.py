@@ -43,7 +43,7 @@ class Beginning(NamedTuple):
 
 def beginning_of(fit: Fit, peak: Peak, model: Model) -> Beginning:
     search, data = model.search(peak.data), peak.data
-    least = jnp.asarray(search.least_deviance_of_infinite_mean(peak), peak.value.dtype)
+    least, _ = search.infinite_moment(peak, 1) or (jnp.full_like(peak.value, jnp.inf), None)
     is_sound = (fit.status < Status.NOT_CONVERGED) & data.resolves_ratios
     return Beginning(
         search.outset(fit.coordinates, peak), least, data.center, data.failures, is_sound

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from wgjax._data.log_sample import LogSample
 from wgjax._families.constraints import Constraint
@@ -23,6 +24,8 @@ from wgjax._numerics.arrays import pick
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import steps
+
+_ORDERS = np.arange(1, 5) - 1e-5  # Rounding cannot make the whole orders' moments finite at these.
 
 
 class Ends(NamedTuple):
@@ -51,6 +54,12 @@ def _beginning(item: tuple[Fit, Peak], *, model: Model) -> profile.Beginning:
     return profile.beginning_of(*item, model)
 
 
+def _heavy_tailed(item: tuple[Peak, Array], *, model: Model) -> tuple[Array, At]:
+    (peak, order), search = item, model.search(item[0].data)
+    lost, point = search.infinite_moment(peak, order) or (peak.value + np.inf, peak.point)
+    return lost, search.coordinates(point)
+
+
 class RatioTests:
     """These are for at most `steps.group_size` samples. Make and use it inside `kernels.scope`."""
 
@@ -71,6 +80,20 @@ class RatioTests:
             both = (steps.evaluated(each, quantities) for each in (self.fits, inside))
             self._evaluated[id(quantities)] = quantities, next(both), next(both)
         return self._evaluated[id(quantities)][1:]
+
+    def _known_infinite(self, ray: rays.Ray, quantities: Quantities) -> np.ndarray:
+        """Find the ends at which an accepted member's heavy tail makes the quantity infinite. A
+        search would crawl towards such a member without arriving."""
+        known, is_own = np.zeros(ray.edge.shape, bool), quantities.where(lambda x: x.has_integrals)
+        if self._model.terrain.levels_off or not is_own.any():
+            return known
+        kernel = kernels.batch_kernel(_heavy_tailed, 32, light=self.count == 1, model=self._model)
+        peaks = pick(self.table, slice(self.count))
+        for order in _ORDERS:
+            lost, at = kernel((peaks, np.full_like(peaks.value, order)))
+            links = steps.evaluated(self.fits._replace(coordinates=at), quantities).links[:, None]
+            known |= (links == ray.edge) & (lost[:, None, None] <= ray.cutoff.values.min(-1))
+        return known & is_own
 
     @np.errstate(all="ignore")
     def _follow(self, ray: rays.Ray, held: Constraint, sample: np.ndarray) -> Ends:
@@ -101,6 +124,8 @@ class RatioTests:
             np.broadcast_to(x.astype(found.links.dtype), (*shape, x.shape[-1])) for x in cutoffs
         )
         searches = profile.rays_from(self._beginnings, found, inside.links, quantities, cutoffs)
+        infinite = self._known_infinite(searches, quantities)
+        searches = searches._replace(unbounded=searches.unbounded | infinite)
         held = [each.constraint(len(self._model.free)) for each in quantities.items]
         kinds: dict[object, list[int]] = {}
         for index in np.flatnonzero(quantities.estimated).tolist():

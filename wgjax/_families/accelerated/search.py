@@ -270,10 +270,10 @@ class AcceleratedSearch(Search):
             *(jnp.pad(each, (0, len(use))) for each in own[2:]),
         )
 
-    def least_deviance_of_infinite_mean(
-        self, peak: Peak, extend: Extension | None = None
-    ) -> ArrayLike:
+    def infinite_moment(
+        self, peak: Peak, order: ArrayLike, extend: Extension | None = None
+    ) -> tuple[Array, Point] | None:
         slopes = self.split(peak.point)[1]
-        return self.own(slopes).least_deviance_of_infinite_mean(
-            self._own_peak(peak), lambda problem_of: self._ascent(problem_of, slopes)
+        return self.own(slopes).infinite_moment(
+            self._own_peak(peak), order, lambda problem_of: self._ascent(problem_of, slopes)
         )

@@ -14,6 +14,7 @@ from wgjax._families.weibull_geometric import charts, held, likelihood
 from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics import newton
+from wgjax._numerics.arrays import pick
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.matrices import Vector
 from wgjax._numerics.newton import Problem
@@ -100,17 +101,18 @@ class TunedSearch(Search):
         least = none.at[1].set(jnp.where(at.theta > 0, 0, from_limit))
         return Outset(at._replace(theta=theta), 2 / at.alpha, least, none)
 
-    def least_deviance_of_infinite_mean(
-        self, peak: Peak, extend: Extension | None = None
-    ) -> ArrayLike:
-        """The mean is infinite for a log-logistic with alpha <= 1."""
+    def infinite_moment(
+        self, peak: Peak, order: ArrayLike, extend: Extension | None = None
+    ) -> tuple[Array, Point] | None:
+        """E[T^order] is infinite for a log-logistic with alpha <= order."""
         data, own, zero = self.data, self.variant, jnp.zeros_like(peak.value)
         if own.theta_min > 0:
-            return jnp.inf
+            return None
         a, c, _ = charts.transport(peak.point, zero, own)
+        most = data.spread * (order if own.free_alpha else 1)
 
         def climb(free_alpha: Array) -> newton.Ascent:
-            start = (jnp.where(free_alpha, a, data.spread), c, zero)
+            start = (jnp.where(free_alpha, a, most), c, zero)
             free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
 
             def problem_of(rows: Standardized) -> Problem:
@@ -120,5 +122,7 @@ class TunedSearch(Search):
             return newton.maximize(problem, data.failures)
 
         ascents = jax.vmap(climb)(jnp.array([own.free_alpha, False]))
-        heavy = ascents.point[0][0] <= data.spread
-        return 2 * (peak.value - jnp.where(heavy, ascents.value[0], ascents.value[1]))
+        value, point = pick(
+            (ascents.value, ascents.point), jnp.where(ascents.point[0][0] <= most, 0, 1)
+        )
+        return 2 * (peak.value - value), point
