@@ -78,7 +78,9 @@ def _table(table: TextTable, width: int) -> Iterator[str]:
     room = width - min(_span(widths[:labels]), int(_FOR_LABELS * width))
     groups: list[list[int]] = [[]]
     for at in range(labels, len(widths)):
-        if groups[-1] and _span(widths[each] for each in [*groups[-1], at]) > room + len(_GAP):
+        fits = _span(widths[each] for each in [*groups[-1], at]) <= room + len(_GAP)
+        is_mark = footnotes and at == len(widths) - 1  # Alone, it would say nothing.
+        if groups[-1] and not (fits or is_mark):
             groups.append([])
         groups[-1].append(at)
     yield from _wrapped(printable(table.title), width)
