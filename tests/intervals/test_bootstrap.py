@@ -14,7 +14,6 @@ from wgjax._data.log_sample import LogSample
 from wgjax._fitting.simulation import reweighted
 from wgjax._numerics import order_statistics
 from wgjax._numerics.fusing import one_by_one
-from wgjax._numerics.threefry import UNROLLED
 
 KEY = jax.random.key(0)
 
@@ -99,20 +98,6 @@ def test_sort_and_shortest_interval():
     assert_allclose(
         order_statistics.shortest_ends(exponential, 0.95), [0, -np.log(0.05)], atol=2e-3
     )
-
-
-def test_the_unrolled_generator_gives_jaxs_own_draws():
-    ours, theirs = (
-        jax.random.fold_in(
-            jax.random.wrap_key_data(np.array([7, 2**32 - 5], np.uint32), impl=each), 3
-        )
-        for each in (UNROLLED, "threefry2x32")
-    )
-    for shape, dtype in (((), "uint32"), ((5, 3, 2), "uint32"), ((1000,), "uint64")):
-        assert (jax.random.bits(ours, shape, dtype) == jax.random.bits(theirs, shape, dtype)).all()
-    assert (
-        jax.random.gamma(ours, np.arange(1.0, 9)) == jax.random.gamma(theirs, np.arange(1.0, 9))
-    ).all()
 
 
 def test_a_bootstrap_prints_in_a_few_lines():

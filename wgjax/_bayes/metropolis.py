@@ -52,7 +52,7 @@ def _refuse(*_: object) -> Array:
 
 
 # BlackJAX splits a step's key for the move, which `update` ignores, and draws one uniform. On CPU
-# threefry is a loop, a fifth of an update's time. These keys carry that uniform's bits instead.
+# threefry is a slow loop, so these keys carry that uniform's bits. `make bench` times the gain.
 _PREDRAWN = define_prng_impl(
     key_shape=(2,),
     seed=_refuse,

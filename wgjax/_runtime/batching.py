@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
 
 _BYTES_A_CALL, _ITEMS_A_CALL = 2**20, 2048
+_WORTH_THREADS = 0.01  # Less work than this, in seconds, is done before threads would pay.
 
 
 def length(batch: Any) -> int:
@@ -127,6 +129,7 @@ class Batched:
         self._one, self._is_foreign = jax.jit(function), identity is None
         self._compiler = Compiler(_in_turn(self._one), identity, light)
         self._on_devices: dict[tuple, Callable] = {}
+        self._last_call: dict[int, tuple[int, float]] = {}  # items and seconds, by program
 
     def _room(self, batch: Any, shared: tuple) -> int:
         if self._capacity:
@@ -149,14 +152,19 @@ class Batched:
             return self._across_devices(batch, shared)
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
         compiled = self._compiler.compiled(*_arguments(batch, slice(0), room), shared)
+        done, seconds = self._last_call.get(id(compiled), (1, math.inf))
+        if total <= room and seconds * max(total / done, 1) < _WORTH_THREADS:
+            cores = 1
         rounds = max(math.ceil(total / (cores * room)), 1)
         size = math.ceil(total / (cores * rounds))
 
         def run(start: int) -> Any:
             threads.stop_if_unwanted()
             count, items = _arguments(batch, slice(start, start + size), room)
-            results = compiled(count, items, shared)
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+            began, results = time.perf_counter(), compiled(count, items, shared)
+            results = jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+            self._last_call[id(compiled)] = max(int(count), 1), time.perf_counter() - began
+            return results
 
         return joined(threads.on_every_core(run, range(0, max(total, 1), max(size, 1))))
 

@@ -12,7 +12,6 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from wgjax._numerics.fusing import fused, one_by_one
-from wgjax._numerics.threefry import UNROLLED
 from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import batching, threads
 from wgjax._runtime.compiling import Compiler
@@ -108,7 +107,7 @@ def stream(seed: int, *path: int) -> np.ndarray:
 
 def as_key(data: ArrayLike) -> jax.Array:
     # Named, so that the caller's default generator cannot change results.
-    return jax.random.wrap_key_data(jax.numpy.asarray(data), impl=UNROLLED)
+    return jax.random.wrap_key_data(jax.numpy.asarray(data), impl="threefry2x32")
 
 
 def key_data(key: jax.Array) -> np.ndarray:

@@ -164,7 +164,6 @@ def test_other_random_draws_recompute_everything(tmp_path, fresh, monkeypatch, r
     unpinned = jax.threefry_partitionable
     with monkeypatch.context() as patch:
         patch.setattr(kernels.jax, "threefry_partitionable", lambda _: unpinned(False))
-        patch.setattr(kernels, "UNROLLED", "threefry2x32")
         patch.setenv("WGJAX_CACHE", "off")
         for name in ("_single", "_batched"):  # As in another process, nothing is compiled yet.
             patch.setattr(kernels, name, functools.cache(getattr(kernels, name).__wrapped__))

@@ -48,10 +48,13 @@ def _outcome(name: str, batch: Batch) -> Outcome:
 def run(batch: Batch) -> Results:
     """An analysis runs its methods side by side, so one is traced while another is compiled."""
     quantities, settings = batch.quantities, batch.settings
-    with threads.side_by_side(len(settings.methods) if batch.details else 1) as start:
-        begun = {name: start(_outcome, name, batch) for name in settings.methods}
+    with threads.side_by_side() as start:
+        begun = {name: start(_outcome, name, batch) for name in settings.methods if batch.details}
         mle, withheld = checks.examined(batch.fits, batch.evaluated, quantities)
-        outcomes = {name: each.result() for name, each in begun.items()}
+        outcomes = {
+            name: begun[name].result() if begun else _outcome(name, batch)
+            for name in settings.methods
+        }
     is_kept, estimates, intervals, flaws = withheld == Withheld.NOT, {"mle": mle}, {}, {}
     for method, outcome in outcomes.items():
         for name, values in outcome.estimates.items():

@@ -12,6 +12,7 @@ _CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
 # A chunk is also a checkpoint, a step of progress, and what a worker that joins late can take.
 _FEWEST_CHUNKS, _CHUNKS_A_WORKER = 32, 4
+_LEAST_WORK = 2**21  # A chunk of fewer rows fitted than this would be mostly overhead.
 
 
 class Device(TypedDict):
@@ -53,6 +54,18 @@ def room(settings: Settings, m: int, device: Device, memory: int | None) -> int:
     return max(1, (_budget(settings, device, memory) - tile) // numbers)
 
 
+def _work(settings: Settings, m: int) -> int:
+    """Say roughly how many rows of the tuned family could be fitted in a replication's time."""
+    quantities = len(settings.estimands)
+    fits = {
+        "bootstrap": settings.replicates,
+        "bayes": settings.chains * settings.draws // 4,
+        "profile": 20 * quantities,
+        "calibrated": 500 * quantities,
+    }
+    return m * settings.fitted.bulk * (1 + sum(fits.get(name, 0) for name in settings.methods))
+
+
 def chunk_size(
     settings: Settings,
     m: int,
@@ -65,6 +78,7 @@ def chunk_size(
     """Give the replications in each of some equal chunks, within the memory budget."""
     most = room(settings, m, device, memory)
     most = device["count"] * (min(most, _CPU_CHUNK) if device["platform"] == "cpu" else most)
-    fewest = math.ceil(max(_FEWEST_CHUNKS, _CHUNKS_A_WORKER * workers) / cells)
+    worthwhile = min(cells * replications * _work(settings, m) // _LEAST_WORK, _FEWEST_CHUNKS)
+    fewest = math.ceil(max(worthwhile, _CHUNKS_A_WORKER * workers) / cells)
     size = math.ceil(replications / max(math.ceil(replications / most), fewest))
     return size + -size % device["count"]
