@@ -4,6 +4,7 @@ from wgjax._display import figures
 from wgjax._display.digits import number, simulated
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
+from wgjax._families.status import tally
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 
@@ -83,11 +84,7 @@ def calibration_lines(form: Form) -> list[str]:
 def bootstrap_lines(form: Form) -> list[str]:
     lines = []
     if bootstrap := form.get("bootstrap"):
-        counts = ", ".join(
-            f"{count} {name.replace('_', ' ')}"
-            for name, count in bootstrap["status_counts"].items()
-            if count
-        )
+        counts = tally(bootstrap["status_counts"]).replace("_", " ")
         lacking = ", ".join(
             f"{name} {count}"
             for name, count in bootstrap["without_standard_error"].items()

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Mapping
-from typing import Any
+from typing import SupportsInt
 
 
 class Status(enum.IntEnum):
@@ -37,6 +37,10 @@ class Status(enum.IntEnum):
 DOUBTFUL = Status.NOT_CONVERGED, Status.LOCAL_MAXIMUM
 
 
-def tally(counts: Mapping[Status, Any]) -> str:
-    """As in "186 interior, 589 weibull_boundary"."""
-    return ", ".join(f"{int(n):,} {status.name.lower()}" for status, n in counts.items() if n)
+def status_name(code: SupportsInt) -> str:
+    return Status(int(code)).name.lower()
+
+
+def tally(counts: Mapping[str, SupportsInt]) -> str:
+    """List counts by the name of their status, as in "186 interior, 589 weibull_boundary"."""
+    return ", ".join(f"{int(count):,} {name}" for name, count in counts.items() if count)

@@ -15,7 +15,7 @@ from wgjax._families.lookup import Choice, Fixing, model_for
 from wgjax._families.model import Model
 from wgjax._families.named import like
 from wgjax._families.search import Curvature, Point
-from wgjax._families.status import Status, tally
+from wgjax._families.status import Status, status_name, tally
 from wgjax._fitting import search, surroundings
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
@@ -62,10 +62,10 @@ class Fit(NamedTuple):
     def __repr__(self) -> str:
         codes, height = np.asarray(self.status), printing.middle(self.log_likelihood, 7)
         if codes.ndim:
-            counts = tally({status: (codes == status).sum() for status in Status})
+            counts = tally({status_name(status): (codes == status).sum() for status in Status})
             title = f"{printing.batch(codes.shape)} fits: {counts}. Their medians:"
         else:
-            title = f"Fit: {Status(codes.item()).name.lower()}, log-likelihood {height}"
+            title = f"Fit: {status_name(codes.item())}, log-likelihood {height}"
         errors = jax.device_get(self).standard_errors
         shown = {"0": "fixed", "inf": "none"}
         columns = {

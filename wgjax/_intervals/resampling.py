@@ -12,7 +12,7 @@ from wgjax._data.log_sample import to_log_sample
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.lookup import Choice, Fixing, model_for
-from wgjax._families.status import Status, tally
+from wgjax._families.status import Status, status_name, tally
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import fit_rows
 from wgjax._fitting.simulation import design_of
@@ -54,7 +54,7 @@ class Bootstrap(NamedTuple):
         *batch, size = np.shape(self.replicates[0])
         totals = np.reshape(self.status_counts, (-1, np.shape(self.status_counts)[-1])).sum(0)
         what = f"{printing.batch(tuple(batch))} bootstraps" if batch else "Bootstrap"
-        counts = tally(dict(zip(Status, totals, strict=False)))
+        counts = tally(dict(zip(map(status_name, Status), totals, strict=False)))
         title = f"{what} of {size:,} replicates{', and their medians' * bool(batch)}\n  {counts}"
         columns = {
             "mean": [printing.middle(each, 3) for each in self.mean],

@@ -6,10 +6,9 @@ from typing import Any
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.lookup import NAMES, get_model
 from wgjax._families.model import Model
-from wgjax._families.status import Status
+from wgjax._families.status import Status, status_name
 from wgjax._fitting.mle import Fit
 from wgjax._runtime import validation
-from wgjax._tasks.analyze import sentences
 
 _RANKED = ("wg", "extended", "weibull", "eg", "eeg", "log_logistic", "lognormal", "gamma")
 
@@ -25,7 +24,7 @@ def ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
                 "model": model.name,
                 "parameters": count,
                 "log_likelihood": -deviance / 2,
-                "status": sentences.status_name(fit.status),
+                "status": status_name(fit.status),
                 "aic": deviance + 2 * count,
                 "aicc": deviance + 2 * count * failures / spare if spare > 0 else None,
                 "bic": deviance + count * math.log(failures),

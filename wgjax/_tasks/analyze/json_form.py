@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.sample import Sample, has_plan, time_unit
-from wgjax._families.status import Status
+from wgjax._families.status import Status, status_name
 from wgjax._tasks import monte_carlo, samples
 from wgjax._tasks.analyze import method_sentences, sentences
 from wgjax._tasks.analyze.inference import Inference
@@ -125,7 +125,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
         "replicates": settings.replicates,
         "t_form": settings.t_form,
         "status_counts": {
-            status.name.lower(): int(bootstrap.status_counts[status])
+            status_name(status): int(bootstrap.status_counts[status])
             for status in settings.fitted.terrain.statuses
         },
     }
@@ -186,7 +186,7 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
     mle |= {
         **model.constants,
         "log_likelihood": finite(fit.log_likelihood),
-        "status": sentences.status_name(fit.status),
+        "status": status_name(fit.status),
     }
     mle |= model.about_edges(Status(int(fit.status)), fit.coordinates)[1]
     known = np.isfinite(np.diagonal(fit.covariance)) & settings.fitted.free

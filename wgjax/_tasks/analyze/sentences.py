@@ -1,7 +1,5 @@
 """What a reader must know of the fit and the estimates, in plain sentences."""
 
-from typing import SupportsInt
-
 import numpy as np
 
 from wgjax._data.sample import Sample
@@ -34,10 +32,6 @@ WITHHELD = {
 
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
-
-
-def status_name(code: SupportsInt) -> str:
-    return Status(int(code)).name.lower()
 
 
 def _about_missing_errors(fit: Fit, model: Model) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgjax._families.status import Status
+from wgjax._families.status import Status, status_name
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.calibration.constrained import Tally
@@ -135,7 +135,7 @@ def performance(
 
 def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
     figures = [
-        Figure("fit", "mle", status.name.lower(), *_share(arrays["status"] == status))
+        Figure("fit", "mle", status_name(status), *_share(arrays["status"] == status))
         for status in settings.fitted.terrain.statuses
     ]
     course = {name: arrays[name][~np.isnan(arrays[name])].astype(float) for name in COURSE}
@@ -143,7 +143,7 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
     if "bootstrap_status_counts" in arrays:
         shares = arrays["bootstrap_status_counts"] / settings.replicates
         figures += [
-            Figure("fit", "bootstrap", status.name.lower(), *_mean(shares[:, status]))
+            Figure("fit", "bootstrap", status_name(status), *_mean(shares[:, status]))
             for status in settings.fitted.terrain.statuses
         ]
     if "calibration_counts" in arrays:

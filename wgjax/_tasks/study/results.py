@@ -10,11 +10,11 @@ from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.family import Family
+from wgjax._families.status import status_name
 from wgjax._intervals.joint_regions import parameter_sets, set_name
 from wgjax._quantities.own import Sources
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.labels import quantity_indices
-from wgjax._tasks.analyze.sentences import status_name
 from wgjax._tasks.calibration.choice import for_a_study
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.terms import about_products
