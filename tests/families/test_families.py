@@ -18,12 +18,9 @@ from wgjax._families.catalogue import CATALOGUE
 from wgjax._families.lookup import get_model
 from wgjax._numerics.incomplete_gamma import log_gamma_level
 
+TIERS = {"gamma": pytest.mark.slow, "generalized_gamma": pytest.mark.long}
 each_family = pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.long] * (name == "generalized_gamma"))
-        for name in FAMILIES
-    ],
+    "name", [pytest.param(name, marks=TIERS.get(name, ())) for name in FAMILIES]
 )
 SHARES = np.array([1e-100, 1e-20, 1e-6, 0.1, 0.5, 0.9, 1 - 1e-12])
 FAR = np.log([1e-30, 1e-200])  # log S

@@ -43,10 +43,11 @@ def test_the_first_command_prints_what_is_shown():
     follow([("sh", fit), shown], Path(sys.executable).parent, ROOT)
 
 
-@pytest.mark.parametrize("section", WALK_THROUGHS, ids=["spreadsheet", "formula", "kernels"])
-def test_a_walk_through(section, tmp_path):
-    assert "```text" in section
-    follow(blocks_of(section), Path(sys.executable).parent, tmp_path)
+@pytest.mark.parametrize("number", [0, 2], ids=["spreadsheet", "kernels"])
+def test_a_walk_through(number, tmp_path):
+    """The formula's compiles longest, and is left to the next test."""
+    assert all("```text" in section for section in WALK_THROUGHS)
+    follow(blocks_of(WALK_THROUGHS[number]), Path(sys.executable).parent, tmp_path)
 
 
 @pytest.mark.slow
