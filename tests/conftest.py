@@ -1,12 +1,17 @@
 import os
 import tempfile
+from importlib.metadata import version
 
 import pytest
 
-# Most of the suite's time is compilation: lighten it, and share one cache among the workers and
-# the commands that they start.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+# Most of the suite's time is compilation: lighten it, and share one cache of kernels among the
+# workers and the commands that they start.
+_FLAGS = "--xla_backend_optimization_level=1"
+if version("jaxlib").startswith("0.10."):  # Later releases abort on this flag.
+    _FLAGS += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", _FLAGS)
 os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 if "WGJAX_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="wgjax-tests-")
     os.environ["WGJAX_TEST_CACHE"] = _cache.name
@@ -15,10 +20,9 @@ os.environ["WGJAX_CACHE"] = os.environ["WGJAX_TEST_CACHE"]
 import jax
 from hypothesis import settings
 
+from wgjax._runtime import kernel_cache
+
 jax.config.update("jax_num_cpu_devices", 2)
-jax.config.update("jax_compilation_cache_dir", os.environ["WGJAX_CACHE"])
-jax.config.update("jax_compilation_cache_max_size", 2**30)
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -27,3 +31,10 @@ settings.load_profile("seeded")
 def float64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch):
+    """A kernel that was traced from patched code must not reach the other tests' cache."""
+    monkeypatch.setattr(kernel_cache.Entry, "save", lambda *_: None)
+    return monkeypatch

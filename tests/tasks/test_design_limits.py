@@ -12,7 +12,7 @@ from tests.reference import formulas
 from wgjax import Params, Plan
 from wgjax._tasks.design import best_plan
 
-SIZES = [(90, 45), (240, 24), (1000, 100), (1000, 990)]
+SIZES = [(90, 45), (240, 24), (1000, 100), pytest.param(1000, 990, marks=pytest.mark.limits)]
 TESTS = 4000
 
 
