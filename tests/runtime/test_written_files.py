@@ -63,7 +63,8 @@ def test_turning_the_cache_on_names_no_folder(word, tmp_path, monkeypatch):
 
 
 def test_random_removals_are_simulated():
-    tests = jax.vmap(lambda key: wgjax.simulate(key, (1.0, 1.0, 0.0), BINOMIAL))(keys(0, 2000))
+    simulate = jax.jit(jax.vmap(lambda key: wgjax.simulate(key, (1.0, 1.0, 0.0), BINOMIAL)))
+    tests = simulate(keys(0, 2000))
     assert (tests.censored.sum(1) == 25).all()
     assert abs(tests.censored[:, 0].mean() - 5) < 3.5 * np.sqrt(25 * 0.2 * 0.8 / 2000)
     on_test = (tests.times * (1 + tests.censored)).sum(1)

@@ -158,16 +158,22 @@ def test_a_stop_while_the_records_are_swapped_loses_neither(older, fresh, monkey
     assert run(older, replications=16).summary == fresh.summary and not whole.exists()
 
 
-@pytest.mark.parametrize("recorded", [True, False])
-def test_other_random_draws_recompute_everything(tmp_path, fresh, monkeypatch, recorded):
+@pytest.fixture(scope="module")
+def other_draws(tmp_path_factory):
     """Release 0.1.0 obeyed JAX_THREEFRY_PARTITIONABLE=0, and recorded no draws."""
-    unpinned = jax.threefry_partitionable
-    with monkeypatch.context() as patch:
+    unpinned, path = jax.threefry_partitionable, tmp_path_factory.mktemp("other_draws")
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kernels.jax, "threefry_partitionable", lambda _: unpinned(False))
         patch.setenv("WGJAX_CACHE", "off")
         for name in ("_single", "_batched"):  # As in another process, nothing is compiled yet.
             patch.setattr(kernels, name, functools.cache(getattr(kernels, name).__wrapped__))
-        other = column(run(tmp_path), "log_likelihood")
+        return path, column(run(path), "log_likelihood")
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_other_random_draws_recompute_everything(tmp_path, fresh, other_draws, recorded):
+    path, other = other_draws
+    shutil.copytree(path, tmp_path, dirs_exist_ok=True)
     assert other != pytest.approx(column(fresh, "log_likelihood")[:8])
     if not recorded:
         stored = manifest(tmp_path)
