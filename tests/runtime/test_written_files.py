@@ -96,7 +96,7 @@ def test_long_labels_stay_apart_and_are_given_in_full(tmp_path):
     assert len({label.get_text() for label in figure.axes[0].get_yticklabels()}) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_dollar_signs_in_a_group_reach_every_plot(tmp_path):
     spec = tomllib.loads((DATA / "faults" / "dollar_signs.toml").read_text())
     study = wgjax.run_study(spec, tmp_path / "study")

@@ -148,7 +148,7 @@ def test_two_parts_that_coincide_are_not_said_to_run_off():
     assert_allclose([b, d, (a + c) ** (-1 / b)], [shape, shape, scale], rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_study_gives_a_local_maximum_the_second_pass_that_an_analysis_does(tmp_path):
     model = HARRIS
     spec = {"model": model, "replications": 20, "plans": ["0*7, 2"], "regions": False}
