@@ -60,7 +60,11 @@ def test_no_search_beats_the_fit_of_any_family(name, mixed):
     fit = wgjax.batched(functools.partial(wgjax.fit_mle, model=name))
     tests = [life_test(name, rng, mixed) for _ in range(8)]
     fits = fit(jax.tree.map(lambda *each: np.stack(each), *(as_sample(x, mixed) for x in tests)))
-    assert (fits.status < wgjax.Status.NOT_CONVERGED).all()
+    unsettled = np.asarray(fits.status >= wgjax.Status.NOT_CONVERGED)
+    if mixed and name == "exponentiated_weibull":  # The manual's limit at a corner.
+        assert unsettled.sum() <= 1 and (fits.params.shape[unsettled] > 1e6).all()
+    else:
+        assert not unsettled.any()
     for index, rows in enumerate(tests):
         own = jax.tree.map(lambda leaf, i=index: leaf[i], fits)
         best, _ = regression.fit(name, rows, truth, 2)

@@ -109,4 +109,6 @@ def threshold_limit(kind, lower, upper, count, entry):
         key=lambda x: -np.nan_to_num(value(x), nan=-np.inf),
     )
     with np.errstate(all="ignore"):
-        return highest(value, starts[:3])[0]
+        # An exact failure at the bound makes a corner, which a free search can miss.
+        corner = highest(lambda x: value((x[0], bound)), [(0.0,)])[0]
+        return max(highest(value, starts[:3])[0], corner)
