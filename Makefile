@@ -4,7 +4,7 @@ EXTRAS ?= plots,cluster,frames,arviz
 PEERS ?= yes
 OUT ?= out
 TURN ?= $(shell git rev-list --count HEAD)
-SHARES ?= 10
+SHARES ?= 16
 BIN := $(VENV)/bin
 
 .PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated bench
