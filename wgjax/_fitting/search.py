@@ -14,10 +14,11 @@ from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.newton import Ascent
 
 
-def best_of(ascents: Ascent, preference: float, on_edge: ArrayLike = False) -> Ascent:
-    """Take the highest of some ascents. An edge wins a near tie, and then a converged one."""
+def best_of(ascents: Ascent, preference: float, favoured: ArrayLike = False) -> Ascent:
+    """Take the highest of some ascents. A near tie goes to a converged one, and among those to
+    one that is `favoured`, such as a point on an edge."""
     noise = 16 * jnp.finfo(ascents.value.dtype).eps * jnp.abs(ascents.value) + preference
-    bonus = jnp.where(on_edge, newton.EDGE_PREFERENCE + noise, noise)
+    bonus = jnp.where(favoured, newton.EDGE_PREFERENCE + noise, noise)
     return pick(
         ascents, jnp.argmax(jnp.where(ascents.converged, ascents.value + bonus, ascents.value))
     )
@@ -81,9 +82,9 @@ def global_maximum(
         ascents = jax.tree.map(lambda *both: jnp.concatenate(both), ascents, more)
     if Status.LOCAL_MAXIMUM not in model.terrain.statuses:
         return best, False
-    # An ascent that began and ended far out may have converged on any plateau.
-    ordinary = jnp.logical_or(
-        search.is_moderate(ascents.point), jnp.arange(len(ascents.value)) == 0
-    )
+    # An ascent that began and ended far out may have converged on any plateau, so it loses a tie.
+    is_moderate = search.is_moderate(ascents.point)
+    ordinary = jnp.logical_or(is_moderate, jnp.arange(len(ascents.value)) == 0)
     is_local = ~best.converged & (ascents.converged & ordinary).any()
-    return select(is_local, best_of(among(ascents, ascents.converged), preference), best), is_local
+    peak = best_of(among(ascents, ascents.converged), preference, favoured=is_moderate)
+    return select(is_local, peak, best), is_local
