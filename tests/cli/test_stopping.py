@@ -49,6 +49,32 @@ def test_ctrl_c_does_not_wait_for_compiled_code_and_leaves_no_partial_file(tmp_p
     assert result.returncode == 130 and not list(tmp_path.iterdir())
 
 
+KEEPS_WRITING = """
+import os, pathlib, signal, threading, time
+from wgjax._cli import signals
+from wgjax._runtime import files
+from wgjax._tasks.analyze import inference
+
+def write():
+    with files.atomic_file(pathlib.Path({file!r})):
+        time.sleep(60)
+
+def then_a_thread_writes():
+    files.delete_temporary_files()
+    threading.Thread(target=write).start()
+    time.sleep(0.5)
+
+signals.delete_temporary_files = then_a_thread_writes
+inference.padded_rows = lambda *_: (os.kill(os.getpid(), signal.SIGINT), time.sleep(60))
+"""
+
+
+def test_no_thread_begins_a_file_once_ctrl_c_has_cleared_up(tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    result = patched_command(KEEPS_WRITING.format(file=str(tmp_path / "x")), "fit", path(PAPER))
+    assert result.returncode == 130 and not list(tmp_path.iterdir())
+
+
 def with_output_to(descriptor, *arguments):
     return subprocess.run(
         [sys.executable, "-m", "wgjax", *map(str, arguments)],

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import secrets
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -12,6 +13,8 @@ from wgjax._errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
 _unfinished: list[Path] = []
+# Other threads go on working while a signal ends the command, and must begin no file then.
+_BEGINNING = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -21,9 +24,9 @@ def temporary(path: Path, only_if_stopped: bool = False) -> Iterator[None]:
     try:
         yield
     finally:
-        _unfinished.remove(path)
         if not only_if_stopped:
             _delete(path)
+        _unfinished.remove(path)
 
 
 def require_folder(path: Path) -> None:
@@ -37,6 +40,8 @@ def _delete(path: Path) -> None:
 
 
 def delete_temporary_files() -> None:
+    """The process must end next, since it can write no file afterwards."""
+    _BEGINNING.acquire(timeout=1)
     for path in _unfinished[::-1]:
         _delete(path)
 
@@ -58,7 +63,9 @@ def atomic_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
     try:
         with temporary(partial):
-            with partial.open(mode, **text) as file:
+            with _BEGINNING:
+                file = partial.open(mode, **text)
+            with file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
