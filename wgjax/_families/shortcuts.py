@@ -51,6 +51,9 @@ class Shortcuts(NamedTuple):
     ----------
     level, log_density
         These take a log time. By default they follow from log S and its derivative.
+    row_terms
+        This gives log S and the log of the hazard per unit of log time together, with the absolute
+        accuracy that a log-likelihood needs.
     inverse, guess
         These give the log time at a level: exactly, or as a start for the default search.
     adjusted
@@ -80,6 +83,7 @@ class Shortcuts(NamedTuple):
     adjusted: Callable[[Sequence[Array], Array, Array], Sequence[Array]] | None = None
     log_moment: Callable[[Sequence[Array], Array, bool], Moment] | None = None
     exact_moments: bool = False
+    row_terms: Callable[[Sequence[Array], Array], tuple[Array, Array]] | None = None
     cancels: bool = False
     bulk: int = 1
     scaling: Scaling | None = None

@@ -71,3 +71,8 @@ def _in_place_of(own: Callable, function: Callable, change: Callable) -> Callabl
 log = _in_place_of(jnp.log, lambda x: _whole_log(x, None), lambda dx, _, x: dx / x)
 log1p = _in_place_of(jnp.log1p, lambda x: _whole_log(1 + x, x), lambda dx, _, x: dx / (1 + x))
 expm1 = _in_place_of(jnp.expm1, _expm1, lambda dx, result, _: dx * (result + 1))
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x < 0, with one logarithm. It is not for differentiating."""
+    return once(fast_log(-expm1(x), -jnp.exp(x)))

@@ -7,9 +7,8 @@ exp(-w^2 E(q w) - stirling(q^2)) / sqrt(2 pi), with E(x) = (exp(x) - 1 - x) / x^
 """
 
 import functools
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +16,17 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from wgjax._numerics import elementary
+from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.normal import LOG_ROOT_2PI, level_and_slope, log_slope_in_w, roughly_normal
 from wgjax._numerics.roots import increasing_root
-from wgjax._numerics.series import excess, stirling
+from wgjax._numerics.series import excess, excesses, stirling, stirlings
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_TERMS = np.column_stack([(_NODES + 1) / 2, _WEIGHTS / 2, np.arange(1, 33)])
+_RULE = np.column_stack([(_NODES + 1) / 2, _WEIGHTS / 2])
+_TERMS_A_ROUND = 4
+_LEAST_SQUARE = 1e-30  # of q, for the series
+_Totals = tuple[Array, Array, Array]  # These are a sum and its first two derivatives in q.
 _DEPTH = 36.0  # The integral stops where its integrand has fallen by exp(-36).
 
 
@@ -52,65 +56,87 @@ class _Sums(NamedTuple):
     density_twice_in_q: Array
 
 
-def _with_two_slopes(function: Callable, x: Array) -> tuple:
-    one = jnp.ones_like(x)
-    (value, first), (_, second) = jax.jvp(lambda x: jax.jvp(function, (x,), (one,)), (x,), (one,))
-    return value, first, second
+def _exponent(w: Array, q: Array) -> tuple[Array, Array, Array]:
+    """-w^2 E(q w), and two derivatives in q."""
+    value, first, second = excesses(q * w)
+    return -(w**2) * value, -(w**3) * first, -(w**4) * second
 
 
-def _exponent_in_q(w: Array, q: Array) -> tuple[Array, Array]:
-    return -(w**3) * excess(q * w, 1), -(w**4) * excess(q * w, 2)
+def _added(totals: _Totals, size: Array, first: Array, second: Array) -> _Totals:
+    """Add a term to a sum and to its two derivatives, given those of the term's log."""
+    return totals[0] + size, totals[1] + size * first, totals[2] + size * (second + first * first)
+
+
+def _series(w: Array, q: Array, is_used: Array) -> _Totals:
+    """The power series of G's lower tail (Abramowitz and Stegun 6.5.29). Its coefficients and
+    their derivatives depend on q alone, so all the rows of a sample share them."""
+    q = jnp.where(q * q > _LEAST_SQUARE, q, 1)
+    growth = jnp.exp(jnp.where(is_used, q * w, -jnp.inf))
+    g = lax.stop_gradient(growth / (q * q))
+    count = jnp.where(is_used, jnp.maximum(g - q**-2, 0) + 8.5 * jnp.sqrt(g) + 12, 0).max(initial=0)
+
+    def add_terms(state: tuple) -> tuple:
+        index, term, first, second, totals = state
+        for _ in range(_TERMS_A_ROUND):
+            totals, index = _added(totals, term, first + index * w, second), index + 1
+            shrink = 1 / (1 + index * q * q)
+            term, first = term * growth * shrink, first - 2 * index * q * shrink
+            second -= 2 * index * shrink * (2 * shrink - 1)
+        return index, term, first, second, totals
+
+    zero = jnp.zeros_like(growth)
+    start = jnp.zeros_like(count), zero + jnp.abs(q), 1 / q, -(q**-2), (zero,) * 3
+    return lax.while_loop(lambda state: state[0] < count, add_terms, start)[-1]
+
+
+def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
+    """The nearer tail, by Gauss-Legendre outwards from w."""
+    side = jnp.where(w < 0, -1, 1).astype(w.dtype)
+    start, skew = side * w, side * q
+    slope, bend = start * (1 + q * w * excesses(q * w)[0]), jnp.exp(q * w)
+    reach = lax.stop_gradient(_reach(slope, bend, skew))
+
+    def add_node(totals: _Totals, node_and_weight: Array) -> tuple[_Totals, None]:
+        s, weight = reach * node_and_weight[0], reach * node_and_weight[1]
+        fall = s * (slope + bend * s * excesses(skew * s)[0])
+        _, first, second = _exponent(w + side * s, q)
+        return _added(totals, weight * jnp.exp(-fall), first - at_w[1], second - at_w[2]), None
+
+    return lax.scan(add_node, (jnp.zeros_like(reach),) * 3, _RULE.astype(w.dtype))[0]
 
 
 def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array, Array, Array]:
-    """The log of a tail over the density at w, and two derivatives in q.
+    """The log of a tail over the density at w, and two derivatives in q. Either way to it is a sum
+    of positive terms, so the derivatives are a mean and a variance."""
+    summed = _series(w, q, by_series)
 
-    Where G < 2, by the power series of its lower tail; elsewhere by Gauss-Legendre outwards from w.
-    Either is a sum of positive terms, so the derivatives are a mean and a variance.
-    """
-    side = jnp.where(w < 0, -1, 1).astype(w.dtype)
-    start, skew = jnp.where(by_series, 0, side * w), jnp.where(by_series, 0, side * q)
-    slope, bend = start * (1 + skew * start * excess(skew * start)), jnp.exp(skew * start)
-    reach, nonzero = lax.stop_gradient(_reach(slope, bend, skew)), jnp.where(by_series, q, 1)
+    def with_quadrature() -> _Totals:
+        own = select(by_series, (0, (0, 0, 0)), (w, at_w))
+        return select(by_series, summed, _quadrature(own[0], q, own[1]))
 
-    def add_term(state: tuple, inputs: Any) -> tuple[tuple, None]:
-        (node, weight, index), (term, first, second), totals = inputs, *state
-        s = reach * node
-        fall = s * (slope + bend * s * excess(skew * s))
-        at_node = _exponent_in_q(w + side * s, q)
-        size = jnp.where(by_series, term, reach * weight * jnp.exp(-fall))
-        once = jnp.where(by_series, first, at_node[0] - at_w[0])
-        twice = jnp.where(by_series, second, at_node[1] - at_w[1])
-        totals = totals[0] + size, totals[1] + size * once, totals[2] + size * (twice + once * once)
-        shrink = 1 / (1 + index * q * q)
-        following = (
-            term * growth * shrink,
-            first + w - 2 * index * q * shrink,
-            second - 2 * index * shrink * (2 * shrink - 1),
-        )
-        return (following, totals), None
-
-    growth, zero = jnp.exp(jnp.where(by_series, q * w, 0)), jnp.zeros_like(reach)
-    first = (zero + jnp.abs(nonzero), zero + 1 / nonzero, zero - nonzero**-2), (zero,) * 3
-    (_, (total, once, twice)), _ = lax.scan(add_term, first, _TERMS.astype(w.dtype))
-    return jnp.log(total), once / total, twice / total - (once / total) ** 2
+    total, once, twice = lax.cond(by_series.all(), lambda: summed, with_quadrature)
+    return elementary.log(total), once / total, twice / total - (once / total) ** 2
 
 
 @jax.jit
 def _summed(w: Array, q: Array) -> _Sums:
-    by_series, at_w = q * w - jnp.log(q * q) < math.log(2), _exponent_in_q(w, q)
-    constant = _with_two_slopes(lambda q: -stirling(q * q) - LOG_ROOT_2PI, q)
-    density = constant[0] - w * w * excess(q * w), constant[1] + at_w[0], constant[2] + at_w[1]
-    log_ratio, once, twice = _log_ratio(w, q, by_series, at_w)
-
-    def from_tail(change: Array) -> tuple[Array, Array]:
-        moved = density[0] + change * (density[1] + once + change * (density[2] + twice) / 2)
-        return level_and_slope(moved, log_ratio, jnp.where(by_series, q < 0, w >= 0))
-
-    (level, log_slope), (in_q, _), (twice_in_q, _) = _with_two_slopes(
-        from_tail, jnp.zeros_like(once)
+    at_w, square, (rest, slope, bend) = _exponent(w, q), q * q, stirlings(q * q)
+    by_series = (jnp.exp(q * w) < 2 * square) & (square > _LEAST_SQUARE)
+    if is_double(w):  # There are digits to spare for an upper tail of 1e-3, as 1 less the lower.
+        by_series |= (square > 1 / 400) & (square < 10) & ((q * w < 0) | (at_w[0] > -4))
+    density = (
+        at_w[0] - rest - LOG_ROOT_2PI,
+        at_w[1] - 2 * q * slope,
+        at_w[2] - 2 * slope - 4 * square * bend,
     )
-    return _Sums(level, log_slope, in_q, twice_in_q, *density[1:])
+    log_ratio, once, twice = _log_ratio(w, q, by_series, at_w)
+    is_upper, first, second = jnp.where(by_series, q < 0, w >= 0), density[1] + once, density[2] + twice
+    level, log_slope = level_and_slope(density[0], log_ratio, is_upper)
+    # The level has this slope in the log of the tail, and the tail these odds.
+    pull = jnp.where(is_upper, -1, 1) * jnp.exp(log_slope + log_ratio)
+    odds = pull * jnp.exp(level)
+    bends = pull * (second + (jnp.where(is_upper, 0, 1 + odds) - pull) * first * first)
+    return _Sums(level, log_slope, pull * first, bends, *density[1:])
 
 
 def _one_of_the_sums(field: str, in_w: Callable, in_q: Callable) -> Callable:
@@ -170,6 +196,11 @@ _density_twice_in_q: Callable = _by_autodiff("density_twice_in_q")
 def log_gamma_level(w: Array, q: Array) -> Array:
     """log(-log P(W > w)) for Prentice's W."""
     return _level(_summed(*lax.stop_gradient((w, q))), w, q)
+
+
+def log_gamma_density(w: Array, q: Array) -> Array:
+    """The log of the density of Prentice's W."""
+    return -w * w * excess(q * w) - stirling(q * q) - LOG_ROOT_2PI
 
 
 def log_gamma_at(level: Array, q: Array) -> Array:

@@ -13,7 +13,7 @@ from jax import Array
 
 from wgjax._numerics import elementary
 
-_NEGLIGIBLE = 37.0  # exp(-37) is below float64's rounding
+NEGLIGIBLE = 37.0  # exp(-37) is below float64's rounding
 
 
 def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
@@ -41,19 +41,13 @@ def softplus(x: Array) -> Array:
 @_with_slope(lambda x, result: jnp.exp(-softplus(-x) - result))
 def log_softplus(x: Array) -> Array:
     """The level of a probability whose log odds against are x."""
-    return jnp.where(x < -_NEGLIGIBLE, x, elementary.log(softplus(x)))
+    return jnp.where(x < -NEGLIGIBLE, x, elementary.log(softplus(x)))
 
 
 @_with_slope(lambda level, result: jnp.exp(level - result - jnp.exp(level)))
 def log_complement(level: Array) -> Array:
     """log(1 - x), from the level of x."""
-    depth = jnp.exp(level)
-    direct = jnp.where(
-        depth < math.log(2),
-        elementary.log(-elementary.expm1(-depth)),
-        elementary.log1p(-jnp.exp(-depth)),
-    )
-    return jnp.where(level < -_NEGLIGIBLE, level, direct)
+    return jnp.where(level < -NEGLIGIBLE, level, elementary.log1mexp(-jnp.exp(level)))
 
 
 @_with_slope(lambda level, _: jnp.exp(level - log_complement(level)))
@@ -68,7 +62,7 @@ def log_odds(level: Array) -> Array:
 def flip(level: Array) -> Array:
     """The level of 1 - x, from that of x. It is its own inverse."""
     depth = jnp.exp(level)
-    return jnp.where(depth > _NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
+    return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
 
 
 @jax.custom_jvp
@@ -86,7 +80,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 @jax.custom_jvp
 def level_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
     """log(-log S), from log F where `is_failed` and from log S elsewhere. F is at most a half."""
-    share = jnp.exp(jnp.where(is_failed, jnp.maximum(log_tail, -_NEGLIGIBLE), -1))
+    share = jnp.exp(jnp.where(is_failed, jnp.maximum(log_tail, -NEGLIGIBLE), -1))
     size = jnp.where(is_failed, -elementary.log1p(-share) / share, -log_tail)
     return jnp.where(is_failed, log_tail, 0) + elementary.log(size)
 

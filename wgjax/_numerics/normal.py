@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, polynomial
-from wgjax._numerics.log_space import flip, log_complement
+from wgjax._numerics.log_space import NEGLIGIBLE, log_complement
 from wgjax._numerics.roots import increasing_root
 
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
@@ -18,9 +18,9 @@ _MILLS = [(-1) ** power * float(math.prod(range(1, 2 * power, 2))) for power in 
 def level_and_slope(log_density: Array, log_ratio: Array, upper: Array) -> tuple[Array, Array]:
     """The level and the log of its slope, from one tail's ratio to the density."""
     tail = jnp.minimum(log_density + log_ratio, -jnp.finfo(log_ratio.dtype).tiny)
-    own = elementary.log(-tail)
-    level = jnp.where(upper, own, flip(own))
-    from_below = jnp.where(tail < -40, 0, tail - level + jnp.exp(level))
+    hazard, is_remote = -jnp.where(upper, tail, elementary.log1mexp(tail)), tail < -NEGLIGIBLE
+    level = jnp.where(is_remote & ~upper, tail, elementary.log(hazard))
+    from_below = jnp.where(is_remote, 0, tail - level + hazard)
     return level, jnp.where(upper, -level, from_below) - log_ratio
 
 

@@ -2,16 +2,19 @@
 
 import functools
 import math
+import operator
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from numpy.polynomial import Polynomial
 
-from wgjax._numerics.arrays import polynomial
+from wgjax._numerics.arrays import polynomial, select
 
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_ODD_TERMS = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_STIRLING = [each for term in _ODD_TERMS for each in (0, term)]
+_FOURTH_REMAINDER = [1 / math.factorial(power + 4) for power in range(12)]  # of exp's series
 _SHIFT = 10  # Stirling's series is exact to rounding from here up.
 
 
@@ -27,34 +30,58 @@ def _(coefficients: tuple[float, ...], primals: tuple, tangents: tuple) -> tuple
     return power_series(coefficients, *primals), power_series(derived, *primals) * tangents[0]
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-@functools.partial(jax.jit, static_argnums=1)
-def excess(x: Array, order: int = 0) -> Array:
-    """That derivative of E(x) = (exp(x) - 1 - x) / x^2."""
-    near = [
-        math.perm(power, order) / math.factorial(power + 2) for power in range(order, order + 14)
-    ]
-    # In r = 1 / x it is exp(x) grown(r) + rest(r), and d/dx is -r^2 d/dr.
-    square = Polynomial([0, 0, 1])
-    grown, rest = square, Polynomial([0, -1, -1])
-    for _ in range(order):
-        grown, rest = grown - square * grown.deriv(), -square * rest.deriv()
-    far = jnp.exp(x) * polynomial(1 / x, grown.coef.tolist()) + polynomial(
-        1 / x, rest.coef.tolist()
+@jax.jit
+def excesses(x: Array) -> tuple[Array, Array, Array]:
+    """E(x) = (exp(x) - 1 - x) / x^2 and its first two derivatives, from one series."""
+    is_near = jnp.abs(x) < 0.5
+    near, far = jnp.where(is_near, x, 0), jnp.where(is_near, 1, x)
+    fourth = polynomial(near, _FOURTH_REMAINDER)
+    third = 1 / 6 + near * fourth
+    second = 1 / 2 + near * third
+    r, grown = 1 / far, jnp.exp(far)
+    return select(
+        is_near,
+        (second, second - 2 * third, second - 4 * third + 6 * fourth),
+        (
+            r * (r * (grown - 1) - 1),
+            r * r * (grown * (1 - 2 * r) + 1 + 2 * r),
+            r * r * (grown * (1 + r * (6 * r - 4)) - r * (2 + 6 * r)),
+        ),
     )
-    return jnp.where(jnp.abs(x) < 0.5, polynomial(x, near), far)
 
 
-@excess.defjvp
-def _(order: int, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    return excess(primals[0], order), excess(primals[0], order + 1) * tangents[0]
+def _smooth(with_two_slopes: Callable[[Array], tuple[Array, ...]]) -> Callable[[Array], Array]:
+    """Make a function whose first two derivatives are read off, and not traced again."""
+
+    def of_order(order: int) -> Callable[[Array], Array]:
+        if order == 2:
+            return lambda x: with_two_slopes(x)[2]
+        function, slope = jax.custom_jvp(lambda x: with_two_slopes(x)[order]), of_order(order + 1)
+        function.defjvps(lambda dx, _, x: slope(x) * dx)
+        return function
+
+    return of_order(0)
 
 
-def stirling(inverse: Array) -> Array:
-    """log gamma(a) less Stirling's formula, at a = 1 / `inverse`. Small a go by the recurrence."""
-    large = inverse < 1 / _SHIFT
-    a = 1 / jnp.where(large, 1, inverse)
-    steps = a[..., None] + np.arange(_SHIFT, dtype=a.dtype)
-    climbed = ((steps + 0.5) * jnp.log1p(1 / steps) - 1).sum(-1)
-    small = jnp.where(large, inverse, 1 / (a + _SHIFT))
-    return small * power_series(_STIRLING, small * small) + jnp.where(large, 0, climbed)
+@jax.jit
+def stirlings(inverse: Array) -> tuple[Array, Array, Array]:
+    """log gamma(a) less Stirling's formula at a = 1 / `inverse`, and its first two derivatives in
+    `inverse`. A small a is first raised by the recurrence."""
+    is_large = inverse < 1 / _SHIFT
+    a = 1 / jnp.where(is_large, 1, inverse)
+    b = a + _SHIFT
+    small, series = jnp.where(is_large, inverse, 1 / b), Polynomial(_STIRLING)
+    value, slope, bend = (polynomial(small, series.deriv(n).coef.tolist()) for n in range(3))
+    poles = [1 / (a + step) for step in range(1, _SHIFT)]
+    log_growth = jnp.log1p(_SHIFT / a)
+    product = functools.reduce(operator.mul, [b * each for each in poles])
+    # These are the remainder at a, and its derivatives in a.
+    raised = value + (a + 0.5) * log_growth + jnp.log(product) - _SHIFT
+    once = log_growth - (1 / a + small) / 2 - sum(poles) - slope * small**2
+    twice = small - 1 / a + (a**-2 + small**2) / 2 + sum(each * each for each in poles)
+    twice += small**3 * (2 * slope + small * bend)
+    climbed = raised, -a * a * once, a**3 * (2 * once + a * twice)
+    return select(is_large, (value, slope, bend), climbed)
+
+
+excess, stirling = _smooth(excesses), _smooth(stirlings)

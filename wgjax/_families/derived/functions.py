@@ -1,5 +1,6 @@
 """The distribution's functions, from whatever its likelihood supplies. The level is log(-log S)."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -35,7 +36,8 @@ def row_likelihood(
     likelihood: Likelihood, links: Links, log_time: Array, failed: Array, exits: Array
 ) -> Array:
     """Give each row's log-likelihood, with the density of log time."""
-    survival, rate = survival_and_rate(likelihood, links, log_time)
+    terms = likelihood.shortcuts.row_terms or functools.partial(survival_and_rate, likelihood)
+    survival, rate = terms(links, log_time)
     # A unit may be withdrawn where the hazard has underflowed.
     return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
 

@@ -9,7 +9,7 @@ from jax import Array
 
 from wgjax._errors import InputError
 from wgjax._families.contract import Likelihood, Links, Words, check_names_and_ranges
-from wgjax._families.formulas import algebra, evaluation, nodes, syntax, tails
+from wgjax._families.formulas import algebra, evaluation, nodes, rates, syntax, tails
 from wgjax._families.formulas.expressions import Expression
 from wgjax._families.formulas.nodes import Node
 from wgjax._families.shortcuts import Curve, Shortcuts
@@ -65,6 +65,11 @@ def _compiled(tree: Node) -> Callable[[Links, Array], Array]:
     return functools.partial(evaluation.evaluate, tree)
 
 
+def _row_terms(level: Node) -> Callable | None:
+    rate, log_survival = rates.log_rate(level), algebra.negative(algebra.exp(level))
+    return rate and functools.partial(evaluation.evaluate_together, (log_survival, rate))
+
+
 def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     """Give log S, and the shortcuts that the formula's tree allows."""
     leaves = {
@@ -86,7 +91,7 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     inverse, adjusted = _inverse(level), _adjuster(level, len(leaves))
     if tails.keeps_its_digits(hazard):
         known = Shortcuts(_compiled(level), inverse=inverse, adjusted=adjusted, bulk=bulk)
-        return _compiled(log_survival), known
+        return _compiled(log_survival), known._replace(row_terms=_row_terms(level))
     hazard, cancels = tails.cumulative_hazard(formula, leaves)
     log_survival, level = algebra.negative(hazard), algebra.log(hazard)
     if log_survival.operation == "log_ratio":  # The same level, in half the operations.

@@ -171,6 +171,53 @@ class _Evaluator:
         return _chosen(small, _Scaled(factor * (1 + near * (a + b * near)), power), ordinary)
 
 
+def _exp_of_log_softplus(x: Array) -> tuple[Array, Array]:
+    is_remote = x < -log_space.NEGLIGIBLE
+    return jnp.where(is_remote, 1, log_space.softplus(x)), jnp.where(is_remote, x, 0)
+
+
+def _exp_of_log_odds(level: Array) -> tuple[Array, Array]:
+    is_remote, depth = level < -log_space.NEGLIGIBLE, jnp.exp(level)
+    return jnp.where(is_remote, 1, -elementary.expm1(-depth)), jnp.where(is_remote, level, depth)
+
+
+def _exp_of_flip(level: Array) -> tuple[Array, Array]:
+    is_remote = (depth := jnp.exp(level)) > log_space.NEGLIGIBLE
+    factor = jnp.where(is_remote, 1, -log_space.log_complement(level))
+    return factor, jnp.where(is_remote, -depth, 0)
+
+
+# Each of these ends in a logarithm. Its exponential, as a factor and a power, needs none.
+_EXPONENTIALS = {
+    "log_softplus": _exp_of_log_softplus,
+    "log_odds": _exp_of_log_odds,
+    "flip": _exp_of_flip,
+}
+
+
+class _WithoutLevels(_Evaluator):
+    """Where no level is wanted, it takes no logarithm only to undo it."""
+
+    def _value(self, node: Node) -> Array:
+        if node.operation != "exp":
+            return super()._value(node)
+        (exponent,), factors, powers = node.operands, [], []
+        if exponent.operation == "flip":
+            return -log_space.log_complement(self.value(exponent.operands[0]))
+        for term in self._in_order(exponent) if exponent.operation == "sum" else (exponent,):
+            if term.operation in _EXPONENTIALS and TIME in term.leaves:
+                factor, power = _EXPONENTIALS[term.operation](self.value(term.operands[0]))
+            else:
+                factor, power = None, self.value(term)
+            factors, powers = [*factors, factor], [*powers, power]
+        return _Scaled(_folded(operator.mul, factors), _folded(operator.add, powers)).plain()
+
+
+def evaluate_together(trees: Sequence[Node], links: Sequence[Array], log_time: Array) -> tuple:
+    """The values of trees that are not levels. What they share is computed once."""
+    return tuple(map(_WithoutLevels(links, log_time).value, trees))
+
+
 def evaluate(node: Node, links: Sequence[Array], log_time: Array) -> Array:
     """The value of a tree."""
     return _Evaluator(links, log_time).value(node)

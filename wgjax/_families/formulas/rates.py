@@ -1,0 +1,102 @@
+"""The log hazard of a formula, differentiated on its tree.
+
+The hazard per unit of log time x is exp(level) times the level's slope in x. Where every part of
+the tree is monotone in x, the log of that slope is a sum with a few terms for each operation, and
+most of those cancel between neighbours. What is left is the log hazard as a paper would print it,
+at a third of the cost of autodiff. Any other formula is left to autodiff.
+"""
+
+import collections
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from wgjax._families.formulas.algebra import exp, log, negative
+from wgjax._families.formulas.nodes import TIME, Node, call, joined, number
+from wgjax._numerics.normal import LOG_ROOT_2PI
+
+
+class _Slope(NamedTuple):
+    """A derivative in log time: its sign, and the terms of the log of its size."""
+
+    sign: int
+    terms: tuple[Node, ...]
+
+
+def _log_sigmoid(x: Node) -> Node:
+    return negative(call("softplus", negative(x)))
+
+
+def _log_normal_density(z: Node) -> tuple[Node, ...]:
+    return joined("product", [number(-0.5), call("square", z)]), number(-LOG_ROOT_2PI)
+
+
+# The slope of each function in its first operand, from its own node and its operands.
+_SLOPES: dict[str, Callable[..., _Slope]] = {
+    "exp": lambda _, x: _Slope(1, (x,)),
+    "expm1": lambda _, x: _Slope(1, (x,)),
+    "softplus": lambda _, x: _Slope(1, (_log_sigmoid(x),)),
+    "log_softplus": lambda y, x: _Slope(1, (_log_sigmoid(x), negative(y))),
+    "log_odds": lambda y, x: _Slope(1, (x, exp(x), negative(y))),
+    "flip": lambda y, x: _Slope(-1, (x, negative(exp(x)), exp(y), negative(y))),
+    "log_sum": lambda _, x, other: _Slope(
+        1, (_log_sigmoid(joined("sum", [x, negative(other)])),)
+    ),
+    "normal": lambda y, z: _Slope(1, (*_log_normal_density(z), exp(y), negative(y))),
+    "log_gamma": lambda y, w, q: _Slope(1, (call("log_gamma_density", w, q), exp(y), negative(y))),
+}
+
+
+def _collected(terms: tuple[Node, ...]) -> Node:
+    """Add the terms up. Those that cancel are left out, and so lose no digits."""
+    weights: dict[Node, float] = collections.defaultdict(float)
+    for term in terms:
+        for part in term.operands if term.operation == "sum" else (term,):
+            first, *rest = part.operands if part.operation == "product" else (part,)
+            if first.operation == "number":
+                weights[joined("product", rest)] += first.value
+            else:
+                weights[part] += 1
+    return joined("sum", [joined("product", [number(by), x]) for x, by in weights.items() if by])
+
+
+def _of_several(node: Node, moving: list[Node], slopes: list[_Slope]) -> _Slope | None:
+    """Terms that all rise, or all fall, have slopes that add without cancelling."""
+    if node.operation not in ("sum", "log_sum") or len({each.sign for each in slopes}) > 1:
+        return None
+    is_log = node.operation == "log_sum"
+    logs = [_collected(own.terms + (x,) * is_log) for own, x in zip(slopes, moving, strict=True)]
+    total = functools.reduce(functools.partial(call, "log_sum"), logs)
+    return _Slope(slopes[0].sign, (total, *[negative(node)] * is_log))
+
+
+def _outer_slope(node: Node, moving: Node) -> _Slope | None:
+    others = [each for each in node.operands if each is not moving]
+    if node.operation == "sum":
+        return _Slope(1, ())
+    if node.operation == "product":
+        factor = joined("product", others)
+        sign = factor.sign
+        return _Slope(sign, (log(factor if sign > 0 else negative(factor)),)) if sign else None
+    if node.operation in _SLOPES and moving is node.operands[0]:
+        return _SLOPES[node.operation](node, *node.operands)
+    return None
+
+
+def _slope(node: Node) -> _Slope | None:
+    if node.operation == "log_time":
+        return _Slope(1, ())
+    moving = [each for each in node.operands if TIME in each.leaves]
+    slopes = [found for found in map(_slope, moving) if found]
+    if not moving or len(slopes) < len(moving):
+        return None
+    if len(moving) > 1:
+        return _of_several(node, moving, slopes)
+    outer = _outer_slope(node, moving[0])
+    return outer and _Slope(outer.sign * slopes[0].sign, outer.terms + slopes[0].terms)
+
+
+def log_rate(level: Node) -> Node | None:
+    """Give the tree of the log of the hazard per unit of log time, if the level's allows it."""
+    slope = _slope(level)
+    return _collected((level, *slope.terms)) if slope and slope.sign > 0 else None
