@@ -34,16 +34,16 @@ def _growth(start: _End, end: _End, distance: Array) -> tuple[Array, Array]:
 
 def _exposure(units: Array, log_size: Array, share: Any) -> Array:
     counts = (units > 0) & (share != 0) & ~(log_size < -750)
-    return jnp.where(counts, units * share * jnp.exp(jnp.where(counts, log_size, 0)), 0)
+    return jnp.where(counts, units * share * elementary.exp(jnp.where(counts, log_size, 0)), 0)
 
 
 def _log_chance(log_size: Array, share: Array) -> Array:
     """log(1 - exp(-growth)), which is log(growth) where that is small enough to underflow."""
     reach = 80 if is_double(share) else 30
     early, late = log_size < -reach, log_size > reach
-    growth = share * jnp.exp(jnp.where(early, -reach, jnp.where(late, reach, log_size)))
+    growth = share * elementary.exp(jnp.where(early, -reach, jnp.where(late, reach, log_size)))
     growth = jnp.where(growth > 800, 800, jnp.where(share == 0, 1, growth))
-    chance = elementary.fast_log(-elementary.expm1(-growth), -jnp.exp(-growth))
+    chance = elementary.fast_log(-elementary.expm1(-growth), -elementary.exp(-growth))
     return chance + jnp.where(early, log_size + reach, 0)
 
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from wgjax._data.interval_terms import Curve, interval_terms
 from wgjax._data.log_sample import DISTANCES, Columns, LogSample, NamedColumns
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot
 from wgjax._numerics.rows import sum_rows
@@ -123,8 +124,10 @@ class Standardized(NamedColumns, _Fields):
         exits = self.exits
         if self.leads is not None:  # The hazard before a unit's entry is not borne.
             spans = self.leads + (0 if self.widths is None else self.widths)
-            exits = exits * jnp.where(self.leads < 0, 1, -jnp.expm1(-a * spans))
-        exposure = self._replace(exits=exits).total(lambda y, _, own: own * jnp.exp(a * (y - top)))
+            exits = exits * jnp.where(self.leads < 0, 1, -elementary.expm1(-a * spans))
+        exposure = self._replace(exits=exits).total(
+            lambda y, _, own: own * elementary.exp(a * (y - top))
+        )
         return a, jnp.log(self.failures / exposure) - a * top
 
 

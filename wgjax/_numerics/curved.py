@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._numerics import newton
+from wgjax._numerics import newton, taylor
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, times, upper_triangle
 
@@ -76,18 +76,13 @@ class Surface(NamedTuple):
     def derivatives(self, frame: Frame) -> tuple[Array, Array, Array]:
         """The value, gradient and Hessian along the frame's directions."""
 
-        def along(step: Array) -> Array:
-            x = frame.x + times(frame.basis, step)
-            gauges = self.gauges(x)
-            penalty = (jnp.where(self._is_held(gauges), gauges, 0) ** 2).sum() / 2
-            return jnp.append(self.value(x) - penalty, gauges)
+        def both(point: Vector) -> tuple[Array, Array]:
+            gauges = self.gauges(x := jnp.stack(point))
+            penalty = (gauges[len(gauges) - self.held :] ** 2).sum() / 2 if self.held else 0
+            return self.value(x) - penalty, gauges
 
-        def with_slopes(step: Array) -> tuple[Array, tuple[Array, Array]]:
-            slopes, values = jax.jacfwd(lambda step: (along(step),) * 2, has_aux=True)(step)
-            return slopes, (values[0], slopes[0])
-
-        bends, (value, gradient) = jax.jacfwd(with_slopes, has_aux=True)(jnp.zeros_like(frame.x))
-        return value, gradient, bends[0] - (frame.pull(gradient)[:, None, None] * bends[1:]).sum(0)
+        (value, gradient, bends), gauges = taylor.expanded(both, tuple(frame.x), frame.basis)
+        return value, gradient, bends - times(gauges.second, frame.pull(gradient))
 
     def _project(self, frame: Frame, step: Array, gain: Array) -> Frame:
         """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""

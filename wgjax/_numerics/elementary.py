@@ -1,4 +1,7 @@
-"""Logarithms and expm1 that XLA can vectorise; on CPU its own call libm element by element."""
+"""Logarithms and exponentials for a CPU's vector units.
+
+XLA's own logarithms call libm element by element, and its exponential takes three times as long.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,6 +16,13 @@ from wgjax._numerics.fusing import once, one_by_one
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH = [2 / odd for odd in range(1, 21, 2)]
 _EXPM1 = [1 / math.factorial(power + 1) for power in range(13)]
+_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # The first times a whole number is exact.
+
+
+def _interleaved(x: Array, coefficients: list[float]) -> Array:
+    """A polynomial as its even and odd halves, which a core can work on side by side."""
+    square = x * x
+    return polynomial(square, coefficients[::2]) + x * polynomial(square, coefficients[1::2])
 
 
 def _double_log(x: Array, less_one: Array | None) -> Array:
@@ -22,7 +32,7 @@ def _double_log(x: Array, less_one: Array | None) -> Array:
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     rise = mantissa - 1 if less_one is None else jnp.where(exponent == 0, less_one, mantissa - 1)
     s = rise / (mantissa + 1)
-    return s * polynomial(s * s, _ATANH) + exponent.astype(jnp.int32).astype(float) * math.log(2)
+    return s * _interleaved(s * s, _ATANH) + exponent.astype(jnp.int32).astype(float) * math.log(2)
 
 
 @jax.custom_jvp
@@ -52,27 +62,37 @@ def _whole_log(x: Array, less_one: Array | None) -> Array:
     return jnp.where((x > 0) & (x < jnp.inf), _double_log(x, less_one), beyond)
 
 
-def _expm1(x: Array) -> Array:
-    return jnp.where(jnp.abs(x) < 0.35, x * polynomial(x, _EXPM1), jnp.exp(x) - 1)
+def _exp_less(x: Array, offset: float) -> Array:
+    """exp(x) - offset, from exp(x) = 2^k (1 + expm1(r)) with r at most log(2) / 2 in size."""
+    k = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
+    r = x - k * _LOG_2[0] - k * _LOG_2[1]
+    # Adding 2^52 leaves the exponent of 2^(k - 1) in the lowest bits. 2^k itself may overflow.
+    bits = lax.bitcast_convert_type(k + (2.0**52 + 1022), jnp.int64) << 52
+    half = lax.bitcast_convert_type(bits, jnp.float64)
+    result = 2 * (half * once(r * _interleaved(r, _EXPM1)) + (half - offset / 2))
+    return jnp.where(x < -707, 0 - offset, jnp.where(x > 710, jnp.inf, result))
 
 
-def _in_place_of(own: Callable, function: Callable, change: Callable) -> Callable[[Array], Array]:
-    """`own`, but for vectors in a single kernel. `change` is the derivative's rule."""
+def _in_place_of(
+    own: Callable, function: Callable, change: Callable, least: int
+) -> Callable[[Array], Array]:
+    """`own`, but for `least` values or more in a single kernel. `change` is the derivative's rule."""
     vectorised = jax.custom_jvp(jax.jit(lambda x: once(function(x))))
     vectorised.defjvps(change)
 
     def choose(x: Array) -> Array:
-        worth_it = one_by_one.value and jnp.size(x) >= 8 and is_double(x)
+        worth_it = one_by_one.value and jnp.size(x) >= least and is_double(x)
         return vectorised(x) if worth_it else own(x)
 
     return choose
 
 
-log = _in_place_of(jnp.log, lambda x: _whole_log(x, None), lambda dx, _, x: dx / x)
-log1p = _in_place_of(jnp.log1p, lambda x: _whole_log(1 + x, x), lambda dx, _, x: dx / (1 + x))
-expm1 = _in_place_of(jnp.expm1, _expm1, lambda dx, result, _: dx * (result + 1))
+log = _in_place_of(jnp.log, lambda x: _whole_log(x, None), lambda dx, _, x: dx / x, 8)
+log1p = _in_place_of(jnp.log1p, lambda x: _whole_log(1 + x, x), lambda dx, _, x: dx / (1 + x), 8)
+exp = _in_place_of(jnp.exp, lambda x: _exp_less(x, 0), lambda dx, result, _: dx * result, 1)
+expm1 = _in_place_of(jnp.expm1, lambda x: _exp_less(x, 1), lambda dx, _, x: dx * exp(x), 1)
 
 
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x < 0, with one logarithm. It is not for differentiating."""
-    return once(fast_log(-expm1(x), -jnp.exp(x)))
+    return once(fast_log(-expm1(x), -exp(x)))

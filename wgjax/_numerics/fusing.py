@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import jaxlib.version
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
@@ -75,8 +76,15 @@ def once(values: jax.Array) -> jax.Array:
     """The same values, computed once. XLA copies a long chain of cheap operations into everything
     that uses its result, unless the chain ends in one that it counts as dear, such as a division.
     """
-    return (
-        values / jnp.where(jnp.isnan(values), 2, 1).astype(values.dtype)
-        if one_by_one.value
-        else values
-    )
+    return _divided_by_one(values) if one_by_one.value else values
+
+
+@jax.custom_jvp
+@jax.jit
+def _divided_by_one(values: jax.Array) -> jax.Array:
+    """XLA cannot tell that the divisor is 1. LLVM can, and so no division is left to run."""
+    bits = lax.bitcast_convert_type(values, f"int{8 * values.dtype.itemsize}")
+    return values / jnp.where(bits & 1 > 1, 2, 1).astype(values.dtype)
+
+
+_divided_by_one.defjvps(lambda change, *_: change)

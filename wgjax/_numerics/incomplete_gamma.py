@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from wgjax._numerics import elementary
+from wgjax._numerics import elementary, fusing
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.normal import LOG_ROOT_2PI, level_and_slope, log_slope_in_w, roughly_normal
 from wgjax._numerics.roots import increasing_root
@@ -71,7 +71,7 @@ def _series(w: Array, q: Array, is_used: Array) -> _Totals:
     """The power series of G's lower tail (Abramowitz and Stegun 6.5.29). Its coefficients and
     their derivatives depend on q alone, so all the rows of a sample share them."""
     q = jnp.where(q * q > _LEAST_SQUARE, q, 1)
-    growth = jnp.exp(jnp.where(is_used, q * w, -jnp.inf))
+    growth = elementary.exp(jnp.where(is_used, q * w, -jnp.inf))
     g = lax.stop_gradient(growth / (q * q))
     count = jnp.where(is_used, jnp.maximum(g - q**-2, 0) + 8.5 * jnp.sqrt(g) + 12, 0).max(initial=0)
 
@@ -93,14 +93,16 @@ def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
     """The nearer tail, by Gauss-Legendre outwards from w."""
     side = jnp.where(w < 0, -1, 1).astype(w.dtype)
     start, skew = side * w, side * q
-    slope, bend = start * (1 + q * w * excesses(q * w)[0]), jnp.exp(q * w)
+    slope, bend = start * (1 + q * w * excesses(q * w)[0]), elementary.exp(q * w)
     reach = lax.stop_gradient(_reach(slope, bend, skew))
 
     def add_node(totals: _Totals, node_and_weight: Array) -> tuple[_Totals, None]:
         s, weight = reach * node_and_weight[0], reach * node_and_weight[1]
         fall = s * (slope + bend * s * excesses(skew * s)[0])
         _, first, second = _exponent(w + side * s, q)
-        return _added(totals, weight * jnp.exp(-fall), first - at_w[1], second - at_w[2]), None
+        return _added(
+            totals, weight * elementary.exp(-fall), first - at_w[1], second - at_w[2]
+        ), None
 
     return lax.scan(add_node, (jnp.zeros_like(reach),) * 3, _RULE.astype(w.dtype))[0]
 
@@ -121,7 +123,7 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
 @jax.jit
 def _summed(w: Array, q: Array) -> _Sums:
     at_w, square, (rest, slope, bend) = _exponent(w, q), q * q, stirlings(q * q)
-    by_series = (jnp.exp(q * w) < 2 * square) & (square > _LEAST_SQUARE)
+    by_series = (elementary.exp(q * w) < 2 * square) & (square > _LEAST_SQUARE)
     if is_double(w):  # There are digits to spare for an upper tail of 1e-3, as 1 less the lower.
         by_series |= (square > 1 / 400) & (square < 10) & ((q * w < 0) | (at_w[0] > -4))
     density = (
@@ -130,13 +132,17 @@ def _summed(w: Array, q: Array) -> _Sums:
         at_w[2] - 2 * slope - 4 * square * bend,
     )
     log_ratio, once, twice = _log_ratio(w, q, by_series, at_w)
-    is_upper, first, second = jnp.where(by_series, q < 0, w >= 0), density[1] + once, density[2] + twice
+    is_upper, first, second = (
+        jnp.where(by_series, q < 0, w >= 0),
+        density[1] + once,
+        density[2] + twice,
+    )
     level, log_slope = level_and_slope(density[0], log_ratio, is_upper)
     # The level has this slope in the log of the tail, and the tail these odds.
-    pull = jnp.where(is_upper, -1, 1) * jnp.exp(log_slope + log_ratio)
-    odds = pull * jnp.exp(level)
+    pull = jnp.where(is_upper, -1, 1) * elementary.exp(log_slope + log_ratio)
+    odds = pull * elementary.exp(level)
     bends = pull * (second + (jnp.where(is_upper, 0, 1 + odds) - pull) * first * first)
-    return _Sums(level, log_slope, pull * first, bends, *density[1:])
+    return _Sums(*map(fusing.once, (level, log_slope, pull * first, bends, *density[1:])))
 
 
 def _one_of_the_sums(field: str, in_w: Callable, in_q: Callable) -> Callable:
@@ -166,11 +172,13 @@ def _density_in_w(w: Array, q: Array) -> Array:
 
 
 def _log_slope_in_q(sums: _Sums, w: Array, q: Array) -> Array:
-    return _density_in_q(sums, w, q) + jnp.expm1(_level(sums, w, q)) * _level_in_q(sums, w, q)
+    return _density_in_q(sums, w, q) + elementary.expm1(_level(sums, w, q)) * _level_in_q(
+        sums, w, q
+    )
 
 
 _level: Callable = _one_of_the_sums(
-    "level", lambda *at: jnp.exp(_log_slope(*at)), lambda *at: _level_in_q(*at)
+    "level", lambda *at: elementary.exp(_log_slope(*at)), lambda *at: _level_in_q(*at)
 )
 _log_slope: Callable = _one_of_the_sums(
     "log_slope",
@@ -181,7 +189,7 @@ _log_slope: Callable = _one_of_the_sums(
 )
 _level_in_q: Callable = _one_of_the_sums(
     "in_q",
-    lambda *at: jnp.exp(_log_slope(*at)) * _log_slope_in_q(*at),
+    lambda *at: elementary.exp(_log_slope(*at)) * _log_slope_in_q(*at),
     lambda *at: _level_twice_in_q(*at),
 )
 _density_in_q: Callable = _one_of_the_sums(

@@ -32,36 +32,59 @@ def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
     return define
 
 
-@_with_slope(lambda x, _: jax.nn.sigmoid(x))
+def _lesser_odds(x: Array) -> Array:
+    """The functions below all rest on this one exponential, which XLA then takes only once."""
+    return elementary.exp(-jnp.abs(x))
+
+
+@_with_slope(lambda x, result: result * _complement(x))
+def _sigmoid(x: Array) -> Array:
+    return jnp.where(x > 0, 1, _lesser_odds(x)) * (1 / (1 + _lesser_odds(x)))
+
+
+@_with_slope(lambda x, result: -_sigmoid(x) * result)
+def _complement(x: Array) -> Array:
+    return jnp.where(x > 0, _lesser_odds(x), 1) * (1 / (1 + _lesser_odds(x)))
+
+
+@_with_slope(lambda x, _: _sigmoid(x))
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
-    return jnp.maximum(x, 0) + elementary.log1p(jnp.exp(-jnp.abs(x)))
+    return jnp.maximum(x, 0) + elementary.log1p(_lesser_odds(x))
 
 
-@_with_slope(lambda x, result: jnp.exp(-softplus(-x) - result))
+@_with_slope(lambda x, _: _complement(x))
+def log_sigmoid(x: Array) -> Array:
+    """-log(1 + exp(-x))."""
+    return jnp.minimum(x, 0) - elementary.log1p(_lesser_odds(x))
+
+
+@_with_slope(lambda x, result: elementary.exp(log_sigmoid(x) - result))
 def log_softplus(x: Array) -> Array:
     """The level of a probability whose log odds against are x."""
     return jnp.where(x < -NEGLIGIBLE, x, elementary.log(softplus(x)))
 
 
-@_with_slope(lambda level, result: jnp.exp(level - result - jnp.exp(level)))
+@_with_slope(lambda level, result: elementary.exp(level - result - elementary.exp(level)))
 def log_complement(level: Array) -> Array:
     """log(1 - x), from the level of x."""
-    return jnp.where(level < -NEGLIGIBLE, level, elementary.log1mexp(-jnp.exp(level)))
+    return jnp.where(level < -NEGLIGIBLE, level, elementary.log1mexp(-elementary.exp(level)))
 
 
-@_with_slope(lambda level, _: jnp.exp(level - log_complement(level)))
+@_with_slope(lambda level, _: elementary.exp(level - log_complement(level)))
 def log_odds(level: Array) -> Array:
     """log((1 - x) / x), from the level of x: the inverse of `log_softplus`."""
-    return jnp.exp(level) + log_complement(level)
+    return elementary.exp(level) + log_complement(level)
 
 
 @_with_slope(
-    lambda level, result: -jnp.exp((level - log_complement(level)) - (jnp.exp(level) + result))
+    lambda level, result: (
+        -elementary.exp((level - log_complement(level)) - (elementary.exp(level) + result))
+    )
 )
 def flip(level: Array) -> Array:
     """The level of 1 - x, from that of x. It is its own inverse."""
-    depth = jnp.exp(level)
+    depth = elementary.exp(level)
     return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
 
 
@@ -74,13 +97,13 @@ def log_sum(a: Array, b: Array) -> Array:
 @log_sum.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (a, b), (da, db) = primals, tangents
-    return log_sum(a, b), jax.nn.sigmoid(a - b) * da + jax.nn.sigmoid(b - a) * db
+    return log_sum(a, b), _sigmoid(a - b) * da + _complement(a - b) * db
 
 
 @jax.custom_jvp
 def level_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
     """log(-log S), from log F where `is_failed` and from log S elsewhere. F is at most a half."""
-    share = jnp.exp(jnp.where(is_failed, jnp.maximum(log_tail, -NEGLIGIBLE), -1))
+    share = elementary.exp(jnp.where(is_failed, jnp.maximum(log_tail, -NEGLIGIBLE), -1))
     size = jnp.where(is_failed, -elementary.log1p(-share) / share, -log_tail)
     return jnp.where(is_failed, log_tail, 0) + elementary.log(size)
 
@@ -88,5 +111,7 @@ def level_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
 @level_from_a_tail.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (log_tail, is_failed), level = primals, level_from_a_tail(*primals)
-    slope = jnp.exp(jnp.where(is_failed, log_tail + jnp.exp(jnp.minimum(level, 0)), 0) - level)
+    slope = elementary.exp(
+        jnp.where(is_failed, log_tail + elementary.exp(jnp.minimum(level, 0)), 0) - level
+    )
     return level, jnp.where(is_failed, slope, -slope) * tangents[0]

@@ -5,10 +5,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from wgjax._numerics import taylor
 
 Vector = tuple[Array, ...]
 Symmetric = tuple[Array, ...]  # The upper triangle, by rows.
@@ -113,20 +114,18 @@ def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector]
 def with_derivatives(
     function: Callable[[Vector], Array], point: Vector, free: tuple[bool, ...]
 ) -> tuple[Array, Vector, Symmetric]:
-    """The value, gradient and Hessian, in forward mode. Those in a fixed coordinate are 0."""
+    """The value, gradient and Hessian. Those in a fixed coordinate are 0."""
     moving = [index for index, moves in enumerate(free) if moves]
 
-    def twice(values: Vector) -> tuple[Array, Array]:
-        moved = dict(enumerate(point)) | dict(zip(moving, values, strict=True))
-        return (function(tuple(moved.values())),) * 2
+    def of_the_moving(values: Vector) -> Array:
+        return function(
+            tuple((dict(enumerate(point)) | dict(zip(moving, values, strict=True))).values())
+        )
 
-    def slopes(values: Vector) -> tuple[Vector, tuple[Array, Vector]]:
-        gradient, value = jax.jacfwd(twice, has_aux=True)(values)
-        return gradient, (value, gradient)
-
-    bends, (value, found) = jax.jacfwd(slopes, has_aux=True)(tuple(point[i] for i in moving))
+    axes = np.eye(len(moving), dtype=point[0].dtype)
+    value, slopes, bends = taylor.expanded(of_the_moving, [point[i] for i in moving], axes)
     zero, place = jnp.zeros_like(value), {index: at for at, index in enumerate(moving)}
-    gradient = tuple(found[place[i]] if i in place else zero for i in range(len(point)))
+    gradient = tuple(slopes[place[i]] if i in place else zero for i in range(len(point)))
     pairs = _pairs(len(point))
-    hessian = tuple(bends[place[i]][place[j]] if free[i] and free[j] else zero for i, j in pairs)
+    hessian = tuple(bends[place[i], place[j]] if free[i] and free[j] else zero for i, j in pairs)
     return value, gradient, hessian

@@ -25,7 +25,7 @@ def level_and_slope(log_density: Array, log_ratio: Array, upper: Array) -> tuple
 
 
 def log_slope_in_w(density_slope: Array, level: Array, log_slope: Array) -> Array:
-    return density_slope + jnp.exp(log_slope + level) - jnp.exp(log_slope)
+    return density_slope + elementary.exp(log_slope + level) - elementary.exp(log_slope)
 
 
 @jax.custom_jvp
@@ -41,7 +41,10 @@ def _normal(z: Array) -> tuple[Array, Array]:
 def _(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     (z,), (dz,) = primals, tangents
     level, log_slope = _normal(z)
-    return (level, log_slope), (jnp.exp(log_slope) * dz, log_slope_in_w(-z, level, log_slope) * dz)
+    return (level, log_slope), (
+        elementary.exp(log_slope) * dz,
+        log_slope_in_w(-z, level, log_slope) * dz,
+    )
 
 
 def normal_level(z: Array) -> Array:
@@ -53,9 +56,13 @@ def normal_level(z: Array) -> Array:
 def log_cdf_change(z: Array, step: Array) -> Array:
     """log Phi(z + step) - log Phi(z). Over a short step the density is integrated, by the
     corrected midpoint rule."""
-    before, after = (-jnp.exp(normal_level(-each)) for each in (z, z + step))
+    before, after = (-elementary.exp(normal_level(-each)) for each in (z, z + step))
     height = (z + step / 2) ** 2
-    excess = step * jnp.exp(-height / 2 - LOG_ROOT_2PI - before) * (1 + step**2 * (height - 1) / 24)
+    excess = (
+        step
+        * elementary.exp(-height / 2 - LOG_ROOT_2PI - before)
+        * (1 + step**2 * (height - 1) / 24)
+    )
     is_short = step**2 * (1 + height) < (1e-6 if is_double(step) else 1e-2)
     return jnp.where(is_short, elementary.log1p(excess), after - before)
 
@@ -65,7 +72,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (z, step), (dz, dstep), change = primals, tangents, log_cdf_change(*primals)
     # The slope of log Phi at z and at z + step, and the log of the ratio of the two.
     log_slope, rise = sum(_normal(-z)), -step * (z + step / 2) - change
-    before, after = jnp.exp(log_slope), jnp.exp(log_slope + rise)
+    before, after = elementary.exp(log_slope), elementary.exp(log_slope + rise)
     is_close = abs(rise) < 0.5
     gap = jnp.where(
         is_close, before * elementary.expm1(jnp.where(is_close, rise, 0)), after - before
@@ -74,7 +81,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def roughly_normal(level: Array) -> Array:
-    below, above = log_complement(level), -jnp.exp(level)
+    below, above = log_complement(level), -elementary.exp(level)
     return lax.stop_gradient(jnp.sqrt(-2 * above) - jnp.sqrt(-2 * below))
 
 

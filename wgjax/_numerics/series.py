@@ -10,7 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 from numpy.polynomial import Polynomial
 
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import polynomial, select
+from wgjax._numerics.fusing import once
 
 _ODD_TERMS = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING = [each for term in _ODD_TERMS for each in (0, term)]
@@ -35,11 +37,11 @@ def excesses(x: Array) -> tuple[Array, Array, Array]:
     """E(x) = (exp(x) - 1 - x) / x^2 and its first two derivatives, from one series."""
     is_near = jnp.abs(x) < 0.5
     near, far = jnp.where(is_near, x, 0), jnp.where(is_near, 1, x)
-    fourth = polynomial(near, _FOURTH_REMAINDER)
+    fourth = once(polynomial(near, _FOURTH_REMAINDER))
     third = 1 / 6 + near * fourth
     second = 1 / 2 + near * third
-    r, grown = 1 / far, jnp.exp(far)
-    return select(
+    r, grown = 1 / far, elementary.exp(far)
+    found = select(
         is_near,
         (second, second - 2 * third, second - 4 * third + 6 * fourth),
         (
@@ -48,6 +50,7 @@ def excesses(x: Array) -> tuple[Array, Array, Array]:
             r * r * (grown * (1 + r * (6 * r - 4)) - r * (2 + 6 * r)),
         ),
     )
+    return jax.tree.map(once, found)
 
 
 def _smooth(with_two_slopes: Callable[[Array], tuple[Array, ...]]) -> Callable[[Array], Array]:
@@ -77,11 +80,11 @@ def stirlings(inverse: Array) -> tuple[Array, Array, Array]:
     product = functools.reduce(operator.mul, [b * each for each in poles])
     # These are the remainder at a, and its derivatives in a.
     raised = value + (a + 0.5) * log_growth + jnp.log(product) - _SHIFT
-    once = log_growth - (1 / a + small) / 2 - sum(poles) - slope * small**2
-    twice = small - 1 / a + (a**-2 + small**2) / 2 + sum(each * each for each in poles)
-    twice += small**3 * (2 * slope + small * bend)
-    climbed = raised, -a * a * once, a**3 * (2 * once + a * twice)
-    return select(is_large, (value, slope, bend), climbed)
+    first = log_growth - (1 / a + small) / 2 - sum(poles) - slope * small**2
+    second = small - 1 / a + (a**-2 + small**2) / 2 + sum(each * each for each in poles)
+    second += small**3 * (2 * slope + small * bend)
+    climbed = raised, -a * a * first, a**3 * (2 * first + a * second)
+    return jax.tree.map(once, select(is_large, (value, slope, bend), climbed))
 
 
 excess, stirling = _smooth(excesses), _smooth(stirlings)

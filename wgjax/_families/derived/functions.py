@@ -27,7 +27,7 @@ def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> 
         return log_survival, log_density(links, log_time) + log_time - log_survival
     if likelihood.shortcuts.level:
         level, slope = _with_slope(likelihood.shortcuts.level, links, log_time)
-        return -jnp.exp(level), level + elementary.log(slope)
+        return -elementary.exp(level), level + elementary.log(slope)
     log_survival, slope = _with_slope(likelihood.log_survival, links, log_time)
     return log_survival, elementary.log(-slope)
 
@@ -117,7 +117,9 @@ def mode(likelihood: Likelihood, links: Links) -> Array:
     highest = heights >= top - 1e3 * jnp.finfo(top.dtype).eps * jnp.minimum(1 + abs(top), 1e3)
     peak = jnp.clip(heights.argmax(-1), 1, len(odds) - 2)[..., None]
     left, right = (jnp.take_along_axis(grid, peak + by, -1)[..., 0] for by in (-1, 1))
-    inside = jnp.exp(bracketed_root(lambda x: -_with_slope(log_density, links, x)[1], left, right))
+    inside = elementary.exp(
+        bracketed_root(lambda x: -_with_slope(log_density, links, x)[1], left, right)
+    )
     at_the_top = highest[..., -1] | (right >= log_ends(support)[1])
     return jnp.where(highest[..., 0], support.lower, jnp.where(at_the_top, support.upper, inside))
 

@@ -37,7 +37,7 @@ def to_x(point: Point) -> Array:
 @jax.custom_jvp
 def _sinh(x: Array) -> Array:
     """This takes one exponential, where XLA's takes three."""
-    grown = jnp.expm1(jnp.abs(x))
+    grown = elementary.expm1(jnp.abs(x))
     return jnp.sign(x) * (grown + 1 / (1 + 1 / grown)) / 2
 
 

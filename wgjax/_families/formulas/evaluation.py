@@ -54,7 +54,7 @@ class _Scaled(NamedTuple):
         factor, power = self.filled()
         if self.power is None:
             return factor
-        return jnp.exp(power) if self.factor is None else factor * jnp.exp(power)
+        return elementary.exp(power) if self.factor is None else factor * elementary.exp(power)
 
     def log(self) -> Array:
         factor, power = self.filled()
@@ -72,7 +72,7 @@ def _total(terms: Sequence[_Scaled]) -> _Scaled:
     pairs = [term.filled() for term in terms]
     top = functools.reduce(lambda a, b: jnp.where(a < b, b, a), [power for _, power in pairs])
     gaps = [jnp.where(jnp.isinf(top) & (own == top), 0, own - top) for _, own in pairs]
-    shares = [factor * jnp.exp(gap) for (factor, _), gap in zip(pairs, gaps, strict=True)]
+    shares = [factor * elementary.exp(gap) for (factor, _), gap in zip(pairs, gaps, strict=True)]
     return _Scaled(_folded(operator.add, shares), top)
 
 
@@ -86,15 +86,17 @@ def _expm1(y: Array, scaled: _Scaled) -> _Scaled:
     (factor, power), small = scaled.filled(), abs(y) < 0.06
     near = _Scaled(factor * power_series(_EXPM1, jnp.where(small, y, 0)), power)
     sign = jnp.where(y > 0, 1, -1).astype(y.dtype)
-    return _chosen(small, near, _Scaled(sign * (1 - jnp.exp(-sign * y)), jnp.where(y > 0, y, 0)))
+    return _chosen(
+        small, near, _Scaled(sign * (1 - elementary.exp(-sign * y)), jnp.where(y > 0, y, 0))
+    )
 
 
 def _log1p(y: _Scaled, is_used: Array | bool = True) -> Array:
     factor, power = y.filled()
     large = power > _LARGE
     grown = jnp.where(large, power, 0)
-    whole = jnp.where(large & is_used, factor + jnp.exp(-grown), 1)
-    excess = jnp.where(~large & is_used, factor * jnp.exp(jnp.where(large, 0, power)), 0)
+    whole = jnp.where(large & is_used, factor + elementary.exp(-grown), 1)
+    excess = jnp.where(~large & is_used, factor * elementary.exp(jnp.where(large, 0, power)), 0)
     return jnp.where(large, grown + elementary.log(whole), elementary.log1p(excess))
 
 
@@ -177,12 +179,12 @@ def _exp_of_log_softplus(x: Array) -> tuple[Array, Array]:
 
 
 def _exp_of_log_odds(level: Array) -> tuple[Array, Array]:
-    is_remote, depth = level < -log_space.NEGLIGIBLE, jnp.exp(level)
+    is_remote, depth = level < -log_space.NEGLIGIBLE, elementary.exp(level)
     return jnp.where(is_remote, 1, -elementary.expm1(-depth)), jnp.where(is_remote, level, depth)
 
 
 def _exp_of_flip(level: Array) -> tuple[Array, Array]:
-    is_remote = (depth := jnp.exp(level)) > log_space.NEGLIGIBLE
+    is_remote = (depth := elementary.exp(level)) > log_space.NEGLIGIBLE
     factor = jnp.where(is_remote, 1, -log_space.log_complement(level))
     return factor, jnp.where(is_remote, -depth, 0)
 

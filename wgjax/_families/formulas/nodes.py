@@ -59,8 +59,8 @@ class _Function(NamedTuple):
 
 
 FUNCTIONS = {
-    "exp": _Function(jnp.exp, np.exp, elementary.log),
-    "log": _Function(_forgiving_log, lambda x: np.log(np.maximum(x, 0)), jnp.exp),
+    "exp": _Function(elementary.exp, np.exp, elementary.log),
+    "log": _Function(_forgiving_log, lambda x: np.log(np.maximum(x, 0)), elementary.exp),
     "expm1": _Function(elementary.expm1, np.expm1, elementary.log1p),
     "log1p": _Function(elementary.log1p, lambda x: np.log1p(np.maximum(x, -1)), elementary.expm1),
     "reciprocal": _Function(jnp.reciprocal, ANY, jnp.reciprocal),
@@ -70,6 +70,7 @@ FUNCTIONS = {
         lambda x: np.logaddexp(0, x),
         lambda y: log_space.log_odds(elementary.log(y)),
     ),
+    "log_sigmoid": _Function(log_space.log_sigmoid),
     "log_sum": _Function(
         log_space.log_sum, np.logaddexp, lambda y, b: y + elementary.log(-elementary.expm1(b - y))
     ),

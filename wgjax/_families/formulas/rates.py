@@ -24,7 +24,7 @@ class _Slope(NamedTuple):
 
 
 def _log_sigmoid(x: Node) -> Node:
-    return negative(call("softplus", negative(x)))
+    return call("log_sigmoid", x)
 
 
 def _log_normal_density(z: Node) -> tuple[Node, ...]:
@@ -39,9 +39,7 @@ _SLOPES: dict[str, Callable[..., _Slope]] = {
     "log_softplus": lambda y, x: _Slope(1, (_log_sigmoid(x), negative(y))),
     "log_odds": lambda y, x: _Slope(1, (x, exp(x), negative(y))),
     "flip": lambda y, x: _Slope(-1, (x, negative(exp(x)), exp(y), negative(y))),
-    "log_sum": lambda _, x, other: _Slope(
-        1, (_log_sigmoid(joined("sum", [x, negative(other)])),)
-    ),
+    "log_sum": lambda _, x, other: _Slope(1, (_log_sigmoid(joined("sum", [x, negative(other)])),)),
     "normal": lambda y, z: _Slope(1, (*_log_normal_density(z), exp(y), negative(y))),
     "log_gamma": lambda y, w, q: _Slope(1, (call("log_gamma_density", w, q), exp(y), negative(y))),
 }

@@ -36,9 +36,9 @@ def _is_small(z: Array) -> Array:
 
 
 def _z_and_log_d(eta: Array, theta: Array) -> tuple[Array, Array]:
-    w = jnp.exp(eta)
+    w = elementary.exp(eta)
     z = theta * w
-    decay = jnp.exp(-z)
+    decay = elementary.exp(-z)
     inverse = 1 / jnp.where(theta > 0, theta, 1)
     rest = jnp.where(_is_small(z), w * polynomial(z, _PHI_1), (1 - decay) * inverse)
     return z, fast_log(decay + rest, (1 - theta) * rest)
@@ -60,9 +60,9 @@ def level_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
 
 def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> RowDerivatives:
     """`row_value` with its first and second derivatives in closed form."""
-    w = jnp.exp(eta)
+    w = elementary.exp(eta)
     z = theta * w
-    decay = jnp.exp(-z)
+    decay = elementary.exp(-z)
     small = _is_small(z)
     phi_2 = jnp.where(small, polynomial(z, _PHI_2), z - 1 + decay) / jnp.where(small, 1, z * z)
     phi_3 = jnp.where(small, 1 / 6 - z * (1 / 24 - z / 120), (0.5 - phi_2) / z)
