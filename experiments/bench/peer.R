@@ -22,10 +22,9 @@ fit <- function(t, R) {
   list(estimate = estimate, se = sqrt(variance) * c(estimate[1:2], 1), value = -found$value)
 }
 
-simulate <- function(x, R) {
-  hazard <- cumsum(rexp(length(R)) / rev(cumsum(rev(R + 1))))
-  log1p((1 - x[3]) * expm1(hazard))^(1 / x[1]) / x[2]
-}
+hazards <- function(R) cumsum(rexp(length(R)) / rev(cumsum(rev(R + 1))))
+
+simulate <- function(x, R) log1p((1 - x[3]) * expm1(hazards(R)))^(1 / x[1]) / x[2]
 
 bootstrap <- function(found, R) {
   replicates <- replicate(1000, unlist(fit(simulate(found$estimate, R), R)[1:2]))
@@ -81,20 +80,68 @@ families <- list(
     z <- exp(log_z)
     log_g <- log(-expm1(-z))
     sum(log(x[2] * x[3]) + log_z - log_t - z + (x[3] - 1) * log_g + R * log(-expm1(x[3] * log_g)))
+  },
+  generalized_exponential = function(x, log_t, R) {
+    z <- x[2] * exp(log_t)
+    log_g <- log(-expm1(-z))
+    sum(log(x[1] * x[2]) - z + (x[1] - 1) * log_g + R * log(-expm1(x[1] * log_g)))
+  },
+  gamma = function(x, log_t, R) {
+    t <- exp(log_t)
+    sum(dgamma(t, x[1], x[2], log = TRUE) + R * pgamma(t, x[1], x[2], lower.tail = FALSE, log.p = TRUE))
   }
 )
 
-fit_family <- function(t, R, name) {
+# The time at which each family's cumulative hazard is H.
+inverses <- list(
+  chen = function(x, H) log1p(H / x[1])^(1 / x[2]),
+  burr12 = function(x, H) x[1] * expm1(H / x[3])^(1 / x[2]),
+  exponentiated_weibull = function(x, H) x[1] * (-log1p(-(-expm1(-H))^(1 / x[3])))^(1 / x[2]),
+  generalized_exponential = function(x, H) -log1p(-(-expm1(-H))^(1 / x[1])) / x[2],
+  gamma = function(x, H) qgamma(-H, x[1], x[2], lower.tail = FALSE, log.p = TRUE)
+)
+
+fit_family <- function(t, R, name, start = NULL) {
   log_t <- log(t)
   family <- families[[name]]
   loss <- function(x) {
     value <- -family(exp(x), log_t, R)
     if (is.finite(value)) value else 1e10
   }
-  start <- if (name == "chen") c(0, -log(sd(log_t))) - 0.5 else c(mean(log_t), -log(sd(log_t)), 0)
+  if (is.null(start)) start <- switch(name,
+    chen = c(0, -log(sd(log_t))) - 0.5,
+    gamma = , generalized_exponential = c(0, -mean(log_t) - 1),
+    c(mean(log_t), -log(sd(log_t)), 0))
   found <- optim(start, loss, method = "BFGS", hessian = TRUE)
   tryCatch(solve(found$hessian), error = function(e) NA)
   -found$value
+}
+
+refits <- function(truth, R, name, count) {
+  replicate(count, fit_family(inverses[[name]](truth, hazards(R)), R, name, log(truth)))
+}
+
+# A random walk on the log parameters under a flat prior on those, one parameter at a time.
+walk <- function(truth, R, name, updates) {
+  log_t <- log(inverses[[name]](truth, hazards(R)))
+  family <- families[[name]]
+  x <- truth
+  current <- family(x, log_t, R)
+  moves <- exp(0.2 * rnorm(updates))
+  thresholds <- log(runif(updates))
+  draws <- numeric(updates)
+  for (i in 1:updates) {
+    j <- i %% length(x) + 1
+    y <- x
+    y[j] <- y[j] * moves[i]
+    proposed <- family(y, log_t, R)
+    if (isTRUE(thresholds[i] < proposed - current)) {
+      x <- y
+      current <- proposed
+    }
+    draws[i] <- x[j]
+  }
+  mean(draws)
 }
 
 fit_survreg <- function(t, R, name) {
@@ -133,7 +180,12 @@ other <- function(rows) apply(rows, 1, function(t) fitter(unname(t), R, argument
 if (inspected || stressed || arguments[1] %in% c(names(families), "weibull", "lognormal", "log_logistic")) {
   invisible(other(samples[1:20, ]))
 }
-seconds <- system.time(results <- switch(arguments[1],
+# For "refits:NAME" and "walk:NAME", FILE has the true parameters.
+task <- strsplit(arguments[1], ":")[[1]]
+if (length(task) > 1) invisible(get(task[1])(unname(samples[1, ]), R, task[2], 20))
+seconds <- system.time(results <- switch(task[1],
+  refits = mean(refits(unname(samples[1, ]), R, task[2], 1000)),
+  walk = walk(unname(samples[1, ]), R, task[2], 100000),
   fit = apply(samples, 1, function(t) fit(unname(t), R)$value),
   gibbs = mean(gibbs(unname(samples[1, ]), R, fit(samples[1, ], R), prior, 55000)),
   bootstrap = bootstrap(fit(samples[1, ], R), R),

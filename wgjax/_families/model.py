@@ -6,6 +6,7 @@ model are the two that do.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -175,16 +176,8 @@ class Model(Identified):
     def time_scales(self, values: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
         """For concrete params, give a typical log time, the spread of log times, and any
         probability among the params that must be told from 1."""
-
-        def sextiles(values: Sequence[Array]) -> Array:
-            life, odds = self.life(self.coordinates(values)), jnp.array([[-1.6], [0], [1.6]])
-            # If some lives never end, these are the sextiles of those that do.
-            ending = -jnp.expm1(-life.hazard_by(jnp.full_like(values[0], 1e300)))
-            shares = jax.nn.sigmoid(odds) * jnp.where(ending > 0, ending, 1)
-            return life.log_time_at(jnp.log(shares) - jnp.log1p(-shares))
-
         with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
-            low, middle, high = np.asarray(jax.jit(sextiles)(values))
+            low, middle, high = np.asarray(_sextiles(self, values))
         return middle, (high - low) / 2, 0 * middle
 
     # The fit and the posterior.
@@ -231,3 +224,12 @@ class Model(Identified):
 
     def overflows_at(self, at: At, log_time: float) -> bool:
         return False
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _sextiles(model: Model, values: Sequence[Array]) -> Array:
+    """Give the log times at the first, third and fifth sextiles of the lives that end."""
+    life, odds = model.life(model.coordinates(values)), jnp.array([[-1.6], [0], [1.6]])
+    ending = -jnp.expm1(-life.hazard_by(jnp.full_like(values[0], 1e300)))
+    shares = jax.nn.sigmoid(odds) * jnp.where(ending > 0, ending, 1)
+    return life.log_time_at(jnp.log(shares) - jnp.log1p(-shares))

@@ -164,6 +164,10 @@ class Search(abc.ABC):
     @abc.abstractmethod
     def outset(self, at: At, peak: Peak) -> Outset: ...
 
+    def is_limiting(self, count: int) -> np.ndarray:
+        """Say which of its `count` starts are the ones that look for the limiting families."""
+        return np.ones(count, bool)
+
     def is_moderate(self, point: Point) -> ArrayLike:
         """Say whether a point is far from every limit."""
         return True

@@ -12,7 +12,7 @@ import numpy as np
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, kind_of
-from wgjax._families.lookup import get_model, read_fixed
+from wgjax._families.lookup import get_model, model_for, read_fixed, resolved
 from wgjax._numerics.arrays import as_floats, is_traced, key_from, require_shape
 
 Function = TypeVar("Function", bound=Callable)
@@ -67,10 +67,13 @@ class _Reading:
         self._jitted, self._places = jitted, dict(enumerate(inspect.signature(jitted).parameters))
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self._jitted(
-            *(_read(self._places.get(index), value) for index, value in enumerate(arguments)),
-            **{name: _read(name, value) for name, value in named.items()},
-        )
+        placed = [_read(self._places.get(index), value) for index, value in enumerate(arguments)]
+        named = {name: _read(name, value) for name, value in named.items()}
+        if named.get("start") is not None:
+            given = dict(zip(self._places.values(), placed, strict=False)) | named
+            own = model_for(given["sample"], given.get("model", "wg"), given.get("fixed"))
+            named["start"] = resolved(named["start"], own)[1]
+        return self._jitted(*placed, **named)
 
     lower, trace, eval_shape, clear_cache, _cache_size = (
         property(operator.attrgetter(f"_jitted.{name}"))

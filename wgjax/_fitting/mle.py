@@ -11,15 +11,17 @@ from jax import Array, lax
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._data.standardized import Standardized
-from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.lookup import Choice, Fixing, model_for, resolved
 from wgjax._families.model import Model
-from wgjax._families.named import like
+from wgjax._families.named import At, like
 from wgjax._families.search import Curvature, Point
 from wgjax._families.status import Status, status_name, tally
-from wgjax._fitting import search, surroundings
+from wgjax._fitting import nearby, search, surroundings
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
+from wgjax._fitting.nearby import Head, Near
 from wgjax._numerics import newton, printing
+from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import tiled
 
@@ -132,17 +134,37 @@ def _with_status(around: Curvature, status: Array) -> Curvature:
 def _examined(around: Curvature, point: Point, data: Standardized, model: Model) -> Curvature:
     """A false peak has not converged, and information that is wrong gives no standard errors."""
     axes, _ = _covariance_root(around, around.varies)
-    is_peak, is_informed = surroundings.examine(model.search(data).log_likelihood, point, axes)
-    at_an_edge = around.status != Status.INTERIOR
+    is_peak, is_informed = surroundings.examine(
+        model.search(data).log_likelihood, point, axes, around.status == Status.INTERIOR
+    )
     return around._replace(
-        status=jnp.where(is_peak | at_an_edge, around.status, Status.NOT_CONVERGED),
-        information=tuple(jnp.where(is_informed | at_an_edge, x, 0) for x in around.information),
+        status=jnp.where(is_peak, around.status, Status.NOT_CONVERGED),
+        information=tuple(jnp.where(is_informed, entry, 0) for entry in around.information),
     )
 
 
 def _as_rows(sample: Sample | LogSample) -> LogSample:
     """Called inside a tile, so that no logarithms of a whole batch are held."""
     return sample if isinstance(sample, LogSample) else to_log_sample(sample)
+
+
+def _searched(
+    data: Standardized,
+    model: Model,
+    max_steps: Array,
+    second_pass: bool,
+    head: Head | None = None,
+) -> Fit:
+    """A negative `max_steps` marks a sample that has no maximum."""
+    ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, head)
+    point, value = jax.tree.map(lambda found: jnp.where(max_steps < 0, jnp.nan, found), ascent[:2])
+    around = model.search(data).curvature(point, ascent.last)
+    if model.terrain.may_overflow:
+        around = _examined(around, point, data, model)
+    status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
+    status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
+    status = jnp.where(max_steps < 0, Status.INVALID_SAMPLE, status).astype(jnp.int32)
+    return _describe(point, value, _with_status(around, status), data, model)
 
 
 def solve(
@@ -153,25 +175,40 @@ def solve(
 ) -> Fit:
     """The fit itself, without rules for batches and derivatives."""
     rows = _as_rows(sample)
-    data = model.standardize(rows)
-    estimable = is_estimable(rows, model)
-    ascent, is_local = search.global_maximum(
-        data, model, jnp.where(estimable, max_steps, -1), second_pass
-    )
-    point, value = jax.tree.map(lambda found: jnp.where(estimable, found, jnp.nan), ascent[:2])
-    around = model.search(data).curvature(point, ascent.last)
-    if model.terrain.may_overflow:
-        around = _examined(around, point, data, model)
-    status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
-    status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
-    status = jnp.where(estimable, status, Status.INVALID_SAMPLE).astype(jnp.int32)
-    return _describe(point, value, _with_status(around, status), data, model)
+    steps = jnp.where(is_estimable(rows, model), max_steps, -1)
+    return _searched(model.standardize(rows), model, steps, second_pass)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1, 2, 3))
-def _fit(sample: Sample | LogSample, model: Model, max_steps: int, second_pass: bool) -> Fit:
-    one = functools.partial(solve, model=model, max_steps=max_steps, second_pass=second_pass)
-    return tiled(one, sample.failed.size)(sample)
+def solve_near(
+    sample: Sample | LogSample,
+    near: Near,
+    model: Model,
+    max_steps: int = newton.MAX_STEPS,
+    second_pass: bool = False,
+) -> tuple[Fit, Array]:
+    """Fit by the quick path, and say whether that fell back on the search."""
+    rows = _as_rows(sample)
+    data, steps = model.standardize(rows), jnp.where(is_estimable(rows, model), max_steps, -1)
+    head = nearby.head_of(own := model.search(data), near)
+    if model.terms or not model.terrain.may_overflow:  # Its own steps are as cheap as plain ones.
+        return _searched(data, model, steps, second_pass, head), head.tried.any()
+    ascent, around, is_settled = nearby.plain_ascent(own, head, steps)
+    quick = _describe(ascent.point, ascent.value, around, data, model)
+    onward = head._replace(point=select(ascent.value > -jnp.inf, ascent.point, head.point))
+    fit = unless(is_settled, quick, lambda: _searched(data, model, steps, second_pass, onward))
+    return fit, ~is_settled
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2, 3, 4))
+def _fit(
+    sample: Sample | LogSample, start: At | None, model: Model, max_steps: int, second_pass: bool
+) -> Fit:
+    def one(sample: Sample | LogSample, start: At | None) -> Fit:
+        if start is None:
+            return solve(sample, model, max_steps, second_pass)
+        return solve_near(sample, Near(start), model, max_steps, second_pass)[0]
+
+    return tiled(one, sample.failed.size)(sample, start)
 
 
 @_fit.defjvp
@@ -182,8 +219,8 @@ def _implicit_derivative(
 
     Higher derivatives differentiate this rule, so nothing in it may be held constant.
     """
-    (sample,), (change,) = primals, tangents
-    fit = _fit(sample, model, max_steps, second_pass)
+    (sample, start), (change, _) = primals, tangents
+    fit = _fit(sample, start, model, max_steps, second_pass)
     data, moved = jax.jvp(lambda sample: model.standardize(_as_rows(sample)), (sample,), (change,))
     point = model.search(data).point(fit.coordinates)
 
@@ -206,7 +243,7 @@ def _implicit_derivative(
 def fit_rows(
     rows: LogSample, model: Model, second_pass: bool = False, max_steps: int = newton.MAX_STEPS
 ) -> Fit:
-    return _fit(rows, model, max_steps, second_pass)
+    return _fit(rows, None, model, max_steps, second_pass)
 
 
 @reads_arguments
@@ -215,6 +252,7 @@ def fit_mle(
     sample: Sample,
     model: Choice = "wg",
     *,
+    start: object = None,
     second_pass: bool = False,
     max_steps: int = newton.MAX_STEPS,
     fixed: Fixing = None,
@@ -228,6 +266,10 @@ def fit_mle(
         coefficients of its covariates follow the family's params.
     model
         A built-in name, a formula or a `Family`.
+    start
+        Params that the sample was drawn from, or an earlier fit. The fit then takes the quick
+        path, which is meant for replicates: it trusts a sharp peak near the start, and otherwise
+        looks for a higher one beside each limiting family.
     second_pass
         Also compile L-BFGS, which runs on a sample that Newton leaves unconverged, or at a
         local maximum.
@@ -237,5 +279,10 @@ def fit_mle(
         Parameters to hold, such as {"alpha": 2}. Like `model`, they are static.
     """
     family = model_for(sample, model, fixed)
-    fit = _fit(one_sample(sample), family, max_steps, second_pass)
+    one, at = one_sample(sample), None
+    if start is not None:
+        at = resolved(start, family)[1]
+        require_shape(at, (), "start is one number for each parameter; for many, use jax.vmap")
+        at = jax.tree.map(lambda leaf: leaf.astype(one.times.dtype), at)
+    fit = _fit(one, at, family, max_steps, second_pass)
     return fit._replace(coordinates=family.marked(fit.coordinates))

@@ -9,6 +9,7 @@ from wgjax._data.standardized import Standardized
 from wgjax._families.model import Model
 from wgjax._families.search import Point, Search
 from wgjax._families.status import Status
+from wgjax._fitting.nearby import Head, starts_after
 from wgjax._numerics import lbfgs, newton
 from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.newton import Ascent
@@ -58,18 +59,23 @@ def among(ascents: Ascent, chosen: Array) -> Ascent:
 
 
 def global_maximum(
-    data: Standardized, model: Model, max_steps: Array, second_pass: bool
+    data: Standardized,
+    model: Model,
+    max_steps: Array,
+    second_pass: bool,
+    head: Head | None = None,
 ) -> tuple[Ascent, ArrayLike]:
     """Give the best ascent, and whether it is only the best that converged.
 
     Many families can put a spike on one failure, and then the likelihood has no upper bound. The
     estimate of use is the highest peak, not the last point of an ascent that never ends.
 
-    A negative `max_steps` marks a sample that has no maximum.
+    A negative `max_steps` marks a sample that has no maximum. Without a `head`, every start is tried.
     """
     search, preference = model.search(data), model.terrain.preference
+    starts, haste = starts_after(search, head) if head else (search.starts(), None)
     ascents = newton.maximize_in_turn(
-        search.problem, search.starts(), len(model.free), data.failures, max_steps
+        search.problem, starts, len(model.free), data.failures, max_steps, haste
     )
     ascents = ascents._replace(last=None) if second_pass else ascents
     best = best_of(ascents, preference, search.on_edge(ascents.point))

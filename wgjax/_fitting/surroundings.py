@@ -14,25 +14,37 @@ from jax import Array, lax
 from wgjax._families.search import Point
 from wgjax._numerics.arrays import is_double
 
-# In standard errors. A bent ridge needs the shortest, and rounding in a large sum the longest.
-_STEPS = np.array([1e-1, 3e-3, 1e-4])
+# These are in standard errors. The first also tests the peak. A bent ridge needs the shortest, and
+# rounding in a large sum the longest.
+_STEPS = np.array([3e-3, 1e-1, 1e-4])
 
 
 def examine(
-    log_likelihood: Callable[[Point], Array], point: Point, axes: list[Any]
+    log_likelihood: Callable[[Point], Array], point: Point, axes: list[Any], is_wanted: Array
 ) -> tuple[Array, Array]:
-    """Whether the point is a peak, and whether the information is right.
+    """Say whether the point is a peak, and whether the information is right.
 
     `axes` are the columns of a root of the covariance. So h along one of them, to either side,
-    the log-likelihood must be finite and h^2 / 2 lower.
+    the log-likelihood must be finite and h^2 / 2 lower. Each h is tried only if those before it
+    left a doubt, and none unless the answer `is_wanted`.
     """
     steps, directions = _STEPS.astype(point[0].dtype), jnp.array(axes)
-    moves = [0 * directions[:1], *(side * step * directions for step in steps for side in (-1, 1))]
-    points = jnp.stack(point)[None] + jnp.concatenate(moves)
-    heights = lax.map(lambda x: log_likelihood(tuple(x)), points)
-    value, falls = heights[0], (heights[0] - heights[1:]).reshape(len(steps), 2, -1)
-    slack = 1e-5 + 100 * jnp.finfo(value.dtype).eps * abs(value)
-    is_peak = ((falls[1] > -slack) & (falls[1] < jnp.inf)).all()
-    matches = abs(falls.sum(1) / steps[:, None] ** 2 - 1) < 0.1
-    is_idle = (directions == 0).all(1)
-    return is_peak, (matches.any(0) | is_idle).all() | (not is_double(value))
+    moves = jnp.concatenate([0 * directions[:1], -directions, directions])
+    is_excused = (directions == 0).all(1) | (not is_double(directions))
+
+    def unfinished(state: tuple[Array, Array, Array]) -> Array:
+        index, _, matches = state
+        return is_wanted & (index < len(steps)) & ((index == 0) | ~matches.all())
+
+    def try_step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        index, is_peak, matches = state
+        step = jnp.asarray(steps)[index]
+        heights = lax.map(lambda x: log_likelihood(tuple(x)), jnp.stack(point)[None] + step * moves)
+        falls = (heights[0] - heights[1:]).reshape(2, -1)
+        slack = 1e-5 + 100 * jnp.finfo(step.dtype).eps * abs(heights[0])
+        is_peak &= (index > 0) | ((falls > -slack) & (falls < jnp.inf)).all()
+        return index + 1, is_peak, matches | (abs(falls.sum(0) / step**2 - 1) < 0.1)
+
+    first = jnp.int32(0), jnp.bool_(True), is_excused | ~is_wanted
+    _, is_peak, matches = lax.while_loop(unfinished, try_step, first)
+    return is_peak, matches.all()

@@ -17,7 +17,7 @@ from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import fit_rows
 from wgjax._fitting.simulation import design_of
 from wgjax._intervals import wald
-from wgjax._intervals.steps import Steps
+from wgjax._intervals.steps import Refits, Steps
 from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import namespace
 from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
@@ -84,14 +84,14 @@ def _studentized(
 @np.errstate(all="ignore")
 def summarise(
     own: wald.Evaluated,
-    refits: tuple[tuple[Array, ...], Array],
+    refits: Refits,
     quantities: Quantities,
     level: ArrayLike,
     t_form: str,
 ) -> Bootstrap:
     """Summarise what `Steps.refits` gives, with a last axis over the quantities. A replicate in
     which a quantity is undefined counts in both tails of its percentile interval."""
-    ((values, estimates, errors), status), xp = refits, namespace(refits)
+    ((values, estimates, errors), status, _), xp = refits, namespace(refits)
     valid = (status != Status.INVALID_SAMPLE)[:, None]
     ordered = order_statistics.sort(xp.where(valid, values, np.inf).T)
     undefined = valid & xp.isnan(values)

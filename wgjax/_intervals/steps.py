@@ -8,14 +8,16 @@ own program, as a study's replications and the jitted functions do. For a single
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._families.named import At
-from wgjax._fitting.mle import Fit, fit_rows
+from wgjax._fitting.mle import Fit, fit_rows, solve_near
+from wgjax._fitting.nearby import Near
 from wgjax._fitting.simulation import Design, reweighted, rows_in, simulate_rows
 from wgjax._intervals import wald
 from wgjax._numerics.arrays import indexed_keys
@@ -28,11 +30,22 @@ Result = TypeVar("Result")
 CHAINS_IN_STEP = 4  # A core waits for each step of one chain, and can work on others meanwhile.
 
 
+class Refits(NamedTuple):
+    """For each replicate, these are the first three fields of its `wald.Evaluated`, its status, and
+    whether it needed the search beyond one ascent from the parameters that it was drawn from."""
+
+    evaluated: tuple[Array, ...]
+    status: Array
+    fell_back: Array
+
+
 @dataclasses.dataclass(frozen=True)
 class Steps:
-    """With `second_pass`, L-BFGS follows Newton's method where that fails."""
+    """With `second_pass`, L-BFGS follows Newton's method where that fails. With `rivals`, as in
+    `nearby.Near`, replicates take the quick path."""
 
     second_pass: bool = False
+    rivals: ArrayLike | None = None
 
     def map(self, function: Callable[..., Result], items: tuple[Array, ...]) -> Result:
         """Apply a function to each item along the first axis of its arguments."""
@@ -69,15 +82,19 @@ class Steps:
         parametric: bool,
         fit: Fit,
         quantities: Quantities,
-    ) -> tuple[tuple[Array, ...], Array]:
+    ) -> Refits:
         """Refit `count` samples: simulated from the fit under the design `like`, or else its rows
-        reweighted. Give the first three fields of their `wald.Evaluated`, and their statuses."""
+        reweighted."""
         model = quantities.model
 
-        def one(key: Array, like: Design, at: At, quantities: Quantities) -> tuple:
-            rows = simulate_rows(key, at, like, model) if parametric else reweighted(key, like)  # type: ignore[arg-type]
-            refit = fit_rows(rows, model, self.second_pass)
-            return wald.evaluate(refit, quantities)[:3], refit.status
+        def one(key: Array, like: Design, near: Near, quantities: Quantities) -> Refits:
+            rows = simulate_rows(key, near.at, like, model) if parametric else reweighted(key, like)  # type: ignore[arg-type]
+            if near.rivals is None:
+                refit, fell_back = fit_rows(rows, model, self.second_pass), jnp.bool_(True)
+            else:
+                refit, fell_back = solve_near(rows, near, model, second_pass=self.second_pass)
+            return Refits(wald.evaluate(refit, quantities)[:3], refit.status, fell_back)
 
         each = jax.vmap(tiled(one, rows_in(like)), (0, None, None, None))
-        return each(indexed_keys(key, jnp.arange(count)), like, fit.coordinates, quantities)
+        near = Near(fit.coordinates, self.rivals)
+        return each(indexed_keys(key, jnp.arange(count)), like, near, quantities)

@@ -1,5 +1,6 @@
 """Small array tools shared by the estimators."""
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -45,6 +46,14 @@ def is_double(array: Numbers) -> bool:
 
 def select(condition: ArrayLike, chosen: Tree, other: Tree, xp: ModuleType = jnp) -> Tree:
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
+
+
+def unless(condition: Array, given: Tree, compute: Callable[[], Tree]) -> Tree:
+    """Give `given` if the condition holds, and else compute. Under `vmap` a `lax.cond` would
+    compute for every batch, and this loop does so only for a batch that needs it."""
+    return lax.while_loop(
+        lambda state: ~state[0], lambda _: (jnp.bool_(True), compute()), (condition, given)
+    )[1]
 
 
 def pick(batch: Tree, index: Any) -> Tree:

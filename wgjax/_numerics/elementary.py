@@ -76,7 +76,7 @@ def _exp_less(x: Array, offset: float) -> Array:
 def _in_place_of(
     own: Callable, function: Callable, change: Callable, least: int
 ) -> Callable[[Array], Array]:
-    """`own`, but for `least` values or more in a single kernel. `change` is the derivative's rule."""
+    """`own`, but for `least` values or more in a single kernel. `change` gives its derivative."""
     vectorised = jax.custom_jvp(jax.jit(lambda x: once(function(x))))
     vectorised.defjvps(change)
 

@@ -88,6 +88,31 @@ def flip(level: Array) -> Array:
     return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
 
 
+# These three are the logs of the sizes of the slopes of the functions that they are named after.
+
+
+@_with_slope(lambda x, result: _complement(x) - elementary.exp(result))
+def log_softplus_slope(x: Array) -> Array:
+    return log_sigmoid(x) - log_softplus(x)
+
+
+@_with_slope(lambda level, result: 1 - elementary.exp(result - elementary.exp(level)))
+def log_odds_slope(level: Array) -> Array:
+    return level - log_complement(level)
+
+
+def _slope_of_flip_slope(level: Array, result: Array) -> Array:
+    depth = elementary.exp(level)
+    own = elementary.exp(result) - depth - elementary.exp(log_odds_slope(level) - depth)
+    return 1 + jnp.where(depth > NEGLIGIBLE, 0, own)
+
+
+@_with_slope(_slope_of_flip_slope)
+def flip_slope(level: Array) -> Array:
+    depth = elementary.exp(level)
+    return log_odds_slope(level) - jnp.where(depth > NEGLIGIBLE, 0, depth + flip(level))
+
+
 @jax.custom_jvp
 def log_sum(a: Array, b: Array) -> Array:
     """log(exp(a) + exp(b)), with derivatives that are right however far apart the two are."""

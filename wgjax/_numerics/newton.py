@@ -63,6 +63,8 @@ class Problem(NamedTuple):
         it or `edges`, no ascent is given up.
     ahead
         Where a short step leads, to first order. Of that point, only the `result` is used.
+    keeps_slopes
+        The ascent gives its last gradient and Hessian, as one with `move` always does.
     """
 
     objective: Objective
@@ -75,6 +77,7 @@ class Problem(NamedTuple):
     strides: Callable[[Any], Array] | None = None
     aim: Callable[[Any, Vector], Vector] | None = None
     ahead: Callable[[Any, Vector], Any] = lambda point, step: tuple(map(operator.add, point, step))
+    keeps_slopes: bool = False
 
 
 def overreach_of_line(point: Vector, step: Vector) -> Array:
@@ -83,7 +86,7 @@ def overreach_of_line(point: Vector, step: Vector) -> Array:
 
 
 class Ascent(NamedTuple):
-    """For a problem with `move`, `last` is the solver's last point, gradient and Hessian."""
+    """`last` is the solver's last point, gradient and Hessian, if the problem keeps them."""
 
     point: Vector
     value: Array
@@ -91,11 +94,20 @@ class Ascent(NamedTuple):
     last: Any = None
 
 
+class Haste(NamedTuple):
+    """Once an ascent has converged, the starts that are `skipped` are left out. With `screens`,
+    an ascent from any other ends as soon as it looks unlikely to win."""
+
+    skipped: Array
+    screens: bool
+
+
 class _Best(NamedTuple):
     """The highest converged ascent so far."""
 
     place: Vector
     value: Array
+    screens: bool
 
 
 class _State(NamedTuple):
@@ -106,7 +118,7 @@ class _State(NamedTuple):
     released: Array
     steps: Array
     idle: Array  # steps since the last that gained anything
-    slopes: Any  # the gradient and the Hessian, for a problem with `move`
+    slopes: Any  # the gradient and the Hessian, if the problem keeps them
 
 
 def _confined_step(
@@ -189,6 +201,8 @@ def _is_needless(problem: Problem, state: _State, best: _Best, size: Array) -> A
         needless = (state.steps > 0) & rivals.cannot_win(
             now, soon, place, behind, state.gain, rising, size
         )
+    if best.screens:
+        needless |= (state.steps > 0) & rivals.is_unlikely(behind, state.gain)
     return (behind > _TIE) & needless
 
 
@@ -207,7 +221,7 @@ def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = N
         step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
         noise = rounding * (jnp.abs(value) + size)
         uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
-        slopes = (gradient, hessian) if problem.move else None
+        slopes = state.slopes and (gradient, hessian)
         accepted = _State(trial, value, step, gain, released, state.steps, state.idle, slopes)
         rejected = state._replace(step=tuple(0.3 * each for each in state.step))
         idle = state.idle
@@ -216,7 +230,8 @@ def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = N
         return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
 
     still, count = (zero,) * len(problem.free), jnp.int32(0)
-    flat = (still, (zero,) * math.comb(len(still) + 1, 2)) if problem.move else None
+    flat = (still, (zero,) * math.comb(len(still) + 1, 2))
+    flat = flat if problem.move or problem.keeps_slopes else None
     first = _State(
         problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count, flat
     )
@@ -229,7 +244,7 @@ def _outcome(problem: Problem, last: _State, size: Array) -> Ascent:
         # The last step needs no evaluation, unless it is a long one across a flat profile.
         short = converged & (jnp.abs(last.step[-1]) < 0.01)
         point = select(short, _advance(problem, last), point)
-    evaluated = (point, *last.slopes) if problem.move else None
+    evaluated = last.slopes and (last.point, *last.slopes)
     return Ascent(problem.result(point), last.value, converged, evaluated)
 
 
@@ -244,20 +259,23 @@ def maximize_in_turn(
     dimension: int,
     size: Array,
     max_steps: Any = MAX_STEPS,
+    haste: Haste | None = None,
 ) -> Ascent:
     """An ascent from each start along the first axis. One that can add nothing to the best before
     it stops early, lower and unconverged. `max_steps` may have a value for each start."""
     each_its_own = max_steps if jnp.ndim(max_steps) else None
 
-    def ascend(best: _Best, item: tuple) -> tuple[_Best, Ascent]:
+    def ascend(leader: tuple[Vector, Array], item: tuple) -> tuple[tuple, Ascent]:
         problem, steps = problem_from(item[0]), max_steps if item[1] is None else item[1]
-        if not (problem.edges or problem.aim):
-            return best, maximize(problem, size, steps)
-        last = _climb(problem, size, steps, best)
-        ascent = _outcome(problem, last, size)
+        best = _Best(*leader, bool(haste and haste.screens))
+        has_places = problem.edges or problem.aim
+        if haste:
+            steps = jnp.where(item[2] & (best.value > -jnp.inf), 0, steps)
+        last = _climb(problem, size, steps, best if has_places else None)
         # One that stalled may be short of the top, which another can reach.
         higher = (last.gain < _tolerances(problem, size)[0]) & (last.value > best.value)
-        return select(higher, _Best(_aim(problem, last), last.value), best), ascent
+        place = _aim(problem, last) if has_places else best.place
+        return select(higher, (place, last.value), leader), _outcome(problem, last, size)
 
-    zero = jnp.zeros_like(size)
-    return lax.scan(ascend, _Best((zero,) * dimension, zero - jnp.inf), (starts, each_its_own))[1]
+    zero, items = jnp.zeros_like(size), (starts, each_its_own, haste and haste.skipped)
+    return lax.scan(ascend, ((zero,) * dimension, zero - jnp.inf), items)[1]

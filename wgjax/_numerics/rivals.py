@@ -35,3 +35,8 @@ def cannot_win(
     # On a ridge that rises to infinity, about twice the gain is left.
     levels_off = rising & ((aim**2).sum() > (here**2).sum()) & (gain < 0.05) & (8 * gain < behind)
     return joins | levels_off | ((size >= _MANY_TERMS) & (follows | (behind > 4 * size)))
+
+
+def is_unlikely(behind: Array, gain: Array) -> Array:
+    """This bolder rule serves the quick path alone, whose accuracy `make quick-path` measures."""
+    return behind > 3 * gain + 0.3

@@ -11,6 +11,7 @@ import dataclasses
 import functools
 import itertools
 import operator
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -21,15 +22,13 @@ from jax.extend import core
 
 from wgjax._numerics.fusing import once
 
-_ELEMENTWISE = frozenset(
-    """abs acos acosh add add_any and asin asinh atan atan2 atanh bitcast_convert_type cbrt clamp
-    convert_element_type copy cos cosh digamma div eq erf erf_inv erfc exp exp2 expm1 floor ge gt
-    integer_pow is_finite le lgamma log log1p logistic lt max min mul ne neg not or pow rsqrt
-    select_n shift_left shift_right_arithmetic sign sin sinh sqrt square stop_gradient sub tan
-    tanh""".split()
+_ELEMENTWISE = re.compile(
+    r"a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(1p|istic)?|erf(c|_inv)?|(l|di)gamma|r?sqrt|cbrt|square"
+    r"|(integer_)?pow|add(_any)?|sub|mul|div|neg|abs|sign|floor|round|min|max|clamp|select_n|copy"
+    r"|eq|ne|[gl][et]|and|or|not|is_finite|shift_.*|.*convert.*_type|stop_gradient"
 )
-_LINEAR = frozenset(
-    "broadcast_in_dim concatenate reduce_sum reshape slice split squeeze stack transpose unstack".split()
+_LINEAR = re.compile(
+    r"broadcast_in_dim|concatenate|reduce_sum|reshape|slice|split|squeeze|(un)?stack"
 )
 _SIGNS = {"add": (1, 1), "add_any": (1, 1), "sub": (1, -1), "neg": (-1,)}
 _Factor = Array | int
@@ -185,7 +184,7 @@ def _keeps_the_axes(equation: core.JaxprEqn) -> bool:
 def _is_elementwise(equation: core.JaxprEqn) -> bool:
     if equation.primitive.name in ("jit", "custom_jvp_call"):
         return all(map(_is_elementwise, _inner(equation).jaxpr.eqns))
-    return equation.primitive.name in _ELEMENTWISE or _keeps_the_axes(equation)
+    return bool(_ELEMENTWISE.fullmatch(equation.primitive.name)) or _keeps_the_axes(equation)
 
 
 def _elementwise(equation: core.JaxprEqn, operands: list) -> list:
@@ -300,7 +299,7 @@ def _step(equation: core.JaxprEqn, operands: list, size: int) -> list:
         return [found]
     if _is_elementwise(equation):
         return _elementwise(equation, operands)
-    rule = _linear if name in _LINEAR else _looped if name == "while" else _by_forward_mode
+    rule = _linear if _LINEAR.fullmatch(name) else _looped if name == "while" else _by_forward_mode
     return rule(equation, operands, size)
 
 

@@ -2,12 +2,13 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from wgjax._data.standardized import Standardized
 from wgjax._families.constraints import Constraint, MeanIs
 from wgjax._families.derived import curvature, thresholds
-from wgjax._families.derived.landscape import Landscape, from_x, to_x
+from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
 from wgjax._families.derived.life import DerivedLife
 from wgjax._families.life import Stretched
 from wgjax._families.named import Linked, Member, Parametric
@@ -58,6 +59,12 @@ class DerivedSearch(Search):
             links = likelihood.starts(self.data.as_rows()).astype(x.dtype)
             batches.append(jax.vmap(self.start_at)(self.landscape.point(tuple(links.T))))
         return joined_starts(*batches)
+
+    def is_limiting(self, count: int) -> np.ndarray:
+        links = seeds(self.model.likelihood)
+        distances = np.abs(links - links[0]).max(1)
+        is_far = distances > 0.99 * distances.max()
+        return np.append(is_far, np.ones(count - len(is_far), bool))
 
     def start_at(self, point: Point) -> tuple[Array, Array]:
         return to_x(point), self.landscape.gauges()(point)

@@ -1,9 +1,11 @@
 """The log hazard of a formula, differentiated on its tree.
 
 The hazard per unit of log time x is exp(level) times the level's slope in x. Where every part of
-the tree is monotone in x, the log of that slope is a sum with a few terms for each operation, and
-most of those cancel between neighbours. What is left is the log hazard as a paper would print it,
-at a third of the cost of autodiff. Any other formula is left to autodiff.
+the tree is monotone in x, the log of that slope is a sum with a term for each operation, and it
+costs a fraction of autodiff. Any other formula is left to autodiff.
+
+Far along a ridge an operand can be 1e14 while the hazard is ordinary. So the log slope of each
+function is one term, inside which its large parts cancel exactly.
 """
 
 import collections
@@ -12,7 +14,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from wgjax._families.formulas.algebra import exp, log, negative
-from wgjax._families.formulas.nodes import TIME, Node, call, joined, number
+from wgjax._families.formulas.nodes import TIME, Node, call, joined, number, uses
 from wgjax._numerics.normal import LOG_ROOT_2PI
 
 
@@ -27,6 +29,11 @@ def _log_sigmoid(x: Node) -> Node:
     return call("log_sigmoid", x)
 
 
+def _log_share(x: Node, other: Node) -> Node:
+    """Give the log of exp(x) / (exp(x) + exp(other))."""
+    return _log_sigmoid(joined("sum", [x, negative(other)]))
+
+
 def _log_normal_density(z: Node) -> tuple[Node, ...]:
     return joined("product", [number(-0.5), call("square", z)]), number(-LOG_ROOT_2PI)
 
@@ -36,17 +43,23 @@ _SLOPES: dict[str, Callable[..., _Slope]] = {
     "exp": lambda _, x: _Slope(1, (x,)),
     "expm1": lambda _, x: _Slope(1, (x,)),
     "softplus": lambda _, x: _Slope(1, (_log_sigmoid(x),)),
-    "log_softplus": lambda y, x: _Slope(1, (_log_sigmoid(x), negative(y))),
-    "log_odds": lambda y, x: _Slope(1, (x, exp(x), negative(y))),
-    "flip": lambda y, x: _Slope(-1, (x, negative(exp(x)), exp(y), negative(y))),
-    "log_sum": lambda _, x, other: _Slope(1, (_log_sigmoid(joined("sum", [x, negative(other)])),)),
+    "log_softplus": lambda _, x: _Slope(1, (call("log_softplus_slope", x),)),
+    "log_odds": lambda _, x: _Slope(1, (call("log_odds_slope", x),)),
+    "flip": lambda _, x: _Slope(-1, (call("flip_slope", x),)),
+    "log_sum": lambda _, x, other: _Slope(1, (_log_share(x, other),)),
     "normal": lambda y, z: _Slope(1, (*_log_normal_density(z), exp(y), negative(y))),
     "log_gamma": lambda y, w, q: _Slope(1, (call("log_gamma_density", w, q), exp(y), negative(y))),
 }
+# Their terms cancel only to the rounding of exp(y), which is harmless where that is -log S.
+_ONLY_AS_THE_LEVEL = "normal", "log_gamma"
+# The sum of one of these functions and its own log slope needs a logarithm less than either.
+_WITH_OWN_SLOPE: dict[str, Callable[[Node], tuple[Node, ...]]] = {
+    "log_softplus": lambda x: (_log_sigmoid(x),),
+    "flip": lambda x: (call("log_odds_slope", x), negative(exp(x))),
+}
 
 
-def _collected(terms: tuple[Node, ...]) -> Node:
-    """Add the terms up. Those that cancel are left out, and so lose no digits."""
+def _weights(terms: tuple[Node, ...]) -> dict[Node, float]:
     weights: dict[Node, float] = collections.defaultdict(float)
     for term in terms:
         for part in term.operands if term.operation == "sum" else (term,):
@@ -55,6 +68,18 @@ def _collected(terms: tuple[Node, ...]) -> Node:
                 weights[joined("product", rest)] += first.value
             else:
                 weights[part] += 1
+    return weights
+
+
+def _collected(terms: tuple[Node, ...]) -> Node:
+    """Add the terms up, without those that cancel."""
+    weights = _weights(terms)
+    for node in [each for each in weights if each.operation in _WITH_OWN_SLOPE]:
+        (slope,) = _SLOPES[node.operation](node, *node.operands).terms
+        if weights[node] == weights[slope] == 1:
+            weights[node] = weights[slope] = 0
+            for term in _WITH_OWN_SLOPE[node.operation](*node.operands):
+                weights[term] += 1
     return joined("sum", [joined("product", [number(by), x]) for x, by in weights.items() if by])
 
 
@@ -62,10 +87,11 @@ def _of_several(node: Node, moving: list[Node], slopes: list[_Slope]) -> _Slope 
     """Terms that all rise, or all fall, have slopes that add without cancelling."""
     if node.operation not in ("sum", "log_sum") or len({each.sign for each in slopes}) > 1:
         return None
-    is_log = node.operation == "log_sum"
-    logs = [_collected(own.terms + (x,) * is_log) for own, x in zip(slopes, moving, strict=True)]
-    total = functools.reduce(functools.partial(call, "log_sum"), logs)
-    return _Slope(slopes[0].sign, (total, *[negative(node)] * is_log))
+    terms = [each.terms for each in slopes]
+    if node.operation == "log_sum":
+        terms = [(*terms[0], _log_share(*moving)), (*terms[1], _log_share(*moving[::-1]))]
+    total = functools.reduce(functools.partial(call, "log_sum"), map(_collected, terms))
+    return _Slope(slopes[0].sign, (total,))
 
 
 def _outer_slope(node: Node, moving: Node) -> _Slope | None:
@@ -96,5 +122,7 @@ def _slope(node: Node) -> _Slope | None:
 
 def log_rate(level: Node) -> Node | None:
     """Give the tree of the log of the hazard per unit of log time, if the level's allows it."""
+    if any(uses(each, *_ONLY_AS_THE_LEVEL) for each in level.operands):
+        return None
     slope = _slope(level)
     return _collected((level, *slope.terms)) if slope and slope.sign > 0 else None

@@ -29,7 +29,7 @@ from wgjax._tasks import steps
 from wgjax._tasks.calibration.choice import Choice
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.staged import Staged
-from wgjax._tasks.methods.table import stream_of
+from wgjax._tasks.methods.table import METHODS, stream_of
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import Replicates
 from wgjax._tasks.settings import Settings
@@ -113,6 +113,7 @@ def _in_one_program(
     design: Design | None,
     truth: Vector | None,
     quantities: Quantities,
+    rivals: Array | None,
     *,
     function: Function,
     settings: Settings,
@@ -120,9 +121,8 @@ def _in_one_program(
     together: int,
 ) -> Outcome:
     def one(item: Evidence) -> Outcome:
-        return function(
-            _completed(item, design, truth, has_plan), Request(quantities, settings, Steps())
-        )
+        request = Request(quantities, settings, Steps(rivals=rivals))
+        return function(_completed(item, design, truth, has_plan), request)
 
     return jax.vmap(one)(items) if together > 1 else one(items)
 
@@ -154,6 +154,9 @@ class Batch:
         It is an analysis of one sample. Its methods then run a step at a time.
     is_band
         Only the intervals of the quantities beyond the parameters will be used.
+    rivals
+        A method that refits replicates calls this for the flags of `nearby.Near`, if a pilot has
+        found the quick path to be safe.
     device
         This is the kind of device that was asked for, if any.
     """
@@ -168,6 +171,7 @@ class Batch:
     truth: Vector | None = None
     details: bool = False
     is_band: bool = False
+    rivals: Callable[[], np.ndarray | None] | None = None
     device: str | None = None
 
     @_shared
@@ -214,7 +218,8 @@ class Batch:
             has_plan=self.has_plan,
             together=together,
         )
-        shared = self.design, self.truth, self.quantities
+        rivals = self.rivals() if self.rivals and METHODS[method].refits else None
+        shared = self.design, self.truth, self.quantities, rivals
         if together == 1:
             found = kernel(items, *shared)
         else:

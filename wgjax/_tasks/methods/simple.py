@@ -44,7 +44,10 @@ def bootstrap(evidence: Evidence, request: Request) -> Outcome:
     outcome = Outcome(
         ends(found),
         {"bootstrap_mean": found.mean},
-        {"bootstrap_status_counts": counts},
+        {
+            "bootstrap_status_counts": counts,
+            "bootstrap_fallbacks": refits.fell_back.sum(dtype="int32"),
+        },
         counts[Status.NOT_CONVERGED] > 0,
     )
     if not details:

@@ -14,7 +14,7 @@ from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, reweighted, rows_in
-from wgjax._intervals.steps import Steps
+from wgjax._intervals.steps import Refits, Steps
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels, progress
@@ -107,10 +107,10 @@ class Staged(Steps):
         parametric: bool,
         fit: Fit,
         quantities: Quantities,
-    ) -> tuple[tuple[Array, ...], Array]:
+    ) -> Refits:
         model, data = quantities.model, kernels.key_data(key)
 
-        def group(indices: np.ndarray) -> tuple[tuple[Array, ...], Array]:
+        def group(indices: np.ndarray) -> Refits:
             if parametric:
                 new = steps.simulated(
                     indices, *repeated((data, fit.coordinates), len(indices)), like, model
@@ -118,6 +118,7 @@ class Staged(Steps):
             else:
                 new = _reweighted(indices, data, like)  # type: ignore[arg-type]
             found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
-            return steps.evaluated(found, quantities)[:3], found.status
+            searched = np.ones(len(indices), bool)
+            return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
 
         return steps.in_groups(group, count, steps.group_size(rows_in(like)))

@@ -24,6 +24,8 @@ class Method(NamedTuple):
         old and new.
     stream
         This picks its random numbers. By default its name does.
+    refits
+        It refits so many replicates that a study should find out whether the quick path is safe.
     studentized
         These intervals need the quantity's standard error, and are cut at its range.
     holds_estimate, is_ordered
@@ -36,6 +38,7 @@ class Method(NamedTuple):
     revision: int = 1
     stream: int | None = None
     whole_batch: bool = False
+    refits: bool = False
     studentized: tuple[str, ...] = ()
     holds_estimate: bool = False
     is_ordered: bool = False
@@ -71,6 +74,7 @@ METHODS = {
         _HERE + "simple:bootstrap",
         {"bootstrap_percentile": _FEW_REPLICATES, "bootstrap_t": _NO_PIVOTS},
         stream=0,
+        refits=True,
         studentized=("bootstrap_t",),
     ),
     "wald": Method(

@@ -24,7 +24,7 @@ from wgjax._tasks.methods import pipeline
 from wgjax._tasks.methods.batch import Batch, Calibrating
 from wgjax._tasks.replicates import under_plan
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study import replication
+from wgjax._tasks.study import pilot, replication
 from wgjax._tasks.study.replication import Arrays, CellInputs, simulated_course, simulated_rows
 from wgjax._tasks.study.spec import Cell, digest
 from wgjax._version import __version__
@@ -119,6 +119,7 @@ class Work(NamedTuple):
             design=inputs.rule,
             calibrating=choice and Calibrating(choice, replicates, lambda: table),
             truth=truth if has_regions else None,
+            rivals=functools.partial(pilot.rivals, self.cell, settings, inputs),
         )
 
     def chunk(self, indices: Sequence[int], size: int, table: Table | None = None) -> Arrays:

@@ -146,6 +146,9 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
             Figure("fit", "bootstrap", status_name(status), *_mean(shares[:, status]))
             for status in settings.fitted.terrain.statuses
         ]
+    fallbacks = arrays.get("bootstrap_fallbacks", np.empty(0)) / settings.replicates
+    if (recorded := fallbacks[~np.isnan(fallbacks)]).size:
+        figures.append(Figure("fit", "bootstrap", "fell_back", *_mean(recorded)))
     if "calibration_counts" in arrays:
         tally = Tally(*arrays["calibration_counts"].T)
         simulated = np.maximum(tally.simulated, 1)

@@ -36,7 +36,9 @@ _AT_SUPREMUM = "had no maximum, as with too few failures"
 
 
 def _completed(arrays: chunks.Arrays) -> chunks.Arrays:
-    return dict.fromkeys(measures.COURSE, np.full(len(arrays["status"]), np.nan)) | arrays
+    """Earlier releases stored fewer arrays."""
+    later = (*measures.COURSE, "bootstrap_fallbacks")
+    return dict.fromkeys(later, np.full(len(arrays["status"]), np.nan)) | arrays
 
 
 def _for_display(

@@ -1,0 +1,101 @@
+"""A pilot of full searches, which tells how a cell's bootstrap replicates can be fitted quickly.
+
+One ascent from the generating parameters is enough for some families and plans. For others a rival
+maximum is higher in a few samples of a hundred, and one or two of the search's starts find them
+all. The pilot draws replicates as the cell's bootstraps will, and adds starts until the quick path
+matches the full search on every one. A rule that fails on 1 replicate in 1,000 passes such a pilot
+with a chance of under 2%.
+"""
+
+import threading
+
+import jax
+import numpy as np
+from jax import Array
+
+from wgjax._data.log_sample import LogSample
+from wgjax._families.model import Model
+from wgjax._families.named import At
+from wgjax._families.status import Status
+from wgjax._fitting.mle import solve_near
+from wgjax._fitting.nearby import GROUPS, Near
+from wgjax._fitting.simulation import Design, simulate_rows
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching, kernels
+from wgjax._tasks import steps
+from wgjax._tasks.settings import Settings
+from wgjax._tasks.study.replication import CellInputs, simulated_rows
+from wgjax._tasks.study.spec import Cell, digest
+
+# A smaller bootstrap would not repay the pilot, and a larger sample would fill the memory.
+_LEAST_REPLICATES, _MOST_ROWS = 500, 256
+_SAMPLES, _REPLICATES_EACH, _LEAST_FITTED = 1024, 4, 3000
+_SHORTFALL = 1e-4
+_TRIALS = 48  # The next start is chosen on so many of the replicates that were missed.
+_STREAM = 102
+
+_LOCK = threading.Lock()
+_FOUND: dict[tuple, np.ndarray | None] = {}  # It spares a cell's later chunks the pilot.
+
+
+def _replicate(item: tuple, key: Array, rule: Design | None, *, model: Model) -> LogSample:
+    index, rows, at = item
+    return simulate_rows(kernels.own_key(key, index), at, rule or rows, model)
+
+
+def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Array]:
+    fit, _ = solve_near(*item, model)
+    return fit.log_likelihood, fit.status
+
+
+def sufficient_starts(samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
+    """Give the flags of `Near` with which the quick path misses none of these samples, each of
+    which was drawn from its origin. None says that they need the full search."""
+    full, count = steps.fits(samples, model), batching.length(samples)
+    is_fitted = full.status < Status.NOT_CONVERGED
+    if is_fitted.sum() < _LEAST_FITTED:
+        return None
+
+    def is_missed(which: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        near = Near(pick(origins, which), np.broadcast_to(flags, (len(which), GROUPS)))
+        heights, status = kernels.batch_kernel(_quick_fit, model=model)(
+            (pick(samples, which), near)
+        )
+        rounding = 100 * np.finfo(heights.dtype).eps * abs(heights)
+        is_level = heights + rounding >= full.log_likelihood[which] - _SHORTFALL
+        return is_fitted[which] & ~(is_level & (status < Status.NOT_CONVERGED))
+
+    chosen, missed = np.zeros(GROUPS, bool), np.arange(count)
+    while (missed := missed[is_missed(missed, chosen)]).size:
+        options, trials = chosen | np.eye(GROUPS, dtype=bool), np.resize(missed, _TRIALS)
+        left = is_missed(np.tile(trials, GROUPS), np.repeat(options, _TRIALS, 0))
+        if left.all():
+            return None
+        chosen = options[left.reshape(GROUPS, -1).sum(1).argmin()]
+    return chosen
+
+
+def _piloted(inputs: CellInputs, model: Model) -> np.ndarray | None:
+    indices = np.arange(_SAMPLES * _REPLICATES_EACH, dtype=np.uint32)
+    parents = kernels.batch_kernel(simulated_rows)(indices[:_SAMPLES], inputs)
+    rows, origins = pick((parents, steps.fits(parents, model).coordinates), indices % _SAMPLES)
+    draw = kernels.batch_kernel(_replicate, model=model)
+    samples = draw((_SAMPLES + indices, rows, origins), inputs.key, inputs.rule)
+    return sufficient_starts(samples, origins, model)
+
+
+def is_wanted(settings: Settings, rows: int) -> bool:
+    return settings.replicates >= _LEAST_REPLICATES and rows <= _MOST_ROWS
+
+
+def rivals(cell: Cell, settings: Settings, inputs: CellInputs) -> np.ndarray | None:
+    """It depends on the cell and the seed alone, so every chunk and a replay find the same."""
+    if not is_wanted(settings, cell.rows):
+        return None
+    key = kernels.stream(settings.seed, _STREAM, cell.plan_digest(), digest(cell.truth))
+    leaves, structure = jax.tree.flatten(inputs := inputs._replace(key=key))
+    identity = settings.fitted, structure, *(np.asarray(leaf).tobytes() for leaf in leaves)
+    with _LOCK:
+        if identity not in _FOUND:
+            _FOUND[identity] = _piloted(inputs, settings.fitted)
+        return _FOUND[identity]
