@@ -70,7 +70,8 @@ def global_maximum(
     Many families can put a spike on one failure, and then the likelihood has no upper bound. The
     estimate of use is the highest peak, not the last point of an ascent that never ends.
 
-    A negative `max_steps` marks a sample that has no maximum. Without a `head`, every start is tried.
+    A negative `max_steps` marks a sample that has no maximum. Without a `head`, every start is
+    tried.
     """
     search, preference = model.search(data), model.terrain.preference
     starts, haste = starts_after(search, head) if head else (search.starts(), None)

@@ -20,6 +20,7 @@ from wgjax._numerics.fusing import once
 
 _PHI_1 = [(-1) ** power / math.factorial(power + 1) for power in range(7)]
 _PHI_2 = [(-1) ** power / math.factorial(power + 2) for power in range(6)]
+_PHI_3 = [(-1) ** power / math.factorial(power + 3) for power in range(5)]
 
 
 class RowDerivatives(NamedTuple):
@@ -65,7 +66,7 @@ def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> Ro
     decay = elementary.exp(-z)
     small = _is_small(z)
     phi_2 = jnp.where(small, polynomial(z, _PHI_2), z - 1 + decay) / jnp.where(small, 1, z * z)
-    phi_3 = jnp.where(small, 1 / 6 - z * (1 / 24 - z / 120), (0.5 - phi_2) / z)
+    phi_3 = jnp.where(small, polynomial(z, _PHI_3), (0.5 - phi_2) / z)
     # For a large z the first form is all rounding, which can pass for a great likelihood.
     rest = jnp.where(small, w * (1 - z * phi_2), (1 - decay) * (1 / jnp.where(theta > 0, theta, 1)))
     denominator = decay + rest

@@ -9,6 +9,7 @@ from wgjax._families.search import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log
+from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.log_space import log_softplus
 from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
 
@@ -75,11 +76,13 @@ def derivatives(
 
 
 def information(point: Point, data: Standardized, model: Variant) -> Symmetric:
-    """Minus the Hessian by `jax.hessian`.
+    """Give minus the Hessian, by `jax.hessian`.
 
-    A row depends on a and c only through eta, so its 2 x 2 Hessian is enough.
+    A row depends on a and c only through eta, so its 2 x 2 Hessian is enough. In a CPU's single
+    kernel that costs as much as two to ten Newton steps, so there the closed form stands in, and a
+    test holds the two equal.
     """
-    if not data.is_plain:
+    if one_by_one.value or not data.is_plain:
         return tuple(-entry for entry in derivatives(point, data, model)[2])
     a, c, theta = point
     row_hessian = jax.vmap(jax.hessian(fast_terms.row_value, (0, 1)), (0, None, 0, 0))
