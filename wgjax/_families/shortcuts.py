@@ -54,6 +54,9 @@ class Shortcuts(NamedTuple):
     row_terms
         This gives log S and the log of the hazard per unit of log time together, with the absolute
         accuracy that a log-likelihood needs.
+    sketch
+        This is a cheap function with nearly the contours of the level. The solver steers by it, and
+        no result depends on it.
     inverse, guess
         These give the log time at a level: exactly, or as a start for the default search.
     adjusted
@@ -84,6 +87,7 @@ class Shortcuts(NamedTuple):
     log_moment: Callable[[Sequence[Array], Array, bool], Moment] | None = None
     exact_moments: bool = False
     row_terms: Callable[[Sequence[Array], Array], tuple[Array, Array]] | None = None
+    sketch: Curve | None = None
     cancels: bool = False
     bulk: int = 1
     scaling: Scaling | None = None

@@ -206,6 +206,15 @@ def log_gamma_level(w: Array, q: Array) -> Array:
     return _level(_summed(*lax.stop_gradient((w, q))), w, q)
 
 
+def log_gamma_sketch(w: Array, q: Array) -> Array:
+    """A cheap stand-in for `log_gamma_level` that has nearly the same contours. It is a rough
+    normal level at r, the signed root of the density's exponent."""
+    r = w * jnp.sqrt(2 * excess(q * w))
+    # This is about r above 0, and -1 / r below.
+    s = elementary.exp(jnp.arcsinh(r / 2))
+    return 2 * jnp.arcsinh(r / 2) - 0.2 - 0.35 / (s * s)
+
+
 def log_gamma_density(w: Array, q: Array) -> Array:
     """The log of the density of Prentice's W."""
     return -w * w * excess(q * w) - stirling(q * q) - LOG_ROOT_2PI

@@ -146,14 +146,17 @@ class Landscape(NamedTuple):
         a, c = data.rough_line(len(self.likelihood.ranges) > 1)
         return self._log_time(y), a * y + c
 
+    def _steering_level(self, point: Point, log_time: Array) -> Array:
+        if sketch := self.likelihood.shortcuts.sketch:
+            return sketch(point, log_time)
+        return functions.rough_level(self.likelihood, point, log_time)
+
     def gauges_of(self, levels: Array) -> Array:
         return _WEIGHT * (levels - self.anchors()[1])
 
     def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
         log_times, rough = (each.reshape(shape) for each in self.anchors())
-        return lambda point: (
-            _WEIGHT * (functions.rough_level(self.likelihood, point, log_times) - rough)
-        )
+        return lambda point: _WEIGHT * (self._steering_level(point, log_times) - rough)
 
     def surface(self) -> Surface:
         gauges = self.gauges()
@@ -180,7 +183,7 @@ class Landscape(NamedTuple):
             # A formula may overflow at the last time, unless its scale is that time's.
             ranges, last = list(self.likelihood.ranges.values()), self._log_time(self.data.top)
             wider = jnp.stack(scaling.rescaled(tuple(rows.T), last, ranges), -1)
-            at_last = functions.rough_level(self.likelihood, tuple(rows.T), last + 0 * rows[:, 0])
+            at_last = self._steering_level(tuple(rows.T), last + 0 * rows[:, 0])
             return jnp.where(jnp.isfinite(at_last)[:, None], rows, wider)
         size, center = found.shape[1], self.data.center
         shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])

@@ -70,6 +70,12 @@ def _row_terms(level: Node) -> Callable | None:
     return rate and functools.partial(evaluation.evaluate_together, (log_survival, rate))
 
 
+def _sketch(level: Node, size: int) -> Curve | None:
+    """A family with a third parameter can have limits that only the true level leads to."""
+    is_dear = level.operation == "log_gamma" and size <= 2
+    return _compiled(nodes.call("log_gamma_sketch", *level.operands)) if is_dear else None
+
+
 def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     """Give log S, and the shortcuts that the formula's tree allows."""
     leaves = {
@@ -91,7 +97,8 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     inverse, adjusted = _inverse(level), _adjuster(level, len(leaves))
     if tails.keeps_its_digits(hazard):
         known = Shortcuts(_compiled(level), inverse=inverse, adjusted=adjusted, bulk=bulk)
-        return _compiled(log_survival), known._replace(row_terms=_row_terms(level))
+        quicker = {"row_terms": _row_terms(level), "sketch": _sketch(level, len(leaves))}
+        return _compiled(log_survival), known._replace(**quicker)  # type: ignore[arg-type]
     hazard, cancels = tails.cumulative_hazard(formula, leaves)
     log_survival, level = algebra.negative(hazard), algebra.log(hazard)
     if log_survival.operation == "log_ratio":  # The same level, in half the operations.

@@ -83,6 +83,7 @@ FUNCTIONS = {
     "normal": _Function(normal.normal_level, ANY, normal.normal_at),
     "log_cdf_change": _Function(normal.log_cdf_change),
     "log_gamma": _Function(incomplete_gamma.log_gamma_level, ANY, incomplete_gamma.log_gamma_at),
+    "log_gamma_sketch": _Function(incomplete_gamma.log_gamma_sketch),
     "log_gamma_density": _Function(incomplete_gamma.log_gamma_density),
     "tanh": _Function(jnp.tanh, np.tanh, jnp.arctanh),
     "sinh": _Function(jnp.sinh, np.sinh, jnp.arcsinh),
