@@ -18,7 +18,8 @@ from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
 
-_BYTES_A_CALL, _ITEMS_A_CALL = 2**20, 2048
+_BYTES_A_CALL, _ITEMS_A_CALL = 2**21, 2048
+_ALIGNMENT = 64
 _WORTH_THREADS = 0.01  # Less work than this, in seconds, is done before threads would pay.
 
 
@@ -26,13 +27,22 @@ def length(batch: Any) -> int:
     return len(jax.tree.leaves(batch)[0])
 
 
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """XLA copies an argument unless it begins on such a boundary."""
+    size = math.prod(shape) * dtype.itemsize
+    spare = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -spare.ctypes.data % _ALIGNMENT
+    return spare[start : start + size].view(dtype).reshape(shape)
+
+
 def filled(batch: Any, size: int) -> Any:
-    """With items that are never read, up to `size`."""
+    """Add items that are never read, up to `size`."""
 
     def fill(leaf: np.ndarray) -> np.ndarray:
         if len(leaf) == size:
             return leaf
-        whole = np.zeros((size, *leaf.shape[1:]), leaf.dtype)
+        make = _aligned if leaf.ndim > 1 else np.empty
+        whole = make((size, *leaf.shape[1:]), leaf.dtype)
         whole[: len(leaf)] = leaf
         return whole
 
@@ -96,6 +106,13 @@ def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
     return np.int32(length(items)), filled(items, room)
 
 
+def _shapes(batch: Any, room: int) -> tuple[np.int32, Any]:
+    """Give arguments like those of `_arguments` that hold nothing."""
+    return np.int32(0), jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct((room, *x.shape[1:]), x.dtype), batch
+    )
+
+
 def _sharded(function: Callable, devices: tuple) -> Callable:
     return jax.jit(
         jax.shard_map(
@@ -145,13 +162,13 @@ class Batched:
     def store(self, batch: Any, *shared: Any) -> None:
         """Compile it for a later process, for arguments like these."""
         if runs_in_turn():
-            self._compiler.store(*_arguments(batch, slice(0), self._room(batch, shared)), shared)
+            self._compiler.store(*_shapes(batch, self._room(batch, shared)), shared)
 
     def __call__(self, batch: Any, *shared: Any) -> Any:
         if not runs_in_turn():
             return self._across_devices(batch, shared)
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
-        compiled = self._compiler.compiled(*_arguments(batch, slice(0), room), shared)
+        compiled = self._compiler.compiled(*_shapes(batch, room), shared)
         done, seconds = self._last_call.get(id(compiled), (1, math.inf))
         if total <= room and seconds * max(total / done, 1) < _WORTH_THREADS:
             cores = 1

@@ -94,6 +94,22 @@ class CensoringTimes:
             for stratum in np.unique(self._strata)
         }
 
+    def chances(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Give every time that `draw` can give, and its chance for a unit of each of `rows`. Among
+        many levels the times differ from row to row, and there is no such table."""
+        if self._of_all:
+            return None
+        censoring = [
+            own.times[np.diff(own.hazards, prepend=0) > 0] for own in self._estimates.values()
+        ]
+        times = np.unique(np.concatenate([*censoring, [np.inf]]))
+        beyond = np.zeros((len(rows), len(times)))
+        for stratum, own in self._estimates.items():
+            (units,) = np.nonzero(self._strata[rows] == stratum)
+            hazards = own.before(times[:-1], "right") - own.before(self._times[rows[units], None])
+            beyond[units, :-1] = np.exp(-hazards.clip(0))
+        return times, -np.diff(beyond, axis=1, prepend=1)
+
     def draw(self, rows: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """For a unit of each of `rows`, along the last axis. It is infinite beyond the estimate."""
         drawn = np.zeros_like(uniforms)

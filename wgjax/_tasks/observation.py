@@ -12,6 +12,7 @@ import numpy as np
 from wgjax._data.sample import Sample, map_columns, rows_of
 from wgjax._tasks.censoring_times import CensoringTimes, has_many_levels, strata
 from wgjax._tasks.samples import like_rows, merged_ties
+from wgjax._tasks.tallies import Tallies
 
 Curve = Callable[[np.ndarray, np.ndarray], np.ndarray]  # It takes values, and the row of each.
 # From failed units' lives, cohorts and random numbers: the lower and upper ends that are seen.
@@ -34,8 +35,15 @@ class Observation:
         self._rows = np.append(self._failed, self._alive)
         self._counts = np.append(1 + 0 * self._failed, sample.censored[self._alive]).astype(int)
         self._entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
-        self.inspections, self.inspect, self._last_looks = self._inspector()
+        self.inspections, self.inspect, looks = self._inspector()
         self._censoring = CensoringTimes(sample, sample.censored)
+        self._last_looks = np.inf if looks is None else looks[self._rows, -1]
+        self._tallies = None if looks is None else Tallies.of(sample, self._censoring, looks)
+
+    @property
+    def draws(self) -> int:
+        """One simulated test takes about so many."""
+        return self._tallies.ends.size if self._tallies else len(self._rows)
 
     def limits(self, uniforms: np.ndarray) -> np.ndarray:
         """Say how long each cohort is watched, with a row for each replicate."""
@@ -43,11 +51,12 @@ class Observation:
         limits = np.hstack([self._censoring.draw(self._failed, uniforms), kept])
         return np.minimum(limits, self._last_looks)
 
-    def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | float]:
-        """Give it in words, as a function, and with the time of each cohort's last inspection."""
+    def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | None]:
+        """Give it in words, and as a function. If every failure is found at inspections that are
+        fixed beforehand, give their times for each row as well."""
         sample = self._sample
         if sample.after is None:
-            return None, lambda lives, *_: (lives, lives), np.inf
+            return None, lambda lives, *_: (lives, lives), None
         failing = sample.failed > 0
         upper, entry = sample.times[failing], 0 if sample.entry is None else sample.entry[failing]
         lower = np.maximum(sample.after[failing], entry)
@@ -55,7 +64,8 @@ class Observation:
         if (lower == entry).all() and not exact.any():
             own = sample.times[self._rows]
             words = "each unit is inspected once, at its own time"
-            return words, lambda lives, cohorts, _: (0 * own[cohorts], own[cohorts]), own
+            looks = sample.times[:, None]
+            return words, lambda lives, cohorts, _: (0 * own[cohorts], own[cohorts]), looks
         grid = np.unique(np.append(lower[~exact & (lower > entry)], upper[~exact]))
         cells = np.searchsorted(grid, upper)
         shared = np.searchsorted(grid, lower[~exact], "right") == cells[~exact]
@@ -63,21 +73,21 @@ class Observation:
         if not shared.all() or (covered[cells] & exact & ~np.isin(upper, grid)).any():
             if (exact | (lower == entry)).all():
                 words = "each unit has a detection limit, below which its life is left-censored"
-                return words, self._with_detection_limits(), np.inf
+                return words, self._with_detection_limits(), None
             return (
                 "each unit is inspected at the spacing of its own interval",
                 self._periodic,
-                np.inf,
+                None,
             )
         if exact.any():
             words = "failures in the data's intervals are grouped, and the rest are exact"
-            return words, _on_a_grid(grid, ~covered), np.inf
+            return words, _on_a_grid(grid, ~covered), None
         survivors = sample.times[sample.censored > 0]
         grid = np.union1d(grid, survivors[~covered[np.searchsorted(grid, survivors)]])
         return (
             "all units are inspected at the same times",
             _on_a_grid(grid, np.zeros_like(grid, bool)),
-            grid[-1],
+            np.broadcast_to(grid, (len(sample.times), len(grid))),
         )
 
     def _with_detection_limits(self) -> Inspector:
@@ -116,6 +126,8 @@ class Observation:
     ) -> Sample:
         """Draw a batch from the life with this cumulative hazard and its inverse. With `by_row`,
         that life depends on the row that a unit stands for."""
+        if self._tallies:
+            return _stacked(*self._tallies.draw(rng, count, hazard_by))
         limits = self.limits(1 - rng.random((count, len(self._failed))))
         if np.isinf(time_at(np.array([_LONG_LIFE]), self._rows[:1])):  # Some lives never end.
             limits = np.minimum(limits, self._sample.times.max())

@@ -26,11 +26,15 @@ def _bucket(size: int) -> int:
 def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
     """Along the last axis, to the length that it or `room` rows would have."""
     *batch, size = rows.log_times.shape
-    widths = [(0, 0)] * len(batch) + [(0, _bucket(max(size, room)) - size)]
     used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
     group = None if rows.group is None else np.asarray(rows.group, precision)
-    wider = rows.map(lambda each: np.pad(each, widths).astype(precision))
-    return wider._replace(used=used, group=group)  # type: ignore[arg-type]
+
+    def widened(column: np.ndarray) -> np.ndarray:
+        whole = np.zeros((*batch, _bucket(max(size, room))), precision)
+        whole[..., :size] = column
+        return whole
+
+    return rows.map(widened)._replace(used=used, group=group)  # type: ignore[arg-type]
 
 
 def padded_rows(sample: Sample, precision: str) -> LogSample:

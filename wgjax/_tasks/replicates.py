@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from wgjax._data.log_sample import Columns, LogSample, on_host
 from wgjax._data.sample import Sample, has_plan
@@ -59,9 +59,9 @@ class Replayed(Replicates):
         return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
 
 
-def _both_ways(item: tuple[Array, Columns], at: At, *, model: Model) -> tuple[Array, Array]:
+def _converted(item: tuple[Array, Columns], at: At, is_inverse: Array, *, model: Model) -> Array:
     life = model.life(at, item[1])
-    return life.hazard_by(item[0]), life.log_time_by(item[0])
+    return lax.cond(is_inverse, life.log_time_by, life.hazard_by, item[0])
 
 
 def _outcomes(item: tuple[Array, LogSample], key: Array, at: At, *, model: Model) -> LogSample:
@@ -69,12 +69,12 @@ def _outcomes(item: tuple[Array, LogSample], key: Array, at: At, *, model: Model
 
 
 def _converter(model: Model) -> batching.Batched:
-    return kernels.batch_kernel(_both_ways, 128, model=model)
+    return kernels.batch_kernel(_converted, 128, model=model)
 
 
 def store_watching(at: At, model: Model, precision: str) -> None:
     """Compile now what a later sample without a plan will need."""
-    _converter(model).store((np.ones((1, _VALUES_AN_ITEM), precision), {}), at)
+    _converter(model).store((np.ones((1, _VALUES_AN_ITEM), precision), {}), at, np.bool_(True))
 
 
 class WatchedAlike(Replicates):
@@ -85,9 +85,11 @@ class WatchedAlike(Replicates):
         self._observation, self._precision = Observation(sample), precision
         self._model = model
         self._columns = on_host(sample).conditions if model.likelihood.given else {}
-        self._block = max(1, _ROWS_A_BLOCK // max(rows_of_a_replicate(sample), _VALUES_AN_ITEM))
+        self._block = max(1, _ROWS_A_BLOCK // max(self._observation.draws, _VALUES_AN_ITEM))
 
-    def _evaluated(self, way: int, at: At, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _evaluated(
+        self, is_inverse: bool, at: At, values: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
         items = -(-max(values.size, 1) // _VALUES_AN_ITEM)
         items = items if batching.runs_in_turn() else 1 << (items - 1).bit_length()  # few shapes
 
@@ -96,17 +98,17 @@ class WatchedAlike(Replicates):
             return whole.reshape(items, -1).astype(self._precision)
 
         found = _converter(self._model)(
-            jax.tree.map(shaped, (values, pick(self._columns, rows))), at
+            jax.tree.map(shaped, (values, pick(self._columns, rows))), at, np.bool_(is_inverse)
         )
-        return found[way].ravel()[: values.size].astype(float)
+        return found.ravel()[: values.size].astype(float)
 
     def _draw(self, block: int, count: int, key: np.ndarray, at: At) -> LogSample:
         with np.errstate(all="ignore"):  # A sample whose times overflow is counted as invalid.
             batch = self._observation.samples(
                 np.random.default_rng([*key, block]),
                 count,
-                functools.partial(self._evaluated, 0, at),
-                lambda *item: np.exp(self._evaluated(1, at, *item)),
+                functools.partial(self._evaluated, False, at),
+                lambda *item: np.exp(self._evaluated(True, at, *item)),
                 by_row=bool(self._columns),
             )
             rows = on_host(batch)
@@ -123,6 +125,8 @@ class WatchedAlike(Replicates):
             owner, start = task
             size = min(self._block, count - start)
             batch = self._draw(start, size, keys[owner], pick(members, owner))
+            if batching.runs_in_turn() and size <= steps.group_size(batch.exits.shape[1]):
+                return work(batch, np.full(size, owner))
             return steps.in_groups(
                 lambda indices: work(pick(batch, indices % size), np.full(len(indices), owner)),
                 size,

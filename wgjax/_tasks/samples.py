@@ -239,12 +239,19 @@ def merged_ties(sample: Sample) -> Sample:
     return like_rows(sample)[1]
 
 
+def _changes(values: np.ndarray) -> np.ndarray:
+    return values[1:] != values[:-1]
+
+
 def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndarray, Sample]:
     """The first row of each set of like ones, and the sets as rows, in order of owner and time."""
-    columns = *carried(sample), sample.times, owners
-    keys = np.array([each for each in columns if each is not None])
-    order = np.lexsort(keys)
-    firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)))
+    small = None if owners is None else owners.astype(np.min_scalar_type(owners.max()))
+    columns = *carried(sample), sample.times, small
+    keys = [each for each in columns if each is not None]
+    order = np.argsort(keys[0])  # This is a lexsort, but for a quicker first pass.
+    for key in keys[1:]:
+        order = order[np.argsort(key[order], kind="stable")]
+    firsts = np.flatnonzero(np.append(True, np.any([_changes(x[order]) for x in keys], 0)))
     failed, censored = (np.add.reduceat(x[order], firsts) for x in (sample.failed, sample.censored))
     rows = order[firsts]
     return rows, dataclasses.replace(rows_of(sample, rows), failed=failed, censored=censored)

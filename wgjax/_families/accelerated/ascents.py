@@ -38,18 +38,19 @@ def _coupling(
 ) -> tuple[Array, dict[int, Array], Array]:
     """The gradient in the coefficients, its change with each `moving` coordinate of the step that
     `point_at` takes as a dict, and their Hessian."""
-    zero = jnp.zeros_like(offset)
+    count, zero = len(offset), jnp.zeros_like(offset)
 
-    def height(point: Point, *nudges: Array) -> Array:
-        return family.search(data._replace(drift=(offset, *nudges))).log_likelihood(point)
+    def slopes(steps: Array) -> tuple[Array, Array]:
+        point = point_at(dict(zip(moving, steps[count:], strict=True)))
 
-    def slopes(step: Array) -> tuple[Array, Array]:
-        point = point_at(dict(zip(moving, step, strict=True)))
-        return (jax.jacfwd(height, 1)(point, zero),) * 2
+        def height(nudge: Array) -> Array:
+            drifted = data._replace(drift=(offset + steps[:count], nudge))
+            return family.search(drifted).log_likelihood(point)
 
-    cross, gradient = jax.jacfwd(slopes, has_aux=True)(jnp.zeros(len(moving), zero.dtype))
-    hessian = jax.jacfwd(jax.jacfwd(height, 1), 2)(point_at({}), zero, zero)
-    return gradient, dict(zip(moving, cross.T, strict=True)), hessian
+        return (jax.jacfwd(height)(zero),) * 2
+
+    bends, gradient = jax.jacfwd(slopes, has_aux=True)(jnp.pad(zero, (0, len(moving))))
+    return gradient, dict(zip(moving, bends.T[count:], strict=True)), bends[:, :count]
 
 
 def extended(
@@ -124,11 +125,22 @@ def _has_run_off(own: Array, cross: Array, bends: Array, follows: Flags) -> Arra
     return ~jnp.stack(positive[len(own) :]).all() | (variances.max() > 1 / _LEAST_INFORMATION)
 
 
-def curvature(family: Model, point: Point, data: Standardized) -> Curvature:
+def _parts(last: tuple, count: int) -> tuple[tuple, Array, Array]:
+    """From the `last` of an extended ascent, give that of the family's own, and the Hessian's
+    columns for the coefficients: in the family's directions, and in the coefficients."""
+    (_, frame), gradient, hessian = last
+    whole = full_matrix(hessian)
+    own = frame, gradient[count:], upper_triangle(whole[count:, count:])
+    return own, whole[count:, :count], whole[:count, :count]
+
+
+def curvature(family: Model, point: Point, data: Standardized, last: tuple | None) -> Curvature:
     """Along the family's directions, each with the coefficients following it, and then along
     directions of the coefficients alone. The two sets are independent."""
-    own, size, count = family.search(data).curvature(point), len(point), len(data.covariates)
-    dtype = data.center.dtype
+    size, count, dtype = len(point), len(data.covariates), data.center.dtype
+    # Beside a threshold the ascent kept the coefficients still, and has no derivatives in them.
+    parts = _parts(last, count) if last and not family.terrain.has_thresholds else None
+    own = family.search(data).curvature(point, parts and parts[0])
     directions = jnp.eye(size, dtype=dtype) if own.directions is None else own.directions
     moving = [index for index, varies in enumerate(own.varies) if varies is not False]
 
@@ -136,11 +148,15 @@ def curvature(family: Model, point: Point, data: Standardized) -> Curvature:
         along = sum((directions[:, index] * by for index, by in step.items()), jnp.stack(point))
         return tuple(along)
 
-    _, slopes, hessian = _coupling(family, data, jnp.zeros(count, dtype), point_at, moving)
     none = jnp.zeros(count, dtype)
+    if parts:
+        slopes, hessian = dict(enumerate(parts[1])), parts[2]
+    else:
+        _, slopes, hessian = _coupling(family, data, none, point_at, moving)
+        hessian -= jnp.diag(data.failures * ~data.axes.present)
     cross = -jnp.stack([jnp.where(own.varies[i], slopes.get(i, none), 0) for i in range(size)])
     cross = jnp.where(jnp.isfinite(cross), cross, 0)  # Then the family's own pivot fails.
-    bends = jnp.diag(data.failures * ~data.axes.present) - hessian
+    bends = -hessian
     columns, positive = inverse_root(upper_triangle(bends), (True,) * count)
     root = jnp.array(columns)  # a column in each row
     coupled = jax.vmap(times, (None, 0))(root, cross)

@@ -179,7 +179,7 @@ class AcceleratedSearch(Search):
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
         own, slopes = self.split(point)
-        return ascents.curvature(self.family, own, self._around(slopes))
+        return ascents.curvature(self.family, own, self._around(slopes), last)
 
     def _own_peak(self, peak: Peak) -> Peak:
         return peak._replace(

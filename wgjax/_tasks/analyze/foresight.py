@@ -5,12 +5,12 @@ import numpy as np
 
 from wgjax._bayes import diagnostics
 from wgjax._bayes.posterior import run_chain
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
-from wgjax._runtime import kernels, threads
+from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import steps
-from wgjax._tasks.methods import staged
+from wgjax._tasks.methods import checks, staged
 from wgjax._tasks.methods.batch import Batch
 from wgjax._tasks.replicates import store_watching
 
@@ -25,6 +25,27 @@ def _of_the_chains(batch: Batch) -> None:
     chain.store(np.zeros(1, np.uint32), kernels.stream(0), shared)
     draws = np.zeros((1, settings.chains, settings.draws), settings.precision)
     staged.map_kernel(diagnostics.mixing).store((draws, draws.reshape(1, -1)))
+
+
+def _of_this_question(batch: Batch) -> None:
+    """These kernels take the fit, but can be compiled while its own kernel is. A call on no items
+    compiles one. Those that the estimates need go first."""
+    quantities, settings = batch.quantities, batch.settings
+    model, methods = quantities.model, {*settings.methods}
+    fits = repeated(steps.blank_fit(model, settings.precision), 1)
+    steps.evaluated(none := pick(fits, slice(0)), quantities)
+    with threads.side_by_side() as start:
+        begun = [start(checks.integrals, none, quantities)]
+        if methods & {"profile", "calibrated"}:
+            table = steps.peaks(batch.rows, fits, model)
+            kinds = (each.constraint(len(model.free)) for each in quantities.items)
+            for held in {jax.tree.structure(each): each for each in kinds}.values():
+                begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
+        if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
+            at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
+            begun.append(start(store_watching, at, model, settings.precision))
+        for each in begun:
+            each.result()
 
 
 def _of_other_questions(batch: Batch) -> None:
@@ -46,8 +67,10 @@ def _of_other_questions(batch: Batch) -> None:
 
 def compile_ahead(batch: Batch) -> None:
     with threads.side_by_side() as start:
-        chains = start(_of_the_chains, batch) if "bayes" in batch.settings.methods else None
+        begun = [start(_of_the_chains, batch)] if "bayes" in batch.settings.methods else []
+        if batching.runs_in_turn() and not batch.is_band:
+            begun.append(start(_of_this_question, batch))
         if batch.quantities.model.compiles_quickly and batch.rows.is_plain:
             _of_other_questions(batch)
-        if chains:
-            chains.result()
+        for each in begun:
+            each.result()

@@ -102,6 +102,7 @@ def infer(
         batch_of(sample, settings, quantities, known), device=device, is_band=is_band
     )
     with threads.side_by_side() as start:
+        start(lambda: batch.fits)  # Its kernel goes first.
         ahead = start(compile_ahead, batch)
         if settings.terms:
             require_life_in_range(sample, pick(batch.fits, 0))

@@ -56,15 +56,21 @@ def careful_links(fits: Fit, page: Quantities) -> np.ndarray:
     return kernels.batch_kernel(_checked_link)(fits.coordinates, page)
 
 
+def integrals(fits: Fit, quantities: Quantities) -> dict[int, np.ndarray]:
+    """Give the careful links of the quantities that rest on a quick integral, by index."""
+    is_exact = quantities.model.likelihood.shortcuts.exact_moments
+    is_rough = quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
+    return {
+        i: careful_links(fits, quantities.page(i)[0]) for i in np.flatnonzero(is_rough).tolist()
+    }
+
+
 @np.errstate(invalid="ignore")
 def examined(fits: Fit, found: Evaluated, quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
     """Check each quick integral by a careful one. Give the estimates, and what is withheld."""
     estimates, withheld = np.array(found.values), at_the_fit(found, quantities)
-    is_exact = quantities.model.likelihood.shortcuts.exact_moments
-    is_rough = quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
-    for index in np.flatnonzero(is_rough):
+    for index, careful in integrals(fits, quantities).items():
         scale = quantities.items[index].scale
-        careful = careful_links(fits, quantities.page(index)[0])
         quick, error = np.asarray(found.links[:, index]), found.link_errors[:, index]
         fails = coherence.differ(scale.value(careful), scale.value(quick))
         fails &= ~((abs(careful - quick) < 1e-4 * error) & (error < np.inf))
