@@ -28,6 +28,8 @@ def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         "replications,",
+        progress.TimeElapsedColumn(),
+        "so far,",
         progress.TimeRemainingColumn(),
         "left",
     )

@@ -20,7 +20,7 @@ from wgjax._fitting.mle import Fit, fit_rows, solve_near
 from wgjax._fitting.nearby import Near
 from wgjax._fitting.simulation import Design, reweighted, rows_in, simulate_rows
 from wgjax._intervals import wald
-from wgjax._numerics.arrays import indexed_keys
+from wgjax._numerics.arrays import Numbers, indexed_keys
 from wgjax._numerics.tiling import tiled
 from wgjax._quantities.usual import Mean
 from wgjax._quantities.vector import Quantities
@@ -36,7 +36,7 @@ class Refits(NamedTuple):
 
     evaluated: tuple[Array, ...]
     status: Array
-    fell_back: Array
+    fell_back: Numbers
 
 
 @dataclasses.dataclass(frozen=True)

@@ -104,7 +104,7 @@ def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
             totals, weight * elementary.exp(-fall), first - at_w[1], second - at_w[2]
         ), None
 
-    return lax.scan(add_node, (jnp.zeros_like(reach),) * 3, _RULE.astype(w.dtype))[0]
+    return lax.scan(add_node, (jnp.zeros_like(reach),) * 3, jnp.asarray(_RULE, w.dtype))[0]
 
 
 def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array, Array, Array]:
@@ -113,8 +113,8 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
     summed = _series(w, q, by_series)
 
     def with_quadrature() -> _Totals:
-        own = select(by_series, (0, (0, 0, 0)), (w, at_w))
-        return select(by_series, summed, _quadrature(own[0], q, own[1]))
+        own, *exponent = (jnp.where(by_series, 0, each) for each in (w, *at_w))
+        return select(by_series, summed, _quadrature(own, q, tuple(exponent)))
 
     total, once, twice = lax.cond(by_series.all(), lambda: summed, with_quadrature)
     return elementary.log(total), once / total, twice / total - (once / total) ** 2

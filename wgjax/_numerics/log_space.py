@@ -37,7 +37,11 @@ def _lesser_odds(x: Array) -> Array:
     return elementary.exp(-jnp.abs(x))
 
 
-@_with_slope(lambda x, result: result * _complement(x))
+def _slope_of_sigmoid(x: Array, result: Array) -> Array:
+    return result * _complement(x)
+
+
+@_with_slope(_slope_of_sigmoid)
 def _sigmoid(x: Array) -> Array:
     return jnp.where(x > 0, 1, _lesser_odds(x)) * (1 / (1 + _lesser_odds(x)))
 

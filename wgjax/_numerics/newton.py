@@ -230,8 +230,8 @@ def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = N
         return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
 
     still, count = (zero,) * len(problem.free), jnp.int32(0)
-    flat = (still, (zero,) * math.comb(len(still) + 1, 2))
-    flat = flat if problem.move or problem.keeps_slopes else None
+    has_slopes = problem.move or problem.keeps_slopes
+    flat = (still, (zero,) * math.comb(len(still) + 1, 2)) if has_slopes else None
     first = _State(
         problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count, flat
     )

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend import core
 
+from wgjax._numerics.arrays import Numbers
 from wgjax._numerics.fusing import once
 
 _ELEMENTWISE = re.compile(
@@ -316,7 +317,7 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
 
 
 def expanded(
-    function: Callable[[tuple[Array, ...]], Any], point: Sequence[Array], directions: Array
+    function: Callable[[tuple[Array, ...]], Any], point: Sequence[Array], directions: Numbers
 ) -> Any:
     """Give an `Expansion` of each result of `function`, which takes a tuple of numbers. The
     variables are the lengths of steps from `point` along the columns of `directions`."""

@@ -117,7 +117,7 @@ def _wg_and_weibull(model: Model) -> list[Model]:
     return [_like(model, get_model(name)) for name in ("wg", "weibull")]
 
 
-@progress.stage("Testing the Weibull against the Weibull-geometric")
+@progress.counted("Testing the Weibull against the Weibull-geometric")
 def _weibull_test(
     sample: Sample, model: Model, fitted: dict[Model, Fit], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
@@ -176,7 +176,7 @@ def _check_model(
     fits = {each: fitted[each] for each in ranked if each in fitted}
     (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
     key = kernels.stream(seed, _FIT_STREAM)
-    with progress.stage(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
+    with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
         found, usable = p_values(
             observed, fit_distances, model, fits[model], sample, replicates, key
         )

@@ -17,7 +17,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, rows_in, with_outcomes
 from wgjax._numerics.arrays import pick, repeated
-from wgjax._runtime import batching, kernels, threads
+from wgjax._runtime import batching, kernels, progress, threads
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.observation import Observation
 
@@ -26,6 +26,15 @@ Work = Callable[[LogSample, np.ndarray], Any]
 Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 MAX_ROWS_SIMULATED = 200_000_000
 _VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
+
+
+def _counted(work: Work) -> Work:
+    def run(batch: LogSample, owners: np.ndarray) -> Any:
+        found = work(batch, owners)
+        progress.count(len(owners))
+        return found
+
+    return run
 
 
 class Replicates(abc.ABC):
@@ -37,11 +46,13 @@ class Replicates(abc.ABC):
     def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
         """Give the results of `work`, with axes for the members and for the `count` samples of
         each. Members with the same key get the same random numbers."""
-        found = self._joined(work, count, keys, members)
+        found = self._joined(_counted(work), count, keys, members)
         return jax.tree.map(lambda leaf: leaf.reshape(-1, count, *leaf.shape[1:]), found)
 
     def of_one(self, work: Callable[[LogSample], Any], count: int, key: np.ndarray, at: At) -> Any:
-        return self._joined(lambda batch, _: work(batch), count, key[None], repeated(at, 1))
+        return self._joined(
+            _counted(lambda batch, _: work(batch)), count, key[None], repeated(at, 1)
+        )
 
 
 class Replayed(Replicates):
@@ -167,6 +178,7 @@ def p_values(
     key: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """Refit replicates of the fit `null`. Give the p-values, and how many had a maximum."""
+    progress.count(expected=replicates)
     values, status = replicates_of(sample, model).of_one(
         lambda batch: statistic(batch, model), replicates, key, null.coordinates
     )

@@ -31,6 +31,7 @@ from wgjax._errors import MAX_UNITS, TIME_LIMITS, InputError
 from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.model import Model
 from wgjax._fitting.existence import obstacles
+from wgjax._numerics.arrays import Numbers
 from wgjax._tasks.stresses.conditions import described
 from wgjax._tasks.stresses.existence import why_no_regression, with_known_terms_out
 from wgjax._tasks.stresses.words import describe_covariates
@@ -239,7 +240,7 @@ def merged_ties(sample: Sample) -> Sample:
     return like_rows(sample)[1]
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
+def _changes(values: Numbers) -> Numbers:
     return values[1:] != values[:-1]
 
 

@@ -167,12 +167,12 @@ def curvature(family: Model, point: Point, data: Standardized, last: tuple | Non
     if data.widths is not None:
         sound &= ~_has_run_off(full_matrix(own.information), cross, bends, own.follows)
     # As without covariates, the others are given the last direction if only its pivot fails.
-    last = inverse_root(upper_triangle(left), own.varies)[1][-1]
+    is_curved = inverse_root(upper_triangle(left), own.varies)[1][-1]
     whole = jnp.eye(size + count, dtype=dtype).at[:size, :size].set(left)
     return Curvature(
         upper_triangle(whole),
         jnp.block([[directions, jnp.zeros((size, count), dtype)], [following, root.T]]),
-        (*own.varies[:-1], last, *[True] * count),
+        (*own.varies[:-1], is_curved, *[True] * count),
         (*own.follows, *[True] * count),
         (*own.known, *[True] * count),
         jnp.where(sound, own.status, Status.NOT_CONVERGED).astype(jnp.int32),

@@ -67,7 +67,7 @@ def _compiled(tree: Node) -> Callable[[Links, Array], Array]:
 
 def _row_terms(level: Node) -> Callable | None:
     rate, log_survival = rates.log_rate(level), algebra.negative(algebra.exp(level))
-    return rate and functools.partial(evaluation.evaluate_together, (log_survival, rate))
+    return functools.partial(evaluation.evaluate_together, (log_survival, rate)) if rate else None
 
 
 def _sketch(level: Node, size: int) -> Curve | None:

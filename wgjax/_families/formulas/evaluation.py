@@ -203,7 +203,9 @@ class _WithoutLevels(_Evaluator):
     def _value(self, node: Node) -> Array:
         if node.operation != "exp":
             return super()._value(node)
-        (exponent,), factors, powers = node.operands, [], []
+        (exponent,) = node.operands
+        factors: list[Array | None] = []
+        powers: list[Array] = []
         if exponent.operation == "flip":
             return -log_space.log_complement(self.value(exponent.operands[0]))
         for term in self._in_order(exponent) if exponent.operation == "sum" else (exponent,):

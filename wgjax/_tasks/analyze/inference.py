@@ -7,13 +7,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from wgjax._data.sample import Sample, has_plan, plans_of
+from wgjax._data.sample import Sample, has_plan, plans_of, time_unit
+from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.pivots import Table
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._numerics.arrays import pick, repeated
+from wgjax._quantities.usual import Parameter, Quantile
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels, progress, threads
+from wgjax._tasks.analyze import labels
 from wgjax._tasks.analyze.foresight import compile_ahead
 from wgjax._tasks.calibration.choice import Choice, for_a_sample
 from wgjax._tasks.calibration.tabulation import odds_for, tabulate
@@ -27,6 +30,8 @@ from wgjax._tasks.padding import design_for, padded_rows
 from wgjax._tasks.replicates import replicates_of
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.existence import require_life_in_range
+
+_MOST_ANNOUNCED = 8
 
 
 class Inference(NamedTuple):
@@ -89,6 +94,17 @@ def batch_of(
     return batch
 
 
+def _announce(batch: Batch, sample: Sample) -> None:
+    """Show the estimates that need no further check, before the intervals are known."""
+    if batch.fits.status[0] >= Status.NOT_CONVERGED:
+        return
+    is_plain = batch.quantities.are(Quantile) | batch.quantities.are(Parameter)
+    rows = [x for x in labels.reported(batch.settings, time_unit(sample)) if is_plain[x.place]]
+    for _, place, label, unit in rows[:_MOST_ANNOUNCED]:
+        value = float(f"{batch.evaluated.values[0, place]:.4g}")
+        progress.say(f"Estimate of {label}: {value:.7g} {unit or ''}".strip())
+
+
 def infer(
     sample: Sample,
     settings: Settings,
@@ -106,6 +122,8 @@ def infer(
         ahead = start(compile_ahead, batch)
         if settings.terms:
             require_life_in_range(sample, pick(batch.fits, 0))
+        if progress.listener.get() and quantities.names == settings.estimands.names and not is_band:
+            start(_announce, batch, sample)
         found = pipeline.run(batch)
         ahead.result()
     estimators, intervals, flaws = (

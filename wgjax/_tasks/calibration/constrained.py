@@ -109,7 +109,7 @@ def critical_roots(
 ) -> Critical:
     wanted = wanted & (tests.fits.status < Status.NOT_CONVERGED)[:, None, None]
     search, counts = _Search(wanted, simulation), np.zeros((3, tests.count), int)
-    pilot = simulation.size // 4
+    pilot, foreseen = simulation.size // 4, 0
     sizes = [pilot] * (pilot >= max(_FEWEST_IN_A_PILOT, 5 / simulation.tail))
     for number, size in enumerate(sizes + [simulation.size] * _ROUNDS, 1):
         if not search.is_open.any():
@@ -119,7 +119,11 @@ def critical_roots(
         # There is nothing to simulate at an infinite end, nor to reject at the estimate itself.
         search.is_open &= ends.tested & ~(ends.at_edge & (ends.deviances < 1e-6))
         place = np.nonzero(search.is_open)
-        doing = f"Round {number}: refitting {size * len(place[0]):,} simulated tests"
+        # A whole round is sure to follow the pilot.
+        tests_now, next_round = size * len(place[0]), simulation.size * len(place[0])
+        foreseen, before = next_round * (size < simulation.size), foreseen
+        progress.count(expected=tests_now + foreseen - before)
+        doing = f"Round {number}: refitting {tests_now:,} simulated tests"
         with progress.stage(doing, passing=True):
             found = simulated_roots(tests, ends, place, quantities, simulation._replace(size=size))
         flags = np.ones_like(found.unconverged), found.without_maximum, found.unconverged

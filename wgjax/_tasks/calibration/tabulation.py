@@ -14,7 +14,7 @@ from wgjax._intervals.pivots import Table, table_odds
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.usual import Quantile
 from wgjax._quantities.vector import Quantities
-from wgjax._runtime import batching
+from wgjax._runtime import batching, progress
 from wgjax._tasks import steps
 from wgjax._tasks.calibration.choice import is_two_tailed
 from wgjax._tasks.replicates import Replicates
@@ -64,6 +64,7 @@ def tabulate(
         roots = [signed_root.critical_roots(sign * found.T, settings.tail) for sign in (1, -1)]
         return signed_square(np.array(roots)), (~converged).sum()
 
+    progress.count(expected=len(grid) * simulations)
     critical, unconverged = zip(*map(critical_values, range(len(grid))), strict=True)
     values = np.stack(critical, 1).astype(settings.precision)
     return Table(grid, odds, values, simulations, int(sum(unconverged)))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgjax._errors import option
 from wgjax._families.status import Status
 from wgjax._intervals import joint_regions
 from wgjax._intervals.cutoffs import Cutoff, chi_squared, signed_square
@@ -24,6 +25,7 @@ from wgjax._tasks.ratio_tests import RatioTests
 
 _BAND_KNOTS = 8
 _AS_GOOD_AS_INFINITE = 1e6
+_FEW_SIMULATIONS = 200
 
 
 class Calibration(NamedTuple):
@@ -96,8 +98,26 @@ def _errors_of_ends(found: Interval, batch: Batch, cutoffs: Cutoff, choice: Choi
     return monte_carlo.by_steps(np.concatenate(found[:2]), ends_at, (-1, 1))
 
 
-@progress.stage("Calibrating the intervals")
+def _what_is_quicker(choice: Choice) -> str:
+    size = choice.simulations if choice.constrained.any() else choice.table_size
+    advice = (
+        f"Calibrating needs about {{left}} more. {option('methods', 'profile')} gives "
+        "likelihood-ratio intervals without any simulation"
+    )
+    if size < 2 * _FEW_SIMULATIONS:
+        return f"{advice}."
+    fewer = option("simulations", _FEW_SIMULATIONS)
+    return f"{advice}, and {fewer} gives rougher calibrated ones in a fraction of the time."
+
+
 def calibrated(batch: Batch) -> Outcome:
+    assert batch.calibrating
+    advice = _what_is_quicker(batch.calibrating.choice) if batch.details else ""
+    with progress.counted("Calibrating the intervals", advice=advice):
+        return _calibrated(batch)
+
+
+def _calibrated(batch: Batch) -> Outcome:
     assert batch.calibrating
     (choice, replicates, make_table), quantities = batch.calibrating, batch.quantities
     with threads.side_by_side() as start:

@@ -98,7 +98,7 @@ class Staged(Steps):
 
         return steps.in_groups(group, len(distinct), _DRAWS_A_GROUP).T.take(np.cumsum(moved) - 1, 1)
 
-    @progress.stage("Refitting the bootstrap's replicates")
+    @progress.counted("Refitting the bootstrap's replicates")
     def refits(
         self,
         key: Array,
@@ -118,7 +118,9 @@ class Staged(Steps):
             else:
                 new = _reweighted(indices, data, like)  # type: ignore[arg-type]
             found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
+            progress.count(len(indices))
             searched = np.ones(len(indices), bool)
             return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
 
+        progress.count(expected=count)
         return steps.in_groups(group, count, steps.group_size(rows_in(like)))
