@@ -7,7 +7,7 @@ TURN ?= $(shell git rev-list --count HEAD)
 SHARES ?= 16
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated bench
+.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated quick-path bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -80,8 +80,11 @@ accelerated: install ## Measure the coverage of the bounds from an accelerated t
 	$(BIN)/python -m experiments.accelerated $(OUT)/accelerated
 
 # The peers pin versions of their own, so they get an environment of their own. None is needed.
+quick-path: install ## Hold the quick fits of replicates to the full search, on ten families
+	$(BIN)/python -m experiments.quick_path $(OUT)
+
 bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md
-	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS) $(if $(BASELINE),--baseline $(BASELINE))
+	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS) $(if $(BASELINE),--baseline $(BASELINE)) $(if $(DATA),--data $(DATA))
 
 $(VENV)-bench/installed: pyproject.toml
 	$(MAKE) install VENV=$(VENV)-bench

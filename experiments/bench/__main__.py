@@ -23,6 +23,7 @@ def main() -> None:
     parser.add_argument("out", type=Path)
     parser.add_argument("parts", nargs="*", help="all by default")
     parser.add_argument("--baseline", help="a commit whose whole processes to time as well")
+    parser.add_argument("--data", type=Path, help="has shock_absorbers.csv and device_a.csv")
     arguments = parser.parse_args()
     # Timed child processes need room on a GPU too.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -34,9 +35,11 @@ def main() -> None:
         covariates,
         devices,
         families,
+        first_answers,
         fits,
         generators,
         harness,
+        replicates,
         samplers,
         scaling,
         waiting,
@@ -50,11 +53,13 @@ def main() -> None:
         "fits": fits.run,
         "families": families.run,
         "covariates": covariates.run,
-        "replicates": workflows.replicates,
+        "replicates": replicates.run,
         "waiting": lambda: waiting.run(arguments.baseline, study=False),
         "study": lambda: waiting.run(arguments.baseline, study=True),
+        "first-answers": lambda: first_answers.run(arguments.baseline, arguments.data),
         "study-in-r": workflows.study_in_r,
         "updates": samplers.updates,
+        "typed-updates": samplers.typed_updates,
         "efficiency": samplers.efficiency,
         "generators": generators.run,
         "followups": workflows.followups,

@@ -17,7 +17,7 @@ from experiments.bench.harness import (
     timed,
     with_errors,
 )
-from experiments.common import table
+from experiments.common import TYPED, table
 
 _IN_R = 300
 _INSPECTIONS = 0.25 * np.arange(1, 9)
@@ -35,8 +35,7 @@ class Case(NamedTuple):
     inspected: bool = False
 
 
-_CHEN = {"beta": 0.7, "lambda": 0.3}
-_BURR, _EXPONENTIATED = {"c": 2.0, "k": 1.5, "scale": 1.0}, {"shape": 1.5, "power": 2.0, "scale": 1}
+_CHEN, _BURR, _EXPONENTIATED = (TYPED[x] for x in ("Chen", "Burr XII", "exponentiated Weibull"))
 _EW = "exponentiated_weibull"
 CASES = [
     Case("weibull", "weibull", (1.5, 2.0, 0.0), 100_000, "weibull", 200),
@@ -56,20 +55,13 @@ CASES = [
         True,
     ),
     Case("wg, inspected", "wg", (1.5, 0.5, 0.6), 20_000, inspected=True),
-    Case("chen", "chen", _CHEN, 20_000, "chen"),
-    Case("Chen, typed", "F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", _CHEN, 10_000, "chen", 40),
-    Case("burr12", "burr12", _BURR, 4000, "burr12"),
-    Case("Burr XII, typed", "F(t) = 1 - (1 + (t/scale)^c)^(-k)", _BURR, 4000, "burr12", 40),
-    Case(_EW, _EW, _EXPONENTIATED, 4000, _EW),
-    Case(
-        "exponentiated Weibull, typed",
-        "F(t) = (1 - exp(-(t/scale)^shape))^power",
-        _EXPONENTIATED,
-        4000,
-        _EW,
-        40,
-    ),
-    Case("gamma", "gamma", (2.0, 1.0), 4000),
+    Case("chen", "chen", _CHEN[1], 20_000, "chen"),
+    Case("Chen, typed", *_CHEN, 10_000, "chen", 25),
+    Case("burr12", "burr12", _BURR[1], 4000, "burr12"),
+    Case("Burr XII, typed", *_BURR, 4000, "burr12", 25),
+    Case(_EW, _EW, _EXPONENTIATED[1], 4000, _EW),
+    Case("exponentiated Weibull, typed", *_EXPONENTIATED, 4000, _EW, 25),
+    Case("gamma", "gamma", (2.0, 1.0), 10_000, "gamma"),
     Case("generalized_gamma", "generalized_gamma", (0.0, 1.0, 0.5), 400),
 ]
 

@@ -85,5 +85,5 @@ def run() -> Section:
     header = ["fitter", "cores", "samples", "compile, s", "us a fit", "1e-3 short", "1e-6 short"]
     return table("Maximum likelihood with standard errors", header, rows), [
         Target(f"Batched MLE: speed over {peer}", each.get(peer, np.nan) / each["wgjax"], goal)
-        for peer, goal in (("R optim", 400), (_ONE_START, 1), (_BOTH_EDGES, 1.7))
+        for peer, goal in (("R optim", 400), (_ONE_START, 1.2), (_BOTH_EDGES, 1.7))
     ]

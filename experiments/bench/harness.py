@@ -131,6 +131,7 @@ def process(command: list[str], cache: str = "off", tree: Path = HERE.parent) ->
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     settings = os.environ | {"WGJAX_CACHE": cache, "WGJAX_LOG": "1"}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     done = subprocess.run(
         [sys.executable, "-c", launcher, *command],
         capture_output=True,

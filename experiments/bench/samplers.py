@@ -22,7 +22,7 @@ from experiments.bench.harness import (
     simulated_times,
     timed,
 )
-from experiments.common import table
+from experiments.common import TYPED, table
 from wgjax._bayes.posterior import SAMPLERS
 from wgjax._runtime import kernels, threads
 
@@ -43,6 +43,36 @@ def update_nanoseconds(dtype: type = np.float64) -> tuple[float, float]:
     chains = wgjax.batched(_gibbs, (0, None))
     timing = timed(lambda: chains(batch, PLAN))
     return 1e9 * timing.seconds / (3 * SWEEPS * CHAINS), timing.compile_seconds
+
+
+def _typed_gibbs(item: tuple[jax.Array, jax.Array], plan: wgjax.Plan, model: str) -> jax.Array:
+    sample = wgjax.Sample.from_plan(item[1], plan)
+    key = jax.random.key(item[0])
+    return wgjax.sample_posterior(key, sample, model, sampler="gibbs", chains=1).mean
+
+
+def _typed_update(name: str, peer: str, *order: str) -> tuple[list[str], Target]:
+    """`peer` is the family's name in peer.R, and `order` that of its parameters there."""
+    model, truth = TYPED[name]
+    simulate = wgjax.batched(lambda key: wgjax.simulate(key, truth, PLAN, model).times)
+    batch = np.arange(CHAINS), simulate(jax.random.split(jax.random.key(0), CHAINS))
+    chains = wgjax.batched(partial(_typed_gibbs, model=model), (0, None))
+    timing = timed(lambda: chains(batch, PLAN))
+    own = 1e9 * timing.seconds / (len(truth) * SWEEPS * CHAINS)
+    theirs = 1e4 * run_r(f"walk:{peer}", np.array([truth[each] for each in order])).seconds
+    figures = f"{timing.compile_seconds:.1f}", f"{own:.0f}", f"{theirs:,.0f}", f"{theirs / own:.0f}"
+    return [name, *figures], Target(f"Metropolis update, {name}: speed over R", theirs / own, 30)
+
+
+def typed_updates() -> Section:
+    found = [
+        _typed_update("Chen", "chen", "lambda", "beta"),
+        _typed_update("Burr XII", "burr12", "scale", "c", "k"),
+        _typed_update("exponentiated Weibull", "exponentiated_weibull", "scale", "shape", "power"),
+    ]
+    rows, targets = [row for row, _ in found], [target for _, target in found]
+    header = ["typed family", "compile, s", "ns an update", "R, ns", "speed over R"]
+    return table("Metropolis-within-Gibbs for typed families", header, rows), targets
 
 
 def updates() -> Section:

@@ -54,14 +54,14 @@ def _study(folder: Path) -> Jobs:
     yield "the study of `make paper`, empty cache", 2, study
 
 
-def _checked_out(commit: str, folder: Path) -> Path:
+def checked_out(commit: str, folder: Path) -> Path:
     archive = subprocess.check_output(["git", "archive", commit, "wgjax"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
     return folder
 
 
-def _row(name: str, runs: list[Run]) -> list[str]:
+def row_of(name: str, runs: list[Run]) -> list[str]:
     figures = [f"{runs[0].log.count('cache miss')}"]
     for run in runs:
         figures += [f"{run.seconds:.1f}", f"{run.peak_mib:,.0f}"]
@@ -88,14 +88,14 @@ def run(baseline: str | None, study: bool) -> Section:
         folders = [Path(name) / "own", *([Path(name) / "baseline"] if baseline else [])]
         for folder in folders:
             folder.mkdir()
-        trees = [HERE.parent, *([_checked_out(baseline, folders[1])] if baseline else [])]
+        trees = [HERE.parent, *([checked_out(baseline, folders[1])] if baseline else [])]
         rows: list[list[str]] = []
         targets = []
         for jobs in zip(*map(_study if study else _analyses, folders), strict=True):
             own = list(zip([command for *_, command in jobs], folders, trees, strict=True))
             runs = _in_turn(own) if rows or study else _best_from_empty_caches(own)
             work, goal, _ = jobs[0]
-            rows.append(_row(work, runs))
+            rows.append(row_of(work, runs))
             ratio = runs[1].seconds / runs[0].seconds if baseline else math.nan
             targets.append(Target(f"{work}: speed over the baseline", ratio, goal))
     header = ["job", "kernels compiled", "seconds", "peak MiB"]

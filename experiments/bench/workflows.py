@@ -1,6 +1,5 @@
 """Whole jobs: a study, and the analyses that follow a fit."""
 
-import functools
 import tempfile
 import tomllib
 from pathlib import Path
@@ -9,7 +8,6 @@ import wgjax
 from experiments.bench.harness import (
     EXAMPLE,
     EXAMPLE_FILE,
-    PLAN,
     TRUTH,
     Section,
     Target,
@@ -18,37 +16,9 @@ from experiments.bench.harness import (
     randomly_censored,
     run_r,
     timed,
-    timed_in_turn,
     wgjax_command,
 )
 from experiments.common import HERE, table
-
-
-def replicates() -> Section:
-    """Simulating, fitting, standard errors, both intervals, and writing the study's folder."""
-    count, folders = 500, tempfile.TemporaryDirectory()
-    # About half of the failures come after this time.
-    plans = str(PLAN), f"{PLAN}, adapt_after=0.2"
-
-    def study(plan: str) -> None:
-        spec = {"replications": count, "methods": ["bootstrap"], "truth": TRUTH._asdict()}
-        wgjax.run_study(spec | {"plans": [plan]}, tempfile.mkdtemp(dir=folders.name))
-
-    with folders:
-        timings = timed_in_turn({plan: functools.partial(study, plan) for plan in plans}, 3)
-    fixed, adaptive = (1e3 * timing.seconds / count for timing in timings.values())
-    in_r = 1e3 * run_r("bootstrap").seconds
-    rows = [
-        ["in a wgjax study", cores(), f"{fixed:.2f}"],
-        ["the same under an adaptive plan", cores(), f"{adaptive:.2f}"],
-        ["R, simulate and optim", "1", f"{in_r:,.0f}"],
-    ]
-    return table("A simulated bootstrap replicate", ["job", "cores", "us"], rows), [
-        Target("A bootstrap replicate in a study: speed over R", in_r / fixed, 400),
-        Target(
-            "An adaptive plan's replicate: time over a fixed plan's", adaptive / fixed, 2, False
-        ),
-    ]
 
 
 def study_in_r() -> Section:

@@ -71,7 +71,7 @@ def log_cdf_change(z: Array, step: Array) -> Array:
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (z, step), (dz, dstep), change = primals, tangents, log_cdf_change(*primals)
     # The slope of log Phi at z and at z + step, and the log of the ratio of the two.
-    log_slope, rise = sum(_normal(-z)), -step * (z + step / 2) - change
+    log_slope, rise = jnp.add(*_normal(-z)), -step * (z + step / 2) - change
     before, after = elementary.exp(log_slope), elementary.exp(log_slope + rise)
     is_close = abs(rise) < 0.5
     gap = jnp.where(
