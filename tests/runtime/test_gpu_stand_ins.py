@@ -174,6 +174,7 @@ def test_chains_run_on_the_cpu_unless_a_gpu_was_asked_for(asked, used, monkeypat
 
     monkeypatch.setattr(kernels, "scope", with_a_gpu_by_default)
     monkeypatch.setattr(kernels, "batch_kernel", recording)
+    monkeypatch.setattr("wgjax._tasks.analyze.inference.compile_ahead", lambda _: None)
     wgjax.analyze(load(PAPER), "weibull", methods="bayes", draws=200, burn_in=50, device=asked)
     assert seen["_chain"] == used
 

@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from wgjax._families.search import Point
 from wgjax._numerics.arrays import is_double
@@ -20,7 +21,7 @@ _STEPS = np.array([3e-3, 1e-1, 1e-4])
 
 
 def examine(
-    log_likelihood: Callable[[Point], Array], point: Point, axes: list[Any], is_wanted: Array
+    log_likelihood: Callable[[Point], Array], point: Point, axes: list[Any], is_wanted: ArrayLike = True
 ) -> tuple[Array, Array]:
     """Say whether the point is a peak, and whether the information is right.
 
@@ -34,7 +35,7 @@ def examine(
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
         index, _, matches = state
-        return is_wanted & (index < len(steps)) & ((index == 0) | ~matches.all())
+        return (index < len(steps)) & is_wanted & ((index == 0) | ~matches.all())
 
     def try_step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         index, is_peak, matches = state
@@ -45,6 +46,6 @@ def examine(
         is_peak &= (index > 0) | ((falls > -slack) & (falls < jnp.inf)).all()
         return index + 1, is_peak, matches | (abs(falls.sum(0) / step**2 - 1) < 0.1)
 
-    first = jnp.int32(0), jnp.bool_(True), is_excused | ~is_wanted
+    first = jnp.int32(0), jnp.bool_(True), is_excused | jnp.logical_not(is_wanted)
     _, is_peak, matches = lax.while_loop(unfinished, try_step, first)
     return is_peak, matches.all()

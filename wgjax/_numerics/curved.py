@@ -20,7 +20,7 @@ from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, times, upper_triangle
 
 _GAUGE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in gauges and in x
-_FIRST_PROJECTIONS, _PROJECTIONS = 40, 6
+_FIRST_PROJECTIONS, _PROJECTIONS = 20, 6
 _ORDINARY = 9.0  # Further from 0, a gauge counts by its relative change.
 _ON_TARGET = 30.0  # A held gauge beyond this is still on its way to 0.
 
@@ -89,10 +89,10 @@ class Surface(NamedTuple):
         aim_x, aim = frame.along(step)
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
         is_first = ~frame.basis.any()
-        limit = jnp.where(is_first, _FIRST_PROJECTIONS, _PROJECTIONS)
+        limit = jnp.where(is_first, _FIRST_PROJECTIONS * (2 if self.held else 1), _PROJECTIONS)
         tolerance: Any = 1e-6 if is_double(aim) else 1e-3
         if not self.held:  # What a miss costs need only be small beside what the step is to gain.
-            tolerance = jnp.where(is_first, 0.01, jnp.clip(0.2 * jnp.sqrt(gain), tolerance, 0.05))
+            tolerance = jnp.where(is_first, 1.0, jnp.clip(0.6 * jnp.sqrt(gain), tolerance, 0.3))
 
         def iterate(state: tuple) -> tuple:
             last, (x, expected), _, count = state

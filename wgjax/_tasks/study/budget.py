@@ -7,7 +7,6 @@ import numpy as np
 
 from wgjax._numerics.tiling import default_tile
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study import pilot
 
 _CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
@@ -59,7 +58,7 @@ def _work(settings: Settings, m: int) -> int:
     """Say roughly how many rows of the tuned family could be fitted in a replication's time."""
     quantities = len(settings.estimands)
     fits = {
-        "bootstrap": settings.replicates // (4 if pilot.is_wanted(settings, m) else 1),
+        "bootstrap": settings.replicates,
         "bayes": settings.chains * settings.draws // 4,
         "profile": 20 * quantities,
         "calibrated": 500 * quantities,
