@@ -18,7 +18,7 @@ ROWS = np.linspace(-2, 2, 9)
 
 
 def with_an_overflow_not_chosen(x):
-    return jnp.where(ROWS < 9, jnp.tanh(x[0] * ROWS) / x[1], jnp.exp(1e3 * x[2])).sum() * x[2]
+    return jnp.where(ROWS < 9, jnp.tanh(x[0] * ROWS + 1) / x[1], jnp.exp(1e3 * x[2])).sum() * x[2]
 
 
 def with_a_loop_and_a_branch(x):

@@ -69,7 +69,10 @@ def _exp_less(x: Array, offset: float) -> Array:
     # Adding 2^52 leaves the exponent of 2^(k - 1) in the lowest bits. 2^k itself may overflow.
     bits = lax.bitcast_convert_type(k + (2.0**52 + 1022), jnp.int64) << 52
     half = lax.bitcast_convert_type(bits, jnp.float64)
-    result = 2 * (half * once(r * _interleaved(r, _EXPM1)) + (half - offset / 2))
+    rise = once(r * _interleaved(r, _EXPM1))
+    result = 2 * (half * rise + (half - offset / 2))
+    if offset:  # XLA may regroup that sum where x is a constant, and a tiny rise would be lost.
+        result = jnp.where(k == 0, rise, result)
     return jnp.where(x < -707, 0 - offset, jnp.where(x > 710, jnp.inf, result))
 
 
