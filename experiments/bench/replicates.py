@@ -31,9 +31,9 @@ CASES = [
     Case("Weibull-geometric", "wg", TRUTH._asdict(), 2000, 700),
     _typed("Chen", 2000, 100, "chen", "lambda", "beta"),
     _typed("generalized exponential", 2000, 100, "generalized_exponential", "shape", "rate"),
-    _typed("Burr XII", 300, 50, "burr12", "scale", "c", "k"),
-    _typed("exponentiated Weibull", 300, 50, "exponentiated_weibull", "scale", "shape", "power"),
-    Case("gamma", "gamma", {"shape": 2.0, "rate": 1.0}, 300, 40, "gamma", ("shape", "rate")),
+    _typed("Burr XII", 1000, 50, "burr12", "scale", "c", "k"),
+    _typed("exponentiated Weibull", 1000, 50, "exponentiated_weibull", "scale", "shape", "power"),
+    Case("gamma", "gamma", {"shape": 2.0, "rate": 1.0}, 1000, 40, "gamma", ("shape", "rate")),
 ]
 
 

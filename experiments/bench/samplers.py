@@ -48,14 +48,15 @@ def update_nanoseconds(dtype: type = np.float64) -> tuple[float, float]:
 def _typed_gibbs(item: tuple[jax.Array, jax.Array], plan: wgjax.Plan, model: str) -> jax.Array:
     sample = wgjax.Sample.from_plan(item[1], plan)
     key = jax.random.key(item[0])
-    return wgjax.sample_posterior(key, sample, model, sampler="gibbs", chains=1).mean
+    return wgjax.sample_posterior(key, sample, model, sampler="gibbs").mean
 
 
 def _typed_update(name: str, peer: str, *order: str) -> tuple[list[str], Target]:
     """`peer` is the family's name in peer.R, and `order` that of its parameters there."""
     model, truth = TYPED[name]
     simulate = wgjax.batched(lambda key: wgjax.simulate(key, truth, PLAN, model).times)
-    batch = np.arange(CHAINS), simulate(jax.random.split(jax.random.key(0), CHAINS))
+    count = CHAINS // 4  # Each sample gets the default four chains.
+    batch = np.arange(count), simulate(jax.random.split(jax.random.key(0), count))
     chains = wgjax.batched(partial(_typed_gibbs, model=model), (0, None))
     timing = timed(lambda: chains(batch, PLAN))
     own = 1e9 * timing.seconds / (len(truth) * SWEEPS * CHAINS)
