@@ -86,7 +86,8 @@ def measure(family: str, plan: str, replications: int = _REPLICATIONS) -> Figure
     spec = read_spec(study | {"replications": replications, "methods": ["bootstrap"]})
     work, model = Work(spec.cells[0], spec.settings, rows=32), spec.settings.fitted
     indices = np.arange(replications * _REPLICATES, dtype=np.uint32)
-    batch, at = work.batch(indices[:replications]), model.coordinates(tuple(spec.cells[0].truth))
+    batch = work.batch(indices[:replications])
+    at = model.coordinates(tuple(np.array(tuple(spec.cells[0].truth))))
     from_the_truth = _both_ways(work.batch(indices).rows, Near(repeated(at, len(indices))), model)
 
     assert batch.rivals

@@ -21,7 +21,10 @@ _STEPS = np.array([3e-3, 1e-1, 1e-4])
 
 
 def examine(
-    log_likelihood: Callable[[Point], Array], point: Point, axes: list[Any], is_wanted: ArrayLike = True
+    log_likelihood: Callable[[Point], Array],
+    point: Point,
+    axes: list[Any],
+    is_wanted: ArrayLike = True,
 ) -> tuple[Array, Array]:
     """Say whether the point is a peak, and whether the information is right.
 

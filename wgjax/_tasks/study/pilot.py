@@ -65,8 +65,12 @@ def sufficient_starts(samples: LogSample, origins: At, model: Model) -> np.ndarr
         is_level = heights + rounding >= full.log_likelihood[which] - _SHORTFALL
         return is_fitted[which] & ~(is_level & (status < Status.NOT_CONVERGED))
 
+    def among(which: np.ndarray, flags: np.ndarray) -> np.ndarray:
+        tried = which if batching.runs_in_turn() else np.resize(which, count)  # one shape
+        return which[is_missed(tried, flags)[: len(which)]]
+
     chosen, missed = np.zeros(GROUPS, bool), np.arange(count)
-    while (missed := missed[is_missed(missed, chosen)]).size:
+    while (missed := among(missed, chosen)).size:
         options, trials = chosen | np.eye(GROUPS, dtype=bool), np.resize(missed, _TRIALS)
         left = is_missed(np.tile(trials, GROUPS), np.repeat(options, _TRIALS, 0))
         if left.all():
