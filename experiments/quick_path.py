@@ -73,6 +73,9 @@ def _largest_move(parent: Fit, full: Fit, quick: Fit, quantities: Quantities) ->
 
     share_error = monte_carlo.of_share(_TAIL, _REPLICATES)
     errors = monte_carlo.at_a_share(lambda x: ends(full, x), _TAIL, share_error, _REPLICATES)
+    # As in an analysis, the bootstrap-t has only the replicates with a standard error.
+    usable = np.isfinite(steps.evaluated(full, quantities).errors).sum(0)
+    errors[1] *= np.sqrt(_REPLICATES / np.maximum(usable, 1))
     before, after = np.array(ends(full)), np.array(ends(quick))
     is_same = np.isclose(after, before, 1e-4, 1e-8, equal_nan=True)
     moves = np.where(is_same | np.isinf(errors), 0, abs(after - before) / errors)

@@ -39,4 +39,4 @@ def cannot_win(
 
 def is_unlikely(behind: Array, gain: Array) -> Array:
     """This bolder rule serves the quick path alone, whose accuracy `make quick-path` measures."""
-    return behind > jnp.minimum(3 * gain + 0.3, 5)
+    return behind > 3 * gain + 0.3

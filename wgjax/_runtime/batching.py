@@ -106,11 +106,9 @@ def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
     return np.int32(length(items)), filled(items, room)
 
 
-def _shapes(batch: Any, room: int) -> tuple[np.int32, Any]:
-    """Give arguments like those of `_arguments` that hold nothing."""
-    return np.int32(0), jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct((room, *x.shape[1:]), x.dtype), batch
-    )
+def _blank(batch: Any, room: int) -> tuple[np.int32, Any]:
+    """Give arguments like those of `_arguments`, only to compile for."""
+    return np.int32(0), jax.tree.map(lambda x: np.empty((room, *x.shape[1:]), x.dtype), batch)
 
 
 def _sharded(function: Callable, devices: tuple) -> Callable:
@@ -151,10 +149,11 @@ class Batched:
     def _room(self, batch: Any, shared: tuple) -> int:
         if self._capacity:
             return self._capacity
-        item = jax.tree.map(_one_of, batch)
+        size = sum(math.prod(x.shape[1:]) * x.dtype.itemsize for x in jax.tree.leaves(batch))
         # Our own kernels are not traced to find out: the results of those here are no larger.
-        results = self._one.eval_shape(item, *shared) if self._is_foreign else ()
-        size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves((item, results)))
+        if self._is_foreign:
+            results = self._one.eval_shape(jax.tree.map(_one_of, batch), *shared)
+            size += sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(results))
         # A call costs a tenth of a millisecond, and filling it up costs by its size.
         scale = 4 if self._is_foreign else 1
         return min(max(scale * _BYTES_A_CALL // max(size, 1), 1), scale * _ITEMS_A_CALL)
@@ -162,13 +161,13 @@ class Batched:
     def store(self, batch: Any, *shared: Any) -> None:
         """Compile it for a later process, for arguments like these."""
         if runs_in_turn():
-            self._compiler.store(*_shapes(batch, self._room(batch, shared)), shared)
+            self._compiler.store(*_blank(batch, self._room(batch, shared)), shared)
 
     def __call__(self, batch: Any, *shared: Any) -> Any:
         if not runs_in_turn():
             return self._across_devices(batch, shared)
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
-        compiled = self._compiler.compiled(*_shapes(batch, room), shared)
+        compiled = self._compiler.compiled(*_blank(batch, room), shared)
         done, seconds = self._last_call.get(id(compiled), (1, math.inf))
         if total <= room and seconds * max(total / done, 1) < _WORTH_THREADS:
             cores = 1

@@ -37,7 +37,7 @@ def _of_this_question(batch: Batch) -> None:
     with threads.side_by_side() as start:
         begun = [start(checks.integrals, none, quantities)]
         if methods & {"profile", "calibrated"}:
-            table = steps.peaks(batch.rows, fits, model)
+            table = steps.peaks(pick(batch.rows, slice(0)), none, model)
             kinds = (each.constraint(len(model.free)) for each in quantities.items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():
                 begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))

@@ -3,8 +3,8 @@
 One ascent from the generating parameters is enough for some families and plans. For others a rival
 maximum is higher in a few samples of a hundred, and one or two of the search's starts find them
 all. The pilot draws replicates as the cell's bootstraps will, and adds starts until the quick path
-matches the full search on every one. A rule that fails on 1 replicate in 1,000 passes such a pilot
-with a chance of under 2%.
+matches the full search on every one. It then draws new ones, until a whole round of 4,096 needs no
+further start. Starts that miss 1 replicate in 1,000 pass such a round with a chance of under 2%.
 """
 
 import threading
@@ -30,6 +30,7 @@ from wgjax._tasks.study.spec import Cell, digest
 # A smaller bootstrap would not repay the pilot, and a larger sample would fill the memory.
 _LEAST_REPLICATES, _MOST_ROWS = 500, 256
 _SAMPLES, _REPLICATES_EACH, _LEAST_FITTED = 1024, 4, 3000
+_MOST_ROUNDS = 5
 _SHORTFALL = 1e-4
 _TRIALS = 48  # The next start is chosen on so many of the replicates that were missed.
 _STREAM = 102
@@ -48,9 +49,9 @@ def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Ar
     return fit.log_likelihood, fit.status
 
 
-def sufficient_starts(samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
-    """Give the flags of `Near` with which the quick path misses none of these samples, each of
-    which was drawn from its origin. None says that they need the full search."""
+def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
+    """Add to the flags `chosen` until the quick path misses none of these samples, each of which
+    was drawn from its origin. None says that they need the full search."""
     full, count = steps.fits(samples, model), batching.length(samples)
     is_fitted = full.status < Status.NOT_CONVERGED
     if is_fitted.sum() < _LEAST_FITTED:
@@ -69,7 +70,7 @@ def sufficient_starts(samples: LogSample, origins: At, model: Model) -> np.ndarr
         tried = which if batching.runs_in_turn() else np.resize(which, count)  # one shape
         return which[is_missed(tried, flags)[: len(which)]]
 
-    chosen, missed = np.zeros(GROUPS, bool), np.arange(count)
+    missed = np.arange(count)
     while (missed := among(missed, chosen)).size:
         options, trials = chosen | np.eye(GROUPS, dtype=bool), np.resize(missed, _TRIALS)
         left = is_missed(np.tile(trials, GROUPS), np.repeat(options, _TRIALS, 0))
@@ -79,13 +80,25 @@ def sufficient_starts(samples: LogSample, origins: At, model: Model) -> np.ndarr
     return chosen
 
 
-def _piloted(inputs: CellInputs, model: Model) -> np.ndarray | None:
-    indices = np.arange(_SAMPLES * _REPLICATES_EACH, dtype=np.uint32)
-    parents = kernels.batch_kernel(simulated_rows)(indices[:_SAMPLES], inputs)
-    rows, origins = pick((parents, steps.fits(parents, model).coordinates), indices % _SAMPLES)
+def _drawn(number: int, inputs: CellInputs, model: Model) -> tuple[LogSample, At]:
+    """Give one round's replicates, with the fits that they were drawn from."""
+    count = _SAMPLES * _REPLICATES_EACH
+    indices = np.arange(number * (_SAMPLES + count), (number + 1) * (_SAMPLES + count), dtype="u4")
+    parents = kernels.batch_kernel(simulated_rows)(indices[count:], inputs)
+    fitted = parents, steps.fits(parents, model).coordinates
+    rows, origins = pick(fitted, np.arange(count) % _SAMPLES)
     draw = kernels.batch_kernel(_replicate, model=model)
-    samples = draw((_SAMPLES + indices, rows, origins), inputs.key, inputs.rule)
-    return sufficient_starts(samples, origins, model)
+    return draw((indices[:count], rows, origins), inputs.key, inputs.rule), origins
+
+
+def _piloted(inputs: CellInputs, model: Model) -> np.ndarray | None:
+    chosen = np.zeros(GROUPS, bool)
+    for number in range(_MOST_ROUNDS):
+        enough = _enough(chosen, *_drawn(number, inputs, model), model)
+        if enough is None or (enough == chosen).all():
+            return enough
+        chosen = enough
+    return None
 
 
 def is_wanted(settings: Settings, rows: int) -> bool:
