@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import wgjax
 from experiments import quick_path
 from experiments.common import TYPED
-from tests.reference import families
+from tests.reference import dense_search, families
 from tests.support import PAPER, columns, keys, load
 from wgjax import InputError, Status
 from wgjax._runtime import kernels
@@ -64,7 +64,7 @@ def test_a_threshold_limit_is_found_beyond_the_peak_near_the_start():
 def test_a_poor_start_or_a_traced_one_that_is_no_member_loses_nothing(start):
     sample = load(PAPER)
     fit = jax.jit(lambda start: wgjax.fit_mle(sample, start=start))(start)
-    best, _ = families.search("wg", columns(sample))
+    best = dense_search.maximum(*columns(sample))
     assert fit.log_likelihood == pytest.approx(best, abs=1e-6)
 
 
@@ -95,7 +95,7 @@ def test_a_bad_start_is_refused(start, message):
 
 def test_a_study_records_its_fallbacks_and_any_chunking_gives_one_result(tmp_path, monkeypatch):
     spec = {"truth": {"alpha": 1.5, "beta": 2, "p": 0.6}, "plans": ["1*25"], "replications": 6}
-    spec |= {"methods": ["bootstrap"], "replicates": 500}
+    spec |= {"methods": ["bootstrap"], "bootstrap": {"replicates": 500}}
 
     def run(name, **options):
         pilot._FOUND.clear()
