@@ -79,10 +79,10 @@ plans: install ## Compare the stopping rules in a study, and draw them
 accelerated: install ## Measure the coverage of the bounds from an accelerated test
 	$(BIN)/python -m experiments.accelerated $(OUT)/accelerated
 
-# The peers pin versions of their own, so they get an environment of their own. None is needed.
 quick-path: install ## Hold the quick fits of replicates to the full search, on ten families
 	$(BIN)/python -m experiments.quick_path $(OUT)
 
+# The peers pin versions of their own, so they get an environment of their own. None is needed.
 bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md
 	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS) $(if $(BASELINE),--baseline $(BASELINE)) $(if $(DATA),--data $(DATA))
 
