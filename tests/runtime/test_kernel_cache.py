@@ -38,9 +38,13 @@ def test_after_a_first_fit_no_other_question_or_sample_compiles(tmp_path):
 
     script = f"""
 import json
-before = dict(jax.config.values)
+before, events = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
 print(json.dumps(wgjax.analyze({str(path(PAPER))!r}, simulations=99).to_dict()))
 assert jax.config.values == before and "blackjax" not in __import__("sys").modules
+assert not any("backend_compile" in name for name in events)
+jax.numpy.sin(1.0)
+assert any("backend_compile" in name for name in events)
 """
     result = python(script, tmp_path / "cache")
     assert "cache hit" in result.stderr and "cache miss" not in result.stderr

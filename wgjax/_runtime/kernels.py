@@ -106,8 +106,10 @@ def stream(seed: int, *path: int) -> np.ndarray:
 
 
 def as_key(data: ArrayLike) -> jax.Array:
+    # `jnp.asarray` would start the compiler, which a run from the cache does not otherwise load.
+    words = data if isinstance(data, jax.Array) else jax.device_put(np.asarray(data))
     # Named, so that the caller's default generator cannot change results.
-    return jax.random.wrap_key_data(jax.numpy.asarray(data), impl="threefry2x32")
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def key_data(key: jax.Array) -> np.ndarray:

@@ -168,20 +168,22 @@ def _check_model(
     rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(model)
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
-    with progress.stage(f"Fitting {len(needed)} models to rank them"):
-        all_fits = threads.on_every_core(
-            lambda each: (steps.fit if each in (model, wg) else steps.bare_fit)(rows, each), needed
-        )
-    fitted = dict(zip(needed, all_fits, strict=True))
-    fits = {each: fitted[each] for each in ranked if each in fitted}
-    (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
-    key = kernels.stream(seed, _FIT_STREAM)
-    with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
-        found, usable = p_values(
-            observed, fit_distances, model, fits[model], sample, replicates, key
-        )
-    weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
-    by_level = level_tests(sample, model, fits[model], replicates, seed)
+    with threads.side_by_side() as start:  # The tests by level have kernels of their own.
+        levels = start(lambda: level_tests(sample, model, steps.fit(rows, model), replicates, seed))
+        with progress.stage(f"Fitting {len(needed)} models to rank them"):
+            all_fits = threads.on_every_core(
+                lambda x: (steps.fit if x in (model, wg) else steps.bare_fit)(rows, x), needed
+            )
+        fitted = dict(zip(needed, all_fits, strict=True))
+        fits = {each: fitted[each] for each in ranked if each in fitted}
+        (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
+        key = kernels.stream(seed, _FIT_STREAM)
+        with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
+            found, usable = p_values(
+                observed, fit_distances, model, fits[model], sample, replicates, key
+            )
+        weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
+        by_level = levels.result()
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
     warnings += [sentence for each in fits for sentence in about_scale(each)]
     warnings += _about_replicates(

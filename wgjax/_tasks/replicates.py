@@ -83,9 +83,15 @@ def _converter(model: Model) -> batching.Batched:
     return kernels.batch_kernel(_converted, 128, model=model)
 
 
-def store_watching(at: At, model: Model, precision: str) -> None:
-    """Compile now what a later sample without a plan will need."""
-    _converter(model).store((np.ones((1, _VALUES_AN_ITEM), precision), {}), at, np.bool_(True))
+def _columns_read(rows: LogSample, model: Model) -> Columns:
+    return rows.conditions if model.likelihood.given else {}
+
+
+def store_watching(rows: LogSample, at: At, model: Model) -> None:
+    """Compile now what a sample like `rows` will need if it has no plan."""
+    values = np.ones((1, _VALUES_AN_ITEM), rows.log_times.dtype)
+    columns = jax.tree.map(lambda _: values, _columns_read(rows, model))
+    _converter(model).store((values, columns), at, np.bool_(True))
 
 
 class WatchedAlike(Replicates):
@@ -95,7 +101,7 @@ class WatchedAlike(Replicates):
     def __init__(self, sample: Sample, model: Model, precision: str) -> None:
         self._observation, self._precision = Observation(sample), precision
         self._model = model
-        self._columns = on_host(sample).conditions if model.likelihood.given else {}
+        self._columns = _columns_read(on_host(sample), model)
         self._block = max(1, _ROWS_A_BLOCK // max(self._observation.draws, _VALUES_AN_ITEM))
 
     def _evaluated(

@@ -43,7 +43,7 @@ def _of_this_question(batch: Batch) -> None:
                 begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
-            begun.append(start(store_watching, at, model, settings.precision))
+            begun.append(start(store_watching, batch.rows, at, model))
         for each in begun:
             each.result()
 
@@ -58,7 +58,7 @@ def _of_other_questions(batch: Batch) -> None:
     if methods & {"bootstrap", "calibrated"}:
         steps.store_simulation(rows, at, model)
     if "calibrated" in methods:
-        store_watching(at, model, batch.settings.precision)
+        store_watching(rows, at, model)
     for each in usual:
         if methods & {"profile", "calibrated"}:
             steps.store_search(batch.tests.table, each.constraint(len(model.free)), model)
