@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.support import PAPER, assert_one_line_error, patched_command, path, started
+from tests.support import PAPER, assert_one_line_error, command, patched_command, path, started
 
 SMALL_REPORT = ("fit", path(PAPER), "--model", "weibull", "--methods", "wald", "--report")
 
@@ -96,3 +96,15 @@ def test_the_report_is_written_whatever_becomes_of_the_output(tmp_path):
     assert_one_line_error(result, "cannot write the output")
     for name in ("head.html", "full.html"):
         assert "Anderson-Darling" in (tmp_path / name).read_text()
+
+
+def test_the_quick_exit_keeps_the_status_and_lets_libraries_clean_up():
+    script = """
+import atexit, sys
+from wgjax._cli.main import main
+status = main()
+atexit.register(print, "cleaned", end="")
+sys.exit(status)
+"""
+    result = command(script, "--no-such-flag", program=("-c",))
+    assert (result.returncode, result.stdout) == (2, "cleaned")

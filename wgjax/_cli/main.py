@@ -1,14 +1,27 @@
 """The entry point. It imports nothing slow before Ctrl-C is taken care of."""
 
-import gc
+import atexit
+import contextlib
+import os
+import sys
 
 from wgjax._cli import signals
 
 
+def _leave(status: list[int]) -> None:
+    """Spare the wait while Python takes JAX's modules and kernels apart, object by object."""
+    if status:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with contextlib.suppress(OSError, ValueError):  # `app.run` has reported any failure.
+                stream.flush()
+        os._exit(*status)
+
+
 def main() -> int:
+    status: list[int] = []
+    atexit.register(_leave, status)  # The first runs last, after every library's own clean-up.
     with signals.stopping_at_once():
         from wgjax._cli import app
 
-        status = app.run()
-    gc.freeze()  # Or Python's shutdown searches all that JAX has made for garbage.
-    return status
+        status.append(app.run())
+    return status[0]

@@ -53,12 +53,14 @@ def configure(device: str | None = None, cache: bool = True) -> None:
         os.environ["WGJAX_CACHE"] = "off"
     _print_notices()
     _share_heaps()
-    gc.set_threshold(100_000)  # Importing and tracing make millions of objects that stay alive.
     sys.setswitchinterval(1e-3)  # A thread that runs kernels needs the GIL often, and briefly.
+    gc.set_threshold(0)  # Importing makes no garbage, and its objects need never be searched.
     import jax
 
     from wgjax._runtime import devices
 
+    gc.freeze()
+    gc.set_threshold(100_000)  # Tracing too makes millions of objects that stay alive.
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_traceback_in_locations_limit", 0)  # They slow the compiler.
