@@ -13,6 +13,7 @@ import numpy as np
 
 import wgjax
 from wgjax._runtime import batching
+from wgjax._tasks.study import pilot
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -102,11 +103,18 @@ def assert_share(hits, expected):
 
 def programs_of(work, monkeypatch, size):
     """Give each kernel that a chunk of two replications runs, vmapped as on a GPU, with the shapes
-    of its arguments for a chunk of `size`."""
-    call, found = batching.Batched.__call__, {}
+    of its arguments for a chunk of `size`. A pilot's batches do not grow with the chunk."""
+    call, piloted, found = batching.Batched.__call__, pilot._piloted, {}
+    growth = [size / 2]
+
+    def piloting(*arguments):
+        growth.append(1)
+        rivals = piloted(*arguments)
+        growth.pop()
+        return rivals
 
     def recording(self, batch, *shared):
-        count = batching.length(batch) * size // 2
+        count = int(batching.length(batch) * growth[-1])
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((count, *x.shape[1:]), x.dtype), batch)
         program = jax.jit(jax.vmap(self._function, (0, *[None] * len(shared))))
         found.setdefault(self, (program, (shapes, *shared)))
@@ -115,5 +123,6 @@ def programs_of(work, monkeypatch, size):
     with monkeypatch.context() as patch:
         patch.setattr(batching, "runs_in_turn", lambda: False)
         patch.setattr(batching.Batched, "__call__", recording)
+        patch.setattr(pilot, "_piloted", piloting)
         work.chunk(range(2), 2)
     return list(found.values())

@@ -21,6 +21,7 @@ from wgjax._fitting.mle import solve_near
 from wgjax._fitting.nearby import GROUPS, Near
 from wgjax._fitting.simulation import Design, simulate_rows
 from wgjax._numerics.arrays import pick
+from wgjax._numerics.tiling import tiled
 from wgjax._runtime import batching, kernels
 from wgjax._tasks import steps
 from wgjax._tasks.settings import Settings
@@ -45,8 +46,11 @@ def _replicate(item: tuple, key: Array, rule: Design | None, *, model: Model) ->
 
 
 def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Array]:
-    fit, _ = solve_near(*item, model)
-    return fit.log_likelihood, fit.status
+    def one(rows: LogSample, near: Near) -> tuple[Array, Array]:
+        fit, _ = solve_near(rows, near, model)
+        return fit.log_likelihood, fit.status
+
+    return tiled(one, item[0].exits.size)(*item)
 
 
 def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
