@@ -13,8 +13,7 @@ from experiments.bench.harness import (
     Section,
     Target,
     process,
-    run_r,
-    timed,
+    timed_beside_r,
     wgjax_command,
     with_errors,
 )
@@ -45,13 +44,11 @@ def _measure(model: str) -> tuple[list[str], float]:
     covariates = {"stress": np.repeat(_STRESSES, _PLAN.m)}
     rest = wgjax.Sample(times[0], np.ones(_REMOVALS.size), _REMOVALS, covariates=covariates)
     fit = wgjax.batched(functools.partial(_fit, model=model), (0, None))
-    timing = timed(lambda: fit(times, rest)[0], 5)
+    peer = None if model == "wg" else f"stressed_{model}"
+    timing, in_r = timed_beside_r(lambda: fit(times, rest)[0], 5, peer, times[:_IN_R], _REMOVALS)
     own = 1e6 * timing.seconds / _SAMPLES
     row = [model, f"{timing.compile_seconds:.1f}", f"{own:,.1f}"]
-    if (
-        model == "wg"
-        or (in_r := run_r(f"stressed_{model}", times[:_IN_R], _REMOVALS)).result is None
-    ):
+    if in_r.result is None:
         return [*row, *[""] * 3], np.nan
     theirs, apart = 1e6 * in_r.seconds / _IN_R, abs(timing.result[:_IN_R] - in_r.result).max()
     return [*row, f"{theirs:,.0f}", f"{theirs / own:.0f}", f"{apart:.0e}"], theirs / own

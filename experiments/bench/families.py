@@ -13,8 +13,7 @@ from experiments.bench.harness import (
     Section,
     Target,
     fit_with_errors,
-    run_r,
-    timed,
+    timed_beside_r,
     with_errors,
 )
 from experiments.common import TYPED, table
@@ -88,10 +87,10 @@ def _measure(case: Case) -> tuple[list[str], float]:
         (_fit_counts, _INSPECTIONS) if case.inspected else (fit_with_errors, PLAN.removals)
     )
     fit = wgjax.batched(functools.partial(one, model=case.model), (0, None))
-    timing = timed(lambda: fit(times, PLAN)[0], 5)
+    timing, in_r = timed_beside_r(lambda: fit(times, PLAN)[0], 5, case.peer, times[:_IN_R], stages)
     own = 1e6 * timing.seconds / case.samples
     row = [case.label, f"{timing.compile_seconds:.1f}", f"{own:,.1f}"]
-    if not case.peer or (in_r := run_r(case.peer, times[:_IN_R], stages)).result is None:
+    if in_r.result is None:
         return [*row, *[""] * 4], np.nan
     theirs, ahead = 1e6 * in_r.seconds / _IN_R, timing.result[:_IN_R] - in_r.result
     short = f"{np.mean(ahead > 1e-3):.1%}", f"{np.mean(~(ahead > -1e-6)):.1%}"

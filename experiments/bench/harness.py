@@ -1,7 +1,9 @@
 """Timing, the R process, and the example that every benchmark uses."""
 
+import functools
 import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -22,7 +24,7 @@ EXAMPLE_FILE = DATA / "elsayed_2017.csv"
 EXAMPLE = wgjax.read_sample(EXAMPLE_FILE)
 PLAN = wgjax.Plan(EXAMPLE.censored)
 TRUTH, PRIOR = wgjax.Params(1.5, 2.0, 0.6), (1.5, 1.0, 2.0, 1.0)
-_BY_SURVREG = ("weibull", "lognormal", "log_logistic")
+_BY_SURVREG = re.compile("(inspected_|stressed_)?(weibull|lognormal|log_logistic)")
 HAS_R = shutil.which("Rscript") is not None
 
 
@@ -91,6 +93,7 @@ def r_command(task: str, removals: np.ndarray, *files: str) -> list[str]:
     ]
 
 
+@functools.cache
 def _has_survival() -> bool:
     return not subprocess.run(
         ["Rscript", "-e", "library(survival)"], capture_output=True
@@ -98,14 +101,13 @@ def _has_survival() -> bool:
 
 
 def run_r(
-    task: str,
+    task: str | None,
     samples: np.ndarray | None = None,
     removals: np.ndarray = PLAN.removals,
     repeats: int = 3,
 ) -> Timing:
-    """R's own timing of a task, the best of `repeats`; NaN without R."""
-    family = task.removeprefix("inspected_").removeprefix("stressed_")
-    if not HAS_R or (family in _BY_SURVREG and not _has_survival()):
+    """R's own timing of a task, the best of `repeats`; NaN without R or a task."""
+    if not (HAS_R and task) or (_BY_SURVREG.fullmatch(task) and not _has_survival()):
         return Timing(np.nan, 0, None)
     with tempfile.NamedTemporaryFile() as file:
         np.savetxt(file.name, np.atleast_2d(EXAMPLE.times if samples is None else samples))
@@ -114,6 +116,20 @@ def run_r(
             for _ in range(repeats)
         ]
     return Timing(min(run[0] for run in runs), 0, runs[0][1:])
+
+
+def timed_beside_r(
+    function: Callable[[], Any],
+    repeats: int,
+    task: str | None,
+    samples: Any = None,
+    removals: np.ndarray = PLAN.removals,
+) -> tuple[Timing, Timing]:
+    """Time a function and R's `task` in turns, and give the best of `repeats` for each."""
+    runs: list[Timing] = []
+    turns = {"own": function, "R": lambda: runs.append(run_r(task, samples, removals, 1))}
+    own = timed_in_turn(turns, repeats)["own"]
+    return own, min(runs[1:], key=lambda run: run.seconds)
 
 
 class Run(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import wgjax
-from experiments.bench.harness import PLAN, TRUTH, Section, Target, run_r, timed
+from experiments.bench.harness import PLAN, TRUTH, Section, Target, timed_beside_r
 from experiments.common import TYPED, table
 
 
@@ -37,9 +37,9 @@ CASES = [
 ]
 
 
-def _in_a_study(case: Case, plan: str) -> tuple[float, float]:
-    """Give the microseconds for a replicate, and the share that fell back. Each run has another
-    seed, and so makes its own pilot. The first run only compiles."""
+def _measure(case: Case, plan: str) -> tuple[float, float, float]:
+    """Give the microseconds for a replicate in a study and in R, and the share that fell back.
+    Each run has another seed, and so makes its own pilot. The first run only compiles."""
     seeds, spec = itertools.count(), {"model": case.model, "truth": case.truth, "plans": [plan]}
 
     def study() -> float:
@@ -49,26 +49,23 @@ def _in_a_study(case: Case, plan: str) -> tuple[float, float]:
             rows = wgjax.run_study(spec | own, folder).diagnostics
         return next(row["value"] for row in rows if row["measure"] == "fell_back")
 
-    timing = timed(study, 2)
-    return 1e3 * timing.seconds / case.replications, timing.result
-
-
-def _in_r(case: Case) -> float:
     truth = np.array([case.truth[name] for name in case.order])
-    return 1e3 * (run_r(f"refits:{case.peer}", truth) if case.peer else run_r("bootstrap")).seconds
+    task = (f"refits:{case.peer}", truth) if case.peer else ("bootstrap",)
+    timing, in_r = timed_beside_r(study, 3, *task)
+    return 1e3 * timing.seconds / case.replications, 1e3 * in_r.seconds, timing.result
 
 
 def run() -> Section:
     """It includes the pilot, simulating, fitting, both intervals, and writing the folder."""
     rows, targets, times = [], [], []
     for case in CASES:
-        (own, fell_back), theirs = _in_a_study(case, str(PLAN)), _in_r(case)
+        own, theirs, fell_back = _measure(case, str(PLAN))
         figures = f"{own:.1f}", f"{fell_back:.1%}", f"{theirs:,.0f}", f"{theirs / own:.0f}"
         rows.append([case.label, f"{case.replications:,}", *figures])
         targets.append(Target(f"A replicate, {case.label}: speed over R", theirs / own, case.goal))
         times.append(own)
     # About half of the failures come after this time.
-    adaptive, fell_back = _in_a_study(CASES[0], f"{PLAN}, adapt_after=0.2")
+    adaptive, _, fell_back = _measure(CASES[0], f"{PLAN}, adapt_after=0.2")
     label = f"{CASES[0].label}, adaptive plan"
     rows.append([label, rows[0][1], f"{adaptive:.1f}", f"{fell_back:.1%}", "", ""])
     work = "An adaptive plan's replicate: time over a fixed plan's"

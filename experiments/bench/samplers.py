@@ -21,6 +21,7 @@ from experiments.bench.harness import (
     run_r,
     simulated_times,
     timed,
+    timed_beside_r,
 )
 from experiments.common import TYPED, table
 from wgjax._bayes.posterior import SAMPLERS
@@ -58,9 +59,9 @@ def _typed_update(name: str, peer: str, *order: str) -> tuple[list[str], Target]
     count = CHAINS // 4  # Each sample gets the default four chains.
     batch = np.arange(count), simulate(jax.random.split(jax.random.key(0), count))
     chains = wgjax.batched(partial(_typed_gibbs, model=model), (0, None))
-    timing = timed(lambda: chains(batch, PLAN))
-    own = 1e9 * timing.seconds / (len(truth) * SWEEPS * CHAINS)
-    theirs = 1e4 * run_r(f"walk:{peer}", np.array([truth[each] for each in order])).seconds
+    start = np.array([truth[each] for each in order])
+    timing, in_r = timed_beside_r(lambda: chains(batch, PLAN), 4, f"walk:{peer}", start)
+    own, theirs = 1e9 * timing.seconds / (len(truth) * SWEEPS * CHAINS), 1e4 * in_r.seconds
     figures = f"{timing.compile_seconds:.1f}", f"{own:.0f}", f"{theirs:,.0f}", f"{theirs / own:.0f}"
     return [name, *figures], Target(f"Metropolis update, {name}: speed over R", theirs / own, 30)
 

@@ -24,10 +24,10 @@ from experiments.common import HERE, table
 def study_in_r() -> Section:
     spec = tomllib.loads((HERE / "paper.toml").read_text())
     seconds = spec["replications"] * sum(
-        run_r("replication", removals=wgjax.Plan.parse(plan).removals, repeats=1).seconds
+        run_r("replication", removals=wgjax.Plan.parse(plan).removals).seconds
         for plan in spec["plans"]
     )
-    rows = [["projected from one replication a plan", f"{seconds:,.0f}"]]
+    rows = [["projected from the best of three runs of one replication a plan", f"{seconds:,.0f}"]]
     return table("The study of make paper in R", ["job", "seconds"], rows), []
 
 
