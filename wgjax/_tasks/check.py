@@ -169,12 +169,14 @@ def _check_model(
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     with threads.side_by_side() as start:  # The tests by level have kernels of their own.
-        levels = start(lambda: level_tests(sample, model, steps.fit(rows, model), replicates, seed))
+        own = start(steps.fit, rows, model)
+        levels = start(lambda: level_tests(sample, model, own.result(), replicates, seed))
+        others = [each for each in needed if each != model]
         with progress.stage(f"Fitting {len(needed)} models to rank them"):
-            all_fits = threads.on_every_core(
-                lambda x: (steps.fit if x in (model, wg) else steps.bare_fit)(rows, x), needed
+            other_fits = threads.on_every_core(
+                lambda x: (steps.fit if x == wg else steps.bare_fit)(rows, x), others
             )
-        fitted = dict(zip(needed, all_fits, strict=True))
+            fitted = dict(zip(others, other_fits, strict=True)) | {model: own.result()}
         fits = {each: fitted[each] for each in ranked if each in fitted}
         (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
         key = kernels.stream(seed, _FIT_STREAM)
