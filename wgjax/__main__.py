@@ -1,5 +1,3 @@
-import sys
+from wgjax._cli.main import whole_process
 
-from wgjax._cli.main import main
-
-sys.exit(main())
+whole_process()

@@ -100,11 +100,23 @@ def test_the_report_is_written_whatever_becomes_of_the_output(tmp_path):
 
 def test_the_quick_exit_keeps_the_status_and_lets_libraries_clean_up():
     script = """
-import atexit, sys
-from wgjax._cli.main import main
-status = main()
-atexit.register(print, "cleaned", end="")
-sys.exit(status)
+import atexit
+from wgjax._cli.main import whole_process
+try:
+    whole_process()
+finally:
+    atexit.register(print, "cleaned", end="")
 """
     result = command(script, "--no-such-flag", program=("-c",))
     assert (result.returncode, result.stdout) == (2, "cleaned")
+
+
+def test_a_program_that_runs_the_command_keeps_its_own_status_and_clean_up():
+    script = """
+import atexit, sys
+from wgjax._cli.main import main
+atexit.register(print, "cleaned", end="")
+sys.exit(main() + 5)
+"""
+    result = command(script, "--no-such-flag", program=("-c",))
+    assert (result.returncode, result.stdout) == (7, "cleaned")

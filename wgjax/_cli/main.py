@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import os
 import sys
+from typing import NoReturn
 
 from wgjax._cli import signals
 
@@ -18,10 +19,16 @@ def _leave(status: list[int]) -> None:
 
 
 def main() -> int:
-    status: list[int] = []
-    atexit.register(_leave, status)  # The first runs last, after every library's own clean-up.
+    """Run the command and give its exit status. A program that calls this goes on as usual."""
     with signals.stopping_at_once():
         from wgjax._cli import app
 
-        status.append(app.run())
-    return status[0]
+        return app.run()
+
+
+def whole_process() -> NoReturn:
+    """Run the command as all that the process does."""
+    status: list[int] = []
+    atexit.register(_leave, status)  # The first runs last, after every library's own clean-up.
+    status.append(main())
+    sys.exit(*status)
