@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from wgjax._families.named import Member
-from wgjax._numerics.arrays import Numbers, namespace
+from wgjax._numerics.arrays import Numbers, namespace, repeated
 from wgjax._numerics.log_space import log_softplus
 
 
@@ -72,7 +72,8 @@ class Pinned(NamedTuple):
     """The links obey `weights` links = `targets`, in which a row of zeros says nothing.
 
     With `holds_odds`, the log odds of failure at `log_time` are `log_odds`. That holds a quantile
-    if `is_time`, and else a probability of survival.
+    if `is_time`, and else a probability of survival. Where `is_mean`, the time so held is the mean
+    life; None leaves the code for that out.
     """
 
     weights: Numbers
@@ -81,6 +82,7 @@ class Pinned(NamedTuple):
     is_time: Numbers
     log_time: Numbers
     log_odds: Numbers
+    is_mean: Numbers | None = None
 
     @classmethod
     def links(cls, weights: np.ndarray, targets: Numbers | float = 0.0) -> "Pinned":
@@ -109,9 +111,28 @@ class Pinned(NamedTuple):
     def misses(self, member: Member, units: Units) -> Array:
         terms = jnp.where(self.weights != 0, self.weights * jnp.stack(member.links)[None], 0)
         linear = terms.sum(1) - jnp.where(self.is_held, self.targets, 0)
-        level = member.life.level(jnp.where(self.holds_odds, self.log_time, units.center))
-        misses = jnp.append(linear / units.links, level - log_softplus(self.log_odds))
+
+        def of_odds() -> Array:
+            level = member.life.level(jnp.where(self.holds_odds, self.log_time, units.center))
+            return level - log_softplus(self.log_odds)
+
+        def of_mean() -> Array:
+            return MeanIs(self.log_time).misses(member, units)[0]
+
+        last = of_odds() if self.is_mean is None else lax.cond(self.is_mean, of_mean, of_odds)
+        misses = jnp.append(linear / units.links, last)
         return jnp.where(jnp.append(self.is_held, self.holds_odds), misses, 0)
 
 
 Constraint = Equals | MeanIs | HazardIs | Pinned
+
+
+def of_one_kind(batch: Constraint, size: int) -> Constraint:
+    """Give means and pinned constraints one form, for a model with `size` parameters. Every
+    analysis holds both, and a search takes longer to compile than to run."""
+    if isinstance(batch, Pinned):
+        return batch._replace(is_mean=np.zeros_like(batch.holds_odds))
+    if not isinstance(batch, MeanIs):
+        return batch
+    times = repeated(Pinned.odds(size, True, np.zeros(())), len(batch.link))
+    return times._replace(log_time=batch.link, is_mean=times.holds_odds)

@@ -31,7 +31,7 @@ from wgjax._families.named import At, Identified, Linked, Member, Named, Values
 from wgjax._families.posteriors import Gammas, Priors, Target, Walk
 from wgjax._families.priors import read_named
 from wgjax._families.ranges import AT_AN_END, Scale
-from wgjax._families.search import Point, Search, Terrain
+from wgjax._families.search import ALL_STARTS, Point, Search, Terrain
 from wgjax._families.status import Status
 from wgjax._numerics.matrices import Vector
 
@@ -90,6 +90,8 @@ class Model(Identified):
         self.bulk = known.bulk * (1 + size) ** 2
         self.terrain = Terrain(
             likely_starts=2 if known.reaches else 1,
+            # Without a closed form, each step then needs a quadrature over time.
+            mean_starts=ALL_STARTS if known.inverse or known.log_moment else 2,
             may_overflow=not known.line,
             has_thresholds=thresholds.may_have_threshold(likelihood),
         )

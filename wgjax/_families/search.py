@@ -44,6 +44,10 @@ class Terrain(NamedTuple):
         A converged ascent may be lower than another by so much, and still win.
     likely_starts
         So many starts are enough under a constraint that the sample was drawn under.
+    mean_starts
+        So many starts are tried when the mean life is held.
+    holds_by_penalty
+        No constraint has coordinates of its own, so one compiled search can serve several kinds.
     levels_off
         An infinite end of an interval is known only by the profile's levelling off.
     may_overflow
@@ -55,6 +59,8 @@ class Terrain(NamedTuple):
     statuses: tuple[Status, ...] = tuple(Status)
     preference: float = 2e-5
     likely_starts: int = ALL_STARTS
+    mean_starts: int = ALL_STARTS
+    holds_by_penalty: bool = True
     levels_off: bool = True
     may_overflow: bool = True
     has_thresholds: bool = False

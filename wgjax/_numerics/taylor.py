@@ -223,25 +223,37 @@ def _linear(equation: core.JaxprEqn, operands: list, size: int) -> list:
     return [_Jet.of(*each) for each in zip(*parts, strict=True)]
 
 
+def _packed(equation: core.JaxprEqn, results: list, size: int) -> list:
+    """Give the results of a loop's step or of a branch in a form that JAX can pass on."""
+    each = zip(results, equation.outvars, strict=True)
+    return [_expansion(x, size) if _is_real(variable) else x for x, variable in each]
+
+
+def _unpacked(results: list) -> list:
+    return [_Jet.of(*x) if isinstance(x, Expansion) else x for x in results]
+
+
 def _looped(equation: core.JaxprEqn, operands: list, size: int) -> list:
     given = equation.params
     begin, end = given["cond_nconsts"], given["cond_nconsts"] + given["body_nconsts"]
 
-    def packed(state: list) -> list:
-        each = zip(state, equation.outvars, strict=True)
-        return [_expansion(x, size) if _is_real(variable) else x for x, variable in each]
-
-    def unpacked(state: list) -> list:
-        return [_Jet.of(*x) if isinstance(x, Expansion) else x for x in state]
-
     def goes_on(state: list) -> Array:
-        values = map(_value, operands[:begin] + unpacked(state))
+        values = map(_value, operands[:begin] + _unpacked(state))
         return core.jaxpr_as_fun(given["cond_jaxpr"])(*values)[0]
 
     def step(state: list) -> list:
-        return packed(_run(given["body_jaxpr"], operands[begin:end] + unpacked(state), size))
+        results = _run(given["body_jaxpr"], operands[begin:end] + _unpacked(state), size)
+        return _packed(equation, results, size)
 
-    return unpacked(lax.while_loop(goes_on, step, packed(operands[end:])))
+    return _unpacked(lax.while_loop(goes_on, step, _packed(equation, operands[end:], size)))
+
+
+def _branched(equation: core.JaxprEqn, operands: list, size: int) -> list:
+    def branch(program: core.ClosedJaxpr) -> list:
+        return _packed(equation, _run(program, operands[1:], size), size)
+
+    branches = [functools.partial(branch, each) for each in equation.params["branches"]]
+    return _unpacked(lax.switch(operands[0], branches))
 
 
 def _by_forward_mode(equation: core.JaxprEqn, operands: list, size: int) -> list:
@@ -300,7 +312,8 @@ def _step(equation: core.JaxprEqn, operands: list, size: int) -> list:
         return [found]
     if _is_elementwise(equation):
         return _elementwise(equation, operands)
-    rule = _linear if _LINEAR.fullmatch(name) else _looped if name == "while" else _by_forward_mode
+    rules = {"while": _looped, "cond": _branched}
+    rule = _linear if _LINEAR.fullmatch(name) else rules.get(name, _by_forward_mode)
     return rule(equation, operands, size)
 
 

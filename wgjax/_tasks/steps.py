@@ -15,7 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from wgjax._data.log_sample import Columns, LogSample
-from wgjax._families.constraints import Constraint
+from wgjax._families.constraints import Constraint, MeanIs, of_one_kind
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.search import ALL_STARTS, Peak, Point
@@ -155,6 +155,10 @@ def _search(
     near: Point | None,
     starts: ArrayLike,
 ) -> tuple[batching.Batched, tuple]:
+    if isinstance(held, MeanIs):
+        starts = np.minimum(starts, model.terrain.mean_starts)
+    if model.terrain.holds_by_penalty and batching.runs_in_turn():  # A GPU takes both branches.
+        held = of_one_kind(held, len(model.free))
     held = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(table.value.dtype), held)
     which, starts = (
         np.broadcast_to(np.asarray(x, np.int32), batching.length(held)) for x in (which, starts)

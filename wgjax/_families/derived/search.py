@@ -6,7 +6,6 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.standardized import Standardized
-from wgjax._families.constraints import Constraint, MeanIs
 from wgjax._families.derived import curvature, thresholds
 from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
 from wgjax._families.derived.life import DerivedLife
@@ -23,7 +22,6 @@ from wgjax._families.search import (
     joined_starts,
 )
 from wgjax._families.shortcuts import FAR
-from wgjax._numerics.arrays import pick
 from wgjax._numerics.matrices import Vector
 from wgjax._numerics.newton import Problem
 
@@ -83,11 +81,6 @@ class DerivedSearch(Search):
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
         return curvature.curvature(self.landscape, point, last)
-
-    def held_starts(self, constraint: Constraint, near: Point) -> Start:
-        known, starts = self.model.likelihood.shortcuts, super().held_starts(constraint, near)
-        is_dear = isinstance(constraint, MeanIs) and not (known.inverse or known.log_moment)
-        return pick(starts, slice(2)) if is_dear else starts
 
     def outset(self, at: Linked, peak: Peak) -> Outset:
         headings = jnp.stack(at.headings)

@@ -61,7 +61,9 @@ class WeibullGeometric(Model):
         self.free, self.scaled, self.bulk = variant.free, (False, True, False), 1
         self.has_shape, self.has_characteristic_life = variant.free_alpha, not variant.free_theta
         statuses = tuple(status for status in Status if status >= 0)
-        self.terrain = Terrain(statuses, preference=0.0, levels_off=False, may_overflow=False)
+        self.terrain = Terrain(
+            statuses, preference=0.0, holds_by_penalty=False, levels_off=False, may_overflow=False
+        )
         if not variant.free_theta:
             self.terrain = self.terrain._replace(likely_starts=1)
         self.null_laws = _null_laws(variant)

@@ -29,18 +29,19 @@ def _of_the_chains(batch: Batch) -> None:
 
 def _of_this_question(batch: Batch) -> None:
     """These kernels take the fit, but can be compiled while its own kernel is. A call on no items
-    compiles one. Those that the estimates need go first."""
+    compiles one. The searches take longest and go first, and then what the estimates need."""
     quantities, settings = batch.quantities, batch.settings
     model, methods = quantities.model, {*settings.methods}
     fits = repeated(steps.blank_fit(model, settings.precision), 1)
-    steps.evaluated(none := pick(fits, slice(0)), quantities)
+    none, begun = pick(fits, slice(0)), []
     with threads.side_by_side() as start:
-        begun = [start(checks.integrals, none, quantities)]
         if methods & {"profile", "calibrated"}:
             table = steps.peaks(pick(batch.rows, slice(0)), none, model)
             kinds = (each.constraint(len(model.free)) for each in quantities.items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():
                 begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
+        steps.evaluated(none, quantities)
+        begun.append(start(checks.integrals, none, quantities))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
             begun.append(start(store_watching, batch.rows, at, model))
