@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.linalg import block_diag
 
 from wgjax._numerics import newton, taylor
 from wgjax._numerics.arrays import is_double, select
@@ -73,16 +74,22 @@ class Surface(NamedTuple):
     def _is_held(self, gauges: Array) -> Array:
         return jnp.arange(len(gauges)) >= len(gauges) - self.held
 
-    def derivatives(self, frame: Frame) -> tuple[Array, Array, Array]:
-        """The value, gradient and Hessian along the frame's directions."""
+    def derivatives(
+        self, frame: Frame, further: Vector = (), value_of: Callable | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Give the value, gradient and Hessian in any `further` coordinates, and then along the
+        frame's directions. With those, the value is `value_of` them and x."""
+        count, directions = len(further), frame.basis
+        if count:
+            directions = block_diag(jnp.eye(count, dtype=directions.dtype), directions)
 
         def both(point: Vector) -> tuple[Array, Array]:
-            gauges = self.gauges(x := jnp.stack(point))
+            gauges = self.gauges(x := jnp.stack(point[count:]))
             penalty = (gauges[len(gauges) - self.held :] ** 2).sum() / 2 if self.held else 0
-            return self.value(x) - penalty, gauges
+            return (value_of(point[:count], x) if value_of else self.value(x)) - penalty, gauges
 
-        (value, gradient, bends), gauges = taylor.expanded(both, tuple(frame.x), frame.basis)
-        return value, gradient, bends - times(gauges.second, frame.pull(gradient))
+        (value, gradient, bends), gauges = taylor.expanded(both, (*further, *frame.x), directions)
+        return value, gradient, bends - times(gauges.second, frame.pull(gradient[count:]))
 
     def _project(self, frame: Frame, step: Array, gain: Array) -> Frame:
         """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""
@@ -142,7 +149,9 @@ class Surface(NamedTuple):
             lambda frame: result(frame.x),
             move=lambda frame, step, gain: self._project(frame, jnp.stack(step), gain),
             strides=lambda frame: jnp.minimum(_X_STRIDE / abs(frame.basis).max(0), _GAUGE_STRIDE),
-            ahead=lambda frame, step: frame._replace(x=frame.along(jnp.stack(step))[0]),
+            widened=lambda frame, further, value_of: self.derivatives(
+                frame, further, lambda further, x: value_of(further, result(x))
+            ),
             # Under a stiff penalty, points that lie close together can be far apart in height.
             aim=None if self.held else lambda frame, step: tuple(frame.along(jnp.stack(step))[0]),
         )

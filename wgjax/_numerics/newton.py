@@ -6,7 +6,6 @@ an edge when that is best.
 """
 
 import math
-import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -61,8 +60,10 @@ class Problem(NamedTuple):
     aim
         With `move`: roughly where a step leads, as a vector in which 1 is a long step. Without
         it or `edges`, no ascent is given up.
-    ahead
-        Where a short step leads, to first order. Of that point, only the `result` is used.
+    widened
+        With `move`: from a point, the values of further coordinates, and a function of those and
+        a `result` that replaces the objective's own, the value, gradient and Hessian as arrays.
+        The further coordinates come first.
     keeps_slopes
         The ascent gives its last gradient and Hessian, as one with `move` always does.
     """
@@ -76,7 +77,7 @@ class Problem(NamedTuple):
     move: Callable[[Any, Vector, Array], Any] | None = None
     strides: Callable[[Any], Array] | None = None
     aim: Callable[[Any, Vector], Vector] | None = None
-    ahead: Callable[[Any, Vector], Any] = lambda point, step: tuple(map(operator.add, point, step))
+    widened: Callable[[Any, Vector, Callable], tuple[Array, Array, Array]] | None = None
     keeps_slopes: bool = False
 
 

@@ -1,7 +1,8 @@
 """A family's own ascent and curvature, with the coefficients added as further coordinates.
 
-The family supplies its derivatives for rows that have drifted by the coefficients. Those in the
-coefficients come from nudges of the rows, as `Standardized.drift` describes.
+The rows drift by the coefficients. A general ascent takes all its derivatives in one pass. One with
+closed forms supplies its own, and those in the coefficients come from nudges of the rows, as
+`Standardized.drift` describes.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ from wgjax._numerics.newton import Problem
 
 _STRIDE = 2.0  # the longest step, as the root mean square of the rows' shifts in y
 _LEAST_INFORMATION = 1e-5
+_Coupling = tuple[Array, dict[int, Array], Array]
 
 
 def _coupling(
@@ -35,7 +37,7 @@ def _coupling(
     offset: Array,
     point_at: Callable,
     moving: Sequence[int],
-) -> tuple[Array, dict[int, Array], Array]:
+) -> _Coupling:
     """The gradient in the coefficients, its change with each `moving` coordinate of the step that
     `point_at` takes as a dict, and their Hessian."""
     count, zero = len(offset), jnp.zeros_like(offset)
@@ -71,19 +73,32 @@ def extended(
     def split(point: tuple) -> tuple:
         return point if own.move else (point[:count], point[count:])
 
-    def objective(point: tuple) -> tuple[Array, Vector, Symmetric]:
-        slopes, place = split(point)
-        offset = jnp.stack(slopes)
-        value, gradient, hessian = problem_of(data._replace(drift=(offset,))).objective(place)
+    def height(slopes: Vector, point: Point) -> Array:
+        return family.search(data._replace(drift=(slopes,))).log_likelihood(point)
+
+    def derivatives(slopes: Vector, place: tuple) -> tuple[tuple, _Coupling]:
+        if own.widened:
+            value, gradient, hessian = own.widened(place, slopes, height)
+            own_part = value, gradient[count:], upper_triangle(hessian[count:, count:])
+            cross = dict(enumerate(hessian[count:, :count]))
+            return own_part, (gradient[:count], cross, hessian[:count, :count])
 
         def point_at(step: dict[int, Array]) -> Point:
-            return own.result(own.ahead(place, tuple(step.get(i, zero) for i in range(size))))
+            return own.result(tuple(x + step.get(i, zero) for i, x in enumerate(place)))
 
-        pull, cross, bends = _coupling(family, data, offset, point_at, moving)
+        offset = jnp.stack(slopes)
+        drifted = problem_of(data._replace(drift=(offset,)))
+        return drifted.objective(place), _coupling(family, data, offset, point_at, moving)
+
+    def objective(point: tuple) -> tuple[Array, Vector, Symmetric]:
+        (value, gradient, hessian), (pull, cross, bends) = derivatives(*split(point))
         bends, upper = bends - data.failures * idle, []
         if waits:
-            still = 0 * offset, dict.fromkeys(cross, 0 * offset), -jnp.eye(count, dtype=zero.dtype)
-            pull, cross, bends = select(waits(point_at({})), still, (pull, cross, bends))
+            none = jnp.zeros_like(pull)
+            still = none, dict.fromkeys(cross, none), -jnp.eye(count, dtype=zero.dtype)
+            pull, cross, bends = select(
+                waits(own.result(split(point)[1])), still, (pull, cross, bends)
+            )
         for row in range(count):
             upper += [
                 *bends[row, row:],
