@@ -6,7 +6,6 @@ import functools
 import platform
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -29,8 +28,9 @@ _QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}  # It halves the time, w
 _UNOPTIMISED, _LIGHT_SIZE = {"xla_backend_optimization_level": 0}, 2**19
 # Tracing holds the GIL. One at a time, the first is done, and compiling, while the next is traced.
 _TRACING = threading.RLock()
-# Two keep up with the tracing, and more would only need more memory.
-_COMPILERS = ThreadPoolExecutor(2, "wgjax-compiler")
+# Two keep up with the tracing, and more would only need more memory. The shortest program goes
+# next, so that an estimate does not wait for its intervals' searches.
+_COMPILERS = threads.SmallestFirst(2, "wgjax-compiler")
 
 
 @functools.cache
@@ -50,14 +50,17 @@ def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
     return compiled
 
 
-def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, Any]:
+def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, bool]:
+    """Give the compiled function, and whether another process could load it."""
     with _TRACING:
         threads.stop_if_unwanted()
         options, lowered = _known_options(), jitted.lower(*arguments)
+    text = lowered.as_text()
     if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
         options = (options or {}) | _UNOPTIMISED
     try:
-        return lowered, _COMPILERS.submit(_build, lowered, options).result()
+        # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.
+        return _COMPILERS.run(len(text), _build, lowered, options), "@lapack_" not in text
     except jax.errors.JaxRuntimeError:
         if not one_by_one.value:
             raise
@@ -104,8 +107,7 @@ class Compiler:
 
     @progress.stage("Compiling, which a later run is spared", passing=True)
     def _anew(self, arguments: tuple, entry: Any) -> Callable:
-        lowered, compiled = _compile(self._jitted, arguments, self._light)
-        # LAPACK is linked while tracing, so a kernel that calls it could not be loaded alone.
-        if entry and "@lapack_" not in lowered.as_text():
+        compiled, stands_alone = _compile(self._jitted, arguments, self._light)
+        if entry and stands_alone:
             entry.save(compiled)
         return compiled

@@ -2,7 +2,9 @@
 
 import contextlib
 import contextvars
+import itertools
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -69,3 +71,24 @@ def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> 
         return [function(item) for item in items]
     with side_by_side(workers) as start, at_most(cores() // workers):
         return [future.result() for future in [start(function, item) for item in items]]
+
+
+class SmallestFirst:
+    """A few threads, each of which takes the smallest of the waiting calls next."""
+
+    def __init__(self, count: int, name: str) -> None:
+        self._pool, self._tickets = ThreadPoolExecutor(count, name), itertools.count()
+        self._waiting: queue.PriorityQueue = queue.PriorityQueue()
+
+    def _take_one(self) -> None:
+        *_, future, function, arguments = self._waiting.get()
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    def run(self, size: int, function: Callable[..., Result], *arguments: object) -> Result:
+        future: Future[Result] = Future()
+        self._waiting.put((size, next(self._tickets), future, function, arguments))
+        self._pool.submit(self._take_one)
+        return future.result()

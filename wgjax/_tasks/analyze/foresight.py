@@ -29,7 +29,7 @@ def _of_the_chains(batch: Batch) -> None:
 
 def _of_this_question(batch: Batch) -> None:
     """These kernels take the fit, but can be compiled while its own kernel is. A call on no items
-    compiles one. The searches take longest and go first, and then what the estimates need."""
+    compiles one. The searches take longest, and go first."""
     quantities, settings = batch.quantities, batch.settings
     model, methods = quantities.model, {*settings.methods}
     fits = repeated(steps.blank_fit(model, settings.precision), 1)
@@ -40,7 +40,7 @@ def _of_this_question(batch: Batch) -> None:
             kinds = (each.constraint(len(model.free)) for each in quantities.items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():
                 begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
-        steps.evaluated(none, quantities)
+        begun += [start(steps.evaluated, none, page) for page in quantities.pages()]
         begun.append(start(checks.integrals, none, quantities))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
