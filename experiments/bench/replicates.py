@@ -38,21 +38,23 @@ CASES = [
 
 
 def _measure(case: Case, plan: str) -> tuple[float, float, float]:
-    """Give the microseconds for a replicate in a study and in R, and the share that fell back.
-    Each run has another seed, and so makes its own pilot. The first run only compiles."""
+    """Give the microseconds for a replicate in a study and in R, and the share that fell back in
+    all runs. Each has another seed, and so makes its own pilot. The first run only compiles."""
     seeds, spec = itertools.count(), {"model": case.model, "truth": case.truth, "plans": [plan]}
 
-    def study() -> float:
+    shares = []
+
+    def study() -> None:
         size = case.replications if (seed := next(seeds)) else 4
         with tempfile.TemporaryDirectory() as folder:
             own = {"replications": size, "methods": ["bootstrap"], "seed": seed}
             rows = wgjax.run_study(spec | own, folder).diagnostics
-        return next(row["value"] for row in rows if row["measure"] == "fell_back")
+        shares.append(next(row["value"] for row in rows if row["measure"] == "fell_back"))
 
     truth = np.array([case.truth[name] for name in case.order])
     task = (f"refits:{case.peer}", truth) if case.peer else ("bootstrap",)
     timing, in_r = timed_beside_r(study, 3, *task)
-    return 1e3 * timing.seconds / case.replications, 1e3 * in_r.seconds, timing.result
+    return 1e3 * timing.seconds / case.replications, 1e3 * in_r.seconds, float(np.mean(shares[1:]))
 
 
 def run() -> Section:

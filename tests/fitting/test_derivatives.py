@@ -28,6 +28,12 @@ def with_a_loop_and_a_branch(x):
     return lax.cond(x[2] > 0, lambda: state[1] ** x[2], lambda: state[1])
 
 
+def with_branches_of_which_one_is_constant(x):
+    branches = [lambda: (1.0, 2), lambda: (jnp.exp(x[0] * x[1]), 3), lambda: (jnp.log(-x[2]), 4)]
+    (first, times), (second, _) = (lax.switch(jnp.int32(x[2] * by), branches) for by in (2, 1))
+    return first * times + second * x[2]
+
+
 def with_own_rules_and_a_running_sum(x):
     levels = log_space.flip(x[0] * ROWS + x[1])
     return jnp.cumsum(log_space.log_sum(levels, x[2] * ROWS)) @ jnp.exp(levels)
@@ -35,7 +41,12 @@ def with_own_rules_and_a_running_sum(x):
 
 @pytest.mark.parametrize(
     "function",
-    [with_an_overflow_not_chosen, with_a_loop_and_a_branch, with_own_rules_and_a_running_sum],
+    [
+        with_an_overflow_not_chosen,
+        with_a_loop_and_a_branch,
+        with_branches_of_which_one_is_constant,
+        with_own_rules_and_a_running_sum,
+    ],
 )
 def test_taylor_arithmetic_equals_forward_mode(function):
     point, directions = np.array([0.7, 1.3, 0.9]), np.array([[1, 0.5], [0, 2], [-1, 0.3]])

@@ -147,3 +147,18 @@ def test_an_interruption_leaves_no_thread_working():
         start(threads.on_every_core, lambda _: endless(), range(4))
         raise KeyboardInterrupt
     assert threading.active_count() == before
+
+
+def test_the_smallest_waiting_call_goes_next_and_errors_reach_their_caller():
+    pool, order = threads.SmallestFirst(1, "test"), []
+    has_begun, may_end = threading.Event(), threading.Event()
+    with threads.side_by_side() as start:
+        start(pool.run, 9, lambda: (has_begun.set(), may_end.wait(60)))
+        has_begun.wait(60)
+        for size in (5, 1, 3):
+            start(pool.run, size, order.append, size)
+        failing = start(pool.run, 2, lambda: 1 / 0)
+        while pool._waiting.qsize() < 4:
+            time.sleep(0.001)
+        may_end.set()
+    assert order == [1, 3, 5] and isinstance(failing.exception(), ZeroDivisionError)

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import re
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -22,6 +23,21 @@ _LOG = logging.getLogger("wgjax")
 
 class DeviceError(InputError, RuntimeError):
     """A device is missing or does not start. JAX raises RuntimeError for that, so this is one."""
+
+
+@functools.cache
+def processor_features() -> list[str]:
+    """Give the lines in which Linux describes the processor, or none on another system."""
+    try:
+        text = Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return []
+    return sorted(set(re.findall(r"^(?:flags|Features|model name).*", text, re.MULTILINE)))
+
+
+def vector_length() -> int:
+    """Say how many float64 numbers one of the processor's instructions takes, or at least 4."""
+    return 8 if any("avx512f" in line for line in processor_features()) else 4
 
 
 def _cause(error: BaseException) -> str:

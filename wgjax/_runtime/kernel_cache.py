@@ -25,6 +25,7 @@ from jax.experimental import serialize_executable
 from wgjax._families.family import Family
 from wgjax._families.model import Model
 from wgjax._families.named import Identified
+from wgjax._runtime.devices import processor_features
 from wgjax._runtime.files import atomic_file
 from wgjax._runtime.versions import library_versions
 
@@ -47,12 +48,7 @@ def _build() -> bytes:
     """The code, the libraries, the processor and the settings that a kernel was made with."""
     versions = library_versions()
     variables = sorted(item for item in os.environ.items() if _SHAPES_CODE.match(item[0]))
-    processor = [platform.machine(), platform.node()]
-    with contextlib.suppress(OSError):
-        features = re.findall(
-            r"^(?:flags|Features|model name).*", Path("/proc/cpuinfo").read_text(), re.MULTILINE
-        )
-        processor = sorted(set(features)) or processor
+    processor = processor_features() or [platform.machine(), platform.node()]
     return hashlib.sha256(
         _SOURCES + repr((sys.version, versions, variables, processor)).encode()
     ).digest()

@@ -22,7 +22,7 @@ from wgjax._families.lookup import Choice, model_of, model_with
 from wgjax._families.model import Model
 from wgjax._numerics.rows import BLOCK
 from wgjax._quantities.own import Sources
-from wgjax._runtime import kernels, validation
+from wgjax._runtime import devices, kernels, validation
 from wgjax._runtime.encoding import decode
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
@@ -31,7 +31,6 @@ from wgjax._tasks.study import truth as truths
 from wgjax._tasks.study.levels import KEYS as LEVEL_KEYS
 from wgjax._tasks.study.levels import Designs, read_designs
 
-_VECTOR = 4  # numbers in one of the processor's instructions
 _SETTINGS: tuple[str, ...] = ("model", "methods", "level", "quantiles", "times", "mean", "seed")
 _SETTINGS += ("precision", "side", "fixed", "quantities")
 _SECTIONS = {
@@ -173,7 +172,7 @@ class Spec:
         is skipped, in whole blocks; otherwise it costs as much as data."""
         blocks = -(-cell.rows // BLOCK)
         longest = self._longest_plans[blocks] if cell.is_fixed else blocks * BLOCK
-        return longest + -longest % _VECTOR
+        return longest + -longest % devices.vector_length()
 
     @property
     def has_fixed_plans(self) -> bool:
