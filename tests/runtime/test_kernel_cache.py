@@ -51,6 +51,20 @@ assert any("backend_compile" in name for name in events)
     assert json.loads(result.stdout) == form
 
 
+def test_a_rare_kernel_leaves_memory_after_its_first_use_only(tmp_path):
+    script = """
+import numpy
+from wgjax._runtime import kernels
+def twice(x):
+    return 2 * x
+with kernels.scope():
+    print(*(kernels.kernel(twice, rare=True)(numpy.array(x)) for x in range(4)))
+"""
+    result = python(script, tmp_path)
+    assert result.stdout.split() == ["0", "2", "4", "6"]
+    assert [result.stderr.count(f"cache {word}") for word in ("miss", "hit")] == [1, 1]
+
+
 @pytest.mark.long
 def test_the_library_keeps_python_families_apart_and_can_be_told_not_to_cache(tmp_path):
     script = """

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.mlir import passmanager
 
 from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_limit
@@ -50,11 +51,20 @@ def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
     return compiled
 
 
-def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, bool]:
+def _drop_names(lowered: Any) -> None:
+    """Its operations' names are a third of a stored kernel, and only a profiler reads them."""
+    module = lowered.compiler_ir()
+    with module.context:
+        passmanager.PassManager.parse("builtin.module(strip-debuginfo)").run(module.operation)
+
+
+def _compile(jitted: Any, arguments: tuple, light: bool, is_stored: bool) -> tuple[Any, bool]:
     """Give the compiled function, and whether another process could load it."""
     with _TRACING:
         threads.stop_if_unwanted()
         options, lowered = _known_options(), jitted.lower(*arguments)
+        if is_stored:
+            _drop_names(lowered)
     text = lowered.as_text()
     if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
         options = (options or {}) | _UNOPTIMISED
@@ -65,7 +75,7 @@ def _compile(jitted: Any, arguments: tuple, light: bool) -> tuple[Any, bool]:
         if not one_by_one.value:
             raise
     with one_by_one(False):  # This XLA cannot put some operation into a single kernel.
-        return _compile(jitted, arguments, light)
+        return _compile(jitted, arguments, light, is_stored)
 
 
 def _kind(leaf: Any) -> Any:
@@ -82,7 +92,7 @@ class Compiler:
     def __init__(self, function: Callable, identity: Any = None, light: bool = False) -> None:
         self._jitted, self._identity, self._light = jax.jit(function), identity, light
         self._compiled: dict[Any, Any] = {}
-        self._lock = threading.Lock()
+        self._lock, self._used_once = threading.Lock(), set[Any]()
 
     def _key(self, arguments: tuple) -> Any:
         if self._identity is None:  # It may depend on any of JAX's settings, and JAX knows which.
@@ -99,6 +109,14 @@ class Compiler:
                 self._compiled[key] = (entry and entry.load()) or self._anew(arguments, entry)
             return self._compiled[key]
 
+    def release(self, *arguments: Any) -> None:
+        """Free its memory after a first use, if the cache has it. One that is used again stays."""
+        key = self._key(arguments)
+        with self._lock:
+            if key not in self._used_once and (entry := kernel_cache.entry(key)) and entry.exists():
+                self._compiled.pop(key, None)
+            self._used_once.add(key)
+
     def store(self, *arguments: Any) -> None:
         """Make sure that a later process finds it, if there is a cache."""
         entry = kernel_cache.entry(self._key(arguments))
@@ -107,7 +125,7 @@ class Compiler:
 
     @progress.stage("Compiling, which a later run is spared", passing=True)
     def _anew(self, arguments: tuple, entry: Any) -> Callable:
-        compiled, stands_alone = _compile(self._jitted, arguments, self._light)
+        compiled, stands_alone = _compile(self._jitted, arguments, self._light, bool(entry))
         if entry and stands_alone:
             entry.save(compiled)
         return compiled

@@ -66,14 +66,18 @@ def _bound(function: Callable, static: tuple) -> tuple[Callable, tuple]:
 
 
 @functools.cache
-def _single(function: Callable, static: tuple, light: bool) -> Callable:
+def _single(function: Callable, static: tuple, light: bool, rare: bool) -> Callable:
     bound, identity = _bound(function, static)
     compiler, jitted = Compiler(fused(bound), identity, light), jax.jit(bound)
 
     def run(*arguments: Any) -> Any:
         threads.stop_if_unwanted()
-        compiled = compiler.compiled(*arguments) if batching.runs_in_turn() else jitted
-        return jax.device_get(compiled(*arguments))
+        if not batching.runs_in_turn():
+            return jax.device_get(jitted(*arguments))
+        results = jax.device_get(compiler.compiled(*arguments)(*arguments))
+        if rare:
+            compiler.release(*arguments)
+        return results
 
     return run
 
@@ -86,10 +90,13 @@ def _batched(
     return batching.Batched(bound, (*identity, "batched"), capacity, light=light)
 
 
-def kernel(function: Callable, /, *, light: bool = True, **static: object) -> Callable:
-    """`function` for these static keywords. Call it inside `scope`. See `Compiler` for `light`."""
+def kernel(
+    function: Callable, /, *, light: bool = True, rare: bool = False, **static: object
+) -> Callable:
+    """`function` for these static keywords. Call it inside `scope`. See `Compiler` for `light`.
+    A `rare` one is seldom called twice in a process, and is not kept in memory."""
     with _MAKING:
-        return _single(function, tuple(static.items()), light)
+        return _single(function, tuple(static.items()), light, rare)
 
 
 def batch_kernel(

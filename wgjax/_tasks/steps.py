@@ -76,7 +76,7 @@ def _height(rows: LogSample, *, model: Model) -> Fit:
 
 def bare_fit(rows: LogSample, model: Model) -> Fit:
     """Fit a family that is fitted only once, perhaps without its params and covariance."""
-    found = kernels.kernel(_height, light=rows.used is not None, model=model)(rows)
+    found = kernels.kernel(_height, light=rows.used is not None, rare=True, model=model)(rows)
     return fit(rows, model) if found.status in DOUBTFUL else found
 
 
