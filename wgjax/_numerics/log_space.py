@@ -106,9 +106,10 @@ def log_odds_slope(level: Array) -> Array:
 
 
 def _slope_of_flip_slope(level: Array, result: Array) -> Array:
+    """Far to the left it is 1 / |level|, which must not be found as a difference from 1."""
     depth = elementary.exp(level)
-    own = elementary.exp(result) - depth - elementary.exp(log_odds_slope(level) - depth)
-    return 1 + jnp.where(depth > NEGLIGIBLE, 0, own)
+    own = elementary.exp(result) - depth - elementary.expm1(log_odds_slope(level) - depth)
+    return jnp.where(depth > NEGLIGIBLE, 1, own)
 
 
 @_with_slope(_slope_of_flip_slope)
