@@ -21,6 +21,11 @@ def with_an_overflow_not_chosen(x):
     return jnp.where(ROWS < 9, jnp.tanh(x[0] * ROWS + 1) / x[1], jnp.exp(1e3 * x[2])).sum() * x[2]
 
 
+def with_a_constant_in_place_of_an_overflow(x):
+    levels = jnp.exp(200 * x[0] * x[1] * ROWS**3) + x[2]
+    return jnp.log(jnp.where(abs(ROWS) < 1, levels, 1)).sum()
+
+
 def with_a_loop_and_a_branch(x):
     state = lax.while_loop(
         lambda s: s[0] < 3, lambda s: (s[0] + 1, jnp.sin(s[1] * x[1])), (0, x[0])
@@ -43,6 +48,7 @@ def with_own_rules_and_a_running_sum(x):
     "function",
     [
         with_an_overflow_not_chosen,
+        with_a_constant_in_place_of_an_overflow,
         with_a_loop_and_a_branch,
         with_branches_of_which_one_is_constant,
         with_own_rules_and_a_running_sum,
@@ -59,6 +65,20 @@ def test_taylor_arithmetic_equals_forward_mode(function):
         found, (along, jax.jacfwd(along), jax.jacfwd(jax.jacfwd(along))), strict=True
     ):
         assert_allclose(own, jax.jit(expected)(np.zeros(2)), 1e-12)
+
+
+@pytest.mark.parametrize("level", [-1e13, -1e6, -40, -3, 0.5, 3])
+def test_the_slope_of_a_flip_keeps_the_digits_of_its_derivative(level):
+    """Beside a threshold the derivative is multiplied by a number of the level's own size."""
+
+    def log_size_of_slope(x):
+        depth = mpmath.exp(x)
+        failed = -mpmath.expm1(-depth)
+        return x - depth - mpmath.log(failed) - mpmath.log(-mpmath.log(failed))
+
+    with mpmath.workdps(60):
+        expected = float(mpmath.diff(log_size_of_slope, mpmath.mpf(level), h=mpmath.mpf(1e-15)))
+    assert jax.grad(log_space.flip_slope)(float(level)) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def exponentials(x):

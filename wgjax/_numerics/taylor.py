@@ -144,7 +144,7 @@ def _chained(value: Array, slopes: Iterable[tuple], bends: Iterable[tuple] = ())
 
 
 def _selected(value: Array, which: Array, cases: Sequence) -> _Jet:
-    """A case that is not chosen may overflow, so it is never multiplied by 0."""
+    """A case that is not chosen may overflow, so neither it nor its base is multiplied by 0."""
     jets = [x.simple if isinstance(x, _Jet) else _Jet(x, {}, {}) for x in cases]
     bases = {base for jet in jets for base in jet.slopes}
 
@@ -157,7 +157,7 @@ def _selected(value: Array, which: Array, cases: Sequence) -> _Jet:
         keys = dict.fromkeys(key for table in tables for key in table)
         return {key: choose([table.get(key, 0) for table in tables]) for key in keys}
 
-    if len(bases) == 1:
+    if len(bases) == 1 and all(jet.slopes for jet in jets):
         return _Jet(value, merged([x.slopes for x in jets]), merged([x.bends for x in jets]))
     size = len(next(iter(bases)).first)
     _, *parts = zip(*(_expansion(x, size) for x in cases), strict=True)
