@@ -20,6 +20,7 @@ from wgjax._families.lookup import get_model
 
 pytestmark = pytest.mark.long
 STRESS, SLOPE = np.repeat([1.0, 1.5, 2.0], 20), -1.2
+AT_A_CORNER = {"exponentiated_weibull": ("shape", 1e6), "generalized_gamma": ("q", 1e3)}
 
 
 def life_test(name, rng, mixed=False, x=STRESS[:, None], slopes=(SLOPE,)):
@@ -61,8 +62,9 @@ def test_no_search_beats_the_fit_of_any_family(name, mixed):
     tests = [life_test(name, rng, mixed) for _ in range(8)]
     fits = fit(jax.tree.map(lambda *each: np.stack(each), *(as_sample(x, mixed) for x in tests)))
     unsettled = np.asarray(fits.status >= wgjax.Status.NOT_CONVERGED)
-    if mixed and name == "exponentiated_weibull":  # The manual's limit at a corner.
-        assert unsettled.sum() <= 1 and (fits.params.shape[unsettled] > 1e6).all()
+    if mixed and name in AT_A_CORNER:  # The manual's limit. Rounding decides which samples meet it.
+        shape, least = AT_A_CORNER[name]
+        assert unsettled.sum() <= 2 and (abs(fits.params[shape][unsettled]) > least).all()
     else:
         assert not unsettled.any()
     for index, rows in enumerate(tests):

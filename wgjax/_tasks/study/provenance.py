@@ -21,7 +21,8 @@ Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its ran
 
 # Every method rests on these. Their revisions are raised as a `Method`'s is.
 # Revision 1 of the fit could take an overflow for a peak, and erred in a general family's mean.
-FOUNDATIONS = {"samples": 1, "mle": 2}
+# Revision 2 could miss a limit of a family with several shapes.
+FOUNDATIONS = {"samples": 1, "mle": 3}
 
 
 def parts_of(spec: Spec) -> tuple[str, ...]:
@@ -39,8 +40,9 @@ def _revision(part: str, spec: Spec) -> int:
     revision = FOUNDATIONS[part] if part in FOUNDATIONS else METHODS[part].revision
     settings = spec.settings
     has_neighbours = len(settings.quantiles) + settings.mean > 1 or len(settings.times) > 1
-    if (part, revision) == ("mle", 2) and settings.fitted.baseline.name in MODELS:
-        return 1
+    if (part, revision) == ("mle", 3):
+        family = settings.fitted.baseline
+        return 1 if family.name in MODELS else 2 if len(family.parameters) < 3 else 3
     if (part, revision) == ("profile", 2) and not has_neighbours:
         return 1
     if (part, revision) == ("calibrated", 4) and not has_neighbours:
