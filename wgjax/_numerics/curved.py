@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
-from wgjax._numerics import newton, taylor
+from wgjax._numerics import newton, rivals, taylor
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, times, upper_triangle
 
@@ -96,10 +96,13 @@ class Surface(NamedTuple):
         aim_x, aim = frame.along(step)
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
         is_first = ~frame.basis.any()
-        limit = jnp.where(is_first, _FIRST_PROJECTIONS * (2 if self.held else 1), _PROJECTIONS)
+        # With more coordinates peaks are many, and a rough start finds fewer of them.
+        is_rough = not self.held and len(aim_x) <= rivals.FEW
+        limit = jnp.where(is_first, _FIRST_PROJECTIONS * (1 if is_rough else 2), _PROJECTIONS)
         tolerance: Any = 1e-6 if is_double(aim) else 1e-3
         if not self.held:  # What a miss costs need only be small beside what the step is to gain.
-            tolerance = jnp.where(is_first, 1.0, jnp.clip(0.6 * jnp.sqrt(gain), tolerance, 0.3))
+            start, part, most = (1.0, 0.6, 0.3) if is_rough else (0.01, 0.2, 0.05)
+            tolerance = jnp.where(is_first, start, jnp.clip(part * jnp.sqrt(gain), tolerance, most))
 
         def iterate(state: tuple) -> tuple:
             last, (x, expected), _, count = state

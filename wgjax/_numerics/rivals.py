@@ -10,7 +10,7 @@ from jax import Array
 
 _SAME_PEAK = 0.3
 # With more coordinates than this, peaks are many, and any ascent may chance on another.
-_FEW = 3
+FEW = 3
 _MANY_TERMS = 10  # Likewise with fewer terms than this.
 
 
@@ -26,7 +26,7 @@ def cannot_win(
     """For an ascent whose next step, from `here` to `aim`, should add `gain` to an objective of
     `size` terms that is `behind` the best. `rising` says that its last step did gain."""
     joins = (jnp.abs(aim - best) < _SAME_PEAK).all()
-    if len(here) > _FEW:
+    if len(here) > FEW:
         return joins
     step, way = aim - here, best - here
     # Far out already, and on the ridge that leads to the best.
@@ -34,7 +34,9 @@ def cannot_win(
     follows = straight & (jnp.abs(aim).max() > 3) & (behind < 0.5) & (gain < 1.1 * behind)
     # On a ridge that rises to infinity, about twice the gain is left.
     levels_off = rising & ((aim**2).sum() > (here**2).sum()) & (gain < 0.05) & (8 * gain < behind)
-    return joins | levels_off | ((size >= _MANY_TERMS) & (follows | (behind > 4 * size)))
+    # Beside a threshold, where two coordinates are far out, a few steps can climb any depth.
+    is_hopeless = (behind > 4 * size) & (((abs(here) > 5).sum() < 2) | (behind > 3 * gain))
+    return joins | levels_off | ((size >= _MANY_TERMS) & (follows | is_hopeless))
 
 
 def is_unlikely(behind: Array, gain: Array) -> Array:
