@@ -21,13 +21,13 @@ from wgjax._numerics import newton
 from wgjax._numerics.arrays import pick, repeated, select
 from wgjax._numerics.matrices import inverse_root, with_derivatives
 from wgjax._numerics.newton import Ascent
+from wgjax._numerics.rivals import FEW
 
 GROUPS = 16  # Each start of a search is a group of its own, but the last group has all the rest.
 _MOST_STEPS, _STRIDE = 8, 1.0
 # These are the largest standard errors of the links: at any peak that settles a sample, and at one
 # that does so although rivals were to be sought.
 _CLEAR, _SHARP = 3.0, 0.5
-_FEW_PARAMETERS = 3  # With more, peaks are many, and neither a sharp one nor a screen is trusted.
 
 
 class Near(NamedTuple):
@@ -46,7 +46,8 @@ class Head(NamedTuple):
 
 
 def _has_few_parameters(search: Search) -> bool:
-    return len(search.model.likelihood.ranges) <= _FEW_PARAMETERS
+    """With more, peaks are many, and neither a sharp one nor a screen is trusted."""
+    return len(search.model.likelihood.ranges) <= FEW
 
 
 def head_of(search: Search, near: Near) -> Head:
