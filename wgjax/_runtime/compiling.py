@@ -32,6 +32,8 @@ _TRACING = threading.RLock()
 # Two keep up with the tracing, and more would only need more memory. The shortest program goes
 # next, so that an estimate does not wait for its intervals' searches.
 _COMPILERS = threads.SmallestFirst(2, "wgjax-compiler")
+# Loading a stored kernel briefly takes some fifty times its size, so loads take turns.
+_LOADING = threading.Lock()
 
 
 @functools.cache
@@ -44,10 +46,22 @@ def _known_options() -> dict[str, Any] | None:
     return None
 
 
+def _return_scratch_memory() -> None:
+    """glibc would keep what compiling or loading a kernel has freed."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
     compiled = lowered.compile(options)
-    if platform.libc_ver()[0] == "glibc":  # It would keep the compiler's scratch memory.
-        ctypes.CDLL(None).malloc_trim(0)
+    _return_scratch_memory()
+    return compiled
+
+
+def _load(entry: kernel_cache.Entry) -> Any:
+    with _LOADING:
+        compiled = entry.load()
+    _return_scratch_memory()
     return compiled
 
 
@@ -106,7 +120,7 @@ class Compiler:
         with self._lock:
             if key not in self._compiled:
                 entry = self._identity and kernel_cache.entry(key)
-                self._compiled[key] = (entry and entry.load()) or self._anew(arguments, entry)
+                self._compiled[key] = (entry and _load(entry)) or self._anew(arguments, entry)
             return self._compiled[key]
 
     def release(self, *arguments: Any) -> None:
