@@ -84,6 +84,26 @@ def test_it_follows_the_callers_settings():
             assert_array_equal(draw(keys(0, 9))[8], jax.random.bits(keys(0, 9)[8], (4,)))
 
 
+def test_in_float32_the_unread_filling_of_a_batch_cannot_overflow(monkeypatch):
+    monkeypatch.setattr(
+        batching, "_aligned", lambda shape, dtype: np.full(shape, np.finfo(dtype).max, dtype)
+    )
+    third = wgjax.batched(lambda x: x / 3)
+    with jax.enable_x64(False):
+        assert_allclose(third(X), X / 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "arguments", [(1e300 * X, X[0]), (X, 1e300 * X[0])], ids=["item", "shared"]
+)
+def test_an_overflow_that_is_made_an_error_is_raised(arguments):
+    add = wgjax.batched(jnp.add, (0, None))
+    with jax.enable_x64(False):
+        add(X, X[0])
+        with pytest.raises(RuntimeWarning, match="overflow"):
+            add(*arguments)
+
+
 def test_inside_a_transformation_it_is_vmap():
     squares = wgjax.batched(lambda x: x @ x)
     assert_allclose(jax.grad(lambda x: squares(x).sum())(X), 2 * X)

@@ -97,8 +97,16 @@ def _in_turn(one: Any) -> Callable:
     return fused(loop)
 
 
+def _in_precision(leaf: Any) -> Any:
+    """Round an array to the present precision. Left to jaxlib, the unread filling would be rounded
+    too, and may overflow; where that warning is an error, jaxlib crashes the process."""
+    if not isinstance(leaf, np.ndarray):
+        return leaf
+    return leaf.astype(jax.dtypes.canonicalize_dtype(leaf.dtype), copy=False)
+
+
 def _one_of(leaf: np.ndarray) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct(leaf.shape[1:], jax.dtypes.canonicalize_dtype(leaf.dtype))
+    return jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype)
 
 
 def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
@@ -161,11 +169,13 @@ class Batched:
     def store(self, batch: Any, *shared: Any) -> None:
         """Compile it for a later process, for arguments like these."""
         if runs_in_turn():
+            batch, shared = jax.tree.map(_in_precision, (batch, shared))
             self._compiler.store(*_blank(batch, self._room(batch, shared)), shared)
 
     def __call__(self, batch: Any, *shared: Any) -> Any:
         if not runs_in_turn():
             return self._across_devices(batch, shared)
+        batch, shared = jax.tree.map(_in_precision, (batch, shared))
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
         compiled = self._compiler.compiled(*_blank(batch, room), shared)
         done, seconds = self._last_call.get(id(compiled), (1, math.inf))

@@ -61,7 +61,8 @@ def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
 def _load(entry: kernel_cache.Entry) -> Any:
     with _LOADING:
         compiled = entry.load()
-    _return_scratch_memory()
+    if compiled:
+        _return_scratch_memory()
     return compiled
 
 
