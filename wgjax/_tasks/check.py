@@ -172,18 +172,21 @@ def _check_model(
         own = start(steps.fit, rows, model)
         levels = start(lambda: level_tests(sample, model, own.result(), replicates, seed))
         others = [each for each in needed if each != model]
-        with progress.stage(f"Fitting {len(needed)} models to rank them"):
-            other_fits = threads.on_every_core(
-                lambda x: (steps.fit if x == wg else steps.bare_fit)(rows, x), others
-            )
-            fitted = dict(zip(others, other_fits, strict=True)) | {model: own.result()}
-        fits = {each: fitted[each] for each in ranked if each in fitted}
-        (observed,) = _distances_of(repeated(rows, 1), repeated(fits[model].coordinates, 1), model)
+        # Their kernels are loaded one at a time, which leaves cores free for the replicates.
+        other_fits = start(
+            threads.on_every_core,
+            lambda x: (steps.fit if x == wg else steps.bare_fit)(rows, x),
+            others,
+        )
+        with progress.stage("Fitting the model"):
+            fit = own.result()
+        (observed,) = _distances_of(repeated(rows, 1), repeated(fit.coordinates, 1), model)
         key = kernels.stream(seed, _FIT_STREAM)
         with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
-            found, usable = p_values(
-                observed, fit_distances, model, fits[model], sample, replicates, key
-            )
+            found, usable = p_values(observed, fit_distances, model, fit, sample, replicates, key)
+        with progress.stage(f"Fitting {len(needed)} models to rank them"):
+            fitted = dict(zip(others, other_fits.result(), strict=True)) | {model: fit}
+        fits = {each: fitted[each] for each in ranked if each in fitted}
         weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
         by_level = levels.result()
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
