@@ -66,7 +66,10 @@ def test_a_profile_interval_without_its_estimate_is_withheld_and_wald_keeps_its_
 
 @pytest.mark.parametrize(("careful", "shown"), [(np.nan, None), (0.0, 1.0)])
 def test_a_mean_that_fails_its_check_has_no_interval(careful, shown, monkeypatch, tmp_path):
-    monkeypatch.setattr(checks, "careful_links", lambda *_: np.array([careful]))
+    real = checks.integrals
+    monkeypatch.setattr(
+        checks, "integrals", lambda *x: dict.fromkeys(real(*x), np.array([careful]))
+    )
     found = wgjax.analyze(WEAR_OUT, "exponential", methods="wald")
     (row,) = [row for row in found.to_dict()["answer"] if row["quantity"] == "mean"]
     assert (row["estimate"], row["standard_error"], row["lower"]) == (shown, None, None)

@@ -46,6 +46,11 @@ def _known_options() -> dict[str, Any] | None:
     return None
 
 
+def is_hungry() -> bool:
+    """Say whether XLA lacks its quick way to compile. It then takes twice the memory."""
+    return _QUICK_COMPILE.keys().isdisjoint(_known_options() or ())
+
+
 def _return_scratch_memory() -> None:
     """glibc would keep what compiling or loading a kernel has freed."""
     if platform.libc_ver()[0] == "glibc":

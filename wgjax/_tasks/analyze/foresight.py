@@ -5,10 +5,11 @@ import numpy as np
 
 from wgjax._bayes import diagnostics
 from wgjax._bayes.posterior import run_chain
+from wgjax._families.model import Model
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
-from wgjax._runtime import batching, kernels, threads
+from wgjax._runtime import batching, compiling, kernels, threads
 from wgjax._tasks import steps
 from wgjax._tasks.methods import checks, staged
 from wgjax._tasks.methods.batch import Batch
@@ -27,6 +28,13 @@ def _of_the_chains(batch: Batch) -> None:
     staged.map_kernel(diagnostics.mixing).store((draws, draws.reshape(1, -1)))
 
 
+def _searches_can_wait(model: Model) -> bool:
+    """Where the compiler is hungry, compiling the searches beside the fit adds a quarter to the
+    peak of memory. That pays only for the long waits, with covariates or a special function."""
+    is_long = model.terms or model.likelihood.shortcuts.bulk > 1
+    return compiling.is_hungry() and not (is_long or model.compiles_quickly)
+
+
 def _of_this_question(batch: Batch) -> None:
     """These kernels take the fit, but can be compiled while its own kernel is. A call on no items
     compiles one. The searches take longest, and go first."""
@@ -37,11 +45,12 @@ def _of_this_question(batch: Batch) -> None:
     with threads.side_by_side() as start:
         if methods & {"profile", "calibrated"}:
             table = steps.peaks(pick(batch.rows, slice(0)), none, model)
-            kinds = (each.constraint(len(model.free)) for each in quantities.items)
+            items = () if _searches_can_wait(model) else quantities.items
+            kinds = (each.constraint(len(model.free)) for each in items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():
                 begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
         begun += [start(steps.evaluated, none, page) for page in quantities.pages()]
-        begun.append(start(checks.integrals, none, quantities))
+        begun.append(start(checks.integrals, none, quantities, batch.details))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
             begun.append(start(store_watching, batch.rows, at, model))

@@ -15,6 +15,7 @@ from wgjax._intervals.wald import Evaluated
 from wgjax._quantities.usual import Mean
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels
+from wgjax._tasks.methods.batch import Batch
 from wgjax._tasks.methods.table import Method
 
 
@@ -51,25 +52,25 @@ def _checked_link(at: At, page: Quantities) -> Array:
     return page.links(page.model.member(at, Accuracy.CHECKED))[0]
 
 
-def careful_links(fits: Fit, page: Quantities) -> np.ndarray:
-    """They are NaN where an integral misses its own error estimate."""
-    return kernels.batch_kernel(_checked_link)(fits.coordinates, page)
-
-
-def integrals(fits: Fit, quantities: Quantities) -> dict[int, np.ndarray]:
-    """Give the careful links of the quantities that rest on a quick integral, by index."""
+def integrals(fits: Fit, quantities: Quantities, is_alone: bool) -> dict[int, np.ndarray]:
+    """Give the careful links of the quantities that rest on a quick integral, by index. They are
+    NaN where an integral misses its own error estimate. A fit that `is_alone` takes far less time
+    than optimising this code would."""
+    kernel = kernels.batch_kernel(_checked_link, light=is_alone)
     is_exact = quantities.model.likelihood.shortcuts.exact_moments
     is_rough = quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
     return {
-        i: careful_links(fits, quantities.page(i)[0]) for i in np.flatnonzero(is_rough).tolist()
+        i: kernel(fits.coordinates, quantities.page(i)[0])
+        for i in np.flatnonzero(is_rough).tolist()
     }
 
 
 @np.errstate(invalid="ignore")
-def examined(fits: Fit, found: Evaluated, quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
+def examined(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """Check each quick integral by a careful one. Give the estimates, and what is withheld."""
+    fits, found, quantities = batch.fits, batch.evaluated, batch.quantities
     estimates, withheld = np.array(found.values), at_the_fit(found, quantities)
-    for index, careful in integrals(fits, quantities).items():
+    for index, careful in integrals(fits, quantities, batch.details).items():
         scale = quantities.items[index].scale
         quick, error = np.asarray(found.links[:, index]), found.link_errors[:, index]
         fails = coherence.differ(scale.value(careful), scale.value(quick))
