@@ -32,8 +32,8 @@ _TRACING = threading.RLock()
 # Two keep up with the tracing, and more would only need more memory. The shortest program goes
 # next, so that an estimate does not wait for its intervals' searches.
 _COMPILERS = threads.SmallestFirst(2, "wgjax-compiler")
-# Loading a stored kernel briefly takes some fifty times its size, so loads take turns.
-_LOADING = threading.Lock()
+# Loading a stored kernel briefly takes some fifty times its size, so at most two load at once.
+_LOADING = threading.Semaphore(2)
 
 
 @functools.cache

@@ -172,7 +172,7 @@ def _check_model(
         own = start(steps.fit, rows, model)
         levels = start(lambda: level_tests(sample, model, own.result(), replicates, seed))
         others = [each for each in needed if each != model]
-        # Their kernels are loaded one at a time, which leaves cores free for the replicates.
+        # Loading their kernels leaves the cores idle at times, and the replicates fill those.
         other_fits = start(
             threads.on_every_core,
             lambda x: (steps.fit if x == wg else steps.bare_fit)(rows, x),

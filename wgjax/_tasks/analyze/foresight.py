@@ -32,7 +32,8 @@ def _searches_can_wait(model: Model) -> bool:
     """Where the compiler is hungry, compiling the searches beside the fit adds a quarter to the
     peak of memory. That pays only for the long waits, with covariates or a special function."""
     is_long = model.terms or model.likelihood.shortcuts.bulk > 1
-    return compiling.is_hungry() and not (is_long or model.compiles_quickly)
+    # Asking starts the compiler, which a run from the cache is otherwise spared.
+    return not (is_long or model.compiles_quickly) and compiling.is_hungry()
 
 
 def _of_this_question(batch: Batch) -> None:
