@@ -2,11 +2,13 @@
 
 import datetime
 import io
+import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 from wgjax._errors import MAX_FILE_BYTES, InputError, option
 from wgjax._reading.cells.grid import (
@@ -108,9 +110,24 @@ def _rows_with_stand_ins(sheet: Any, xml: bytes, never_calculated: bool) -> dict
     return rows
 
 
+def _sheet_xml(archive: zipfile.ZipFile, title: str) -> bytes:
+    """Follow the package's links from the workbook to a sheet (ECMA-376, part 2)."""
+
+    def entries(part: str, tag: str) -> list[dict[str, str]]:
+        found = ElementTree.fromstring(archive.read(part)).iterfind(f".//{{*}}{tag}")
+        return [{key.rpartition("}")[2]: text for key, text in x.attrib.items()} for x in found]
+
+    parts = entries("[Content_Types].xml", "Override")
+    books = (x["PartName"][1:] for x in parts if x["ContentType"].endswith(".main+xml"))
+    folder, name = posixpath.split(book := next(books, "xl/workbook.xml"))
+    link = next(x["id"] for x in entries(book, "sheet") if x["name"] == title)
+    links = entries(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship")
+    target = next(x["Target"] for x in links if x["Id"] == link)
+    return archive.read(posixpath.normpath(posixpath.join("/", folder, target))[1:])
+
+
 def _grid(archive: zipfile.ZipFile, sheet: Any) -> Grid:
-    with sheet._get_source() as source:
-        xml = source.read()
+    xml = _sheet_xml(archive, sheet.title)
     if xml.count(b"</c>") > MAX_CELLS:
         raise too_large()
     settings = b"".join(
