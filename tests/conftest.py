@@ -21,6 +21,7 @@ import jax
 from hypothesis import settings
 
 from wgjax._runtime import kernel_cache
+from wgjax._unpromised import probes
 
 jax.config.update("jax_num_cpu_devices", 2)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -31,6 +32,15 @@ settings.load_profile("seeded")
 def float64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_probe_fails():
+    """A fault in the quick way would otherwise pass unseen, since the public way takes over."""
+    yield
+    failed = dict(probes.failures)
+    probes.failures.clear()
+    assert not failed
 
 
 @pytest.fixture

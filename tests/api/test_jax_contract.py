@@ -133,7 +133,7 @@ assert not {"matplotlib", "pandas", "distributed", "arviz", "openpyxl"} & set(sy
 
 
 PURE = ["_numerics", "_data", "_families", "_quantities", "_fitting", "_intervals", "_bayes"]
-LAYERS = [*PURE, "_runtime", "_tasks", "_reading", "_display", "_api", "_cli"]
+LAYERS = ["_unpromised", *PURE, "_runtime", "_tasks", "_reading", "_display", "_api", "_cli"]
 
 
 def imports_of(file):

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 import wgjax
 from tests.support import keys
 from wgjax._families.formulas.compiling import define
-from wgjax._numerics import elementary, log_space, taylor
+from wgjax._numerics import elementary, log_space
 from wgjax._runtime import kernels
+from wgjax._unpromised import taylor
 
 ROWS = np.linspace(-2, 2, 9)
 

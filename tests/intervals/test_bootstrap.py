@@ -13,7 +13,7 @@ from wgjax import Sample, Status
 from wgjax._data.log_sample import LogSample
 from wgjax._fitting.simulation import reweighted
 from wgjax._numerics import order_statistics
-from wgjax._numerics.fusing import one_by_one
+from wgjax._unpromised.fusing import one_by_one
 
 KEY = jax.random.key(0)
 

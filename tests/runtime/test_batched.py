@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import wgjax
 from tests.reference import dense_search, formulas
 from tests.support import keys
-from wgjax._numerics import elementary, fusing
+from wgjax._numerics import elementary
 from wgjax._runtime import batching, threads
+from wgjax._unpromised import fusing
 
 X = np.random.default_rng(0).random((37, 16))
 

@@ -10,6 +10,7 @@ from wgjax._families.model import Model
 from wgjax._families.posteriors import Target
 from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
+from wgjax._unpromised import step_keys
 
 
 def gibbs_chain(
@@ -35,7 +36,7 @@ def gibbs_chain(
 
         noise_key, step_key = jax.random.split(key)
         moves = spreads * metropolis.noise(noise_key, (BLOCK, size), spreads)
-        return lax.scan(sweep, state, (metropolis.step_keys(step_key, (BLOCK, size)), moves))
+        return lax.scan(sweep, state, (step_keys.for_updates(step_key, (BLOCK, size)), moves))
 
     def retune(spreads: Array, _: State, rates: Array, index: Array) -> Array:
         return metropolis.rescale(spreads, rates, 0.44, index)

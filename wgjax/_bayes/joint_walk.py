@@ -13,6 +13,7 @@ from wgjax._families.posteriors import Target
 from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.matrices import cholesky
+from wgjax._unpromised import step_keys
 
 
 class _Tuning(NamedTuple):
@@ -52,7 +53,7 @@ def joint_chain(
         padded = tuning.covariance + 0.01 * jnp.diag(jnp.diag(tuning.covariance))
         factor = tuning.scale * jnp.where(free[:, None], cholesky(padded), 0)
         moves = (factor[..., None] * metropolis.noise(noise_key, (size, BLOCK), center)).sum(1)
-        return lax.scan(step, state, (metropolis.step_keys(step_key, (BLOCK,)), tuple(moves)))
+        return lax.scan(step, state, (step_keys.for_updates(step_key, (BLOCK,)), tuple(moves)))
 
     start_key, chain_key = jax.random.split(key)
     first = center + jnp.where(free, spreads, 0) * metropolis.noise(start_key, (size,), center)

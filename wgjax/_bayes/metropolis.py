@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.random import define_prng_impl
 
 from wgjax._families.search import Point
 from wgjax._numerics.arrays import select
@@ -39,35 +38,6 @@ def update(key: Array, state: State, log_density: Callable, move: tuple) -> tupl
 
     state, info = blackjax.additive_step_random_walk(log_density, lambda *_: move).step(key, state)
     return state, info.is_accepted
-
-
-def _own_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
-    if tuple(shape):
-        raise NotImplementedError("a step key holds one random number")
-    return key[0] if width == 32 else key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
-
-
-def _refuse(*_: object) -> Array:
-    raise NotImplementedError("a step key comes from step_keys")
-
-
-# BlackJAX splits a step's key for the move, which `update` ignores, and draws one uniform. On CPU
-# threefry is a slow loop, so these keys carry that uniform's bits. `make bench` times the gain.
-_PREDRAWN = define_prng_impl(
-    key_shape=(2,),
-    seed=_refuse,
-    fold_in=_refuse,
-    random_bits=_own_bits,
-    split=lambda key, shape: jnp.broadcast_to(key, (*shape, 2)),
-    name="predrawn",
-    tag="predrawn",
-)
-
-
-def step_keys(key: Array, shape: tuple[int, ...]) -> Array:
-    """Keys for `update`, drawn in bulk."""
-    bits = jax.random.bits(key, (*shape, 2), jnp.uint32)
-    return jax.random.wrap_key_data(bits, impl=_PREDRAWN)
 
 
 def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:

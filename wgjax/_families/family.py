@@ -15,6 +15,7 @@ from wgjax._families.contract import Likelihood, Words, check_names_and_ranges
 from wgjax._families.derived import probing, python_functions, soundness, structure
 from wgjax._families.model import Model
 from wgjax._families.ranges import Range
+from wgjax._unpromised.evaluation import outside_any_trace
 
 _KNOWN: dict[str, "Family"] = {}  # A worker receives the family with every chunk.
 
@@ -94,7 +95,7 @@ class Family:
             likelihood = likelihood._replace(
                 starts=functools.partial(python_functions.start_links, starts, ranges)
             )
-            with jax.core.eval_context(), jax.enable_x64(True):
+            with outside_any_trace(), jax.enable_x64(True):
                 program += str(jax.make_jaxpr(rows_of)(Sample(*np.ones((3, 2)))))
                 rows = np.asarray(rows_of(Sample(*np.array([[1, 2], [1, 1], [0, 0.0]]))))
                 program += repr(rows.tolist())

@@ -27,8 +27,8 @@ from wgjax._families.lookup import Choice, resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import key_from, namespace, require_shape
-from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.rows import map_rows, running_sum
+from wgjax._unpromised.fusing import one_by_one
 
 _OUTCOMES = 2**31  # This part of a key is beyond those of the levels.
 

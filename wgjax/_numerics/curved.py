@@ -16,9 +16,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
-from wgjax._numerics import newton, rivals, taylor
+from wgjax._numerics import newton, rivals
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, times, upper_triangle
+from wgjax._unpromised import taylor
 
 _GAUGE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in gauges and in x
 _FIRST_PROJECTIONS, _PROJECTIONS = 20, 6

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double, polynomial
-from wgjax._numerics.fusing import once, one_by_one
+from wgjax._unpromised.fusing import once, one_by_one
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ATANH = [2 / odd for odd in range(1, 21, 2)]

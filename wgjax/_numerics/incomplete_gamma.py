@@ -16,11 +16,12 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from wgjax._numerics import elementary, fusing
+from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.normal import LOG_ROOT_2PI, level_and_slope, log_slope_in_w, roughly_normal
 from wgjax._numerics.roots import increasing_root
 from wgjax._numerics.series import excess, excesses, stirling, stirlings
+from wgjax._unpromised import fusing
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _RULE = np.column_stack([(_NODES + 1) / 2, _WEIGHTS / 2])

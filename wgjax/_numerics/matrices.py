@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._numerics import taylor
+from wgjax._unpromised import taylor
 
 Vector = tuple[Array, ...]
 Symmetric = tuple[Array, ...]  # The upper triangle, by rows.

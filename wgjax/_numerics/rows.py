@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double, pick
-from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_rows
+from wgjax._unpromised.fusing import one_by_one
 
 BLOCK = 32
 # Many sums in one loop save a sixth of a fit there, and take four times as long in later releases.

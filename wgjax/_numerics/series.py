@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import polynomial, select
-from wgjax._numerics.fusing import once
+from wgjax._unpromised.fusing import once
 
 _ODD_TERMS = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING = [each for term in _ODD_TERMS for each in (0, term)]

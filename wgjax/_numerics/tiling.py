@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from wgjax._numerics.fusing import fused, one_by_one
+from wgjax._unpromised.fusing import fused, one_by_one
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -13,10 +13,10 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from wgjax._numerics.arrays import pick
-from wgjax._numerics.fusing import fused
 from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
+from wgjax._unpromised.fusing import fused
 
 _BYTES_A_CALL, _ITEMS_A_CALL = 2**21, 2048
 _ALIGNMENT = 64

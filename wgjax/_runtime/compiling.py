@@ -10,11 +10,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.mlir import passmanager
 
-from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import kernel_cache, progress, threads
+from wgjax._unpromised import executables
+from wgjax._unpromised.fusing import one_by_one
 
 _OPTIONS: dict[str, Any] = {
     # On these small kernels LLVM's light pipeline compiles sooner and runs no slower.
@@ -71,20 +71,13 @@ def _load(entry: kernel_cache.Entry) -> Any:
     return compiled
 
 
-def _drop_names(lowered: Any) -> None:
-    """Its operations' names are a third of a stored kernel, and only a profiler reads them."""
-    module = lowered.compiler_ir()
-    with module.context:
-        passmanager.PassManager.parse("builtin.module(strip-debuginfo)").run(module.operation)
-
-
 def _compile(jitted: Any, arguments: tuple, light: bool, is_stored: bool) -> tuple[Any, bool]:
     """Give the compiled function, and whether another process could load it."""
     with _TRACING:
         threads.stop_if_unwanted()
         options, lowered = _known_options(), jitted.lower(*arguments)
         if is_stored:
-            _drop_names(lowered)
+            executables.drop_names(lowered)
     text = lowered.as_text()
     if light and sum(np.size(leaf) for leaf in jax.tree.leaves(arguments)) <= _LIGHT_SIZE:
         options = (options or {}) | _UNOPTIMISED

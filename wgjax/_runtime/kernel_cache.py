@@ -20,7 +20,6 @@ from typing import Any
 
 import jax
 import platformdirs
-from jax.experimental import serialize_executable
 
 from wgjax._families.family import Family
 from wgjax._families.model import Model
@@ -28,6 +27,7 @@ from wgjax._families.named import Identified
 from wgjax._runtime.devices import processor_features
 from wgjax._runtime.files import atomic_file
 from wgjax._runtime.versions import library_versions
+from wgjax._unpromised import executables
 
 MAX_BYTES = 512 * 2**20
 _SUFFIX = ".kernel"
@@ -132,14 +132,7 @@ class Entry:
         with contextlib.suppress(Exception):  # Whatever is wrong with an entry, compiling mends it.
             content = self._path.read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                code, takes, gives = Unpickler(io.BytesIO(content[32:])).load()
-                compiled = serialize_executable.deserialize_and_load(
-                    code,
-                    takes,
-                    gives,
-                    backend="cpu",
-                    execution_devices=jax.local_devices(backend="cpu")[:1],
-                )
+                compiled = executables.from_data(Unpickler(io.BytesIO(content[32:])).load())
                 self._path.touch()
                 _LOG.info("cache hit: %s", self._path.name)
                 return compiled
@@ -150,8 +143,10 @@ class Entry:
         settings = jax.config.values
         if settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]:
             return  # What came from JAX's own cache would be stored without its code.
+        if not (data := executables.as_data(compiled)):
+            return
         with contextlib.suppress(OSError, ValueError, NotImplementedError):
-            _Pickler(buffer := io.BytesIO()).dump(serialize_executable.serialize(compiled))
+            _Pickler(buffer := io.BytesIO()).dump(data)
             with atomic_file(self._path, "wb") as file:
                 file.write(hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue())
             evict(self._path.parent)

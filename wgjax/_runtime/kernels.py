@@ -11,11 +11,11 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from wgjax._numerics.fusing import fused, one_by_one
 from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import batching, threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
+from wgjax._unpromised.fusing import fused, one_by_one
 
 PRECISIONS = ("float64", "float32")
 _MAKING = threading.Lock()  # Threads that ask for one kernel must get the same.

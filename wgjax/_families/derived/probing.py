@@ -10,6 +10,7 @@ from jax import Array
 
 from wgjax._families.contract import Likelihood
 from wgjax._families.derived.functions import log_ends
+from wgjax._unpromised.evaluation import outside_any_trace
 
 _TIMES = 1201
 
@@ -68,7 +69,7 @@ def probe(likelihood: Likelihood) -> tuple[Probe, str]:
     count = 20 + 4 * size
     links = spread_points(count, size) * np.linspace(0.8, 2.5, count)[:, None]
     everywhere = jax.jit(jax.vmap(jax.vmap(at_one, (None, 0)), (0, None)))
-    with jax.core.eval_context(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
+    with outside_any_trace(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
         lowered = everywhere.lower(links, _grid(likelihood))
         found = jax.device_get(lowered.compile()(links, _grid(likelihood)))
     return Probe(links, _grid(likelihood), *found), lowered.as_text()

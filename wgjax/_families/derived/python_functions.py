@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import jaxpr_as_fun
 
 from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample
@@ -18,6 +17,7 @@ from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.syntax import MOVING_SUPPORT
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Curve, Shortcuts
+from wgjax._unpromised.evaluation import outside_any_trace
 
 
 def argument_names(logsf: Callable) -> list[str]:
@@ -66,15 +66,15 @@ def _frozen(role: str, function: Callable, size: int) -> Callable[..., Array]:
             return jnp.asarray(function(*arguments)).reshape(()).astype(dtype)
 
         try:
-            with jax.core.eval_context(), jax.enable_x64(dtype == "float64"):
-                programs[dtype] = jax.make_jaxpr(typed)(*np.ones(size + 1, dtype))
+            with outside_any_trace(), jax.enable_x64(dtype == "float64"):
+                programs[dtype], _ = jax.closure_convert(typed, *np.ones(size + 1, dtype))
         except Exception as error:
             cause = str(error).strip().partition("\n")[0]
             raise InputError(
                 f"JAX cannot trace {role} ({type(error).__name__}: {cause}); it must give one "
                 "number for one time, using jax.numpy, and jnp.where in place of if"
             ) from error
-    return jnp.vectorize(lambda *each: jaxpr_as_fun(programs[each[0].dtype.name])(*each)[0])
+    return jnp.vectorize(lambda *each: programs[each[0].dtype.name](*each))
 
 
 def traced(
@@ -105,7 +105,7 @@ def with_closed_ends(likelihood: Likelihood, logsf: Callable) -> Likelihood:
     top = min(support.upper, support.lower + 2)
     times = support.lower + (top - support.lower) * np.array([0.3, 0.6])
     ranges = dict(likelihood.ranges)
-    with jax.core.eval_context(), jax.enable_x64(True):
+    with outside_any_trace(), jax.enable_x64(True):
         middle = {name: bounds.value(jnp.asarray(0.1)) for name, bounds in ranges.items()}
 
         def takes(name: str, end: float) -> bool:

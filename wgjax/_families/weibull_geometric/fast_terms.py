@@ -16,7 +16,7 @@ from jax import Array
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, polynomial
 from wgjax._numerics.elementary import fast_log
-from wgjax._numerics.fusing import once
+from wgjax._unpromised.fusing import once
 
 _PHI_1 = [(-1) ** power / math.factorial(power + 1) for power in range(7)]
 _PHI_2 = [(-1) ** power / math.factorial(power + 2) for power in range(6)]

@@ -9,9 +9,9 @@ from wgjax._families.search import Point
 from wgjax._families.weibull_geometric import fast_terms, standard_form
 from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log
-from wgjax._numerics.fusing import one_by_one
 from wgjax._numerics.log_space import log_softplus
 from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
+from wgjax._unpromised.fusing import one_by_one
 
 
 def _general_value(

@@ -12,10 +12,10 @@ from jax import Array, lax
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import polynomial
-from wgjax._numerics.fusing import once
 from wgjax._numerics.log_space import softplus
 from wgjax._numerics.matrices import Symmetric, Vector
 from wgjax._numerics.roots import bracketed_root
+from wgjax._unpromised.fusing import once
 
 _LOG_SINHC = [0.0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800]
 _LOG1P_RATIO = [(-1) ** power / (power + 1) for power in range(9)]

@@ -16,6 +16,7 @@ from wgjax._runtime import kernels
 from wgjax._tasks.calibration.choice import for_a_study, is_two_tailed
 from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.study.spec import Spec
+from wgjax._unpromised import step_keys
 
 Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
 
@@ -55,25 +56,25 @@ def _revision(part: str, spec: Spec) -> int:
     return revision
 
 
-def _first_draws(data: Array, like: Array, *, random_removals: bool) -> dict[str, Array]:
+def _first_draws(
+    data: Array, like: Array, *, random_removals: bool, chains: bool
+) -> dict[str, Array]:
     key, other = jax.random.split(kernels.own_key(data, 1))
     lives = [exponentials(kernels.own_key(data, 2), like)]
     if random_removals:  # JAX draws small and large counts by different methods.
         lives += [binomial_removals(key, n * like[0], 3, 0.3 * like[0]) for n in (10, 1000)]
-    uniforms = jax.vmap(lambda key: jax.random.uniform(key, dtype=like.dtype))(
-        metropolis.step_keys(other, (1,))
-    )
-    return {
-        "samples": jnp.concatenate(lives),
-        "bayes": jnp.append(metropolis.noise(key, (2,), like), uniforms),
-    }
+    draws = {"samples": jnp.concatenate(lives)}
+    if chains:  # Their keys need BlackJAX, which is slow to import.
+        uniform = jax.random.uniform(step_keys.for_updates(other, (1,))[0], dtype=like.dtype)
+        draws["bayes"] = jnp.append(metropolis.noise(key, (2,), like), uniform)
+    return draws
 
 
 def current_record(spec: Spec, device: str | None) -> Record:
     """This installation's. The draws reveal a JAX or NumPy whose generators have changed."""
-    random_removals = any(map(is_binomial, spec.plans))
+    random_removals, chains = any(map(is_binomial, spec.plans)), "bayes" in parts_of(spec)
     with kernels.scope(spec.settings.precision, device):
-        draws = kernels.kernel(_first_draws, random_removals=random_removals)(
+        draws = kernels.kernel(_first_draws, random_removals=random_removals, chains=chains)(
             kernels.stream(0), np.ones(2, spec.settings.precision)
         )
     record: Record = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}

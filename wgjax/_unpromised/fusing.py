@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 import jaxlib.version
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend import core
+
+from wgjax._unpromised.probes import probed
 
 # The runtime sets it on a CPU, with compiler options to suit. It is part of every jit cache's key.
 one_by_one = jax.make_user_context(default_value=False)
@@ -24,12 +24,12 @@ _TRIED = jaxlib.version.__version_info__ < (0, 13)
 _SINGLE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 # These need XLA's runtime, or are quicker with it.
 _NOT_FUSED = {"sort", "top_k", "approx_top_k", "fft", "conv_general_dilated", "ffi_call"}
-_LINEAR_ALGEBRA = {
-    each.name for each in vars(jax.lax.linalg).values() if isinstance(each, core.Primitive)
-}
+_LINEAR_ALGEBRA = {name.removesuffix("_p") for name in dir(lax.linalg) if name.endswith("_p")}
 
 
-def _can_fuse(jaxpr: core.Jaxpr, seen: set[int]) -> bool:
+def _can_fuse(jaxpr: Any, seen: set[int]) -> bool:
+    from jax.extend.core import jaxprs_in_params
+
     if id(jaxpr) in seen:
         return True
     seen.add(id(jaxpr))
@@ -37,32 +37,34 @@ def _can_fuse(jaxpr: core.Jaxpr, seen: set[int]) -> bool:
         name = equation.primitive.name
         if name in _NOT_FUSED or name in _LINEAR_ALGEBRA or "callback" in name or equation.effects:
             return False
-        if name.startswith("scatter") and equation.invars[1].aval.ndim > 1:  # type: ignore[attr-defined]
+        if name.startswith("scatter") and equation.invars[1].aval.ndim > 1:
             return False
-        if not all(_can_fuse(inner, seen) for inner in core.jaxprs_in_params(equation.params)):
+        if not all(_can_fuse(inner, seen) for inner in jaxprs_in_params(equation.params)):
             return False
     return True
 
 
+@probed("compiling a sample's loop as one function", lambda results, _: results)
+def _with_attribute(results: Any, traced: jax.stages.Traced) -> Any:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    if not _can_fuse(jaxpr := traced.jaxpr.jaxpr, set()):
+        return results
+    # An attribute lands on whatever made a value, and JAX passes an input straight through.
+    made = {id(variable) for equation in jaxpr.eqns for variable in equation.outvars}
+    leaves, structure = jax.tree.flatten(results)
+    return jax.tree.unflatten(
+        structure,
+        [
+            set_xla_metadata(leaf, **_SINGLE_KERNEL) if id(variable) in made else leaf
+            for leaf, variable in zip(leaves, jaxpr.outvars, strict=True)
+        ],
+    )
+
+
 def _marked(function: Callable) -> Callable:
     jitted = jax.jit(function)
-
-    def run(*arguments: Any) -> Any:
-        results, jaxpr = jitted(*arguments), jitted.trace(*arguments).jaxpr.jaxpr
-        if not _can_fuse(jaxpr, set()):
-            return results
-        # An attribute lands on whatever made a value, and JAX passes an input straight through.
-        made = {id(variable) for equation in jaxpr.eqns for variable in equation.outvars}
-        leaves, structure = jax.tree.flatten(results)
-        return jax.tree.unflatten(
-            structure,
-            [
-                set_xla_metadata(leaf, **_SINGLE_KERNEL) if id(variable) in made else leaf
-                for leaf, variable in zip(leaves, jaxpr.outvars, strict=True)
-            ],
-        )
-
-    return run
+    return lambda *arguments: _with_attribute(jitted(*arguments), jitted.trace(*arguments))
 
 
 def fused(function: Callable) -> Callable:

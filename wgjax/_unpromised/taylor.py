@@ -5,7 +5,10 @@ every row. But most of a row's log-likelihood is a function of a single intermed
 shape (log t - log scale). Here such a stretch carries two numbers, its derivatives in that value,
 and meets the k variables once, at its end. This is local preaccumulation (Griewank and Walther
 2008, chapter 10). The function is traced, and JAX's own rules differentiate each operation.
+The form of a traced program is not promised, and the public way is forward mode applied twice.
 """
+
+from __future__ import annotations
 
 import dataclasses
 import functools
@@ -13,15 +16,18 @@ import itertools
 import operator
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend import core
+from numpy import ndarray
 
-from wgjax._numerics.arrays import Numbers
-from wgjax._numerics.fusing import once
+from wgjax._unpromised.fusing import once
+from wgjax._unpromised.probes import probed
+
+if TYPE_CHECKING:
+    from jax.extend import core
 
 _ELEMENTWISE = re.compile(
     r"a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(1p|istic)?|erf(c|_inv)?|(l|di)gamma|r?sqrt|cbrt|square"
@@ -61,7 +67,7 @@ class _Jet:
     bends: dict[tuple[_Base, _Base], _Factor]
 
     @classmethod
-    def of(cls, value: Array, first: Array, second: Array | None) -> "_Jet":
+    def of(cls, value: Array, first: Array, second: Array | None) -> _Jet:
         return cls(value, {_Base(first, second): 1}, {})
 
     @functools.cached_property
@@ -85,7 +91,7 @@ class _Jet:
         return _Base(first, _total(terms) if terms else None)
 
     @functools.cached_property
-    def simple(self) -> "_Jet":
+    def simple(self) -> _Jet:
         """Give it with one base. Terms that cancel along a ridge then do so before they are
         squared, as they do in plain forward mode."""
         return self if len(self.slopes) == 1 else _Jet(self.value, {self.base: 1}, {})
@@ -238,8 +244,8 @@ def _looped(equation: core.JaxprEqn, operands: list, size: int) -> list:
     begin, end = given["cond_nconsts"], given["cond_nconsts"] + given["body_nconsts"]
 
     def goes_on(state: list) -> Array:
-        values = map(_value, operands[:begin] + _unpacked(state))
-        return core.jaxpr_as_fun(given["cond_jaxpr"])(*values)[0]
+        values = [*map(_value, operands[:begin] + _unpacked(state))]
+        return _run(given["cond_jaxpr"], values, size)[0]
 
     def step(state: list) -> list:
         results = _run(given["body_jaxpr"], operands[begin:end] + _unpacked(state), size)
@@ -322,20 +328,39 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
 
     def read(variables: Sequence) -> list:
-        return [x.val if isinstance(x, core.Literal) else known[x] for x in variables]
+        return [x.val if hasattr(x, "val") else known[x] for x in variables]
 
     for equation in jaxpr.eqns:
         known |= zip(equation.outvars, _step(equation, read(equation.invars), size), strict=True)
     return read(jaxpr.outvars)
 
 
+def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions: Any) -> list:
+    def with_slopes(inner: Callable) -> Callable:
+        def along(point: tuple, direction: Array) -> tuple:
+            return jax.jvp(inner, (point,), (tuple(direction),))
+
+        return lambda point: jax.vmap(along, (None, 1), (None, 0))(point, jnp.asarray(directions))
+
+    (values, firsts), (_, seconds) = with_slopes(with_slopes(function))(point)
+    parts = map(jax.tree.leaves, (values, firsts, seconds))
+    return [Expansion(*each) for each in zip(*parts, strict=True)]
+
+
+@probed("Hessians by Taylor arithmetic", _by_forward_mode_twice)
+def _expansions(_: Callable, program: core.ClosedJaxpr, point: tuple, directions: Any) -> list:
+    jets = [_Jet.of(x, row, None) for x, row in zip(point, directions, strict=True)]
+    size = directions.shape[1]
+    return [_expansion(each, size) for each in _run(program, jets, size)]
+
+
 def expanded(
-    function: Callable[[tuple[Array, ...]], Any], point: Sequence[Array], directions: Numbers
+    function: Callable[[tuple[Array, ...]], Any],
+    point: Sequence[Array],
+    directions: Array | ndarray,
 ) -> Any:
     """Give an `Expansion` of each result of `function`, which takes a tuple of numbers. The
     variables are the lengths of steps from `point` along the columns of `directions`."""
     program, shapes = jax.make_jaxpr(function, return_shape=True)(tuple(point))
-    jets = [_Jet.of(x, row, None) for x, row in zip(point, directions, strict=True)]
-    size = directions.shape[1]
-    results = [_expansion(each, size) for each in _run(program, jets, size)]
+    results = _expansions(function, program, tuple(point), directions)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
