@@ -53,6 +53,20 @@ def test_units_that_are_inspected_once_keep_their_entry():
         assert_mean((batch.failed * own).sum(1), 1000 * (1 - LAW.sf(time) / LAW.sf(age)))
 
 
+def test_a_table_of_a_billion_units_is_checked_by_its_counts():
+    """These are the Weibull's expected counts, so it fits. Moving 1% of one cell must show."""
+    ends = np.r_[0:7, np.inf]
+    counts = np.round(1e9 * np.diff(LAW.cdf(ends)))
+
+    def p_values(counts):
+        sample = Sample.from_intervals(ends[:-1], ends[1:], counts)
+        form = wgjax.check(sample, "weibull", models="weibull", replicates=99).to_dict()
+        return {*form["p_values"].values()}
+
+    assert p_values(counts) == {1}
+    assert p_values(counts + round(counts[2] / 100) * np.array([0, 0, -1, 1, 0, 0, 0])) == {0.01}
+
+
 @pytest.mark.long
 def test_the_check_of_a_large_table_holds_its_level():
     rng, ends = np.random.default_rng(5), np.r_[0:7, np.inf]

@@ -23,7 +23,7 @@ from wgjax._runtime import batching, kernels, progress, threads, validation
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
-from wgjax._tasks.observation import about_watching
+from wgjax._tasks.observation import Observation, about_watching
 from wgjax._tasks.ranking import about_ranking, ranking, rivals
 from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, p_values, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
@@ -161,7 +161,8 @@ def _check_model(
     sample: Sample, model: Model, ranked: list[Model], replicates: int, seed: int
 ) -> dict[str, Any]:
     sample = samples.merged_ties(sample)
-    if replicates * rows_of_a_replicate(sample) > MAX_ROWS_SIMULATED:
+    draws = rows_of_a_replicate(sample) if has_plan(sample) else Observation(sample).draws
+    if replicates * draws > MAX_ROWS_SIMULATED:
         raise InputError(
             f"replicates x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}; lower replicates"
         )

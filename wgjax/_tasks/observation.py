@@ -5,6 +5,7 @@ failure is seen exactly, or between two inspections, which are laid out in one o
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -31,25 +32,32 @@ class Observation:
 
     def __init__(self, sample: Sample) -> None:
         self._sample, self._alive = sample, np.flatnonzero(sample.censored)
-        self._failed = np.repeat(np.arange(sample.times.size), sample.failed.astype(int))
-        self._rows = np.append(self._failed, self._alive)
-        self._counts = np.append(1 + 0 * self._failed, sample.censored[self._alive]).astype(int)
-        self._entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
-        self.inspections, self.inspect, looks = self._inspector()
+        self.inspections, self.inspect, self._looks = self._inspector()
         self._censoring = CensoringTimes(sample, sample.censored)
-        self._last_looks = np.inf if looks is None else looks[self._rows, -1]
-        self._tallies = None if looks is None else Tallies.of(sample, self._censoring, looks)
+        self._tallies = self._looks is not None and Tallies.of(sample, self._censoring, self._looks)
 
     @property
     def draws(self) -> int:
         """One simulated test takes about so many."""
-        return self._tallies.ends.size if self._tallies else len(self._rows)
+        if self._tallies:
+            return self._tallies.ends.size
+        return int(self._sample.failed.sum()) + len(self._alive)
+
+    @functools.cached_property
+    def _failed(self) -> np.ndarray:
+        """Give the row of each failed unit. A large life table is spared this, by its tallies."""
+        return np.repeat(np.arange(self._sample.times.size), self._sample.failed.astype(int))
+
+    @functools.cached_property
+    def _rows(self) -> np.ndarray:
+        """Give the row of each cohort."""
+        return np.append(self._failed, self._alive)
 
     def limits(self, uniforms: np.ndarray) -> np.ndarray:
         """Say how long each cohort is watched, with a row for each replicate."""
         kept = np.tile(self._sample.times[self._alive], (len(uniforms), 1))
         limits = np.hstack([self._censoring.draw(self._failed, uniforms), kept])
-        return np.minimum(limits, self._last_looks)
+        return limits if self._looks is None else np.minimum(limits, self._looks[self._rows, -1])
 
     def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | None]:
         """Give it in words, and as a function. If every failure is found at inspections that are
@@ -62,10 +70,7 @@ class Observation:
         lower = np.maximum(sample.after[failing], entry)
         exact = lower == upper
         if (lower == entry).all() and not exact.any():
-            own = sample.times[self._rows]
-            words = "each unit is inspected once, at its own time"
-            looks = sample.times[:, None]
-            return words, lambda lives, cohorts, _: (0 * own[cohorts], own[cohorts]), looks
+            return "each unit is inspected once, at its own time", self._once, sample.times[:, None]
         grid = np.unique(np.append(lower[~exact & (lower > entry)], upper[~exact]))
         cells = np.searchsorted(grid, upper)
         shared = np.searchsorted(grid, lower[~exact], "right") == cells[~exact]
@@ -89,6 +94,12 @@ class Observation:
             _on_a_grid(grid, np.zeros_like(grid, bool)),
             np.broadcast_to(grid, (len(sample.times), len(grid))),
         )
+
+    def _once(
+        self, lives: np.ndarray, cohorts: np.ndarray, uniforms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        own = self._sample.times[self._rows[cohorts]]
+        return 0 * own, own
 
     def _with_detection_limits(self) -> Inspector:
         """A left-censored unit keeps its limit. Any other had one below its time, and draws it."""
@@ -128,34 +139,37 @@ class Observation:
         that life depends on the row that a unit stands for."""
         if self._tallies:
             return _stacked(*self._tallies.draw(rng, count, hazard_by))
+        sample = self._sample
+        sizes = np.append(1 + 0 * self._failed, sample.censored[self._alive]).astype(int)
+        entries = (0 * sample.times if sample.entry is None else sample.entry)[self._rows]
         limits = self.limits(1 - rng.random((count, len(self._failed))))
         if np.isinf(time_at(np.array([_LONG_LIFE]), self._rows[:1])):  # Some lives never end.
             limits = np.minimum(limits, self._sample.times.max())
-        ends = self._entries, limits
+        ends = entries, limits
         if by_row:
             before, by_limit = (
                 hazard_by(x.ravel(), np.resize(self._rows, x.size)).reshape(x.shape) for x in ends
             )
         else:  # Few ages recur.
-            ages = np.unique(np.concatenate([self._entries, self._sample.times, [np.inf]]))
+            ages = np.unique(np.concatenate([entries, self._sample.times, [np.inf]]))
             hazards = hazard_by(ages, np.zeros(len(ages), int))
             before, by_limit = (hazards[np.searchsorted(ages, x)] for x in ends)
         chances = np.nan_to_num(-np.expm1(before - by_limit), nan=1).clip(0)
         # One uniform decides a lone unit's fate and its life, so close laws give close samples.
-        draws, many = 1 - rng.random(limits.shape), self._counts > 1
+        draws, many = 1 - rng.random(limits.shape), sizes > 1
         failing = (draws <= chances).astype(int)
-        failing[:, many] = rng.binomial(self._counts[many], chances[:, many])
+        failing[:, many] = rng.binomial(sizes[many], chances[:, many])
 
         dead = np.nonzero(failing)
         dead = tuple(np.repeat(each, failing[dead]) for each in dead)
         spares, cohorts = rng.random((2, len(dead[0]))), dead[1]
         shares = np.where(many[cohorts], (1 - spares[0]) * chances[dead], draws[dead])
         lives = time_at(before[cohorts] - np.log1p(-shares), self._rows[cohorts])
-        lives = np.clip(lives, self._entries[cohorts], limits[dead])  # against rounding
+        lives = np.clip(lives, entries[cohorts], limits[dead])  # against rounding
         lower, upper = self.inspect(lives, cohorts, spares[1])
 
-        alive = np.nonzero(failing < self._counts)
-        survivors = (self._counts - failing)[alive]
+        alive = np.nonzero(failing < sizes)
+        survivors = (sizes - failing)[alive]
         times, none = np.append(np.minimum(upper, limits[dead]), limits[alive]), 0 * cohorts
         rows = dataclasses.replace(
             rows_of(self._sample, self._rows[np.append(cohorts, alive[1])]),
