@@ -53,22 +53,26 @@ def test_units_that_are_inspected_once_keep_their_entry():
         assert_mean((batch.failed * own).sum(1), 1000 * (1 - LAW.sf(time) / LAW.sf(age)))
 
 
-def test_a_table_of_a_billion_units_is_checked_by_its_counts():
-    """These are the Weibull's expected counts, so it fits. Moving 1% of one cell must show."""
+@pytest.mark.parametrize(("units", "scale"), [(999_999_000, 3), (1_000_000, 200)])
+def test_a_large_table_is_checked_however_small_its_distances_are(units, scale):
+    """The Weibull's expected counts fit. Moving six standard deviations of a cell must show. In
+    the second table 1 unit in 1,000 fails, and the Cramer-von Mises distance is below 1e-5."""
     ends = np.r_[0:7, np.inf]
-    counts = np.round(1e9 * np.diff(LAW.cdf(ends)))
+    counts = np.round(units * np.diff(stats.weibull_min(2, scale=scale).cdf(ends)))
 
     def p_values(counts):
         sample = Sample.from_intervals(ends[:-1], ends[1:], counts)
         form = wgjax.check(sample, "weibull", models="weibull", replicates=99).to_dict()
-        return {*form["p_values"].values()}
+        return [*form["p_values"].values()]
 
-    assert p_values(counts) == {1}
-    assert p_values(counts + round(counts[2] / 100) * np.array([0, 0, -1, 1, 0, 0, 0])) == {0.01}
+    assert min(p_values(counts)) > 0.9
+    moved = round(6 * counts[2] ** 0.5) * np.array([0, 0, -1, 1, 0, 0, 0])
+    assert p_values(counts + moved) == [0.01] * 3
 
 
 @pytest.mark.long
-def test_the_check_of_a_large_table_holds_its_level():
+@pytest.mark.parametrize(("units", "scale"), [(40_000, 3), (10**9, 3), (10**6, 200)])
+def test_the_check_of_a_large_table_holds_its_level(units, scale):
     rng, ends = np.random.default_rng(5), np.r_[0:7, np.inf]
 
     def p_values(counts):
@@ -76,5 +80,6 @@ def test_the_check_of_a_large_table_holds_its_level():
         form = wgjax.check(sample, "weibull", models="weibull", replicates=99).to_dict()
         return [*form["p_values"].values()]
 
-    found = np.array([*map(p_values, rng.multinomial(40_000, np.diff(LAW.cdf(ends)), 100))])
+    chances = np.diff(stats.weibull_min(2, scale=scale).cdf(ends))
+    found = np.array([*map(p_values, rng.multinomial(units, chances, 100))])
     assert (abs(found.mean(0) - 0.505) < 3.5 * (1 / 12 / 100) ** 0.5).all()

@@ -69,6 +69,14 @@ def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
     return found, fits.status
 
 
+def _sizes(sample: Sample) -> np.ndarray:
+    """If a share f of n units fail, the three distances are of the order of sqrt(f / n), f^2 and
+    f. Each is given relative to a test of 1,000 units of which 100 fail, and at most as 1."""
+    units = (sample.failed + sample.censored).sum()
+    share = sample.failed.sum() / units / 0.1
+    return np.minimum([np.sqrt(share * 1000 / units), share**2, share], 1)
+
+
 def _off_the_edge(ratio: Any, wide: Fit) -> Any:
     """Make a ratio exactly 0 on the edge, so that ties with the null's atom there are ties."""
     return np.where(wide.status == Status.WEIBULL_BOUNDARY, 0, ratio)
@@ -184,7 +192,9 @@ def _check_model(
         (observed,) = _distances_of(repeated(rows, 1), repeated(fit.coordinates, 1), model)
         key = kernels.stream(seed, _FIT_STREAM)
         with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
-            found, usable = p_values(observed, fit_distances, model, fit, sample, replicates, key)
+            found, usable = p_values(
+                observed, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
+            )
         with progress.stage(f"Fitting {len(needed)} models to rank them"):
             fitted = dict(zip(others, other_fits.result(), strict=True)) | {model: fit}
         fits = {each: fitted[each] for each in ranked if each in fitted}

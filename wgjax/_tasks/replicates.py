@@ -182,13 +182,15 @@ def p_values(
     sample: Sample,
     replicates: int,
     key: np.ndarray,
+    sizes: np.ndarray | float = 1,
 ) -> tuple[np.ndarray, int]:
-    """Refit replicates of the fit `null`. Give the p-values, and how many had a maximum."""
+    """Refit replicates of the fit `null`. Give the p-values, and how many had a maximum. Ties are
+    judged on the scale of `sizes`, which is the order of size of each statistic."""
     progress.count(expected=replicates)
     values, status = replicates_of(sample, model).of_one(
         lambda batch: statistic(batch, model), replicates, key, null.coordinates
     )
     usable = values[status < Status.NOT_CONVERGED]
     if sample.after is not None:  # Counts give ties, and a model may fit them all exactly.
-        observed = observed - 1e-5
+        observed = observed - 1e-5 * sizes
     return (1 + (usable >= observed).sum(0)) / (1 + len(usable)), len(usable)
