@@ -15,7 +15,6 @@ from wgjax._intervals.wald import Evaluated
 from wgjax._quantities.usual import Mean
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels
-from wgjax._tasks.methods.batch import Batch
 from wgjax._tasks.methods.table import Method
 
 
@@ -66,11 +65,12 @@ def integrals(fits: Fit, quantities: Quantities, is_alone: bool) -> dict[int, np
 
 
 @np.errstate(invalid="ignore")
-def examined(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+def examined(
+    fits: Fit, found: Evaluated, quantities: Quantities, is_alone: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Check each quick integral by a careful one. Give the estimates, and what is withheld."""
-    fits, found, quantities = batch.fits, batch.evaluated, batch.quantities
     estimates, withheld = np.array(found.values), at_the_fit(found, quantities)
-    for index, careful in integrals(fits, quantities, batch.details).items():
+    for index, careful in integrals(fits, quantities, is_alone).items():
         scale = quantities.items[index].scale
         quick, error = np.asarray(found.links[:, index]), found.link_errors[:, index]
         fails = coherence.differ(scale.value(careful), scale.value(quick))

@@ -50,7 +50,7 @@ def run(batch: Batch) -> Results:
     quantities, settings = batch.quantities, batch.settings
     with threads.side_by_side() as start:
         begun = {name: start(_outcome, name, batch) for name in settings.methods if batch.details}
-        mle, withheld = checks.examined(batch)
+        mle, withheld = checks.examined(batch.fits, batch.evaluated, quantities, batch.details)
         outcomes = {
             name: begun[name].result() if begun else _outcome(name, batch)
             for name in settings.methods
