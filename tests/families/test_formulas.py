@@ -114,6 +114,7 @@ def test_data_and_times_outside_the_support():
     assert wgjax.log_likelihood((1, 1), Sample.from_status([0.5, 1.5], [1, 0]), model) == -np.inf
 
 
+@pytest.mark.slow
 def test_parameters_that_cannot_be_told_apart():
     form = wgjax.analyze(load(PAPER), "H(t) = a*b*t^c", methods="wald", mean=False).to_dict()
     plain = wgjax.analyze(load(PAPER), "weibull", methods="wald", mean=False).to_dict()

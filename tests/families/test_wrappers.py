@@ -182,6 +182,7 @@ def limited_analysis():
     )
 
 
+@pytest.mark.slow
 def test_a_limited_population_matches_an_independent_search():
     found, top = limited_analysis(), best_height(few_can_fail())
     assert found.fit.log_likelihood == pytest.approx(top, abs=1e-6)

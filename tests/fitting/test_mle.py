@@ -165,6 +165,7 @@ def test_a_hopeless_sample_is_a_status(times):
     assert fit(Sample(np.array(times), np.ones(3), np.zeros(3))).status == Status.INVALID_SAMPLE
 
 
+@pytest.mark.slow
 def test_gradient_of_the_fit_matches_differences():
     sample = pad(load(PAPER))
 

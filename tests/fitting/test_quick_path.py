@@ -93,6 +93,7 @@ def test_a_bad_start_is_refused(start, message):
         wgjax.fit_mle(load(PAPER), "gamma", start=start)
 
 
+@pytest.mark.slow
 def test_a_study_records_its_fallbacks_and_any_chunking_gives_one_result(tmp_path, monkeypatch):
     spec = {"truth": {"alpha": 1.5, "beta": 2, "p": 0.6}, "plans": ["1*25"], "replications": 6}
     spec |= {"methods": ["bootstrap"], "bootstrap": {"replicates": 500}}

@@ -27,6 +27,7 @@ def everything():
     return wgjax.analyze(load(FLUID), "weibull", quantities=OWN, **options)
 
 
+@pytest.mark.slow
 def test_the_profile_of_the_coefficient_of_variation_is_that_of_the_shape():
     times, _, censored = columns(load(FLUID))
 
@@ -104,6 +105,7 @@ def test_bad_quantities(own, cause):
         wgjax.analyze(load(FLUID), "weibull", quantities=own)
 
 
+@pytest.mark.slow
 def test_one_that_is_undefined_infinite_or_constant_gets_one_line():
     own = {"root": "log(alpha - 5)", "pole": "1/p", "half": "S(Q(0.5))"}
     found = wgjax.analyze(load(FLUID), "weibull", methods=["profile", "wald"], quantities=own)

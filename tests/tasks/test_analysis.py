@@ -254,6 +254,7 @@ def test_the_wald_contour_is_the_ellipse():
         full(PAPER, 3).region(method="wald")
 
 
+@pytest.mark.slow
 def test_analyze_runs_the_second_pass(monkeypatch):
     hurried = functools.partial(steps.fit_rows, max_steps=1)
     monkeypatch.setattr(steps, "fit_rows", lambda rows, **options: hurried(rows, **options))
@@ -261,6 +262,7 @@ def test_analyze_runs_the_second_pass(monkeypatch):
     assert fit.log_likelihood == pytest.approx(0.22304145007, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_an_outlier_that_overflows_is_fitted_and_named():
     times, counts = np.array([999, 1000, 1001, 1e5]), np.array([300, 400, 299, 1])
     analysis = wgjax.analyze(

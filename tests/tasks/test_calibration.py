@@ -60,6 +60,7 @@ def test_the_exponential_under_type_two_gets_the_chi_squared_bounds(m, side, lev
     assert_allclose(found.interval("hazard(0.7)"), found.interval("rate"), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "failed"), [(30, 8), (1_000_000, 9)])
 def test_units_inspected_once_get_the_binomial_bounds(units, failed):
     """They are Clopper and Pearson's. The root takes few values here."""

@@ -53,6 +53,7 @@ def test_units_that_are_inspected_once_keep_their_entry():
         assert_mean((batch.failed * own).sum(1), 1000 * (1 - LAW.sf(time) / LAW.sf(age)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "scale"), [(999_999_000, 3), (1_000_000, 200)])
 def test_a_large_table_is_checked_however_small_its_distances_are(units, scale):
     """The Weibull's expected counts fit. Moving six standard deviations of a cell must show. In

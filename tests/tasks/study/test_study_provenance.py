@@ -91,6 +91,7 @@ def test_a_folder_of_format_1_opens_whole_and_reruns_unchanged(released):
     assert record(released) == before
 
 
+@pytest.mark.slow
 def test_extending_format_1_recomputes_bayes_alone(released):
     stored = list(wgjax.open_study(released).replications())
     tamper(released, "well_mixed", np.logical_not)
