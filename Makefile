@@ -7,7 +7,7 @@ TURN ?= $(shell git rev-list --count HEAD)
 SHARES ?= 16
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu lint docs paper paper-quick coverage plans accelerated quick-path bench
+.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu gpu-check lint docs paper paper-quick coverage plans accelerated quick-path bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -56,6 +56,16 @@ lint: install ## Run ruff and mypy
 
 test-gpu: install ## Compare GPU with CPU results; first install the cuda12 or cuda13 extra
 	$(BIN)/python -m pytest -q -m gpu
+
+# With the CUDA plugin JAX looks for a card at every start, so it gets an environment of its own.
+gpu-check: $(VENV)-gpu/installed ## Compile every kernel for an A100 and an H100, and count launches; needs no GPU
+	JAX_PLATFORMS=cpu $(VENV)-gpu/bin/python -m experiments.gpu $(OUT) $(CASES)
+
+$(VENV)-gpu/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-gpu
+	$(VENV)-gpu/bin/python -m pip install --quiet 'pip>=25.1'
+	$(VENV)-gpu/bin/python -m pip install --quiet --editable '.[plots]' --group gpu-check
+	@touch $@
 
 paper: install ## Reproduce both papers at full size, in out/paper
 	$(BIN)/python -m experiments.paper_examples $(OUT)/paper

@@ -2,9 +2,11 @@
 
 These are the diagnostics of Vehtari et al. (2021), and equal BlackJAX's `rhat`, `ess_bulk` and
 `ess_tail`. Those three sort the draws six times, which takes longer than the chains; here the
-ranks come from the sorted draws that the intervals need anyway.
+ranks come from the sorted draws that the intervals need anyway. And BlackJAX goes through the lags
+in two loops, which on a GPU are thousands of launches.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -51,6 +53,36 @@ def _quantile(ordered: Array, share: float) -> Array:
     return low + part * (high - low)
 
 
+def _autocorrelations(chains: Array) -> Array:
+    """Pool them over two or more chains, for an even number of lags (Vehtari et al., eq. 10)."""
+    from scipy.fft import next_fast_len
+
+    length, means = chains.shape[1], chains.mean(1, keepdims=True)
+    spectrum = jnp.fft.rfft(chains - means, padded := next_fast_len(2 * length))
+    power = (spectrum.real**2 + spectrum.imag**2).mean(0)
+    covariances = jnp.fft.irfft(power, padded)[: length - length % 2] / length
+    within, total = covariances[0] * length / (length - 1), covariances[0] + means.var(ddof=1)
+    return jnp.where(jnp.arange(len(covariances)) == 0, 1, 1 - (within - covariances) / total)
+
+
+def effective_size(chains: Array) -> Array:
+    """Give the effective sample size by Geyer's (1992) initial monotone sequence.
+
+    The autocorrelations are summed in pairs until a pair is not positive, and no pair may exceed
+    one before it. Of the pair that ends the sum, a positive first term counts once, as in Stan.
+    """
+    even, odd = _autocorrelations(chains).reshape(-1, 2).T
+    pairs, places = even + odd, jnp.arange(len(even), dtype=jnp.int32)
+    end = jnp.where((pairs > 0) | (places == 0), len(pairs) - 1, places).min()
+    total = jnp.where(places < end, lax.cummin(pairs), 0).sum()
+    least = jnp.where(places < end, pairs, jnp.inf).min()
+    first = jnp.where(pairs[end] > 0, even[end], jnp.maximum(even[end], 0))
+    last = jnp.where(pairs[end] > 0, pairs[end], first)
+    time = 2 * total - 1 + jnp.where(last > least, 1.5 * least, 2 * last - first)
+    size = chains.size / jnp.maximum(time, 1 / math.log10(chains.size))
+    return jnp.where((chains != chains[:, :1]).any(), size, 0)
+
+
 def mixing(draws: Array, ordered: Array) -> Mixing:
     """Of one quantity's (chains, draws); `ordered` is all of them, sorted."""
     from blackjax import diagnostics
@@ -70,7 +102,7 @@ def mixing(draws: Array, ordered: Array) -> Mixing:
     rhat = jnp.maximum(*map(diagnostics.potential_scale_reduction, (bulk, spread)))
     tails = [split(draws <= _quantile(ordered, share)) for share in (_TAIL, 1 - _TAIL)]
     series = jnp.stack([bulk, *(tail.astype(bulk.dtype) for tail in tails)])
-    sizes = jax.vmap(diagnostics.effective_sample_size)(lax.optimization_barrier(series))
+    sizes = jax.vmap(effective_size)(lax.optimization_barrier(series))
     ess = sizes.astype(draws.dtype)
     moved = ordered[0] < ordered[-1]  # False with a NaN too
     rhat = jnp.where(moved & ~jnp.isnan(rhat), rhat, jnp.inf).astype(draws.dtype)

@@ -92,7 +92,7 @@ class Surface(NamedTuple):
         (value, gradient, bends), gauges = taylor.expanded(both, (*further, *frame.x), directions)
         return value, gradient, bends - times(gauges.second, frame.pull(gradient[count:]))
 
-    def _project(self, frame: Frame, step: Array, gain: Array) -> Frame:
+    def _project(self, frame: Frame, step: Array, gain: Array) -> newton.Move:
         """Gauss-Newton towards the point of the surface that is nearest to where a step aims."""
         aim_x, aim = frame.along(step)
         aim = jnp.where(self._is_held(aim) & (jnp.abs(frame.gauges) > _ON_TARGET), 0, aim)
@@ -123,7 +123,7 @@ class Surface(NamedTuple):
 
         nowhere = frame._replace(basis=frame.basis * jnp.nan)
         first = nowhere, (aim_x, aim), jnp.bool_(True), jnp.int32(0)
-        return lax.while_loop(lambda state: state[2] & (state[3] < limit), iterate, first)[0]
+        return newton.Move(first, iterate, lambda x: x[2] & (x[3] < limit), lambda x: x[0])
 
     def problem(self, x: Array, aims: Array, result: Callable[[Array], Any]) -> newton.Problem:
         """An ascent from the point near `x` whose gauges are closest to `aims`."""

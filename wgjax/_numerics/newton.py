@@ -9,17 +9,19 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from wgjax._numerics import rivals
-from wgjax._numerics.arrays import is_double, select
+from wgjax._numerics import lockstep, rivals
+from wgjax._numerics.arrays import is_double, pick, select
 from wgjax._numerics.elimination import eliminated
 from wgjax._numerics.matrices import (
     Symmetric,
     Vector,
     entries,
 )
+from wgjax._numerics.tiling import in_lockstep
 
 Objective = Callable[[Any], tuple[Array, Vector, Symmetric]]
 
@@ -38,6 +40,15 @@ class Edges(NamedTuple):
     lower: Any
     upper: Any
     stride: Any
+
+
+class Move(NamedTuple):
+    """An iteration that finds where a step leads. It takes at least one round."""
+
+    first: Any
+    iterate: Callable[[Any], Any]
+    is_unfinished: Callable[[Any], Array]
+    point: Callable[[Any], Any]
 
 
 class Problem(NamedTuple):
@@ -74,7 +85,7 @@ class Problem(NamedTuple):
     overreach: Callable[[Any, Vector], Array]
     result: Callable[[Any], Vector] = lambda point: point
     edges: Edges | None = None
-    move: Callable[[Any, Vector, Array], Any] | None = None
+    move: Callable[[Any, Vector, Array], Move] | None = None
     strides: Callable[[Any], Array] | None = None
     aim: Callable[[Any, Vector], Vector] | None = None
     widened: Callable[[Any, Vector, Callable], tuple[Array, Array, Array]] | None = None
@@ -160,7 +171,8 @@ def _newton_step(
 def _advance(problem: Problem, state: _State) -> Any:
     point, step = state.point, state.step
     if problem.move:
-        return problem.move(point, step, state.gain)
+        move = problem.move(point, step, state.gain)
+        return move.point(lax.while_loop(move.is_unfinished, move.iterate, move.first))
     *moved, last = (at + by for at, by in zip(point, step, strict=True))
     if edges := problem.edges:
         # Compare the step with the distance, as `_confined_step` did: the sum can miss by rounding.
@@ -207,36 +219,53 @@ def _is_needless(problem: Problem, state: _State, best: _Best, size: Array) -> A
     return (behind > _TIE) & needless
 
 
-def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = None) -> _State:
+def _first_state(problem: Problem, size: Array) -> _State:
     zero = jnp.zeros_like(size)
-    rounding = 16 * jnp.finfo(zero.dtype).eps
-
-    def unfinished(state: _State) -> Array:
-        started = (state.steps == 0) | (state.value > -jnp.inf)
-        going = started & ~_has_converged(problem, state, size) & (state.steps < max_steps)
-        return going & ~_is_needless(problem, state, best, size) if best else going
-
-    def iterate(state: _State) -> _State:
-        trial = _advance(problem, state)
-        value, gradient, hessian = problem.objective(trial)
-        step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
-        noise = rounding * (jnp.abs(value) + size)
-        uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
-        slopes = state.slopes and (gradient, hessian)
-        accepted = _State(trial, value, step, gain, released, state.steps, state.idle, slopes)
-        rejected = state._replace(step=tuple(0.3 * each for each in state.step))
-        idle = state.idle
-        if problem.move:
-            idle = jnp.where(uphill & (value > state.value + noise + 1e-7), 0, idle + 1)
-        return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
-
     still, count = (zero,) * len(problem.free), jnp.int32(0)
     has_slopes = problem.move or problem.keeps_slopes
     flat = (still, (zero,) * math.comb(len(still) + 1, 2)) if has_slopes else None
-    first = _State(
+    return _State(
         problem.start, zero - jnp.inf, still, zero + jnp.inf, jnp.bool_(False), count, count, flat
     )
-    return lax.while_loop(unfinished, iterate, first)
+
+
+def _goes_on(
+    problem: Problem, state: _State, size: Array, max_steps: Any, best: _Best | None
+) -> Array:
+    started = (state.steps == 0) | (state.value > -jnp.inf)
+    going = started & ~_has_converged(problem, state, size) & (state.steps < max_steps)
+    has_places = problem.edges or problem.aim
+    return going & ~_is_needless(problem, state, best, size) if best and has_places else going
+
+
+def _after_trying(problem: Problem, state: _State, trial: Any, size: Array) -> _State:
+    value, gradient, hessian = problem.objective(trial)
+    step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
+    noise = 16 * jnp.finfo(size.dtype).eps * (jnp.abs(value) + size)
+    uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
+    slopes = state.slopes and (gradient, hessian)
+    accepted = _State(trial, value, step, gain, released, state.steps, state.idle, slopes)
+    rejected = state._replace(step=tuple(0.3 * each for each in state.step))
+    idle = state.idle
+    if problem.move:
+        idle = jnp.where(uphill & (value > state.value + noise + 1e-7), 0, idle + 1)
+    return select(uphill, accepted, rejected)._replace(steps=state.steps + 1, idle=idle)
+
+
+def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = None) -> _State:
+    return lax.while_loop(
+        lambda state: _goes_on(problem, state, size, max_steps, best),
+        lambda state: _after_trying(problem, state, _advance(problem, state), size),
+        _first_state(problem, size),
+    )
+
+
+def _leader_after(problem: Problem, last: _State, leader: tuple, size: Array) -> tuple:
+    """Give the place and the value of the highest converged ascent."""
+    # One that stalled may be short of the top, which another can reach.
+    higher = (last.gain < _tolerances(problem, size)[0]) & (last.value > leader[1])
+    place = _aim(problem, last) if problem.edges or problem.aim else leader[0]
+    return select(higher, (place, last.value), leader)
 
 
 def _outcome(problem: Problem, last: _State, size: Array) -> Ascent:
@@ -249,8 +278,53 @@ def _outcome(problem: Problem, last: _State, size: Array) -> Ascent:
     return Ascent(problem.result(point), last.value, converged, evaluated)
 
 
+def _in_lockstep(
+    problem_from: Callable[[Any], Problem],
+    starts: Any,
+    leader: tuple,
+    size: Array,
+    max_steps: Any,
+    haste: Haste | None,
+) -> Ascent:
+    """The same ascents as one flat loop, whose step is a round of a move and an evaluation."""
+    firsts = jax.vmap(lambda start: _first_state(problem_from(start), size))(starts)
+    count = len(firsts.value)
+    order, limits = jnp.arange(count, dtype=jnp.int32), jnp.broadcast_to(max_steps, count)
+
+    def next_start(index: Any, leader: tuple) -> Array:
+        is_skipped = haste.skipped & (leader[1] > -jnp.inf) if haste else False
+        return jnp.where((order > index) & (limits > 0) & ~jnp.array(is_skipped), order, count).min()
+
+    def step(index: Array, carry: tuple) -> tuple[Array, tuple, _State]:
+        leader, state, way, is_moving, is_new = carry
+        start, limit = pick((starts, limits), index)
+        problem, best = problem_from(start), _Best(*leader, bool(haste and haste.screens))
+        state = select(is_new, _first_state(problem, size), state)
+        is_wanted = ~is_new | _goes_on(problem, state, size, limit, best)
+        if problem.move:
+            move = problem.move(state.point, state.step, state.gain)
+            way = move.iterate(select(is_moving, way, move.first))
+            trial, is_moving = move.point(way), is_wanted & move.is_unfinished(way)
+        else:
+            trial = _advance(problem, state)
+        state = select(is_wanted & ~is_moving, _after_trying(problem, state, trial, size), state)
+        has_ended = ~is_moving & ~_goes_on(problem, state, size, limit, best)
+        leader = select(has_ended, _leader_after(problem, state, leader, size), leader)
+        index = jnp.where(has_ended, next_start(index, leader), index)
+        return index, (leader, state, way, is_moving, has_ended), state
+
+    state, move = pick(firsts, 0), problem_from(pick(starts, 0)).move
+    way = move and move(state.point, state.step, state.gain).first
+    carry = leader, state, way, jnp.bool_(False), jnp.bool_(True)
+    lasts = lockstep.in_turn(step, next_start(-1, leader), carry, firsts)
+    return jax.vmap(lambda start, last: _outcome(problem_from(start), last, size))(starts, lasts)
+
+
 def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
     """`size` is the number of terms in the objective, which scales its rounding."""
+    if in_lockstep():
+        only = maximize_in_turn(lambda _: problem, jnp.zeros(1), len(problem.free), size, max_steps)
+        return pick(only, 0)
     return _outcome(problem, _climb(problem, size, max_steps), size)
 
 
@@ -264,19 +338,18 @@ def maximize_in_turn(
 ) -> Ascent:
     """An ascent from each start along the first axis. One that can add nothing to the best before
     it stops early, lower and unconverged. `max_steps` may have a value for each start."""
-    each_its_own = max_steps if jnp.ndim(max_steps) else None
+    zero = jnp.zeros_like(size)
+    nobody = (zero,) * dimension, zero - jnp.inf
+    if in_lockstep():
+        return _in_lockstep(problem_from, starts, nobody, size, max_steps, haste)
 
     def ascend(leader: tuple[Vector, Array], item: tuple) -> tuple[tuple, Ascent]:
         problem, steps = problem_from(item[0]), max_steps if item[1] is None else item[1]
         best = _Best(*leader, bool(haste and haste.screens))
-        has_places = problem.edges or problem.aim
         if haste:
             steps = jnp.where(item[2] & (best.value > -jnp.inf), 0, steps)
-        last = _climb(problem, size, steps, best if has_places else None)
-        # One that stalled may be short of the top, which another can reach.
-        higher = (last.gain < _tolerances(problem, size)[0]) & (last.value > best.value)
-        place = _aim(problem, last) if has_places else best.place
-        return select(higher, (place, last.value), leader), _outcome(problem, last, size)
+        last = _climb(problem, size, steps, best)
+        return _leader_after(problem, last, leader, size), _outcome(problem, last, size)
 
-    zero, items = jnp.zeros_like(size), (starts, each_its_own, haste and haste.skipped)
-    return lax.scan(ascend, ((zero,) * dimension, zero - jnp.inf), items)[1]
+    each_its_own = max_steps if jnp.ndim(max_steps) else None
+    return lax.scan(ascend, nobody, (starts, each_its_own, haste and haste.skipped))[1]

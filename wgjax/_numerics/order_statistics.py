@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wgjax._numerics.arrays import is_double, is_traced, namespace
+from wgjax._numerics.tiling import in_lockstep
 
 
 def sort(values: Array) -> Array:
@@ -37,7 +38,7 @@ def count_below(ordered: Array, values: Array) -> Array:
         return jnp.where(is_below(middle), middle, start), length - length // 2
 
     whole = jnp.zeros(values.shape, jnp.int32), jnp.int32(ordered.size)
-    start, _ = lax.fori_loop(0, (ordered.size - 1).bit_length(), halve, whole)
+    start, _ = lax.fori_loop(0, (ordered.size - 1).bit_length(), halve, whole, unroll=in_lockstep())
     return start + is_below(start).astype(start.dtype)
 
 

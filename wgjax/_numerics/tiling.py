@@ -39,7 +39,17 @@ def tile_rows() -> int:
     return tile_limit.value or default_tile(current_platform())
 
 
-def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -> Any:
+def in_lockstep() -> bool:
+    """Say whether the code is meant for a GPU, where a launch costs more than idle arithmetic."""
+    return not one_by_one.value and (tile_limit.value is not None or current_platform() != "cpu")
+
+
+def for_each(function: Callable, items: Any) -> Any:
+    """Map a function over a few items: on a CPU in a loop, which is less code, and else at once."""
+    return jax.vmap(function)(items) if in_lockstep() else lax.map(function, items)
+
+
+def _map_tiles(function: Callable, lanes: int, size: int, batched: Any, arguments: tuple) -> Any:
     leaves, structure = jax.tree.flatten(arguments)
     flags = jax.tree.leaves(batched)
     mapped = [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag]
@@ -49,7 +59,6 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
         merged = [next(supply) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
         return function(*jax.tree.unflatten(structure, merged))
 
-    size = len(mapped[0])
     if lanes == 1:  # Gathers and loops are much cheaper without a batch axis.
         return lax.map(one, mapped)
     if size <= lanes:
@@ -69,9 +78,9 @@ def _map_tiles(function: Callable, lanes: int, batched: Any, arguments: tuple) -
     return lax.scan(tile, empty, jnp.arange(tiles))[0]
 
 
-def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Callable:
-    """`function` over one batch axis, which absorbs any further `vmap`."""
-    mapped = custom_vmap(fused(lambda *arguments: _map_tiles(function, lanes, batched, arguments)))
+def _over_batch(many: Callable, size: int, batched: Any) -> Callable:
+    """`many` over one batch axis, which absorbs any further `vmap`."""
+    mapped = custom_vmap(fused(lambda *arguments: many(size, batched, arguments)))
 
     @mapped.def_vmap
     def flatten(outer_size: int, outer_batched: list, *arguments: Any) -> tuple[Any, Any]:
@@ -87,11 +96,24 @@ def _over_batch(function: Callable, lanes: int, size: int, batched: Any) -> Call
 
         merged = jax.tree.map(merge, arguments, batched, tuple(outer_batched))
         either = jax.tree.map(lambda inner, outer: inner or outer, batched, tuple(outer_batched))
-        flat = _over_batch(function, lanes, outer_size * size, either)(*merged)
+        flat = _over_batch(many, outer_size * size, either)(*merged)
         results = jax.tree.map(lambda leaf: leaf.reshape(outer_size, size, *leaf.shape[1:]), flat)
         return results, jax.tree.map(lambda _: True, results)
 
     return mapped
+
+
+def over_any_batch(one: Callable, many: Callable) -> Callable:
+    """Make a function that is `one`, and under any nest of `vmap`s is `many(size, batched,
+    arguments)`. There the arrays that are flagged in `batched` have one first axis of that size."""
+    single = custom_vmap(fused(lambda *arguments: one(*arguments)))
+
+    @single.def_vmap
+    def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
+        results = _over_batch(many, size, tuple(batched))(*arguments)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return single
 
 
 def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
@@ -100,13 +122,9 @@ def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
     If all calls take equally long, `in_step` of them are vectorised even `one_by_one`.
     """
     traced_once = jax.jit(function)
-    single = custom_vmap(fused(lambda *arguments: traced_once(*arguments)))
 
-    @single.def_vmap
-    def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
+    def in_tiles(*batch: Any) -> Any:
         lanes = max(1, tile_rows() // rows)
-        lanes = min(lanes, in_step) if one_by_one.value else lanes
-        results = _over_batch(traced_once, lanes, size, tuple(batched))(*arguments)
-        return results, jax.tree.map(lambda _: True, results)
+        return _map_tiles(traced_once, min(lanes, in_step) if one_by_one.value else lanes, *batch)
 
-    return cast(Function, single)
+    return cast(Function, over_any_batch(traced_once, in_tiles))

@@ -23,17 +23,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from numpy import ndarray
 
+from wgjax._unpromised.equations import CALLS, ELEMENTWISE, bound, inner, is_literal
 from wgjax._unpromised.fusing import once
 from wgjax._unpromised.probes import probed
 
 if TYPE_CHECKING:
     from jax.extend import core
 
-_ELEMENTWISE = re.compile(
-    r"a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(1p|istic)?|erf(c|_inv)?|(l|di)gamma|r?sqrt|cbrt|square"
-    r"|(integer_)?pow|add(_any)?|sub|mul|div|neg|abs|sign|floor|round|min|max|clamp|select_n|copy"
-    r"|eq|ne|[gl][et]|and|or|not|is_finite|shift_.*|.*convert.*_type|stop_gradient"
-)
 _LINEAR = re.compile(
     r"broadcast_in_dim|concatenate|reduce_sum|reshape|slice|split|squeeze|(un)?stack"
 )
@@ -170,16 +166,6 @@ def _selected(value: Array, which: Array, cases: Sequence) -> _Jet:
     return _Jet.of(value, *(lax.select_n(jnp.broadcast_to(which, x[0].shape), *x) for x in parts))
 
 
-def _bound(equation: core.JaxprEqn, operands: Sequence) -> list:
-    primitive = equation.primitive
-    results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
-    return list(results) if primitive.multiple_results else [results]
-
-
-def _inner(equation: core.JaxprEqn) -> Any:
-    return equation.params.get("call_jaxpr") or equation.params["jaxpr"]
-
-
 def _keeps_the_axes(equation: core.JaxprEqn) -> bool:
     """Say whether it is a broadcast that NumPy's rules would make."""
     if equation.primitive.name != "broadcast_in_dim":
@@ -189,9 +175,9 @@ def _keeps_the_axes(equation: core.JaxprEqn) -> bool:
 
 
 def _is_elementwise(equation: core.JaxprEqn) -> bool:
-    if equation.primitive.name in ("jit", "custom_jvp_call"):
-        return all(map(_is_elementwise, _inner(equation).jaxpr.eqns))
-    return bool(_ELEMENTWISE.fullmatch(equation.primitive.name)) or _keeps_the_axes(equation)
+    if equation.primitive.name in CALLS:
+        return all(map(_is_elementwise, inner(equation).jaxpr.eqns))
+    return bool(ELEMENTWISE.fullmatch(equation.primitive.name)) or _keeps_the_axes(equation)
 
 
 def _elementwise(equation: core.JaxprEqn, operands: list) -> list:
@@ -208,7 +194,7 @@ def _elementwise(equation: core.JaxprEqn, operands: list) -> list:
 
     slopes, bends = {}, {}
     for one, other in itertools.combinations_with_replacement(places, 2):
-        twice = along(along(functools.partial(_bound, equation), one), other)
+        twice = along(along(functools.partial(bound, equation), one), other)
         (results, slopes[one]), (_, bends[one, other]) = twice(values)
     return [
         _chained(
@@ -224,7 +210,7 @@ def _elementwise(equation: core.JaxprEqn, operands: list) -> list:
 
 def _linear(equation: core.JaxprEqn, operands: list, size: int) -> list:
     values, firsts, seconds = zip(*(_expansion(each, size) for each in operands), strict=True)
-    function = functools.partial(_bound, equation)
+    function = functools.partial(bound, equation)
     parts = function(values), jax.vmap(function)(firsts), jax.vmap(jax.vmap(function))(seconds)
     return [_Jet.of(*each) for each in zip(*parts, strict=True)]
 
@@ -267,7 +253,7 @@ def _by_forward_mode(equation: core.JaxprEqn, operands: list, size: int) -> list
 
     def with_slopes(values: dict, slopes: dict) -> tuple:
         def results(values: dict) -> tuple[list, list]:
-            found = _bound(equation, [values.get(i, x) for i, x in enumerate(operands)])
+            found = bound(equation, [values.get(i, x) for i, x in enumerate(operands)])
             return [*itertools.compress(found, map(_is_real, equation.outvars))], found
 
         def along(slope: dict) -> tuple:
@@ -293,7 +279,7 @@ def _arithmetic(equation: core.JaxprEqn, operands: list) -> _Jet | None:
     is_copy = is_copy or _keeps_the_axes(equation)
     if not (name in (*_SIGNS, "mul", "select_n") or is_scaled or is_copy):
         return None
-    (value,) = _bound(equation, values := [*map(_value, operands)])
+    (value,) = bound(equation, values := [*map(_value, operands)])
     if name == "select_n":
         return _selected(value, operands[0], operands[1:])
     if name == "mul" and len(jets) == 2:
@@ -311,9 +297,9 @@ def _step(equation: core.JaxprEqn, operands: list, size: int) -> list:
     name = equation.primitive.name
     is_constant = name == "stop_gradient" or not any(map(_is_real, equation.outvars))
     if is_constant or not any(isinstance(each, _Jet) for each in operands):
-        return _bound(equation, [*map(_value, operands)])
+        return bound(equation, [*map(_value, operands)])
     if name == "jit":
-        return _run(_inner(equation), operands, size)
+        return _run(inner(equation), operands, size)
     if found := _arithmetic(equation, operands):
         return [found]
     if _is_elementwise(equation):
@@ -328,7 +314,7 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
 
     def read(variables: Sequence) -> list:
-        return [x.val if hasattr(x, "val") else known[x] for x in variables]
+        return [x.val if is_literal(x) else known[x] for x in variables]
 
     for equation in jaxpr.eqns:
         known |= zip(equation.outvars, _step(equation, read(equation.invars), size), strict=True)
@@ -336,9 +322,9 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
 
 
 def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions: Any) -> list:
-    def with_slopes(inner: Callable) -> Callable:
+    def with_slopes(own: Callable) -> Callable:
         def along(point: tuple, direction: Array) -> tuple:
-            return jax.jvp(inner, (point,), (tuple(direction),))
+            return jax.jvp(own, (point,), (tuple(direction),))
 
         return lambda point: jax.vmap(along, (None, 1), (None, 0))(point, jnp.asarray(directions))
 

@@ -24,7 +24,7 @@ from wgjax._numerics.matrices import (
     times,
     upper_triangle,
 )
-from wgjax._numerics.newton import Problem
+from wgjax._numerics.newton import Move, Problem
 
 _STRIDE = 2.0  # the longest step, as the root mean square of the rows' shifts in y
 _LEAST_INFORMATION = 1e-5
@@ -122,9 +122,10 @@ def extended(
         return Problem(objective, (*first, *own.start), free, overreach, finish, own.edges)
     own_move, own_strides = own.move, own.strides
 
-    def move(point: tuple, step: Vector, gain: Array) -> tuple:
+    def move(point: tuple, step: Vector, gain: Array) -> Move:
         slopes = tuple(each + by for each, by in zip(point[0], step, strict=False))
-        return slopes, own_move(point[1], step[count:], gain)
+        way = own_move(point[1], step[count:], gain)
+        return way._replace(point=lambda state: (slopes, way.point(state)))
 
     def strides(point: tuple) -> Array:
         return jnp.append(jnp.full(count, _STRIDE, zero.dtype), own_strides(point[1]))

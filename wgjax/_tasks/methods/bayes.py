@@ -13,6 +13,7 @@ from wgjax._families.named import At
 from wgjax._intervals import joint_regions
 from wgjax._intervals.steps import CHAINS_IN_STEP
 from wgjax._numerics.arrays import is_traced, namespace
+from wgjax._numerics.tiling import in_lockstep
 from wgjax._tasks import monte_carlo
 from wgjax._tasks.methods.batch import Batch, Evidence, Outcome, Request
 from wgjax._tasks.settings import Settings
@@ -66,7 +67,7 @@ def _in_regions(evidence: Evidence, found: Posterior, pooled: Array, settings: S
 
 def _of_one(evidence: Evidence, request: Request) -> Outcome:
     (rows, fit, _, key, _, truth), (quantities, settings, steps, details) = evidence, request
-    sampling = settings.sampling._replace(only_verdict=is_traced(fit))
+    sampling = settings.sampling._replace(only_verdict=is_traced(fit) and not in_lockstep())
     found, chains, mixing = posterior_of(
         steps, key, rows, fit, quantities, settings.prior, settings.central_level, sampling
     )

@@ -1,0 +1,118 @@
+"""A sequence of iterative tasks for each sample, as one flat loop over a whole batch.
+
+Under `vmap` a loop runs as long as its slowest lane, and on a GPU the host must read its condition
+at every step. So loops within loops multiply the waiting. Here every lane takes one step of
+whichever task it has reached, and there is one condition. When all but a sixteenth of the
+lanes have finished, the rest move to a narrower batch.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wgjax._numerics.tiling import over_any_batch
+from wgjax._unpromised import closures
+
+# From the index of a task and a state: the next index, the next state, and the task's record.
+Step = Callable[[Array, Any], tuple[Array, Any, Any]]
+
+_NARROWING, _MOST_WIDTHS = 16, 3  # Each width is compiled apart.
+FEWEST_LANES = 2**12  # Fewer leave most of a GPU idle, and take no less time.
+
+
+def _entries(tree: Any) -> list[Array]:
+    return [leaf[at] for leaf in map(jnp.asarray, jax.tree.leaves(tree)) for at in np.ndindex(leaf.shape)]
+
+
+def _from_entries(entries: list[Array], like: Any) -> Any:
+    supply = iter(entries)
+
+    def one(leaf: Any) -> Array:
+        own = [next(supply) for _ in range(np.size(leaf))]
+        return jnp.stack(own).reshape(np.shape(leaf)) if own else leaf
+
+    return jax.tree.map(one, like)
+
+
+def _as_row(record: Any, dtype: Any) -> Array:
+    """One array is written in one launch. Counts and flags are exact as floats."""
+    return jnp.concatenate([each.astype(dtype)[None] for each in _entries(record)])
+
+
+def _as_records(table: Array, like: Any) -> Any:
+    leaves, structure = jax.tree.flatten(like)
+    ends = np.cumsum([leaf[0].size for leaf in leaves])
+    parts = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
+    return structure.unflatten(part.reshape(own.shape).astype(own.dtype) for part, own in parts)
+
+
+def _alone(step: Callable, arrays: list, index: Array, state: Any, table: Array) -> Array:
+    def advance(carry: tuple) -> tuple:
+        following, state, row = step(arrays, *carry[:2])
+        return following, state, lax.dynamic_update_index_in_dim(carry[2], row, carry[0], 0)
+
+    return lax.while_loop(lambda carry: carry[0] < len(table), advance, (index, state, table))[2]
+
+
+def _widths(lanes: int) -> list[int]:
+    narrower = (lanes // _NARROWING**power for power in range(1, _MOST_WIDTHS))
+    return [lanes, *(width for width in narrower if width >= FEWEST_LANES)]
+
+
+def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> Array:
+    arrays, varies = arguments[0], batched[0]
+    index, state, table = jax.tree.map(
+        lambda leaf, own: leaf if own else jnp.broadcast_to(leaf, (lanes, *leaf.shape)),
+        arguments[1:],
+        batched[1:],
+    )
+    tasks, widths = table.shape[1], _widths(lanes)
+    each = jax.vmap(step, ([0 if own else None for own in varies], 0, 0))
+
+    def until(most: int, arrays: list, owners: Array, carry: tuple) -> tuple:
+        def advance(carry: tuple) -> tuple:
+            index, state, table = carry
+            following, state, rows = each(arrays, jnp.minimum(index, tasks - 1), state)
+            # A finished lane has an index beyond the table, so it writes nothing.
+            table = table.at[owners, index].set(rows, mode="drop", unique_indices=True)
+            return jnp.where(index < tasks, following, index), state, table
+
+        return lax.while_loop(lambda x: (x[0] < tasks).sum(dtype="int32") > most, advance, carry)
+
+    owners = jnp.arange(lanes, dtype=jnp.int32)
+    for narrower in widths[1:]:
+        index, state, table = until(narrower, arrays, owners, (index, state, table))
+        kept = jnp.argsort(index >= tasks)[:narrower]
+        arrays = [x[kept] if own else x for x, own in zip(arrays, varies, strict=True)]
+        owners, index, state = jax.tree.map(lambda x, kept=kept: x[kept], (owners, index, state))
+    return until(0, arrays, owners, (index, state, table))[2]
+
+
+def in_turn(step: Step, index: Array, state: Any, records: Any) -> Any:
+    """Take steps from the task `index` on, until the index is the number of tasks.
+
+    `records` has an entry for each task along its first axis. They are given back with the last
+    record of every task that took a step.
+    """
+    dtype = jnp.result_type(*jax.tree.leaves(records))
+    table = jax.vmap(lambda record: _as_row(record, dtype))(records)
+
+    like, state = state, _entries(state)
+
+    def packed(index: Array, entries: list[Array]) -> tuple[Array, list[Array], Array]:
+        following, state, record = step(index, _from_entries(entries, like))
+        return following, _entries(state), _as_row(record, dtype)
+
+    if not (found := closures.converted(packed, index, state)):
+        table = _alone(lambda _, *carry: packed(*carry), [], index, state, table)
+        return _as_records(table, records)
+    explicit, arrays = found
+    run = over_any_batch(
+        lambda *arguments: _alone(explicit, *arguments),
+        lambda *batch: _together(explicit, *batch),
+    )
+    return _as_records(run(arrays, index, state, table), records)

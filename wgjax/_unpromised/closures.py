@@ -1,0 +1,64 @@
+"""The step of a loop as a function of explicit arrays, in the form that suits a GPU.
+
+A rule for `vmap` sees only a function's arguments. `jax.closure_convert` would move only the arrays
+that are being differentiated, so they are read from the traced program. What is the same at every
+step is computed here, once, since XLA would launch it again at each.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+
+from wgjax._unpromised import entrywise
+from wgjax._unpromised.equations import bound, is_literal
+from wgjax._unpromised.probes import probed
+
+_VIEWS = ("broadcast_in_dim", "slice", "squeeze")  # They cost nothing where they are used.
+
+
+def _read(variables: Iterable, known: dict) -> list:
+    return [x.val if is_literal(x) else known[x] for x in variables]
+
+
+def _replayed(equations: Iterable, known: dict) -> dict:
+    for equation in equations:
+        known |= zip(equation.outvars, bound(equation, _read(equation.invars, known)), strict=True)
+    return known
+
+
+def _parts(program: Any) -> tuple[list, list, list]:
+    """Give the equations to run once, those of each step, and the variables that pass between."""
+    varying, once, each_step = set(program.invars), [], []
+    for equation in program.eqns:
+        if any(not is_literal(x) and x in varying for x in equation.invars):
+            varying.update(equation.outvars)
+        else:
+            once.append(equation)
+    needed = dict.fromkeys(x for x in program.outvars if not is_literal(x))
+    for equation in reversed(program.eqns):
+        is_own = equation.primitive.name in _VIEWS or not varying.isdisjoint(equation.outvars)
+        if is_own and any(x in needed for x in equation.outvars):
+            each_step.append(equation)
+            needed |= dict.fromkeys(x for x in equation.invars if not is_literal(x))
+    made = {x for equation in each_step for x in equation.outvars} | set(program.invars)
+    return once, each_step[::-1], [x for x in needed if x not in made]
+
+
+@probed("a GPU's quicker form of a loop", lambda *_: None)
+def converted(function: Callable, *examples: Any) -> tuple[Callable, list] | None:
+    """Give `f` and `arrays`, for which f(arrays, *arguments) is function(*arguments). `f` works
+    `entrywise`, and is not for differentiating."""
+    first, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
+    flat = jax.make_jaxpr(lambda *x: entrywise.evaluated(first, x))(*jax.tree.leaves(examples))
+    program, structure = flat.jaxpr, jax.tree.structure(shapes)
+    once, each_step, passed = _parts(program)
+
+    @jax.jit
+    def explicit(arrays: list, *arguments: Any) -> Any:
+        given = zip((*passed, *program.invars), (*arrays, *jax.tree.leaves(arguments)), strict=True)
+        return structure.unflatten(_read(program.outvars, _replayed(each_step, dict(given))))
+
+    arrays = _read(passed, _replayed(once, dict(zip(program.constvars, flat.consts, strict=True))))
+    explicit.eval_shape(arrays, *examples)
+    return explicit, arrays

@@ -1,0 +1,28 @@
+"""Reading and replaying the equations of a traced program."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+ELEMENTWISE = re.compile(
+    r"a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(1p|istic)?|erf(c|_inv)?|(l|di)gamma|r?sqrt|cbrt|square"
+    r"|(integer_)?pow|add(_any)?|sub|mul|div|neg|abs|sign|floor|round|min|max|clamp|select_n|copy"
+    r"|eq|ne|[gl][et]|and|or|not|is_finite|shift_.*|.*convert.*_type|stop_gradient"
+)
+CALLS = ("jit", "custom_jvp_call")
+
+
+def bound(equation: Any, operands: Sequence) -> list:
+    """Apply an equation's operation to these operands."""
+    primitive = equation.primitive
+    results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
+    return list(results) if primitive.multiple_results else [results]
+
+
+def inner(equation: Any) -> Any:
+    """Give the program that one of the `CALLS` runs."""
+    return equation.params.get("call_jaxpr") or equation.params["jaxpr"]
+
+
+def is_literal(variable: Any) -> bool:
+    return hasattr(variable, "val")
