@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from wgjax._bayes import metropolis
 from wgjax._bayes.metropolis import BLOCK, Chain, State
@@ -10,6 +10,8 @@ from wgjax._families.model import Model
 from wgjax._families.posteriors import Target
 from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
+from wgjax._numerics import lockstep
+from wgjax._numerics.tiling import in_lockstep
 from wgjax._unpromised import step_keys
 
 
@@ -17,7 +19,9 @@ def gibbs_chain(
     key: Array, model: Model, target: Target, fit: Fit, burn_in: int, draws: int
 ) -> Chain:
     """The spreads are tuned during burn-in: standard errors can be far too large for that."""
-    size = len(model.free)
+    size, free = len(model.free), [index for index, moves in enumerate(model.free) if moves]
+    width = 2 if in_lockstep() else 1
+    groups = [free[:1], *(free[start : start + width] for start in range(1, len(free), width))]
     walk = model.walk(target, fit.coordinates, tuple(fit.standard_errors), plain=True)
 
     def log_density(position: Point) -> Array:
@@ -25,18 +29,24 @@ def gibbs_chain(
         total = target.log_density(point, hint)
         return jnp.where(total > -jnp.inf, total + log_jacobian, total)
 
+    def along(index: int, length: Array) -> tuple:
+        # A zero that XLA cannot see through makes it do all the coordinates' work in one launch.
+        still = 0 * length if in_lockstep() else 0.0
+        return tuple(length if other == index else still for other in range(size))
+
     def run_block(key: Array, state: State, spreads: Array) -> tuple[State, tuple]:
         def sweep(state: State, inputs: tuple[Array, Array]) -> tuple[State, tuple]:
-            keys, moves = inputs
-            accepted = [jnp.bool_(False)] * size
-            for index in (index for index in range(size) if model.free[index]):
-                move = tuple(moves[index] if other == index else 0.0 for other in range(size))
-                state, accepted[index] = metropolis.update(keys[index], state, log_density, move)
+            (keys, moves), accepted = inputs, [jnp.bool_(False)] * size
+            for group in groups:
+                updates = [(keys[index], along(index, moves[index])) for index in group]
+                state, flags = metropolis.updates_in_turn(state, log_density, updates)
+                for index, flag in zip(group, flags, strict=True):
+                    accepted[index] = flag
             return state, (state, jnp.stack(accepted))
 
         noise_key, step_key = jax.random.split(key)
         moves = spreads * metropolis.noise(noise_key, (BLOCK, size), spreads)
-        return lax.scan(sweep, state, (step_keys.for_updates(step_key, (BLOCK, size)), moves))
+        return lockstep.scan(sweep, state, (step_keys.for_updates(step_key, (BLOCK, size)), moves))
 
     def retune(spreads: Array, _: State, rates: Array, index: Array) -> Array:
         return metropolis.rescale(spreads, rates, 0.44, index)

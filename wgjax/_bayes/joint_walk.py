@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from wgjax._bayes import metropolis
 from wgjax._bayes.metropolis import BLOCK, Chain, State
@@ -12,6 +12,7 @@ from wgjax._families.model import Model
 from wgjax._families.posteriors import Target
 from wgjax._families.search import Point
 from wgjax._fitting.mle import Fit
+from wgjax._numerics import lockstep
 from wgjax._numerics.matrices import cholesky
 from wgjax._unpromised import step_keys
 
@@ -53,7 +54,8 @@ def joint_chain(
         padded = tuning.covariance + 0.01 * jnp.diag(jnp.diag(tuning.covariance))
         factor = tuning.scale * jnp.where(free[:, None], cholesky(padded), 0)
         moves = (factor[..., None] * metropolis.noise(noise_key, (size, BLOCK), center)).sum(1)
-        return lax.scan(step, state, (step_keys.for_updates(step_key, (BLOCK,)), tuple(moves)))
+        keys = step_keys.for_updates(step_key, (BLOCK,))
+        return lockstep.scan(step, state, (keys, tuple(moves)))
 
     start_key, chain_key = jax.random.split(key)
     first = center + jnp.where(free, spreads, 0) * metropolis.noise(start_key, (size,), center)

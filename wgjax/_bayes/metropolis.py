@@ -1,5 +1,6 @@
 """What both samplers share: BlackJAX's random-walk step, and a chain tuned during burn-in."""
 
+import operator
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -38,6 +39,25 @@ def update(key: Array, state: State, log_density: Callable, move: tuple) -> tupl
 
     state, info = blackjax.additive_step_random_walk(log_density, lambda *_: move).step(key, state)
     return state, info.is_accepted
+
+
+def updates_in_turn(
+    state: State, log_density: Callable, updates: list[tuple[Array, tuple]]
+) -> tuple[State, list[Array]]:
+    """Make one or two updates, each from a key and a move.
+
+    The second proposal is evaluated for both outcomes of the first, before that is known. The chain
+    is the same, and on a GPU the three evaluations share their launches.
+    """
+    after, accepted = update(updates[0][0], state, log_density, updates[0][1])
+    if len(updates) == 1:
+        return after, [accepted]
+    (_, first), (key, second) = updates
+    moved = tuple(map(operator.add, state.position, first))
+    both = (log_density(tuple(map(operator.add, x, second))) for x in (moved, state.position))
+    height = jnp.where(accepted, *both)
+    after, also = update(key, after, lambda _: height, second)
+    return after, [accepted, also]
 
 
 def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:

@@ -6,6 +6,8 @@ whichever task it has reached, and there is one condition. When all but a sixtee
 lanes have finished, the rest move to a narrower batch.
 """
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._numerics.tiling import over_any_batch
+from wgjax._numerics.arrays import pick
+from wgjax._numerics.tiling import in_lockstep, over_any_batch
 from wgjax._unpromised import closures
 
 # From the index of a task and a state: the next index, the next state, and the task's record.
@@ -45,7 +48,7 @@ def _as_row(record: Any, dtype: Any) -> Array:
 
 def _as_records(table: Array, like: Any) -> Any:
     leaves, structure = jax.tree.flatten(like)
-    ends = np.cumsum([leaf[0].size for leaf in leaves])
+    ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])
     parts = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
     return structure.unflatten(part.reshape(own.shape).astype(own.dtype) for part, own in parts)
 
@@ -92,6 +95,16 @@ def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> A
     return until(0, arrays, owners, (index, state, table))[2]
 
 
+def _packed(step: Callable, like: Any, dtype: Any) -> Callable:
+    """Make a step whose state is a list of numbers, and whose record is one row."""
+
+    def packed(given: Any, entries: list[Array]) -> tuple:
+        *others, state, record = step(given, _from_entries(entries, like))
+        return *others, _entries(state), _as_row(record, dtype)
+
+    return packed
+
+
 def in_turn(step: Step, index: Array, state: Any, records: Any) -> Any:
     """Take steps from the task `index` on, until the index is the number of tasks.
 
@@ -100,13 +113,7 @@ def in_turn(step: Step, index: Array, state: Any, records: Any) -> Any:
     """
     dtype = jnp.result_type(*jax.tree.leaves(records))
     table = jax.vmap(lambda record: _as_row(record, dtype))(records)
-
-    like, state = state, _entries(state)
-
-    def packed(index: Array, entries: list[Array]) -> tuple[Array, list[Array], Array]:
-        following, state, record = step(index, _from_entries(entries, like))
-        return following, _entries(state), _as_row(record, dtype)
-
+    packed, state = _packed(step, state, dtype), _entries(state)
     if not (found := closures.converted(packed, index, state)):
         table = _alone(lambda _, *carry: packed(*carry), [], index, state, table)
         return _as_records(table, records)
@@ -116,3 +123,21 @@ def in_turn(step: Step, index: Array, state: Any, records: Any) -> Any:
         lambda *batch: _together(explicit, *batch),
     )
     return _as_records(run(arrays, index, state, table), records)
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Any, inputs: Any) -> tuple[Any, Any]:
+    """`lax.scan`, with fewer launches on a GPU. It is not for differentiating."""
+    if not in_lockstep():
+        return lax.scan(step, state, inputs)
+    records = jax.eval_shape(lambda: lax.scan(step, state, inputs)[1])
+
+    def kept_apart(item: Any, state: Any) -> tuple[Any, Any]:
+        """XLA would compute the record again where it writes it, from a copy of the old state."""
+        results = step(state, item)
+        return _from_entries(lax.optimization_barrier(_entries(results)), results)
+
+    packed = _packed(kept_apart, state, jnp.result_type(*jax.tree.leaves(records)))
+    if found := closures.converted(packed, pick(inputs, 0), _entries(state)):
+        packed = functools.partial(*found)
+    entries, table = lax.scan(lambda x, y: packed(y, x), _entries(state), inputs)
+    return _from_entries(entries, state), _as_records(table, records)
