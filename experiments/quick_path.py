@@ -87,14 +87,17 @@ def measure(family: str, plan: str, replications: int = _REPLICATIONS) -> Figure
     text, truth = FAMILIES[family]
     study = {"model": text, "truth": truth, "plans": [plan], "quantiles": [0.1]}
     spec = read_spec(study | {"replications": replications, "methods": ["bootstrap"]})
-    work, model = Work(spec.cells[0], spec.settings, rows=32), spec.settings.fitted
+    work, model = Work((spec.cells[0],), spec.settings, rows=32), spec.settings.fitted
     indices = np.arange(replications * _REPLICATES, dtype=np.uint32)
-    batch = work.batch(indices[:replications])
+    batch = work.batch(0 * indices[:replications], indices[:replications])
     at = model.coordinates(tuple(np.array(tuple(spec.cells[0].truth))))
-    from_the_truth = _both_ways(work.batch(indices).rows, Near(repeated(at, len(indices))), model)
+    from_the_truth = _both_ways(
+        work.batch(0 * indices, indices).rows, Near(repeated(at, len(indices))), model
+    )
 
     assert batch.rivals
-    if (rivals := batch.rivals()) is None:  # The study then runs the full search.
+    is_quick, rivals = pick(batch.rivals(), 0)
+    if not is_quick:  # The study then runs the full search.
         return Figures(_short(*from_the_truth[:2]), 0, 1, 0)
     origins, keys = pick(batch.fits.coordinates, indices // _REPLICATES), kernels.stream(1)
     samples = steps.simulated(

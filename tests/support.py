@@ -12,8 +12,6 @@ import jax
 import numpy as np
 
 import wgjax
-from wgjax._runtime import batching
-from wgjax._tasks.study import pilot
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -99,30 +97,3 @@ def assert_one_line_error(result, *phrases):
 def assert_share(hits, expected):
     """Within 3.5 Monte Carlo standard errors."""
     assert abs(np.mean(hits) - expected) <= 3.5 * np.sqrt(expected * (1 - expected) / np.size(hits))
-
-
-def programs_of(work, monkeypatch, size):
-    """Give each kernel that a chunk of two replications runs, vmapped as on a GPU, with the shapes
-    of its arguments for a chunk of `size`. A pilot's batches do not grow with the chunk."""
-    call, piloted, found = batching.Batched.__call__, pilot._piloted, {}
-    growth = [size / 2]
-
-    def piloting(*arguments):
-        growth.append(1)
-        rivals = piloted(*arguments)
-        growth.pop()
-        return rivals
-
-    def recording(self, batch, *shared):
-        count = int(batching.length(batch) * growth[-1])
-        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((count, *x.shape[1:]), x.dtype), batch)
-        program = jax.jit(jax.vmap(self._function, (0, *[None] * len(shared))))
-        found.setdefault(self, (program, (shapes, *shared)))
-        return call(self, batch, *shared)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(batching, "runs_in_turn", lambda: False)
-        patch.setattr(batching.Batched, "__call__", recording)
-        patch.setattr(pilot, "_piloted", piloting)
-        work.chunk(range(2), 2)
-    return list(found.values())

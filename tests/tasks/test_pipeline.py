@@ -150,11 +150,14 @@ def test_a_replication_and_an_analysis_of_its_sample_agree(changes):
     }
     spec = read_spec(STUDY | more | changes)
     (cell,), settings = spec.cells, spec.settings
-    work = chunks.Work(cell, settings, rows=spec.padded_length(cell))
-    stored, sample = pick(work.chunk(range(3), 3), 2), chunks.replication_sample(cell, 2, settings)
+    work = chunks.Work((cell,), settings, rows=spec.padded_length(cell))
+    stored, sample = (
+        pick(work.chunk([range(3)])[0], 2),
+        chunks.replication_sample(cell, 2, settings),
+    )
     with kernels.scope():
         alone = batch_of(sample, settings, settings.estimands)
-        alone.keys = work.batch(np.array([2], np.uint32)).keys
+        alone.keys = work.batch(np.array([0]), np.array([2], np.uint32)).keys
         found = pipeline.run(alone)
     for name, values in found.estimates.items():
         assert_allclose(values[0], stored[f"{name}.estimate"], 1e-6)

@@ -44,7 +44,9 @@ def examine(
     def try_step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         index, is_peak, matches = state
         step = jnp.asarray(steps)[index]
-        heights = for_each(lambda x: log_likelihood(tuple(x)), jnp.stack(point)[None] + step * moves)
+        heights = for_each(
+            lambda x: log_likelihood(tuple(x)), jnp.stack(point)[None] + step * moves
+        )
         falls = (heights[0] - heights[1:]).reshape(2, -1)
         slack = 1e-5 + 100 * jnp.finfo(step.dtype).eps * abs(heights[0])
         is_peak &= (index > 0) | ((falls > -slack) & (falls < jnp.inf)).all()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgjax._intervals.cutoffs import Cutoff
+from wgjax._numerics.arrays import joined
 from wgjax._quantities.usual import Quantile, Survival
 from wgjax._quantities.vector import Quantities
 
@@ -41,7 +42,7 @@ def table_odds(quantities: Quantities, failed: float | None) -> np.ndarray:
     return np.union1d(quantities.arguments(Quantile), np.log(shares) - np.log1p(-shares))
 
 
-def with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cutoff:
+def _with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cutoff:
     """Put the table's cutoffs in place of the `plain` ones that are finite and have a pivot.
 
     `plain` has axes for the samples, the ends and the quantities. The nuisance is tested at its own
@@ -71,3 +72,16 @@ def with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cutof
             )
     values[np.isinf(plain)] = np.inf
     return Cutoff._make([knots, values])
+
+
+def with_tables(
+    plain: np.ndarray, tables: list[tuple[Table | None, int]], quantities: Quantities
+) -> Cutoff:
+    """Do that for runs of samples, each of which has its own table, if any, and a length."""
+    runs = np.split(plain, np.cumsum([count for _, count in tables])[:-1])
+    parts = [
+        _with_table(run, table, quantities) if table else Cutoff.constant(run)
+        for run, (table, _) in zip(runs, tables, strict=True)
+    ]
+    knots = np.arange(max(part.knots.shape[-1] for part in parts))
+    return joined([Cutoff._make(x.take(knots, -1, mode="clip") for x in part) for part in parts])

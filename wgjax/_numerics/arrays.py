@@ -61,6 +61,15 @@ def pick(batch: Tree, index: Any) -> Tree:
     return jax.tree.map(lambda leaf: leaf[index], batch)
 
 
+def length(batch: Any) -> int:
+    return len(jax.tree.leaves(batch)[0])
+
+
+def joined(parts: list[Any], axis: int = 0) -> Any:
+    """Join batches on the host."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
+
+
 def repeated(tree: Tree, count: int) -> Tree:
     """Make a batch of `count` copies, without copying."""
     xp = namespace(tree)

@@ -28,7 +28,11 @@ FEWEST_LANES = 2**12  # Fewer leave most of a GPU idle, and take no less time.
 
 
 def _entries(tree: Any) -> list[Array]:
-    return [leaf[at] for leaf in map(jnp.asarray, jax.tree.leaves(tree)) for at in np.ndindex(leaf.shape)]
+    return [
+        leaf[at]
+        for leaf in map(jnp.asarray, jax.tree.leaves(tree))
+        for at in np.ndindex(leaf.shape)
+    ]
 
 
 def _from_entries(entries: list[Array], like: Any) -> Any:
@@ -50,7 +54,7 @@ def _as_records(table: Array, like: Any) -> Any:
     leaves, structure = jax.tree.flatten(like)
     ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])
     parts = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
-    return structure.unflatten(part.reshape(own.shape).astype(own.dtype) for part, own in parts)
+    return jax.tree.unflatten(structure, [x.reshape(y.shape).astype(y.dtype) for x, y in parts])
 
 
 def _alone(step: Callable, arrays: list, index: Array, state: Any, table: Array) -> Array:
@@ -138,6 +142,6 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Any, inputs: Any) -
 
     packed = _packed(kept_apart, state, jnp.result_type(*jax.tree.leaves(records)))
     if found := closures.converted(packed, pick(inputs, 0), _entries(state)):
-        packed = functools.partial(*found)
+        packed = functools.partial(found[0], found[1])
     entries, table = lax.scan(lambda x, y: packed(y, x), _entries(state), inputs)
     return _from_entries(entries, state), _as_records(table, records)

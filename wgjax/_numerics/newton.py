@@ -293,12 +293,14 @@ def _in_lockstep(
 
     def next_start(index: Any, leader: tuple) -> Array:
         is_skipped = haste.skipped & (leader[1] > -jnp.inf) if haste else False
-        return jnp.where((order > index) & (limits > 0) & ~jnp.array(is_skipped), order, count).min()
+        return jnp.where(
+            (order > index) & (limits > 0) & ~jnp.array(is_skipped), order, count
+        ).min()
 
     def step(index: Array, carry: tuple) -> tuple[Array, tuple, _State]:
         leader, state, way, is_moving, is_new = carry
         start, limit = pick((starts, limits), index)
-        problem, best = problem_from(start), _Best(*leader, bool(haste and haste.screens))
+        problem, best = problem_from(start), _Best._make([*leader, bool(haste and haste.screens)])
         state = select(is_new, _first_state(problem, size), state)
         is_wanted = ~is_new | _goes_on(problem, state, size, limit, best)
         if problem.move:

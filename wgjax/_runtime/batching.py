@@ -10,21 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
 
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import joined, length, pick
 from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
-from wgjax._runtime.devices import find_devices
+from wgjax._runtime.devices import current_kind
+from wgjax._runtime.sharding import Sharded
 from wgjax._unpromised.fusing import fused
 
 _BYTES_A_CALL, _ITEMS_A_CALL = 2**21, 2048
 _ALIGNMENT = 64
 _WORTH_THREADS = 0.01  # Less work than this, in seconds, is done before threads would pay.
-
-
-def length(batch: Any) -> int:
-    return len(jax.tree.leaves(batch)[0])
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -47,10 +43,6 @@ def filled(batch: Any, size: int) -> Any:
         return whole
 
     return jax.tree.map(fill, batch)
-
-
-def joined(parts: list[Any], axis: int = 0) -> Any:
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
 
 
 def stacked(items: list[Any]) -> Any:
@@ -119,20 +111,8 @@ def _blank(batch: Any, room: int) -> tuple[np.int32, Any]:
     return np.int32(0), jax.tree.map(lambda x: np.empty((room, *x.shape[1:]), x.dtype), batch)
 
 
-def _sharded(function: Callable, devices: tuple) -> Callable:
-    return jax.jit(
-        jax.shard_map(
-            lambda batch, shared: jax.vmap(lambda item: function(item, *shared))(batch),
-            mesh=Mesh(np.array(devices), ("batch",)),
-            in_specs=(PartitionSpec("batch"), PartitionSpec()),
-            out_specs=PartitionSpec("batch"),
-            check_vma=False,
-        )
-    )
-
-
 def runs_in_turn() -> bool:
-    return find_devices()[0].platform == "cpu"
+    return current_kind() == "cpu"
 
 
 class Batched:
@@ -151,7 +131,7 @@ class Batched:
         self._function, self._capacity = function, capacity
         self._one, self._is_foreign = jax.jit(function), identity is None
         self._compiler = Compiler(_in_turn(self._one), identity, light)
-        self._on_devices: dict[tuple, Callable] = {}
+        self._sharded = Sharded(self._one, identity)
         self._last_call: dict[int, tuple[int, float]] = {}  # items and seconds, by program
 
     def _room(self, batch: Any, shared: tuple) -> int:
@@ -172,10 +152,15 @@ class Batched:
             batch, shared = jax.tree.map(_in_precision, (batch, shared))
             self._compiler.store(*_blank(batch, self._room(batch, shared)), shared)
 
-    def __call__(self, batch: Any, *shared: Any) -> Any:
-        if not runs_in_turn():
-            return self._across_devices(batch, shared)
+    def width(self, batch: Any, *shared: Any) -> int:
+        """Give a length that holds this batch on GPUs, and that later ones are likely to share."""
         batch, shared = jax.tree.map(_in_precision, (batch, shared))
+        return self._sharded.of(batch, shared).width(length(batch))
+
+    def __call__(self, batch: Any, *shared: Any) -> Any:
+        batch, shared = jax.tree.map(_in_precision, (batch, shared))
+        if not runs_in_turn():
+            return self._sharded.of(batch, shared)(batch, shared)
         total, room, cores = length(batch), self._room(batch, shared), threads.cores()
         compiled = self._compiler.compiled(*_blank(batch, room), shared)
         done, seconds = self._last_call.get(id(compiled), (1, math.inf))
@@ -193,13 +178,3 @@ class Batched:
             return results
 
         return joined(threads.on_every_core(run, range(0, max(total, 1), max(size, 1))))
-
-    def _across_devices(self, batch: Any, shared: tuple) -> Any:
-        devices, size = tuple(find_devices()), length(batch)
-        if devices not in self._on_devices:
-            self._on_devices[devices] = _sharded(self._function, devices)
-        if size % len(devices):
-            rows = np.minimum(np.arange(size + -size % len(devices)), size - 1)
-            batch = jax.tree.map(lambda leaf: leaf[rows], batch)
-        results = self._on_devices[devices](batch, shared)
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:size], results)

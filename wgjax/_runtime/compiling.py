@@ -97,6 +97,15 @@ def _kind(leaf: Any) -> Any:
     return type(leaf)
 
 
+def signature(jitted: Any, identity: Any, arguments: tuple) -> tuple:
+    """Give all that a function's compiled code depends on."""
+    if identity is None:  # It may depend on any of JAX's settings, and JAX knows which.
+        return jitted.trace(*arguments).jaxpr, jax.tree.structure(arguments)
+    leaves, structure = jax.tree.flatten(arguments)
+    modes = jax.enable_x64.value, tile_limit.value, one_by_one.value
+    return identity, structure, tuple(map(_kind, leaves)), modes
+
+
 class Compiler:
     """`identity` is all that `function` depends on beside wgjax's source and its arguments.
     Without one, the function is someone else's and is never stored. A `light` one does little
@@ -108,11 +117,7 @@ class Compiler:
         self._lock, self._used_once = threading.Lock(), set[Any]()
 
     def _key(self, arguments: tuple) -> Any:
-        if self._identity is None:  # It may depend on any of JAX's settings, and JAX knows which.
-            return self._jitted.trace(*arguments).jaxpr, jax.tree.structure(arguments)
-        leaves, structure = jax.tree.flatten(arguments)
-        modes = jax.enable_x64.value, tile_limit.value, one_by_one.value
-        return self._identity, structure, tuple(map(_kind, leaves)), modes, self._light
+        return *signature(self._jitted, self._identity, arguments), self._light
 
     def compiled(self, *arguments: Any) -> Callable:
         key = self._key(arguments)

@@ -1,5 +1,6 @@
 """Finding devices, and saying in one line why a GPU cannot be used."""
 
+import contextvars
 import functools
 import importlib.metadata
 import logging
@@ -19,6 +20,10 @@ from wgjax._runtime import threads
 
 DEVICES = ("cpu", "gpu")
 _LOG = logging.getLogger("wgjax")
+
+chosen_kind: contextvars.ContextVar[str | None] = contextvars.ContextVar("kind", default=None)
+# The tests and `make gpu-check` set this, to take a GPU's path through the code on CPU devices.
+cpus_stand_in = False
 
 
 class DeviceError(InputError, RuntimeError):
@@ -131,13 +136,32 @@ def find_devices(kind: str | None = None) -> list[Any]:
             _say_once(f"running on the CPU. {_why_no_gpu(cause)}")
         return jax.local_devices(backend=current_platform())
     try:
-        return jax.local_devices(backend=kind)
+        return jax.local_devices(backend="cpu" if cpus_stand_in else kind)
     except RuntimeError as error:
         if kind == "cpu":
             raise DeviceError("JAX was started without the CPU; check JAX_PLATFORMS") from None
         if "failed to initialize" in str(error):
             cause = cause or _cause(error)
         raise DeviceError(_why_no_gpu(cause)) from None
+
+
+def current_kind() -> str:
+    """Give the kind of device that the present work runs on, or else JAX's choice."""
+    return chosen_kind.get() or ("gpu" if cpus_stand_in else find_devices()[0].platform)
+
+
+def cpu_if_any() -> str | None:
+    """It is None if JAX was started without the CPU."""
+    try:
+        find_devices("cpu")
+    except DeviceError:
+        return None
+    return "cpu"
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """JAX has no class for it."""
+    return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
 
 def a_core_a_device() -> AbstractContextManager:

@@ -1,6 +1,7 @@
 """Kernels: wgjax's own functions, compiled once and run with NumPy arguments and results."""
 
 import contextlib
+import contextvars
 import functools
 import inspect
 import threading
@@ -11,8 +12,8 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from wgjax._numerics.tiling import tile_limit
-from wgjax._runtime import batching, threads
+from wgjax._numerics.tiling import GPU_TILE, tile_limit
+from wgjax._runtime import batching, devices, sharding, threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
 from wgjax._unpromised.fusing import fused, one_by_one
@@ -22,37 +23,55 @@ _MAKING = threading.Lock()  # Threads that ask for one kernel must get the same.
 
 
 @contextlib.contextmanager
-def _placed(device: str | None, double: bool, tile: int | None, again: Callable) -> Iterator[None]:
+def _set(variable: contextvars.ContextVar, value: object) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+@contextlib.contextmanager
+def _placed(device: str | None, double: bool, again: Callable) -> Iterator[None]:
     """`again` makes the settings anew in a thread, given the kind of device."""
-    with jax.default_device(find_devices(device)[0]):
-        in_turn = batching.runs_in_turn()
-        token = threads.settings.set(functools.partial(again, jax.default_device.value.platform))
-        try:
-            with jax.enable_x64(double), one_by_one(in_turn), tile_limit(None if in_turn else tile):
-                yield
-        finally:
-            threads.settings.reset(token)
+    with (
+        jax.default_device(find_devices(device)[0]),
+        _set(devices.chosen_kind, kind := device or devices.current_kind()),
+        _set(threads.settings, functools.partial(again, kind)),
+        jax.enable_x64(double),
+        one_by_one(in_turn := batching.runs_in_turn()),
+        tile_limit(None if in_turn else GPU_TILE),
+    ):
+        yield
 
 
 def on_device(device: str | None, double: bool) -> contextlib.AbstractContextManager:
     """For this block, and for this thread and those that `threads` starts from it."""
-    return _placed(device, double, None, lambda kind: on_device(kind, double))
+    return _placed(device, double, lambda kind: on_device(kind, double))
 
 
 @contextlib.contextmanager
 def scope(
-    precision: str = "float64", device: str | None = None, tile: int | None = None
+    precision: str = "float64", device: str | None = None, memory: int | None = None
 ) -> Iterator[None]:
     """`on_device`, with every setting of JAX's fixed that would change what a seed gives or stop a
-    kernel from tracing. `tile` is for a GPU: the rows of data that it works on at once."""
+    kernel from tracing. `memory` is the budget of the GPUs together, in bytes."""
     with (
-        _placed(device, precision == "float64", tile, lambda kind: scope(precision, kind, tile)),
+        _placed(device, precision == "float64", lambda kind: scope(precision, kind)),
+        _set(sharding.memory, memory or sharding.memory.get()),
         jax.threefry_partitionable(True),
         jax.default_matmul_precision("highest"),  # A GPU's default keeps three digits.
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):
         yield
+
+
+def on_the_cpu() -> contextlib.AbstractContextManager:
+    """Within a `scope`, move work that is too small to fill a GPU, or to repay compiling for it."""
+    if batching.runs_in_turn():
+        return contextlib.nullcontext()
+    return scope("float64" if jax.enable_x64.value else "float32", devices.cpu_if_any())
 
 
 def _bound(function: Callable, static: tuple) -> tuple[Callable, tuple]:

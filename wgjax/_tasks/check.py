@@ -64,7 +64,6 @@ def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
     fits = steps.fits(batch, model)
     found = np.full((len(fits.status), len(STATISTICS)), np.nan)
     if (which := np.flatnonzero(fits.status != Status.INVALID_SAMPLE)).size:
-        which = which if batching.runs_in_turn() else np.resize(which, len(found))  # one shape
         found[which] = _distances_of(pick(batch, which), pick(fits.coordinates, which), model)
     return found, fits.status
 

@@ -14,9 +14,10 @@ from wgjax._errors import InputError, option
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._fitting.simulation import simulate_course
+from wgjax._numerics.arrays import length
 from wgjax._numerics.order_statistics import count_below
 from wgjax._numerics.rows import running_sum
-from wgjax._runtime import batching, kernels
+from wgjax._runtime import kernels
 from wgjax._tasks import monte_carlo, padding, samples, steps
 from wgjax._tasks.settings import Settings
 
@@ -45,7 +46,7 @@ def summary(values: np.ndarray, level: float) -> dict[str, float | None]:
 
 def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
     """One whole test is simulated for each draw. It may end before a failure of some rank."""
-    size, key = batching.length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
+    size, key = length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
     if size * most_rows(plan) > _MAX_ROWS_SIMULATED:
         raise InputError(
             f"draws x the future test's failures is beyond the limit of {_MAX_ROWS_SIMULATED:,}; "

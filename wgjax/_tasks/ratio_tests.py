@@ -102,13 +102,12 @@ class RatioTests:
             [ray.origin, state.sound, state.near, pick(self.fits.coordinates, sample)]
         )
         while (is_open := rays.is_open(state)).any():
-            # On a GPU a new length would be compiled anew, and finished searches cost nothing.
-            which = np.flatnonzero(is_open | (not batching.runs_in_turn()))
+            which = np.flatnonzero(is_open)
             own, before = pick((ray, state), which)
             trial = pick(held, which).at(rays.trial_link(own, before), own.miss_unit)
             found = steps.deviances(self.table, sample[which], trial, self._model, before.near)
-            after, kept = rays.narrowed(own, before, *found[:3]), np.asarray(is_open)[which]
-            state, last = batching.replaced((state, last), which[kept], pick((after, found), kept))
+            after = rays.narrowed(own, before, *found[:3])
+            state, last = batching.replaced((state, last), which, (after, found))
         link, is_found = rays.end_of(ray, state)
         reached = ~ray.unbounded & (~state.at_edge | (ray.attainable & (ray.probe == ray.edge)))
         tested = is_found & last.converged & reached & (state.at_edge | (abs(link) < np.inf))

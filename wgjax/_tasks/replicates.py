@@ -16,7 +16,7 @@ from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, rows_in, with_outcomes
-from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._runtime import batching, kernels, progress, threads
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.observation import Observation
@@ -43,6 +43,10 @@ class Replicates(abc.ABC):
     @abc.abstractmethod
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any: ...
 
+    def of_samples(self, which: np.ndarray) -> "Replicates":
+        """Give the way for members that come from these samples of a batch, one from each."""
+        return self
+
     def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
         """Give the results of `work`, with axes for the members and for the `count` samples of
         each. Members with the same key get the same random numbers."""
@@ -57,15 +61,19 @@ class Replicates(abc.ABC):
 
 class Replayed(Replicates):
     """The test is run again under its plan. `draw` takes an index, a key and a member for each
-    sample."""
+    sample. If plans differ, it also takes its item of `designs`, which has one for each member."""
 
-    def __init__(self, draw: Callable[[np.ndarray, np.ndarray, At], LogSample], rows: int) -> None:
-        self._draw, self._rows = draw, rows
+    def __init__(self, draw: Callable[..., LogSample], rows: int, *designs: Any) -> None:
+        self._draw, self._rows, self._designs = draw, rows, designs
+
+    def of_samples(self, which: np.ndarray) -> Replicates:
+        return Replayed(self._draw, self._rows, *pick(self._designs, which))
 
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
         def group(indices: np.ndarray) -> Any:
-            owners = np.minimum(indices // count, len(keys) - 1)  # A GPU's last group is filled up.
-            return work(self._draw(indices % count, keys[owners], pick(members, owners)), owners)
+            owners = indices // count
+            own = pick((keys, members, *self._designs), owners)
+            return work(self._draw(indices % count, *own), owners)
 
         return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
 
@@ -108,7 +116,6 @@ class WatchedAlike(Replicates):
         self, is_inverse: bool, at: At, values: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
         items = -(-max(values.size, 1) // _VALUES_AN_ITEM)
-        items = items if batching.runs_in_turn() else 1 << (items - 1).bit_length()  # few shapes
 
         def shaped(column: np.ndarray) -> np.ndarray:
             whole = np.pad(column, (0, items * _VALUES_AN_ITEM - values.size), constant_values=1)
@@ -142,16 +149,16 @@ class WatchedAlike(Replicates):
             owner, start = task
             size = min(self._block, count - start)
             batch = self._draw(start, size, keys[owner], pick(members, owner))
-            if batching.runs_in_turn() and size <= steps.group_size(batch.exits.shape[1]):
+            if size <= steps.group_size(batch.exits.shape[1]):
                 return work(batch, np.full(size, owner))
             return steps.in_groups(
-                lambda indices: work(pick(batch, indices % size), np.full(len(indices), owner)),
+                lambda indices: work(pick(batch, indices), np.full(len(indices), owner)),
                 size,
                 steps.group_size(batch.exits.shape[1]),
             )
 
         tasks = [(owner, at) for owner in range(len(keys)) for at in range(0, count, self._block)]
-        return batching.joined(threads.on_every_core(run, tasks))
+        return joined(threads.on_every_core(run, tasks))
 
 
 def rows_of_a_replicate(sample: Sample) -> int:

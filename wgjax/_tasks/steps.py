@@ -23,37 +23,48 @@ from wgjax._families.status import DOUBTFUL, Status
 from wgjax._fitting.mle import Fit, fit_rows, solve
 from wgjax._fitting.simulation import Design, rows_in, simulate_rows
 from wgjax._intervals import ratio, wald
-from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.arrays import joined, length, pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels, threads
+from wgjax._runtime.devices import find_devices
 
 Result = TypeVar("Result")
 
-_CPU_ROWS_A_GROUP, _GPU_ROWS_A_GROUP = 2**16, 2**22
+_CPU_ROWS_A_GROUP, _GPU_ROWS_A_GROUP, _GPU_SAMPLES_A_GROUP = 2**16, 2**25, 2**18
+_STRAGGLERS_A_CALL = 256
 
 
 def group_size(rows: int) -> int:
     """Say how many samples of so many rows to hold at once."""
-    return max(1, (_CPU_ROWS_A_GROUP if batching.runs_in_turn() else _GPU_ROWS_A_GROUP) // rows)
+    if batching.runs_in_turn():
+        return max(1, _CPU_ROWS_A_GROUP // rows)
+    return max(1, min(_GPU_ROWS_A_GROUP // rows, _GPU_SAMPLES_A_GROUP * len(find_devices())))
 
 
 def in_groups(work: Callable[[np.ndarray], Result], count: int, size: int) -> Result:
     """Run `work` on the indices up to `count`, at most `size` at a time, and join its results."""
-    if not batching.runs_in_turn():  # Equal groups, since here a length is a shape.
-        groups = math.ceil(count / size)
-        indices = np.arange(groups * math.ceil(count / groups), dtype=np.uint32).reshape(groups, -1)
-        return pick(batching.joined([work(each) for each in indices]), slice(count))
-    groups = min(count, max(math.ceil(count / size), threads.cores()))
-    parts = np.array_split(np.arange(count, dtype=np.uint32), groups)
-    return batching.joined(threads.on_every_core(work, parts))
+    cores = threads.cores() if batching.runs_in_turn() else 1
+    groups = min(count, max(math.ceil(count / size), cores))
+    with threads.at_most(cores):
+        parts = np.array_split(np.arange(count, dtype=np.uint32), groups)
+        return joined(threads.on_every_core(work, parts))
+
+
+def _second_pass(samples: LogSample, model: Model) -> Fit:
+    """It compiles once, whatever their number: on a CPU that is data, and else it is fixed."""
+    kernel, count = kernels.batch_kernel(fit_rows, model=model, second_pass=True), length(samples)
+    with kernels.on_the_cpu():
+        if batching.runs_in_turn():
+            return kernel(samples)
+        calls = np.resize(range(count), (math.ceil(count / _STRAGGLERS_A_CALL), _STRAGGLERS_A_CALL))
+        return pick(joined([kernel(pick(samples, which)) for which in calls]), slice(count))
 
 
 def fits(samples: LogSample, model: Model, again: tuple[Status, ...] = ()) -> Fit:
     """Those that end with a status in `again` get the second pass, which is compiled only then."""
     found = kernels.batch_kernel(fit_rows, model=model)(samples)
     if (which := np.flatnonzero(np.isin(found.status, again))).size:
-        better = kernels.batch_kernel(fit_rows, model=model, second_pass=True)(pick(samples, which))
-        found = batching.replaced(found, which, better)
+        found = batching.replaced(found, which, _second_pass(pick(samples, which), model))
     return found
 
 
@@ -116,7 +127,7 @@ def _evaluator(page: Quantities) -> batching.Batched:
 
 
 def evaluated(found: Fit, quantities: Quantities) -> wald.Evaluated:
-    return batching.joined([_evaluator(page)(found, page) for page in quantities.pages()], axis=1)
+    return joined([_evaluator(page)(found, page) for page in quantities.pages()], axis=1)
 
 
 def _peak(item: tuple[LogSample, Fit], *, model: Model) -> Peak:
@@ -125,9 +136,10 @@ def _peak(item: tuple[LogSample, Fit], *, model: Model) -> Peak:
 
 def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
     """Give those of at most `group_size` samples, as `deviances` takes them."""
-    table = kernels.batch_kernel(_peak, model=model)((samples, found))
-    size = group_size(samples.exits.shape[1])
-    return batching.filled(table, size) if batching.runs_in_turn() else table
+    kernel, items = kernels.batch_kernel(_peak, model=model), (samples, found)
+    table, rows = kernel(items), samples.exits.shape[1]
+    size = group_size(rows) if batching.runs_in_turn() else kernel.width(items)
+    return batching.filled(table, size)
 
 
 class Held(NamedTuple):
@@ -161,7 +173,7 @@ def _search(
         held = of_one_kind(held, len(model.free))
     held = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(table.value.dtype), held)
     which, starts = (
-        np.broadcast_to(np.asarray(x, np.int32), batching.length(held)) for x in (which, starts)
+        np.broadcast_to(np.asarray(x, np.int32), length(held)) for x in (which, starts)
     )
     kernel = kernels.batch_kernel(_deviance, model=model, kind=type(held).__name__)
     return kernel, (which, held, near or pick(table.point, which), starts)
@@ -190,7 +202,6 @@ def deviances_near_the_truth(
     again = np.flatnonzero(valid & ~found.converged)
     if not again.size or likely == ALL_STARTS:
         return found
-    again = again if batching.runs_in_turn() else np.resize(again, len(valid))  # One shape serves.
     return batching.replaced(found, again, deviances(table, again, pick(held, again), model))
 
 

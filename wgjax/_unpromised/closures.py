@@ -57,7 +57,8 @@ def converted(function: Callable, *examples: Any) -> tuple[Callable, list] | Non
     @jax.jit
     def explicit(arrays: list, *arguments: Any) -> Any:
         given = zip((*passed, *program.invars), (*arrays, *jax.tree.leaves(arguments)), strict=True)
-        return structure.unflatten(_read(program.outvars, _replayed(each_step, dict(given))))
+        results = _read(program.outvars, _replayed(each_step, dict(given)))
+        return jax.tree.unflatten(structure, results)
 
     arrays = _read(passed, _replayed(once, dict(zip(program.constvars, flat.consts, strict=True))))
     explicit.eval_shape(arrays, *examples)

@@ -34,7 +34,8 @@ def _broadcast(x: np.ndarray, shape: tuple, broadcast_dimensions: tuple, **_: An
 
 
 def _sliced(x: np.ndarray, start_indices: tuple, limit_indices: tuple, strides: Any) -> np.ndarray:
-    return x[(*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)]
+    place: Any = *map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...
+    return x[place]
 
 
 def _padded(x: np.ndarray, filling: np.ndarray, padding_config: tuple) -> np.ndarray | None:
@@ -42,7 +43,8 @@ def _padded(x: np.ndarray, filling: np.ndarray, padding_config: tuple) -> np.nda
         return None
     pairs = list(zip(x.shape, padding_config, strict=True))
     whole = np.broadcast_to(filling, [low + size + high for size, (low, high, _) in pairs]).copy()
-    whole[(*(slice(low, low + size) for size, (low, *_) in pairs), ...)] = x
+    place: Any = *(slice(low, low + size) for size, (low, *_) in pairs), ...
+    whole[place] = x
     return whole
 
 
@@ -92,9 +94,13 @@ class _Value:
         return _objects([whole[at] if at else whole for at in np.ndindex(shape)], shape)
 
 
+def _is_long(variable: Any) -> bool:
+    return _short_axes(variable.aval.shape) != variable.aval.shape
+
+
 def _is_small(variable: Any) -> bool:
     shape, dtype = _short_axes(variable.aval.shape), variable.aval.dtype
-    is_plain = jnp.issubdtype(dtype, np.number) or dtype == bool
+    is_plain = jnp.issubdtype(dtype, np.number) or jnp.issubdtype(dtype, np.bool_)
     is_short = max(shape, default=0) <= _LONGEST_AXIS
     return is_plain and is_short and 0 < math.prod(shape) <= _MOST_ENTRIES
 
@@ -122,15 +128,25 @@ def _chosen(entries: np.ndarray, index: Any) -> np.ndarray:
     return _objects([*map(choose, entries.reshape(len(entries), -1).T)], (1, *entries.shape[1:]))
 
 
+def _stretched(value: _Value, variable: Any, full: tuple, places: tuple) -> np.ndarray | None:
+    """Broadcast to a shape whose last axis is long. `places` are where the operand's axes go."""
+    if places[-1:] == (len(full) - 1,):
+        return _broadcast(_with_rows(value, variable, full[-1]), full[:-1], places[:-1])
+    if _is_long(variable):
+        return None
+    rows = [jnp.broadcast_to(x, full[-1]) for x in value.entries.flat]
+    return _broadcast(_objects(rows, value.entries.shape), full[:-1], places)
+
+
 def _by_entries(equation: Any, operands: list[_Value]) -> Any:
     """Give the entries of an operation's results, or None if it must take whole arrays."""
     name, given, full = equation.primitive.name, equation.params, equation.outvars[0].aval.shape
-    shape, first = _short_axes(full), equation.invars[0].aval.shape if operands else ()
+    shape, inputs = _short_axes(full), equation.invars
     if ELEMENTWISE.fullmatch(name):
-        each = zip(operands, equation.invars, strict=True)
+        each = zip(operands, inputs, strict=True)
         parts = [x.entries if shape == full else _with_rows(x, own, full[-1]) for x, own in each]
-        rows = zip(*(np.broadcast_to(part, shape).flat for part in parts), strict=True)
-        return _objects([bound(equation, row)[0] for row in rows], shape)
+        cases = zip(*(np.broadcast_to(part, shape).flat for part in parts), strict=True)
+        return _objects([bound(equation, case)[0] for case in cases], shape)
     if name in _FOLDS:
         entries, axes = operands[0].entries, list(given["axes"])
         if entries.ndim in axes:  # The rows are among them.
@@ -139,17 +155,12 @@ def _by_entries(equation: Any, operands: list[_Value]) -> Any:
             entries = _objects(totals, entries.shape)
         return _folded(entries, axes, name, shape)
     if name == "broadcast_in_dim" and shape != full:
-        places = given["broadcast_dimensions"]
-        if places[-1:] == (len(shape),):
-            entries = _with_rows(operands[0], equation.invars[0], full[-1])
-            return _broadcast(entries, shape, places[:-1])
-        rows = [jnp.broadcast_to(x, full[-1]) for x in operands[0].entries.flat]
-        return _broadcast(_objects(rows, first), shape, places) if _short_axes(first) == first else None
-    if any(_short_axes(x.aval.shape) != x.aval.shape for x in (*equation.invars, *equation.outvars)):
+        return _stretched(operands[0], inputs[0], full, given["broadcast_dimensions"])
+    if any(map(_is_long, (*inputs, *equation.outvars))):
         return None
     if name == "iota":
         return _objects([*np.indices(shape, given["dtype"])[given["dimension"]].flat], shape)
-    if name == "dynamic_slice" and shape == (1, *first[1:]):
+    if name == "dynamic_slice" and shape == (1, *inputs[0].aval.shape[1:]):
         return _chosen(operands[0].entries, operands[1].whole)
     return _MOVES[name](*(x.entries for x in operands), **given) if name in _MOVES else None
 

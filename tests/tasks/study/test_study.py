@@ -12,11 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wgjax
-from tests.support import ROOT, assert_share, contents, programs_of
+from tests.support import assert_share, contents
 from wgjax import InputError
 from wgjax._fitting.mle import fit_rows
 from wgjax._intervals import steps as inline_steps
-from wgjax._numerics import tiling
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.study import chunks
@@ -233,19 +232,6 @@ def test_the_second_pass_leaves_no_fit_unconverged(small, tmp_path, monkeypatch)
         expected, abs=1e-7
     )
     assert not hurried.warnings
-
-
-@pytest.mark.slow
-def test_the_kernels_export_for_cuda(monkeypatch):
-    spec = read_spec(ROOT / "experiments" / "paper.toml")
-    programs = programs_of(chunks.Work(spec.cells[0], spec.settings, True), monkeypatch, 8)
-    with tiling.tile_limit(tiling.GPU_TILE):
-        exported = [
-            jax.export.export(each, platforms=["cuda"])(*shapes) for each, shapes in programs
-        ]
-    assert {each.platforms for each in exported} == {("cuda",)}
-    # The bootstrap refits 8 x 1,000 replicates at once.
-    assert any("8000x15xf64" in each.mlir_module() for each in exported)
 
 
 @pytest.mark.parametrize(

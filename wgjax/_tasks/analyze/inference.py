@@ -83,14 +83,15 @@ def batch_of(
         quantities,
         lambda stream: kernels.stream(settings.seed, stream)[None],
         has_plan(sample),
-        design_for(sample, settings.precision) if plans_of(sample) else None,
+        repeated(design_for(sample, settings.precision), 1) if plans_of(sample) else None,
         details=True,
     )
     if "calibrated" in settings.methods:
         choice = for_a_sample(sample, settings, quantities)
         replicates = functools.partial(replicates_of, sample, settings.fitted, settings.precision)
-        table = functools.partial(_table, sample, settings, quantities, choice, known)
-        batch.calibrating = Calibrating(choice, replicates, table)
+        batch.calibrating = Calibrating(
+            choice, replicates, lambda: [(_table(sample, settings, quantities, choice, known), 1)]
+        )
     return batch
 
 

@@ -8,7 +8,7 @@ from wgjax._data.log_sample import LogSample
 from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._intervals import signed_root
-from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching
 from wgjax._tasks import steps
@@ -74,7 +74,7 @@ def _roots_of_one_quantity(
             size = steps.group_size(mended.exits.shape[1])
             parts = [slice(start, start + size) for start in range(0, len(again), size)]
             found = [roots_of(pick(mended, part), owners[again][part]) for part in parts]
-            roots[again], unconverged[again] = batching.joined(found)
+            roots[again], unconverged[again] = joined(found)
         return Roots(roots, lacking, np.sum(batch.failed, 1) == 0, unconverged)
 
     return simulation.replicates.over(work, simulation.size, simulation.keys, ends.members)
@@ -89,9 +89,10 @@ def simulated_roots(
     found = Roots(np.zeros(shape), *np.zeros((3, *shape), bool))
     for index in np.unique(indices):
         own = np.flatnonzero(indices == index)
-        if not batching.runs_in_turn():  # few shapes
-            own = np.resize(own, 1 << (len(own) - 1).bit_length())
-        how = simulation._replace(keys=simulation.keys[samples[own]])
+        how = simulation._replace(
+            replicates=simulation.replicates.of_samples(samples[own]),
+            keys=simulation.keys[samples[own]],
+        )
         observed = pick(tests.rows, samples[own])
         roots = _roots_of_one_quantity(
             pick(ends, pick(place, own)), 1 - 2 * sides[own], observed, quantities.page(index), how

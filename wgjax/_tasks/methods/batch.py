@@ -4,7 +4,7 @@ import dataclasses
 import math
 import threading
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -20,7 +20,7 @@ from wgjax._intervals.pivots import Table
 from wgjax._intervals.sides import wanted_ends
 from wgjax._intervals.steps import Steps
 from wgjax._intervals.wald import Evaluated
-from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.arrays import joined, length, pick, repeated
 from wgjax._numerics.matrices import Vector
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities
@@ -90,41 +90,37 @@ Function = Callable[[Evidence, Request], Outcome]
 
 
 class Calibrating(NamedTuple):
-    """Simulated critical values come from here. The two functions are called only if needed."""
+    """Simulated critical values come from here. The two functions are called only if needed.
+
+    `tables` gives one for each run of samples that share a plan, with the length of the run.
+    """
 
     choice: Choice
     replicates: Callable[[], Replicates]
-    table: Callable[[], Table | None]
+    tables: Callable[[], list[tuple[Table | None, int]]]
 
 
-def _completed(
-    item: Evidence, design: Design | None, truth: Vector | None, has_plan: bool
-) -> Evidence:
+def _completed(item: Evidence, has_plan: bool) -> Evidence:
     """A fixed plan is described by the sample's own rows."""
     return item._replace(
-        key=kernels.as_key(item.key),
-        design=(design or item.rows) if has_plan else None,
-        truth=truth,
+        key=kernels.as_key(item.key), design=(item.design or item.rows) if has_plan else None
     )
 
 
 def _in_one_program(
-    items: Evidence,
-    design: Design | None,
-    truth: Vector | None,
+    items: tuple[Evidence, Array | None],
     quantities: Quantities,
-    rivals: Array | None,
     *,
     function: Function,
     settings: Settings,
     has_plan: bool,
     together: int,
 ) -> Outcome:
-    def one(item: Evidence) -> Outcome:
+    def one(item: Evidence, rivals: Array | None) -> Outcome:
         request = Request(quantities, settings, Steps(rivals=rivals))
-        return function(_completed(item, design, truth, has_plan), request)
+        return function(_completed(item, has_plan), request)
 
-    return jax.vmap(one)(items) if together > 1 else one(items)
+    return jax.vmap(one)(*items) if together > 1 else one(*items)
 
 
 def _shared(compute: Callable[["Batch"], Shared]) -> Shared:
@@ -149,14 +145,16 @@ class Batch:
     keys
         Given a method's stream, this gives a row of key data for each sample.
     has_plan, design
-        The tests can be run again: by this design, or else as their own rows describe.
+        The tests can be run again: each by its design, or else as its own rows describe.
+    truth
+        Each sample's true parameters are here, if the coverage of joint regions is wanted.
     details
         It is an analysis of one sample. Its methods then run a step at a time.
     is_band
         Only the intervals of the quantities beyond the parameters will be used.
     rivals
-        A method that refits replicates calls this for the flags of `nearby.Near`, if a pilot has
-        found the quick path to be safe.
+        A method that refits replicates calls this. It says for which samples a pilot has found the
+        quick path to be safe, and gives their flags for `nearby.Near`.
     device
         This is the kind of device that was asked for, if any.
     """
@@ -168,10 +166,10 @@ class Batch:
     has_plan: bool = True
     design: Design | None = None
     calibrating: Calibrating | None = None
-    truth: Vector | None = None
+    truth: tuple | None = None
     details: bool = False
     is_band: bool = False
-    rivals: Callable[[], np.ndarray | None] | None = None
+    rivals: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
     device: str | None = None
 
     @_shared
@@ -200,35 +198,45 @@ class Batch:
     def _step_by_step(self, function: Function, item: Evidence) -> Outcome:
         request = Request(self.quantities, self.settings, Staged(device=self.device), self.details)
         with np.errstate(all="ignore"):
-            found = function(_completed(item, self.design, self.truth, self.has_plan), request)
+            found = function(_completed(item, self.has_plan), request)
         return Outcome._make([*repeated(jax.device_get(found[:4]), 1), *found[4:]])
 
-    def each(self, function: Function, method: str, together: int = 1) -> Outcome:
-        """Run a pure function on every sample. On a CPU, so many are vectorised `together`."""
-        items = Evidence(self.rows, self.fits, self.evaluated, self.keys(stream_of(method)))  # type: ignore[arg-type]
-        if self.details:
-            return self._step_by_step(function, pick(items, 0))
-        count, together = batching.length(items), together if batching.runs_in_turn() else 1
-        settings = dataclasses.replace(self.settings, seed=0)
+    def _at_once(self, function: Function, items: tuple, together: int) -> Outcome:
+        count, together = length(items), together if batching.runs_in_turn() else 1
         kernel = kernels.batch_kernel(
             _in_one_program,
             _SAMPLES_A_CALL,
             function=function,
-            settings=settings,
+            settings=dataclasses.replace(self.settings, seed=0),
             has_plan=self.has_plan,
             together=together,
         )
-        rivals = self.rivals() if self.rivals and METHODS[method].refits else None
-        shared = self.design, self.truth, self.quantities, rivals
         if together == 1:
-            found = kernel(items, *shared)
+            return kernel(items, self.quantities)
+        groups = np.resize(np.arange(count), (math.ceil(count / together), together))
+        found = kernel(pick(items, groups), self.quantities)
+        return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], found)
+
+    def each(self, function: Function, method: str, together: int = 1) -> Outcome:
+        """Run a pure function on every sample. On a CPU, so many are vectorised `together`."""
+        keys: Any = self.keys(stream_of(method))
+        items = Evidence(self.rows, self.fits, self.evaluated, keys, self.design, self.truth)
+        if self.details:
+            return self._step_by_step(function, pick(items, 0))
+        is_quick, flags = np.zeros(length(items), bool), None
+        if self.rivals and METHODS[method].refits:
+            is_quick, flags = self.rivals()
+        ways = [(np.flatnonzero(is_quick), flags), (np.flatnonzero(~is_quick), None)]
+        ways = [(which, own) for which, own in ways if which.size]
+        if len(ways) == 1:
+            found = self._at_once(function, (items, ways[0][1]), together)
         else:
-            groups = np.resize(np.arange(count), (math.ceil(count / together), together))
-            found = jax.tree.map(
-                lambda x: x.reshape(-1, *x.shape[2:])[:count], kernel(pick(items, groups), *shared)
-            )
-        for index in np.flatnonzero(found.is_doubtful):
-            found = batching.replaced(
-                found, [index], self._step_by_step(function, pick(items, index))
-            )
+            parts = [
+                self._at_once(function, pick((items, x), which), together) for which, x in ways
+            ]
+            found = pick(joined(parts), np.concatenate([which for which, _ in ways]).argsort())
+        with kernels.on_the_cpu():
+            for index in np.flatnonzero(found.is_doubtful):
+                again = self._step_by_step(function, pick(items, index))
+                found = batching.replaced(found, [index], again)
         return found

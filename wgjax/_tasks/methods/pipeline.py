@@ -11,7 +11,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._intervals import coherence, wald
 from wgjax._intervals.sides import opened
 from wgjax._quantities.vector import Interval
-from wgjax._runtime import threads
+from wgjax._runtime import batching, threads
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._tasks.methods.checks import Withheld
@@ -46,10 +46,12 @@ def _outcome(name: str, batch: Batch) -> Outcome:
 
 
 def run(batch: Batch) -> Results:
-    """An analysis runs its methods side by side, so one is traced while another is compiled."""
+    """An analysis runs its methods side by side, so one is traced while another is compiled. So
+    does a GPU, which then runs one while the next is compiled."""
     quantities, settings = batch.quantities, batch.settings
+    at_once = batch.details or not batching.runs_in_turn()
     with threads.side_by_side() as start:
-        begun = {name: start(_outcome, name, batch) for name in settings.methods if batch.details}
+        begun = {name: start(_outcome, name, batch) for name in settings.methods if at_once}
         mle, withheld = checks.examined(batch.fits, batch.evaluated, quantities, batch.details)
         outcomes = {
             name: begun[name].result() if begun else _outcome(name, batch)

@@ -9,12 +9,12 @@ from wgjax._errors import option
 from wgjax._families.status import Status
 from wgjax._intervals import joint_regions
 from wgjax._intervals.cutoffs import Cutoff, chi_squared, signed_square
-from wgjax._intervals.pivots import Table, with_table
+from wgjax._intervals.pivots import Table, with_tables
 from wgjax._intervals.signed_root import error_of_root, normal_score
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import joined, pick
 from wgjax._quantities.usual import Survival
 from wgjax._quantities.vector import Interval, Quantities
-from wgjax._runtime import batching, progress, threads
+from wgjax._runtime import progress, threads
 from wgjax._tasks import monte_carlo, steps
 from wgjax._tasks.calibration import constrained
 from wgjax._tasks.calibration.choice import Choice, is_two_tailed
@@ -50,12 +50,13 @@ def _in_regions(batch: Batch) -> dict:
     if batch.truth is None:
         return {}
     model, count = batch.quantities.model, batch.tests.count
-    sets, truth = joint_regions.parameter_sets(model), [np.array([x]) for x in batch.truth]
-    held, valid = batching.joined([joint_regions.holding(truth, which, model) for which in sets])
-    which, place = np.divmod(np.arange(count * len(sets)), len(sets))
-    lost = steps.deviances(batch.tests.table, which, pick(held, place), model).lost
+    sets = joint_regions.parameter_sets(model)
+    held, valid = joined([joint_regions.holding(batch.truth, which, model) for which in sets])
+    lost = steps.deviances(
+        batch.tests.table, np.tile(np.arange(count), len(sets)), held, model
+    ).lost
     cutoffs = np.array([chi_squared(batch.settings.level, len(each)) for each in sets])
-    inside = valid & (lost.reshape(count, -1) <= cutoffs)
+    inside = valid.reshape(-1, count).T & (cutoffs >= lost.reshape(-1, count).T)
     has_fit = batch.fits.status[:, None] < Status.NOT_CONVERGED
     return {"profile.joint": np.where(has_fit, inside, np.nan).astype(lost.dtype)}
 
@@ -119,9 +120,9 @@ def calibrated(batch: Batch) -> Outcome:
 
 def _calibrated(batch: Batch) -> Outcome:
     assert batch.calibrating
-    (choice, replicates, make_table), quantities = batch.calibrating, batch.quantities
+    (choice, replicates, make_tables), quantities = batch.calibrating, batch.quantities
     with threads.side_by_side() as start:
-        begun, values = start(make_table), batch.plain_cutoffs
+        begun, values = start(make_tables), batch.plain_cutoffs
         wanted, records = values < np.inf, _in_regions(batch)
         stood_in, tally = np.zeros_like(wanted), constrained.Tally(*np.zeros((4, len(values)), int))
         if choice.constrained.any():
@@ -134,13 +135,13 @@ def _calibrated(batch: Batch) -> Outcome:
             )
             values = np.where(choice.constrained, signed_square(roots), values)
             records["calibration_counts"] = np.stack(tally, -1)
-        table = begun.result()
-    cutoffs = with_table(values, table, quantities) if table else Cutoff.constant(values)
+        tables = begun.result()
+    cutoffs = with_tables(values, tables, quantities)
     found = Outcome({"calibrated": batch.tests.intervals(quantities, cutoffs)}, records=records)
     if not batch.details:
         return found
     shares = stood_in[0].sum(0) / np.maximum(wanted[0].sum(0), 1)
-    calibration = Calibration(choice, table, pick(tally, 0), shares)
+    calibration = Calibration(choice, tables[0][0], pick(tally, 0), shares)
     if batch.is_band or not calibration.is_used:
         return found._replace(details=calibration)
     errors = _errors_of_ends(found.intervals["calibrated"], batch, cutoffs, choice)

@@ -18,7 +18,6 @@ from wgjax._intervals.steps import Refits, Steps
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels, progress
-from wgjax._runtime.devices import DeviceError, find_devices
 from wgjax._tasks import steps
 
 Result = TypeVar("Result")
@@ -75,11 +74,8 @@ class Staged(Steps):
         shared: tuple,
         **static: object,
     ) -> Result:
-        device = self.device
         # Each step of a chain waits for the last, so a few chains leave a GPU idle.
-        with contextlib.suppress(DeviceError):  # JAX may have been started without the CPU.
-            device = device or find_devices("cpu")[0].platform
-        with kernels.scope(shared[0].exits.dtype.name, device):
+        with contextlib.nullcontext() if self.device else kernels.on_the_cpu():
             return chain_kernel(function, **static)(
                 np.arange(count, dtype=np.uint32), kernels.key_data(key), shared
             )
@@ -87,11 +83,10 @@ class Staged(Steps):
     def values(self, draws: At, fit: Fit, quantities: Quantities) -> Array:
         """Most draws repeat the one before, and are not evaluated again."""
         moved = np.append(True, np.any([x[1:] != x[:-1] for x in jax.tree.leaves(draws)], axis=0))
-        moved |= not batching.runs_in_turn()  # On a GPU a new length would be compiled anew.
         distinct = np.flatnonzero(moved)
 
         def group(indices: np.ndarray) -> Array:
-            at = pick(draws, distinct.take(indices, mode="clip"))
+            at = pick(draws, distinct[indices])
             return steps.evaluated(
                 repeated(fit, len(indices))._replace(coordinates=at), quantities
             ).values

@@ -1,18 +1,20 @@
-"""How many replications a device may hold at once."""
+"""How many replications make a chunk."""
 
 import math
 from typing import TypedDict
 
 import numpy as np
 
-from wgjax._numerics.tiling import default_tile
+from wgjax._numerics.tiling import CPU_TILE
 from wgjax._tasks.settings import Settings
 
-_CPU_MEMORY, _GPU_MEMORY = 768 * 2**20, 4 * 2**30
+_CPU_MEMORY = 768 * 2**20
 _CPU_CHUNK = 1024  # A larger one is no faster, and loses more when a run is stopped.
 # A chunk is also a checkpoint, a step of progress, and what a worker that joins late can take.
 _FEWEST_CHUNKS, _CHUNKS_A_WORKER = 32, 4
 _LEAST_WORK = 2**21  # A chunk of fewer rows fitted than this would be mostly overhead.
+# With fewer a call, a GPU would mostly wait for launches. A chunk has up to `_GPU_FILLS` as many.
+GPU_FITS, GPU_CHAINS, _GPU_FILLS = 2**17, 2**12, 8
 
 
 class Device(TypedDict):
@@ -22,9 +24,8 @@ class Device(TypedDict):
 
 
 def _budget(settings: Settings, device: Device, memory: int | None) -> int:
-    """Say how many numbers each device may hold."""
-    default = _CPU_MEMORY if device["platform"] == "cpu" else _GPU_MEMORY * device["count"]
-    return (memory or default) // (np.dtype(settings.precision).itemsize * device["count"])
+    """Say how many numbers each core may hold."""
+    return (memory or _CPU_MEMORY) // (np.dtype(settings.precision).itemsize * device["count"])
 
 
 def _numbers_a_tile_row(settings: Settings, m: int) -> int:
@@ -34,14 +35,8 @@ def _numbers_a_tile_row(settings: Settings, m: int) -> int:
     )
 
 
-def tile_size(settings: Settings, m: int, device: Device, memory: int | None) -> int:
-    """Say how many rows of data a device works on at once, within half of its budget."""
-    most = _budget(settings, device, memory) // 2 // _numbers_a_tile_row(settings, m)
-    return max(1, min(most, default_tile(device["platform"])))
-
-
 def room(settings: Settings, m: int, device: Device, memory: int | None) -> int:
-    """Say how many replications a device can hold in what the tile leaves of its budget."""
+    """Say how many replications a core can hold in what its tile leaves of its budget."""
     quantities = len(settings.estimands)
     numbers = 20 * m + 50 * quantities
     if "bootstrap" in settings.methods:
@@ -50,8 +45,9 @@ def room(settings: Settings, m: int, device: Device, memory: int | None) -> int:
         numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
     if "profile" in settings.methods or "calibrated" in settings.methods:
         numbers += 16 * quantities * m
-    tile = tile_size(settings, m, device, memory) * _numbers_a_tile_row(settings, m)
-    return max(1, (_budget(settings, device, memory) - tile) // numbers)
+    budget = _budget(settings, device, memory)
+    tile = min(budget // 2, CPU_TILE * _numbers_a_tile_row(settings, m))
+    return max(1, (budget - tile) // numbers)
 
 
 def _work(settings: Settings, m: int) -> int:
@@ -66,7 +62,7 @@ def _work(settings: Settings, m: int) -> int:
     return m * settings.fitted.bulk * (1 + sum(fits.get(name, 0) for name in settings.methods))
 
 
-def chunk_size(
+def cpu_chunk_size(
     settings: Settings,
     m: int,
     replications: int,
@@ -76,9 +72,28 @@ def chunk_size(
     workers: int = 1,
 ) -> int:
     """Give the replications in each of some equal chunks, within the memory budget."""
-    most = room(settings, m, device, memory)
-    most = device["count"] * (min(most, _CPU_CHUNK) if device["platform"] == "cpu" else most)
+    most = device["count"] * min(room(settings, m, device, memory), _CPU_CHUNK)
     worthwhile = min(cells * replications * _work(settings, m) // _LEAST_WORK, _FEWEST_CHUNKS)
     fewest = math.ceil(max(worthwhile, _CHUNKS_A_WORKER * workers) / cells)
     size = math.ceil(replications / max(math.ceil(replications / most), fewest))
     return size + -size % device["count"]
+
+
+def _filling_a_gpu(settings: Settings) -> int:
+    """Say how many replications give every costly method a full call."""
+    ends = 2 * settings.estimands.parameters  # These are searched for together.
+    needs = {
+        "bootstrap": GPU_FITS / settings.replicates,
+        "bayes": GPU_CHAINS / settings.chains,
+        "profile": GPU_FITS / ends,
+        "calibrated": GPU_FITS / ends,
+    }
+    return math.ceil(max((needs[x] for x in settings.methods if x in needs), default=GPU_FITS))
+
+
+def gpu_chunk_size(settings: Settings, total: int, device: Device, workers: int = 1) -> int:
+    """Give the replications in each of some equal chunks of `total`. Memory does not bound them,
+    since each kernel takes as many at a time as it has room for."""
+    least = _filling_a_gpu(settings) * device["count"]
+    wanted = min(_CHUNKS_A_WORKER * workers, total // least)
+    return math.ceil(total / max(wanted, math.ceil(total / (_GPU_FILLS * least))))

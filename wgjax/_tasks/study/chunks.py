@@ -1,8 +1,10 @@
 """The work that one process does at a time: a chunk of replications, or a plan's table."""
 
 import functools
+import itertools
+import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,10 +14,12 @@ from wgjax._data.log_sample import LogSample, with_extras
 from wgjax._data.plans.plan import is_fixed, most_rows
 from wgjax._data.plans.rules import rule_of
 from wgjax._data.sample import Covariates, LevelPlans, Sample, from_course, without_padding
+from wgjax._fitting.nearby import GROUPS
 from wgjax._fitting.simulation import levels_of
 from wgjax._intervals.pivots import Table
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._runtime import batching, kernels, threads
+from wgjax._runtime.devices import current_kind, find_devices, is_out_of_memory
 from wgjax._runtime.versions import library_versions
 from wgjax._tasks import steps
 from wgjax._tasks.calibration.choice import Choice, for_a_study
@@ -34,14 +38,15 @@ _MOST_ROOTS = 2**20  # So many are held at once, for each end of each quantity.
 
 
 def environment(device: str | None) -> dict[str, Any]:
-    devices = kernels.find_devices(device)
+    with kernels.scope(device=device):
+        devices, kind = find_devices(), current_kind()
     versions = dict(library_versions())
     return {
         "versions": {"wgjax": __version__, "python": platform.python_version(), **versions},
         "device": {
-            "platform": devices[0].platform,
+            "platform": kind,
             "kind": devices[0].device_kind,
-            "count": threads.cores() if devices[0].platform == "cpu" else len(devices),
+            "count": threads.cores() if kind == "cpu" else len(devices),
         },
     }
 
@@ -72,68 +77,107 @@ def cell_inputs(cell: Cell, settings: Settings, rows: int = 0) -> CellInputs:
 
 
 class Work(NamedTuple):
-    """A design cell, and how to compute it."""
+    """Design cells that share their kernels, and how to compute them."""
 
-    cell: Cell
+    cells: tuple[Cell, ...]
     settings: Settings
     regions: bool = False
     device: str | None = None
-    tile: int | None = None
-    rows: int = 0  # with the padding, on a CPU
+    memory: int | None = None
+    rows: int = 0  # with the padding
 
     @property
     def choice(self) -> Choice | None:
         if "calibrated" not in self.settings.methods:
             return None
-        return for_a_study(self.settings, self.cell.is_fixed)
+        return for_a_study(self.settings, self.cells[0].is_fixed)
 
     @property
     def needs_table(self) -> bool:
         return bool(self.choice and self.choice.tabled.any())
 
+    def _truth(self, cell: Cell) -> tuple | None:
+        """Give the true parameters, if joint regions are to be held against them."""
+        model = self.settings.fitted
+        values = np.array([*cell.true_params(model).values()], self.settings.precision)
+        truth = tuple(values[: len(model.free)])
+        return truth if self.regions and sum(model.free) > 1 and not np.isnan(truth).any() else None
+
+    def _inputs(self, cell: Cell) -> tuple[CellInputs, tuple | None]:
+        return cell_inputs(cell, self.settings, self.rows), self._truth(cell)
+
+    def kernels_key(self) -> Hashable:
+        """Cells for which this is the same can be computed together."""
+        leaves, structure = jax.tree.flatten(self._inputs(self.cells[0]))
+        return self.settings, self.cells[0].is_fixed, structure, tuple(map(np.shape, leaves))
+
     def table(self) -> Table:
-        cell, settings, choice = self.cell, self.settings, self.choice
+        """Simulate the critical values of the first cell's plan."""
+        cell, settings, choice = self.cells[0], self.settings, self.choice
         assert choice
         key = kernels.stream(settings.seed, _TABLE_STREAM, cell.plan_digest())
-        with kernels.scope(settings.precision, self.device, self.tile):
+        with kernels.scope(settings.precision, self.device, self.memory):
             if cell.probability is None:
                 tests = under_plan(cell.plan, settings.fitted, settings.precision)
             else:
-                tests = replication.replicates_of_cell(cell_inputs(cell, settings), settings.fitted)
+                inputs = repeated(cell_inputs(cell, settings), 1)
+                tests = replication.replicates_of_cells(inputs, settings.fitted)
             odds = odds_for(cell.plan, settings.estimands, settings)
             return tabulate(key, tests, odds, settings, choice.table_size)
 
-    def batch(self, indices: np.ndarray, table: Table | None = None) -> Batch:
-        """Simulate some replications. Call it inside `kernels.scope`."""
-        settings, model, choice = self.settings, self.settings.fitted, self.choice
-        inputs = cell_inputs(self.cell, settings, self.rows if batching.runs_in_turn() else 0)
-        replicates = functools.partial(replication.replicates_of_cell, inputs, model)
-        values = np.array([*self.cell.true_params(model).values()], settings.precision)
-        truth = tuple(values[: len(model.free)])
-        has_regions = self.regions and sum(model.free) > 1 and not np.isnan(truth).any()
+    def _rivals(self, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        is_quick, flags = np.zeros(len(self.cells), bool), np.zeros((len(self.cells), GROUPS), bool)
+        for owner in np.unique(owners):
+            cell = self.cells[owner]
+            if (found := pilot.rivals(cell, self.settings, self._inputs(cell)[0])) is not None:
+                is_quick[owner], flags[owner] = True, found
+        return is_quick[owners], flags[owners]
+
+    def batch(
+        self, owners: np.ndarray, indices: np.ndarray, tables: Sequence[Table | None] = ()
+    ) -> Batch:
+        """Simulate the replications `indices` of the cells `owners`, which are in order. Call it
+        inside `kernels.scope`."""
+        settings, choice = self.settings, self.choice
+        inputs, truth = pick(batching.stacked([*map(self._inputs, self.cells)]), owners)
+        replicates = functools.partial(replication.replicates_of_cells, inputs, settings.fitted)
+        runs = zip(*np.unique(owners, return_counts=True), strict=True)
+        own_tables = [(tables[owner] if tables else None, count) for owner, count in runs]
         return Batch(
-            kernels.batch_kernel(simulated_rows)(indices, inputs),
+            replication.samples_of(indices, inputs),
             settings,
             settings.estimands,
             functools.partial(replication.method_keys, indices, inputs),
             design=inputs.rule,
-            calibrating=choice and Calibrating(choice, replicates, lambda: table),
-            truth=truth if has_regions else None,
-            rivals=functools.partial(pilot.rivals, self.cell, settings, inputs),
+            calibrating=choice and Calibrating(choice, replicates, lambda: own_tables),
+            truth=truth,
+            rivals=functools.partial(self._rivals, owners),
         )
 
-    def chunk(self, indices: Sequence[int], size: int, table: Table | None = None) -> Arrays:
-        """Compute the replications `indices`. A GPU pads them to `size`, to keep one shape."""
-        with kernels.scope(self.settings.precision, self.device, self.tile):
-            length = len(indices) if batching.runs_in_turn() else size
-            whole = np.resize(np.array(indices, np.uint32), length)
-            most, parts = steps.group_size(max(self.rows, self.cell.rows)), []
+    def chunk(
+        self, indices: Sequence[Sequence[int]], tables: Sequence[Table | None] = ()
+    ) -> list[Arrays]:
+        """Compute the replications `indices` of each cell. If memory runs out, fewer are taken at a
+        time."""
+        counts = [*map(len, indices)]
+        owners = np.repeat(np.arange(len(counts)), counts)
+        whole, done, parts = np.concatenate(indices).astype(np.uint32), 0, []
+        with kernels.scope(self.settings.precision, self.device, self.memory):
+            most = steps.group_size(max(self.rows, self.cells[0].rows))
             if self.choice and self.choice.constrained.any():
                 most = min(most, max(_MOST_ROOTS // self.choice.simulations, 1))
-            for start in range(0, len(whole), most):
-                batch = self.batch(whole[start : start + most], table)
-                parts.append(replication.stored(batch.rows, pipeline.run(batch)))
-        return pick(batching.joined(parts), slice(len(indices)))
+            most = math.ceil(len(whole) / math.ceil(len(whole) / most))
+            while done < len(whole):
+                try:
+                    batch = self.batch(owners[done:][:most], whole[done:][:most], tables)
+                    parts.append(replication.stored(batch.rows, pipeline.run(batch)))
+                    done += most
+                except Exception as error:
+                    if most == 1 or not is_out_of_memory(error):
+                        raise
+                    most = math.ceil(most / 2)
+        found, ends = joined(parts), np.cumsum([0, *counts])
+        return [pick(found, slice(*pair)) for pair in itertools.pairwise(ends)]
 
 
 def _sample_by_level(rows: LogSample, cell: Cell) -> Sample:

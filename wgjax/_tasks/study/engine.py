@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,9 +47,24 @@ def _environment(spec: Spec, device: str | None) -> dict[str, Any]:
 
 
 def _with_environment(
-    task: Callable[[], chunks.Arrays], spec: Spec, device: str | None
-) -> tuple[chunks.Arrays, dict[str, Any]]:
+    task: Callable[[], list[chunks.Arrays]], spec: Spec, device: str | None
+) -> tuple[list[chunks.Arrays], dict[str, Any]]:
     return task(), _environment(spec, device)
+
+
+def _cut(pieces: list[_Piece], size: int) -> Iterator[list[_Piece]]:
+    """Give chunks of `size` replications, which run on from one piece into the next."""
+    chunk, room = [], size
+    for piece in pieces:
+        rest = piece.indices
+        while rest:
+            chunk.append(piece._replace(indices=rest[:room]))
+            rest, room = rest[room:], max(room - len(rest), 0)
+            if not room:
+                yield chunk
+                chunk, room = [], size
+    if chunk:
+        yield chunk
 
 
 class Engine:
@@ -114,12 +129,12 @@ class Engine:
                 pairs = iter(firsts.items())
                 while batch := dict(itertools.islice(pairs, 16)):
                     work = self._work(_Piece(index, range(0), settings))._replace(regions=False)
-                    yield np.array([*batch.values()]), functools.partial(work.chunk, [*batch], 16)
+                    yield np.array([*batch.values()]), functools.partial(work.chunk, [[*batch]])
 
         tolerance = np.finfo(settings.precision).eps ** (1 / 2)
         agreements = [
             np.allclose(again["log_likelihood"], stored, tolerance, 10 * tolerance, equal_nan=True)
-            for stored, again in self._executor.run(tasks())
+            for stored, (again,) in self._executor.run(tasks())
         ]
         return all(agreements)
 
@@ -153,17 +168,22 @@ class Engine:
         tasks = self._tasks(pieces, self._calibrations(pieces, folder))
         run = self._executor.run_ahead if self._has_room_for_two() else self._executor.run
         with contextlib.closing(run(tasks)) as results:
-            for piece, (arrays, environment) in results:
-                self._store(folder, piece, arrays, environment)
-                done += len(piece.indices)
+            for chunk, (found, environment) in results:
+                for piece, arrays in zip(chunk, found, strict=True):
+                    self._store(folder, piece, arrays, environment)
+                    done += len(piece.indices)
                 report(done)
 
     def _has_room_for_two(self) -> bool:
-        """Chunks. A GPU holds one whole, and a CPU's core only a few of its replications."""
+        """Chunks. GPUs run one kernel at a time, and the second chunk compiles its own meanwhile. A
+        CPU's core holds only a few replications."""
         spec, device = self._spec, self._environment["device"]
+        if device["platform"] != "cpu":
+            return True
         rows = max(cell.rows for cell in spec.cells)
-        room = budget.room(spec.settings, rows, device, self._resources.memory)
-        return device["platform"] == "cpu" and room >= 2 * CHAINS_IN_STEP
+        return (
+            budget.room(spec.settings, rows, device, self._resources.memory) >= 2 * CHAINS_IN_STEP
+        )
 
     def _store(
         self, folder: Folder, piece: _Piece, arrays: chunks.Arrays, environment: dict[str, Any]
@@ -179,44 +199,55 @@ class Engine:
         folder.record("environments", environment)
         folder.write_chunk(piece.cell, piece.indices, arrays)
 
-    def _work(self, piece: _Piece) -> chunks.Work:
-        cell, (device, memory, *_) = self._spec.cells[piece.cell], self._resources
-        tile = budget.tile_size(piece.settings, cell.rows, self._environment["device"], memory)
-        rows = self._spec.padded_length(cell)
-        return chunks.Work(cell, piece.settings, self._spec.regions, device, tile, rows)
+    def _work(self, *pieces: _Piece) -> chunks.Work:
+        spec, (device, memory, *_) = self._spec, self._resources
+        cells = tuple(spec.cells[piece.cell] for piece in pieces)
+        rows = spec.padded_length(cells[0])
+        return chunks.Work(cells, pieces[0].settings, spec.regions, device, memory, rows)
 
     def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Table]:
         """One table for each plan that has pivots and work left."""
         works = {
-            work.cell.plan_digest(): work for work in map(self._work, pieces) if work.needs_table
+            work.cells[0].plan_digest(): work
+            for work in map(self._work, pieces)
+            if work.needs_table
         }
         found = dict(self._executor.run((key, work.table) for key, work in works.items()))
-        for key, (cell, *_) in works.items():
+        for key, ((cell,), *_) in works.items():
             counts = {"simulations": found[key].simulations, "unconverged": found[key].unconverged}
             folder.record("calibrations", {"plan": cell.label, "k": cell.plan.k, **counts})
         return found
 
+    def _chunks(self, pieces: list[_Piece]) -> Iterator[list[_Piece]]:
+        """On a CPU a chunk lies within one cell. GPUs are filled from all that share a kernel."""
+        spec, device, (_, memory, chosen, _) = (
+            self._spec,
+            self._environment["device"],
+            self._resources,
+        )
+        workers = self._executor.workers()
+        if device["platform"] == "cpu":
+            for piece in pieces:
+                rows, total = spec.cells[piece.cell].rows, spec.replications
+                size = chosen or budget.cpu_chunk_size(
+                    piece.settings, rows, total, device, memory, len(spec.cells), workers
+                )
+                yield from _cut([piece], size)
+            return
+        groups: dict[Hashable, list[_Piece]] = {}
+        for piece in pieces:
+            groups.setdefault(self._work(piece).kernels_key(), []).append(piece)
+        for group in groups.values():
+            total = sum(len(piece.indices) for piece in group)
+            size = chosen or budget.gpu_chunk_size(group[0].settings, total, device, workers)
+            yield from _cut(group, size)
+
     def _tasks(
         self, pieces: list[_Piece], calibrations: dict[int, Table]
-    ) -> Iterator[tuple[_Piece, Callable[[], Any]]]:
-        spec, resources, workers = self._without_cells(), self._resources, self._executor.workers()
-        for piece in pieces:
-            work = self._work(piece)
-            size = resources.chunk_size or budget.chunk_size(
-                piece.settings,
-                work.cell.rows,
-                spec.replications,
-                self._environment["device"],
-                resources.memory,
-                cells=len(self._spec.cells),
-                workers=workers,
-            )
-            size = min(size, spec.replications)
-            table = calibrations[work.cell.plan_digest()] if work.needs_table else None
-            for start in range(0, len(piece.indices), size):
-                indices = piece.indices[start : start + size]
-                task = functools.partial(work.chunk, indices, size, table)
-                yield (
-                    piece._replace(indices=indices),
-                    functools.partial(_with_environment, task, spec, resources.device),
-                )
+    ) -> Iterator[tuple[list[_Piece], Callable[[], Any]]]:
+        spec, device = self._without_cells(), self._resources.device
+        for chunk in self._chunks(pieces):
+            work = self._work(*chunk)
+            tables = [calibrations[cell.plan_digest()] for cell in work.cells if work.needs_table]
+            task = functools.partial(work.chunk, [piece.indices for piece in chunk], tables)
+            yield chunk, functools.partial(_with_environment, task, spec, device)

@@ -20,12 +20,12 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import solve_near
 from wgjax._fitting.nearby import GROUPS, Near
 from wgjax._fitting.simulation import Design, simulate_rows
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import length, pick, repeated
 from wgjax._numerics.tiling import tiled
-from wgjax._runtime import batching, kernels
+from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study.replication import CellInputs, simulated_rows
+from wgjax._tasks.study.replication import CellInputs, samples_of
 from wgjax._tasks.study.spec import Cell, digest
 
 # A smaller bootstrap would not repay the pilot, and a larger sample would fill the memory.
@@ -56,7 +56,7 @@ def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Ar
 def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
     """Add to the flags `chosen` until the quick path misses none of these samples, each of which
     was drawn from its origin. None says that they need the full search."""
-    full, count = steps.fits(samples, model), batching.length(samples)
+    full, count = steps.fits(samples, model), length(samples)
     is_fitted = full.status < Status.NOT_CONVERGED
     if is_fitted.sum() < _LEAST_FITTED:
         return None
@@ -70,12 +70,8 @@ def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -
         is_level = heights + rounding >= full.log_likelihood[which] - _SHORTFALL
         return is_fitted[which] & ~(is_level & (status < Status.NOT_CONVERGED))
 
-    def among(which: np.ndarray, flags: np.ndarray) -> np.ndarray:
-        tried = which if batching.runs_in_turn() else np.resize(which, count)  # one shape
-        return which[is_missed(tried, flags)[: len(which)]]
-
     missed = np.arange(count)
-    while (missed := among(missed, chosen)).size:
+    while (missed := missed[is_missed(missed, chosen)]).size:
         options, trials = chosen | np.eye(GROUPS, dtype=bool), np.resize(missed, _TRIALS)
         left = is_missed(np.tile(trials, GROUPS), np.repeat(options, _TRIALS, 0))
         if left.all():
@@ -88,7 +84,7 @@ def _drawn(number: int, inputs: CellInputs, model: Model) -> tuple[LogSample, At
     """Give one round's replicates, with the fits that they were drawn from."""
     count = _SAMPLES * _REPLICATES_EACH
     indices = np.arange(number * (_SAMPLES + count), (number + 1) * (_SAMPLES + count), dtype="u4")
-    parents = kernels.batch_kernel(simulated_rows)(indices[count:], inputs)
+    parents = samples_of(indices[count:], repeated(inputs, _SAMPLES))
     fitted = parents, steps.fits(parents, model).coordinates
     rows, origins = pick(fitted, np.arange(count) % _SAMPLES)
     draw = kernels.batch_kernel(_replicate, model=model)
@@ -110,13 +106,14 @@ def is_wanted(settings: Settings, rows: int) -> bool:
 
 
 def rivals(cell: Cell, settings: Settings, inputs: CellInputs) -> np.ndarray | None:
-    """It depends on the cell and the seed alone, so every chunk and a replay find the same."""
+    """It depends on the cell and the seed alone, so every chunk and a replay find the same.
+    Its many small rounds suit a CPU, so it runs there for a GPU too."""
     if not is_wanted(settings, cell.rows):
         return None
     key = kernels.stream(settings.seed, _STREAM, cell.plan_digest(), digest(cell.truth))
     leaves, structure = jax.tree.flatten(inputs := inputs._replace(key=key))
     identity = settings.fitted, structure, *(np.asarray(leaf).tobytes() for leaf in leaves)
-    with _LOCK:
+    with _LOCK, kernels.on_the_cpu():
         if identity not in _FOUND:
             _FOUND[identity] = _piloted(inputs, settings.fitted)
         return _FOUND[identity]

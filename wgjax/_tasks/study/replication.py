@@ -13,7 +13,7 @@ from wgjax._families.lookup import resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At, Named
 from wgjax._fitting.simulation import Design, Levels, rows_of_plan, simulate_course, simulate_rows
-from wgjax._numerics.arrays import Numbers
+from wgjax._numerics.arrays import Numbers, pick
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.methods.pipeline import Results
@@ -48,14 +48,14 @@ def _key(index: Array, key: Numbers, purpose: int | Array) -> Array:
     return jax.random.fold_in(kernels.own_key(key, index), purpose)
 
 
-def _key_data(index: Array, key: Array, purpose: Array) -> Array:
-    return jax.random.key_data(_key(index, key, purpose))
+def _key_data(item: tuple[Array, Array], purpose: Array) -> Array:
+    return jax.random.key_data(_key(*item, purpose))
 
 
-def method_keys(indices: np.ndarray, cell: CellInputs, stream: int) -> np.ndarray:
+def method_keys(indices: np.ndarray, cells: CellInputs, stream: int) -> np.ndarray:
     """Each replication has its own, so that their Monte Carlo errors are independent."""
     return kernels.batch_kernel(_key_data, light=True)(
-        indices, cell.key, np.uint32(_FIRST_METHOD + stream)
+        (indices, cells.key), np.uint32(_FIRST_METHOD + stream)
     )
 
 
@@ -81,17 +81,27 @@ def simulated_course(index: Array, cell: CellInputs) -> Course:
     return simulate_course(_key(index, cell.key, _SAMPLE), family.life(truth), cell.rule)
 
 
-def _replayed(item: tuple[Array, Array, At], cell: CellInputs, *, model: Model) -> LogSample:
-    index, key, at = item
+def _rows_of(item: tuple[Array, CellInputs]) -> LogSample:
+    return simulated_rows(*item)
+
+
+def samples_of(indices: np.ndarray, cells: CellInputs) -> LogSample:
+    """Simulate replications. `cells` has the cell of each."""
+    return kernels.batch_kernel(_rows_of)((indices, cells))
+
+
+def _replayed(item: tuple[Array, Array, At, CellInputs], *, model: Model) -> LogSample:
+    index, key, at, cell = item
     return simulate_rows(
         kernels.own_key(key, index), at, _design(index, cell._replace(key=key)), model
     )
 
 
-def replicates_of_cell(cell: CellInputs, model: Model) -> Replicates:
-    """Random removals are drawn anew for each."""
-    draw = kernels.batch_kernel(_replayed, steps.group_size(cell.rows), model=model)
-    return Replayed(lambda *item: draw(item, cell._replace(truth=None)), cell.rows)
+def replicates_of_cells(cells: CellInputs, model: Model) -> Replicates:
+    """`cells` has the cell of each sample. Random removals are drawn anew for each replicate."""
+    rows = pick(cells, 0).rows
+    draw = kernels.batch_kernel(_replayed, steps.group_size(rows), model=model)
+    return Replayed(lambda *item: draw(item), rows, cells._replace(truth=None))
 
 
 @np.errstate(over="ignore")

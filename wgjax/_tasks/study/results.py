@@ -261,7 +261,7 @@ class Study:
         for sentence in self._about_revisions():
             logging.getLogger("wgjax").warning(sentence)
         rows, indices = spec.padded_length(design), [index]
-        work = chunks.Work(design, settings, spec.regions, self._device, rows=rows)
-        arrays = work.chunk(indices, 1, work.table() if work.needs_table else None)
+        work = chunks.Work((design,), settings, spec.regions, self._device, rows=rows)
+        (arrays,) = work.chunk([indices], [work.table() if work.needs_table else None])
         sample = chunks.replication_sample(design, index, settings, self._device)
         return sample, next(self._rows(cell, indices, arrays))

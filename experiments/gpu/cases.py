@@ -1,0 +1,61 @@
+"""The analyses and studies whose kernels are compiled, with every method and the mean life."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import wgjax
+from experiments.gpu import recording
+from experiments.gpu.recording import Kernel
+
+_DATA = Path(__file__).parents[1] / "data"
+_METHODS = ["calibrated", "profile", "bayes", "bootstrap", "wald"]
+_FEW = 199  # The number of simulations decides the length of a batch, and no more.
+_PLAIN = {"plans": ["1*25", "10, 0*19"]}
+_STRESSED = {
+    "covariates": ["arrhenius(celsius)"],
+    "at": {"celsius": 40},
+    "levels": [
+        {"celsius": 85, "plan": "0*5, 24"},
+        {"celsius": 105, "plan": "5, 0*8, 5"},
+        {"celsius": 125, "plan": "2, 0*13"},
+    ],
+}
+
+
+class Case(NamedTuple):
+    """Its study runs the Gibbs sampler, and its analysis the joint one."""
+
+    model: str
+    truth: dict[str, float]
+    design: dict[str, Any] = _PLAIN
+
+    def study(self) -> list[Kernel]:
+        return recording.of_a_study(
+            {
+                "model": self.model,
+                "truth": self.truth,
+                "replications": 500,
+                "methods": _METHODS,
+                "quantiles": [0.1],
+                "bayes": {"sampler": "gibbs"},
+                "calibrated": {"simulations": _FEW},
+                **self.design,
+            }
+        )
+
+    def analysis(self) -> list[Kernel]:
+        if "covariates" not in self.design:
+            sample = wgjax.read_sample(_DATA / "elsayed_2017.csv")
+            return recording.of_an_analysis(sample, self.model, simulations=_FEW)
+        sample = wgjax.read_sample(
+            _DATA / "made_accelerated.csv", covariates=self.design["covariates"]
+        )
+        return recording.of_an_analysis(sample, self.model, simulations=_FEW, at=self.design["at"])
+
+
+CASES = {
+    "default": Case("wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}),
+    "typed": Case("F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", {"lambda": 0.5, "beta": 0.8}),
+    "gamma": Case("gamma", {"shape": 2, "rate": 1}),
+    "covariates": Case("weibull", {"alpha": 2, "beta": 5e-6, "arrhenius(celsius)": 0.7}, _STRESSED),
+}
