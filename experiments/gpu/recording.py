@@ -46,19 +46,21 @@ def _name(identity: tuple) -> str:
 
 @contextlib.contextmanager
 def _recording() -> Iterator[list[Kernel]]:
-    """The list is filled as the block ends. A kernel is in it once, at the widest that it ran."""
+    """The list is filled as the block ends. A kernel is in it once, at the widest that it ran. The
+    CPU's own kernels give the results, since they compile sooner."""
     found: dict[Any, Kernel] = {}
     listed: list[Kernel] = []
-    programs_of, single = sharding.Sharded.of, kernels.kernel
+    call, single = batching.Batched.__call__, kernels.kernel
 
-    def batched(self: sharding.Sharded, batch: Any, shared: tuple) -> Any:
-        programs, count = programs_of(self, batch, shared), sharding.rounded(length(batch))
-        if programs not in found or count > (found[programs].items or 0):
-            function = sharding.over_a_batch(self.function)
-            found[programs] = Kernel(_name(self.identity), function, (batch, shared)).for_items(
-                count
-            )
-        return programs
+    def batched(self: batching.Batched, batch: Any, *shared: Any) -> Any:
+        if not batching.runs_in_turn():
+            name, count = _name(self._sharded._identity), sharding.rounded(length(batch))
+            key = self, jax.tree.structure((batch, shared))
+            if key not in found or count > (found[key].items or 0):
+                own = Kernel(name, sharding.over_a_batch(self._one), (batch, shared))
+                found[key] = own.for_items(count)
+        with kernels.on_the_cpu():
+            return call(self, batch, *shared)
 
     def alone(function: Callable, /, **options: Any) -> Callable:
         static = {key: value for key, value in options.items() if key not in ("light", "rare")}
@@ -67,13 +69,14 @@ def _recording() -> Iterator[list[Kernel]]:
             if not batching.runs_in_turn():
                 name = function.__name__.strip("_")
                 found[function] = Kernel(name, lambda *x: function(*x, **static), arguments)
-            return single(function, **options)(*arguments)
+            with kernels.on_the_cpu():
+                return single(function, **options)(*arguments)
 
         return run
 
     with (
         mock.patch.object(devices, "cpus_stand_in", True),
-        mock.patch.object(sharding.Sharded, "of", batched),
+        mock.patch.object(batching.Batched, "__call__", batched),
         mock.patch.object(kernels, "kernel", alone),
     ):
         yield listed

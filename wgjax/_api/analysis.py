@@ -21,6 +21,7 @@ from wgjax._display import (
 )
 from wgjax._errors import InputError, import_extra
 from wgjax._runtime import validation
+from wgjax._tasks import placement
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
@@ -155,7 +156,7 @@ def analyze(
     quantiles, times
         Shares failed, or names such as "B10", for quantiles; and times for survival and hazard.
     device
-        "cpu" or "gpu"; by default JAX's choice.
+        "cpu" or "gpu". By default it is the CPU, unless the simulations would take it minutes.
     side
         "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`.
     at
@@ -205,6 +206,7 @@ def analyze(
         conditions=accelerations_of(sample),
         characteristic_life=settings.fitted.baseline.has_characteristic_life,
     )
+    device = placement.for_an_analysis(device, sample, settings)
     if reason := why_sample_needs_float64(sample, settings, device):
         settings = dataclasses.replace(settings, precision="float64")
         notes.append(f"The work was done in float64, because {reason}.")

@@ -12,7 +12,9 @@ from wgjax._errors import MAX_UNITS, InputError, unknown_name
 from wgjax._fitting.plan_information import MAX_GROUPS
 from wgjax._quantities.own import own_quantity, read_own
 from wgjax._runtime import kernels, validation
+from wgjax._runtime.devices import current_kind
 from wgjax._tasks import check as checking
+from wgjax._tasks import placement
 from wgjax._tasks import predict as predicting
 from wgjax._tasks.design import best_plan
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
@@ -151,9 +153,9 @@ def design(
     )
     k = validation.whole("k", k, 1, MAX_UNITS // n)
     params = best_plan.checked_truth(params, fitted)
-    with kernels.scope(device=device):
+    with kernels.scope(device=placement.small(device)):
         aim = own_quantity(criterion, own[criterion], fitted) if own else None
         form = best_plan.best_plan(
             n, m, k, params, fitted, goal, search, validation.seed(seed), aim
-        )
+        ) | {"device": current_kind()}
     return Answer(form, followup_tables.design_blocks)

@@ -73,7 +73,8 @@ Alpha = Annotated[float | None, flag("Shape of the Weibull-geometric.")]
 Beta = Annotated[float | None, flag("Its rate.")]
 P = Annotated[float | None, flag("Its mixing parameter, below 1.")]
 Device = Annotated[
-    str | None, flag("cpu or gpu; by default JAX's choice.", "Machine", choices="cpu gpu")
+    str | None,
+    flag("cpu or gpu; by default a GPU takes only large work.", "Machine", choices="cpu gpu"),
 ]
 Precision = Annotated[
     str | None, flag("float64 (the default) or float32.", "Machine", choices="float64 float32")

@@ -43,8 +43,8 @@ def _share_heaps() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, threads.cores())
 
 
-def configure(device: str | None = None, cache: bool = True) -> None:
-    """Call it before anything starts a backend."""
+def configure(device: str | None = None, cache: bool = True, is_large: bool = False) -> None:
+    """Call it before anything starts a backend. Work that `is_large` takes a GPU unasked."""
     # JAX would take three quarters of every GPU, however little work there is.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # XLA's own log repeats, at length, errors that reach us as exceptions.
@@ -66,4 +66,5 @@ def configure(device: str | None = None, cache: bool = True) -> None:
     jax.config.update("jax_traceback_in_locations_limit", 0)  # They slow the compiler.
     jax.config.update("jax_enable_compilation_cache", False)
     devices.start_backends()
-    caching.use_cache()
+    if device == "gpu" or is_large:  # With JAX's cache on, ours would store no kernel of the CPU's.
+        caching.use_cache()

@@ -24,7 +24,7 @@ def study(
     """Run, resume or extend a simulation study."""
     signals.farewell = "stopped; finished chunks are kept, and the same command resumes"
     # With a scheduler this process only collects, and must not take a worker's GPU.
-    process.configure("cpu" if scheduler else device, cache)
+    process.configure("cpu" if scheduler else device, cache, is_large=True)
     from wgjax._api.studies import run_study
     from wgjax._display import summaries, terminal
 
@@ -61,7 +61,7 @@ def replay(
     cache: options.Cache = True,
 ) -> None:
     """Compute one replication of a study again, and print its sample and results as JSON."""
-    process.configure(device, cache)
+    process.configure(device, cache, is_large=True)
     from wgjax._api.studies import open_study
     from wgjax._data.sample import group_size
     from wgjax._tasks.analyze.json_form import JSON_FORMAT

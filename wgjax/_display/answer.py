@@ -20,7 +20,8 @@ class Answer:
 
     def _blocks(self) -> list[Block]:
         read = [*summaries.what_was_read(self._form), ""] if "input" in self._form else []
-        return [*read, *self._render(self._form), *summaries.notes(self._form["warnings"])]
+        notes, where = summaries.notes(self._form["warnings"]), summaries.where_it_ran(self._form)
+        return [*read, *self._render(self._form), *notes, "", where]
 
     def __repr__(self) -> str:
         return layout.as_text(self._blocks())

@@ -100,13 +100,15 @@ def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
         blocks = [*read, *answer, "", *run]
     known = form["recommended"]["warnings"]
     blocks += [*summaries.notes(known), "", *about_terms(form)]
+    where = summaries.where_it_ran(form)
     if not details:
         advice = [form["recommended"]["advice"]] * (_method(form) not in ("calibrated", "profile"))
-        return [*blocks, *advice, *about_rounding(form), hint]
+        return [*blocks, *advice, *about_rounding(form), f"{where} {hint}".strip()]
     return [
         *blocks,
         form["recommended"]["advice"],
         *about_rounding(form),
+        where,
         "",
         *comparison.blocks(form),
         *summaries.notes([each for each in form["warnings"] if each not in known]),

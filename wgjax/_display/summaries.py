@@ -77,5 +77,9 @@ def model_name(name: str, form: Form) -> str:
     return f"{name} ({fixed} fixed)" if fixed else name
 
 
+def where_it_ran(form: Form) -> str:
+    return f"Computed on the {form['device'].upper()}."
+
+
 def notes(warnings: list[str]) -> list[str]:
     return [line for warning in warnings for line in ("", f"Note: {printable(warning)}")]

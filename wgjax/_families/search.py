@@ -22,7 +22,7 @@ from wgjax._families.named import At, Member, Parametric
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double, repeated
 from wgjax._numerics.curved import Surface
-from wgjax._numerics.matrices import Symmetric, Vector
+from wgjax._numerics.matrices import Symmetric, Vector, times
 from wgjax._numerics.newton import Problem
 
 Point = Vector
@@ -79,6 +79,8 @@ class Curvature(NamedTuple):
         These parameters can have a standard error.
     headings
         With these, the coordinates record a limit.
+    path
+        This is for a search whose steps bend to follow a ridge, as `stepped` describes.
     """
 
     information: Symmetric
@@ -88,6 +90,15 @@ class Curvature(NamedTuple):
     known: Flags
     status: Array
     headings: Vector | None = None
+    path: Callable[[Array], tuple[Point, ArrayLike]] | None = None
+
+    def stepped(self, point: Point, step: Array) -> tuple[Point, ArrayLike]:
+        """Give where a step along the directions leads, and a term to add to the log-likelihood
+        there. `information` is minus the Hessian of that sum in the step."""
+        if self.path:
+            return self.path(step)
+        along = step if self.directions is None else times(self.directions, step)
+        return tuple(jnp.stack(point) + along), 0.0
 
 
 class Peak(NamedTuple):

@@ -16,14 +16,14 @@ from wgjax._families.model import Model
 from wgjax._families.named import At, like
 from wgjax._families.search import Curvature, Point
 from wgjax._families.status import Status, status_name, tally
-from wgjax._fitting import nearby, search, surroundings
+from wgjax._fitting import information, nearby, search, surroundings
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
 from wgjax._fitting.nearby import Head, Near
 from wgjax._numerics import newton, printing
 from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
-from wgjax._numerics.tiling import tiled
+from wgjax._numerics.tiling import in_lockstep, tiled
 
 
 class Fit(NamedTuple):
@@ -158,7 +158,8 @@ def _searched(
     """A negative `max_steps` marks a sample that has no maximum."""
     ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, head)
     point, value = jax.tree.map(lambda found: jnp.where(max_steps < 0, jnp.nan, found), ascent[:2])
-    around = model.search(data).curvature(point, ascent.last)
+    own = model.search(data)
+    around = information.observed(own, point, own.curvature(point, ascent.last))
     if model.terrain.may_overflow:
         around = _examined(around, point, data, model)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
@@ -193,9 +194,14 @@ def solve_near(
     if model.terms or not model.terrain.may_overflow:  # Its own steps are as cheap as plain ones.
         return _searched(data, model, steps, second_pass, head), head.tried.any()
     ascent, around, is_settled = nearby.plain_ascent(own, head, steps)
+    around = information.observed(own, ascent.point, around)
     quick = _describe(ascent.point, ascent.value, around, data, model)
     onward = head._replace(point=select(ascent.value > -jnp.inf, ascent.point, head.point))
-    fit = unless(is_settled, quick, lambda: _searched(data, model, steps, second_pass, onward))
+    if in_lockstep():  # A search of no steps is never in its loop.
+        steps = jnp.where(is_settled, 0, steps)
+        fit = select(is_settled, quick, _searched(data, model, steps, second_pass, onward))
+    else:
+        fit = unless(is_settled, quick, lambda: _searched(data, model, steps, second_pass, onward))
     return fit, ~is_settled
 
 

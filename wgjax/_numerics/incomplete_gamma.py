@@ -21,11 +21,15 @@ from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.normal import LOG_ROOT_2PI, level_and_slope, log_slope_in_w, roughly_normal
 from wgjax._numerics.roots import increasing_root
 from wgjax._numerics.series import excess, excesses, stirling, stirlings
+from wgjax._numerics.tiling import in_lockstep
 from wgjax._unpromised import fusing
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _RULE = np.column_stack([(_NODES + 1) / 2, _WEIGHTS / 2])
 _TERMS_A_ROUND = 4
+# A GPU has no loop here, since this runs within Newton's. It sums the series only for G < 2, where
+# so many rounds are enough, and takes all the nodes of the quadrature at once.
+_ROUNDS_BELOW_2 = 7
 _LEAST_SQUARE = 1e-30  # of q, for the series
 _Totals = tuple[Array, Array, Array]  # These are a sum and its first two derivatives in q.
 _DEPTH = 36.0  # The integral stops where its integrand has fallen by exp(-36).
@@ -87,6 +91,8 @@ def _series(w: Array, q: Array, is_used: Array) -> _Totals:
 
     zero = jnp.zeros_like(growth)
     start = jnp.zeros_like(count), zero + jnp.abs(q), 1 / q, -(q**-2), (zero,) * 3
+    if in_lockstep():
+        return lax.fori_loop(0, _ROUNDS_BELOW_2, lambda _, x: add_terms(x), start, unroll=True)[-1]
     return lax.while_loop(lambda state: state[0] < count, add_terms, start)[-1]
 
 
@@ -105,7 +111,11 @@ def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
             totals, weight * elementary.exp(-fall), first - at_w[1], second - at_w[2]
         ), None
 
-    return lax.scan(add_node, (jnp.zeros_like(reach),) * 3, jnp.asarray(_RULE, w.dtype))[0]
+    zeros, rule = (jnp.zeros_like(reach),) * 3, jnp.asarray(_RULE, w.dtype)
+    if in_lockstep():
+        terms, _ = jax.vmap(add_node, (None, 0))(zeros, rule)
+        return jax.tree.map(lambda each: each.sum(0), terms)
+    return lax.scan(add_node, zeros, rule)[0]
 
 
 def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array, Array, Array]:
@@ -117,7 +127,10 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
         own, *exponent = (jnp.where(by_series, 0, each) for each in (w, *at_w))
         return select(by_series, summed, _quadrature(own, q, tuple(exponent)))
 
-    total, once, twice = lax.cond(by_series.all(), lambda: summed, with_quadrature)
+    if in_lockstep():
+        total, once, twice = with_quadrature()
+    else:
+        total, once, twice = lax.cond(by_series.all(), lambda: summed, with_quadrature)
     return elementary.log(total), once / total, twice / total - (once / total) ** 2
 
 
@@ -125,7 +138,8 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
 def _summed(w: Array, q: Array) -> _Sums:
     at_w, square, (rest, slope, bend) = _exponent(w, q), q * q, stirlings(q * q)
     by_series = (elementary.exp(q * w) < 2 * square) & (square > _LEAST_SQUARE)
-    if is_double(w):  # There are digits to spare for an upper tail of 1e-3, as 1 less the lower.
+    if is_double(w) and not in_lockstep():
+        # There are digits to spare for an upper tail of 1e-3, as 1 less the lower.
         by_series |= (square > 1 / 400) & (square < 10) & ((q * w < 0) | (at_w[0] > -4))
     density = (
         at_w[0] - rest - LOG_ROOT_2PI,

@@ -15,7 +15,11 @@ import numpy as np
 from jax import Array, lax
 from jax.nn import logsumexp
 
+from wgjax._numerics.arrays import select
+from wgjax._numerics.tiling import in_lockstep
+
 _INTERVALS = 16
+_FEW_PANELS = 16  # A GPU tries so many sooner than its host can ask whether they are needed.
 
 
 def _clenshaw_curtis(intervals: int) -> tuple[np.ndarray, np.ndarray]:
@@ -94,4 +98,7 @@ def refined(
     lower, upper = (jnp.pad(each, (0, most - first)) for each in (edges[:-1], edges[1:]))
     nil = jnp.full((most, len(_NODES)), -np.inf, edges.dtype)
     begun = Panels(lower, upper, nil[:, 0], jnp.where(places < first, np.inf, nil[:, 0]), nil)
-    return lax.while_loop(is_rough, halve, (begun, jnp.int32(first)))[0]
+    state = begun, jnp.int32(first)
+    if in_lockstep() and most <= _FEW_PANELS:
+        return lax.fori_loop(first, most, lambda _, x: select(is_rough(x), halve(x), x), state)[0]
+    return lax.while_loop(is_rough, halve, state)[0]

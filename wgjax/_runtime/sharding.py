@@ -169,11 +169,11 @@ class Sharded:
     """`function(item, *shared)` is jitted. Without an `identity` it is someone else's."""
 
     def __init__(self, function: Any, identity: Any) -> None:
-        self.function, self.identity = function, identity
+        self._function, self._identity = function, identity
         self._programs: dict[Any, _Programs] = {}
 
     def of(self, batch: Any, shared: tuple) -> _Programs:
         devices = tuple(find_devices())
-        own = signature(self.function, self.identity, (_shapes(batch), *shared))
+        own = signature(self._function, self._identity, (_shapes(batch), *shared))
         key = own, devices, memory.get()
-        return self._programs.setdefault(key, _Programs(self.function, devices))
+        return self._programs.setdefault(key, _Programs(self._function, devices))

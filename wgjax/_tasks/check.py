@@ -20,7 +20,8 @@ from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import batching, kernels, progress, threads, validation
-from wgjax._tasks import padding, samples, steps
+from wgjax._runtime.devices import current_kind
+from wgjax._tasks import padding, placement, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import Observation, about_watching
@@ -109,8 +110,8 @@ def check(
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
     ranked = list(dict.fromkeys([*(_like(own, each) for each in rivals(models)), own]))
     checked = at_use(samples.checked_sample(sample, own), at)
-    with kernels.scope(device=device):
-        return _check_model(checked, own, ranked, replicates, seed)
+    with kernels.scope(device=placement.for_refits(device, checked, own, 3 * replicates)):
+        return _check_model(checked, own, ranked, replicates, seed) | {"device": current_kind()}
 
 
 def _like(model: Model, family: Model) -> Model:

@@ -10,14 +10,22 @@ from wgjax._data.plans.plan import Plan, is_fixed, most_rows
 from wgjax._data.plans.rules import rule_of
 from wgjax._data.sample import Sample
 from wgjax._fitting.simulation import Design, design_of, rows_of_plan
+from wgjax._numerics.rows import BLOCK
+from wgjax._runtime import batching
 
 _MOST_SKIPPED = 4096
 
 
+def _skips(size: int) -> bool:
+    return size <= _MOST_SKIPPED and batching.runs_in_turn()
+
+
 def _bucket(size: int) -> int:
     """Few sizes, so that compiled kernels are reused: 256, doubling to 4,096, then four to each
-    doubling. Up to there the padding is skipped."""
-    if size <= _MOST_SKIPPED:
+    doubling. Up to there a CPU skips the padding. A GPU skips none, and begins at 32."""
+    if not batching.runs_in_turn() and size <= 4 * BLOCK:
+        return size + -size % BLOCK
+    if _skips(size):
         return max(256, 1 << (size - 1).bit_length())
     step = 1 << (size - 1).bit_length() - 3
     return -(-size // step) * step
@@ -26,7 +34,7 @@ def _bucket(size: int) -> int:
 def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
     """Along the last axis, to the length that it or `room` rows would have."""
     *batch, size = rows.log_times.shape
-    used = np.full(batch, size, np.int32) if max(size, room) <= _MOST_SKIPPED else None
+    used = np.full(batch, size, np.int32) if _skips(max(size, room)) else None
     group = None if rows.group is None else np.asarray(rows.group, precision)
 
     def widened(column: np.ndarray) -> np.ndarray:
@@ -52,5 +60,5 @@ def design_for(sample: Sample, precision: str) -> Design:
     if plan := sample.plan:
         return padded_design(plan, precision)
     levels: Any = design_of(sample, on_host(sample))
-    used = np.int32(levels.rows) if levels.rows <= _MOST_SKIPPED else None
+    used = np.int32(levels.rows) if _skips(levels.rows) else None
     return dataclasses.replace(levels, rows=_bucket(levels.rows), used=used)

@@ -18,7 +18,8 @@ from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, progress, validation
-from wgjax._tasks import future_tests, samples
+from wgjax._runtime.devices import current_kind
+from wgjax._tasks import future_tests, placement, samples
 from wgjax._tasks.analyze import method_sentences
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
@@ -149,8 +150,8 @@ def predict(
 ) -> dict[str, Any]:
     """The JSON form."""
     checked = at_use(samples.checked_sample(sample, settings.fitted), at)
-    with kernels.scope(device=device):
-        return _predict_failures(checked, settings, request, device)
+    with kernels.scope(device=placement.small(device)):
+        return _predict_failures(checked, settings, request, device) | {"device": current_kind()}
 
 
 def _predict_failures(

@@ -14,6 +14,7 @@ from wgjax._errors import InputError
 from wgjax._families.lookup import Fixing, checked_params, get_model, with_fixed
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
+from wgjax._tasks import placement
 
 
 def _sample(key: Array, params: Any, plan: Plan, probability: Any) -> Sample:
@@ -30,7 +31,7 @@ def simulate_test(
     )
     plan, probability = parse_binomial(notation, k) if is_binomial(notation) else (None, None)
     plan = Plan.parse(notation if plan is None else str(plan), k, n=n)
-    with kernels.scope():
+    with kernels.scope(device=placement.small(None)):
         sample = kernels.kernel(_sample)(
             kernels.stream(validation.seed(seed)), params, plan, probability
         )

@@ -138,8 +138,10 @@ def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
     """Give those of at most `group_size` samples, as `deviances` takes them."""
     kernel, items = kernels.batch_kernel(_peak, model=model), (samples, found)
     table, rows = kernel(items), samples.exits.shape[1]
-    size = group_size(rows) if batching.runs_in_turn() else kernel.width(items)
-    return batching.filled(table, size)
+    size = max(1, _CPU_ROWS_A_GROUP // rows)  # The table's length is a shape, so there are few.
+    return batching.filled(
+        table, size if batching.runs_in_turn() else max(size, kernel.width(items))
+    )
 
 
 class Held(NamedTuple):

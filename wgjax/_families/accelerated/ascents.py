@@ -150,9 +150,12 @@ def _parts(last: tuple, count: int) -> tuple[tuple, Array, Array]:
     return own, whole[count:, :count], whole[:count, :count]
 
 
-def curvature(family: Model, point: Point, data: Standardized, last: tuple | None) -> Curvature:
+def curvature(
+    family: Model, point: Point, center: Array, data: Standardized, last: tuple | None
+) -> Curvature:
     """Along the family's directions, each with the coefficients following it, and then along
-    directions of the coefficients alone. The two sets are independent."""
+    directions of the coefficients alone. The two sets are independent. `data` are as the
+    coefficients `center` leave them."""
     size, count, dtype = len(point), len(data.covariates), data.center.dtype
     # Beside a threshold the ascent kept the coefficients still, and has no derivatives in them.
     parts = _parts(last, count) if last and not family.terrain.has_thresholds else None
@@ -185,12 +188,21 @@ def curvature(family: Model, point: Point, data: Standardized, last: tuple | Non
     # As without covariates, the others are given the last direction if only its pivot fails.
     is_curved = inverse_root(upper_triangle(left), own.varies)[1][-1]
     whole = jnp.eye(size + count, dtype=dtype).at[:size, :size].set(left)
+    in_slopes = jnp.block([following, root.T])
+
+    def path(step: Array) -> tuple[Point, Array]:
+        """A coefficient that moves no row is kept in place by a penalty."""
+        (moved, correction), change = own.stepped(point, step[:size]), times(in_slopes, step)
+        penalty = data.failures * (~data.axes.present * change**2).sum() / 2
+        return (*moved, *(center + change)), correction - penalty
+
     return Curvature(
         upper_triangle(whole),
-        jnp.block([[directions, jnp.zeros((size, count), dtype)], [following, root.T]]),
+        jnp.concatenate([jnp.pad(directions, ((0, 0), (0, count))), in_slopes]),
         (*own.varies[:-1], is_curved, *[True] * count),
         (*own.follows, *[True] * count),
         (*own.known, *[True] * count),
         jnp.where(sound, own.status, Status.NOT_CONVERGED).astype(jnp.int32),
         own.headings,
+        path,
     )

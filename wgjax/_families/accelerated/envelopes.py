@@ -17,6 +17,7 @@ from wgjax._numerics import newton
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.log_space import flip, log_complement, log_softplus, softplus
 from wgjax._numerics.matrices import dot, with_derivatives
+from wgjax._numerics.tiling import for_each
 
 
 def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -> Array:
@@ -59,4 +60,4 @@ def envelope_slopes(data: Standardized) -> Array:
         a, _, *slopes = lax.scan(sharpen, first, stages)[0]
         return jnp.stack(slopes) / a
 
-    return lax.map(for_one_end, jnp.array([True, False]))
+    return for_each(for_one_end, jnp.array([True, False]))

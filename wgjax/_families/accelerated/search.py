@@ -31,6 +31,7 @@ from wgjax._numerics.arrays import repeated
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.matrices import Vector, times
 from wgjax._numerics.newton import Problem
+from wgjax._numerics.tiling import for_each
 
 
 @jax.tree_util.register_dataclass
@@ -130,11 +131,11 @@ class AcceleratedSearch(Search):
             found = at(jnp.zeros_like(use))
         else:  # The coefficients move the unit of time, and each unit suits another shape.
             across = use / jnp.sqrt(1 + times(use, use))
-            found = lax.map(at, jnp.stack([0 * across, across, -across]))
+            found = for_each(at, jnp.stack([0 * across, across, -across]))
             found = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), found)
         if not self.family.terrain.has_thresholds:
             return found
-        both = lax.map(at_thresholds, slopes := envelope_slopes(self.data))
+        both = for_each(at_thresholds, slopes := envelope_slopes(self.data))
         matching = jax.tree.map(lambda leaf: jnp.stack([leaf[0, 0], leaf[1, 1]]), both)
         return Start(*search.joined_starts(found, Start(matching, slopes, jnp.ones(2, bool))))
 
@@ -179,7 +180,7 @@ class AcceleratedSearch(Search):
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
         own, slopes = self.split(point)
-        return ascents.curvature(self.family, own, self._around(slopes), last)
+        return ascents.curvature(self.family, own, slopes, self._around(slopes), last)
 
     def _own_peak(self, peak: Peak) -> Peak:
         return peak._replace(

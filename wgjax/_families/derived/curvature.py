@@ -5,13 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wgjax._families.derived.landscape import Landscape, stretch, to_x
+from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
 from wgjax._families.search import Curvature, Point
 from wgjax._families.shortcuts import NEAR
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Frame, Surface
-from wgjax._numerics.matrices import full_matrix, upper_triangle
+from wgjax._numerics.matrices import full_matrix, times, upper_triangle
 
 _INVOLVED = 2e-3  # A parameter's least share in a flat direction, to count as running off.
 _LEAST_MOVE = 1e-5  # Beside a threshold, a direction is flat that hardly moves any parameter.
@@ -92,6 +92,11 @@ def curvature(landscape: Landscape, point: Point, last: tuple | None) -> Curvatu
         runs_off, jnp.where(attained, Status.BOUNDARY, Status.LIMIT), Status.INTERIOR
     )
     varies = tuple(~flat for flat in flats)
+
+    def path(step: Array) -> tuple[Point, Array]:
+        moved = x + times(frame.basis, step)
+        return from_x(moved), -(frame.pull(gradient) * landscape.surface().gauges(moved)).sum()
+
     return Curvature(
         upper_triangle(information),
         stretch(x)[:, None] * frame.basis,
@@ -100,4 +105,5 @@ def curvature(landscape: Landscape, point: Point, last: tuple | None) -> Curvatu
         tuple(known),
         status.astype(jnp.int32),
         tuple(headings),
+        path,
     )

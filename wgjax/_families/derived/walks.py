@@ -23,6 +23,9 @@ from wgjax._numerics import newton
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.log_space import softplus
 from wgjax._numerics.matrices import Vector, inverse_root, upper_triangle
+from wgjax._numerics.tiling import in_lockstep
+
+_NEWTON_STEPS = 2
 
 
 def _parts(target: Target) -> tuple[Landscape, tuple[Prior | None, ...]]:
@@ -97,10 +100,21 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
     central = level(likelihood, tuple(mode), 0 * mode[0])
     middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), central))(mode)
 
+    def quantile(point: Point, guess: Array) -> Array:
+        """On a GPU, a few Newton steps replace a search, whose loop would lie inside the chain's.
+        They move with the scale as their guess does, so the Jacobian is still exactly 1."""
+        if not in_lockstep() or (likelihood.shortcuts.inverse and likelihood.shortcuts.bulk == 1):
+            return inverse(point, central)
+        own = functools.partial(level, likelihood, point)
+        for _ in range(_NEWTON_STEPS):
+            height, slope = jax.jvp(own, (guess,), (jnp.ones_like(guess),))
+            guess -= (height - central) / slope
+        return guess
+
     def sheared(point: Point) -> Point:
         linear = sum(slopes[i] * (each - mode[i]) for i, each in enumerate(point)) + middle
         # Where no life ends at that level the point stays, which is a shear by nothing.
-        shift = linear - inverse(point, central)
+        shift = linear - quantile(point, linear)
         return scaling.rescaled(point, jnp.where(jnp.isfinite(shift), shift, 0), ranges)
 
     return sheared

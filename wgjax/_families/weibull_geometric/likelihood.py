@@ -1,6 +1,5 @@
 """The likelihood at a point (a, c, theta), where eta = a y + c for the standardised log time y."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,7 +10,6 @@ from wgjax._families.weibull_geometric.variant import Variant
 from wgjax._numerics.elementary import fast_log
 from wgjax._numerics.log_space import log_softplus
 from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
-from wgjax._unpromised.fusing import one_by_one
 
 
 def _general_value(
@@ -53,11 +51,6 @@ def careful_value(point: Point, data: Standardized, model: Variant) -> Array:
     return jnp.sum(data.failed * log_hazard + data.exits * standard_form.log_survival(eta, theta))
 
 
-def _hessian_terms(y: Array, eta_eta: Array, eta_theta: Array, theta_theta: Array) -> Symmetric:
-    """Each row's Hessian in (a, c, theta), from that in eta and theta."""
-    return eta_eta * y * y, eta_eta * y, eta_theta * y, eta_eta, eta_theta, theta_theta
-
-
 def derivatives(
     point: Point, data: Standardized, model: Variant
 ) -> tuple[Array, Vector, Symmetric]:
@@ -68,28 +61,9 @@ def derivatives(
 
     def terms(y: Array, failed: Array, exits: Array) -> tuple[Array, Vector, Symmetric]:
         row = fast_terms.row_derivatives(a * y + c, theta, failed, exits)
-        return row.value, (row.eta * y, row.eta, row.theta), _hessian_terms(y, *row[3:])
+        in_a = row.eta_eta * y * y, row.eta_eta * y, row.eta_theta * y
+        return row.value, (row.eta * y, row.eta, row.theta), (*in_a, *row[3:])
 
     total, (g0, g1, g2), (h00, *rest) = data.total(terms)
     count = data.failures  # Each failure adds log a.
     return total + count * fast_log(a), (g0 + count / a, g1, g2), (h00 - count / a**2, *rest)
-
-
-def information(point: Point, data: Standardized, model: Variant) -> Symmetric:
-    """Give minus the Hessian, by `jax.hessian`.
-
-    A row depends on a and c only through eta, so its 2 x 2 Hessian is enough. In a CPU's single
-    kernel that costs as much as two to ten Newton steps, so there the closed form stands in, and a
-    test holds the two equal.
-    """
-    if one_by_one.value or not data.is_plain:
-        return tuple(-entry for entry in derivatives(point, data, model)[2])
-    a, c, theta = point
-    row_hessian = jax.vmap(jax.hessian(fast_terms.row_value, (0, 1)), (0, None, 0, 0))
-
-    def terms(y: Array, failed: Array, exits: Array) -> Symmetric:
-        (eta_eta, eta_theta), (_, theta_theta) = row_hessian(a * y + c, theta, failed, exits)
-        return _hessian_terms(y, -eta_eta, -eta_theta, -theta_theta)
-
-    first, *rest = data.total(terms)
-    return first + data.failures / a**2, *rest

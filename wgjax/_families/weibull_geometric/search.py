@@ -74,7 +74,7 @@ class TunedSearch(Search):
             is_only_a_tail = (theta < 1e-5) & (a * self.data.first_entry + c > 10)
             status = jnp.where(is_only_a_tail, Status.NOT_CONVERGED, status)
         return Curvature(
-            likelihood.information(point, self.data, own),
+            tuple(-entry for entry in likelihood.derivatives(point, self.data, own)[2]),
             directions=None,
             varies=(own.free_alpha, True, own.free_theta & (status <= Status.WEIBULL_BOUNDARY)),
             follows=(own.free_alpha, True, own.free_theta & (status == Status.INTERIOR)),

@@ -14,6 +14,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._quantities.usual import Survival
 from wgjax._quantities.vector import Quantities, by_parameter
 from wgjax._runtime import kernels, progress, validation
+from wgjax._runtime.devices import current_kind
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import json_form, labels, method_sentences, sentences
 from wgjax._tasks.analyze.inference import Inference, infer
@@ -48,6 +49,7 @@ class Findings:
         self._settings, self._device = settings, device
         with self._scope(), progress.stage("Analysing the test"):
             self._result: Inference = infer(sample, settings, settings.estimands, device)
+            self._ran_on = current_kind()
         self._tables: dict[str, Any] = {}  # by side
         self._bands: dict[tuple, Any] = {}
         self._keep_table(self._result, settings.side)
@@ -215,7 +217,8 @@ class Findings:
 
     @functools.cached_property
     def _form(self) -> dict[str, Any]:
-        return json_form.to_json_form(self._result, self.sample, self._settings)
+        form = json_form.to_json_form(self._result, self.sample, self._settings)
+        return form | {"device": self._ran_on}
 
     def to_dict(self) -> dict[str, Any]:
         """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""

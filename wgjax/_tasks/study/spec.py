@@ -159,7 +159,7 @@ class Spec:
         """Give the quantities' true values, with a row for each truth."""
         cells, quantities = self.cells[: math.prod(map(len, self.truth))], self.settings.estimands
         each = [(cell.truth, cell.true_params(quantities.model)) for cell in cells]
-        with kernels.scope(device=device):
+        with kernels.scope(device=device), kernels.on_the_cpu():
             return np.array([truths.true_values(*truth, quantities) for truth in each])
 
     @functools.cached_property
