@@ -20,7 +20,7 @@ os.environ["WGJAX_CACHE"] = os.environ["WGJAX_TEST_CACHE"]
 import jax
 from hypothesis import settings
 
-from wgjax._runtime import kernel_cache
+from wgjax._runtime import devices, kernel_cache
 from wgjax._unpromised import probes
 
 jax.config.update("jax_num_cpu_devices", 2)
@@ -48,3 +48,11 @@ def monkeypatch(monkeypatch):
     """A kernel that was traced from patched code must not reach the other tests' cache."""
     monkeypatch.setattr(kernel_cache.Entry, "save", lambda *_: None)
     return monkeypatch
+
+
+@pytest.fixture
+def stand_in_gpus():
+    """The two CPU devices pass for GPUs, and are JAX's choice."""
+    devices.cpus_stand_in = True
+    yield
+    devices.cpus_stand_in = False

@@ -9,9 +9,13 @@ import numpy as np
 from jax.experimental import topologies
 from jax.sharding import SingleDeviceSharding
 
+from wgjax._numerics.tiling import tile_limit
+from wgjax._runtime import kernels
+from wgjax._unpromised.fusing import one_by_one
+
 
 class Card(NamedTuple):
-    """The figures are NVIDIA's, for the SXM form with 80 GB."""
+    """The figures are for the SXM form with 80 GB."""
 
     name: str
     generation: int  # the major number of its compute capability
@@ -68,4 +72,6 @@ def compiled_for(card: Card, function: Callable, *arguments: Any) -> Any:
         leaf = leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
         return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=_sharding(card))
 
-    return jax.jit(function).lower(*jax.tree.map(on_the_card, arguments)).compile()
+    # wgjax's own kernels take a batch as one tile, unless memory is short.
+    with kernels.scope(), one_by_one(False), tile_limit(2**31):
+        return jax.jit(function).lower(*jax.tree.map(on_the_card, arguments)).compile()

@@ -1,5 +1,6 @@
-"""The analyses and studies whose kernels are compiled, with every method and the mean life."""
+"""The analyses and studies whose kernels are compiled, with every method."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,21 +24,25 @@ _STRESSED = {
 
 
 class Case(NamedTuple):
-    """Its study runs the Gibbs sampler, and its analysis the joint one."""
+    """Its study runs the Gibbs sampler, and its analysis and its `joint` study the joint one."""
 
     model: str
     truth: dict[str, float]
     design: dict[str, Any] = _PLAIN
+    jobs: tuple[str, ...] = ("study", "analysis")
 
-    def study(self) -> list[Kernel]:
+    def joint(self) -> list[Kernel]:
+        return [x for x in self.study(["bayes"], "joint") if "bayes" in x.name]
+
+    def study(self, methods: list[str] = _METHODS, sampler: str = "gibbs") -> list[Kernel]:
         return recording.of_a_study(
             {
                 "model": self.model,
                 "truth": self.truth,
                 "replications": 500,
-                "methods": _METHODS,
+                "methods": methods,
                 "quantiles": [0.1],
-                "bayes": {"sampler": "gibbs"},
+                "bayes": {"sampler": sampler},
                 "calibrated": {"simulations": _FEW},
                 **self.design,
             }
@@ -53,8 +58,13 @@ class Case(NamedTuple):
         return recording.of_an_analysis(sample, self.model, simulations=_FEW, at=self.design["at"])
 
 
+JOBS: dict[str, Callable[[Case], list[Kernel]]] = {
+    "study": Case.study,
+    "analysis": Case.analysis,
+    "joint": Case.joint,
+}
 CASES = {
-    "default": Case("wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}),
+    "default": Case("wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}, jobs=tuple(JOBS)),
     "typed": Case("F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", {"lambda": 0.5, "beta": 0.8}),
     "gamma": Case("gamma", {"shape": 2, "rate": 1}),
     "covariates": Case("weibull", {"alpha": 2, "beta": 5e-6, "arrhenius(celsius)": 0.7}, _STRESSED),

@@ -37,10 +37,12 @@ def _name(identity: tuple) -> str:
     """Give the function's name, and those of the static values that tell its kernels apart."""
     _, name, static, *_ = identity
     details = [
-        value.__module__.rpartition(".")[2] + "." + value.__name__ if key == "function" else value
+        f"{value.__module__}.{value.__name__}" if key == "function" else value
         for key, value in static
         if key in ("function", "kind")
     ]
+    if any(key == "function" for key, _ in static):
+        return str(details[0]).replace("._of_one", "").rpartition(".")[2]
     return " ".join([name.strip("_"), *details])
 
 

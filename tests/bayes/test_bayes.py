@@ -9,7 +9,7 @@ import wgjax
 from tests.reference.quadrature import midpoints, moments, posterior_grid
 from tests.support import FLUID, PAPER, PAPER_PRIOR, columns, load, pad
 from wgjax import Sample
-from wgjax._bayes.diagnostics import mixing
+from wgjax._bayes.diagnostics import effective_size, mixing
 
 KEY = jax.random.key(0)
 ALPHAS, BETAS, PS = midpoints(0, 4.5, 70), np.geomspace(2e-4, 40, 150), midpoints(0, 1, 60)
@@ -108,6 +108,21 @@ def test_diagnostics_of_an_autoregression():
     theirs = (blackjax.diagnostics.rhat(uneven), blackjax.diagnostics.ess_bulk(uneven))
     assert_allclose(diagnose(uneven)[:2], theirs, rtol=1e-3)
     assert not diagnose(uneven).is_good(4)
+
+
+@pytest.mark.parametrize("length", [11, 400])
+def test_the_effective_size_is_blackjaxs(length):
+    """The series run from antithetic to random walks, whose sum of lags never ends."""
+    rng, slopes = np.random.default_rng(length), np.repeat([-0.6, 0, 0.5, 0.95, 1], 40)
+    chains = np.zeros((len(slopes), 2, length))
+    for step in range(1, length):
+        chains[..., step] = slopes[:, None] * chains[..., step - 1] + rng.normal(size=(200, 2))
+    chains[0] = [[1], [2]]
+    ours, theirs = (
+        jax.jit(jax.vmap(each))(chains)
+        for each in (effective_size, blackjax.diagnostics.effective_sample_size)
+    )
+    assert_allclose(ours, theirs, 1e-9)
 
 
 def test_mixing_is_judged_as_arviz_judges_it():

@@ -17,6 +17,7 @@ from wgjax import Sample, Status
 from wgjax._families.catalogue import CATALOGUE
 from wgjax._families.lookup import get_model
 from wgjax._numerics.incomplete_gamma import log_gamma_level
+from wgjax._numerics.tiling import tile_limit
 
 TIERS = {"gamma": pytest.mark.slow, "generalized_gamma": pytest.mark.long}
 each_family = pytest.mark.parametrize(
@@ -204,7 +205,8 @@ def test_suprema_at_a_bound_and_at_infinity():
     assert wgjax.quantile(0.1, got.coordinates) == pytest.approx(law.ppf(0.1), rel=1e-3)
 
 
-def test_the_incomplete_gamma_and_its_second_derivatives():
+@pytest.mark.parametrize("tile", [None, pytest.param(GPU_TILE, marks=pytest.mark.slow)])
+def test_the_incomplete_gamma_and_its_second_derivatives(tile):
     def level(w, q):
         a, x = 1 / q**2, mp.exp(q * w) / q**2
         small = mp.gammainc(a, *((0, x) if x < a + 1 else (x, mp.inf)), regularized=True)
@@ -216,9 +218,10 @@ def test_the_incomplete_gamma_and_its_second_derivatives():
     points = np.array(
         [(w, q) for q in (0.03, -0.3, 0.7, 1.5, -30) for w in (-30, -1, 0, 0.7, 6) if q * w < 12]
     )
-    value, slope, bend = jax.jit(
-        jax.vmap(lambda x: (ours(x), jax.grad(ours)(x), jax.hessian(ours)(x)))
-    )(points)
+    with tile_limit(tile):
+        value, slope, bend = jax.jit(
+            jax.vmap(lambda x: (ours(x), jax.grad(ours)(x), jax.hessian(ours)(x)))
+        )(points)
     orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
     with mp.workdps(40):
         expected = [

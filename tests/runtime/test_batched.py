@@ -122,8 +122,7 @@ def test_the_fits_derivatives_are_those_outside_it():
     assert_allclose(slopes, (values[:2] - values[2:]) / 2e-6, rtol=1e-5)
 
 
-def test_on_several_devices_it_shards(monkeypatch):
-    monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
+def test_on_several_devices_it_shards(stand_in_gpus):
     assert len(jax.devices()) == 2
     assert_allclose(wgjax.batched(jnp.dot, (0, None))(X, X[0]), X @ X[0])
 

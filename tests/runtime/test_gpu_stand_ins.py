@@ -1,8 +1,6 @@
 """What a GPU machine would meet, with stand-ins on the CPU. None of this runs on a GPU."""
 
-import contextlib
-import math
-import threading
+import json
 
 import jax
 import numpy as np
@@ -10,22 +8,19 @@ import pytest
 
 import wgjax
 from tests.support import (
+    DATA,
     PAPER,
     ROOT,
     assert_one_line_error,
     command,
     load,
     patched_command,
-    programs_of,
 )
 from wgjax import plots
 from wgjax._display.style import new_figure
-from wgjax._numerics import tiling
-from wgjax._runtime import batching, kernels
-from wgjax._tasks.study import budget, chunks
-from wgjax._tasks.study.spec import read_spec
+from wgjax._runtime import batching, devices, kernels, sharding
+from wgjax._tasks import placement, steps
 
-GPU = {"platform": "gpu", "count": 1}
 STUDY = {"replications": 5000, "plans": ["1*30"], "truth": {"alpha": 0.5, "beta": 1.5, "p": 0.5}}
 DESIGN = ("design", "--n", 6, "--m", 4)
 SIMULATE = ("simulate", "--alpha", 1, "--beta", 1, "--p", 0, "--n", 5)
@@ -103,7 +98,8 @@ def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
             "update = jax.config.update\n"
             "jax.config.update = lambda name, x: update(name, 0 if 'min_compile' in name else x)"
         )
-        return patched_command(as_on_a_gpu, *SIMULATE, env={"WGJAX_CACHE": str(tmp_path)})
+        replay = "replay", DATA / "study_typed_0.5.0", 0, 0
+        return patched_command(as_on_a_gpu, *replay, env={"WGJAX_CACHE": str(tmp_path)})
 
     first = run()
     entry = max(tmp_path.glob("wgjax-gpu/*-cache"), key=lambda path: path.stat().st_size)
@@ -132,81 +128,122 @@ def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
 
 @pytest.mark.long
 def test_a_gpus_way_of_batching_gives_the_cpus_answers(monkeypatch):
-    def answers():
-        options = {"replicates": 99, "simulations": 99, "draws": 200, "burn_in": 50}
+    def answers(device=None):
+        options = {
+            "device": device,
+            "replicates": 99,
+            "simulations": 99,
+            "draws": 200,
+            "burn_in": 50,
+        }
         analysis = wgjax.analyze(load(PAPER), "weibull", mean=False, **options)
         return [[row["lower"], row["upper"]] for row in analysis.to_dict()["intervals"]]
 
     in_turn = answers()
-    monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
-    np.testing.assert_allclose(answers(), in_turn, rtol=1e-6)
+    monkeypatch.setattr(devices, "cpus_stand_in", True)
+    np.testing.assert_allclose(answers("gpu"), in_turn, rtol=1e-6)
 
 
 @pytest.mark.long
 def test_a_gpus_way_of_batching_gives_the_cpus_constrained_calibration(monkeypatch, tmp_path):
     def answers(folder):
         options = {"methods": "calibrated", "simulations": 59, "quantiles": [], "side": "lower"}
-        analysis = wgjax.analyze(load("made_many_ties.csv"), "weibull", mean=False, **options)
+        analysis = wgjax.analyze(
+            load("made_many_ties.csv"), "weibull", mean=False, device=folder, **options
+        )
         spec = {"model": "weibull", "methods": ["calibrated"], "plans": ["0*12, stop_by=1"]}
         spec |= {"replications": 5, "truth": {"alpha": 2, "beta": 1}, "regions": False}
         rows = wgjax.run_study(spec, tmp_path / folder, chunk_size=4).replications()
         return [analysis.interval("alpha")[0], *(row["beta:calibrated:upper"] for row in rows)]
 
     in_turn = answers("cpu")
-    monkeypatch.setattr(batching, "runs_in_turn", lambda: False)
+    monkeypatch.setattr(devices, "cpus_stand_in", True)
     np.testing.assert_allclose(answers("gpu"), in_turn, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("asked", "used"), [(None, "cpu"), ("cpu", "cpu"), ("gpu", "gpu")])
-def test_chains_run_on_the_cpu_unless_a_gpu_was_asked_for(asked, used, monkeypatch):
-    scopes, scope, batch_kernel, seen = threading.local(), kernels.scope, kernels.batch_kernel, {}
-
-    @contextlib.contextmanager
-    def with_a_gpu_by_default(precision="float64", device=None, tile=None):
-        before, scopes.device = getattr(scopes, "device", None), device or "gpu"
-        with scope(precision, None, tile):
-            yield
-        scopes.device = before
-
-    def recording(function, /, *arguments, **options):
-        seen[function.__name__] = scopes.device
-        return batch_kernel(function, *arguments, **options)
-
-    monkeypatch.setattr(kernels, "scope", with_a_gpu_by_default)
-    monkeypatch.setattr(kernels, "batch_kernel", recording)
-    monkeypatch.setattr("wgjax._tasks.analyze.inference.compile_ahead", lambda _: None)
-    wgjax.analyze(load(PAPER), "weibull", methods="bayes", draws=200, burn_in=50, device=asked)
-    assert seen["_chain"] == used
-
-
-@pytest.mark.parametrize(("gpus", "workers"), [(1, 1), (1, 8), (1, 64), (8, 1)])
-def test_every_worker_gets_several_chunks(gpus, workers):
-    settings = read_spec(STUDY | {"methods": ["bootstrap"]}).settings
-    size = budget.chunk_size(settings, 30, 5000, GPU | {"count": gpus}, None, workers=workers)
-    # A worker that joins late, as under Slurm, is not among those counted.
-    assert math.ceil(5000 / size) >= max(3 * workers, 24) and size % gpus == 0
-
-
 @pytest.mark.parametrize(
-    "changes",
+    ("options", "ran_on", "on_gpus"),
     [
-        {"methods": ["bootstrap"]},
-        {"methods": ["bootstrap"], "model": "weibull", "plans": ["0*4"], "mean": True},
-        {"methods": ["profile"], "model": "weibull", "mean": True, "times": [1]},
-        {"methods": ["bayes"], "model": "weibull"},
+        ({}, "cpu", set()),
+        ({"device": "cpu", "replicates": 2001}, "cpu", set()),
+        ({"replicates": 2001}, "gpu", {"fit_rows"}),
+        ({"device": "gpu"}, "gpu", {"fit_rows", "_chain"}),
     ],
-    ids=lambda changes: changes["methods"][0],
 )
+def test_an_analysis_takes_a_gpu_if_it_is_large_or_asked_to(
+    options, ran_on, on_gpus, stand_in_gpus, monkeypatch
+):
+    call, seen = batching.Batched.__call__, set()
+
+    def recording(self, *arguments):
+        seen.update([self._one.__name__] * (not batching.runs_in_turn()))
+        with kernels.on_the_cpu():
+            return call(self, *arguments)
+
+    monkeypatch.setattr(batching.Batched, "__call__", recording)
+    monkeypatch.setattr(placement, "_LARGE", 25 * 2000)
+    monkeypatch.setattr("wgjax._tasks.analyze.inference.compile_ahead", lambda _: None)
+    options |= {"methods": ["bayes", "bootstrap"], "draws": 200, "burn_in": 50, "mean": False}
+    analysis = wgjax.analyze(load(PAPER), "weibull", **options)
+    assert seen & {"fit_rows", "_chain"} == on_gpus and bool(seen) == bool(on_gpus)
+    assert analysis.to_dict()["device"] == ran_on
+    assert all(f"Computed on the {ran_on.upper()}." in analysis.to_text(x) for x in (True, False))
+
+
+def test_the_other_questions_run_on_the_cpu_and_say_so(stand_in_gpus, monkeypatch):
+    monkeypatch.delattr(sharding, "compiled")
+    for answer in (
+        wgjax.check(load(PAPER), "weibull", replicates=19),
+        wgjax.predict(load(PAPER), "weibull", draws=200, burn_in=50),
+        wgjax.design(6, 4, (1, 1, 0.5)),
+    ):
+        assert answer.to_dict()["device"] == "cpu" and "Computed on the CPU." in repr(answer)
+
+
+def test_a_second_pass_runs_on_the_cpu(stand_in_gpus, monkeypatch):
+    def where(*_, **__):
+        return lambda samples: devices.current_kind()
+
+    monkeypatch.setattr(kernels, "batch_kernel", where)
+    with kernels.scope():
+        assert (devices.current_kind(), steps._second_pass(np.ones(3), None)) == ("gpu", "cpu")
+
+
+SMALL_TRIAL = """
+from wgjax._runtime import devices, sharding
+from wgjax._tasks import device_trial
+devices.cpus_stand_in = True
+device_trial.SIZES = dict.fromkeys(("cpu", "gpu"), (1, 32))
+"""
+# Its fits are a little too low, and its chains 5% too high.
+FAULTY_GPU = """
+call = sharding._Programs.__call__
+def faulty(*arguments):
+    found = call(*arguments)
+    if hasattr(found, "status"):
+        return found._replace(log_likelihood=found.log_likelihood - 1e-4)
+    return 1.05 * found
+sharding._Programs.__call__ = faulty
+"""
+
+
+@pytest.mark.slow
+def test_the_bench_without_a_gpu_times_the_cpu():
+    result = command("devices", "--bench", "--json")
+    rows = json.loads(result.stdout)["bench"]
+    assert {(row["work"], row["precision"]) for row in rows if row["cpu"] > 0} == {
+        (work, precision) for work in ("fits", "sweeps") for precision in ("float32", "float64")
+    }
+    assert result.returncode == 0 and {(row["gpu"], row["agrees"]) for row in rows} == {
+        (None, None)
+    }
+
+
 @pytest.mark.long
-def test_a_chunk_with_a_gpus_tile_stays_within_the_budget(changes, monkeypatch):
-    spec, memory = read_spec(STUDY | changes), 256 * 2**20
-    settings, (cell,) = spec.settings, spec.cells
-    size = budget.chunk_size(settings, cell.plan.m, 10**8, GPU, memory)
-    tile = budget.tile_size(settings, cell.plan.m, GPU, memory)
-    needs = []
-    for program, arguments in programs_of(chunks.Work(cell, settings, True), monkeypatch, size):
-        with tiling.tile_limit(tile):
-            used = program.lower(*arguments).compile().memory_analysis()
-        needs.append(used.temp_size_in_bytes + used.output_size_in_bytes)
-    assert tile > tiling.CPU_TILE and len(needs) > 3
-    assert max(needs) < memory
+def test_the_bench_passes_a_sound_gpu_and_fails_a_faulty_one():
+    sound = patched_command(SMALL_TRIAL, "devices", "--bench")
+    assert sound.returncode == 0 and sound.stdout.count(" yes") == 4
+    assert "GPU over CPU" in sound.stdout
+    faulty = patched_command(SMALL_TRIAL + FAULTY_GPU, "devices", "--bench")
+    assert faulty.returncode == 1 and faulty.stdout.count(" NO") == 3
+    assert "for fits in float64, sweeps in float64, sweeps in float32. Do not" in faulty.stderr

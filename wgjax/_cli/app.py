@@ -7,7 +7,7 @@ import sys
 import typer
 
 from wgjax import _errors
-from wgjax._cli import fit, followups, options, streams, study
+from wgjax._cli import devices, fit, followups, options, streams, study
 from wgjax._errors import InputError, NumericalError, printable
 from wgjax._version import __version__
 
@@ -24,7 +24,7 @@ for command in (
     fit.simulate,
     study.study,
     study.replay,
-    study.devices,
+    devices.devices,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""`wgjax study`, `wgjax replay` and `wgjax devices`."""
+"""`wgjax study` and `wgjax replay`."""
 
 import math
 from pathlib import Path
@@ -8,7 +8,6 @@ import typer
 
 from wgjax._cli import options, process, signals
 from wgjax._cli.options import flag
-from wgjax._errors import InputError
 
 
 def study(
@@ -84,36 +83,3 @@ def replay(
             "results": results,
         }
     )
-
-
-def devices(as_json: options.AsJson = False) -> None:
-    """List the devices that wgjax can use."""
-    process.configure(cache=False)
-    from wgjax._display import terminal
-    from wgjax._display.tables import TextTable
-    from wgjax._runtime.devices import DEVICES, find_devices
-    from wgjax._tasks.analyze.json_form import JSON_FORMAT
-
-    found, notes = [], []
-    for kind in DEVICES:
-        try:
-            found += [
-                {"platform": kind, "id": each.id, "kind": each.device_kind}
-                for each in find_devices(kind)
-            ]
-        except InputError as error:
-            notes.append(f"{error}.")
-    default = find_devices()[0].platform
-    if as_json:
-        options.print_json(
-            {"format": JSON_FORMAT, "default": default, "devices": found, "warnings": notes}
-        )
-    else:
-        rows = [[str(value) for value in each.values()] for each in found]
-        terminal.show(
-            [
-                TextTable("Devices", ["platform", "id", "kind"], rows, 3),
-                f"Default: {default}.",
-                *notes,
-            ]
-        )
