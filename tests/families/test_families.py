@@ -17,7 +17,7 @@ from wgjax import Sample, Status
 from wgjax._families.catalogue import CATALOGUE
 from wgjax._families.lookup import get_model
 from wgjax._numerics.incomplete_gamma import log_gamma_level
-from wgjax._numerics.tiling import tile_limit
+from wgjax._numerics.tiling import GPU_TILE, tile_limit
 
 TIERS = {"gamma": pytest.mark.slow, "generalized_gamma": pytest.mark.long}
 each_family = pytest.mark.parametrize(

@@ -27,7 +27,11 @@ def stressed():
     return wgjax.read_sample(file, covariates="arrhenius(celsius)")
 
 
-SAMPLES = {"plain": lambda: load(FLUID), "awkward": awkward, "stressed": stressed}
+def cured():
+    return wgjax.Sample([1, 2, 2.5, 3, 4, 6, 9], [1] * 6 + [0], [0] * 6 + [20])
+
+
+SAMPLES = {"cured": cured, "plain": lambda: load(FLUID), "awkward": awkward, "stressed": stressed}
 
 
 @pytest.mark.parametrize(
@@ -44,7 +48,7 @@ SAMPLES = {"plain": lambda: load(FLUID), "awkward": awkward, "stressed": stresse
         pytest.param("chen", "stressed", None, marks=long),
         pytest.param("weibull", "stressed", {"arrhenius(celsius)": 0.7}, marks=long),
         pytest.param("burr12", "plain", {"k": 2}, marks=long),
-        pytest.param("limited(weibull)", "plain", None, marks=long),
+        pytest.param("limited(weibull)", "cured", None, marks=long),
     ],
 )
 def test_every_form_is_jax_hessian(model, rows, fixed, monkeypatch):
@@ -66,8 +70,10 @@ def test_every_form_is_jax_hessian(model, rows, fixed, monkeypatch):
     params, free = np.array(found.params), np.diag(found.covariance) > 0
 
     def height(change):
-        moved = jnp.asarray(params).at[free].multiply(1 + change)
-        return wgjax.log_likelihood(type(found.params)(*moved), sample, model)
+        moved = params * (1 + jnp.zeros(len(free)).at[free].add(change))
+        return wgjax.log_likelihood(
+            jax.tree.unflatten(jax.tree.structure(found.params), moved), sample, model
+        )
 
     expected = np.linalg.inv(-jax.jit(jax.hessian(height))(np.zeros(free.sum())))
     for covariance in (found.covariance, quick):

@@ -8,7 +8,6 @@ import pytest
 
 import wgjax
 from tests.support import (
-    DATA,
     PAPER,
     ROOT,
     assert_one_line_error,
@@ -90,16 +89,17 @@ def test_preallocation_is_off_unless_the_user_chose(monkeypatch):
 
 
 def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
-    def run():
+    def run(is_large=True):
         as_on_a_gpu = (
             "import jax; from wgjax._numerics import tiling\n"
             "tiling.current_platform = lambda: 'cpu'; jax.default_backend = lambda: 'gpu'\n"
+            "import functools; from wgjax._cli import process\n"
+            f"process.configure = functools.partial(process.configure, is_large={is_large})\n"
             # However quick the machine, the kernel must be stored.
             "update = jax.config.update\n"
             "jax.config.update = lambda name, x: update(name, 0 if 'min_compile' in name else x)"
         )
-        replay = "replay", DATA / "study_typed_0.5.0", 0, 0
-        return patched_command(as_on_a_gpu, *replay, env={"WGJAX_CACHE": str(tmp_path)})
+        return patched_command(as_on_a_gpu, *SIMULATE, env={"WGJAX_CACHE": str(tmp_path)})
 
     first = run()
     entry = max(tmp_path.glob("wgjax-gpu/*-cache"), key=lambda path: path.stat().st_size)
@@ -108,6 +108,8 @@ def test_a_truncated_entry_of_jaxs_cache_is_replaced(tmp_path):
     second = run()
     assert (second.stdout, second.stderr) == (first.stdout, "")
     assert entry.stat().st_size > 0.9 * size
+    entry.unlink()
+    assert run(is_large=False).stdout == first.stdout and not entry.exists()
 
 
 def test_the_chosen_device_is_used_throughout(monkeypatch, tmp_path):
@@ -190,6 +192,7 @@ def test_an_analysis_takes_a_gpu_if_it_is_large_or_asked_to(
     assert all(f"Computed on the {ran_on.upper()}." in analysis.to_text(x) for x in (True, False))
 
 
+@pytest.mark.slow
 def test_the_other_questions_run_on_the_cpu_and_say_so(stand_in_gpus, monkeypatch):
     monkeypatch.delattr(sharding, "compiled")
     for answer in (

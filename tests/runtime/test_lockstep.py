@@ -136,8 +136,10 @@ def test_chains_make_the_cpus_draws(model, sampler):
         return jnp.stack(found.draws), jnp.stack(found.acceptance_rate), jnp.stack(found.ess)
 
     samples = samples_of("1*15", 2)
-    for own, cpu in zip(on_a_gpu(draws)(samples), wgjax.batched(draws)(samples), strict=True):
-        assert_allclose(own, cpu, 1e-4)
+    both = on_a_gpu(draws)(samples), wgjax.batched(draws)(samples)
+    # Rounding breaks the ties among a parameter's draws, and so moves their ranks.
+    for own, cpu, tolerance in zip(*both, (1e-4, 1e-12, 0.05), strict=True):
+        assert_allclose(own, cpu, tolerance)
 
 
 @long

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
 from wgjax._data.standardized import Standardized, standardize
-from wgjax._numerics import newton
+from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot, inverse_root, times, upper_triangle
 
@@ -118,7 +118,7 @@ def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
     start = *data.rough_line(has_shape), *jnp.zeros_like(z[:, 0])
     free = has_shape, *[True] * (len(start) - 1)
     problem = newton.Problem(objective, start, free, newton.overreach_of_line)
-    a, _, *slopes = newton.maximize(problem, count, _PILOT_STEPS).point
+    a, _, *slopes = climbing.maximize(problem, count, _PILOT_STEPS).point
     return jnp.nan_to_num(jnp.stack(slopes) / a, posinf=0, neginf=0)
 
 

@@ -20,7 +20,7 @@ from wgjax._fitting import information, nearby, search, surroundings
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
 from wgjax._fitting.nearby import Head, Near
-from wgjax._numerics import newton, printing
+from wgjax._numerics import climbing, printing
 from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import in_lockstep, tiled
@@ -171,7 +171,7 @@ def _searched(
 def solve(
     sample: Sample | LogSample,
     model: Model,
-    max_steps: int = newton.MAX_STEPS,
+    max_steps: int = climbing.MAX_STEPS,
     second_pass: bool = False,
 ) -> Fit:
     """The fit itself, without rules for batches and derivatives."""
@@ -184,7 +184,7 @@ def solve_near(
     sample: Sample | LogSample,
     near: Near,
     model: Model,
-    max_steps: int = newton.MAX_STEPS,
+    max_steps: int = climbing.MAX_STEPS,
     second_pass: bool = False,
 ) -> tuple[Fit, Array]:
     """Fit by the quick path, and say whether that fell back on the search."""
@@ -247,7 +247,7 @@ def _implicit_derivative(
 
 @functools.partial(jax.jit, static_argnames=("model", "max_steps", "second_pass"))
 def fit_rows(
-    rows: LogSample, model: Model, second_pass: bool = False, max_steps: int = newton.MAX_STEPS
+    rows: LogSample, model: Model, second_pass: bool = False, max_steps: int = climbing.MAX_STEPS
 ) -> Fit:
     return _fit(rows, None, model, max_steps, second_pass)
 
@@ -260,7 +260,7 @@ def fit_mle(
     *,
     start: object = None,
     second_pass: bool = False,
-    max_steps: int = newton.MAX_STEPS,
+    max_steps: int = climbing.MAX_STEPS,
     fixed: Fixing = None,
 ) -> Fit:
     """The global maximum of the likelihood. It needs no starting values and never raises on data.

@@ -17,10 +17,10 @@ from jax.typing import ArrayLike
 from wgjax._families.named import At
 from wgjax._families.search import Curvature, Point, Search, Start, joined_starts
 from wgjax._families.status import Status
-from wgjax._numerics import newton
+from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import pick, repeated, select
+from wgjax._numerics.climbing import Ascent
 from wgjax._numerics.matrices import inverse_root, with_derivatives
-from wgjax._numerics.newton import Ascent
 from wgjax._numerics.rivals import FEW
 
 GROUPS = 16  # Each start of a search is a group of its own, but the last group has all the rest.
@@ -71,7 +71,7 @@ def plain_ascent(search: Search, head: Head, max_steps: Array) -> tuple[Ascent, 
         keeps_slopes=True,
     )
     steps = jnp.where(search.is_moderate(head.point), jnp.minimum(max_steps, _MOST_STEPS), 0)
-    ascent = newton.maximize(problem, search.data.failures, steps)
+    ascent = climbing.maximize(problem, search.data.failures, steps)
     information = tuple(-entry for entry in ascent.last[2])
     columns, positive = inverse_root(information, every)
     widest = (jnp.array(columns) ** 2).sum(0).max()
@@ -81,10 +81,10 @@ def plain_ascent(search: Search, head: Head, max_steps: Array) -> tuple[Ascent, 
     return ascent, around, is_peak & (widest < allowed**2)
 
 
-def starts_after(search: Search, head: Head) -> tuple[Start, newton.Haste]:
+def starts_after(search: Search, head: Head) -> tuple[Start, climbing.Haste]:
     """The known point goes first, unless it is so far along a ridge that no slope leads back."""
     starts = search.starts()
     is_usable = jnp.isfinite(sum(head.point)) & search.is_moderate(head.point)
     first = select(is_usable, search.start_at(head.point), pick(starts, 0))
-    haste = newton.Haste(~jnp.append(True, head.tried), _has_few_parameters(search))
+    haste = climbing.Haste(~jnp.append(True, head.tried), _has_few_parameters(search))
     return joined_starts(repeated(first, 1), starts), haste

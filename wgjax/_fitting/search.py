@@ -10,9 +10,9 @@ from wgjax._families.model import Model
 from wgjax._families.search import Point, Search
 from wgjax._families.status import Status
 from wgjax._fitting.nearby import Head, starts_after
-from wgjax._numerics import lbfgs, newton
+from wgjax._numerics import climbing, lbfgs, newton
 from wgjax._numerics.arrays import pick, select
-from wgjax._numerics.newton import Ascent
+from wgjax._numerics.climbing import Ascent
 
 
 def best_of(ascents: Ascent, preference: float, favoured: ArrayLike = False) -> Ascent:
@@ -45,8 +45,8 @@ def _second_pass(search: Search, best: Point, needed: Array) -> Ascent:
         found = lbfgs_ascent(search, start, needed)
         # Newton lands exactly on an edge and certifies the maximum, where it can be evaluated.
         onward = search.start_at(select(found.value > -jnp.inf, found.point, start))
-        steps = jnp.where(needed, 5 * newton.MAX_STEPS, 0)
-        polished = newton.maximize(search.problem(onward), search.data.failures, steps)
+        steps = jnp.where(needed, 5 * climbing.MAX_STEPS, 0)
+        polished = climbing.maximize(search.problem(onward), search.data.failures, steps)
         return select(polished.value > -jnp.inf, polished._replace(last=None), found)
 
     return jax.vmap(from_point)(search.further_points(best))
@@ -75,7 +75,7 @@ def global_maximum(
     """
     search, preference = model.search(data), model.terrain.preference
     starts, haste = starts_after(search, head) if head else (search.starts(), None)
-    ascents = newton.maximize_in_turn(
+    ascents = climbing.maximize_in_turn(
         search.problem, starts, len(model.free), data.failures, max_steps, haste
     )
     ascents = ascents._replace(last=None) if second_pass else ascents

@@ -13,7 +13,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.search import among, best_of
 from wgjax._intervals import wald
-from wgjax._numerics import newton
+from wgjax._numerics import climbing
 from wgjax._quantities.vector import Quantities
 
 
@@ -26,16 +26,16 @@ def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
 
 def deviance(
     held: Constraint, peak: Peak, near: Point, model: Model, most: ArrayLike = ALL_STARTS
-) -> tuple[Array, newton.Ascent]:
+) -> tuple[Array, climbing.Ascent]:
     """Give it with the ascent that found it, from the first `most` starts."""
     search = model.search(peak.data)
     starts = search.held_starts(held, near)
-    ascents = newton.maximize_in_turn(
+    ascents = climbing.maximize_in_turn(
         lambda start: search.held_problem(held, start, peak),
         starts,
         len(model.free),
         peak.data.failures,
-        jnp.where(jnp.arange(len(jax.tree.leaves(starts)[0])) < most, newton.MAX_STEPS, 0),
+        jnp.where(jnp.arange(len(jax.tree.leaves(starts)[0])) < most, climbing.MAX_STEPS, 0),
     )
     regular = ascents.converged & (ascents.value < peak.value + 1e-3)
     terrain = Terrain() if isinstance(held, Equals) else model.terrain

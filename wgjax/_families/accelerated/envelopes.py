@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from wgjax._data.standardized import Standardized
 from wgjax._families.search import Point
-from wgjax._numerics import newton
+from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.log_space import flip, log_complement, log_softplus, softplus
 from wgjax._numerics.matrices import dot, with_derivatives
@@ -54,7 +54,7 @@ def envelope_slopes(data: Standardized) -> Array:
             height = functools.partial(_height, data=data, sharpness=sharpness, begins=begins)
             objective = functools.partial(with_derivatives, height, free=free)
             problem = newton.Problem(objective, start, free, newton.overreach_of_line)
-            found = newton.maximize(problem, data.failures)
+            found = climbing.maximize(problem, data.failures)
             return select(found.value > -jnp.inf, found.point, start), None
 
         a, _, *slopes = lax.scan(sharpen, first, stages)[0]

@@ -19,7 +19,7 @@ from wgjax._families.posteriors import Target, Walk
 from wgjax._families.priors import Prior
 from wgjax._families.ranges import Range
 from wgjax._families.search import Point
-from wgjax._numerics import newton
+from wgjax._numerics import climbing
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.log_space import softplus
 from wgjax._numerics.matrices import Vector, inverse_root, upper_triangle
@@ -77,7 +77,7 @@ def _mode_and_root(target: Target, at: Linked) -> tuple[Array, Array]:
 
     surface = Surface(value, lambda x: gauges(confined(from_x(x))[0]))
     start = jnp.where(jnp.stack(at.headings) == 0, to_x(fitted), jnp.stack(at.headings))
-    x = newton.maximize(
+    x = climbing.maximize(
         surface.problem(start, gauges(fitted), lambda x: x), target.search.data.failures
     )[0]
     frame = surface.frame_at(jnp.asarray(x))

@@ -13,7 +13,7 @@ from wgjax._families.status import Status
 from wgjax._families.weibull_geometric import charts, held, likelihood
 from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.variant import Variant
-from wgjax._numerics import newton
+from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import pick
 from wgjax._numerics.curved import Surface
 from wgjax._numerics.matrices import Vector
@@ -111,7 +111,7 @@ class TunedSearch(Search):
         a, c, _ = charts.transport(peak.point, zero, own)
         most = data.spread * (order if own.free_alpha else 1)
 
-        def climb(free_alpha: Array) -> newton.Ascent:
+        def climb(free_alpha: Array) -> climbing.Ascent:
             start = (jnp.where(free_alpha, a, most), c, zero)
             free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
 
@@ -119,7 +119,7 @@ class TunedSearch(Search):
                 return charts.problem(charts.objective_of(rows, own), start, free, edges)
 
             problem = extend(problem_of) if extend else problem_of(data)
-            return newton.maximize(problem, data.failures)
+            return climbing.maximize(problem, data.failures)
 
         ascents = jax.vmap(climb)(jnp.array([own.free_alpha, False]))
         value, point = pick(
