@@ -59,7 +59,7 @@ test-gpu: install ## Compare GPU with CPU results; first install the cuda12 or c
 
 # With the CUDA plugin JAX looks for a card at every start, so it gets an environment of its own.
 gpu-check: $(VENV)-gpu/installed ## Compile every kernel for an A100 and an H100, and count launches; needs no GPU
-	JAX_PLATFORMS=cpu $(VENV)-gpu/bin/python -m experiments.gpu $(OUT) $(CASES)
+	JAX_PLATFORMS=cpu TF_CPP_MIN_LOG_LEVEL=3 $(VENV)-gpu/bin/python -m experiments.gpu $(OUT) $(CASES)
 
 $(VENV)-gpu/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)-gpu

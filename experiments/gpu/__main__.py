@@ -1,7 +1,6 @@
 """`python -m experiments.gpu OUT [CASE ...]` fails if a kernel is over its budget."""
 
 import multiprocessing
-import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -21,7 +20,6 @@ def main(out: Path, *names: str) -> int:
     known = [*CASES, _PROJECTION]
     if unknown := set(names) - set(known):
         sys.exit(f"no such case: {', '.join(unknown)}; there are {', '.join(known)}")
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # XLA would say again and again: no driver.
     names = names or tuple(known)
     tasks = [(case, job) for case in CASES if case in names for job in CASES[case].jobs]
     # Each job has a process of its own, which returns the compiler's memory as it ends.

@@ -28,7 +28,7 @@ def stressed():
 
 
 def cured():
-    return wgjax.Sample([1, 2, 2.5, 3, 4, 6, 9], [1] * 6 + [0], [0] * 6 + [20])
+    return wgjax.Sample(*np.array([[1, 2, 2.5, 3, 4, 6, 9], [1] * 6 + [0], [0] * 6 + [20]]))
 
 
 SAMPLES = {"cured": cured, "plain": lambda: load(FLUID), "awkward": awkward, "stressed": stressed}
@@ -77,7 +77,7 @@ def test_every_form_is_jax_hessian(model, rows, fixed, monkeypatch):
 
     expected = np.linalg.inv(-jax.jit(jax.hessian(height))(np.zeros(free.sum())))
     for covariance in (found.covariance, quick):
-        own = (covariance / np.outer(params, params))[np.ix_(free, free)]
+        own = covariance[np.ix_(free, free)] / np.outer(params[free], params[free])
         assert_allclose(own, expected, 1e-4, 1e-6 * abs(expected).max())
 
 

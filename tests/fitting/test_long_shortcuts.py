@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import wgjax
-from wgjax._numerics import newton
+from wgjax._numerics import climbing
 
 pytestmark = pytest.mark.long
 TYPED = [
@@ -41,7 +41,7 @@ def awkward_samples(count, seed=0):
 
 def with_and_without_shortcuts(function, samples, monkeypatch):
     quick = wgjax.batched(lambda sample: function(sample))(samples)
-    monkeypatch.setattr(newton, "_is_needless", lambda *_: np.False_)
+    monkeypatch.setattr(climbing, "_is_needless", lambda *_: np.False_)
     jax.clear_caches()
     whole = wgjax.batched(lambda sample: function(sample))(samples)
     jax.clear_caches()
