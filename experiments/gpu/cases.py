@@ -11,7 +11,7 @@ from experiments.gpu.recording import Kernel
 _DATA = Path(__file__).parents[1] / "data"
 _METHODS = ["calibrated", "profile", "bayes", "bootstrap", "wald"]
 _FEW = 199  # The number of simulations decides the length of a batch, and no more.
-_PLAIN = {"plans": ["1*25", "10, 0*19"]}
+_PLAIN = {"plans": ["1*30", "10, 0*19"]}
 _STRESSED = {
     "covariates": ["arrhenius(celsius)"],
     "at": {"celsius": 40},

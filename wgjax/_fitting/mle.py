@@ -158,8 +158,9 @@ def _searched(
     """A negative `max_steps` marks a sample that has no maximum."""
     ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, head)
     point, value = jax.tree.map(lambda found: jnp.where(max_steps < 0, jnp.nan, found), ascent[:2])
-    own = model.search(data)
-    around = information.observed(own, point, own.curvature(point, ascent.last))
+    around = model.search(data).curvature(point, ascent.last)
+    if head is None:
+        around = information.observed(model.search(data), point, around)
     if model.terrain.may_overflow:
         around = _examined(around, point, data, model)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
@@ -194,7 +195,6 @@ def solve_near(
     if model.terms or not model.terrain.may_overflow:  # Its own steps are as cheap as plain ones.
         return _searched(data, model, steps, second_pass, head), head.tried.any()
     ascent, around, is_settled = nearby.plain_ascent(own, head, steps)
-    around = information.observed(own, ascent.point, around)
     quick = _describe(ascent.point, ascent.value, around, data, model)
     onward = head._replace(point=select(ascent.value > -jnp.inf, ascent.point, head.point))
     if in_lockstep():  # A search of no steps is never in its loop.

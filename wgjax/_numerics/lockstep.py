@@ -84,8 +84,10 @@ def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> A
         def advance(carry: tuple) -> tuple:
             index, state, table = carry
             following, state, rows = each(arrays, jnp.minimum(index, tasks - 1), state)
-            # A finished lane has an index beyond the table, so it writes nothing.
-            table = table.at[owners, index].set(rows, mode="drop", unique_indices=True)
+            # A finished lane has an index beyond the table, so it writes nothing. Made apart, that
+            # index spares XLA a copy of the old one.
+            written = lax.optimization_barrier(jnp.where(following < 0, following, index))
+            table = table.at[owners, written].set(rows, mode="drop", unique_indices=True)
             return jnp.where(index < tasks, following, index), state, table
 
         return lax.while_loop(lambda x: (x[0] < tasks).sum(dtype="int32") > most, advance, carry)

@@ -5,25 +5,56 @@ that are being differentiated, so they are read from the traced program. What is
 step is computed here, once, since XLA would launch it again at each.
 """
 
+import collections
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
+import numpy as np
+from jax import lax
 
 from wgjax._unpromised import entrywise
 from wgjax._unpromised.equations import bound, is_literal
 from wgjax._unpromised.probes import probed
 
 _VIEWS = ("broadcast_in_dim", "slice", "squeeze")  # They cost nothing where they are used.
+# XLA joins fewer sums by itself, and more would crowd a thread's registers.
+_FEWEST_SUMS, _MOST_SUMS = 4, 16
 
 
 def _read(variables: Iterable, known: dict) -> list:
     return [x.val if is_literal(x) else known[x] for x in variables]
 
 
-def _replayed(equations: Iterable, known: dict) -> dict:
-    for equation in equations:
-        known |= zip(equation.outvars, bound(equation, _read(equation.invars, known)), strict=True)
+def _is_row_sum(equation: Any) -> bool:
+    return equation.primitive.name == "reduce_sum" and equation.invars[0].aval.ndim == 1
+
+
+def _totals(terms: list) -> list:
+    if len(terms) < _FEWEST_SUMS:
+        return [lax.reduce_sum(each, (0,)) for each in terms]
+    some, zero = terms[:_MOST_SUMS], np.zeros((), terms[0].dtype)
+    totals = lax.reduce(some, [zero] * len(some), lambda x, y: [*map(lax.add, x, y)], (0,))
+    return [*totals, *_totals(terms[_MOST_SUMS:])]
+
+
+def _replayed(equations: list, known: dict) -> dict:
+    """Run the equations, putting off each sum until no other work is ready. Sums that are taken as
+    one need no stored terms, and one launch."""
+    while equations:
+        waiting, sums = [], collections.defaultdict(list)
+        for each in equations:
+            if not all(is_literal(x) or x in known for x in each.invars):
+                waiting.append(each)
+            elif _is_row_sum(each):
+                sums[each.invars[0].aval.shape, each.invars[0].aval.dtype].append(each)
+            else:
+                known |= zip(each.outvars, bound(each, _read(each.invars, known)), strict=True)
+        assert len(waiting) < len(equations)
+        for alike in sums.values():
+            totals = _totals(_read((each.invars[0] for each in alike), known))
+            known |= zip((each.outvars[0] for each in alike), totals, strict=True)
+        equations = waiting
     return known
 
 
