@@ -2,8 +2,8 @@
 
 A search has a quicker form of it to hand: a closed one, or the Hessian of its last Newton step.
 That stands in where `jax.hessian` would cost as much as the rest of the fit, which is in a CPU's
-single kernels and on the quick path, and where it has no answer. `tests/fitting/test_information.py`
-holds the two equal.
+single kernels and on the quick path, and where it has no answer.
+`tests/fitting/test_information.py` holds the two equal.
 """
 
 import jax

@@ -130,7 +130,7 @@ def test_the_old_record_stays_until_the_new_one_is_whole(older, fresh, monkeypat
     compute = chunks.Work.chunk
 
     def stop_at_the_fourth(work, indices, *arguments):
-        computed.append(indices.start)
+        computed.append(indices[0].start)
         if len(computed) == 4:
             raise KeyboardInterrupt
         return compute(work, indices, *arguments)
