@@ -31,7 +31,7 @@ def observed(search: Search, point: Point, around: Curvature) -> Curvature:
         return around
     try:
         whole = by_autodiff(search, point, around)
-    except (ValueError, NotImplementedError):  # A family's own `while_loop` has no reverse mode.
+    except Exception:  # A family's own code, such as a `while_loop`, may have no reverse mode.
         return around
     # Reverse mode turns an overflow in the unused side of a `where` into NaN. And on a ridge that
     # rises to a limit, the search has judged by its own form which directions are flat.

@@ -11,7 +11,8 @@ from wgjax._families.status import Status
 from wgjax._intervals import signed_root
 from wgjax._intervals.cutoffs import signed_square
 from wgjax._intervals.pivots import Table, table_odds
-from wgjax._numerics.arrays import pick, repeated
+from wgjax._numerics.arrays import joined, pick, repeated
+from wgjax._numerics.rows import BLOCK
 from wgjax._quantities.usual import Quantile
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, progress
@@ -43,28 +44,39 @@ def tabulate(
     held = batching.stacked([each.constraint(len(model.free)) for each in pivots.items])
     held = repeated(held, len(grid)).at(links, 1)
 
-    def critical_values(row: int) -> tuple[np.ndarray, int]:
-        def statistics(samples: LogSample) -> tuple[np.ndarray, Array]:
-            fits = steps.fits(samples, model)
-            which, pivot = np.divmod(np.arange(len(fits.status) * count), count)
-            table = steps.peaks(samples, fits, model)
-            lost, sound, *_ = steps.deviances(table, which, pick(held, (row, pivot)), model)
-            converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
-            deviances = np.reshape(lost, (-1, count))
-            if pooled:
-                return deviances, converged
-            estimates = np.asarray(steps.evaluated(fits, pivots).links)
-            return signed_root.signed_roots(deviances, estimates, links[row]), converged
+    def statistics(samples: LogSample, rows: np.ndarray) -> tuple[np.ndarray, Array]:
+        """`rows` says at which point of the grid each sample was drawn."""
+        fits = steps.fits(samples, model)
+        which, pivot = np.divmod(np.arange(len(fits.status) * count), count)
+        table = steps.peaks(samples, fits, model)
+        lost, sound, *_ = steps.deviances(table, which, pick(held, (rows[which], pivot)), model)
+        converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
+        deviances = np.reshape(lost, (-1, count))
+        if pooled:
+            return deviances, converged
+        estimates = np.asarray(steps.evaluated(fits, pivots).links)
+        return signed_root.signed_roots(deviances, estimates, links[rows]), converged
 
-        # Every row of the table uses the same keys, which keeps it smooth.
-        found, converged = tests.of_one(statistics, simulations, key, pick(truths, row))
+    def critical_values(found: np.ndarray) -> np.ndarray:
         if pooled:
             rank = math.ceil(settings.level * (simulations + 1))
-            return np.tile(np.sort(found, axis=0)[rank - 1], (2, 1)), (~converged).sum()
+            return np.tile(np.sort(found, axis=0)[rank - 1], (2, 1))
         roots = [signed_root.critical_roots(sign * found.T, settings.tail) for sign in (1, -1)]
-        return signed_square(np.array(roots)), (~converged).sum()
+        return signed_square(np.array(roots))
+
+    def some_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every row of the table uses the same keys, which keeps it smooth."""
+        found, converged = tests.of_samples(0 * rows).over(
+            lambda samples, owners: statistics(samples, rows[owners]),
+            simulations,
+            repeated(key, len(rows)),
+            pick(truths, rows),
+        )
+        return np.stack([*map(critical_values, found)]), (~converged).sum(1)
 
     progress.count(expected=len(grid) * simulations)
-    critical, unconverged = zip(*map(critical_values, range(len(grid))), strict=True)
-    values = np.stack(critical, 1).astype(settings.precision)
-    return Table(grid, odds, values, simulations, int(sum(unconverged)))
+    # A GPU needs several rows at once to be full. They hold that much more memory.
+    calls = max(min(len(grid) * simulations // steps.group_size(BLOCK), len(grid)), 1)
+    critical, unconverged = joined([*map(some_rows, np.array_split(np.arange(len(grid)), calls))])
+    values = critical.swapaxes(0, 1).astype(settings.precision)
+    return Table(grid, odds, values, simulations, int(unconverged.sum()))
