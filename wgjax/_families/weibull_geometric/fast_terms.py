@@ -66,7 +66,7 @@ def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> Ro
     decay = elementary.exp(-z)
     small = _is_small(z)
     phi_2 = jnp.where(small, polynomial(z, _PHI_2), z - 1 + decay) / jnp.where(small, 1, z * z)
-    phi_3 = jnp.where(small, polynomial(z, _PHI_3), (0.5 - phi_2) / z)
+    phi_3 = jnp.where(small, polynomial(z, _PHI_3), (0.5 - phi_2) / jnp.where(small, 1, z))
     # For a large z the first form is all rounding, which can pass for a great likelihood.
     rest = jnp.where(small, w * (1 - z * phi_2), (1 - decay) * (1 / jnp.where(theta > 0, theta, 1)))
     denominator = decay + rest
