@@ -31,12 +31,8 @@ def current_platform() -> str:
     return getattr(device, "platform", device) or jax.default_backend()
 
 
-def default_tile(platform: str) -> int:
-    return CPU_TILE if platform == "cpu" else GPU_TILE
-
-
 def tile_rows() -> int:
-    return tile_limit.value or default_tile(current_platform())
+    return tile_limit.value or (CPU_TILE if current_platform() == "cpu" else GPU_TILE)
 
 
 def in_lockstep() -> bool:

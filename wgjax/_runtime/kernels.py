@@ -1,7 +1,6 @@
 """Kernels: wgjax's own functions, compiled once and run with NumPy arguments and results."""
 
 import contextlib
-import contextvars
 import functools
 import inspect
 import threading
@@ -23,21 +22,12 @@ _MAKING = threading.Lock()  # Threads that ask for one kernel must get the same.
 
 
 @contextlib.contextmanager
-def _set(variable: contextvars.ContextVar, value: object) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-@contextlib.contextmanager
 def _placed(device: str | None, double: bool, again: Callable) -> Iterator[None]:
     """`again` makes the settings anew in a thread, given the kind of device."""
     with (
         jax.default_device(find_devices(device)[0]),
-        _set(devices.chosen_kind, kind := device or devices.current_kind()),
-        _set(threads.settings, functools.partial(again, kind)),
+        threads.holding(devices.chosen_kind, kind := device or devices.current_kind()),
+        threads.holding(threads.settings, functools.partial(again, kind)),
         jax.enable_x64(double),
         one_by_one(in_turn := batching.runs_in_turn()),
         tile_limit(None if in_turn else GPU_TILE),
@@ -58,7 +48,7 @@ def scope(
     kernel from tracing. `memory` is the budget of the GPUs together, in bytes."""
     with (
         _placed(device, precision == "float64", lambda kind: scope(precision, kind)),
-        _set(sharding.memory, memory or sharding.memory.get()),
+        threads.holding(sharding.memory, memory or sharding.memory.get()),
         jax.threefry_partitionable(True),
         jax.default_matmul_precision("highest"),  # A GPU's default keeps three digits.
         jax.numpy_rank_promotion("allow"),

@@ -30,12 +30,17 @@ def cores() -> int:
 
 
 @contextlib.contextmanager
-def at_most(count: int) -> Iterator[None]:
-    token = _limit.set(count)
+def holding(variable: contextvars.ContextVar, value: object) -> Iterator[None]:
+    """Set a variable for this block, and for the threads that `side_by_side` starts from it."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _limit.reset(token)
+        variable.reset(token)
+
+
+def at_most(count: int) -> contextlib.AbstractContextManager:
+    return holding(_limit, count)
 
 
 def stop_if_unwanted() -> None:

@@ -125,11 +125,11 @@ class Work(NamedTuple):
             odds = odds_for(cell.plan, settings.estimands, settings)
             return tabulate(key, tests, odds, settings, choice.table_size)
 
-    def _rivals(self, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _rivals(self, owners: np.ndarray, inputs: list[tuple]) -> tuple[np.ndarray, np.ndarray]:
         is_quick, flags = np.zeros(len(self.cells), bool), np.zeros((len(self.cells), GROUPS), bool)
         for owner in np.unique(owners):
-            cell = self.cells[owner]
-            if (found := pilot.rivals(cell, self.settings, self._inputs(cell)[0])) is not None:
+            found = pilot.rivals(self.cells[owner], self.settings, inputs[owner][0])
+            if found is not None:
                 is_quick[owner], flags[owner] = True, found
         return is_quick[owners], flags[owners]
 
@@ -139,7 +139,8 @@ class Work(NamedTuple):
         """Simulate the replications `indices` of the cells `owners`, which are in order. Call it
         inside `kernels.scope`."""
         settings, choice = self.settings, self.choice
-        inputs, truth = pick(batching.stacked([*map(self._inputs, self.cells)]), owners)
+        by_cell = [*map(self._inputs, self.cells)]
+        inputs, truth = pick(batching.stacked(by_cell), owners)
         replicates = functools.partial(replication.replicates_of_cells, inputs, settings.fitted)
         runs = zip(*np.unique(owners, return_counts=True), strict=True)
         own_tables = [(tables[owner] if tables else None, count) for owner, count in runs]
@@ -151,7 +152,7 @@ class Work(NamedTuple):
             design=inputs.rule,
             calibrating=choice and Calibrating(choice, replicates, lambda: own_tables),
             truth=truth,
-            rivals=functools.partial(self._rivals, owners),
+            rivals=functools.partial(self._rivals, owners, by_cell),
         )
 
     def chunk(
