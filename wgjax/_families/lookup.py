@@ -16,9 +16,9 @@ from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.accelerated.search import Stressed
 from wgjax._families.catalogue import CATALOGUE, WRAPPERS, built_in
 from wgjax._families.contract import RESERVED
-from wgjax._families.derived import probing, soundness, structure
 from wgjax._families.family import Family
-from wgjax._families.formulas.compiling import define
+from wgjax._families.formulas.printed import require_whole_commands
+from wgjax._families.formulas.understanding import understood
 from wgjax._families.model import Model
 from wgjax._families.named import At, Linked, Named
 from wgjax._families.ranges import REAL
@@ -46,10 +46,7 @@ def _from_text(text: str) -> Model:
     if not re.search(r"[=(^*/]", text):
         error = unknown_name("model", text, NAMES)
         raise InputError(f"{error}; or type a formula, such as 'F(t) = 1 - exp(-rate*t)'")
-    likelihood = define(text)
-    found, _ = probing.probe(likelihood)
-    soundness.require_distribution(likelihood, found)
-    return Model(structure.with_structure(likelihood, found), repr(text), (_from_text, (text,)))
+    return Model(understood(text), repr(text), (_from_text, (text,)))
 
 
 @functools.lru_cache(maxsize=256)
@@ -75,6 +72,7 @@ def get_model(model: Choice) -> Model:
             "plan belongs to the data: Sample.from_status(times, status), or "
             "Sample.from_plan(times, plan)"
         )
+    require_whole_commands(model)
     return MODELS.get(model) or _from_text(" ".join(model.split()))
 
 

@@ -4,7 +4,7 @@ The level of a life distribution at a time is log(-log S).
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from jax import Array
 
@@ -44,6 +44,15 @@ class Line(NamedTuple):
     from_weibull: Callable[[Array, Array], tuple[Array, Array]]
 
 
+class Tabulated(Protocol):
+    """This is a law at given links, with the work done that serves every log time."""
+
+    def level(self, log_time: Array) -> Array: ...
+
+    def survival_and_rate(self, log_time: Array) -> tuple[Array, Array]:
+        """Give log S, and the log of the hazard per unit of log time."""
+
+
 class Shortcuts(NamedTuple):
     """Closed forms, which take the links first, and what is known of a family's structure.
 
@@ -54,6 +63,8 @@ class Shortcuts(NamedTuple):
     row_terms
         This gives log S and the log of the hazard per unit of log time together, with the absolute
         accuracy that a log-likelihood needs.
+    tabulated
+        This is for a law that must first be integrated, so that many times can share that work.
     sketch
         This is a cheap function with nearly the contours of the level. The solver steers by it, and
         no result depends on it.
@@ -87,6 +98,7 @@ class Shortcuts(NamedTuple):
     log_moment: Callable[[Sequence[Array], Array, bool], Moment] | None = None
     exact_moments: bool = False
     row_terms: Callable[[Sequence[Array], Array], tuple[Array, Array]] | None = None
+    tabulated: Callable[[Sequence[Array]], Tabulated] | None = None
     sketch: Curve | None = None
     cancels: bool = False
     bulk: int = 1

@@ -53,6 +53,24 @@ def normal_level(z: Array) -> Array:
 
 
 @jax.custom_jvp
+def erfc_level(log_z: Array) -> Array:
+    """Give log(-log erfc z) from log z. It is the level of a half-normal distribution."""
+    z = elementary.exp(log_z)
+    near = -elementary.log1p(-lax.erf(jnp.minimum(z, 0.5)))
+    far = elementary.exp(normal_level(math.sqrt(2) * z)) - math.log(2)
+    found = elementary.log(jnp.where(z < 0.5, near, far))
+    return jnp.where(log_z < -NEGLIGIBLE, log_z + math.log(2 / math.sqrt(math.pi)), found)
+
+
+@erfc_level.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # The half-normal has the normal's hazard.
+    level, log_w = erfc_level(*primals), primals[0] + math.log(2) / 2
+    log_hazard = jnp.add(*_normal(elementary.exp(log_w)))
+    return level, elementary.exp(log_w + log_hazard - level) * tangents[0]
+
+
+@jax.custom_jvp
 def log_cdf_change(z: Array, step: Array) -> Array:
     """log Phi(z + step) - log Phi(z). Over a short step the density is integrated, by the
     corrected midpoint rule."""

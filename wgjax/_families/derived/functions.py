@@ -20,8 +20,19 @@ def _with_slope(function: Callable, links: Links, log_time: Array) -> tuple[Arra
     return jax.jvp(lambda x: function(links, x), (log_time,), (one,))
 
 
+def prepared(likelihood: Likelihood, links: Links) -> Likelihood:
+    """Give the likelihood for these links alone, so that a loop over times tabulates it once."""
+    if not likelihood.shortcuts.tabulated:
+        return likelihood
+    own = likelihood.shortcuts.tabulated(links)
+    known = likelihood.shortcuts._replace(tabulated=lambda _: own, level=lambda _, x: own.level(x))
+    return likelihood._replace(shortcuts=known)
+
+
 def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
     """Give log S, and the log of the hazard per unit of log time."""
+    if likelihood.shortcuts.tabulated:
+        return likelihood.shortcuts.tabulated(links).survival_and_rate(log_time)
     if log_density := likelihood.shortcuts.log_density:
         log_survival = likelihood.log_survival(links, log_time)
         return log_survival, log_density(links, log_time) + log_time - log_survival
@@ -95,6 +106,7 @@ def log_time_at(likelihood: Likelihood, links: Links, goal: Array) -> Array:
     """Give the log time at a level, which is infinite if the law overflows before that."""
     if likelihood.shortcuts.inverse:
         return likelihood.shortcuts.inverse(links, goal)
+    likelihood = prepared(likelihood, links)
     found = _search(likelihood, links, goal)
     miss = lax.stop_gradient(level(likelihood, links, found) - goal)
     lower, upper = log_ends(likelihood.support)

@@ -99,17 +99,18 @@ class Landscape(NamedTuple):
 
     def log_likelihood(self, point: Point) -> Array:
         """Give that of y. Independent lives are summed a block at a time, without the padding."""
+        if self.likelihood.objective or self.likelihood.given:
+            return self._by_the_contract(point)
+        own = functions.prepared(self.likelihood, point)
 
         def curve(y: Array) -> tuple[Array, Array]:
-            level, rate = functions.curve(self.likelihood, point, self._log_time(y))
+            level, rate = functions.curve(own, point, self._log_time(y))
             return level, rate + jnp.log(self.data.spread)
 
         def terms(y: Array, failed: Array, exits: Array) -> Array:
             log_time = self._log_time(y)
-            return functions.row_likelihood(self.likelihood, point, log_time, failed, exits)
+            return functions.row_likelihood(own, point, log_time, failed, exits)
 
-        if self.likelihood.objective or self.likelihood.given:
-            return self._by_the_contract(point)
         if not self.data.is_plain:
             return self.data.general_likelihood(curve)
         return self.data.total(terms) + self.data.failures * jnp.log(self.data.spread)

@@ -19,7 +19,7 @@ from jax import Array, lax
 from jax.nn import logsumexp
 
 from wgjax._families.contract import Likelihood, Links
-from wgjax._families.derived.functions import log_ends, rough_level
+from wgjax._families.derived.functions import log_ends, prepared, rough_level
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Curve, Moment
 from wgjax._numerics import quadrature
@@ -117,12 +117,13 @@ def _over_time(likelihood: Likelihood, quick: bool, order: Array, *links: Array)
     """For one member."""
     power, *fixed = lax.stop_gradient((order, *links))
     support, precision = likelihood.support, float(jnp.finfo(order.dtype).eps)
+    still = prepared(likelihood, fixed)
     first, low, middle, high, last = _landmarks(
-        lambda free: rough_level(likelihood, fixed, _from_free(support, free)[0]), order.dtype
+        lambda free: rough_level(still, fixed, _from_free(support, free)[0]), order.dtype
     )
     if math.isfinite(support.upper):  # Nearer to the end little is left, and S may be rounding.
         last = jnp.minimum(last, jnp.maximum(high, 0) + 16)
-    axis = _Axis(likelihood, middle, jnp.clip((high - low) / 2, precision, 1))
+    axis = _Axis(still, middle, jnp.clip((high - low) / 2, precision, 1))
     left, right = (jnp.arcsinh((end - middle) / axis.spread) for end in (first, last))
     most, tolerance = (14, 1e-6) if quick else (96, 1e-11)
     panels = quadrature.refined(
@@ -138,7 +139,9 @@ def _over_time(likelihood: Likelihood, quick: bool, order: Array, *links: Array)
     is_left = jnp.repeat(panels.lower < 0, panels.nodes.shape[1])
     step = axis.offset(right) / 8
     offsets = jnp.concatenate([axis.offset(nodes), jnp.stack([6 * step, 7 * step, 8 * step])])
-    logs = axis.log_height(links, order, offsets, jnp.pad(is_left, (0, 3)))
+    logs = axis._replace(likelihood=likelihood).log_height(
+        links, order, offsets, jnp.pad(is_left, (0, 3))
+    )
     log_tail, converges, tail_error = _power_tail(logs[-3:], step)
 
     top = lax.stop_gradient(jnp.maximum(jnp.maximum(size, log_tail), 0))

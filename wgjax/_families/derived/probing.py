@@ -39,6 +39,11 @@ def spread_points(count: int, size: int) -> np.ndarray:
     return 2 * ((np.arange(1, count + 1)[:, None] * np.sqrt(primes) + 0.13) % 1) - 1
 
 
+def probed_links(size: int) -> np.ndarray:
+    count = 20 + 4 * size
+    return spread_points(count, size) * np.linspace(0.8, 2.5, count)[:, None]
+
+
 def _grid(likelihood: Likelihood) -> np.ndarray:
     lower, upper = log_ends(likelihood.support)
     even = np.linspace(-1, 1, _TIMES)
@@ -66,8 +71,7 @@ def probe(likelihood: Likelihood) -> tuple[Probe, str]:
         guess = known.guess and known.guess(tuple(links), jnp.log(-value))
         return value, -slopes[0], slopes[1:], density, guess
 
-    count = 20 + 4 * size
-    links = spread_points(count, size) * np.linspace(0.8, 2.5, count)[:, None]
+    links = probed_links(size)
     everywhere = jax.jit(jax.vmap(jax.vmap(at_one, (None, 0)), (0, None)))
     with outside_any_trace(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
         lowered = everywhere.lower(links, _grid(likelihood))

@@ -14,7 +14,7 @@ from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.contract import Likelihood, Links
-from wgjax._families.formulas.syntax import MOVING_SUPPORT
+from wgjax._families.formulas.bounds import MOVING_SUPPORT
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Curve, Shortcuts
 from wgjax._unpromised.evaluation import outside_any_trace

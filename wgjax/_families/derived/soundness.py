@@ -7,7 +7,7 @@ import numpy as np
 from wgjax._errors import InputError
 from wgjax._families.contract import Likelihood
 from wgjax._families.derived.probing import Probe
-from wgjax._families.formulas.syntax import MOVING_SUPPORT
+from wgjax._families.formulas.bounds import MOVING_SUPPORT
 
 _ORDINARY = 25.0  # Beyond this log time, a law that breaks down has only overflowed.
 

@@ -191,6 +191,36 @@ def _lower_gamma(shape: Node, x: Node) -> Node:
     return _prentice_cdf(_product(root, _sum(log(x), negative(log(shape)))), divided(ONE, root))
 
 
+def _erf(z: Node) -> Node:
+    if z.sign > 0:
+        return _at_level(_flip(call("half_normal", log(z))))
+    return minus(_product(number(2.0), _normal_cdf(_product(number(math.sqrt(2)), z))), ONE)
+
+
+def _gamma(x: Node) -> Node:
+    if x.operation == "number":
+        return exp(number(math.lgamma(x.value) if 0 < x.value < 1e100 else math.nan))
+    return exp(call("lgamma", log(x)))
+
+
+def lower_beta(a: Node, b: Node, x: Node, rest: Node) -> Node:
+    """Give the beta CDF. `rest` is 1 - x, in the best form that the caller has."""
+    return _at_level(_flip(call("beta", _sum(log(x), negative(log(rest))), a, b)))
+
+
+def _extreme(name: str, a: Node, b: Node) -> Node:
+    numbers = [each.value for each in (a, b) if each.operation == "number"]
+    if len(numbers) == 2:
+        return number(max(numbers) if name == "max" else min(numbers))
+    if name == "max" and numbers == [0]:
+        return exp(call("log_excess", _sum(a, b)))
+    return (
+        exp(call(name, log(a), log(b)))
+        if a.sign > 0 < b.sign and 0 not in numbers
+        else call(name, a, b)
+    )
+
+
 # What a formula may call. The tokens' signs are the other keys.
 CALLS: dict[str, Callable[..., Node]] = {
     "exp": exp,
@@ -210,6 +240,12 @@ CALLS: dict[str, Callable[..., Node]] = {
     "Phi": _normal_cdf,
     "gammainc": _lower_gamma,
     "prentice": _prentice_cdf,
+    "erf": _erf,
+    "erfc": lambda z: minus(ONE, _erf(z)),
+    "gamma": _gamma,
+    "betainc": lambda a, b, x: lower_beta(a, b, x, minus(ONE, x)),
+    "min": lambda a, b: _extreme("min", a, b),
+    "max": lambda a, b: _extreme("max", a, b),
 }
 OPERATORS: dict[str, Callable[..., Node]] = {
     "+": plus,
@@ -223,7 +259,11 @@ OPERATORS: dict[str, Callable[..., Node]] = {
 
 def parameter(index: int, bounds: Range) -> Node:
     """Its value, from its link."""
-    link = shared("link", (), ANY, index)
+    return within(bounds, shared("link", (), ANY, index))
+
+
+def within(bounds: Range, link: Node) -> Node:
+    """Give the value in a range that has this link."""
     if bounds.ends < 2:
         if math.isfinite(bounds.lower):
             return _sum(number(bounds.lower), exp(link))

@@ -9,13 +9,25 @@ from jax import Array
 
 from wgjax._errors import InputError
 from wgjax._families.contract import Likelihood, Links, Words, check_names_and_ranges
-from wgjax._families.formulas import algebra, evaluation, nodes, rates, syntax, tails
-from wgjax._families.formulas.expressions import Expression
+from wgjax._families.formulas import (
+    algebra,
+    antiderivatives,
+    evaluation,
+    integrated,
+    kinks,
+    nodes,
+    rates,
+    syntax,
+    tails,
+)
+from wgjax._families.formulas.expressions import SYNONYMS, Expression
 from wgjax._families.formulas.nodes import Node
 from wgjax._families.shortcuts import Curve, Shortcuts
+from wgjax._numerics import elementary
 
 _ONTO = {"sum", "product", "flip", "log_softplus", "log_odds"}  # These map the line onto itself.
 ARITIES = {name: len(inspect.signature(build).parameters) for name, build in algebra.CALLS.items()}
+ARITIES |= {name: ARITIES[meant] for name, meant in SYNONYMS.items()}
 
 
 def tree_of(expression: Expression, leaf: Callable[[Expression], Node | None]) -> Node:
@@ -76,16 +88,30 @@ def _sketch(level: Node, size: int) -> Curve | None:
     return _compiled(nodes.call("log_gamma_sketch", *level.operands)) if is_dear else None
 
 
+def parameters_of(formula: syntax.Formula) -> dict[str, Node]:
+    each = enumerate(formula.ranges.items())
+    return {name: algebra.parameter(index, bounds) for index, (name, bounds) in each}
+
+
+def _by_quadrature(integrand: integrated.Integrand) -> tuple[Curve, Shortcuts]:
+    kind = integrated.FromDensity if integrand.is_density else integrated.FromHazard
+
+    def level(links: Links, log_time: Array) -> Array:
+        return kind(integrand, links).level(log_time)
+
+    tabulated, bulk = functools.partial(kind, integrand), 32 * len(integrand.terms)
+    return lambda *at: -elementary.exp(level(*at)), Shortcuts(level, tabulated=tabulated, bulk=bulk)
+
+
 def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     """Give log S, and the shortcuts that the formula's tree allows."""
-    leaves = {
-        name: algebra.parameter(index, bounds)
-        for index, (name, bounds) in enumerate(formula.ranges.items())
-    }
+    leaves = parameters_of(formula)
     named = leaves | {formula.variable: algebra.time(formula.support)}
     given = tree_of(
         formula.expression, lambda x: named[x.token.text] if x.operation == "name" else None
     )
+    if formula.head in "fh":
+        return _by_quadrature(integrated.integrand_of(formula, leaves))
     if formula.head == "H":
         log_survival = algebra.negative(given)
     else:
@@ -93,7 +119,7 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
         log_survival = algebra.log(survival)
     hazard = algebra.negative(log_survival)
     level = algebra.log(hazard)
-    bulk = 8 if nodes.uses(level, "log_gamma") else 1  # It is a sum of many terms.
+    bulk = 8 if nodes.uses(level, "log_gamma", "beta") else 1  # It is a sum of many terms.
     inverse, adjusted = _inverse(level), _adjuster(level, len(leaves))
     if tails.keeps_its_digits(hazard):
         known = Shortcuts(_compiled(level), inverse=inverse, adjusted=adjusted, bulk=bulk)
@@ -112,12 +138,19 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
     return _compiled(log_survival), known
 
 
-def define(text: str) -> Likelihood:
-    """Unchecked: it may not describe a distribution."""
-    formula = syntax.parse(text, ARITIES)
+def likelihood_of(text: str, formula: syntax.Formula) -> Likelihood:
+    """This is for one reading of the text. It is unchecked, and may not be a distribution."""
     check_names_and_ranges(formula.ranges, formula.support)
-    log_survival, known = _law(formula)
-    words = Words(text, text, f"{formula.head}({formula.variable})")
+    kinks.kinks_of(formula)  # It refuses one that moves.
+    solved = (formula.head == "f" and antiderivatives.in_closed_form(formula)) or formula
+    log_survival, known = _law(solved)
+    head = {"f": "F", "h": "H"}.get(solved.head, solved.head)
+    words = Words(str(formula) if formula.is_printed else text, text, f"{head}({formula.variable})")
     return Likelihood(
         text, formula.ranges, log_survival, formula.support, shortcuts=known, words=words
     )
+
+
+def define(text: str) -> Likelihood:
+    """Take the first reading of a formula, unchecked."""
+    return likelihood_of(text, syntax.readings(text, ARITIES)[0])

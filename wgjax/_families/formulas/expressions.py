@@ -2,13 +2,14 @@
 
 import difflib
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
-from wgjax._families.formulas.tokens import Token, Tokens
+from wgjax._families.formulas.tokens import CLOSERS, Token, Tokens
 
-MAX_DEPTH = 24
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+MAX_DEPTH, MAX_OPERATIONS = 24, 150
+TOO_LONG = f"it has more than the limit of {MAX_OPERATIONS} operations"
+SYNONYMS = {"arctan": "atan", "arcsinh": "asinh"}
 
 
 class Expression(NamedTuple):
@@ -18,11 +19,34 @@ class Expression(NamedTuple):
     operands: tuple
     token: Token
 
+    def parts(self) -> Iterator["Expression"]:
+        """Give it, and all that it is made of, from left to right."""
+        yield self
+        for operand in self.operands if self.operation != "number" else ():
+            yield from operand.parts()
+
     def names(self) -> list[str]:
-        """In order of appearance, with repeats."""
-        if self.operation in ("number", "name"):
-            return [self.token.text] * (self.operation == "name")
-        return [name for operand in self.operands for name in operand.names()]
+        """Give them in order of appearance, with repeats."""
+        return [part.token.text for part in self.parts() if part.operation == "name"]
+
+    def terms(self, sign: int = 1) -> list[tuple[int, "Expression"]]:
+        """Give the terms of a sum, each with its sign."""
+        if self.operation not in ("+", "-"):
+            return [(sign, self)]
+        left, right = self.operands
+        return left.terms(sign) + right.terms(sign if self.operation == "+" else -sign)
+
+
+def built(operation: str, *operands: Expression | float) -> Expression:
+    """Make an expression that nobody typed. Its place in the text is that of its first operand."""
+    start = next(each.token.start for each in operands if isinstance(each, Expression))
+    parts = (each if isinstance(each, Expression) else numeral(each, start) for each in operands)
+    return Expression(operation, tuple(parts), Token("sign", operation, start))
+
+
+def numeral(value: float, start: int) -> Expression:
+    text = "pi" if value == math.pi else f"{value:g}"
+    return Expression("number", (float(value),), Token("number", text, start))
 
 
 class Parser:
@@ -41,16 +65,16 @@ class Parser:
 
     def _joined(self, sign: Token, *operands: Expression) -> Expression:
         self._operations += 1
-        if self._operations > 150:
-            raise self._tokens.error("it has more than the limit of 150 operations", sign)
-        return Expression(sign.text, operands, sign)
+        if self._operations > MAX_OPERATIONS:
+            raise self._tokens.error(TOO_LONG, sign)
+        return Expression(SYNONYMS.get(sign.text, sign.text), operands, sign)
 
     def _product(self, depth: int) -> Expression:
         left = self._signed(depth)
         while sign := self._tokens.take_if("*", "/"):
             left = self._joined(sign, left, self._signed(depth))
         following = self._tokens.peek()
-        if following.kind in ("number", "name") or following.text in _CLOSERS:
+        if following.kind in ("number", "name") or following.text in CLOSERS:
             raise self._tokens.error("an operator is missing before this; write * for a product")
         return left
 
@@ -60,7 +84,9 @@ class Parser:
         if sign := self._tokens.take_if("-", "+"):
             operand = self._signed(depth + 1)
             return Expression("negative", (operand,), sign) if sign.text == "-" else operand
-        base = self._atom(depth)
+        return self._power(self._atom(depth), depth)
+
+    def _power(self, base: Expression, depth: int) -> Expression:
         if not (sign := self._tokens.take_if("^")):
             return base
         if base.operation == "name" and base.token.text == "e":
@@ -71,8 +97,8 @@ class Parser:
         inside = [self.sum(depth + 1)]
         while self._tokens.take_if(","):
             inside.append(self.sum(depth + 1))
-        if not self._tokens.take_if(_CLOSERS[opener.text]):
-            raise self._tokens.error(f"this {opener.text} has no {_CLOSERS[opener.text]}", opener)
+        if not self._tokens.take_if(CLOSERS[opener.text]):
+            raise self._tokens.error(f"this {opener.text} has no {CLOSERS[opener.text]}", opener)
         return inside
 
     def _atom(self, depth: int) -> Expression:
@@ -84,7 +110,7 @@ class Parser:
             return Expression("number", (value,), token)
         if token.kind == "name":
             return self._named(token, depth)
-        if token.text not in _CLOSERS:
+        if token.text not in CLOSERS:
             raise self._tokens.error("a number, a name or ( should stand here", token)
         first, *more = self._bracketed(token, depth)
         if more:
@@ -92,7 +118,7 @@ class Parser:
         return first
 
     def _named(self, token: Token, depth: int) -> Expression:
-        name, opener = token.text, self._tokens.take_if(*_CLOSERS)
+        name, opener = token.text, self._tokens.take_if(*CLOSERS)
         if name not in self._functions or (name in self._names and not opener):
             if not opener:
                 return Expression("name", (), token)

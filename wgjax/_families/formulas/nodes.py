@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from wgjax._numerics import elementary, incomplete_gamma, log_space, normal
+from wgjax._numerics import elementary, incomplete_beta, incomplete_gamma, log_space, normal
 
 TIME = -1
 Span = tuple[float, float]
 ANY: Span = (-math.inf, math.inf)
 _POSITIVE: Span = (0.0, math.inf)
+_ROUNDING = 5e-16
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,6 +51,11 @@ class Node:
 def _forgiving_log(x: Array) -> Array:
     """A difference that should be positive may round to just below 0."""
     return elementary.log(jnp.where((x < 0) & (x > -1e4 * jnp.finfo(x.dtype).eps), 0, x))
+
+
+def _log_excess(x: Array) -> Array:
+    """Give log max(x, 0), with a finite stand-in for log 0 so that its derivatives are 0."""
+    return jnp.where(x <= 0, -1e9, elementary.log(jnp.where(x <= 0, 1, x)))
 
 
 class _Function(NamedTuple):
@@ -85,6 +91,13 @@ FUNCTIONS = {
     "log_gamma": _Function(incomplete_gamma.log_gamma_level, ANY, incomplete_gamma.log_gamma_at),
     "log_gamma_sketch": _Function(incomplete_gamma.log_gamma_sketch),
     "log_gamma_density": _Function(incomplete_gamma.log_gamma_density),
+    "half_normal": _Function(normal.erfc_level),
+    "beta": _Function(incomplete_beta.beta_level),
+    "lgamma": _Function(lambda log_x: lax.lgamma(1 + elementary.exp(log_x)) - log_x),
+    # Their spans are left unknown, so that no log is taken of a part that is 0 for a while.
+    "min": _Function(jnp.minimum),
+    "max": _Function(jnp.maximum),
+    "log_excess": _Function(_log_excess),
     "tanh": _Function(jnp.tanh, np.tanh, jnp.arctanh),
     "sinh": _Function(jnp.sinh, np.sinh, jnp.arcsinh),
     "asinh": _Function(jnp.arcsinh, np.arcsinh, jnp.sinh),
@@ -135,6 +148,9 @@ def joined(operation: str, operands: Sequence[Node]) -> Node:
     neutral = float(operation == "product")
     numbers = [each.value for each in flat if each.operation == "number"]
     constant = functools.reduce(JOINS[operation], numbers, neutral)
+    size = neutral or max(map(abs, numbers), default=0)
+    if abs(constant - neutral) < _ROUNDING * size:
+        constant = neutral  # Numbers that cancel must leave nothing, as in 1 - t/49 at t = 49.
     others = [each for each in flat if each.operation != "number"]
     if not others or (operation == "product" and constant == 0):
         return number(constant)

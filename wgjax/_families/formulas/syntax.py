@@ -1,131 +1,130 @@
-"""A whole formula: its head, its expression, and the bounds that follow a semicolon."""
+"""A whole formula: its head, its expression, and the parts and bounds that follow."""
 
-import math
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from wgjax._errors import InputError
+from wgjax._families.formulas import letters
+from wgjax._families.formulas.bounds import Bound, names_from, ranges_from, read_bound
+from wgjax._families.formulas.doubts import Doubts, every_reading
 from wgjax._families.formulas.expressions import Expression, Parser
+from wgjax._families.formulas.implied import PrintedParser
+from wgjax._families.formulas.parts import Parts
+from wgjax._families.formulas.printed import BAR
 from wgjax._families.formulas.tokens import Token, Tokens
+from wgjax._families.formulas.writing import written
 from wgjax._families.ranges import Range
 
-_HEADS = "F(t) = ... for a CDF, S(t) or R(t) for survival, or H(t) for a cumulative hazard"
-_COMPARISONS = ("<", "<=", ">", ">=")
-_EXAMPLE = "a bound reads like 0 <= p < 1, a > 1 or mu real"
-MOVING_SUPPORT = (
-    "the support depends on a parameter, and then the likelihood has no regular maximum; "
-    "put a known number in its place"
+_HEADS = {"F": "F", "S": "S", "R": "S", f"F{BAR}": "S", "H": "H", "f": "f", "h": "h"}
+_ABOUT_HEADS = (
+    "a formula starts with F(t) = ... for a CDF, S(t) or R(t) for survival, f(t) for a density, "
+    "h(t) for a hazard or H(t) for a cumulative hazard"
 )
+# Without a bracket after it, each of these functions is a parameter.
+_ALSO_NAMES = ("arcsinh", "arctan", "betainc", "erf", "erfc", "gamma", "max", "min")
 
 
 class Formula(NamedTuple):
-    head: str  # F, S or H
+    """One reading of a formula's text.
+
+    Attributes
+    ----------
+    head, variable, expression
+        The expression gives F, S, f, h or H as a function of the variable.
+    ranges, support
+        These are the ranges of the parameters, in their order, and that of the variable.
+    is_printed
+        The text has implied products, LaTeX, named parts or the like.
+    """
+
+    head: str
     variable: str
     expression: Expression
-    ranges: dict[str, Range]  # of the parameters, in their order
+    ranges: dict[str, Range]
     support: Range
+    is_printed: bool
 
-
-def _names(tokens: Tokens) -> list[Token]:
-    """One name, and any that follow it after commas."""
-    found = [tokens.take()]
-    while tokens.peek().text == "," and tokens.peek(1).kind == "name":
-        tokens.take()
-        found.append(tokens.take())
-    return found
+    def __str__(self) -> str:
+        every = {self.variable: self.support, **self.ranges}
+        bounds = [each.text(name) for name, each in every.items() if each != Range()]
+        return "; ".join([f"{self.head}({self.variable}) = {written(self.expression)}", *bounds])
 
 
 def _head(tokens: Tokens) -> tuple[str, str, list[Token]]:
-    letter, opener, variable = tokens.take(), tokens.take(), tokens.take()
-    if letter.text in ("f", "h") and opener.text == "(":
-        what = "a density" if letter.text == "f" else "a hazard"
-        raise tokens.error(f"{letter.text} is {what}; write {_HEADS}", letter)
-    if letter.text not in ("F", "S", "R", "H") or opener.text != "(" or variable.kind != "name":
-        raise InputError(f"a formula starts with {_HEADS}")
-    listed = _names(tokens) if tokens.take_if(";", "|", ",") else []
+    letter, opener, variable = tokens.take().text.split("_")[0], tokens.take(), tokens.take()
+    if letter not in _HEADS or opener.text != "(" or variable.kind != "name":
+        raise InputError(_ABOUT_HEADS)
+    listed = names_from(tokens) if tokens.take_if(";", "|", ",") else []
     if not (tokens.take_if(")") and tokens.take_if("=")):
-        raise tokens.error(f"write {letter.text}({variable.text}) = before the expression")
-    return letter.text.replace("R", "S"), variable.text, listed
+        raise tokens.error(f"write {letter}({variable.text}) = before the expression")
+    return _HEADS[letter], variable.text, listed
 
 
-def _side(tokens: Tokens, first: bool) -> float | list[Token]:
-    """Of a comparison: a number, or names."""
-    sign = tokens.take_if("-", "+")
-    token, direction = tokens.peek(), -1 if sign and sign.text == "-" else 1
-    if token.kind == "number" or token.text in ("inf", "Inf", "infinity", "pi"):
-        tokens.take()
-        return direction * (math.pi if token.text == "pi" else float(token.text))
-    if token.kind != "name":
-        raise tokens.error(_EXAMPLE)
-    return _names(tokens) if first else [tokens.take()]
-
-
-def _bound(tokens: Tokens, variable: str) -> tuple[list[Token], dict[int, tuple[float, bool]]]:
-    """The names, and for end 0 (lower) or 1 (upper) its value and whether it is closed."""
-    start, sides, signs = tokens.peek(), [_side(tokens, True)], []
-    if isinstance(sides[0], list) and tokens.peek().text == "real":
-        tokens.take()
-        return sides[0], {0: (-math.inf, False), 1: (math.inf, False)}
-    while sign := tokens.take_if(*_COMPARISONS):
-        signs.append(sign.text)
-        sides.append(_side(tokens, False))
-    named = [(place, side) for place, side in enumerate(sides) if isinstance(side, list)]
-    if len(named) > 1 and any(each.text == variable for _, side in named for each in side):
-        raise tokens.error(MOVING_SUPPORT, start)
-    if len(named) > 1:
-        raise tokens.error("a bound must be a number, not another parameter", start)
-    if not named or not signs or len(signs) > 2 or (len(signs) == 2 and named[0][0] != 1):
-        raise tokens.error(_EXAMPLE, start)
-    (place, names), ends = named[0], {}
-    for index, sign_text in enumerate(signs):
-        value = sides[index + (index == place)]
-        assert isinstance(value, float)
-        end = int((sign_text[0] == "<") == (index == place))
-        ends[end] = value, sign_text.endswith("=") and math.isfinite(value)
-    if len(ends) < len(signs):
-        raise tokens.error("its two comparisons must point the same way", start)
-    return names, ends
-
-
-def _bounds(tokens: Tokens, variable: str, parameters: list[str]) -> dict[str, Range]:
-    given: dict[str, dict[int, tuple[float, bool]]] = {}
+def _clauses(
+    tokens: Tokens, parser: Parser, variable: str
+) -> tuple[dict[str, Expression], list[Bound]]:
+    """Read the definitions and the bounds."""
+    definitions: dict[str, Expression] = {}
+    bounds = []
     while tokens.take_if(";", ","):
-        if tokens.peek().kind == "end":
-            break
-        names, ends = _bound(tokens, variable)
-        for name in names:
-            if name.text not in (variable, *parameters):
-                known = ", ".join(parameters)
-                problem = f"{name.text} has a bound but is not in the formula, which has {known}"
-                raise tokens.error(problem, name)
-            if given.setdefault(name.text, {}).keys() & ends.keys():
-                raise tokens.error(f"{name.text} is bounded twice on one side", name)
-            given[name.text] |= ends
+        if (name := tokens.peek()).kind == "end" or name.text in (";", ","):
+            continue
+        is_definition = name.kind == "name" and tokens.peek(1).text in ("=", "(")
+        if not (is_definition and isinstance(parser, PrintedParser)):
+            bounds.append(read_bound(tokens))
+            continue
+        tokens.take()
+        parser.skip_variable()
+        if not tokens.take_if("=") or name.text == variable:
+            raise tokens.error(f"a part reads like G = ... or G({variable}) = ...", name)
+        if name.text in definitions:
+            raise tokens.error(f"{name.text} is defined twice", name)
+        definitions[name.text] = parser.sum()
     if tokens.peek().kind != "end":
         closes = tokens.peek().text in ")]}"
         raise tokens.error("this bracket was never opened" if closes else "this is not expected")
-    found = {}
-    for text, ends in given.items():
-        lower, closed_below = ends.get(0, (0.0 if text == variable else -math.inf, False))
-        upper, closed_above = ends.get(1, (math.inf, False))
-        found[text] = Range(lower, upper, (closed_below, closed_above))
-    return found
+    return definitions, bounds
 
 
-def parse(text: str, functions: Mapping[str, int]) -> Formula:
-    tokens = Tokens(text)
-    head, variable, listed = _head(tokens)
-    expression = Parser(tokens, functions).sum()
-    used = list(dict.fromkeys(expression.names()))
+def _parameters(expression: Expression, variable: str) -> list[str]:
+    """Give them in the order in which the text first has them."""
+    names = (part.token for part in expression.parts() if part.operation == "name")
+    used = list(dict.fromkeys(token.text for token in sorted(names, key=lambda x: x.start)))
     if variable not in used:
         joined = [name for name in used if variable in name]
         hint = f"; {joined[0]} is one name, so write * for a product" if joined else ""
         raise InputError(f"the formula does not depend on its variable {variable}{hint}")
-    used.remove(variable)
-    parameters = [each.text for each in listed] or used
+    return [name for name in used if name != variable]
+
+
+def _read(text: str, functions: Mapping[str, int], doubts: Doubts) -> Formula:
+    parser: Parser
+    if is_printed := letters.is_printed(text, functions):
+        tokens = Tokens(text, lambda text: letters.split_runs(text, tuple(functions), doubts))
+        parser = PrintedParser(tokens, functions, doubts)
+    else:
+        parser = Parser(tokens := Tokens(text), functions, _ALSO_NAMES)
+    head, variable, listed = _head(tokens)
+    expression = parser.sum()
+    definitions, bounds = _clauses(tokens, parser, variable)
+    expression = (parts := Parts(tokens, definitions)).put_in(expression)
+    used = _parameters(expression, variable)
+    parameters = [each.text for each in listed if each.text not in definitions] or used
     if sorted(parameters) != sorted(used):
         problem = f"the head lists {', '.join(parameters)}, but the formula has {', '.join(used)}"
         raise tokens.error(problem, listed[0])
-    bounds = _bounds(tokens, variable, parameters)
-    ranges = {name: bounds.get(name, Range()) for name in parameters}
-    return Formula(head, variable, expression, ranges, bounds.get(variable, Range()))
+    given = ranges_from(tokens, bounds, variable, parameters, parts)
+    bounded = {
+        x.text for each in bounds for side in each.sides if isinstance(side, list) for x in side
+    }
+    for name in (name for name in definitions if name not in parts.used | bounded):
+        raise InputError(f"the formula defines {name} but does not use it")
+    ranges = {name: given.get(name, Range()) for name in parameters}
+    return Formula(head, variable, expression, ranges, given.get(variable, Range()), is_printed)
+
+
+def readings(text: str, functions: Mapping[str, int]) -> list[Formula]:
+    """Give each way in which the text can be read. `functions` counts their arguments."""
+    found = every_reading(functools.partial(_read, text, functions))
+    return [*{str(each): each for each in found}.values()]

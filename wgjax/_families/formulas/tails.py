@@ -24,6 +24,7 @@ from wgjax._families.formulas.expressions import Expression
 from wgjax._families.formulas.nodes import TIME, Node, call, number
 from wgjax._families.formulas.syntax import Formula
 from wgjax._families.formulas.trials import ENDS, LEFT
+from wgjax._families.formulas.writing import written
 
 _ZERO, _HALF = number(0.0), number(0.5)
 # `algebra` is left with these where it could not work in logs.
@@ -117,8 +118,8 @@ _RULES: dict[str, Callable[..., _Pair]] = {
     "atan": _of_arctangent,
     "Phi": lambda _, z: (None, call("log_cdf_change", z.limit, z.change)),
 }
-_BUILDERS = algebra.CALLS | algebra.OPERATORS
-_PROBABILITIES = ("Phi", "gammainc", "prentice")
+_BUILDERS = algebra.CALLS | algebra.OPERATORS | {"betainc": algebra.lower_beta}
+_PROBABILITIES = ("Phi", "gammainc", "prentice", "erf", "betainc")
 
 
 def _completed(value: Node, tried: np.ndarray, end: int, limit: Node, pair: _Pair) -> _Approach:
@@ -171,30 +172,16 @@ def _best_form(plain: Node, found: dict[int, tuple[Node, _Pair]]) -> Node:
     return call("either", divided(ends[0][0], ends[1][0]), *(plus(*each) for each in ends))
 
 
-def _text(expression: Expression) -> str:
-    """It is the same for two parts that were typed alike."""
-    if expression.operation in ("number", "name"):
-        return expression.token.text
-    return f"{expression.operation}({', '.join(map(_text, expression.operands))})"
-
-
-def _terms(expression: Expression, sign: int) -> list[tuple[int, Expression]]:
-    if expression.operation not in ("+", "-"):
-        return [(sign, expression)]
-    left, right = expression.operands
-    return _terms(left, sign) + _terms(right, sign if expression.operation == "+" else -sign)
-
-
 class _Rewriter:
     """It builds the parts of one formula, from the leaves up."""
 
-    def __init__(self, formula: Formula, parameters: Mapping[str, Node]) -> None:
+    def __init__(self, formula: Formula, parameters: Mapping[str, Node], time: Node) -> None:
         self._trials = trials.Trials(len(parameters), formula.support)
         self._names = {
             name: self._constant(parameters[name], self._trials.parameter(index, bounds))
             for index, (name, bounds) in enumerate(formula.ranges.items())
         }
-        time, tried = algebra.time(formula.support), self._trials.times
+        tried = self._trials.times
         approaches = {LEFT: _Approach(_ZERO, time)}
         for end, age in zip(ENDS, formula.support[:2], strict=True):
             if 0 < age < math.inf:
@@ -246,19 +233,29 @@ class _Rewriter:
             case "tanh" if x.value.sign > 0:
                 decay = do("exp", do("*", self.number(-2.0), x))
                 return do("/", do("-", one, decay), do("+", one, decay))
+            case "erf" if x.value.sign <= 0:
+                below = do("Phi", do("*", self.number(math.sqrt(2)), x))
+                return do("-", do("*", self.number(2.0), below), one)
+            case "erfc" if x.value.sign <= 0:
+                above = do("Phi", do("*", self.number(-math.sqrt(2)), x))
+                return do("*", self.number(2.0), above)
+            case "erfc":
+                return do("-", one, do("erf", x))
+            case "betainc":
+                return self._elementary(operation, *operands, do("-", one, y))
             case "tan":
                 return do("/", do("sin", x), do("cos", x))
         return self._elementary(operation, *operands)
 
     def _with_shared_terms(self, quotient: _Part, expression: Expression, divisor: _Part) -> _Part:
         """N / D tends to 1 where a term that both have outgrows the rest, by (N - D) / D."""
-        terms = _terms(expression.operands[0], 1) + _terms(expression.operands[1], -1)
+        terms = expression.operands[0].terms() + expression.operands[1].terms(-1)
         counts = collections.Counter[str]()
         for sign, term in terms:
-            counts[_text(term)] += sign
+            counts[written(term)] += sign
         for end in set(ENDS) - quotient.approaches.keys():
             if 0 in counts.values() and trials.tends_to(quotient.tried, end, 1):
-                rest = {_text(term): term for _, term in terms if counts[_text(term)]}
+                rest = {written(term): term for _, term in terms if counts[written(term)]}
                 scaled = (times(number(counts[x]), self.part(rest[x]).value) for x in rest)
                 change = divided(functools.reduce(plus, scaled, _ZERO), divisor.value)
                 found = _completed(quotient.value, quotient.tried, end, ONE, (change, None))
@@ -278,9 +275,15 @@ class _Rewriter:
 
 
 @np.errstate(all="ignore")
+def best_value(formula: Formula, parameters: Mapping[str, Node], time: Node) -> Node:
+    """Give the formula itself, with each of its sums in the form that cancels least."""
+    return _Rewriter(formula, parameters, time).part(formula.expression).value
+
+
+@np.errstate(all="ignore")
 def cumulative_hazard(formula: Formula, parameters: Mapping[str, Node]) -> tuple[Node, bool]:
     """-log S, and whether it is still a difference of larger terms where it nears 0."""
-    rewriter = _Rewriter(formula, parameters)
+    rewriter = _Rewriter(formula, parameters, algebra.time(formula.support))
     part = rewriter.part(formula.expression)
     if formula.head == "H":
         return part.value, False

@@ -6,12 +6,14 @@ rounding error. The last two times are the ends of the support.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from wgjax._families.derived.functions import log_ends
 from wgjax._families.derived.probing import spread_points
+from wgjax._families.formulas.expressions import Expression
 from wgjax._families.ranges import Range
 
 LEFT, RIGHT = ENDS = -2, -1
@@ -37,14 +39,33 @@ def _prentice(w: np.ndarray, q: np.ndarray) -> np.ndarray:
 
 _OPERATIONS: dict[str, Callable] = {
     "+": np.add,
+    "-": np.subtract,
     "*": np.multiply,
+    "/": np.divide,
     "^": np.power,
     "atan": np.arctan,
     "asinh": np.arcsinh,
     "Phi": _special("ndtr"),
     "gammainc": _special("gammainc"),
     "prentice": _prentice,
+    "ln": np.log,
+    "min": np.minimum,
+    "max": np.maximum,
+    "betainc": lambda a, b, x, *_: _special("betainc")(a, b, x),  # `tails` passes 1 - x too.
+    **{name: _special(name) for name in ("erf", "erfc", "gamma")},
 }
+
+
+def _function(operation: str) -> Callable:
+    return _OPERATIONS.get(operation) or getattr(np, operation)
+
+
+def plain_value(expression: Expression, values: Mapping[str, Any]) -> Any:
+    """Compute an expression just as it was typed."""
+    if expression.operation in ("number", "name"):
+        return values.get(expression.token.text, *expression.operands)
+    operands = (plain_value(each, values) for each in expression.operands)
+    return _function(expression.operation)(*operands)
 
 
 def _evident_limit(inward: np.ndarray) -> float:
@@ -80,7 +101,7 @@ class Trials:
 
     def applied(self, operation: str, *operands: np.ndarray) -> np.ndarray:
         """Where the result at an end is 0 / 0 or the like, it is judged by the nearest times."""
-        result = (_OPERATIONS.get(operation) or getattr(np, operation))(*operands)
+        result = _function(operation)(*operands)
         result[1:] *= 1 + _DISTURBANCE * self._random.uniform(-1, 1, (_COPIES - 1, 1, 1))
         for end, inward in ((LEFT, result[0, :, :LEFT]), (RIGHT, result[0, :, LEFT - 1 :: -1])):
             if np.isnan(result[0, :_ORDINARY, end]).any():

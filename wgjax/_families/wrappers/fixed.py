@@ -45,7 +45,16 @@ def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
         return family.outcomes(key, whole(links), rows)
 
     known, scaling, starts = family.shortcuts, _scaling(family, values, kept), family.starts
-    curves = ("level", "log_density", "row_terms", "sketch", "inverse", "guess", "log_moment")
+    curves: tuple[str, ...] = (
+        "level",
+        "log_density",
+        "row_terms",
+        "sketch",
+        "inverse",
+        "guess",
+        "log_moment",
+    )
+    curves += ("tabulated",)
     known = known._replace(
         **{name: of_the_rest(getattr(known, name)) for name in curves},  # type: ignore[arg-type]
         adjusted=None,

@@ -3,7 +3,7 @@
 import itertools
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,12 +41,6 @@ _OTHER_SCALES = {
 Groups = Mapping[str, Sequence[str]]  # the labels of each column of groups, the reference first
 
 
-def _parts(expression: Expression) -> Iterator[Expression]:
-    yield expression
-    for operand in expression.operands if expression.operation != "number" else ():
-        yield from _parts(operand)
-
-
 class Term(NamedTuple):
     """`columns` gives the column that each name in the expression stands for."""
 
@@ -58,7 +52,7 @@ class Term(NamedTuple):
         return self.columns[part.token.text] if part.operation == "name" else None
 
     def arguments_of(self, function: str) -> list[Expression]:
-        return [part.operands[0] for part in _parts(self.expression) if part.operation == function]
+        return [part.operands[0] for part in self.expression.parts() if part.operation == function]
 
     @property
     def grouped(self) -> list[str]:
