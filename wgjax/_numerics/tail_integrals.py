@@ -20,6 +20,7 @@ from numpy.polynomial import legendre
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.tiling import in_lockstep
+from wgjax._unpromised.fusing import once
 
 LogFunction = Callable[[Sequence[Array], Array], Array]  # It broadcasts its parameters and points.
 State = TypeVar("State")
@@ -155,7 +156,7 @@ class TailIntegrals:
         rank = max(points.ndim - axes, given[0].ndim)
         lead = (1,) * (rank - given[0].ndim)
         wide = [each.reshape(*lead, *each.shape, *[1] * axes) for each in given]
-        return self._function(wide, points) + jnp.zeros_like(points)
+        return once(self._function(wide, once(points)) + jnp.zeros_like(points))
 
     def _find_anchor(self, like: Array) -> tuple[Array, Array]:
         """Zoom in on a grid until the function is nearly level from one point to the next. Give

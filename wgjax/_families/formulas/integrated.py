@@ -6,7 +6,7 @@ ends. Each positive term of a sum has panels of its own, so a mixture's parts ma
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import jax
@@ -17,13 +17,14 @@ from wgjax._families.contract import Links
 from wgjax._families.formulas import algebra, nodes, tails
 from wgjax._families.formulas.evaluation import evaluate
 from wgjax._families.formulas.kinks import kinks_of
-from wgjax._families.formulas.nodes import ANY, Node
+from wgjax._families.formulas.nodes import ANY, TIME, Node
 from wgjax._families.formulas.syntax import Formula
 from wgjax._families.ranges import Range
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.log_space import level_from_a_tail, log_sum
 from wgjax._numerics.tail_integrals import TailIntegrals
+from wgjax._unpromised.fusing import once
 
 _MOST_TERMS = 4
 
@@ -47,12 +48,22 @@ class Integrand(NamedTuple):
     def log_at(self, links: Links, z: Array) -> Array:
         return functools.reduce(log_sum, (evaluate(term, links, z) for term in self.terms))
 
-    def _per_unit_of_z(self, term: Node) -> Callable[[Sequence[Array], Array], Array]:
-        return lambda links, z: evaluate(term, links, z) + self.support.log_stretch(z)
+    def _integrals_of(self, term: Node, links: Links) -> TailIntegrals:
+        """The constant factor is computed once, since it may hold gamma functions."""
+        parts = term.operands if term.operation == "sum" else (term,)
+        constant, rest = (
+            nodes.joined("sum", [each for each in parts if (TIME in each.leaves) == moves])
+            for moves in (False, True)
+        )
+
+        def per_unit_of_z(given: Sequence[Array], z: Array) -> Array:
+            return given[-1] + evaluate(rest, given, z) + self.support.log_stretch(z)
+
+        given = *links, once(evaluate(constant, links, jnp.asarray(links[0])))
+        return TailIntegrals(per_unit_of_z, given, self.is_density, self.kinks)
 
     def integrals(self, links: Links) -> list[TailIntegrals]:
-        each = map(self._per_unit_of_z, self.terms)
-        return [TailIntegrals(term, links, self.is_density, self.kinks) for term in each]
+        return [self._integrals_of(term, links) for term in self.terms]
 
 
 def integrand_of(formula: Formula, parameters: Mapping[str, Node]) -> Integrand:
