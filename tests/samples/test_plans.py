@@ -107,3 +107,36 @@ def test_binomial_removals_have_geometric_means():
     assert (draws.sum(1) == 20).all()
     shares = np.array([0.3, 0.21, 0.147, 0.343])
     assert_allclose(draws.mean(0), 20 * shares, atol=4 * np.sqrt(20 * 0.25 / 4000))
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("first(n=30, m=10)", "20, 0*9"),
+        ("middle(n=30, m=10)", "0*4, 20, 0*5"),
+        ("middle(9, 5)", "0, 0, 4, 0, 0"),
+        ("last(m=1, n=3)", "2"),
+        ("even(n=30, m=10)", "2*10"),
+        ("even(n=13, m=10)", "1*3, 0*7"),
+        ("first(n=5, m=3), stop_by=2", "2, 0, 0, stop_by=2"),
+        ("last(n=5, m=3, adapt_after=1)", "0, 0, 2, adapt_after=1"),
+    ],
+)
+def test_named_schemes(text, meant):
+    assert Plan.parse(text) == Plan.parse(meant)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("midle(n=30, m=10)", "did you mean 'middle'"),
+        ("first(n=3, m=10)", "m <= n"),
+        ("first(n=30)", "write first"),
+        ("even(n=30.5, m=10)", "write even"),
+        ("last(n=10000000000, m=2)", "the limit is"),
+        ("even(n=900000000, m=800000000)", "the limit is"),
+    ],
+)
+def test_a_wrong_named_scheme(text, cause):
+    with pytest.raises(InputError, match=cause):
+        Plan.parse(text)

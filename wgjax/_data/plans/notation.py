@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError
+from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, unknown_name
 
 _Runs = list[tuple[int, int]]  # (value, count)
 _TERM = re.compile(r"([0-9]+)(?:\.0*)?(?:([*^])([0-9]+))?")
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FIRST_LIMIT = re.compile(r"(?:^|(?<=[,;\s)\]}]))[A-Za-z][A-Za-z_-]{1,30} ?=")
 _CLOCK_CALL = re.compile(r"\s*(timed|inspected)\b\s*(.*?)\s*", re.DOTALL)
+_NAMED_CALL = re.compile(r"\s*([A-Za-z]{3,30})\s*(\(.*\))\s*", re.DOTALL)
+_SCHEMES = ("first", "middle", "last", "even")
 _LONGEST_ARGUMENTS = 1_000_000
 _DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789")
 
@@ -51,8 +53,26 @@ def _units(runs: _Runs) -> int:
     return sum((value + 1) * count for value, count in runs)
 
 
+def _named_scheme(name: str, arguments: str) -> _Runs:
+    """All n - m spare groups leave at one failure, or they are spread over all m."""
+    if name not in _SCHEMES:
+        raise unknown_name("kind of plan", name, (*_SCHEMES, "timed", "inspected"))
+    given = _arguments(arguments, ("n", "m"), example := f"{name}(n=30, m=10)")
+    are_counts = given.keys() == {"n", "m"} and all(type(x) is int for x in given.values())
+    if not (are_counts and 0 < given["m"] <= given["n"]):
+        raise InputError(f"write {example}: n groups on test, and m <= n failures to observe")
+    m, spare = given["m"], given["n"] - given["m"]
+    if name == "even":
+        each, more = divmod(spare, m)
+        return [(each + 1, more), (each, m - more)]
+    before = {"first": 0, "middle": (m - 1) // 2, "last": m - 1}[name]
+    return [(0, before), (spare, 1), (0, m - 1 - before)]
+
+
 def _readings(text: str) -> list[_Runs]:
     """`a^b` is b copies of a in some papers and a copies of b in others; some mix the two."""
+    if call := _NAMED_CALL.fullmatch(text):
+        return [_named_scheme(call[1], call[2])]
     terms = _terms(text)
     readings: list[_Runs] = []
     for swap in (False, True):
