@@ -151,8 +151,8 @@ def analyze(
         A name from `wgjax models`, a formula such as "F(t) = 1 - (1 + t^c)^(-k)", or a `Family`.
         Any of these may be wrapped, as in "limited(weibull)" or ("limited", family).
     methods
-        Any of "calibrated", "profile", "bayes", "bootstrap" and "wald". By default all of them,
-        or beyond 5,000 rows only "profile" and "wald".
+        Any of "calibrated", "profile", "bayes", "bootstrap", "log_wald" and "wald". By default all
+        but "log_wald", or beyond 5,000 rows only "profile" and "wald".
     quantiles, times
         Shares failed, or names such as "B10", for quantiles; and times for survival and hazard.
     device
@@ -179,7 +179,7 @@ def analyze(
     (sample, options), notes = sample_and_rest(sample, options), []
     named = methods is not None
     if methods is None:
-        methods = list(METHODS)
+        methods = [name for name, each in METHODS.items() if each.by_default]
         if is_large(sample):
             methods = ["profile", "wald"]
             notes = [

@@ -21,6 +21,7 @@ METHOD_COLOURS = {
     "hpd": GREY,
     "bootstrap_percentile": ORANGE,
     "bootstrap_t": PINK,
+    "log_wald": "#000000",
     "wald": RED,
     "mle": RED,
     "bootstrap_mean": ORANGE,

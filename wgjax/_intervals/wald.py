@@ -4,6 +4,7 @@ As in the papers, the parameters are taken on their own scale, and an end that w
 range stops at it. The other quantities use the delta method on the scale of their links.
 """
 
+import math
 import statistics
 from typing import Any, NamedTuple
 
@@ -131,6 +132,24 @@ def normal_quantile(level: ArrayLike, like: Array) -> ArrayLike:
 def intervals(found: Evaluated, quantities: Quantities, level: ArrayLike) -> Interval:
     estimates, reach = found.estimates, normal_quantile(level, found.errors) * found.errors
     return from_wald_scale(estimates - reach, estimates + reach, found.errors < np.inf, quantities)
+
+
+@np.errstate(all="ignore")
+def linked_intervals(found: Evaluated, quantities: Quantities, level: ArrayLike) -> Interval:
+    """Take each parameter on the link of its range too: the log of its distance from one end, or
+    its log odds between two. The ends of a positive one are estimate exp(+-z error / estimate)."""
+    xp, plain = namespace(found), intervals(found, quantities, level)
+    reaches, columns = normal_quantile(level, found.errors) * found.errors, []
+    for index, quantity in enumerate(quantities.items[: quantities.parameters]):
+        bounds, value = quantity.range, found.estimates[..., index]
+        gaps = [abs(value - end) for end in bounds[:2] if math.isfinite(end)]
+        reach = reaches[..., index] * (sum(1 / gap for gap in gaps) if gaps else 1)
+        ends = (bounds.value(bounds.link(value) + side * reach) for side in (-1, 1))
+        columns.append((*ends, (reach > 0) & (reach < np.inf)))
+    rest = (each[..., quantities.parameters :] for each in plain)
+    own = ([each[..., None] for each in row] for row in zip(*columns, strict=True))
+    pairs = zip(own if columns else [[]] * 3, rest, strict=True)
+    return interval(*(xp.concatenate([*first, last], -1) for first, last in pairs))
 
 
 def _require_a_fit(fit: object) -> None:

@@ -98,7 +98,7 @@ def life_curve(
     (name, values, share, method), stresses = request, sample.covariates.stresses
     covariates, model = covariates_along(stresses, name, values), settings.fitted
     quantile = Quantities(model, (Quantile.at(share, model),))
-    if method == "wald" or not any(model.scaled):
+    if method in ("wald", "log_wald") or not any(model.scaled):
         found = lives(covariates, share, fit, model)
         ends = opened(
             wald.intervals(found, quantile, settings.central_level), quantile, settings.side

@@ -1,4 +1,4 @@
-"""Wald's method and the bootstrap, as rows of the table. Each is one pure function."""
+"""Wald's methods and the bootstrap, as rows of the table. Each is one pure function."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +25,13 @@ def wald(evidence: Evidence, request: Request) -> Outcome:
     )
     inside = distances <= np.array([chi_squared(settings.level, len(which)) for which in sets])
     return found._replace(records={"wald.joint": jnp.where(distances < np.inf, inside, jnp.nan)})
+
+
+def log_wald(evidence: Evidence, request: Request) -> Outcome:
+    level = request.settings.central_level
+    return Outcome(
+        {"log_wald": normal.linked_intervals(evidence.evaluated, request.quantities, level)}
+    )
 
 
 def bootstrap(evidence: Evidence, request: Request) -> Outcome:

@@ -31,6 +31,8 @@ class Method(NamedTuple):
     holds_estimate, is_ordered
         By construction its intervals hold the estimate, and rise with the quantile. The pipeline
         withholds or widens any that do not.
+    by_default
+        An analysis runs it unless it is told which methods to run.
     """
 
     function: Callable | str
@@ -42,6 +44,7 @@ class Method(NamedTuple):
     studentized: tuple[str, ...] = ()
     holds_estimate: bool = False
     is_ordered: bool = False
+    by_default: bool = True
 
     def load(self) -> Callable:
         own = self.function
@@ -76,6 +79,12 @@ METHODS = {
         stream=0,
         refits=True,
         studentized=("bootstrap_t",),
+    ),
+    "log_wald": Method(
+        _HERE + "simple:log_wald",
+        {"log_wald": "the estimate lies on an end of its range"},
+        studentized=("log_wald",),
+        by_default=False,
     ),
     "wald": Method(
         _HERE + "simple:wald", {"wald": "it lies outside the range"}, studentized=("wald",)
