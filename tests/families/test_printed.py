@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import wgjax
-from tests.support import PAPER, command, load, path
+from tests.support import PAPER, ROOT, command, load, path
 from wgjax import InputError
 from wgjax._families.formulas.compiling import ARITIES, define
 from wgjax._families.formulas.syntax import readings
@@ -259,3 +259,10 @@ def test_the_command_prints_the_formula_as_it_was_understood():
     text = r"F(x) = 1 - e^{-\lambda x^2}"
     done = command("fit", path(PAPER), "--model", text, "--methods", "wald")
     assert "Model: F(x) = 1 - exp(-lambda*x^2) (with lambda > 0)" in done.stdout
+    done = command("simulate", "--model", text, "--params", "lambda=2", "--n", 3)
+    assert done.stderr == "Model: F(x) = 1 - exp(-lambda*x^2).\n"
+
+
+def test_the_manuals_formulas_each_have_one_reading():
+    shown = (ROOT / "docs/formulas.md").read_text().split("```")[1].splitlines()[1:]
+    assert [len(read(text)) for text in shown] == [1] * 6

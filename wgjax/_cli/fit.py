@@ -1,11 +1,12 @@
 """`wgjax fit` and `wgjax simulate`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
-from wgjax._errors import InputError
+from wgjax._errors import InputError, printable
 from wgjax._tasks.methods.table import METHODS
 
 
@@ -141,6 +142,7 @@ def simulate(
 ) -> None:
     """Simulate one life test, as CSV that `fit` reads."""
     process.configure(cache=cache)
+    from wgjax._families.lookup import get_model
     from wgjax._runtime.files import atomic_file
     from wgjax._tasks.simulate import as_csv, simulate_test
 
@@ -150,6 +152,8 @@ def simulate(
     held = options.fixed(fixed)
     values = options.params(model, params, flags, dict.fromkeys(flags), held)
     text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held))
+    if "=" in (family := get_model(model)).name != family.title:
+        print(f"Model: {printable(family.title)}.", file=sys.stderr)
     if out is None:
         print(text, end="")
     else:

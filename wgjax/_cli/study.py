@@ -26,6 +26,7 @@ def study(
     process.configure("cpu" if scheduler else device, cache, is_large=True)
     from wgjax._api.studies import run_study
     from wgjax._display import summaries, terminal
+    from wgjax._display.study.outputs import about_formulas
 
     if scheduler:
         process.silence_dask()
@@ -41,6 +42,7 @@ def study(
     )
     terminal.show(
         [
+            *about_formulas(results),
             f"Wrote {out / 'summary.csv'}; the tables are in tables.md and tables.tex.",
             *summaries.notes(results.warnings),
         ]

@@ -22,7 +22,9 @@ _ENDS = ("median", "lower", "upper")
 
 
 def _name(form: Form) -> str:
-    return model_name(form["model"], form)
+    """A formula is given as it was understood."""
+    title = form.get("family", form)["title"]
+    return model_name(title if "=" in form["model"] else form["model"], form)
 
 
 def _fit_verdict(form: Form) -> str:
@@ -157,7 +159,7 @@ def _future_under_a_rule(future: Form, intervals: str) -> list[Block]:
 def prediction_blocks(form: Form) -> list[Block]:
     unit = printable(form["input"]["time_unit"] or "")
     intervals = f"with {percent(form['level'])} intervals" + f", in {unit}" * bool(unit)
-    blocks: list[Block] = []
+    blocks: list[Block] = [f"Model: {_name(form)}.", ""] if "=" in form["model"] else []
     if form["withdrawn"]:
         rows = [
             [

@@ -22,6 +22,7 @@ def ranking(fits: dict[Model, Fit], failures: float) -> list[dict[str, Any]]:
         rows.append(
             {
                 "model": model.name,
+                "title": model.title,
                 "parameters": count,
                 "log_likelihood": -deviance / 2,
                 "status": status_name(fit.status),

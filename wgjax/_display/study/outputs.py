@@ -20,13 +20,23 @@ def _write_csv(path: Path, rows: Iterable[Row]) -> None:
         writer.writerows(row.values() for row in itertools.chain([first], remaining))
 
 
+def about_formulas(study: Study) -> list[str]:
+    """Give each printed formula as it was understood."""
+    models = {"Model": study._spec.settings.fitted, "Truth": study._spec.truth_family}
+    titles = {x.title: role for role, x in reversed(models.items()) if "=" in x.name != x.title}
+    return [f"{role}: {title}." for title, role in titles.items()]
+
+
 def write_outputs(study: Study) -> None:
     _write_csv(study.path / "replications.csv", study.replications())
     _write_csv(study.path / "diagnostics.csv", study.diagnostics)
     printed, rules = paper_tables.all_tables(study), paper_tables.rules_table(study)
     for_the_plots = paper_tables.plans_table(study, paper_tables.LONGEST_IN_A_PLOT)
+    formulas = tables.TextTable(
+        "The formulas", ["as understood"], [[x] for x in about_formulas(study)], 1
+    )
     for name, render, own in (
-        ("tables.md", tables.markdown, [*printed, for_the_plots, rules]),
+        ("tables.md", tables.markdown, [*printed, for_the_plots, rules, formulas]),
         # The rules' sentences are too wide for a page.
         ("tables.tex", tables.latex, [*printed, paper_tables.plans_table(study)]),
     ):
