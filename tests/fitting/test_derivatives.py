@@ -27,6 +27,14 @@ def with_a_constant_in_place_of_an_overflow(x):
     return jnp.log(jnp.where(abs(ROWS) < 1, levels, 1)).sum()
 
 
+def with_a_sum_used_in_a_branch_a_loop_and_after(x):
+    total = x[0] + x[1]
+    chosen = lax.cond(x[2] > 0, lambda: jnp.sin(total), lambda: jnp.cos(total))
+    other = x[1] - x[2]
+    looped = lax.while_loop(lambda y: y < 9, lambda y: 2 * y + jnp.exp(other), x[0] ** 2)
+    return chosen * jnp.exp(total) + looped * jnp.sin(other)
+
+
 def with_a_loop_and_a_branch(x):
     state = lax.while_loop(
         lambda s: s[0] < 3, lambda s: (s[0] + 1, jnp.sin(s[1] * x[1])), (0, x[0])
@@ -51,6 +59,7 @@ def with_own_rules_and_a_running_sum(x):
         with_an_overflow_not_chosen,
         with_a_constant_in_place_of_an_overflow,
         with_a_loop_and_a_branch,
+        with_a_sum_used_in_a_branch_a_loop_and_after,
         with_branches_of_which_one_is_constant,
         with_own_rules_and_a_running_sum,
     ],

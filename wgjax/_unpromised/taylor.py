@@ -10,6 +10,7 @@ The form of a traced program is not promised, and the public way is forward mode
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -225,6 +226,15 @@ def _unpacked(results: list) -> list:
     return [_Jet.of(*x) if isinstance(x, Expansion) else x for x in results]
 
 
+def _apart(given: Any) -> Any:
+    """Copy a jet for a loop's step or a branch, since what it caches there is of no use outside."""
+    if not isinstance(given, _Jet):
+        return given
+    jet = copy.copy(given)
+    vars(jet).pop("simple", None)
+    return jet
+
+
 def _looped(equation: core.JaxprEqn, operands: list, size: int) -> list:
     given = equation.params
     begin, end = given["cond_nconsts"], given["cond_nconsts"] + given["body_nconsts"]
@@ -234,7 +244,9 @@ def _looped(equation: core.JaxprEqn, operands: list, size: int) -> list:
         return _run(given["cond_jaxpr"], values, size)[0]
 
     def step(state: list) -> list:
-        results = _run(given["body_jaxpr"], operands[begin:end] + _unpacked(state), size)
+        results = _run(
+            given["body_jaxpr"], [*map(_apart, operands[begin:end]), *_unpacked(state)], size
+        )
         return _packed(equation, results, size)
 
     return _unpacked(lax.while_loop(goes_on, step, _packed(equation, operands[end:], size)))
@@ -242,7 +254,7 @@ def _looped(equation: core.JaxprEqn, operands: list, size: int) -> list:
 
 def _branched(equation: core.JaxprEqn, operands: list, size: int) -> list:
     def branch(program: core.ClosedJaxpr) -> list:
-        return _packed(equation, _run(program, operands[1:], size), size)
+        return _packed(equation, _run(program, [*map(_apart, operands[1:])], size), size)
 
     branches = [functools.partial(branch, each) for each in equation.params["branches"]]
     return _unpacked(lax.switch(operands[0], branches))
