@@ -55,6 +55,13 @@ CASES = [
     case("Fisk", FISK, lambda x, a, b: 1 / (1 + (b * x) ** -a), [(3, 2), (0.05, 1e9)], WIDE),
     case("steep Fisk", FISK, lambda x, a, b: 1 / (1 + (b * x) ** -a), [(80, 1)], WIDE[2:]),
     case(
+        "Fisk with a step midway in a panel",
+        FISK,
+        lambda x, a, b: 1 / (1 + (b * x) ** -a),
+        [(100, np.exp(-7)), (3000, np.exp(-7))],
+        np.exp(7 + np.array([-0.1, -0.001, 0.0003, 0.2])),
+    ),
+    case(
         "inverse Gaussian",
         "f(x) = sqrt(λ/(2 pi x^3)) exp(-λ (x - μ)^2/(2 μ^2 x))",
         inverse_gaussian,

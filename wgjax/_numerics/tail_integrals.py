@@ -26,9 +26,11 @@ LogFunction = Callable[[Sequence[Array], Array], Array]  # It broadcasts its par
 State = TypeVar("State")
 
 _ORDER = 16
-_PANELS, _PANELS_FOR_A_KINK = 24, 4
+# These are the most panels on a side. Without a peak to start from, many go to finding a bend.
+_PANELS_FROM_A_PEAK, _PANELS_WITHOUT, _PANELS_FOR_A_KINK = 12, 36, 4
 _WIDEST = 750.0  # The anchor is sought within this distance of 0.
-_HIGHEST = 12.0  # A function that goes on rising is anchored where its log reaches this.
+_HIGHEST = 16.0  # A function that goes on rising is anchored where its log reaches this.
+_ENOUGH = 50.0  # Its integral must have passed this by then.
 _GRID, _ROUNDS = 17, 10
 
 
@@ -37,14 +39,15 @@ def _on_unit_interval(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarra
 
 
 def _lobatto(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """It has a node at each end, so that nothing hides between an edge and the first node."""
+    """It has a node at each end, so that nothing hides between an edge and the first node. At an
+    odd order it has one in the middle, where two symmetric rules would both halve a step."""
     last = legendre.Legendre.basis(order - 1)
     nodes = np.concatenate([[-1], last.deriv().roots(), [1]])
     return nodes, 2 / (order * (order - 1) * last(nodes) ** 2)
 
 
 _NODES, _WEIGHTS = _on_unit_interval(*legendre.leggauss(_ORDER))
-_CHECK_NODES, _CHECK_WEIGHTS = _on_unit_interval(*_lobatto(_ORDER))
+_CHECK_NODES, _CHECK_WEIGHTS = _on_unit_interval(*_lobatto(_ORDER + 1))
 _BOTH_NODES = np.concatenate([_NODES, _CHECK_NODES])
 _GAP = np.concatenate([_WEIGHTS, -_CHECK_WEIGHTS])
 
@@ -149,6 +152,10 @@ class TailIntegrals:
         self.total = self._panels.sum((-2, -1))
         is_little = (march.fall > 0) & (self._panels[..., -1] < _limits(like).finest)
         self.is_complete = (march.is_done | is_little).all(-1)
+        if not has_right_tail:  # Beyond a high anchor the sums are rough, so they must not matter.
+            self.is_complete &= (heights[..., 0, 0, 0] < math.exp(_HIGHEST - 3)) | (
+                self.total > _ENOUGH
+            )
 
     def _logs(self, points: Array, axes: int, still: bool = False) -> Array:
         """The points have so many more trailing axes than the parameters."""
@@ -195,7 +202,8 @@ class TailIntegrals:
 
     def _march(self, width: Array) -> _March:
         sides, limits, tolerance = self._sides, _limits(width), self._tolerance(width)[..., None]
-        most = _PANELS // sides.size + _PANELS_FOR_A_KINK * len(self._kinks)
+        most = _PANELS_FROM_A_PEAK if self._has_right_tail else _PANELS_WITHOUT
+        most += _PANELS_FOR_A_KINK * len(self._kinks)
         first = sides * self._anchor[..., None]
         places, rounding = _along(np.arange(most + 1), first), 8 * jnp.finfo(width.dtype).eps
 
