@@ -233,6 +233,21 @@ def test_the_fit_its_errors_a_quantile_and_the_mean(text):
 
 
 @long
+def test_the_incomplete_beta_has_derivatives_in_its_shapes():
+    fit = wgjax.fit_mle(load(PAPER), "F(x) = betainc(a, b, x/(1 + x))")
+    assert_allclose([fit.params, fit.standard_errors], by_scipy(stats.betaprime, load(PAPER)), 1e-4)
+
+
+@long
+def test_profiles_and_chains_are_those_of_the_closed_form():
+    def ends(model):
+        found = wgjax.analyze(load(PAPER), model, methods=["profile", "bayes"], draws=1000)
+        return [[row["lower"], row["upper"]] for row in found.to_dict()["intervals"]]
+
+    assert_allclose(ends(GAMMA), ends("gamma"), rtol=1e-6)
+
+
+@long
 @pytest.mark.parametrize("precision", kernels.PRECISIONS)
 def test_batched_fits_are_those_of_the_closed_form(precision):
     times = np.sort(stats.gamma.rvs(2, size=(200, 15), random_state=1)).astype(precision)

@@ -134,6 +134,8 @@ def ranges_from(
                 raise tokens.error(f"{name.text} is bounded twice on one side", name)
             else:
                 given[name.text] |= ends
-    for x in (name for name, ends in given.items() if not ends):
-        raise tokens.error(f"say where {x} lies, as in {x} > 0 or {x} real", bounds[0].start)
-    return {x: _range(ends, 0.0 if x == variable else -math.inf) for x, ends in given.items()}
+    for start, sides, signs in bounds:
+        if signs == ["!="] and 0 in sides and not given.get(x := start.text, True):
+            raise tokens.error(f"say where {x} lies, as in {x} > 0 or {x} real", start)
+    lowest = {name: 0.0 if name == variable or not given[name] else -math.inf for name in given}
+    return {name: _range(ends, lowest[name]) for name, ends in given.items()}
