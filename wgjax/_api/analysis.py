@@ -11,6 +11,7 @@ from wgjax._api.data import sample_and_rest
 from wgjax._data.sample import Sample, term_names
 from wgjax._display import (
     comparison,
+    estimator_tables,
     figures,
     layout,
     opening,
@@ -26,7 +27,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
-from wgjax._tasks.settings import BAYES_OPTIONS, Settings
+from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, OF_A_STUDY, Settings
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
@@ -86,6 +87,7 @@ class Analysis(Findings):
         both = (
             comparison.estimates_table(form)._replace(title=title),
             comparison.intervals_table(form),
+            *estimator_tables.tables_of(form),
         )
         return "\n".join(tables.latex(table.used()) for table in both)
 
@@ -120,7 +122,7 @@ def sets_up_a_method(options: Mapping[str, Any]) -> bool:
     return any(
         validation.listed(options[name])
         not in ([], [{}], validation.listed(getattr(Settings, name)))
-        for name in options.keys() & {*BAYES_OPTIONS, "linex", "entropy", "replicates", "t_form"}
+        for name in options.keys() & {*BAYES_OPTIONS, *LOSS_OPTIONS, "replicates", "t_form"}
     )
 
 
@@ -139,6 +141,7 @@ def analyze(
     progress: bool = False,
     fixed: Mapping[str, float] | None = None,
     quantities: Mapping[str, object] | None = None,
+    estimators: Sequence[object] | Mapping[str, object] | str = (),
     **options: Any,
 ) -> Analysis:
     """Fit one life test, with intervals by each of `methods`, in float64.
@@ -169,12 +172,15 @@ def analyze(
     quantities
         Your own, by name: text such as {"cv": "sd/mean"}, a JAX function of (params, life), or such
         a function with its range, as (function, (lower, upper)).
+    estimators
+        Any of "mps", "ls", "wls", "lindley", "tierney_kadane" and "importance", to stand beside
+        the MLE. Your own is {name: function}, for a JAX function from a `Sample` to the params.
     **options
         `mean` (True) for the mean life, `precision` ("float64"), and `simulations` for
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
         `p_prior`, `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and
-        `entropy` list the constants of further Bayes estimates. Any argument of `read_sample`,
-        such as `plan`, `k` or `covariates`.
+        `entropy` list the constants of further Bayes estimates, and `balanced` the weights of the
+        MLE in their balanced forms. Any argument of `read_sample`, such as `plan` or `k`.
     """
     (sample, options), notes = sample_and_rest(sample, options), []
     named = methods is not None
@@ -196,9 +202,11 @@ def analyze(
         "side": side,
         "fixed": fixed,
         "quantities": quantities,
+        "estimators": estimators,
     }
-    if "per_replication" in options:
-        raise InputError("per_replication is for a study; an analysis takes simulations")
+    for name, own in zip(OF_A_STUDY, ("simulations", "priors", "wgjax.predict"), strict=True):
+        if name in options:
+            raise InputError(f"{name} is for a study; an analysis takes {own}")
     settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
     sample = at_use(checked_sample(sample, settings.fitted, settings.precision), at)
     settings = dataclasses.replace(

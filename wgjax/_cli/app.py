@@ -52,7 +52,7 @@ def _continues(flag: str, values: str, argument: str) -> bool:
     is_a_name = bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument)) and not os.path.isfile(argument)
     if flag == "--models":
         return is_a_name and "=" not in values
-    if flag in ("--methods", "--quantiles") and is_a_name:
+    if flag in ("--methods", "--estimators", "--measures", "--quantiles") and is_a_name:
         return True
     if flag == "--covariates":
         is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)

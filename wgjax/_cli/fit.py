@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
 from wgjax._errors import InputError, printable
-from wgjax._tasks.methods.table import METHODS
+from wgjax._tasks.methods.table import ESTIMATORS, METHODS
 
 
 @options.reads_a_sample
@@ -17,6 +17,10 @@ def fit(
     methods: Annotated[
         list[str] | None,
         flag(f"Any of {', '.join(METHODS)}; preferred in that order.", choices=" ".join(METHODS)),
+    ] = None,
+    estimators: Annotated[
+        list[str] | None,
+        flag(f"Beside the MLE, any of {', '.join(ESTIMATORS)}.", choices=" ".join(ESTIMATORS)),
     ] = None,
     level: options.Level = 0.95,
     side: Annotated[
@@ -59,6 +63,9 @@ def fit(
     entropy: Annotated[
         list[str] | None, flag("Constants q of general-entropy estimates.", "Bayes")
     ] = None,
+    balanced: Annotated[
+        list[str] | None, flag("Weights of the MLE in balanced losses.", "Bayes")
+    ] = None,
     device: options.Device = None,
     precision: options.Precision = None,
 ) -> None:
@@ -87,13 +94,15 @@ def fit(
         "burn_in": burn_in,
         "linex": numbers("linex", linex),
         "entropy": numbers("entropy", entropy),
+        "balanced": numbers("balanced", balanced),
     }
-    if not (methods or details or as_json or report or sets_up_a_method(of_methods)):
+    if not (methods or estimators or details or as_json or report or sets_up_a_method(of_methods)):
         methods = None if is_large(sample) else ["calibrated"]  # No other would be shown.
     analysis = analyze(
         sample,
         model,
         methods=options.words(methods) if methods else None,
+        estimators=options.words(estimators),
         level=level,
         side=side,
         at=options.condition(at),

@@ -23,6 +23,9 @@ LIST_FLAGS = (
     "--prior",
     "--linex",
     "--entropy",
+    "--balanced",
+    "--estimators",
+    "--measures",
     "--ranks",
     "--stages",
     "--future-ranks",
@@ -86,7 +89,9 @@ Prior = Annotated[
 ]
 Priors = Annotated[
     list[str] | None,
-    flag("By name, such as 'shape=gamma(2,1)'; also lognormal, normal, beta and uniform.", "Bayes"),
+    flag(
+        "By name, such as 'shape=gamma(2,1)'; or inverse_gamma, lognormal, beta, jeffreys.", "Bayes"
+    ),
 ]
 Values = Annotated[list[str] | None, flag("The parameters by name, such as shape=2,rate=1.")]
 PPrior = Annotated[

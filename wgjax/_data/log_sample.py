@@ -20,6 +20,7 @@ FROM_NEW = -1.0  # in place of the infinite distance from age 0, which would spo
 Column = Numbers | tuple[Numbers, ...]
 Columns = Mapping[str, Any]  # Each is a `Column`, of the kind that its name implies.
 DISTANCES = ("widths", "leads")
+OF_THE_OBJECTIVE = (*DISTANCES, "positions")
 
 
 def _changed(columns: Columns, changes: Mapping[str, Column | None]) -> Columns:
@@ -45,6 +46,12 @@ class NamedColumns:
         """Plain rows have only exact failures and survivors, all watched from new."""
         return self.widths is None and self.leads is None
 
+    @property
+    def keeps_concavity(self) -> bool:
+        """Without late entry, a log-concave density gives a concave log-likelihood. A sum of
+        squares is not concave."""
+        return not self.columns.keys() & {"leads", "positions"}  # type: ignore[attr-defined]
+
 
 class _Rows(NamedTuple):
     log_times: Array
@@ -64,10 +71,11 @@ class LogSample(NamedColumns, _Rows):
         Every row has a time, its failures, and its exits, which are failures and survivors.
     columns
         Whatever else the rows carry stands here by name. Padding, batching and resampling pass a
-        column along without knowing it, and it is 0 on padding. Three names are taken. "widths"
+        column along without knowing it, and it is 0 on padding. Four names are taken. "widths"
         and "leads" are the distances in log time from the lower end to the time and from the entry
         to the lower end, or FROM_NEW; as distances they keep their digits where they are small.
         "covariates" has a column for each coefficient, which is 0 at the use condition.
+        "positions" has each failure's expected F and its weight, for least squares.
     used
         If it is given, the rows from here on are padding.
     group
@@ -89,7 +97,7 @@ class LogSample(NamedColumns, _Rows):
     @property
     def conditions(self) -> Columns:
         """These are the columns that say nothing of when a unit was seen."""
-        return _changed(self.columns, dict.fromkeys(DISTANCES))
+        return _changed(self.columns, dict.fromkeys(OF_THE_OBJECTIVE))
 
     @property
     def exact(self) -> Array:

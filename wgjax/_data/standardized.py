@@ -9,8 +9,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from wgjax._data.interval_terms import Curve, interval_terms
-from wgjax._data.log_sample import DISTANCES, Columns, LogSample, NamedColumns
+from wgjax._data.interval_terms import Curve
+from wgjax._data.log_sample import (
+    DISTANCES,
+    OF_THE_OBJECTIVE,
+    Columns,
+    LogSample,
+    NamedColumns,
+)
+from wgjax._data.row_terms import row_terms
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot
@@ -86,12 +93,13 @@ class Standardized(NamedColumns, _Fields):
         return self._summed(terms, self.failed, self.exits)
 
     def general_likelihood(self, curve: Curve) -> Array:
-        """Give the log-likelihood of y, for rows that are not plain."""
+        """Give the objective at y, for rows that are not plain."""
 
-        def terms(y: Array, failed: Array, exits: Array, widths: Any, leads: Any) -> Array:
-            return interval_terms(curve, y, failed, exits, widths, leads, self.group)
+        def terms(y: Array, failed: Array, exits: Array, columns: Columns) -> Array:
+            return row_terms(curve, y, failed, exits, columns, self.group)
 
-        return self._summed(terms, self.failed, self.exits, self.widths, self.leads)
+        own = {name: each for name, each in self.columns.items() if name in OF_THE_OBJECTIVE}
+        return self._summed(terms, self.failed, self.exits, own)
 
     @property
     def first_entry(self) -> Array:

@@ -1,6 +1,6 @@
 """The answer of an analysis, with which the command and the report open."""
 
-from wgjax._display import comparison, figures, layout, summaries
+from wgjax._display import comparison, estimator_tables, figures, layout, summaries
 from wgjax._display.digits import number
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
@@ -99,7 +99,7 @@ def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
     if len(layout.as_lines(blocks)) > _FIRST_SCREEN:
         blocks = [*read, *answer, "", *run]
     known = form["recommended"]["warnings"]
-    blocks += [*summaries.notes(known), "", *about_terms(form)]
+    blocks += [*estimator_tables.blocks(form), *summaries.notes(known), "", *about_terms(form)]
     where = summaries.where_it_ran(form)
     if not details:
         advice = [form["recommended"]["advice"]] * (_method(form) not in ("calibrated", "profile"))

@@ -231,9 +231,8 @@ def _predicted(analysis: Findings) -> Iterator[_Section]:
     sample, settings, device = analysis.sample, analysis._settings, analysis._device
     stages = len(set(sample.times[sample.censored > 0]))
     if "bayes" in settings.methods and 0 < stages <= _MAX_PREDICTED_STAGES:
-        bayes = dataclasses.replace(
-            settings, methods=("bayes",), linex=(), entropy=(), precision="float64"
-        )
+        bayes = dataclasses.replace(settings.with_methods(["bayes"]), precision="float64")
+        bayes = dataclasses.replace(bayes, linex=(), entropy=(), balanced=())
         try:
             form = predict.predict(sample, bayes, predict.read_request(), device)
         except InputError as error:

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from wgjax._data.interval_terms import interval_terms
 from wgjax._data.log_sample import LogSample
+from wgjax._data.row_terms import row_terms
 from wgjax._families.ranges import Range
 from wgjax._numerics import elementary
 from wgjax._numerics.log_space import log_softplus
@@ -85,7 +85,7 @@ class Life(abc.ABC):
             log_hazard = jnp.where((failed > 0) | jnp.isfinite(log_hazard), log_hazard, 0)
             return jnp.sum(failed * log_hazard + exits * self.log_survival(log_times))
         curve = jax.vmap(lambda ends: (self.level(ends), self.log_hazard(ends) + ends))
-        terms = interval_terms(curve, log_times, failed, exits, rows.widths, rows.leads, rows.group)
+        terms = row_terms(curve, log_times, failed, exits, rows.columns, rows.group)
         distances = sum(each for each in (rows.widths, rows.leads) if each is not None)
         return jnp.sum(jnp.where(jnp.isnan(distances), jnp.nan, terms - rows.exact * log_times))
 

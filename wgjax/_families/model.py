@@ -188,7 +188,7 @@ class Model(Identified):
         return standardize(within(rows, *self.support[:2]), self.has_shape)
 
     def search(self, data: Standardized) -> Search:
-        is_concave = self.likelihood.shortcuts.line and data.leads is None
+        is_concave = self.likelihood.shortcuts.line and data.keeps_concavity
         return (LocationScaleSearch if is_concave else DerivedSearch)(self, data)
 
     def read_priors(self, numbers: Gammas, p_prior: str | None, named: Mapping[str, str]) -> Priors:

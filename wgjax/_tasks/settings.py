@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from wgjax._bayes.diagnostics import MIN_DRAWS
+from wgjax._bayes.losses import Loss
 from wgjax._bayes.posterior import SAMPLERS, Sampling
+from wgjax._bayes.prediction import Targets
 from wgjax._errors import InputError
 from wgjax._families.lookup import Choice, Fixing, model_with, read_fixed
 from wgjax._families.model import Model
-from wgjax._families.priors import split_priors
+from wgjax._families.priors import read_named, split_priors
 from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES
 from wgjax._quantities.own import Sources, own_quantity, read_own
@@ -21,12 +23,16 @@ from wgjax._quantities.usual import Acceleration, Hazard, Mean, Quantile, Surviv
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import validation
 from wgjax._runtime.kernels import PRECISIONS
+from wgjax._tasks.estimators import Estimator, read_estimators
 from wgjax._tasks.lives import CHARACTERISTIC_SHARE, share_named
-from wgjax._tasks.methods.table import METHODS
+from wgjax._tasks.methods.table import ESTIMATORS, METHODS, row_of
+from wgjax._tasks.prior_sets import Pairs, PriorSets, read_prior_sets
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.stresses.conditions import Conditions
 
 BAYES_OPTIONS = ("prior", "p_prior", "priors", "sampler", "chains", "draws", "burn_in")
+LOSS_OPTIONS = ("linex", "entropy", "balanced")
+OF_A_STUDY = ("per_replication", "prior_sets", "predictions")
 MAX_REPLICATES = 1_000_000
 _MAX_STORED_VALUES = 20_000_000
 
@@ -57,6 +63,10 @@ class Settings:
     per_replication: int | None = None  # of a study: `simulations` where no table serves
     fixed: Fixing = ()
     quantities: Sources = ()  # the user's own
+    estimators: tuple[Estimator, ...] = ()
+    balanced: tuple[float, ...] = ()  # the weights of the MLE in balanced losses
+    prior_sets: PriorSets = ()
+    predictions: Targets | None = None
     # These three come from the data and the task, and are no options.
     terms: tuple[str, ...] = ()
     conditions: Conditions = ()
@@ -65,10 +75,21 @@ class Settings:
     @classmethod
     def from_options(cls, options: dict[str, Any], terms: tuple[str, ...] = ()) -> "Settings":
         known = [field.name for field in dataclasses.fields(cls)][:-3]
-        return cls(
+        settings = cls(
             terms=terms,
             **{validation.choice("option", name, known): value for name, value in options.items()},
         )
+        settings._require_use()
+        return settings
+
+    def _require_use(self) -> None:
+        """Refuse a setting that none of the methods and estimators would act on."""
+        others = ", ".join(name for name, row in ESTIMATORS.items() if row.takes_priors)
+        for name in (*LOSS_OPTIONS, "prior_sets"):
+            if getattr(self, name) and not self.takes_priors:
+                raise InputError(f"{name} needs the method bayes, or an estimator among {others}")
+        if self.predictions and "bayes" not in self.methods:
+            raise InputError("predictions need the method bayes")
 
     def __post_init__(self) -> None:
         for name, value in self._cleaned().items():
@@ -79,8 +100,8 @@ class Settings:
             raise InputError(f"a one-sided bound needs a level above 0.5, not {self.level}")
         if 0 in self.linex + self.entropy:
             raise InputError("a linex or entropy constant cannot be 0")
-        if self.linex + self.entropy and "bayes" not in self.methods:
-            raise InputError("linex and entropy estimates need the method bayes")
+        if not all(0 <= weight <= 1 for weight in self.balanced):
+            raise InputError(f"balanced takes weights from 0 to 1, not {list(self.balanced)}")
         if self.simulations and math.ceil(self.level * (self.simulations + 1)) > self.simulations:
             raise InputError(f"{self.simulations} simulations are too few for level {self.level}")
         self.check_size(len(self.estimands) - self.characteristic_life)
@@ -98,6 +119,11 @@ class Settings:
             validation.choice("method", method, METHODS)
             for method in validation.listed(self.methods)
         ]
+
+        def in_a_set(own: dict[str, str]) -> Pairs:
+            stated = model.read_priors(prior, self.p_prior, {**named, **own}).stated(0.0, prior)
+            return tuple(pair for pair in stated["priors"].items() if pair[0] in own)
+
         shares = [share_named(each) or each for each in validation.listed(self.quantiles)]
         return {
             "model": model.name if isinstance(self.model, str) else self.model,
@@ -117,6 +143,9 @@ class Settings:
             "burn_in": validation.whole("burn_in", self.burn_in, 0, 5_000_000),
             "linex": validation.reals("linex", self.linex),
             "entropy": validation.reals("entropy", self.entropy),
+            "balanced": validation.reals("balanced", self.balanced),
+            "estimators": read_estimators(self.estimators),
+            "prior_sets": read_prior_sets(self.prior_sets, in_a_set),
             **{
                 name: validation.whole(name, count, 19, MAX_REPLICATES)
                 for name in ("simulations", "per_replication")
@@ -133,16 +162,54 @@ class Settings:
         for method, name, count in (
             ("bootstrap", "replicates", self.replicates),
             ("bayes", "chains x (draws + burn_in)", self.chains * (self.draws + self.burn_in)),
+            ("importance", "chains x draws", self.chains * self.draws),
         ):
-            if method in self.methods and count * quantities > _MAX_STORED_VALUES:
+            if (
+                method in (*self.methods, *self.estimators)
+                and count * quantities > _MAX_STORED_VALUES
+            ):
                 raise InputError(
                     f"{name} x quantities is {count * quantities:,}; "
                     f"the limit is {_MAX_STORED_VALUES:,}"
                 )
 
     def with_methods(self, methods: Sequence[str]) -> "Settings":
-        losses = {} if "bayes" in methods else {"linex": (), "entropy": ()}
-        return dataclasses.replace(self, methods=tuple(methods), **losses)  # type: ignore[arg-type]
+        """Keep only these methods, and no estimators."""
+        return dataclasses.replace(self, methods=tuple(methods), estimators=())
+
+    @property
+    def takes_priors(self) -> bool:
+        named = (each for each in (*self.methods, *self.estimators) if isinstance(each, str))
+        return any(row_of(name).takes_priors for name in named)
+
+    @functools.cached_property
+    def by_prior_set(self) -> dict[str | None, "Settings"]:
+        """These are the settings under each set, whose priors override those given by name.
+        Without sets there is one item, named None."""
+        return {
+            name: dataclasses.replace(self, priors=dict(self.priors + own), prior_sets=())
+            for name, own in self.prior_sets
+        } or {None: self}
+
+    @functools.cached_property
+    def of_a_kernel(self) -> "Settings":
+        """These leave out what no compiled method reads, so that more of it is reused."""
+        return dataclasses.replace(self, seed=0, estimators=(), prior_sets=())
+
+    @property
+    def improper_sides(self) -> list[tuple[int, int]]:
+        """List each parameter's index with each end, -1 or 1, at which its prior is improper."""
+        model = self.fitted
+        each = enumerate(zip(read_named(dict(self.priors), model), model.ranges, strict=True))
+        return [
+            (i, side) for i, (own, bounds) in each if own for side in own.improper_sides(bounds)
+        ]
+
+    @property
+    def losses(self) -> list[Loss]:
+        """Squared error comes first. Each also has a balanced form for each weight."""
+        linex, entropy = ([Loss(x, c) for c in getattr(self, x)] for x in ("linex", "entropy"))
+        return [Loss(), *linex, *entropy]
 
     @functools.cached_property
     def fitted(self) -> Model:

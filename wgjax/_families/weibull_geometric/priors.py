@@ -127,7 +127,7 @@ def _check_gammas(prior: Gammas) -> None:
     if numbers.shape != (4,) or not np.all(np.isfinite(numbers) & (numbers > 0)):
         raise InputError(
             "prior must be four finite numbers above 0 (shape and rate for alpha, then for beta), "
-            f"not {prior!r}"
+            f"not {prior!r}; for gamma(0, 0), give the priors by name"
         )
 
 

@@ -88,6 +88,8 @@ class Findings:
             methods=(by_interval()[method],),
             linex=(),
             entropy=(),
+            balanced=(),
+            estimators=(),
             characteristic_life=False,
             side=self._settings.side if side is None else side,
         )

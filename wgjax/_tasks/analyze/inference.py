@@ -18,10 +18,11 @@ from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks.analyze import labels
 from wgjax._tasks.analyze.foresight import compile_ahead
+from wgjax._tasks.analyze.improper import require_proper
 from wgjax._tasks.calibration.choice import Choice, for_a_sample
 from wgjax._tasks.calibration.tabulation import odds_for, tabulate
 from wgjax._tasks.methods import pipeline
-from wgjax._tasks.methods.batch import Batch, Calibrating
+from wgjax._tasks.methods.batch import Batch, Calibrating, Outcome
 from wgjax._tasks.methods.bayes import Chains
 from wgjax._tasks.methods.checks import Flaws
 from wgjax._tasks.methods.ratio import Calibration
@@ -37,8 +38,10 @@ _MOST_ANNOUNCED = 8
 class Inference(NamedTuple):
     """The pipeline's results for one sample, as NumPy with a last axis over the quantities.
 
-    `estimates` are by maximum likelihood, and `estimators` has every kind by name. `errors_of_ends`
-    are the Monte Carlo errors of each simulated interval but the posterior's.
+    `estimates` are by maximum likelihood, and `estimators` has those of every method by name.
+    `errors_of_ends` are the Monte Carlo errors of each simulated interval but the posterior's.
+    `further` has each further estimator's outcome, as a batch of one. `propriety` has the verdict
+    on each end of an improper prior.
     """
 
     fit: Fit
@@ -52,6 +55,8 @@ class Inference(NamedTuple):
     bootstrap: Bootstrap | None
     chains: Chains | None
     calibration: Calibration | None
+    propriety: np.ndarray | None
+    further: dict[str, Outcome]
 
     def name_of(self, method: str, index: int) -> str:
         """Name the method that gave a quantity's interval: profile, where it stands in."""
@@ -82,15 +87,15 @@ def batch_of(
         settings,
         quantities,
         lambda stream: kernels.stream(settings.seed, stream)[None],
+        functools.partial(replicates_of, sample, settings.fitted, settings.precision),
         has_plan(sample),
         repeated(design_for(sample, settings.precision), 1) if plans_of(sample) else None,
         details=True,
     )
     if "calibrated" in settings.methods:
         choice = for_a_sample(sample, settings, quantities)
-        replicates = functools.partial(replicates_of, sample, settings.fitted, settings.precision)
         batch.calibrating = Calibrating(
-            choice, replicates, lambda: [(_table(sample, settings, quantities, choice, known), 1)]
+            choice, lambda: [(_table(sample, settings, quantities, choice, known), 1)]
         )
     return batch
 
@@ -131,7 +136,8 @@ def infer(
         {name: pick(each, 0) for name, each in part.items()}
         for part in (found.estimates, found.intervals, found.flaws)
     )
-    details = {name: outcome.details for name, outcome in found.outcomes.items()}
+    details = {name: outcome.details for (name, _), outcome in found.outcomes.items()}
+    require_proper(details.get("propriety"), settings)
     return Inference._make(
         [
             jax.tree.map(lambda leaf: leaf[0, ...], found.fits),
@@ -142,6 +148,7 @@ def infer(
             intervals,
             flaws,
             {name: each for own in found.outcomes.values() for name, each in own.errors.items()},
-            *map(details.get, ("bootstrap", "bayes", "calibrated")),
+            *map(details.get, ("bootstrap", "bayes", "calibrated", "propriety")),
+            {name: outcome for (name, _), outcome in found.estimators.items()},
         ]
     )

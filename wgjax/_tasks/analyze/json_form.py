@@ -1,18 +1,23 @@
 """The fixed JSON form of an analysis."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status, status_name
+from wgjax._numerics.arrays import pick
+from wgjax._quantities.vector import Interval
 from wgjax._tasks import monte_carlo, samples
 from wgjax._tasks.analyze import method_sentences, sentences
+from wgjax._tasks.analyze.further import estimators_part
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices, reported
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 from wgjax._tasks.methods import bayes
 from wgjax._tasks.methods.checks import Withheld
+from wgjax._tasks.methods.losses import loss_names
 from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
@@ -35,10 +40,11 @@ def why_unavailable(
     )
 
 
-def _interval_row(
-    name: str, index: int, method: str, result: Inference, settings: Settings, errors: Errors
+def _row_of(
+    settings: Settings, name: str, index: int, method: str, found: Interval, errors: Any
 ) -> dict[str, Any]:
-    lower, upper, available = (column[index] for column in result.intervals[method])
+    """`errors` are the Monte Carlo errors of the two ends, if they are simulated."""
+    (lower, upper, available), own = pick(found, index), METHODS[by_interval()[method]]
     row: dict[str, Any] = {
         "quantity": name,
         "method": method,
@@ -48,29 +54,35 @@ def _interval_row(
         "upper": finite(upper),
     }
     if not available:
-        return row | {"reason": why_unavailable(name, index, method, result, settings)}
+        lacking = "there is no standard error, or " * (method in own.studentized)
+        return row | {"reason": lacking + own.intervals[method]}
     if infinite := [end for end, value in (("lower", lower), ("upper", upper)) if np.isinf(value)]:
         ends = "both ends are" if len(infinite) == 2 else f"the {infinite[0]} end is"
         row |= {"unbounded": True, "reason": f"{ends} infinite"}
     if lower == -np.inf:
         row["minus_infinity"] = ["lower", "upper"][: 1 + (upper == -np.inf)]
-    if method == "calibrated" and result.calibration:
-        kind = result.calibration.kind_of(index)
-        row |= {"calibration": kind} if kind else {"fallback": "profile"}
-    if method in errors[index] and "fallback" not in row:
-        for end, error in zip(("lower", "upper"), errors[index][method], strict=True):
-            if settings.side in ("both", end) and row[end] is not None:
-                row[f"{end}_mcse"] = finite(error)
+    for end, error in zip(("lower", "upper"), () if errors is None else errors, strict=False):
+        if settings.side in ("both", end) and row[end] is not None:
+            row[f"{end}_mcse"] = finite(error)
     quantity = settings.estimands.items[index]
     is_cut = index < len(settings.fitted.free) or not quantity.scale.bounds.ends
     sought = {"lower": lower, "upper": upper}.get(settings.side, (lower, upper))
-    if (
-        is_cut
-        and method in METHODS[by_interval()[method]].studentized
-        and np.isin(sought, quantity.range[:2]).any()
-    ):
+    if is_cut and method in own.studentized and np.isin(sought, quantity.range[:2]).any():
         row["truncated"] = True
     return row
+
+
+def _interval_row(
+    name: str, index: int, method: str, result: Inference, settings: Settings, errors: Errors
+) -> dict[str, Any]:
+    found, notes = result.intervals[method], {}
+    if not found.available[index]:
+        notes = {"reason": why_unavailable(name, index, method, result, settings)}
+    elif method == "calibrated" and result.calibration:
+        kind = result.calibration.kind_of(index)
+        notes = {"calibration": kind} if kind else {"fallback": "profile"}
+    own = None if "fallback" in notes else errors[index].get(method)
+    return _row_of(settings, name, index, method, found, own) | notes
 
 
 def _monte_carlo_errors(index: int, result: Inference, settings: Settings) -> dict[str, Any]:
@@ -159,7 +171,7 @@ def _posterior_part(result: Inference, sample: Sample, settings: Settings) -> di
                 "rhat": posterior.rhat,
                 "acceptance_rate": posterior.acceptance_rate,
             }
-        row |= {loss: result.estimators[loss] for loss in bayes.loss_names(settings)}
+        row |= {loss: result.estimators[loss] for loss in loss_names(settings)}
         rows[name] = {"mean": None, "sd": None} | {
             key: finite(values[index]) for key, values in row.items()
         }
@@ -216,6 +228,7 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
         **_calibration_part(result),
         **_bootstrap_part(result, sample, settings),
         **_posterior_part(result, sample, settings),
+        **estimators_part(result, sample, settings, functools.partial(_row_of, settings)),
         "recommended": {"method": method, "advice": advice},
         "intervals": [
             _interval_row(name, index, method, result, settings, errors)

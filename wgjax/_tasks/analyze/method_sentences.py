@@ -14,10 +14,11 @@ from wgjax._families.status import Status
 from wgjax._intervals.resampling import Bootstrap
 from wgjax._quantities.own import Own
 from wgjax._quantities.vector import Quantities
+from wgjax._tasks.analyze.improper import about_propriety
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices
-from wgjax._tasks.methods.bayes import loss_names
 from wgjax._tasks.methods.checks import Withheld
+from wgjax._tasks.methods.losses import loss_names
 from wgjax._tasks.methods.ratio import Calibration
 from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.observation import about_watching
@@ -58,11 +59,11 @@ def priors_of(result: Inference, sample: Sample, settings: Settings) -> tuple[Pr
 
 
 def about_priors(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    if not result.chains:
+    if not settings.takes_priors:
         return []
     priors, center = priors_of(result, sample, settings)
     names = priors.at_odds_with(result.fit.coordinates, center)
-    return [
+    return about_propriety(result.propriety, settings) + [
         f"The estimate of {name} lies far out in its default prior, which pulls the Bayes results "
         "towards ordinary values. Give it a prior of your own."
         for name in names

@@ -9,6 +9,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._quantities.own import Own
 from wgjax._quantities.usual import Mean
+from wgjax._tasks.analyze.further import about_estimators
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import in_words, quantity_indices
 from wgjax._tasks.analyze.method_sentences import about_methods
@@ -156,4 +157,4 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
     found += _about_estimates(result, settings)
     for sentences in about_methods(result, sample, settings).values():
         found += sentences
-    return found
+    return found + about_estimators(result, sample, settings)

@@ -1,5 +1,6 @@
 """What a method is given and what it gives back, for one sample and for a batch of them."""
 
+import copy
 import dataclasses
 import math
 import threading
@@ -29,7 +30,7 @@ from wgjax._tasks import steps
 from wgjax._tasks.calibration.choice import Choice
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.staged import Staged
-from wgjax._tasks.methods.table import METHODS, stream_of
+from wgjax._tasks.methods.table import row_of, stream_of
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import Replicates
 from wgjax._tasks.settings import Settings
@@ -90,13 +91,13 @@ Function = Callable[[Evidence, Request], Outcome]
 
 
 class Calibrating(NamedTuple):
-    """Simulated critical values come from here. The two functions are called only if needed.
+    """Simulated critical values come from here.
 
-    `tables` gives one for each run of samples that share a plan, with the length of the run.
+    `tables` gives one for each run of samples that share a plan, with the length of the run. It is
+    called only if needed.
     """
 
     choice: Choice
-    replicates: Callable[[], Replicates]
     tables: Callable[[], list[tuple[Table | None, int]]]
 
 
@@ -124,15 +125,8 @@ def _in_one_program(
 
 
 def _shared(compute: Callable[["Batch"], Shared]) -> Shared:
-    """Make an attribute that the first thread to need it computes for all."""
-
-    def get(batch: "Batch") -> Shared:
-        with vars(batch).setdefault(f"_lock_{compute.__name__}", threading.Lock()):
-            if (name := f"_{compute.__name__}") not in vars(batch):
-                setattr(batch, name, compute(batch))
-            return getattr(batch, name)
-
-    return property(get)  # type: ignore[return-value]
+    """Make an attribute that is computed once."""
+    return property(lambda batch: batch.once(compute.__name__, lambda: compute(batch)))  # type: ignore[return-value]
 
 
 @dataclasses.dataclass
@@ -144,6 +138,8 @@ class Batch:
     ----------
     keys
         Given a method's stream, this gives a row of key data for each sample.
+    replicates
+        This gives a way to simulate the tests again from the host.
     has_plan, design
         The tests can be run again: each by its design, or else as its own rows describe.
     truth
@@ -163,6 +159,7 @@ class Batch:
     settings: Settings
     quantities: Quantities
     keys: Callable[[int], np.ndarray]
+    replicates: Callable[[], Replicates]
     has_plan: bool = True
     design: Design | None = None
     calibrating: Calibrating | None = None
@@ -171,6 +168,20 @@ class Batch:
     is_band: bool = False
     rivals: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
     device: str | None = None
+    _known: dict = dataclasses.field(default_factory=dict, init=False)
+
+    def once(self, name: str, compute: Callable[[], Shared]) -> Shared:
+        """Let the first thread that needs something compute it for all, and for every `under`."""
+        with self._known.setdefault(f"lock of {name}", threading.Lock()):
+            if name not in self._known:
+                self._known[name] = compute()
+            return self._known[name]
+
+    def under(self, settings: Settings) -> "Batch":
+        """Give the same samples and fits, with other priors."""
+        other = copy.copy(self)
+        other.settings = settings
+        return other
 
     @_shared
     def fits(self) -> Fit:
@@ -207,7 +218,7 @@ class Batch:
             _in_one_program,
             _SAMPLES_A_CALL,
             function=function,
-            settings=dataclasses.replace(self.settings, seed=0),
+            settings=self.settings.of_a_kernel,
             has_plan=self.has_plan,
             together=together,
         )
@@ -224,7 +235,7 @@ class Batch:
         if self.details:
             return self._step_by_step(function, pick(items, 0))
         is_quick, flags = np.zeros(length(items), bool), None
-        if self.rivals and METHODS[method].refits:
+        if self.rivals and row_of(method).refits:
             is_quick, flags = self.rivals()
         ways = [(np.flatnonzero(is_quick), flags), (np.flatnonzero(~is_quick), None)]
         ways = [(which, own) for which, own in ways if which.size]

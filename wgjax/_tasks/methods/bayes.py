@@ -2,21 +2,26 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from wgjax._bayes.diagnostics import Mixing
-from wgjax._bayes.losses import entropy_estimate, linex_estimate
 from wgjax._bayes.posterior import Posterior, posterior_of
+from wgjax._bayes.prediction import draw_times
 from wgjax._families.named import At
 from wgjax._intervals import joint_regions
 from wgjax._intervals.steps import CHAINS_IN_STEP
-from wgjax._numerics.arrays import is_traced, namespace
+from wgjax._numerics import order_statistics
+from wgjax._numerics.arrays import is_traced
 from wgjax._numerics.tiling import in_lockstep
 from wgjax._tasks import monte_carlo
 from wgjax._tasks.methods.batch import Batch, Evidence, Outcome, Request
+from wgjax._tasks.methods.losses import balanced_errors, of_draws, under_losses
 from wgjax._tasks.settings import Settings
+
+_PREDICTIONS = 2**31  # This part of a key is beyond those of the chains.
 
 
 class Chains(NamedTuple):
@@ -25,26 +30,6 @@ class Chains(NamedTuple):
     posterior: Posterior
     coordinates: At
     mixing: Mixing
-
-
-def _name(loss: str, constant: float) -> str:
-    return f"{loss}({constant:.15g})"
-
-
-def loss_names(settings: Settings) -> list[str]:
-    return [_name("linex", c) for c in settings.linex] + [
-        _name("entropy", q) for q in settings.entropy
-    ]
-
-
-def _under_losses(pooled: Array, settings: Settings) -> dict[str, Array]:
-    """`pooled` has a row of draws for each quantity."""
-    orders = np.full(len(pooled), np.inf)
-    estimates = [linex_estimate(pooled, c) for c in settings.linex]
-    orders[: len(settings.fitted.free)] = settings.sampling.priors.orders_at_zero()
-    for q in settings.entropy:  # E[x^-q] is infinite for q >= 1 if the posterior has height at 0.
-        estimates.append(namespace(pooled).where(q < orders, entropy_estimate(pooled, q), np.nan))
-    return dict(zip(loss_names(settings), estimates, strict=True))
 
 
 def _in_regions(evidence: Evidence, found: Posterior, pooled: Array, settings: Settings) -> Array:
@@ -65,22 +50,36 @@ def _in_regions(evidence: Evidence, found: Posterior, pooled: Array, settings: S
     return jnp.stack(inside).astype(pooled.dtype)
 
 
+def _predicted(evidence: Evidence, draws: At, settings: Settings) -> dict[str, Array]:
+    """Simulate each target once for each draw, and give its median and equal-tailed ends."""
+    assert settings.predictions
+    key, at = jax.random.fold_in(evidence.key, _PREDICTIONS), jax.tree.map(jnp.ravel, draws)
+    times = draw_times(key, at, evidence.rows, settings.predictions, settings.fitted)
+    ordered, count, unknown = order_statistics.sort(times), times.shape[1], jnp.isnan(times).sum(1)
+    lower, upper, enough = order_statistics.central_ends(ordered, count, settings.level, unknown)
+    found = {"from": lower, "to": upper, "median": ordered[:, count // 2]}
+    return {f"predictive.{name}": jnp.where(enough, x, jnp.nan) for name, x in found.items()}
+
+
 def _of_one(evidence: Evidence, request: Request) -> Outcome:
-    (rows, fit, _, key, _, truth), (quantities, settings, steps, details) = evidence, request
+    (rows, fit, own, key, _, truth), (quantities, settings, steps, details) = evidence, request
     sampling = settings.sampling._replace(only_verdict=is_traced(fit) and not in_lockstep())
     found, chains, mixing = posterior_of(
         steps, key, rows, fit, quantities, settings.prior, settings.central_level, sampling
     )
     pooled = found.draws.reshape(-1, len(quantities)).T
-    regions = {"hpd.joint": _in_regions(evidence, found, pooled, settings)} if truth else {}
+    records = {"hpd.joint": _in_regions(evidence, found, pooled, settings)} if truth else {}
+    if settings.predictions:
+        records |= _predicted(evidence, chains.at, settings)
+    estimates = under_losses(lambda loss: of_draws(loss, pooled), own.values, settings)
     return Outcome(
         # No one-sided posterior interval is shorter than the credible one.
         {
             "credible": found.credible,
             "hpd": found.hpd if settings.side == "both" else found.credible,
         },
-        {"posterior_mean": found.mean} | _under_losses(pooled, settings),
-        {"well_mixed": found.well_mixed} | regions,
+        {name or "posterior_mean": values for name, values in estimates.items()},
+        {"well_mixed": found.well_mixed} | records,
         details=Chains(found, chains.at, mixing) if details else None,
     )
 
@@ -103,8 +102,9 @@ def errors_of(series: np.ndarray, estimates: dict[str, float], settings: Setting
         if settings.side == "both"
         else ends,
     }
-    errors |= {_name("linex", c): monte_carlo.of_linex(series, c) for c in settings.linex}
-    for q in settings.entropy:
-        name = _name("entropy", q)
-        errors[name] = estimates[name] * monte_carlo.of_linex(np.log(series), q)
-    return errors
+    for loss in settings.losses[1:]:
+        is_linex, name = loss.kind == "linex", loss.name()
+        error = monte_carlo.of_linex(series if is_linex else np.log(series), loss.constant)
+        errors[name] = error if is_linex else estimates[name] * error
+    plain = (each | {"": each["posterior_mean"]} for each in (estimates, errors))
+    return errors | balanced_errors(*plain, estimates["mle"], settings)  # type: ignore[call-arg]

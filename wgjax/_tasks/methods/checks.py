@@ -47,6 +47,12 @@ def at_the_fit(found: Evaluated, quantities: Quantities) -> np.ndarray:
     return np.select([*reasons.values()], [*reasons], Withheld.NOT)
 
 
+def outside_range(values: np.ndarray, quantities: Quantities) -> np.ndarray:
+    """Mark the estimates that no member of the model can have, along the last axis."""
+    least, most = quantities.range_ends
+    return (values < least) | (values > most)
+
+
 def _checked_link(at: At, page: Quantities) -> Array:
     return page.links(page.model.member(at, Accuracy.CHECKED))[0]
 

@@ -120,14 +120,14 @@ def calibrated(batch: Batch) -> Outcome:
 
 def _calibrated(batch: Batch) -> Outcome:
     assert batch.calibrating
-    (choice, replicates, make_tables), quantities = batch.calibrating, batch.quantities
+    (choice, make_tables), quantities = batch.calibrating, batch.quantities
     with threads.side_by_side() as start:
         begun, values = start(make_tables), batch.plain_cutoffs
         wanted, records = values < np.inf, _in_regions(batch)
         stood_in, tally = np.zeros_like(wanted), constrained.Tally(*np.zeros((4, len(values)), int))
         if choice.constrained.any():
             keys = batch.keys(stream_of("calibrated"))
-            how = Simulation(replicates(), keys, choice.simulations, batch.settings.tail)
+            how = Simulation(batch.replicates(), keys, choice.simulations, batch.settings.tail)
             is_long = batch.is_band and quantities.are(Survival).any()
             search = _along_a_band if is_long else constrained.critical_roots
             roots, stood_in, tally = search(

@@ -1,9 +1,10 @@
-"""The methods. A new one is a pure function and a row here.
+"""The methods and the estimators. A new one is a function and a row here.
 
 The command's help reads this table, so it imports nothing that needs JAX.
 """
 
 import pkgutil
+import re
 import zlib
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,6 +34,8 @@ class Method(NamedTuple):
         withholds or widens any that do not.
     by_default
         An analysis runs it unless it is told which methods to run.
+    takes_priors
+        It is run once for each of a study's sets of priors.
     """
 
     function: Callable | str
@@ -45,6 +48,7 @@ class Method(NamedTuple):
     holds_estimate: bool = False
     is_ordered: bool = False
     by_default: bool = True
+    takes_priors: bool = False
 
     def load(self) -> Callable:
         own = self.function
@@ -71,7 +75,12 @@ METHODS = {
         is_ordered=True,
     ),
     "bayes": Method(
-        _HERE + "bayes:bayes", {"credible": _FEW_DRAWS, "hpd": _FEW_DRAWS}, 2, 1, whole_batch=True
+        _HERE + "bayes:bayes",
+        {"credible": _FEW_DRAWS, "hpd": _FEW_DRAWS},
+        2,
+        1,
+        whole_batch=True,
+        takes_priors=True,
     ),
     "bootstrap": Method(
         _HERE + "simple:bootstrap",
@@ -92,8 +101,40 @@ METHODS = {
 }
 
 
+def _estimator(function: str, takes_priors: bool = False) -> Method:
+    return Method(_HERE + function, {}, whole_batch=True, takes_priors=takes_priors)
+
+
+# These stand beside the MLE. Each names its results by what follows its own name, so its estimate
+# has the empty name. Its intervals are those of the `METHODS` asked for that it can serve.
+ESTIMATORS = {
+    "mps": _estimator("objectives:mps"),
+    "ls": _estimator("objectives:ls"),
+    "wls": _estimator("objectives:wls"),
+    "lindley": _estimator("approximations:lindley", takes_priors=True),
+    "tierney_kadane": _estimator("approximations:tierney_kadane", takes_priors=True),
+    "importance": _estimator("importance:importance", takes_priors=True),
+}
+
+
+def row_of(name: str) -> Method:
+    return METHODS.get(name) or ESTIMATORS[name]
+
+
+def full_name(estimator: str, part: str) -> str:
+    """Name one of an estimator's results, such as "mps_wald"."""
+    return f"{estimator}_{part}" if part else estimator
+
+
+def under_set(name: str, prior_set: str | None) -> str:
+    """Name a result under one set of priors: "hpd[vague]", or for an array "hpd[vague].joint"."""
+    return (
+        name if prior_set is None else re.sub(r"(?=\.[a-z]+$)|$", f"[{prior_set}]", name, count=1)
+    )
+
+
 def stream_of(name: str) -> int:
-    own = METHODS[name].stream
+    own = row_of(name).stream
     return zlib.crc32(name.encode()) % 2**30 + 1000 if own is None else own
 
 

@@ -149,8 +149,9 @@ class Work(NamedTuple):
             settings,
             settings.estimands,
             functools.partial(replication.method_keys, indices, inputs),
+            replicates,
             design=inputs.rule,
-            calibrating=choice and Calibrating(choice, replicates, lambda: own_tables),
+            calibrating=choice and Calibrating(choice, lambda: own_tables),
             truth=truth,
             rivals=functools.partial(self._rivals, owners, by_cell),
         )

@@ -1,0 +1,70 @@
+"""The estimators beside the MLE, as tables."""
+
+import math
+
+from wgjax._display import figures
+from wgjax._display.comparison import compared
+from wgjax._display.digits import number, simulated
+from wgjax._display.summaries import Form
+from wgjax._display.tables import Block, TextTable
+from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.methods.table import full_name
+
+
+def _cells(name: str, own: Form, quantity: str, digits: int) -> dict[str, str]:
+    cells = {}
+    for loss, values in {"": own["estimates"], **own.get("losses", {})}.items():
+        cells[full_name(name, loss)] = number(values[quantity], digits)
+        if "mcse" in own:
+            error = own["mcse"][loss or "estimates"][quantity]
+            cells[full_name(name, loss)] = simulated(values[quantity], error, most=digits)
+    if quantity in own["infinite"]:
+        cells[name] = figures.as_text(math.inf, digits)
+    if "standard_errors" in own:
+        cells[f"{name} std. error"] = number(own["standard_errors"][quantity], 3)
+    return cells
+
+
+def _estimates(form: Form) -> TextTable:
+    rows = []
+    for row in compared(form):
+        digits = figures.digits_of(form, row)
+        mle = figures.as_text(figures.estimate_of(form, row), digits)
+        rows.append({"": figures.title_of(row), "unit": row["unit"] or "", "MLE": mle})
+        for name, own in form["estimators"].items():
+            rows[-1] |= _cells(name, own, row["quantity"], digits)
+    return TextTable("Estimates by each estimator", [*rows[0]], [[*x.values()] for x in rows], 2)
+
+
+def _intervals(form: Form) -> TextTable:
+    rows, sides = [], figures.sides_of(form)
+    for answer in compared(form):
+        digits, labels = figures.digits_of(form, answer), [figures.title_of(answer)]
+        for name, own in form["estimators"].items():
+            for row in own.get("intervals", ()):
+                if row["quantity"] == answer["quantity"]:
+                    ends = [figures.end_as_text(row, end, digits) for end in sides]
+                    rows.append(
+                        [*labels, full_name(name, row["method"]), *ends, figures.remark(row)]
+                    )
+                    labels = [""]
+    kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds"
+    title = f"{percent(form['level'])} {kind} of the other estimators"
+    return TextTable(title, ["", "method", *sides, "note"], rows, 2)
+
+
+def tables_of(form: Form) -> list[TextTable]:
+    both = (_estimates(form), _intervals(form)) if "estimators" in form else ()
+    return [table for table in both if table.rows]
+
+
+def blocks(form: Form) -> list[Block]:
+    lines = []
+    for own in form.get("estimators", {}).values():
+        if "priors" in own and "bayes" not in form:
+            lines.append(f"Priors: {', '.join(map(' '.join, own['priors'].items()))}.")
+        if size := own.get("effective_size"):
+            lines.append(
+                f"Importance sampling: {own['draws']:,} draws, effective size {size:,.0f}."
+            )
+    return [*tables_of(form), *dict.fromkeys(lines)]

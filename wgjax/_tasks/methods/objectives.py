@@ -1,0 +1,148 @@
+"""The product of spacings and least squares, as rows of the table.
+
+Each recasts the rows, as `_data.order_statistics` says, and hands them to the MLE's own solver.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wgjax._data import order_statistics
+from wgjax._data.log_sample import LogSample
+from wgjax._data.order_statistics import Ordered
+from wgjax._errors import InputError
+from wgjax._families.model import Model
+from wgjax._families.status import DOUBTFUL, Status
+from wgjax._fitting.mle import Fit
+from wgjax._intervals import coherence, resampling, wald
+from wgjax._intervals.sides import opened
+from wgjax._intervals.steps import Refits
+from wgjax._numerics.arrays import pick
+from wgjax._runtime import batching, progress
+from wgjax._tasks import monte_carlo, padding, steps
+from wgjax._tasks.methods import checks
+from wgjax._tasks.methods.batch import Batch, Outcome
+from wgjax._tasks.methods.table import stream_of
+
+MAX_FAILURES = 1_000_000
+
+
+class Criterion(NamedTuple):
+    """Only one that `is_a_likelihood` has standard errors, from its Hessian."""
+
+    name: str
+    recast: Callable[[Ordered], LogSample]
+    is_a_likelihood: bool = False
+
+
+class Fitted(NamedTuple):
+    """An analysis keeps the batch of fits, and each quantity's standard error if there are any."""
+
+    fits: Fit
+    standard_errors: np.ndarray | None
+
+
+def why_undefined(rows: LogSample, model: Model) -> str | None:
+    if model.likelihood.objective:
+        return "it needs independent lives, and this model has a likelihood of its own"
+    if not rows.is_plain:
+        fault = "only an interval is known for some" if rows.leads is None else "some entered late"
+        return f"it needs the exact failure times of units watched from new, and {fault}"
+    if (rows.exits % 1).any() or (rows.failed % 1).any():
+        return "it needs the order of the failures, and these rows have fractional weights"
+    if rows.failed.sum(1).max() > MAX_FAILURES:
+        return f"it orders each failure, and they are beyond the limit of {MAX_FAILURES:,}"
+    return None
+
+
+def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Status, ...]) -> Fit:
+    if (rows.failed > 1).any():
+        rows = padding.padded(order_statistics.one_failure_a_row(rows), rows.exits.dtype.name)
+    ordered = order_statistics.in_order(rows)
+    exits = np.asarray(ordered.rows.exits)
+    if model.terms and ((exits > 0) & (ordered.total(exits) < 2)).any():
+        raise InputError(
+            f"the estimator {criterion.name} is undefined for these rows: it orders the failures "
+            "within each level of the covariates, and a level has a single unit"
+        )
+    recast = criterion.recast(ordered)
+    if not criterion.is_a_likelihood:  # With too few distinct times, many members fit exactly.
+        is_enough = np.count_nonzero(ordered.spacings, 1) >= model.dimension
+        recast = recast._replace(failed=recast.failed * is_enough[:, None])
+    return steps.fits(recast, model, again)
+
+
+def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluated) -> Outcome:
+    """Simulate each test again from this estimator's own fit, and refit by the same criterion."""
+    quantities, settings = batch.quantities, batch.settings
+    count, keys = settings.replicates, batch.keys(stream_of(criterion.name))
+
+    def refit(rows: LogSample, _: np.ndarray) -> Refits:
+        found = _fits(rows, criterion, quantities.model, (Status.NOT_CONVERGED,))
+        return Refits(steps.evaluated(found, quantities)[:3], found.status, found.status)
+
+    def summary(index: int, level: float = settings.central_level) -> resampling.Bootstrap:
+        found = resampling.summarise(
+            *pick((own, refits), index), quantities, level, settings.t_form
+        )
+        return found._replace(replicates=None)
+
+    def ends(found: resampling.Bootstrap) -> dict:
+        studentized = {"bootstrap_t": found.studentized} if criterion.is_a_likelihood else {}
+        return {"bootstrap_percentile": found.percentile} | studentized
+
+    with progress.counted(f"Refitting the bootstrap's replicates by {criterion.name}"):
+        progress.count(expected=count * len(keys))
+        refits = batch.replicates().over(refit, count, keys, fits.coordinates)
+    found = batching.stacked([*map(summary, range(len(keys)))])
+    records = {"bootstrap_status_counts": found.status_counts}
+    outcome = Outcome(ends(found), {"bootstrap_mean": found.mean}, records)
+    if not batch.details:
+        return outcome
+
+    def ends_at(share: float) -> list:
+        return [each[:2] for each in ends(summary(0, 1 - 2 * share)).values()]
+
+    error = monte_carlo.of_share(settings.tail, count)
+    errors = dict(
+        zip(ends(found), monte_carlo.at_a_share(ends_at, settings.tail, error, count), strict=True)
+    )
+    means = [monte_carlo.of_mean(x[~np.isnan(x)]) for x in refits.evaluated[0][0].T.astype(float)]
+    return outcome._replace(errors=errors | {"bootstrap_mean": np.array(means)})
+
+
+def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
+    quantities, settings = batch.quantities, batch.settings
+    if reason := why_undefined(batch.rows, quantities.model):
+        raise InputError(f"the estimator {criterion.name} is undefined for these rows: {reason}")
+    with progress.stage(f"Fitting by {criterion.name}"):
+        fits = _fits(batch.rows, criterion, quantities.model, DOUBTFUL)
+    own = steps.evaluated(fits, quantities)
+    estimates, withheld = checks.examined(fits, own, quantities, batch.details)
+    is_kept, found = withheld == checks.Withheld.NOT, Outcome({})
+    if "bootstrap" in settings.methods:
+        found = _bootstrap(batch, criterion, fits, own)
+    intervals, errors = dict(found.intervals), None
+    if criterion.is_a_likelihood:
+        errors = np.where(is_kept, wald.standard_errors(own, quantities), np.inf)
+        for name, of in (("wald", wald.intervals), ("log_wald", wald.linked_intervals)):
+            if name in settings.methods:
+                intervals[name] = of(own, quantities, settings.central_level)
+    return Outcome(
+        {
+            name: opened(coherence.only(each, is_kept), quantities, settings.side)
+            for name, each in intervals.items()
+        },
+        {"": estimates} | found.estimates,  # type: ignore[operator]
+        {"status": fits.status} | found.records,
+        errors=found.errors,
+        details=Fitted(fits, errors),
+    )
+
+
+_SQUARES = order_statistics.for_least_squares
+mps = functools.partial(_estimated, Criterion("mps", order_statistics.for_spacings, True))
+ls = functools.partial(_estimated, Criterion("ls", lambda rows: _SQUARES(rows, False)))
+wls = functools.partial(_estimated, Criterion("wls", lambda rows: _SQUARES(rows, True)))
