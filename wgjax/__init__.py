@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from wgjax._api.analysis import Analysis, analyze
     from wgjax._api.batching import batched
     from wgjax._api.followups import check, design, predict
-    from wgjax._api.studies import open_study, run_study
+    from wgjax._api.studies import open_study, run_study, study_tables
     from wgjax._bayes.posterior import Posterior, sample_posterior
     from wgjax._data.plans.plan import Plan, inspected, timed
     from wgjax._data.sample import Sample
@@ -87,6 +87,7 @@ __all__ = [
     "sample_posterior",
     "sf",
     "simulate",
+    "study_tables",
     "timed",
     "wald_distance",
     "wald_intervals",
@@ -112,7 +113,7 @@ _HOMES = {
     "_api.followups": "check design predict",
     "_display.answer": "Answer",
     "_reading.reader": "read_sample",
-    "_api.studies": "open_study run_study",
+    "_api.studies": "open_study run_study study_tables",
     "_tasks.design.best_plan": "expected_information",
     "_tasks.study.results": "Study",
 }

@@ -1,4 +1,4 @@
-"""`run_study` and `open_study`."""
+"""`run_study`, `open_study` and `study_tables`."""
 
 import contextlib
 import os
@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from wgjax._display.study.outputs import write_outputs
+from wgjax._display.study.outputs import tables_as_text, write_outputs
 from wgjax._errors import InputError
 from wgjax._families.family import Family
 from wgjax._quantities.own import read_own
 from wgjax._runtime import devices, validation
+from wgjax._tasks.estimators import read_estimators
 from wgjax._tasks.study import engine
 from wgjax._tasks.study.executors import executor
 from wgjax._tasks.study.folder import Folder
+from wgjax._tasks.study.layout import read_layout
 from wgjax._tasks.study.results import Study
 from wgjax._tasks.study.spec import read_spec
 
@@ -68,7 +70,8 @@ def run_study(
     Parameters
     ----------
     study
-        A TOML file, or the same as a dict, in which a `model` may also be a `Family`.
+        A TOML file, or the same as a dict, in which a `model` may also be a `Family`, and an
+        item of `estimators` may be {name: function}.
     device
         "cpu" or "gpu"; by default JAX's choice. All local devices of that kind are used.
     precision
@@ -98,9 +101,10 @@ def run_study(
             with _progress_bar(len(spec.cells) * spec.replications, progress) as report:
                 notes = runner.complete(folder, report)
             families = [each for each in spec.code if isinstance(each, Family)]
-            results = Study(folder, resources.local_device, families, spec.settings.quantities)
+            code = families, spec.settings.quantities, spec.settings.estimators
+            results = Study(folder, resources.local_device, *code)
             results.warnings += notes
-            write_outputs(results)
+            write_outputs(results, spec.layout)
     return results
 
 
@@ -110,6 +114,7 @@ def open_study(
     device: str | None = None,
     model: Family | Sequence[Family] | None = None,
     quantities: Mapping[str, object] | None = None,
+    estimators: Mapping[str, object] | None = None,
 ) -> Study:
     """Read a finished study folder, without changing it or running any code from it.
 
@@ -119,15 +124,15 @@ def open_study(
         Where `replay` will run.
     model
         The `Family`, or a list of both, that the study was run with. Only `replay` needs it.
-    quantities
-        Likewise, its quantities that are Python functions.
+    quantities, estimators
+        Likewise, those of its quantities and estimators that are Python functions.
     """
     families = validation.listed(model)
     if not all(isinstance(each, Family) for each in families):
         raise InputError("model is only for a Family; a study stores a name or a formula itself")
     folder = Folder(Path(path))
     own = read_own(quantities, folder.stored_spec().settings.fitted) if quantities else ()
-    study = Study(folder, device, families, own)
+    study = Study(folder, device, families, own, read_estimators(estimators))
     for each in set(families) - set(study._spec.code):
         raise InputError(
             f"the family {each.name} is not the one that {path} was run with, or has changed"
@@ -135,3 +140,31 @@ def open_study(
     for name, _ in set(own) - set(study._spec.settings.quantities):
         raise InputError(f"the quantity {name} is not one that {path} was run with, or has changed")
     return study
+
+
+def study_tables(
+    study: Study | str | os.PathLike[str],
+    *,
+    measures: Sequence[str] | str = (),
+    methods: Sequence[str] | str = (),
+    across: str | None = None,
+    latex: bool = False,
+) -> str:
+    """Lay out a finished study's tables again, in Markdown or LaTeX. Nothing is run or written.
+
+    Parameters
+    ----------
+    study
+        A `Study`, or its folder.
+    measures
+        Any of those in summary.csv, such as ["bias", "rmse", "coverage"]. By default they are the
+        mean, the MSE, the coverage and the mean length.
+    methods
+        Those to show, as summary.csv names them. By default all are.
+    across
+        "method" gives each quantity a table, with the best of a row in bold where it wins beyond
+        Monte Carlo error. "quantity" puts the methods down the side.
+    """
+    study = study if isinstance(study, Study) else open_study(study)
+    layout = read_layout(study._spec.settings.side, measures, methods, across)
+    return tables_as_text(study, layout)[validation.flag("latex", latex)]

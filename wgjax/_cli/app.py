@@ -23,6 +23,7 @@ for command in (
     followups.models,
     fit.simulate,
     study.study,
+    study.tables,
     study.replay,
     devices.devices,
 ):
@@ -50,6 +51,7 @@ def _root(
 
 def _continues(flag: str, values: str, argument: str) -> bool:
     is_a_name = bool(re.fullmatch(r"[a-z][a-z_\d]*,?", argument)) and not os.path.isfile(argument)
+    is_a_name &= not os.path.isfile(os.path.join(argument, "study.json"))
     if flag == "--models":
         return is_a_name and "=" not in values
     if flag in ("--methods", "--estimators", "--measures", "--quantiles") and is_a_name:

@@ -68,6 +68,7 @@ Quantities = Annotated[list[str] | None, flag("Your own, such as 'cv=sd/mean' or
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
 AsJson = Annotated[bool, flag("Print JSON.", "Output", "--json")]
+AsLatex = Annotated[bool, flag("Print LaTeX, which needs booktabs.", "Output", "--latex")]
 Progress = Annotated[
     bool | None, flag("Show each stage on standard error; by default on a terminal.", "Output")
 ]

@@ -1,6 +1,7 @@
-"""`wgjax study` and `wgjax replay`."""
+"""`wgjax study`, `wgjax tables` and `wgjax replay`."""
 
 import math
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -47,6 +48,32 @@ def study(
             *summaries.notes(results.warnings),
         ]
     )
+
+
+def tables(
+    folder: Annotated[Path, typer.Argument(help="A finished study.")],
+    measures: Annotated[
+        list[str] | None,
+        flag(
+            "Such as bias,rmse,coverage.",
+            choices="mean median bias mse rmse mab mrab coverage mean_length",
+        ),
+    ] = None,
+    methods: Annotated[list[str] | None, flag("Those to show, as summary.csv names them.")] = None,
+    across: Annotated[
+        str | None, flag("method or quantity: what the columns are.", choices="method quantity")
+    ] = None,
+    latex: options.AsLatex = False,
+    cache: options.Cache = True,
+) -> None:
+    """Print a finished study's tables in another layout, without running anything again."""
+    process.configure("cpu", cache)
+    from wgjax._api.studies import study_tables
+
+    # A name may hold a comma within brackets, as balanced_linex(1,0.3) does.
+    names = [x.strip() for x in re.split(r",(?![^(]*\))", ",".join(methods or ())) if x.strip()]
+    chosen = options.words(measures)
+    print(study_tables(folder, measures=chosen, methods=names, across=across, latex=latex), end="")
 
 
 def _strict(value: object) -> object:

@@ -14,10 +14,8 @@ from wgjax._tasks.methods.table import full_name
 def _cells(name: str, own: Form, quantity: str, digits: int) -> dict[str, str]:
     cells = {}
     for loss, values in {"": own["estimates"], **own.get("losses", {})}.items():
-        cells[full_name(name, loss)] = number(values[quantity], digits)
-        if "mcse" in own:
-            error = own["mcse"][loss or "estimates"][quantity]
-            cells[full_name(name, loss)] = simulated(values[quantity], error, most=digits)
+        error = own["mcse"][loss or "estimates"][quantity] if "mcse" in own else 0
+        cells[full_name(name, loss)] = simulated(values[quantity], error, most=digits)
     if quantity in own["infinite"]:
         cells[name] = figures.as_text(math.inf, digits)
     if "standard_errors" in own:
@@ -26,14 +24,15 @@ def _cells(name: str, own: Form, quantity: str, digits: int) -> dict[str, str]:
 
 
 def _estimates(form: Form) -> TextTable:
-    rows = []
+    columns = {}
     for row in compared(form):
         digits = figures.digits_of(form, row)
-        mle = figures.as_text(figures.estimate_of(form, row), digits)
-        rows.append({"": figures.title_of(row), "unit": row["unit"] or "", "MLE": mle})
+        cells = {"MLE": figures.as_text(figures.estimate_of(form, row), digits)}
         for name, own in form["estimators"].items():
-            rows[-1] |= _cells(name, own, row["quantity"], digits)
-    return TextTable("Estimates by each estimator", [*rows[0]], [[*x.values()] for x in rows], 2)
+            cells |= _cells(name, own, row["quantity"], digits)
+        columns[row["quantity"] if row["quantity"] in form["mle"] else row["label"]] = cells
+    rows = [[name, *(each[name] for each in columns.values())] for name in cells]
+    return TextTable("Estimates by each estimator", ["", *columns], rows)
 
 
 def _intervals(form: Form) -> TextTable:

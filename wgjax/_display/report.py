@@ -12,7 +12,15 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from wgjax._display import comparison, figures, followup_tables, opening, style, summaries
+from wgjax._display import (
+    comparison,
+    estimator_tables,
+    figures,
+    followup_tables,
+    opening,
+    style,
+    summaries,
+)
 from wgjax._display.plots import curves, draws, stresses, uncertainty
 from wgjax._display.tables import Block
 from wgjax._errors import InputError, import_extra, printable
@@ -130,6 +138,7 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
     others = [each for each in form["warnings"] if each not in form["recommended"]["warnings"]]
     above = [form["recommended"]["advice"], text, *comparison.calibration_lines(form)]
     tables = [comparison.intervals_table(form), comparison.estimates_table(form)]
+    tables += estimator_tables.tables_of(form)
     return _Section("The methods compared", [*above, *summaries.notes(others)], bars, tables)
 
 

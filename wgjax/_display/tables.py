@@ -1,7 +1,8 @@
 """Tables of text, and their Markdown and LaTeX forms."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from wgjax._errors import printable
@@ -24,14 +25,30 @@ _SIGNS = dict(
 )
 _SIGNS |= {"\u2264": "le", "\u2265": "ge", "\u221e": "infty", "\u00b5": "mu", "\u2126": "Omega"}
 _LATEX |= str.maketrans(_LETTERS | {sign: rf"$\{name}$" for sign, name in _SIGNS.items()})
+_NAMES = (*_GREEK.split(), *dict.fromkeys(x for x in _SIGNS.values() if x.istitle()))
 # A number that is set as mathematics, or the name of a letter that is a cell or is given a value.
 _MATHEMATICS = re.compile(
     r"(?<![^\s(\[=])(-?\d[\d.]*e[-+]\d+|-\d[\d.]*|-?inf)(?![^\s)\],])|"
-    rf"(?:^|(?<=[,;] ))({'|'.join(_GREEK.split())}|p)(?=$|, | = )"
+    rf"(?:^|(?<=[,;] )|(?<= of )|(?<=joint\()|(?<=\w,))((?:{'|'.join(_NAMES)})(?:_?\d+)?|p)"
+    r"(?=$|[,;]| = |\)$)"
 )
 # What Markdown would read as emphasis, code, mathematics, a tag, an entity or a link.
 _MARKUP = re.compile(r"[\\|*`$<~]|&(?=#?\w+;)|\](?=\()|(?<![^\W_])_|_(?![^\W_])")
-_SYMBOLS = dict(zip(_GREEK.split(), _LETTERS.values(), strict=True)) | {"p": "$p$"}
+_SYMBOLS = {name: f"\\{name}" for name in _NAMES} | {"omicron": "o", "p": "p"}
+# In the article class, a page holds about so many small characters across, and so many lines.
+_PAGE_WIDTH, _PAGE_LINES, _FLOATS_AT_ONCE = 82, 48, 12
+
+
+class Bold(str):
+    """This is a cell that is set in bold."""
+
+
+class Words(str):
+    """No word of this cell is a symbol, as the name of the gamma family is not."""
+
+
+class Stacked(str):
+    """This is a heading whose words LaTeX sets one above another."""
 
 
 class TextTable(NamedTuple):
@@ -39,24 +56,27 @@ class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1  # leading columns that are aligned left
+    fits_page: bool = False  # If so, LaTeX sets it small, and continues it in further tables.
 
     def used(self) -> "TextTable":
         """Without the columns that are empty."""
         kept = [at for at in range(len(self.header)) if any(row[at] for row in self.rows)]
         header, *rows = ([line[at] for at in kept] for line in (self.header, *self.rows))
-        return TextTable(self.title, header, rows, sum(at < self.labels for at in kept))
+        return self._replace(header=header, rows=rows, labels=sum(at < self.labels for at in kept))
 
 
 Block = str | TextTable  # A line of text or a table: what the terminal and the report show.
 
 
 def _as_markdown(text: str) -> str:
-    return _MARKUP.sub(r"\\\g<0>", printable(text))
+    escaped = _MARKUP.sub(r"\\\g<0>", printable(text))
+    return f"**{escaped}**" if isinstance(text, Bold) else escaped
 
 
 def _in_mathematics(word: str) -> str:
-    if word in _SYMBOLS:
-        return _SYMBOLS[word]
+    if (name := word.rstrip("_0123456789")) in _SYMBOLS:
+        index = word.removeprefix(name).lstrip("_")
+        return f"${_SYMBOLS[name]}{f'_{{{index}}}' * bool(index)}$"
     digits, _, power = word.replace("inf", r"\infty").partition("e")
     return rf"${digits}\times10^{{{int(power)}}}$" if power else f"${digits}$"
 
@@ -69,6 +89,12 @@ def _in_text(text: str) -> str:
 
 
 def _as_latex(text: str) -> str:
+    if isinstance(text, Bold):
+        return rf"{{\bfseries\boldmath {_as_latex(''.join(text))}}}"
+    if isinstance(text, Stacked):
+        return r"\shortstack{" + r"\\".join(map(_as_latex, text.split())) + "}"
+    if isinstance(text, Words):
+        return _in_text(printable(text))
     parts = enumerate(_MATHEMATICS.split(printable(text)))  # Every third part is plain text.
     return "".join((_in_mathematics if at % 3 else _in_text)(part) for at, part in parts if part)
 
@@ -82,9 +108,42 @@ def markdown(table: TextTable) -> str:
     return "\n".join([*heading, line(table.header), line(rule), *map(line, table.rows)]) + "\n"
 
 
-def latex(table: TextTable) -> str:
-    """A `table` environment; it needs the booktabs package."""
+def _pages(table: TextTable) -> Iterator[TextTable]:
+    """Cut a table into parts that fit a page. Each repeats the labels."""
 
+    def width(column: Sequence[str]) -> int:
+        lines = (cell.split() if isinstance(cell, Stacked) else [cell] for cell in column)
+        return 2 + max(len(line) for cell in lines for line in cell)
+
+    widths = [*map(width, zip(table.header, *table.rows, strict=True))]
+    groups, room = [[*range(table.labels)]], _PAGE_WIDTH
+    for at in range(table.labels, len(widths)):
+        if len(groups[-1]) > table.labels and sum(widths[x] for x in (*groups[-1], at)) > room:
+            groups.append([*range(table.labels)])
+        groups[-1].append(at)
+    starts = [0]
+    heads = [at for at, row in enumerate(table.rows) if row[0]] + [len(table.rows)]
+    for head, following in itertools.pairwise(heads):
+        starts += [head] * (following - starts[-1] > _PAGE_LINES and head > starts[-1])
+    spans = itertools.pairwise([*starts, len(table.rows)])
+    for count, (span, group) in enumerate(itertools.product(spans, groups)):
+        header, *rows = ([x[at] for at in group] for x in (table.header, *table.rows[slice(*span)]))
+        yield table._replace(
+            title=table.title + "; continued" * bool(count), header=header, rows=rows
+        )
+
+
+def latex(*tables: TextTable) -> str:
+    """Give `table` environments, which need the booktabs package."""
+    pages = [page for each in tables for page in (_pages(each) if each.fits_page else [each])]
+    # LaTeX stops if too many floats are waiting for a page.
+    return "\n".join(
+        "\\clearpage\n" * (at > 0 and not at % _FLOATS_AT_ONCE) + _float(page)
+        for at, page in enumerate(pages)
+    )
+
+
+def _float(table: TextTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(_as_latex, cells)) + r" \\"
 
@@ -94,6 +153,7 @@ def latex(table: TextTable) -> str:
             r"\begin{table}",
             r"\centering",
             rf"\caption{{{_as_latex(table.title)}}}",
+            *[r"\footnotesize\setlength{\tabcolsep}{4pt}"] * table.fits_page,
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             line(table.header),

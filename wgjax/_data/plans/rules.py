@@ -172,13 +172,17 @@ def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
     return ByClock(real(plan.n), real(plan.k), times, removals, shares, size, plan.inspected)
 
 
-def binomial_removals(key: Array, spare: Array, m: int, probability: Array) -> Array:
+def binomial_removals(key: Array, spare: Array, m: int, probability: Any) -> Array:
     """At each failure, each of the `spare` = n - m groups not yet withdrawn leaves with this
-    probability; the rest leave at the last."""
+    probability; the rest leave at the last. A pair (a, b) stands for a draw from beta(a, b)."""
+    if isinstance(probability, tuple):
+        key, own = jax.random.split(key)
+        probability = jax.random.beta(own, *probability, (m - 1,), spare.dtype)
 
-    def withdraw(left: Array, key: Array) -> tuple[Array, Array]:
-        leaving = jax.random.binomial(key, left, probability, dtype=left.dtype)
+    def withdraw(left: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
+        leaving = jax.random.binomial(item[0], left, item[1], dtype=left.dtype)
         return left - leaving, leaving
 
-    left, early = lax.scan(withdraw, spare, jax.random.split(key, m - 1))
+    items = jax.random.split(key, m - 1), jnp.broadcast_to(probability, m - 1)
+    left, early = lax.scan(withdraw, spare, items)
     return jnp.append(early, left)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from wgjax._display import style
-from wgjax._display.study.paper_tables import LONGEST_IN_A_PLOT, by_scenario, plan_name
+from wgjax._display.study.cells import LONGEST_IN_A_PLOT, by_scenario, plan_name
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks.study.results import Row, Study
 

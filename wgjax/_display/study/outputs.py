@@ -7,7 +7,9 @@ from pathlib import Path
 
 from wgjax._display import tables
 from wgjax._display.study import paper_tables
+from wgjax._display.study.cells import LONGEST_IN_A_PLOT
 from wgjax._runtime.files import atomic_file
+from wgjax._tasks.study.layout import Layout
 from wgjax._tasks.study.results import Row, Study
 
 
@@ -27,21 +29,24 @@ def about_formulas(study: Study) -> list[str]:
     return [f"{role}: {title}." for title, role in titles.items()]
 
 
-def write_outputs(study: Study) -> None:
+def tables_as_text(study: Study, layout: Layout) -> tuple[str, str]:
+    """Give them in Markdown and in LaTeX. The rules' sentences are too wide for a page."""
+    printed, rules = paper_tables.all_tables(study, layout), paper_tables.rules_table(study)
+    lines = [[line] for line in about_formulas(study)]
+    formulas = tables.TextTable("The formulas", ["as understood"], lines)
+    for_the_plots = paper_tables.plans_table(study, LONGEST_IN_A_PLOT)
+    return (
+        "\n".join(tables.markdown(x) for x in (*printed, for_the_plots, rules, formulas) if x.rows),
+        tables.latex(*(x for x in (*printed, paper_tables.plans_table(study)) if x.rows)),
+    )
+
+
+def write_outputs(study: Study, layout: Layout) -> None:
     _write_csv(study.path / "replications.csv", study.replications())
     _write_csv(study.path / "diagnostics.csv", study.diagnostics)
-    printed, rules = paper_tables.all_tables(study), paper_tables.rules_table(study)
-    for_the_plots = paper_tables.plans_table(study, paper_tables.LONGEST_IN_A_PLOT)
-    formulas = tables.TextTable(
-        "The formulas", ["as understood"], [[x] for x in about_formulas(study)], 1
-    )
-    for name, render, own in (
-        ("tables.md", tables.markdown, [*printed, for_the_plots, rules, formulas]),
-        # The rules' sentences are too wide for a page.
-        ("tables.tex", tables.latex, [*printed, paper_tables.plans_table(study)]),
-    ):
+    for name, text in zip(("tables.md", "tables.tex"), tables_as_text(study, layout), strict=True):
         with atomic_file(study.path / name) as file:
-            file.write("\n".join(render(table) for table in own if table.rows))
+            file.write(text)
     _write_csv(study.path / "summary.csv", study.summary)
     try:
         from wgjax._display.study import charts

@@ -1,47 +1,28 @@
-"""A study's tables as such papers print them: plans down the side, quantities across."""
+"""All of a study's tables, and those among them that have the quantities across."""
 
+import bisect
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from wgjax._data.plans.plan import Plan, is_fixed
 from wgjax._data.plans.words import in_words
-from wgjax._display.digits import number
+from wgjax._display.study import journal
+from wgjax._display.study.cells import LONGEST_LABEL, by_scenario, figure_text, plan_name
 from wgjax._display.tables import TextTable
+from wgjax._errors import unknown_name
 from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.study.layout import OF_ESTIMATES, OF_INTERVALS, Layout
+from wgjax._tasks.study.measures import estimator_of, without_set
 from wgjax._tasks.study.results import Row, Study
-
-_LONGEST_LABEL, LONGEST_IN_A_PLOT = 90, 24
-
-
-def scenario(row: Row) -> str:
-    names = list(row)
-    truth = names[names.index("k") + 1 : names.index("quantity")]
-    return ", ".join([*(f"{name} = {row[name]:.12g}" for name in truth), f"k = {row['k']}"])
-
-
-def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(scenario(row), []).append(row)
-    return groups
-
-
-def plan_name(study: Study, label: str, width: int = _LONGEST_LABEL) -> str:
-    """A label that is too long is cut, and gets its number in `plans_table`."""
-    if len(label) <= width:
-        return label
-    return f"plan {study._spec.plans.index(label) + 1}: {label[: width // 2].rstrip(', ')}..."
-
-
-def _text(row: Row) -> str:
-    is_share = row["measure"] == "coverage" or row["quantity"] in ("fit", "chains")
-    return f"{row['value']:.3f}" if is_share and row["value"] is not None else number(row["value"])
 
 
 def _cell(rows: list[Row]) -> str:
     """The first measure, any second in brackets, and the share of infinite terms left out."""
     share = max((row.get("infinite", 0) for row in rows), default=0)
-    first, *rest = ["infinite" if row.get("infinite") == 1 else _text(row) for row in rows] or [""]
+    first, *rest = [
+        "infinite" if row.get("infinite") == 1 else figure_text(row) for row in rows
+    ] or [""]
     if first == "infinite":
         return first
     aside = f" [{100 * share:.3g}% infinite]" * (0 < share < 1)
@@ -58,16 +39,17 @@ def _table(
     cells: dict[tuple[str, str], dict[str, list[Row]]] = {}
     rows = [row for row in rows if row["measure"] in measures]
     for row in rows:
-        cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], []).append(row)
+        own = cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], [])
+        bisect.insort(own, row, key=lambda each: measures.index(each["measure"]))
     header = list(dict.fromkeys(name for line in cells.values() for name in line))
     body, previous = [], None
     for (plan, method), line in cells.items():
-        own = ["", ""] if plan == previous else labels[plan]
-        body.append([*own, method, *(_cell(line.get(name, [])) for name in header)])
+        names = ["", ""] if plan == previous else labels[plan]
+        body.append([*names, method, *(_cell(line.get(name, [])) for name in header)])
         previous = plan
     if any(0 < row.get("infinite", 0) < 1 for row in rows):
         title += ". Where a share is infinite, the means are of the rest"
-    return TextTable(title, ["n, m", "plan", "method", *header], body, 3)
+    return TextTable(title, ["n, m", "plan", "method", *header], body, 3, fits_page=True)
 
 
 def _size(plans: Sequence[Plan]) -> str:
@@ -75,51 +57,105 @@ def _size(plans: Sequence[Plan]) -> str:
     return f"{sum(plan.n for plan in plans)}, {sum(failures) if all(failures) else '-'}"
 
 
-def all_tables(study: Study) -> list[TextTable]:
-    labels = {x.label: [_size(x.plans), plan_name(study, x.label)] for x in study._spec.cells}
-    level, diagnostics = percent(study.settings["level"]), by_scenario(study.diagnostics)
-    found, side = [], study._spec.settings.side
+def _chosen(study: Study, layout: Layout) -> list[Row]:
+    """A method stands for all its sets of priors, and an estimator for all its results."""
+    if not layout.methods:
+        return study._shown
+    settings, methods = study._spec.settings, dict.fromkeys(row["method"] for row in study._shown)
+    names = {x: (x, without_set(x)[0], estimator_of(x, settings)) for x in methods}
+    valid = list(dict.fromkeys(name for own in names.values() for name in own if name))
+    for name in layout.methods:
+        if name not in valid:
+            raise unknown_name("method for the tables", name, valid)
+    return [row for row in study._shown if set(names[row["method"]]) & set(layout.methods)]
+
+
+def _listing(measures: Sequence[str]) -> str:
+    first, *rest = map(journal.measure_name, measures)
+    return first[0].upper() + first[1:] + "".join(f" ({name})" for name in rest)
+
+
+def _of_performance(study: Study, layout: Layout, labels: dict) -> Iterator[list[TextTable]]:
+    """Give each scenario's tables of the estimates, the intervals and the predictions."""
+    settings, shown = study._spec.settings, _chosen(study, layout)
+    level, side = percent(settings.level), settings.side
     size, what = ("length", "intervals") if side == "both" else ("bound", f"{side} bounds")
-    for name, rows in by_scenario(study._shown).items():
+    measures = layout.measures or ("mean", "mse", "coverage", f"mean_{size}")
+    estimates, intervals = (
+        tuple(x for x in measures if x in own) for own in (OF_ESTIMATES, OF_INTERVALS)
+    )
+    predicted = tuple(x.replace("bound", "length") for x in layout.measures or intervals)
+    targets = settings.predictions.names if settings.predictions else ()
+    is_single = len({row["method"] for row in shown if row["measure"] in ("mean", "coverage")}) < 3
+    across = layout.across or ("quantity" if is_single else "method")
+    chosen = [row for row in shown if row["measure"] in measures]
+    best = journal.best_methods(study, chosen) if across == "method" else {}
+    schemes = {
+        x: [size, re.sub(r"^(first|middle|last|even) ?\(.*?\)", r"\1", name)]
+        for x, (size, name) in labels.items()
+    }
+    groups = by_scenario(shown)
+    for name in by_scenario(study._shown):
+        rows = groups.get(name, [])
         joint = [row for row in rows if row["quantity"].startswith("joint(")]
-        single = [row for row in rows if not row["quantity"].startswith("joint(")]
-        shares = [row for row in diagnostics[name] if row["quantity"] != "test"]
+        unseen = [row for row in rows if row["quantity"] in targets]
+        single = [
+            x for x in rows if not (x["quantity"].startswith("joint(") or x["quantity"] in targets)
+        ]
+        if across == "method":
+            kinds: dict = {"Estimates": estimates, f"{level} {what}": intervals}
+            found = [*journal.tables_across_methods(study, single, kinds, schemes, best)]
+            kinds = {f"{level} prediction intervals": predicted}
+            found += journal.tables_across_methods(study, unseen, kinds, schemes, best)
+        else:
+            parts = (
+                (single, estimates, ""),
+                (single, intervals, f" of {level} {what}"),
+                (unseen, predicted, f" of {level} prediction intervals"),
+            )
+            found = [
+                _table(f"{_listing(own)}{of}; {name}", part, "quantity", own, labels)
+                for part, own, of in parts
+                if own
+            ]
+        title, wanted = (
+            f"Coverage of {level} joint regions; {name}",
+            ("coverage",) * ("coverage" in measures),
+        )
+        yield [*found, _table(title, joint, "quantity", wanted, labels)]
+
+
+def all_tables(study: Study, layout: Layout) -> list[TextTable]:
+    labels = {x.label: [_size(x.plans), plan_name(study, x.label)] for x in study._spec.cells}
+    found, scenarios = [], by_scenario(study.diagnostics).items()
+    for own, (name, rows) in zip(_of_performance(study, layout, labels), scenarios, strict=True):
+        shares = [row for row in rows if row["quantity"] in ("fit", "chains", "posterior")]
         occurring = tuple({row["measure"] for row in shares if row["value"]})
+        outside = [row for row in rows if row["measure"] == "out_of_range" and row["value"]]
         found += [
-            _table(f"Mean (MSE); {name}", single, "quantity", ("mean", "mse"), labels),
+            *own,
             _table(
-                f"Coverage (mean {size}) of {level} {what}; {name}",
-                single,
+                f"Shares of estimates outside their range; {name}",
+                outside,
                 "quantity",
-                ("coverage", f"mean_{size}"),
-                labels,
-            ),
-            _table(
-                f"Coverage of {level} joint regions; {name}",
-                joint,
-                "quantity",
-                ("coverage",),
+                ("out_of_range",),
                 labels,
             ),
             _table(f"Shares of fits and chains; {name}", shares, "measure", occurring, labels),
             _table(
-                f"The tests; {name}",
-                diagnostics[name],
-                "measure",
-                ("mean_failures", "mean_duration"),
-                labels,
+                f"The tests; {name}", rows, "measure", ("mean_failures", "mean_duration"), labels
             ),
         ]
     return [table for table in found if table.rows]
 
 
-def plans_table(study: Study, width: int = _LONGEST_LABEL) -> TextTable:
+def plans_table(study: Study, width: int = LONGEST_LABEL) -> TextTable:
     """The labels that `plan_name` cuts at this width, each over as many rows as it needs."""
     rows = [
         [f"plan {number}" * (not index), line]
         for number, label in enumerate(study._spec.plans, 1)
         if len(label) > width
-        for index, line in enumerate(textwrap.wrap(label, _LONGEST_LABEL))
+        for index, line in enumerate(textwrap.wrap(label, LONGEST_LABEL))
     ]
     return TextTable("The plans in full", ["name", "plan"], rows, 2)
 

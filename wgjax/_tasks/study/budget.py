@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from wgjax._numerics.tiling import CPU_TILE
+from wgjax._tasks.methods.table import row_of
 from wgjax._tasks.settings import Settings
 
 _CPU_MEMORY = 768 * 2**20
@@ -41,7 +42,9 @@ def room(settings: Settings, m: int, device: Device, memory: int | None) -> int:
     numbers = 20 * m + 50 * quantities
     if "bootstrap" in settings.methods:
         numbers += settings.replicates * (2 * m + 8 * quantities)
-    if "bayes" in settings.methods:
+    numbers += 10 * quantities * len(settings.estimators) * len(settings.by_prior_set)
+    if "bayes" in settings.methods or "importance" in settings.estimators:
+        quantities += len(settings.predictions.names) if settings.predictions else 0
         numbers += settings.chains * (settings.draws + settings.burn_in) * (16 + 6 * quantities)
     if "profile" in settings.methods or "calibrated" in settings.methods:
         numbers += 16 * quantities * m
@@ -59,7 +62,14 @@ def _work(settings: Settings, m: int) -> int:
         "profile": 20 * quantities,
         "calibrated": 500 * quantities,
     }
-    return m * settings.fitted.bulk * (1 + sum(fits.get(name, 0) for name in settings.methods))
+    refits = 4 + 4 * settings.replicates * ("bootstrap" in settings.methods)
+    fits |= dict.fromkeys(("mps", "ls", "wls"), refits)
+    fits |= {"importance": fits["bayes"], "tierney_kadane": 4 * quantities * len(settings.losses)}
+    total = sum(
+        fits[name] * (len(settings.by_prior_set) if row_of(name).takes_priors else 1)
+        for name in fits.keys() & {*settings.methods, *settings.estimators}
+    )
+    return m * settings.fitted.bulk * (1 + total)
 
 
 def cpu_chunk_size(

@@ -29,8 +29,8 @@ from wgjax._tasks.methods.batch import Batch, Calibrating
 from wgjax._tasks.replicates import under_plan
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study import pilot, replication
+from wgjax._tasks.study.cells import Cell, digest
 from wgjax._tasks.study.replication import Arrays, CellInputs, simulated_course, simulated_rows
-from wgjax._tasks.study.spec import Cell, digest
 from wgjax._version import __version__
 
 _REPLICATION_STREAM, _TABLE_STREAM = 100, 101
@@ -70,7 +70,7 @@ def cell_inputs(cell: Cell, settings: Settings, rows: int = 0) -> CellInputs:
         ),
         removals=removals,
         k=real(cell.plan.k),
-        probability=None if cell.probability is None else real(cell.probability),
+        probability=jax.tree.map(real, cell.probability),
         truth=jax.tree.map(real, cell.truth),
         rule=rule,
     )
@@ -156,6 +156,16 @@ class Work(NamedTuple):
             rivals=functools.partial(self._rivals, owners, by_cell),
         )
 
+    def _arrays(
+        self, owners: np.ndarray, indices: np.ndarray, tables: Sequence[Table | None]
+    ) -> Arrays:
+        batch = self.batch(owners, indices, tables)
+        arrays = replication.stored(batch.rows, pipeline.run(batch))
+        if targets := self.settings.predictions:
+            inputs = pick(batching.stacked([self._inputs(cell)[0] for cell in self.cells]), owners)
+            arrays["actual.time"] = replication.actual_times(indices, inputs, batch.rows, targets)
+        return arrays
+
     def chunk(
         self, indices: Sequence[Sequence[int]], tables: Sequence[Table | None] = ()
     ) -> list[Arrays]:
@@ -171,8 +181,7 @@ class Work(NamedTuple):
             most = math.ceil(len(whole) / math.ceil(len(whole) / most))
             while done < len(whole):
                 try:
-                    batch = self.batch(owners[done:][:most], whole[done:][:most], tables)
-                    parts.append(replication.stored(batch.rows, pipeline.run(batch)))
+                    parts.append(self._arrays(owners[done:][:most], whole[done:][:most], tables))
                     done += most
                 except Exception as error:
                     if most == 1 or not is_out_of_memory(error):

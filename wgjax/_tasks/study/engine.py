@@ -90,7 +90,8 @@ class Engine:
             self._fill(folder, gaps, self._whole, report)
             return []
 
-        everything = bool(set(stale) & set(provenance.FOUNDATIONS))
+        # An estimator's intervals follow the methods, so it is never computed apart from them.
+        everything = bool(set(stale) & set(provenance.FOUNDATIONS) or spec.settings.estimators)
         kept = [] if everything else [part for part in self._record if part not in stale]
         note = (
             f"{'All stored results' if everything else 'The stored results of ' + ', '.join(stale)}"

@@ -12,6 +12,7 @@ import contextlib
 import functools
 import io
 import json
+import operator
 import re
 import shutil
 from collections.abc import Iterator
@@ -22,10 +23,11 @@ import numpy as np
 
 from wgjax._errors import InputError
 from wgjax._runtime.files import PARTIAL_SUFFIX, atomic_file
+from wgjax._tasks.study.cells import digest
 from wgjax._tasks.study.chunks import Arrays
 from wgjax._tasks.study.lock import HOLDER, LOCK, locked
 from wgjax._tasks.study.provenance import Record, differing, record_of
-from wgjax._tasks.study.spec import Spec, digest, read_spec
+from wgjax._tasks.study.spec import Spec, read_spec
 from wgjax._tasks.study.stored import is_same
 
 FORMAT = 1
@@ -38,6 +40,14 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         before, now = old.get(key), new.get(key)
         if key == "model":
             names += [key] * (not is_same(before, now))
+        elif key == "estimators":
+            labels = (
+                [x if isinstance(x, str) else x["python"] for x in each or ()]
+                for each in (before, now)
+            )
+            names += [key] * (operator.ne(*labels) or not is_same(before, now))
+        elif key == "prior_sets":
+            names += [key] * (before != now)
         elif key == "quantities":  # Their order is that of the stored columns.
             names += [key] * (
                 not is_same(*([[*x] for x in (each or {}).items()] for each in (before, now)))
@@ -100,6 +110,7 @@ class Folder:
         stored = self.stored_spec()
         if names := _differences(stored.to_mapping(), spec.to_mapping()):
             changed = bool(spec.code) and any(x.endswith(("model", "quantities")) for x in names)
+            changed |= "estimators" in names and stored.estimator_names == spec.estimator_names
             raise InputError(
                 f"{self.path} holds a study with other settings ({', '.join(names)}"
                 f"{': the function has changed' * changed}); choose another folder"

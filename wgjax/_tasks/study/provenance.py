@@ -14,7 +14,7 @@ from wgjax._data.plans.rules import binomial_removals, exponentials
 from wgjax._families.weibull_geometric.model import MODELS
 from wgjax._runtime import kernels
 from wgjax._tasks.calibration.choice import for_a_study, is_two_tailed
-from wgjax._tasks.methods.table import METHODS
+from wgjax._tasks.methods.table import ESTIMATORS, row_of
 from wgjax._tasks.study.spec import Spec
 from wgjax._unpromised import step_keys
 
@@ -27,7 +27,8 @@ FOUNDATIONS = {"samples": 1, "mle": 3}
 
 
 def parts_of(spec: Spec) -> tuple[str, ...]:
-    return (*FOUNDATIONS, *spec.settings.methods)
+    named = (name for name in spec.estimator_names if name in ESTIMATORS)
+    return (*FOUNDATIONS, *spec.settings.methods, *named)
 
 
 def _revision(part: str, spec: Spec) -> int:
@@ -38,7 +39,7 @@ def _revision(part: str, spec: Spec) -> int:
     left out the simulated tests that had no maximum, and its revision 1 gave profile intervals
     outside the Weibull-geometric's tables.
     """
-    revision = FOUNDATIONS[part] if part in FOUNDATIONS else METHODS[part].revision
+    revision = FOUNDATIONS[part] if part in FOUNDATIONS else row_of(part).revision
     settings = spec.settings
     has_neighbours = len(settings.quantiles) + settings.mean > 1 or len(settings.times) > 1
     if (part, revision) == ("mle", 3):

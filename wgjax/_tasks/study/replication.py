@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from wgjax._bayes.prediction import Targets, draw_times
 from wgjax._data.log_sample import LogSample
 from wgjax._data.plans.rules import Rule, binomial_removals
 from wgjax._data.plans.withdrawals import Course
@@ -14,15 +15,18 @@ from wgjax._families.model import Model
 from wgjax._families.named import At, Named
 from wgjax._fitting.simulation import Design, Levels, rows_of_plan, simulate_course, simulate_rows
 from wgjax._numerics.arrays import Numbers, pick
+from wgjax._quantities.vector import Interval
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.methods.pipeline import Results
+from wgjax._tasks.methods.table import full_name, under_set
 from wgjax._tasks.replicates import Replayed, Replicates
 
 Arrays = dict[str, np.ndarray]
 
 # Stored chunks rest on these numbers, and each method's stream follows them.
 _SAMPLE, _REMOVALS, _FIRST_METHOD = range(3)
+_UNSEEN = 999  # This is the stream of the failures that a replication predicts.
 
 
 class CellInputs(NamedTuple):
@@ -35,7 +39,7 @@ class CellInputs(NamedTuple):
     key: Numbers
     removals: Array
     k: Array
-    probability: Array | None
+    probability: Array | tuple[Array, Array] | None
     truth: Named | None
     rule: Rule | Levels | None = None
 
@@ -90,6 +94,23 @@ def samples_of(indices: np.ndarray, cells: CellInputs) -> LogSample:
     return kernels.batch_kernel(_rows_of)((indices, cells))
 
 
+def _actual_times(item: tuple[Array, CellInputs, LogSample], *, targets: Targets) -> Array:
+    index, cell, rows = item
+    family, truth, _ = resolved(cell.truth, None)
+    key, one = (
+        _key(index, cell.key, _FIRST_METHOD + _UNSEEN),
+        jax.tree.map(lambda x: x[None], truth),
+    )
+    return draw_times(key, one, rows, targets, family)[:, 0]
+
+
+def actual_times(
+    indices: np.ndarray, cells: CellInputs, rows: LogSample, targets: Targets
+) -> np.ndarray:
+    """Draw from the truth the failure times that each replication predicts."""
+    return kernels.batch_kernel(_actual_times, targets=targets)((indices, cells, rows))
+
+
 def _replayed(item: tuple[Array, Array, At, CellInputs], *, model: Model) -> LogSample:
     index, key, at, cell = item
     return simulate_rows(
@@ -104,6 +125,13 @@ def replicates_of_cells(cells: CellInputs, model: Model) -> Replicates:
     return Replayed(lambda *item: draw(item), rows, cells._replace(truth=None))
 
 
+def _columns(estimates: dict, intervals: dict[str, Interval]) -> dict[str, Numbers]:
+    arrays = {f"{name}.estimate": values for name, values in estimates.items()}
+    for name, (lower, upper, _) in intervals.items():
+        arrays |= {f"{name}.lower": lower, f"{name}.upper": upper}
+    return arrays
+
+
 @np.errstate(over="ignore")
 def stored(rows: LogSample, found: Results) -> Arrays:
     """The names are those of the stored format."""
@@ -112,10 +140,14 @@ def stored(rows: LogSample, found: Results) -> Arrays:
         "log_likelihood": found.fits.log_likelihood,
         "failures": (rows.failed * (rows.log_times < np.inf)).sum(1),
         "duration": np.exp(np.where(rows.exits > 0, rows.log_times, -np.inf).max(1)),
-        **{f"{name}.estimate": values for name, values in found.estimates.items()},
+        **_columns(found.estimates, found.intervals),
     }
-    for name, (lower, upper, _) in found.intervals.items():
-        arrays |= {f"{name}.lower": lower, f"{name}.upper": upper}
-    for outcome in found.outcomes.values():
-        arrays |= outcome.records
+    for (_, label), outcome in found.outcomes.items():
+        arrays |= {under_set(name, label): values for name, values in outcome.records.items()}
+    for (name, label), (intervals, estimates, records, *_) in found.estimators.items():
+        estimates, intervals, records = (
+            {under_set(full_name(name, part), label): x for part, x in each.items()}
+            for each in (estimates, intervals, records)
+        )
+        arrays |= _columns(estimates, intervals) | records
     return {name: np.asarray(values) for name, values in arrays.items()}

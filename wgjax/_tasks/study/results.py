@@ -19,20 +19,12 @@ from wgjax._tasks.calibration.choice import for_a_study
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.terms import about_products
 from wgjax._tasks.stresses.words import about_scale
-from wgjax._tasks.study import chunks, measures, provenance
+from wgjax._tasks.study import chunks, diagnostics, measures, provenance
 from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.stored import AbsentFamily, AbsentQuantity, code_in
 
 Row = dict[str, Any]
-_NO_MAXIMUM = (
-    "had no maximum, as with too few failures. None was drawn again, so the other figures are "
-    "conditional on a fit"
-)
-_ENDLESS = (
-    "never ended, because too few of their units fail in a time that floats can hold. They count "
-    "as samples without a maximum, and a stop_by in the plan would end them"
-)
-_AT_SUPREMUM = "had no maximum, as with too few failures"
+_PARTS = {"joint": "covers", "from": "lower", "to": "upper"}
 
 
 def _completed(arrays: chunks.Arrays) -> chunks.Arrays:
@@ -76,9 +68,10 @@ class Study:
         device: str | None = None,
         families: Sequence[Family] = (),
         quantities: Sources = (),
+        estimators: Sequence[object] = (),
     ) -> None:
         self._folder, self._device = folder, device
-        self._spec = folder.stored_spec().with_code(families, quantities)
+        self._spec = folder.stored_spec().with_code(families, quantities, estimators)
         self.path, self.settings = folder.path, self._spec.to_mapping()
         self.summary: list[Row] = []
         self.diagnostics: list[Row] = []
@@ -87,23 +80,27 @@ class Study:
         self._truths = self._true_values()
         folder.list_again()
         for index, cell in enumerate(self._spec.cells):
-            parts = [_completed(arrays) for _, arrays in folder.chunks(index)]
-            if sum(len(part["status"]) for part in parts) != self._spec.replications:
-                raise InputError(
-                    f"the study in {folder.path} is unfinished or has a damaged chunk; run "
-                    "it again to complete it"
-                )
-            arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            truths = self._truths[index % len(self._truths)]
+            arrays, truths = self._of_cell(index)
             figures = measures.performance(arrays, settings, truths)
             self.summary += [cell.columns() | row._asdict() for row in figures]
             self._shown += [
                 cell.columns() | row for row in _for_display(figures, arrays, settings, truths)
             ]
             self.diagnostics += [
-                cell.columns() | row._asdict() for row in measures.diagnostics(arrays, settings)
+                cell.columns() | row._asdict() for row in diagnostics.diagnostics(arrays, settings)
             ]
         self.warnings = self._warnings()
+
+    def _of_cell(self, index: int) -> tuple[chunks.Arrays, np.ndarray]:
+        """Read a cell's replications, and give them with its quantities' true values."""
+        parts = [_completed(arrays) for _, arrays in self._folder.chunks(index)]
+        if sum(len(part["status"]) for part in parts) != self._spec.replications:
+            raise InputError(
+                f"the study in {self.path} is unfinished or has a damaged chunk; run it again to "
+                "complete it"
+            )
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return arrays, self._truths[index % len(self._truths)]
 
     def _true_values(self) -> np.ndarray:
         spec = self._spec
@@ -125,37 +122,7 @@ class Study:
         found = about_tangle(settings.fitted.tangled) + about_scale(settings.fitted)
         if covariates := self._spec.cells[0].covariates:
             found += about_products(covariates.stresses.terms)
-        for method, measure, subject in (
-            ("mle", "not_converged", "of the fits did not converge"),
-            ("mle", "limit", "of the fits lie at a limit, where an estimate can be infinite"),
-            ("mle", "local_maximum", "of the fits are peaks below an ascent that did not end"),
-            ("mle", "invalid_sample", f"of the samples {_NO_MAXIMUM}"),
-            ("plan", "never_ended", f"of the tests {_ENDLESS}"),
-            ("bootstrap", "not_converged", "of the bootstrap replicates did not converge"),
-            ("bootstrap", "invalid_sample", f"of the bootstrap replicates {_NO_MAXIMUM}"),
-            (
-                "calibrated",
-                "not_converged",
-                "of the calibrations' simulated tests did not converge",
-            ),
-            (
-                "calibrated",
-                "invalid_sample",
-                f"of the calibrations' simulated tests {_AT_SUPREMUM}",
-            ),
-            ("calibrated", "open_ends", "of the replications left a calibrated end at its edge"),
-            ("bayes", "poorly_mixed", "of the replications had poorly mixed chains"),
-        ):
-            shares = [
-                row["value"]
-                for row in self.diagnostics
-                if (row["method"], row["measure"]) == (method, measure) and row["value"] is not None
-            ]
-            if any(shares):
-                found.append(
-                    f"{100 * np.mean(shares):.3g}% {subject}; diagnostics.csv has "
-                    "the share in each cell."
-                )
+        found += diagnostics.in_sentences(self.diagnostics, settings)
         if not self._spec.cells[0].has_parameters_of(settings.fitted):
             found.append(
                 "The truth is of another family, so the parameters have no true values: their "
@@ -223,19 +190,25 @@ class Study:
         }
         columns |= {
             name: arrays[name].tolist()
-            for name in ("log_likelihood", "well_mixed")
-            if name in arrays
+            for name in ("log_likelihood", *sorted(arrays))
+            if name.startswith(("log_likelihood", "well_mixed", "importance_effective_size"))
+            and "." not in name
         }
+        for name in sorted(x for x in arrays if x.endswith("_status")):
+            columns[name] = [status_name(code) for code in arrays[name].tolist()]
         columns["log_likelihood"] = [None if x != x else x for x in columns["log_likelihood"]]
         sets = {
             set_name(which, settings.fitted): index
             for index, which in enumerate(parameter_sets(settings.fitted))
         }
+        names = settings.predictions.names if settings.predictions else ()
+        targets = {name: index for index, name in enumerate(names)}
+        places = {"joint": sets} | dict.fromkeys((*measures.PREDICTED, "time"), targets)
         for stored in sorted(name for name in arrays if "." in name):
             method, part = stored.rsplit(".", 1)
-            for name, index in (sets if part == "joint" else quantity_indices(settings)).items():
+            for name, index in places.get(part, quantity_indices(settings)).items():
                 values = arrays[stored][:, index].tolist()
-                label = f"{name}:{method}:{'covers' if part == 'joint' else part}"
+                label = f"{name}:{method}:{_PARTS.get(part, part)}"
                 columns[label] = [None if value != value else value for value in values]
         for name, values in ((name, _completed(arrays)[name].tolist()) for name in measures.COURSE):
             convert = int if name == "failures" else float

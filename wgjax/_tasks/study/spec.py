@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 import itertools
 import json
 import math
@@ -10,97 +9,40 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, most_failures, most_rows
-from wgjax._data.plans.random_removals import is_binomial, parse_binomial
+from wgjax._bayes.prediction import Targets
+from wgjax._data.plans.plan import LIMITS, is_fixed, is_inspected, most_failures
 from wgjax._errors import MAX_UNITS, InputError
 from wgjax._families.family import Family
-from wgjax._families.lookup import Choice, model_of, model_with
+from wgjax._families.lookup import Choice, model_with
 from wgjax._families.model import Model
 from wgjax._numerics.rows import BLOCK
 from wgjax._quantities.own import Sources
 from wgjax._runtime import devices, kernels, validation
 from wgjax._runtime.encoding import decode
+from wgjax._tasks.estimators import name_of
+from wgjax._tasks.methods.table import ESTIMATORS
 from wgjax._tasks.samples import outside_support
-from wgjax._tasks.settings import BAYES_OPTIONS, Settings
-from wgjax._tasks.study import stored
+from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, Settings
+from wgjax._tasks.study import predictions, stored
 from wgjax._tasks.study import truth as truths
+from wgjax._tasks.study.cells import MAX_CELLS, Cell, label_of, parse_plan, read_plans
+from wgjax._tasks.study.layout import Layout, read_layout
 from wgjax._tasks.study.levels import KEYS as LEVEL_KEYS
 from wgjax._tasks.study.levels import Designs, read_designs
 
 _SETTINGS: tuple[str, ...] = ("model", "methods", "level", "quantiles", "times", "mean", "seed")
-_SETTINGS += ("precision", "side", "fixed", "quantities")
+_SETTINGS += ("precision", "side", "fixed", "quantities", "estimators", "prior_sets")
 _SECTIONS = {
     "bootstrap": ("replicates", "t_form"),
-    "bayes": (*BAYES_OPTIONS, "linex", "entropy"),
+    "bayes": (*BAYES_OPTIONS, *LOSS_OPTIONS),
     "calibrated": ("simulations", "per_replication"),
 }
 _REQUIRED = ("replications", "plans", "truth")
-# A parameter with one of these names, such as the Burr XII's k, is headed truth.k in the tables.
-_COLUMNS: tuple[str, ...] = ("plan", "k", "quantity", "method", "measure", "value", "mcse", "used")
-_COLUMNS += ("cell", "replication", "well_mixed", "failures", "duration")
-_MAX_CELLS = 10_000
-
-
-def digest(value: Any) -> int:
-    return int.from_bytes(
-        hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()[:8], "big"
-    )
-
-
-class Cell(NamedTuple):
-    """One plan and one truth. With a `probability`, the removals are drawn anew each time.
-
-    An accelerated test has a plan for each of its `levels`, the first of which is `plan`, and a row
-    of `covariates` for each.
-    """
-
-    label: str
-    plan: Plan
-    probability: float | None
-    truth: Any
-    levels: tuple[Plan, ...] = ()
-    covariates: Any = None
-
-    @property
-    def plans(self) -> tuple[Plan, ...]:
-        return self.levels or (self.plan,)
-
-    @property
-    def rows(self) -> int:
-        return sum(map(most_rows, self.plans))
-
-    @property
-    def is_fixed(self) -> bool:
-        """A fixed cell has one plan, without time limits."""
-        return not self.levels and is_fixed(self.plan)
-
-    def has_parameters_of(self, model: Model) -> bool:
-        """Say whether the truth gives true values of the parameters of that model's family."""
-        own, true = (
-            model_of(x.unfixed.pack((0,) * len(x.unfixed.free)))
-            for x in (model, model_of(self.truth))
-        )
-        return own == true
-
-    def true_params(self, model: Model) -> dict[str, float]:
-        """They are NaN under a truth of another family, where only coefficients mean the same."""
-        names = (*model.parameters, *model.constants)
-        known = names if self.has_parameters_of(model) else model.terms
-        return {name: self.truth._asdict()[name] if name in known else math.nan for name in names}
-
-    def plan_digest(self) -> int:
-        return digest(
-            [self.label if self.levels else str(self.plan), self.plan.k, self.probability]
-        )
-
-    def columns(self) -> dict[str, Any]:
-        named = self.truth._asdict().items()
-        own = {f"truth.{name}" if name in _COLUMNS else name: value for name, value in named}
-        return {"plan": self.label, "k": self.plan.k, **own}
+_OTHERS = ("k", "regions", "predictions", "tables", *LIMITS, *LEVEL_KEYS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,6 +55,7 @@ class Spec:
     regions: bool
     truth_model: Choice | None = None  # if it names one
     designs: Designs | None = None  # Their labels are the `plans`.
+    layout: Layout = dataclasses.field(default_factory=Layout, compare=False)
 
     @property
     def truth_family(self) -> Model:
@@ -124,8 +67,25 @@ class Spec:
         own = [each for _, each in self.settings.quantities if not isinstance(each, str)]
         return [*stored.code_in(self.settings.model), *stored.code_in(self.truth_model), *own]
 
-    def with_code(self, families: Sequence[Family], quantities: Sources = ()) -> "Spec":
-        """Put Python families and quantities in place of their stored records."""
+    @property
+    def estimator_names(self) -> list[str]:
+        return [*map(name_of, self.settings.estimators)]
+
+    @functools.cached_property
+    def _estimator_records(self) -> list[object]:
+        sample = self.cells[0].made_up_sample
+        return [stored.estimator_record(each, sample) for each in self.settings.estimators]
+
+    def with_code(
+        self,
+        families: Sequence[Family],
+        quantities: Sources = (),
+        estimators: Sequence[object] = (),
+    ) -> "Spec":
+        """Put Python families, quantities and estimators in place of their stored records."""
+        functions = stored.present_estimators(
+            self.settings.estimators, estimators, self.cells[0].made_up_sample
+        )
         model, given = stored.present(self.settings.model, families), dict(quantities)
         own = tuple(
             (name, stored.present(each, [given.get(name)]))
@@ -133,7 +93,9 @@ class Spec:
         )
         return dataclasses.replace(
             self,
-            settings=dataclasses.replace(self.settings, model=model, quantities=own),
+            settings=dataclasses.replace(
+                self.settings, model=model, quantities=own, estimators=functions
+            ),
             truth_model=stored.present(self.truth_model, families),
         )
 
@@ -151,7 +113,7 @@ class Spec:
                 for member in members
             ]
         plans = [
-            (label, *_parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
+            (label, *parse_plan(label, k)) for label, k in itertools.product(self.plans, self.k)
         ]
         return [Cell(*plan, member) for plan in plans for member in members]
 
@@ -177,7 +139,7 @@ class Spec:
     @property
     def has_fixed_plans(self) -> bool:
         """Under fixed plans, all the tests of a plan have the same withdrawals."""
-        parsed = (_parse_plan(label, 1) for label in self.plans)
+        parsed = (parse_plan(label, 1) for label in self.plans)
         return not self.designs and all(
             probability is None and is_fixed(plan) for plan, probability in parsed
         )
@@ -194,6 +156,14 @@ class Spec:
         for name in ("fixed", "quantities"):
             if pairs := mapping.pop(name):
                 mapping[name] = {key: stored.record_of(value) for key, value in pairs}
+        if mapping.pop("estimators"):
+            mapping["estimators"] = self._estimator_records
+        if sets := mapping.pop("prior_sets"):
+            mapping["prior_sets"] = {name: dict(pairs) for name, pairs in sets}
+        if self.settings.predictions:
+            mapping["predictions"] = predictions.to_mapping(self.settings.predictions)
+        if not mapping["bayes"]["balanced"]:
+            del mapping["bayes"]["balanced"]
         if mapping["side"] == "both":
             del mapping["side"]
         if not mapping["calibrated"]["per_replication"]:
@@ -206,13 +176,6 @@ class Spec:
         if priors := mapping["bayes"].pop("priors"):
             mapping["bayes"]["priors"] = dict(priors)
         return json.loads(json.dumps(mapping))
-
-
-def _parse_plan(label: str, k: int) -> tuple[Plan, float | None]:
-    try:
-        return parse_binomial(label, k) if is_binomial(label) else (Plan.parse(label, k), None)
-    except InputError as error:
-        raise InputError(f"plans: {label[:40]!r}: {error}") from None
 
 
 def _table(
@@ -242,31 +205,28 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
-def _label(plan: Any) -> str:
-    if isinstance(plan, Plan) and plan.k != 1:
-        raise InputError("plans: give the group size under k")
-    return (
-        " ".join(plan.split())
-        if isinstance(plan, str)
-        else str(plan if isinstance(plan, Plan) else Plan(plan))
-    )
-
-
 def read_spec(
     source: str | os.PathLike[str] | Mapping[str, Any], precision: str | None = None
 ) -> Spec:
     top = source if isinstance(source, Mapping) else _load(Path(source))
     nested = {name: section for section, names in _SECTIONS.items() for name in names}
+    nested |= dict.fromkeys(("measures", "across"), "tables")
     for key in nested.keys() & top.keys():
         raise InputError(f"the key {key!r} belongs under {nested[key]}: write {nested[key]}.{key}")
     required = [key for key in _REQUIRED if key != "plans" or not top.keys() & set(LEVEL_KEYS)]
-    _table("", top, (*_REQUIRED, "k", "regions", *_SETTINGS, *_SECTIONS, *LEVEL_KEYS), required)
-    designs = read_designs(top, _label)
+    _table("", top, (*_REQUIRED, *_SETTINGS, *_SECTIONS, *_OTHERS), required)
+    designs = read_designs(top, label_of)
+    for name in top.keys() & set(LIMITS) if designs else ():
+        raise InputError(f"with levels, write {name} in each level's plan")
     options = {"chains": 1} | {name: top[name] for name in _SETTINGS if name in top}
     for section, names in _SECTIONS.items():
         options |= _table(section, top.get(section, {}), names)
     options["model"] = stored.read_model(options.get("model", "wg"))
     options["quantities"] = stored.read_quantities(options.get("quantities"))
+    options["estimators"] = stored.read_estimators(options.get("estimators"))
+    if (wanted := top.get("predictions", False)) is not False:
+        keys = _table("predictions", {} if wanted is True else wanted, Targets._fields)
+        options["predictions"] = predictions.read_targets(keys)
     options |= {"precision": precision} if precision else {}
     settings = Settings.from_options(options, designs.terms if designs else ())
     if designs:
@@ -286,9 +246,7 @@ def read_spec(
     spec = Spec(
         settings=settings,
         replications=validation.whole("replications", top["replications"], 1, 100_000_000),
-        plans=designs.labels
-        if designs
-        else tuple(dict.fromkeys(map(_label, validation.listed(top["plans"])))),
+        plans=designs.labels if designs else read_plans(top),
         k=tuple(
             dict.fromkeys(
                 validation.whole("k", k, 1, MAX_UNITS) for k in validation.listed(top.get("k", 1))
@@ -298,11 +256,23 @@ def read_spec(
         truth_model=family.name if isinstance(own, str) else own,
         regions=validation.flag("regions", top.get("regions", not designs)),
         designs=designs,
+        layout=read_layout(
+            settings.side, **_table("tables", top.get("tables", {}), Layout._fields)
+        ),
     )
+    _check_cells(spec)
+    return spec
+
+
+def _check_cells(spec: Spec) -> None:
+    settings = spec.settings
+    on_order = [
+        x for x in settings.estimators if x in ESTIMATORS and not ESTIMATORS[x].takes_priors
+    ]
     size = math.prod(map(len, (spec.plans, spec.k, *spec.truth)))
-    if not 0 < size <= _MAX_CELLS:
+    if not 0 < size <= MAX_CELLS:
         raise InputError(
-            f"plans, k and truth cross to {size:,} cells; a study has 1 to {_MAX_CELLS:,}"
+            f"plans, k and truth cross to {size:,} cells; a study has 1 to {MAX_CELLS:,}"
         )
     for cell in spec.cells:
         if min(sum(map(most_failures, cell.plans)), cell.rows) < sum(spec.settings.fitted.free):
@@ -310,4 +280,10 @@ def read_spec(
             raise InputError(
                 f"plans: {cell.label!r} has too few {few} for the {settings.fitted.name} model"
             )
-    return spec
+        if on_order and any(map(is_inspected, cell.plans)):
+            raise InputError(
+                f"the estimator {on_order[0]} is undefined under {cell.label!r}: it needs exact "
+                "failure times, and inspections give only intervals"
+            )
+    if settings.predictions:
+        predictions.require_units(settings.predictions, spec.cells)

@@ -1,4 +1,4 @@
-"""Models and quantities as a study stores them.
+"""Models, quantities and estimators as a study stores them.
 
 A name or a formula is stored as its text. A `Family` or a function is code, which a study never
 stores and never runs on opening. It is stored as a record that is enough to lay out the results,
@@ -6,12 +6,13 @@ and to notice that the function has changed.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import jax
 import numpy as np
 
+from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._families.contract import Likelihood, check_names_and_ranges
 from wgjax._families.family import Family
@@ -19,6 +20,8 @@ from wgjax._families.model import Model
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Shortcuts
 from wgjax._quantities.own import Written
+from wgjax._runtime import validation
+from wgjax._tasks.estimators import Estimator, OwnEstimator
 
 Record = Mapping[str, Any]  # This is JSON.
 
@@ -76,6 +79,41 @@ def read_quantities(given: object) -> object:
     if not isinstance(given, Mapping):
         return given
     return {name: AbsentQuantity(x) if isinstance(x, Mapping) else x for name, x in given.items()}
+
+
+def read_estimators(given: object) -> list[object]:
+    def is_a_record(each: object) -> bool:
+        keys = ("python", "jax", "program", "values")
+        return isinstance(each, Mapping) and all(isinstance(each.get(key), str) for key in keys)
+
+    return [
+        OwnEstimator(each["python"], record=json.dumps(each)) if is_a_record(each) else each
+        for each in validation.listed(given)
+    ]
+
+
+def estimator_record(estimator: Estimator, sample: Callable[[], Sample]) -> object:
+    if isinstance(estimator, str):
+        return estimator
+    return json.loads(estimator.record) if estimator.record else estimator.fingerprint(sample())
+
+
+def present_estimators(
+    stored: Sequence[Estimator], given: Sequence[object], sample: Callable[[], Sample]
+) -> tuple[Estimator, ...]:
+    """Give each record its function, and refuse a function that has no record."""
+    found = {x if isinstance(x, str) else x.name: x for x in stored}
+    for each in (x for x in given if isinstance(x, OwnEstimator) and x.function):
+        old = found.get(each.name)
+        if not (
+            isinstance(old, OwnEstimator)
+            and is_same(*(estimator_record(x, sample) for x in (old, each)))
+        ):
+            raise InputError(
+                f"the estimator {each.name} is not one that the study was run with, or has changed"
+            )
+        found[each.name] = OwnEstimator(each.name, each.function, old.record)
+    return tuple(found.values())
 
 
 def code_in(model: object) -> list[object]:

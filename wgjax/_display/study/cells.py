@@ -1,0 +1,32 @@
+"""The labels and the figures that a study's tables and plots share."""
+
+from wgjax._display.digits import number
+from wgjax._tasks.study.results import Row, Study
+
+LONGEST_LABEL, LONGEST_IN_A_PLOT = 90, 24
+
+
+def scenario(row: Row) -> str:
+    names = list(row)
+    truth = names[names.index("k") + 1 : names.index("quantity")]
+    return ", ".join([*(f"{name} = {row[name]:.12g}" for name in truth), f"k = {row['k']}"])
+
+
+def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(scenario(row), []).append(row)
+    return groups
+
+
+def plan_name(study: Study, label: str, width: int = LONGEST_LABEL) -> str:
+    """A label that is too long is cut, and gets its number in `paper_tables.plans_table`."""
+    if len(label) <= width:
+        return label
+    return f"plan {study._spec.plans.index(label) + 1}: {label[: width // 2].rstrip(', ')}..."
+
+
+def figure_text(row: Row) -> str:
+    is_share = row["measure"] in ("coverage", "unavailable", "undefined", "out_of_range")
+    is_share |= row["quantity"] in ("fit", "chains", "posterior")
+    return f"{row['value']:.3f}" if is_share and row["value"] is not None else number(row["value"])
