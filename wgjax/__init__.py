@@ -13,7 +13,9 @@ from wgjax._version import __version__
 if TYPE_CHECKING:
     from wgjax._api.analysis import Analysis, analyze
     from wgjax._api.batching import batched
-    from wgjax._api.followups import check, design, predict
+    from wgjax._api.censoring import censor
+    from wgjax._api.design import design
+    from wgjax._api.followups import check, predict
     from wgjax._api.studies import open_study, run_study, study_tables
     from wgjax._bayes.posterior import Posterior, sample_posterior
     from wgjax._data.plans.plan import Plan, inspected, timed
@@ -65,6 +67,7 @@ __all__ = [
     "batched",
     "bootstrap",
     "cdf",
+    "censor",
     "check",
     "design",
     "draw",
@@ -110,7 +113,9 @@ _HOMES = {
     "_intervals.wald": "wald_distance wald_intervals",
     "_api.analysis": "Analysis analyze",
     "_api.batching": "batched",
-    "_api.followups": "check design predict",
+    "_api.censoring": "censor",
+    "_api.followups": "check predict",
+    "_api.design": "design",
     "_display.answer": "Answer",
     "_reading.reader": "read_sample",
     "_api.studies": "open_study run_study study_tables",

@@ -1,4 +1,4 @@
-"""`check`, `predict` and `design`: the questions that follow a fit."""
+"""`check` and `predict`: two questions that follow a fit."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,15 +8,10 @@ from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import term_names
 from wgjax._display import followup_tables
 from wgjax._display.answer import Answer
-from wgjax._errors import MAX_UNITS, InputError, unknown_name
-from wgjax._fitting.plan_information import MAX_GROUPS
-from wgjax._quantities.own import own_quantity, read_own
-from wgjax._runtime import kernels, validation
-from wgjax._runtime.devices import current_kind
+from wgjax._errors import unknown_name
+from wgjax._runtime import validation
 from wgjax._tasks import check as checking
-from wgjax._tasks import placement
 from wgjax._tasks import predict as predicting
-from wgjax._tasks.design import best_plan
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 
 
@@ -99,63 +94,3 @@ def predict(
     request = predicting.read_request(stages, ranks, future, future_ranks)
     form = predicting.predict(sample, settings, request, device, at)
     return Answer(form, followup_tables.prediction_blocks)
-
-
-def design(
-    n: int,
-    m: int,
-    params: Any,
-    model: Any = "wg",
-    *,
-    k: int = 1,
-    criterion: str = "D",
-    quantile: float = 0.1,
-    max_duration: float | None = None,
-    search: bool = False,
-    seed: int = 0,
-    device: str | None = None,
-    stop_by: float | None = None,
-    fixed: Mapping[str, float] | None = None,
-    quantities: Mapping[str, object] | None = None,
-) -> Answer:
-    """Find the best plan for n groups of k units and m failures, if `params` are true.
-
-    Parameters
-    ----------
-    criterion
-        Minimise the covariance's determinant ("D") or trace ("A"), or the variance of the log of
-        the `quantile` ("quantile").
-    max_duration
-        A limit on the expected duration.
-    stop_by
-        A time at which every plan is stopped, if its m-th failure has not come.
-    search
-        Search even where the plans are few enough to enumerate.
-    fixed
-        Parameters that will be known, as in `analyze`. `params` may leave them out.
-    quantities
-        One of your own, as in `analyze`, whose variance is then the criterion. Among several,
-        `criterion` names it.
-    """
-    fitted = best_plan.model_for_design(params, model, fixed)
-    n = validation.whole("n", n, 1, MAX_GROUPS)
-    m = validation.whole("m", m, sum(fitted.free), MAX_UNITS)
-    if m > n:
-        raise InputError(f"m = {m} failures cannot come from n = {n} groups")
-    own = dict(read_own(quantities, fitted))
-    criterion = next(iter(own)) if len(own) == 1 and criterion == "D" else criterion
-    criterion = criterion if criterion in own else {"d": "D", "a": "A"}.get(criterion, criterion)
-    goal = best_plan.Goal(
-        validation.choice("criterion", criterion, own or best_plan.CRITERIA),
-        validation.real("quantile", quantile, 0, 1),
-        None if max_duration is None else validation.real("max_duration", max_duration, 0),
-        None if stop_by is None else validation.real("stop_by", stop_by, 0),
-    )
-    k = validation.whole("k", k, 1, MAX_UNITS // n)
-    params = best_plan.checked_truth(params, fitted)
-    with kernels.scope(device=placement.small(device)):
-        aim = own_quantity(criterion, own[criterion], fitted) if own else None
-        form = best_plan.best_plan(
-            n, m, k, params, fitted, goal, search, validation.seed(seed), aim
-        ) | {"device": current_kind()}
-    return Answer(form, followup_tables.design_blocks)

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from wgjax import _errors
-from wgjax._cli import devices, fit, followups, options, streams, study
+from wgjax._cli import devices, fit, followups, options, simulate, streams, study
 from wgjax._errors import InputError, NumericalError, printable
 from wgjax._version import __version__
 
@@ -21,7 +21,7 @@ for command in (
     followups.predict,
     followups.design,
     followups.models,
-    fit.simulate,
+    simulate.simulate,
     study.study,
     study.tables,
     study.replay,

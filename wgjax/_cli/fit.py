@@ -1,12 +1,11 @@
-"""`wgjax fit` and `wgjax simulate`."""
+"""`wgjax fit`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from wgjax._cli import options, process
+from wgjax._cli import options
 from wgjax._cli.options import flag, numbers
-from wgjax._errors import InputError, printable
+from wgjax._errors import InputError
 from wgjax._tasks.methods.table import ESTIMATORS, METHODS
 
 
@@ -133,38 +132,3 @@ def fit(
     if written and not (as_json or prints_csv):
         print()
         terminal.show([f"Wrote {path}" for path in written])
-
-
-def simulate(
-    alpha: options.Alpha = None,
-    beta: options.Beta = None,
-    p: options.P = None,
-    model: options.Model = "wg",
-    params: options.Values = None,
-    fixed: options.Fixed = None,
-    plan: Annotated[str | None, flag(f"The plan, {options.PLAN_EXAMPLES}.")] = None,
-    n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
-    k: options.GroupSize = 1,
-    seed: options.Seed = 0,
-    out: Annotated[Path | None, flag("A new file to write; by default standard output.")] = None,
-    cache: options.Cache = True,
-) -> None:
-    """Simulate one life test, as CSV that `fit` reads."""
-    process.configure(cache=cache)
-    from wgjax._families.lookup import get_model
-    from wgjax._runtime.files import atomic_file
-    from wgjax._tasks.simulate import as_csv, simulate_test
-
-    if plan is None and n is None:
-        raise InputError("give --plan, or --n for a complete sample")
-    flags = {"alpha": alpha, "beta": beta, "p": p}
-    held = options.fixed(fixed)
-    values = options.params(model, params, flags, dict.fromkeys(flags), held)
-    text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held))
-    if "=" in (family := get_model(model)).name != family.title:
-        print(f"Model: {printable(family.title)}.", file=sys.stderr)
-    if out is None:
-        print(text, end="")
-    else:
-        with atomic_file(out, "x") as file:
-            file.write(text)

@@ -1,20 +1,33 @@
 """`wgjax check`, `wgjax predict`, `wgjax design` and `wgjax models`."""
 
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
 from wgjax._display import waiting
-from wgjax._errors import InputError
+from wgjax._errors import InputError, printable
 
 
-def _answer(question: Callable[..., Any], as_json: bool, *arguments: Any, **settings: Any) -> None:
+def _answer(
+    question: Callable[..., Any],
+    as_json: bool,
+    *arguments: Any,
+    latex: bool = False,
+    **settings: Any,
+) -> None:
     from wgjax._display import terminal
 
+    if as_json and latex:
+        raise InputError("--json and --latex would both print; choose one")
     answer = question(*arguments, **settings)
     if as_json:
         options.print_json(answer.to_dict())
+    elif latex:
+        print(answer.to_latex(), end="")
+        for warning in answer.to_dict()["warnings"]:
+            print(f"Note: {printable(warning)}", file=sys.stderr)
     else:
         terminal.show(answer._blocks())
 
@@ -33,6 +46,7 @@ def check(
     replicates: Annotated[int, flag("Refitted replicates behind each p-value.")] = 999,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    latex: options.AsLatex = False,
     device: options.Device = None,
     at: options.At = None,
     fixed: options.Fixed = None,
@@ -45,6 +59,7 @@ def check(
         as_json,
         sample,
         model,
+        latex=latex,
         models=models,
         replicates=replicates,
         at=options.condition(at),
@@ -115,8 +130,18 @@ def predict(
 
 
 def design(
-    n: Annotated[int, flag("Groups to put on test.")],
-    m: Annotated[int, flag("Failures to observe.")],
+    n: Annotated[int | None, flag("Groups to put on test.")] = None,
+    m: Annotated[int | None, flag("Failures to observe.")] = None,
+    plans: Annotated[
+        list[str] | None, flag("A plan of your own to rank; repeat the flag for each.")
+    ] = None,
+    information: Annotated[
+        str, flag("expected, or observed over many tests.", choices="expected observed")
+    ] = "expected",
+    data: Annotated[
+        str | None, flag("A data set whose fit gives the parameters, and which observed censors.")
+    ] = None,
+    replicates: Annotated[int, flag("Tests of each plan, for observed information.")] = 1000,
     alpha: options.Alpha = 1.0,
     beta: options.Beta = 1.0,
     p: Annotated[float | None, flag("Mixing parameter; 0.5 by default, or 0 for weibull.")] = None,
@@ -140,21 +165,24 @@ def design(
     ] = False,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    latex: options.AsLatex = False,
     device: options.Device = None,
     cache: options.Cache = True,
     progress: options.Progress = None,
 ) -> None:
-    """Find the best censoring plan for given parameters."""
+    """Find the best censoring plan for given parameters, or rank plans of your own."""
     process.configure(device, cache)
-    from wgjax._api import followups
+    from wgjax._api.design import design as compared
 
     flags, held = {"alpha": alpha, "beta": beta, "p": p}, options.fixed(fixed)
-    values = options.params(model, params, flags, {"alpha": 1.0, "beta": 1.0, "p": None}, held)
-    if not params and "p" not in held:
-        values.setdefault("p", 0.0 if model == "weibull" else 0.5)
+    usual, values = {"alpha": 1.0, "beta": 1.0, "p": None}, None
+    if not data or params or flags != usual:
+        values = options.params(model, params, flags, usual, held)
+        if not params and "p" not in held:
+            values.setdefault("p", 0.0 if model == "weibull" else 0.5)
     with waiting.shown(progress):
         _answer(
-            followups.design,
+            compared,
             as_json,
             n,
             m,
@@ -168,6 +196,11 @@ def design(
             fixed=held,
             quantities=options.quantities(quantities),
             search=search,
+            plans=plans or None,
+            information=information,
+            data=data,
+            replicates=replicates,
+            latex=latex,
             seed=seed,
             device=device,
         )

@@ -72,6 +72,7 @@ AsLatex = Annotated[bool, flag("Print LaTeX, which needs booktabs.", "Output", "
 Progress = Annotated[
     bool | None, flag("Show each stage on standard error; by default on a terminal.", "Output")
 ]
+TimeColumn = Annotated[str | None, flag("Name or number of the column of times.", "Input")]
 GroupSize = Annotated[int, flag("Units in each group of a first-failure test.", "Input")]
 Alpha = Annotated[float | None, flag("Shape of the Weibull-geometric.")]
 Beta = Annotated[float | None, flag("Its rate.")]
@@ -210,9 +211,7 @@ def _input_flags(
     k: GroupSize = 1,
     n: Annotated[int | None, flag("Groups on test, checked against m + sum(R).", "Input")] = None,
     sheet: Annotated[str | None, flag("Name or number of a workbook's sheet.", "Input")] = None,
-    time_column: Annotated[
-        str | None, flag("Name or number of the column of times.", "Input")
-    ] = None,
+    time_column: TimeColumn = None,
     removed_column: Annotated[str | None, flag("The column of removals.", "Input")] = None,
     status_column: Annotated[
         str | None, flag("The column in which 1 is a failure.", "Input")

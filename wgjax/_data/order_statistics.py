@@ -34,7 +34,7 @@ class Ordered(NamedTuple):
     @property
     def spacings(self) -> np.ndarray:
         """This is the log time since the failure before, and FROM_NEW at a level's first."""
-        times, places = self.rows.log_times, np.arange(self.first.shape[1])
+        times, places = np.asarray(self.rows.log_times), np.arange(self.first.shape[1])
         latest = np.maximum.accumulate(np.where(self.rows.failed > 0, places, -1), 1)
         before = np.pad(latest[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
         with np.errstate(invalid="ignore"):  # A test that never ended has infinite times.
@@ -49,9 +49,9 @@ def one_failure_a_row(rows: LogSample) -> LogSample:
     def split(index: int) -> LogSample:
         own, counts = pick(rows, index).map(np.asarray), copies[index]
         new = own.map(lambda column: np.repeat(column, counts))
-        failed = np.minimum(new.failed, 1)
+        failed = new.failed.clip(max=1)
         is_last = np.isin(np.arange(len(failed)), counts.cumsum() - 1)
-        new = new._replace(failed=failed, exits=failed + is_last * (new.exits - new.failed))
+        new = new._replace(failed=failed, exits=failed + (new.exits - new.failed) * is_last)
         return new.map(lambda column: np.pad(column, (0, copies.sum(1).max() - len(column))))
 
     return jax.tree.map(lambda *each: np.stack(each), *map(split, range(len(copies))))

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 
-from wgjax._display import layout, summaries
+from wgjax._display import layout, summaries, tables
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block
 
@@ -17,6 +17,11 @@ class Answer:
     def to_dict(self) -> Form:
         """What the command prints with `--json`."""
         return copy.deepcopy(self._form)
+
+    def to_latex(self) -> str:
+        """Its tables, which need the package booktabs."""
+        own = (block for block in self._render(self._form) if not isinstance(block, str))
+        return tables.latex(*(table.used() for table in own))
 
     def _blocks(self) -> list[Block]:
         read = [*summaries.what_was_read(self._form), ""] if "input" in self._form else []

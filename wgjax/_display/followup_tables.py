@@ -1,9 +1,9 @@
-"""The JSON forms of `check`, `predict` and `design` as sentences and tables."""
+"""The JSON forms of `check`, `predict` and `models` as sentences and tables."""
 
 from wgjax._display.digits import number, p_value, simulated
 from wgjax._display.layout import WIDTH
 from wgjax._display.summaries import Form, model_name, shortened
-from wgjax._display.tables import Block, TextTable
+from wgjax._display.tables import Block, TextTable, Words
 from wgjax._errors import printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.stresses.conditions import in_words
@@ -17,6 +17,7 @@ _LEVEL_TESTS = {
         "so do not extrapolate with it",
     ),
 }
+_CRITERIA = {"log_likelihood": "log L", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _TIED_AIC = 2
 _ENDS = ("median", "lower", "upper")
 
@@ -64,22 +65,40 @@ def check_blocks(form: Form) -> list[Block]:
     return [*verdict(form), "", *evidence(form)]
 
 
+def _estimates(row: Form) -> list[list[str]]:
+    return [
+        [name, number(value), number(row["standard_errors"][name], 3)]
+        for name, value in row["estimates"].items()
+    ]
+
+
+def rivals_tables(form: Form) -> list[TextTable]:
+    """Give the table of a paper's real-data section. A formula is too wide for it, and is given a
+    number there and a line in a second table."""
+    rows: list[list[str]] = []
+    formulas: list[list[str]] = []
+    for row in form["ranking"]:
+        name = _name(row)
+        if "=" in row["model"]:
+            formulas.append([f"formula {len(formulas) + 1}", Words(name)])
+            name = formulas[-1][0]
+        criteria = ("n/a" if row[key] is None else f"{row[key]:.2f}" for key in _CRITERIA)
+        distance = row["statistics"]["ks"]
+        note = "" if row["status"] == "interior" else f"status {row['status']}"
+        rest = [*criteria, "n/a" if distance is None else f"{distance:.4f}", note]
+        first, *others = _estimates(row)
+        rows += [[Words(name), *first, *rest], *(["", *each, *[""] * len(rest)] for each in others)]
+    header = ["model", "", "estimate", "s.e.", *_CRITERIA.values(), "K-S", "note"]
+    return [
+        TextTable("Models by AIC; lower is better", header, rows, 2, fits_page=True),
+        *[TextTable("The formulas", ["", "as understood"], formulas, 2)] * bool(formulas),
+    ]
+
+
 def evidence(form: Form) -> list[Block]:
     tests = [
         [name, number(form["statistics"][key]), p_value(form["p_values"][key], form["replicates"])]
         for key, name in _TEST_NAMES.items()
-    ]
-    ranking = [
-        [
-            _name(row),
-            str(row["parameters"]),
-            *(
-                "n/a" if row[key] is None else f"{row[key]:.2f}"
-                for key in ("log_likelihood", "aic", "aicc", "bic")
-            ),
-            "" if row["status"] == "interior" else f"status {row['status']}",
-        ]
-        for row in form["ranking"]
     ]
     return [
         TextTable(
@@ -90,11 +109,7 @@ def evidence(form: Form) -> list[Block]:
         ),
         *_level_tests(form),
         "",
-        TextTable(
-            "Models by AIC; lower is better",
-            ["model", "parameters", "log-likelihood", "AIC", "AICc", "BIC", "note"],
-            ranking,
-        ),
+        *rivals_tables(form),
         f"Weibull against Weibull-geometric: {_weibull_test(form)}.",
     ]
 
@@ -198,61 +213,6 @@ def prediction_blocks(form: Form) -> list[Block]:
         )
         blocks.append(TextTable(title, ["failure", "median", "lower", "upper"], rows))
     return blocks
-
-
-def design_blocks(form: Form) -> list[Block]:
-    variance = f"variance of log quantile({form['quantile']:g})"
-    key, label = {
-        "D": ("determinant", "determinant of the covariance"),
-        "A": ("trace", "trace of the covariance"),
-        "quantile": ("log_quantile_variance", variance),
-    }.get(form["criterion"], ("", ""))
-    if "quantity_variance" in form["best"]:
-        key, label = "quantity_variance", f"variance of {form['criterion']}"
-    limit = (
-        f", with an expected duration of at most {form['max_duration']:g}"
-        if form["max_duration"]
-        else ""
-    )
-    stopped = bool(form["stop_by"])
-    rule = (
-        f"Every test ends at failure {form['m']} or at time {form['stop_by']}, whichever is first."
-    )
-    rows = [
-        [
-            row["name"],
-            shortened(row["plan"].partition(", stop_by")[0]),
-            number(row[key]),
-            f"{row['efficiency']:.1%}",
-            number(row["expected_duration"]) if row["expected_duration"] else "infinite",
-            *[number(row["expected_failures"])] * stopped,
-            "" if row["meets_duration"] else "too long",
-        ]
-        for row in (form["best"], *form["usual"])
-    ]
-    params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
-    return [
-        f"n = {form['n']}, m = {form['m']}, k = {form['k']}; "
-        f"{model_name(form['family']['title'], form)} with {params}.",
-        f"Goal: the least {label}{limit}.",
-        *[rule] * stopped,
-        "",
-        TextTable(
-            f"Plans, by {form['method']} over {form['plans_tried']:,}",
-            [
-                "",
-                "removals",
-                "criterion",
-                "efficiency",
-                "duration",
-                *["failures"] * stopped,
-                "note",
-            ],
-            rows,
-            2,
-        ),
-        f"Best: R = ({form['best']['plan']}).",
-    ]
 
 
 def _in_lines(formula: str) -> list[str]:

@@ -94,7 +94,7 @@ class Prior(NamedTuple):
 
 
 def _by_jeffreys_rule(name: str, bounds: Range) -> Prior:
-    """Jeffreys (1961, section 3.1) gives a positive x the density 1/x, and a real one a constant."""
+    """Jeffreys (1961, section 3.1) gives a positive x the density 1/x, and a real x a constant."""
     if bounds[:2] not in (REAL[:2], Range()[:2]):
         raise InputError(
             f"jeffreys is 1/x for a positive parameter and flat for a real one, but "

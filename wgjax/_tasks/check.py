@@ -25,7 +25,7 @@ from wgjax._tasks import padding, placement, samples, steps
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import Observation, about_watching
-from wgjax._tasks.ranking import about_ranking, ranking, rivals
+from wgjax._tasks.ranking import Ranked, about_ranking, ranking, rivals
 from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, p_values, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
 from wgjax._tasks.stresses.conditions import at_use
@@ -50,15 +50,22 @@ def _padded_steps(rows: LogSample, model: Model) -> Steps:
     return jax.tree.map(lambda each: np.pad(each, spare, "edge") if np.ndim(each) else each, found)
 
 
-def _distances_of(batch: LogSample, at: At, model: Model) -> np.ndarray:
+def _distances_of(batch: LogSample, at: At, model: Model, light: bool = False) -> np.ndarray:
     if model.terms:
-        return _distances_of(residual_rows(batch, at), at.own, model.baseline)
+        return _distances_of(residual_rows(batch, at), at.own, model.baseline, light)
     data: Any = batch
     if not batch.is_plain:
         data = batching.stacked(
             [_padded_steps(pick(batch, index), model) for index in range(len(batch.exits))]
         )
-    return kernels.batch_kernel(_distances, model=model)((data, at))
+    return kernels.batch_kernel(_distances, light=light, model=model)((data, at))
+
+
+def _as_a_rival(rows: LogSample, model: Model, is_refitted: bool) -> Ranked:
+    fit = (steps.fit if is_refitted else steps.rare_fit)(rows, model)
+    if not np.isfinite(fit.log_likelihood):
+        return Ranked(fit, np.full(len(STATISTICS), np.nan))
+    return Ranked(fit, _distances_of(*repeated((rows, fit.coordinates), 1), model, True)[0])
 
 
 def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
@@ -115,7 +122,7 @@ def check(
 
 
 def _like(model: Model, family: Model) -> Model:
-    """Give another family this model's covariates. No parameter of it is reported by name."""
+    """Give another family this model's covariates."""
     return (
         Accelerated(family, model.terms, model.known) if isinstance(model, Accelerated) else family
     )
@@ -127,13 +134,13 @@ def _wg_and_weibull(model: Model) -> list[Model]:
 
 @progress.counted("Testing the Weibull against the Weibull-geometric")
 def _weibull_test(
-    sample: Sample, model: Model, fitted: dict[Model, Fit], replicates: int, seed: int
+    sample: Sample, model: Model, fitted: dict[Model, Ranked], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
     """Give the test, and how many of its replicates had no fit."""
     wg, simplest = _wg_and_weibull(model)
     if wg not in fitted:
         return {"statistic": None, "p_value": None}, 0
-    wide, weibull, key = fitted[wg], fitted[simplest], kernels.stream(seed, _WEIBULL_STREAM)
+    wide, weibull, key = fitted[wg].fit, fitted[simplest].fit, kernels.stream(seed, _WEIBULL_STREAM)
     ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
     (found,), usable = p_values(
         np.array([ratio]), weibull_ratio, wg, weibull, sample, replicates, key
@@ -184,7 +191,7 @@ def _check_model(
         # Loading their kernels leaves the cores idle at times, and the replicates fill those.
         other_fits = start(
             threads.on_every_core,
-            lambda x: (steps.fit if x == wg else steps.bare_fit)(rows, x),
+            lambda x: _as_a_rival(rows, x, x == wg),
             others,
         )
         with progress.stage("Fitting the model"):
@@ -196,7 +203,8 @@ def _check_model(
                 observed, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
             )
         with progress.stage(f"Fitting {len(needed)} models to rank them"):
-            fitted = dict(zip(others, other_fits.result(), strict=True)) | {model: fit}
+            fitted = dict(zip(others, other_fits.result(), strict=True))
+            fitted[model] = Ranked(fit, observed)
         fits = {each: fitted[each] for each in ranked if each in fitted}
         weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
         by_level = levels.result()

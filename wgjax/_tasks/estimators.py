@@ -56,14 +56,13 @@ class OwnEstimator:
         undetermined is NaN."""
         given, model = self._by_name(sample, quantities), quantities.model
         values = jnp.full(len(quantities), jnp.nan, sample.times.dtype)
-        each = zip(model.parameters, model.ranges, model.free, strict=True)
-        params = [
-            given.get(x) if free else jnp.full_like(values[0], r.lower) for x, r, free in each
-        ]
-        if all(value is not None for value in params):
-            rows = zip(model.ranges, params, model.free, strict=True)
-            inside = jnp.stack([bounds.holds(x) for bounds, x, free in rows if free]).all()
-            values = jnp.where(inside, quantities.values(model.coordinates(params)), values)  # type: ignore[arg-type]
+        each = [*zip(model.parameters, model.ranges, model.free, strict=True)]
+        if all(name in given for name, _, free in each if free):
+            params = [
+                given[x] if free else jnp.full_like(values[0], r.lower) for x, r, free in each
+            ]
+            inside = jnp.stack([bounds.holds(given[x]) for x, bounds, free in each if free]).all()
+            values = jnp.where(inside, quantities.values(model.coordinates(params)), values)
         return jnp.stack([given.get(x, values[i]) for i, x in enumerate(quantities.names)])
 
     def _explained(self, error: Exception) -> InputError:

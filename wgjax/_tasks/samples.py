@@ -69,7 +69,7 @@ def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sampl
     return dataclasses.replace(checked, k=None, _rule=None, covariates=own, _levels=levels)
 
 
-def _concrete(sample: Sample) -> Sample:
+def concrete(sample: Sample) -> Sample:
     times = as_numbers(sample.times, "times")
     failed = checked_weights(sample.failed, "failed", times.size)
     censored = checked_weights(sample.censored, "censored", times.size)
@@ -155,7 +155,7 @@ def time_range(sample: Sample, model: Model) -> tuple[float, float]:
 
 def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
     """The sample in NumPy float64 without padding, if it can be fitted by the model."""
-    sample = _concrete(sample)
+    sample = concrete(sample)
     times, failed, censored = sample.times, sample.failed, sample.censored
     check_units(failed.sum() + censored.sum())
     if reason := why_no_maximum(sample, model):

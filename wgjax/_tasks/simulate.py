@@ -9,7 +9,7 @@ from jax import Array
 
 from wgjax._data.plans.plan import Plan
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
-from wgjax._data.sample import Sample, without_padding
+from wgjax._data.sample import Sample, time_unit, without_padding
 from wgjax._errors import InputError
 from wgjax._families.lookup import Fixing, checked_params, get_model, with_fixed
 from wgjax._fitting.simulation import simulate, simulate_binomial
@@ -50,7 +50,8 @@ def as_csv(sample: Sample) -> str:
     assert sample.plan
     times, failed = sample.times.tolist(), sample.failed.astype(int)
     removed = (sample.failed + sample.censored).astype(int) // int(sample.plan.k) - failed
-    rows: Any = [("time", "failures", "removed"), *zip(times, failed, removed, strict=True)]
+    header = f"time ({unit})" if (unit := time_unit(sample) or "").isalpha() else "time"
+    rows: Any = [(header, "failures", "removed"), *zip(times, failed, removed, strict=True)]
     if sample.k:
         rows = [row[::2] for row in rows]
     elif sample.after is not None:

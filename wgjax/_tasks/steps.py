@@ -81,13 +81,9 @@ def blank_fit(model: Model, dtype: str) -> Fit:
     return Fit._make([model.pack((zero,) * size), zero, matrix, status, at, matrix])
 
 
-def _height(rows: LogSample, *, model: Model) -> Fit:
-    return solve(rows, model)._replace(params=None, covariance=None, covariance_factor=None)  # type: ignore[arg-type]
-
-
-def bare_fit(rows: LogSample, model: Model) -> Fit:
-    """Fit a family that is fitted only once, perhaps without its params and covariance."""
-    found = kernels.kernel(_height, light=rows.used is not None, rare=True, model=model)(rows)
+def rare_fit(rows: LogSample, model: Model) -> Fit:
+    """Fit a family that is fitted only once, by code that compiles more quickly than it runs."""
+    found = kernels.kernel(solve, light=rows.used is not None, rare=True, model=model)(rows)
     return fit(rows, model) if found.status in DOUBTFUL else found
 
 

@@ -176,8 +176,8 @@ def binomial_removals(key: Array, spare: Array, m: int, probability: Any) -> Arr
     """At each failure, each of the `spare` = n - m groups not yet withdrawn leaves with this
     probability; the rest leave at the last. A pair (a, b) stands for a draw from beta(a, b)."""
     if isinstance(probability, tuple):
-        key, own = jax.random.split(key)
-        probability = jax.random.beta(own, *probability, (m - 1,), spare.dtype)
+        (key, own), (a, b) = jax.random.split(key), probability
+        probability = jax.random.beta(own, a, b, (m - 1,), spare.dtype)
 
     def withdraw(left: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
         leaving = jax.random.binomial(item[0], left, item[1], dtype=left.dtype)

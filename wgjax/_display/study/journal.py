@@ -1,4 +1,4 @@
-"""A study's tables as journals set them: (n, m) and the scheme down the side, and methods across."""
+"""A study's tables as journals set them: (n, m) and the scheme down the side, methods across."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -33,7 +33,8 @@ def _require_integral(formula: Formula) -> None:
         each = zip(formula.ranges.items(), own, strict=True)
         where = ", ".join(f"{name} = {bounds.value(link):.3g}" for (name, bounds), link in each)
         matters = logs > _NOTICEABLE
-        is_wrong = np.isnan(logs) & (np.convolve(matters, [1, 0, 1], "same") > 0)
+        # Two neighbours count, since the nearer may be the very point at which it falls to 0.
+        is_wrong = np.isnan(logs) & (np.convolve(matters, [1, 1, 0, 1, 1], "same") > 0)
         if is_wrong.any() or np.isnan(logs).all():
             time = formula.support.value(_Z[is_wrong.argmax() if is_wrong.any() else len(_Z) // 2])
             raise InputError(

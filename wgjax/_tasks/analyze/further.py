@@ -6,7 +6,7 @@ import numpy as np
 
 from wgjax._data.sample import Sample, has_plan
 from wgjax._families.status import Status, status_name
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import Numbers, pick
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.analyze.method_sentences import about_priors, priors_of
@@ -48,7 +48,7 @@ def _interval_rows(outcome: Outcome, row_of: Callable[..., Form], indices: dict)
 def _form(name: str, outcome: Outcome, settings: Settings, row_of: Callable[..., Form]) -> Form:
     indices, estimates = quantity_indices(settings), pick(outcome.estimates, 0)
 
-    def by_name(values: np.ndarray) -> dict[str, float | None]:
+    def by_name(values: Numbers) -> dict[str, float | None]:
         return {quantity: finite(values[index]) for quantity, index in indices.items()}
 
     def flagged(flags: np.ndarray) -> list[str]:
@@ -61,7 +61,7 @@ def _form(name: str, outcome: Outcome, settings: Settings, row_of: Callable[...,
     }
     if "status" in outcome.records:
         form["status"] = status_name(outcome.records["status"][0])
-        if (errors := outcome.details.standard_errors) is not None:  # type: ignore[attr-defined]
+        if (errors := outcome.details.standard_errors) is not None:
             form["standard_errors"] = by_name(errors[0])
         form["intervals"] = [*_interval_rows(outcome, row_of, indices)]
     if (counts := outcome.records.get("bootstrap_status_counts")) is not None:
@@ -100,9 +100,9 @@ def _about_a_fit(name: str, outcome: Outcome) -> Iterator[str]:
         yield f"The {name} fit {_ABOUT_STATUS.get(status, edge)}."
     if (counts := outcome.records.get("bootstrap_status_counts")) is not None:
         if count := counts[0, Status.NOT_CONVERGED]:
-            yield f"{count} {name} bootstrap replicates did not converge; their best points are used."
+            yield f"{count} {name} replicates did not converge; their best points are used."
         if (count := counts[0, Status.INVALID_SAMPLE]) and status != Status.INVALID_SAMPLE:
-            yield f"{count} {name} bootstrap replicates had no optimum; its figures are of the rest."
+            yield f"{count} {name} replicates had no optimum; its bootstrap is of the rest."
 
 
 def _about_one(name: str, outcome: Outcome, result: Inference, settings: Settings) -> Iterator[str]:
@@ -110,10 +110,11 @@ def _about_one(name: str, outcome: Outcome, result: Inference, settings: Setting
     if "status" in outcome.records:
         yield from _about_a_fit(name, outcome)
     if name in ESTIMATORS and np.isnan(estimates[""][[*indices.values()]]).all():
-        yield f"The estimator {name} is undefined for these data: {_WHY_NONE.get(name, _FEW_TIMES)}."
+        why = _WHY_NONE.get(name, _FEW_TIMES)
+        yield f"The estimator {name} is undefined for these data: {why}."
         return
     if (size := outcome.records.get("effective_size", [np.inf])[0]) < FEW_EFFECTIVE:
-        yield f"Importance sampling has an effective size of only {size:.0f}. Raise draws, or use bayes."
+        yield f"Importance sampling has an effective size of only {size:.0f}; raise draws."
     for part, values in estimates.items():
         lacks = np.isnan(values) & (result.withheld == Withheld.NOT) & (name in ESTIMATORS)
         outside, whole = outside_range(values, settings.estimands), full_name(name, part)
@@ -121,7 +122,7 @@ def _about_one(name: str, outcome: Outcome, result: Inference, settings: Setting
         if names := ", ".join(x for x, index in indices.items() if lacks[index]):
             yield f"There is no {whole} estimate of {names}: {why}."
         if names := ", ".join(x for x, index in indices.items() if outside[index]):
-            yield f"The {whole} estimate of {names} lies outside its range, and is not to be trusted."
+            yield f"The {whole} estimate of {names} lies outside its range. Do not use it."
 
 
 def about_estimators(result: Inference, sample: Sample, settings: Settings) -> list[str]:

@@ -28,8 +28,8 @@ def require_proper(verdicts: np.ndarray | None, settings: Settings) -> None:
 
 def about_propriety(verdicts: np.ndarray | None, settings: Settings) -> list[str]:
     return [
-        f"The posterior is improper: under the prior {prior}, it levels off as {where}. That is far "
-        f"below its peak, so the Bayes results describe the peak alone. Give {name} a proper prior."
+        f"The posterior is improper: under the prior {prior}, it levels off as {where}. That is "
+        f"far below its peak, which the Bayes results describe alone. Give {name} a proper prior."
         for name, prior, where in _ends(verdicts, settings, Propriety.REMOTE)
     ] + [
         f"The posterior may be improper: under the prior {prior}, it could not be shown to fall "

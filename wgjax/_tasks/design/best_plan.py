@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.plans.plan import Plan, limits_of, plan_from
-from wgjax._errors import InputError, NumericalError
+from wgjax._errors import InputError, NumericalError, option
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.lookup import Choice, Fixing, checked_params, model_unless_default, model_with
 from wgjax._families.model import Model
@@ -26,7 +26,7 @@ from wgjax._tasks.precision import require_unit
 from wgjax._tasks.samples import finite
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
-_OF_THE_AIM = "quantity_variance"
+OF_THE_AIM = "quantity_variance"
 _MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
 # The determinant of the scores' correlations. Below this, rounding decides between plans.
 _LEAST_INDEPENDENCE = 1e-9
@@ -56,7 +56,7 @@ def _links_and_slopes(at: At, quantities: Quantities) -> tuple[Array, Array]:
     return jax.jacfwd(links, has_aux=True)(jnp.stack(quantities.model.vector(at)))[::-1]
 
 
-def _slopes(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str, np.ndarray]:
+def slopes_of(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str, np.ndarray]:
     """Give the gradients in the coordinates of the log quantile, and of the aim itself."""
     quantities = Quantities(model, (Quantile.at(goal.quantile, model), *[aim] * bool(aim)))  # type: ignore[arg-type]
     links, slopes = kernels.kernel(_links_and_slopes)(at, quantities)
@@ -71,7 +71,7 @@ def _slopes(at: At, model: Model, goal: Goal, aim: Quantity | None) -> dict[str,
         raise InputError(f"the quantity {aim.name} does not change with the free parameters here")
     return {
         CRITERIA["quantile"]: slopes[0],
-        _OF_THE_AIM: slopes[1] * aim.scale.bounds.slope(links[1]),
+        OF_THE_AIM: slopes[1] * aim.scale.bounds.slope(links[1]),
     }
 
 
@@ -86,7 +86,7 @@ def _about_the_truth(params: Named, *, model: Model) -> tuple[At, Array, Array]:
     return at, jax.jacfwd(values)(jnp.stack(model.vector(at))), (late == later) & (late < 36)
 
 
-class _Evaluator:
+class Evaluator:
     """It evaluates many plans with one n, m and k. `jacobian` is of the params in the
     coordinates."""
 
@@ -158,29 +158,47 @@ def model_for_design(params: object, model: Choice, fixed: Fixing) -> Model:
     return model_with(own.unfixed, (), fixed) if fixed else own
 
 
+def require_expectation(plan: Plan, is_random: bool = False) -> None:
+    if is_random or plan.m is None or limits_of(plan).keys() - {"stop_by"}:
+        raise InputError(
+            "of the rules, only stop_by has an expected information here; compare others by "
+            f"design with {option('information', 'observed')}, or under the plans of a study"
+        )
+    validation.whole("n", plan.n, 1, MAX_GROUPS)
+
+
 def expected_information(
     params: Any, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
 ) -> np.ndarray:
     """Give the Fisher information of one test about the free parameters that are not `fixed`."""
     fitted, plan = model_for_design(params, model, fixed), plan_from(plan)
-    if plan.m is None or limits_of(plan).keys() - {"stop_by"}:
-        raise InputError(
-            "of the time limits, only stop_by has an expected information here; to compare "
-            "other rules, list them under the plans of a study"
-        )
-    params, n = checked_truth(params, fitted), validation.whole("n", plan.n, 1, MAX_GROUPS)
+    require_expectation(plan)
+    params = checked_truth(params, fitted)
     with kernels.scope():
-        evaluator = _Evaluator(params, n, plan.m, plan.k, fitted, plan.stop_by)
+        evaluator = Evaluator(params, plan.n, plan.m, plan.k, fitted, plan.stop_by)
         (information,), *_ = evaluator.expectations(np.asarray(plan.removals)[None])
     inverse = np.linalg.inv(evaluator.jacobian)
     return inverse.T @ information @ inverse
 
 
-def _about_few_failures(expected: float, m: int, model: Model) -> list[str]:
+def about_few_failures(expected: float, m: int, model: Model) -> list[str]:
     return [
         f"The best plan expects only {expected:.3g} failures by the deadline. Such a test may have "
         "no fit, and these large-sample figures flatter it; a study shows what it delivers."
     ] * bool(expected < min(3 * model.dimension, 0.9 * m))
+
+
+def beside_the_best(
+    figures: dict[str, np.ndarray], index: int, best: int, measure: str, goal: Goal, model: Model
+) -> dict[str, float | None]:
+    """Give one plan's figures, with its efficiency. A determinant's is that for each parameter."""
+    power = 1 / sum(model.free) if measure == CRITERIA["D"] else 1
+    return {key: finite(values[index]) for key, values in figures.items()} | {
+        "efficiency": float((figures[measure][best] / figures[measure][index]) ** power),
+        "meets_duration": bool(
+            figures["expected_duration"][index] <= (goal.max_duration or np.inf)
+        ),
+    }
 
 
 @progress.stage("Comparing plans")
@@ -196,10 +214,10 @@ def best_plan(
     aim: Quantity | None = None,
 ) -> dict[str, Any]:
     """Give the JSON form of the design. Call it inside `kernels.scope`."""
-    evaluator = _Evaluator(params, n, m, k, model, goal.stop_by)
+    evaluator = Evaluator(params, n, m, k, model, goal.stop_by)
     usual = plan_search.usual_plans(n, m)
-    slope = _slopes(evaluator.at, model, goal, aim)
-    limit, measure = goal.max_duration or math.inf, _OF_THE_AIM if aim else CRITERIA[goal.criterion]
+    slope = slopes_of(evaluator.at, model, goal, aim)
+    limit, measure = goal.max_duration or math.inf, OF_THE_AIM if aim else CRITERIA[goal.criterion]
     # Keeping every group to the end is the quickest plan.
     quickest = evaluator.figures(np.array(list(usual.values())), slope)["expected_duration"].min()
     if quickest > limit:
@@ -227,14 +245,9 @@ def best_plan(
             "the information is singular at these parameters for every allowed plan; raise m"
             + " or stop_by" * bool(goal.stop_by)
         )
-    power = 1 / sum(model.free) if goal.criterion == "D" else 1
     rows = [
         {"name": name, "plan": str(Plan(plan, stop_by=goal.stop_by)), "removals": plan.tolist()}
-        | {key: finite(values[index]) for key, values in figures.items()}
-        | {
-            "efficiency": float((figures[measure][0] / figures[measure][index]) ** power),
-            "meets_duration": bool(figures["expected_duration"][index] <= limit),
-        }
+        | beside_the_best(figures, index, 0, measure, goal, model)
         for index, (name, plan) in enumerate(plans.items())
     ]
     return {
@@ -255,5 +268,5 @@ def best_plan(
         * (search and tried < count)
         + ["The tail is so heavy that some expected durations are infinite."]
         * bool(np.isinf(figures["expected_duration"]).any())
-        + _about_few_failures(figures["expected_failures"][0], m, model),
+        + about_few_failures(figures["expected_failures"][0], m, model),
     }

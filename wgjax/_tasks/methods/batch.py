@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -21,7 +21,7 @@ from wgjax._intervals.pivots import Table
 from wgjax._intervals.sides import wanted_ends
 from wgjax._intervals.steps import Steps
 from wgjax._intervals.wald import Evaluated
-from wgjax._numerics.arrays import joined, length, pick, repeated
+from wgjax._numerics.arrays import Numbers, joined, length, pick, repeated
 from wgjax._numerics.matrices import Vector
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities
@@ -80,11 +80,11 @@ class Outcome(NamedTuple):
     """
 
     intervals: dict[str, Interval]
-    estimates: dict[str, Array] = {}  # noqa: RUF012
-    records: dict[str, Array] = {}  # noqa: RUF012
+    estimates: Mapping[str, Numbers] = {}
+    records: Mapping[str, Numbers] = {}
     is_doubtful: ArrayLike = False
     errors: dict[str, np.ndarray] = {}  # noqa: RUF012
-    details: object = None
+    details: Any = None
 
 
 Function = Callable[[Evidence, Request], Outcome]

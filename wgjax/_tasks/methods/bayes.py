@@ -90,7 +90,7 @@ def bayes(batch: Batch) -> Outcome:
 
 
 @np.errstate(all="ignore")
-def errors_of(series: np.ndarray, estimates: dict[str, float], settings: Settings) -> dict:
+def errors_of(series: np.ndarray, estimates: dict, settings: Settings) -> dict:
     """Give the Monte Carlo error of each of a quantity's summaries, from its draws in order."""
     median, *ends = monte_carlo.of_quantiles(series, (0.5, settings.tail, 1 - settings.tail))
     errors = {
@@ -106,5 +106,5 @@ def errors_of(series: np.ndarray, estimates: dict[str, float], settings: Setting
         is_linex, name = loss.kind == "linex", loss.name()
         error = monte_carlo.of_linex(series if is_linex else np.log(series), loss.constant)
         errors[name] = error if is_linex else estimates[name] * error
-    plain = (each | {"": each["posterior_mean"]} for each in (estimates, errors))
-    return errors | balanced_errors(*plain, estimates["mle"], settings)  # type: ignore[call-arg]
+    values, own = ({**each, "": each["posterior_mean"]} for each in (estimates, errors))
+    return errors | balanced_errors(values, own, values["mle"], settings)

@@ -12,6 +12,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._intervals import coherence
 from wgjax._intervals.wald import Evaluated
+from wgjax._numerics.arrays import Numbers
 from wgjax._quantities.usual import Mean
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels
@@ -47,10 +48,10 @@ def at_the_fit(found: Evaluated, quantities: Quantities) -> np.ndarray:
     return np.select([*reasons.values()], [*reasons], Withheld.NOT)
 
 
-def outside_range(values: np.ndarray, quantities: Quantities) -> np.ndarray:
+def outside_range(values: Numbers, quantities: Quantities) -> np.ndarray:
     """Mark the estimates that no member of the model can have, along the last axis."""
     least, most = quantities.range_ends
-    return (values < least) | (values > most)
+    return np.less(values, least) | np.greater(values, most)
 
 
 def _checked_link(at: At, page: Quantities) -> Array:

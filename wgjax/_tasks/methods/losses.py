@@ -1,4 +1,4 @@
-"""What every kind of Bayes estimate shares: one estimate for each loss, and their balanced forms."""
+"""What every Bayes method shares: one estimate for each loss, and their balanced forms."""
 
 from collections.abc import Callable, Iterator
 

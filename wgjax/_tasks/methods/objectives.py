@@ -84,9 +84,8 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
         return Refits(steps.evaluated(found, quantities)[:3], found.status, found.status)
 
     def summary(index: int, level: float = settings.central_level) -> resampling.Bootstrap:
-        found = resampling.summarise(
-            *pick((own, refits), index), quantities, level, settings.t_form
-        )
+        one, its = pick((own, refits), index)
+        found = resampling.summarise(one, its, quantities, level, settings.t_form)
         return found._replace(replicates=None)
 
     def ends(found: resampling.Bootstrap) -> dict:
@@ -135,8 +134,8 @@ def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
             name: opened(coherence.only(each, is_kept), quantities, settings.side)
             for name, each in intervals.items()
         },
-        {"": estimates} | found.estimates,  # type: ignore[operator]
-        {"status": fits.status} | found.records,
+        {"": estimates, **found.estimates},
+        {"status": fits.status, **found.records},
         errors=found.errors,
         details=Fitted(fits, errors),
     )

@@ -37,4 +37,4 @@ def own_estimator(estimator: OwnEstimator, batch: Batch) -> Outcome:
             own = pick(rows, part).map(lambda x, part=part: x[is_real[part]].reshape(len(part), -1))
             with one_by_one(False):
                 found[part] = estimator.over(_as_samples(own, quantities.model.terms), quantities)
-    return Outcome({}, {"": found})  # type: ignore[dict-item]
+    return Outcome({}, {"": found})

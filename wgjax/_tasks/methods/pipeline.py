@@ -86,7 +86,9 @@ def run(batch: Batch) -> Results:
             outcomes[method, label] = outcome = outcome._replace(estimates=sound)
         if method not in METHODS:
             continue
-        estimates |= {under_set(name, label): own for name, own in outcome.estimates.items()}
+        estimates |= {
+            under_set(name, label): np.asarray(own) for name, own in outcome.estimates.items()
+        }
         for name in METHODS[method].intervals:
             found = opened(coherence.only(outcome.intervals[name], is_kept), quantities, side)
             whole = under_set(name, label)

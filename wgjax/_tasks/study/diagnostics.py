@@ -1,6 +1,6 @@
 """How often something went wrong in a design cell, and what a reader must be told of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -53,11 +53,11 @@ _OF_ANY = {
     "improper": "of the posteriors{under} are improper, so their Bayes figures mean nothing",
     "improper_far_out": "of the posteriors{under} are improper by a tail far below their peak",
     "perhaps_improper": "of the posteriors{under} could not be shown to be proper",
-    "few_effective": f"of the importance samples{{under}} have an effective size below {FEW_EFFECTIVE}",
+    "few_effective": "of the importance samples{under} have an effective size below {few}",
 }
 _OF_ESTIMATES = {
-    "undefined": "are undefined in up to {share} of a cell's replications, and their figures are of the rest",
-    "out_of_range": "lie outside their range in up to {share} of a cell's replications, and count as they are",
+    "undefined": "are undefined in {share}, and their figures are of the rest",
+    "out_of_range": "lie outside their range in {share}, and count as they are",
 }
 _VERDICTS = {
     "improper": Propriety.IMPROPER,
@@ -137,7 +137,7 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
         ]
 
 
-def in_sentences(rows: list[Mapping], settings: Settings) -> list[str]:
+def in_sentences(rows: Sequence[Mapping], settings: Settings) -> list[str]:
     """`rows` are those of diagnostics.csv."""
     shares: dict[tuple[str, str], list[float]] = {key: [] for key in _SUBJECTS}
     worst: dict[tuple[str, str], float] = {}
@@ -153,15 +153,12 @@ def in_sentences(rows: list[Mapping], settings: Settings) -> list[str]:
         general = _OF_ANY.get(measure, "") * (method != "bootstrap")
         subject = _SUBJECTS.get((method, measure), general)
         if subject and any(values):
-            subject = subject.format(
-                method=method, under=f" under the priors {label}" * bool(label)
-            )
-            found.append(
-                f"{100 * np.mean(values):.3g}% {subject}; diagnostics.csv has the share in each cell."
-            )
-    return found + [
-        f"Some {owner} estimates {_OF_ESTIMATES[measure].format(share=f'{100 * value:.3g}%')}; "
-        "diagnostics.csv has each share."
-        for (owner, measure), value in worst.items()
-        if value
-    ]
+            under = f" under the priors {label}" * bool(label)
+            subject = subject.format(method=method, under=under, few=FEW_EFFECTIVE)
+            found.append(f"{100 * np.mean(values):.3g}% {subject}")
+    for (owner, measure), value in worst.items():
+        often = f"up to {100 * value:.3g}% of a cell's replications"
+        found += [f"Some {owner} estimates {_OF_ESTIMATES[measure].format(share=often)}"] * (
+            value > 0
+        )
+    return [f"{each}; diagnostics.csv has the share in each cell." for each in found]

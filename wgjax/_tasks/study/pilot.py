@@ -25,8 +25,8 @@ from wgjax._numerics.tiling import tiled
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.study.replication import CellInputs, samples_of
 from wgjax._tasks.study.cells import Cell, digest
+from wgjax._tasks.study.replication import CellInputs, samples_of
 
 # A smaller bootstrap would not repay the pilot, and a larger sample would fill the memory.
 _LEAST_REPLICATES, _MOST_ROWS = 500, 256

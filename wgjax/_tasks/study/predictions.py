@@ -34,7 +34,7 @@ def read_targets(given: Mapping[str, object]) -> Targets:
     found = Targets(
         _counts("stages", given.get("stages", ["last"] * of_the_withdrawn), MAX_ROWS),
         _counts("ranks", given.get("ranks", 1), _HIGHEST_RANK),
-        future and str(future),
+        str(future) if future else None,
         validation.whole(
             "predictions.future_k", given.get("future_k", future.k if future else 1), 1, MAX_UNITS
         ),

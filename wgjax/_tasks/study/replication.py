@@ -1,5 +1,6 @@
 """A study's replications as a batch for the pipeline, and its results as a chunk stores them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -18,7 +19,7 @@ from wgjax._numerics.arrays import Numbers, pick
 from wgjax._quantities.vector import Interval
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
-from wgjax._tasks.methods.pipeline import Results
+from wgjax._tasks.methods.pipeline import Job, Results
 from wgjax._tasks.methods.table import full_name, under_set
 from wgjax._tasks.replicates import Replayed, Replicates
 
@@ -125,6 +126,10 @@ def replicates_of_cells(cells: CellInputs, model: Model) -> Replicates:
     return Replayed(lambda *item: draw(item), rows, cells._replace(truth=None))
 
 
+def _in_full(results: Mapping, job: Job) -> dict:
+    return {under_set(full_name(job[0], part), job[1]): each for part, each in results.items()}
+
+
 def _columns(estimates: dict, intervals: dict[str, Interval]) -> dict[str, Numbers]:
     arrays = {f"{name}.estimate": values for name, values in estimates.items()}
     for name, (lower, upper, _) in intervals.items():
@@ -144,10 +149,8 @@ def stored(rows: LogSample, found: Results) -> Arrays:
     }
     for (_, label), outcome in found.outcomes.items():
         arrays |= {under_set(name, label): values for name, values in outcome.records.items()}
-    for (name, label), (intervals, estimates, records, *_) in found.estimators.items():
-        estimates, intervals, records = (
-            {under_set(full_name(name, part), label): x for part, x in each.items()}
-            for each in (estimates, intervals, records)
+    for job, (intervals, estimates, records, *_) in found.estimators.items():
+        arrays |= _columns(_in_full(estimates, job), _in_full(intervals, job)) | _in_full(
+            records, job
         )
-        arrays |= _columns(estimates, intervals) | records
     return {name: np.asarray(values) for name, values in arrays.items()}
