@@ -80,7 +80,10 @@ def test_a_stored_study_opens_whole_and_is_left_as_it_is(name, tmp_path):
     before, study = contents(folder), wgjax.open_study(folder)
     with (folder / "summary.csv").open() as file:
         written = list(csv.DictReader(file))
-    for old, now in zip(written, study.summary, strict=True):
+    measures = {row["measure"] for row in written}  # Later releases give more.
+    for old, now in zip(
+        written, (x for x in study.summary if x["measure"] in measures), strict=True
+    ):
         assert all(old[key] == now[key] for key in ("plan", "quantity", "method", "measure"))
         assert now["value"] == (pytest.approx(float(old["value"])) if old["value"] else None)
     assert len(list(study.replications())) == 4 and contents(folder) == before

@@ -13,6 +13,8 @@ import numpy as np
 from wgjax._data.log_sample import FROM_NEW, LogSample
 from wgjax._numerics.arrays import pick
 
+_FENCE = 3.0  # This is Tukey's outer fence, in interquartile ranges.
+
 
 class Ordered(NamedTuple):
     """The rows are sorted by level and then by time, with the padding last. `first` and `last`
@@ -69,6 +71,19 @@ def in_order(rows: LogSample) -> Ordered:
     begins, ends = (np.pad(changes, ((0, 0), x), constant_values=True) for x in ((1, 0), (0, 1)))
     last = np.minimum.accumulate(np.where(ends, places, len(places))[:, ::-1], 1)[:, ::-1]
     return Ordered(ordered, np.maximum.accumulate(np.where(begins, places, 0), 1), last)
+
+
+def winsorised(ordered: Ordered) -> np.ndarray:
+    """Give the log times, with any far from their level's quartiles of the failures pulled in."""
+    times, failed = np.asarray(ordered.rows.log_times), np.asarray(ordered.rows.failed)
+    ranks, counts = ordered.summed(failed), ordered.total(failed)
+    outer = np.floor((counts + 1) / 4) + 1  # This is the rank of a quartile from its end.
+    lower, upper = (
+        ordered.total(np.where((failed > 0) & (ranks == rank) & np.isfinite(times), times, 0))
+        for rank in (outer, counts + 1 - outer)
+    )
+    reach = np.where(upper > lower, _FENCE * (upper - lower), np.inf)
+    return np.where(ordered.rows.exits > 0, times.clip(lower - reach, upper + reach), times)
 
 
 def _with_widths(rows: LogSample, widths: np.ndarray) -> LogSample:

@@ -116,7 +116,9 @@ class Standardized(NamedColumns, _Fields):
         return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.center)
 
     def in_user_units(self, value: Array) -> Array:
-        """Give the log-likelihood of the times, from that of y."""
+        """Give the log-likelihood of the times, from that of y. A sum of squares has no unit."""
+        if "positions" in self.columns:
+            return value
         if self.axes:
             return value - self.axes.log_slopes
         if self.widths is None:

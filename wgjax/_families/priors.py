@@ -116,7 +116,7 @@ def _is_valid(kind: str, numbers: tuple[float, ...]) -> bool:
 
 def _read(name: str, text: Any, bounds: Range) -> Prior:
     kind, numbers = split_call(text)
-    kind = kind.lower()
+    kind = re.sub(r"^inv(erse)?_?(?=gamma)", "inverse_", kind.lower())
     if kind not in _FORMS:
         raise unknown_name(f"prior on {name}", kind, _FORMS)
     if kind == "uniform" and not numbers:

@@ -181,6 +181,14 @@ def solve(
     return _searched(model.standardize(rows), model, steps, second_pass)
 
 
+def solve_from(item: tuple[LogSample, At], *, model: Model) -> Fit:
+    """Climb from some coordinates to the nearest maximum, wherever they lie."""
+    data = model.standardize(item[0])
+    head = nearby.head_of(model.search(data), Near(item[1], np.zeros(nearby.GROUPS, bool)))
+    steps = jnp.where(is_estimable(item[0], model), climbing.MAX_STEPS, -1)
+    return _searched(data, model, steps, False, head._replace(is_trusted=True))
+
+
 def solve_near(
     sample: Sample | LogSample,
     near: Near,

@@ -39,10 +39,12 @@ class Near(NamedTuple):
 
 
 class Head(NamedTuple):
-    """The search is to begin at this point, and then try the starts that are `tried`."""
+    """The search is to begin at this point, and then try the starts that are `tried`. Unless it
+    `is_trusted`, a point that is far out is passed over."""
 
     point: Point
     tried: Array
+    is_trusted: bool = False
 
 
 def _has_few_parameters(search: Search) -> bool:
@@ -84,7 +86,7 @@ def plain_ascent(search: Search, head: Head, max_steps: Array) -> tuple[Ascent, 
 def starts_after(search: Search, head: Head) -> tuple[Start, climbing.Haste]:
     """The known point goes first, unless it is so far along a ridge that no slope leads back."""
     starts = search.starts()
-    is_usable = jnp.isfinite(sum(head.point)) & search.is_moderate(head.point)
+    is_usable = jnp.isfinite(sum(head.point)) & (head.is_trusted or search.is_moderate(head.point))
     first = select(is_usable, search.start_at(head.point), pick(starts, 0))
     haste = climbing.Haste(~jnp.append(True, head.tried), _has_few_parameters(search))
     return joined_starts(repeated(first, 1), starts), haste

@@ -154,7 +154,9 @@ def split_limits(text: str) -> tuple[str, dict[str, Any]]:
     if not (first := _FIRST_LIMIT.search(text)):
         return text, {}
     removals, limits = text[: first.start()].rstrip(",; "), text[first.start() :]
-    if limits[-1] in ")]}":  # The brackets are around it all.
+    if limits[-1] in ")]}" and not re.search(
+        r"\[[^\]]*\]$", limits
+    ):  # The brackets are around it all.
         removals, limits = removals + limits[-1], limits[:-1]
     limits = re.sub(r"(?<=[a-z])-(?=[a-z])", "_", limits.lower())
     limits = re.sub(r"(?<=[\d.]) ?[,; ] ?(?=[a-z])", ", ", limits)

@@ -19,10 +19,11 @@ def _ends(verdicts: np.ndarray | None, settings: Settings, wanted: Propriety) ->
 
 
 def require_proper(verdicts: np.ndarray | None, settings: Settings) -> None:
-    for name, prior, where in _ends(verdicts, settings, Propriety.IMPROPER):
+    """It names no end, since a search that begins on a level tail finds it level both ways."""
+    for name, prior, _ in _ends(verdicts, settings, Propriety.IMPROPER):
         raise InputError(
-            f"the posterior is improper: under the prior {prior} on {name}, it does not fall off "
-            f"as {where}. Give {name} a proper prior, or none for the default"
+            f"the posterior is improper: under the prior {prior} on {name}, a tail in {name} "
+            f"has infinite mass. Give {name} a proper prior, or none for the default"
         )
 
 

@@ -15,12 +15,12 @@ from wgjax._data.order_statistics import Ordered
 from wgjax._errors import InputError
 from wgjax._families.model import Model
 from wgjax._families.status import DOUBTFUL, Status
-from wgjax._fitting.mle import Fit
+from wgjax._fitting.mle import Fit, solve_from
 from wgjax._intervals import coherence, resampling, wald
 from wgjax._intervals.sides import opened
 from wgjax._intervals.steps import Refits
 from wgjax._numerics.arrays import pick
-from wgjax._runtime import batching, progress
+from wgjax._runtime import batching, kernels, progress
 from wgjax._tasks import monte_carlo, padding, steps
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.batch import Batch, Outcome
@@ -57,6 +57,25 @@ def why_undefined(rows: LogSample, model: Model) -> str | None:
     return None
 
 
+def _despite_outliers(fits: Fit, rows: LogSample, tamed: LogSample, model: Model) -> Fit:
+    """A sum of squares can have one minimum that stretches to an outlier and one that ignores it.
+    The search's starts lead to the first, and a fit with the outliers pulled in to the second."""
+    which = np.flatnonzero((rows.log_times != tamed.log_times).any(1))
+    if not which.size:
+        return fits
+    others, heights = steps.fits(pick(tamed, which), model), np.asarray(fits.log_likelihood)
+    is_rival = np.asarray(others.log_likelihood > 0.99 * heights[which])
+    if not is_rival.any():
+        return fits
+    which, starts = which[is_rival], pick(others.coordinates, is_rival)
+    with kernels.on_the_cpu():
+        others = kernels.batch_kernel(solve_from, model=model)((pick(rows, which), starts))
+    wins = (others.log_likelihood > (1 - 1e-4) * heights[which]) & (
+        others.status < Status.NOT_CONVERGED
+    )
+    return batching.replaced(fits, which[wins], pick(others, wins))
+
+
 def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Status, ...]) -> Fit:
     if (rows.failed > 1).any():
         rows = padding.padded(order_statistics.one_failure_a_row(rows), rows.exits.dtype.name)
@@ -68,10 +87,13 @@ def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Stat
             "within each level of the covariates, and a level has a single unit"
         )
     recast = criterion.recast(ordered)
-    if not criterion.is_a_likelihood:  # With too few distinct times, many members fit exactly.
-        is_enough = np.count_nonzero(ordered.spacings, 1) >= model.dimension
-        recast = recast._replace(failed=recast.failed * is_enough[:, None])
-    return steps.fits(recast, model, again)
+    if criterion.is_a_likelihood:
+        return steps.fits(recast, model, again)
+    # With too few distinct times, many members fit exactly.
+    is_enough = np.count_nonzero(ordered.spacings, 1) >= model.dimension
+    recast = recast._replace(failed=recast.failed * is_enough[:, None])
+    tamed = recast._replace(log_times=order_statistics.winsorised(ordered).astype(exits.dtype))
+    return _despite_outliers(steps.fits(recast, model, again), recast, tamed, model)
 
 
 def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluated) -> Outcome:

@@ -58,12 +58,12 @@ def _most_withdrawn(plan: Plan, stage: int) -> int:
 
 
 def require_units(targets: Targets, cells: Sequence[Cell]) -> None:
-    """Refuse a target that no plan can have."""
+    """Refuse a stage at which no plan withdraws enough units for any of the ranks."""
     if any(cell.levels or cell.probability is not None for cell in cells):
         return
     for stage in targets.stages:
-        if max(_most_withdrawn(cell.plan, stage) for cell in cells) < max(targets.ranks):
+        if max(_most_withdrawn(cell.plan, stage) for cell in cells) < min(targets.ranks):
             raise InputError(
-                f"predictions: no plan withdraws {max(targets.ranks)} unit(s) at "
+                f"predictions: no plan withdraws {min(targets.ranks)} unit(s) at "
                 f"{f'stage {stage}' if stage else 'its last stage'}"
             )
