@@ -34,7 +34,15 @@ class Case(NamedTuple):
     def joint(self) -> list[Kernel]:
         return [x for x in self.study(["bayes"], "joint") if "bayes" in x.name]
 
-    def study(self, methods: list[str] = _METHODS, sampler: str = "gibbs") -> list[Kernel]:
+    def estimators(self) -> list[Kernel]:
+        """The first prior is improper, so that the test of the posterior is compiled too."""
+        vague = {"vague": {next(iter(self.truth)): "gamma(0, 0)"}}
+        names = ["mps", "ls", "lindley", "tierney_kadane", "importance"]
+        return self.study(["wald"], estimators=names, prior_sets=vague)
+
+    def study(
+        self, methods: list[str] = _METHODS, sampler: str = "gibbs", **more: object
+    ) -> list[Kernel]:
         return recording.of_a_study(
             {
                 "model": self.model,
@@ -45,6 +53,7 @@ class Case(NamedTuple):
                 "bayes": {"sampler": sampler},
                 "calibrated": {"simulations": _FEW},
                 **self.design,
+                **more,
             }
         )
 
@@ -62,6 +71,7 @@ JOBS: dict[str, Callable[[Case], list[Kernel]]] = {
     "study": Case.study,
     "analysis": Case.analysis,
     "joint": Case.joint,
+    "estimators": Case.estimators,
 }
 CASES = {
     "default": Case("wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}, jobs=tuple(JOBS)),

@@ -183,7 +183,7 @@ def test_an_improper_posterior_is_told_from_a_proper_one():
     """The Lomax tends to the exponential as its shape and scale grow, so its likelihood levels
     off. A Weibull's posterior under these priors is proper from two failures on."""
     options = QUICK | {"estimators": "lindley"}
-    with pytest.raises(wgjax.InputError, match="improper.*infinite mass"):
+    with pytest.raises(wgjax.InputError, match=r"improper.*infinite mass"):
         wgjax.analyze(
             load(FLUID), "lomax", priors=dict.fromkeys(("shape", "scale"), "jeffreys"), **options
         )
@@ -199,7 +199,7 @@ def test_an_improper_posterior_is_told_from_a_proper_one():
 
     priors = dict.fromkeys(("alpha", "beta"), "gamma(0, 0)")
     assert not wgjax.analyze(load(FLUID), "weibull", priors=priors, **options).warnings
-    with pytest.raises(wgjax.InputError, match="improper.*a tail in alpha"):
+    with pytest.raises(wgjax.InputError, match=r"improper.*a tail in alpha"):
         wgjax.analyze(
             wgjax.Sample.from_status([1, 5], [1, 0], [1, 6]), "weibull", priors=priors, **options
         )

@@ -69,6 +69,18 @@ def test_the_guide_to_plans_runs():
 def test_the_study_example_is_valid():
     (example,) = snippets("docs/studies.md", "toml")
     assert len(read_spec(tomllib.loads(example)).cells) == 6
+    (example,) = snippets("docs/comparisons.md", "toml")
+    assert read_spec(tomllib.loads(example)).settings.predictions.future_ranks == (1, 3, 5)
+
+
+@pytest.mark.slow
+def test_the_guide_to_estimators_runs():
+    scope = {}
+    exec("\n".join(snippets("docs/estimators.md", "python")), scope)
+    mean, variance = np.mean(scope["times"]), np.var(scope["times"])
+    assert scope["median"] == pytest.approx(
+        stats.gamma.median(mean**2 / variance, 0, variance / mean)
+    )
 
 
 def test_links_resolve():

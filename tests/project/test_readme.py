@@ -62,5 +62,6 @@ def test_the_walk_throughs_from_a_wheel_in_a_new_environment(tmp_path):
     for number, section in enumerate(WALK_THROUGHS):
         (folder := tmp_path / str(number)).mkdir()
         follow(blocks_of(section), programs, folder, env)
-    for file in ("0/results.csv", "0/report.html", "1/chen/tables.tex", "1/chen/summary.csv"):
+    of_a_paper = ("paper/tables.tex", "paper/mse.png", "rivals.tex", "report.html")
+    for file in ("0/results.csv", "0/report.html", *(f"1/{name}" for name in of_a_paper)):
         assert (tmp_path / file).stat().st_size

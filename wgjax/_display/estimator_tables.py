@@ -32,7 +32,7 @@ def _estimates(form: Form) -> TextTable:
             cells |= _cells(name, own, row["quantity"], digits)
         columns[row["quantity"] if row["quantity"] in form["mle"] else row["label"]] = cells
     rows = [[name, *(each[name] for each in columns.values())] for name in cells]
-    return TextTable("Estimates by each estimator", ["", *columns], rows)
+    return TextTable("Estimates by each estimator", ["", *columns], rows, fits_page=True)
 
 
 def _intervals(form: Form) -> TextTable:
@@ -49,7 +49,7 @@ def _intervals(form: Form) -> TextTable:
                     labels = [""]
     kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds"
     title = f"{percent(form['level'])} {kind} of the other estimators"
-    return TextTable(title, ["", "method", *sides, "note"], rows, 2)
+    return TextTable(title, ["", "method", *sides, "note"], rows, 2, fits_page=True)
 
 
 def tables_of(form: Form) -> list[TextTable]:

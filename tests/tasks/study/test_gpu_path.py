@@ -123,6 +123,27 @@ def test_every_method_keeps_its_cells_apart(changes, stand_in_gpus, computed, tm
     assert computed == [[5, 5, 5, 5]]
 
 
+@pytest.mark.slow
+def test_the_estimators_and_the_predictions_take_it_too(stand_in_gpus, tmp_path):
+    changes = {
+        "plans": ["1*15", "0*19, 10"],
+        "estimators": [
+            "mps",
+            "wls",
+            "lindley",
+            "tierney_kadane",
+            "importance",
+            {"own": lambda x: x.times[:2]},
+        ],
+        "methods": ["wald", "bayes"],
+        "prior_sets": {"vague": {"alpha": "gamma(0, 0)"}},
+        "predictions": True,
+        "bayes": {"draws": 500, "burn_in": 100},
+        "regions": False,
+    }
+    assert_allclose(*on_both(STUDY | changes, tmp_path), 1e-5)
+
+
 @pytest.mark.long
 def test_cells_with_and_without_the_quick_path_share_a_chunk(stand_in_gpus, monkeypatch, tmp_path):
     rivals = pilot.rivals

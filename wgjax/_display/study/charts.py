@@ -76,6 +76,7 @@ def measure_figures(
                     methods,
                 )
                 ax.set_xlabel(quantity)
+                ax.locator_params(axis="x", nbins=4)
                 if goal is None:
                     ax.set_xlim(left=0)
                 else:

@@ -115,8 +115,11 @@ def _about_one(name: str, outcome: Outcome, result: Inference, settings: Setting
         return
     if (size := outcome.records.get("effective_size", [np.inf])[0]) < FEW_EFFECTIVE:
         yield f"Importance sampling has an effective size of only {size:.0f}; raise draws."
+    is_expected = (
+        (result.withheld == Withheld.NOT) & np.isfinite(result.estimates) & (name in ESTIMATORS)
+    )
     for part, values in estimates.items():
-        lacks = np.isnan(values) & (result.withheld == Withheld.NOT) & (name in ESTIMATORS)
+        lacks = np.isnan(values) & is_expected
         outside, whole = outside_range(values, settings.estimands), full_name(name, part)
         why = _NO_EXPECTATION if _takes_priors(name) else "it is undefined at that fit"
         if names := ", ".join(x for x, index in indices.items() if lacks[index]):

@@ -13,6 +13,8 @@ from wgjax._tasks.methods.losses import balanced_errors, of_draws, under_losses
 FEW_EFFECTIVE = (
     400  # With fewer, a mean's Monte Carlo error is over a twentieth of the posterior sd.
 )
+# The t has draws far beyond any that a chain would visit, at which a quantity may overflow.
+_NEGLIGIBLE = 1e-10
 
 
 def _effective(terms: Array) -> Array:
@@ -47,6 +49,7 @@ def _of_one(evidence: Evidence, request: Request) -> Outcome:
     xp = namespace(pooled)
     # Each run has tuned a proposal of its own, so its weights have their own constant.
     weights = xp.exp(found.log_weights - found.log_weights.max(1, keepdims=True))
+    weights = xp.where(weights < _NEGLIGIBLE, 0, weights)
     weights = (weights / weights.mean(1, keepdims=True)).ravel()
 
     def estimate(loss: Loss) -> Array:

@@ -39,9 +39,9 @@ def _judged(heights: np.ndarray) -> np.ndarray:
         is_known = ~np.isnan(own := heights[:, near] - heights[:, far])
         fall, depth = np.where(is_known, own, fall), np.where(is_known, depths[:, far], depth)
     verdicts = {
-        Propriety.PROPER: (depths[:, 1:] > _NIL).any(1) | (own > _INTEGRABLE),
         Propriety.REMOTE: (fall < _LEVEL) & (depth > _REMOTE),
         Propriety.IMPROPER: fall < _LEVEL,
+        Propriety.PROPER: (depths[:, 1:] > _NIL).any(1) | (own > _INTEGRABLE),
     }
     return np.select([*verdicts.values()], [*verdicts], Propriety.UNKNOWN)
 
