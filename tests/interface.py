@@ -17,8 +17,10 @@ import wgjax
 from tests.support import DATA, FLUID, PAPER, PAPER_PRIOR, command, load, path
 
 COMMANDS = ("fit", "check", "predict", "design", "simulate", "study", "replay", "devices", "models")
+COMMANDS += ("tables",)
 ACCELERATED = path(PAPER).with_name("made_accelerated.csv")
 STORED_STUDIES = ("study_typed_0.5.0", "study_covariates_0.5.0", "study_quantities_0.7.0")
+STORED_STUDIES += ("study_estimators_0.9.0",)
 
 
 def _signature(function):
@@ -185,6 +187,26 @@ def own_outputs():
     return sorted(key_paths(forms))
 
 
+def paper_outputs():
+    """Likewise for the further estimators, listed plans and a study that compares priors."""
+    names = ["mps", "ls", "lindley", "tierney_kadane", "importance"]
+    options = {"methods": ["wald", "bootstrap"], "replicates": 99, "linex": [1], "balanced": [0.5]}
+    plans = {"params": {"rate": 2}, "model": "exponential", "plans": ["1*5"]}
+    study = wgjax.open_study(DATA / STORED_STUDIES[3])
+    forms = {
+        "fit": wgjax.analyze(load(PAPER), "exponential", estimators=names, **options).to_dict(),
+        "design": [
+            wgjax.design(**plans, information=x).to_dict() for x in ("expected", "observed")
+        ],
+        "study": {
+            "settings": study.settings,
+            "diagnostics": {f"{x['method']} {x['measure']}": None for x in study.diagnostics},
+            "replications": list(study.replications()),
+        },
+    }
+    return sorted(key_paths(forms))
+
+
 def _csv_header(analysis):
     with tempfile.TemporaryDirectory() as folder:
         analysis.write_csv(Path(folder, "results.csv"))
@@ -216,6 +238,7 @@ if __name__ == "__main__":
         "outputs": outputs(),
         "general_outputs": general_outputs(),
         "own_outputs": own_outputs(),
+        "paper_outputs": paper_outputs(),
         "simulated": simulated(),
     }
     print(json.dumps(interface, indent=1))

@@ -49,6 +49,7 @@ _KINDS = {
     "deviance MeanIs": "held mean",
     "bayes": "chains",
     "run_chain": "chains",
+    "importance": "chains",
 }
 # Chains begin at the posterior's mode, and the loop that is read is its search.
 _BUDGETS = {
@@ -79,6 +80,11 @@ _BUDGETS = {
         "held mean": Counts(42, 27),
         "chains": Counts(125, 23, 8, 31, 13_000),
         "other": Counts(55, 17, mib=700),
+    },
+    "estimators": {
+        "fit": Counts(90, 17, mib=3000),
+        "chains": Counts(60, 0, 40, mib=5000),
+        "other": Counts(45, 20, mib=1500),
     },
 }
 _DIAGNOSTICS, _JOINT_STEP, _ANALYSIS_MIB = Counts(once=70, mib=16), 5, 150

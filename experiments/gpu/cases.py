@@ -74,8 +74,11 @@ JOBS: dict[str, Callable[[Case], list[Kernel]]] = {
     "estimators": Case.estimators,
 }
 CASES = {
-    "default": Case("wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}, jobs=tuple(JOBS)),
+    "default": Case(
+        "wg", {"alpha": 0.5, "beta": 1.5, "p": 0.1}, jobs=("study", "analysis", "joint")
+    ),
     "typed": Case("F(t) = 1 - exp(lambda*(1 - exp(t^beta)))", {"lambda": 0.5, "beta": 0.8}),
     "gamma": Case("gamma", {"shape": 2, "rate": 1}),
     "covariates": Case("weibull", {"alpha": 2, "beta": 5e-6, "arrhenius(celsius)": 0.7}, _STRESSED),
+    "estimators": Case("weibull", {"alpha": 2, "beta": 1}, jobs=("estimators",)),
 }

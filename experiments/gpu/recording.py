@@ -98,7 +98,7 @@ def of_a_study(study: dict[str, Any]) -> list[Kernel]:
         wgjax.run_study(study | {"replications": _REPLICATIONS}, folder, device="gpu")
 
     def filling(name: str) -> int:
-        if "bayes" in name:
+        if "bayes" in name or "importance" in name:
             return math.ceil(budget.GPU_CHAINS / settings.chains)
         return math.ceil(budget.GPU_FITS / (settings.replicates if "bootstrap" in name else 1))
 

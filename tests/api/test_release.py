@@ -60,7 +60,11 @@ def test_the_version_flag():
 
 
 @pytest.mark.parametrize(
-    "part", ["outputs", *(pytest.param(x, marks=slow) for x in ("general_outputs", "own_outputs"))]
+    "part",
+    [
+        "outputs",
+        *(pytest.param(x, marks=slow) for x in ("general_outputs", "own_outputs", "paper_outputs")),
+    ],
 )
 def test_json_keys_rows_and_attributes(part):
     released = {path for each in RELEASES.values() for path in each.get(part, ())}

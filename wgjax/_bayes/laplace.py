@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from wgjax._data.log_sample import LogSample
 from wgjax._families.model import Model
@@ -115,32 +115,29 @@ def tilted(
         gap = jnp.where(tilt.slope == 0, 0, value - tilt.unit)
         return target.log_density(point) + tilt.power * jnp.log(ratio) + tilt.slope * gap
 
-    def ascend(point: Point, _: None) -> tuple[Point, Peak]:
-        strides = jnp.ones(len(point), point[0].dtype)
-        found = peak_of(height, point, model.free, strides, target.search.data.failures)
-        return found.point, found
-
-    # An ascent's Hessian is from before its last step. A second one has it at the mode itself.
-    point, found = lax.scan(ascend, start, length=2)
+    strides = jnp.ones(len(start), start[0].dtype)
+    point, peak, root = peak_of(height, start, model.free, strides, target.search.data.failures)
     jacobian, value = jax.jacfwd(described, has_aux=True)(jnp.stack(point))
-    slopes = jnp.where(found.root[-1] == 0, 0, jacobian[:, :, None] * found.root[-1]).sum(1)
-    return Tilted(point, found.height[-1], value, slopes[-1], slopes[:-1])
+    slopes = jnp.where(root == 0, 0, jacobian[:, :, None] * root).sum(1)
+    return Tilted(point, peak, value, slopes[-1], slopes[:-1])
+
+
+class Margin(NamedTuple):
+    """This asks for the marginal posterior of the link of the parameter with this index, so many
+    signed units from the walk's centre. The ascent begins at an `offset` from that centre."""
+
+    index: Numbers  # type: ignore[assignment]
+    unit: Numbers
+    distance: Numbers
+    offset: Numbers
 
 
 def log_margin(
-    item: tuple[LogSample, Fit, Array, Array],
-    numbers: Gammas,
-    *,
-    model: Model,
-    priors: Priors,
-    distances: tuple[float, ...],
-) -> Array:
-    """Follow the marginal posterior of one parameter's link outwards, up to a constant.
-
-    The item has the parameter's index and a signed unit for the `distances`. Each value is the
-    integral of the posterior times a narrow normal kernel in that link.
-    """
-    rows, fit, index, unit = item
+    item: tuple[LogSample, Fit, Margin], numbers: Gammas, *, model: Model, priors: Priors
+) -> tuple[Array, Array]:
+    """Give its log up to a constant, and the offset at which the ascent ended. It is the integral
+    of the posterior times a narrow normal kernel in that link."""
+    rows, fit, (index, unit, distance, offset) = item
     target = target_of(rows, numbers, model, priors)
     walk, size = walk_of(target, fit, model), target.search.data.failures
 
@@ -149,15 +146,12 @@ def log_margin(
 
     origin = link_at(walk.unpack(tuple(walk.center))[0])
 
-    def further(x: Vector, distance: Array) -> tuple[Vector, Array]:
-        def height(x: Vector) -> Array:
-            point, hint, log_jacobian = walk.unpack(x)
-            miss = (link_at(point) - origin) / unit - distance
-            return target.log_density(point, hint) + log_jacobian - (miss / 0.2) ** 2 / 2
+    def height(x: Vector) -> Array:
+        point, hint, log_jacobian = walk.unpack(x)
+        miss = (link_at(point) - origin) / unit - distance
+        return target.log_density(point, hint) + log_jacobian - (miss / 0.2) ** 2 / 2
 
-        strides = 10 * walk.spreads + jnp.abs(jnp.stack(x) - walk.center)
-        found = peak_of(height, x, model.free, strides, size)
-        log_root = jnp.log(jnp.where(jnp.array(model.free), jnp.diag(found.root), 1)).sum()
-        return found.point, found.height + log_root
-
-    return lax.scan(further, tuple(walk.center), jnp.array(distances, size.dtype))[1]
+    strides = 10 * walk.spreads + jnp.abs(offset)
+    found = peak_of(height, tuple(walk.center + offset), model.free, strides, size)
+    log_root = jnp.log(jnp.where(jnp.array(model.free), jnp.diag(found.root), 1)).sum()
+    return found.height + log_root, jnp.stack(found.point) - walk.center

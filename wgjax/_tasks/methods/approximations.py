@@ -81,7 +81,9 @@ class _Ratios:
         kernel = kernels.batch_kernel(
             laplace.tilted, light=batch.details, priors=batch.settings.sampling.priors
         )
-        return kernel((batch.rows, self._start, tilt), self._page, batch.settings.prior)
+        # An ascent's Hessian is from before its last step. A second one has it at the mode itself.
+        first = kernel((batch.rows, self._start, tilt), self._page, batch.settings.prior)
+        return kernel((batch.rows, first.point, tilt), self._page, batch.settings.prior)
 
     def _log_integral(self, found: Tilted) -> np.ndarray:
         free = np.flatnonzero(self._page.model.free)

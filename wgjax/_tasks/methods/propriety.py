@@ -46,23 +46,29 @@ def _judged(heights: np.ndarray) -> np.ndarray:
     return np.select([*verdicts.values()], [*verdicts], Propriety.UNKNOWN)
 
 
+def _heights(batch: Batch, index: int, side: int) -> np.ndarray:
+    """Follow one marginal outwards, with each ascent starting where the last ended. The unit of
+    distance is 1 in the link, or more where the data leave the link more in doubt."""
+    settings, model = batch.settings, batch.quantities.model
+    kernel = kernels.batch_kernel(
+        laplace.log_margin, light=batch.details, model=model, priors=settings.sampling.priors
+    )
+    error, heights = np.asarray(batch.evaluated.link_errors[:, index]), []
+    unit = np.clip(error / 2, 1, 10) if model.ranges[index].ends else 2 * error
+    unit = side * np.where(error < np.inf, unit, 1).astype(error.dtype)
+    offset = np.zeros((len(unit), len(model.free)), unit.dtype)
+    for distance in _DISTANCES:
+        margin = laplace.Margin(
+            np.full(len(unit), index, np.int32), unit, np.full_like(unit, distance), offset
+        )
+        height, offset = kernel((batch.rows, batch.fits, margin), settings.prior)
+        heights.append(height)
+    return np.stack(heights, 1)
+
+
 @progress.stage("Testing whether the posterior is proper")
 def propriety(batch: Batch) -> Outcome:
     """It records the worst verdict, and its details are the verdict on each of `improper_sides`."""
-    settings, model, fits = batch.settings, batch.quantities.model, batch.fits
-    kernel = kernels.batch_kernel(
-        laplace.log_margin,
-        light=batch.details,
-        model=model,
-        priors=settings.sampling.priors,
-        distances=_DISTANCES,
-    )
-    verdicts = []
-    for index, side in settings.improper_sides:
-        error = np.asarray(batch.evaluated.link_errors[:, index])
-        unit = np.clip(error / 2, 1, 10) if model.ranges[index].ends else 2 * error
-        unit = side * np.where(error < np.inf, unit, 1).astype(error.dtype)
-        items = batch.rows, fits, np.full(len(unit), index, np.int32), unit
-        verdicts.append(_judged(kernel(items, settings.prior)))
-    found = np.where(fits.status == Status.INVALID_SAMPLE, Propriety.UNKNOWN, verdicts)
+    verdicts = [_judged(_heights(batch, *end)) for end in batch.settings.improper_sides]
+    found = np.where(batch.fits.status == Status.INVALID_SAMPLE, Propriety.UNKNOWN, verdicts)
     return Outcome({}, records={"propriety": found.max(0).astype(np.int32)}, details=found)
