@@ -12,6 +12,7 @@ QUICK = (
     "bayes/test_bayes.py::test_the_default_prior_does_not_depend_on_the_unit",
     "cli/test_command.py::test_simulate_pipes_into_fit",
     "display/test_answer.py::test_the_command_opens_with_the_answer",
+    "estimators/test_objectives.py::test_a_weibull_fit_is_the_optimum",
     "families/test_distribution.py",
     "fitting/test_likelihood.py",
     "intervals/test_one_sided.py",

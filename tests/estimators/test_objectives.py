@@ -201,6 +201,7 @@ def test_the_command_shows_them_and_corrects_a_name():
     fit = ("fit", path(FLUID), "--model", "weibull", "--methods", "wald", "--estimators")
     shown = command(*fit, "mps", "wls").stdout
     assert "mps std. error" in shown and "mps_wald" in shown and "0.7119" in shown
+    assert "alpha,shape,,0.7118" in command(*fit, "wls", "--csv", "-").stdout
     assert "did you mean 'lindley'" in command(*fit, "lindly").stderr
 
 

@@ -73,8 +73,9 @@ def in_order(rows: LogSample) -> Ordered:
     return Ordered(ordered, np.maximum.accumulate(np.where(begins, places, 0), 1), last)
 
 
-def winsorised(ordered: Ordered) -> np.ndarray:
-    """Give the log times, with any far from their level's quartiles of the failures pulled in."""
+def winsorised(rows: LogSample, ordered: Ordered) -> LogSample:
+    """Pull in the times that are far from their level's quartiles of the failures. `rows` have the
+    times of `ordered`."""
     times, failed = np.asarray(ordered.rows.log_times), np.asarray(ordered.rows.failed)
     ranks, counts = ordered.summed(failed), ordered.total(failed)
     outer = np.floor((counts + 1) / 4) + 1  # This is the rank of a quartile from its end.
@@ -83,7 +84,8 @@ def winsorised(ordered: Ordered) -> np.ndarray:
         for rank in (outer, counts + 1 - outer)
     )
     reach = np.where(upper > lower, _FENCE * (upper - lower), np.inf)
-    return np.where(ordered.rows.exits > 0, times.clip(lower - reach, upper + reach), times)
+    tamed = np.where(rows.exits > 0, times.clip(lower - reach, upper + reach), times)
+    return rows._replace(log_times=tamed.astype(times.dtype))  # type: ignore[arg-type]
 
 
 def _with_widths(rows: LogSample, widths: np.ndarray) -> LogSample:

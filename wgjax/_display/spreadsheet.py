@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from wgjax._display import figures
 from wgjax._display.summaries import Form
 from wgjax._errors import InputError, printable
 from wgjax._runtime.files import atomic_file, require_folder
+from wgjax._tasks.methods.table import full_name
 
 _COLUMNS = (
     "quantity,label,unit,estimate,standard_error,method,level,side,lower,upper,lower_mcse,"
@@ -28,12 +30,37 @@ def _cell(value: Any) -> str:
     return _COULD_BE_READ.sub("'", printable(value or ""))
 
 
+def _cells(values: Form) -> list[str]:
+    return [_cell(values.get(column)) for column in _COLUMNS.split(",")]
+
+
+def _of_an_interval(form: Form, interval: Form) -> Form:
+    ends = {end: figures.end_of(interval, end) for end in figures.sides_of(form)}
+    return interval | {"lower": None, "upper": None, "note": figures.remark(interval)} | ends
+
+
 def _row(form: Form, answer: Form, interval: Form) -> list[str]:
     own = {name: answer[name] for name in ("label", "unit", "standard_error")}
-    ends = {end: figures.end_of(interval, end) for end in figures.sides_of(form)}
-    values = interval | own | {"lower": None, "upper": None} | ends
-    values |= {"estimate": figures.estimate_of(form, answer), "note": figures.remark(interval)}
-    return [_cell(values.get(column)) for column in _COLUMNS.split(",")]
+    return _cells(
+        _of_an_interval(form, interval) | own | {"estimate": figures.estimate_of(form, answer)}
+    )
+
+
+def _of_the_estimators(form: Form, answer: Form) -> Iterator[list[str]]:
+    """Give a row for each further estimate of a quantity, and for each interval of those."""
+    name = answer["quantity"]
+    for estimator, own in form["estimators"].items():
+        shared = {key: answer[key] for key in ("quantity", "label", "unit")}
+        shared["standard_error"] = own.get("standard_errors", {}).get(name)
+        for loss, values in {"": own["estimates"], **own.get("losses", {})}.items():
+            value = math.inf if not loss and name in own["infinite"] else values[name]
+            note = "outside its range" * (not loss and name in own["out_of_range"])
+            row = shared | {"estimate": value, "method": full_name(estimator, loss), "note": note}
+            yield _cells(row)
+        for each in (row for row in own.get("intervals", ()) if row["quantity"] == name):
+            method = full_name(estimator, each["method"])
+            about = shared | {"estimate": own["estimates"][name], "method": method}
+            yield _cells(_of_an_interval(form, each) | about)
 
 
 def as_csv(form: Form, details: bool) -> str:
@@ -43,6 +70,8 @@ def as_csv(form: Form, details: bool) -> str:
     for answer in form["answer"]:
         every = [row for row in form["intervals"] if row["quantity"] == answer["quantity"]]
         writer.writerows(_row(form, answer, row) for row in (every * details or [answer]))
+        if "estimators" in form and answer["quantity"] in form["estimates"]:
+            writer.writerows(_of_the_estimators(form, answer))
     return f"{_COLUMNS}\n{text.getvalue()}"
 
 

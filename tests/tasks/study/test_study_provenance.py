@@ -83,7 +83,10 @@ def test_a_folder_of_format_1_opens_whole_and_reruns_unchanged(released):
     with (released / "summary.csv").open() as file:
         written = list(csv.DictReader(file))
     before, study = record(released), wgjax.open_study(released)
-    for old, now in zip(written, study.summary, strict=True):
+    measures = {row["measure"] for row in written}  # Later releases give more.
+    for old, now in zip(
+        written, (x for x in study.summary if x["measure"] in measures), strict=True
+    ):
         assert all(old[key] == now[key] for key in ("plan", "quantity", "method", "measure"))
         assert now["value"] == (pytest.approx(float(old["value"])) if old["value"] else None)
     assert any("Another release produced the results of bayes" in each for each in study.warnings)

@@ -57,7 +57,7 @@ def _named_scheme(name: str, arguments: str) -> _Runs:
     """All n - m spare groups leave at one failure, or they are spread over all m."""
     if name not in _SCHEMES:
         raise unknown_name("kind of plan", name, (*_SCHEMES, "timed", "inspected"))
-    given = read_arguments(arguments, ("n", "m"), example := f"{name}(n=30, m=10)")
+    given = _arguments(arguments, ("n", "m"), example := f"{name}(n=30, m=10)")
     are_counts = given.keys() == {"n", "m"} and all(type(x) is int for x in given.values())
     if not (are_counts and 0 < given["m"] <= given["n"]):
         raise InputError(f"write {example}: n groups on test, and m <= n failures to observe")
@@ -121,7 +121,7 @@ def format_removals(removals: np.ndarray) -> str:
     )
 
 
-def read_arguments(text: str, positional: Sequence[str], example: str) -> dict[str, Any]:
+def _arguments(text: str, positional: Sequence[str], example: str) -> dict[str, Any]:
     """From `(1, b=[2, 3])`. It is parsed, and never evaluated."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -145,7 +145,7 @@ def clock_call(text: str, positional: Sequence[str]) -> tuple[str, dict[str, Any
     if not (match := _CLOCK_CALL.fullmatch(text)):
         return None
     example = f"{match[1]}(n=20, at=[1, 2, 3], remove=[2, 2])"
-    return match[1], read_arguments(match[2], positional, example)
+    return match[1], _arguments(match[2], positional, example)
 
 
 def split_limits(text: str) -> tuple[str, dict[str, Any]]:
@@ -160,7 +160,7 @@ def split_limits(text: str) -> tuple[str, dict[str, Any]]:
         removals, limits = removals + limits[-1], limits[:-1]
     limits = re.sub(r"(?<=[a-z])-(?=[a-z])", "_", limits.lower())
     limits = re.sub(r"(?<=[\d.]) ?[,; ] ?(?=[a-z])", ", ", limits)
-    return removals, read_arguments(f"({limits})", (), "'3, 0*5, 4, stop_by=0.75'")
+    return removals, _arguments(f"({limits})", (), "'3, 0*5, 4, stop_by=0.75'")
 
 
 def has_a_rule(text: str) -> bool:

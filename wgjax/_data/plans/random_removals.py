@@ -9,37 +9,32 @@ and Sharma 2013).
 import re
 from typing import Any
 
-from wgjax._data.plans import notation
 from wgjax._data.plans.plan import Plan
 from wgjax._errors import InputError
 
 Chance = float | tuple[float, float]  # This is a probability, or the a and b of its law.
 
-_CALL = re.compile(r"\s*(binomial|beta[_-]binomial)\s*(.*?)\s*", re.DOTALL)
-_OF_THE_BINOMIAL = (
-    "binomial(n=30, m=15, probability=0.2), with m <= n and a probability from 0 to 1"
-)
-_OF_THE_BETA = "beta_binomial(n=30, m=15, a=2, b=8), with m <= n, and a and b from 0.001 to 1e6"
+_SIZES, _NUMBER = r" ?\( ?(?:n ?= ?)?(\d{1,10}), ?(?:m ?= ?)?(\d{1,7})", r"(\d*\.?\d+(?:e-?\d+)?)"
+_BINOMIAL = re.compile(rf"binomial{_SIZES}, ?(?:probability ?= ?)?{_NUMBER} ?\)")
+_BETA = re.compile(rf"beta[_-]binomial{_SIZES}, ?(?:a ?= ?)?{_NUMBER}, ?(?:b ?= ?)?{_NUMBER} ?\)")
 
 
 def is_binomial(plan: Any) -> bool:
-    return isinstance(plan, str) and bool(_CALL.fullmatch(plan))
+    return isinstance(plan, str) and bool(re.match(r"\s*(beta[_-])?binomial", plan))
 
 
 def parse_binomial(text: str, k: int) -> tuple[Plan, Chance]:
     """The plan that keeps all n - m spare groups to the end, and the chance of an earlier exit."""
-    call = _CALL.fullmatch(text)
-    assert call
-    is_beta = call[1] != "binomial"
-    names, usage = (("a", "b"), _OF_THE_BETA) if is_beta else (("probability",), _OF_THE_BINOMIAL)
-    try:
-        given = notation.read_arguments(call[2], ("n", "m", *names), usage)
-        n, m, *numbers = (given.pop(name) for name in ("n", "m", *names))
-    except (InputError, KeyError):
-        raise InputError(f"write {usage}") from None
+    is_beta = text.strip().startswith("beta")
+    match = (_BETA if is_beta else _BINOMIAL).fullmatch(text.strip())
+    n, m, *numbers = map(float, match.groups() if match else "00")
     least, most = (1e-3, 1e6) if is_beta else (0, 1)
-    is_valid = not given and type(n) is type(m) is int and 1 < m <= n
-    if not (is_valid and all(type(x) in (int, float) and least <= x <= most for x in numbers)):
-        raise InputError(f"write {usage}")
-    chance = (float(numbers[0]), float(numbers[1])) if is_beta else float(numbers[0])
-    return Plan.parse(f"0*{m - 1}, {n - m}", k), chance
+    if not (1 < m <= n and all(least <= each <= most for each in numbers)):
+        raise InputError(
+            "write beta_binomial(n=30, m=15, a=2, b=8), with m <= n, and a and b from 0.001 to 1e6"
+            if is_beta
+            else "write binomial(n=30, m=15, probability=0.2), with m <= n and a probability from "
+            "0 to 1"
+        )
+    plan = Plan.parse(f"0*{m - 1:.0f}, {n - m:.0f}", k)
+    return plan, (numbers[0], numbers[1]) if is_beta else numbers[0]

@@ -92,7 +92,7 @@ def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Stat
     # With too few distinct times, many members fit exactly.
     is_enough = np.count_nonzero(ordered.spacings, 1) >= model.dimension
     recast = recast._replace(failed=recast.failed * is_enough[:, None])
-    tamed = recast._replace(log_times=order_statistics.winsorised(ordered).astype(exits.dtype))
+    tamed = order_statistics.winsorised(recast, ordered)
     return _despite_outliers(steps.fits(recast, model, again), recast, tamed, model)
 
 
