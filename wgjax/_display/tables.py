@@ -36,7 +36,7 @@ _MATHEMATICS = re.compile(
 _MARKUP = re.compile(r"[\\|*`$<~]|&(?=#?\w+;)|\](?=\()|(?<![^\W_])_|_(?![^\W_])")
 _SYMBOLS = {name: f"\\{name}" for name in _NAMES} | {"omicron": "o", "p": "p"}
 # In the article class, a page holds about so many small characters across, and so many lines.
-_PAGE_WIDTH, _PAGE_LINES, _FLOATS_AT_ONCE = 82, 48, 12
+_PAGE_WIDTH, _PAGE_LINES, _FLOATS_AT_ONCE = 73, 48, 12
 
 
 class Bold(str):

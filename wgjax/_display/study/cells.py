@@ -1,9 +1,11 @@
 """The labels and the figures that a study's tables and plots share."""
 
+import re
+
 from wgjax._display.digits import number
 from wgjax._tasks.study.results import Row, Study
 
-LONGEST_LABEL, LONGEST_IN_A_PLOT = 90, 24
+LONGEST_LABEL, LONGEST_SCHEME, LONGEST_IN_A_PLOT = 90, 36, 24
 
 
 def scenario(row: Row) -> str:
@@ -24,6 +26,12 @@ def plan_name(study: Study, label: str, width: int = LONGEST_LABEL) -> str:
     if len(label) <= width:
         return label
     return f"plan {study._spec.plans.index(label) + 1}: {label[: width // 2].rstrip(', ')}..."
+
+
+def scheme_name(study: Study, label: str) -> str:
+    """Beside n and m, a named scheme needs only its name."""
+    short = re.sub(r"^(first|middle|last|even) ?\(.*?\)", r"\1", label)
+    return short if len(short) <= LONGEST_SCHEME else plan_name(study, label, LONGEST_SCHEME)
 
 
 def figure_text(row: Row) -> str:

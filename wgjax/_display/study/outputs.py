@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wgjax._display import tables
 from wgjax._display.study import paper_tables
-from wgjax._display.study.cells import LONGEST_IN_A_PLOT
+from wgjax._display.study.cells import LONGEST_IN_A_PLOT, LONGEST_LABEL, LONGEST_SCHEME
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks.study.layout import Layout
 from wgjax._tasks.study.results import Row, Study
@@ -34,10 +34,11 @@ def tables_as_text(study: Study, layout: Layout) -> tuple[str, str]:
     printed, rules = paper_tables.all_tables(study, layout), paper_tables.rules_table(study)
     lines = [[line] for line in about_formulas(study)]
     formulas = tables.TextTable("The formulas", ["as understood"], lines)
+    width = LONGEST_SCHEME if any("scheme" in x.header[:2] for x in printed) else LONGEST_LABEL
     for_the_plots = paper_tables.plans_table(study, LONGEST_IN_A_PLOT)
     return (
         "\n".join(tables.markdown(x) for x in (*printed, for_the_plots, rules, formulas) if x.rows),
-        tables.latex(*(x for x in (*printed, paper_tables.plans_table(study)) if x.rows)),
+        tables.latex(*(x for x in (*printed, paper_tables.plans_table(study, width)) if x.rows)),
     )
 
 

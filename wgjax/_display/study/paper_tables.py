@@ -1,14 +1,19 @@
 """All of a study's tables, and those among them that have the quantities across."""
 
 import bisect
-import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
 from wgjax._data.plans.plan import Plan, is_fixed
 from wgjax._data.plans.words import in_words
 from wgjax._display.study import journal
-from wgjax._display.study.cells import LONGEST_LABEL, by_scenario, figure_text, plan_name
+from wgjax._display.study.cells import (
+    LONGEST_LABEL,
+    by_scenario,
+    figure_text,
+    plan_name,
+    scheme_name,
+)
 from wgjax._display.tables import TextTable
 from wgjax._errors import unknown_name
 from wgjax._tasks.analyze.sentences import percent
@@ -90,10 +95,7 @@ def _of_performance(study: Study, layout: Layout, labels: dict) -> Iterator[list
     across = layout.across or ("quantity" if is_single else "method")
     chosen = [row for row in shown if row["measure"] in measures]
     best = journal.best_methods(study, chosen) if across == "method" else {}
-    schemes = {
-        x: [size, re.sub(r"^(first|middle|last|even) ?\(.*?\)", r"\1", name)]
-        for x, (size, name) in labels.items()
-    }
+    schemes = {plan: [sizes, scheme_name(study, plan)] for plan, (sizes, _) in labels.items()}
     groups = by_scenario(shown)
     for name in by_scenario(study._shown):
         rows = groups.get(name, [])
