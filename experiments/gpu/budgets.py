@@ -82,9 +82,9 @@ _BUDGETS = {
         "other": Counts(55, 17, mib=700),
     },
     "estimators": {
-        "fit": Counts(90, 17, mib=3000),
-        "chains": Counts(60, 0, 40, mib=5000),
-        "other": Counts(45, 20, mib=1500),
+        "fit": Counts(80, 12, mib=1600),
+        "chains": Counts(50, 0, 40, mib=3800),
+        "other": Counts(65, 14, mib=800),
     },
 }
 _DIAGNOSTICS, _JOINT_STEP, _ANALYSIS_MIB = Counts(once=70, mib=16), 5, 150

@@ -275,3 +275,14 @@ def test_beta_binomial_removals_have_their_law(tmp_path):
 def test_a_wrong_description_is_refused(changes, cause):
     with pytest.raises(wgjax.InputError, match=cause):
         read_spec(SMALL | changes)
+
+
+@pytest.mark.limits
+def test_fifty_predictions_up_to_the_thousandth_failure(tmp_path):
+    """Under the prior 1 / rate every predictive interval of an exponential has its exact level."""
+    wanted = {"future": "0*1000", "future_ranks": [*range(20, 1001, 20)]}
+    bayes = {"priors": {"rate": "jeffreys"}, "draws": 2000, "burn_in": 200}
+    spec = SMALL | {"plans": ["0*10"], "methods": "bayes", "bayes": bayes, "replications": 600}
+    study = wgjax.run_study(spec | {"predictions": wanted}, tmp_path)
+    exact = {(f"future({x})", "predictive", "coverage"): 0.95 for x in (20, 500, 1000)}
+    assert_figures(study.summary, exact, 1)
