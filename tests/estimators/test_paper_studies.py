@@ -98,6 +98,7 @@ def test_the_tables_have_methods_across_and_mark_only_a_clear_winner(study):
     assert "| 30, 10 | first | mean |" in text and "f(x) = θ\\*exp(-θ\\*x)" in text
     squares = [line.split(" | ")[3:] for line in text.splitlines() if "| MSE |" in line]
     assert [["**" in cell for cell in line].index(True) for line in squares] == [4] * 4
+    assert "| MCMC vague | MCMC sure |" in wgjax.study_tables(study, methods="bayes")
     tied = wgjax.study_tables(study, measures="mse", methods=["mle", "lindley[vague]"])
     assert "**" not in tied.partition("Estimates of life")[0] and "MPS" not in tied
 
@@ -164,6 +165,15 @@ def test_an_estimator_of_the_users_own_joins_the_comparison(tmp_path):
     with pytest.raises(wgjax.InputError, match="the function has changed"):
         wgjax.run_study(spec | {"estimators": changed}, tmp_path)
     assert len([*wgjax.run_study(spec | {"replications": 50}, tmp_path).replications()]) == 100
+
+
+def test_an_own_estimator_is_traced_anew_for_each_call():
+    def scaled(sample):
+        return factor / sample.times.mean()
+
+    for factor in (1, 2):
+        found = wgjax.analyze([1, 3], "exponential", methods="wald", estimators=[scaled]).to_dict()
+        assert found["estimators"]["scaled"]["estimates"]["rate"] == pytest.approx(factor / 2)
 
 
 @slow

@@ -22,10 +22,11 @@ from wgjax._tasks.methods.table import ESTIMATORS, METHODS, by_interval
 _TAKEN = ("mle", "posterior", "linex", "entropy", "balanced", "predictive", "propriety", "plan")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class OwnEstimator:
     """`function` takes one `Sample` without padding. A study that is opened again has only the
-    `record` of it, as JSON."""
+    `record` of it, as JSON. No two are equal, so each call traces the function anew, and sees any
+    change in the variables that it reads."""
 
     name: str
     function: Callable[[Sample], object] | None = None

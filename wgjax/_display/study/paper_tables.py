@@ -17,6 +17,7 @@ from wgjax._display.study.cells import (
 from wgjax._display.tables import TextTable
 from wgjax._errors import unknown_name
 from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.methods.table import by_interval
 from wgjax._tasks.study.layout import OF_ESTIMATES, OF_INTERVALS, Layout
 from wgjax._tasks.study.measures import estimator_of, without_set
 from wgjax._tasks.study.results import Row, Study
@@ -63,12 +64,17 @@ def _size(plans: Sequence[Plan]) -> str:
 
 
 def _chosen(study: Study, layout: Layout) -> list[Row]:
-    """A method stands for all its sets of priors, and an estimator for all its results."""
+    """A result stands for all its sets of priors, and a method or an estimator for its results."""
     if not layout.methods:
         return study._shown
-    settings, methods = study._spec.settings, dict.fromkeys(row["method"] for row in study._shown)
-    names = {x: (x, without_set(x)[0], estimator_of(x, settings)) for x in methods}
-    valid = list(dict.fromkeys(name for own in names.values() for name in own if name))
+    owners = by_interval() | {"mle": "mle", "bootstrap_mean": "bootstrap"}
+
+    def names_of(result: str) -> tuple[str, ...]:
+        name = without_set(result)[0]
+        return result, name, estimator_of(result, study._spec.settings) or owners.get(name, "bayes")
+
+    names = {x: names_of(x) for x in dict.fromkeys(row["method"] for row in study._shown)}
+    valid = list(dict.fromkeys(name for own in names.values() for name in own))
     for name in layout.methods:
         if name not in valid:
             raise unknown_name("method for the tables", name, valid)
