@@ -42,7 +42,7 @@ test-long: install ## Fit thousands of samples of every family, and run the test
 test-limits: install ## Check the largest sizes that the manual allows against independent answers
 	$(BIN)/python -m pytest -q -n 2 -m limits
 
-test-slow: install ## Run the rest of CI's tests, and the README's walk-throughs from a new wheel
+test-slow: install ## Run the rest of CI's tests, and the README's short walk-throughs from a new wheel
 	$(BIN)/python -m pytest -q -n 2 -m 'slow and not long'
 
 docs: install ## Build the manual as a searchable site in out/docs; a warning is an error

@@ -58,7 +58,7 @@ def test_each_loss_of_a_weibull_is_that_of_the_textbook_formulas():
 @pytest.mark.parametrize(
     ("model", "family"),
     [
-        ("gamma", "gamma"),
+        pytest.param("gamma", "gamma", marks=pytest.mark.long),
         ("F(x) = (1 - e^(-rate x))^shape", "generalized_exponential"),
         pytest.param("h(x) = rate e^(shape x)", "gompertz", marks=pytest.mark.long),
     ],

@@ -45,13 +45,24 @@ def test_the_first_command_prints_what_is_shown():
 
 @pytest.mark.parametrize("number", [0, 2], ids=["spreadsheet", "kernels"])
 def test_a_walk_through(number, tmp_path):
-    """The formula's compiles longest, and is left to the next test."""
+    """The paper's takes minutes, and is left to the next test."""
     assert all("```text" in section for section in WALK_THROUGHS)
     follow(blocks_of(WALK_THROUGHS[number]), Path(sys.executable).parent, tmp_path)
 
 
-@pytest.mark.slow
-def test_the_walk_throughs_from_a_wheel_in_a_new_environment(tmp_path):
+@pytest.mark.parametrize(
+    ("numbers", "files"),
+    [
+        pytest.param([0, 2], ["results.csv", "report.html"], marks=pytest.mark.slow),
+        pytest.param(
+            [1],
+            ["paper/tables.tex", "paper/mse.png", "rivals.tex", "report.html"],
+            marks=pytest.mark.long,
+        ),
+    ],
+    ids=["short", "paper"],
+)
+def test_the_walk_throughs_from_a_wheel_in_a_new_environment(numbers, files, tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
     venv.create(tmp_path / "new", with_pip=True)
@@ -59,9 +70,7 @@ def test_the_walk_throughs_from_a_wheel_in_a_new_environment(tmp_path):
     subprocess.run([programs / "pip", "install", "--quiet", f"{wheel}[plots]"], check=True)
     ours = ("PYTHONPATH", "XLA_FLAGS", "MPLBACKEND")
     env = {name: value for name, value in os.environ.items() if name not in ours}
-    for number, section in enumerate(WALK_THROUGHS):
+    for number in numbers:
         (folder := tmp_path / str(number)).mkdir()
-        follow(blocks_of(section), programs, folder, env)
-    of_a_paper = ("paper/tables.tex", "paper/mse.png", "rivals.tex", "report.html")
-    for file in ("0/results.csv", "0/report.html", *(f"1/{name}" for name in of_a_paper)):
-        assert (tmp_path / file).stat().st_size
+        follow(blocks_of(WALK_THROUGHS[number]), programs, folder, env)
+    assert all((tmp_path / str(numbers[0]) / file).stat().st_size for file in files)

@@ -123,7 +123,7 @@ def test_every_method_keeps_its_cells_apart(changes, stand_in_gpus, computed, tm
     assert computed == [[5, 5, 5, 5]]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_estimators_and_the_predictions_take_it_too(stand_in_gpus, tmp_path):
     changes = {
         "plans": ["1*15", "0*19, 10"],
