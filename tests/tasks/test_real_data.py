@@ -36,6 +36,7 @@ def test_each_rival_has_its_estimates_errors_and_distance():
         penalty = 2 * len(errors) * np.log(np.log(23))
         assert rows[name]["hqic"] == pytest.approx(penalty - 2 * law.logpdf(LIVES).sum())
     assert r"formula 1 & $\sigma$ &" in answer.to_latex() and "K-S" in repr(answer)
+    assert "continued" not in answer.to_latex()
 
 
 @pytest.mark.parametrize(

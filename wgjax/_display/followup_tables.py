@@ -90,7 +90,9 @@ def rivals_tables(form: Form) -> list[TextTable]:
         rows += [[Words(name), *first, *rest], *(["", *each, *[""] * len(rest)] for each in others)]
     header = ["model", "", "estimate", "s.e.", *_CRITERIA.values(), "K-S", "note"]
     return [
-        TextTable("Models by AIC; lower is better", header, rows, 2, fits_page=True),
+        TextTable(
+            "Models by AIC; lower is better", header, rows, 2, fits_page=True, keeps_columns=True
+        ),
         *[TextTable("The formulas", ["", "as understood"], formulas, 2)] * bool(formulas),
     ]
 

@@ -1,6 +1,7 @@
 """Tables of text, and their Markdown and LaTeX forms."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -35,8 +36,8 @@ _MATHEMATICS = re.compile(
 # What Markdown would read as emphasis, code, mathematics, a tag, an entity or a link.
 _MARKUP = re.compile(r"[\\|*`$<~]|&(?=#?\w+;)|\](?=\()|(?<![^\W_])_|_(?![^\W_])")
 _SYMBOLS = {name: f"\\{name}" for name in _NAMES} | {"omicron": "o", "p": "p"}
-# In the article class, a page holds about so many small characters across, and so many lines.
-_PAGE_WIDTH, _PAGE_LINES, _FLOATS_AT_ONCE = 73, 48, 12
+# In the article class, a page holds about so many small digits across, and so many lines.
+_PAGE_WIDTH, _PAGE_LINES, _FLOATS_AT_ONCE = 80, 48, 12
 
 
 class Bold(str):
@@ -57,6 +58,7 @@ class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
     labels: int = 1  # leading columns that are aligned left
     fits_page: bool = False  # If so, LaTeX sets it small, and continues it in further tables.
+    keeps_columns: bool = False  # If so, they stay together, however wide they are.
 
     def used(self) -> "TextTable":
         """Without the columns that are empty."""
@@ -108,15 +110,22 @@ def markdown(table: TextTable) -> str:
     return "\n".join([*heading, line(table.header), line(rule), *map(line, table.rows)]) + "\n"
 
 
+def _width(text: str) -> float:
+    """Estimate it in digits."""
+    wide = sum(each.isupper() or each in "%-=mw" for each in text)
+    own = len(text) + 0.6 * wide - 0.4 * sum(map(text.count, " .,[]()il"))
+    return 1.15 * own if isinstance(text, Bold) else own
+
+
 def _pages(table: TextTable) -> Iterator[TextTable]:
     """Cut a table into parts that fit a page. Each repeats the labels."""
 
-    def width(column: Sequence[str]) -> int:
+    def width(column: Sequence[str]) -> float:
         lines = (cell.split() if isinstance(cell, Stacked) else [cell] for cell in column)
-        return 2 + max(len(line) for cell in lines for line in cell)
+        return 2 + max(_width(line) for cell in lines for line in cell)
 
     widths = [*map(width, zip(table.header, *table.rows, strict=True))]
-    groups, room = [[*range(table.labels)]], _PAGE_WIDTH
+    groups, room = [[*range(table.labels)]], math.inf if table.keeps_columns else _PAGE_WIDTH
     for at in range(table.labels, len(widths)):
         if len(groups[-1]) > table.labels and sum(widths[x] for x in (*groups[-1], at)) > room:
             groups.append([*range(table.labels)])

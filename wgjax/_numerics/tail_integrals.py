@@ -42,7 +42,9 @@ def _lobatto(order: int) -> tuple[np.ndarray, np.ndarray]:
     """It has a node at each end, so that nothing hides between an edge and the first node. At an
     odd order it has one in the middle, where two symmetric rules would both halve a step."""
     last = legendre.Legendre.basis(order - 1)
-    nodes = np.concatenate([[-1], last.deriv().roots(), [1]])
+    nodes = np.concatenate(
+        [[-1], last.deriv().roots().real, [1]]
+    )  # NumPy may give them as complex.
     return nodes, 2 / (order * (order - 1) * last(nodes) ** 2)
 
 
