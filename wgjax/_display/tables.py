@@ -122,7 +122,7 @@ def _pages(table: TextTable) -> Iterator[TextTable]:
 
     def width(column: Sequence[str]) -> float:
         lines = (cell.split() if isinstance(cell, Stacked) else [cell] for cell in column)
-        return 2 + max(_width(line) for cell in lines for line in cell)
+        return 1.5 + max(_width(line) for cell in lines for line in cell)
 
     widths = [*map(width, zip(table.header, *table.rows, strict=True))]
     groups, room = [[*range(table.labels)]], math.inf if table.keeps_columns else _PAGE_WIDTH
@@ -162,7 +162,7 @@ def _float(table: TextTable) -> str:
             r"\begin{table}",
             r"\centering",
             rf"\caption{{{_as_latex(table.title)}}}",
-            *[r"\footnotesize\setlength{\tabcolsep}{4pt}"] * table.fits_page,
+            *[r"\footnotesize\setlength{\tabcolsep}{3pt}"] * table.fits_page,
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             line(table.header),
