@@ -144,10 +144,10 @@ def test_a_study_of_a_typed_family_gives_a_papers_tables(tmp_path):
     study = wgjax.run_study(spec, tmp_path / "out")
     tables = (tmp_path / "out" / "tables.md").read_text()
     for part in (
-        "Mean (MSE); lambda = 0.5, beta = 0.8",
-        "linex(1)",
-        "bootstrap_t",
-        "hpd",
+        "Estimates of lambda; lambda = 0.5, beta = 0.8",
+        "MCMC LINEX(1)",
+        "boot-t",
+        "HPD",
         "joint(lambda,beta)",
     ):
         assert part in tables
