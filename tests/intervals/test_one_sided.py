@@ -98,7 +98,8 @@ def test_a_study_of_bounds_under_random_removals(tmp_path):
     for name in ("alpha", "beta", "quantile(0.1)"):
         assert abs(covers["calibrated", name]["value"] - 0.95) < 3.5 * np.sqrt(0.95 * 0.05 / 3000)
     assert covers["profile", "alpha"]["value"] < 0.9
-    assert "Coverage (mean bound) of 95% lower bounds" in (tmp_path / "tables.md").read_text()
+    tables = (tmp_path / "tables.md").read_text()
+    assert "95% lower bounds of alpha" in tables and "| mean bound |" in tables
     assert wgjax.open_study(tmp_path).summary == study.summary
     with pytest.raises(InputError, match=r"other settings \(side\)"):
         wgjax.run_study(spec | {"side": "both"}, tmp_path)
