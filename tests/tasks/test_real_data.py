@@ -117,3 +117,11 @@ def test_and_by_observed_information():
         sample = wgjax.censor(LIVES, row["plan"], seed=4)
         total = sample.times @ (sample.failed + sample.censored)
         assert row["trace"] == pytest.approx(sample.failed.sum() / total**2, 1e-6)
+
+
+def test_data_with_covariates_are_not_pooled_to_plan_for():
+    stressed = wgjax.read_sample(
+        path("ball_bearings.csv").with_name("made_accelerated.csv"), covariates=["celsius"]
+    )
+    with pytest.raises(wgjax.InputError, match="have covariates"):
+        wgjax.design(10, 5, model="weibull", data=stressed)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._data.plans.plan import Plan, most_failures, most_rows
+from wgjax._data.plans.random_removals import Chance
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, option
 from wgjax._families.model import Model
@@ -27,7 +28,7 @@ from wgjax._tasks.study.cells import label_of
 class Candidate(NamedTuple):
     label: str
     plan: Plan
-    chance: float | tuple[float, float] | None  # of a random removal
+    chance: Chance | None  # of a random removal
 
 
 class Evidence(NamedTuple):
@@ -69,6 +70,11 @@ def read_candidates(
 
 def fitted_params(data: Sample, model: Model) -> Named:
     """Call it inside `kernels.scope`."""
+    if data.covariates:
+        raise InputError(
+            f"a plan is for one condition, and these data have covariates; give {option('params')} "
+            "for life at that condition"
+        )
     fit = steps.fit(padding.padded_rows(samples.checked_sample(data, model), "float64"), model)
     if fit.status not in (Status.INTERIOR, Status.WEIBULL_BOUNDARY):
         raise InputError(
