@@ -15,7 +15,8 @@ SMALL_REPORT = ("fit", path(PAPER), "--model", "weibull", "--methods", "wald", "
 @pytest.mark.parametrize("seconds", [0, 0.05, 0.2, 0.4, 0.7, 1.2, 2, 3.5, 6])
 def test_ctrl_c_during_a_first_fit_exits_130(seconds, tmp_path):
     watch_imports = {"WGJAX_CACHE": str(tmp_path), "PYTHONPROFILEIMPORTTIME": "1"}
-    with started("wgjax", "fit", path(PAPER), env=watch_imports) as process:
+    lasting = ("--simulations", 1_000_000)  # A quick machine ends the default fit within 6 seconds.
+    with started("wgjax", "fit", path(PAPER), *lasting, env=watch_imports) as process:
         while "typer" not in process.stderr.readline():  # Python itself has started.
             assert process.poll() is None
         with pytest.raises(subprocess.TimeoutExpired):
