@@ -61,7 +61,7 @@ def _form(name: str, outcome: Outcome, settings: Settings, row_of: Callable[...,
     }
     if "status" in outcome.records:
         form["status"] = status_name(outcome.records["status"][0])
-        if (errors := outcome.details.standard_errors) is not None:
+        if (errors := outcome.details) is not None:
             form["standard_errors"] = by_name(errors[0])
         form["intervals"] = [*_interval_rows(outcome, row_of, indices)]
     if (counts := outcome.records.get("bootstrap_status_counts")) is not None:

@@ -73,8 +73,7 @@ def _criteria(rows: LogSample, quantities: Quantities) -> dict[str, np.ndarray]:
     if len(quantities) > 1:
         found[OF_THE_AIM] = wald.standard_errors(own, quantities)[:, 1] ** 2
     return jax.tree.map(lambda values: np.where(values > 0, values, np.inf), found) | {
-        "expected_duration": np.exp(np.where(rows.exits > 0, rows.log_times, -np.inf).max(1)),
-        "expected_failures": np.asarray(rows.failed * (rows.log_times < np.inf)).sum(1),
+        f"expected_{name}": values for name, values in replication.course_of(rows).items()
     }
 
 

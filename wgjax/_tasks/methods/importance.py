@@ -10,9 +10,8 @@ from wgjax._numerics.arrays import namespace
 from wgjax._tasks.methods.batch import Batch, Evidence, Outcome, Request
 from wgjax._tasks.methods.losses import balanced_errors, of_draws, under_losses
 
-FEW_EFFECTIVE = (
-    400  # With fewer, a mean's Monte Carlo error is over a twentieth of the posterior sd.
-)
+# With fewer effective draws, a mean's Monte Carlo error is over a twentieth of the posterior sd.
+FEW_EFFECTIVE = 400
 # The t has draws far beyond any that a chain would visit, at which a quantity may overflow.
 _NEGLIGIBLE = 1e-10
 

@@ -36,9 +36,8 @@ def under_losses(estimate: Callable[[Loss], Numbers], mle: Numbers, settings: Se
     orders[: len(settings.fitted.free)] = settings.sampling.priors.orders_at_zero()
     found = {loss: estimate(loss) for loss in settings.losses}
     for loss, values in found.items():
-        if (
-            loss.kind == "entropy"
-        ):  # E[x^-q] is infinite for q >= 1 if the posterior has height at 0.
+        if loss.kind == "entropy":
+            # E[x^-q] is infinite for q >= 1 if the posterior has height at 0.
             found[loss] = namespace(values).where(loss.constant < orders, values, np.nan)
     return {loss.name(): values for loss, values in found.items()} | {
         loss.name(weight): loss.balanced(found[loss], mle, weight)

@@ -37,13 +37,6 @@ class Criterion(NamedTuple):
     is_a_likelihood: bool = False
 
 
-class Fitted(NamedTuple):
-    """An analysis keeps the batch of fits, and each quantity's standard error if there are any."""
-
-    fits: Fit
-    standard_errors: np.ndarray | None
-
-
 def why_undefined(rows: LogSample, model: Model) -> str | None:
     if model.likelihood.objective:
         return "it needs independent lives, and this model has a likelihood of its own"
@@ -103,7 +96,8 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
 
     def refit(rows: LogSample, _: np.ndarray) -> Refits:
         found = _fits(rows, criterion, quantities.model, (Status.NOT_CONVERGED,))
-        return Refits(steps.evaluated(found, quantities)[:3], found.status, found.status)
+        searched = np.ones(len(found.status), bool)
+        return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
 
     def summary(index: int, level: float = settings.central_level) -> resampling.Bootstrap:
         one, its = pick((own, refits), index)
@@ -135,6 +129,7 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
 
 
 def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
+    """The details are each quantity's standard error, if this estimator has any."""
     quantities, settings = batch.quantities, batch.settings
     if reason := why_undefined(batch.rows, quantities.model):
         raise InputError(f"the estimator {criterion.name} is undefined for these rows: {reason}")
@@ -159,7 +154,7 @@ def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
         {"": estimates, **found.estimates},
         {"status": fits.status, **found.records},
         errors=found.errors,
-        details=Fitted(fits, errors),
+        details=errors,
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._data.plans import notation
-from wgjax._data.plans.plan import LIMITS, Plan, is_fixed, most_failures, most_rows
+from wgjax._data.plans.plan import LIMITS, Plan, is_fixed, is_inspected, most_failures, most_rows
 from wgjax._data.plans.random_removals import Chance, is_binomial, parse_binomial
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
@@ -86,7 +86,7 @@ class Cell(NamedTuple):
         counts = [min(most_failures(plan), most_rows(plan)) for plan in self.plans]
         times = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts]) ** 1.5
         censored = self.plan.k * (self.plan.removals + 1.0) - 1 if self.is_fixed else 0 * times + 1
-        after = times / 2 if any(getattr(plan, "inspected", False) for plan in self.plans) else None
+        after = times / 2 if any(map(is_inspected, self.plans)) else None
         own = self.covariates and {
             x: np.repeat(each, counts) for x, each in self.covariates.items()
         }

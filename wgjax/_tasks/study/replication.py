@@ -138,13 +138,20 @@ def _columns(estimates: dict, intervals: dict[str, Interval]) -> dict[str, Numbe
 
 
 @np.errstate(over="ignore")
+def course_of(rows: LogSample) -> dict[str, Numbers]:
+    """Give each test's number of failures and its duration."""
+    return {
+        "failures": (rows.failed * (rows.log_times < np.inf)).sum(1),
+        "duration": np.exp(np.where(rows.exits > 0, rows.log_times, -np.inf).max(1)),
+    }
+
+
 def stored(rows: LogSample, found: Results) -> Arrays:
     """The names are those of the stored format."""
     arrays = {
         "status": found.fits.status,
         "log_likelihood": found.fits.log_likelihood,
-        "failures": (rows.failed * (rows.log_times < np.inf)).sum(1),
-        "duration": np.exp(np.where(rows.exits > 0, rows.log_times, -np.inf).max(1)),
+        **course_of(rows),
         **_columns(found.estimates, found.intervals),
     }
     for (_, label), outcome in found.outcomes.items():
