@@ -89,7 +89,7 @@ def test_life_comes_first_with_its_units(weibull):
     ],
 )
 def test_a_parameter_has_a_unit_only_if_it_is_a_power_of_time(model, powers):
-    from wgjax._families.lookup import get_model
+    from wgjax._families.choices import get_model
 
     assert get_model(model).time_powers == pytest.approx(powers)
 

@@ -15,7 +15,7 @@ from tests.reference.families import FAMILIES
 from tests.support import PAPER, columns, load, pad
 from wgjax import Sample, Status
 from wgjax._families.catalogue import CATALOGUE
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 from wgjax._numerics.incomplete_gamma import log_gamma_level
 from wgjax._numerics.tiling import GPU_TILE, tile_limit
 

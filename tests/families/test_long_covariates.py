@@ -16,7 +16,7 @@ from tests.families.test_covariates import FILE, ROWS, TERM
 from tests.reference import regression
 from tests.reference.regression import LAWS, Rows
 from tests.support import ROOT, assert_share, command
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 
 pytestmark = pytest.mark.long
 STRESS, SLOPE = np.repeat([1.0, 1.5, 2.0], 20), -1.2

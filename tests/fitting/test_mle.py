@@ -13,7 +13,7 @@ from tests.reference import dense_search, formulas
 from tests.support import EXPECTED, FLUID, PAPER, columns, keys, load, pad
 from wgjax import Params, Sample, Status
 from wgjax._data.log_sample import to_log_sample
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 from wgjax._families.weibull_geometric import charts
 from wgjax._fitting.search import lbfgs_ascent
 

@@ -14,7 +14,7 @@ from tests.reference import families, intervals
 from tests.support import PAPER, load
 from wgjax import InputError, Params, Sample
 from wgjax._data.log_sample import on_host
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 from wgjax._fitting.goodness import distances
 from wgjax._tasks.observation import Observation
 from wgjax._tasks.turnbull import turnbull

@@ -12,7 +12,7 @@ from tests.reference import dense_search, families, formulas
 from tests.support import DATA, FLUID, PAPER, assert_share, columns, keys, load, simulate_many
 from wgjax import Coordinates, InputError, Params, Plan, Sample
 from wgjax._data.log_sample import to_log_sample
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 from wgjax._fitting.goodness import distances, product_limit
 from wgjax._tasks.observation import Observation
 

@@ -10,7 +10,7 @@ from scipy import stats
 import wgjax
 from tests.support import DATA, FLUID, load
 from wgjax import Status
-from wgjax._families.lookup import get_model
+from wgjax._families.choices import get_model
 from wgjax._fitting.surroundings import examine
 from wgjax._intervals.coherence import in_order
 from wgjax._quantities.usual import Mean, Quantile, Survival

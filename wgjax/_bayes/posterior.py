@@ -16,7 +16,8 @@ from wgjax._bayes.joint_walk import joint_chain
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import Fixing, model_for
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.posteriors import Gammas, Priors, Target

@@ -51,7 +51,7 @@ def flag(
 
 
 def model_names() -> tuple[str, ...]:
-    from wgjax._families.lookup import NAMES
+    from wgjax._families.choices import NAMES
 
     return NAMES
 
@@ -181,7 +181,7 @@ def params(
     held: Container[str] = (),
 ) -> dict[str, Any]:
     """Read --params, or else the Weibull-geometric's own flags, whose defaults are `usual`."""
-    from wgjax._families.lookup import get_model
+    from wgjax._families.choices import get_model
 
     names = get_model(model).parameters
     if given and flags != usual:

@@ -28,7 +28,7 @@ def simulate(
     """Simulate one life test, or censor a complete data set, as CSV that `fit` reads."""
     process.configure(cache=cache)
     from wgjax._api.censoring import censor
-    from wgjax._families.lookup import get_model
+    from wgjax._families.choices import get_model
     from wgjax._runtime.files import atomic_file
     from wgjax._tasks.simulate import as_csv, simulate_test
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.plans.plan import is_inspected
-from wgjax._data.sample import Sample, plans_of
+from wgjax._data.sample import CAUSE, Sample, plans_of
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import Numbers, as_floats, namespace
 
@@ -71,11 +71,12 @@ class LogSample(NamedColumns, _Rows):
         Every row has a time, its failures, and its exits, which are failures and survivors.
     columns
         Whatever else the rows carry stands here by name. Padding, batching and resampling pass a
-        column along without knowing it, and it is 0 on padding. Four names are taken. "widths"
+        column along without knowing it, and it is 0 on padding. Some names are taken. "widths"
         and "leads" are the distances in log time from the lower end to the time and from the entry
         to the lower end, or FROM_NEW; as distances they keep their digits where they are small.
         "covariates" has a column for each coefficient, which is 0 at the use condition.
-        "positions" has each failure's expected F and its weight, for least squares.
+        "positions" has each failure's expected F and its weight, for least squares. "cause:seal"
+        has the share of the row's failures that are known to be of the cause seal.
     used
         If it is given, the rows from here on are padding.
     group
@@ -96,8 +97,9 @@ class LogSample(NamedColumns, _Rows):
 
     @property
     def conditions(self) -> Columns:
-        """These are the columns that say nothing of when a unit was seen."""
-        return _changed(self.columns, dict.fromkeys(OF_THE_OBJECTIVE))
+        """These are the columns that say nothing of when a unit was seen, or of why it failed."""
+        each = self.columns.items()
+        return {x: y for x, y in each if not (x in OF_THE_OBJECTIVE or x.startswith(CAUSE))}
 
     @property
     def exact(self) -> Array:
@@ -178,7 +180,7 @@ def on_host(sample: Sample) -> LogSample:
 
 def with_extras(sample: Sample, rows: LogSample) -> Sample:
     """Give a sample those columns of the same rows that only a likelihood knows."""
-    extras = rows.with_columns(covariates=None).conditions
+    extras = _changed(rows.columns, dict.fromkeys((*OF_THE_OBJECTIVE, "covariates")))
     return dataclasses.replace(sample, _columns=extras or None)
 
 

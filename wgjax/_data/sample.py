@@ -14,11 +14,13 @@ from jax import Array
 from wgjax._data.columns import Where, as_numbers, require_rows, row_name
 from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, plan_from
 from wgjax._data.plans.withdrawals import Course, course_of
+from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError, printable
 from wgjax._numerics import printing
 from wgjax._numerics.arrays import Numbers, as_floats, is_traced, namespace, require_shape
 
 _COLUMNS = ("times", "failed", "censored", "after", "entry")
+CAUSE, UNKNOWN = "cause:", "unknown"  # These begin the name of a cause's column, and mask a cause.
 
 
 class Source(NamedTuple):
@@ -140,6 +142,7 @@ class Sample:
     covariates: Any = None
     _levels: LevelPlans | None = None
     _columns: Mapping[str, Array] | None = None  # what else the rows carry, for a likelihood
+    _steps: Schedule | None = None
 
     @classmethod
     def from_plan(cls, times: Any, plan: Plan | str | Sequence[int]) -> "Sample":
@@ -222,23 +225,27 @@ class Sample:
     def __repr__(self) -> str:
         return "\n  ".join(_described(self))
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | None]:
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | Schedule | None]:
         """For JAX, which takes this as a pytree."""
         columns = self.times, self.failed, self.censored
         leaves = (*columns, self.k, self.after, self.entry, self._rule, self._columns)
         if self.covariates is None:
-            return leaves, None
+            return leaves, self._steps
         # Not as a dict, whose keys JAX would sort.
         return (*leaves, self._levels, *self.covariates.values()), term_names(self)
 
     @classmethod
-    def tree_unflatten(cls, _: tuple[str, ...] | None, leaves: tuple[Any, ...]) -> "Sample":
+    def tree_unflatten(
+        cls, _: tuple[str, ...] | Schedule | None, leaves: tuple[Any, ...]
+    ) -> "Sample":
         """The inverse of `tree_flatten`."""
         times, failed, censored, k, after, entry, rule, columns, *more = leaves
-        names = _  # of the covariates
+        names, steps = (None, _) if isinstance(_, Schedule) else (_, None)  # of the covariates
         own = None if names is None else dict(zip(names, more[1:], strict=True))
         levels = more[0] if more else None
-        return cls(times, failed, censored, k, None, after, entry, rule, own, levels, columns)
+        return cls(
+            times, failed, censored, k, None, after, entry, rule, own, levels, columns, steps
+        )
 
 
 def _described(sample: Sample) -> Iterator[str]:
@@ -262,6 +269,16 @@ def _described(sample: Sample) -> Iterator[str]:
         yield f"entered late: {printing.span(late, ',.10g')}"
     if sample.covariates is not None:
         yield f"covariates: {printable(', '.join(term_names(sample)))}"
+    if causes := cause_names(sample):
+        yield f"causes: {printable(', '.join(causes))}"
+    if sample._steps:
+        yield f"steps from: {', '.join(f'{time:g}' for time in sample._steps.starts)}"
+
+
+def cause_names(sample: Sample) -> tuple[str, ...]:
+    """List its causes of failure, in alphabetical order."""
+    columns = sample._columns or ()
+    return tuple(sorted(x.removeprefix(CAUSE) for x in columns if x.startswith(CAUSE)))
 
 
 def term_names(sample: Sample) -> tuple[str, ...]:

@@ -52,6 +52,7 @@ class _Fields(NamedTuple):
     group: Array | None = None
     axes: Any = None
     drift: tuple[Sequence[Array] | Array, ...] = ()
+    summaries: tuple[Array, ...] = ()
 
 
 class Standardized(NamedColumns, _Fields):
@@ -67,6 +68,8 @@ class Standardized(NamedColumns, _Fields):
         Vectors g, each of which shifts y by -g . z in every sum over the rows. All but the first
         are nudges: they must be 0, and count only for derivatives. A row is then differentiated in
         y alone, however many covariates there are.
+    summaries
+        Each of a likelihood's changes of coordinates keeps here what it needs of the sample.
     """
 
     __slots__ = ()
@@ -91,6 +94,15 @@ class Standardized(NamedColumns, _Fields):
     def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
         """Sum terms(y, failed, exits) over the rows. A term must be 0 without weights."""
         return self._summed(terms, self.failed, self.exits)
+
+    def total_of_rows(self, objective: Callable[[LogSample], Array], origin: ArrayLike) -> Array:
+        """Sum an objective over blocks of the rows, whose log times count from `origin`."""
+
+        def block(y: Array, failed: Array, exits: Array, columns: Columns) -> Array:
+            own = self._replace(y=y, failed=failed, exits=exits, columns=columns, used=None)
+            return objective(own.as_rows(origin))
+
+        return sum_rows(block, self.y, self.failed, self.exits, self.columns, used=self.used)
 
     def general_likelihood(self, curve: Curve) -> Array:
         """Give the objective at y, for rows that are not plain."""

@@ -8,9 +8,12 @@ from jax import Array, lax
 
 from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.compiling import define
+from wgjax._families.on_the_line import ON_THE_LINE, on_the_line
 from wgjax._families.scaling import Scaling, Term
 from wgjax._families.shortcuts import FAR, NEAR, Line, Moment
 from wgjax._families.wrappers.limited import limited
+from wgjax._families.wrappers.mixture import mixture
+from wgjax._families.wrappers.shifted import shifted
 from wgjax._numerics.series import power_series, stirling
 
 _ENTROPY = tuple((-1) ** power / ((power + 1) * (power + 2)) for power in range(16))
@@ -146,11 +149,17 @@ CATALOGUE = {
 
 
 # A user writes these around any family, as in "name(weibull)".
-WRAPPERS: dict[str, Callable[[Likelihood], Likelihood]] = {"limited": limited}
+WRAPPERS: dict[str, Callable[..., Likelihood]] = {
+    "limited": limited,
+    "shifted": shifted,
+    "mixture": mixture,
+}
 
 
 def built_in(name: str) -> Likelihood:
     """The tests probe these, so that no user waits for it."""
+    if name in ON_THE_LINE:
+        return on_the_line(name, built_in(ON_THE_LINE[name][2]))
     entry, typed = CATALOGUE[name], define(CATALOGUE[name].formula)
     terms = tuple(Term(list(typed.ranges).index(each), entry.units[each]) for each in entry.units)
 

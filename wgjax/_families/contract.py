@@ -6,8 +6,10 @@ runs to a limit. A function from likelihoods to a likelihood is a wrapper, as in
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
 from wgjax._data.log_sample import Columns, LogSample
@@ -33,6 +35,8 @@ class Words(NamedTuple):
         This says what a maximum on a bound of the parameters tells of the data.
     why_infinite
         This completes "The fitted mean life is infinite, because".
+    why_no_peak
+        This says why a sample has no estimate, where the likelihood's own rules say so.
     """
 
     title: str = ""
@@ -40,6 +44,24 @@ class Words(NamedTuple):
     head: str = "S(t)"
     about_bound: str = ""
     why_infinite: str = "the tail is so heavy. Report the median"
+    why_no_peak: str = "the likelihood has no maximum"
+
+
+class Symmetry(NamedTuple):
+    """Two sets of links describe each member, as when a mixture's components change places.
+
+    The other set is the links in this `order`, times these `signs`. Results are always given in the
+    set that is not `is_reversed`.
+    """
+
+    order: tuple[int, ...]
+    signs: tuple[int, ...]
+    is_reversed: Callable[[Links], Array]
+
+    def in_order(self, links: Links, values: Links) -> tuple[Array, ...]:
+        """Swap some values that go with the links, such as the links themselves, if need be."""
+        swaps, each = self.is_reversed(links), zip(self.order, self.signs, values, strict=True)
+        return tuple(jnp.where(swaps, sign * values[index], own) for index, sign, own in each)
 
 
 class Likelihood(NamedTuple):
@@ -54,9 +76,11 @@ class Likelihood(NamedTuple):
     support
         This is the range of times at which a life can end.
     given
-        This is log S for the units of rows with these columns. By default all are as in use.
+        This is the likelihood of the units on test, in rows with these columns. By default all
+        are as in use.
     objective
-        This is the log-likelihood of some rows. By default they hold independent lives.
+        This is the log-likelihood of some rows, which is a sum over them. By default they hold
+        independent lives.
     starts
         This gives rows of links to climb from, beside those that the search finds itself.
     outcomes
@@ -64,18 +88,41 @@ class Likelihood(NamedTuple):
         produces.
     shortcuts, words
         These make it quicker, and its output clearer. Neither changes a result.
+    parts
+        These are the lives that it is made of, by name, each as a function of all its links.
+    exists, admits
+        The first says whether some rows can have a maximum. The second is for a likelihood with
+        spurious peaks: the estimate is the highest peak whose links it admits.
+    symmetry
+        This orders the parameters, if two sets of them give the same life.
+    may_never_fail, may_be_negative
+        S may level off above 0, and may be below 1 at time 0.
     """
 
     name: str
     ranges: Mapping[str, Range]
     log_survival: Curve
     support: Range = Range()
-    given: Callable[[Links, Array, Columns], Array] | None = None
+    given: "Callable[[Columns], Likelihood] | None" = None
     objective: Callable[[Links, LogSample], Array] | None = None
     starts: Callable[[LogSample], Array] | None = None
     outcomes: Callable[[Array, Links, LogSample], Columns] | None = None
     shortcuts: Shortcuts = Shortcuts()
     words: Words = Words()
+    parts: "Mapping[str, Likelihood]" = MappingProxyType({})
+    exists: Callable[[LogSample], Array] | None = None
+    admits: Callable[[Links, LogSample], Array] | None = None
+    symmetry: Symmetry | None = None
+    may_never_fail: bool = False
+    may_be_negative: bool = False
+
+    @property
+    def has_only_own_starts(self) -> bool:
+        return bool(self.starts) and not self.shortcuts.reaches
+
+    def on_test(self, columns: Columns | None) -> "Likelihood":
+        """Give that of the units in rows with these columns. None stands for the use condition."""
+        return self.given(columns) if self.given and columns is not None else self
 
 
 def check_names_and_ranges(ranges: Mapping[str, Range], support: Range) -> None:

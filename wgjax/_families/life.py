@@ -31,6 +31,12 @@ class Life(abc.ABC):
     """One life distribution, or an array of them."""
 
     support: Range = Range()
+    jumps: tuple[float, ...] = ()  # The hazard jumps at these log times.
+
+    @property
+    def parts(self) -> dict[str, "Life"]:
+        """These are the lives of its causes or components, by name."""
+        return {}
 
     @abc.abstractmethod
     def log_survival(self, log_time: Array) -> Array: ...
@@ -77,13 +83,17 @@ class Life(abc.ABC):
         """Give the log time at which -log S reaches a value."""
         return self.log_time_at(hazard + elementary.log(-elementary.expm1(-hazard)))
 
+    def row_terms(self, log_time: Array) -> tuple[Array, Array]:
+        """Give log S and the log hazard, with the absolute accuracy that a likelihood needs."""
+        return self.log_survival(log_time), self.log_hazard(log_time)
+
     def log_likelihood(self, rows: LogSample) -> Array:
         """Give that of rows which hold independent lives."""
         log_times, failed, exits = rows[:3]
         if rows.is_plain:
-            log_hazard = self.log_hazard(log_times)
+            log_survival, log_hazard = self.row_terms(log_times)
             log_hazard = jnp.where((failed > 0) | jnp.isfinite(log_hazard), log_hazard, 0)
-            return jnp.sum(failed * log_hazard + exits * self.log_survival(log_times))
+            return jnp.sum(failed * log_hazard + exits * log_survival)
         curve = jax.vmap(lambda ends: (self.level(ends), self.log_hazard(ends) + ends))
         terms = row_terms(curve, log_times, failed, exits, rows.columns, rows.group)
         distances = sum(each for each in (rows.widths, rows.leads) if each is not None)
@@ -95,6 +105,13 @@ class Stretched(Life):
 
     def __init__(self, life: Life, shift: ArrayLike) -> None:
         self._life, self._shift, self.support = life, shift, life.support
+
+    @property
+    def parts(self) -> dict[str, Life]:
+        return {name: Stretched(part, self._shift) for name, part in self._life.parts.items()}
+
+    def log_time_by(self, hazard: Array) -> Array:
+        return self._life.log_time_by(hazard) + self._shift
 
     def log_survival(self, log_time: Array) -> Array:
         return self._life.log_survival(log_time - self._shift)

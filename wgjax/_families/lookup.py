@@ -1,7 +1,5 @@
-"""From what a user writes as `model` and `params` to a family and one of its members."""
+"""From a user's `model`, `fixed` and `params` to a sample's model, and one of its members."""
 
-import functools
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,70 +8,22 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wgjax._data.sample import Sample, term_names
-from wgjax._errors import InputError, kind_of, unknown_name
+from wgjax._data.sample import Sample, cause_names, term_names
+from wgjax._data.schedule import Schedule
+from wgjax._errors import InputError, option, unknown_name
+from wgjax._families import compound
 from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.accelerated.search import Stressed
-from wgjax._families.catalogue import CATALOGUE, WRAPPERS, built_in
+from wgjax._families.choices import Choice, get_model
+from wgjax._families.compound import Fixed
 from wgjax._families.contract import RESERVED
-from wgjax._families.family import Family
-from wgjax._families.formulas.printed import require_whole_commands
-from wgjax._families.formulas.understanding import understood
 from wgjax._families.model import Model
 from wgjax._families.named import At, Linked, Named
-from wgjax._families.ranges import REAL
-from wgjax._families.weibull_geometric.model import MODELS
+from wgjax._families.ranges import REAL, Range
 from wgjax._families.weibull_geometric.parameters import Coordinates, Params
-from wgjax._families.wrappers.fixed import fixed as with_values
 from wgjax._numerics.arrays import as_floats, is_traced
 
-NAMES = (*MODELS, *CATALOGUE)
-
-# A user gives a name, a formula, a Family, or a wrapper's name with any of these.
-Choice = str | Family | Model | tuple[str, "Choice"]
-Fixed = tuple[tuple[str, float], ...]
 Fixing = Mapping[str, float] | Fixed | None
-
-
-@functools.lru_cache(maxsize=256)
-def _from_text(text: str) -> Model:
-    if text in CATALOGUE:
-        return Model(built_in(text), repr(text), (_from_text, (text,)))
-    if (call := re.fullmatch(r"(\w\w+) ?\((.*)\)", text)) and (
-        call[1] in WRAPPERS or call[2] in NAMES
-    ):
-        return _wrapped(call[1], get_model(call[2].strip()))
-    if not re.search(r"[=(^*/]", text):
-        error = unknown_name("model", text, NAMES)
-        raise InputError(f"{error}; or type a formula, such as 'F(t) = 1 - exp(-rate*t)'")
-    return Model(understood(text), repr(text), (_from_text, (text,)))
-
-
-@functools.lru_cache(maxsize=256)
-def _wrapped(name: str, family: Model) -> Model:
-    if name not in WRAPPERS:
-        raise unknown_name("kind of model", name, WRAPPERS)
-    likelihood = WRAPPERS[name](family.likelihood)._replace(name=f"{name}({family.name})")
-    model = Model(likelihood, f"{name}, {family}", (_wrapped, (name, family)))
-    model.meanings = family.meanings
-    return model
-
-
-def get_model(model: Choice) -> Model:
-    if isinstance(model, Model | Family):
-        return model if isinstance(model, Model) else model._model
-    if callable(model):
-        raise InputError("to use a function as the model, wrap it: wgjax.Family(logsf)")
-    if isinstance(model, tuple) and len(model) == 2 and isinstance(model[0], str):
-        return _wrapped(model[0], get_model(model[1]))
-    if not isinstance(model, str):
-        raise InputError(
-            f"model must be a name, a formula or a Family, not {kind_of(model)}. A status or a "
-            "plan belongs to the data: Sample.from_status(times, status), or "
-            "Sample.from_plan(times, plan)"
-        )
-    require_whole_commands(model)
-    return MODELS.get(model) or _from_text(" ".join(model.split()))
 
 
 def read_fixed(given: Fixing) -> Fixed:
@@ -87,28 +37,7 @@ def read_fixed(given: Fixing) -> Fixed:
     raise InputError(f"fixed must map parameters to numbers, such as {{'alpha': 2}}, not {given!r}")
 
 
-@functools.lru_cache(maxsize=256)
-def _with_fixed(family: Model, fixed: Fixed) -> Model:
-    values = dict(fixed)
-    if len(values) == sum(family.free):
-        raise InputError(f"every parameter of the {family.title} model is fixed; leave one free")
-    model = Model(
-        with_values(family.likelihood, values), f"{family}, {fixed}", (_with_fixed, (family, fixed))
-    )
-    every = zip(family.parameters, family.ranges, family.free, strict=True)
-    model.constants = {name: bounds.lower for name, bounds, free in every if not free} | values
-    model.fixed, model.unfixed, model.meanings = values, family, family.meanings
-    return model
-
-
-def model_with(model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None) -> Model:
-    """Give the model with a coefficient for each term, and with some parameters fixed."""
-    family, values = get_model(model), dict(read_fixed(fixed))
-    for name in set(terms) & {*family.parameters, *RESERVED}:
-        raise InputError(
-            f"the results use the word {name!r} already; write that covariate as ({name})"
-        )
-    ranges = {**family.likelihood.ranges, **dict.fromkeys(terms, REAL)}
+def _require_fixable(values: Mapping[str, float], ranges: Mapping[str, Range]) -> None:
     for name, value in values.items():
         if name not in ranges:
             raise unknown_name("free parameter to fix", name, ranges)
@@ -116,20 +45,55 @@ def model_with(model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None)
             raise InputError(
                 f"{name} cannot be fixed at {value:g}: it needs {ranges[name].text(name)}"
             )
+
+
+def model_with(
+    model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None, steps: Schedule | None = None
+) -> Model:
+    """Give the model with a coefficient for each of the rows' terms or of the test's steps, and
+    with some parameters fixed."""
+    family, values = get_model(model), dict(read_fixed(fixed))
+    if isinstance(family, compound.Competing) and (terms or steps):
+        family, terms = compound.in_competition(family.families, family.masked, steps or terms), ()
+    elif steps:
+        family = compound.in_steps(family, steps)
+    for name in set(terms) & {*family.parameters, *RESERVED}:
+        raise InputError(
+            f"the results use the word {name!r} already; write that covariate as ({name})"
+        )
+    _require_fixable(values, {**family.likelihood.ranges, **dict.fromkeys(terms, REAL)})
     known = tuple(values.pop(name, None) for name in terms)
-    family = _with_fixed(family, tuple(values.items())) if values else family
+    family = compound.with_fixed(family, tuple(values.items())) if values else family
     return Accelerated(family, terms, known) if terms else family
 
 
+def for_causes(model: Choice, causes: tuple[str, ...]) -> Model:
+    """Give the model for rows that name these causes. A single family serves every one."""
+    own = get_model(model)
+    if causes and not own.causes:
+        return compound.in_competition(tuple((name, own) for name in causes))
+    if own.causes and not causes:
+        raise InputError(
+            f"the model has competing causes, and the data name none; give {option('cause_column')}"
+        )
+    if own.causes != causes:
+        raise InputError(
+            f"the data's causes are {', '.join(causes)}, but the model has {', '.join(own.causes)}"
+        )
+    return own
+
+
 def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:
-    """Give the model with a coefficient for each of the sample's covariates."""
-    own, terms = get_model(model), term_names(sample)
+    """Give the model with whatever the sample has of causes, covariates and steps."""
+    own, terms = for_causes(model, cause_names(sample)), term_names(sample)
     if own.terms and own.terms != terms:
         raise InputError(
             f"these params have coefficients for {', '.join(own.terms)}, but the sample's "
             f"covariates are {', '.join(terms) or 'none'}"
         )
-    return own if own.terms else model_with(own, terms, fixed)
+    if own.steps and own.steps != sample._steps:
+        raise InputError("these params are from a test whose steps are not the sample's")
+    return own if own.coefficients else model_with(own, terms, fixed, sample._steps)
 
 
 def _of_a_fit(params: Any) -> Any:

@@ -17,11 +17,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wgjax._data.log_sample import Columns, LogSample, within
-from wgjax._data.standardized import Standardized, standardize
+from wgjax._data.log_sample import Columns, LogSample
+from wgjax._data.schedule import Schedule
+from wgjax._data.standardized import Standardized
 from wgjax._errors import InputError, option
 from wgjax._families.contract import Likelihood
 from wgjax._families.derived import sentences, thresholds, walks
+from wgjax._families.derived.landscape import standardized
 from wgjax._families.derived.life import DerivedLife
 from wgjax._families.derived.location_scale import LocationScaleSearch
 from wgjax._families.derived.priors import LinkPriors
@@ -57,7 +59,11 @@ class Model(Identified):
         Each parameter has a name, a range, a scale for its intervals, and two flags: whether it is
         estimated, and whether a change in the unit of time changes it.
     terms
-        The last of the parameters are the coefficients of these covariates.
+        The rows must have these covariates.
+    coefficients
+        These parameters stretch time, and each is given with its term.
+    causes, steps
+        The rows must name these competing causes, and the test raises its stress in these steps.
     fixed, constants
         The user fixed the first. The second are the values that have no place among `parameters`.
     time_powers, meanings
@@ -69,6 +75,9 @@ class Model(Identified):
     """
 
     terms: tuple[str, ...] = ()
+    coefficients: Mapping[str, str] = MappingProxyType({})
+    causes: tuple[str, ...] = ()
+    steps: Schedule | None = None
     fixed: Mapping[str, float] = MappingProxyType({})
     constants: Mapping[str, float] = MappingProxyType({})
     meanings: Mapping[str, str] = MappingProxyType({})
@@ -163,7 +172,7 @@ class Model(Identified):
         return tuple(links)
 
     def life(self, at: At, columns: Columns | None = None) -> Life:
-        """Give the life in use, or that of the units in rows with these columns."""
+        """Give the life in use, or that on test of the units in rows with these columns."""
         return DerivedLife.given(self.likelihood, self._links_on_bounds(at), columns)
 
     def member(self, at: At, accuracy: Accuracy = Accuracy.QUICK) -> Member:
@@ -185,7 +194,7 @@ class Model(Identified):
     # The fit and the posterior.
 
     def standardize(self, rows: LogSample) -> Standardized:
-        return standardize(within(rows, *self.support[:2]), self.has_shape)
+        return standardized(self.likelihood, rows, self.has_shape)
 
     def search(self, data: Standardized) -> Search:
         is_concave = self.likelihood.shortcuts.line and data.keeps_concavity

@@ -36,6 +36,12 @@ class Scaling(NamedTuple):
     def of(self, index: int) -> list[Term]:
         return [term for term in self.terms if term.moves == index]
 
+    def moved(self, places: int) -> "Scaling":
+        """Give the same, for parameters that stand so many places later."""
+        return Scaling(
+            tuple(x._replace(moves=x.moves + places, by=x.by + places) for x in self.terms)
+        )
+
     def powers(self, ranges: Sequence[Range]) -> dict[int, float]:
         """Give the power of time in each parameter that a change of unit simply multiplies."""
         return {

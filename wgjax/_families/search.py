@@ -192,6 +192,20 @@ class Search(abc.ABC):
     def on_edge(self, point: Point) -> ArrayLike:
         return False
 
+    def admits(self, point: Point) -> ArrayLike:
+        """Say whether a point may be an estimate at all."""
+        return True
+
+    def is_regular(self, point: Point) -> ArrayLike:
+        """Say whether a maximum is of the kind that wins over any other, however high."""
+        return True
+
+    def guarded(self, problem: Problem) -> Problem:
+        """End an ascent once it reaches a point that may not be an estimate."""
+        if not self.model.likelihood.admits:
+            return problem
+        return problem._replace(admits=lambda own: self.admits(problem.result(own)))
+
     def infinite_moment(
         self, peak: Peak, order: ArrayLike, extend: Extension | None = None
     ) -> tuple[Array, Point] | None:
@@ -221,7 +235,7 @@ class Search(abc.ABC):
 
         held = len(constraint.targets) + 1 if isinstance(constraint, Pinned) else 1
         surface = free._replace(gauges=gauges, held=held)
-        return surface.problem(first, jnp.pad(start[1], (0, held)), point_at)
+        return self.guarded(surface.problem(first, jnp.pad(start[1], (0, held)), point_at))
 
     def _units(self, peak: Peak) -> Units:
         time, errors = jnp.minimum(self.data.spread, 1), peak.link_errors

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 from jax import Array
 
 from wgjax._families.scaling import Scaling
+from wgjax._families.working import Change
 
 Curve = Callable[[Sequence[Array], Array], Array]
 
@@ -58,8 +59,9 @@ class Shortcuts(NamedTuple):
 
     Attributes
     ----------
-    level, log_density
-        These take a log time. By default they follow from log S and its derivative.
+    level, log_density, log_rate
+        These take a log time. By default they follow from log S and its derivative. The last is
+        the log of the hazard per unit of log time.
     row_terms
         This gives log S and the log of the hazard per unit of log time together, with the absolute
         accuracy that a log-likelihood needs.
@@ -82,7 +84,11 @@ class Shortcuts(NamedTuple):
         This says how the parameters follow a change in the unit of time.
     reaches
         These are the distances of the starts that look for its limiting families. A likelihood
-        with one peak needs none.
+        with one peak needs none, and then its own starts, if it has any, are the only ones.
+    working
+        These lead from the coordinates that suit a sample to the links.
+    jumps
+        The hazard jumps at these log times, so no panel of an integral may span one.
     line, has_pivots
         The first allows plain Newton steps. The second says that the parameters are a location,
         and perhaps a scale, of log time, so that one table calibrates every sample of a plan.
@@ -108,3 +114,6 @@ class Shortcuts(NamedTuple):
     has_pivots: bool = False
     tangled: tuple[str, ...] = ()
     spare: int = 0
+    log_rate: Curve | None = None
+    working: tuple[Change, ...] = ()
+    jumps: tuple[float, ...] = ()

@@ -12,7 +12,8 @@ import numpy as np
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError, kind_of
-from wgjax._families.lookup import get_model, model_for, read_fixed, resolved
+from wgjax._families.choices import get_model, hashable
+from wgjax._families.lookup import model_for, read_fixed, resolved
 from wgjax._numerics.arrays import as_floats, is_traced, key_from, require_shape
 
 Function = TypeVar("Function", bound=Callable)
@@ -48,7 +49,7 @@ def sample_from(given: Any) -> Sample:
 def _model_from(given: Any) -> Any:
     if not isinstance(given, str):
         get_model(given)
-    return given
+    return hashable(given)
 
 
 _READERS = {"key": key_from, "sample": sample_from, "model": _model_from, "fixed": read_fixed}

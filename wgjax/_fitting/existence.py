@@ -90,6 +90,8 @@ def is_estimable(rows: LogSample, model: Model) -> Array:
     if model.support.lower > 0 or model.support.upper < np.inf:
         inside = model.support._replace(closed=(False, False)).holds(xp.exp(rows.log_times))
         sound &= (inside | (rows.exits == 0)).all()
+    if model.likelihood.exists:
+        sound &= model.likelihood.exists(rows)
     if isinstance(model, Accelerated):
         return sound & _determines_coefficients(rows, model)
     if not rows.is_plain:

@@ -8,7 +8,8 @@ from jax import Array
 
 from wgjax._data.log_sample import to_log_sample, within
 from wgjax._data.sample import Sample
-from wgjax._families.lookup import Choice, model_for, model_of, resolved
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import model_for, model_of, resolved
 from wgjax._fitting.arguments import sample_from
 from wgjax._numerics.arrays import require_shape
 
@@ -23,8 +24,8 @@ def log_likelihood(params: Any, sample: Sample, model: Choice | None = None) -> 
     regression. The result is one number either way: for many parameters, use `jax.vmap`.
     """
     sample = sample_from(sample)
-    if sample.covariates is not None or model_of(params, model).terms:
-        model = model_for(sample, model_of(params, model))
+    if (own := model_for(sample, model_of(params, model))) != model_of(params, model):
+        model = own
     family, at, (times,) = resolved(params, model, sample.times)
     rule = f"a parameter is a number or one value for each row, shape {times.shape}"
     require_shape(at, times.shape, rule)

@@ -11,7 +11,9 @@ from jax import Array, lax
 from wgjax._data.log_sample import LogSample, to_log_sample
 from wgjax._data.sample import Sample, one_sample
 from wgjax._data.standardized import Standardized
-from wgjax._families.lookup import Choice, Fixing, model_for, resolved
+from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import Fixing, model_for, resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At, like
 from wgjax._families.search import Curvature, Point
@@ -157,7 +159,10 @@ def _searched(
 ) -> Fit:
     """A negative `max_steps` marks a sample that has no maximum."""
     ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, head)
-    point, value = jax.tree.map(lambda found: jnp.where(max_steps < 0, jnp.nan, found), ascent[:2])
+    is_invalid = max_steps < 0
+    if model.likelihood.admits:
+        is_invalid |= ascent.value == -jnp.inf
+    point, value = jax.tree.map(lambda found: jnp.where(is_invalid, jnp.nan, found), ascent[:2])
     around = model.search(data).curvature(point, ascent.last)
     if head is None:
         around = information.observed(model.search(data), point, around)
@@ -165,7 +170,7 @@ def _searched(
         around = _examined(around, point, data, model)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
     status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
-    status = jnp.where(max_steps < 0, Status.INVALID_SAMPLE, status).astype(jnp.int32)
+    status = jnp.where(is_invalid, Status.INVALID_SAMPLE, status).astype(jnp.int32)
     return _describe(point, value, _with_status(around, status), data, model)
 
 
@@ -200,7 +205,7 @@ def solve_near(
     rows = _as_rows(sample)
     data, steps = model.standardize(rows), jnp.where(is_estimable(rows, model), max_steps, -1)
     head = nearby.head_of(own := model.search(data), near)
-    if model.terms or not model.terrain.may_overflow:  # Its own steps are as cheap as plain ones.
+    if isinstance(model, Accelerated) or not model.terrain.may_overflow:  # Its steps are as cheap.
         return _searched(data, model, steps, second_pass, head), head.tried.any()
     ascent, around, is_settled = nearby.plain_ascent(own, head, steps)
     quick = _describe(ascent.point, ascent.value, around, data, model)

@@ -78,6 +78,7 @@ def plain_ascent(search: Search, head: Head, max_steps: Array) -> tuple[Ascent, 
     columns, positive = inverse_root(information, every)
     widest = (jnp.array(columns) ** 2).sum(0).max()
     is_peak = ascent.converged & jnp.stack(positive).all() & search.is_moderate(ascent.point)
+    is_peak &= search.admits(ascent.point) & search.is_regular(ascent.point)
     allowed = jnp.where(head.tried.any(), _SHARP * _has_few_parameters(search), _CLEAR)
     around = Curvature(information, None, every, every, every, jnp.int32(Status.INTERIOR))
     return ascent, around, is_peak & (widest < allowed**2)

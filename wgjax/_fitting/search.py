@@ -58,6 +58,12 @@ def among(ascents: Ascent, chosen: Array) -> Ascent:
     )
 
 
+def _regular_if_any(ascents: Ascent, search: Search) -> Ascent:
+    if (is_regular := search.is_regular(ascents.point)) is True:
+        return ascents
+    return among(ascents, is_regular | ~(ascents.converged & is_regular).any())
+
+
 def global_maximum(
     data: Standardized,
     model: Model,
@@ -79,10 +85,14 @@ def global_maximum(
         search.problem, starts, len(model.free), data.failures, max_steps, haste
     )
     ascents = ascents._replace(last=None) if second_pass else ascents
+    ascents = _regular_if_any(ascents, search)
     best = best_of(ascents, preference, search.on_edge(ascents.point))
     if second_pass:
         needed = ~best.converged & jnp.isfinite(data.y).all() & (max_steps >= 0)
         more = _second_pass(model.search(data._replace(used=None)), best.point, needed)
+        if model.likelihood.admits:
+            more = among(more, jax.vmap(search.admits)(more.point))
+        more = _regular_if_any(more, search)
         other = best_of(more, preference, search.on_edge(more.point))
         higher = other.value > best.value - jnp.where(other.converged, 1e-4, 0)
         best = select(needed & higher, other, best)

@@ -22,8 +22,10 @@ from wgjax._data.plans.rules import (
 )
 from wgjax._data.plans.withdrawals import Course
 from wgjax._data.sample import Sample, from_course, has_plan
+from wgjax._data.schedule import as_given
+from wgjax._families.choices import Choice
 from wgjax._families.life import Life
-from wgjax._families.lookup import Choice, resolved
+from wgjax._families.lookup import model_of, model_with, resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import key_from, namespace, require_shape
@@ -114,10 +116,10 @@ def simulate_rows(key: Array, at: At, like: Design, model: Model) -> LogSample:
     if isinstance(like, Levels):
         rows = _level_by_level(key, at, like, model)
     elif isinstance(like, LogSample):
-        times = map_rows(model.life(at).log_time_by, _hazards(key, like), like.used)
+        times = map_rows(model.life(at, {}).log_time_by, _hazards(key, like), like.used)
         rows = like._replace(log_times=times)
     else:
-        rows = _under_a_rule(key, model.life(at), like)
+        rows = _under_a_rule(key, model.life(at, {}), like)
     return with_outcomes(key, at, rows, model)
 
 
@@ -205,7 +207,9 @@ def simulate_binomial(
     return simulate(for_lives, params, Plan(removals, plan.k), model)
 
 
-def simulate(key: Any, params: Any, plan: Any, model: Choice | None = None) -> Sample:
+def simulate(
+    key: Any, params: Any, plan: Any, model: Choice | None = None, *, steps: object = None
+) -> Sample:
     """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`.
 
     If the plan has time limits, the sample has rows for the most failures that it allows, and
@@ -220,7 +224,12 @@ def simulate(key: Any, params: Any, plan: Any, model: Choice | None = None) -> S
     plan
         A `Plan`, its text, or a list of removals. Removals are random under
         "binomial(n=30, m=15, probability=0.2)".
+    steps
+        For a step-stress test, such as {"from": [0, 250], "stress": [1, 2]}. Each column is a term
+        that is 0 in use, and `params` has its coefficient.
     """
+    if steps is not None:
+        model = model_with(model_of(params, model).unfixed, steps=as_given(steps))
     if is_binomial(plan):
         return simulate_binomial(key_from(key), params, *parse_binomial(plan, 1), model)
     key, plan = key_from(key), plan_from(plan)
@@ -233,6 +242,6 @@ def simulate(key: Any, params: Any, plan: Any, model: Choice | None = None) -> S
         rows = simulate_rows(key, at, rows_of_plan(exits), family)
         sample = Sample(jnp.exp(rows.log_times), rows.failed, exits - 1, plan.k)
     else:
-        sample = from_course(simulate_course(key, family.life(at), rule_of(plan, dtype)), plan)
+        sample = from_course(simulate_course(key, family.life(at, {}), rule_of(plan, dtype)), plan)
         rows = with_outcomes(key, at, to_log_sample(sample), family)
-    return with_extras(sample, rows)
+    return dataclasses.replace(with_extras(sample, rows), _steps=family.steps)

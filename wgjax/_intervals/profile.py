@@ -13,8 +13,9 @@ from jax import Array, lax
 
 from wgjax._data.log_sample import to_log_sample
 from wgjax._data.sample import Sample, one_sample
+from wgjax._families.choices import Choice
 from wgjax._families.constraints import Constraint
-from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.lookup import Fixing, model_for
 from wgjax._families.model import Model
 from wgjax._families.search import Outset, Peak
 from wgjax._families.status import Status

@@ -11,7 +11,8 @@ from jax.typing import ArrayLike
 from wgjax._data.log_sample import to_log_sample
 from wgjax._data.sample import Sample, has_plan, one_sample
 from wgjax._errors import InputError, unknown_name
-from wgjax._families.lookup import Choice, Fixing, model_for
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import Fixing, model_for
 from wgjax._families.status import Status, status_name, tally
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import fit_rows

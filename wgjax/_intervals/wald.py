@@ -16,7 +16,8 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
 from wgjax._errors import InputError, kind_of
-from wgjax._families.lookup import Choice, model_of, model_unless_default, ordered_values
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import model_of, model_unless_default, ordered_values
 from wgjax._families.named import Member, Values
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import is_traced, namespace, require_shape

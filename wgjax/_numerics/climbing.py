@@ -85,6 +85,7 @@ def _leader_after(problem: Problem, last: State, leader: tuple, size: Array) -> 
     """Give the place and the value of the highest converged ascent."""
     # One that stalled may be short of the top, which another can reach.
     higher = (last.gain < newton.tolerances(problem, size)[0]) & (last.value > leader[1])
+    higher &= problem.may_lead(last.point)
     place = newton.aim_of(problem, last) if problem.edges or problem.aim else leader[0]
     return select(higher, (place, last.value), leader)
 

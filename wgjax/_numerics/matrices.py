@@ -111,6 +111,14 @@ def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector]
     return columns, positive
 
 
+def least_squares(columns: Array, values: Array, weights: Any = 1.0, ridge: float = 0.0) -> Array:
+    """Give the coefficient of each of some `columns`, which are along the first axis."""
+    weighted, size = columns * weights, len(columns)
+    normal = times(weighted[:, None], columns[None]) + ridge * np.eye(size, dtype=columns.dtype)
+    root = jnp.array(inverse_root(upper_triangle(normal), (True,) * size)[0])
+    return times(root.T, times(root, times(weighted, values[None])[None])[None])
+
+
 def with_derivatives(
     function: Callable[[Vector], Array], point: Vector, free: tuple[bool, ...]
 ) -> tuple[Array, Vector, Symmetric]:

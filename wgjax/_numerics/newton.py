@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.elimination import eliminated
@@ -72,6 +73,9 @@ class Problem(NamedTuple):
         The further coordinates come first.
     keeps_slopes
         The ascent gives its last gradient and Hessian, as one with `move` always does.
+    admits, may_lead
+        An ascent that reaches a point which is not admitted ends there, without a value. No ascent
+        is given up for one whose top may not lead.
     """
 
     objective: Objective
@@ -85,6 +89,8 @@ class Problem(NamedTuple):
     aim: Callable[[Any, Vector], Vector] | None = None
     widened: Callable[[Any, Vector, Callable], tuple[Array, Array, Array]] | None = None
     keeps_slopes: bool = False
+    admits: Callable[[Any], ArrayLike] | None = None
+    may_lead: Callable[[Any], ArrayLike] = lambda _: True
 
 
 def overreach_of_line(point: Vector, step: Vector) -> Array:
@@ -187,6 +193,8 @@ def after_trying(problem: Problem, state: State, trial: Any, size: Array) -> Sta
     step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
     noise = 16 * jnp.finfo(size.dtype).eps * (jnp.abs(value) + size)
     uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
+    if problem.admits:
+        value, gain = select(problem.admits(trial), (value, gain), (-jnp.inf, jnp.inf))
     slopes = state.slopes and (gradient, hessian)
     accepted = State(trial, value, step, gain, released, state.steps, state.idle, slopes)
     rejected = state._replace(step=tuple(0.3 * each for each in state.step))

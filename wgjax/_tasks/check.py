@@ -11,8 +11,9 @@ from wgjax._data.log_sample import LogSample, within
 from wgjax._data.sample import Sample, has_plan, term_names
 from wgjax._errors import InputError
 from wgjax._families.accelerated.model import Accelerated
+from wgjax._families.choices import Choice, get_model
 from wgjax._families.constraints import Pinned
-from wgjax._families.lookup import Choice, Fixing, get_model, model_with
+from wgjax._families.lookup import Fixing, model_with
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.status import Status

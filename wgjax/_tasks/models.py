@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wgjax._families.lookup import NAMES, get_model
+from wgjax._families.choices import NAMES, get_model
 from wgjax._families.model import Model
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgjax._families.choices import NAMES, get_model
 from wgjax._families.derived.structure import about_tangle
-from wgjax._families.lookup import NAMES, get_model
 from wgjax._families.model import Model
 from wgjax._families.status import Status, status_name
 from wgjax._fitting.goodness import STATISTICS

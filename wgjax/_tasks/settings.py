@@ -13,7 +13,8 @@ from wgjax._bayes.losses import Loss
 from wgjax._bayes.posterior import SAMPLERS, Sampling
 from wgjax._bayes.prediction import Targets
 from wgjax._errors import InputError
-from wgjax._families.lookup import Choice, Fixing, model_with, read_fixed
+from wgjax._families.choices import Choice
+from wgjax._families.lookup import Fixing, model_with, read_fixed
 from wgjax._families.model import Model
 from wgjax._families.priors import read_named, split_priors
 from wgjax._intervals.resampling import T_FORMS

@@ -11,7 +11,8 @@ from wgjax._data.plans.plan import Plan
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
 from wgjax._data.sample import Sample, time_unit, without_padding
 from wgjax._errors import InputError
-from wgjax._families.lookup import Fixing, checked_params, get_model, with_fixed
+from wgjax._families.choices import get_model
+from wgjax._families.lookup import Fixing, checked_params, with_fixed
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import placement

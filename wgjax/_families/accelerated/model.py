@@ -44,6 +44,7 @@ class Accelerated(Model):
         self.baseline, self.terms, self.known, self.spare_terms = arguments
         for name in ("unfixed", "constants", "has_shape", "terrain"):
             setattr(self, name, getattr(family, name))
+        self.coefficients = {term: term for term in terms}
         values = {name: b for name, b in zip(terms, known, strict=True) if b is not None}
         self.fixed, self.parameters = {**family.fixed, **values}, (*family.parameters, *terms)
         self.ranges = (

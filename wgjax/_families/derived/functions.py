@@ -1,6 +1,5 @@
 """The distribution's functions, from whatever its likelihood supplies. The level is log(-log S)."""
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -33,6 +32,8 @@ def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> 
     """Give log S, and the log of the hazard per unit of log time."""
     if likelihood.shortcuts.tabulated:
         return likelihood.shortcuts.tabulated(links).survival_and_rate(log_time)
+    if log_rate := likelihood.shortcuts.log_rate:
+        return likelihood.log_survival(links, log_time), log_rate(links, log_time)
     if log_density := likelihood.shortcuts.log_density:
         log_survival = likelihood.log_survival(links, log_time)
         return log_survival, log_density(links, log_time) + log_time - log_survival
@@ -43,12 +44,18 @@ def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> 
     return log_survival, elementary.log(-slope)
 
 
+def row_terms(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
+    """Do as `survival_and_rate` does, with only the absolute accuracy that a likelihood needs."""
+    if quick := likelihood.shortcuts.row_terms:
+        return quick(links, log_time)
+    return survival_and_rate(likelihood, links, log_time)
+
+
 def row_likelihood(
     likelihood: Likelihood, links: Links, log_time: Array, failed: Array, exits: Array
 ) -> Array:
     """Give each row's log-likelihood, with the density of log time."""
-    terms = likelihood.shortcuts.row_terms or functools.partial(survival_and_rate, likelihood)
-    survival, rate = terms(links, log_time)
+    survival, rate = row_terms(likelihood, links, log_time)
     # A unit may be withdrawn where the hazard has underflowed.
     return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
 

@@ -1,8 +1,9 @@
 """A derived family's likelihood as the solver sees it.
 
 A point holds the links. If the family has a scale, they are those for times divided by the
-failures' geometric mean, so the unit cannot matter. The solver moves in x, which is the link near
-0 and its logarithm far out, and steers by the level, log(-log S), at three times in the data.
+failures' geometric mean, so the unit cannot matter; `working` describes any further change. The
+solver moves in x, which is the link near 0 and its logarithm far out, and steers by the level,
+log(-log S), at three times in the data. A compound life steers by the levels of its parts.
 """
 
 import itertools
@@ -14,13 +15,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from wgjax._data.standardized import Standardized
+from wgjax._data.log_sample import LogSample, within
+from wgjax._data.standardized import Standardized, standardize
 from wgjax._families.contract import Likelihood
 from wgjax._families.derived import functions
 from wgjax._families.derived.life import DerivedLife
 from wgjax._families.derived.probing import spread_points
 from wgjax._families.search import Point
+from wgjax._families.working import Ceiling, Change
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
@@ -66,6 +70,11 @@ def seeds(likelihood: Likelihood) -> np.ndarray:
     return np.concatenate([middle, *(middle + step * axes for step in steps)])
 
 
+def standardized(likelihood: Likelihood, rows: LogSample, has_shape: bool) -> Standardized:
+    data = standardize(within(rows, *likelihood.support[:2]), has_shape)
+    return data._replace(summaries=tuple(x.summary(data) for x in likelihood.shortcuts.working))
+
+
 class Landscape(NamedTuple):
     likelihood: Likelihood
     data: Standardized
@@ -79,28 +88,63 @@ class Landscape(NamedTuple):
         scaling, ranges = self.likelihood.shortcuts.scaling, list(self.likelihood.ranges.values())
         return scaling.rescaled(links, sign * self.origin, ranges) if scaling else tuple(links)
 
+    @property
+    def _changes(self) -> list[tuple[Change, Array]]:
+        return list(zip(self.likelihood.shortcuts.working, self.data.summaries, strict=True))
+
+    def from_origin(self, point: Point, kind: type = object) -> Point:
+        """Give the links for time that counts from the origin, by the changes of one kind."""
+        ranges = list(self.likelihood.ranges.values())
+        for change, summary in self._changes:
+            if isinstance(change, kind):
+                point = change.links(point, summary, self.origin, ranges)
+        return point
+
     def links(self, point: Point) -> Point:
-        return self._rescaled(point, 1)
+        return self._rescaled(self.from_origin(tuple(point)), 1)
 
     def point(self, links: Point) -> Point:
-        return self._rescaled(links, -1)
+        point, ranges = self._rescaled(links, -1), list(self.likelihood.ranges.values())
+        for change, summary in reversed(self._changes):
+            point = change.point(point, summary, self.origin, ranges)
+        return point
+
+    def log_slopes(self, point: Point) -> dict[int, ArrayLike]:
+        """Give the log of a link's derivative in its own coordinate, where that is not constant."""
+        return {i: x for own, of in self._changes for i, x in own.log_slopes(point, of).items()}
+
+    def at_a_ceiling(self, point: Point) -> dict[int, Array]:
+        """Say, for each threshold, whether it has run up against the first failure."""
+        each = self._changes
+        return {x.index: x.is_reached(point, of) for x, of in each if isinstance(x, Ceiling)}
 
     def _log_time(self, y: Array) -> Array:
         centred = self.data.spread * y
         return centred if self.likelihood.shortcuts.scaling else centred + self.data.center
 
     def _by_the_contract(self, point: Point) -> Array:
-        rows = self.data.as_rows(self.origin)
-        if self.likelihood.objective:
-            total = self.likelihood.objective(point, rows)
-        else:
-            total = DerivedLife.given(self.likelihood, point, rows.columns).log_likelihood(rows)
-        return total + (rows.exact * (rows.log_times + jnp.log(self.data.spread))).sum()
+        """What is `given` of a test, such as the times of its steps, is in the user's unit."""
+        own = self.likelihood
+        links, origin = (
+            (self.links(point), 0.0) if own.given else (self.from_origin(point), self.origin)
+        )
+
+        def of_rows(rows: LogSample) -> Array:
+            if own.objective:
+                total = own.objective(links, rows)
+            else:
+                total = DerivedLife.given(own, links, rows.columns).log_likelihood(rows)
+            has_unit = "positions" not in rows.columns
+            log_slopes = rows.log_times + jnp.log(self.data.spread) * has_unit
+            return total + (rows.exact * log_slopes).sum()
+
+        return self.data.total_of_rows(of_rows, origin)
 
     def log_likelihood(self, point: Point) -> Array:
         """Give that of y. Independent lives are summed a block at a time, without the padding."""
         if self.likelihood.objective or self.likelihood.given:
             return self._by_the_contract(point)
+        point = self.from_origin(point)
         own = functions.prepared(self.likelihood, point)
 
         def curve(y: Array) -> tuple[Array, Array]:
@@ -138,7 +182,8 @@ class Landscape(NamedTuple):
             return False
         entry = self.data.first_entry
         log_time = self._log_time(jnp.where(entry > -jnp.inf, entry, 0))
-        return (entry > -jnp.inf) & (functions.rough_level(self.likelihood, point, log_time) > 7)
+        level = functions.rough_level(self.likelihood, self.from_origin(point, Ceiling), log_time)
+        return (entry > -jnp.inf) & (level > 7)
 
     def anchors(self) -> tuple[Array, Array]:
         """Give the log times of the first failure, the centre and the end, with rough levels."""
@@ -157,7 +202,14 @@ class Landscape(NamedTuple):
 
     def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
         log_times, rough = (each.reshape(shape) for each in self.anchors())
-        return lambda point: _WEIGHT * (self._steering_level(point, log_times) - rough)
+        parts = [self._replace(likelihood=x) for x in self.likelihood.parts.values()] or [self]
+
+        def gauges(point: Point) -> Array:
+            links = self.from_origin(point, Ceiling)  # Coefficients leave life among the data.
+            levels = [x._steering_level(links, log_times) - rough for x in parts]
+            return _WEIGHT * (jnp.concatenate(levels) if len(levels) > 1 else levels[0])
+
+        return gauges
 
     def surface(self) -> Surface:
         gauges = self.gauges()
@@ -172,10 +224,18 @@ class Landscape(NamedTuple):
 
         return surface._replace(shortcut=shortcut)
 
+    def own_points(self) -> Array:
+        """Give a row for each of the likelihood's own starts."""
+        assert self.likelihood.starts
+        links = self.likelihood.starts(self.data.as_rows()).astype(self.data.y.dtype)
+        return jnp.stack(self.point(tuple(links.T)), -1)
+
     def seeded_points(self) -> Array:
         """Give a row for each seed. Without a scale, a parameter may be of the size of a time or of
         its reciprocal, or an exponent that tames one: each seed takes the mix that suits the
         data."""
+        if self.likelihood.has_only_own_starts:
+            return self.own_points()
         # float32 cannot evaluate a member that is as far out.
         found = seeds(self.likelihood).astype(self.data.y.dtype)
         found = found if is_double(self.data.y) else np.clip(found, -6, 6)

@@ -8,22 +8,25 @@ from wgjax._data.log_sample import Columns
 from wgjax._families.contract import Likelihood, Links
 from wgjax._families.derived import functions, moments
 from wgjax._families.life import Accuracy, Life
-from wgjax._families.shortcuts import Shortcuts
 from wgjax._numerics import log_space
 from wgjax._numerics.arrays import is_double
+
+_AT_ONCE = 3.0  # In log time, a life that would be negative ends so far before the first others.
 
 
 class DerivedLife(Life):
     def __init__(self, likelihood: Likelihood, links: Links) -> None:
         self._likelihood, self._links, self.support = likelihood, links, likelihood.support
+        self.jumps = likelihood.shortcuts.jumps
 
     @classmethod
     def given(cls, likelihood: Likelihood, links: Links, columns: Columns | None) -> "DerivedLife":
         """Give the life in use, or that of the units in rows with these columns."""
-        if not ((given := likelihood.given) and columns):
-            return cls(likelihood, links)
-        own = likelihood._replace(log_survival=lambda links, x: given(links, x, columns))
-        return cls(own._replace(shortcuts=Shortcuts()), links)
+        return cls(likelihood.on_test(columns), links)
+
+    @property
+    def parts(self) -> dict[str, Life]:
+        return {name: DerivedLife(x, self._links) for name, x in self._likelihood.parts.items()}
 
     def _spread(self, array: Array) -> Array:
         """Broadcast it, so that each element has a derivative of its own."""
@@ -38,6 +41,12 @@ class DerivedLife(Life):
         _, rate = functions.survival_and_rate(self._likelihood, self._links, self._spread(log_time))
         return rate - log_time
 
+    def row_terms(self, log_time: Array) -> tuple[Array, Array]:
+        if not (quick := self._likelihood.shortcuts.row_terms):
+            return super().row_terms(log_time)
+        log_survival, rate = quick(self._links, self._spread(log_time))
+        return log_survival, rate - log_time
+
     def level(self, log_time: Array) -> Array:
         return functions.level(self._likelihood, self._links, self._spread(log_time))
 
@@ -47,6 +56,14 @@ class DerivedLife(Life):
     def log_time_at(self, log_odds: Array) -> Array:
         level = self._spread(log_space.log_softplus(log_odds))
         return functions.log_time_at(self._likelihood, self._links, level)
+
+    def log_time_by(self, hazard: Array) -> Array:
+        """A simulated test has only positive times, so a negative life ends almost at once."""
+        found = super().log_time_by(hazard)
+        if not self._likelihood.may_be_negative:
+            return found
+        at_zero = -self.log_survival(jnp.full_like(self._links[0], -80))
+        return jnp.maximum(found, super().log_time_by(at_zero + 1e-3) - _AT_ONCE)
 
     def log_moment(self, order: ArrayLike, accuracy: Accuracy = Accuracy.CHECKED) -> Array:
         power, quick = jnp.asarray(order, self._links[0].dtype), accuracy != Accuracy.CHECKED

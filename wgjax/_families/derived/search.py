@@ -4,8 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from wgjax._data.standardized import Standardized
+from wgjax._families.constraints import Constraint
 from wgjax._families.derived import curvature, thresholds
 from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
 from wgjax._families.derived.life import DerivedLife
@@ -35,30 +37,38 @@ class DerivedSearch(Search):
 
     def coordinates(self, point: Point, headings: Vector | None = None) -> Linked:
         links = self.landscape.links(point)
-        return Linked(links, headings or tuple(map(jnp.zeros_like, links)), self.model)
+        headings = headings or tuple(map(jnp.zeros_like, links))
+        for index in self.landscape.at_a_ceiling(point):  # That is not the end of its range.
+            headings = *headings[:index], jnp.minimum(headings[index], 0), *headings[index + 1 :]
+        if symmetry := self.model.likelihood.symmetry:
+            links, headings = (symmetry.in_order(links, each) for each in (links, headings))
+        return Linked(links, headings, self.model)
 
     def point(self, at: Linked) -> Point:
         return self.landscape.point(at.links)
 
     def member(self, point: Point) -> Member:
         # Far along a ridge, the point has digits that the links in the user's unit have lost.
-        life = Stretched(DerivedLife(self.model.likelihood, point), self.landscape.origin)
-        return super().member(point)._replace(life=life)
+        life = DerivedLife(self.model.likelihood, self.landscape.from_origin(point))
+        return super().member(point)._replace(life=Stretched(life, self.landscape.origin))
 
     def log_likelihood(self, point: Point, careful: bool = False) -> Array:
         return self.landscape.log_likelihood(point)
 
     def starts(self) -> Start:
-        x, likelihood = to_x(tuple(self.landscape.seeded_points().T)), self.model.likelihood
-        batches = [(x, jnp.zeros((len(x), 3), x.dtype))]
+        likelihood, batches = self.model.likelihood, []
+        if not likelihood.has_only_own_starts:
+            x = to_x(tuple(self.landscape.seeded_points().T))
+            batches.append((x, jnp.zeros((len(x), 3), x.dtype)))
         if thresholds.may_have_threshold(likelihood):
             batches.append(thresholds.threshold_starts(self.landscape))
         if likelihood.starts:
-            links = likelihood.starts(self.data.as_rows()).astype(x.dtype)
-            batches.append(jax.vmap(self.start_at)(self.landscape.point(tuple(links.T))))
+            batches.append(jax.vmap(self.start_at)(tuple(self.landscape.own_points().T)))
         return joined_starts(*batches)
 
     def is_limiting(self, count: int) -> np.ndarray:
+        if self.model.likelihood.has_only_own_starts:
+            return np.ones(count, bool)
         links = seeds(self.model.likelihood)
         distances = np.abs(links - links[0]).max(1)
         is_far = distances > 0.99 * distances.max()
@@ -68,7 +78,23 @@ class DerivedSearch(Search):
         return to_x(point), self.landscape.gauges()(point)
 
     def problem(self, start: Start) -> Problem:
-        return self.landscape.surface().problem(start[0], start[1], from_x)
+        problem = self.guarded(self.landscape.surface().problem(start[0], start[1], from_x))
+        return problem._replace(may_lead=lambda own: self.is_regular(problem.result(own)))
+
+    def admits(self, point: Point) -> ArrayLike:
+        if not (admits := self.model.likelihood.admits):
+            return True
+        return admits(self.landscape.links(point), self.data.as_rows())
+
+    def is_regular(self, point: Point) -> ArrayLike:
+        reached = self.landscape.at_a_ceiling(point).values()
+        return ~jnp.stack([*reached]).any(0) if reached else True
+
+    def held_starts(self, constraint: Constraint, near: Point) -> Start:
+        if not self.model.likelihood.has_only_own_starts:
+            return super().held_starts(constraint, near)
+        points = self.further_points(near)
+        return points, jax.vmap(self.landscape.gauges())(points)
 
     def further_points(self, first: Point) -> Point:
         return tuple(jnp.concatenate([jnp.stack(first)[None], self.landscape.seeded_points()]).T)
@@ -80,7 +106,11 @@ class DerivedSearch(Search):
         return (jnp.abs(jnp.stack(point)) < 0.7 * FAR).all(0)
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
-        return curvature.curvature(self.landscape, point, last)
+        found = curvature.curvature(self.landscape, point, last)
+        if symmetry := self.model.likelihood.symmetry:
+            signs = symmetry.in_order(self.landscape.links(point), [1 * x for x in found.known])
+            return found._replace(known=tuple(each != 0 for each in signs))
+        return found
 
     def outset(self, at: Linked, peak: Peak) -> Outset:
         headings = jnp.stack(at.headings)

@@ -14,7 +14,7 @@ from wgjax._families.shortcuts import Moment, Shortcuts
 from wgjax._families.weibull_geometric import standard_form
 from wgjax._families.weibull_geometric.parameters import Coordinates
 from wgjax._families.weibull_geometric.variant import Variant
-from wgjax._numerics import log_space
+from wgjax._numerics import elementary, log_space
 
 
 class TunedLife(Life):
@@ -79,6 +79,11 @@ def likelihood_of(variant: Variant) -> Likelihood:
         found = TunedLife(at(links)).log_moment(order)
         return Moment(found, found < jnp.inf, jnp.zeros_like(found))
 
+    def row_terms(links: Links, log_time: Array) -> tuple[Array, Array]:
+        """This is for p = 0."""
+        eta = level(links, log_time)
+        return -elementary.exp(eta), eta + links[0] * variant.free_alpha
+
     known = Shortcuts(level, inverse=inverse, log_moment=log_moment, exact_moments=True)
     known = known._replace(scaling=Scaling((Term(rate, -1),)))
     z = "(beta*t)^alpha" if variant.free_alpha else "beta*t"
@@ -88,6 +93,6 @@ def likelihood_of(variant: Variant) -> Likelihood:
         ranges,
         lambda links, log_time: -jnp.exp(level(links, log_time)),
         Range(),
-        shortcuts=known if variant.free_theta else known._replace(reaches=()),
+        shortcuts=known if variant.free_theta else known._replace(reaches=(), row_terms=row_terms),
         words=Words(variant.title, formula if variant.free_theta else f"S(t) = exp(-{z})"),
     )

@@ -4,72 +4,68 @@ from collections.abc import Callable, Mapping
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from wgjax._data.log_sample import Columns, LogSample
-from wgjax._families.contract import Likelihood, Links
+from wgjax._families.contract import Likelihood, Links, Symmetry
 from wgjax._families.derived import probing, structure
 from wgjax._families.ranges import Scale
 from wgjax._families.scaling import Scaling
+from wgjax._families.wrappers.composing import on_links
 
 
-def _scaling(family: Likelihood, values: Mapping[str, float], kept: list[int]) -> Scaling | None:
+def _scaling(
+    scaling: Scaling | None, values: Mapping[int, float], kept: list[int]
+) -> Scaling | None:
     """A family loses its scale if a fixed parameter would have to follow the unit of time."""
-    scaling, names, terms = family.shortcuts.scaling, list(family.ranges), []
     if not scaling or any(term.moves not in kept for term in scaling.terms):
         return None
+    terms = []
     for term in scaling.terms:
         if term.power and term.by not in kept:
-            term = term._replace(factor=term.factor * values[names[term.by]] ** term.power, power=0)
+            term = term._replace(factor=term.factor * values[term.by] ** term.power, power=0)
         terms.append(
             term._replace(moves=kept.index(term.moves), by=term.power and kept.index(term.by))
         )
     return Scaling(tuple(terms))
 
 
+def _symmetry(
+    own: Symmetry | None, held: Mapping[int, float], kept: list[int], whole: Callable
+) -> Symmetry | None:
+    """It survives if the fixed values are alike on both sides. Otherwise they tell the sides
+    apart."""
+    if not own or any(held.get(own.order[i]) != own.signs[i] * link for i, link in held.items()):
+        return None
+    order, signs = zip(*((kept.index(own.order[i]), own.signs[i]) for i in kept), strict=True)
+    return Symmetry(order, signs, lambda links: own.is_reversed(whole(links)))
+
+
 def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
     """The other parameters remain, in their order."""
     ranges = {name: bounds for name, bounds in family.ranges.items() if name not in values}
-    kept = [index for index, name in enumerate(family.ranges) if name in ranges]
-    held = {x: float(Scale(family.ranges[x]).link(np.array(values[x]))) for x in values}
+    names, bounds = list(family.ranges), list(family.ranges.values())
+    kept = [index for index, name in enumerate(names) if name in ranges]
+    by_index = {names.index(name): value for name, value in values.items()}
+    held = {i: float(Scale(bounds[i]).link(np.array(value))) for i, value in by_index.items()}
 
     def whole(links: Links) -> Links:
-        own = dict(zip(ranges, links, strict=True))
-        return [own[x] if x in own else jnp.full_like(links[0], held[x]) for x in family.ranges]
+        own = dict(zip(kept, links, strict=True))
+        return [own[i] if i in own else jnp.full_like(links[0], held[i]) for i in range(len(names))]
 
-    def of_the_rest(function: Callable | None) -> Callable | None:
-        return function and (lambda links, *others: function(whole(links), *others))
+    def scaling_of(scaling: Scaling | None) -> Scaling | None:
+        return _scaling(scaling, by_index, kept)
 
-    def outcomes(key: Array, links: Links, rows: LogSample) -> Columns:
-        assert family.outcomes
-        return family.outcomes(key, whole(links), rows)
-
-    known, scaling, starts = family.shortcuts, _scaling(family, values, kept), family.starts
-    curves: tuple[str, ...] = (
-        "level",
-        "log_density",
-        "row_terms",
-        "sketch",
-        "inverse",
-        "guess",
-        "log_moment",
-    )
-    curves += ("tabulated",)
-    known = known._replace(
-        **{name: of_the_rest(getattr(known, name)) for name in curves},  # type: ignore[arg-type]
-        adjusted=None,
-        line=None,
-        scaling=scaling,
-        has_pivots=len(ranges) == 1 and bool(scaling and scaling.is_shift),
-    )
-    found = family._replace(
-        ranges=ranges,
-        log_survival=lambda links, log_time: family.log_survival(whole(links), log_time),
-        given=of_the_rest(family.given),
-        objective=of_the_rest(family.objective),
+    known, starts, found = family.shortcuts, family.starts, on_links(family, ranges, whole)
+    scaling, places = scaling_of(known.scaling), {index: at for at, index in enumerate(kept)}
+    found = found._replace(
         starts=(lambda rows: starts(rows)[:, np.array(kept)]) if starts else None,
-        outcomes=outcomes if family.outcomes else None,
-        shortcuts=known,
+        symmetry=_symmetry(family.symmetry, held, kept, whole),
+        shortcuts=found.shortcuts._replace(
+            scaling=scaling,
+            has_pivots=len(ranges) == 1
+            and bool(scaling and scaling.is_shift)
+            and not (family.given or family.objective),
+            working=tuple(filter(None, (x.among(places.get, scaling_of) for x in known.working))),
+        ),
     )
     # Fixing one of two parameters that cannot be told apart frees the other.
     return structure.with_structure(found, probing.probe(found)[0]) if known.spare else found

@@ -12,15 +12,17 @@ from wgjax._families.contract import Likelihood, Links, Words, check_names_and_r
 from wgjax._families.derived import functions, moments
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import NEAR, Moment, Shortcuts
-from wgjax._numerics.log_space import flip, log_softplus, log_sum, softplus
+from wgjax._families.wrappers.composing import require_plain
+from wgjax._numerics.log_space import flip, log_sigmoid, log_softplus, log_sum, softplus
 
 _ALL = 37.0  # From this link on, the fraction is 1 to rounding.
 
 
 def limited(family: Likelihood) -> Likelihood:
     """The fraction follows the family's parameters."""
-    if "fraction" in family.ranges or family.given or family.objective:
+    if "fraction" in family.ranges:
         raise InputError(f"limited takes a family of lives with no fraction, not {family.name}")
+    require_plain("limited", [family])
     ranges = {**family.ranges, "fraction": Range(0.0, 1.0, (False, True))}
     check_names_and_ranges(ranges, family.support)
 
@@ -34,6 +36,13 @@ def limited(family: Likelihood) -> Likelihood:
     def log_density(links: Links, log_time: Array) -> Array:
         log_survival, rate = functions.survival_and_rate(family, links[:-1], log_time)
         return log_survival + rate - log_time - softplus(-links[-1])
+
+    def row_terms(links: Links, log_time: Array) -> tuple[Array, Array]:
+        own, rate = functions.row_terms(family, links[:-1], log_time)
+        is_over, can_fail = own < -1e8, log_sigmoid(links[-1])
+        own, rate = jnp.where(is_over, -1e8, own), jnp.where(is_over, 0, rate)
+        log_survival = log_sum(can_fail + own, can_fail - links[-1] + 0 * log_time)
+        return log_survival, can_fail + own + rate - log_survival
 
     def inverse(links: Links, goal: Array) -> Array:
         room = level_of_fraction(links) - flip(goal)
@@ -53,6 +62,7 @@ def limited(family: Likelihood) -> Likelihood:
         lambda links, log_time: -jnp.exp(level(links, log_time)),
         family.support,
         shortcuts=Shortcuts(level, log_density, inverse, log_moment=log_moment)._replace(
+            row_terms=row_terms,
             exact_moments=known.exact_moments,
             bulk=known.bulk,
             scaling=known.scaling,
@@ -66,4 +76,6 @@ def limited(family: Likelihood) -> Likelihood:
             about_bound="At a fraction of 1 the data show no sign of units that cannot fail.",
             why_infinite="too many units never fail",
         ),
+        may_never_fail=True,
+        may_be_negative=family.may_be_negative,
     )

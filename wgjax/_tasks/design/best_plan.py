@@ -10,8 +10,9 @@ from jax import Array
 
 from wgjax._data.plans.plan import Plan, limits_of, plan_from
 from wgjax._errors import InputError, NumericalError, option
+from wgjax._families.choices import Choice
 from wgjax._families.derived.structure import about_tangle
-from wgjax._families.lookup import Choice, Fixing, checked_params, model_unless_default, model_with
+from wgjax._families.lookup import Fixing, checked_params, model_unless_default, model_with
 from wgjax._families.model import Model
 from wgjax._families.named import At, Named
 from wgjax._fitting.plan_information import MAX_GROUPS, order_expectations, plan_expectations

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._errors import InputError
+from wgjax._families.choices import outside_brackets
 from wgjax._families.formulas.expressions import Expression, Parser
 from wgjax._families.formulas.tokens import Token, Tokens
 from wgjax._runtime import validation
@@ -132,13 +133,6 @@ def find_column(name: str, labels: Sequence[str]) -> str:
     raise InputError(f"no single column is called {name!r}; there are {listing}")
 
 
-def _outside_brackets(text: str, signs: str) -> list[str]:
-    """The text, cut at those signs."""
-    depths = np.cumsum([(each in "([{") - (each in ")]}") for each in text])
-    cuts = [at for at, each in enumerate(text) if each in signs and not depths[at]]
-    return [text[a + 1 : b].strip() for a, b in itertools.pairwise([-1, *cuts, len(text)])]
-
-
 def _require_celsius(term: Term) -> None:
     for part in term.arguments_of("arrhenius"):
         words = _plain(term.columns[part.token.text]).split("_") if part.operation == "name" else []
@@ -167,7 +161,7 @@ def _parse(text: str, labels: Sequence[str]) -> Term:
     if not expression.names():
         raise InputError("it names no column")
     is_sum = expression.operation in "+-" and all(each.names() for each in expression.operands)
-    if is_sum and len(_outside_brackets(source, "+-")) > 1:
+    if is_sum and len(outside_brackets(source, "+-")) > 1:
         raise InputError(
             "list terms with commas to give each a coefficient, or bracket the sum to give it one"
         )
@@ -187,7 +181,7 @@ def read_terms(covariates: Any, labels: Sequence[str]) -> tuple[Term, ...]:
         if not isinstance(given, str | int) or isinstance(given, bool):
             raise InputError(f"a covariate is text, such as 'log(volts)', not {given!r}")
         whole = str(given).strip()
-        for text in [whole] if whole.casefold() in by_case else _outside_brackets(whole, ","):
+        for text in [whole] if whole.casefold() in by_case else outside_brackets(whole, ","):
             if text.casefold() in by_case:
                 terms.append(as_it_is(find_column(text, labels))._replace(text=text))
             elif text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(labels):

@@ -16,8 +16,9 @@ import numpy as np
 from wgjax._bayes.prediction import Targets
 from wgjax._data.plans.plan import LIMITS, is_fixed, is_inspected, most_failures
 from wgjax._errors import MAX_UNITS, InputError
+from wgjax._families.choices import Choice
 from wgjax._families.family import Family
-from wgjax._families.lookup import Choice, model_with
+from wgjax._families.lookup import model_with
 from wgjax._families.model import Model
 from wgjax._numerics.rows import BLOCK
 from wgjax._quantities.own import Sources

@@ -1,0 +1,104 @@
+"""Models that are made of other models: wrapped, in competition, under stress, or partly fixed."""
+
+import functools
+import inspect
+from collections.abc import Callable
+
+from wgjax._data.sample import UNKNOWN
+from wgjax._data.schedule import Schedule
+from wgjax._errors import InputError, unknown_name
+from wgjax._families.accelerated.likelihood import accelerated
+from wgjax._families.catalogue import WRAPPERS
+from wgjax._families.contract import Likelihood
+from wgjax._families.model import Model
+from wgjax._families.wrappers.causes import competing
+from wgjax._families.wrappers.composing import require_plain
+from wgjax._families.wrappers.fixed import fixed as with_values
+from wgjax._families.wrappers.stepped import stepped
+
+CAUSES = "causes"
+Causes = tuple[tuple[str, Model], ...]
+Fixed = tuple[tuple[str, float], ...]
+
+
+@functools.lru_cache(maxsize=256)
+def wrapped(name: str, *families: Model) -> Model:
+    if name not in WRAPPERS:
+        raise unknown_name("kind of model", name, (*WRAPPERS, CAUSES))
+    if len(families) != (count := len(inspect.signature(WRAPPERS[name]).parameters)):
+        example = f"{name}({', '.join(['weibull'] * count)})"
+        raise InputError(
+            f"{name} takes {count} famil{'ies' if count > 1 else 'y'}, as in {example}"
+        )
+    first = families[0]  # Equal families are passed as one object, so that a wrapper can tell.
+    likelihood = WRAPPERS[name](*((first if x == first else x).likelihood for x in families))
+    likelihood = likelihood._replace(name=f"{name}({', '.join(x.name for x in families)})")
+    model = Model(likelihood, ", ".join(map(str, (name, *families))), (wrapped, (name, *families)))
+    model.meanings = first.meanings if len(families) == 1 else {}
+    return model
+
+
+def _under(stress: tuple[str, ...] | Schedule) -> Callable[[Likelihood], Likelihood]:
+    if isinstance(stress, Schedule):
+        return lambda family: stepped(family, stress)
+    return lambda family: accelerated(family, stress) if stress else family
+
+
+class Competing(Model):
+    """Each cause has a family, and under `stress` coefficients of its own. That is a test's steps,
+    or the names of the rows' covariates. Simulated tests have the share `masked` of their causes
+    unknown."""
+
+    def __init__(
+        self, families: Causes, masked: float = 0.0, stress: tuple[str, ...] | Schedule = ()
+    ) -> None:
+        require_plain("a competing cause", [own.likelihood for _, own in families], limited=True)
+        likelihood = competing({x: _under(stress)(own.likelihood) for x, own in families}, masked)
+        items = [f"{x}={own.name}" for x, own in families] + [f"{UNKNOWN}={masked:g}"] * (
+            masked > 0
+        )
+        arguments = families, masked, stress
+        super().__init__(
+            likelihood._replace(name=f"{CAUSES}({', '.join(items)})"),
+            repr(arguments),
+            (in_competition, arguments),
+        )
+        self.families, self.masked, self.causes = families, masked, tuple(dict(families))
+        if isinstance(stress, Schedule):
+            self.steps, terms = stress, stress.terms
+        else:
+            self.terms = terms = stress
+        self.coefficients = {f"{cause}.{term}": term for cause in self.causes for term in terms}
+        self.unfixed = in_competition(families, masked) if stress else self
+
+
+@functools.lru_cache(maxsize=256)
+def in_competition(
+    families: Causes, masked: float = 0.0, stress: tuple[str, ...] | Schedule = ()
+) -> Competing:
+    return Competing(families, masked, stress)
+
+
+@functools.lru_cache(maxsize=256)
+def in_steps(family: Model, schedule: Schedule) -> Model:
+    arguments = family, schedule
+    model = Model(stepped(family.likelihood, schedule), repr(arguments), (in_steps, arguments))
+    model.steps, model.coefficients = schedule, {term: term for term in schedule.terms}
+    model.meanings, model.unfixed = family.meanings, family
+    return model
+
+
+@functools.lru_cache(maxsize=256)
+def with_fixed(family: Model, fixed: Fixed) -> Model:
+    values = dict(fixed)
+    if len(values) == sum(family.free):
+        raise InputError(f"every parameter of the {family.title} model is fixed; leave one free")
+    model = Model(
+        with_values(family.likelihood, values), f"{family}, {fixed}", (with_fixed, (family, fixed))
+    )
+    every = zip(family.parameters, family.ranges, family.free, strict=True)
+    model.constants = {name: bounds.lower for name, bounds, free in every if not free} | values
+    for name in ("unfixed", "meanings", "terms", "coefficients", "causes", "steps"):
+        setattr(model, name, getattr(family, name))
+    model.fixed = values
+    return model

@@ -1,0 +1,194 @@
+"""A mixture of two populations: F(t) = fraction F1(t) + (1 - fraction) F2(t).
+
+Its likelihood has no upper bound, since a component can collapse onto one failure (Kiefer and
+Wolfowitz 1956), and it has spurious peaks where one fits a few failures that happen to lie close.
+The estimate is the highest peak at which neither has happened. As in Hathaway (1985), that is
+judged by the ratio of the components' spreads, but a narrow component may stand if enough failures
+bear it out.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wgjax._data.log_sample import LogSample
+from wgjax._data.standardized import standardize
+from wgjax._families.contract import Likelihood, Links, Symmetry, Words
+from wgjax._families.derived import functions, moments
+from wgjax._families.derived.members import rough_members
+from wgjax._families.ranges import Range
+from wgjax._families.shortcuts import Moment
+from wgjax._families.wrappers.composing import require_plain, side_by_side
+from wgjax._numerics import elementary
+from wgjax._numerics.arrays import is_double
+from wgjax._numerics.log_space import level_from_a_tail, log_complement, log_sigmoid, log_sum
+from wgjax._numerics.tiling import for_each
+
+# A component has collapsed if its interquartile range of log life is so many times narrower than
+# the other's, and it accounts for fewer failures than it must among the other's lives, or apart.
+NARROW, LEAST_AMONG, LEAST_APART = 10, 10, 3
+_A_POINT = 1e4  # So many times narrower, it has collapsed however many tied failures it has.
+_QUARTILES = np.log(-np.log([0.75, 0.5, 0.25]))
+_CENTRAL = np.log(-np.log([0.999, 0.001]))
+
+# Each start gives the first component the failures in one window of standardised log time.
+_SPLITS = [(-np.inf, end) for end in (0.0, -0.7, 0.6, -1.4, 1.2, -2.3)]
+_WINDOWS = [(middle - 0.45, middle + 0.45) for middle in (0.0, 0.7, -0.7)]
+_WINDOWS += [(-0.9, 1.0), (-np.inf, np.inf)]
+
+_NO_PEAK = (
+    "the mixture's likelihood has no peak but where a component collapses onto a few close times, "
+    "so these data show no second population; fit a single family"
+)
+
+
+def _floored(log: Array) -> Array:
+    """A component's tail may underflow, and its derivatives there must stay finite."""
+    least = -1e30 if is_double(log) else -1e8
+    return jnp.where(log < least, least, log)
+
+
+def _log_weights(links: Links) -> tuple[Array, Array]:
+    return log_sigmoid(links[0]), log_sigmoid(-links[0])
+
+
+def _log_terms(part: Likelihood, links: Links, log_time: Array, quick: bool) -> tuple[Array, Array]:
+    """Give a component's log S, and its log density per unit of log time."""
+    terms = functions.row_terms if quick else functions.survival_and_rate
+    log_survival, rate = terms(part, links, log_time)
+    is_over = _floored(log_survival) > log_survival
+    return _floored(log_survival), _floored(jnp.where(is_over, -jnp.inf, log_survival + rate))
+
+
+def _failures_of_each(parts: list[Likelihood], links: Links, rows: LogSample) -> Array:
+    """Give the number of the failures that each component is expected to have caused."""
+    logs = []
+    for part, weight in zip(parts, _log_weights(links), strict=True):
+        log_survival, own = _log_terms(part, links, rows.log_times, True)
+        if rows.widths is not None:
+            lower = functions.level(part, links, rows.log_times - rows.widths)
+            before = jnp.where(rows.widths < 0, 0, _floored(-jnp.exp(lower)))
+            within = _floored(before + jnp.log(-jnp.expm1(jnp.minimum(log_survival - before, 0))))
+            own = jnp.where(rows.widths == 0, own, within)
+        logs.append(weight + own)
+    first = jnp.where(rows.failed > 0, rows.failed * jax.nn.sigmoid(logs[0] - logs[1]), 0).sum()
+    return jnp.stack([first, rows.failed.sum() - first])
+
+
+def _has_collapsed(parts: list[Likelihood], links: Links, rows: LogSample) -> Array:
+    levels = _QUARTILES.astype(links[0].dtype)
+    lower, middle, upper = jnp.stack([functions.log_time_at(x, links, levels) for x in parts], 1)
+    ratios = (upper - lower)[::-1] / (upper - lower)
+
+    def lacks_failures() -> Array:
+        others = jnp.stack([functions.level(x, links, middle[1 - i]) for i, x in enumerate(parts)])
+        is_among = ((others > _CENTRAL[0]) & (others < _CENTRAL[1]))[::-1]
+        is_few = (
+            _failures_of_each(parts, links, rows)
+            < jnp.where(is_among, LEAST_AMONG, LEAST_APART) - 0.5
+        )
+        return (((ratios > NARROW) & is_few) | (ratios > _A_POINT)).any()
+
+    return lax.cond((ratios > NARROW).any(), lacks_failures, lambda: jnp.bool_(False))
+
+
+def _starts(first: Likelihood, second: Likelihood, rows: LogSample) -> Array:
+    """The other component has the rest of the failures, and the survivors beyond the window."""
+    y, windows = standardize(rows, True).y, np.array(_SPLITS + _WINDOWS, rows.failed.dtype)
+    last = jnp.where(rows.failed > 0, y, -jnp.inf).max()
+
+    def start(window: Array, inner: Likelihood, outer: Likelihood) -> tuple[Array, Array, Array]:
+        is_inside = (y > window[0]) & (y <= jnp.minimum(window[1], last))
+        own = rows.failed * is_inside * jnp.where(window[0] > -jnp.inf, 0.7, 1)
+        # A trace of every failure keeps a component from resting on one time, or on none.
+        own, rest = own + 1e-3 * rows.failed, rows.failed - own + 1e-3 * rows.failed
+        others = rest + rows.survivors
+        units = own.sum(), jnp.where(y > window[1], others, rest).sum()
+        units = units[0], jnp.maximum(units[1], (others * (y >= last)).sum() + 0.1 * units[0])
+        return (
+            jnp.log(units[0] / units[1])[None],
+            rough_members(inner, rows._replace(failed=own, exits=own), 1)[0],
+            rough_members(outer, rows._replace(failed=rest, exits=others), 1)[0],
+        )
+
+    found = [jnp.concatenate(for_each(lambda x: start(x, first, second), windows), 1)]
+    if first is not second:
+        odds, later, earlier = for_each(lambda x: start(x, second, first), windows)
+        found.append(jnp.concatenate([-odds, earlier, later], 1))
+    return jnp.concatenate(found)
+
+
+def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
+    """If the two families are the same, the component with the earlier median comes first."""
+    require_plain("a mixture", (first, second))
+    ranges, named, known = side_by_side({"1": first, "2": second}, {"1.fraction": Range(0.0, 1.0)})
+    parts, size = list(named.values()), len(first.ranges)
+
+    def mixed(links: Links, logs: tuple[Array, Array]) -> Array:
+        return log_sum(*(x + y for x, y in zip(_log_weights(links), logs, strict=True)))
+
+    def level(links: Links, log_time: Array) -> Array:
+        levels = [_floored(functions.level(x, links, log_time)) for x in parts]
+        levels = [jnp.where(x > 18, 18, x) for x in levels]
+        log_failed = mixed(links, (*map(log_complement, levels),))
+        log_survival = mixed(links, tuple(-elementary.exp(each) for each in levels))
+        is_early = log_failed < -0.7
+        return level_from_a_tail(jnp.where(is_early, log_failed, log_survival), is_early)
+
+    def with_rate(links: Links, log_time: Array, quick: bool) -> tuple[Array, Array]:
+        both = zip(*(_log_terms(part, links, log_time, quick) for part in parts), strict=True)
+        log_survival, log_density = (mixed(links, each) for each in both)
+        return log_survival, log_density - log_survival
+
+    def guess(links: Links, goal: Array) -> Array:
+        """Take the lives to be apart, so that one component is over when the other begins."""
+        medians = [x.shortcuts.inverse(links, 0 * goal + _QUARTILES[1]) for x in parts]
+        is_swapped, failed = medians[0] > medians[1], -elementary.expm1(-elementary.exp(goal))
+        early = jax.nn.sigmoid(jnp.where(is_swapped, -links[0], links[0]))
+        share = jnp.where(failed < early, failed / early, (failed - early) / (1 - early))
+        own = elementary.log(
+            -elementary.log1p(-jnp.clip(share, 0.05 * failed, 0.95 + 0.05 * failed))
+        )
+        times = [x.shortcuts.inverse(links, own) for x in parts]
+        return jnp.where((failed < early) == is_swapped, times[1], times[0])
+
+    def log_moment(links: Links, order: Array, quick: bool) -> Moment:
+        one, other = (moments.log_moment(part, links, order, quick) for part in parts)
+        log = mixed(links, (one.log, other.log))
+        return Moment(log, one.is_finite & other.is_finite, jnp.maximum(one.error, other.error))
+
+    def is_reversed(links: Links) -> Array:
+        links = lax.stop_gradient(jnp.broadcast_arrays(*links))
+        level = jnp.full_like(links[0], _QUARTILES[1])
+        return jnp.greater(*(functions.log_time_at(part, links, level) for part in parts))
+
+    titles = [each.words.title or each.name for each in (first, second)]
+    formulas = [each.words.formula or each.name for each in (first, second)]
+    swapped = (0, *range(1 + size, 1 + 2 * size), *range(1, 1 + size))
+    return Likelihood(
+        "mixture",
+        ranges,
+        lambda links, log_time: -elementary.exp(level(links, log_time)),
+        first.support,
+        starts=lambda rows: _starts(first, second, rows),
+        shortcuts=known._replace(
+            level=level,
+            log_rate=lambda *at: with_rate(*at, False)[1],
+            row_terms=lambda *at: with_rate(*at, True),
+            guess=guess if all(x.shortcuts.inverse for x in parts) else None,
+            log_moment=log_moment,
+            exact_moments=first.shortcuts.exact_moments and second.shortcuts.exact_moments,
+        ),
+        words=Words(
+            f"{titles[0]} mixture" if first is second else f"{titles[0]} and {titles[1]} mixture",
+            "F(t) = 1.fraction*F1(t) + (1 - 1.fraction)*F2(t), with F1 from {} and F2 from {}".format(
+                *formulas
+            ),
+            why_no_peak=_NO_PEAK,
+        ),
+        parts=named,
+        admits=lambda links, rows: ~_has_collapsed(parts, lax.stop_gradient(links), rows),
+        symmetry=Symmetry(swapped, (-1, *[1] * 2 * size), is_reversed) if first is second else None,
+        may_be_negative=first.may_be_negative or second.may_be_negative,
+    )
