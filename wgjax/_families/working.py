@@ -23,7 +23,7 @@ Vector = tuple[Array, ...]
 Reindex = Callable[[int], int | None]
 Rescale = Callable[[Scaling | None], Scaling | None]
 
-_MARGIN = 0.01  # This is the share of the first spacing that a threshold keeps clear.
+_MARGIN = 1e-3  # This is the share of the first spacing that a threshold keeps clear.
 
 
 def _with(values: Sequence, index: int, value: ArrayLike) -> tuple:

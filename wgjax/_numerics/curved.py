@@ -117,7 +117,7 @@ class Surface(NamedTuple):
             resolved = jnp.diag(new.basis) > jnp.finfo(x.dtype).eps * jnp.abs(new.x)
             sound = (jnp.isfinite(onward[0]) & resolved).all()
             back = (x + last.x) / 2, (expected + last.gauges) / 2
-            can_go_back = (back[0] != x).any()
+            can_go_back = (jnp.abs(back[0] - x) > 0).any()
             unfinished = jnp.where(sound, jnp.abs(miss).max() > tolerance, can_go_back)
             return *select(sound, (new, onward), (last, back)), unfinished, count + 1
 

@@ -5,38 +5,52 @@ The rows may have fractional weights, so that they stand for one cause or one co
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
 from wgjax._families.contract import Likelihood
+from wgjax._families.derived.functions import rough_level
 from wgjax._families.derived.landscape import Landscape, from_x, standardized, to_x
 from wgjax._families.model import Model
 from wgjax._numerics import climbing
 from wgjax._numerics.matrices import least_squares
 
-_STEPS, _STRIDE, _DAMPING = 10, 1.5, 1e-2
+_STEPS, _STRIDE, _DAMPING = 10, 1.5, 1e-3
+AROUND = np.array([-1.2, 0.0, 1.0])  # in standard deviations of log time, from its mean
 
 
-def rough_members(family: Likelihood, rows: LogSample, count: int | None = None) -> Array:
+def members_near(
+    family: Likelihood, rows: LogSample, log_times: Array, levels: Array, count: int | None = None
+) -> Array:
     """Give a row of links for each of the family's starts, or for the first `count`. Gauss-Newton
-    steps bring each one's level near to that of a rough Weibull fit."""
-    if family.starts and family.has_only_own_starts:
-        return family.starts(rows)[:count]
+    steps bring each one's level, log(-log S), near to the `levels` at some log times."""
     landscape = Landscape(family, standardized(family, rows, True))
-    gauges = landscape.gauges()
+
+    def misses(x: Array) -> tuple[Array, Array]:
+        return (rough_level(family, from_x(x), log_times - landscape.origin) - levels,) * 2
 
     def step(_: int, x: Array) -> Array:
-        slopes, misses = jax.jacfwd(lambda x: (gauges(from_x(x)),) * 2, has_aux=True)(x)
-        move = -least_squares(slopes.T, misses, ridge=_DAMPING)
+        slopes, values = jax.jacfwd(misses, has_aux=True)(x)
+        move = -least_squares(slopes.T, values, ridge=_DAMPING)
         move /= jnp.maximum(abs(move).max() / _STRIDE, 1)
         return jnp.where(jnp.isfinite(move).all(), x + move, x)
 
     def matched(point: Array) -> Array:
-        return jnp.stack(
-            landscape.links(from_x(lax.fori_loop(0, _STEPS, step, to_x(tuple(point)))))
-        )
+        x = lax.fori_loop(0, _STEPS, step, to_x(tuple(point)))
+        return jnp.stack(landscape.links(from_x(x)))
 
     return jax.vmap(matched)(landscape.seeded_points()[:count])
+
+
+def rough_members(family: Likelihood, rows: LogSample, count: int | None = None) -> Array:
+    """Do as `members_near` does, for a rough Weibull fit to the rows."""
+    if family.starts and family.has_only_own_starts:
+        return family.starts(rows)[:count]
+    data = standardized(family, rows, True)
+    y = jnp.minimum(AROUND.astype(data.y.dtype), data.top)
+    slope, intercept = data.rough_line(True)
+    return members_near(family, rows, data.center + data.spread * y, slope * y + intercept, count)
 
 
 def best_member(family: Likelihood, rows: LogSample) -> Array:

@@ -12,7 +12,8 @@ from collections.abc import Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from wgjax._data.log_sample import Columns, LogSample, rounding
 from wgjax._data.sample import CAUSE
@@ -25,6 +26,7 @@ from wgjax._families.shortcuts import Shortcuts
 from wgjax._families.wrappers.composing import side_by_side
 from wgjax._numerics import elementary
 from wgjax._numerics.log_space import log_sum
+from wgjax._numerics.tiling import for_each
 
 _TRACE = 1e-8  # A cause without failures starts as if it had this share of them.
 
@@ -102,6 +104,32 @@ def _lets_a_shape_be_infinite(rows: LogSample, shares: Array) -> Array:
     return is_last & (rows.exact * shares > 0).any()
 
 
+def _starts(families: list[Likelihood], shares: Array, rows: LogSample) -> Array:
+    """Without masking the likelihood is a product over the causes, each of which takes the other
+    failures as censored. Masked failures can give it several peaks, so they are shared out evenly,
+    and then kept from each cause in turn, or given to it if they are late."""
+    masked, size = 1 - shares.sum(0), sum(len(family.ranges) for family in families)
+    has_masks = (rows.failed * masked).sum() > 1e-6
+    is_late = rows.log_times > (rows.failed * rows.log_times).sum() / rows.failed.sum()
+    one = np.eye(count := len(families), dtype=shares.dtype)
+    even, others = np.full_like(one[:1], 1 / count), (1 - one) / (count - 1)
+    early, late = np.vstack([even, others, others]), np.vstack([even, others, one])
+
+    def start(early: Array, late: Array) -> Array:
+        found = []
+        for index, family in enumerate(families):
+            failed = rows.failed * (shares[index] + masked * jnp.where(is_late, late[index], early[index]))
+            failed = jnp.where(failed.sum() > 1e-3, failed, _TRACE * rows.failed)
+            found.append(best_member(family, rows._replace(failed=failed)))
+        return jnp.concatenate(found)
+
+    def if_wanted(item: tuple[Array, Array, Array]) -> Array:
+        none = jnp.full(size, jnp.nan, shares.dtype)
+        return lax.cond(has_masks | item[0], lambda: start(*item[1:]), lambda: none)
+
+    return for_each(if_wanted, (np.arange(len(early)) == 0, early, late))
+
+
 def competing(families: Mapping[str, Likelihood], masked: float = 0.0) -> Likelihood:
     """A simulated test leaves the share `masked` of its causes unknown."""
     if len(families) < 2:
@@ -128,14 +156,7 @@ def competing(families: Mapping[str, Likelihood], masked: float = 0.0) -> Likeli
         return {CAUSE + name: own for name, own in zip(families, drawn, strict=True)}
 
     def starts(rows: LogSample) -> Array:
-        """Without masking the likelihood is a product over the causes, each of which takes the
-        other failures as censored."""
-        known, found = shares(rows), []
-        for family, own in zip(families.values(), known, strict=True):
-            failed = rows.failed * (own + (1 - sum(known)) / len(known))
-            failed = jnp.where(failed.sum() > 1e-3, failed, _TRACE * rows.failed)
-            found.append(best_member(family, rows._replace(failed=failed)))
-        return jnp.concatenate(found)[None]
+        return _starts(list(families.values()), jnp.stack(shares(rows)), rows)
 
     def exists(rows: LogSample) -> Array:
         each = zip(families.values(), shares(rows), strict=True)

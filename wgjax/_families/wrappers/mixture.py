@@ -20,6 +20,7 @@ from wgjax._families.derived.members import rough_members
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Moment
 from wgjax._families.wrappers.composing import require_plain, side_by_side
+from wgjax._families.wrappers.mixture_starts import mixture_starts
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.log_space import level_from_a_tail, log_complement, log_sigmoid, log_sum
@@ -31,11 +32,6 @@ NARROW, LEAST_AMONG, LEAST_APART = 10, 10, 3
 _A_POINT = 1e4  # So many times narrower, it has collapsed however many tied failures it has.
 _QUARTILES = np.log(-np.log([0.75, 0.5, 0.25]))
 _CENTRAL = np.log(-np.log([0.999, 0.001]))
-
-# Each start gives the first component the failures in one window of standardised log time.
-_SPLITS = [(-np.inf, end) for end in (0.0, -0.7, 0.6, -1.4, 1.2, -2.3)]
-_WINDOWS = [(middle - 0.45, middle + 0.45) for middle in (0.0, 0.7, -0.7)]
-_WINDOWS += [(-0.9, 1.0), (-np.inf, np.inf)]
 
 _NO_PEAK = (
     "the mixture's likelihood has no peak but where a component collapses onto a few close times, "
@@ -93,32 +89,6 @@ def _has_collapsed(parts: list[Likelihood], links: Links, rows: LogSample) -> Ar
     return lax.cond((ratios > NARROW).any(), lacks_failures, lambda: jnp.bool_(False))
 
 
-def _starts(first: Likelihood, second: Likelihood, rows: LogSample) -> Array:
-    """The other component has the rest of the failures, and the survivors beyond the window."""
-    y, windows = standardize(rows, True).y, np.array(_SPLITS + _WINDOWS, rows.failed.dtype)
-    last = jnp.where(rows.failed > 0, y, -jnp.inf).max()
-
-    def start(window: Array, inner: Likelihood, outer: Likelihood) -> tuple[Array, Array, Array]:
-        is_inside = (y > window[0]) & (y <= jnp.minimum(window[1], last))
-        own = rows.failed * is_inside * jnp.where(window[0] > -jnp.inf, 0.7, 1)
-        # A trace of every failure keeps a component from resting on one time, or on none.
-        own, rest = own + 1e-3 * rows.failed, rows.failed - own + 1e-3 * rows.failed
-        others = rest + rows.survivors
-        units = own.sum(), jnp.where(y > window[1], others, rest).sum()
-        units = units[0], jnp.maximum(units[1], (others * (y >= last)).sum() + 0.1 * units[0])
-        return (
-            jnp.log(units[0] / units[1])[None],
-            rough_members(inner, rows._replace(failed=own, exits=own), 1)[0],
-            rough_members(outer, rows._replace(failed=rest, exits=others), 1)[0],
-        )
-
-    found = [jnp.concatenate(for_each(lambda x: start(x, first, second), windows), 1)]
-    if first is not second:
-        odds, later, earlier = for_each(lambda x: start(x, second, first), windows)
-        found.append(jnp.concatenate([-odds, earlier, later], 1))
-    return jnp.concatenate(found)
-
-
 def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
     """If the two families are the same, the component with the earlier median comes first."""
     require_plain("a mixture", (first, second))
@@ -171,7 +141,7 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
         ranges,
         lambda links, log_time: -elementary.exp(level(links, log_time)),
         first.support,
-        starts=lambda rows: _starts(first, second, rows),
+        starts=lambda rows: mixture_starts(first, second, rows),
         shortcuts=known._replace(
             level=level,
             log_rate=lambda *at: with_rate(*at, False)[1],
