@@ -3,7 +3,7 @@
 They need the extra `plots`. Those of a parameter show the family's first free one by default.
 """
 
-from wgjax._display.plots.curves import hazard, survival, weibull_probability
+from wgjax._display.plots.curves import hazard, survival, survival_on_test, weibull_probability
 from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace
 from wgjax._display.plots.stresses import life_against_stress, probability_by_level
 from wgjax._display.plots.uncertainty import intervals, profile_of, profile_of_p, regions
@@ -19,6 +19,7 @@ __all__ = [
     "profile_of_p",
     "regions",
     "survival",
+    "survival_on_test",
     "trace",
     "weibull_probability",
 ]

@@ -29,6 +29,8 @@ from wgjax._tasks.precision import why_sample_needs_float64
 from wgjax._tasks.samples import checked_sample, rows_to_refit
 from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, OF_A_STUDY, Settings
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
+from wgjax._tasks.stresses.schedules import stresses_of
+from wgjax._tasks.subject import subject_of
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
 _MAX_ROWS_BY_DEFAULT = 5000
@@ -152,7 +154,9 @@ def analyze(
         A `Sample`, or anything that `read_sample` takes.
     model
         A name from `wgjax models`, a formula such as "F(t) = 1 - (1 + t^c)^(-k)", or a `Family`.
-        Any of these may be wrapped, as in "limited(weibull)" or ("limited", family).
+        Any of these may be wrapped, as in "limited(weibull)", "shifted(weibull)",
+        "mixture(weibull, weibull)" or ("limited", family). With `cause_column` it serves every
+        cause, unless it is a dict such as {"seal": "weibull", "shaft": "lognormal"}.
     methods
         Any of "calibrated", "profile", "bayes", "bootstrap", "log_wald" and "wald". By default all
         but "log_wald", or beyond 5,000 rows only "profile" and "wald".
@@ -164,7 +168,7 @@ def analyze(
         "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`.
     at
         For a sample with covariates: the use condition, by column, such as {"celsius": 40}. A
-        column that is left out takes its mean, or its first group.
+        column that is left out takes its mean, or its first group; with `steps`, its first value.
     progress
         Show each stage of the work on standard error.
     fixed
@@ -180,15 +184,17 @@ def analyze(
         the calibration. `replicates` and `t_form` as in `bootstrap`. `priors`, `prior`,
         `p_prior`, `sampler`, `chains`, `draws` and `burn_in` as in `sample_posterior`. `linex` and
         `entropy` list the constants of further Bayes estimates, and `balanced` the weights of the
-        MLE in their balanced forms. Any argument of `read_sample`, such as `plan` or `k`.
+        MLE in their balanced forms. Any argument of `read_sample`, such as `plan`, `k`,
+        `cause_column` or `steps`.
     """
-    (sample, options), notes = sample_and_rest(sample, options), []
+    sample, options = sample_and_rest(sample, options)
+    sample, model, fixed, notes = subject_of(sample, model, fixed, at)  # type: ignore[assignment]
     named = methods is not None
     if methods is None:
         methods = [name for name, each in METHODS.items() if each.by_default]
         if is_large(sample):
             methods = ["profile", "wald"]
-            notes = [
+            notes += [
                 f"Beyond {_MAX_ROWS_BY_DEFAULT:,} rows, calibrated, bayes and "
                 "bootstrap run only on request."
             ]
@@ -207,11 +213,15 @@ def analyze(
     for name, own in zip(OF_A_STUDY, ("simulations", "priors", "wgjax.predict"), strict=True):
         if name in options:
             raise InputError(f"{name} is for a study; an analysis takes {own}")
-    settings = Settings.from_options({"mean": True} | options | common, term_names(sample))
+    settings = Settings.from_options(
+        {"mean": True} | options | common, term_names(sample), sample._steps
+    )
     sample = at_use(checked_sample(sample, settings.fitted, settings.precision), at)
     settings = dataclasses.replace(
         settings,
-        conditions=accelerations_of(sample),
+        conditions=accelerations_of(
+            stresses_of(sample._steps) if sample._steps else sample.covariates, settings.fitted
+        ),
         characteristic_life=settings.fitted.baseline.has_characteristic_life,
     )
     device = placement.for_an_analysis(device, sample, settings)

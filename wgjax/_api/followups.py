@@ -13,6 +13,7 @@ from wgjax._runtime import validation
 from wgjax._tasks import check as checking
 from wgjax._tasks import predict as predicting
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
+from wgjax._tasks.subject import subject_of
 
 
 def check(
@@ -30,12 +31,16 @@ def check(
     """Test a model's fit by bootstrap, rank it against others, and test Weibull against WG.
 
     With covariates the fit is tested on the residuals, and so are a common shape and the relation.
+    A mixture is tested against one population. If a plain family is rejected, the compound lives
+    that are made of it are tried.
 
     Parameters
     ----------
     models
         Those to rank: names, formulas or families, or "all" for the catalogue. By default the
-        Weibull-geometric's five, the log-logistic, the lognormal and the gamma.
+        Weibull-geometric's five, the log-logistic, the lognormal, the gamma, the normal, the
+        logistic and the smallest extreme value. With causes or steps, only the exponential, the
+        Weibull, the lognormal and the log-logistic.
     at
         The use condition, which matters here only to a family without a parameter of scale.
     fixed
@@ -88,9 +93,9 @@ def predict(
     chosen = {
         validation.choice("option", name, BAYES_OPTIONS): value for name, value in options.items()
     }
-    settings = Settings(
-        model, ("bayes",), level, seed=seed, fixed=fixed, terms=term_names(sample), **chosen
-    )
+    sample, model, held, notes = subject_of(sample, model, fixed, at)
+    chosen |= {"seed": seed, "fixed": held, "terms": term_names(sample), "steps": sample._steps}
+    settings = Settings(model, ("bayes",), level, **chosen)
     request = predicting.read_request(stages, ranks, future, future_ranks)
     form = predicting.predict(sample, settings, request, device, at)
-    return Answer(form, followup_tables.prediction_blocks)
+    return Answer(form | {"warnings": notes + form["warnings"]}, followup_tables.prediction_blocks)

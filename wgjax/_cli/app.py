@@ -56,6 +56,8 @@ def _continues(flag: str, values: str, argument: str) -> bool:
         return is_a_name and "=" not in values
     if flag in ("--methods", "--estimators", "--measures", "--quantiles") and is_a_name:
         return True
+    if flag == "--steps":
+        return bool(re.match(r"[^-=][^=]*=|[\d.]+(,|$)", argument)) and not os.path.exists(argument)
     if flag == "--covariates":
         is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)
         return not (argument.startswith("-") or is_file)

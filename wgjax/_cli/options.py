@@ -59,10 +59,20 @@ def model_names() -> tuple[str, ...]:
 Model = Annotated[
     str,
     flag(
-        "A name from `wgjax models`, or a formula: 'F(t) = 1 - exp(-rate*t)'.", choices=model_names
+        "A name from `wgjax models`, a formula such as 'F(t) = 1 - exp(-rate*t)', or a "
+        "compound such as 'mixture(weibull, weibull)' or 'seal=weibull, shaft=lognormal'.",
+        choices=model_names,
     ),
 ]
 At = Annotated[list[str] | None, flag("The use condition, such as celsius=40,volts=12.", _STRESSES)]
+Covariates = Annotated[
+    list[str] | None,
+    flag("Terms such as 'arrhenius(celsius)', 'log(volts)' or a column of groups.", _STRESSES),
+]
+Steps = Annotated[
+    list[str] | None,
+    flag("Step stress, such as 'from=0,250,350; volts=2,3,4', or only the times.", _STRESSES),
+]
 Fixed = Annotated[list[str] | None, flag("Parameters to hold at known values, such as alpha=2.")]
 Quantities = Annotated[list[str] | None, flag("Your own, such as 'cv=sd/mean' or 'left=mrl(100)'.")]
 Level = Annotated[float, flag("Level of the intervals.")]
@@ -164,6 +174,21 @@ def condition(values: list[str] | None) -> dict[str, str] | None:
     return found or None
 
 
+def schedule(values: list[str] | None) -> dict[str, list[float | str]] | None:
+    """Read text such as `from=0,250; volts=2,3`. Times that come without a name are the first."""
+    found: dict[str, list[float | str]] = {}
+    name = "from"
+    for item in re.split(r"[,;]", ",".join(values or ())):
+        new, is_named, value = (each.strip(" []") for each in item.rpartition("="))
+        if is_named and new in found:
+            raise InputError(f"--steps gives {new} twice")
+        name = new if is_named else name
+        if value:
+            is_a_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", value, re.IGNORECASE)
+            found.setdefault(name, []).append(float(value) if is_a_number else value)
+    return found or None
+
+
 def prior_options(prior: list[str] | None, priors: list[str] | None) -> dict[str, Any]:
     if any("=" in value for value in prior or ()):
         prior, priors = None, [*(prior or ()), *(priors or ())]
@@ -179,6 +204,7 @@ def params(
     flags: dict[str, Any],
     usual: dict[str, Any],
     held: Container[str] = (),
+    has_steps: bool = False,
 ) -> dict[str, Any]:
     """Read --params, or else the Weibull-geometric's own flags, whose defaults are `usual`."""
     from wgjax._families.choices import get_model
@@ -188,6 +214,8 @@ def params(
         raise InputError("give either --params or --alpha, --beta and --p")
     if given:
         return by_name("params", given)
+    if has_steps:
+        raise InputError("with --steps, give --params, with the coefficient of each term")
     if set(names) != set(flags):
         raise InputError(
             f"give --params {','.join(f'{name}=...' for name in names if name not in held)}"
@@ -261,10 +289,11 @@ def _input_flags(
     entered_column: Annotated[
         str | None, flag("The column that counts the entrants at each time.", _INTERVALS)
     ] = None,
-    covariates: Annotated[
-        list[str] | None,
-        flag("Terms such as 'arrhenius(celsius)', 'log(volts)' or a column of groups.", _STRESSES),
+    cause_column: Annotated[
+        str | None, flag("The cause of each failure, to fit a life to each.", "Input")
     ] = None,
+    covariates: Covariates = None,
+    steps: Steps = None,
     drop_missing: Annotated[
         bool, flag("Leave out the rows that lack a covariate.", _STRESSES, "--drop-missing")
     ] = False,
@@ -286,6 +315,7 @@ def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(file: str, cache: bool, progress: bool | None, **given: Any) -> None:
         reading = {each.name: given.pop(each.name) for each in shared if each.name in given}
+        reading["steps"] = schedule(reading["steps"])
         with waiting.shown(progress):
             # Standard input may be the keyboard.
             with contextlib.nullcontext() if file == "-" else stage("Reading the data"):

@@ -22,6 +22,9 @@ def simulate(
     n: Annotated[int | None, flag("Groups on test; without --plan, a complete sample.")] = None,
     k: options.GroupSize = 1,
     seed: options.Seed = 0,
+    steps: options.Steps = None,
+    covariates: options.Covariates = None,
+    at: options.At = None,
     out: Annotated[Path | None, flag("A new file to write; by default standard output.")] = None,
     cache: options.Cache = True,
 ) -> None:
@@ -31,10 +34,19 @@ def simulate(
     from wgjax._families.choices import get_model
     from wgjax._runtime.files import atomic_file
     from wgjax._tasks.simulate import as_csv, simulate_test
+    from wgjax._tasks.stresses.schedules import stated_steps
 
     flags = {"alpha": alpha, "beta": beta, "p": p}
     if data is not None:
-        if params or fixed or n or model != "wg" or flags != dict.fromkeys(flags) or not plan:
+        if (
+            params
+            or fixed
+            or n
+            or steps
+            or model != "wg"
+            or flags != dict.fromkeys(flags)
+            or not plan
+        ):
             raise InputError("--data takes a --plan, and no model, parameters or --n")
         text = as_csv(censor(data, plan, k=k, seed=seed, time_column=time_column))
     elif time_column:
@@ -43,9 +55,10 @@ def simulate(
         raise InputError("give --plan, or --n for a complete sample")
     else:
         held = options.fixed(fixed)
-        values = options.params(model, params, flags, dict.fromkeys(flags), held)
-        text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held))
-        if "=" in (family := get_model(model)).name != family.title:
+        values = options.params(model, params, flags, dict.fromkeys(flags), held, bool(steps))
+        own = stated_steps(options.schedule(steps), covariates, options.condition(at))
+        text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held, own))
+        if "=" in (family := get_model(model)).name != family.title and not family.causes:
             print(f"Model: {printable(family.title)}.", file=sys.stderr)
     if out is None:
         print(text, end="")

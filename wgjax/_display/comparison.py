@@ -44,7 +44,7 @@ def estimates_table(form: Form) -> TextTable:
             {
                 "": figures.title_of(row),
                 "unit": row["unit"] or "",
-                "MLE": figures.as_text(figures.estimate_of(form, row), digits),
+                figures.estimator_of(form): figures.estimate_as_text(form, row, digits),
                 "std. error": number(row["standard_error"], 3),
             }
             | _of_the_bootstrap(form, name, digits)

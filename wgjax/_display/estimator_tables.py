@@ -27,7 +27,7 @@ def _estimates(form: Form) -> TextTable:
     columns = {}
     for row in compared(form):
         digits = figures.digits_of(form, row)
-        cells = {"MLE": figures.as_text(figures.estimate_of(form, row), digits)}
+        cells = {figures.estimator_of(form): figures.estimate_as_text(form, row, digits)}
         for name, own in form["estimators"].items():
             cells |= _cells(name, own, row["quantity"], digits)
         columns[row["quantity"] if row["quantity"] in form["mle"] else row["label"]] = cells

@@ -32,6 +32,14 @@ def estimate_of(form: Form, row: Form) -> float:
     return -math.inf if is_negative else math.inf
 
 
+def estimate_as_text(form: Form, row: Form, digits: int) -> str:
+    return as_text(estimate_of(form, row), digits, row)
+
+
+def estimator_of(form: Form) -> str:
+    return form.get("estimated_by", "mle").upper()
+
+
 def end_of(row: Form, end: str) -> float:
     """NaN if there is no interval."""
     if row[end] is not None or not row.get("unbounded"):
@@ -53,14 +61,16 @@ def digits_of(form: Form, answer: Form) -> int:
     return min(12, max(4, 2 - math.floor(math.log10(min([1, *filter(None, widths)])))))
 
 
-def as_text(value: float, digits: int) -> str:
+def as_text(value: float, digits: int, row: Form | None = None) -> str:
+    if value == math.inf and row and row.get("may_be_never"):
+        return "never"
     return "-" * (value < 0) + "infinite" if math.isinf(value) else number(value, digits)
 
 
 def end_as_text(row: Form, end: str, digits: int) -> str:
     if f"{end}_mcse" in row:
         return simulated(row[end], row[f"{end}_mcse"], end, digits)
-    return as_text(end_of(row, end), digits)
+    return as_text(end_of(row, end), digits, row)
 
 
 def remark(row: Form) -> str:

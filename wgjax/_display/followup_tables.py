@@ -4,7 +4,7 @@ from wgjax._display.digits import number, p_value, simulated
 from wgjax._display.layout import WIDTH
 from wgjax._display.summaries import Form, model_name, shortened
 from wgjax._display.tables import Block, TextTable, Words
-from wgjax._errors import printable
+from wgjax._errors import option, printable
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.stresses.conditions import in_words
 
@@ -49,6 +49,17 @@ def verdict(form: Form) -> list[str]:
     for key, (title, doubt) in _LEVEL_TESTS.items():
         if key in form and (chance := form[key]["p_value"]) is not None:
             lines.append(f"{title}: {f'rejected, {doubt}' if chance <= 0.05 else 'not rejected'}.")
+    if test := form.get("mixture_test"):
+        needed = "are needed" if test["p_value"] <= 0.05 else "are not shown; one would do"
+        lines.append(
+            f"Two populations {needed}: likelihood ratio {number(test['statistic'])}, simulated "
+            f"p-value {p_value(test['p_value'], test['replicates'])}."
+        )
+    lines += [
+        f"Try {option('model', row['model'])}: it is not rejected, and its AIC is lower by "
+        f"{row['aic_gain']:.1f}."
+        for row in form.get("try", ())
+    ]
     ranked = [row for row in form["ranking"] if row["aic"] is not None]
     own = next((row["aic"] for row in ranked if _name(row) == _name(form)), None)
     if own is not None and len(ranked) > 1:
@@ -80,7 +91,9 @@ def rivals_tables(form: Form) -> list[TextTable]:
     for row in form["ranking"]:
         name = _name(row)
         if "=" in row["model"]:
-            formulas.append([f"formula {len(formulas) + 1}", Words(name)])
+            formulas.append(
+                [f"{'model' if 'causes' in form else 'formula'} {len(formulas) + 1}", Words(name)]
+            )
             name = formulas[-1][0]
         criteria = ("n/a" if row[key] is None else f"{row[key]:.2f}" for key in _CRITERIA)
         distance = row["statistics"]["ks"]
@@ -93,7 +106,15 @@ def rivals_tables(form: Form) -> list[TextTable]:
         TextTable(
             "Models by AIC; lower is better", header, rows, 2, fits_page=True, keeps_columns=True
         ),
-        *[TextTable("The formulas", ["", "as understood"], formulas, 2)] * bool(formulas),
+        *[
+            TextTable(
+                f"The {'models' if 'causes' in form else 'formulas'}",
+                ["", "as understood"],
+                formulas,
+                2,
+            )
+        ]
+        * bool(formulas),
     ]
 
 
@@ -112,7 +133,8 @@ def evidence(form: Form) -> list[Block]:
         *_level_tests(form),
         "",
         *rivals_tables(form),
-        f"Weibull against Weibull-geometric: {_weibull_test(form)}.",
+        *[f"Weibull against Weibull-geometric: {_weibull_test(form)}."]
+        * (not form.keys() & {"causes", "steps"}),
     ]
 
 
@@ -146,7 +168,9 @@ def _weibull_test(form: Form) -> str:
 
 
 def _predicted(row: Form) -> list[str]:
-    missing = "n/a" if row.get("chance") == 0 else "infinite"
+    missing = (
+        "n/a" if row.get("chance") == 0 else "never" if row.get("may_be_never") else "infinite"
+    )
     return [
         missing if row[key] is None else simulated(row[key], row[f"{key}_mcse"], key, 12)
         for key in _ENDS
@@ -234,5 +258,5 @@ def catalogue_blocks(rows: list[Form]) -> list[Block]:
         *blocks,
         "",
         "Give --model one of these names, or a formula of your own in the same form.",
-        'Where some units never fail, wrap it, as in --model "limited(weibull)".',
+        'Any may be wrapped: "limited(weibull)", "shifted(weibull)", "mixture(weibull, weibull)".',
     ]

@@ -13,6 +13,11 @@ _ABOUT_TERMS = (
     "A coefficient is the change in log life for one unit of its term, and an acceleration is "
     "life in use over life at that level."
 )
+_ABOUT_CAUSES = (
+    "A cause's share is the chance that a unit ends by it, and its incidence that chance by a time. "
+    "The causes are taken to be independent, which the data cannot show; a life without one of "
+    "them rests on that."
+)
 
 
 def model_line(form: Form) -> str:
@@ -24,6 +29,8 @@ def model_line(form: Form) -> str:
     )
     height = number(mle["log_likelihood"], 7)
     name = summaries.model_name(family["title"], form)
+    if "estimated_by" in form:
+        return f"Model: {name}; the likelihood has NO PEAK, so the product of spacings is used."
     return f"Model: {name}{ranges}{status}; log-likelihood {height}."
 
 
@@ -53,7 +60,7 @@ def answer_table(form: Form) -> TextTable:
             [
                 figures.title_of(row),
                 row["unit"] or "",
-                figures.as_text(figures.estimate_of(form, row), digits),
+                figures.estimate_as_text(form, row, digits),
                 *(figures.end_as_text(row, end, digits) for end in sides),
                 number(row["standard_error"], 3),
                 "" if "fallback" in row and method == "profile" and "reason" not in row else note,
@@ -67,23 +74,31 @@ def answer_table(form: Form) -> TextTable:
 def claim(form: Form) -> list[str]:
     """The first quantile's interval as a sentence."""
     row = form["answer"][0]
-    if not row["quantity"].startswith("quantile(") or None in map(row.get, figures.sides_of(form)):
+    is_open = row.get("may_be_never") and row.get("unbounded")
+    lacks_an_end = None in map(row.get, figures.sides_of(form)) and not is_open
+    if not row["quantity"].startswith("quantile(") or lacks_an_end:
         return []
     digits, unit = figures.digits_of(form, row), printable(row["unit"] or "")
-    ends = " and ".join(figures.end_as_text(row, end, digits) for end in figures.sides_of(form))
+    sides = [end for end in figures.sides_of(form) if row[end] is not None]
+    ends = " and ".join(figures.end_as_text(row, end, digits) for end in sides)
     ends += f" {unit}" if unit.isalpha() else f" (unit: {unit})" * bool(unit)
-    where = {"both": "between", "lower": "at least", "upper": "at most"}[form["side"]]
+    where = "between" if len(sides) > 1 else "at most" if sides == ["upper"] else "at least"
+    verdict = f"is {where} {ends}" + ", or is never reached" * (
+        len(sides) < len(figures.sides_of(form))
+    )
+    if not sides:
+        verdict = "is never reached" if row["lower"] is None else "may never be reached"
     sure = "probability" if row["method"] in ("credible", "hpd") else "confidence"
     share = percent(float(row["quantity"][len("quantile(") : -1]))
     life = row["label"].replace("median", "median life")
     return [
         f"With {percent(form['level'])} {sure}, the {life} ({share} failed){_in_use(form)} "
-        f"is {where} {ends}."
+        f"{verdict}."
     ]
 
 
 def about_terms(form: Form) -> list[str]:
-    return [_ABOUT_TERMS] * ("covariates" in form)
+    return [_ABOUT_TERMS] * ("covariates" in form) + [_ABOUT_CAUSES] * ("causes" in form)
 
 
 def about_rounding(form: Form) -> list[str]:

@@ -83,7 +83,9 @@ def _fit_section(analysis: Findings) -> _Section:
         ),
         _plot(
             "Weibull probability plot. A Weibull is a straight line, and a heavier tail bends down "
-            "at the right.",
+            "at the right."
+            + " Each dashed line is the life of one cause or component alone."
+            * bool(analysis._settings.fitted.likelihood.parts),
             curves.weibull_probability,
             analysis,
         ),
@@ -93,7 +95,12 @@ def _fit_section(analysis: Findings) -> _Section:
 
 
 def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
-    if "covariates" not in form:
+    if "steps" in form:
+        caption = (
+            "The fit should follow the data through every step. The dotted lines are the steps."
+        )
+        yield _Section("The steps", [], [_plot(caption, curves.survival_on_test, analysis)])
+    if "covariates" not in form or "steps" in form:
         return
     drawn = [
         _plot(
@@ -163,7 +170,9 @@ def _parameter_sections(
     ] + [
         (f"Joint regions for {pair[0]} and {pair[1]}", uncertainty.regions, pair)
         for pair in itertools.combinations(free, 2)
+        # Of a compound life, only the pairs within one part are drawn.
         if small
+        and len({name.partition(".")[0] * bool(model.likelihood.parts) for name in pair}) == 1
     ]
     joint, text = [], ["A long region means that the data cannot tell the two parameters apart."]
     for caption, draw, subject in asked:

@@ -49,6 +49,9 @@ def counts_and_columns(form: Form) -> list[str]:
         f"Read {read['units']:,} units{groups}: {read['failures']:,} failures, "
         f"{read['withdrawn']:,} withdrawn or censored."
     ]
+    if causes := form.get("causes"):
+        counts = ", ".join(f"{_brief(name)} {count:,}" for name, count in causes.items())
+        lines.append(f"Failures by cause: {counts}.")
     if read["unused_columns"] and not read["withdrawn"]:
         unused = ", ".join(f'"{_brief(label)}"' for label in read["unused_columns"][:12])
         lines.append(f"Nothing was read as censored, and these columns were not used: {unused}.")
@@ -58,9 +61,19 @@ def counts_and_columns(form: Form) -> list[str]:
     return lines
 
 
+def _step(row: Form) -> str:
+    failed = f": {row['failures']:,} of {row['units']:,} failed" if "units" in row else ""
+    return f"From {row['from']:.12g}, {printable(in_words(row['condition']))}{failed}."
+
+
+def steps(form: Form) -> list[str]:
+    terms = printable(", ".join(form["covariates"]["terms"]))
+    return [f"Step stress, with the covariates {terms}.", *map(_step, form["steps"])]
+
+
 def how_it_was_run(form: Form) -> list[str]:
-    if not (covariates := form.get("covariates")):
-        return _kind_of_data(form["input"])
+    if not (covariates := form.get("covariates")) or "steps" in form:
+        return _kind_of_data(form["input"]) + (steps(form) if covariates else [])
     planned = covariates["levels"] and covariates["levels"][0]["plan"]
     return [*([] if planned else _kind_of_data(form["input"])), *_levels(covariates)]
 

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from wgjax._data.sample import UNKNOWN
 from wgjax._data.schedule import Schedule
@@ -21,6 +21,10 @@ Causes = tuple[tuple[str, Model], ...]
 Fixed = tuple[tuple[str, float], ...]
 
 
+def _meanings(parts: Iterable[tuple[object, Model]]) -> dict[str, str]:
+    return {f"{label}.{x}": word for label, own in parts for x, word in own.meanings.items()}
+
+
 @functools.lru_cache(maxsize=256)
 def wrapped(name: str, *families: Model) -> Model:
     if name not in WRAPPERS:
@@ -34,7 +38,8 @@ def wrapped(name: str, *families: Model) -> Model:
     likelihood = WRAPPERS[name](*((first if x == first else x).likelihood for x in families))
     likelihood = likelihood._replace(name=f"{name}({', '.join(x.name for x in families)})")
     model = Model(likelihood, ", ".join(map(str, (name, *families))), (wrapped, (name, *families)))
-    model.meanings = first.meanings if len(families) == 1 else {}
+    model.meanings = first.meanings if len(families) == 1 else _meanings(enumerate(families, 1))
+    model.families = families
     return model
 
 
@@ -63,7 +68,8 @@ class Competing(Model):
             repr(arguments),
             (in_competition, arguments),
         )
-        self.families, self.masked, self.causes = families, masked, tuple(dict(families))
+        self.causes, self.families = zip(*families, strict=True)
+        self.by_cause, self.masked, self.meanings = families, masked, _meanings(families)
         if isinstance(stress, Schedule):
             self.steps, terms = stress, stress.terms
         else:

@@ -54,7 +54,7 @@ def model_with(
     with some parameters fixed."""
     family, values = get_model(model), dict(read_fixed(fixed))
     if isinstance(family, compound.Competing) and (terms or steps):
-        family, terms = compound.in_competition(family.families, family.masked, steps or terms), ()
+        family, terms = compound.in_competition(family.by_cause, family.masked, steps or terms), ()
     elif steps:
         family = compound.in_steps(family, steps)
     for name in set(terms) & {*family.parameters, *RESERVED}:

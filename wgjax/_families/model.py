@@ -35,6 +35,7 @@ from wgjax._families.priors import read_named
 from wgjax._families.ranges import AT_AN_END, Scale
 from wgjax._families.search import ALL_STARTS, Point, Search, Terrain
 from wgjax._families.status import Status
+from wgjax._families.working import Ceiling
 from wgjax._numerics.matrices import Vector
 
 Recipe = tuple[Callable[..., "Model"], tuple]  # A function and its arguments make a model again.
@@ -62,6 +63,8 @@ class Model(Identified):
         The rows must have these covariates.
     coefficients
         These parameters stretch time, and each is given with its term.
+    families
+        A wrapper, or competing causes, was made of these.
     causes, steps
         The rows must name these competing causes, and the test raises its stress in these steps.
     fixed, constants
@@ -76,6 +79,7 @@ class Model(Identified):
 
     terms: tuple[str, ...] = ()
     coefficients: Mapping[str, str] = MappingProxyType({})
+    families: tuple["Model", ...] = ()
     causes: tuple[str, ...] = ()
     steps: Schedule | None = None
     fixed: Mapping[str, float] = MappingProxyType({})
@@ -96,6 +100,7 @@ class Model(Identified):
         self.scaled = tuple(bool(known.scaling and known.scaling.of(i)) for i in range(size))
         powers = known.scaling.powers(self.ranges) if known.scaling else {}
         self.time_powers = {self.parameters[index]: power for index, power in powers.items()}
+        self.has_threshold = any(isinstance(each, Ceiling) for each in known.working)
         self.bulk = known.bulk * (1 + size) ** 2
         self.terrain = Terrain(
             likely_starts=2 if known.reaches else 1,

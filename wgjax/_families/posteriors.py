@@ -62,7 +62,7 @@ class Target(NamedTuple):
         total = self.search.log_likelihood(point)
         total += self.priors.log_density(point, self.search.data, self.numbers, hint)
         # NaN or +inf means outside the range, or an overflow where the density is nil.
-        return jnp.where(total < jnp.inf, total, -jnp.inf)
+        return jnp.where((total < jnp.inf) & self.search.admits(point), total, -jnp.inf)
 
 
 class Walk(NamedTuple):

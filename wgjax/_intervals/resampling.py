@@ -129,7 +129,8 @@ def bootstrap(
     """Refit `replicates` resamples in one `vmap`.
 
     A sample with a plan is simulated from its fit under that plan's rule, and any other is
-    reweighted. Replicates without a maximum are counted, and the rest give the results.
+    reweighted. Replicates without a maximum are counted, and the rest give the results. Simulated
+    causes are masked as the model says, as in "causes(seal=weibull, shaft=weibull, unknown=0.2)".
 
     Parameters
     ----------

@@ -28,6 +28,7 @@ EDGE_PREFERENCE = 2e-8
 # A confined coordinate waits until the others have less than this to gain. Moving earlier can
 # step off an edge that is a local maximum; at 1, that misses 3 maxima in 100,000.
 _SETTLED = 0.2
+_GRACE = 4  # For so many steps, an ascent may cross points that are not admitted.
 
 
 class Edges(NamedTuple):
@@ -194,7 +195,8 @@ def after_trying(problem: Problem, state: State, trial: Any, size: Array) -> Sta
     noise = 16 * jnp.finfo(size.dtype).eps * (jnp.abs(value) + size)
     uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
     if problem.admits:
-        value, gain = select(problem.admits(trial), (value, gain), (-jnp.inf, jnp.inf))
+        may_go_on = problem.admits(trial) | ((state.steps < _GRACE) & (gain > _SETTLED))
+        value, gain = select(may_go_on, (value, gain), (-jnp.inf, jnp.inf))
     slopes = state.slopes and (gradient, hessian)
     accepted = State(trial, value, step, gain, released, state.steps, state.idle, slopes)
     rejected = state._replace(step=tuple(0.3 * each for each in state.step))

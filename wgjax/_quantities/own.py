@@ -139,7 +139,7 @@ def read_own(given: object, model: Model) -> Sources:
             raise InputError(
                 f"a quantity's name is up to 40 letters, digits and spaces, not {name!r}"
             )
-        if name in (*_TAKEN, *dict(_ranges(model))):
+        if name in (*_TAKEN, *dict(_ranges(model)), *(f"{x}.share" for x in model.causes)):
             raise InputError(f"the results use the word {name!r}; give that quantity another name")
         try:
             sources[name] = _source(sources[name], model)

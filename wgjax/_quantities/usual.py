@@ -31,8 +31,9 @@ class Parameter(Quantity):
     @classmethod
     def all_of(cls, model: Model) -> tuple["Parameter", ...]:
         each = enumerate(zip(model.parameters, model.ranges, model.scales, strict=True))
-        first_term = len(model.parameters) - len(model.terms)
-        return tuple(cls(x, r, None, x, i, scale, i >= first_term) for i, (x, r, scale) in each)
+        return tuple(
+            cls(x, r, None, x, i, scale, x in model.coefficients) for i, (x, r, scale) in each
+        )
 
     def value(self, params: Values, life: Distribution) -> ArrayLike:
         return params[self.key]
@@ -61,7 +62,7 @@ class Acceleration(Quantity):
 
     @classmethod
     def at(cls, level: str, covariates: Sequence[float], model: Model) -> "Acceleration":
-        return cls(f"acceleration({level})", Range(), np.array(covariates), model.terms)
+        return cls(f"acceleration({level})", Range(), np.array(covariates), (*model.coefficients,))
 
     def value(self, params: Values, life: Distribution) -> Array:
         return jnp.exp(-(self.argument * jnp.stack([params[x] for x in self.terms])).sum())

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 from wgjax._data.columns import check_group_size
 from wgjax._data.plans.notation import has_a_rule
 from wgjax._data.plans.plan import Plan, is_fixed, is_inspected
+from wgjax._data.schedule import Schedule
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._reading.table.status import Coding
 from wgjax._runtime.validation import choice, listed, whole
+from wgjax._tasks.stresses.schedules import read_steps
 
 Choice = str | int | None  # A column or a sheet is chosen by its name, or by a number from 1.
 KINDS = REPEATED, ONCE = "repeated", "once"
@@ -27,6 +29,8 @@ class Options(NamedTuple):
         These are the roles that the user settled, by a column, a plan or the values of a status.
     rule
         This is the plan, if it has time limits.
+    steps
+        These have taken the covariates, which then name no column of the data.
     """
 
     k: int
@@ -45,6 +49,8 @@ class Options(NamedTuple):
     delimiter: str | None
     decimal: str | None
     encoding: str | None
+    cause_column: Choice
+    steps: Schedule | None
 
     @property
     def inspected_plan(self) -> bool:
@@ -70,6 +76,7 @@ def read_options(given: Mapping[str, Any]) -> Options:
     """Check the arguments of `read_sample`, which are given by name."""
     k, plan, kind = check_group_size(given["k"]), given["plan"], given["inspections"]
     n = None if given["n"] is None else whole("n", given["n"], 1, MAX_UNITS)
+    steps = None if given["steps"] is None else read_steps(given["steps"], given["covariates"])
     columns = {role: given[f"{role}_column"] for role in _ROLES.split()}
     if given["upper_column"] is not None:
         if columns["time"] is not None or columns["lower"] is None:
@@ -85,12 +92,14 @@ def read_options(given: Mapping[str, Any]) -> Options:
         k,
         n,
         plan,
-        _plan_with_a_rule(plan, k, None if listed(given["covariates"]) else n),
+        _plan_with_a_rule(plan, k, None if listed(given["covariates"]) and not steps else n),
         named,
         listed(given["ignore_column"]),
         {*named, *["plan"] * (plan is not None), *["status"] * any(coded)},
         Coding(*coded),
         left,
         None if kind is None else choice("inspections", kind, KINDS),
-        *(given[name] for name in Options._fields[-6:]),
+        given["covariates"] if steps is None else (),
+        *(given[name] for name in Options._fields[-7:-1]),
+        steps,
     )

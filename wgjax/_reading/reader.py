@@ -50,6 +50,8 @@ def read_sample(
     entered_column: Choice = None,
     covariates: str | Sequence[str] = (),
     drop_missing: bool = False,
+    cause_column: Choice = None,
+    steps: Any = None,
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
 
@@ -95,6 +97,12 @@ def read_sample(
         and powers of those, or a column of words as groups. A `plan` then holds at each level.
     drop_missing
         Leave out the rows that lack a covariate. A warning counts them.
+    cause_column
+        The cause of each failure, for competing causes. One that is "unknown" or empty is masked.
+    steps
+        For a step-stress test, when each step begins and its stresses, as in {"from": [0, 250],
+        "volts": [2, 3]}. The `covariates` are then terms in those. Times alone, as in [0, 250],
+        give each later step a factor of its own.
 
     Returns
     -------
@@ -109,7 +117,7 @@ def read_sample(
         grid, _lower_case(options.named.values()), _lower_case([*options.ignored, *parts])
     )
     table = without_missing(table, options.covariates) if options.drop_missing else table
-    purposes = purposes_of(table, options)
+    purposes, options = purposes_of(table, options)
     return sample_of(
         table, purposes, NumberReader(options.decimal, grid.delimiter, table.where), options, name
     )

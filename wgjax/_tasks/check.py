@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.log_sample import LogSample, within
-from wgjax._data.sample import Sample, has_plan, term_names
+from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import InputError
 from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.choices import Choice, get_model
 from wgjax._families.constraints import Pinned
-from wgjax._families.lookup import Fixing, model_with
+from wgjax._families.lookup import Fixing
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.status import Status
@@ -23,24 +23,30 @@ from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import batching, kernels, progress, threads, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import padding, placement, samples, steps
+from wgjax._tasks.analyze.compound_sentences import negative_share
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._tasks.compound_tests import mixture_test, remedies
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.observation import Observation, about_watching
 from wgjax._tasks.ranking import Ranked, about_ranking, ranking, rivals
 from wgjax._tasks.replicates import MAX_ROWS_SIMULATED, p_values, rows_of_a_replicate
 from wgjax._tasks.settings import MAX_REPLICATES
+from wgjax._tasks.spacings import has_no_peak
 from wgjax._tasks.stresses.conditions import at_use
-from wgjax._tasks.stresses.level_tests import level_tests, residual_rows
+from wgjax._tasks.stresses.level_tests import level_tests
+from wgjax._tasks.stresses.residuals import rows_in_use
 from wgjax._tasks.stresses.words import about_scale
+from wgjax._tasks.subject import subject_of
 from wgjax._tasks.turnbull import turnbull
 
-REPLICATES = 999
+REPLICATES, _FOR_A_REMEDY = 999, 199
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
 
 
 def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
     data, at = item
-    return distances(product_limit(data) if isinstance(data, LogSample) else data, model.life(at))
+    life = model.life(at, {} if model.steps else None)
+    return distances(product_limit(data) if isinstance(data, LogSample) else data, life)
 
 
 def _padded_steps(rows: LogSample, model: Model) -> Steps:
@@ -53,7 +59,9 @@ def _padded_steps(rows: LogSample, model: Model) -> Steps:
 
 def _distances_of(batch: LogSample, at: At, model: Model, light: bool = False) -> np.ndarray:
     if model.terms:
-        return _distances_of(residual_rows(batch, at), at.own, model.baseline, light)
+        batch = rows_in_use(batch, at, model)
+    if isinstance(model, Accelerated):
+        at, model = at.own, model.baseline
     data: Any = batch
     if not batch.is_plain:
         data = batching.stacked(
@@ -66,7 +74,12 @@ def _as_a_rival(rows: LogSample, model: Model, is_refitted: bool) -> Ranked:
     fit = (steps.fit if is_refitted else steps.rare_fit)(rows, model)
     if not np.isfinite(fit.log_likelihood):
         return Ranked(fit, np.full(len(STATISTICS), np.nan))
-    return Ranked(fit, _distances_of(*repeated((rows, fit.coordinates), 1), model, True)[0])
+    return _ranked(rows, fit, model, True)
+
+
+def _ranked(rows: LogSample, fit: Fit, model: Model, light: bool = False) -> Ranked:
+    (found,) = _distances_of(*repeated((rows, fit.coordinates), 1), model, light)
+    return Ranked(fit, found, negative_share(fit.coordinates, model), has_no_peak(rows, fit, model))
 
 
 def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
@@ -113,24 +126,28 @@ def check(
     fixed: Fixing = None,
 ) -> dict[str, Any]:
     """Give the JSON form of the check."""
-    terms, seed = term_names(sample), validation.seed(seed)
-    own = model_with(model, terms, fixed)
+    subject, seed = subject_of(sample, model, fixed, at), validation.seed(seed)
+    sample, own = subject.sample, subject.fitted
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*(_like(own, each) for each in rivals(models)), own]))
+    ranked = list(dict.fromkeys([*(_like(own, each, sample) for each in rivals(models, own)), own]))
     checked = at_use(samples.checked_sample(sample, own), at)
     with kernels.scope(device=placement.for_refits(device, checked, own, 3 * replicates)):
-        return _check_model(checked, own, ranked, replicates, seed) | {"device": current_kind()}
+        form = _check_model(checked, own, ranked, replicates, seed) | {"device": current_kind()}
+    return form | {"warnings": subject.notes + form["warnings"]}
 
 
-def _like(model: Model, family: Model) -> Model:
-    """Give another family this model's covariates."""
-    return (
-        Accelerated(family, model.terms, model.known) if isinstance(model, Accelerated) else family
-    )
+def _like(model: Model, family: Model, sample: Sample) -> Model:
+    """Give another family this model's covariates, steps and causes."""
+    if isinstance(model, Accelerated):
+        return Accelerated(family, model.terms, model.known)
+    held = {name: value for name, value in model.fixed.items() if name in model.coefficients}
+    return subject_of(sample, family, held, None).fitted
 
 
-def _wg_and_weibull(model: Model) -> list[Model]:
-    return [_like(model, get_model(name)) for name in ("wg", "weibull")]
+def _wg_and_weibull(model: Model, sample: Sample) -> list[Model]:
+    """There is no such pair with causes or steps, where the tuned family has no part."""
+    names = () if model.causes or model.steps else ("wg", "weibull")
+    return [_like(model, get_model(name), sample) for name in names]
 
 
 @progress.counted("Testing the Weibull against the Weibull-geometric")
@@ -138,9 +155,9 @@ def _weibull_test(
     sample: Sample, model: Model, fitted: dict[Model, Ranked], replicates: int, seed: int
 ) -> tuple[dict[str, Any], int]:
     """Give the test, and how many of its replicates had no fit."""
-    wg, simplest = _wg_and_weibull(model)
-    if wg not in fitted:
+    if not (pair := _wg_and_weibull(model, sample)) or pair[0] not in fitted:
         return {"statistic": None, "p_value": None}, 0
+    wg, simplest = pair
     wide, weibull, key = fitted[wg].fit, fitted[simplest].fit, kernels.stream(seed, _WEIBULL_STREAM)
     ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
     (found,), usable = p_values(
@@ -173,6 +190,18 @@ def _fittable(sample: Sample, models: list[Model]) -> tuple[list[Model], list[st
     return kept, [f"Left out: {names}, for which these data give no single maximum."] * bool(names)
 
 
+def _goodness(
+    sample: Sample, model: Model, fit: Fit, replicates: int, seed: int
+) -> tuple[Ranked, np.ndarray, int]:
+    """Give the fit's distances from the data, their p-values, and how many replicates had a fit."""
+    own = _ranked(padding.padded_rows(sample, "float64"), fit, model)
+    key = kernels.stream(seed, _FIT_STREAM)
+    with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
+        return own, *p_values(
+            own.distances, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
+        )
+
+
 def _check_model(
     sample: Sample, model: Model, ranked: list[Model], replicates: int, seed: int
 ) -> dict[str, Any]:
@@ -182,8 +211,8 @@ def _check_model(
         raise InputError(
             f"replicates x rows is beyond the limit of {MAX_ROWS_SIMULATED:,}; lower replicates"
         )
-    rows, (wg, weibull) = padding.padded_rows(sample, "float64"), _wg_and_weibull(model)
-    needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, wg, weibull])))
+    rows, pair = padding.padded_rows(sample, "float64"), _wg_and_weibull(model, sample)
+    needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, *pair])))
     needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
     with threads.side_by_side() as start:  # The tests by level have kernels of their own.
         own = start(steps.fit, rows, model)
@@ -192,27 +221,29 @@ def _check_model(
         # Loading their kernels leaves the cores idle at times, and the replicates fill those.
         other_fits = start(
             threads.on_every_core,
-            lambda x: _as_a_rival(rows, x, x == wg),
+            lambda x: _as_a_rival(rows, x, x in pair[:1]),
             others,
         )
         with progress.stage("Fitting the model"):
             fit = own.result()
-        (observed,) = _distances_of(repeated(rows, 1), repeated(fit.coordinates, 1), model)
-        key = kernels.stream(seed, _FIT_STREAM)
-        with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
-            found, usable = p_values(
-                observed, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
-            )
+        if fit.status == Status.INVALID_SAMPLE:
+            raise InputError(model.likelihood.words.why_no_peak)
+        own_rank, found, usable = _goodness(sample, model, fit, replicates, seed)
         with progress.stage(f"Fitting {len(needed)} models to rank them"):
             fitted = dict(zip(others, other_fits.result(), strict=True))
-            fitted[model] = Ranked(fit, observed)
+            fitted[model] = own_rank
         fits = {each: fitted[each] for each in ranked if each in fitted}
         weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
-        by_level = levels.result()
+        further = levels.result() | mixture_test(sample, model, fit, replicates, seed)
+    if found.min() <= 0.05:
+        count = min(replicates, _FOR_A_REMEDY)
+        further["try"] = remedies(  # type: ignore[assignment]
+            sample, model, fit, lambda *own: float(_goodness(sample, *own, count, seed)[1].min())
+        )
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
     warnings += [sentence for each in fits for sentence in about_scale(each)]
     warnings += _about_replicates(
-        sample, lost + replicates - usable, replicates * (1 + (wg in fitted))
+        sample, lost + replicates - usable, replicates * (1 + (weibull_test["p_value"] is not None))
     )
     return {
         "format": JSON_FORMAT,
@@ -220,10 +251,10 @@ def _check_model(
         **samples.describe(sample),
         "replicates": replicates,
         "seed": seed,
-        "statistics": dict(zip(STATISTICS, observed.tolist(), strict=True)),
+        "statistics": dict(zip(STATISTICS, own_rank.distances.tolist(), strict=True)),
         "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
         "ranking": ranking(fits, float(sample.failed.sum())),
         "weibull_test": weibull_test,
-        **by_level,
+        **further,
         "warnings": warnings,
     }

@@ -14,6 +14,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "title": model.title,
         "formula": model.likelihood.words.formula,
         "parameters": list(ranges),
+        **({"may_never_fail": True} if model.likelihood.may_never_fail else {}),
     }
     return {"model": model.name, "family": family | {"ranges": list(ranges.values())}} | fixed
 

@@ -18,6 +18,10 @@ _EPSILON = float(np.finfo(np.float32).eps)
 _LEAST_COMPLEMENT = 1e-5  # from 1, of which float32 keeps two digits
 
 
+def is_compound(model: Model) -> bool:
+    return bool(model.likelihood.parts or model.likelihood.shortcuts.working)
+
+
 def why_not_float32(
     settings: Settings, units: float, log_time: float, spread: float, p: float = 0
 ) -> str | None:
@@ -25,8 +29,10 @@ def why_not_float32(
     limit = TIME_LIMITS["float32"]
     if settings.precision != "float32":
         return None
-    if settings.terms:
+    if settings.fitted.coefficients:
         return "float32 is too coarse to carry a relation to the use condition"
+    if is_compound(settings.fitted):
+        return "float32 is too coarse for a compound life"
     if settings.quantities:
         return "float32 is too coarse for quantities of your own"
     if units > MAX_FLOAT32_FAILURES:
@@ -43,7 +49,7 @@ def why_not_float32(
 def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | None) -> str | None:
     if settings.precision != "float32":
         return None
-    if settings.terms or settings.quantities:
+    if settings.fitted.coefficients or settings.quantities or is_compound(settings.fitted):
         return why_not_float32(settings, 0, 0, 1)
     with kernels.scope(device=device):
         data = kernels.kernel(settings.fitted.standardize)(padded_rows(sample, "float64"))

@@ -21,6 +21,7 @@ from wgjax._runtime import kernels, progress, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import future_tests, placement, samples
 from wgjax._tasks.analyze import method_sentences
+from wgjax._tasks.analyze.compound_sentences import about_compound_life
 from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.models import describe_model
@@ -120,7 +121,7 @@ def _future_hazards(
 
 
 def _times_after(
-    at: At, start: Array, further_hazard: Array, columns: Columns, *, model: Model
+    at: At, start: Array, further_hazard: Array, columns: Columns | None, *, model: Model
 ) -> Array:
     """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
     life = model.life(at, columns)
@@ -171,9 +172,11 @@ def _predict_failures(
     columns = on_host(stages).conditions if model.likelihood.given else {}
 
     def prediction(start: float, hazard: np.ndarray, stage: int = 0) -> dict[str, float | None]:
-        own = jax.tree.map(lambda column: column[stage - 1] * bool(stage), columns)
+        """Without a stage, it is for the use condition."""
+        own = jax.tree.map(lambda column: column[stage - 1], columns) if stage else None
         times = kernels.kernel(_times_after, light=False, model=model)(at, start, hazard, own)
-        return future_tests.summary(times, settings.level)
+        never = {"may_be_never": True} if model.likelihood.may_never_fail else {}
+        return future_tests.summary(times, settings.level) | never  # type: ignore[return-value]
 
     for target in targets:
         # The order statistic of that many standard exponentials.
@@ -203,6 +206,7 @@ def _predict_failures(
         "withdrawn": targets,
         "future": future,
         "warnings": samples.reader_warnings(sample)
+        + about_compound_life(result, sample, model)
         + method_sentences.about_mixing(result, settings.fitted)
         + method_sentences.about_priors(result, sample, settings)
         + (about_use(sample, model) if future else about_scale(model)),

@@ -1,27 +1,36 @@
 """Rival models side by side: their estimates, information criteria and distances from the data."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgjax._families.choices import NAMES, get_model
+from wgjax._families.choices import NAMES, get_model, outside_brackets
 from wgjax._families.derived.structure import about_tangle
 from wgjax._families.model import Model
+from wgjax._families.on_the_line import ON_THE_LINE
 from wgjax._families.status import Status, status_name
 from wgjax._fitting.goodness import STATISTICS
 from wgjax._fitting.mle import Fit
 from wgjax._runtime import validation
+from wgjax._tasks.analyze.compound_sentences import WORTH_SAYING
 from wgjax._tasks.samples import finite
 
 _RANKED = ("wg", "extended", "weibull", "eg", "eeg", "log_logistic", "lognormal", "gamma")
+_RANKED += tuple(ON_THE_LINE)  # type: ignore[assignment]
+_RANKED_IF_COMPOUND = ("exponential", "weibull", "lognormal", "log_logistic")
 
 
 class Ranked(NamedTuple):
-    """This is a model's fit, with its value of each of the `STATISTICS`."""
+    """This is a model's fit, with its value of each of the `STATISTICS`, the JSON of any weight
+    on negative lives, and whether its threshold leaves the likelihood without a peak."""
 
     fit: Fit
     distances: np.ndarray
+    negative: Mapping[str, float] = MappingProxyType({})
+    has_no_peak: bool = False
 
 
 def _by_name(values: tuple, model: Model) -> dict[str, float | None]:
@@ -32,8 +41,11 @@ def _by_name(values: tuple, model: Model) -> dict[str, float | None]:
 def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
     """By AIC. The sample size in the other criteria is the number of failures."""
     rows: list[dict[str, Any]] = []
-    for model, (fit, distances) in fits.items():
-        count, deviance = model.dimension, -2 * float(fit.log_likelihood)
+    for model, (fit, distances, negative, has_no_peak) in fits.items():
+        count, deviance = (
+            model.dimension,
+            math.inf if has_no_peak else -2 * float(fit.log_likelihood),
+        )
         spare = failures - count - 1
         rows.append(
             {
@@ -41,7 +53,7 @@ def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
                 "title": model.title,
                 "parameters": count,
                 "log_likelihood": -deviance / 2,
-                "status": status_name(fit.status),
+                "status": "no_peak" if has_no_peak else status_name(fit.status),
                 "aic": deviance + 2 * count,
                 "aicc": deviance + 2 * count * failures / spare if spare > 0 else None,
                 "bic": deviance + count * math.log(failures),
@@ -52,6 +64,7 @@ def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
                 "standard_errors": _by_name(fit.standard_errors, model),
                 "statistics": dict(zip(STATISTICS, map(finite, distances), strict=True)),
             }
+            | dict(negative)
             | ({"fixed": dict(model.fixed)} if model.fixed else {})
         )
     rows.sort(key=lambda row: row["aic"])
@@ -62,13 +75,14 @@ def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
     ]
 
 
-def rivals(models: Any) -> list[Model]:
+def rivals(models: Any, model: Model) -> list[Model]:
     """Text without an = is a list of names, among which "all" is the catalogue."""
     found = []
-    for each in validation.listed(models) or _RANKED:
-        words = (
-            each.replace(",", " ").split() if isinstance(each, str) and "=" not in each else [each]
-        )
+    for each in validation.listed(models) or (
+        _RANKED_IF_COMPOUND if model.causes or model.steps else _RANKED
+    ):
+        is_a_list = isinstance(each, str) and "=" not in each
+        words = [x for x in outside_brackets(each, ", ") if x] if is_a_list else [each]
         found += [
             get_model(name) for word in words for name in (NAMES if word == "all" else [word])
         ]
@@ -76,8 +90,19 @@ def rivals(models: Any) -> list[Model]:
 
 
 def about_ranking(fits: dict[Model, Ranked]) -> list[str]:
-    return [
-        f"The fit of {model.name} did not converge, so it may deserve a better rank."
-        for model, (fit, _) in fits.items()
-        if fit.status >= Status.NOT_CONVERGED
-    ] + [sentence for model in fits for sentence in about_tangle(model.tangled)]
+    found = []
+    for model, (fit, _, _, has_no_peak) in fits.items():
+        if fit.status >= Status.NOT_CONVERGED:
+            found.append(
+                f"The fit of {model.name} did not converge, so it may deserve a better rank."
+            )
+        if has_no_peak:
+            found.append(
+                f"The likelihood of {model.name} has no interior peak, so it has no rank. Its "
+                "distances are for a threshold just before the first failure."
+            )
+        found += about_tangle(model.tangled)
+    shares = {x.title: own.negative.get("negative_share", 0) for x, own in fits.items()}
+    if listed := ", ".join(f"{x} {100 * y:.2g}%" for x, y in shares.items() if y > WORTH_SAYING):
+        found.append(f"Some fits give weight to negative lives: {listed}.")
+    return found

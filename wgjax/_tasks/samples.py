@@ -1,6 +1,7 @@
 """Samples on the host: checked and described."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -11,9 +12,12 @@ from wgjax._data.log_sample import on_host, within
 from wgjax._data.plans.plan import Plan, is_fixed, is_inspected, most_rows, require_one_plan
 from wgjax._data.plans.words import in_words
 from wgjax._data.sample import (
+    CAUSE,
+    UNKNOWN,
     Covariates,
     Sample,
     carried,
+    cause_names,
     check_ends,
     checked_column,
     checked_times,
@@ -34,6 +38,7 @@ from wgjax._fitting.existence import obstacles
 from wgjax._numerics.arrays import Numbers
 from wgjax._tasks.stresses.conditions import described
 from wgjax._tasks.stresses.existence import why_no_regression, with_known_terms_out
+from wgjax._tasks.stresses.schedules import why_no_relation
 from wgjax._tasks.stresses.words import describe_covariates
 
 
@@ -69,6 +74,16 @@ def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sampl
     return dataclasses.replace(checked, k=None, _rule=None, covariates=own, _levels=levels)
 
 
+def _checked_causes(sample: Sample, failed: np.ndarray) -> Mapping[str, Any] | None:
+    """Only a row with failures has causes."""
+    own = {
+        CAUSE + name: checked_weights(sample._columns[CAUSE + name], name, failed.size)
+        * (failed > 0)  # type: ignore[index]
+        for name in cause_names(sample)
+    }
+    return sample._columns and {**sample._columns, **own}
+
+
 def concrete(sample: Sample) -> Sample:
     times = as_numbers(sample.times, "times")
     failed = checked_weights(sample.failed, "failed", times.size)
@@ -95,8 +110,11 @@ def concrete(sample: Sample) -> Sample:
         after,
         entry,
         rule,
-        _columns=sample._columns,
+        _columns=_checked_causes(sample, failed),
+        _steps=sample._steps,
     )
+    if sample._steps and sample.covariates is not None:
+        raise InputError("steps cannot be combined with covariates that differ from unit to unit")
     whole = whole if sample.covariates is None else _with_covariates(whole, sample, kept)
     return simplest(without_padding(whole))
 
@@ -109,7 +127,14 @@ def why_no_maximum(sample: Sample, model: Model) -> str | None:
         return why_no_maximum(with_known_terms_out(sample, model.known), model.baseline)
     if isinstance(model, Accelerated):
         return why_no_regression(with_known_terms_out(sample, model.known), model)
+    if model.steps and (reason := why_no_relation(sample, model)):
+        return reason
     rows = within(on_host(sample), *model.support[:2])
+    if (
+        model.unfixed.has_threshold
+        and model.fixed.get("threshold", 0) >= sample.times[sample.failed > 0].min()
+    ):
+        return "the fixed threshold must lie before the first failure"
     if not rows.failed.any():
         return "the likelihood has no maximum: every interval reaches the end of the support"
     start, first = "the likelihood has no maximum: ", sample.times[rows.failed > 0].min()
@@ -206,6 +231,19 @@ def describe(sample: Sample) -> dict[str, Any]:
             "unused_columns": list(getattr(sample.source, "unused", ())),
         },
         **describe_covariates(sample),
+        **({"causes": failures_by_cause(sample)} if cause_names(sample) else {}),
+    }
+
+
+def failures_by_cause(sample: Sample) -> dict[str, float]:
+    """Those whose cause is masked come last, if there are any."""
+    columns = sample._columns or {}
+    counts = {x: round(sample.failed @ columns[CAUSE + x], 9) for x in cause_names(sample)}
+    masked = round(sample.failed.sum() - sum(counts.values()), 6)
+    return {
+        name: as_count(x)
+        for name, x in (counts | {UNKNOWN: masked}).items()
+        if x or name != UNKNOWN
     }
 
 

@@ -12,13 +12,15 @@ from wgjax._bayes.diagnostics import MIN_DRAWS
 from wgjax._bayes.losses import Loss
 from wgjax._bayes.posterior import SAMPLERS, Sampling
 from wgjax._bayes.prediction import Targets
+from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError
-from wgjax._families.choices import Choice
+from wgjax._families.choices import Choice, hashable
 from wgjax._families.lookup import Fixing, model_with, read_fixed
 from wgjax._families.model import Model
 from wgjax._families.priors import read_named, split_priors
 from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES
+from wgjax._quantities.causes import of_the_causes
 from wgjax._quantities.own import Sources, own_quantity, read_own
 from wgjax._quantities.usual import Acceleration, Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
@@ -68,16 +70,20 @@ class Settings:
     balanced: tuple[float, ...] = ()  # the weights of the MLE in balanced losses
     prior_sets: PriorSets = ()
     predictions: Targets | None = None
-    # These three come from the data and the task, and are no options.
+    # These four come from the data and the task, and are no options.
     terms: tuple[str, ...] = ()
+    steps: Schedule | None = None
     conditions: Conditions = ()
     characteristic_life: bool = False  # as a last quantile, which only the answer shows
 
     @classmethod
-    def from_options(cls, options: dict[str, Any], terms: tuple[str, ...] = ()) -> "Settings":
-        known = [field.name for field in dataclasses.fields(cls)][:-3]
+    def from_options(
+        cls, options: dict[str, Any], terms: tuple[str, ...] = (), steps: Schedule | None = None
+    ) -> "Settings":
+        known = [field.name for field in dataclasses.fields(cls)][:-4]
         settings = cls(
             terms=terms,
+            steps=steps,
             **{validation.choice("option", name, known): value for name, value in options.items()},
         )
         settings._require_use()
@@ -127,7 +133,7 @@ class Settings:
 
         shares = [share_named(each) or each for each in validation.listed(self.quantiles)]
         return {
-            "model": model.name if isinstance(self.model, str) else self.model,
+            "model": model.name if isinstance(self.model, str) else hashable(self.model),
             "methods": tuple(method for method in METHODS if method in asked),
             "level": validation.real("level", self.level, 0, 1),
             "quantiles": validation.reals("quantiles", shares, 0, 1),
@@ -214,8 +220,8 @@ class Settings:
 
     @functools.cached_property
     def fitted(self) -> Model:
-        """This is the model with its covariates and its fixed parameters."""
-        return model_with(self.model, self.terms, self.fixed)
+        """This is the model with its covariates or steps, and its fixed parameters."""
+        return model_with(self.model, self.terms, self.fixed, self.steps)
 
     @functools.cached_property
     def estimands(self) -> Quantities:
@@ -229,6 +235,7 @@ class Settings:
             *map(Hazard.at, self.times),
             *[Mean("mean", model.support)] * self.mean,
             *(own_quantity(name, source, model) for name, source in self.quantities),
+            *of_the_causes(model, self.quantiles, self.times),
         ]
         return Quantities.of(model, others)
 

@@ -1,7 +1,8 @@
 """One simulated life test from a seed."""
 
+import csv
 import dataclasses
-import itertools
+import io
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from jax import Array
 
 from wgjax._data.plans.plan import Plan
 from wgjax._data.plans.random_removals import is_binomial, parse_binomial
-from wgjax._data.sample import Sample, time_unit, without_padding
+from wgjax._data.sample import CAUSE, UNKNOWN, Sample, cause_names, time_unit, without_padding
+from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError
-from wgjax._families.choices import get_model
-from wgjax._families.lookup import Fixing, checked_params, with_fixed
+from wgjax._families.lookup import Fixing, checked_params, model_with, with_fixed
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import placement
@@ -25,10 +26,18 @@ def _sample(key: Array, params: Any, plan: Plan, probability: Any) -> Sample:
 
 
 def simulate_test(
-    params: Any, model: Any, notation: str, k: int, n: int | None, seed: int, fixed: Fixing = None
+    params: Any,
+    model: Any,
+    notation: str,
+    k: int,
+    n: int | None,
+    seed: int,
+    fixed: Fixing = None,
+    steps: Schedule | None = None,
 ) -> Sample:
+    own = model_with(model, steps=steps)
     params = checked_params(
-        with_fixed(params, model, fixed), get_model(model), within=model != "wg"
+        with_fixed(params, own, fixed), own, within=model != "wg" or bool(steps)
     )
     plan, probability = parse_binomial(notation, k) if is_binomial(notation) else (None, None)
     plan = Plan.parse(notation if plan is None else str(plan), k, n=n)
@@ -46,18 +55,33 @@ def simulate_test(
     return dataclasses.replace(sample, times=np.maximum.accumulate(times))
 
 
+def _by_cause(sample: Sample, row: int) -> list[tuple[int, str]]:
+    """Give a row's failures of each cause that it has."""
+    total, columns = sample.failed[row], sample._columns or {}
+    counts = {name: round(total * columns[CAUSE + name][row]) for name in cause_names(sample)}
+    counts[UNKNOWN] = int(total) - sum(counts.values())
+    return [(count, name) for name, count in counts.items() if count]
+
+
 def as_csv(sample: Sample) -> str:
     """In groups, as the reader takes them."""
     assert sample.plan
-    times, failed = sample.times.tolist(), sample.failed.astype(int)
-    removed = (sample.failed + sample.censored).astype(int) // int(sample.plan.k) - failed
+    removed = (sample.failed + sample.censored).astype(int) // int(sample.plan.k)
     header = f"time ({unit})" if (unit := time_unit(sample) or "").isalpha() else "time"
-    rows: Any = [(header, "failures", "removed"), *zip(times, failed, removed, strict=True)]
-    if sample.k:
-        rows = [row[::2] for row in rows]
-    elif sample.after is not None:
-        intervals = zip(sample.after.tolist(), times, failed, strict=True)
-        survivors = ((time, "inf", count) for time, count in zip(times, removed, strict=True))
-        both = itertools.chain(*zip(intervals, survivors, strict=True))
-        rows = [("lower", "upper", "count"), *(row for row in both if row[2])]
-    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+    names = (header, "removed") if sample.k else (header, "failures", "removed")
+    rows: list[tuple] = [
+        (*(names if sample.after is None else ("lower", "upper", "count")), "cause")
+    ]
+    for row, time in enumerate(sample.times.tolist()):
+        failures, left = _by_cause(sample, row), removed[row] - int(sample.failed[row])
+        if sample.after is None:  # A row has one failure at most.
+            count, cause = failures[0] if failures else (0, "")
+            rows.append((time, left, cause) if sample.k else (time, count, left, cause))
+        else:
+            rows += [(sample.after[row].item(), time, *each) for each in failures]
+            rows += [(time, "inf", left, "")] * bool(left)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        x if cause_names(sample) else x[:-1] for x in rows
+    )
+    return text.getvalue()

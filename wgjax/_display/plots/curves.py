@@ -3,17 +3,23 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from wgjax._data.log_sample import on_host
-from wgjax._data.sample import time_unit
+from wgjax._data.sample import CAUSE, Sample, time_unit
 from wgjax._display import style
+from wgjax._errors import InputError
 from wgjax._families import distribution
+from wgjax._families.model import Model
+from wgjax._families.named import At
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import per
 from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.samples import time_range
+from wgjax._tasks.subject import of_one_cause
 from wgjax._tasks.turnbull import turnbull
 
 _MOST_MARKS = 2000
@@ -42,9 +48,10 @@ def fitted_survival(analysis: Findings, time: float) -> float:
     return _fitted(distribution.sf, analysis, time)[1][0]
 
 
-def _estimate(analysis: Findings) -> tuple[_Estimate, str]:
+def _estimate(analysis: Findings, sample: Sample | None = None) -> tuple[_Estimate, str]:
     """With its name. If no unit was watched from new, it starts from the fit at the first entry."""
-    sample, steps = analysis._in_use, turnbull(on_host(analysis._in_use))
+    sample = sample or analysis._in_use
+    steps = turnbull(on_host(sample))
     name, first = "Kaplan-Meier" if sample.after is None else "Turnbull", 1.0
     if steps.log_origin > -np.inf:
         first = fitted_survival(analysis, np.exp(steps.log_origin))
@@ -72,7 +79,7 @@ def _time_axis(ax: Any, analysis: Findings, logarithmic: bool = False) -> None:
     first, last = _span(analysis)
     if logarithmic or last > 300 * first:
         style.log_axis(ax, "x")
-    in_use = " at the use condition" * bool(analysis._settings.terms)
+    in_use = " at the use condition" * bool(analysis._settings.fitted.coefficients)
     ax.set_xlabel(time_label(analysis) + in_use)
 
 
@@ -121,8 +128,63 @@ def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -
     return ax
 
 
+def _levels_of_parts(times: np.ndarray, at: At, *, model: Model) -> dict[str, Array]:
+    return {name: part.level(jnp.log(times)) for name, part in model.life(at).parts.items()}
+
+
+def _parts(ax: Any, analysis: Findings, times: np.ndarray) -> np.ndarray:
+    """Draw each part of a compound life, and give the heights of any marks."""
+    model, sample, heights = analysis._settings.fitted, analysis._in_use, [np.zeros(0)]
+    if not model.likelihood.parts:
+        return heights[0]
+    with kernels.scope(device=analysis._device):
+        levels = kernels.kernel(_levels_of_parts, model=model)(times, analysis.fit.coordinates)
+    for index, (name, level) in enumerate(levels.items()):
+        colour, label = f"C{index + 1}", style.plain(name, "a cause")
+        ax.plot(
+            times,
+            level,
+            "--",
+            color=colour,
+            linewidth=1.1,
+            label=label if model.causes else f"component {name}",
+        )
+        # With masking, a cause's known failures alone would make its life look longer.
+        if model.causes and not getattr(model.unfixed, "masked", 0):
+            own = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
+            at, shares = marks(*_estimate(analysis, own)[0])
+            heights.append(np.log(-np.log(shares)))
+            ax.plot(at, heights[-1], "s", color=colour, markersize=3, markerfacecolor="none")
+    return np.concatenate(heights)
+
+
+def _survival_on_test(times: np.ndarray, at: At, *, model: Model) -> Array:
+    return jnp.exp(-model.life(at, {}).hazard_by(times))
+
+
+def survival_on_test(analysis: Findings, ax: Any = None) -> Any:
+    """For a step-stress test: the share surviving on test and its fit, with the steps marked."""
+    sample, model = analysis.sample, analysis._settings.fitted
+    if not model.steps:
+        raise InputError("the sample has no steps: read it with steps")
+    ax, times = style.tidy(ax), np.linspace(0, sample.times.max(), 400)
+    with kernels.scope(device=analysis._device):
+        fitted = kernels.kernel(_survival_on_test, model=model)(times, analysis.fit.coordinates)
+    (starts, ends, before, after), name = _estimate(analysis, sample)
+    corners = np.r_[0, np.column_stack([starts, ends]).ravel(), times[-1]]
+    heights = np.r_[before[0], np.column_stack([before, after]).ravel(), after[-1]]
+    ax.plot(corners, heights, color="black", linewidth=1, label=name)
+    ax.plot(times, fitted, color=style.BLUE, label="fit")
+    for start in (each for each in model.steps.starts[1:] if each < times[-1]):
+        ax.axvline(start, color=style.GREY, linestyle=":", linewidth=1)
+    ax.set(xlabel=f"{time_label(analysis)} on test", ylabel="share surviving")
+    ax.legend(frameon=False)
+    return ax
+
+
 def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
-    """The data and the fit on axes that make a Weibull a straight line."""
+    """The data and the fit on axes that make a Weibull a straight line. Each cause or component
+    has a dashed line for its own life, and a cause has its own failures too."""
     ax = style.tidy(ax)
     times, shares = marks(*_estimate(analysis)[0])
     heights = np.log(-np.log(shares))
@@ -130,6 +192,7 @@ def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
     ax.plot(times, heights, "o", color="black", markersize=3.5, label=label)
     grid, log_survival = _fitted(distribution.logsf, analysis)
     ax.plot(grid, np.log(np.maximum(-log_survival, 1e-300)), color=style.BLUE, label="fit")
+    heights = np.append(heights, _parts(ax, analysis, grid))
     shares = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.5, 0.9, 0.999])
     ax.set_yticks(np.log(-np.log1p(-shares)), [f"{100 * share:g}" for share in shares])
     if heights.size:
@@ -145,7 +208,7 @@ def hazard(analysis: Findings, ax: Any = None) -> Any:
     ax, (times, rates) = style.tidy(ax), _fitted(distribution.hazard, analysis)
     ax.plot(times, rates, color=style.BLUE)
     _time_axis(ax, analysis)
-    if rates[0] > 300 * rates[-1]:
+    if rates[0] > 300 * rates[-1] > 0:
         style.log_axis(ax, "y")
     else:
         ax.set_ylim(0, 1.1 * rates.max())

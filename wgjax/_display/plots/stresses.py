@@ -13,7 +13,7 @@ from wgjax._intervals.signed_root import normal_score
 from wgjax._tasks.analyze import life_curve
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.sentences import percent
-from wgjax._tasks.stresses.conditions import MAX_COMPARED, as_if_in_use, shifts_of
+from wgjax._tasks.stresses.conditions import MAX_COMPARED
 from wgjax._tasks.turnbull import turnbull
 
 _MARKERS = "osD^v<>ph*XP"
@@ -31,6 +31,16 @@ def _lives(analysis: Findings, covariates: Any, shares: Any) -> np.ndarray:
     with analysis._scope():
         model = analysis._settings.fitted
         return np.ravel(life_curve.lives(covariates, shares, analysis.fit, model).values)
+
+
+def _shifts(analysis: Findings, covariates: np.ndarray) -> np.ndarray:
+    """Give log life at each row of covariates, less that in use. Where each cause has a relation
+    of its own, that is for the B10 life."""
+    if not analysis._settings.fitted.causes:
+        return covariates @ np.array(analysis.fit.coordinates.coefficients, float)
+    both = np.vstack([0 * covariates[:1], covariates])
+    log_lives = np.log(_lives(analysis, both, np.full(len(both), 0.1)))
+    return np.nan_to_num(log_lives[1:] - log_lives[0], posinf=0)
 
 
 def _plotting_positions(analysis: Findings, sample: Sample, shift: float) -> Any:
@@ -57,9 +67,9 @@ def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
     ax, sample, model = style.tidy(ax), analysis.sample, analysis._settings.fitted
     (paper, height), own = _PAPERS.get(model.name, _WEIBULL_PAPER), sample.covariates
     levels, firsts = np.unique(own.level, return_index=True)
-    covariates, at = np.column_stack([*own.values()]), analysis.fit.coordinates
-    shifts = shifts_of(sample, at.coefficients)
-    parts = [(as_if_in_use(sample, at), "failures, as if in use", 0.0, None)]
+    covariates = np.column_stack([*own.values()])
+    shifts = _shifts(analysis, covariates)
+    parts = [(analysis._in_use, "failures, as if in use", 0.0, None)]
     if len(levels) <= MAX_COMPARED:
         parts = [
             (
@@ -96,11 +106,13 @@ def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
 
 def _data_against(ax: Any, analysis: Findings, name: str) -> None:
     """With the other stresses taken out, as the fit has them."""
-    sample, coefficients = analysis.sample, analysis.fit.coordinates.coefficients
+    sample = analysis.sample
     stresses = sample.covariates.stresses
     values = stresses.table[name][sample.covariates.level]
-    along = life_curve.covariates_along(stresses, name, values) @ np.array(coefficients, float)
-    times = sample.times * np.exp(along - shifts_of(sample, coefficients))
+    along = _shifts(analysis, life_curve.covariates_along(stresses, name, values))
+    times = sample.times * np.exp(
+        along - _shifts(analysis, np.column_stack([*sample.covariates.values()]))
+    )
     exact = sample.after is None or (sample.after == sample.times)
     for rows, marker, fill, label in (
         ((sample.failed > 0) & exact, "o", "black", "failures"),

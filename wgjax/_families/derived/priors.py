@@ -13,6 +13,7 @@ from wgjax._families.posteriors import Gammas, Priors, Stated
 from wgjax._families.priors import Prior, call_text
 from wgjax._families.ranges import Range
 from wgjax._families.search import Point
+from wgjax._families.working import Ceiling, Regression
 from wgjax._numerics.arrays import namespace
 
 _SPREAD = 4.0
@@ -20,10 +21,19 @@ _SPREAD = 4.0
 
 @dataclasses.dataclass(frozen=True)
 class LinkPriors(Priors):
-    """By default a parameter with two ends is uniform, and the link of any other is normal."""
+    """By default a parameter with two ends is uniform, as is a threshold below the first failure.
+    The coordinate of any other is normal."""
 
     model: Parametric
     named: tuple[Prior | None, ...]
+
+    @property
+    def _thresholds(self) -> list[int]:
+        return [x.index for x in self.model.likelihood.shortcuts.working if isinstance(x, Ceiling)]
+
+    @property
+    def _regressions(self) -> list[Regression]:
+        return [x for x in self.model.likelihood.shortcuts.working if isinstance(x, Regression)]
 
     def _spread(self, center: Array | float) -> Array | float:
         """Without a scale, a parameter may have to make up for a power of the unit of time."""
@@ -33,17 +43,21 @@ class LinkPriors(Priors):
     def log_density(
         self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
     ) -> Array:
-        links, total = Landscape(self.model.likelihood, data).links(point), 0 * point[0]
+        landscape, total = Landscape(self.model.likelihood, data), 0 * point[0]
+        links, log_slopes = landscape.links(point), landscape.log_slopes(point)
+        if (symmetry := self.model.likelihood.symmetry) and any(self.named):
+            total = jnp.where(symmetry.is_reversed(links), -jnp.inf, total)  # They name an order.
         each = zip(self.named, self.model.ranges, links, point, strict=True)
-        for prior, bounds, link, own in each:
+        for index, (prior, bounds, link, own) in enumerate(each):
             if prior:
                 value = bounds.value(link)
                 log_value = link if bounds[:2] == (0, math.inf) else jnp.log(value)
                 total += prior.log_density(value, log_value)
+            if prior or index in self._thresholds:
                 continue
             normal = -((own / self._spread(data.center)) ** 2) / 2
             in_link = bounds.log_stretch(own) if bounds.ends == 2 else normal
-            total += in_link - bounds.log_stretch(link)
+            total += in_link - bounds.log_stretch(link) - log_slopes.get(index, 0)
         return total
 
     def log_density_of_center(self, center: Array, numbers: Gammas) -> Array:
@@ -54,13 +68,18 @@ class LinkPriors(Priors):
     def orders_at_zero(self) -> tuple[float, ...]:
         """Only on a closed bound is the likelihood known to keep its height."""
         return tuple(
-            (prior.order_at_zero if prior else 1.0 if bounds.ends == 2 else math.inf)
+            (prior.order_at_zero if prior else 1.0 if is_flat else math.inf)
             if bounds.lower == 0 and bounds.closed[0]
             else math.inf
-            for prior, bounds in zip(self.named, self.model.ranges, strict=True)
+            for index, (prior, bounds) in enumerate(zip(self.named, self.model.ranges, strict=True))
+            for is_flat in [bounds.ends == 2 or index in self._thresholds]
         )
 
     def _default(self, index: int, name: str, bounds: Range, center: float) -> str:
+        if index in self._thresholds:
+            return "uniform from 0 to the first failure"
+        if any(index in each.coefficients for each in self._regressions):
+            return f"normal(0, {self._spread(center):.6g}) for one standard deviation of its term"
         scaling = self.model.likelihood.shortcuts.scaling
         terms = scaling.of(index) if scaling else []
         shifts = bounds.ends < 2 and all(term.power == 0 for term in terms)
@@ -73,7 +92,12 @@ class LinkPriors(Priors):
         elif bounds.ends and bounds.lower:
             lower, upper = f"{name} - {bounds.lower:g}", f"{bounds.upper:g} - {name}"
             text += f" for {lower if math.isfinite(bounds.lower) else upper}".replace("- -", "+ ")
-        return text + f" with time in units of {math.exp(center):.6g}" * bool(terms and not shifts)
+        text += f" with time in units of {math.exp(center):.6g}" * bool(terms and not shifts)
+        return text + " at the test's mean stress" * self._follows_stress(index)
+
+    def _follows_stress(self, index: int) -> bool:
+        each = self._regressions
+        return any(index in x.coefficients or (x.scaling and x.scaling.of(index)) for x in each)
 
     def stated(self, center: float, numbers: Gammas) -> Stated:
         each = enumerate(zip(self.model.parameters, self.model.ranges, self.named, strict=True))
@@ -90,5 +114,6 @@ class LinkPriors(Priors):
             name
             for index, name in enumerate(self.model.parameters)
             if not (self.named[index] or at.headings[index] or ranges[index].ends == 2)
+            and not (index in self._thresholds or self._follows_stress(index))
             and abs(point[index]) > 2 * self._spread(center)
         ]

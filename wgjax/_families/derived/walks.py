@@ -61,7 +61,8 @@ def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
             *map(_folded, landscape.links(free), _parts(target)[1], ranges), strict=True
         )
         stretches = (bounds.log_stretch(link) for bounds, link in zip(ranges, links, strict=True))
-        return landscape.point(links), sum(stretches, sum(slopes[1:], slopes[0]))
+        changes = sum(landscape.log_slopes(free).values(), sum(slopes[1:], slopes[0]))
+        return landscape.point(links), sum(stretches, changes)
 
     return confined
 
@@ -95,7 +96,7 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
     """
     likelihood, ranges = target.search.model.likelihood, target.search.model.ranges
     scaling, inverse = likelihood.shortcuts.scaling, functools.partial(log_time_at, likelihood)
-    if not (scaling and scaling.is_shift and len(mode) > 1):
+    if not (scaling and scaling.is_shift and len(mode) > 1) or likelihood.has_only_own_starts:
         return lambda point: point
     central = level(likelihood, tuple(mode), 0 * mode[0])
     middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), central))(mode)

@@ -118,7 +118,9 @@ def _starts(families: list[Likelihood], shares: Array, rows: LogSample) -> Array
     def start(early: Array, late: Array) -> Array:
         found = []
         for index, family in enumerate(families):
-            failed = rows.failed * (shares[index] + masked * jnp.where(is_late, late[index], early[index]))
+            failed = rows.failed * (
+                shares[index] + masked * jnp.where(is_late, late[index], early[index])
+            )
             failed = jnp.where(failed.sum() > 1e-3, failed, _TRACE * rows.failed)
             found.append(best_member(family, rows._replace(failed=failed)))
         return jnp.concatenate(found)

@@ -13,10 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
-from wgjax._data.standardized import standardize
 from wgjax._families.contract import Likelihood, Links, Symmetry, Words
 from wgjax._families.derived import functions, moments
-from wgjax._families.derived.members import rough_members
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Moment
 from wgjax._families.wrappers.composing import require_plain, side_by_side
@@ -24,7 +22,6 @@ from wgjax._families.wrappers.mixture_starts import mixture_starts
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.log_space import level_from_a_tail, log_complement, log_sigmoid, log_sum
-from wgjax._numerics.tiling import for_each
 
 # A component has collapsed if its interquartile range of log life is so many times narrower than
 # the other's, and it accounts for fewer failures than it must among the other's lives, or apart.

@@ -85,7 +85,6 @@ def shifted(family: Likelihood) -> Likelihood:
                 f"shifted {family.words.title or family.name}",
                 f"S(t) = S0(t - threshold), with S0 from {family.words.formula or family.name}",
                 about_bound="At a threshold of 0 the data show no time that is free of failures.",
-                why_no_peak="the threshold must lie before the first failure",
             ),
         ),
         mean,

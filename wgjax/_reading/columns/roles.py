@@ -1,16 +1,18 @@
 """Deciding which column holds what."""
 
+import contextlib
 from typing import NamedTuple
 
 from wgjax._errors import InputError, option
 from wgjax._reading.cells import names
 from wgjax._reading.cells.grid import quoted
-from wgjax._reading.columns import bounds, ranges, stresses, times, two_lists
+from wgjax._reading.columns import bounds, causes, ranges, stresses, times, two_lists
 from wgjax._reading.columns.truncation import refuse_right_truncation
 from wgjax._reading.options import Options
 from wgjax._reading.table import status
 from wgjax._reading.table.table import Column, Roles, Table
-from wgjax._tasks.stresses.terms import Term
+from wgjax._tasks.stresses.schedules import stresses_of
+from wgjax._tasks.stresses.terms import Term, find_column
 
 _OUTCOMES = ("status", "censored", "failures")
 
@@ -113,22 +115,58 @@ def _assign_roles(
 
 
 class Purposes(NamedTuple):
-    """The columns by role, those left over, and the covariates' terms with their columns."""
+    """The columns by role, those left over, the covariates' terms with their columns, the causes,
+    and the columns that repeat the stresses of the steps, by their names there."""
 
     roles: Roles
     unused: list[Column]
     terms: tuple[Term, ...]
     stresses: list[Column]
+    causes: Column | None
+    of_steps: dict[str, Column]
 
 
-def purposes_of(table: Table, options: Options) -> Purposes:
+def _of_the_steps(table: Table, options: Options) -> dict[str, Column]:
+    found, labels = {}, [column.label for column in table.columns]
+    for name in stresses_of(options.steps).stresses.table if options.steps else ():
+        with contextlib.suppress(InputError):
+            found[name] = table.columns[labels.index(find_column(name, labels))]
+    return found
+
+
+def _with_causes(
+    table: Table, column: Column, roles: Roles, options: Options
+) -> tuple[Roles, Options]:
+    """The column of causes may be the status too."""
+    if column in {x for role, x in roles.items() if role != "status"}:
+        raise InputError(f"the column {column} cannot hold the causes and have another purpose")
+    coding = None if options.coding else causes.as_a_status(table, column, roles)
+    if not coding:
+        return roles, options
+    return roles | {"status": column}, options._replace(
+        coding=coding, chosen={*options.chosen, "status"}
+    )
+
+
+def purposes_of(table: Table, options: Options) -> tuple[Purposes, Options]:
+    """Give the options too, since a column of causes may add the values of a status."""
     terms, own = stresses.stress_columns(table, options.covariates)
     exclusive = [column for role, column in options.named.items() if terms and role != "entry"]
     for column in set(own) & set(map(table.find, exclusive)):
         raise InputError(f"the column {column} cannot be a covariate and have another purpose")
     skipped = {column for each in options.ignored for column in table.find_listed(each)}
-    roles, unused = _assign_roles(table, options.named, skipped | set(own), options.coding)
+    cause = None if options.cause_column is None else table.find(options.cause_column)
+    of_steps = {x: y for x, y in _of_the_steps(table, options).items() if y not in skipped}
+    named, apart = dict(options.named), skipped | {*own, *of_steps.values(), *filter(None, [cause])}
+    if cause in own:
+        raise InputError(f"the column {cause} cannot be a covariate and hold the causes")
+    if cause and options.coding and not named.keys() & {"status", "censored"}:
+        others = (x for x in table.columns if x not in apart and names.role_of(x.name) in _OUTCOMES)
+        if options.coding.occurs_in(cause) and not any(map(options.coding.occurs_in, others)):
+            named["status"] = cause.index + 1
+    roles, unused = _assign_roles(table, named, apart, options.coding)
+    roles, options = _with_causes(table, cause, roles, options) if cause else (roles, options)
     roles |= bounds.entry_among_covariates(table, roles, [x for x in own if x not in skipped])
     for column in roles.values():
         column.require_stored(table.where)
-    return Purposes(roles, unused, terms, own)
+    return Purposes(roles, unused, terms, own, cause, of_steps), options

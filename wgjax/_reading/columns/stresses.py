@@ -49,7 +49,7 @@ def _essence(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(" .,;:*_'\"")
 
 
-def _groups(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
+def groups_of(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """Give the labels in order of appearance, and each row's index among them."""
     spellings: dict[str, str] = {}
     texts = {cell: unicodedata.normalize("NFC", as_text(cell)) for cell in column.distinct}
@@ -136,7 +136,7 @@ def read_covariates(
             raise InputError(f"the covariates use {quoted(label)} both as groups and as numbers")
         _require_values(table, column, _needs_numbers(column, terms))
         if asked or (not numeric and _holds_groups(table, column)):
-            groups[label], values[label] = _groups(table, column)
+            groups[label], values[label] = groups_of(table, column)
         else:
             values[label] = numbers.column(column.cells, f"stress {quoted(label)}")
     table.warnings.extend(about_products(terms))

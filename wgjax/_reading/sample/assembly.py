@@ -6,9 +6,10 @@ import numpy as np
 
 from wgjax._data.columns import require_rows
 from wgjax._data.sample import Covariates, Sample, TableSource, group_size
+from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError, option
 from wgjax._reading.cells.numbers import NumberReader
-from wgjax._reading.columns import stresses, units
+from wgjax._reading.columns import causes, stresses, units
 from wgjax._reading.columns.roles import Purposes
 from wgjax._reading.columns.times import RULE
 from wgjax._reading.options import Options
@@ -16,7 +17,10 @@ from wgjax._reading.sample import building, leftovers, levels, lists
 from wgjax._reading.sample.ends import read_rows
 from wgjax._reading.sample.outcomes import Outcomes
 from wgjax._reading.sample.remarks import check_remarks
+from wgjax._reading.table import status
 from wgjax._reading.table.table import Column, Roles, Table, listing
+from wgjax._tasks.stresses.conditions import in_words
+from wgjax._tasks.stresses.schedules import stresses_of
 
 
 def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
@@ -61,11 +65,27 @@ def _outcomes(
     return lists.read_lists(table, roles, numbers), None
 
 
+def _require_the_steps(
+    table: Table, columns: dict[str, Column], found: Outcomes, schedule: Schedule
+) -> None:
+    """A column with a stress's name must show the stress at each row's time."""
+    own = stresses_of(schedule)
+    for name, column in columns.items():
+        cells = [own.stresses.readable(own.stresses.condition(level))[name] for level in own.level]
+        for row, step in zip(found.rows.tolist(), schedule.step_at(found.times), strict=True):
+            if status.word(column.cells[row]) != status.word(cells[step]):
+                raise InputError(
+                    f"{table.where(row)}: {column} differs from the steps, which have "
+                    f"{in_words({name: cells[step]})} then. Every unit must take the same steps; "
+                    f"if they do, pass {table.offer('ignore', column)}"
+                )
+
+
 def sample_of(
     table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str
 ) -> Sample:
     """`name` says where the data came from."""
-    (roles, unused, terms, columns), (k, n, plan, rule) = purposes, options[:4]
+    (roles, unused, terms, columns, cause, of_steps), (k, n, plan, rule) = purposes, options[:4]
     leftovers.check_open_ends(table, roles, unused)
     if "censored_times" in roles and terms:
         raise InputError(
@@ -99,4 +119,17 @@ def sample_of(
             f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "
             f"{option('plan')} and the removals"
         )
+    if options.steps:
+        _require_the_steps(table, of_steps, timed, options.steps)
+    if cause:
+        level = own.level[timed.rows] if own and sample._levels else 0 * timed.rows
+        known = causes.read_causes(
+            table, cause, timed.rows, timed.failed, timed.censored + timed.removed
+        )
+        sample = causes.with_causes(sample, known, timed.failed, np.lexsort((timed.times, level)))
+        roles = roles | {"cause": cause}
+    else:
+        others = [*unused, *filter(None, [roles.get("status")])]
+        table.warnings.extend(causes.about_pooling(table, others, timed.rows[timed.failed > 0]))
+    sample = dataclasses.replace(sample, _steps=options.steps)
     return _with_source(sample, name, roles, unused, [*table.warnings, *numbers.warnings])

@@ -10,7 +10,7 @@ from wgjax._errors import InputError, option
 from wgjax._reading.cells import names
 from wgjax._reading.cells.grid import UNSAVED, quoted
 from wgjax._reading.cells.meanings import is_total_or_mean
-from wgjax._reading.columns import ranges, times
+from wgjax._reading.columns import causes, ranges, times
 from wgjax._reading.sample import contents
 from wgjax._reading.sample.outcomes import Outcomes
 from wgjax._reading.table import status
@@ -59,7 +59,9 @@ class _Judge:
         return None
 
     def _status_advice(self, column: Column) -> str:
-        return f"if it tells who failed, pass {status.coding_advice(self._table, column)}"
+        modes = f"; if it holds the causes of failure, {self._table.offer('cause', column)}"
+        advice = f"if it tells who failed, pass {status.coding_advice(self._table, column)}"
+        return advice + modes * causes.names_causes(column)
 
     def _of_gaps(self, column: Column) -> str | None:
         """A failure date or a repair cost is there only for the units that failed."""

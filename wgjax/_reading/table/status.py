@@ -75,6 +75,10 @@ def _spelling(cell: Cell) -> str:
     return (word(cell) if is_number(cell) else " ".join(str(cell).casefold().split())) or "blank"
 
 
+def means_survival(word: str) -> bool:
+    return word in _SURVIVAL
+
+
 def hints(column: Column, sure: bool) -> dict[Cell, bool]:
     """Find the cells of text that speak of a failure (True) or of a survivor (False)."""
     patterns = [SURVIVAL_TALK] if sure else [SURVIVAL_TALK, _SURVIVAL_HINTS]

@@ -17,13 +17,15 @@ from wgjax._runtime import kernels, progress, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import samples
 from wgjax._tasks.analyze import json_form, labels, method_sentences, sentences
+from wgjax._tasks.analyze.compound_sentences import negative_share
 from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
 from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.stresses.conditions import as_if_in_use, use_value
+from wgjax._tasks.stresses.conditions import use_value
+from wgjax._tasks.stresses.residuals import as_if_in_use
 
 _BAND_POINTS = 40
 
@@ -50,14 +52,12 @@ class Findings:
         with self._scope(), progress.stage("Analysing the test"):
             self._result: Inference = infer(sample, settings, settings.estimands, device)
             self._ran_on = current_kind()
+            found = sentences.warnings_of(self._result, sample, settings)
+            self._negative = negative_share(self._result.fit.coordinates, settings.fitted)
         self._tables: dict[str, Any] = {}  # by side
         self._bands: dict[tuple, Any] = {}
         self._keep_table(self._result, settings.side)
-        self.warnings = [
-            *samples.reader_warnings(sample),
-            *sentences.warnings_of(self._result, sample, settings),
-            *notes,
-        ]
+        self.warnings = [*samples.reader_warnings(sample), *found, *notes]
 
     def _keep_table(self, result: Inference, side: str) -> None:
         if result.calibration:
@@ -68,7 +68,8 @@ class Findings:
 
     @functools.cached_property
     def _in_use(self) -> Sample:
-        return as_if_in_use(self.sample, self.fit.coordinates)
+        with self._scope():
+            return as_if_in_use(self.sample, self.fit.coordinates, self._settings.fitted)
 
     def _find(self, quantity: Any) -> labels.Reported:
         return labels.find(quantity, labels.reported(self._settings, time_unit(self.sample)))
@@ -220,7 +221,7 @@ class Findings:
     @functools.cached_property
     def _form(self) -> dict[str, Any]:
         form = json_form.to_json_form(self._result, self.sample, self._settings)
-        return form | {"device": self._ran_on}
+        return form | self._negative | {"device": self._ran_on}
 
     def to_dict(self) -> dict[str, Any]:
         """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""

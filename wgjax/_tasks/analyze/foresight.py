@@ -45,7 +45,7 @@ def _of_this_question(batch: Batch) -> None:
     none, begun = pick(fits, slice(0)), []
     with threads.side_by_side() as start:
         if methods & {"profile", "calibrated"}:
-            table = steps.peaks(pick(batch.rows, slice(0)), none, model)
+            table = steps.peaks(pick(batch.fitted_rows, slice(0)), none, model)
             items = () if _searches_can_wait(model) else quantities.items
             kinds = (each.constraint(len(model.free)) for each in items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from wgjax._data.log_sample import LogSample
 from wgjax._data.sample import Sample, has_plan, plans_of, time_unit
+from wgjax._errors import InputError, option
+from wgjax._families.accelerated.model import Accelerated
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._intervals.pivots import Table
@@ -16,6 +19,7 @@ from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.usual import Parameter, Quantile
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels, progress, threads
+from wgjax._tasks import spacings
 from wgjax._tasks.analyze import labels
 from wgjax._tasks.analyze.foresight import compile_ahead
 from wgjax._tasks.analyze.improper import require_proper
@@ -41,7 +45,8 @@ class Inference(NamedTuple):
     `estimates` are by maximum likelihood, and `estimators` has those of every method by name.
     `errors_of_ends` are the Monte Carlo errors of each simulated interval but the posterior's.
     `further` has each further estimator's outcome, as a batch of one. `propriety` has the verdict
-    on each end of an improper prior.
+    on each end of an improper prior. With `by_spacings` the likelihood has no peak, and the fit is
+    that of the product of spacings. `rows` are those that were fitted.
     """
 
     fit: Fit
@@ -57,6 +62,8 @@ class Inference(NamedTuple):
     calibration: Calibration | None
     propriety: np.ndarray | None
     further: dict[str, Outcome]
+    by_spacings: bool
+    rows: LogSample
 
     def name_of(self, method: str, index: int) -> str:
         """Name the method that gave a quantity's interval: profile, where it stands in."""
@@ -111,6 +118,22 @@ def _announce(batch: Batch, sample: Sample) -> None:
         progress.say(f"Estimate of {label}: {value:.7g} {unit or ''}".strip())
 
 
+def _with_a_peak(batch: Batch) -> Batch:
+    """Turn to the product of spacings if a threshold leaves the likelihood without a peak."""
+    model = batch.quantities.model
+    if not (
+        model.has_threshold and spacings.has_no_peak(*pick((batch.rows, batch.fits), 0), model)
+    ):
+        return batch
+    if reason := spacings.why_undefined(batch.rows, model):
+        raise InputError(
+            "the likelihood has no interior peak: it rises as the threshold nears the first "
+            f"failure. The product of spacings, mps, cannot stand in, since {reason}. Give the "
+            f"threshold a value with {option('fixed')}, or leave it out"
+        )
+    return dataclasses.replace(batch, by_spacings=True)
+
+
 def infer(
     sample: Sample,
     settings: Settings,
@@ -123,13 +146,16 @@ def infer(
     batch = dataclasses.replace(
         batch_of(sample, settings, quantities, known), device=device, is_band=is_band
     )
+    batch = _with_a_peak(batch)
     with threads.side_by_side() as start:
         start(lambda: batch.fits)  # Its kernel goes first.
         ahead = start(compile_ahead, batch)
-        if settings.terms:
+        if isinstance(settings.fitted, Accelerated):
             require_life_in_range(sample, pick(batch.fits, 0))
         if progress.listener.get() and quantities.names == settings.estimands.names and not is_band:
             start(_announce, batch, sample)
+        if settings.fitted.likelihood.admits and batch.fits.status[0] == Status.INVALID_SAMPLE:
+            raise InputError(settings.fitted.likelihood.words.why_no_peak)
         found = pipeline.run(batch)
         ahead.result()
     estimators, intervals, flaws = (
@@ -150,5 +176,7 @@ def infer(
             {name: each for own in found.outcomes.values() for name, each in own.errors.items()},
             *map(details.get, ("bootstrap", "bayes", "calibrated", "propriety")),
             {name: outcome for (name, _), outcome in found.estimators.items()},
+            batch.by_spacings,
+            pick(batch.fitted_rows, 0),
         ]
     )

@@ -53,6 +53,8 @@ def _row_of(
         "lower": finite(lower),
         "upper": finite(upper),
     }
+    if sentences.is_never(settings.estimands.items[index], settings.fitted):
+        row["may_be_never"] = True
     if not available:
         lacking = "there is no standard error, or " * (method in own.studentized)
         return row | {"reason": lacking + own.intervals[method]}
@@ -133,7 +135,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
     if bootstrap is None:
         return {}
     summary: dict[str, Any] = {
-        "kind": "parametric" if has_plan(sample) else "random_weights",
+        "kind": "parametric" if has_plan(sample) or result.by_spacings else "random_weights",
         "replicates": settings.replicates,
         "t_form": settings.t_form,
         "status_counts": {
@@ -201,6 +203,8 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
         "status": status_name(fit.status),
     }
     mle |= model.about_edges(Status(int(fit.status)), fit.coordinates)[1]
+    if result.by_spacings:
+        mle = dict.fromkeys(mle) | {**model.constants, "status": "no_peak", "limits": {}}
     known = np.isfinite(np.diagonal(fit.covariance)) & settings.fitted.free
     return {
         "format": JSON_FORMAT,
@@ -211,6 +215,7 @@ def to_json_form(result: Inference, sample: Sample, settings: Settings) -> dict[
         "seed": settings.seed,
         "answer": _answer(result, sample, settings, errors),
         "mle": mle,
+        **({"estimated_by": "mps"} if result.by_spacings else {}),
         "standard_errors": {
             name: float(np.sqrt(fit.covariance[i, i])) if known[i] else None
             for i, name in enumerate(model.parameters)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from wgjax._errors import InputError, kind_of, option, unknown_name
 from wgjax._families.model import Model
+from wgjax._quantities.causes import OfACause
 from wgjax._quantities.contract import Quantity
 from wgjax._quantities.own import Own
 from wgjax._quantities.usual import Hazard, Mean, Parameter, Quantile, Survival
@@ -12,7 +13,7 @@ from wgjax._tasks.lives import life_name, share_named
 from wgjax._tasks.settings import Settings
 
 CHARACTERISTIC_LIFE = "characteristic_life"
-_LIFE_FIRST = (Quantile, Mean, Survival, Hazard, Own)
+_LIFE_FIRST = (Quantile, Mean, Survival, Hazard, Own, OfACause)
 _SYNONYMS = dict.fromkeys(("mttf", "mean life"), "mean")
 _SYNONYMS |= dict.fromkeys(("characteristic life", "eta", "scale"), CHARACTERISTIC_LIFE)
 _FUNCTIONS = dict.fromkeys(("survival", "reliability", "sf", "S", "R"), "survival")
@@ -43,8 +44,8 @@ def per(unit: str | None) -> str | None:
 
 
 def _of_a_parameter(name: str, model: Model, unit: str | None) -> tuple[str, str | None]:
-    if name in model.terms:
-        return name, "eV" if re.fullmatch(r"arrhenius\([^()]*\)", name) else None
+    if term := model.coefficients.get(name):
+        return name, "eV" if re.fullmatch(r"arrhenius\([^()]*\)", term) else None
     family = model.baseline
     power = round(family.time_powers.get(name, 0), 6)
     return family.meanings.get(name, name), {1: unit, -1: per(unit)}.get(power)  # type: ignore[call-overload]
@@ -67,7 +68,7 @@ def in_words(quantity: Quantity, model: Model, unit: str | None) -> tuple[str, s
             return "mean life", unit
         case Parameter():
             return _of_a_parameter(quantity.name, model, unit)
-    return quantity.name, None
+    return quantity.name, unit if quantity.is_time else None
 
 
 def reported(settings: Settings, unit: str | None) -> list[Reported]:

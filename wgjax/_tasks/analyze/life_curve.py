@@ -9,6 +9,7 @@ from jax import Array
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
+from wgjax._families.derived.life import DerivedLife
 from wgjax._families.model import Model
 from wgjax._families.named import Member
 from wgjax._fitting.mle import Fit
@@ -40,7 +41,11 @@ class LifeCurve(NamedTuple):
 def chosen_stress(sample: Sample, name: str | None) -> str:
     """The default is the first stress that holds numbers."""
     if sample.covariates is None:
-        raise InputError("the sample has no stresses: read it with covariates")
+        raise InputError(
+            "this needs units at constant stresses; for a step-stress test, analyze with each at"
+            if sample._steps
+            else "the sample has no stresses: read it with covariates"
+        )
     stresses = sample.covariates.stresses
     names = sorted(stresses.table, key=lambda each: each in stresses.groups)
     return names[0] if name is None else find_column(name, names)
@@ -64,16 +69,22 @@ def covariates_along(stresses: Stresses, name: str, values: np.ndarray) -> np.nd
     return np.column_stack([*own.values()])
 
 
+@dataclasses.dataclass(frozen=True)
 class _QuantileAt(Quantile):
     """A quantile away from the use condition. Its argument goes on with the covariates."""
 
+    model: Model = None  # type: ignore[assignment]
+
     def link(self, member: Member) -> Array:
         odds, *covariates = jnp.asarray(self.argument)
-        return member.life.log_time_at(odds) + dot(member.links[-len(covariates) :], covariates)
+        if not self.model.causes:
+            return member.life.log_time_at(odds) + dot(member.links[-len(covariates) :], covariates)
+        there = DerivedLife.given(self.model.likelihood, member.links, {"covariates": covariates})
+        return there.log_time_at(odds)
 
 
 def _evaluate(argument: np.ndarray, fit: Fit, *, model: Model) -> wald.Evaluated:
-    return wald.evaluate(fit, Quantities(model, (_QuantileAt("", model.support, argument),)))
+    return wald.evaluate(fit, Quantities(model, (_QuantileAt("", model.support, argument, model),)))
 
 
 def lives(

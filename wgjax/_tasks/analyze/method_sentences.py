@@ -88,9 +88,9 @@ def _about_heavy_posteriors(result: Inference, quantities: Quantities) -> list[s
     return []
 
 
-def _about_bootstrap(bootstrap: Bootstrap, sample: Sample) -> list[str]:
+def _about_bootstrap(bootstrap: Bootstrap, by_weights: bool) -> list[str]:
     found = []
-    if not has_plan(sample):
+    if by_weights:
         found.append(
             "The data have no censoring plan, so the bootstrap uses fractional random weights."
         )
@@ -193,7 +193,9 @@ def about_methods(result: Inference, sample: Sample, settings: Settings) -> dict
     """Give the warnings that concern one method alone."""
     quantities, found = settings.estimands, {"bootstrap": [], "bayes": [], "calibrated": []}  # type: ignore[var-annotated]
     if bootstrap := result.bootstrap:
-        found["bootstrap"] = _about_bootstrap(bootstrap, sample)
+        found["bootstrap"] = _about_bootstrap(
+            bootstrap, not (has_plan(sample) or result.by_spacings)
+        )
         found["bootstrap"] += _about_undefined(
             bootstrap.replicates, "bootstrap replicates", result, quantities
         )

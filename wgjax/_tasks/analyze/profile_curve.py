@@ -12,7 +12,6 @@ from wgjax._numerics.arrays import repeated
 from wgjax._runtime import validation
 from wgjax._tasks.analyze import regions
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.settings import Settings
 
@@ -39,7 +38,7 @@ class PProfile(NamedTuple):
 
 def profile_curve(sample: Sample, settings: Settings, result: Inference, name: str) -> ProfileCurve:
     """Call it inside `kernels.scope`."""
-    model, rows = settings.fitted, padded_rows(sample, settings.precision)
+    model, rows = settings.fitted, result.rows
     index = model.parameters.index(validation.choice("parameter", name, model.parameters))
     if not model.free[index]:
         raise InputError(f"the {model.name} model fixes {name}")

@@ -199,7 +199,8 @@ def build_region(
     ]
     scope = lambda: kernels.scope(settings.precision, device)  # noqa: E731
     with scope():
-        excess, box = build(result, settings, which, padded_rows(sample, settings.precision))
+        rows = padded_rows(sample, settings.precision) if method == "hpd" else result.rows
+        excess, box = build(result, settings, which, rows)
 
     def scoped_excess(points: np.ndarray) -> np.ndarray:
         with scope():

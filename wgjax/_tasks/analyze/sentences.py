@@ -7,8 +7,10 @@ from wgjax._families.derived.structure import about_tangle
 from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
+from wgjax._quantities.contract import Quantity
 from wgjax._quantities.own import Own
 from wgjax._quantities.usual import Mean
+from wgjax._tasks.analyze.compound_sentences import about_compound_life, share_failed
 from wgjax._tasks.analyze.further import about_estimators
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import in_words, quantity_indices
@@ -16,7 +18,7 @@ from wgjax._tasks.analyze.method_sentences import about_methods
 from wgjax._tasks.methods.checks import Withheld
 from wgjax._tasks.samples import distinct_times, exact_failures
 from wgjax._tasks.settings import Settings
-from wgjax._tasks.stresses.conditions import as_if_in_use
+from wgjax._tasks.stresses.residuals import as_if_in_use
 from wgjax._tasks.stresses.words import about_factors, about_use
 
 _NO_INFORMATION = "observed information is not positive definite, or could not be computed soundly"
@@ -98,7 +100,7 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
 
 def _about_few_failures(sample: Sample, model: Model) -> list[str]:
     distinct = distinct_times(sample, sample.failed > 0)
-    if distinct >= sum(model.free) or not exact_failures(sample).any():
+    if distinct >= sum(model.free) or model.causes or not exact_failures(sample).any():
         return []
     return [
         f"The sample has {distinct} distinct failure time(s) for the {sum(model.free)} parameters "
@@ -119,7 +121,7 @@ def _about_late_entry(sample: Sample, fit: Fit) -> list[str]:
 
 def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
     with np.errstate(over="ignore"):
-        sample = as_if_in_use(sample, fit.coordinates)
+        sample = as_if_in_use(sample, fit.coordinates, model) if model.baseline != model else sample
     longest = (sample.times if sample.after is None else sample.after).max()
     if not model.overflows_at(fit.coordinates, np.log(longest)):
         return []
@@ -128,6 +130,11 @@ def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
         "standard errors and intervals can overflow and be unavailable. "
         "Check it for a typing error."
     ]
+
+
+def is_never(quantity: Quantity, model: Model) -> bool:
+    """Say whether an infinite value means that so many units never fail."""
+    return model.likelihood.may_never_fail and quantity.is_time and not isinstance(quantity, Mean)
 
 
 def _about_estimates(result: Inference, settings: Settings) -> list[str]:
@@ -141,6 +148,9 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
                 f"The {label} {lacks}: {reason}."
                 + " Report the median." * isinstance(quantity, Mean)
             )
+        elif is_never(quantity, model) and np.isinf(estimate):
+            can_fail = percent(float(f"{share_failed(1e200, result.fit.coordinates):.3g}"))
+            found.append(f"The {label} is never reached: by the fit, only {can_fail} can fail.")
         elif quantity.is_time and np.isinf(estimate):
             found.append(
                 f"The fitted {label} is infinite, because {model.likelihood.words.why_infinite}."
@@ -149,8 +159,13 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
+    """Call it inside `kernels.scope`."""
     model = settings.fitted
-    found = about_use(sample, model) + about_factors(sample)
+    found = (
+        about_compound_life(result, sample, model)
+        + about_use(sample, model)
+        + about_factors(sample)
+    )
     found += about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
     found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)

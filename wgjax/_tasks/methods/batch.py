@@ -26,7 +26,7 @@ from wgjax._numerics.matrices import Vector
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import batching, kernels, progress
-from wgjax._tasks import steps
+from wgjax._tasks import spacings, steps
 from wgjax._tasks.calibration.choice import Choice
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.staged import Staged
@@ -153,6 +153,8 @@ class Batch:
         quick path to be safe, and gives their flags for `nearby.Near`.
     device
         This is the kind of device that was asked for, if any.
+    by_spacings
+        The fits and the likelihood ratios are those of the product of spacings.
     """
 
     rows: LogSample
@@ -168,6 +170,7 @@ class Batch:
     is_band: bool = False
     rivals: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
     device: str | None = None
+    by_spacings: bool = False
     _known: dict = dataclasses.field(default_factory=dict, init=False)
 
     def once(self, name: str, compute: Callable[[], Shared]) -> Shared:
@@ -184,9 +187,16 @@ class Batch:
         return other
 
     @_shared
+    def fitted_rows(self) -> LogSample:
+        return spacings.recast(self.rows) if self.by_spacings else self.rows
+
+    def to_refit(self) -> Replicates:
+        return spacings.Recast(self.replicates()) if self.by_spacings else self.replicates()
+
+    @_shared
     def fits(self) -> Fit:
         with progress.stage("Fitting the model"):
-            return steps.fits(self.rows, self.quantities.model, DOUBTFUL)
+            return steps.fits(self.fitted_rows, self.quantities.model, DOUBTFUL)
 
     @_shared
     def evaluated(self) -> Evaluated:
@@ -194,7 +204,7 @@ class Batch:
 
     @_shared
     def tests(self) -> RatioTests:
-        return RatioTests(self.rows, self.fits, self.quantities.model)
+        return RatioTests(self.fitted_rows, self.fits, self.quantities.model)
 
     @property
     def plain_cutoffs(self) -> np.ndarray:
@@ -207,7 +217,8 @@ class Batch:
         return np.where(is_sought, critical, np.inf).astype(settings.precision)
 
     def _step_by_step(self, function: Function, item: Evidence) -> Outcome:
-        request = Request(self.quantities, self.settings, Staged(device=self.device), self.details)
+        staged = Staged(device=self.device, tests=self.to_refit() if self.by_spacings else None)
+        request = Request(self.quantities, self.settings, staged, self.details)
         with np.errstate(all="ignore"):
             found = function(_completed(item, self.has_plan), request)
         return Outcome._make([*repeated(jax.device_get(found[:4]), 1), *found[4:]])

@@ -21,12 +21,10 @@ from wgjax._intervals.sides import opened
 from wgjax._intervals.steps import Refits
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching, kernels, progress
-from wgjax._tasks import monte_carlo, padding, steps
+from wgjax._tasks import monte_carlo, spacings, steps
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._tasks.methods.table import stream_of
-
-MAX_FAILURES = 1_000_000
 
 
 class Criterion(NamedTuple):
@@ -35,19 +33,6 @@ class Criterion(NamedTuple):
     name: str
     recast: Callable[[Ordered], LogSample]
     is_a_likelihood: bool = False
-
-
-def why_undefined(rows: LogSample, model: Model) -> str | None:
-    if model.likelihood.objective:
-        return "it needs independent lives, and this model has a likelihood of its own"
-    if not rows.is_plain:
-        fault = "only an interval is known for some" if rows.leads is None else "some entered late"
-        return f"it needs the exact failure times of units watched from new, and {fault}"
-    if (rows.exits % 1).any() or (rows.failed % 1).any():
-        return "it needs the order of the failures, and these rows have fractional weights"
-    if rows.failed.sum(1).max() > MAX_FAILURES:
-        return f"it orders each failure, and they are beyond the limit of {MAX_FAILURES:,}"
-    return None
 
 
 def _despite_outliers(fits: Fit, rows: LogSample, tamed: LogSample, model: Model) -> Fit:
@@ -70,9 +55,7 @@ def _despite_outliers(fits: Fit, rows: LogSample, tamed: LogSample, model: Model
 
 
 def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Status, ...]) -> Fit:
-    if (rows.failed > 1).any():
-        rows = padding.padded(order_statistics.one_failure_a_row(rows), rows.exits.dtype.name)
-    ordered = order_statistics.in_order(rows)
+    ordered = spacings.in_order(rows)
     exits = np.asarray(ordered.rows.exits)
     if model.terms and ((exits > 0) & (ordered.total(exits) < 2)).any():
         raise InputError(
@@ -131,7 +114,7 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
 def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
     """The details are each quantity's standard error, if this estimator has any."""
     quantities, settings = batch.quantities, batch.settings
-    if reason := why_undefined(batch.rows, quantities.model):
+    if reason := spacings.why_undefined(batch.rows, quantities.model):
         raise InputError(f"the estimator {criterion.name} is undefined for these rows: {reason}")
     with progress.stage(f"Fitting by {criterion.name}"):
         fits = _fits(batch.rows, criterion, quantities.model, DOUBTFUL)

@@ -127,7 +127,7 @@ def _calibrated(batch: Batch) -> Outcome:
         stood_in, tally = np.zeros_like(wanted), constrained.Tally(*np.zeros((4, len(values)), int))
         if choice.constrained.any():
             keys = batch.keys(stream_of("calibrated"))
-            how = Simulation(batch.replicates(), keys, choice.simulations, batch.settings.tail)
+            how = Simulation(batch.to_refit(), keys, choice.simulations, batch.settings.tail)
             is_long = batch.is_band and quantities.are(Survival).any()
             search = _along_a_band if is_long else constrained.critical_roots
             roots, stood_in, tally = search(

@@ -19,6 +19,7 @@ from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels, progress
 from wgjax._tasks import steps
+from wgjax._tasks.replicates import Replicates
 
 Result = TypeVar("Result")
 _DRAWS_A_GROUP = 2**14
@@ -58,9 +59,10 @@ def chain_kernel(function: Callable, **static: object) -> batching.Batched:
 @dataclasses.dataclass(frozen=True)
 class Staged(Steps):
     """It runs the steps of a method on one sample from the host. `device` is any that was asked
-    for."""
+    for. `tests` replace the bootstrap's own replicates, if they are given."""
 
     device: str | None = None
+    tests: Replicates | None = None
 
     def map(self, function: Callable[..., Result], items: tuple[Array, ...]) -> Result:
         return map_kernel(function)(items)
@@ -105,6 +107,11 @@ class Staged(Steps):
     ) -> Refits:
         model, data = quantities.model, kernels.key_data(key)
 
+        def refitted(new: LogSample) -> Refits:
+            found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
+            searched = np.ones(len(found.status), bool)
+            return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
+
         def group(indices: np.ndarray) -> Refits:
             if parametric:
                 new = steps.simulated(
@@ -112,10 +119,11 @@ class Staged(Steps):
                 )
             else:
                 new = _reweighted(indices, data, like)  # type: ignore[arg-type]
-            found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
+            found = refitted(new)
             progress.count(len(indices))
-            searched = np.ones(len(indices), bool)
-            return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
+            return found
 
         progress.count(expected=count)
+        if self.tests:
+            return self.tests.of_one(refitted, count, data, fit.coordinates)
         return steps.in_groups(group, count, steps.group_size(rows_in(like)))

@@ -13,9 +13,9 @@ from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import Covariates, Sample, plans_of
 from wgjax._errors import InputError, option
 from wgjax._families.accelerated.likelihood import MAX_COEFFICIENTS
-from wgjax._families.named import At
+from wgjax._families.model import Model
 from wgjax._runtime import validation
-from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_column
+from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_column, read_terms
 
 # With more, a covariate counts as continuous: no level has a plan of its own.
 MAX_LEVELS = 24
@@ -111,6 +111,24 @@ def tabulated(
     return Covariates(stresses.values(columns, where), stresses, level.ravel())
 
 
+def from_cells(
+    covariates: Sequence[str], cells: Mapping[str, Sequence], where: Where
+) -> Covariates:
+    """Evaluate some terms on columns that a user typed, of numbers or of the names of groups."""
+    terms, columns, groups = read_terms(covariates, list(cells)), {}, {}
+    for name, own in cells.items():
+        if not any(name in term.columns.values() for term in terms):
+            raise InputError(f"no covariate uses {name}")
+        if any(isinstance(cell, str) for cell in own) or any(name in x.grouped for x in terms):
+            if any(name in term.numeric for term in terms):
+                raise InputError(f"{name} must be a number")
+            labels = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in own]
+            groups[name] = tuple(dict.fromkeys(labels))
+            own = list(map(groups[name].index, labels))
+        columns[name] = np.array([validation.real(name, cell) for cell in own])
+    return tabulated(terms, columns, groups, where)
+
+
 def described(columns: Mapping[str, np.ndarray]) -> Covariates:
     """Columns of numbers that came without their stresses are their own."""
     return tabulated(tuple(map(as_it_is, columns)), dict(columns), {})
@@ -164,7 +182,7 @@ def at_use(sample: Sample, at: Any) -> Sample:
     """A checked sample with its covariates counted from the use condition. Without `at`, one that
     has a use condition keeps it."""
     if sample.covariates is None:
-        if at:
+        if at and not sample._steps:
             raise InputError(
                 f"{option('at').rstrip('=')} is a use condition, and needs stresses: read the data "
                 f"with {option('covariates')}"
@@ -177,9 +195,11 @@ def at_use(sample: Sample, at: Any) -> Sample:
     return referred(sample, with_use(stresses, at, units))
 
 
-def accelerations_of(sample: Sample) -> Conditions:
-    own = sample.covariates
-    return own.stresses.accelerations(np.unique(own.level).tolist()) if own else ()
+def accelerations_of(own: Covariates | None, model: Model) -> Conditions:
+    """A level has one factor only if one set of coefficients serves every failure."""
+    if not own or model.causes or not model.coefficients.keys() <= set(model.parameters):
+        return ()
+    return own.stresses.accelerations(np.unique(own.level).tolist())
 
 
 def shifts_of(sample: Sample, coefficients: Sequence[ArrayLike]) -> np.ndarray:
@@ -200,8 +220,3 @@ def stretched(sample: Sample, log_factors: np.ndarray) -> Sample:
     )
     rule = next((plan for plan in plans_of(sample) if is_inspected(plan)), None)  # for its k
     return Sample(times, sample.failed, sample.censored, None, sample.source, after, entry, rule)
-
-
-def as_if_in_use(sample: Sample, at: At) -> Sample:
-    """Give every time as it would have been at the use condition, under a fit."""
-    return stretched(sample, -shifts_of(sample, at.coefficients)) if sample.covariates else sample

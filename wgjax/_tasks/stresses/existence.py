@@ -140,6 +140,7 @@ def with_known_terms_out(sample: Sample, known: Known) -> Sample:
 
 
 def require_life_in_range(sample: Sample, fit: Fit) -> None:
+    """This is for a fit with one set of coefficients."""
     typical = np.average(np.log(sample.times), weights=sample.failed)
     typical -= mean_shift(sample, fit.coordinates.coefficients)
     if fit.status < Status.NOT_CONVERGED and abs(typical) > np.log(limit := TIME_LIMITS["float64"]):

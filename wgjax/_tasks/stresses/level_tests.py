@@ -26,16 +26,6 @@ _RELATION_STREAM, _SHAPE_STREAM = 12, 13
 Test = dict[str, Any]
 
 
-def residual_rows(batch: LogSample, fits: Any) -> LogSample:
-    """Each sample as it would have been at the use condition, in order of time."""
-    each = zip(fits.coefficients, batch.covariates, strict=True)
-    log_times, real = batch.log_times - sum(b[:, None] * x for b, x in each), batch.exits > 0
-    order = np.argsort(np.where(real, log_times, np.inf), kind="stable")
-    last = np.where(real, log_times, -np.inf).max(1, keepdims=True)
-    rows = batch._replace(log_times=np.where(real, log_times, last)).with_columns(covariates=None)  # type: ignore[arg-type]
-    return rows.map(lambda column: np.take_along_axis(column, order, 1))._replace(used=batch.used)
-
-
 def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
     """Whether each row is at each level, with an axis for the levels last."""
     same = [x[..., None] == own for x, own in zip(batch.covariates, table.T, strict=True)]
@@ -157,6 +147,8 @@ def level_tests(
         reason = f"the data have more than {MAX_COMPARED} levels"
     if not any(model.scaled):
         reason = "the family has no parameter of scale"
+    if model.causes:
+        reason = "each cause has a relation of its own"
     if reason:
         return {"shape_test": _untested(reason), "relation_test": _untested(reason)}
     tester = _Tester(replicates, seed)

@@ -9,6 +9,7 @@ from wgjax._data.sample import LevelPlans, Sample
 from wgjax._errors import option
 from wgjax._families.model import Model
 from wgjax._tasks.stresses.conditions import MAX_COMPARED, MAX_LEVELS, MOST_NAMED, by_level
+from wgjax._tasks.stresses.schedules import about_steps, describe_steps
 
 
 def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, float]]:
@@ -24,7 +25,7 @@ def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, floa
 
 def describe_covariates(sample: Sample) -> dict[str, Any]:
     if sample.covariates is None:
-        return {}
+        return describe_steps(sample)
     stresses, exits = sample.covariates.stresses, sample.failed + sample.censored
     units, failures = by_level(sample, exits), by_level(sample, sample.failed)
     levels = np.flatnonzero(units)
@@ -55,12 +56,12 @@ def about_scale(model: Model) -> list[str]:
     return [
         f"The {model.title} model has no parameter of scale, so it is a different model for each "
         "use condition: another would change the fit and the coefficients too."
-    ] * bool(model.terms and not any(model.scaled))
+    ] * bool(model.coefficients and not any(model.scaled))
 
 
 def about_use(sample: Sample, model: Model) -> list[str]:
     if sample.covariates is None:
-        return []
+        return about_steps(sample._steps) + about_scale(model)
     stresses, found = sample.covariates.stresses, []
     if stresses.assumed:
         use = stresses.readable(stresses.use)

@@ -63,12 +63,18 @@ class Cell(NamedTuple):
             model_of(x.unfixed.pack((0,) * len(x.unfixed.free)))
             for x in (model, model_of(self.truth))
         )
-        return own == true
+        return own == true or (
+            bool(own.causes) and (own.causes, own.families) == (true.causes, true.families)
+        )
 
     def true_params(self, model: Model) -> dict[str, float]:
         """They are NaN under a truth of another family, where only coefficients mean the same."""
         names = (*model.parameters, *model.constants)
-        known = names if self.has_parameters_of(model) else model.terms
+        known = (
+            names
+            if self.has_parameters_of(model)
+            else model.coefficients.keys() & self.truth._fields
+        )
         return {name: self.truth._asdict()[name] if name in known else math.nan for name in names}
 
     def plan_digest(self) -> int:

@@ -1,5 +1,6 @@
 """The work that one process does at a time: a chunk of replications, or a plan's table."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -219,4 +220,5 @@ def replication_sample(
             sample = without_padding(
                 from_course(kernels.kernel(simulated_course)(*arguments), cell.plan)
             )
-    return with_extras(sample, rows.map(lambda column: column[rows.exits > 0]))
+    sample = with_extras(sample, rows.map(lambda column: column[rows.exits > 0]))
+    return dataclasses.replace(sample, _steps=settings.steps)

@@ -13,7 +13,6 @@ from wgjax._errors import InputError
 from wgjax._runtime import validation
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
-from wgjax._tasks.stresses.terms import read_terms
 
 KEYS = ("covariates", "at", "levels")
 _EXAMPLE = 'levels = [{ celsius = 80, plan = "0*9, 10" }, { celsius = 120, plan = "0*9, 5" }]'
@@ -32,21 +31,11 @@ class Designs:
     def _all(self) -> Covariates:
         """With a row for each level of each design."""
         rows = [dict(values) for design in self.designs for _, values in design]
-        terms, columns, groups = read_terms(self.covariates, list(rows[0])), {}, {}
-        for name in rows[0]:
-            cells = [row[name] for row in rows]
-            if not any(name in term.columns.values() for term in terms):
-                raise InputError(f"levels: no covariate uses {name}")
-            if any(isinstance(cell, str) for cell in cells) or any(
-                name in x.grouped for x in terms
-            ):
-                if any(name in term.numeric for term in terms):
-                    raise InputError(f"levels: {name} must be a number")
-                labels = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
-                groups[name] = tuple(dict.fromkeys(labels))
-                cells = list(map(groups[name].index, labels))
-            columns[name] = np.array(cells, float)
-        return conditions.tabulated(terms, columns, groups, lambda row: f"levels, entry {row + 1}")
+        cells = {name: [row[name] for row in rows] for name in rows[0]}
+        try:
+            return conditions.from_cells(self.covariates, cells, lambda row: f"entry {row + 1}")
+        except InputError as error:
+            raise InputError(f"levels: {error}") from None
 
     @functools.cached_property
     def stresses(self) -> conditions.Stresses:
@@ -60,8 +49,8 @@ class Designs:
         return tuple(self._all)
 
     @property
-    def conditions(self) -> conditions.Conditions:
-        return self.stresses.accelerations(np.unique(self._all.level).tolist())
+    def every_level(self) -> Covariates:
+        return Covariates(self._all, self.stresses, self._all.level)
 
     def covariates_of(self, design: int) -> Covariates:
         """From the use condition, with a row for each of its levels."""
@@ -109,10 +98,12 @@ def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
 
 def read_designs(top: Mapping[str, Any], label: Any) -> Designs | None:
     """`label` gives a plan's text. `levels` is a list of levels, or a list of such lists."""
-    if not top.keys() & set(KEYS):
+    if not top.keys() & set(KEYS) or ("steps" in top and "levels" not in top):
         return None
     for key in (key for key in KEYS if not top.get(key)):
         raise InputError(f"an accelerated study needs covariates, at and levels, and lacks {key}")
+    if "steps" in top:
+        raise InputError("steps cannot be combined with levels; give the stresses in one of them")
     if "plans" in top:
         raise InputError("give either plans, or a plan in each of the levels")
     if not isinstance(top["at"], Mapping):

@@ -83,7 +83,7 @@ def simulated_course(index: Array, cell: CellInputs) -> Course:
     """Give `simulated_rows` under a rule, with the rule's own times."""
     assert cell.rule and not isinstance(cell.rule, Levels)
     family, truth, _ = resolved(cell.truth, None)
-    return simulate_course(_key(index, cell.key, _SAMPLE), family.life(truth), cell.rule)
+    return simulate_course(_key(index, cell.key, _SAMPLE), family.life(truth, {}), cell.rule)
 
 
 def _rows_of(item: tuple[Array, CellInputs]) -> LogSample:

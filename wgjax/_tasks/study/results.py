@@ -122,6 +122,13 @@ class Study:
         found = about_tangle(settings.fitted.tangled) + about_scale(settings.fitted)
         if covariates := self._spec.cells[0].covariates:
             found += about_products(covariates.stresses.terms)
+        if settings.fitted.has_threshold and any(
+            x["measure"] == "limit" and x["value"] for x in self.diagnostics
+        ):
+            found.append(
+                "Where a sample's likelihood has no interior peak, its fit has the status limit "
+                "and a threshold just before the first failure. The estimator mps needs no peak."
+            )
         found += diagnostics.in_sentences(self.diagnostics, settings)
         if not self._spec.cells[0].has_parameters_of(settings.fitted):
             found.append(

@@ -28,6 +28,8 @@ from wgjax._tasks.estimators import name_of
 from wgjax._tasks.methods.table import ESTIMATORS
 from wgjax._tasks.samples import outside_support
 from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, Settings
+from wgjax._tasks.stresses.conditions import accelerations_of
+from wgjax._tasks.stresses.schedules import stated_steps, stresses_of
 from wgjax._tasks.study import predictions, stored
 from wgjax._tasks.study import truth as truths
 from wgjax._tasks.study.cells import MAX_CELLS, Cell, label_of, parse_plan, read_plans
@@ -43,7 +45,7 @@ _SECTIONS = {
     "calibrated": ("simulations", "per_replication"),
 }
 _REQUIRED = ("replications", "plans", "truth")
-_OTHERS = ("k", "regions", "predictions", "tables", *LIMITS, *LEVEL_KEYS)
+_OTHERS = ("k", "regions", "predictions", "tables", "steps", *LIMITS, *LEVEL_KEYS)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,11 +58,14 @@ class Spec:
     regions: bool
     truth_model: Choice | None = None  # if it names one
     designs: Designs | None = None  # Their labels are the `plans`.
+    steps: str = "{}"  # This is the JSON of any steps, with their covariates and use condition.
     layout: Layout = dataclasses.field(default_factory=Layout, compare=False)
 
     @property
     def truth_family(self) -> Model:
-        return model_with(self.truth_model or self.settings.model, self.settings.terms)
+        return model_with(
+            self.truth_model or self.settings.model, self.settings.terms, None, self.settings.steps
+        )
 
     @property
     def code(self) -> list[object]:
@@ -172,6 +177,7 @@ class Spec:
         if self.designs:
             del mapping["plans"]
             mapping |= self.designs.to_mapping()
+        mapping |= json.loads(self.steps)
         if self.truth_model:
             mapping["truth"]["model"] = stored.record_of(self.truth_model)
         if priors := mapping["bayes"].pop("priors"):
@@ -195,6 +201,15 @@ def _table(
     return value
 
 
+def _dotted(table: Any) -> Any:
+    """TOML reads the key seal.alpha as a table within a table, and this gives it its name back."""
+    if not isinstance(table, Mapping):
+        return table
+    nested = {x: y for x, y in table.items() if isinstance(y, Mapping) and x != "model"}
+    inner = {f"{part}.{x}": y for part, own in nested.items() for x, y in own.items()}
+    return {x: y for x, y in table.items() if x not in nested} | inner
+
+
 def _load(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(decode(path.read_bytes(), None))
@@ -214,7 +229,11 @@ def read_spec(
     nested |= dict.fromkeys(("measures", "across"), "tables")
     for key in nested.keys() & top.keys():
         raise InputError(f"the key {key!r} belongs under {nested[key]}: write {nested[key]}.{key}")
-    required = [key for key in _REQUIRED if key != "plans" or not top.keys() & set(LEVEL_KEYS)]
+    required = [
+        key
+        for key in _REQUIRED
+        if key != "plans" or "steps" in top or not top.keys() & set(LEVEL_KEYS)
+    ]
     _table("", top, (*_REQUIRED, *_SETTINGS, *_SECTIONS, *_OTHERS), required)
     designs = read_designs(top, label_of)
     for name in top.keys() & set(LIMITS) if designs else ():
@@ -229,14 +248,19 @@ def read_spec(
         keys = _table("predictions", {} if wanted is True else wanted, Targets._fields)
         options["predictions"] = predictions.read_targets(keys)
     options |= {"precision": precision} if precision else {}
-    settings = Settings.from_options(options, designs.terms if designs else ())
-    if designs:
-        settings = dataclasses.replace(settings, conditions=designs.conditions)
+    of_steps = {x: top[x] for x in ("steps", "covariates", "at") if x in top and "steps" in top}
+    steps = stated_steps(*map(of_steps.get, ("steps", "covariates", "at")))
+    options["fixed"] = _dotted(options.get("fixed"))
+    settings = Settings.from_options(options, designs.terms if designs else (), steps)
+    stresses = designs.every_level if designs else stresses_of(steps) if steps else None
+    settings = dataclasses.replace(settings, conditions=accelerations_of(stresses, settings.fitted))
     own = (
         stored.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
     )
-    family = model_with(settings.model if own is None else own, settings.terms)
-    truth = _table("truth", top["truth"], (*family.parameters, "model"))
+    family = model_with(settings.model if own is None else own, settings.terms, None, steps)
+    if settings.fitted.causes and settings.fitted.causes != family.causes:
+        raise InputError(f"the truth needs the model's causes, {', '.join(settings.fitted.causes)}")
+    truth = _table("truth", _dotted(top["truth"]), (*family.parameters, "model"))
     if family.unfixed == settings.fitted.unfixed:  # By default, what is fixed is true.
         truth = {**settings.fitted.fixed, **truth}
     support = settings.fitted.support
@@ -255,8 +279,11 @@ def read_spec(
         ),
         truth=truths.read_values(truth, family, own is not None),
         truth_model=family.name if isinstance(own, str) else own,
-        regions=validation.flag("regions", top.get("regions", not designs)),
+        regions=validation.flag(
+            "regions", top.get("regions", not (designs or settings.fitted.likelihood.parts))
+        ),
         designs=designs,
+        steps=json.dumps(of_steps, default=lambda each: np.asarray(each).tolist()),
         layout=read_layout(
             settings.side, **_table("tables", top.get("tables", {}), Layout._fields)
         ),
@@ -281,10 +308,13 @@ def _check_cells(spec: Spec) -> None:
             raise InputError(
                 f"plans: {cell.label!r} has too few {few} for the {settings.fitted.name} model"
             )
+        if on_order and settings.fitted.causes:
+            raise InputError(f"the estimator {on_order[0]} is undefined for competing causes")
         if on_order and any(map(is_inspected, cell.plans)):
             raise InputError(
                 f"the estimator {on_order[0]} is undefined under {cell.label!r}: it needs exact "
                 "failure times, and inspections give only intervals"
             )
+    truths.require_order([cell.truth for cell in spec.cells], spec.truth_family)
     if settings.predictions:
         predictions.require_units(settings.predictions, spec.cells)

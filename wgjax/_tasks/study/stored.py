@@ -14,6 +14,7 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
+from wgjax._families.choices import hashable
 from wgjax._families.contract import Likelihood, check_names_and_ranges
 from wgjax._families.family import Family
 from wgjax._families.model import Model
@@ -70,9 +71,11 @@ class AbsentQuantity(Written):
 
 
 def read_model(given: Any) -> Any:
-    if isinstance(given, list | tuple) and len(given) == 2:
-        return given[0], read_model(given[1])
-    return AbsentFamily(given) if isinstance(given, Mapping) else given
+    """A table is a Python family's record, or else gives each competing cause its family."""
+    if isinstance(given, Mapping) and "python" in given:
+        return AbsentFamily(given)
+    given = hashable(given)
+    return tuple(map(read_model, given)) if isinstance(given, list | tuple) else given
 
 
 def read_quantities(given: object) -> object:
@@ -117,9 +120,9 @@ def present_estimators(
 
 
 def code_in(model: object) -> list[object]:
-    """List the Python family inside a model, or the record that stands for it."""
+    """List the Python families inside a model, or the records that stand for them."""
     if isinstance(model, tuple):
-        return code_in(model[1])
+        return [each for part in model for each in code_in(part)]
     return [model] * isinstance(model, Family | AbsentFamily)
 
 
@@ -129,8 +132,8 @@ def _as_text(values: np.ndarray) -> str:
 
 def record_of(given: object) -> object:
     match given:
-        case (wrapper, inner):
-            return [wrapper, record_of(inner)]
+        case tuple():
+            return [*map(record_of, given)]
         case AbsentFamily():
             return given.record
         case Written():
@@ -166,7 +169,7 @@ def is_same(old: object, new: object) -> bool:
 def present(given: Any, code: Sequence[object]) -> Any:
     """Give what a record stands for, if that is among `code`."""
     if isinstance(given, tuple):
-        return given[0], present(given[1], code)
+        return tuple(present(each, code) for each in given)
     if not isinstance(given, AbsentFamily | AbsentQuantity):
         return given
     return next((each for each in code if is_same(record_of(given), record_of(each))), given)

@@ -40,6 +40,21 @@ def combinations(columns: Sequence[Sequence[float]], model: Model) -> list[Named
     return list(map(model.pack, itertools.product(*columns)))
 
 
+def _is_reversed(values: tuple, *, model: Model) -> Array:
+    assert model.likelihood.symmetry
+    return model.likelihood.symmetry.is_reversed(model.coordinates(values).links)
+
+
+def require_order(truths: Sequence[Named], model: Model) -> None:
+    """A mixture's estimates have the earlier component first, and so must its truth."""
+    if not model.likelihood.symmetry:
+        return
+    with kernels.scope(), kernels.on_the_cpu():
+        values = tuple(np.array([tuple(each) for each in truths], float).T)
+        if np.any(kernels.kernel(_is_reversed, model=model)(values)):
+            raise InputError("truth: component 1 must be the one with the earlier median")
+
+
 def _of_the_truth(truth: Named, params: dict[str, Array], quantities: Quantities) -> Array:
     family, at, _ = resolved(truth, None)
     member = Member(Values(params), family.links(at), family.life(at), Accuracy.CHECKED)
