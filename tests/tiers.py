@@ -11,6 +11,8 @@ QUICK = (
     "api/test_release.py::test_a_stored_study",
     "bayes/test_bayes.py::test_the_default_prior_does_not_depend_on_the_unit",
     "cli/test_command.py::test_simulate_pipes_into_fit",
+    "compound/test_reading.py",
+    "compound/test_steps.py::test_bad_steps",
     "display/test_answer.py::test_the_command_opens_with_the_answer",
     "estimators/test_objectives.py::test_a_weibull_fit_is_the_optimum",
     "families/test_distribution.py",

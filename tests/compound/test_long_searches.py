@@ -120,7 +120,9 @@ def test_a_limited_population():
         end = np.exp(centre + rng.uniform(0, 2))
         rows.append(own := (np.minimum(lives, end), 1.0 * (lives < end), 1.0 * (lives >= end)))
         starts = [[*truth, odds] for odds in (-2, 0, 2, 5)]
-        tops.append(best(peaks(lambda x, own=own: compound.limited_height(x, *own, weibull), starts)))
+        tops.append(
+            best(peaks(lambda x, own=own: compound.limited_height(x, *own, weibull), starts))
+        )
     assert_none_is_short(fitted("limited(weibull)", rows), tops, 0.95)
 
 

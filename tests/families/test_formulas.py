@@ -15,8 +15,8 @@ from scipy import stats
 import wgjax
 from tests.support import EXPECTED, PAPER, columns, load, pad
 from wgjax import Family, InputError, Sample, Status
-from wgjax._families.formulas.compiling import define
 from wgjax._families.choices import get_model
+from wgjax._families.formulas.compiling import define
 
 TYPED_WG = "S(t) = (1 - p)*exp(-(beta*t)^alpha) / (1 - p*exp(-(beta*t)^alpha)); 0 <= p < 1"
 

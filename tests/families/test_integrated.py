@@ -11,8 +11,8 @@ from scipy import optimize, stats
 import wgjax
 from tests.support import PAPER, columns, load, pad
 from wgjax import InputError, Sample
-from wgjax._families.formulas.compiling import define
 from wgjax._families.choices import get_model
+from wgjax._families.formulas.compiling import define
 from wgjax._runtime import kernels
 
 slow, long = pytest.mark.slow, pytest.mark.long

@@ -11,9 +11,9 @@ from scipy import special, stats
 import wgjax
 from tests.support import PAPER, ROOT, command, load, path
 from wgjax import InputError
+from wgjax._families.choices import get_model
 from wgjax._families.formulas.compiling import ARITIES, define
 from wgjax._families.formulas.syntax import readings
-from wgjax._families.choices import get_model
 
 
 def read(text):

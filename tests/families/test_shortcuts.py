@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import wgjax
 from tests.support import PAPER, ROOT, load
 from wgjax._families.catalogue import CATALOGUE
-from wgjax._families.life import Accuracy
 from wgjax._families.choices import get_model
+from wgjax._families.life import Accuracy
 from wgjax._families.lookup import model_with
 from wgjax._families.model import Model
 from wgjax._families.shortcuts import Shortcuts

@@ -201,7 +201,11 @@ def test_a_quantile_beyond_the_fraction_is_infinite():
         np.inf,
         np.inf,
     )
-    assert "The fitted median is infinite, because too many units never fail." in found.warnings
+    assert (
+        f"The median is never reached: by the fit, only {100 * fraction:.3g}% can fail."
+        in found.warnings
+    )
+    assert "never never never" in " ".join(repr(found).split())
 
 
 @pytest.mark.long

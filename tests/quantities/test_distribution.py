@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from wgjax._families.life import Accuracy
 from wgjax._families.choices import get_model
+from wgjax._families.life import Accuracy
 from wgjax._quantities.own import own_quantity
 
 long = pytest.mark.long

@@ -13,7 +13,7 @@ from wgjax._quantities.own import own_quantity, read_own
 from wgjax._runtime import kernels, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import placement, samples
-from wgjax._tasks.design import best_plan, listed_plans, plan_search
+from wgjax._tasks.design import best_plan, listed_plans, plan_search, step_times
 from wgjax._tasks.settings import MAX_REPLICATES
 
 
@@ -48,6 +48,9 @@ def design(
     information: str = "expected",
     data: Any = None,
     replicates: int = 1000,
+    steps: Any = None,
+    covariates: str | Sequence[str] = (),
+    at: Mapping[str, Any] | None = None,
 ) -> Answer:
     """Find the best plan for n groups of k units and m failures, if `params` are true.
 
@@ -75,8 +78,17 @@ def design(
     data
         A `Sample`, or anything that `read_sample` takes, whose fit stands in for `params`. For
         observed information it must be complete, and the tests are censorings of it.
+    steps, covariates, at
+        Choose the times of these steps, such as {"volts": [2, 4]}, as in `analyze`. Any times that
+        they have are compared with the best. The test ends at its m-th failure or at `stop_by`, or
+        runs under each of the `plans`.
     """
-    fitted = best_plan.model_for_design(params, model, fixed)
+    schedule, has_times = step_times.read_design_steps(steps, covariates, at)
+    if schedule and (data is not None or information != "expected"):
+        raise InputError(
+            f"the times of steps are chosen from {option('params')}, by expected information"
+        )
+    fitted = best_plan.model_for_design(params, model, fixed, schedule)
     evidence = listed_plans.Evidence(
         validation.choice("information", information, ("expected", "observed")),
         validation.whole("replicates", replicates, 1, MAX_REPLICATES),
@@ -95,8 +107,9 @@ def design(
         None if stop_by is None else validation.real("stop_by", stop_by, 0),
     )
     if plans is None:
-        n, m = _sizes(n, m, sum(fitted.free))
+        n, m = _sizes(n, n if schedule and m is None else m, sum(fitted.free))
         plans = [*plan_search.usual_plans(n, m).values()] if information == "observed" else None  # type: ignore[list-item]
+        plans = [[0] * (m - 1) + [n - m]] if schedule else plans
     k = validation.whole("k", k, 1, MAX_UNITS // (n if plans is None and n else 1))
     with kernels.scope(device=placement.small(device)):
         if evidence.data is not None:
@@ -108,5 +121,13 @@ def design(
             form = best_plan.best_plan(n, m, k, params, fitted, goal, search, evidence.seed, aim)
         else:
             listed = listed_plans.read_candidates(plans, k, {"n": n, "m": m}, goal.stop_by, fitted)
-            form = listed_plans.ranked_plans(listed, params, fitted, goal, aim, evidence)
+            if schedule:
+                for each in listed:
+                    best_plan.require_expectation(each.plan, each.chance is not None)
+                chosen = [each.plan for each in listed]
+                form = step_times.best_times(
+                    chosen, params, fitted, goal, aim, has_times, evidence.seed
+                )
+            else:
+                form = listed_plans.ranked_plans(listed, params, fitted, goal, aim, evidence)
         return Answer(form | {"device": current_kind()}, design_blocks)

@@ -160,6 +160,11 @@ def design(
     quantile: Annotated[float, flag("The share failed, for --criterion quantile.")] = 0.1,
     max_duration: Annotated[float | None, flag("A limit on the expected duration.")] = None,
     stop_by: Annotated[float | None, flag("A time at which any plan is stopped.")] = None,
+    steps: Annotated[
+        list[str] | None, flag("The stresses of steps whose times to choose, such as volts=2,4.")
+    ] = None,
+    covariates: options.Covariates = None,
+    at: options.At = None,
     search: Annotated[
         bool, flag("Search even where enumeration is possible.", None, "--search")
     ] = False,
@@ -177,7 +182,7 @@ def design(
     flags, held = {"alpha": alpha, "beta": beta, "p": p}, options.fixed(fixed)
     usual, values = {"alpha": 1.0, "beta": 1.0, "p": None}, None
     if not data or params or flags != usual:
-        values = options.params(model, params, flags, usual, held)
+        values = options.params(model, params, flags, usual, held, bool(steps))
         if not params and "p" not in held:
             values.setdefault("p", 0.0 if model == "weibull" else 0.5)
     with waiting.shown(progress):
@@ -200,6 +205,9 @@ def design(
             information=information,
             data=data,
             replicates=replicates,
+            steps=options.schedule(steps),
+            covariates=covariates or (),
+            at=options.condition(at),
             latex=latex,
             seed=seed,
             device=device,

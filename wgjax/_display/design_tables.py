@@ -1,8 +1,11 @@
 """The JSON form of `design` as sentences and a table."""
 
 from wgjax._display.digits import number, simulated
+from wgjax._display.opening import in_use
 from wgjax._display.summaries import Form, model_name, shortened
 from wgjax._display.tables import Block, TextTable
+from wgjax._errors import printable
+from wgjax._tasks.stresses.conditions import in_words
 
 
 def _criterion(form: Form) -> tuple[str, str]:
@@ -21,6 +24,7 @@ def _row(row: Form, form: Form, key: str, counts_failures: bool) -> list[str]:
     return [
         row["name"],
         shortened(plan),
+        *([", ".join(map(number, row["from"][1:]))] if "from" in row else []),
         simulated(row[key], row["mcse"][key]) if "mcse" in row else number(row[key]),
         f"{row['efficiency']:.1%}",
         number(row["expected_duration"]) if row["expected_duration"] else "infinite",
@@ -30,6 +34,8 @@ def _row(row: Form, form: Form, key: str, counts_failures: bool) -> list[str]:
 
 
 def _title(form: Form) -> str:
+    if "steps" in form:
+        return "The times of the steps, by expected information"
     if "plans" not in form:
         return f"Plans, by {form['method']} over {form['plans_tried']:,}"
     if form["information"] == "expected":
@@ -38,6 +44,15 @@ def _title(form: Form) -> str:
     return (
         f"The plans in order, by observed information: medians of {form['replicates']:,} {source}"
     )
+
+
+def _steps(form: Form) -> list[str]:
+    each = zip(form.get("steps", ()), form["best"].get("failures_by_step", ()), strict=True)
+    return [
+        f"From {number(row['from'])}, {printable(in_words(row['condition']))}: "
+        f"{number(failures, 3)} failures expected."
+        for row, failures in each
+    ]
 
 
 def design_blocks(form: Form) -> list[Block]:
@@ -49,6 +64,7 @@ def design_blocks(form: Form) -> list[Block]:
     header = [
         "",
         "removals",
+        *["steps at"] * ("steps" in form),
         "criterion",
         "efficiency",
         "duration",
@@ -59,9 +75,10 @@ def design_blocks(form: Form) -> list[Block]:
     params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
     return [
         f"{sizes}; {model_name(form['family']['title'], form)} with {params}.".removeprefix("; "),
-        f"Goal: the least {label}{limit}.",
+        f"Goal: the least {label}{in_use(form)}{limit}.",
         *[f"Every test ends at {last} or at time {deadline}, whichever is first."] * bool(deadline),
         "",
         TextTable(_title(form), header, [_row(x, form, key, counts_failures) for x in rows], 2),
         f"Best: R = ({form['best']['plan']}).",
+        *_steps(form),
     ]

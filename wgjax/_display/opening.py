@@ -34,7 +34,7 @@ def model_line(form: Form) -> str:
     return f"Model: {name}{ranges}{status}; log-likelihood {height}."
 
 
-def _in_use(form: Form) -> str:
+def in_use(form: Form) -> str:
     if not (covariates := form.get("covariates")):
         return ""
     at = {
@@ -67,7 +67,7 @@ def answer_table(form: Form) -> TextTable:
             ]
         )
     kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds, one-sided"
-    title = f"Estimates{_in_use(form)}, with {percent(form['level'])} {kind} ({method})"
+    title = f"Estimates{in_use(form)}, with {percent(form['level'])} {kind} ({method})"
     return TextTable(title, ["", "unit", "estimate", *sides, "std. error", "note"], rows, 2)
 
 
@@ -92,7 +92,7 @@ def claim(form: Form) -> list[str]:
     share = percent(float(row["quantity"][len("quantile(") : -1]))
     life = row["label"].replace("median", "median life")
     return [
-        f"With {percent(form['level'])} {sure}, the {life} ({share} failed){_in_use(form)} "
+        f"With {percent(form['level'])} {sure}, the {life} ({share} failed){in_use(form)} "
         f"{verdict}."
     ]
 

@@ -104,7 +104,7 @@ def with_fixed(family: Model, fixed: Fixed) -> Model:
     )
     every = zip(family.parameters, family.ranges, family.free, strict=True)
     model.constants = {name: bounds.lower for name, bounds, free in every if not free} | values
-    for name in ("unfixed", "meanings", "terms", "coefficients", "causes", "steps"):
+    for name in ("unfixed", "meanings", "terms", "coefficients", "causes", "masked", "steps"):
         setattr(model, name, getattr(family, name))
     model.fixed = values
     return model

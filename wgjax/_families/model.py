@@ -65,8 +65,10 @@ class Model(Identified):
         These parameters stretch time, and each is given with its term.
     families
         A wrapper, or competing causes, was made of these.
-    causes, steps
-        The rows must name these competing causes, and the test raises its stress in these steps.
+    causes, masked
+        The rows must name these competing causes, and a simulated test masks this share of them.
+    steps
+        The test changes its stress in these steps.
     fixed, constants
         The user fixed the first. The second are the values that have no place among `parameters`.
     time_powers, meanings
@@ -81,6 +83,7 @@ class Model(Identified):
     coefficients: Mapping[str, str] = MappingProxyType({})
     families: tuple["Model", ...] = ()
     causes: tuple[str, ...] = ()
+    masked: float = 0.0
     steps: Schedule | None = None
     fixed: Mapping[str, float] = MappingProxyType({})
     constants: Mapping[str, float] = MappingProxyType({})

@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import betainc
+from jax.scipy.special import betainc, betaln
 
+from wgjax._data.log_sample import Columns
 from wgjax._families.model import Model
 from wgjax._families.named import At
+from wgjax._families.wrappers.stepped import STARTS
 
 MAX_GROUPS = 1000  # The nodes resolve the narrowest order statistic up to here.
 _NODES, _FARTHEST = 8192, 1e6
+_STEP_NODES = 400
 
 
 class Expectations(NamedTuple):
@@ -27,13 +30,34 @@ class Expectations(NamedTuple):
     weight_error: Array  # relative; the weights must sum to m failures, and to one last failure
 
 
+def information_of_a_failure(
+    at: At, model: Model, log_times: Array, is_far: Array, columns: Columns | None = None
+) -> Array:
+    """Give E[s s'] for a failure at each time, where s is the gradient of the log hazard of what is
+    seen: the failure's own cause, if that is known. Where it `is_far`, a law may overflow."""
+
+    def log_hazards(x: Array) -> tuple[Array, Array]:
+        life = model.life(model.moved(at, tuple(x)), columns)
+        lives = [life, *(life.parts.values() if model.causes else ())]
+        return (jnp.stack([each.log_hazard(log_times) for each in lives]),) * 2
+
+    s, logs = jax.jacfwd(log_hazards, has_aux=True)(jnp.stack(model.vector(at)))
+    s = jnp.where(is_far[None, :, None], jnp.where(jnp.abs(s) < 1e100, s, 0), s)
+    squares = s[..., :, None] * s[..., None, :]
+    if not model.causes:
+        return squares[0]
+    chances = jnp.nan_to_num(jnp.exp(jnp.minimum(logs[1:] - logs[:1], 0)))[..., None, None]
+    known = jnp.where(chances > 0, chances * squares[1:], 0).sum(0)
+    return model.masked * squares[0] + (1 - model.masked) * known
+
+
 def order_expectations(
     at: At, k: Array, stop_by: Array | None = None, *, n: int, model: Model
 ) -> tuple[Array, Array, Array]:
     """For each of the n order statistics t: E[s s'] over t <= `stop_by`, E[min(t, stop_by)], and
     the chance that t <= `stop_by`.
 
-    s is the gradient of the log hazard in the coordinates, where heavy censoring leaves it less
+    s is a gradient of the log hazard in the coordinates, where heavy censoring leaves it less
     collinear than in the params. A sample's information sums E[s s'] over its failures.
     """
     # The nodes are log odds of a group's first failure. Order statistics are narrowest near 0,
@@ -58,13 +82,8 @@ def order_expectations(
     log_weights -= whole
     log_times = model.life(at).log_time_by(jax.nn.softplus(log_odds) / k)
 
-    def log_hazard(x: Array) -> Array:
-        return model.life(model.moved(at, tuple(x))).log_hazard(log_times)
-
-    # Far enough out a law overflows, and there the weights have long been nil.
-    s = jax.jacfwd(log_hazard)(jnp.stack(model.vector(at)))
-    s = jnp.where(log_odds[:, None] > 25, jnp.where(jnp.abs(s) < 1e100, s, 0), s)
-    information = jnp.tensordot(jnp.exp(log_weights), s[:, :, None] * s[:, None, :], 1)
+    each = information_of_a_failure(at, model, log_times, log_odds > 25)
+    information = jnp.tensordot(jnp.exp(log_weights), each, 1)
     terms = jnp.where(jnp.isfinite(log_times), log_weights + log_times, -jnp.inf)
     total = jax.nn.logsumexp(terms, axis=1)
     chances = jnp.minimum(jnp.exp(log_weights).sum(1), 1)
@@ -77,10 +96,37 @@ def order_expectations(
     return information, jnp.where(terms[:, last] < total - 15, times, jnp.inf), chances
 
 
-def plan_expectations(
-    removals: Array, information: Array, times: Array, chances: Array
-) -> Expectations:
-    """One plan's, from `order_expectations`."""
+def stepped_expectations(
+    starts: Array, at: At, k: Array, stop_by: Array, weights: Array, *, model: Model
+) -> tuple[Array, Array, Array]:
+    """Give a step-stress test's information, its failures in each step, and its duration.
+
+    The steps begin at `starts`. `weights` has the chance that each of the n order statistics is
+    observed, and that it is the last. The score jumps at every step, so each has a tanh-sinh rule
+    of its own, over the share of the groups that have failed.
+    """
+    columns, n = {STARTS: tuple(starts)}, weights.shape[1]
+    life, even = model.life(at, columns), jnp.linspace(-3.2, 3.2, _STEP_NODES)
+    ends = k * life.hazard_by(jnp.minimum(jnp.append(starts, jnp.inf), stop_by))[:, None]
+    lengths = jnp.exp(-ends[:-1]) - jnp.exp(-ends[1:])
+    lower, upper = (jax.nn.sigmoid(side * jnp.pi * jnp.sinh(even))[None] for side in (1, -1))
+    failed = jnp.clip(-jnp.expm1(-ends[:-1]) + lengths * lower, 1e-300, 1).ravel()
+    alive = jnp.clip(jnp.exp(-ends[1:]) + lengths * upper, 1e-300, 1).ravel()
+    widths = (lengths * lower * upper * jnp.pi * jnp.cosh(even)[None] * (even[1] - even[0])).ravel()
+    hazards = jnp.where(failed < 0.5, -jnp.log1p(-failed), -jnp.log(alive))
+    ranks = jnp.arange(1.0, n + 1)[:, None]
+    logs = (ranks - 1) * jnp.log(failed)[None] - (n - ranks) * hazards[None]
+    observed, last = weights @ jnp.exp(logs - betaln(ranks, n + 1 - ranks)) * widths[None]
+    log_times, counts = life.log_time_by(hazards / k), observed > 1e-200
+    each = information_of_a_failure(at, model, log_times, hazards > 25, columns)
+    information = jnp.where(counts[:, None, None], observed[:, None, None] * each, 0).sum(0)
+    duration = jnp.where(last > 1e-200, last * jnp.exp(log_times), 0).sum()
+    duration += jnp.where(stop_by < jnp.inf, stop_by * (1 - last.sum()), 0)
+    return information, observed.reshape(len(starts), -1).sum(1), duration
+
+
+def rank_weights(removals: Array, *, n: int) -> Array:
+    """Give the chance that a plan observes each of the n order statistics, and that it ends there."""
     on_test = jnp.cumsum(removals[::-1] + 1)[::-1]
 
     def next_failure(seen: Array, alive: Array) -> tuple[Array, Any]:
@@ -90,9 +136,14 @@ def plan_expectations(
         return seen - observed + jnp.pad(observed[:-1], (1, 0)), (observed.sum(), observed[-1])
 
     start = jnp.zeros_like(removals).at[0].set(1)
-    _, (is_observed, is_last) = lax.scan(
-        next_failure, start, jnp.arange(len(times), 0, -1, removals.dtype)
-    )
+    return jnp.stack(lax.scan(next_failure, start, jnp.arange(n, 0, -1, removals.dtype))[1])
+
+
+def plan_expectations(
+    removals: Array, information: Array, times: Array, chances: Array
+) -> Expectations:
+    """One plan's, from `order_expectations`."""
+    is_observed, is_last = rank_weights(removals, n=len(times))
     error = abs(abs(is_observed).sum() / len(removals) - 1) + abs(abs(is_last).sum() - 1)
     return Expectations(
         jnp.tensordot(is_observed, information, 1),

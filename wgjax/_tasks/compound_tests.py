@@ -82,9 +82,7 @@ def remedies(
         for each, own in zip(candidates, fits, strict=True)
     ]
     for index in np.argsort(gains)[::-1]:
-        if fits[index].status == Status.INTERIOR and gains[index] > _CLEAR_GAIN:
-            if (chance := least_p_value(candidates[index], fits[index])) > _LEVEL:
-                return [
-                    {"model": candidates[index].name, "aic_gain": gains[index], "p_value": chance}
-                ]
+        is_better = fits[index].status == Status.INTERIOR and gains[index] > _CLEAR_GAIN
+        if is_better and (chance := least_p_value(candidates[index], fits[index])) > _LEVEL:
+            return [{"model": candidates[index].name, "aic_gain": gains[index], "p_value": chance}]
     return []

@@ -150,7 +150,7 @@ def _parts(ax: Any, analysis: Findings, times: np.ndarray) -> np.ndarray:
             label=label if model.causes else f"component {name}",
         )
         # With masking, a cause's known failures alone would make its life look longer.
-        if model.causes and not getattr(model.unfixed, "masked", 0):
+        if model.causes and not model.masked:
             own = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
             at, shares = marks(*_estimate(analysis, own)[0])
             heights.append(np.log(-np.log(shares)))

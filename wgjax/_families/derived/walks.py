@@ -96,7 +96,9 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
     """
     likelihood, ranges = target.search.model.likelihood, target.search.model.ranges
     scaling, inverse = likelihood.shortcuts.scaling, functools.partial(log_time_at, likelihood)
-    if not (scaling and scaling.is_shift and len(mode) > 1) or likelihood.has_only_own_starts:
+    # A compound life has no one quantile that the data fix, and a limited one may not reach it.
+    is_compound = likelihood.has_only_own_starts or likelihood.may_never_fail
+    if not (scaling and scaling.is_shift and len(mode) > 1) or is_compound:
         return lambda point: point
     central = level(likelihood, tuple(mode), 0 * mode[0])
     middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), central))(mode)

@@ -92,7 +92,7 @@ def side_by_side(
         return [x.among(lambda i: i + by, lambda own: own and own.moved(by)) for x in each]
 
     whole = Shortcuts(
-        bulk=max(own.bulk for own in known.values()),
+        bulk=8 * max(own.bulk for own in known.values()),  # It has many starts, or many nodes.
         scaling=Scaling(terms) if len(scalings) == len(known) else None,
         reaches=(),
         tangled=tuple(f"{label}.{name}" for label, own in known.items() for name in own.tangled),

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from wgjax._data.log_sample import LogSample
+from wgjax._data.log_sample import Columns, LogSample
 from wgjax._data.schedule import Schedule
 from wgjax._families.accelerated.likelihood import members_with, with_coefficients
 from wgjax._families.contract import Likelihood, Links
@@ -23,6 +23,7 @@ from wgjax._numerics import elementary
 from wgjax._numerics.matrices import dot, least_squares, times
 from wgjax._numerics.tiling import for_each
 
+STARTS = "starts of the steps"
 _SAME_TIME = 1e-12  # Rounding must not carry a failure at a change into the next step.
 # A hazard that rises from step to step may be the stress or may be wear. Each start gives the
 # stress this share of the rise.
@@ -85,9 +86,13 @@ def stepped(family: Likelihood, schedule: Schedule) -> Likelihood:
     """The coefficients follow the family's parameters."""
     exposure, terms = Exposure(schedule.starts, schedule.covariates), np.array(schedule.covariates)
     in_use = with_coefficients(family, schedule.terms, (tuple(terms.mean(0)), tuple(terms.std(0))))
-    on_test = composing.retimed(in_use, exposure.own_time, exposure.true_time)
     jumps = tuple(np.log(schedule.starts[1:]).tolist())
-    on_test = on_test._replace(shortcuts=on_test.shortcuts._replace(jumps=jumps))
+
+    def given(columns: Columns) -> Likelihood:
+        """A design tries other times for the steps, under the name `STARTS`."""
+        own = Exposure(columns[STARTS], schedule.covariates) if STARTS in columns else exposure
+        found = composing.retimed(in_use, own.own_time, own.true_time)
+        return found._replace(shortcuts=found.shortcuts._replace(jumps=jumps))
 
     def starts(rows: LogSample) -> Array:
         def start(coefficients: Array) -> Array:
@@ -98,4 +103,4 @@ def stepped(family: Likelihood, schedule: Schedule) -> Likelihood:
         found = for_each(start, shares * _constant_hazards(schedule, rows)[None])
         return found.reshape(-1, found.shape[-1])
 
-    return in_use._replace(given=lambda _: on_test, starts=starts)
+    return in_use._replace(given=given, starts=starts)

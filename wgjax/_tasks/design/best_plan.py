@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from wgjax._data.plans.plan import Plan, limits_of, plan_from
+from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError, NumericalError, option
 from wgjax._families.choices import Choice
 from wgjax._families.derived.structure import about_tangle
@@ -87,6 +88,43 @@ def _about_the_truth(params: Named, *, model: Model) -> tuple[At, Array, Array]:
     return at, jax.jacfwd(values)(jnp.stack(model.vector(at))), (late == later) & (late < 36)
 
 
+def truth_of(params: Any, model: Model, stop_by: float | None) -> tuple[At, np.ndarray]:
+    """Give its coordinates, and the Jacobian of the free params in the free coordinates."""
+    if model.has_threshold:
+        raise InputError(
+            "a threshold has no regular expected information; compare plans with "
+            f"{option('information', 'observed')}, or in a study"
+        )
+    at, jacobian, is_endless = kernels.kernel(_about_the_truth, model=model)(params)
+    if is_endless and stop_by is None:
+        raise InputError("some of these units never fail, so a test may not end; give stop_by")
+    jacobian = jacobian[np.ix_(*[np.flatnonzero(model.free)] * 2)]
+    if not (np.abs(np.diagonal(jacobian)) > 1e-150).all():
+        raise InputError("the information is not defined on a bound; move params just inside it")
+    return at, jacobian
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def criteria(
+    information: np.ndarray, jacobian: np.ndarray, slopes: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Give each criterion for a batch of information about the free coordinates. It is infinite
+    where rounding leaves that singular."""
+    sizes = np.sqrt(np.diagonal(information, 0, 1, 2))
+    outer = sizes[:, :, None] * sizes[:, None, :]
+    independence = np.linalg.det(information / outer)
+    regular = independence > _LEAST_INDEPENDENCE
+    usable = np.where(regular[:, None, None], information / outer, np.eye(len(jacobian)))
+    covariance = np.linalg.inv(usable) / outer
+    found = {
+        CRITERIA["D"]: (np.diagonal(jacobian) / sizes).prod(1) ** 2
+        / np.where(regular, independence, 1),
+        CRITERIA["A"]: np.einsum("ij,njk,ik->n", jacobian, covariance, jacobian),
+    }
+    found |= {name: covariance @ x @ x for name, x in slopes.items()}
+    return {name: np.where(regular, values, np.inf) for name, values in found.items()}
+
+
 class Evaluator:
     """It evaluates many plans with one n, m and k. `jacobian` is of the params in the
     coordinates."""
@@ -94,15 +132,8 @@ class Evaluator:
     def __init__(
         self, params: Any, n: int, m: int, k: int, model: Model, stop_by: float | None
     ) -> None:
-        self.at, jacobian, is_endless = kernels.kernel(_about_the_truth, model=model)(params)
-        if is_endless and stop_by is None:
-            raise InputError("some of these units never fail, so a test may not end; give stop_by")
+        self.at, self.jacobian = truth_of(params, model, stop_by)
         self._free = np.flatnonzero(model.free)
-        self.jacobian = jacobian[np.ix_(self._free, self._free)]
-        if not (np.abs(np.diagonal(self.jacobian)) > 1e-150).all():
-            raise InputError(
-                "the information is not defined on a bound; move params just inside it"
-            )
         self._table = kernels.kernel(order_expectations, light=False, n=n, model=model)(
             self.at, float(k), stop_by
         )
@@ -135,28 +166,22 @@ class Evaluator:
                 "these parameters give durations that float64 cannot hold; change the unit, or "
                 "make the tails lighter"
             )
-        sizes = np.sqrt(np.diagonal(information, 0, 1, 2))
-        outer = sizes[:, :, None] * sizes[:, None, :]
-        independence = np.linalg.det(information / outer)
-        regular = independence > _LEAST_INDEPENDENCE
-        usable = np.where(regular[:, None, None], information / outer, np.eye(len(self._free)))
-        covariance = np.linalg.inv(usable) / outer
-        found = {
-            CRITERIA["D"]: (np.diagonal(self.jacobian) / sizes).prod(1) ** 2
-            / np.where(regular, independence, 1),
-            CRITERIA["A"]: np.einsum("ij,njk,ik->n", self.jacobian, covariance, self.jacobian),
-        }
-        with np.errstate(invalid="ignore"):  # The quantile may be one that is never reached.
-            found |= {
-                name: covariance @ x[self._free] @ x[self._free] for name, x in slopes.items()
-            }
-        figures = {name: np.where(regular, values, np.inf) for name, values in found.items()}
+        figures = criteria(
+            information, self.jacobian, {x: y[self._free] for x, y in slopes.items()}
+        )
         return figures | {"expected_duration": duration, "expected_failures": failures}
 
 
-def model_for_design(params: object, model: Choice, fixed: Fixing) -> Model:
+def model_for_design(
+    params: object, model: Choice, fixed: Fixing, steps: Schedule | None = None
+) -> Model:
     own = model_unless_default(params, model).baseline
-    return model_with(own.unfixed, (), fixed) if fixed else own
+    if own.coefficients and not steps:
+        raise InputError(
+            "these params have coefficients; for a test at one stress give the params of life "
+            f"there, and for a step-stress test give {option('steps')}"
+        )
+    return model_with(own.unfixed, (), fixed or own.fixed, steps) if fixed or steps else own
 
 
 def require_expectation(plan: Plan, is_random: bool = False) -> None:

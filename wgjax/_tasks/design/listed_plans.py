@@ -6,8 +6,9 @@ import numpy as np
 
 from wgjax._data.plans.plan import Plan, most_failures, most_rows
 from wgjax._data.plans.random_removals import Chance
-from wgjax._data.sample import Sample
+from wgjax._data.sample import Sample, cause_names
 from wgjax._errors import InputError, option
+from wgjax._families.lookup import for_causes
 from wgjax._families.model import Model
 from wgjax._families.named import Named
 from wgjax._families.status import Status
@@ -70,7 +71,9 @@ def read_candidates(
 
 def fitted_params(data: Sample, model: Model) -> Named:
     """Call it inside `kernels.scope`."""
-    if data.covariates:
+    if model.causes:
+        for_causes(model, cause_names(data))
+    if data.covariates or data._steps:
         raise InputError(
             f"a plan is for one condition, and these data have covariates; give {option('params')} "
             "for life at that condition"

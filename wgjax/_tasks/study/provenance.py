@@ -34,7 +34,8 @@ def parts_of(spec: Spec) -> tuple[str, ...]:
 def _revision(part: str, spec: Spec) -> int:
     """A study that needs nothing of a later revision keeps the earlier, and is not run again.
 
-    Revision 1 of bayes judged mixing without ranks. That of profile left its ends unchecked, and so
+    Revision 1 of bayes judged mixing without ranks, and its revision 2 mixed poorly for a limited
+    population. Revision 1 of profile left its ends unchecked, and so
     did revision 3 of calibrated, which also had other draws at the constrained fit. Its revision 2
     left out the simulated tests that had no maximum, and its revision 1 gave profile intervals
     outside the Weibull-geometric's tables.
@@ -45,6 +46,8 @@ def _revision(part: str, spec: Spec) -> int:
     if (part, revision) == ("mle", 3):
         family = settings.fitted.baseline
         return 1 if family.name in MODELS else 2 if len(family.parameters) < 3 else 3
+    if part == "bayes" and settings.fitted.baseline.likelihood.may_never_fail:
+        return revision + 1
     if (part, revision) == ("profile", 2) and not has_neighbours:
         return 1
     if (part, revision) == ("calibrated", 4) and not has_neighbours:
