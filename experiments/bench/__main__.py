@@ -32,6 +32,7 @@ def main() -> None:
     import jax
 
     from experiments.bench import (
+        compound,
         covariates,
         devices,
         families,
@@ -53,6 +54,7 @@ def main() -> None:
         "fits": fits.run,
         "families": families.run,
         "covariates": covariates.run,
+        "compound": compound.run,
         "replicates": replicates.run,
         "waiting": lambda: waiting.run(arguments.baseline, study=False),
         "study": lambda: waiting.run(arguments.baseline, study=True),

@@ -82,7 +82,7 @@ def test_masked_causes_match_an_independent_fit():
     assert "Failures by cause: seal" in repr(analysis("wald"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "function"),
     [
@@ -178,8 +178,11 @@ def test_a_cause_with_too_few_failures_says_so_and_the_other_is_answered():
     times = np.append(stats.weibull_min.ppf((np.arange(20) + 0.5) / 20, 2), 2.5)
     own = {"time": times, "cause": ["seal"] * 20 + ["shaft"]}
     found = wgjax.analyze(own, "weibull", cause_column="cause", methods="wald", mean=False)
-    alone = stats.weibull_min.fit(stats.CensoredData(times[:-1], right=times[-1:]), floc=0)
-    assert found.fit.params["seal.alpha"] == pytest.approx(alone[0], 1e-3)
+    logs = np.log(times)  # This is the Weibull's likelihood equation for its shape.
+    shape = optimize.brentq(
+        lambda a: 1 / a + logs[:-1].mean() - special.softmax(a * logs) @ logs, 1, 9
+    )
+    assert found.fit.params["seal.alpha"] == pytest.approx(shape, 1e-4)
     assert found.fit.params["shaft.rate"] == pytest.approx(1 / times.sum(), 1e-3)
     assert any(
         "shaft has 1 failure, too few" in x and "constant hazard" in x for x in found.warnings
@@ -243,7 +246,9 @@ def test_any_family_may_be_a_cause(family):
         wgjax.fit_mle(Sample.from_status(own["time"], own["cause"] == x), y)
         for x, y in model.items()
     ]
-    assert found.fit.log_likelihood == pytest.approx(sum(x.log_likelihood for x in parts), abs=2e-4)
+    assert found.fit.log_likelihood == pytest.approx(
+        sum(float(x.log_likelihood) for x in parts), abs=2e-4
+    )
     t = np.linspace(1e-6, 200, 40_001)
     share = np.trapezoid(wgjax.pdf(t, parts[0]) * wgjax.sf(t, parts[1]), t)
     assert found.to_dict()["estimates"]["seal.share"] == pytest.approx(share, abs=1e-3)

@@ -85,7 +85,13 @@ def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
             known, values = known.at[index].set(is_known), values.at[index].set(own)
     # A link without a unit changes by about 1 with a parameter, and quadrature leaves a millionth.
     least = jnp.where(quantities.where(lambda x: x.scale.bounds.ends), 1e-5, 1e-7 * abs(links))
-    steepest = jnp.where(np.array([model.free]), abs(gradient), 0).max(1)
+    # A coordinate may itself be a time, as the mean of a normal is.
+    sizes = (
+        jnp.maximum(abs(jnp.stack(model.vector(at)))[None], 1)
+        if model.likelihood.may_be_negative
+        else 1
+    )
+    steepest = jnp.where(np.array([model.free]), abs(gradient) * sizes, 0).max(1)
     is_flat = (jnp.maximum(spread, steepest) <= least) & ~quantities.are(Parameter)
     known &= (spread > 0) & jnp.isfinite(links + spread) & ~is_flat
     spread = jnp.where(known, spread, jnp.inf)

@@ -77,9 +77,10 @@ def _suited(
         raise InputError(f"for the cause {name}, {reason}")
     more = dict.fromkeys(set(terms) - set(held), 0.0) if obstacle(simplest, held) else {}
     note = (
-        f"The cause {name} has {count}, too few for the {family.title} model: {reason}. It is "
-        f"given a constant hazard{', the same at every stress' * bool(more)}. Its share and the "
-        "system's life rest on that; the other causes' own lives do not."
+        f"The cause {name} has {count}, too few for a maximum of the {family.title} model"
+        f"{' with its relation to stress' * bool(terms)}. It is given a constant hazard"
+        f"{', the same at every stress' * bool(more)}. Its share and the system's life rest on "
+        "that; the other causes' own lives do not."
     )
     return simplest, {f"{name}.{term}": value for term, value in more.items()}, [note]
 

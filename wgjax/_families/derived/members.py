@@ -25,7 +25,7 @@ def members_near(
 ) -> Array:
     """Give a row of links for each of the family's starts, or for the first `count`. Gauss-Newton
     steps bring each one's level, log(-log S), near to the `levels` at some log times."""
-    landscape = Landscape(family, standardized(family, rows, True))
+    landscape = Landscape(family, standardized(family, rows, len(family.ranges) > 1))
 
     def misses(x: Array) -> tuple[Array, Array]:
         return (rough_level(family, from_x(x), log_times - landscape.origin) - levels,) * 2
@@ -47,9 +47,9 @@ def rough_members(family: Likelihood, rows: LogSample, count: int | None = None)
     """Do as `members_near` does, for a rough Weibull fit to the rows."""
     if family.starts and family.has_only_own_starts:
         return family.starts(rows)[:count]
-    data = standardized(family, rows, True)
+    data = standardized(family, rows, has_shape := len(family.ranges) > 1)
     y = jnp.minimum(AROUND.astype(data.y.dtype), data.top)
-    slope, intercept = data.rough_line(True)
+    slope, intercept = data.rough_line(has_shape)
     return members_near(family, rows, data.center + data.spread * y, slope * y + intercept, count)
 
 

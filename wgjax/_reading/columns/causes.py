@@ -68,6 +68,8 @@ def read_causes(
                 f"{table.where(row)}: a unit that did not fail has the cause {quoted(cell)}; "
                 "correct its status, or leave its cause empty"
             )
+    if not known:
+        raise InputError(f"competing causes need two causes or more, and {column} names none")
     own = Column(column.index, column.name, [x if x in known else UNKNOWN for x in column.cells])
     labels, index = groups_of(table, own)
     return {x: (index[rows] == at) & (failed > 0) for at, x in enumerate(labels) if x != UNKNOWN}

@@ -47,6 +47,8 @@ class _Judge:
             doubt = self._of_words(column, harmless)
             if doubt or column.kind == "text":
                 return doubt
+        if causes.names_causes(column) and column.counts is not None and self._found.stated:
+            return None  # These are the codes of failure modes.
         return self._of_numbers(column, harmless)
 
     def _of_subtotals(self, column: Column) -> str | None:
