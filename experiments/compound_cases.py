@@ -26,6 +26,10 @@ CASES = {
         "mixture(weibull, weibull)",
         {"1.fraction": 0.35, "1.alpha": 2.0, "1.beta": 5.0, "2.alpha": 3.0, "2.beta": 1.0},
     ),
+    "mixture apart": Case(
+        "mixture(weibull, weibull)",
+        {"1.fraction": 0.35, "1.alpha": 2.5, "1.beta": 20.0, "2.alpha": 3.0, "2.beta": 1.0},
+    ),
     "shifted": Case("shifted(weibull)", {"alpha": 2.5, "beta": 1.0, "threshold": 1.0}),
     "limited": Case("limited(weibull)", {"alpha": 2.0, "beta": 1.0, "fraction": 0.5}),
     "steps": Case("weibull", {"alpha": 2.0, "beta": 0.3, "x": -1.0}, STEPS),

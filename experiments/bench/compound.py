@@ -18,7 +18,7 @@ from experiments.compound_cases import CASES, plan_of
 from wgjax._data.sample import without_padding
 from wgjax._tasks.simulate import as_csv
 
-_SAMPLES, _IN_SURPYVAL, _IN_R, _REPLICATIONS = 4000, 10, 300, 200
+_SAMPLES, _IN_SURPYVAL, _IN_R, _REPLICATIONS = 2000, 6, 300, 200
 
 
 def _units(sample: wgjax.Sample) -> tuple[np.ndarray, ...]:
@@ -35,9 +35,9 @@ def _fits(name: str, samples: wgjax.Sample) -> tuple[float, float, float]:
     turns, peer = {"own": lambda: fit(samples)[0]}, harness.optional("compound_peer")
     few = [_units(jax.tree.map(lambda x, i=i: x[i], samples)) for i in range(_IN_SURPYVAL)]
     if peer:
-        turns["peer"] = lambda: np.array([peer.FITS[name](*each) for each in few])
+        turns["peer"] = lambda: np.array([peer.FITS[name.split()[0]](*each) for each in few])
     with warnings.catch_warnings(action="ignore"):
-        found = harness.timed_in_turn(turns, 2)
+        found = harness.timed_in_turn(turns, 1)
     own = 1e6 * found["own"].seconds / _SAMPLES
     if not peer:
         return own, np.nan, np.nan
@@ -48,9 +48,10 @@ def _fits(name: str, samples: wgjax.Sample) -> tuple[float, float, float]:
 def _replicates(name: str) -> tuple[float, float]:
     """Give the microseconds for a bootstrap replicate in a study, pilot included, and in R."""
     case, seeds, in_r = CASES[name], itertools.count(), [np.inf if harness.HAS_R else np.nan]
+    count = _REPLICATIONS // 20 if name == "mixture" else _REPLICATIONS  # It takes the full search.
 
     def study() -> None:
-        size = _REPLICATIONS if (seed := next(seeds)) else 4
+        size = count if (seed := next(seeds)) else 1
         own = {"replications": size, "methods": ["bootstrap"], "seed": seed}
         with tempfile.TemporaryDirectory() as folder:
             wgjax.run_study(case.study(plan_of(name)) | own, folder)
@@ -58,10 +59,14 @@ def _replicates(name: str) -> tuple[float, float]:
     def peer() -> None:
         truth, script = ",".join(map(str, case.truth.values())), Path(__file__).with_suffix(".R")
         if harness.HAS_R:
-            in_r.append(float(subprocess.check_output(["Rscript", script, name, truth]).split()[0]))
+            in_r.append(
+                float(
+                    subprocess.check_output(["Rscript", script, name.split()[0], truth]).split()[0]
+                )
+            )
 
-    own = harness.timed_in_turn({"own": study, "R": peer}, 2)["own"]
-    return 1e3 * own.seconds / _REPLICATIONS, 1e6 * min(in_r) / _IN_R
+    own = harness.timed_in_turn({"own": study, "R": peer}, 1)["own"]
+    return 1e3 * own.seconds / count, 1e6 * min(in_r) / _IN_R
 
 
 def _first_answer(name: str, sample: wgjax.Sample) -> harness.Run:
