@@ -38,7 +38,7 @@ def _misses(name: str, units: int, tests: int) -> list[str]:
                 own = dataclasses.replace(settings, seed=index)
                 found = infer(sample, own, quantities, None, is_band=True).intervals
             ends.append([[each[-1] for each in found[method][:2]] for method in settings.methods])
-    lower, upper = np.moveaxis(ends, -1, 0)
+    lower, upper = np.moveaxis(np.array(ends), -1, 0)
     shares = np.column_stack([(lower > truth).mean(0), (upper < truth).mean(0)]).ravel()
     lacking = np.isnan(lower[:, 0]).sum() + tests - len(ends)
     return [name, str(units), f"{tests:,}", *(f"{x:.1%}" for x in shares), str(lacking)]

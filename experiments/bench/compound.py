@@ -1,4 +1,4 @@
-"""Compound lives of 100 units: batched fits against SurPyval, replicates against R, and one `fit`."""
+"""Compound lives: batched fits against SurPyval, replicates against R, and a first `fit`."""
 
 import functools
 import itertools

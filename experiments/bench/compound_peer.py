@@ -1,4 +1,4 @@
-"""SurPyval's compound lives. Each fits times with flags of censoring, and gives its log-likelihood."""
+"""SurPyval's compound lives. Each fits censored times, and gives its log-likelihood."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Mixtures: the peak that is chosen, the order of the components, and the test of one against two."""
+"""Mixtures: the peak that is chosen, the order of the components, and one against two."""
 
 import functools
 

@@ -51,6 +51,24 @@ def test_the_guide_to_quantities_runs():
     assert scope["lower"] < law.sf(0.5) / law.sf(0.3) < scope["upper"]
 
 
+@pytest.mark.slow
+def test_the_guide_to_compound_lives_runs():
+    """Each example's interval holds the truth that its data were simulated from."""
+    scope = {}
+    exec("\n".join(snippets("docs/compound.md", "python")), scope)
+    seal, shaft = stats.weibull_min(1.2, scale=1000), stats.lognorm(0.4, scale=np.exp(6.5))
+    for (lower, upper), truth in (
+        (scope["share_of_seals"], seal.expect(shaft.sf, ub=1e4)),
+        (scope["mixed"].interval("1.fraction"), 0.3),
+        (scope["shifted"].interval("threshold"), 100),
+        (scope["can_fail"], 0.3),
+    ):
+        assert lower < truth < upper
+    assert scope["needs_two"]["p_value"] == 0.01
+    assert [row["failures"] for row in scope["stepped"].to_dict()["steps"]] == [3, 7, 5]
+    assert sum(scope["next_test"].to_dict()["best"]["failures_by_step"]) == pytest.approx(30)
+
+
 def test_the_architecture_page_shows_both_contracts_whole():
     shown = [
         re.findall(r"^    (\w+): ", x, re.M) for x in snippets("docs/architecture.md", "python")

@@ -39,7 +39,7 @@ class Schedule:
 
 def starts_and_columns(given: object) -> tuple[np.ndarray, dict[str, list]]:
     """Check the argument `steps`. A list of times alone makes each step a group of its own."""
-    table = dict(given) if isinstance(given, Mapping) else {FROM: given}
+    table: dict = dict(given) if isinstance(given, Mapping) else {FROM: given}
     if FROM not in table:
         raise InputError(f"steps needs the time at which each begins, as in {EXAMPLE}")
     starts = as_numbers(table.pop(FROM), f"the steps' {FROM!r}")

@@ -102,7 +102,8 @@ class Standardized(NamedColumns, _Fields):
             own = self._replace(y=y, failed=failed, exits=exits, columns=columns, used=None)
             return objective(own.as_rows(origin))
 
-        return sum_rows(block, self.y, self.failed, self.exits, self.columns, used=self.used)
+        columns: tuple = self.y, self.failed, self.exits, self.columns
+        return sum_rows(block, *columns, used=self.used)
 
     def general_likelihood(self, curve: Curve) -> Array:
         """Give the objective at y, for rows that are not plain."""

@@ -14,9 +14,9 @@ _ABOUT_TERMS = (
     "life in use over life at that level."
 )
 _ABOUT_CAUSES = (
-    "A cause's share is the chance that a unit ends by it, and its incidence that chance by a time. "
-    "The causes are taken to be independent, which the data cannot show; a life without one of "
-    "them rests on that."
+    "A cause's share is the chance that a unit ends by it, and its incidence that chance by a "
+    "time. The causes are taken to be independent, which the data cannot show; a life without one "
+    "of them rests on that."
 )
 
 

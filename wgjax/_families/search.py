@@ -192,11 +192,11 @@ class Search(abc.ABC):
     def on_edge(self, point: Point) -> ArrayLike:
         return False
 
-    def admits(self, point: Point) -> ArrayLike:
+    def admits(self, point: Point) -> Array | bool:
         """Say whether a point may be an estimate at all."""
         return True
 
-    def is_regular(self, point: Point) -> ArrayLike:
+    def is_regular(self, point: Point) -> Array | bool:
         """Say whether a maximum is of the kind that wins over any other, however high."""
         return True
 

@@ -31,14 +31,14 @@ def _with(values: Sequence, index: int, value: ArrayLike) -> tuple:
 
 
 class Ceiling(NamedTuple):
-    """The parameter at `index` is a threshold, and its coordinate is its log odds below a ceiling.
+    """The parameter at `place` is a threshold, and its coordinate is its log odds below a ceiling.
 
     With a density that is infinite where life begins, the likelihood has no bound as the threshold
     nears an exact failure (Smith 1985). The ceiling stops just short of that, so that every ascent
     ends, and a profile exists at values that have no peak of their own.
     """
 
-    index: int
+    place: int
 
     def summary(self, data: Standardized) -> Array:
         """Give the log of the ceiling, and minus that of its relative gap to the first failure."""
@@ -54,28 +54,28 @@ class Ceiling(NamedTuple):
     def links(
         self, point: Vector, summary: Array, origin: ArrayLike, ranges: Sequence[Range]
     ) -> Vector:
-        return _with(point, self.index, summary[0] - origin + log_sigmoid(point[self.index]))
+        return _with(point, self.place, summary[0] - origin + log_sigmoid(point[self.place]))
 
     def point(
         self, links: Vector, summary: Array, origin: ArrayLike, ranges: Sequence[Range]
     ) -> Vector:
         """A threshold above the ceiling, by more than rounding, has no point."""
-        below = links[self.index] + origin - summary[0]
+        below = links[self.place] + origin - summary[0]
         rounding = 8 * jnp.finfo(below.dtype).eps * (1 + abs(summary[0]))
         below = jnp.where(abs(below) < rounding, -rounding, below)
-        return _with(links, self.index, below - jnp.log(-jnp.expm1(below)))
+        return _with(links, self.place, below - jnp.log(-jnp.expm1(below)))
 
-    def log_slopes(self, point: Vector, summary: Array) -> dict[int, ArrayLike]:
+    def log_slopes(self, point: Vector, summary: Array) -> dict[int, Array]:
         """Give the log of each changed link's derivative in its own coordinate, but for a
         constant."""
-        return {self.index: log_sigmoid(-point[self.index])}
+        return {self.place: log_sigmoid(-point[self.place])}
 
     def is_reached(self, point: Vector, summary: Array) -> Array:
         """Say whether the threshold is nearer to the ceiling than that is to the first failure."""
-        return point[self.index] > summary[1]
+        return point[self.place] > summary[1]
 
     def among(self, index_of: Reindex, scaling_of: Rescale) -> "Ceiling | None":
-        return None if (index := index_of(self.index)) is None else Ceiling(index)
+        return None if (index := index_of(self.place)) is None else Ceiling(index)
 
 
 class Regression(NamedTuple):
@@ -98,7 +98,7 @@ class Regression(NamedTuple):
         variances = ((terms - means[:, None]) ** 2 * shares).sum(1)
         return lax.stop_gradient(jnp.stack([means, jnp.sqrt(variances)]))
 
-    def _shift(self, links: Vector, summary: Array) -> ArrayLike:
+    def _shift(self, links: Vector, summary: Array) -> Array | float:
         """Give log life at the terms' means, less that in use."""
         each = enumerate(self.coefficients)
         return sum(links[index] * summary[0, term] for term, index in each if index is not None)
@@ -123,10 +123,10 @@ class Regression(NamedTuple):
             links = self.scaling.rescaled(links, self._shift(links, summary), ranges)
         return self._scaled(links, summary[1])
 
-    def log_slopes(self, point: Vector, summary: Array) -> dict[int, ArrayLike]:
+    def log_slopes(self, point: Vector, summary: Array) -> dict[int, Array]:
         shift = self._shift(self._scaled(point, 1 / summary[1]), summary)
         terms = self.scaling.terms if self.scaling else ()
-        return {term.moves: -term.factor * shift for term in terms if term.multiplies}
+        return {term.moves: -term.factor * jnp.asarray(shift) for term in terms if term.multiplies}
 
     def among(self, index_of: Reindex, scaling_of: Rescale) -> "Regression":
         indices = tuple(None if x is None else index_of(x) for x in self.coefficients)

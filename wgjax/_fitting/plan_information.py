@@ -126,7 +126,7 @@ def stepped_expectations(
 
 
 def rank_weights(removals: Array, *, n: int) -> Array:
-    """Give the chance that a plan observes each of the n order statistics, and that it ends there."""
+    """Give the chance that a plan sees each of the n order statistics, and that it ends there."""
     on_test = jnp.cumsum(removals[::-1] + 1)[::-1]
 
     def next_failure(seen: Array, alive: Array) -> tuple[Array, Any]:

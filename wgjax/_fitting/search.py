@@ -61,7 +61,7 @@ def among(ascents: Ascent, chosen: Array) -> Ascent:
 def _regular_if_any(ascents: Ascent, search: Search) -> Ascent:
     if (is_regular := search.is_regular(ascents.point)) is True:
         return ascents
-    return among(ascents, is_regular | ~(ascents.converged & is_regular).any())
+    return among(ascents, jnp.logical_or(is_regular, ~(ascents.converged & is_regular).any()))
 
 
 def global_maximum(
@@ -91,7 +91,7 @@ def global_maximum(
         needed = ~best.converged & jnp.isfinite(data.y).all() & (max_steps >= 0)
         more = _second_pass(model.search(data._replace(used=None)), best.point, needed)
         if model.likelihood.admits:
-            more = among(more, jax.vmap(search.admits)(more.point))
+            more = among(more, jnp.asarray(jax.vmap(search.admits)(more.point)))
         more = _regular_if_any(more, search)
         other = best_of(more, preference, search.on_edge(more.point))
         higher = other.value > best.value - jnp.where(other.converged, 1e-4, 0)

@@ -196,7 +196,7 @@ def after_trying(problem: Problem, state: State, trial: Any, size: Array) -> Sta
     uphill = (value >= state.value - noise) & jnp.isfinite(value + gain)
     if problem.admits:
         may_go_on = problem.admits(trial) | ((state.steps < _GRACE) & (gain > _SETTLED))
-        value, gain = select(may_go_on, (value, gain), (-jnp.inf, jnp.inf))
+        value, gain = jnp.where(may_go_on, value, -jnp.inf), jnp.where(may_go_on, gain, jnp.inf)
     slopes = state.slopes and (gradient, hessian)
     accepted = State(trial, value, step, gain, released, state.steps, state.idle, slopes)
     rejected = state._replace(step=tuple(0.3 * each for each in state.step))

@@ -100,6 +100,6 @@ def read_options(given: Mapping[str, Any]) -> Options:
         left,
         None if kind is None else choice("inspections", kind, KINDS),
         given["covariates"] if steps is None else (),
-        *(given[name] for name in Options._fields[-7:-1]),
-        steps,
+        **{name: given[name] for name in Options._fields[-7:-1]},
+        steps=steps,
     )

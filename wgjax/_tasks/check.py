@@ -132,8 +132,8 @@ def check(
     ranked = list(dict.fromkeys([*(_like(own, each, sample) for each in rivals(models, own)), own]))
     checked = at_use(samples.checked_sample(sample, own), at)
     with kernels.scope(device=placement.for_refits(device, checked, own, 3 * replicates)):
-        form = _check_model(checked, own, ranked, replicates, seed) | {"device": current_kind()}
-    return form | {"warnings": subject.notes + form["warnings"]}
+        form = _check_model(checked, own, ranked, replicates, seed)
+        return form | {"warnings": subject.notes + form["warnings"], "device": current_kind()}
 
 
 def _like(model: Model, family: Model, sample: Sample) -> Model:
@@ -238,7 +238,10 @@ def _check_model(
     if found.min() <= 0.05:
         count = min(replicates, _FOR_A_REMEDY)
         further["try"] = remedies(  # type: ignore[assignment]
-            sample, model, fit, lambda *own: float(_goodness(sample, *own, count, seed)[1].min())
+            sample,
+            model,
+            fit,
+            lambda x, its: float(_goodness(sample, x, its, count, seed)[1].min()),
         )
     warnings = samples.reader_warnings(sample) + left_out + about_ranking(fits)
     warnings += [sentence for each in fits for sentence in about_scale(each)]

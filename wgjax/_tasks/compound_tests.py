@@ -15,6 +15,7 @@ from wgjax._families.lookup import model_with
 from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
+from wgjax._numerics.arrays import Numbers
 from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks import padding, samples, steps
 from wgjax._tasks.replicates import p_values
@@ -37,7 +38,7 @@ def mixture_test(
         ((steps.fit(rows, x), x) for x in singles), key=lambda x: x[0].log_likelihood
     )
 
-    def ratio(batch: LogSample, _: Model) -> tuple[np.ndarray, np.ndarray]:
+    def ratio(batch: LogSample, _: Model) -> tuple[Numbers, Numbers]:
         wide, narrow = steps.fits(batch, model), [steps.fits(batch, each) for each in singles]
         gain = wide.log_likelihood - np.fmax.reduce([each.log_likelihood for each in narrow])
         return np.fmax(2 * gain, 0)[:, None], narrow[singles.index(family)].status

@@ -76,12 +76,12 @@ def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sampl
 
 def _checked_causes(sample: Sample, failed: np.ndarray) -> Mapping[str, Any] | None:
     """Only a row with failures has causes."""
-    own = {
-        CAUSE + name: checked_weights(sample._columns[CAUSE + name], name, failed.size)
-        * (failed > 0)  # type: ignore[index]
-        for name in cause_names(sample)
-    }
-    return sample._columns and {**sample._columns, **own}
+    columns = dict(sample._columns or {})
+    for name in cause_names(sample):
+        columns[CAUSE + name] = (failed > 0) * checked_weights(
+            columns[CAUSE + name], name, failed.size
+        )  # type: ignore[assignment]
+    return columns or None
 
 
 def concrete(sample: Sample) -> Sample:

@@ -6,6 +6,7 @@ calibration all serve it, once the sample and its replicates have been recast.
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -61,7 +62,7 @@ class Recast(Replicates):
 
 def _is_regular(item: tuple[LogSample, At], *, model: Model) -> Array:
     search = model.search(model.standardize(item[0]))
-    return np.True_ & search.is_regular(search.point(item[1]))
+    return jnp.asarray(search.is_regular(search.point(item[1])))
 
 
 def has_no_peak(rows: LogSample, fit: Fit, model: Model) -> bool:

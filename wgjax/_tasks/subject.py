@@ -15,6 +15,7 @@ from wgjax._families.choices import Choice, get_model
 from wgjax._families.compound import Competing, in_competition
 from wgjax._families.lookup import Fixing, for_causes, model_with, read_fixed
 from wgjax._families.model import Model
+from wgjax._numerics.arrays import Numbers
 from wgjax._tasks import samples
 from wgjax._tasks.stresses.existence import why_collinear
 from wgjax._tasks.stresses.schedules import with_use
@@ -35,7 +36,7 @@ class Subject(NamedTuple):
         return model_with(self.model, term_names(self.sample), self.fixed, self.sample._steps)
 
 
-def of_one_cause(sample: Sample, shares: np.ndarray) -> Sample:
+def of_one_cause(sample: Sample, shares: Numbers) -> Sample:
     """Keep these shares of each row's failures. The rest are censored when last seen working."""
     size, others = len(sample.times), sample.failed * (1 - shares)
     seen = sample.times if sample.after is None else sample.after
@@ -70,7 +71,7 @@ def _suited(
         return samples.why_no_maximum(own, model_with(family, term_names(own), held, own._steps))
 
     if not (reason := obstacle(family, given)):
-        few = f"The cause {name} has only {count}: too few to say much of its life, or of the system's beyond the data."
+        few = f"The cause {name} has only {count}, too few to say much of its own life."
         return family, {}, [few] * bool(own.failed.sum() < _FEW)
     simplest, held = get_model("exponential"), {x: y for x, y in given.items() if x in terms}
     if held != given:
@@ -91,7 +92,8 @@ def _families(model: Model, counts: dict[str, float]) -> tuple[dict[str, Model],
     named = dict(model.by_cause) if isinstance(model, Competing) else dict.fromkeys(counts, model)
     for name in (name for name in seen if name not in named):
         raise InputError(
-            f"the data have the cause {name!r}, and the model has families only for {', '.join(named)}"
+            f"the data have the cause {name!r}, and the model has families only for "
+            + ", ".join(named)
         )
     if len(seen) < 2:
         raise InputError(

@@ -158,7 +158,7 @@ def _parts(ax: Any, analysis: Findings, times: np.ndarray) -> np.ndarray:
     return np.concatenate(heights)
 
 
-def _survival_on_test(times: np.ndarray, at: At, *, model: Model) -> Array:
+def _survival_on_test(times: Array, at: At, *, model: Model) -> Array:
     return jnp.exp(-model.life(at, {}).hazard_by(times))
 
 

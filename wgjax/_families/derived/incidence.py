@@ -53,9 +53,10 @@ def log_shares(
 ) -> Array:
     """Give each cause's log chance to be the one, along a new first axis, for the first failure
     among `group` units, given that it falls between two log times. Either may be infinite."""
-    edges = _edges(lives, *jnp.broadcast_arrays(lower, upper), group)
+    lower, upper = jnp.broadcast_arrays(lower, upper)
+    edges = _edges(lives, lower, upper, group)
     places, weights = (
-        each.astype(edges.dtype).reshape(-1, *[1] * edges.ndim)
+        jnp.asarray(each, edges.dtype).reshape(-1, *[1] * edges.ndim)
         for each in np.polynomial.legendre.leggauss(nodes)
     )
     widths = (edges[1:] - edges[:-1])[None]

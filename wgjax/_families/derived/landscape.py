@@ -15,7 +15,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from wgjax._data.log_sample import LogSample, within
 from wgjax._data.standardized import Standardized, standardize
@@ -109,14 +108,14 @@ class Landscape(NamedTuple):
             point = change.point(point, summary, self.origin, ranges)
         return point
 
-    def log_slopes(self, point: Point) -> dict[int, ArrayLike]:
+    def log_slopes(self, point: Point) -> dict[int, Array]:
         """Give the log of a link's derivative in its own coordinate, where that is not constant."""
         return {i: x for own, of in self._changes for i, x in own.log_slopes(point, of).items()}
 
     def at_a_ceiling(self, point: Point) -> dict[int, Array]:
         """Say, for each threshold, whether it has run up against the first failure."""
         each = self._changes
-        return {x.index: x.is_reached(point, of) for x, of in each if isinstance(x, Ceiling)}
+        return {x.place: x.is_reached(point, of) for x, of in each if isinstance(x, Ceiling)}
 
     def _log_time(self, y: Array) -> Array:
         centred = self.data.spread * y

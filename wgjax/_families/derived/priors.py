@@ -29,7 +29,7 @@ class LinkPriors(Priors):
 
     @property
     def _thresholds(self) -> list[int]:
-        return [x.index for x in self.model.likelihood.shortcuts.working if isinstance(x, Ceiling)]
+        return [x.place for x in self.model.likelihood.shortcuts.working if isinstance(x, Ceiling)]
 
     @property
     def _regressions(self) -> list[Regression]:

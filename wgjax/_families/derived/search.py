@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from wgjax._data.standardized import Standardized
 from wgjax._families.constraints import Constraint
@@ -81,12 +80,12 @@ class DerivedSearch(Search):
         problem = self.guarded(self.landscape.surface().problem(start[0], start[1], from_x))
         return problem._replace(may_lead=lambda own: self.is_regular(problem.result(own)))
 
-    def admits(self, point: Point) -> ArrayLike:
+    def admits(self, point: Point) -> Array | bool:
         if not (admits := self.model.likelihood.admits):
             return True
         return admits(self.landscape.links(point), self.data.as_rows())
 
-    def is_regular(self, point: Point) -> ArrayLike:
+    def is_regular(self, point: Point) -> Array | bool:
         reached = self.landscape.at_a_ceiling(point).values()
         return ~jnp.stack([*reached]).any(0) if reached else True
 
@@ -108,7 +107,9 @@ class DerivedSearch(Search):
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
         found = curvature.curvature(self.landscape, point, last)
         if symmetry := self.model.likelihood.symmetry:
-            signs = symmetry.in_order(self.landscape.links(point), [1 * x for x in found.known])
+            signs = symmetry.in_order(
+                self.landscape.links(point), [jnp.int32(x) for x in found.known]
+            )
             return found._replace(known=tuple(each != 0 for each in signs))
         return found
 

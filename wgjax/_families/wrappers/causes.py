@@ -48,7 +48,7 @@ def _in_series(parts: Mapping[str, Likelihood], known: Shortcuts) -> Likelihood:
 
     def row_terms(links: Links, log_time: Array) -> tuple[Array, Array]:
         own, rates = zip(*(functions.row_terms(x, links, log_time) for x in causes), strict=True)
-        return sum(own), log_total(rates)
+        return sum(own[1:], own[0]), log_total(rates)
 
     def guess(links: Links, goal: Array) -> Array:
         """The system reaches a level no later than any cause does."""
@@ -82,12 +82,13 @@ def _log_chances(system: DerivedLife, rows: LogSample) -> list[Array]:
 def _drawn(key: Array, chances: list[Array], rows: LogSample) -> list[Array]:
     """Share each row's failures among the causes. What the chances leave over is masked."""
     if rows.widths is None:  # Every exact failure has a row of its own.
-        draws, reached, found = jax.random.uniform(key, rows.failed.shape, rows.failed.dtype), 0, []
+        draws, found = jax.random.uniform(key, rows.failed.shape, rows.failed.dtype), []
+        reached = jnp.zeros_like(draws)
         for chance in chances:
             found.append((draws >= reached) & (draws < reached + chance) & (rows.failed > 0))
             reached += chance
         return [each.astype(draws.dtype) for each in found]
-    left, room, found = rows.failed, 1, []
+    left, room, found = rows.failed, jnp.ones_like(rows.failed), []
     for index, chance in enumerate(chances):
         share = jnp.nan_to_num(jnp.clip(chance / room, 0, 1))
         count = jax.random.binomial(jax.random.fold_in(key, index), left, share, dtype=left.dtype)

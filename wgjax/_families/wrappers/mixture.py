@@ -7,6 +7,8 @@ judged by the ratio of the components' spreads, but a narrow component may stand
 bear it out.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -70,7 +72,7 @@ def _failures_of_each(parts: list[Likelihood], links: Links, rows: LogSample) ->
 
 
 def _has_collapsed(parts: list[Likelihood], links: Links, rows: LogSample) -> Array:
-    levels = _QUARTILES.astype(links[0].dtype)
+    levels = jnp.asarray(_QUARTILES, links[0].dtype)
     lower, middle, upper = jnp.stack([functions.log_time_at(x, links, levels) for x in parts], 1)
     ratios = (upper - lower)[::-1] / (upper - lower)
 
@@ -92,7 +94,7 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
     ranges, named, known = side_by_side({"1": first, "2": second}, {"1.fraction": Range(0.0, 1.0)})
     parts, size = list(named.values()), len(first.ranges)
 
-    def mixed(links: Links, logs: tuple[Array, Array]) -> Array:
+    def mixed(links: Links, logs: Sequence[Array]) -> Array:
         return log_sum(*(x + y for x, y in zip(_log_weights(links), logs, strict=True)))
 
     def level(links: Links, log_time: Array) -> Array:
@@ -110,14 +112,14 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
 
     def guess(links: Links, goal: Array) -> Array:
         """Take the lives to be apart, so that one component is over when the other begins."""
-        medians = [x.shortcuts.inverse(links, 0 * goal + _QUARTILES[1]) for x in parts]
+        medians = [functions.log_time_at(x, links, 0 * goal + _QUARTILES[1]) for x in parts]
         is_swapped, failed = medians[0] > medians[1], -elementary.expm1(-elementary.exp(goal))
         early = jax.nn.sigmoid(jnp.where(is_swapped, -links[0], links[0]))
         share = jnp.where(failed < early, failed / early, (failed - early) / (1 - early))
         own = elementary.log(
             -elementary.log1p(-jnp.clip(share, 0.05 * failed, 0.95 + 0.05 * failed))
         )
-        times = [x.shortcuts.inverse(links, own) for x in parts]
+        times = [functions.log_time_at(x, links, own) for x in parts]
         return jnp.where((failed < early) == is_swapped, times[1], times[0])
 
     def log_moment(links: Links, order: Array, quick: bool) -> Moment:
@@ -141,17 +143,16 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
         starts=lambda rows: mixture_starts(first, second, rows),
         shortcuts=known._replace(
             level=level,
-            log_rate=lambda *at: with_rate(*at, False)[1],
-            row_terms=lambda *at: with_rate(*at, True),
+            log_rate=lambda links, x: with_rate(links, x, False)[1],
+            row_terms=lambda links, x: with_rate(links, x, True),
             guess=guess if all(x.shortcuts.inverse for x in parts) else None,
             log_moment=log_moment,
             exact_moments=first.shortcuts.exact_moments and second.shortcuts.exact_moments,
         ),
         words=Words(
             f"{titles[0]} mixture" if first is second else f"{titles[0]} and {titles[1]} mixture",
-            "F(t) = 1.fraction*F1(t) + (1 - 1.fraction)*F2(t), with F1 from {} and F2 from {}".format(
-                *formulas
-            ),
+            "F(t) = 1.fraction*F1(t) + (1 - 1.fraction)*F2(t), "
+            f"with F1 from {formulas[0]} and F2 from {formulas[1]}",
             why_no_peak=_NO_PEAK,
         ),
         parts=named,

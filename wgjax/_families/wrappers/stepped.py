@@ -37,13 +37,13 @@ class Exposure:
     def __init__(self, starts: Sequence[ArrayLike], covariates: Sequence[Sequence[float]]) -> None:
         self._starts, self._covariates = starts, covariates
 
-    def _steps(self, links: Links) -> list[tuple[ArrayLike, ...]]:
+    def _steps(self, links: Links) -> list[tuple]:
         """Give each step's start, the exposure by then, its factor, and that factor's log."""
         coefficients, found = links[-len(self._covariates[0]) :], []
-        start, reached, factor = 0.0, 0.0, 0.0
+        start = reached = factor = jnp.zeros((), links[0].dtype)
         for later, covariates in zip(self._starts, self._covariates, strict=True):
             reached, log_factor = reached + (later - start) * factor, -dot(coefficients, covariates)
-            start, factor = later, jnp.exp(log_factor)
+            start, factor = jnp.asarray(later, links[0].dtype), jnp.exp(log_factor)
             found.append((start, reached, factor, log_factor))
         return found
 

@@ -61,8 +61,8 @@ def _about_a_threshold(result: Inference, sample: Sample, model: Model) -> list[
         and result.fit.status == Status.LIMIT
         and result.fit.params.threshold > 0.999 * first
     ):
-        tied = f"Even that has no peak, as when the first failures are tied; give {option('fixed')} a threshold."
-        return [_NO_PEAK, tied]
+        tied = "Even that has no peak, as when the first failures are tied."
+        return [_NO_PEAK, f"{tied} Give the threshold a value with {option('fixed')}."]
     if result.by_spacings:
         return [_NO_PEAK]
     return [

@@ -111,7 +111,7 @@ def _best_starts(
 def _about_idle_steps(failures: np.ndarray) -> list[str]:
     return [
         f"Step {index + 1} expects only {count:.2g} failures. The criterion trusts the relation, "
-        "and gives a step nothing for checking it; a test with failures in too few steps has no fit."
+        "and values no step for checking it. A test with failures in too few steps has no fit."
         for index, count in enumerate(failures)
         if count < _FEW_FAILURES
     ]
@@ -159,7 +159,7 @@ def best_times(
     return {
         "format": JSON_FORMAT,
         **describe_model(model),
-        **describe_schedule(dataclasses.replace(schedule, starts=tuple(rows[0][FROM]))),
+        **describe_schedule(dataclasses.replace(schedule, starts=tuple(tried[0][2].tolist()))),
         **{"n": best.n, "m": best.m, "k": int(best.k), "params": params._asdict()},
         **goal._asdict(),
         "method": "search",

@@ -143,7 +143,7 @@ def about_steps(schedule: Schedule | None) -> list[str]:
         )
     return found + [
         f"The use condition {name}={use[name]:.6g} is outside the tested range, {least:.6g} to "
-        f"{most:.6g}, so this is extrapolation. The intervals assume that the relation holds there, "
-        "and that a unit remembers only its cumulative exposure."
+        f"{most:.6g}, so this is extrapolation. The intervals assume that the relation holds "
+        "there, and that a unit remembers only its cumulative exposure."
         for name, (least, most) in _outside(own).items()
     ]
