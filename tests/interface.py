@@ -20,7 +20,7 @@ COMMANDS = ("fit", "check", "predict", "design", "simulate", "study", "replay", 
 COMMANDS += ("tables",)
 ACCELERATED = path(PAPER).with_name("made_accelerated.csv")
 STORED_STUDIES = ("study_typed_0.5.0", "study_covariates_0.5.0", "study_quantities_0.7.0")
-STORED_STUDIES += ("study_estimators_0.9.0",)
+STORED_STUDIES += ("study_estimators_0.9.0", "study_compound_0.10.0")
 
 
 def _signature(function):
@@ -207,6 +207,30 @@ def paper_outputs():
     return sorted(key_paths(forms))
 
 
+def compound_outputs():
+    """Likewise for competing causes, a mixture, a threshold without a peak and step stress."""
+    quick, use = {"methods": "wald", "times": [0.5]}, {"covariates": ["volts"], "at": {"volts": 1}}
+    causes = wgjax.simulate(
+        0, {"a.rate": 1, "b.rate": 2}, "0*29, 5", dict.fromkeys("ab", "exponential")
+    )
+    steps = {"from": [0, 4], "volts": [2, 3]}
+    two = "mixture(exponential, exponential)"
+    study = wgjax.open_study(DATA / STORED_STUDIES[4])
+    forms = {
+        "fit": [
+            wgjax.analyze(causes, "exponential", **quick).to_dict(),
+            wgjax.analyze(load(FLUID), "shifted(exponential)", **quick).to_dict(),
+            wgjax.analyze(path(FLUID), "exponential", steps=steps, **quick, **use).to_dict(),
+        ],
+        "check": wgjax.check(load(FLUID), two, models="exponential", replicates=19).to_dict(),
+        "design": wgjax.design(
+            20, 15, {"rate": 0.1, "volts": -1}, "exponential", steps={"volts": [2, 3]}, **use
+        ).to_dict(),
+        "study": {"settings": study.settings, "replications": list(study.replications())},
+    }
+    return sorted(key_paths(forms))
+
+
 def _csv_header(analysis):
     with tempfile.TemporaryDirectory() as folder:
         analysis.write_csv(Path(folder, "results.csv"))
@@ -239,6 +263,7 @@ if __name__ == "__main__":
         "general_outputs": general_outputs(),
         "own_outputs": own_outputs(),
         "paper_outputs": paper_outputs(),
+        "compound_outputs": compound_outputs(),
         "simulated": simulated(),
     }
     print(json.dumps(interface, indent=1))

@@ -64,6 +64,7 @@ def test_the_version_flag():
     [
         "outputs",
         *(pytest.param(x, marks=slow) for x in ("general_outputs", "own_outputs", "paper_outputs")),
+        pytest.param("compound_outputs", marks=slow),
     ],
 )
 def test_json_keys_rows_and_attributes(part):
