@@ -251,6 +251,7 @@ def test_any_family_may_be_a_cause(family):
     )
     t = np.linspace(1e-6, 200, 40_001)
     share = np.trapezoid(wgjax.pdf(t, parts[0]) * wgjax.sf(t, parts[1]), t)
+    share += float(wgjax.cdf(t[0], parts[0]))  # A normal life may be negative.
     assert found.to_dict()["estimates"]["seal.share"] == pytest.approx(share, abs=1e-3)
 
 

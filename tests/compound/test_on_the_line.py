@@ -26,7 +26,7 @@ def test_the_distribution(name):
 @pytest.mark.parametrize(
     "name", ["normal", *(pytest.param(x, marks=pytest.mark.long) for x in list(LAWS)[1:])]
 )
-@pytest.mark.parametrize(("offset", "end"), [(0, 30), (0, 3), (1e6, 12)])
+@pytest.mark.parametrize(("offset", "end"), [(0, 30), (0, 15), (0, 3), (1e6, 12)])
 def test_a_censored_fit_and_its_weight_on_negative_lives(name, offset, end):
     lives, law = 10 * np.random.default_rng(0).weibull(1.5, 60), LAWS[name]
     seen, alive = lives[lives < end], (lives >= end).sum()
@@ -47,7 +47,14 @@ def test_a_censored_fit_and_its_weight_on_negative_lives(name, offset, end):
         not offset
     )
     lower, upper = found.interval("B10")
-    assert lower <= max(law.ppf(0.1, mu + offset, np.exp(log_sigma)), 0) < upper
+    assert lower <= max(law.ppf(0.1, mu + offset, np.exp(log_sigma)), 0) <= upper
+
+    def held(x):
+        centre, sigma = upper - offset - np.exp(x[0]) * law.ppf(0.1), np.exp(x[0])
+        return law.logpdf(seen, centre, sigma).sum() + alive * law.logsf(end, centre, sigma)
+
+    deviance = 2 * (top - compound.peaks(held, [[log_sigma]])[0][0])
+    assert deviance == pytest.approx(3.8415, abs=0.01) if upper else deviance > 3.8415
 
 
 @pytest.mark.long

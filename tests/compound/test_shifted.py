@@ -104,8 +104,9 @@ def test_without_a_peak_it_says_so_and_takes_the_product_of_spacings():
 @pytest.mark.long
 def test_without_a_peak_or_spacings_it_is_refused():
     times = 100 + 50 * np.random.default_rng(1).weibull(0.6, 40)
+    late = {"time": times, "entry": np.arange(40)}
     with pytest.raises(InputError, match=r"no interior peak.*entered late.*fixed"):
-        wgjax.analyze({"time": times, "entry": np.arange(40)}, "shifted(weibull)", methods="wald")
+        wgjax.analyze(late, "shifted(weibull)", entry_column="entry", methods="wald")
 
 
 @pytest.mark.long

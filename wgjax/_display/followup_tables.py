@@ -217,7 +217,7 @@ def prediction_blocks(form: Form) -> list[Block]:
                 f"When the withdrawn units would have failed, {intervals}",
                 [
                     "stage",
-                    *["level"] * ("covariates" in form),
+                    *["level"] * ("condition" in form["withdrawn"][0]),
                     "withdrawn at",
                     "failure",
                     "median",

@@ -71,8 +71,9 @@ def rays_from(
     least_strides, headings = (xp.pad(x[..., None, :], others) for x in outset[2:])
 
     origins = xp.where(xp.isfinite(links), links, inside)
-    assumed = (origins == np.inf) & quantities.where(lambda x: x.is_time)
-    origins = xp.where(assumed, center + time_spread + 40, origins)
+    assumed = xp.isinf(origins) & quantities.where(lambda x: x.is_time)
+    towards = xp.where(assumed, xp.sign(origins), 0)  # A time may be infinite, or 0.
+    origins = xp.where(assumed, center + towards * (time_spread + 40), origins)
     rough = xp.concatenate([x.spread(time_spread) + 0 * time_spread for x in quantities.items], -1)
     # A link whose spread is not known beforehand is measured by its standard error.
     is_real, has_error = quantities.where(lambda x: not x.scale.bounds.ends), errors < np.inf
@@ -98,7 +99,7 @@ def rays_from(
     below, above = np.array([x.scale.ends for x in quantities.items], dtype).transpose(1, 2, 0)
     edges, attainable = (xp.where(sides < 0, *pair) for pair in zip(below, above, strict=True))
     above_the_mean = (sides == 1) & quantities.are(Mean)
-    probed_far, headings = above_the_mean & cautious, headings + assumed
+    probed_far, headings = above_the_mean & cautious, headings + towards
     unbounded = (headings == sides) | (above_the_mean & (infinite_mean <= cutoffs.values[..., 0]))
     # Without an error, a function of the parameters may be anywhere along a flat ridge.
     is_placed = has_error | ~quantities.where(lambda x: x.reads_parameters)

@@ -25,7 +25,7 @@ class Ray(NamedTuple):
     attainable: Array  # The edge can be tested, at `probe`.
     probe: Array
     unbounded: Array  # The interval is known beforehand to reach the edge.
-    assumed: Array  # The origin stands in for an infinite estimate, and may be rejected.
+    assumed: Array  # The origin stands in for an infinite link, and may be rejected.
     cautious: Array  # The profile may be flat far out, so the steps grow slowly.
     may_level_off: Array
     unit: Array  # Levelling off is judged over distances of this size.

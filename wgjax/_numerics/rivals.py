@@ -25,9 +25,10 @@ def cannot_win(
 ) -> Array:
     """For an ascent whose next step, from `here` to `aim`, should add `gain` to an objective of
     `size` terms that is `behind` the best. `rising` says that its last step did gain."""
-    joins = (jnp.abs(aim - best) < _SAME_PEAK).all()
+    distance = jnp.abs(aim - best).max()
     if len(here) > FEW:
-        return joins
+        return distance < _SAME_PEAK / 2
+    joins = distance < _SAME_PEAK
     step, way = aim - here, best - here
     # Far out already, and on the ridge that leads to the best.
     straight = (step * way).sum() > 0.97 * jnp.sqrt((step**2).sum() * (way**2).sum())

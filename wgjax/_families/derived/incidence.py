@@ -22,6 +22,7 @@ from wgjax._numerics.log_space import log_sum
 _SPENT = np.array([1e-13, 1e-10, 1e-7, 1e-5, 3e-4, 3e-3, 0.015, 0.05, 0.12, 0.25, 0.45, 0.7, 0.9])
 _SPENT = np.append(_SPENT, 1 - np.array([1e-2, 1e-4, 1e-8]))
 _ALL_HAVE_FAILED = 30.0  # This is a cumulative hazard.
+_LEAST = 1e-9  # A smaller chance is left out.
 _FARTHEST = 690.0  # This is a log time.
 
 
@@ -48,6 +49,15 @@ def _edges(lives: Sequence[Life], lower: Array, upper: Array, group: ArrayLike) 
     )
 
 
+def _log_chances_by(lives: Sequence[Life], log_time: Array, group: ArrayLike) -> list[Array]:
+    """Share out the failures before the first panel by the causes' cumulative hazards. They count
+    only for a family that gives weight to negative lives."""
+    hazards = [-group * life.row_terms(log_time)[0] for life in lives]
+    total = sum(hazards) + _LEAST
+    chances = (each * -jnp.expm1(-total) / total for each in hazards)
+    return [jnp.where(x > _LEAST, jnp.log(jnp.where(x > _LEAST, x, 1)), -1e30) for x in chances]
+
+
 def log_shares(
     lives: Sequence[Life], lower: Array, upper: Array, group: ArrayLike = 1.0, nodes: int = 8
 ) -> Array:
@@ -61,14 +71,15 @@ def log_shares(
     )
     widths = (edges[1:] - edges[:-1])[None]
     log_times = (edges[:-1][None] + widths * (places + 1) / 2).reshape(-1, *edges.shape[1:])
-    weights = (widths * weights).reshape(log_times.shape)
+    weights = (group * widths * weights / 2).reshape(log_times.shape)
     survivals, hazards = zip(*(life.row_terms(log_times) for life in lives), strict=True)
     found = []
-    for hazard in hazards:
+    for hazard, before in zip(hazards, _log_chances_by(lives, edges[0], group), strict=True):
         logs = hazard + log_times + group * sum(survivals)
         counts = (weights > 0) & jnp.isfinite(logs)
         top = lax.stop_gradient(jnp.where(counts, logs, -1e30).max(0))
         counts &= logs > top[None] - 60
         terms = jnp.where(counts, weights * elementary.exp(logs - top[None]), 0)
-        found.append(top + jnp.log(terms.sum(0) + jnp.finfo(top.dtype).tiny ** 0.25))
+        within = top + jnp.log(terms.sum(0) + jnp.finfo(top.dtype).tiny ** 0.25)
+        found.append(log_sum(within, jnp.where(lower == -jnp.inf, before, -1e30)))
     return jnp.stack(found) - functools.reduce(log_sum, found)[None]

@@ -88,10 +88,16 @@ def _drawn(key: Array, chances: list[Array], rows: LogSample) -> list[Array]:
             found.append((draws >= reached) & (draws < reached + chance) & (rows.failed > 0))
             reached += chance
         return [each.astype(draws.dtype) for each in found]
+
+    def binomial(row: Array, cause: int, count: Array, share: Array) -> Array:
+        """Each row has a key of its own, or padding would change the draws."""
+        own = jax.random.fold_in(jax.random.fold_in(key, cause), row)
+        return jax.random.binomial(own, count, share, dtype=count.dtype)
+
     left, room, found = rows.failed, jnp.ones_like(rows.failed), []
     for index, chance in enumerate(chances):
         share = jnp.nan_to_num(jnp.clip(chance / room, 0, 1))
-        count = jax.random.binomial(jax.random.fold_in(key, index), left, share, dtype=left.dtype)
+        count = jax.vmap(binomial, (0, None, 0, 0))(np.arange(len(left)), index, left, share)
         found.append(count / jnp.maximum(rows.failed, 1))
         left, room = left - count, room - chance
     return found
