@@ -48,7 +48,7 @@ def _fits(name: str, samples: wgjax.Sample) -> tuple[float, float, float]:
 def _replicates(name: str) -> tuple[float, float]:
     """Give the microseconds for a bootstrap replicate in a study, pilot included, and in R."""
     case, seeds, in_r = CASES[name], itertools.count(), [np.inf if harness.HAS_R else np.nan]
-    count = _REPLICATIONS // 20 if name == "mixture" else _REPLICATIONS  # It takes the full search.
+    count = _REPLICATIONS // 4 if name == "mixture" else _REPLICATIONS  # It takes the full search.
 
     def study() -> None:
         size = count if (seed := next(seeds)) else 1

@@ -117,6 +117,22 @@ def test_profiles_and_the_posterior_match_independent_answers():
 
 
 @pytest.mark.long
+def test_where_one_population_is_accepted_the_components_have_no_bounds():
+    rng, laws = np.random.default_rng(3), [compound.weibull] * 2
+    times = np.append(rng.weibull(2, 20) / 5, rng.weibull(3, 30))
+    rows, (shape, _, scale) = (times, times**0, 0 * times), stats.weibull_min.fit(times, floc=0)
+    two = compound.peaks(lambda x: compound.mixture_height(x, *rows, laws), [[0, 1, 1.6, 1, 0]])
+    ratio = 2 * (two[0][0] - stats.weibull_min.logpdf(times, shape, 0, scale).sum())
+    low, high = (
+        wgjax.analyze(times, MODEL, methods="profile", level=stats.chi2.cdf(each, 1), mean=False)
+        for each in (min(ratio / 2, 4), ratio + 0.01)
+    )
+    assert low.interval("1.fraction")[0] > 0 and "single population" not in str(low.warnings)
+    assert high.interval("1.fraction") == (0, 1) and high.interval("2.alpha") == (0, np.inf)
+    assert "do not rule out a single population" in str(high.warnings)
+
+
+@pytest.mark.long
 def test_check_names_the_mixture_and_tests_it_against_one_population():
     plain = wgjax.check(two_populations(), "weibull", models="weibull", replicates=99)
     assert [row["model"] for row in plain.to_dict()["try"]] == [MODEL]

@@ -64,6 +64,15 @@ class Symmetry(NamedTuple):
         return tuple(jnp.where(swaps, sign * values[index], own) for index, sign, own in each)
 
 
+class Absence(NamedTuple):
+    """A part is absent once the parameter `weight` reaches its lower end, for a `side` of -1, or
+    its upper, for 1. The parameters that are `unknown` then have no effect."""
+
+    weight: str
+    side: int
+    unknown: tuple[str, ...]
+
+
 class Likelihood(NamedTuple):
     """A model of lives. Only the first three fields are required.
 
@@ -95,6 +104,8 @@ class Likelihood(NamedTuple):
         spurious peaks: the estimate is the highest peak whose links it admits.
     symmetry
         This orders the parameters, if two sets of them give the same life.
+    absences
+        Where the data allow one of these, they set no bounds to its unknown parameters.
     may_never_fail, may_be_negative
         S may level off above 0, and may be below 1 at time 0.
     """
@@ -113,6 +124,7 @@ class Likelihood(NamedTuple):
     exists: Callable[[LogSample], Array] | None = None
     admits: Callable[[Links, LogSample], Array] | None = None
     symmetry: Symmetry | None = None
+    absences: tuple[Absence, ...] = ()
     may_never_fail: bool = False
     may_be_negative: bool = False
 

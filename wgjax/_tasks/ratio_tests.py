@@ -13,6 +13,7 @@ from jax import Array
 
 from wgjax._data.log_sample import LogSample
 from wgjax._families.constraints import Constraint
+from wgjax._families.contract import Absence
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.search import Peak
@@ -20,11 +21,13 @@ from wgjax._fitting.mle import Fit
 from wgjax._intervals import profile, rays
 from wgjax._intervals.cutoffs import Cutoff
 from wgjax._intervals.wald import Evaluated
-from wgjax._numerics.arrays import pick
+from wgjax._numerics.arrays import pick, repeated
+from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import batching, kernels, threads
 from wgjax._tasks import steps
 
+_ABSENT = 30.0  # At this link, a weight is as good as at the end of its range.
 _ORDERS = np.arange(1, 5) - 1e-5  # Rounding cannot make the whole orders' moments finite at these.
 
 
@@ -95,6 +98,28 @@ class RatioTests:
             known |= (links == ray.edge) & (lost[:, None, None] <= ray.cutoff.values.min(-1))
         return known & is_own
 
+    @functools.cached_property
+    def _without_a_part(self) -> list[tuple[Absence, Array]]:
+        """Give the deviance of each absence, unless its weight is fixed."""
+        model, found = self._model, []
+        weights = {each.name: each for each in Parameter.all_of(model)}
+        for absence in (x for x in model.likelihood.absences if x.weight in weights):
+            held = repeated(weights[absence.weight].constraint(len(model.free)), self.count)
+            held = held.at(np.full(self.count, absence.side * _ABSENT), np.ones(self.count))
+            lost = steps.deviances(self.table, np.arange(self.count), held, model).lost
+            found.append((absence, lost[:, None, None]))
+        return found
+
+    def _known_unbounded(self, ray: rays.Ray, quantities: Quantities) -> np.ndarray:
+        """Find the ends that are open because the data allow a part to be absent. Every value of
+        its parameters is then accepted, on a plateau where no search would converge."""
+        known, names = np.zeros(ray.edge.shape, bool), np.array(quantities.names)
+        for absence, lost in self._without_a_part:
+            is_towards = (names == absence.weight) & (np.sign(ray.stride) == absence.side)
+            is_open = np.isin(names, absence.unknown) | is_towards
+            known |= is_open & (lost <= ray.cutoff.values.min(-1))
+        return known & quantities.are(Parameter)
+
     @np.errstate(all="ignore")
     def _follow(self, ray: rays.Ray, held: Constraint, sample: np.ndarray) -> Ends:
         state = rays.first_bracket(ray, pick(self.table.point, sample))
@@ -124,7 +149,8 @@ class RatioTests:
         )
         searches = profile.rays_from(self._beginnings, found, inside.links, quantities, cutoffs)
         infinite = self._known_infinite(searches, quantities)
-        searches = searches._replace(unbounded=searches.unbounded | infinite)
+        unbounded = searches.unbounded | infinite | self._known_unbounded(searches, quantities)
+        searches = searches._replace(unbounded=unbounded)
         held = [each.constraint(len(self._model.free)) for each in quantities.items]
         kinds: dict[object, list[int]] = {}
         for index in np.flatnonzero(quantities.estimated).tolist():

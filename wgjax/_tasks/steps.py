@@ -173,7 +173,8 @@ def _search(
     which, starts = (
         np.broadcast_to(np.asarray(x, np.int32), length(held)) for x in (which, starts)
     )
-    kernel = kernels.batch_kernel(_deviance, model=model, kind=type(held).__name__)
+    kind = type(getattr(held, "quantity", held)).__name__  # Kinds then compile side by side.
+    kernel = kernels.batch_kernel(_deviance, model=model, kind=kind)
     return kernel, (which, held, near or pick(table.point, which), starts)
 
 

@@ -52,7 +52,7 @@ def _edges(lives: Sequence[Life], lower: Array, upper: Array, group: ArrayLike) 
 def _log_chances_by(lives: Sequence[Life], log_time: Array, group: ArrayLike) -> list[Array]:
     """Share out the failures before the first panel by the causes' cumulative hazards. They count
     only for a family that gives weight to negative lives."""
-    hazards = [-group * life.row_terms(log_time)[0] for life in lives]
+    hazards = [-life.row_terms(log_time)[0] * group for life in lives]
     total = sum(hazards) + _LEAST
     chances = (each * -jnp.expm1(-total) / total for each in hazards)
     return [jnp.where(x > _LEAST, jnp.log(jnp.where(x > _LEAST, x, 1)), -1e30) for x in chances]

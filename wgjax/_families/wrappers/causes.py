@@ -97,7 +97,7 @@ def _drawn(key: Array, chances: list[Array], rows: LogSample) -> list[Array]:
     left, room, found = rows.failed, jnp.ones_like(rows.failed), []
     for index, chance in enumerate(chances):
         share = jnp.nan_to_num(jnp.clip(chance / room, 0, 1))
-        count = jax.vmap(binomial, (0, None, 0, 0))(np.arange(len(left)), index, left, share)
+        count = jax.vmap(binomial, (0, None, 0, 0))(jnp.arange(len(left)), index, left, share)
         found.append(count / jnp.maximum(rows.failed, 1))
         left, room = left - count, room - chance
     return found

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._data.log_sample import LogSample
-from wgjax._families.contract import Likelihood, Links, Symmetry, Words
+from wgjax._families.contract import Absence, Likelihood, Links, Symmetry, Words
 from wgjax._families.derived import functions, moments
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Moment
@@ -132,6 +132,7 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
         level = jnp.full_like(links[0], _QUARTILES[1])
         return jnp.greater(*(functions.log_time_at(part, links, level) for part in parts))
 
+    names = list(ranges)
     titles = [each.words.title or each.name for each in (first, second)]
     formulas = [each.words.formula or each.name for each in (first, second)]
     swapped = (0, *range(1 + size, 1 + 2 * size), *range(1, 1 + size))
@@ -147,6 +148,7 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
             row_terms=lambda links, x: with_rate(links, x, True),
             guess=guess if all(x.shortcuts.inverse for x in parts) else None,
             log_moment=log_moment,
+            bulk=2 * known.bulk,  # Every fit tries some thirty starts.
             exact_moments=first.shortcuts.exact_moments and second.shortcuts.exact_moments,
         ),
         words=Words(
@@ -158,5 +160,9 @@ def mixture(first: Likelihood, second: Likelihood) -> Likelihood:
         parts=named,
         admits=lambda links, rows: ~_has_collapsed(parts, lax.stop_gradient(links), rows),
         symmetry=Symmetry(swapped, (-1, *[1] * 2 * size), is_reversed) if first is second else None,
+        absences=tuple(
+            Absence("1.fraction", side, tuple(x for x in ranges if first is second or x in own))
+            for side, own in ((-1, names[1 : 1 + size]), (1, names[1 + size :]))
+        ),
         may_be_negative=first.may_be_negative or second.may_be_negative,
     )

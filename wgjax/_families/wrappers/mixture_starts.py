@@ -81,10 +81,13 @@ def _starts(inner: Likelihood, outer: Likelihood, rows: LogSample) -> tuple[Arra
 
     splits = np.column_stack([np.full(len(_SPLITS), -np.inf), _SPLITS]).astype(y.dtype)
     ends = jnp.stack([jnp.where(rows.failed > 0, y, jnp.inf).min(), last])
-    windows = jnp.concatenate([splits, _clusters(outer, rows, data, ends), splits[:1]])
+    halves = np.array([[-np.inf, 0], [0, np.inf]], y.dtype)
+    windows = jnp.concatenate([splits, _clusters(outer, rows, data, ends), halves])
     odds, of_inner, of_outer = for_each(start, windows)
-    # The last start is a single population, which is the answer where there is no other peak.
-    return jnp.where(np.arange(len(odds))[:, None] < len(odds) - 1, odds, _NONE), of_inner, of_outer
+    # The last two are a single population, with a trace of an earlier one or of a later one. That
+    # is the answer where there is no other peak, and the best fit when a component is held far off.
+    single = rough_members(outer, rows, 1)
+    return odds.at[-2:].set(_NONE), of_inner, of_outer.at[-2:].set(single)
 
 
 def mixture_starts(first: Likelihood, second: Likelihood, rows: LogSample) -> Array:

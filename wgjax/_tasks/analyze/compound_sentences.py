@@ -17,6 +17,10 @@ _NO_PEAK = (
     "failure, so there is no maximum-likelihood estimate. The estimates are those of the product "
     "of spacings, mps, and so are all intervals but the posterior's."
 )
+_ONE_MAY_DO = (
+    "At this level the data do not rule out a single population, so a component's parameters may "
+    "have no bounds. `check` tests whether two populations are needed."
+)
 
 
 def share_failed(time: float, at: At) -> float:
@@ -51,7 +55,10 @@ def _about_a_mixture(result: Inference, model: Model) -> list[str]:
         ]
     first, second = kernels.kernel(_medians, model=model)(result.fit.coordinates)
     later = "Component 1 has the later median. Unlike components keep the order of the model."
-    return [later] * bool(first > second + 1e-9)
+    weights = [i for i, name in enumerate(model.parameters) if name == "1.fraction"]
+    tested = (each for name, each in result.intervals.items() if name in ("profile", "calibrated"))
+    is_weak = any(x.lower[i] == 0 or x.upper[i] == 1 for x in tested for i in weights)
+    return [later] * bool(first > second + 1e-9) + [_ONE_MAY_DO] * is_weak
 
 
 def _about_a_threshold(result: Inference, sample: Sample, model: Model) -> list[str]:

@@ -21,6 +21,7 @@ from wgjax._fitting.mle import solve_near
 from wgjax._fitting.nearby import GROUPS, Near
 from wgjax._fitting.simulation import Design, simulate_rows
 from wgjax._numerics.arrays import length, pick, repeated
+from wgjax._numerics.rivals import FEW
 from wgjax._numerics.tiling import tiled
 from wgjax._runtime import kernels
 from wgjax._tasks import steps
@@ -32,6 +33,7 @@ from wgjax._tasks.study.replication import CellInputs, samples_of
 _LEAST_REPLICATES, _MOST_ROWS = 500, 256
 _SAMPLES, _REPLICATES_EACH, _LEAST_FITTED = 1024, 4, 3000
 _MOST_ROUNDS = 5
+_MOST_RIVALS = 4  # Where parameters are many, more of them would save little on the full search.
 _SHORTFALL = 1e-4
 _TRIALS = 48  # The next start is chosen on so many of the replicates that were missed.
 _STREAM = 102
@@ -74,7 +76,7 @@ def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -
     while (missed := missed[is_missed(missed, chosen)]).size:
         options, trials = chosen | np.eye(GROUPS, dtype=bool), np.resize(missed, _TRIALS)
         left = is_missed(np.tile(trials, GROUPS), np.repeat(options, _TRIALS, 0))
-        if left.all():
+        if left.all() or (len(model.free) > FEW and chosen.sum() >= _MOST_RIVALS):
             return None
         chosen = options[left.reshape(GROUPS, -1).sum(1).argmin()]
     return chosen
