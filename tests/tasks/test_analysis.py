@@ -362,9 +362,9 @@ def test_other_forms():
 
 def test_plots_draw_on_the_axes_they_are_given():
     drawn = {}
-    of_stresses = {"life_against_stress", "probability_by_level"}
+    of_stresses = {"life_against_stress", "probability_by_level", "survival_on_test"}
     for name in of_stresses:
-        with pytest.raises(wgjax.InputError, match="no stresses"):
+        with pytest.raises(wgjax.InputError, match=r"no (stresses|steps)"):
             getattr(plots, name)(full())
     for name in sorted(set(plots.__all__) - of_stresses):
         ax = new_figure(4, 3).subplots()

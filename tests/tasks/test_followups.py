@@ -90,6 +90,13 @@ def test_ranking_matches_brute_force():
         "eeg": dense_search.maximum(*data, 10_001, False),
     }
     best |= {name: families.search(name, data, 2)[0] for name in ("lognormal", "gamma")}
+    lives = stats.CensoredData(sample.times, right=sample.times.repeat(sample.censored.astype(int)))
+    on_the_line = stats.norm, stats.logistic, stats.gumbel_l
+    for name, law in zip(
+        ("normal", "logistic", "smallest_extreme_value"), on_the_line, strict=True
+    ):
+        fit = law(*law.fit(lives))
+        best[name] = fit.logpdf(sample.times).sum() + sample.censored @ fit.logsf(sample.times)
     assert [row["model"] for row in form["ranking"][:4]] == [
         "lognormal",
         "gamma",
