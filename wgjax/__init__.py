@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from wgjax._api.analysis import Analysis, analyze
     from wgjax._api.batching import batched
     from wgjax._api.censoring import censor
+    from wgjax._api.comparison import Comparison, compare
+    from wgjax._api.demonstration import Demonstration, demonstrate
     from wgjax._api.design import design
     from wgjax._api.followups import check, predict
     from wgjax._api.studies import open_study, run_study, study_tables
@@ -51,7 +53,9 @@ __all__ = [
     "Analysis",
     "Answer",
     "Bootstrap",
+    "Comparison",
     "Coordinates",
+    "Demonstration",
     "Family",
     "Fit",
     "InputError",
@@ -69,6 +73,8 @@ __all__ = [
     "cdf",
     "censor",
     "check",
+    "compare",
+    "demonstrate",
     "design",
     "draw",
     "expected_information",
@@ -116,6 +122,8 @@ _HOMES = {
     "_api.censoring": "censor",
     "_api.followups": "check predict",
     "_api.design": "design",
+    "_api.comparison": "Comparison compare",
+    "_api.demonstration": "Demonstration demonstrate",
     "_display.answer": "Answer",
     "_reading.reader": "read_sample",
     "_api.studies": "open_study run_study study_tables",

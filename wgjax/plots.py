@@ -3,9 +3,10 @@
 They need the extra `plots`. Those of a parameter show the family's first free one by default.
 """
 
-from wgjax._display.plots.curves import hazard, survival, survival_on_test, weibull_probability
+from wgjax._display.plots.curves import hazard, survival, survival_on_test
 from wgjax._display.plots.draws import bootstrap_histogram, posterior_density, trace
-from wgjax._display.plots.stresses import life_against_stress, probability_by_level
+from wgjax._display.plots.probability import probability, probability_by_level, weibull_probability
+from wgjax._display.plots.stresses import life_against_stress
 from wgjax._display.plots.uncertainty import intervals, profile_of, profile_of_p, regions
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "intervals",
     "life_against_stress",
     "posterior_density",
+    "probability",
     "probability_by_level",
     "profile_of",
     "profile_of_p",

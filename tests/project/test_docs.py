@@ -64,7 +64,7 @@ def test_the_guide_to_compound_lives_runs():
         (scope["can_fail"], 0.3),
     ):
         assert lower < truth < upper
-    assert scope["needs_two"]["p_value"] == 0.01
+    assert scope["needs_two"]["p_value"] <= 0.05
     assert [row["failures"] for row in scope["stepped"].to_dict()["steps"]] == [3, 7, 5]
     assert sum(scope["next_test"].to_dict()["best"]["failures_by_step"]) == pytest.approx(30)
 

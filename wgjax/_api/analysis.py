@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wgjax import _errors
 from wgjax._api.data import sample_and_rest
 from wgjax._data.sample import Sample, term_names
@@ -20,13 +22,14 @@ from wgjax._display import (
     tables,
     waiting,
 )
-from wgjax._errors import InputError, import_extra
+from wgjax._errors import InputError, import_extra, option
 from wgjax._runtime import validation
 from wgjax._tasks import placement
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._tasks.analyze.weibayes import require_known_shape
 from wgjax._tasks.methods.table import METHODS
 from wgjax._tasks.precision import why_sample_needs_float64
-from wgjax._tasks.samples import checked_sample, rows_to_refit
+from wgjax._tasks.samples import checked_sample, concrete, rows_to_refit
 from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, OF_A_STUDY, Settings
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 from wgjax._tasks.stresses.schedules import stresses_of
@@ -63,9 +66,9 @@ class Analysis(Findings):
         return self.to_text()
 
     def _repr_html_(self) -> str:
-        from wgjax._display import report
+        from wgjax._display import page
 
-        return report.fragment(self._blocks())
+        return page.fragment(self._blocks())
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason.
@@ -116,7 +119,16 @@ class Analysis(Findings):
 
 
 def is_large(sample: Sample) -> bool:
-    return rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT
+    return rows_to_refit(sample) > _MAX_ROWS_BY_DEFAULT and bool(np.any(sample.failed))
+
+
+def _without_failures(settings: Settings, named: bool) -> Settings:
+    if settings.estimators or (named and settings.methods != ("calibrated",)):
+        raise InputError(
+            "a test with no failures has no estimate, and only the calibrated method bounds it; "
+            f"leave out {option('methods')} and {option('estimators')}"
+        )
+    return dataclasses.replace(settings, methods=("calibrated",), precision="float64")
 
 
 def sets_up_a_method(options: Mapping[str, Any]) -> bool:
@@ -165,17 +177,20 @@ def analyze(
     device
         "cpu" or "gpu". By default it is the CPU, unless the simulations would take it minutes.
     side
-        "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`.
+        "lower" or "upper" for one-sided bounds, each of which holds with confidence `level`. "safe"
+        takes each on its pessimistic side: lower for life and survival, and upper for hazard.
     at
         For a sample with covariates: the use condition, by column, such as {"celsius": 40}. A
         column that is left out takes its mean, or its first group; with `steps`, its first value.
     progress
         Show each stage of the work on standard error.
     fixed
-        Parameters or coefficients to hold at known values, such as {"alpha": 2}.
+        Parameters or coefficients to hold at known values, such as {"alpha": 2}. A test with no
+        failure needs all but one of them held, and then gets exact bounds.
     quantities
-        Your own, by name: text such as {"cv": "sd/mean"}, a JAX function of (params, life), or such
-        a function with its range, as (function, (lower, upper)).
+        Your own, by name: text such as {"cv": "sd/mean"} or {"swap": "replacement_age(1, 5)"}, a
+        JAX function of (params, life), or such a function with its range, as
+        (function, (lower, upper)).
     estimators
         Any of "mps", "ls", "wls", "lindley", "tierney_kadane" and "importance", to stand beside
         the MLE. Your own is {name: function}, for a JAX function from a `Sample` to the params.
@@ -216,7 +231,11 @@ def analyze(
     settings = Settings.from_options(
         {"mean": True} | options | common, term_names(sample), sample._steps
     )
-    sample = at_use(checked_sample(sample, settings.fitted, settings.precision), at)
+    sample = concrete(sample)
+    require_known_shape(sample, settings)
+    if not (has_failures := bool(sample.failed.any())):
+        settings = _without_failures(settings, named)
+    sample = at_use(checked_sample(sample, settings.fitted, settings.precision, has_failures), at)
     settings = dataclasses.replace(
         settings,
         conditions=accelerations_of(

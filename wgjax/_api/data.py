@@ -14,8 +14,8 @@ _COLUMNS |= dict.fromkeys(("removed", "removals", "R"), "removed")
 _COLUMNS |= {"censored": "censored", "counts": "count", "entry": "entry"}
 
 
-def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
-    """The sample, and the options that are not `read_sample`'s."""
+def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give those that are `read_sample`'s, and the rest."""
     if "right_censored" in options:
         raise InputError(
             "right_censored is part of the data: pass scipy.stats.CensoredData(times, "
@@ -27,7 +27,12 @@ def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[st
             f"{{'time': times, {_COLUMNS[name]!r}: {name}}}"
         )
     reading = {name: value for name, value in options.items() if name in _READING}
-    rest = {name: value for name, value in options.items() if name not in _READING}
+    return reading, {name: value for name, value in options.items() if name not in _READING}
+
+
+def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
+    """Give the sample, and the options that are not `read_sample`'s."""
+    reading, rest = split_options(options)
     if not isinstance(data, Sample):
         return read_sample(data, **reading), rest
     if reading:

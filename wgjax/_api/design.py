@@ -6,26 +6,37 @@ from typing import Any
 from wgjax._api.data import sample_and_rest
 from wgjax._data.plans.plan import Plan
 from wgjax._display.answer import Answer
-from wgjax._display.design_tables import design_blocks
+from wgjax._display.design_tables import DESIGN
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._fitting.plan_information import MAX_GROUPS
 from wgjax._quantities.own import own_quantity, read_own
 from wgjax._runtime import kernels, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import placement, samples
-from wgjax._tasks.design import best_plan, listed_plans, plan_search, step_times
+from wgjax._tasks.design import best_plan, listed_plans, plan_search, sizes, step_times
 from wgjax._tasks.settings import MAX_REPLICATES
 
 
 def _sizes(n: int | None, m: int | None, parameters: int) -> tuple[int, int]:
     if n is None or m is None:
         raise InputError(
-            f"give {option('n')} and {option('m')} for a search, or {option('plans')} to rank"
+            f"give {option('n')} and {option('m')} for a search, {option('plans')} to rank, or "
+            f"{option('precision_factor')} for the units needed"
         )
     n, m = validation.whole("n", n, 1, MAX_GROUPS), validation.whole("m", m, parameters, MAX_UNITS)
     if m > n:
         raise InputError(f"m = {m} failures cannot come from n = {n} groups")
     return n, m
+
+
+def _require_a_plain_split(given: Mapping[str, Any]) -> None:
+    for name in (name for name in ("m", "plans", "steps", "data") if given[name] is not None):
+        raise InputError(
+            f"{option(name).rstrip('=')} cannot be used with levels, whose units are planned from "
+            f"{option('params')} and run to failure or to {option('stop_by')}"
+        )
+    if (given["n"] is None) == (given["precision_factor"] is None):
+        raise InputError(f"with levels, give one of {option('n')} and {option('precision_factor')}")
 
 
 def design(
@@ -51,8 +62,13 @@ def design(
     steps: Any = None,
     covariates: str | Sequence[str] = (),
     at: Mapping[str, Any] | None = None,
+    precision_factor: float | None = None,
+    level: float = 0.95,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    least_share: float = 0.0,
 ) -> Answer:
-    """Find the best plan for n groups of k units and m failures, if `params` are true.
+    """Find the best plan for n groups of k units and m failures, or the units that a test needs,
+    if `params` are true.
 
     Parameters
     ----------
@@ -82,13 +98,43 @@ def design(
         Choose the times of these steps, such as {"volts": [2, 4]}, as in `analyze`. Any times that
         they have are compared with the best. The test ends at its m-th failure or at `stop_by`, or
         runs under each of the `plans`.
+    precision_factor, level
+        Find the units for which the `quantile`'s interval reaches no farther than this factor from
+        its estimate. They run to failure or to `stop_by`, or under the best plan if one is sought.
+    levels, least_share
+        Split the units, `n` or those needed, between levels such as {"celsius": [80, 100, 120]},
+        with at least this share at each. `covariates` and `at` are as in `analyze`.
     """
-    schedule, has_times = step_times.read_design_steps(steps, covariates, at)
+    wanted = sizes.Precision(
+        None
+        if precision_factor is None
+        else validation.real("precision_factor", precision_factor, 1),
+        validation.real("level", level, 0, 1),
+    )
+    stresses = sizes.read_levels(levels, covariates, at)
+    is_sized = bool(stresses or (wanted.factor and (n, m, plans, steps) == (None,) * 4))
+    if stresses:
+        _require_a_plain_split(locals())
+    elif least_share:
+        raise InputError(f"{option('least_share')} is for a test with {option('levels')}")
+    if wanted.factor or stresses:
+        if quantities or criterion not in ("D", "quantile"):
+            raise InputError(
+                f"the units are chosen for a quantile; name it with {option('quantile')}"
+            )
+        criterion = "quantile"
+    if is_sized and (max_duration is not None or information != "expected"):
+        raise InputError(
+            f"the units are found by expected information, and {option('stop_by')} ends the test"
+        )
+    schedule, has_times = (
+        (None, False) if stresses else step_times.read_design_steps(steps, covariates, at)
+    )
     if schedule and (data is not None or information != "expected"):
         raise InputError(
             f"the times of steps are chosen from {option('params')}, by expected information"
         )
-    fitted = best_plan.model_for_design(params, model, fixed, schedule)
+    fitted = best_plan.model_for_design(params, model, fixed, schedule, tuple(stresses or ()))
     evidence = listed_plans.Evidence(
         validation.choice("information", information, ("expected", "observed")),
         validation.whole("replicates", replicates, 1, MAX_REPLICATES),
@@ -106,7 +152,9 @@ def design(
         None if max_duration is None else validation.real("max_duration", max_duration, 0),
         None if stop_by is None else validation.real("stop_by", stop_by, 0),
     )
-    if plans is None:
+    if is_sized:
+        n = None if n is None else validation.whole("n", n, 1, MAX_UNITS)
+    elif plans is None:
         n, m = _sizes(n, n if schedule and m is None else m, sum(fitted.free))
         plans = [*plan_search.usual_plans(n, m).values()] if information == "observed" else None  # type: ignore[list-item]
         plans = [[0] * (m - 1) + [n - m]] if schedule else plans
@@ -116,7 +164,10 @@ def design(
             params = listed_plans.fitted_params(evidence.data, fitted)
         params = best_plan.checked_truth(params, fitted)
         aim = own_quantity(criterion, own[criterion], fitted) if own else None
-        if plans is None:
+        if is_sized:
+            least = validation.real("least_share", least_share)
+            form = sizes.sized_test(params, fitted, goal, wanted, stresses, n, k, least)
+        elif plans is None:
             assert n and m
             form = best_plan.best_plan(n, m, k, params, fitted, goal, search, evidence.seed, aim)
         else:
@@ -130,4 +181,6 @@ def design(
                 )
             else:
                 form = listed_plans.ranked_plans(listed, params, fitted, goal, aim, evidence)
-        return Answer(form | {"device": current_kind()}, design_blocks)
+        if wanted.factor and not is_sized:
+            form["size"] = sizes.scaled_up(form, wanted)
+        return Answer(form | {"device": current_kind()}, DESIGN)

@@ -8,10 +8,12 @@ from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import term_names
 from wgjax._display import followup_tables
 from wgjax._display.answer import Answer
+from wgjax._display.decisions.predictions import PREDICTION
 from wgjax._errors import unknown_name
 from wgjax._runtime import validation
 from wgjax._tasks import check as checking
 from wgjax._tasks import predict as predicting
+from wgjax._tasks.fleet.forecast import read_horizon
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.subject import subject_of
 
@@ -54,7 +56,7 @@ def check(
             "option", name, ("models", "replicates", "seed", "device", "at", "fixed", "plan")
         )
     form = checking.check(sample, model, models, replicates, seed, device, at, fixed)
-    return Answer(form, followup_tables.check_blocks)
+    return Answer(form, followup_tables.CHECK)
 
 
 def predict(
@@ -70,9 +72,12 @@ def predict(
     device: str | None = None,
     at: Mapping[str, Any] | None = None,
     fixed: Mapping[str, float] | None = None,
+    within: float | None = None,
+    periods: int | None = None,
+    side: str = "both",
     **options: Any,
 ) -> Answer:
-    """Predict failure times from the posterior predictive: medians and equal-tailed intervals.
+    """Predict failure times, or a fleet's number of failures, from the posterior predictive.
 
     Parameters
     ----------
@@ -85,6 +90,9 @@ def predict(
         With covariates, the condition of the future test. Withdrawn units keep their own.
     fixed
         Parameters to hold, as in `analyze`.
+    within, periods, side
+        Forecast the failures among all the units that have not failed, each from its own age,
+        within this time and in so many equal periods. "upper", or "safe", gives an upper bound.
     **options
         `priors`, `prior`, `p_prior`, `sampler`, `chains`, `draws` and `burn_in`, as in
         `sample_posterior`. Any argument of `read_sample`, such as `plan`.
@@ -97,5 +105,6 @@ def predict(
     chosen |= {"seed": seed, "fixed": held, "terms": term_names(sample), "steps": sample._steps}
     settings = Settings(model, ("bayes",), level, **chosen)
     request = predicting.read_request(stages, ranks, future, future_ranks)
+    request = request._replace(horizon=read_horizon(within, periods, side))
     form = predicting.predict(sample, settings, request, device, at)
-    return Answer(form | {"warnings": notes + form["warnings"]}, followup_tables.prediction_blocks)
+    return Answer(form | {"warnings": notes + form["warnings"]}, PREDICTION)

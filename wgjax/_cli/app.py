@@ -7,7 +7,7 @@ import sys
 import typer
 
 from wgjax import _errors
-from wgjax._cli import devices, fit, followups, options, simulate, streams, study
+from wgjax._cli import decisions, devices, fit, followups, options, simulate, streams, study
 from wgjax._errors import InputError, NumericalError, printable
 from wgjax._version import __version__
 
@@ -18,7 +18,9 @@ app = typer.Typer(
 for command in (
     fit.fit,
     followups.check,
+    decisions.compare,
     followups.predict,
+    decisions.demonstrate,
     followups.design,
     followups.models,
     simulate.simulate,
@@ -56,7 +58,7 @@ def _continues(flag: str, values: str, argument: str) -> bool:
         return is_a_name and "=" not in values
     if flag in ("--methods", "--estimators", "--measures", "--quantiles") and is_a_name:
         return True
-    if flag == "--steps":
+    if flag in ("--steps", "--levels"):
         return bool(re.match(r"[^-=][^=]*=|[\d.]+(,|$)", argument)) and not os.path.exists(argument)
     if flag == "--covariates":
         is_file = os.path.exists(argument) or re.search(r"\.[a-zA-Z]{2,4}$", argument)

@@ -1,47 +1,34 @@
 """`wgjax fit`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from wgjax._cli import options
 from wgjax._cli.options import flag, numbers
-from wgjax._errors import InputError
-from wgjax._tasks.methods.table import ESTIMATORS, METHODS
+from wgjax._cli.output import Output
+from wgjax._tasks.methods.table import ESTIMATORS
 
 
 @options.reads_a_sample
 def fit(
     sample: Any,
     model: options.Model = "wg",
-    methods: Annotated[
-        list[str] | None,
-        flag(f"Any of {', '.join(METHODS)}; preferred in that order.", choices=" ".join(METHODS)),
-    ] = None,
+    methods: options.Methods = None,
     estimators: Annotated[
         list[str] | None,
         flag(f"Beside the MLE, any of {', '.join(ESTIMATORS)}.", choices=" ".join(ESTIMATORS)),
     ] = None,
     level: options.Level = 0.95,
-    side: Annotated[
-        str, flag("both, or lower or upper for one-sided bounds.", choices="both lower upper")
-    ] = "both",
-    quantiles: Annotated[
-        list[str] | None,
-        flag("Shares failed, or names; B10,median by default.", choices="B1 B5 B10 median"),
-    ] = None,
-    times: Annotated[list[str] | None, flag("Times at which to give survival and hazard.")] = None,
+    side: options.Side = "both",
+    quantiles: options.Quantiles = None,
+    times: options.Times = None,
     mean: Annotated[bool, flag("Estimate the mean life.")] = True,
     quantities: options.Quantities = None,
     fixed: options.Fixed = None,
     seed: options.Seed = 0,
     details: Annotated[bool, flag("Compare all the methods.", "Output", "--details")] = False,
     as_json: options.AsJson = False,
-    report: Annotated[
-        Path | None, flag("Also write an HTML report to this file.", "Output")
-    ] = None,
-    csv: Annotated[
-        Path | None, flag("Also write the table for a spreadsheet; - prints it.", "Output")
-    ] = None,
+    report: options.Report = None,
+    csv: options.Csv = None,
     at: options.At = None,
     simulations: Annotated[
         int | None, flag("Simulated tests behind each calibrated critical value.")
@@ -70,19 +57,10 @@ def fit(
 ) -> None:
     """Fit a life test: the B10 life, the median and the parameters, with intervals."""
     from wgjax._api.analysis import analyze, is_large, sets_up_a_method
-    from wgjax._display import spreadsheet, terminal
+    from wgjax._display import spreadsheet
 
-    prints_csv = str(csv) == "-"
-    if prints_csv and as_json:
-        raise InputError("--csv - and --json would both print; give --csv a file name")
-    if csv and report and csv.resolve() == report.resolve():
-        raise InputError("--csv and --report need different files")
-    if csv and not prints_csv:
-        spreadsheet.check_destination(csv)
-    if report:
-        from wgjax._display.report import check_destination
-
-        check_destination(report)
+    output = Output(as_json, csv, report)
+    output.check(spreadsheet.COLUMNS)
     of_methods: dict[str, Any] = options.prior_options(prior, priors) | {
         "replicates": replicates,
         "t_form": t_form,
@@ -116,19 +94,8 @@ def fit(
         device=device,
         precision=precision or "float64",
     )
-    if as_json:
-        options.print_json(analysis.to_dict())
-    elif prints_csv:
-        print(spreadsheet.as_csv(analysis.to_dict(), details), end="")
-    else:
-        terminal.show(analysis._blocks(details or None))
-    written = []
-    if csv and not prints_csv:
-        analysis.write_csv(csv, details)
-        written.append(csv)
-    if report:
-        analysis.write_report(report)
-        written.append(report)
-    if written and not (as_json or prints_csv):
-        print()
-        terminal.show([f"Wrote {path}" for path in written])
+    output.deliver(
+        analysis,
+        lambda: analysis._blocks(details or None),
+        lambda: spreadsheet.as_csv(analysis.to_dict(), details),
+    )

@@ -1,35 +1,12 @@
 """`wgjax check`, `wgjax predict`, `wgjax design` and `wgjax models`."""
 
-import sys
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from wgjax._cli import options, process
 from wgjax._cli.options import flag, numbers
+from wgjax._cli.output import Output
 from wgjax._display import waiting
-from wgjax._errors import InputError, printable
-
-
-def _answer(
-    question: Callable[..., Any],
-    as_json: bool,
-    *arguments: Any,
-    latex: bool = False,
-    **settings: Any,
-) -> None:
-    from wgjax._display import terminal
-
-    if as_json and latex:
-        raise InputError("--json and --latex would both print; choose one")
-    answer = question(*arguments, **settings)
-    if as_json:
-        options.print_json(answer.to_dict())
-    elif latex:
-        print(answer.to_latex(), end="")
-        for warning in answer.to_dict()["warnings"]:
-            print(f"Note: {printable(warning)}", file=sys.stderr)
-    else:
-        terminal.show(answer._blocks())
+from wgjax._errors import InputError
 
 
 @options.reads_a_sample
@@ -50,16 +27,18 @@ def check(
     device: options.Device = None,
     at: options.At = None,
     fixed: options.Fixed = None,
+    csv: options.Csv = None,
+    report: options.Report = None,
 ) -> None:
     """Test whether the model fits, and rank it against others."""
     from wgjax._api import followups
+    from wgjax._display.followup_tables import CHECK
 
-    _answer(
+    Output(as_json, csv, report, latex).answer(
+        CHECK.columns,
         followups.check,
-        as_json,
         sample,
         model,
-        latex=latex,
         models=models,
         replicates=replicates,
         at=options.condition(at),
@@ -73,6 +52,11 @@ def check(
 def predict(
     sample: Any,
     model: options.Model = "wg",
+    within: Annotated[
+        float | None, flag("Count the failures to come within this time, among the running units.")
+    ] = None,
+    periods: Annotated[int | None, flag("Equal periods into which to cut that time.")] = None,
+    side: options.Side = "both",
     stages: Annotated[
         list[str] | None, flag("Rows, from 1, whose withdrawn units to predict.")
     ] = None,
@@ -95,10 +79,13 @@ def predict(
     device: options.Device = None,
     at: options.At = None,
     fixed: options.Fixed = None,
+    csv: options.Csv = None,
+    report: options.Report = None,
 ) -> None:
-    """Predict the failures of the withdrawn units, or of a future test."""
+    """Predict the failures of a fleet, of the withdrawn units, or of a future test."""
     from wgjax._api import followups
     from wgjax._data.plans.plan import Plan
+    from wgjax._display.decisions.predictions import PREDICTION
 
     if future_k != 1 and future_n is None and not future_plan:
         raise InputError("--future-k describes a future test; give --future-n or --future-plan too")
@@ -109,11 +96,14 @@ def predict(
         "ranks": numbers("ranks", ranks),
         "future_ranks": numbers("future-ranks", future_ranks),
     }
-    _answer(
+    Output(as_json, csv, report).answer(
+        PREDICTION.columns,
         followups.predict,
-        as_json,
         sample,
         model,
+        within=within,
+        periods=periods,
+        side=side,
         future=future,
         at=options.condition(at),
         fixed=options.fixed(fixed),
@@ -163,6 +153,14 @@ def design(
     steps: Annotated[
         list[str] | None, flag("The stresses of steps whose times to choose, such as volts=2,4.")
     ] = None,
+    precision_factor: Annotated[
+        float | None, flag("Find the units for an interval within this factor of the quantile.")
+    ] = None,
+    level: options.Level = 0.95,
+    levels: Annotated[
+        list[str] | None, flag("Split the units between these, such as celsius=80,100,120.")
+    ] = None,
+    least_share: Annotated[float, flag("The least share of the units at each level.")] = 0.0,
     covariates: options.Covariates = None,
     at: options.At = None,
     search: Annotated[
@@ -172,23 +170,28 @@ def design(
     as_json: options.AsJson = False,
     latex: options.AsLatex = False,
     device: options.Device = None,
+    csv: options.Csv = None,
+    report: options.Report = None,
     cache: options.Cache = True,
     progress: options.Progress = None,
 ) -> None:
-    """Find the best censoring plan for given parameters, or rank plans of your own."""
+    """Find the best censoring plan for given parameters, or the units that a test needs."""
     process.configure(device, cache)
     from wgjax._api.design import design as compared
+    from wgjax._display.design_tables import DESIGN
 
     flags, held = {"alpha": alpha, "beta": beta, "p": p}, options.fixed(fixed)
     usual, values = {"alpha": 1.0, "beta": 1.0, "p": None}, None
     if not data or params or flags != usual:
-        values = options.params(model, params, flags, usual, held, bool(steps))
+        values = options.params(
+            model, params, flags, usual, held, "steps" if steps else "levels" if levels else ""
+        )
         if not params and "p" not in held:
             values.setdefault("p", 0.0 if model == "weibull" else 0.5)
     with waiting.shown(progress):
-        _answer(
+        Output(as_json, csv, report, latex).answer(
+            DESIGN.columns,
             compared,
-            as_json,
             n,
             m,
             values,
@@ -208,7 +211,10 @@ def design(
             steps=options.schedule(steps),
             covariates=covariates or (),
             at=options.condition(at),
-            latex=latex,
+            precision_factor=precision_factor,
+            level=level,
+            levels=options.schedule(levels, "levels"),
+            least_share=least_share,
             seed=seed,
             device=device,
         )

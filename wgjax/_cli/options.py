@@ -6,6 +6,7 @@ import inspect
 import json
 import re
 from collections.abc import Callable, Container
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +15,7 @@ from wgjax._cli import process
 from wgjax._display import waiting
 from wgjax._errors import InputError
 from wgjax._runtime.progress import stage
+from wgjax._tasks.methods.table import METHODS
 
 # Their values may be separated by commas or spaces, or the flag repeated.
 LIST_FLAGS = (
@@ -29,6 +31,7 @@ LIST_FLAGS = (
     "--ranks",
     "--stages",
     "--future-ranks",
+    "--good",
 )
 
 _INTERVALS = "Intervals and late entry"
@@ -75,9 +78,27 @@ Steps = Annotated[
 ]
 Fixed = Annotated[list[str] | None, flag("Parameters to hold at known values, such as alpha=2.")]
 Quantities = Annotated[list[str] | None, flag("Your own, such as 'cv=sd/mean' or 'left=mrl(100)'.")]
+Methods = Annotated[
+    list[str] | None,
+    flag(f"Any of {', '.join(METHODS)}; preferred in that order.", choices=" ".join(METHODS)),
+]
+Quantiles = Annotated[
+    list[str] | None,
+    flag("Shares failed, or names; B10,median by default.", choices="B1 B5 B10 median"),
+]
+Times = Annotated[list[str] | None, flag("Times at which to give survival and hazard.")]
+Side = Annotated[
+    str,
+    flag(
+        "both; lower or upper for one-sided bounds; or safe for the pessimistic side.",
+        choices="both lower upper safe",
+    ),
+]
 Level = Annotated[float, flag("Level of the intervals.")]
 Seed = Annotated[int, flag("Seed of everything random.")]
 AsJson = Annotated[bool, flag("Print JSON.", "Output", "--json")]
+Report = Annotated[Path | None, flag("Also write an HTML report to this file.", "Output")]
+Csv = Annotated[Path | None, flag("Also write the table for a spreadsheet; - prints it.", "Output")]
 AsLatex = Annotated[bool, flag("Print LaTeX, which needs booktabs.", "Output", "--latex")]
 Progress = Annotated[
     bool | None, flag("Show each stage on standard error; by default on a terminal.", "Output")
@@ -174,14 +195,16 @@ def condition(values: list[str] | None) -> dict[str, str] | None:
     return found or None
 
 
-def schedule(values: list[str] | None) -> dict[str, list[float | str]] | None:
+def schedule(
+    values: list[str] | None, flag_name: str = "steps"
+) -> dict[str, list[float | str]] | None:
     """Read text such as `from=0,250; volts=2,3`. Times that come without a name are the first."""
     found: dict[str, list[float | str]] = {}
     name = "from"
     for item in re.split(r"[,;]", ",".join(values or ())):
         new, is_named, value = (each.strip(" []") for each in item.rpartition("="))
         if is_named and new in found:
-            raise InputError(f"--steps gives {new} twice")
+            raise InputError(f"--{flag_name} gives {new} twice")
         name = new if is_named else name
         if value:
             is_a_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", value, re.IGNORECASE)
@@ -204,7 +227,7 @@ def params(
     flags: dict[str, Any],
     usual: dict[str, Any],
     held: Container[str] = (),
-    has_steps: bool = False,
+    stresses: str = "",
 ) -> dict[str, Any]:
     """Read --params, or else the Weibull-geometric's own flags, whose defaults are `usual`."""
     from wgjax._families.choices import get_model
@@ -214,8 +237,8 @@ def params(
         raise InputError("give either --params or --alpha, --beta and --p")
     if given:
         return by_name("params", given)
-    if has_steps:
-        raise InputError("with --steps, give --params, with the coefficient of each term")
+    if stresses:
+        raise InputError(f"with --{stresses}, give --params, with the coefficient of each term")
     if set(names) != set(flags):
         raise InputError(
             f"give --params {','.join(f'{name}=...' for name in names if name not in held)}"
@@ -232,7 +255,6 @@ def print_json(form: dict[str, Any]) -> None:
 
 
 def _input_flags(
-    file: Annotated[str, typer.Argument(help="CSV, TSV, text or xlsx; - for standard input.")],
     plan: Annotated[
         str | None, flag(f"The plan that the test ran under, {PLAN_EXAMPLES}.", "Input")
     ] = None,
@@ -289,6 +311,9 @@ def _input_flags(
     entered_column: Annotated[
         str | None, flag("The column that counts the entrants at each time.", _INTERVALS)
     ] = None,
+    nevada: Annotated[
+        bool, flag("The file is a warranty chart of shipments and returns.", "Input", "--nevada")
+    ] = False,
     cause_column: Annotated[
         str | None, flag("The cause of each failure, to fit a life to each.", "Input")
     ] = None,
@@ -307,25 +332,42 @@ def _input_flags(
     """Only its signature is used."""
 
 
-def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the file argument and the input flags in place of its first parameter."""
-    file, *shared = inspect.signature(_input_flags).parameters.values()
+def takes_input_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the input flags. Its first parameter gets them as a dict for `read_sample`."""
+    shared = inspect.signature(_input_flags).parameters.values()
     _, *own = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
-    def run(file: str, cache: bool, progress: bool | None, **given: Any) -> None:
+    def run(cache: bool, progress: bool | None, **given: Any) -> None:
         reading = {each.name: given.pop(each.name) for each in shared if each.name in given}
         reading["steps"] = schedule(reading["steps"])
         with waiting.shown(progress):
-            # Standard input may be the keyboard.
-            with contextlib.nullcontext() if file == "-" else stage("Reading the data"):
-                process.configure(given.get("device"), cache)
-                from wgjax._reading.reader import read_sample
+            process.configure(given.get("device"), cache)
+            command(reading, **given)
 
-                sample = read_sample(file, **reading)
-            command(sample, **given)
-
-    parameters = [file, *own, *shared]
+    parameters = [*own, *shared]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the file argument and the input flags in place of its first parameter."""
+
+    def run(
+        reading: dict[str, Any],
+        file: Annotated[str, typer.Argument(help="CSV, TSV, text or xlsx; - for standard input.")],
+        **given: Any,
+    ) -> None:
+        # Standard input may be the keyboard.
+        with contextlib.nullcontext() if file == "-" else stage("Reading the data"):
+            from wgjax._reading.reader import read_sample
+
+            sample = read_sample(file, **reading)
+        command(sample, **given)
+
+    *first, _ = inspect.signature(run).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    functools.update_wrapper(run, command)
+    run.__signature__ = inspect.Signature([*first, *own])  # type: ignore[attr-defined]
+    return takes_input_flags(run)

@@ -55,7 +55,9 @@ def simulate(
         raise InputError("give --plan, or --n for a complete sample")
     else:
         held = options.fixed(fixed)
-        values = options.params(model, params, flags, dict.fromkeys(flags), held, bool(steps))
+        values = options.params(
+            model, params, flags, dict.fromkeys(flags), held, "steps" * bool(steps)
+        )
         own = stated_steps(options.schedule(steps), covariates, options.condition(at))
         text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held, own))
         if "=" in (family := get_model(model)).name != family.title and not family.causes:

@@ -37,6 +37,7 @@ class TableSource(Source):
 
     unused: tuple[str, ...] = ()
     time_unit: str | None = None
+    _new_units: float = 0  # These are still at age 0, and count only in a forecast.
 
 
 class Covariates(dict):

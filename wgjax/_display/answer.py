@@ -1,18 +1,45 @@
-"""The result of `check`, `predict` and `design`."""
+"""The result of every question but a fit, as text, JSON, CSV, LaTeX and a report."""
 
 import copy
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from wgjax._display import layout, summaries, tables
+from wgjax._display import layout, spreadsheet, summaries, tables
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block
+from wgjax._errors import printable
+
+Picture = tuple[str, Callable[..., object]]  # This is a caption, and a function of the axes `ax`.
+
+
+class Presentation(NamedTuple):
+    """This is how one kind of JSON form is shown.
+
+    Attributes
+    ----------
+    title, claim, blocks
+        These are the report's heading, the answer in a sentence, and the evidence for it.
+    columns, rows
+        These are the header of its CSV, and the rows by those names.
+    pictures
+        This lists the report's plots. It takes the form and whatever else the answer keeps.
+    """
+
+    title: str
+    claim: Callable[[Form], list[str]]
+    blocks: Callable[[Form], list[Block]]
+    columns: str
+    rows: Callable[[Form], Iterable[Form]]
+    pictures: Callable[[Form, Any], list[Picture]] | None = None
 
 
 class Answer:
     """What `check`, `predict` and `design` return. It prints as their commands do."""
 
-    def __init__(self, form: Form, render: Callable[[Form], list[Block]]) -> None:
-        self._form, self._render = form, render
+    def __init__(self, form: Form, shown: Presentation, kept: object = None) -> None:
+        self._form, self._shown, self._kept = form, shown, kept
 
     def to_dict(self) -> Form:
         """What the command prints with `--json`."""
@@ -20,13 +47,47 @@ class Answer:
 
     def to_latex(self) -> str:
         """Its tables, which need the package booktabs."""
-        own = (block for block in self._render(self._form) if not isinstance(block, str))
+        own = (block for block in self._shown.blocks(self._form) if not isinstance(block, str))
         return tables.latex(*(table.used() for table in own))
 
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write its figures for a spreadsheet. An existing file is replaced only if it is such a
+        table."""
+        spreadsheet.write_text(self._csv(), Path(path))
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page. It needs the extra `plots`."""
+        from wgjax._display import page
+
+        page.check_destination(Path(path))
+        form, shown = self._form, self._shown
+        pictures = shown.pictures(form, self._kept) if shown.pictures else []
+        plots = [page.plot(*each, large=True) for each in pictures]
+        page.write(
+            path,
+            form,
+            title=shown.title,
+            read=self._read(),
+            claim=shown.claim(form),
+            warnings=map(printable, form["warnings"]),
+            sections=[page.Section("The figures", [], plots, shown.blocks(form))],
+        )
+
+    def _csv(self) -> str:
+        return spreadsheet.as_text(self._shown.columns, self._shown.rows(self._form))
+
+    def _read(self) -> list[str]:
+        return summaries.what_was_read(self._form) if "input" in self._form else []
+
     def _blocks(self) -> list[Block]:
-        read = [*summaries.what_was_read(self._form), ""] if "input" in self._form else []
-        notes, where = summaries.notes(self._form["warnings"]), summaries.where_it_ran(self._form)
-        return [*read, *self._render(self._form), *notes, "", where]
+        form, shown = self._form, self._shown
+        notes, where = summaries.notes(form["warnings"]), summaries.where_it_ran(form)
+        return [*shown.claim(form), "", *self._read(), "", *shown.blocks(form), *notes, "", where]
 
     def __repr__(self) -> str:
         return layout.as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        from wgjax._display import page
+
+        return page.fragment(self._blocks())

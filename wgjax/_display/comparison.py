@@ -4,8 +4,7 @@ from wgjax._display import figures
 from wgjax._display.digits import number, simulated
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
-from wgjax._families.status import tally
-from wgjax._tasks.analyze.sentences import percent
+from wgjax._families.status import PLACES
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 
 
@@ -63,8 +62,7 @@ def intervals_table(form: Form) -> TextTable:
                 ends = [figures.end_as_text(row, end, digits) for end in sides]
                 rows.append([*labels, row["method"], *ends, figures.remark(row)])
                 labels = ["", ""]
-    kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds"
-    title = f"{percent(form['level'])} {kind} by each method"
+    title = f"{figures.kind_of(form)} by each method"
     return TextTable(title, ["", "unit", "method", *sides, "note"], rows, 3)
 
 
@@ -84,15 +82,16 @@ def calibration_lines(form: Form) -> list[str]:
 def bootstrap_lines(form: Form) -> list[str]:
     lines = []
     if bootstrap := form.get("bootstrap"):
-        counts = tally(bootstrap["status_counts"]).replace("_", " ")
+        each = bootstrap["status_counts"].items()
+        counts = ", ".join(f"{PLACES[name]} in {count:,}" for name, count in each if count)
         lacking = ", ".join(
             f"{name} {count}"
             for name, count in bootstrap["without_standard_error"].items()
             if count
         )
         lines.append(
-            f"Bootstrap: {bootstrap['replicates']:,} replicates ({counts}). Without a standard "
-            f"error: {lacking or 'none'}."
+            f"Bootstrap: {bootstrap['replicates']:,} replicates. The maximum lies {counts}. "
+            f"Without a standard error: {lacking or 'none'}."
         )
     return lines
 

@@ -1,10 +1,14 @@
 """The JSON form of `design` as sentences and a table."""
 
+from collections.abc import Iterator
+
+from wgjax._display.answer import Presentation
 from wgjax._display.digits import number, simulated
-from wgjax._display.opening import in_use
-from wgjax._display.summaries import Form, model_name, shortened
+from wgjax._display.summaries import Form, in_use, model_name, shortened
 from wgjax._display.tables import Block, TextTable
 from wgjax._errors import printable
+from wgjax._tasks.analyze.labels import listed, percent
+from wgjax._tasks.lives import life_name
 from wgjax._tasks.stresses.conditions import in_words
 
 
@@ -55,7 +59,52 @@ def _steps(form: Form) -> list[str]:
     ]
 
 
-def design_blocks(form: Form) -> list[Block]:
+def _model_line(form: Form) -> str:
+    sizes = ", ".join(f"{name} = {form[name]}" for name in "nmk" if form.get(name))
+    params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
+    return f"{sizes}; {model_name(form['family']['title'], form)} with {params}.".removeprefix("; ")
+
+
+def _claim(form: Form) -> list[str]:
+    if not (size := form.get("size")):
+        return []
+    groups = f" in {size['n']:,} groups" * (size["units"] > size["n"])
+    how = f"until the time {form['stop_by']:.12g}" if form["stop_by"] else "to failure"
+    if "best" in form:
+        how = "under the best plan below, kept in proportion"
+        how += f", for {size['m']:,} failures" if size["m"] else ""
+    each = [f"{x['n']:,} at {in_words(x['condition'])}" for x in size.get("levels", ()) if x["n"]]
+    return [
+        f"Test {size['units']:,} units{groups} {how}{f' ({listed(each)})' if each else ''}: the "
+        f"{percent(size['level'])} interval for the {life_name(form['quantile'])}{in_use(form)} "
+        f"should then lie within a factor of {number(size['precision_factor'], 3)} of its estimate."
+    ]
+
+
+def _of_a_size(form: Form) -> list[Block]:
+    size = form["size"]
+    rows = [
+        [
+            in_words(x["condition"]),
+            f"{x['share']:.1%}",
+            f"{x['n']:,}",
+            number(x["expected_failures"], 3),
+        ]
+        for x in size.get("levels", ())
+    ]
+    header = ["level", "best share", "groups" if form["k"] > 1 else "units", "expected failures"]
+    return [
+        _model_line(form),
+        "",
+        *[TextTable("The split between the levels", header, rows)] * bool(rows),
+        f"In all, {number(size['expected_failures'], 3)} failures are expected. These are "
+        "large-sample figures, for the parameters given.",
+    ]
+
+
+def _blocks(form: Form) -> list[Block]:
+    if "best" not in form:
+        return _of_a_size(form)
     (key, label), deadline, longest = _criterion(form), form["stop_by"], form["max_duration"]
     limit = f", with an expected duration of at most {longest:g}" if longest else ""
     last = f"failure {form['m']}" if form["m"] else "its last failure"
@@ -71,10 +120,8 @@ def design_blocks(form: Form) -> list[Block]:
         *["failures"] * counts_failures,
         "note",
     ]
-    sizes = ", ".join(f"{name} = {form[name]}" for name in "nmk" if form[name])
-    params = ", ".join(f"{name} = {value:g}" for name, value in form["params"].items())
     return [
-        f"{sizes}; {model_name(form['family']['title'], form)} with {params}.".removeprefix("; "),
+        _model_line(form),
         f"Goal: the least {label}{in_use(form)}{limit}.",
         *[f"Every test ends at {last} or at time {deadline}, whichever is first."] * bool(deadline),
         "",
@@ -82,3 +129,21 @@ def design_blocks(form: Form) -> list[Block]:
         f"Best: R = ({form['best']['plan']}).",
         *_steps(form),
     ]
+
+
+def _rows(form: Form) -> Iterator[Form]:
+    if size := form.get("size"):
+        yield {"name": "size"} | size
+        yield from (x | {"name": in_words(x["condition"])} for x in size.get("levels", ()))
+    if "best" in form:
+        for row in form.get("plans", [form["best"], *form["usual"]]):
+            yield {"n": form["n"], "m": form["m"], "criterion": row[_criterion(form)[0]]} | row
+
+
+DESIGN = Presentation(
+    "The next test",
+    _claim,
+    _blocks,
+    "name,plan,n,m,share,expected_failures,expected_duration,criterion,efficiency,precision_factor",
+    _rows,
+)

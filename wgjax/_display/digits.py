@@ -28,6 +28,12 @@ def simulated(value: float | None, error: float | None, end: str = "", most: int
     return f"{float(rounded):.{len(rounded.as_tuple().digits) - 1}e}"
 
 
+def outwards(value: float, digits: int, end: str) -> str:
+    """Round a "lower" `end` down to so many digits, and an "upper" one up."""
+    context = decimal.Context(digits, _ROUNDING[end])
+    return f"{context.create_decimal(f'{value:.14g}').normalize():f}"
+
+
 def p_value(value: float, replicates: int) -> str:
     """Rounded up, so that one above 0.05 never reads as 0.05."""
     return simulated(value, math.sqrt(value * (1 - value) / max(replicates, 1)), "upper")

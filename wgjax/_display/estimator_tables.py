@@ -7,7 +7,6 @@ from wgjax._display.comparison import compared
 from wgjax._display.digits import number, simulated
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
-from wgjax._tasks.analyze.sentences import percent
 from wgjax._tasks.methods.table import full_name
 
 
@@ -47,8 +46,7 @@ def _intervals(form: Form) -> TextTable:
                         [*labels, full_name(name, row["method"]), *ends, figures.remark(row)]
                     )
                     labels = [""]
-    kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds"
-    title = f"{percent(form['level'])} {kind} of the other estimators"
+    title = f"{figures.kind_of(form)} of the other estimators"
     return TextTable(title, ["", "method", *sides, "note"], rows, 2, fits_page=True)
 
 

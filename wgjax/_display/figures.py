@@ -4,10 +4,18 @@ import math
 
 from wgjax._display.digits import number, simulated
 from wgjax._display.summaries import Form
+from wgjax._tasks.analyze.labels import percent
 
 
 def sides_of(form: Form) -> list[str]:
-    return ["lower", "upper"] if form["side"] == "both" else [form["side"]]
+    """List the ends that a whole form has, or one of its rows."""
+    return [form["side"]] if form["side"] in ("lower", "upper") else ["lower", "upper"]
+
+
+def kind_of(form: Form) -> str:
+    """Name its intervals, as in "95% lower bounds"."""
+    kinds = {"both": "intervals", "safe": "bounds on the safe side"}
+    return f"{percent(form['level'])} {kinds.get(form['side'], form['side'] + ' bounds')}"
 
 
 def answers(form: Form) -> dict[str, Form]:
@@ -55,8 +63,8 @@ def digits_of(form: Form, answer: Form) -> int:
         for row in rows
         if row["upper"] and row["lower"] is not None and row["upper"] > row["lower"]
     ]
-    if form["side"] != "both" and (estimate := answer["estimate"]):
-        bounds = [row[form["side"]] for row in rows]
+    if answer["side"] != "both" and (estimate := answer["estimate"]):
+        bounds = [row[answer["side"]] for row in rows]
         widths = [2 * abs(x / estimate - 1) for x in bounds if x not in (None, estimate)]
     return min(12, max(4, 2 - math.floor(math.log10(min([1, *filter(None, widths)])))))
 
@@ -68,6 +76,8 @@ def as_text(value: float, digits: int, row: Form | None = None) -> str:
 
 
 def end_as_text(row: Form, end: str, digits: int) -> str:
+    if end not in sides_of(row):
+        return ""
     if f"{end}_mcse" in row:
         return simulated(row[end], row[f"{end}_mcse"], end, digits)
     return as_text(end_of(row, end), digits, row)

@@ -1,12 +1,14 @@
-"""The JSON forms of `check`, `predict` and `models` as sentences and tables."""
+"""The JSON forms of `check` and `models` as sentences and tables."""
 
-from wgjax._display.digits import number, p_value, simulated
+from collections.abc import Iterator
+
+from wgjax._display.answer import Presentation
+from wgjax._display.digits import number, p_value
 from wgjax._display.layout import WIDTH
-from wgjax._display.summaries import Form, model_name, shortened
+from wgjax._display.summaries import Form, model_name, short_name
 from wgjax._display.tables import Block, TextTable, Words
 from wgjax._errors import option, printable
-from wgjax._tasks.analyze.sentences import percent
-from wgjax._tasks.stresses.conditions import in_words
+from wgjax._families.status import status_in_words
 
 _TEST_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling"}
 
@@ -19,13 +21,6 @@ _LEVEL_TESTS = {
 }
 _CRITERIA = {"log_likelihood": "log L", "aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _TIED_AIC = 2
-_ENDS = ("median", "lower", "upper")
-
-
-def _name(form: Form) -> str:
-    """A formula is given as it was understood."""
-    title = form.get("family", form)["title"]
-    return model_name(title if "=" in form["model"] else form["model"], form)
 
 
 def _fit_verdict(form: Form) -> str:
@@ -61,19 +56,15 @@ def verdict(form: Form) -> list[str]:
         for row in form.get("try", ())
     ]
     ranked = [row for row in form["ranking"] if row["aic"] is not None]
-    own = next((row["aic"] for row in ranked if _name(row) == _name(form)), None)
+    own = next((row["aic"] for row in ranked if short_name(row) == short_name(form)), None)
     if own is not None and len(ranked) > 1:
         gain, rivals = own - ranked[0]["aic"], len(ranked) - 1
         lines.append(
-            f"By AIC, {printable(_name(ranked[0]))} does better, by {gain:.1f}."
+            f"By AIC, {printable(short_name(ranked[0]))} does better, by {gain:.1f}."
             if round(gain, 1) > _TIED_AIC
             else f"By AIC, no rival does clearly better ({rivals} tried)."
         )
     return lines
-
-
-def check_blocks(form: Form) -> list[Block]:
-    return [*verdict(form), "", *evidence(form)]
 
 
 def _estimates(row: Form) -> list[list[str]]:
@@ -89,7 +80,7 @@ def rivals_tables(form: Form) -> list[TextTable]:
     rows: list[list[str]] = []
     formulas: list[list[str]] = []
     for row in form["ranking"]:
-        name = _name(row)
+        name = short_name(row)
         if "=" in row["model"]:
             formulas.append(
                 [f"{'model' if 'causes' in form else 'formula'} {len(formulas) + 1}", Words(name)]
@@ -97,7 +88,7 @@ def rivals_tables(form: Form) -> list[TextTable]:
             name = formulas[-1][0]
         criteria = ("n/a" if row[key] is None else f"{row[key]:.2f}" for key in _CRITERIA)
         distance = row["statistics"]["ks"]
-        note = "" if row["status"] == "interior" else f"status {row['status']}"
+        note = "" if row["status"] == "interior" else status_in_words(row["status"])
         rest = [*criteria, "n/a" if distance is None else f"{distance:.4f}", note]
         first, *others = _estimates(row)
         rows += [[Words(name), *first, *rest], *(["", *each, *[""] * len(rest)] for each in others)]
@@ -160,85 +151,32 @@ def _weibull_test(form: Form) -> str:
     test = form["weibull_test"]
     if test["p_value"] is None:
         return "not tested, since the data are too little for the Weibull-geometric"
-    meaning = "call for p above 0" if test["p_value"] <= 0.05 else "do not show that p is above 0"
+    meaning = "the data do not show that p is above 0, so of the two keep the Weibull"
+    if test["prefers"] == "wg":
+        meaning = "the data call for p above 0"
+    elif test["p_value"] <= 0.05:
+        meaning = "the gain is too small to pay for p by AIC, so of the two keep the Weibull"
     return (
         f"likelihood ratio {number(test['statistic'])}, simulated p-value "
-        f"{p_value(test['p_value'], form['replicates'])}; the data {meaning}"
+        f"{p_value(test['p_value'], form['replicates'])}; {meaning}"
     )
 
 
-def _predicted(row: Form) -> list[str]:
-    missing = (
-        "n/a" if row.get("chance") == 0 else "never" if row.get("may_be_never") else "infinite"
-    )
-    return [
-        missing if row[key] is None else simulated(row[key], row[f"{key}_mcse"], key, 12)
-        for key in _ENDS
-    ]
+def _rows(form: Form) -> Iterator[Form]:
+    for key, name in _TEST_NAMES.items():
+        yield {"test": name, "statistic": form["statistics"][key], "p_value": form["p_values"][key]}
+    for key in (*_LEVEL_TESTS, "mixture_test", "weibull_test"):
+        yield from [{"test": key} | form.get(key, {})] * (key in form)
+    yield from form["ranking"]
 
 
-def _chance(row: Form) -> str:
-    return simulated(100 * row["chance"], 100 * (row["chance_mcse"] or 0), most=5) + "%"
-
-
-def _future_under_a_rule(future: Form, intervals: str) -> list[Block]:
-    whole = [
-        [label, "", *_predicted(future[key])]
-        for key, label in (("count", "number of failures"), ("duration", "duration"))
-    ]
-    each = [
-        [f"failure {row['rank']}", _chance(row), *_predicted(row)] for row in future["failures"]
-    ]
-    return [
-        f"A future test: {future['rule']}",
-        "",
-        TextTable(f"Its course, {intervals}", ["", "chance to be seen", *_ENDS], whole + each),
-        "The times of a failure are for the tests in which it is seen.",
-    ]
-
-
-def prediction_blocks(form: Form) -> list[Block]:
-    unit = printable(form["input"]["time_unit"] or "")
-    intervals = f"with {percent(form['level'])} intervals" + f", in {unit}" * bool(unit)
-    blocks: list[Block] = [f"Model: {_name(form)}.", ""] if "=" in form["model"] else []
-    if form["withdrawn"]:
-        rows = [
-            [
-                str(row["stage"]),
-                *([printable(in_words(row["condition"]))] if "condition" in row else []),
-                number(row["withdrawn_at"], 5),
-                f"{row['rank']} of {row['units']}",
-                *_predicted(row),
-            ]
-            for row in form["withdrawn"]
-        ]
-        blocks.append(
-            TextTable(
-                f"When the withdrawn units would have failed, {intervals}",
-                [
-                    "stage",
-                    *["level"] * ("condition" in form["withdrawn"][0]),
-                    "withdrawn at",
-                    "failure",
-                    "median",
-                    "lower",
-                    "upper",
-                ],
-                rows,
-            )
-        )
-    if form["future"] and "covariates" in form:
-        blocks.append(f"The future test runs at {printable(in_words(form['covariates']['at']))}.")
-    if (future := form["future"]) and future["rule"]:
-        blocks += _future_under_a_rule(future, intervals)
-    elif future:
-        rows = [[f"{row['rank']} of {future['m']}", *_predicted(row)] for row in future["failures"]]
-        title = (
-            f"A future test with R = ({shortened(future['plan'])}) and k = "
-            f"{future['k']}, {intervals}"
-        )
-        blocks.append(TextTable(title, ["failure", "median", "lower", "upper"], rows))
-    return blocks
+CHECK = Presentation(
+    "Does the model fit?",
+    verdict,
+    evidence,
+    "test,statistic,p_value,model,parameters,log_likelihood,aic,aicc,bic",
+    _rows,
+)
 
 
 def _in_lines(formula: str) -> list[str]:

@@ -1,17 +1,19 @@
 """The answer of an analysis, with which the command and the report open."""
 
 from wgjax._display import comparison, estimator_tables, figures, layout, summaries
+from wgjax._display.claims import claims
 from wgjax._display.digits import number
 from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
 from wgjax._errors import printable
-from wgjax._tasks.analyze.sentences import percent
-from wgjax._tasks.stresses.conditions import in_words
+from wgjax._families.status import status_in_words
+from wgjax._tasks.analyze.labels import percent
 
 _FIRST_SCREEN = 24
 _ABOUT_TERMS = (
     "A coefficient is the change in log life for one unit of its term, and an acceleration is "
-    "life in use over life at that level."
+    "life in use over life at that level. One shape is assumed for all levels, which `check` "
+    "tests."
 )
 _ABOUT_CAUSES = (
     "A cause's share is the chance that a unit ends by it, and its incidence that chance by a "
@@ -24,26 +26,13 @@ def model_line(form: Form) -> str:
     mle, family = form["mle"], form["family"]
     # A typed formula is shown with the ranges that it was given.
     ranges = f" (with {', '.join(family['ranges'])})" if family["formula"] == form["model"] else ""
-    status = {"interior": "", "not_converged": "; NOT CONVERGED"}.get(
-        mle["status"], f"; status {mle['status']}"
-    )
-    height = number(mle["log_likelihood"], 7)
     name = summaries.model_name(family["title"], form)
     if "estimated_by" in form:
         return f"Model: {name}; the likelihood has NO PEAK, so the product of spacings is used."
-    return f"Model: {name}{ranges}{status}; log-likelihood {height}."
-
-
-def in_use(form: Form) -> str:
-    if not (covariates := form.get("covariates")):
-        return ""
-    at = {
-        name: float(f"{value:.6g}")
-        if name in covariates["assumed"] and isinstance(value, float)
-        else value
-        for name, value in covariates["at"].items()
-    }
-    return f" at {printable(in_words(at))}"
+    if not form["m"]:
+        return f"Model: {name}{ranges}."
+    status = f"; {status_in_words(mle['status'])}" * (mle["status"] != "interior")
+    return f"Model: {name}{ranges}{status}; log-likelihood {number(mle['log_likelihood'], 7)}."
 
 
 def _method(form: Form) -> str:
@@ -66,39 +55,45 @@ def answer_table(form: Form) -> TextTable:
                 "" if "fallback" in row and method == "profile" and "reason" not in row else note,
             ]
         )
-    kind = "intervals" if form["side"] == "both" else f"{form['side']} bounds, one-sided"
-    title = f"Estimates{in_use(form)}, with {percent(form['level'])} {kind} ({method})"
+    kind = figures.kind_of(form) + ", one-sided" * (len(sides) == 1)
+    title = f"Estimates{summaries.in_use(form)}, with {kind} ({method if form['m'] else 'exact'})"
     return TextTable(title, ["", "unit", "estimate", *sides, "std. error", "note"], rows, 2)
 
 
-def claim(form: Form) -> list[str]:
-    """The first quantile's interval as a sentence."""
-    row = form["answer"][0]
-    is_open = row.get("may_be_never") and row.get("unbounded")
-    lacks_an_end = None in map(row.get, figures.sides_of(form)) and not is_open
-    if not row["quantity"].startswith("quantile(") or lacks_an_end:
-        return []
-    digits, unit = figures.digits_of(form, row), printable(row["unit"] or "")
-    sides = [end for end in figures.sides_of(form) if row[end] is not None]
-    ends = " and ".join(figures.end_as_text(row, end, digits) for end in sides)
-    ends += f" {unit}" if unit.isalpha() else f" (unit: {unit})" * bool(unit)
-    where = "between" if len(sides) > 1 else "at most" if sides == ["upper"] else "at least"
-    verdict = f"is {where} {ends}" + ", or is never reached" * (
-        len(sides) < len(figures.sides_of(form))
-    )
-    if not sides:
-        verdict = "is never reached" if row["lower"] is None else "may never be reached"
-    sure = "probability" if row["method"] in ("credible", "hpd") else "confidence"
-    share = percent(float(row["quantity"][len("quantile(") : -1]))
-    life = row["label"].replace("median", "median life")
+def _about_accelerations(form: Form) -> list[str]:
+    factors = {
+        row["quantity"][len("acceleration(") : -1]: row["estimate"]
+        for row in form["answer"]
+        if row["quantity"].startswith("acceleration(") and row["estimate"]
+    }
     return [
-        f"With {percent(form['level'])} {sure}, the {life} ({share} failed){in_use(form)} "
-        f"{verdict}."
+        f"An acceleration of {number(factor, 3)} is a longer life: at {printable(level)}, units "
+        f"last {number(1 / factor, 3)} times as long as in use."
+        for level, factor in factors.items()
+        if factor < 1
     ]
 
 
-def about_terms(form: Form) -> list[str]:
-    return [_ABOUT_TERMS] * ("covariates" in form) + [_ABOUT_CAUSES] * ("causes" in form)
+def _in_weibull_notation(form: Form) -> list[str]:
+    mle = form["mle"]
+    is_weibull = form["model"] == "weibull" or (form["model"] == "wg" and mle["p"] == 0)
+    if not (is_weibull and mle["alpha"] and mle["beta"]):
+        return []
+    unit = summaries.unit_after(form["input"]["time_unit"])
+    return [
+        f"In the usual Weibull notation, the shape is beta = {number(mle['alpha'])} and the scale "
+        f"is eta = {number(1 / mle['beta'])}{unit}. They are our alpha and 1 / our beta."
+    ]
+
+
+def legend(form: Form) -> list[str]:
+    """Say how to read the table."""
+    lines = _in_weibull_notation(form)
+    if "covariates" in form:
+        lines += [_ABOUT_TERMS, *_about_accelerations(form)]
+    if form["side"] == "safe" and any(row["side"] == "both" for row in form["answer"]):
+        lines.append(f"A row with no safe side has a {percent(form['level'])} bound on each.")
+    return lines + [_ABOUT_CAUSES] * ("causes" in form)
 
 
 def about_rounding(form: Form) -> list[str]:
@@ -109,12 +104,12 @@ def about_rounding(form: Form) -> list[str]:
 def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
     """`hint` says how to ask for the details."""
     read, run = summaries.counts_and_columns(form), summaries.how_it_was_run(form)
-    answer: list[Block] = [model_line(form), "", *claim(form), "", answer_table(form)]
+    answer: list[Block] = [model_line(form), "", *claims(form), "", answer_table(form)]
     blocks: list[Block] = [*read, *run, *answer]
     if len(layout.as_lines(blocks)) > _FIRST_SCREEN:
         blocks = [*read, *answer, "", *run]
     known = form["recommended"]["warnings"]
-    blocks += [*estimator_tables.blocks(form), *summaries.notes(known), "", *about_terms(form)]
+    blocks += [*estimator_tables.blocks(form), *summaries.notes(known), "", *legend(form)]
     where = summaries.where_it_ran(form)
     if not details:
         advice = [form["recommended"]["advice"]] * (_method(form) not in ("calibrated", "profile"))

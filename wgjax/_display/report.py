@@ -1,16 +1,11 @@
-"""The HTML report: one page with no scripts and nothing to fetch. The templates escape all text."""
+"""What the HTML report of an analysis shows, section by section."""
 
-import base64
 import dataclasses
-import io
 import itertools
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import jinja2
+from typing import NamedTuple
 
 from wgjax._display import (
     comparison,
@@ -18,42 +13,22 @@ from wgjax._display import (
     figures,
     followup_tables,
     opening,
-    style,
+    page,
     summaries,
 )
-from wgjax._display.plots import curves, draws, stresses, uncertainty
-from wgjax._display.tables import Block
-from wgjax._errors import InputError, import_extra, printable
+from wgjax._display.claims import claims
+from wgjax._display.decisions import predictions
+from wgjax._display.page import Section, plot
+from wgjax._display.plots import curves, draws, probability, stresses, uncertainty
+from wgjax._errors import InputError, printable
 from wgjax._runtime import progress, threads
-from wgjax._runtime.files import atomic_file, require_folder
 from wgjax._tasks import check, predict, samples
 from wgjax._tasks.analyze.findings import Findings
-from wgjax._version import __version__
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("wgjax._display"), autoescape=True, trim_blocks=True
-)
-_TEMPLATES.filters["printable"] = printable
 _MAX_ROWS_FOR_EXTRAS = 2000  # Joint regions and the model check refit the data thousands of times.
 _MAX_PREDICTED_STAGES = 30
 _MAX_STRESSES_DRAWN = 4
 _CHECK = "Does the model fit?"
-
-
-class _Plot(NamedTuple):
-    caption: str
-    image: str
-
-
-class _Section(NamedTuple):
-    title: str
-    text: Sequence[Block]
-    plots: Sequence[_Plot] = ()
-    details: Sequence[Block] = ()
-
-    @property
-    def anchor(self) -> str:
-        return "-".join(re.findall(r"\w+", self.title.lower()))
 
 
 class _Verdict(NamedTuple):
@@ -63,71 +38,65 @@ class _Verdict(NamedTuple):
     lines: Sequence[str]
 
 
-def _plot(caption: str, draw: Callable[..., Any], *arguments: Any, height: float = 3.3) -> _Plot:
-    figure, buffer = style.new_figure(4.4, height), io.BytesIO()
-    draw(*arguments, ax=figure.subplots())
-    # Laid out here, or saving would draw it twice.
-    figure.get_layout_engine().execute(figure)
-    figure.set_layout_engine(None)
-    figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
-    return _Plot(caption, base64.b64encode(buffer.getvalue()).decode())
-
-
-def _fit_section(analysis: Findings) -> _Section:
+def _fit_section(analysis: Findings) -> Section:
+    caption = "The fitted curve should follow the data's steps. The band holds at each time singly."
     drawn = [
-        _plot(
-            "The fitted survival curve should follow the steps of the data. The band "
-            "holds at each time singly.",
-            curves.survival,
-            analysis,
-        ),
-        _plot(
-            "Weibull probability plot. A Weibull is a straight line, and a heavier tail bends down "
-            "at the right."
+        plot(
+            "The probability plot. The failures should follow the fitted line, and the bounds hold "
+            "at each time singly."
             + " Each dashed line is the life of one cause or component alone."
-            * bool(analysis._settings.fitted.likelihood.parts),
-            curves.weibull_probability,
+            * bool(analysis._settings.fitted.likelihood.parts)
+            + " The levels share one shape, and the relation sets how far apart they are."
+            * bool(analysis.sample.covariates),
+            probability.probability,
             analysis,
+            large=True,
         ),
-        _plot("The fitted hazard: how fast the surviving units fail.", curves.hazard, analysis),
+        plot(caption, curves.survival, analysis),
+        plot("The fitted hazard: how fast the surviving units fail.", curves.hazard, analysis),
     ]
-    return _Section("The fit", [], drawn)
+    return Section("The fit", [], drawn)
 
 
-def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+def _cost_sections(analysis: Findings, form: summaries.Form) -> Iterator[Section]:
+    caption = (
+        "The long-run cost of replacing at each age, as a share of that of running to failure, "
+        "when a planned replacement costs {planned:g} and a failure {failed:g}."
+    )
+    drawn = [
+        plot(caption.format(**row["costs"]), curves.cost_of_replacing, analysis, row)
+        for row in form["answer"]
+        if "costs" in row
+    ]
+    yield from [Section("When to replace", [], drawn)] * bool(drawn)
+
+
+def _stress_sections(analysis: Findings, form: summaries.Form) -> Iterator[Section]:
     if "steps" in form:
         caption = (
             "The fit should follow the data through every step. The dotted lines are the steps."
         )
-        yield _Section("The steps", [], [_plot(caption, curves.survival_on_test, analysis)])
+        yield Section("The steps", [], [plot(caption, curves.survival_on_test, analysis)])
     if "covariates" not in form or "steps" in form:
         return
-    drawn = [
-        _plot(
-            "Each level's failures should follow its line. The lines share one shape, and the "
-            "relation sets how far apart they are.",
-            stresses.probability_by_level,
-            analysis,
-            height=4.4,
-        )
-    ]
+    drawn = []
     names = list(form["covariates"]["at"])
     for name in names[:_MAX_STRESSES_DRAWN]:
         caption = f"Life against {printable(name)}. The band holds at each value singly."
         caption += " The data are moved to the other stresses' use values." * (len(names) > 1)
-        drawn.append(_plot(caption, stresses.life_against_stress, analysis, name, height=4.4))
+        drawn.append(plot(caption, stresses.life_against_stress, analysis, name, height=4.4))
     text = [f"Only the first {_MAX_STRESSES_DRAWN} stresses are drawn."]
-    yield _Section(
+    yield Section(
         "Life and stress",
         text * (len(names) > _MAX_STRESSES_DRAWN),
         drawn,
     )
 
 
-def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
+def _intervals_section(analysis: Findings, form: summaries.Form) -> Section:
     height = 0.9 + 0.22 * len(form["intervals"]) / len(form["estimates"])
     bars = [
-        _plot(
+        plot(
             f"Intervals for {printable(figures.title_of(row))}",
             uncertainty.intervals,
             analysis,
@@ -140,18 +109,16 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> _Section:
         "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
         "arrow is an interval with no upper end."
     )
-    if form["side"] != "both":
+    if form["side"] in ("lower", "upper"):
         text += f" These are {form['side']} bounds: only the {form['side']} end is a limit."
     others = [each for each in form["warnings"] if each not in form["recommended"]["warnings"]]
     above = [form["recommended"]["advice"], text, *comparison.calibration_lines(form)]
     tables = [comparison.intervals_table(form), comparison.estimates_table(form)]
     tables += estimator_tables.tables_of(form)
-    return _Section("The methods compared", [*above, *summaries.notes(others)], bars, tables)
+    return Section("The methods compared", [*above, *summaries.notes(others)], bars, tables)
 
 
-def _parameter_sections(
-    analysis: Findings, form: summaries.Form, small: bool
-) -> Iterator[_Section]:
+def _parameter_sections(analysis: Findings, form: summaries.Form, small: bool) -> Iterator[Section]:
     free, model = form["family"]["parameters"], analysis._settings.fitted
     # A profile that can be drawn from edge to edge says the most, and costs the least.
     whole = [
@@ -177,19 +144,19 @@ def _parameter_sections(
     joint, text = [], ["A long region means that the data cannot tell the two parameters apart."]
     for caption, draw, subject in asked:
         try:
-            joint.append(_plot(caption, draw, analysis, subject))
+            joint.append(plot(caption, draw, analysis, subject))
         except InputError as error:
             text.append(f"{caption.partition('.')[0]}: not available, because {error}.")
     if asked:
-        yield _Section("How well the parameters are known", text, joint)
+        yield Section("How well the parameters are known", text, joint)
 
 
-def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Section]:
+def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[Section]:
     model = analysis._settings.fitted
     free = list(itertools.compress(model.parameters, model.free))
     if "bootstrap" in form:
         histograms = [
-            _plot(
+            plot(
                 f"Bootstrap replicates of {name}",
                 draws.bootstrap_histogram,
                 analysis,
@@ -198,28 +165,28 @@ def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[_Secti
             )
             for name in free
         ]
-        yield _Section("Bootstrap", comparison.bootstrap_lines(form), histograms)
+        yield Section("Bootstrap", comparison.bootstrap_lines(form), histograms)
     if "bayes" in form:
         kinds = (
             ("Trace of {}; it should look like an even band", draws.trace),
             ("Posterior of {}", draws.posterior_density),
         )
         drawn = [
-            _plot(caption.format(name), draw, analysis, name, height=2.6)
+            plot(caption.format(name), draw, analysis, name, height=2.6)
             for caption, draw in kinds
             for name in free
         ]
-        yield _Section("Posterior", comparison.bayes_lines(form), drawn)
+        yield Section("Posterior", comparison.bayes_lines(form), drawn)
 
 
-def _followup(title: str, form: summaries.Form, render: Callable, known: list[str]) -> _Section:
-    return _Section(
+def _followup(title: str, form: summaries.Form, render: Callable, known: list[str]) -> Section:
+    return Section(
         title,
         [*render(form), *summaries.notes([each for each in form["warnings"] if each not in known])],
     )
 
 
-def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
+def _checked(analysis: Findings) -> tuple[_Verdict, list[Section]]:
     sample, settings, device = analysis.sample, analysis._settings, analysis._device
     try:
         form = check.check(
@@ -245,7 +212,7 @@ def _checked(analysis: Findings) -> tuple[_Verdict, list[_Section]]:
     return _Verdict("rejected" if is_rejected else "passed", lines), [section]
 
 
-def _predicted(analysis: Findings) -> Iterator[_Section]:
+def _predicted(analysis: Findings) -> Iterator[Section]:
     sample, settings, device = analysis.sample, analysis._settings, analysis._device
     stages = len(set(sample.times[sample.censored > 0]))
     if "bayes" in settings.methods and 0 < stages <= _MAX_PREDICTED_STAGES:
@@ -254,14 +221,12 @@ def _predicted(analysis: Findings) -> Iterator[_Section]:
         try:
             form = predict.predict(sample, bayes, predict.read_request(), device)
         except InputError as error:
-            yield _Section("Predictions", [f"Not available: {error}."])
+            yield Section("Predictions", [f"Not available: {error}."])
         else:
-            yield _followup(
-                "Predictions", form, followup_tables.prediction_blocks, analysis.warnings
-            )
+            yield _followup("Predictions", form, predictions.blocks, analysis.warnings)
 
 
-def _followups(analysis: Findings, small: bool) -> tuple[_Verdict, list[_Section], list[_Section]]:
+def _followups(analysis: Findings, small: bool) -> tuple[_Verdict, list[Section], list[Section]]:
     if small:
         return *_checked(analysis), list(_predicted(analysis))
     skipped = (
@@ -271,18 +236,20 @@ def _followups(analysis: Findings, small: bool) -> tuple[_Verdict, list[_Section
     return _Verdict("unknown", [skipped]), [], []
 
 
-def check_destination(path: Path) -> None:
-    """Fail before the work, and never replace what is not a web page, such as the data."""
-    import_extra("matplotlib", "plots")
-    require_folder(path)
-    if path.is_dir() or (path.exists() and path.suffix.lower() not in (".html", ".htm")):
-        raise InputError(f"{path} exists and is not an HTML file; name the report something.html")
-
-
-@progress.stage("Writing the report")
-def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
-    check_destination(Path(path))
-    form, source = analysis.to_dict(), analysis.sample.source
+def _sections(
+    analysis: Findings, form: summaries.Form
+) -> tuple[_Verdict, list[Section], list[Section]]:
+    """Give the verdict on the model, the section of the check if there is one, and all sections."""
+    if not form["m"]:
+        caption = "No unit failed. The share that survives to each time is at least this bound."
+        bound = Section(
+            "The bound", [], [plot(caption, curves.survival_bound, analysis, large=True)]
+        )
+        return (
+            _Verdict("unknown", ["A test without a failure cannot check the model."]),
+            [],
+            [bound],
+        )
     small = samples.rows_to_refit(analysis.sample) <= _MAX_ROWS_FOR_EXTRAS
     with threads.side_by_side() as start:
         # These compile and compute while the plots that need no kernels are drawn.
@@ -292,27 +259,27 @@ def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
             bars, drawn = _intervals_section(analysis, form), list(_draws_sections(analysis, form))
             joint = list(_parameter_sections(analysis, form, small))
             band.result()
-            first = *_stress_sections(analysis, form), _fit_section(analysis)
+            first = [_fit_section(analysis), *_stress_sections(analysis, form)]
+            first += _cost_sections(analysis, form)
         verdict, checked, predicted = followups.result()
-    page = _TEMPLATES.get_template("report.html").render(
-        name=printable(source.name) if source else "data",
+    return verdict, checked, [*first, *checked, bars, *joint, *drawn, *predicted]
+
+
+@progress.stage("Writing the report")
+def write(analysis: Findings, path: str | os.PathLike[str]) -> None:
+    page.check_destination(Path(path))
+    form, source = analysis.to_dict(), analysis.sample.source
+    verdict, checked, sections = _sections(analysis, form)
+    page.write(
+        path,
+        form,
+        title=f"Life test: {printable(source.name) if source else 'data'}",
         read=[*summaries.what_was_read(form), opening.model_line(form)],
-        claim=opening.claim(form),
-        table=opening.answer_table(form),
-        legend=opening.about_terms(form) + opening.about_rounding(form),
+        claim=claims(form),
+        tables=[opening.answer_table(form)],
+        legend=opening.legend(form) + opening.about_rounding(form),
         verdict=verdict,
         check=checked,
         warnings=map(printable, form["recommended"]["warnings"]),
-        sections=[*first, *checked, bars, *joint, *drawn, *predicted],
-        version=__version__,
-        seed=form["seed"],
-        formula=form["family"]["formula"],
+        sections=sections,
     )
-    with atomic_file(Path(path)) as file:
-        file.write(page.lstrip())
-
-
-def fragment(blocks: Sequence[Block]) -> str:
-    """For a notebook."""
-    template = _TEMPLATES.from_string('{% from "blocks.html" import show %}{{ show(blocks, 30) }}')
-    return template.render(blocks=blocks)

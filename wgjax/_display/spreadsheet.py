@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from wgjax._errors import InputError, printable
 from wgjax._runtime.files import atomic_file, require_folder
 from wgjax._tasks.methods.table import full_name
 
-_COLUMNS = (
+COLUMNS = (
     "quantity,label,unit,estimate,standard_error,method,level,side,lower,upper,lower_mcse,"
     "upper_mcse,note"
 )
@@ -23,6 +23,8 @@ _COULD_BE_READ = re.compile(r"^(?![^\W\d_]|$)|(?<=;)(?=[\s\"]*[=+@-])")
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
     if isinstance(value, float):
         if math.isfinite(value):
             return repr(value)
@@ -30,23 +32,25 @@ def _cell(value: Any) -> str:
     return _COULD_BE_READ.sub("'", printable(value or ""))
 
 
-def _cells(values: Form) -> list[str]:
-    return [_cell(values.get(column)) for column in _COLUMNS.split(",")]
+def as_text(columns: str, rows: Iterable[Form]) -> str:
+    """`columns` is the header, and each row has its values by those names."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_cell(row.get(column)) for column in columns.split(",")] for row in rows)
+    return f"{columns}\n{text.getvalue()}"
 
 
-def _of_an_interval(form: Form, interval: Form) -> Form:
-    ends = {end: figures.end_of(interval, end) for end in figures.sides_of(form)}
+def _of_an_interval(interval: Form) -> Form:
+    ends = {end: figures.end_of(interval, end) for end in figures.sides_of(interval)}
     return interval | {"lower": None, "upper": None, "note": figures.remark(interval)} | ends
 
 
-def _row(form: Form, answer: Form, interval: Form) -> list[str]:
+def _row(form: Form, answer: Form, interval: Form) -> Form:
     own = {name: answer[name] for name in ("label", "unit", "standard_error")}
-    return _cells(
-        _of_an_interval(form, interval) | own | {"estimate": figures.estimate_of(form, answer)}
-    )
+    return _of_an_interval(interval) | own | {"estimate": figures.estimate_of(form, answer)}
 
 
-def _of_the_estimators(form: Form, answer: Form) -> Iterator[list[str]]:
+def _of_the_estimators(form: Form, answer: Form) -> Iterator[Form]:
     """Give a row for each further estimate of a quantity, and for each interval of those."""
     name = answer["quantity"]
     for estimator, own in form["estimators"].items():
@@ -56,39 +60,43 @@ def _of_the_estimators(form: Form, answer: Form) -> Iterator[list[str]]:
             value = math.inf if not loss and name in own["infinite"] else values[name]
             note = "outside its range" * (not loss and name in own["out_of_range"])
             row = shared | {"estimate": value, "method": full_name(estimator, loss), "note": note}
-            yield _cells(row)
+            yield row
         for each in (row for row in own.get("intervals", ()) if row["quantity"] == name):
             method = full_name(estimator, each["method"])
             about = shared | {"estimate": own["estimates"][name], "method": method}
-            yield _cells(_of_an_interval(form, each) | about)
+            yield _of_an_interval(each) | about
+
+
+def _rows(form: Form, details: bool) -> Iterator[Form]:
+    for answer in form["answer"]:
+        every = [row for row in form["intervals"] if row["quantity"] == answer["quantity"]]
+        yield from (_row(form, answer, row) for row in (every * details or [answer]))
+        if "estimators" in form and answer["quantity"] in form["estimates"]:
+            yield from _of_the_estimators(form, answer)
 
 
 def as_csv(form: Form, details: bool) -> str:
-    """A row for each quantity, or with `details` for each of its intervals."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    for answer in form["answer"]:
-        every = [row for row in form["intervals"] if row["quantity"] == answer["quantity"]]
-        writer.writerows(_row(form, answer, row) for row in (every * details or [answer]))
-        if "estimators" in form and answer["quantity"] in form["estimates"]:
-            writer.writerows(_of_the_estimators(form, answer))
-    return f"{_COLUMNS}\n{text.getvalue()}"
+    """Give an analysis a row for each quantity, or with `details` for each of its intervals."""
+    return as_text(COLUMNS, _rows(form, details))
 
 
-def check_destination(path: Path) -> None:
+def check_destination(path: Path, columns: str) -> None:
     """Fail before the work, and replace only earlier results: the data may be a CSV too."""
     require_folder(path)
     if path.is_file():
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            if file.readline(1000).strip() == _COLUMNS or not path.stat().st_size:
+            if file.readline(1000).strip() == columns or not path.stat().st_size:
                 return
     if path.exists():
         raise InputError(f"{path} exists and holds something other than results; choose a new name")
 
 
-def write(form: Form, path: Path, details: bool) -> None:
-    check_destination(path)
-    text = as_csv(form, details)
+def write_text(text: str, path: Path) -> None:
+    check_destination(path, text.partition("\n")[0])
     with atomic_file(path) as file:
         # Without the mark, Excel reads anything beyond ASCII in the system's code page.
         file.write("\ufeff" * (not text.isascii()) + text)
+
+
+def write(form: Form, path: Path, details: bool) -> None:
+    write_text(as_csv(form, details), path)

@@ -90,6 +90,30 @@ def model_name(name: str, form: Form) -> str:
     return f"{name} ({fixed} fixed)" if fixed else name
 
 
+def short_name(form: Form) -> str:
+    """Name a model as it is typed, or a formula as it was understood."""
+    title = form.get("family", form)["title"]
+    return model_name(title if "=" in form["model"] else form["model"], form)
+
+
+def in_use(form: Form) -> str:
+    if not (covariates := form.get("covariates")):
+        return ""
+    at = {
+        name: float(f"{value:.6g}")
+        if name in covariates["assumed"] and isinstance(value, float)
+        else value
+        for name, value in covariates["at"].items()
+    }
+    return f" at {printable(in_words(at))}"
+
+
+def unit_after(unit: str | None) -> str:
+    """Give what follows a time in a sentence."""
+    unit = printable(unit or "")
+    return f" {unit}" if unit.isalpha() else f" (unit: {unit})" * bool(unit)
+
+
 def where_it_ran(form: Form) -> str:
     return f"Computed on the {form['device'].upper()}."
 

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from wgjax._data.sample import UNKNOWN
 from wgjax._data.schedule import Schedule
@@ -15,6 +16,7 @@ from wgjax._families.wrappers.causes import competing
 from wgjax._families.wrappers.composing import require_plain
 from wgjax._families.wrappers.fixed import fixed as with_values
 from wgjax._families.wrappers.stepped import stepped
+from wgjax._families.wrappers.two_samples import two_samples
 
 CAUSES = "causes"
 Causes = tuple[tuple[str, Model], ...]
@@ -94,6 +96,25 @@ def in_steps(family: Model, schedule: Schedule) -> Model:
     return model
 
 
+class Pair(NamedTuple):
+    """These are the names of a study's two samples, and the parameters that they share."""
+
+    names: tuple[str, ...]
+    shared: tuple[str, ...] = ()
+
+
+@functools.lru_cache(maxsize=256)
+def in_two_samples(family: Model, pair: Pair, terms: tuple[str, ...]) -> Model:
+    arguments = family, pair, terms
+    if family.tangled:
+        raise InputError(f"the {family.title} model has parameters that cannot be told apart")
+    model = Model(
+        two_samples(family.likelihood, *pair), repr(arguments), (in_two_samples, arguments)
+    )
+    model.samples, model.terms = pair.names, terms
+    return model
+
+
 @functools.lru_cache(maxsize=256)
 def with_fixed(family: Model, fixed: Fixed) -> Model:
     values = dict(fixed)
@@ -104,7 +125,16 @@ def with_fixed(family: Model, fixed: Fixed) -> Model:
     )
     every = zip(family.parameters, family.ranges, family.free, strict=True)
     model.constants = {name: bounds.lower for name, bounds, free in every if not free} | values
-    for name in ("unfixed", "meanings", "terms", "coefficients", "causes", "masked", "steps"):
+    for name in (
+        "unfixed",
+        "meanings",
+        "terms",
+        "coefficients",
+        "causes",
+        "masked",
+        "steps",
+        "samples",
+    ):
         setattr(model, name, getattr(family, name))
     model.fixed = values
     return model

@@ -48,12 +48,18 @@ def _require_fixable(values: Mapping[str, float], ranges: Mapping[str, Range]) -
 
 
 def model_with(
-    model: Choice, terms: tuple[str, ...] = (), fixed: Fixing = None, steps: Schedule | None = None
+    model: Choice,
+    terms: tuple[str, ...] = (),
+    fixed: Fixing = None,
+    steps: Schedule | None = None,
+    pair: compound.Pair | None = None,
 ) -> Model:
     """Give the model with a coefficient for each of the rows' terms or of the test's steps, and
-    with some parameters fixed."""
+    with some parameters fixed. With a `pair` of samples, the one term tells those apart."""
     family, values = get_model(model), dict(read_fixed(fixed))
-    if isinstance(family, compound.Competing) and (terms or steps):
+    if pair:
+        family, terms = compound.in_two_samples(family, pair, terms), ()
+    elif isinstance(family, compound.Competing) and (terms or steps):
         family, terms = compound.in_competition(family.by_cause, family.masked, steps or terms), ()
     elif steps:
         family = compound.in_steps(family, steps)

@@ -69,6 +69,8 @@ class Model(Identified):
         The rows must name these competing causes, and a simulated test masks this share of them.
     steps
         The test changes its stress in these steps.
+    samples
+        These two samples have a life each, and the rows' one covariate is 1 in the second.
     fixed, constants
         The user fixed the first. The second are the values that have no place among `parameters`.
     time_powers, meanings
@@ -85,6 +87,7 @@ class Model(Identified):
     causes: tuple[str, ...] = ()
     masked: float = 0.0
     steps: Schedule | None = None
+    samples: tuple[str, ...] = ()
     fixed: Mapping[str, float] = MappingProxyType({})
     constants: Mapping[str, float] = MappingProxyType({})
     meanings: Mapping[str, str] = MappingProxyType({})
@@ -221,6 +224,12 @@ class Model(Identified):
         """A `plain` walk has each parameter on its own scale. The other has coordinates that the
         posterior leaves nearly independent."""
         return (walks.plain_walk if plain else walks.straight_walk)(target, at)
+
+    def stretched(self, at: At, log_factor: ArrayLike) -> At:
+        """Give the member whose lives are exp(`log_factor`) times as long."""
+        scaling = self.likelihood.shortcuts.scaling
+        assert scaling
+        return self.moved(at, scaling.rescaled(at.links, log_factor, self.ranges))
 
     def log_jacobian_of_stretch(self, search: Search, point: Point, log_factor: Array) -> Array:
         """Give that of the params, when life is multiplied by exp(`log_factor`)."""

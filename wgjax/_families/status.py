@@ -41,6 +41,28 @@ def status_name(code: SupportsInt) -> str:
     return Status(int(code)).name.lower()
 
 
+# Each completes "the maximum lies".
+PLACES = {
+    "interior": "inside the range",
+    "weibull_boundary": "at p = 0",
+    "log_logistic_limit": "at the log-logistic limit",
+    "p_floor": "at the lowest p allowed",
+    "boundary": "on a bound of the parameters",
+    "limit": "in a limit of the family",
+    "local_maximum": "beyond the peak that was found",
+    "not_converged": "where the search did not reach",
+    "invalid_sample": "nowhere",
+}
+
+
+def status_in_words(name: str) -> str:
+    """Give a clause for a status as JSON names it."""
+    return {
+        "not_converged": "the search has NOT CONVERGED",
+        "no_peak": "the likelihood has NO PEAK",
+    }.get(name) or f"the maximum lies {PLACES[name]}"
+
+
 def tally(counts: Mapping[str, SupportsInt]) -> str:
     """List counts by the name of their status, as in "186 interior, 589 weibull_boundary"."""
     return ", ".join(f"{int(count):,} {name}" for name, count in counts.items() if count)

@@ -96,6 +96,18 @@ def order_expectations(
     return information, jnp.where(terms[:, last] < total - 15, times, jnp.inf), chances
 
 
+def _shares_between(ends: Array) -> tuple[Array, Array, Array]:
+    """Lay a tanh-sinh rule over the share failed, between each two of some cumulative hazards. Give
+    the shares at its nodes, the cumulative hazards there, and the weights."""
+    ends, even = ends[:, None], jnp.linspace(-3.2, 3.2, _STEP_NODES)
+    lengths = jnp.exp(-ends[:-1]) * -jnp.expm1(jnp.nan_to_num(ends[:-1] - ends[1:]))
+    lower, upper = (jax.nn.sigmoid(side * jnp.pi * jnp.sinh(even))[None] for side in (1, -1))
+    failed = jnp.clip(-jnp.expm1(-ends[:-1]) + lengths * lower, 1e-300, 1).ravel()
+    alive = jnp.clip(jnp.exp(-ends[1:]) + lengths * upper, 1e-300, 1).ravel()
+    widths = (lengths * lower * upper * jnp.pi * jnp.cosh(even)[None] * (even[1] - even[0])).ravel()
+    return failed, jnp.where(failed < 0.5, -jnp.log1p(-failed), -jnp.log(alive)), widths
+
+
 def stepped_expectations(
     starts: Array, at: At, k: Array, stop_by: Array, weights: Array, *, model: Model
 ) -> tuple[Array, Array, Array]:
@@ -106,14 +118,9 @@ def stepped_expectations(
     of its own, over the share of the groups that have failed.
     """
     columns, n = {STARTS: tuple(starts)}, weights.shape[1]
-    life, even = model.life(at, columns), jnp.linspace(-3.2, 3.2, _STEP_NODES)
-    ends = k * life.hazard_by(jnp.minimum(jnp.append(starts, jnp.inf), stop_by))[:, None]
-    lengths = jnp.exp(-ends[:-1]) - jnp.exp(-ends[1:])
-    lower, upper = (jax.nn.sigmoid(side * jnp.pi * jnp.sinh(even))[None] for side in (1, -1))
-    failed = jnp.clip(-jnp.expm1(-ends[:-1]) + lengths * lower, 1e-300, 1).ravel()
-    alive = jnp.clip(jnp.exp(-ends[1:]) + lengths * upper, 1e-300, 1).ravel()
-    widths = (lengths * lower * upper * jnp.pi * jnp.cosh(even)[None] * (even[1] - even[0])).ravel()
-    hazards = jnp.where(failed < 0.5, -jnp.log1p(-failed), -jnp.log(alive))
+    life = model.life(at, columns)
+    ends = k * life.hazard_by(jnp.minimum(jnp.append(starts, jnp.inf), stop_by))
+    failed, hazards, widths = _shares_between(ends)
     ranks = jnp.arange(1.0, n + 1)[:, None]
     logs = (ranks - 1) * jnp.log(failed)[None] - (n - ranks) * hazards[None]
     observed, last = weights @ jnp.exp(logs - betaln(ranks, n + 1 - ranks)) * widths[None]
@@ -123,6 +130,18 @@ def stepped_expectations(
     duration = jnp.where(last > 1e-200, last * jnp.exp(log_times), 0).sum()
     duration += jnp.where(stop_by < jnp.inf, stop_by * (1 - last.sum()), 0)
     return information, observed.reshape(len(starts), -1).sum(1), duration
+
+
+def group_expectations(
+    columns: Columns, at: At, k: Array, stop_by: Array, *, model: Model
+) -> tuple[Array, Array]:
+    """Give the information from one group of k units with these columns, which is watched until
+    its first failure or `stop_by`, and the chance of that failure."""
+    life = model.life(at, columns)
+    _, hazards, widths = _shares_between(k * life.hazard_by(jnp.stack([0 * stop_by, stop_by])))
+    each = information_of_a_failure(at, model, life.log_time_by(hazards / k), hazards > 25, columns)
+    weights = widths[:, None, None]
+    return jnp.where(weights > 1e-200, weights * each, 0).sum(0), widths.sum()
 
 
 def rank_weights(removals: Array, *, n: int) -> Array:

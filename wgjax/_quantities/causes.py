@@ -38,6 +38,8 @@ class Incidence(OfACause):
     """The chance to have failed of a cause by a time, whose log ends the argument. By an infinite
     time, that is the cause's share."""
 
+    safe_side = "upper"
+
     def link(self, member: Member) -> Array:
         (cause, log_time), causes = jnp.asarray(self.argument), [*member.life.parts.values()]
         nodes = 16 if member.accuracy == Accuracy.CHECKED else 8

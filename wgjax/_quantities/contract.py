@@ -41,6 +41,16 @@ class Quantity(abc.ABC):
     is_time: ClassVar[bool] = False  # If so, an infinite estimate can still have a lower bound.
 
     @property
+    def safe_side(self) -> str:
+        """This is the side of its pessimistic bound, or "both" if neither is."""
+        return "lower" if self.is_time else "both"
+
+    @property
+    def may_be_never(self) -> bool:
+        """If so, some members have no best age for replacement, and it jumps to an end there."""
+        return False
+
+    @property
     def reads_parameters(self) -> bool:
         """If so, it is examined where a parameter has run off to a limit."""
         return not self.has_closed_form

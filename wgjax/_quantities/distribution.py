@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 
 from wgjax._families.life import Accuracy, Life
 from wgjax._numerics.log_space import softplus
+from wgjax._quantities.replacement import optimum
 
 _NODES, _CHECKED_NODES = 128, 1025
 _SPENT = 14.0  # An integrand must have fallen by this, in logs, at both ends.
@@ -111,6 +112,12 @@ class Distribution:
         # The ratio of the two means is 1, unless some lives never end.
         log_mean = self.log_moment()
         return jnp.where(log_mean < jnp.inf, left(t) + log_mean - left(0.0), log_mean)
+
+    def log_replacement_age(self, planned: float, failed: float) -> Array:
+        return optimum(self._life, self._accuracy, planned, failed)[0]
+
+    def log_replacement_saving(self, planned: float, failed: float) -> Array:
+        return optimum(self._life, self._accuracy, planned, failed)[1]
 
     # The rest are named as in a quantity's text.
 

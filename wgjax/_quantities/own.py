@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import jax
 import jax.numpy as jnp
@@ -46,6 +46,7 @@ class Written(Identified):
     """
 
     reads_parameters, has_integrals, may_reach_an_end = True, True, False
+    only_call, safe_side, costs = "", "both", ()
 
     def __init__(self, function: Callable[..., ArrayLike], bounds: Range, model: Model) -> None:
         self._function, self.range, ranges = function, bounds, dict(_ranges(model))
@@ -95,14 +96,42 @@ class Own(Quantity):
         return self.function.has_integrals
 
     @property
+    def safe_side(self) -> str:
+        return self.function.safe_side
+
+    @property
+    def may_be_never(self) -> bool:
+        return bool(self.function.costs)
+
+    @property
     def scale(self) -> Scale:
         return Scale.straight(self.range) if self.function.may_reach_an_end else Scale(self.range)
+
+
+class ReplacementAge(Own):
+    """This is text that asks for the best age of replacement, and for nothing else."""
+
+    is_time = True
+
+    @property
+    def costs(self) -> dict[str, float]:
+        return dict(zip(("planned", "failed"), self.function.costs, strict=True))
 
 
 @functools.lru_cache(maxsize=256)
 def own_quantity(name: str, source: Source, model: Model) -> Own:
     function = Typed(source, _ranges(model)) if isinstance(source, str) else source
-    return Own(name, function.range, None, function)
+    kind = ReplacementAge if function.only_call == "replacement_age" else Own
+    return kind(name, function.range, None, function)
+
+
+def own_quantities(sources: Sources, model: Model) -> Iterator[Own]:
+    """An age of replacement is followed by its saving, unless that name is taken."""
+    for name, source in sources:
+        yield (quantity := own_quantity(name, source, model))
+        if isinstance(quantity, ReplacementAge) and f"{name}.saving" not in dict(sources):
+            text = "replacement_saving({!r}, {!r})".format(*quantity.costs.values())
+            yield own_quantity(f"{name}.saving", text, model)
 
 
 def _source(given: object, model: Model) -> Source:

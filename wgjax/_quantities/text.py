@@ -40,7 +40,16 @@ _OF_THE_LIFE: dict[str, tuple[Callable[..., Array], Range | None, Span | None]] 
     "entropy": (lambda life: life.entropy, None, None),
     "renyi": (Distribution.renyi, Range(), None),
 }
+# These take the costs of a planned replacement and of a failure.
+_OF_TWO_COSTS: dict[str, tuple[Callable[..., Array], Span]] = {
+    "replacement_age": (Distribution.log_replacement_age, ANY),
+    "replacement_saving": (Distribution.log_replacement_saving, _BELOW_ONE),
+}
 _CALLS = {name: 1 for name, (_, argument, _) in _OF_THE_LIFE.items() if argument}
+_CALLS |= dict.fromkeys(_OF_TWO_COSTS, 2)
+_SAFE_SIDES = dict.fromkeys(("S", "S/S", "Q", "mean", "mrl", "replacement_saving"), "lower")
+_SAFE_SIDES |= dict.fromkeys("FhH", "upper")
+_MOST_COST_RATIO = 1e8
 
 _Leaf = tuple[Callable[..., Array] | str, tuple[Node, ...]]  # A text is a parameter's name.
 
@@ -58,6 +67,10 @@ class Typed(Identified):
         This holds all its values, as far as interval arithmetic tells.
     may_reach_an_end
         It uses a parameter that may lie on a bound.
+    only_call, safe_side
+        If the whole text is one function of the life, these are its name and its pessimistic side.
+    costs
+        These are the arguments of the last age or saving of a replacement in it, if it has one.
     """
 
     def __init__(self, text: str, ranges: tuple[tuple[str, Range], ...]) -> None:
@@ -66,6 +79,8 @@ class Typed(Identified):
         self._ranges = dict(ranges)
         self._leaves: dict[_Leaf, Node] = {}
         self.has_integrals = False
+        self.costs: tuple[float, ...] = ()
+        self._calls: list[tuple[str, Node]] = []
         self._names = {name: name for name in self._ranges if name.isidentifier()}
         # A coefficient such as log(volts) is replaced by a name that the parser can read.
         for name in sorted(self._ranges.keys() - self._names, key=len, reverse=True):
@@ -79,6 +94,8 @@ class Typed(Identified):
             raise InputError("it is a number, and does not depend on the model")
         used = [self._ranges[name] for name, _ in self._leaves if isinstance(name, str)]
         self.reads_parameters, self.may_reach_an_end = bool(used), any(any(x.closed) for x in used)
+        self.only_call = next((name for name, node in self._calls if node is self._tree), "")
+        self.safe_side = _SAFE_SIDES.get(self.only_call, "both")
         lower, upper = self._tree.span
         self.range = Range(lower + 0.0, upper + 0.0) if lower < upper else REAL
 
@@ -88,6 +105,25 @@ class Typed(Identified):
     def _node(self, leaf: _Leaf, span: Span) -> Node:
         return self._leaves.setdefault(leaf, nodes.shared("link", (), span, len(self._leaves)))
 
+    def _call(self, name: str, leaf: _Leaf, span: Span | None) -> Node:
+        node = self._node(leaf, span or ANY)
+        self._calls.append((name, algebra.exp(node) if span else node))
+        return self._calls[-1][1]
+
+    def _of_two_costs(self, name: str, operands: tuple[Expression, ...]) -> Node:
+        costs = planned, failed = tuple(tree_of(each, self._leaf) for each in operands)
+        if any(each.operation != "number" for each in costs):
+            raise InputError(f"{name}(planned, failed) takes two costs, as numbers")
+        if not 0 < planned.value < failed.value <= _MOST_COST_RATIO * planned.value:
+            raise InputError(
+                f"{name}(planned, failed) needs a planned cost above 0, and a cost of failure "
+                f"that is larger, by a factor of at most {_MOST_COST_RATIO:g}; these are "
+                f"{planned.value:g} and {failed.value:g}"
+            )
+        self.has_integrals, self.costs = True, (planned.value, failed.value)
+        function, span = _OF_TWO_COSTS[name]
+        return self._call(name, (function, costs), span)
+
     def _of_the_life(self, name: str, operands: tuple[Expression, ...]) -> Node:
         function, allowed, span = _OF_THE_LIFE[name]
         arguments = tuple(tree_of(each, self._leaf) for each in operands)
@@ -95,11 +131,12 @@ class Typed(Identified):
             if allowed and each.operation == "number" and not allowed.holds(each.value):  # type: ignore[arg-type]
                 raise InputError(f"{name}(x) needs {allowed.text('x')}, not {each.value:g}")
         self.has_integrals |= len(name) > 1  # The single letters have closed forms.
-        node = self._node((function, arguments), span or ANY)
-        return algebra.exp(node) if span else node
+        return self._call(name, (function, arguments), span)
 
     def _leaf(self, part: Expression) -> Node | None:
         name = part.token.text
+        if part.operation in _OF_TWO_COSTS:
+            return self._of_two_costs(name, part.operands)
         if part.operation in _CALLS:
             return self._of_the_life(name, part.operands)
         if part.operation == "/" and [x.operation for x in part.operands] == ["S", "S"]:
@@ -108,7 +145,7 @@ class Typed(Identified):
                 later.operation == earlier.operation == "number"
                 and later.value > earlier.value >= 0
             ):
-                return algebra.exp(self._node((_onward, (later, earlier)), _BELOW_ONE))
+                return self._call("S/S", (_onward, (later, earlier)), _BELOW_ONE)
         if part.operation != "name":
             return None
         words = [each for each in _OF_THE_LIFE if each not in _CALLS]

@@ -59,6 +59,7 @@ class Acceleration(Quantity):
     argument: np.ndarray
     terms: tuple[str, ...] = ()
     has_closed_form = True
+    safe_side = "lower"
 
     @classmethod
     def at(cls, level: str, covariates: Sequence[float], model: Model) -> "Acceleration":
@@ -125,6 +126,7 @@ class Survival(Quantity):
 
     argument: np.ndarray
     has_closed_form = is_pivotal = True
+    safe_side = "lower"
 
     @classmethod
     def at(cls, time: float) -> "Survival":
@@ -148,6 +150,7 @@ class Hazard(Quantity):
 
     argument: np.ndarray
     has_closed_form = True
+    safe_side = "upper"
 
     @classmethod
     def at(cls, time: float) -> "Hazard":

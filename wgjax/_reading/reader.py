@@ -1,21 +1,45 @@
 """`read_sample`. Data go one way through its stages: cells, a table, its columns, and a sample."""
 
-from collections.abc import Iterable, Sequence
+import inspect
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any
 
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Sample
+from wgjax._errors import InputError, option
+from wgjax._reading.cells.grid import Grid
 from wgjax._reading.cells.numbers import NumberReader
 from wgjax._reading.cells.sources import open_grid
 from wgjax._reading.columns.roles import purposes_of
 from wgjax._reading.columns.stresses import without_missing
-from wgjax._reading.options import Choice, read_options
-from wgjax._reading.sample.assembly import sample_of
+from wgjax._reading.nevada import read_chart
+from wgjax._reading.options import Choice, Options, read_options
+from wgjax._reading.sample.assembly import sample_of, samples_by_group
 from wgjax._reading.table.layout import find_table
+from wgjax._reading.table.table import Table
+from wgjax._runtime.validation import flag, listed
+
+_OF_A_CHART = (
+    "nevada",
+    "sheet",
+    "count_column",
+    "ignore_column",
+    "delimiter",
+    "decimal",
+    "encoding",
+)
+_NOT_FOR_GROUPS = {"n", "covariates", "drop_missing", "cause_column", "steps", "nevada"}
 
 
 def _lower_case(choices: Iterable[str | int]) -> set[str]:
     return {str(choice).casefold() for choice in choices}
+
+
+def _table_in(grid: Grid, options: Options) -> Table:
+    parts = [part.strip() for each in options.ignored for part in str(each).split(",")]
+    return find_table(
+        grid, _lower_case(options.named.values()), _lower_case([*options.ignored, *parts])
+    )
 
 
 def read_sample(
@@ -52,6 +76,7 @@ def read_sample(
     drop_missing: bool = False,
     cause_column: Choice = None,
     steps: Any = None,
+    nevada: bool = False,
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
 
@@ -103,6 +128,9 @@ def read_sample(
         For a step-stress test, when each step begins and its stresses, as in {"from": [0, 250],
         "volts": [2, 3]}. The `covariates` are then terms in those. Times alone, as in [0, 250],
         give each later step a factor of its own.
+    nevada
+        The source is a warranty chart, with a row for each shipment and its returns in each period.
+        `count_column` names the units shipped, if their header does not.
 
     Returns
     -------
@@ -110,14 +138,41 @@ def read_sample(
         In NumPy float64, sorted by time, or under plans by level first. Its `source` lists the
         columns used and any warnings.
     """
-    options = read_options(locals())
+    options = read_options(given := locals())
     grid, name = open_grid(source, options.sheet, options.delimiter, options.encoding)
-    parts = [part.strip() for each in options.ignored for part in str(each).split(",")]
-    table = find_table(
-        grid, _lower_case(options.named.values()), _lower_case([*options.ignored, *parts])
-    )
+    if flag("nevada", nevada):
+        _refuse_all_but(_OF_A_CHART, given, "a Nevada chart")
+        return read_chart(grid, options, name)
+    table = _table_in(grid, options)
     table = without_missing(table, options.covariates) if options.drop_missing else table
     purposes, options = purposes_of(table, options)
     return sample_of(
         table, purposes, NumberReader(options.decimal, grid.delimiter, table.where), options, name
     )
+
+
+def _defaults() -> dict[str, Any]:
+    _, *arguments = inspect.signature(read_sample).parameters.values()
+    return {each.name: each.default for each in arguments}
+
+
+def _refuse_all_but(allowed: Container[str], given: Mapping[str, Any], what: str) -> None:
+    for name, default in _defaults().items():
+        if name not in allowed and listed(given[name]) != listed(default):
+            raise InputError(f"{option(name).rstrip('=')} cannot be used with {what}")
+
+
+def read_groups(source: Any, by: str | int, **reading: Any) -> dict[str, Sample]:
+    """Read a sample for each group in the column `by`, in order of appearance. The other arguments
+    are those of `read_sample`, and a plan holds in each group."""
+    options = read_options(given := _defaults() | reading)
+    _refuse_all_but(given.keys() - _NOT_FOR_GROUPS, given, "a column of groups")
+    grid, name = open_grid(source, options.sheet, options.delimiter, options.encoding)
+    table = _table_in(grid, options._replace(named=options.named | {"group": by}))
+    column = table.find(by)
+    if column in map(table.find, options.named.values()):
+        raise InputError(f"the column {column} cannot hold the groups and have another purpose")
+    options = options._replace(ignored=[*options.ignored, column.index + 1])
+    purposes, options = purposes_of(table, options)
+    numbers = NumberReader(options.decimal, grid.delimiter, table.where)
+    return samples_by_group(table, purposes, numbers, options, name, column)

@@ -41,6 +41,7 @@ from wgjax._tasks.turnbull import turnbull
 
 REPLICATES, _FOR_A_REMEDY = 999, 199
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
+_PRICE_OF_A_PARAMETER = 2  # This is in AIC.
 
 
 def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
@@ -156,14 +157,16 @@ def _weibull_test(
 ) -> tuple[dict[str, Any], int]:
     """Give the test, and how many of its replicates had no fit."""
     if not (pair := _wg_and_weibull(model, sample)) or pair[0] not in fitted:
-        return {"statistic": None, "p_value": None}, 0
+        return dict.fromkeys(("statistic", "p_value", "prefers")), 0
     wg, simplest = pair
     wide, weibull, key = fitted[wg].fit, fitted[simplest].fit, kernels.stream(seed, _WEIBULL_STREAM)
     ratio = abs(float(_off_the_edge(2 * (wide.log_likelihood - weibull.log_likelihood), wide)))
     (found,), usable = p_values(
         np.array([ratio]), weibull_ratio, wg, weibull, sample, replicates, key
     )
-    return {"statistic": ratio, "p_value": float(found)}, replicates - usable
+    # Under the Weibull the ratio is often 0, so a gain that AIC scorns can have a small p-value.
+    prefers = "wg" if found <= 0.05 and ratio > _PRICE_OF_A_PARAMETER else "weibull"
+    return {"statistic": ratio, "p_value": float(found), "prefers": prefers}, replicates - usable
 
 
 def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Posterior predictive intervals for withdrawn units and for a future test."""
+"""Posterior predictive intervals for withdrawn units, for a future test and for a fleet."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -16,14 +16,13 @@ from wgjax._data.sample import Sample, has_plan
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._families.model import Model
 from wgjax._families.named import At
-from wgjax._quantities.vector import Quantities
+from wgjax._numerics.arrays import length
 from wgjax._runtime import kernels, progress, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import future_tests, placement, samples
-from wgjax._tasks.analyze import method_sentences
-from wgjax._tasks.analyze.compound_sentences import about_compound_life
-from wgjax._tasks.analyze.inference import infer
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._tasks.fleet.forecast import Horizon, forecast
+from wgjax._tasks.fleet.members import from_the_posterior
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import at_use
@@ -42,6 +41,7 @@ class Request(NamedTuple):
     ranks: tuple[int, ...]
     future: Plan | None
     future_ranks: tuple[int, ...]
+    horizon: Horizon | None = None
 
 
 def _future_options() -> str:
@@ -61,6 +61,8 @@ def _stages(sample: Sample) -> Sample:
 
 def _withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
     """Of what `_stages` gives."""
+    if request.horizon and not (request.stages or request.ranks):
+        return []
     occupied = (np.flatnonzero(sample.censored) + 1).tolist()
     if not occupied and request.future is None:
         raise InputError(
@@ -162,11 +164,13 @@ def _predict_failures(
     sample = samples.merged_ties(sample)
     stages = _stages(sample)
     targets, ranks = _withdrawn_targets(stages, request), _future_ranks(request)
-    result = infer(sample, settings, Quantities.of(settings.fitted), device)
-    assert result.chains
-    at = jax.tree.map(np.ravel, result.chains.coordinates)
+    fleet = None
+    if request.horizon:
+        fleet, members = forecast(sample, stages, request.horizon, settings, device)
+    else:
+        members = from_the_posterior(sample, settings, device)
+    at, size = members.draws, length(members.draws)
     rng = np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM))
-    size = result.chains.posterior.log_density.size
 
     model, covariates = settings.fitted, stages.covariates
     columns = on_host(stages).conditions if model.likelihood.given else {}
@@ -205,9 +209,8 @@ def _predict_failures(
         "seed": settings.seed,
         "withdrawn": targets,
         "future": future,
+        "fleet": fleet,
         "warnings": samples.reader_warnings(sample)
-        + about_compound_life(result, sample, model)
-        + method_sentences.about_mixing(result, settings.fitted)
-        + method_sentences.about_priors(result, sample, settings)
+        + members.warnings
         + (about_use(sample, model) if future else about_scale(model)),
     }

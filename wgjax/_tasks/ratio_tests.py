@@ -98,6 +98,41 @@ class RatioTests:
             known |= (links == ray.edge) & (lost[:, None, None] <= ray.cutoff.values.min(-1))
         return known & is_own
 
+    def _at_members(self, members: At, quantity: Quantities) -> np.ndarray:
+        """Give one quantity's link at members that have any shape of batch, samples first."""
+        shape = jax.tree.leaves(members)[0].shape
+        fits = pick(self.fits, np.indices(shape)[0].ravel())
+        at = jax.tree.map(np.ravel, members)
+        return steps.evaluated(fits._replace(coordinates=at), quantity).links.reshape(shape)  # type: ignore[return-value]
+
+    def _known_never(self, ray: rays.Ray, quantities: Quantities) -> np.ndarray:
+        """Find the ends at which the data accept a member that is never replaced. Those tried are
+        the members at the ends of the parameters' intervals, such as the one of least shape."""
+        known, parameters = np.zeros(ray.edge.shape, bool), Quantities.of(self._model)
+        is_wanted = ~ray.unbounded & quantities.where(lambda each: each.may_be_never)
+        for end, index in zip(*np.nonzero(is_wanted.any(0)), strict=True):
+            cutoffs = np.where(is_wanted, ray.cutoff.values[..., 0], np.inf)[:, end, index]
+            cutoffs = np.where(parameters.estimated, cutoffs[:, None, None], np.inf)
+            ends = self.ends(parameters, Cutoff.constant(cutoffs))
+            is_tested = ends.tested & (ends.deviances <= 1.001 * cutoffs)
+            links = self._at_members(ends.members, quantities.page(index)[0])
+            is_at_edge = links == ray.edge[:, end, index, None, None]
+            known[:, end, index] = (is_tested & is_at_edge).any((1, 2))
+        return known
+
+    def _with_jumps(self, ends: Ends, edges: Array, quantities: Quantities) -> Ends:
+        """A search follows a smooth stand-in, and may end at a member that is never replaced."""
+        jumps = np.zeros(ends.tested.shape, bool)
+        for index in np.flatnonzero(quantities.where(lambda each: each.may_be_never)):
+            members = pick(ends.members, (..., index))
+            links = self._at_members(members, quantities.page(index)[0])
+            jumps[..., index] = ends.tested[..., index] & (links == edges[..., index])
+        return ends._replace(
+            links=np.where(jumps, edges, ends.links),
+            at_edge=ends.at_edge | jumps,
+            tested=ends.tested & ~jumps,
+        )
+
     @functools.cached_property
     def _without_a_part(self) -> list[tuple[Absence, Array]]:
         """Give the deviance of each absence, unless its weight is fixed."""
@@ -149,6 +184,7 @@ class RatioTests:
         )
         searches = profile.rays_from(self._beginnings, found, inside.links, quantities, cutoffs)
         infinite = self._known_infinite(searches, quantities)
+        infinite |= self._known_never(searches, quantities)
         unbounded = searches.unbounded | infinite | self._known_unbounded(searches, quantities)
         searches = searches._replace(unbounded=unbounded)
         held = [each.constraint(len(self._model.free)) for each in quantities.items]
@@ -167,7 +203,7 @@ class RatioTests:
             ends = jax.tree.map(lambda leaf: np.zeros(shape, leaf.dtype), begun[0][1].result())
             for place, future in begun:
                 ends = batching.replaced(ends, place, future.result())
-        return ends
+        return self._with_jumps(ends, searches.edge, quantities)
 
     def intervals(self, quantities: Quantities, cutoffs: Cutoff) -> Interval:
         """The results have axes for the samples and the quantities."""

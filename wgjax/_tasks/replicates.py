@@ -7,9 +7,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from wgjax._data.log_sample import Columns, LogSample, on_host
+from wgjax._data.log_sample import LogSample, on_host
 from wgjax._data.sample import Sample, has_plan
 from wgjax._families.model import Model
 from wgjax._families.named import At
@@ -17,15 +17,16 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, rows_in, with_outcomes
 from wgjax._numerics.arrays import joined, pick, repeated
-from wgjax._runtime import batching, kernels, progress, threads
+from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks import padding, samples, steps
+from wgjax._tasks.hazards import VALUES_AN_ITEM, columns_read, converted
 from wgjax._tasks.observation import Observation
 
 # From a batch of samples, and for each the index of the member that it was drawn from.
 Work = Callable[[LogSample, np.ndarray], Any]
 Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
 MAX_ROWS_SIMULATED = 200_000_000
-_VALUES_AN_ITEM, _ROWS_A_BLOCK = 256, 2**16
+_ROWS_A_BLOCK = 2**16
 
 
 def _counted(work: Work) -> Work:
@@ -78,28 +79,8 @@ class Replayed(Replicates):
         return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
 
 
-def _converted(item: tuple[Array, Columns], at: At, is_inverse: Array, *, model: Model) -> Array:
-    life = model.life(at, item[1])
-    return lax.cond(is_inverse, life.log_time_by, life.hazard_by, item[0])
-
-
 def _outcomes(item: tuple[Array, LogSample], key: Array, at: At, *, model: Model) -> LogSample:
     return with_outcomes(kernels.own_key(key, item[0]), at, item[1], model)
-
-
-def _converter(model: Model) -> batching.Batched:
-    return kernels.batch_kernel(_converted, 128, model=model)
-
-
-def _columns_read(rows: LogSample, model: Model) -> Columns:
-    return rows.conditions if model.likelihood.given else {}
-
-
-def store_watching(rows: LogSample, at: At, model: Model) -> None:
-    """Compile now what a sample like `rows` will need if it has no plan."""
-    values = np.ones((1, _VALUES_AN_ITEM), rows.log_times.dtype)
-    columns = jax.tree.map(lambda _: values, _columns_read(rows, model))
-    _converter(model).store((values, columns), at, np.bool_(True))
 
 
 class WatchedAlike(Replicates):
@@ -109,22 +90,13 @@ class WatchedAlike(Replicates):
     def __init__(self, sample: Sample, model: Model, precision: str) -> None:
         self._observation, self._precision = Observation(sample), precision
         self._model = model
-        self._columns = _columns_read(on_host(sample), model)
-        self._block = max(1, _ROWS_A_BLOCK // max(self._observation.draws, _VALUES_AN_ITEM))
+        self._columns = columns_read(on_host(sample), model)
+        self._block = max(1, _ROWS_A_BLOCK // max(self._observation.draws, VALUES_AN_ITEM))
 
     def _evaluated(
         self, is_inverse: bool, at: At, values: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
-        items = -(-max(values.size, 1) // _VALUES_AN_ITEM)
-
-        def shaped(column: np.ndarray) -> np.ndarray:
-            whole = np.pad(column, (0, items * _VALUES_AN_ITEM - values.size), constant_values=1)
-            return whole.reshape(items, -1).astype(self._precision)
-
-        found = _converter(self._model)(
-            jax.tree.map(shaped, (values, pick(self._columns, rows))), at, np.bool_(is_inverse)
-        )
-        return found.ravel()[: values.size].astype(float)
+        return converted(values, pick(self._columns, rows), at, self._model, is_inverse)
 
     def _draw(self, block: int, count: int, key: np.ndarray, at: At) -> LogSample:
         with np.errstate(all="ignore"):  # A sample whose times overflow is counted as invalid.

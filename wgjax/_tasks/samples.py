@@ -178,12 +178,14 @@ def time_range(sample: Sample, model: Model) -> tuple[float, float]:
     return inside.min(), inside.max()
 
 
-def checked_sample(sample: Sample, model: Model, precision: str = "float64") -> Sample:
+def checked_sample(
+    sample: Sample, model: Model, precision: str = "float64", needs_fit: bool = True
+) -> Sample:
     """The sample in NumPy float64 without padding, if it can be fitted by the model."""
     sample = concrete(sample)
     times, failed, censored = sample.times, sample.failed, sample.censored
     check_units(failed.sum() + censored.sum())
-    if reason := why_no_maximum(sample, model):
+    if needs_fit and (reason := why_no_maximum(sample, model)):
         raise InputError(reason)
     if outside := outside_support(_informative_times(sample, model), model):
         raise InputError(f"the data hold the time {outside}; change the unit or the model")

@@ -15,13 +15,15 @@ from wgjax._bayes.prediction import Targets
 from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError
 from wgjax._families.choices import Choice, hashable
+from wgjax._families.compound import Pair
 from wgjax._families.lookup import Fixing, model_with, read_fixed
 from wgjax._families.model import Model
 from wgjax._families.priors import read_named, split_priors
 from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES
 from wgjax._quantities.causes import of_the_causes
-from wgjax._quantities.own import Sources, own_quantity, read_own
+from wgjax._quantities.own import Sources, own_quantities, read_own
+from wgjax._quantities.two_lives import of_two_samples
 from wgjax._quantities.usual import Acceleration, Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import validation
@@ -70,20 +72,26 @@ class Settings:
     balanced: tuple[float, ...] = ()  # the weights of the MLE in balanced losses
     prior_sets: PriorSets = ()
     predictions: Targets | None = None
-    # These four come from the data and the task, and are no options.
+    # These five come from the data and the task, and are no options.
     terms: tuple[str, ...] = ()
     steps: Schedule | None = None
+    pair: Pair | None = None
     conditions: Conditions = ()
     characteristic_life: bool = False  # as a last quantile, which only the answer shows
 
     @classmethod
     def from_options(
-        cls, options: dict[str, Any], terms: tuple[str, ...] = (), steps: Schedule | None = None
+        cls,
+        options: dict[str, Any],
+        terms: tuple[str, ...] = (),
+        steps: Schedule | None = None,
+        pair: Pair | None = None,
     ) -> "Settings":
-        known = [field.name for field in dataclasses.fields(cls)][:-4]
+        known = [field.name for field in dataclasses.fields(cls)][:-5]
         settings = cls(
             terms=terms,
             steps=steps,
+            pair=pair,
             **{validation.choice("option", name, known): value for name, value in options.items()},
         )
         settings._require_use()
@@ -221,20 +229,23 @@ class Settings:
     @functools.cached_property
     def fitted(self) -> Model:
         """This is the model with its covariates or steps, and its fixed parameters."""
-        return model_with(self.model, self.terms, self.fixed, self.steps)
+        return model_with(self.model, self.terms, self.fixed, self.steps, self.pair)
 
     @functools.cached_property
     def estimands(self) -> Quantities:
         """These are all the quantities, in the order in which a study stores them."""
         model = self.fitted
         shares = self.quantiles + (CHARACTERISTIC_SHARE,) * self.characteristic_life
-        others = [
-            *(Acceleration.at(level, covariates, model) for level, covariates in self.conditions),
+        usual = [
             *(Quantile.at(share, model) for share in shares),
             *map(Survival.at, self.times),
             *map(Hazard.at, self.times),
             *[Mean("mean", model.support)] * self.mean,
-            *(own_quantity(name, source, model) for name, source in self.quantities),
+        ]
+        others = [
+            *(Acceleration.at(level, covariates, model) for level, covariates in self.conditions),
+            *(of_two_samples(usual, model) if self.pair else usual),
+            *own_quantities(self.quantities, model),
             *of_the_causes(model, self.quantiles, self.times),
         ]
         return Quantities.of(model, others)
@@ -247,7 +258,12 @@ class Settings:
     @property
     def central_level(self) -> float:
         """This is the level of the equal-tailed interval that has the wanted ends."""
-        return self.level if self.side == "both" else 2 * self.level - 1
+        return self.level if self.side == "both" else round(2 * self.level - 1, 15)
+
+    @property
+    def side_of_life(self) -> str:
+        """This is the side on which a life, or survival, is bounded."""
+        return "lower" if self.side == "safe" else self.side
 
     @property
     def tail(self) -> float:

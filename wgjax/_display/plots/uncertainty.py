@@ -113,7 +113,7 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
     ax, form = style.tidy(ax), analysis.to_dict()
     own = [row for row in form["intervals"] if row["quantity"] in parameters]
     own = [row for row in own if row["method"] in ("calibrated", "profile")]
-    sought = ("lower", "upper") if form["side"] == "both" else (form["side"],)
+    sought = figures.sides_of(form)
     endless = any(row.get("unbounded") and row[end] is None for row in own for end in sought)
     endless |= not set(parameters).isdisjoint(form["infinite"])
     points = np.concatenate(

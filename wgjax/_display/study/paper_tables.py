@@ -16,7 +16,7 @@ from wgjax._display.study.cells import (
 )
 from wgjax._display.tables import TextTable
 from wgjax._errors import unknown_name
-from wgjax._tasks.analyze.sentences import percent
+from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.methods.table import by_interval
 from wgjax._tasks.study.layout import OF_ESTIMATES, OF_INTERVALS, Layout
 from wgjax._tasks.study.measures import estimator_of, without_set

@@ -113,6 +113,9 @@ class WeibullGeometric(Model):
     def walk(self, target: Target, at: Coordinates, errors: Vector, plain: bool) -> Walk:
         return (walks.plain_walk if plain else walks.straight_walk)(target, at, errors)
 
+    def stretched(self, at: Coordinates, log_factor: ArrayLike) -> Coordinates:
+        return at._replace(log_scale=at.log_scale + log_factor)
+
     def log_jacobian_of_stretch(self, search: Search, point: Point, log_factor: Array) -> Array:
         return -log_factor
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.sample import Covariates
-from wgjax._errors import InputError, option
+from wgjax._errors import MAX_GROUPS_COMPARED, InputError, option
 from wgjax._reading.cells.grid import NO_VALUE_MARKS, Cell, as_text, is_missing, quoted
 from wgjax._reading.cells.meanings import kind_of
-from wgjax._reading.cells.numbers import NumberReader, is_number
+from wgjax._reading.cells.numbers import NumberReader, is_number, plain_numbers
 from wgjax._reading.table.table import Column, Table
-from wgjax._tasks.stresses.conditions import tabulated
+from wgjax._tasks.stresses.conditions import Stresses, tabulated
 from wgjax._tasks.stresses.terms import Term, about_products, read_terms
 
 _WITH_A_UNIT = re.compile(r"[-+\u2212]?\d[\d.,]* ?([^\d\s].{0,7})")
@@ -66,6 +66,26 @@ def groups_of(table: Table, column: Column) -> tuple[tuple[str, ...], np.ndarray
             )
     index = {label: float(number) for number, label in enumerate(spellings.values())}
     return tuple(index), np.array([index[texts[cell]] for cell in column.cells])
+
+
+def read_groups(table: Table, column: Column) -> Covariates:
+    """Read a column that parts the units into groups to be compared, of which there may be many."""
+    column.require_stored(table.where)
+    for cell in _missing_cells(column, as_numbers=False):
+        row = next(at for at, own in enumerate(column.cells) if own is cell or own == cell)
+        raise InputError(f"{table.where(row)}: the group in {quoted(column.label)} is missing")
+    labels, level = groups_of(table, column)
+    if not 1 < len(labels) <= MAX_GROUPS_COMPARED:
+        raise InputError(
+            f"the column {column} has {len(labels):,} group(s); a comparison needs 2 to "
+            f"{MAX_GROUPS_COMPARED}"
+        )
+    numbers = [plain_numbers([label]) for label in labels]
+    values = [each.item() for each in numbers if each is not None]
+    if len(set(values)) < len(values):
+        raise InputError(f"the column {column} writes one number in two ways; spell a group alike")
+    stresses = Stresses((), {column.label: np.arange(len(labels))}, {column.label: labels})
+    return Covariates({column.label: level}, stresses, level.astype(int))
 
 
 def _needs_numbers(column: Column, terms: tuple[Term, ...]) -> bool:

@@ -1,13 +1,14 @@
 """The last stage: from columns with roles to a sample, once nothing unread could change it."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from wgjax._data.columns import require_rows
 from wgjax._data.sample import Covariates, Sample, TableSource, group_size
 from wgjax._data.schedule import Schedule
-from wgjax._errors import InputError, option
+from wgjax._errors import InputError, option, within
 from wgjax._reading.cells.numbers import NumberReader
 from wgjax._reading.columns import causes, stresses, units
 from wgjax._reading.columns.roles import Purposes
@@ -34,7 +35,12 @@ def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
 
 
 def _with_source(
-    sample: Sample, name: str, roles: Roles, unused: list[Column], warnings: list[str]
+    sample: Sample,
+    name: str,
+    roles: Roles,
+    unused: list[Column],
+    warnings: list[str],
+    new_units: float = 0,
 ) -> Sample:
     if unused:
         note = f"Columns not used: {listing(unused)}. If one holds removals or status, name it."
@@ -48,7 +54,7 @@ def _with_source(
     labels = {renamed.get(role, role): column.label for role, column in roles.items()}
     source = TableSource(name, labels, tuple(dict.fromkeys(warnings)))
     source.unused = tuple(column.label for column in unused)
-    source.time_unit = units.time_unit(roles)
+    source.time_unit, source._new_units = units.time_unit(roles), new_units
     return dataclasses.replace(sample, source=source)
 
 
@@ -81,17 +87,19 @@ def _require_the_steps(
                 )
 
 
-def sample_of(
-    table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str
-) -> Sample:
-    """`name` says where the data came from."""
-    (roles, unused, terms, columns, cause, of_steps), (k, n, plan, rule) = purposes, options[:4]
-    leftovers.check_open_ends(table, roles, unused)
-    if "censored_times" in roles and terms:
+def _checked_outcomes(
+    table: Table,
+    purposes: Purposes,
+    numbers: NumberReader,
+    options: Options,
+    own: Covariates | None,
+) -> tuple[Outcomes, float]:
+    """Give those of the units that ran for some time, and the number of the others."""
+    (roles, unused), (k, n, plan) = purposes[:2], options[:3]
+    if "censored_times" in roles and own:
         raise InputError(
-            "with covariates, give each unit a row, with a status in place of two lists"
+            "with covariates or groups, give each unit a row, with a status in place of two lists"
         )
-    own = stresses.read_covariates(table, terms, columns, numbers) if terms else None
     found, entered = _outcomes(table, roles, numbers, options, own)
     found = found._replace(stated=found.stated or plan is not None)
     timed = _without_time_zero(
@@ -100,21 +108,58 @@ def sample_of(
     leftovers.check_columns(table, roles, unused, found, options.chosen)
     if plan is None and n is None and k == 1:
         check_remarks(table.remarks, found)
-    if not timed.failed.any():
-        raise InputError("the data hold no failures")
+    if not timed.rows.size:
+        raise InputError("the data hold no failures, and no unit that ran for any time")
+    return timed, found.censored[found.times == 0].sum()
 
-    def build(outcomes: Outcomes) -> Sample:
-        if rule:
-            return building.under_a_rule(table, roles, outcomes, rule)
-        return building.without_a_rule(table, roles, outcomes, plan, k, None if own else n)
 
+def _built(table: Table, roles: Roles, options: Options, n: int | None, found: Outcomes) -> Sample:
+    if options.rule:
+        return building.under_a_rule(table, roles, found, options.rule)
+    return building.without_a_rule(table, roles, found, options.plan, options.k, n)
+
+
+def _about_pooled_causes(table: Table, purposes: Purposes, timed: Outcomes) -> list[str]:
+    others = [*purposes.unused, *filter(None, [purposes.roles.get("status")])]
+    return causes.about_pooling(table, others, timed.rows[timed.failed > 0])
+
+
+def samples_by_group(
+    table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str, by: Column
+) -> dict[str, Sample]:
+    """The table is read as a whole, so that a status means the same in every group."""
+    roles, groups = purposes.roles, stresses.read_groups(table, by)
+    leftovers.check_open_ends(table, roles, purposes.unused)
+    timed, _ = _checked_outcomes(table, purposes, numbers, options, groups)
+    found = {}
+    for level, label in enumerate(groups.stresses.groups[by.label]):
+        own = timed.take(groups.level[timed.rows] == level)
+        with within(f"in the group {label!r}"):
+            if not own.rows.size:
+                raise InputError("no unit ran for any time")
+            found[label] = _built(table, roles, options, None, own)
+    warnings = [*table.warnings, *_about_pooled_causes(table, purposes, timed), *numbers.warnings]
+    return {x: _with_source(y, name, roles, purposes.unused, warnings) for x, y in found.items()}
+
+
+def sample_of(
+    table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str
+) -> Sample:
+    """`name` says where the data came from."""
+    (roles, unused, terms, columns, cause, of_steps), (k, n, plan) = purposes, options[:3]
+    leftovers.check_open_ends(table, roles, unused)
+    own = stresses.read_covariates(table, terms, columns, numbers) if terms else None
+    if own and levels.needs_reading_by_level(roles, options):
+        levels.require_few_levels(own)
+    timed, new_units = _checked_outcomes(table, purposes, numbers, options, own)
+    build = functools.partial(_built, table, roles, options, None if own else n)
     sample = (
         levels.sample_by_level(timed, own, build, plan is not None or k > 1)
         if own
         else build(timed)
     )
     groups = (sample.failed.sum() + sample.censored.sum()) / group_size(sample)
-    if n is not None and n not in (groups, groups + found.censored[found.times == 0].sum()):
+    if n is not None and n not in (groups, groups + new_units):
         raise InputError(
             f"n is {n}, but the data give m + sum(R) = {groups:.0f}; check {option('n')}, "
             f"{option('plan')} and the removals"
@@ -129,7 +174,8 @@ def sample_of(
         sample = causes.with_causes(sample, known, timed.failed, np.lexsort((timed.times, level)))
         roles = roles | {"cause": cause}
     else:
-        others = [*unused, *filter(None, [roles.get("status")])]
-        table.warnings.extend(causes.about_pooling(table, others, timed.rows[timed.failed > 0]))
+        table.warnings.extend(_about_pooled_causes(table, purposes, timed))
     sample = dataclasses.replace(sample, _steps=options.steps)
-    return _with_source(sample, name, roles, unused, [*table.warnings, *numbers.warnings])
+    return _with_source(
+        sample, name, roles, unused, [*table.warnings, *numbers.warnings], new_units
+    )

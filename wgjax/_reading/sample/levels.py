@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._data.sample import Covariates, LevelPlans, Sample, has_plan, rows_of, simplest
-from wgjax._errors import InputError, option
+from wgjax._errors import InputError, option, within
 from wgjax._reading.cells.numbers import NumberReader
 from wgjax._reading.options import Options
 from wgjax._reading.sample import building
@@ -54,24 +54,25 @@ def needs_reading_by_level(roles: Roles, options: Options) -> bool:
     return bool(roles.keys() & _IN_ORDER or options.inspections == "repeated" or by_header)
 
 
+def require_few_levels(covariates: Covariates) -> None:
+    if (count := np.unique(covariates.level).size) > MAX_LEVELS:
+        raise InputError(
+            f"a life table can have {MAX_LEVELS} levels of stress, not {count:,}; give each row "
+            "its own lower and upper end"
+        )
+
+
 def read_by_level(
     table: Table, roles: Roles, numbers: NumberReader, options: Options, covariates: Covariates
 ) -> Outcomes:
     levels, parts = np.unique(covariates.level), []
-    if len(levels) > MAX_LEVELS:
-        raise InputError(
-            f"a life table can have {MAX_LEVELS} levels of stress, not {len(levels):,}; give each "
-            "row its own lower and upper end"
-        )
     failures = roles["failures"].counts if "failures" in roles else None
     if failures is not None and failures.max() > 1:  # Then they are no flags at any level.
         options = options._replace(chosen=options.chosen | {"failures"})
     for level in levels:
         rows = np.flatnonzero(covariates.level == level)
-        try:
+        with within(f"at {_label(covariates, level)}"):
             parts.append(_read_level(table, roles, numbers, options, rows))
-        except InputError as error:
-            raise InputError(f"at {_label(covariates, level)}, {error}") from None
     columns = [np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)]
     found = Outcomes._make([*columns, any(part.stated for part in parts), *_ends(parts).values()])
     return found.take(np.argsort(found.rows, kind="stable"))
@@ -106,10 +107,8 @@ def sample_by_level(found: Outcomes, covariates: Covariates, build: Build, plann
         return _pooled(found, covariates)
     parts = []
     for each in levels:
-        try:
+        with within(f"at {_label(covariates, each)}"):
             parts.append(build(found.take(level == each)))
-        except InputError as error:
-            raise InputError(f"at {_label(covariates, each)}, {error}") from None
     if not all(map(has_plan, parts)):
         return _pooled(found, covariates)
     sizes = [len(part.times) for part in parts]

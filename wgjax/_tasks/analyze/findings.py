@@ -20,6 +20,7 @@ from wgjax._tasks.analyze import json_form, labels, method_sentences, sentences
 from wgjax._tasks.analyze.compound_sentences import negative_share
 from wgjax._tasks.analyze.inference import Inference, infer
 from wgjax._tasks.analyze.life_curve import LifeCurve, chosen_stress, life_curve, usual_values
+from wgjax._tasks.analyze.no_failures import without_failures
 from wgjax._tasks.analyze.profile_curve import PProfile, ProfileCurve, profile_curve
 from wgjax._tasks.analyze.regions import Region, build_region
 from wgjax._tasks.methods.table import METHODS, by_interval
@@ -49,19 +50,29 @@ class Findings:
     ) -> None:
         self.sample = sample
         self._settings, self._device = settings, device
+        self._tables: dict[str, Any] = {}  # by side
+        self._bands: dict[tuple, Any] = {}
         with self._scope(), progress.stage("Analysing the test"):
-            self._result: Inference = infer(sample, settings, settings.estimands, device)
+            self._result: Inference = self._inferred(settings, settings.estimands)
             self._ran_on = current_kind()
             found = sentences.warnings_of(self._result, sample, settings)
             self._negative = negative_share(self._result.fit.coordinates, settings.fitted)
-        self._tables: dict[str, Any] = {}  # by side
-        self._bands: dict[tuple, Any] = {}
-        self._keep_table(self._result, settings.side)
         self.warnings = [*samples.reader_warnings(sample), *found, *notes]
 
-    def _keep_table(self, result: Inference, side: str) -> None:
+    def _inferred(
+        self, settings: Settings, quantities: Quantities, is_band: bool = False
+    ) -> Inference:
+        if not self.sample.failed.any():
+            return without_failures(self.sample, settings, quantities)
+        known = self._tables.get(settings.side)
+        result = infer(self.sample, settings, quantities, self._device, known, is_band)
         if result.calibration:
-            self._tables[side] = result.calibration.table
+            self._tables[settings.side] = result.calibration.table
+        return result
+
+    def _require_failures(self, what: str) -> None:
+        if self._result.is_exact:
+            raise InputError(f"a test without a failure has no {what}")
 
     def _scope(self) -> Any:
         return kernels.scope(self._settings.precision, self._device)
@@ -162,9 +173,7 @@ class Findings:
         quantities = Quantities.of(settings.fitted, map(Survival.at, grid))
         settings.check_size(len(quantities))
         with self._scope():
-            known = self._tables.get(settings.side)
-            result = infer(self.sample, settings, quantities, self._device, known, is_band=True)
-        self._keep_table(result, settings.side)
+            result = self._inferred(settings, quantities, is_band=True)
         found = result.intervals[method]
         estimate, lower, upper = np.array([result.estimates, found.lower, found.upper])[
             :, -len(grid) :
@@ -182,6 +191,7 @@ class Findings:
         """A quantile of life with pointwise intervals, at `values` of one stress and the use values
         of any others. By default these run from use to the farthest level of the first stress, or
         over its groups. A family without a scale gets Wald intervals."""
+        self._require_failures("fitted curve")
         name, stresses = chosen_stress(self.sample, stress), self.sample.covariates.stresses
         # The priors are for life at use, and cannot move with it.
         usable = [each for each, own in by_interval().items() if own != "bayes"]
@@ -205,12 +215,14 @@ class Findings:
         `method` is "wald" for the ellipsoid, "profile" for the likelihood-ratio region, or "hpd"
         for the posterior's highest-density region.
         """
+        self._require_failures("joint region")
         return build_region(
             self.sample, self._settings, self._device, self._result, parameters, method
         )
 
     def profile_of(self, parameter: str) -> ProfileCurve:
         """The likelihood-ratio statistic over a parameter's plausible values, with its cutoffs."""
+        self._require_failures("peak to profile")
         with self._scope():
             return profile_curve(self.sample, self._settings, self._result, parameter)
 

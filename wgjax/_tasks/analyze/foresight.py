@@ -11,9 +11,9 @@ from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, compiling, kernels, threads
 from wgjax._tasks import steps
+from wgjax._tasks.hazards import store_conversion
 from wgjax._tasks.methods import checks, staged
 from wgjax._tasks.methods.batch import Batch
-from wgjax._tasks.replicates import store_watching
 
 
 def _of_the_chains(batch: Batch) -> None:
@@ -54,7 +54,7 @@ def _of_this_question(batch: Batch) -> None:
         begun.append(start(checks.integrals, none, quantities, batch.details))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
-            begun.append(start(store_watching, batch.rows, at, model))
+            begun.append(start(store_conversion, batch.rows, at, model))
         for each in begun:
             each.result()
 
@@ -69,7 +69,7 @@ def _of_other_questions(batch: Batch) -> None:
     if methods & {"bootstrap", "calibrated"}:
         steps.store_simulation(rows, at, model)
     if "calibrated" in methods:
-        store_watching(rows, at, model)
+        store_conversion(rows, at, model)
     for each in usual:
         if methods & {"profile", "calibrated"}:
             steps.store_search(batch.tests.table, each.constraint(len(model.free)), model)

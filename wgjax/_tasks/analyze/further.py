@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wgjax._data.sample import Sample, has_plan
-from wgjax._families.status import Status, status_name
+from wgjax._families.status import PLACES, Status, status_name
 from wgjax._numerics.arrays import Numbers, pick
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices
@@ -96,7 +96,7 @@ def estimators_part(
 def _about_a_fit(name: str, outcome: Outcome) -> Iterator[str]:
     status = Status(int(outcome.records["status"][0]))
     if status not in (Status.INTERIOR, Status.INVALID_SAMPLE):
-        edge = f"lies on an edge of the family, with the status {status_name(status)}"
+        edge = f"lies {PLACES[status_name(status)]}"
         yield f"The {name} fit {_ABOUT_STATUS.get(status, edge)}."
     if (counts := outcome.records.get("bootstrap_status_counts")) is not None:
         if count := counts[0, Status.NOT_CONVERGED]:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import jax
@@ -56,18 +58,23 @@ class Inference(NamedTuple):
     withheld: np.ndarray
     intervals: dict[str, Interval]
     flaws: dict[str, Flaws]
-    errors_of_ends: dict[str, np.ndarray]
-    bootstrap: Bootstrap | None
-    chains: Chains | None
-    calibration: Calibration | None
-    propriety: np.ndarray | None
-    further: dict[str, Outcome]
-    by_spacings: bool
     rows: LogSample
+    errors_of_ends: Mapping[str, np.ndarray] = MappingProxyType({})
+    bootstrap: Bootstrap | None = None
+    chains: Chains | None = None
+    calibration: Calibration | None = None
+    propriety: np.ndarray | None = None
+    further: Mapping[str, Outcome] = MappingProxyType({})
+    by_spacings: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        """A test without a failure has exact bounds, and no other results."""
+        return not self.rows.failed.any()
 
     def name_of(self, method: str, index: int) -> str:
         """Name the method that gave a quantity's interval: profile, where it stands in."""
-        calibrated = self.calibration and self.calibration.kind_of(index)
+        calibrated = self.is_exact or (self.calibration and self.calibration.kind_of(index))
         return "profile" if method == "calibrated" and not calibrated else method
 
 
@@ -173,10 +180,10 @@ def infer(
             found.withheld[0],
             intervals,
             flaws,
+            pick(batch.fitted_rows, 0),
             {name: each for own in found.outcomes.values() for name, each in own.errors.items()},
             *map(details.get, ("bootstrap", "bayes", "calibrated", "propriety")),
             {name: outcome for (name, _), outcome in found.estimators.items()},
             batch.by_spacings,
-            pick(batch.fitted_rows, 0),
         ]
     )

@@ -7,7 +7,9 @@ import numpy as np
 
 from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status, status_name
+from wgjax._intervals.sides import side_of
 from wgjax._numerics.arrays import pick
+from wgjax._quantities.own import ReplacementAge
 from wgjax._quantities.vector import Interval
 from wgjax._tasks import monte_carlo, samples
 from wgjax._tasks.analyze import method_sentences, sentences
@@ -45,16 +47,20 @@ def _row_of(
 ) -> dict[str, Any]:
     """`errors` are the Monte Carlo errors of the two ends, if they are simulated."""
     (lower, upper, available), own = pick(found, index), METHODS[by_interval()[method]]
+    quantity = settings.estimands.items[index]
+    side = side_of(quantity, settings.side)
     row: dict[str, Any] = {
         "quantity": name,
         "method": method,
-        "level": settings.level,
-        "side": settings.side,
+        "level": settings.central_level if side == "both" else settings.level,
+        "side": side,
         "lower": finite(lower),
         "upper": finite(upper),
     }
-    if sentences.is_never(settings.estimands.items[index], settings.fitted):
+    if sentences.is_never(quantity, settings.fitted):
         row["may_be_never"] = True
+    if isinstance(quantity, ReplacementAge):
+        row["costs"] = quantity.costs
     if not available:
         lacking = "there is no standard error, or " * (method in own.studentized)
         return row | {"reason": lacking + own.intervals[method]}
@@ -64,11 +70,10 @@ def _row_of(
     if lower == -np.inf:
         row["minus_infinity"] = ["lower", "upper"][: 1 + (upper == -np.inf)]
     for end, error in zip(("lower", "upper"), () if errors is None else errors, strict=False):
-        if settings.side in ("both", end) and row[end] is not None:
+        if side in ("both", end) and row[end] is not None:
             row[f"{end}_mcse"] = finite(error)
-    quantity = settings.estimands.items[index]
     is_cut = index < len(settings.fitted.free) or not quantity.scale.bounds.ends
-    sought = {"lower": lower, "upper": upper}.get(settings.side, (lower, upper))
+    sought = {"lower": lower, "upper": upper}.get(side, (lower, upper))
     if is_cut and method in own.studentized and np.isin(sought, quantity.range[:2]).any():
         row["truncated"] = True
     return row
@@ -80,6 +85,8 @@ def _interval_row(
     found, notes = result.intervals[method], {}
     if not found.available[index]:
         notes = {"reason": why_unavailable(name, index, method, result, settings)}
+    elif result.is_exact:
+        notes = {"calibration": "exact"}
     elif method == "calibrated" and result.calibration:
         kind = result.calibration.kind_of(index)
         notes = {"calibration": kind} if kind else {"fallback": "profile"}

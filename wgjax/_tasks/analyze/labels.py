@@ -1,6 +1,7 @@
 """The quantities of an analysis by name, and in the reader's words and units."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from wgjax._errors import InputError, kind_of, option, unknown_name
@@ -37,6 +38,20 @@ def quantity_indices(settings: Settings) -> dict[str, int]:
     quantities, extra = settings.estimands, _characteristic_place(settings)
     named = zip(quantities.names, quantities.estimated, strict=True)
     return {name: index for index, (name, free) in enumerate(named) if free and index != extra}
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def listed(words: Iterable[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def rounded(value: float) -> str:
+    """Give three digits, for a sentence."""
+    return f"{float(f'{value:.3g}'):,.12g}".replace("inf", "infinite")
 
 
 def per(unit: str | None) -> str | None:

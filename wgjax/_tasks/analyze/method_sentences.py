@@ -218,6 +218,8 @@ def about_methods(result: Inference, sample: Sample, settings: Settings) -> dict
 def recommendation(result: Inference, side: str) -> tuple[str, str]:
     """Give the interval method to report, and one line that says so."""
     best, noun = next(iter(result.intervals)), "intervals" if side == "both" else "bounds"
+    if result.is_exact:
+        return best, "Report the bounds: without a failure they are exact, and need no simulation."
     if best == "calibrated" and result.calibration and result.calibration.is_used:
         return (
             best,

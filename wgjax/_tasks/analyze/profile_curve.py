@@ -7,7 +7,6 @@ import numpy as np
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._intervals.cutoffs import chi_squared
-from wgjax._intervals.sides import wanted_ends
 from wgjax._numerics.arrays import repeated
 from wgjax._runtime import validation
 from wgjax._tasks.analyze import regions
@@ -53,7 +52,7 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
         values = np.asarray(model.scales[index].value(links))
         table = result.calibration.table if result.calibration else None
         if table and model.null_laws and model.null_laws.parameter == index:
-            end = wanted_ends(settings.side).argmax()
+            end = int(settings.side == "upper")
             calibrated = np.interp(links, table.grid, table.critical[end, :, index])
     else:
         lower, upper = regions.extent(tests, result, model, 1.3 * cutoff, (index,))[index]

@@ -10,11 +10,13 @@ from wgjax._fitting.mle import Fit
 from wgjax._quantities.contract import Quantity
 from wgjax._quantities.own import Own
 from wgjax._quantities.usual import Mean
+from wgjax._tasks.analyze.cautions import cautions
 from wgjax._tasks.analyze.compound_sentences import about_compound_life, share_failed
 from wgjax._tasks.analyze.further import about_estimators
 from wgjax._tasks.analyze.inference import Inference
-from wgjax._tasks.analyze.labels import in_words, quantity_indices
+from wgjax._tasks.analyze.labels import in_words, percent, quantity_indices
 from wgjax._tasks.analyze.method_sentences import about_methods
+from wgjax._tasks.analyze.weibayes import about_no_failures, about_one_failure
 from wgjax._tasks.methods.checks import Withheld
 from wgjax._tasks.samples import distinct_times, exact_failures
 from wgjax._tasks.settings import Settings
@@ -30,11 +32,8 @@ WITHHELD = {
     Withheld.CONSTANT: "it is the same for every member of this model",
     Withheld.NO_INTEGRAL: "its integral did not meet its own error estimate",
     Withheld.ROUGH_INTEGRAL: "the quicker integral behind its intervals is inaccurate at this fit",
+    Withheld.NEVER: "by the fit, replacing a working unit never pays",
 }
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
 
 
 def _about_missing_errors(fit: Fit, model: Model) -> list[str]:
@@ -89,8 +88,9 @@ def _about_wide_intervals(result: Inference, settings: Settings) -> list[str]:
     for index in np.flatnonzero(model.free):
         for method, (lower, upper, available) in result.intervals.items():
             if available[index]:
-                label = f"{percent(settings.level)} {result.name_of(method, int(index))}"
-                label += " one-sided" * (settings.side != "both")
+                level = settings.central_level if settings.side == "safe" else settings.level
+                label = f"{percent(level)} {result.name_of(method, int(index))}"
+                label += " one-sided" * (settings.side in ("lower", "upper"))
                 found += model.about_interval(
                     model.parameters[index], float(lower[index]), float(upper[index]), label
                 )
@@ -133,8 +133,9 @@ def _about_overflow(fit: Fit, sample: Sample, model: Model) -> list[str]:
 
 
 def is_never(quantity: Quantity, model: Model) -> bool:
-    """Say whether an infinite value means that so many units never fail."""
-    return model.likelihood.may_never_fail and quantity.is_time and not isinstance(quantity, Mean)
+    """Say whether an infinite value of this time means "never"."""
+    is_open = model.likelihood.may_never_fail or quantity.may_be_never
+    return is_open and quantity.is_time and not isinstance(quantity, Mean)
 
 
 def _about_estimates(result: Inference, settings: Settings) -> list[str]:
@@ -142,6 +143,8 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
     for index in quantity_indices(settings).values():
         quantity, estimate = settings.estimands.items[index], result.estimates[index]
         label = "quantity " * isinstance(quantity, Own) + in_words(quantity, model, None)[0]
+        if result.withheld[index] == Withheld.NEVER:
+            continue  # That is an answer, and its row says why it has no interval.
         if reason := WITHHELD.get(result.withheld[index]):
             lacks = "is withheld" if np.isnan(estimate) else "has no interval"
             found.append(
@@ -161,13 +164,16 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
     """Call it inside `kernels.scope`."""
     model = settings.fitted
-    found = (
+    if result.is_exact:
+        return about_no_failures(settings) + about_use(sample, model)
+    found = cautions(result, sample, settings) + (
         about_compound_life(result, sample, model)
         + about_use(sample, model)
         + about_factors(sample)
     )
     found += about_tangle(model.tangled) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
+    found += about_one_failure(sample, settings)
     found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)
     found += _about_estimates(result, settings)
     for sentences in about_methods(result, sample, settings).values():

@@ -173,9 +173,15 @@ class Evaluator:
 
 
 def model_for_design(
-    params: object, model: Choice, fixed: Fixing, steps: Schedule | None = None
+    params: object,
+    model: Choice,
+    fixed: Fixing,
+    steps: Schedule | None = None,
+    terms: tuple[str, ...] = (),
 ) -> Model:
     own = model_unless_default(params, model).baseline
+    if terms:
+        return model_with(own.unfixed, terms, fixed or own.fixed)
     if own.coefficients and not steps:
         raise InputError(
             "these params have coefficients; for a test at one stress give the params of life "

@@ -213,7 +213,7 @@ class Batch:
         wanted = quantities.estimated & ~(self.is_band & quantities.are(Parameter))
         wanted = wanted & (checks.at_the_fit(self.evaluated, quantities) == checks.Withheld.NOT)
         critical = chi_squared(settings.central_level)
-        is_sought = wanted[:, None] & wanted_ends(settings.side)
+        is_sought = wanted[:, None] & wanted_ends(quantities, settings.side)
         return np.where(is_sought, critical, np.inf).astype(settings.precision)
 
     def _step_by_step(self, function: Function, item: Evidence) -> Outcome:

@@ -28,6 +28,7 @@ class Withheld(enum.IntEnum):
     CONSTANT = 3
     NO_INTEGRAL = 4
     ROUGH_INTEGRAL = 5
+    NEVER = 6
 
 
 class Flaws(NamedTuple):
@@ -42,6 +43,7 @@ def at_the_fit(found: Evaluated, quantities: Quantities) -> np.ndarray:
     is_own = ~quantities.where(lambda each: each.has_closed_form)
     reasons = {
         Withheld.UNDEFINED: is_own & np.isnan(found.values),
+        Withheld.NEVER: quantities.where(lambda each: each.may_be_never) & np.isinf(found.links),
         Withheld.INFINITE: is_own & np.isinf(found.values),
         Withheld.CONSTANT: np.asarray(found.is_constant),
     }

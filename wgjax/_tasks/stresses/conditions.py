@@ -197,7 +197,7 @@ def at_use(sample: Sample, at: Any) -> Sample:
 
 def accelerations_of(own: Covariates | None, model: Model) -> Conditions:
     """A level has one factor only if one set of coefficients serves every failure."""
-    if not own or model.causes or not model.coefficients.keys() <= set(model.parameters):
+    if not own or model.likelihood.parts or not model.coefficients.keys() <= set(model.parameters):
         return ()
     return own.stresses.accelerations(np.unique(own.level).tolist())
 

@@ -71,7 +71,9 @@ def about_use(sample: Sample, model: Model) -> list[str]:
         taken = ", and ".join(", ".join([kind, *own]) for kind, own in kinds if own)
         found.append(f"The use condition takes {taken}. Give your own with {option('at')}.")
     untested = _outside(sample, sample.failed + sample.censored)
-    for name, (least, most) in _outside(sample, sample.failed).items():
+    for name, (least, most) in _outside(
+        sample, sample.failed if sample.failed.any() else sample.censored
+    ).items():
         place = f"The use condition {name}={stresses.use[name]:.6g}"
         if name in untested:
             place += " is outside the tested range, {:.6g} to {:.6g}".format(*untested[name])

@@ -1,4 +1,4 @@
-"""The accelerated tests of a study: a plan and a stress for each level."""
+"""A study's tests that have several plans: one for each level of stress, or for each sample."""
 
 import dataclasses
 import functools
@@ -10,6 +10,7 @@ import numpy as np
 from wgjax._data.plans.plan import Plan
 from wgjax._data.sample import Covariates
 from wgjax._errors import InputError
+from wgjax._families.compound import Pair
 from wgjax._runtime import validation
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
@@ -21,11 +22,13 @@ Level = tuple[str, tuple[tuple[str, Any], ...]]  # its plan, and its value in ea
 
 @dataclasses.dataclass(frozen=True)
 class Designs:
-    """Each design is one test, with several levels."""
+    """Each design is one test, with several levels. A `pair` of samples are the two levels of a
+    column of groups."""
 
     covariates: tuple[str, ...]
     at: tuple[tuple[str, Any], ...]
     designs: tuple[tuple[Level, ...], ...]
+    pair: Pair | None = None
 
     @functools.cached_property
     def _all(self) -> Covariates:
@@ -62,7 +65,10 @@ class Designs:
     @property
     def labels(self) -> tuple[str, ...]:
         return tuple(
-            "; ".join(f"{conditions.in_words(dict(values))}: {plan}" for plan, values in design)
+            "; ".join(
+                f"{values[0][1] if self.pair else conditions.in_words(dict(values))}: {plan}"
+                for plan, values in design
+            )
             for design in self.designs
         )
 
@@ -73,6 +79,9 @@ class Designs:
             raise InputError(f"levels: {error}") from None
 
     def to_mapping(self) -> dict[str, Any]:
+        if self.pair:
+            samples = [[[own[0][1], plan] for plan, own in design] for design in self.designs]
+            return {"samples": samples, "shared": self.pair.shared}
         levels = [[{"plan": plan, **dict(own)} for plan, own in design] for design in self.designs]
         return {"covariates": self.covariates, "at": dict(self.at), "levels": levels}
 
@@ -96,8 +105,35 @@ def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
     return found
 
 
+def _two_samples(top: Mapping[str, Any], label: Any) -> Designs:
+    """`samples` is a table of two plans by name, or a list of such tables. A study stores each as
+    a list of pairs, whose order no writer of JSON can change."""
+    for key in (key for key in (*KEYS, "plans", "steps", "predictions") if key in top):
+        raise InputError(f"a study of two samples cannot have {key}")
+    try:
+        tests = [dict(each) for each in validation.listed(top["samples"])]
+    except (TypeError, ValueError):
+        tests = []
+    names = tuple(tests[0]) if tests else ()
+    is_named = all(isinstance(x, str) and x.isidentifier() for x in names)
+    if len(names) != 2 or not is_named or any(set(each) != set(names) for each in tests):
+        raise InputError(
+            "samples names two samples, by a word each, with their plans, as in "
+            'samples = { old = "0*9, 10", new = "5, 0*9" }'
+        )
+    designs = (tuple((label(each[x]), (("sample", x),)) for x in names) for each in tests)
+    pair = Pair(names, tuple(dict.fromkeys(map(str, validation.listed(top.get("shared"))))))
+    return Designs(("sample",), (("sample", names[0]),), tuple(dict.fromkeys(designs)), pair)
+
+
 def read_designs(top: Mapping[str, Any], label: Any) -> Designs | None:
     """`label` gives a plan's text. `levels` is a list of levels, or a list of such lists."""
+    if "samples" in top:
+        return _two_samples(top, label)
+    if "shared" in top:
+        raise InputError(
+            "shared lists the parameters that two samples have in common; give samples"
+        )
     if not top.keys() & set(KEYS) or ("steps" in top and "levels" not in top):
         return None
     for key in (key for key in KEYS if not top.get(key)):

@@ -45,7 +45,22 @@ _SECTIONS = {
     "calibrated": ("simulations", "per_replication"),
 }
 _REQUIRED = ("replications", "plans", "truth")
-_OTHERS = ("k", "regions", "predictions", "tables", "steps", *LIMITS, *LEVEL_KEYS)
+_OTHERS = (
+    "k",
+    "regions",
+    "predictions",
+    "tables",
+    "steps",
+    "samples",
+    "shared",
+    *LIMITS,
+    *LEVEL_KEYS,
+)
+
+
+def _family_of(truth: Choice | None, settings: Settings) -> Model:
+    own = settings.model if truth is None else truth
+    return model_with(own, settings.terms, None, settings.steps, settings.pair)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,9 +78,7 @@ class Spec:
 
     @property
     def truth_family(self) -> Model:
-        return model_with(
-            self.truth_model or self.settings.model, self.settings.terms, None, self.settings.steps
-        )
+        return _family_of(self.truth_model, self.settings)
 
     @property
     def code(self) -> list[object]:
@@ -232,7 +245,7 @@ def read_spec(
     required = [
         key
         for key in _REQUIRED
-        if key != "plans" or "steps" in top or not top.keys() & set(LEVEL_KEYS)
+        if key != "plans" or "steps" in top or not top.keys() & {*LEVEL_KEYS, "samples"}
     ]
     _table("", top, (*_REQUIRED, *_SETTINGS, *_SECTIONS, *_OTHERS), required)
     designs = read_designs(top, label_of)
@@ -251,13 +264,17 @@ def read_spec(
     of_steps = {x: top[x] for x in ("steps", "covariates", "at") if x in top and "steps" in top}
     steps = stated_steps(*map(of_steps.get, ("steps", "covariates", "at")))
     options["fixed"] = _dotted(options.get("fixed"))
-    settings = Settings.from_options(options, designs.terms if designs else (), steps)
+    settings = Settings.from_options(
+        options, designs.terms if designs else (), steps, designs and designs.pair
+    )
+    if settings.side == "safe":
+        raise InputError('a study measures all its bounds on one side: "lower" or "upper"')
     stresses = designs.every_level if designs else stresses_of(steps) if steps else None
     settings = dataclasses.replace(settings, conditions=accelerations_of(stresses, settings.fitted))
     own = (
         stored.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
     )
-    family = model_with(settings.model if own is None else own, settings.terms, None, steps)
+    family = _family_of(own, settings)
     if settings.fitted.causes and settings.fitted.causes != family.causes:
         raise InputError(f"the truth needs the model's causes, {', '.join(settings.fitted.causes)}")
     truth = _table("truth", _dotted(top["truth"]), (*family.parameters, "model"))
@@ -308,8 +325,9 @@ def _check_cells(spec: Spec) -> None:
             raise InputError(
                 f"plans: {cell.label!r} has too few {few} for the {settings.fitted.name} model"
             )
-        if on_order and settings.fitted.causes:
-            raise InputError(f"the estimator {on_order[0]} is undefined for competing causes")
+        if on_order and (settings.fitted.causes or settings.pair):
+            kind = "two samples" if settings.pair else "competing causes"
+            raise InputError(f"the estimator {on_order[0]} is undefined for {kind}")
         if on_order and any(map(is_inspected, cell.plans)):
             raise InputError(
                 f"the estimator {on_order[0]} is undefined under {cell.label!r}: it needs exact "

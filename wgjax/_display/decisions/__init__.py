@@ -1,0 +1,1 @@
+"""How the answer to each question of a decision is shown."""

@@ -1,0 +1,128 @@
+"""What is asked of two independent lives X and Y: the chance that X outlives Y, and their ratios.
+
+P(X > Y) is the stress-strength reliability (Birnbaum 1956). It is the mean of X's survival function
+over Y's lives, or one less the like mean with the two exchanged. The mean is taken over the
+narrower life, on whose scale the other's survival is smooth, by the trapezoid rule in its log odds.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from wgjax._families.life import Life
+from wgjax._families.model import Model
+from wgjax._families.named import Member, Values
+from wgjax._families.ranges import Range, Scale
+from wgjax._quantities.contract import Quantity
+from wgjax._quantities.distribution import Distribution
+from wgjax._quantities.usual import Mean, Quantile
+
+OUTLIVES = "outlives"
+_NODES, _NODES_OF_A_MIXTURE = 145, 2049  # A mixture's quantiles leap between its components.
+
+
+def ratio_name(name: str) -> str:
+    return f"ratio({name})"
+
+
+def _race(rival: Life, life: Life, may_never_fail: bool) -> tuple[Array, Array, Array]:
+    """Give the chances that `life` ends first, and that it ends after its rival, with the spread of
+    its log. The lives that never end count in neither."""
+    even, step = np.linspace(-3.6, 3.6, _NODES_OF_A_MIXTURE if life.parts else _NODES, retstep=True)
+    odds, ending = 2 * np.sinh(even), 1.0
+    weights = step * np.cosh(even) / (1 + np.cosh(odds))
+    if may_never_fail:
+        spent = life.hazard_by(jnp.asarray(1e200))
+        ending, odds = -jnp.expm1(-spent), odds.clip(max=25)
+        odds = jnp.log(ending) - jnp.logaddexp(-odds, -spent)
+    log_times = life.log_time_at(jnp.asarray(odds))
+    is_known = abs(log_times) < 700
+    hazards = rival.hazard_by(jnp.exp(jnp.where(is_known, log_times, 0)))
+    hazards = jnp.where(is_known, jnp.minimum(hazards, 700), jnp.where(log_times > 0, 700, 0))
+    first, second = (
+        (ending * weights * x).sum() for x in (jnp.exp(-hazards), -jnp.expm1(-hazards))
+    )
+    quartile = len(even) // 14
+    return (
+        first,
+        second,
+        log_times[len(even) // 2 + quartile] - log_times[len(even) // 2 - quartile],
+    )
+
+
+def log_odds_of_outliving(first: Life, second: Life, may_never_fail: bool = False) -> Array:
+    """If neither of two units ever fails, the first does not outlive the second."""
+    wins, losses, spread = _race(first, second, may_never_fail)
+    other_losses, other_wins, other_spread = _race(second, first, may_never_fail)
+    if may_never_fail:
+        own, other = (jnp.exp(-x.hazard_by(jnp.asarray(1e200))) for x in (first, second))
+        losses += other
+        other_wins, other_losses = other_wins + own * (1 - other), other_losses + own * other
+    is_narrower = lax.stop_gradient(spread <= other_spread)
+    wins, losses = (
+        jnp.where(is_narrower, *x) for x in ((wins, other_wins), (losses, other_losses))
+    )
+    return jnp.log(wins) - jnp.log(losses)
+
+
+@dataclasses.dataclass(frozen=True)
+class _OfTwoSamples(Quantity):
+    """The member's life has the two samples' lives as its parts."""
+
+    def value(self, params: Values, life: Distribution) -> Array:
+        return self.scale.value(self.link(Member(params, (), life._life, life._accuracy)))
+
+    @property
+    def reads_parameters(self) -> bool:
+        return False
+
+
+@dataclasses.dataclass(frozen=True)
+class Outlives(_OfTwoSamples):
+    may_never_fail: bool = False
+    has_integrals = False
+
+    def link(self, member: Member) -> Array:
+        first, second = member.life.parts.values()
+        return log_odds_of_outliving(first, second, self.may_never_fail)
+
+
+@dataclasses.dataclass(frozen=True)
+class Contrast(_OfTwoSamples):
+    """This is a usual quantity of one sample, or its ratio between the two. Its link is the sum of
+    the two samples' links, each times its weight."""
+
+    kind: type[Quantity] = Quantile
+    weights: tuple[int, int] = (1, 0)
+
+    @property
+    def has_integrals(self) -> bool:
+        return self.kind is Mean
+
+    @property
+    def scale(self) -> Scale:
+        return self.kind("", self.range).scale
+
+    def link(self, member: Member) -> Array:
+        own = self.kind("", self.range, self.argument)
+        each = zip(self.weights, member.life.parts.values(), strict=True)
+        return sum(x * own.link(member._replace(life=life)) for x, life in each if x)  # type: ignore[return-value]
+
+
+def of_two_samples(usual: Sequence[Quantity], model: Model) -> list[Quantity]:
+    """List P(first > second), the ratios of the `usual` lives, and each sample's own values."""
+    never = model.likelihood.may_never_fail
+    found: list[Quantity] = [Outlives(OUTLIVES, Range(0.0, 1.0), None, never)]
+    found += [
+        Contrast(ratio_name(x.name), Range(), x.argument, type(x), (1, -1))
+        for x in usual
+        if x.is_time
+    ]
+    return found + [
+        Contrast(f"{name}.{x.name}", x.range, x.argument, type(x), weights)
+        for name, weights in zip(model.samples, ((1, 0), (0, 1)), strict=True)
+        for x in usual
+    ]

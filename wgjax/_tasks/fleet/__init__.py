@@ -1,0 +1,1 @@
+"""The failures to come among the units that are still running."""

@@ -1,0 +1,1 @@
+"""Comparing the lives of several groups."""
