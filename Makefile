@@ -7,7 +7,7 @@ TURN ?= $(shell git rev-list --count HEAD)
 SHARES ?= 16
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu gpu-check lint docs paper paper-quick coverage plans accelerated compound quick-path bench
+.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu gpu-check lint docs paper paper-quick coverage plans accelerated compound decisions quick-path bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -91,6 +91,9 @@ accelerated: install ## Measure the coverage of the bounds from an accelerated t
 
 compound: install ## Measure how often the B10 life's interval misses, for each compound life
 	$(BIN)/python -m experiments.compound $(OUT)/compound
+
+decisions: install ## Measure the size of compare's tests, and the level of a fleet's interval
+	$(BIN)/python -m experiments.decisions $(OUT)/decisions
 
 quick-path: install ## Hold the quick fits of replicates to the full search, on ten families
 	$(BIN)/python -m experiments.quick_path $(OUT)

@@ -12,8 +12,6 @@ from wgjax._display.style import new_figure
 
 ACCELERATED = path(FLUID).with_name("made_accelerated.csv")
 
-ONE_VERDICT = None
-
 
 def words(thing):
     return " ".join(repr(thing).split())
@@ -87,7 +85,8 @@ def test_the_safe_side_of_a_quantity_of_your_own():
 
 def test_check_gives_one_verdict_on_p():
     """Here the Weibull has the lower AIC, and so few failures leave the ratio nearly always 0."""
-    found = wgjax.check(ONE_VERDICT, models="weibull", replicates=199)
+    sample = wgjax.simulate(56, wgjax.Params(1.5, 1, 0), "0*7, 40")
+    found = wgjax.check(sample, models="weibull", replicates=199)
     form = found.to_dict()
     assert form["ranking"][0]["model"] == "weibull" and form["weibull_test"]["p_value"] <= 0.05
     assert form["weibull_test"]["prefers"] == "weibull"

@@ -32,13 +32,13 @@ def _race(rival: Life, life: Life, may_never_fail: bool) -> tuple[Array, Array, 
     """Give the chances that `life` ends first, and that it ends after its rival, with the spread of
     its log. The lives that never end count in neither."""
     even, step = np.linspace(-3.6, 3.6, _NODES_OF_A_MIXTURE if life.parts else _NODES, retstep=True)
-    odds, ending = 2 * np.sinh(even), 1.0
-    weights = step * np.cosh(even) / (1 + np.cosh(odds))
+    weights = step * np.cosh(even) / (1 + np.cosh(2 * np.sinh(even)))
+    odds, ending = jnp.asarray(2 * np.sinh(even)), jnp.ones(())
     if may_never_fail:
         spent = life.hazard_by(jnp.asarray(1e200))
         ending, odds = -jnp.expm1(-spent), odds.clip(max=25)
         odds = jnp.log(ending) - jnp.logaddexp(-odds, -spent)
-    log_times = life.log_time_at(jnp.asarray(odds))
+    log_times = life.log_time_at(odds)
     is_known = abs(log_times) < 700
     hazards = rival.hazard_by(jnp.exp(jnp.where(is_known, log_times, 0)))
     hazards = jnp.where(is_known, jnp.minimum(hazards, 700), jnp.where(log_times > 0, 700, 0))

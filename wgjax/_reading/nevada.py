@@ -103,7 +103,7 @@ def _stray_row(firsts: np.ndarray, lasts: np.ndarray, width: int) -> int | None:
 def _require_stairs(table: Table, filled: np.ndarray, returns: np.ndarray) -> None:
     width, firsts = filled.shape[1], filled.argmax(1)
     lasts = np.where(filled.any(1), width - filled[:, ::-1].argmax(1), 0)
-    stray = next(iter(np.flatnonzero(filled.sum(1) != lasts - firsts)), None)
+    stray = next(iter(np.flatnonzero(filled.sum(1) != lasts - firsts).tolist()), None)
     if stray is None and _stray_row(firsts[::-1], lasts[::-1], width) is not None:
         stray = _stray_row(firsts, lasts, width)
     if stray is not None:
@@ -126,7 +126,7 @@ def read_chart(grid: Grid, options: Options, name: str) -> Sample:
     returns = np.column_stack([numbers.counts(each, "number of returns") for each in cells])
     if not filled.any():
         raise InputError(f"the chart has no returns; {_BLANKS}")
-    seen = slice(len(periods) - filled.any(0)[::-1].argmax())  # Later periods are yet to come.
+    seen = slice(np.flatnonzero(filled.any(0))[-1] + 1)  # Later periods are yet to come.
     filled, returns = filled[:, seen], returns[:, seen]
     _require_stairs(table, filled, returns)
     running, ages = shipped - returns.sum(1), filled.cumsum(1)

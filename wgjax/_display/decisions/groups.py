@@ -50,15 +50,17 @@ def _claim(form: Form) -> list[str]:
     whose = f"the lives of {' and '.join(names) if len(names) == 2 else f'the {len(names)} groups'}"
     if test["p_value"] is None:
         return [f"Whether {whose} differ was not tested, since {test['reason']}."]
-    verdict = (
-        f"{whose} differ"
-        if _differs(form, test["p_value"])
-        else f"the data do not show that {whose} differ"
-    )
+    chance, differ = f"p-value {_chance(form, test['p_value'])}", _differs(form, test["p_value"])
+    verdict = f"T{whose[1:]} differ" if differ else f"The data do not show that {whose} differ"
+    if len(names) == 2:
+        return [f"{verdict} ({chance}){_of_two(form)}."]
     count = sum(_differs(form, row["adjusted_p_value"]) for row in pairs)
-    rest = f"; after adjustment, {count} of the {len(pairs):,} pairs can be told apart"
-    sentence = f"{verdict} (p-value {_chance(form, test['p_value'])})"
-    return [f"{sentence[0].upper()}{sentence[1:]}{_of_two(form) if len(names) == 2 else rest}."]
+    apart = f"{count or 'none'} of the {len(pairs):,} pairs can be told apart"
+    if count and not differ:  # One odd group among many shows in its pairs first.
+        return [
+            f"After adjustment, {apart}, which the test of all groups at once misses ({chance})."
+        ]
+    return [f"{verdict} ({chance}); after adjustment, {apart}."]
 
 
 def _groups_table(form: Form) -> TextTable:

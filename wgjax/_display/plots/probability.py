@@ -84,7 +84,7 @@ def _colours(count: int) -> Any:
     )
 
 
-def _failed_by_parts(times: np.ndarray, at: At, *, model: Model) -> dict[str, Array]:
+def _failed_by_parts(times: Array, at: At, *, model: Model) -> dict[str, Array]:
     return {name: -jnp.expm1(-part.hazard_by(times)) for name, part in model.life(at).parts.items()}
 
 

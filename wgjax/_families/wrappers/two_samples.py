@@ -41,9 +41,11 @@ def two_samples(family: Likelihood, names: Sequence[str], shared: Sequence[str])
             f"two samples must differ in a parameter, and have at most {MAX_PARAMETERS}"
         )
     places = [[[*ranges].index(label) for label in own] for own in labels]
-    first, second = (
-        on_links(family, ranges, lambda links, at=at: [links[i] for i in at]) for at in places
-    )  # type: ignore[misc]
+
+    def of_one(at: list[int]) -> Likelihood:
+        return on_links(family, ranges, lambda links: [links[index] for index in at])
+
+    first, second = map(of_one, places)
 
     def given(columns: Columns) -> Likelihood:
         if "covariates" not in columns:

@@ -81,7 +81,7 @@ def _heading_off(at: At, side: int) -> At:
     def marked(own: object) -> object:
         if not isinstance(own, Linked):
             return own
-        return dataclasses.replace(own, headings=(np.float64(side),))
+        return dataclasses.replace(own, headings=(np.float64(side),))  # type: ignore[arg-type]
 
     return jax.tree.map(marked, at, is_leaf=lambda each: isinstance(each, Linked))
 
@@ -101,7 +101,7 @@ def without_failures(sample: Sample, settings: Settings, quantities: Quantities)
     links = np.hstack([along(members, page) for page in quantities.pages()])
     each = [_with_its_limit(column) for column in links.T]
     ends = np.array([[own.min(), own.max(), own[-1]] for own in each]).T
-    lower, upper, estimates = quantities.unlink(ends)
+    lower, upper, estimates = quantities.unlink(ends)  # type: ignore[arg-type]
     withheld = np.select(
         [np.isnan(lower), lower == np.inf, np.isclose(lower, upper, 1e-6, 0)],
         [Withheld.UNDEFINED, Withheld.INFINITE, Withheld.CONSTANT],

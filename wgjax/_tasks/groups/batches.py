@@ -48,7 +48,9 @@ def side_by_side(groups: Sequence[Tests], shifts: np.ndarray | None = None) -> L
     sizes = np.array([each.sizes for each in groups])
     shape, firsts = (sizes.shape[1], sizes.sum(0).max()), sizes.cumsum(0) - sizes
     names = {name for each in groups for name in each.rows.columns}
-    whole = LogSample(*np.zeros((3, *shape)), {name: np.zeros(shape) for name in names})
+    whole = LogSample._make(
+        [*np.zeros((3, *shape)), {x: np.zeros(shape) for x in names}, None, None]
+    )
     for index, (own, rows, _) in enumerate(groups):
         tests = np.repeat(np.arange(len(own)), own)
         places = tests, np.arange(len(tests)) + (firsts[index] - own.cumsum() + own)[tests]

@@ -84,7 +84,8 @@ def _outlives(odds: float, error: float, replicates: tuple | None, level: float)
     """With `replicates` of the odds and their errors, the interval is the bootstrap-t's. One that
     has no pivot counts in both tails."""
     error, tail = error if error > 0 else np.nan, (1 - level) / 2
-    critical, more = chi_squared(level) ** 0.5 * np.array([1, -1]), {"method": "wald"}
+    critical = chi_squared(level) ** 0.5 * np.array([1, -1])
+    more: Row = {"method": "wald"}
     if replicates:
         pivots = (replicates[0] - odds) / replicates[1]
         rank = int(tail * (len(pivots) + 1) + 1e-9)
@@ -96,7 +97,7 @@ def _outlives(odds: float, error: float, replicates: tuple | None, level: float)
             "method": "bootstrap_t",
             "lower_mcse": finite(slips[0]),
             "upper_mcse": finite(slips[1]),
-        }  # type: ignore[dict-item]
+        }
     chance, *ends = _CHANCE.value(np.array([odds, *(odds - critical * error)]))
     figures = _figures(chance, error * _CHANCE.slope(np.array(odds)), *ends)
     return {"quantity": OUTLIVES, "label": "chance to outlive", **figures, **more}

@@ -19,7 +19,7 @@ from wgjax._data.sample import Sample
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.status import Status
-from wgjax._numerics.arrays import joined, pick
+from wgjax._numerics.arrays import Numbers, joined, pick
 from wgjax._runtime import progress, threads
 from wgjax._tasks.groups.batches import Tests, pooled_fits, simulated
 from wgjax._tasks.groups.common_shape import common_shape
@@ -45,7 +45,7 @@ def default_replicates(samples: Sequence[Sample], model: Model) -> int:
     return _REPLICATES if work * _REPLICATES <= _QUICK_WORK else _FEWER_REPLICATES
 
 
-def _ratios(groups: Sequence[Tests], narrow: np.ndarray, is_sound: np.ndarray) -> np.ndarray:
+def _ratios(groups: Sequence[Tests], narrow: Numbers, is_sound: Numbers) -> np.ndarray:
     """A ratio whose narrower fit failed is infinite, which can only raise a p-value."""
     wide = sum(each.fits.log_likelihood for each in groups)
     return np.where(is_sound, np.maximum(2 * (wide - narrow), 0), np.inf)

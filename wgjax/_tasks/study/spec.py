@@ -265,7 +265,7 @@ def read_spec(
     steps = stated_steps(*map(of_steps.get, ("steps", "covariates", "at")))
     options["fixed"] = _dotted(options.get("fixed"))
     settings = Settings.from_options(
-        options, designs.terms if designs else (), steps, designs and designs.pair
+        options, designs.terms if designs else (), steps, designs.pair if designs else None
     )
     if settings.side == "safe":
         raise InputError('a study measures all its bounds on one side: "lower" or "upper"')

@@ -1,0 +1,199 @@
+"""Does `compare` hold its size, and a fleet's prediction interval its level?
+
+The lives are drawn by NumPy, and each data set goes through the public function as a user's would.
+"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import wgjax
+from wgjax._display.tables import TextTable, markdown
+
+Draw = Callable[[np.random.Generator, int], np.ndarray]
+REPLICATIONS = 500
+
+
+def _weibull(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.weibull(2, size)
+
+
+def _weibull_geometric(rng: np.random.Generator, size: int) -> np.ndarray:
+    """Each is the first of a geometric number of Weibull lives, for p = 0.5."""
+    return rng.weibull(2, size) / np.sqrt(rng.geometric(0.5, size))
+
+
+def _lognormal(rng: np.random.Generator, size: int) -> np.ndarray:
+    return rng.lognormal(0, 0.5, size)
+
+
+def _until_half_fail(lives: np.ndarray) -> wgjax.Sample:
+    half = len(lives) // 2
+    return wgjax.Sample.from_plan(np.sort(lives)[:half], [0] * (half - 1) + [len(lives) - half])
+
+
+def _until_a_time(lives: np.ndarray) -> wgjax.Sample:
+    return wgjax.Sample.from_status(np.minimum(lives, 0.7), lives < 0.7)
+
+
+def _inspected(lives: np.ndarray) -> wgjax.Sample:
+    upper = np.ceil(4 * lives) / 4
+    return wgjax.Sample.from_intervals(
+        (upper - 0.25).clip(0, 1.5), np.where(upper > 1.5, np.inf, upper)
+    )
+
+
+class Groups(NamedTuple):
+    model: str
+    draw: Draw
+    sizes: tuple[int, ...]
+    watch: Callable[[np.ndarray], wgjax.Sample]
+
+
+GROUPS = {
+    "Weibull; 8 and 12 units, until half fail": Groups(
+        "weibull", _weibull, (8, 12), _until_half_fail
+    ),
+    "Weibull; 15 and 25 units, until a time": Groups("weibull", _weibull, (15, 25), _until_a_time),
+    "Weibull; six groups of 8, until half fail": Groups(
+        "weibull", _weibull, (8,) * 6, _until_half_fail
+    ),
+    "Weibull-geometric; 20 and 20 units, until half fail": Groups(
+        "wg", _weibull_geometric, (20, 20), _until_half_fail
+    ),
+    "lognormal; 15 and 25 units, inspected": Groups("lognormal", _lognormal, (15, 25), _inspected),
+}
+
+
+def _compared(
+    case: Groups, rng: np.random.Generator, factor: float, **options: Any
+) -> dict[str, Any]:
+    """The first group's lives are `factor` times as long. Data that give no fit are drawn again."""
+    for _ in range(100):
+        lives = (case.draw(rng, n) * (factor if at == 0 else 1) for at, n in enumerate(case.sizes))
+        samples, seed = [*map(case.watch, lives)], int(rng.integers(2**31))
+        try:
+            return wgjax.compare(samples, case.model, mean=False, seed=seed, **options).to_dict()
+        except wgjax.InputError as error:
+            refusal = error
+    raise refusal
+
+
+def rejections(case: Groups, replications: int) -> dict[str, float]:
+    """Give the share of true hypotheses that are rejected at 5%. Where only the shapes are to be
+    alike, the first group's lives are a fifth shorter."""
+    rng, rows = np.random.default_rng(0), []
+    for _ in range(replications):
+        alike, scaled = (
+            _compared(case, rng, factor, methods="wald", quantiles=(), replicates=39)["tests"]
+            for factor in (1, 0.8)
+        )
+        life = alike["same_life"]
+        rows.append(
+            {
+                "one life": life["p_value"],
+                "any pair": min(row["adjusted_p_value"] for row in alike["pairs"]),
+                "one shape": scaled["same_shape"]["p_value"],
+                "one life, by chi-squared": stats.chi2.sf(
+                    life["statistic"], life["degrees_of_freedom"]
+                ),
+            }
+        )
+    return {name: float(np.mean([row[name] <= 0.05 for row in rows])) for name in rows[0]}
+
+
+def misses_of_a_pair(case: Groups, replications: int) -> dict[str, float]:
+    """For Weibull groups: the share of 95% intervals that lie wholly above the truth, or below."""
+    rng = np.random.default_rng(1)
+    rows: list[dict[str, bool]] = []
+    truths = {"ratio(quantile(0.1))": 0.8, "outlives": 0.64 / 1.64}
+    for _ in range(replications):
+        form = _compared(case, rng, 0.8, quantiles=[0.1], replicates=199, simulations=199)
+        rows.append({})
+        for row in form["pairs"]:
+            truth = truths[row["quantity"]]
+            rows[-1][f"{row['label']}: above"] = row["lower"] is None or row["lower"] > truth
+            rows[-1][f"{row['label']}: below"] = (row["upper"] or np.inf) < truth
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+class Fleet(NamedTuple):
+    """The ages are spread evenly up to `oldest`. A chart has six shipments."""
+
+    model: str
+    draw: Draw
+    units: int
+    oldest: float
+    within: float
+    is_a_chart: bool = False
+
+
+FLEETS = {
+    "Weibull; 1,000 units, about 10 failures": Fleet("weibull", _weibull, 1000, 0.175, 0.1),
+    "Weibull; 6,000 units in a chart, about 100 failures": Fleet(
+        "weibull", _weibull, 6000, 0.2, 0.1, True
+    ),
+    "Weibull-geometric; 200 units, about 35 failures": Fleet(
+        "wg", _weibull_geometric, 200, 0.6, 0.3
+    ),
+    "lognormal; 200 units, about 30 failures": Fleet("lognormal", _lognormal, 200, 1.0, 0.3),
+}
+
+
+def misses_of_a_fleet(case: Fleet, replications: int) -> dict[str, float]:
+    """Give the share of 95% intervals that lie wholly above the failures that came, or below."""
+    rng = np.random.default_rng(2)
+    rows: list[tuple[bool, bool]] = []
+    while len(rows) < replications:
+        lives, ages = case.draw(rng, case.units), rng.uniform(0, case.oldest, case.units)
+        ends = np.minimum(lives, ages), np.where(lives < ages, lives, np.inf)
+        if case.is_a_chart:
+            step = case.oldest / 6
+            ages, cells = step * np.ceil(ages / step), np.ceil(lives / step)
+            ends = (
+                np.where(lives < ages, step * (cells - 1), ages),
+                np.where(lives < ages, step * cells, np.inf),
+            )
+        if (lives < ages).sum() < 2:
+            continue
+        options: dict[str, Any] = {
+            "within": case.within,
+            "periods": 1,
+            "draws": 1000,
+            "seed": len(rows),
+        }
+        fleet = wgjax.predict(wgjax.Sample.from_intervals(*ends), case.model, **options).to_dict()[
+            "fleet"
+        ]
+        came = ((lives >= ages) & (lives < ages + case.within)).sum()
+        rows.append((fleet["lower"] > came, fleet["upper"] < came))
+    return dict(zip(("above", "below"), np.mean(rows, 0).tolist(), strict=True))
+
+
+PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any]]] = {
+    "size": ("Percent of true hypotheses rejected at 5%", rejections, GROUPS),
+    "pairs": ("Percent of 95% intervals that miss", misses_of_a_pair, dict([*GROUPS.items()][:2])),
+    "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS),
+}
+
+
+def main(folder: Path, parts: list[str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for part in parts or PARTS:
+        title, measure, cases = PARTS[part]
+        rows = []
+        for name, case in cases.items():
+            shares = measure(case, REPLICATIONS)
+            rows.append([name, *(f"{100 * share:.1f}" for share in shares.values())])
+            print(*rows[-1], sep=" | ", flush=True)
+        text = markdown(TextTable(f"{title}, of {REPLICATIONS}", ["", *shares], rows))
+        (folder / f"{part}.md").write_text(text)
+        print(text)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])
