@@ -15,7 +15,6 @@ import wgjax
 from wgjax._display.tables import TextTable, markdown
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
-REPLICATIONS = 500
 
 
 def _weibull(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -174,23 +173,28 @@ def misses_of_a_fleet(case: Fleet, replications: int) -> dict[str, float]:
     return dict(zip(("above", "below"), np.mean(rows, 0).tolist(), strict=True))
 
 
-PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any]]] = {
-    "size": ("Percent of true hypotheses rejected at 5%", rejections, GROUPS),
-    "pairs": ("Percent of 95% intervals that miss", misses_of_a_pair, dict([*GROUPS.items()][:2])),
-    "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS),
+PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any], int]] = {
+    "size": ("Percent of true hypotheses rejected at 5%", rejections, GROUPS, 500),
+    "pairs": (
+        "Percent of 95% intervals that miss",
+        misses_of_a_pair,
+        dict([*GROUPS.items()][:2]),
+        500,
+    ),
+    "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS, 2000),
 }
 
 
 def main(folder: Path, parts: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for part in parts or PARTS:
-        title, measure, cases = PARTS[part]
+        title, measure, cases, count = PARTS[part]
         rows = []
         for name, case in cases.items():
-            shares = measure(case, REPLICATIONS)
+            shares = measure(case, count)
             rows.append([name, *(f"{100 * share:.1f}" for share in shares.values())])
             print(*rows[-1], sep=" | ", flush=True)
-        text = markdown(TextTable(f"{title}, of {REPLICATIONS}", ["", *shares], rows))
+        text = markdown(TextTable(f"{title}, of {count:,}", ["", *shares], rows))
         (folder / f"{part}.md").write_text(text)
         print(text)
 

@@ -12,8 +12,8 @@ from wgjax._tasks.analyze.labels import percent
 _FIRST_SCREEN = 24
 _ABOUT_TERMS = (
     "A coefficient is the change in log life for one unit of its term, and an acceleration is "
-    "life in use over life at that level. One shape is assumed for all levels, which `check` "
-    "tests."
+    "life in use over life at that level. One shape is assumed for all levels, which the "
+    "model check tests."
 )
 _ABOUT_CAUSES = (
     "A cause's share is the chance that a unit ends by it, and its incidence that chance by a "

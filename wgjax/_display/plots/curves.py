@@ -88,6 +88,8 @@ def _time_axis(ax: Any, analysis: Findings) -> None:
     first, last = _span(analysis)
     if last > 300 * first:
         style.log_axis(ax, "x")
+    elif last >= 1e4:  # Long labels need more room than Matplotlib leaves.
+        ax.locator_params("x", nbins=4)
     ax.set_xlabel(time_label_in_use(analysis))
 
 

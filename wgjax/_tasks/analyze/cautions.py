@@ -155,8 +155,8 @@ def is_plainly_poor(sample: Sample, at: At, model: Model) -> bool:
 def about_a_poor_fit(sample: Sample, at: At, model: Model) -> list[str]:
     return [
         f"The {model.title} model fits these data poorly: at some ages the failures are far more, "
-        "or far fewer, than it expects. Do not rely on this answer. `check` tests the fit and "
-        f"ranks other families for {option('model')}."
+        "or far fewer, than it expects. Do not rely on this answer. The command check "
+        f"tests the fit, and ranks other families for {option('model')}."
     ] * is_plainly_poor(sample, at, model)
 
 

@@ -6,7 +6,7 @@ Donner 2008). The ratio thus keeps the skew, and the calibration, of the interva
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -20,11 +20,11 @@ from wgjax._fitting.mle import Fit
 from wgjax._intervals.cutoffs import chi_squared
 from wgjax._numerics.arrays import pick
 from wgjax._quantities.two_lives import OUTLIVES, log_odds_of_outliving, ratio_name
-from wgjax._quantities.usual import Quantile
 from wgjax._runtime import batching, kernels, progress
 from wgjax._tasks import monte_carlo
 from wgjax._tasks.analyze.findings import Findings
-from wgjax._tasks.analyze.labels import reported
+from wgjax._tasks.analyze.inference import Inference
+from wgjax._tasks.analyze.labels import Reported, reported
 from wgjax._tasks.groups.batches import simulated
 from wgjax._tasks.samples import finite
 
@@ -42,25 +42,19 @@ def _figures(estimate: float, error: float, lower: float, upper: float) -> Row:
 
 
 @np.errstate(all="ignore")
-def _ratios(first: Findings, second: Findings) -> Iterator[Row]:
-    settings, results = first._settings, (first._result, second._result)
-    method = next(iter(results[0].intervals))
-    for name, index, label, _ in reported(settings, None):
-        if isinstance(settings.estimands.items[index], Quantile) and name.startswith("quantile"):
-            logs = np.log([each.estimates[index] for each in results])
-            ends = np.log([pick(each.intervals[method][:2], index) for each in results])
-            below, above = (ends - logs[:, None]).T
-            ratio = np.exp(logs[0] - logs[1])
-            error = ratio * np.hypot(
-                *(x.standard_errors[index] / x.estimates[index] for x in results)
-            )
-            reaches = np.array([-np.hypot(below[0], above[1]), np.hypot(above[0], below[1])])
-            yield {
-                "quantity": ratio_name(name),
-                "label": f"{label}, ratio",
-                **_figures(ratio, error, *ratio * np.exp(reaches)),
-                "method": results[0].name_of(method, index),
-            }
+def _ratio(life: Reported, results: tuple[Inference, Inference]) -> Row:
+    index, method = life.place, next(iter(results[0].intervals))
+    logs = np.log([each.estimates[index] for each in results])
+    ends = np.log([pick(each.intervals[method][:2], index) for each in results])
+    (below, above), ratio = (ends - logs[:, None]).T, np.exp(logs[0] - logs[1])
+    error = ratio * np.hypot(*(x.standard_errors[index] / x.estimates[index] for x in results))
+    reaches = np.array([-np.hypot(below[0], above[1]), np.hypot(above[0], below[1])])
+    return {
+        "quantity": ratio_name(life.name),
+        "label": f"{life.label}, ratio",
+        **_figures(ratio, error, *ratio * np.exp(reaches)),
+        "method": results[0].name_of(method, index),
+    }
 
 
 def _outliving(fits: tuple[Fit, Fit], *, model: Model) -> tuple[Array, Array]:
@@ -120,9 +114,10 @@ def pairs(groups: Mapping[str, Findings], replicates: int) -> tuple[list[Row], i
         for at, (name, x) in enumerate(groups.items())
         if replicates and settings.methods[0] in ("calibrated", "bootstrap")
     }
-    rows = []
+    lives, rows = reported(settings, None)[: len(settings.quantiles)], []
     for (first, second), odds, error in zip(named, *observed, strict=True):
         again = kernel((runs[first][0].fits, runs[second][0].fits)) if runs else None
-        own = *_ratios(groups[first], groups[second]), _outlives(odds, error, again, settings.level)
+        results = groups[first]._result, groups[second]._result
+        own = *(_ratio(x, results) for x in lives), _outlives(odds, error, again, settings.level)
         rows += [{"first": first, "second": second, "level": settings.level} | row for row in own]
     return rows, sum(redrawn for _, redrawn in runs.values())
