@@ -1,9 +1,10 @@
-"""Does `compare` hold its size, and a fleet's prediction interval its level?
+"""Does `compare` hold its size, and do the intervals of the other decisions hold their level?
 
 The lives are drawn by NumPy, and each data set goes through the public function as a user's would.
 """
 
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -173,6 +174,20 @@ def misses_of_a_fleet(case: Fleet, replications: int) -> dict[str, float]:
     return dict(zip(("above", "below"), np.mean(rows, 0).tolist(), strict=True))
 
 
+def misses_of_an_age(method: str, replications: int) -> dict[str, float]:
+    """A Weibull of shape 2.5 and scale 1,000 is best replaced at 493.05, at the costs 1 and 5."""
+    spec = {"model": "weibull", "truth": {"alpha": 2.5, "beta": 1e-3, "p": 0}, "plans": ["0*14, 5"]}
+    spec |= {"quantities": {"age": "replacement_age(1, 5)"}, "calibrated": {"per_replication": 39}}
+    with tempfile.TemporaryDirectory() as folder:
+        study = wgjax.run_study(spec | {"methods": [method], "replications": replications}, folder)
+        ends = [
+            [row[f"age:{method}:{x}"] for x in ("lower", "upper")] for row in study.replications()
+        ]
+    lower, upper = np.array(ends, float).T
+    misses = {"above": lower > 493.05, "below": upper < 493.05, "none": np.isnan(lower)}
+    return {name: float(each.mean()) for name, each in misses.items()}
+
+
 PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any], int]] = {
     "size": ("Percent of true hypotheses rejected at 5%", rejections, GROUPS, 500),
     "pairs": (
@@ -182,6 +197,12 @@ PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any], int
         500,
     ),
     "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS, 2000),
+    "age": (
+        "Percent of 95% intervals that miss",
+        misses_of_an_age,
+        {x: x for x in ("calibrated", "profile", "wald")},
+        1000,
+    ),
 }
 
 

@@ -17,10 +17,10 @@ import wgjax
 from tests.support import DATA, FLUID, PAPER, PAPER_PRIOR, command, load, path
 
 COMMANDS = ("fit", "check", "predict", "design", "simulate", "study", "replay", "devices", "models")
-COMMANDS += ("tables",)
+COMMANDS += ("tables", "compare", "demonstrate")
 ACCELERATED = path(PAPER).with_name("made_accelerated.csv")
 STORED_STUDIES = ("study_typed_0.5.0", "study_covariates_0.5.0", "study_quantities_0.7.0")
-STORED_STUDIES += ("study_estimators_0.9.0", "study_compound_0.10.0")
+STORED_STUDIES += ("study_estimators_0.9.0", "study_compound_0.10.0", "study_samples_0.11.0")
 
 
 def _signature(function):
@@ -51,6 +51,7 @@ def signatures():
     for name, cls in _classes().items():
         named |= {f"{name}.{member}": getattr(cls, member) for member in _own_members(cls)}
     not_built_by_users = ("Analysis", "Answer", "Study", "Status", "InputError")
+    not_built_by_users += ("Comparison", "Demonstration")
     return {
         name: _signature(value)
         for name, value in named.items()
@@ -231,6 +232,29 @@ def compound_outputs():
     return sorted(key_paths(forms))
 
 
+def decision_outputs():
+    """Likewise for a comparison, a fleet, a demonstration, the units needed and a replacement."""
+    fluid, quick = load(FLUID), {"model": "weibull", "methods": "wald"}
+    stressed = {"levels": {"volts": [2, 3]}, "covariates": ["volts"], "at": {"volts": 1}}
+    answers = {
+        "compare": wgjax.compare({"a": fluid, "b": load(PAPER)}, replicates=19, **quick),
+        "predict": wgjax.predict(fluid, "weibull", within=2, draws=500),
+        "demonstrate": wgjax.demonstrate(0.9),
+        "design": wgjax.design(
+            20, params={"rate": 1, "volts": -1}, model="exponential", **stressed
+        ),
+        "check": wgjax.check(fluid, "weibull", models="weibull", replicates=19),
+        "replacement": wgjax.analyze(fluid, quantities={"swap": "replacement_age(1, 5)"}, **quick),
+    }
+    study = wgjax.open_study(DATA / STORED_STUDIES[5])
+    forms = {
+        name: {"json": x.to_dict(), "csv": dict.fromkeys(_csv_header(x)), "has": _attributes(x)}
+        for name, x in answers.items()
+    }
+    forms["study"] = {"settings": study.settings, "replications": list(study.replications())}
+    return sorted(key_paths(forms))
+
+
 def _csv_header(analysis):
     with tempfile.TemporaryDirectory() as folder:
         analysis.write_csv(Path(folder, "results.csv"))
@@ -264,6 +288,7 @@ if __name__ == "__main__":
         "own_outputs": own_outputs(),
         "paper_outputs": paper_outputs(),
         "compound_outputs": compound_outputs(),
+        "decision_outputs": decision_outputs(),
         "simulated": simulated(),
     }
     print(json.dumps(interface, indent=1))

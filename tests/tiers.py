@@ -13,6 +13,7 @@ QUICK = (
     "cli/test_command.py::test_simulate_pipes_into_fit",
     "compound/test_reading.py",
     "compound/test_steps.py::test_bad_steps",
+    "decisions/test_demonstrate.py",
     "display/test_answer.py::test_the_command_opens_with_the_answer",
     "estimators/test_objectives.py::test_a_weibull_fit_is_the_optimum",
     "families/test_distribution.py",

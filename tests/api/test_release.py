@@ -14,7 +14,7 @@ from tests.support import DATA, command, contents
 slow = pytest.mark.slow
 RELEASES = {
     version: json.loads((DATA / f"interface_{version}.json").read_text())
-    for version in ("0.1.0", "0.5.0", "0.6.0", "0.7.0", "0.8.0", "0.9.0", "0.10.0")
+    for version in ("0.1.0", "0.5.0", "0.6.0", "0.7.0", "0.8.0", "0.9.0", "0.10.0", "0.11.0")
 }
 signatures, flags = functools.cache(interface.signatures), functools.cache(interface.flags)
 
@@ -64,7 +64,7 @@ def test_the_version_flag():
     [
         "outputs",
         *(pytest.param(x, marks=slow) for x in ("general_outputs", "own_outputs", "paper_outputs")),
-        pytest.param("compound_outputs", marks=slow),
+        *(pytest.param(x, marks=slow) for x in ("compound_outputs", "decision_outputs")),
     ],
 )
 def test_json_keys_rows_and_attributes(part):

@@ -126,7 +126,7 @@ TABLE = {"hours": [1, 2, 3, 4, 5, 6], "failed": [1, 1, 1, 0, 0, 0]}
         ([1.0, 2.0, 3.0], {}, "name their column"),
         ([{"hours": [1, 2, 3]}, {"days": [1, 2, 4]}], {}, "one unit"),
         ({"a": [1, 2, 3], "b": [1, 2, -4]}, {}, "in 'b', row 3"),
-        ({"a": [1, 2, 3], "b": [4]}, {}, "in the group 'b', with one failure"),
+        ({"a": [1, 2, 3], "b": [4]}, {}, "in the group 'b', the likelihood has no maximum"),
     ],
 )
 def test_bad_groups(data, options, cause):

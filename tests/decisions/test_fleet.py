@@ -122,6 +122,7 @@ def test_a_chart_in_each_layout(text):
         ("3,3,5,11", "3,,5,8", "row 1 .* write 0"),
         ("Mar,150,,,4", "Mar,150,,,", "row 3 .* stairs"),
         ("3,3,5,11", "3,-3,5,5", "whole number"),
+        (",", ", ", "delimiter"),
         ("Shipped", "Size", "count_column"),
         ("Feb,140", "Feb,", "shipped is empty"),
         ("Ship month", "Cumulative returns\nShip month", "cumulative"),

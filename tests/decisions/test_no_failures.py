@@ -69,7 +69,7 @@ def test_one_failure_with_an_unknown_shape_gets_them_too():
     bound = scale_bound(1, 0.95, 1, lambda _: 900 + 8 * 1500) * -np.log(0.9)
     found = wgjax.analyze(data, "weibull", methods="wald")
     assert any(f"{bound:.0f} for a shape of 1" in each for each in found.warnings)
-    with pytest.raises(wgjax.InputError, match=r"with one failure .* for a shape of 3"):
+    with pytest.raises(wgjax.InputError, match=r"One failure cannot .* for a shape of 3"):
         wgjax.analyze(data | {"hours": [1500, 900]}, "weibull")
 
 

@@ -192,7 +192,7 @@ def test_the_life_curve_is_the_analysis_at_each_stress(analysis, best):
 
 def test_the_plots_show_each_level_and_use(analysis, best):
     lines = wgjax.plots.probability_by_level(analysis).get_lines()
-    assert [len(line.get_xdata()) for line in lines[:6:2]] == [6, 10, 14]
+    assert [len(line.get_xdata()) for line in lines[:3]] == [6, 10, 14]
     times, heights = lines[-1].get_data()
     assert_allclose(heights, best[1][0] * np.log(best[1][1] * times), atol=1e-4)
     ax = wgjax.plots.life_against_stress(analysis, method="wald")

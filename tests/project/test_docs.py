@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 import re
 import tomllib
@@ -69,6 +70,19 @@ def test_the_guide_to_compound_lives_runs():
     assert sum(scope["next_test"].to_dict()["best"]["failures_by_step"]) == pytest.approx(30)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["compare", "demonstrate", "replacement", "predict", "design"])
+def test_a_decision_prints_what_the_manual_shows(name, tmp_path, capsys):
+    with contextlib.chdir(tmp_path):
+        exec("\n".join(snippets(f"docs/{name}.md", "python")), {})
+    printed, shown = capsys.readouterr().out, snippets(f"docs/{name}.md", "text")
+    for text in shown:
+        assert re.search(".*".join(map(re.escape, text.split("...\n"))), printed, re.DOTALL), (
+            printed
+        )
+    assert len([*tmp_path.glob("*.html")]) == len(shown) > 0
+
+
 def test_the_architecture_page_shows_both_contracts_whole():
     shown = [
         re.findall(r"^    (\w+): ", x, re.M) for x in snippets("docs/architecture.md", "python")
@@ -85,8 +99,9 @@ def test_the_guide_to_plans_runs():
 
 
 def test_the_study_example_is_valid():
-    (example,) = snippets("docs/studies.md", "toml")
+    example, of_two = snippets("docs/studies.md", "toml")
     assert len(read_spec(tomllib.loads(example)).cells) == 6
+    assert read_spec(tomllib.loads(of_two)).cells[0].truth["stress.beta"] == 1
     (example,) = snippets("docs/comparisons.md", "toml")
     assert read_spec(tomllib.loads(example)).settings.predictions.future_ranks == (1, 3, 5)
 

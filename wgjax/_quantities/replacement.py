@@ -1,4 +1,4 @@
-"""The age at which to replace a working unit (Barlow and Proschan 1965, chapter 4).
+"""The age at which to replace a working unit (Barlow and Proschan 1965).
 
 A unit is replaced when it fails, at the cost c_f, or at the age T, at the smaller cost c_p. In the
 long run the cost for each unit of time is

@@ -117,6 +117,8 @@ def _require_stairs(table: Table, filled: np.ndarray, returns: np.ndarray) -> No
 
 
 def read_chart(grid: Grid, options: Options, name: str) -> Sample:
+    if grid.delimiter == " " and options.delimiter is None:  # A label may hold a space.
+        raise InputError(f"name what parts the chart's cells, as with {option('delimiter', ',')}")
     table = _table(grid, options.named.get("count"))
     sizes, periods = _columns(table, options)
     numbers = NumberReader(options.decimal, grid.delimiter, table.where)

@@ -1,4 +1,4 @@
-"""Tests that demonstrate a reliability (Meeker, Hahn and Escobar 2017, chapter 9).
+"""Tests that demonstrate a reliability (Meeker, Hahn and Escobar 2017).
 
 The reliability R is the chance that a unit survives one mission. Each of n units is run for L
 missions, and the test is passed if at most r fail. Under a Weibull life of known shape a, a unit

@@ -174,7 +174,7 @@ def cautions(result: Inference, sample: Sample, settings: Settings) -> list[str]
             f"The data say little of the {listed(labels)}. They hold "
             f"{(sample.failed + sample.censored).sum():,.0f} units, of which the oldest reached "
             f"{rounded(in_use.times.max())}{' as if in use' * bool(model.coefficients)}, so "
-            f"{'that rests' if len(far) == 1 else 'those rest'} on the family's shape far beyond "
+            f"{'that rests' if len(far) == 1 else 'those rest'} on the family's shape beyond "
             "the data."
         )
         found += _about_rivals(far, result, sample, settings)

@@ -3,7 +3,7 @@
 If a Weibull's shape a is known, the times t^a are exponential. With r failures, the scale is then
 at least (sum of t^a / g)^(1 / a), where g is the quantile of a gamma variable of shape r + 1 at the
 confidence level, or of shape r if the test stopped at a failure. This is the Weibayes bound
-(Nelson 1985; Abernethy 2006, chapter 6).
+(Nelson 1985; Abernethy 2006).
 """
 
 import numpy as np
@@ -51,12 +51,9 @@ def _lacks_a_shape(sample: Sample, settings: Settings) -> bool:
 
 def require_known_shape(sample: Sample, settings: Settings) -> None:
     """Refuse a concrete sample whose one failure, or none, leaves the model without a maximum."""
-    if _lacks_a_shape(sample, settings) and why_no_maximum(sample, settings.fitted):
-        count = "one failure" if sample.failed.any() else "no failures"
-        raise InputError(
-            f"with {count} the likelihood has no maximum, since the test cannot show the shape of "
-            f"the life; {_remedy(sample, settings)}"
-        )
+    if _lacks_a_shape(sample, settings) and (reason := why_no_maximum(sample, settings.fitted)):
+        count = "One failure" if sample.failed.any() else "Such a test"
+        raise InputError(f"{reason}. {count} cannot show a shape; {_remedy(sample, settings)}")
 
 
 def about_one_failure(sample: Sample, settings: Settings) -> list[str]:

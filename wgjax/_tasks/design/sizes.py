@@ -2,7 +2,7 @@
 
 In large samples the log of an estimated quantile is normal with the variance V / n. Its interval
 then runs from the estimate over a factor R to the estimate times R, where log R = z sqrt(V / n).
-That gives n for a wanted R (Meeker, Escobar and Pascual 2022, chapter 13).
+That gives n for a wanted R (Meeker, Escobar and Pascual 2022).
 
 With the share w_i of the units at level i, V = c' (sum of w_i I_i)^-1 c, where I_i is one unit's
 information there and c the gradient of the log quantile in use. V is convex in the shares, and the

@@ -96,25 +96,37 @@ def _first_shifts(groups: Sequence[Tests], model: Model) -> np.ndarray:
         return np.nan_to_num(links - links[:, :1], posinf=0, neginf=0).clip(-30, 30)
 
 
+@np.errstate(all="ignore")
+def _next_pace(pace: np.ndarray, gain: np.ndarray, rise: np.ndarray) -> np.ndarray:
+    """Give the share of Newton's step that would have been best, by a parabola through the last
+    trial. It is far from 1 where a parameter lies on a bound, which V does not allow for."""
+    slope = pace * gain
+    best = pace * np.where(slope > rise, slope / (slope - rise) / 2, 2).clip(0.2, 2)
+    return np.where(np.isnan(gain), 1, np.minimum(best, 4))
+
+
 def common_shape(groups: Sequence[Tests], pooled: Fit, model: Model) -> CommonShape:
     """`pooled` is each test's fit without shifts, which the result cannot fall below."""
     exact = np.column_stack([side_by_side([each]).exact.sum(1) for each in groups])
     count = len(exact)
     best = CommonShape(np.array(pooled.log_likelihood), pooled, 0 * exact, np.zeros(count, bool))
-    step, is_first = _first_shifts(groups, model), True
+    step, gain, pace = _first_shifts(groups, model), np.full(count, np.nan), np.ones(count)
     for _ in range(_MOST_STEPS):
         (which,) = np.nonzero(is_open := ~best.converged)
-        own, trial = [each.only(is_open) for each in groups], (best.shifts + step)[which]
+        own = [each.only(is_open) for each in groups]
+        trial = (best.shifts + pace[:, None] * step)[which]
         fits = pooled_fits(own, model, trial)
         height = fits.log_likelihood - (trial * exact[which]).sum(1)
-        rose = (fits.status < Status.NOT_CONVERGED) & (height > best.height[which])
-        found = CommonShape(height, fits, trial, ~is_open[which])
+        rise = np.where(fits.status < Status.NOT_CONVERGED, height - best.height[which], -np.inf)
+        found, rose = CommonShape(height, fits, trial, ~is_open[which]), rise > 0
         best = batching.replaced(best, which[rose], pick(found, rose))
-        newton, gain = _newton_step(own, best.shifts[which], pick(best.fit, which), model)
-        step[which] = np.where((rose | is_first)[:, None], newton, step[which] / 4)
         # The fits have their own tolerance, and a gain below it cannot be had.
-        is_stuck = ~rose & (not is_first) & (gain < 1e3 * _TOLERANCE)
-        best.converged[which], is_first = (gain < _TOLERANCE) | is_stuck, False
+        is_stuck = ~rose & (gain[which] < 1e3 * _TOLERANCE)
+        pace[which] = _next_pace(pace[which], gain[which], rise)
+        step[which], gain[which] = _newton_step(
+            own, best.shifts[which], pick(best.fit, which), model
+        )
+        best.converged[which] = (gain[which] < _TOLERANCE) | is_stuck
         if best.converged.all():
             break
     return best
