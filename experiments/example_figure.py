@@ -1,4 +1,4 @@
-"""The README's picture: the first two plots of the example's report."""
+"""The README's picture: two plots of the example's report."""
 
 import sys
 from pathlib import Path
@@ -13,7 +13,7 @@ def main(path: Path) -> None:
     figure = new_figure(8, 2.7)
     left, right = figure.subplots(1, 2)
     wgjax.plots.survival(analysis, left)
-    wgjax.plots.weibull_probability(analysis, right)
+    wgjax.plots.probability(analysis, right)
     save(figure, path, dpi=100)
 
 

@@ -233,9 +233,11 @@ def analyze(
     )
     sample = concrete(sample)
     require_known_shape(sample, settings)
-    if not (has_failures := bool(sample.failed.any())):
+    if all_survived := bool(sample.censored.any() and not sample.failed.any()):
         settings = _without_failures(settings, named)
-    sample = at_use(checked_sample(sample, settings.fitted, settings.precision, has_failures), at)
+    sample = at_use(
+        checked_sample(sample, settings.fitted, settings.precision, not all_survived), at
+    )
     settings = dataclasses.replace(
         settings,
         conditions=accelerations_of(

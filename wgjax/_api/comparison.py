@@ -36,37 +36,43 @@ class Comparison(Answer):
         self.groups = groups
 
 
+def _is_a_file(given: object) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _is_a_test(given: object) -> bool:
+    """A bare list of numbers may instead be a column, or a row, of one table."""
+    return _is_a_file(given) or isinstance(given, Sample | Mapping) or hasattr(given, "columns")
+
+
 def _named(given: Any) -> dict[str, Any]:
-    """Name some samples or files. A table by itself is refused, since it has no groups."""
+    """Name some samples or files. A table by itself has no groups, and gives none."""
     if isinstance(given, Mapping):
-        keys = [*map(str, given)]
-        if not any(names.role_of(key) or names.names_the_life(key) for key in keys):
-            return dict(zip(keys, given.values(), strict=True))
-    elif isinstance(given, list | tuple):
-        if all(isinstance(each, str | os.PathLike) for each in given):
-            stems = {Path(each).stem: each for each in given}
-            if len(
-                found := stems if len(stems) == len(given) else {str(x): x for x in given}
-            ) < len(given):
-                raise InputError("one file was given twice")
-            return found
-        if all(isinstance(each, Sample | Mapping) or hasattr(each, "columns") for each in given):
-            return {f"sample {at}": each for at, each in enumerate(given, 1)}
-    return {"data": given}
+        has_headers = any(names.role_of(x) or names.names_the_life(x) for x in map(str, given))
+        is_a_table = has_headers and not all(map(_is_a_test, given.values()))
+        return {} if is_a_table else {str(name): each for name, each in given.items()}
+    if not (isinstance(given, list | tuple) and all(map(_is_a_test, given))):
+        return {}
+    if not all(map(_is_a_file, given)):
+        return {f"sample {at}": each for at, each in enumerate(given, 1)}
+    if len({Path(each).resolve() for each in given}) < len(given):
+        raise InputError("one file was given twice")
+    stems = {Path(each).stem: each for each in given}
+    return stems if len(stems) == len(given) else {str(each): each for each in given}
 
 
 def _samples(given: Any, by: str | int | None, reading: dict[str, Any]) -> dict[str, Sample]:
-    named = _named(given)
     if by is not None:
-        if isinstance(given, Sample) or (len(named) > 1 and not isinstance(given, Mapping)):
-            raise InputError(f"{option('by').rstrip('=')} names a column of one file or table")
-        return read_groups(
-            given if isinstance(given, Mapping) else named.popitem()[1], by, **reading
+        sources = (
+            given if isinstance(given, list | tuple) and any(map(_is_a_file, given)) else [given]
         )
-    if not 1 < len(named) <= MAX_GROUPS_COMPARED:
+        if len(sources) > 1 or isinstance(given, Sample):
+            raise InputError(f"{option('by').rstrip('=')} names a column of one file or table")
+        return read_groups(sources[0], by, **reading)
+    if not 1 < len(named := _named(given)) <= MAX_GROUPS_COMPARED:
         raise InputError(
             f"a comparison needs 2 to {MAX_GROUPS_COMPARED} groups: name their column with "
-            f"{option('by')}, or give a file for each"
+            f"{option('by')}, or give a file or a sample for each"
         )
     found = {}
     for name, each in named.items():

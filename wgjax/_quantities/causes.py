@@ -10,28 +10,20 @@ from jax.nn import logsumexp
 from wgjax._families.derived.incidence import log_shares
 from wgjax._families.life import Accuracy, Life
 from wgjax._families.model import Model
-from wgjax._families.named import Member, Values
+from wgjax._families.named import Member
 from wgjax._families.ranges import Range, Scale
 from wgjax._families.wrappers.causes import log_total
 from wgjax._numerics.log_space import log_odds, log_softplus
 from wgjax._numerics.roots import increasing_root
-from wgjax._quantities.contract import Quantity
-from wgjax._quantities.distribution import Distribution
+from wgjax._quantities.contract import OfTheParts, Quantity
 
 _FOR_EVER = 80.0  # This log time, after the first lives end, is as good as infinite.
 
 
-class OfACause(Quantity):
+class OfACause(OfTheParts):
     """The argument begins with the cause's place among the causes."""
 
     argument: np.ndarray
-
-    def value(self, params: Values, life: Distribution) -> Array:
-        return self.scale.value(self.link(Member(params, (), life._life, life._accuracy)))
-
-    @property
-    def reads_parameters(self) -> bool:
-        return False
 
 
 class Incidence(OfACause):

@@ -84,3 +84,14 @@ class Quantity(abc.ABC):
             lambda own: ((own.argument,), dataclasses.replace(own, name="", argument=None)),
             lambda rest, data: dataclasses.replace(rest, argument=data[0]),
         )
+
+
+class OfTheParts(Quantity):
+    """This is a function of the lives that a life is made of, and is defined by its `link`."""
+
+    def value(self, params: Values, life: Distribution) -> Array:
+        return self.scale.value(self.link(Member(params, (), life._life, life._accuracy)))
+
+    @property
+    def reads_parameters(self) -> bool:
+        return False

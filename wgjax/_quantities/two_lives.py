@@ -14,10 +14,9 @@ from jax import Array, lax
 
 from wgjax._families.life import Life
 from wgjax._families.model import Model
-from wgjax._families.named import Member, Values
+from wgjax._families.named import Member
 from wgjax._families.ranges import Range, Scale
-from wgjax._quantities.contract import Quantity
-from wgjax._quantities.distribution import Distribution
+from wgjax._quantities.contract import OfTheParts, Quantity
 from wgjax._quantities.usual import Mean, Quantile
 
 OUTLIVES = "outlives"
@@ -69,19 +68,9 @@ def log_odds_of_outliving(first: Life, second: Life, may_never_fail: bool = Fals
 
 
 @dataclasses.dataclass(frozen=True)
-class _OfTwoSamples(Quantity):
-    """The member's life has the two samples' lives as its parts."""
+class Outlives(OfTheParts):
+    """This is the chance that the first sample's life is the longer."""
 
-    def value(self, params: Values, life: Distribution) -> Array:
-        return self.scale.value(self.link(Member(params, (), life._life, life._accuracy)))
-
-    @property
-    def reads_parameters(self) -> bool:
-        return False
-
-
-@dataclasses.dataclass(frozen=True)
-class Outlives(_OfTwoSamples):
     may_never_fail: bool = False
     has_integrals = False
 
@@ -91,7 +80,7 @@ class Outlives(_OfTwoSamples):
 
 
 @dataclasses.dataclass(frozen=True)
-class Contrast(_OfTwoSamples):
+class Contrast(OfTheParts):
     """This is a usual quantity of one sample, or its ratio between the two. Its link is the sum of
     the two samples' links, each times its weight."""
 

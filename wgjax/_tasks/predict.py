@@ -164,10 +164,12 @@ def _predict_failures(
     sample = samples.merged_ties(sample)
     stages = _stages(sample)
     targets, ranks = _withdrawn_targets(stages, request), _future_ranks(request)
-    fleet = None
+    fleet, members, notes = None, None, []  # type: ignore[var-annotated]
     if request.horizon:
         fleet, members = forecast(sample, stages, request.horizon, settings, device)
-    else:
+        notes = members.warnings
+    # Single failures lie in the tails, where a normal approximation does not serve.
+    if not members or (members.method != "posterior" and (targets or request.future)):
         members = from_the_posterior(sample, settings, device)
     at, size = members.draws, length(members.draws)
     rng = np.random.default_rng(kernels.stream(settings.seed, _PREDICTION_STREAM))
@@ -211,6 +213,6 @@ def _predict_failures(
         "future": future,
         "fleet": fleet,
         "warnings": samples.reader_warnings(sample)
-        + members.warnings
+        + [*dict.fromkeys(notes + members.warnings)]
         + (about_use(sample, model) if future else about_scale(model)),
     }

@@ -37,9 +37,7 @@ def _of_two(form: Form) -> str:
     first, second, estimate = row["first"], row["second"], number(row["estimate"], 3)
     words = f"the chance that a unit of {first} outlives one of {second} is {estimate}"
     if row["quantity"] != "outlives":
-        life = next(
-            x["label"] for x in form["groups"][first]["answer"] if x["quantity"] in row["quantity"]
-        )
+        life = form["groups"][first]["answer"][0]["label"]
         words = f"the {life} of {first} is {estimate} times that of {second}"
     ends = f" ({percent(form['level'])} interval {_end(row, 'lower')} to {_end(row, 'upper')})"
     return "" if row["estimate"] is None else f": {words}{ends * (row['lower'] is not None)}"

@@ -109,11 +109,12 @@ def _observed_and_expected(sample: Sample, at: At, model: Model) -> tuple[np.nda
     bore there, which is the number expected (Akritas 1988). A failure in an interval is spread
     over that interval as the fit says."""
     columns, failed = columns_read(on_host(sample), model), sample.failed
-    starts = 0 * sample.times if sample.entry is None else sample.entry
-    afters = sample.times if sample.after is None else np.maximum(sample.after, starts)
-    entry, low, high = (
-        converted(each, columns, at, model).clip(max=700) for each in (starts, afters, sample.times)
-    )
+
+    def hazard_by(times: np.ndarray) -> np.ndarray:
+        return converted(times, columns, at, model).clip(max=700)
+
+    high, entry = hazard_by(sample.times), 0.0 if sample.entry is None else hazard_by(sample.entry)
+    low = high if sample.after is None else np.maximum(hazard_by(sample.after), entry)
     order = np.flatnonzero(failed)[np.argsort(high[failed > 0], kind="stable")]
     count = min(_MOST_BINS, int(failed.sum() // _FAILURES_A_BIN))
     shares = np.cumsum(failed[order]) / failed.sum()

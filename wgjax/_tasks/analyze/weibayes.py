@@ -46,7 +46,8 @@ def _remedy(sample: Sample, settings: Settings) -> str:
 
 def _lacks_a_shape(sample: Sample, settings: Settings) -> bool:
     model = settings.fitted
-    return sample.failed.sum() <= 1 and sum(model.free) > 1 and not model.causes
+    is_sparse = sample.times.size > 0 and sample.failed.sum() <= 1
+    return is_sparse and sum(model.free) > 1 and not model.causes
 
 
 def require_known_shape(sample: Sample, settings: Settings) -> None:
