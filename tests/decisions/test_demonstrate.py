@@ -86,6 +86,12 @@ def test_the_units_for_a_precision():
     assert repr(found).startswith(f"Test {size['units']} units until the time 500")
 
 
+def test_the_units_for_a_test_without_a_deadline():
+    """Each first failure of an exponential group adds 1 to the information on the log rate."""
+    found = wgjax.design(params={"rate": 2}, model="exponential", precision_factor=1.2, k=3)
+    assert found.to_dict()["size"]["units"] == 3 * np.ceil((Z / np.log(1.2)) ** 2)
+
+
 def test_a_plan_is_scaled_to_a_precision():
     """An exponential's log quantile has the variance 1 / m under any plan."""
     options = {"params": {"rate": 2}, "model": "exponential", "precision_factor": 1.2}

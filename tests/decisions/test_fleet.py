@@ -55,15 +55,27 @@ def test_the_interval_is_that_of_the_conjugate_posterior(size):
     found = wgjax.predict(sample, "weibull", fixed={"alpha": 2}, within=0.7, periods=2).to_dict()[
         "fleet"
     ]
-    rates = rng.gamma(sample.failed.sum(), 1 / (sample.times**2).sum(), 4000)
     ages = sample.times[sample.censored > 0]
-    counts = [
-        (rng.exponential(size=len(ages)) < rate * (1.4 * ages + 0.49)).sum() for rate in rates
-    ]
     for end, share in (("lower", 0.025), ("median", 0.5), ("upper", 0.975)):
+        rates = rng.gamma(sample.failed.sum() + (end == "upper"), 1 / (sample.times**2).sum(), 4000)
+        counts = [(rng.exponential(size=len(ages)) < x * (1.4 * ages + 0.49)).sum() for x in rates]
         assert found[end] == pytest.approx(
             np.quantile(counts, share), abs=1 + 0.17 * np.std(counts)
         )
+
+
+def test_a_constant_hazard_gets_the_exact_poisson_bounds():
+    """Given the total, the failures so far are binomial, with their share of the exposure."""
+    data = {"hours": [2, 5, 7, 10], "failed": [1, 1, 1, 0], "count": [1, 1, 1, 10**6]}
+    vague = {"rate": "gamma(0.001, 0.001)"}
+    found = wgjax.predict(data, "exponential", priors=vague, within=100, periods=4).to_dict()[
+        "fleet"
+    ]
+    counts = np.arange(300)
+    lower = counts[stats.binom.sf(2, 3 + counts, 1 / 11) > 0.025].min()
+    upper = counts[stats.binom.cdf(3, 3 + counts, 1 / 11) > 0.025].max()
+    for end, expected in (("lower", lower), ("upper", upper)):
+        assert found[end] == pytest.approx(expected, abs=1 + 3.5 * found[f"{end}_mcse"])
 
 
 def test_units_of_age_0_count_and_the_safe_side_is_the_upper():

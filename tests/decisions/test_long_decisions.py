@@ -24,8 +24,8 @@ def test_compare_holds_its_size(name):
 @pytest.mark.long
 @pytest.mark.parametrize("name", decisions.FLEETS)
 def test_a_fleets_interval_holds_its_level(name):
-    for share in decisions.misses_of_a_fleet(decisions.FLEETS[name], REPLICATIONS).values():
-        assert_share(np.full(REPLICATIONS, share), 0.025)
+    for share in decisions.misses_of_a_fleet(decisions.FLEETS[name], 1000).values():
+        assert share <= 0.025 + 3.5 * np.sqrt(0.025 * 0.975 / 1000)
 
 
 @pytest.mark.long

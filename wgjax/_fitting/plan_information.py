@@ -138,7 +138,7 @@ def group_expectations(
     """Give the information from one group of k units with these columns, which is watched until
     its first failure or `stop_by`, and the chance of that failure."""
     life = model.life(at, columns)
-    _, hazards, widths = _shares_between(k * life.hazard_by(jnp.stack([0 * stop_by, stop_by])))
+    _, hazards, widths = _shares_between(k * life.hazard_by(jnp.array([0, stop_by])))
     each = information_of_a_failure(at, model, life.log_time_by(hazards / k), hazards > 25, columns)
     weights = widths[:, None, None]
     return jnp.where(weights > 1e-200, weights * each, 0).sum(0), widths.sum()

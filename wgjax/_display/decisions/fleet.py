@@ -31,7 +31,7 @@ def claim(form: Form) -> list[str]:
     return [
         f"Of the {fleet['units']:,} units still running, {number(fleet['expected'], 3)} are "
         f"expected to fail within the next {fleet['within']:.12g}"
-        f"{unit_after(form['input']['time_unit'])}, and with {percent(form['level'])} probability "
+        f"{unit_after(form['input']['time_unit'])}, and with {percent(form['level'])} confidence "
         f"{where} {' and '.join(_ends(form, fleet))} will."
     ]
 
