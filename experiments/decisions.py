@@ -107,10 +107,12 @@ def rejections(case: Groups, replications: int) -> dict[str, float]:
 
 
 def misses_of_a_pair(case: Groups, replications: int) -> dict[str, float]:
-    """For Weibull groups: the share of 95% intervals that lie wholly above the truth, or below."""
+    """Give the share of 95% intervals that lie wholly above the truth, or below. The true chance to
+    outlive is from ten million pairs of lives."""
     rng = np.random.default_rng(1)
     rows: list[dict[str, bool]] = []
-    truths = {"ratio(quantile(0.1))": 0.8, "outlives": 0.64 / 1.64}
+    first, second = (case.draw(np.random.default_rng(seed), 10**7) for seed in (3, 4))
+    truths = {"ratio(quantile(0.1))": 0.8, "outlives": float(np.mean(0.8 * first > second))}
     for _ in range(replications):
         form = _compared(case, rng, 0.8, quantiles=[0.1], replicates=199, simulations=199)
         rows.append({})
@@ -193,7 +195,7 @@ PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any], int
     "pairs": (
         "Percent of 95% intervals that miss",
         misses_of_a_pair,
-        dict([*GROUPS.items()][:2]),
+        {name: case for name, case in GROUPS.items() if len(case.sizes) == 2},
         500,
     ),
     "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS, 2000),

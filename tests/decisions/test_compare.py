@@ -84,6 +84,29 @@ def test_two_exponential_samples_agree_with_the_f_distribution():
     assert [row["lower"], row["upper"]] == pytest.approx(ends, rel=0.15)
 
 
+@pytest.mark.slow
+def test_the_chance_to_outlive_reaches_the_ends_of_the_normal_theory_pivot():
+    """In a complete lognormal sample, the sum of squares over chi-squared is a pivot for the
+    variance, and the mean less a normal error is one for the location."""
+    rng = np.random.default_rng(3)
+    logs = rng.normal(1, 0.6, 4), rng.normal(0, 0.6, 4)
+    groups = [wgjax.Sample.from_plan(np.sort(np.exp(x)), [0] * len(x)) for x in logs]
+    options = {"methods": "bootstrap", "quantiles": (), "mean": False, "replicates": 3999}
+    row = of_pair(wgjax.compare(groups, "lognormal", **options).to_dict(), "outlives")
+    variances = [x.var() * len(x) / rng.chisquare(len(x) - 1, 10**6) for x in logs]
+    means = [
+        rng.normal(x.mean(), (v / len(x)) ** 0.5) for x, v in zip(logs, variances, strict=True)
+    ]
+    pivots = stats.norm.cdf((means[0] - means[1]) / sum(variances) ** 0.5)
+    chance = row["estimate"]
+    reach = 1.959964 * row["standard_error"] / (chance * (1 - chance)) * np.array([-1, 1])
+    wald = stats.logistic.cdf(stats.logistic.ppf(chance) + reach)
+    lower, upper = np.quantile(pivots, [0.025, 0.975])
+    assert lower < wald[0] - 4 * row["lower_mcse"] and upper < wald[1]
+    assert row["lower"] == pytest.approx(lower, abs=4 * row["lower_mcse"])
+    assert row["upper"] == pytest.approx(wald[1])
+
+
 def test_adjusted_p_values_are_holms_without_a_simulation_and_near_them_with_one():
     chances = np.array([0.04, 0.001, 0.03, 0.5])
     observed, draws = (
@@ -179,7 +202,7 @@ def test_a_study_of_two_samples(tmp_path):
     assert [part.failed.sum() for part in parts] == [15, 20]
     _, (log_shape, old, new) = decisions.maximum("weibull", parts)
     expected = 1 / (1 + np.exp(np.exp(log_shape) * (new - old)))
-    assert row["outlives.mle"] == pytest.approx(expected, 1e-5)
+    assert row["outlives:mle:estimate"] == pytest.approx(expected, 1e-5)
 
 
 @pytest.mark.parametrize(

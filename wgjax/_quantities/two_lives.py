@@ -7,6 +7,7 @@ narrower life, on whose scale the other's survival is smooth, by the trapezoid r
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,12 +28,27 @@ def ratio_name(name: str) -> str:
     return f"ratio({name})"
 
 
+def node_count(life: Life) -> int:
+    return _NODES_OF_A_MIXTURE if life.parts else _NODES
+
+
+def nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the log odds at which a life is taken in a mean over it, and the weight of each."""
+    even, step = np.linspace(-3.6, 3.6, count, retstep=True)
+    return 2 * np.sinh(even), step * np.cosh(even) / (1 + np.cosh(2 * np.sinh(even)))
+
+
+def spread(log_times: Any) -> Any:
+    """Give about the distance between the quartiles, from the log lives at the `nodes`."""
+    count = log_times.shape[-1]
+    return log_times[..., count // 2 + count // 14] - log_times[..., count // 2 - count // 14]
+
+
 def _race(rival: Life, life: Life, may_never_fail: bool) -> tuple[Array, Array, Array]:
     """Give the chances that `life` ends first, and that it ends after its rival, with the spread of
     its log. The lives that never end count in neither."""
-    even, step = np.linspace(-3.6, 3.6, _NODES_OF_A_MIXTURE if life.parts else _NODES, retstep=True)
-    weights = step * np.cosh(even) / (1 + np.cosh(2 * np.sinh(even)))
-    odds, ending = jnp.asarray(2 * np.sinh(even)), jnp.ones(())
+    odds, weights = map(jnp.asarray, nodes(node_count(life)))
+    ending = jnp.ones(())
     if may_never_fail:
         spent = life.hazard_by(jnp.asarray(1e200))
         ending, odds = -jnp.expm1(-spent), odds.clip(max=25)
@@ -44,23 +60,18 @@ def _race(rival: Life, life: Life, may_never_fail: bool) -> tuple[Array, Array, 
     first, second = (
         (ending * weights * x).sum() for x in (jnp.exp(-hazards), -jnp.expm1(-hazards))
     )
-    quartile = len(even) // 14
-    return (
-        first,
-        second,
-        log_times[len(even) // 2 + quartile] - log_times[len(even) // 2 - quartile],
-    )
+    return first, second, spread(log_times)
 
 
 def log_odds_of_outliving(first: Life, second: Life, may_never_fail: bool = False) -> Array:
     """If neither of two units ever fails, the first does not outlive the second."""
-    wins, losses, spread = _race(first, second, may_never_fail)
+    wins, losses, own_spread = _race(first, second, may_never_fail)
     other_losses, other_wins, other_spread = _race(second, first, may_never_fail)
     if may_never_fail:
         own, other = (jnp.exp(-x.hazard_by(jnp.asarray(1e200))) for x in (first, second))
         losses += other
         other_wins, other_losses = other_wins + own * (1 - other), other_losses + own * other
-    is_narrower = lax.stop_gradient(spread <= other_spread)
+    is_narrower = lax.stop_gradient(own_spread <= other_spread)
     wins, losses = (
         jnp.where(is_narrower, *x) for x in ((wins, other_wins), (losses, other_losses))
     )

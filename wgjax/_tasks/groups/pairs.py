@@ -3,6 +3,9 @@
 The groups are independent, so a ratio's interval follows from each group's own interval for the log
 of its life. The distances to the two ends that push the ratio the same way add in squares (Zou and
 Donner 2008). The ratio thus keeps the skew, and the calibration, of the intervals that it is from.
+
+The chance to outlive takes the farther of two ends on each side. The pivotal end holds its level
+where tests stop at a failure, and Wald's is often the safer where they stop at a time.
 """
 
 import itertools
@@ -25,6 +28,7 @@ from wgjax._tasks import monte_carlo
 from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import Reported, reported
+from wgjax._tasks.groups import pivotal_lives
 from wgjax._tasks.groups.batches import simulated
 from wgjax._tasks.samples import finite
 
@@ -74,25 +78,22 @@ def _outliving(fits: tuple[Fit, Fit], *, model: Model) -> tuple[Array, Array]:
 
 
 @np.errstate(all="ignore")
-def _outlives(odds: float, error: float, replicates: tuple | None, level: float) -> Row:
-    """With `replicates` of the odds and their errors, the interval is the bootstrap-t's. One that
-    has no pivot counts in both tails."""
+def _outlives(odds: float, error: float, draws: np.ndarray | None, level: float) -> Row:
+    """The interval is Wald's for the log `odds`, widened to the quantiles of their pivotal `draws`.
+    A draw without a value counts in both tails."""
     error, tail = error if error > 0 else np.nan, (1 - level) / 2
-    critical = chi_squared(level) ** 0.5 * np.array([1, -1])
+    outwards = np.array([-1, 1])
+    ends = odds + outwards * chi_squared(level) ** 0.5 * error
     more: Row = {"method": "wald"}
-    if replicates:
-        pivots = (replicates[0] - odds) / replicates[1]
-        rank = int(tail * (len(pivots) + 1) + 1e-9)
-        both = (np.sort(np.nan_to_num(x * pivots, nan=np.inf, posinf=np.inf)) for x in (1, -1))
-        critical = np.array([x[-rank] if rank else np.inf for x in both]) * [1, -1]
-        slips = monte_carlo.of_quantiles(pivots[~np.isnan(pivots)], (1 - tail, tail)) * error
-        slips *= _CHANCE.slope(odds - critical * error)
-        more = {
-            "method": "bootstrap_t",
-            "lower_mcse": finite(slips[0]),
-            "upper_mcse": finite(slips[1]),
-        }
-    chance, *ends = _CHANCE.value(np.array([odds, *(odds - critical * error)]))
+    if draws is not None:
+        rank = int(tail * (len(draws) + 1) + 1e-9)
+        both = np.sort(np.where(np.isnan(draws), np.inf, outwards[:, None] * draws))
+        reaches = both[:, -rank] if rank else np.inf
+        ends = outwards * np.fmax(reaches, outwards * ends)
+        chances = np.asarray(_CHANCE.value(draws[~np.isnan(draws)]))
+        slips = monte_carlo.of_quantiles(chances, (tail, 1 - tail))
+        more = {"method": "pivotal", "lower_mcse": finite(slips[0]), "upper_mcse": finite(slips[1])}
+    chance, *ends = _CHANCE.value(np.array([odds, *ends]))
     figures = _figures(chance, error * _CHANCE.slope(np.array(odds)), *ends)
     return {"quantity": OUTLIVES, "label": "chance to outlive", **figures, **more}
 
@@ -107,17 +108,17 @@ def pairs(groups: Mapping[str, Findings], replicates: int) -> tuple[list[Row], i
     observed = kernel(
         batching.stacked([tuple(groups[x]._result.fit for x in two) for two in named])
     )
-    runs = {
-        name: simulated(
-            x.sample, x._result.fit.coordinates, model, replicates, settings.seed, _OWN_STREAM, at
-        )
-        for at, (name, x) in enumerate(groups.items())
-        if replicates and settings.methods[0] in ("calibrated", "bootstrap")
-    }
+    drawn, redrawn = {}, 0
+    is_simulated = replicates and settings.methods[0] in ("calibrated", "bootstrap")
+    if is_simulated and not model.likelihood.may_never_fail:
+        for at, (name, each) in enumerate(groups.items()):
+            fitted, stream = each._result.fit.coordinates, (settings.seed, _OWN_STREAM, at)
+            runs, again = simulated(each.sample, fitted, model, replicates, *stream)
+            drawn[name], redrawn = pivotal_lives.draws(fitted, runs.fits, model), redrawn + again
     lives, rows = reported(settings, None)[: len(settings.quantiles)], []
     for (first, second), odds, error in zip(named, *observed, strict=True):
-        again = kernel((runs[first][0].fits, runs[second][0].fits)) if runs else None
+        draws = pivotal_lives.log_odds_of_outliving(drawn[first], drawn[second]) if drawn else None
         results = groups[first]._result, groups[second]._result
-        own = *(_ratio(x, results) for x in lives), _outlives(odds, error, again, settings.level)
+        own = *(_ratio(x, results) for x in lives), _outlives(odds, error, draws, settings.level)
         rows += [{"first": first, "second": second, "level": settings.level} | row for row in own]
-    return rows, sum(redrawn for _, redrawn in runs.values())
+    return rows, redrawn
