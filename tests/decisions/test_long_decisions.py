@@ -22,6 +22,13 @@ def test_compare_holds_its_size(name):
 
 
 @pytest.mark.long
+def test_the_intervals_of_two_small_groups_hold_their_level():
+    case = decisions.GROUPS["Weibull; 8 and 12 units, until half fail"]
+    for share in decisions.misses_of_a_pair(case, 300).values():
+        assert share <= 0.025 + 3.5 * np.sqrt(0.025 * 0.975 / 300)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("name", decisions.FLEETS)
 def test_a_fleets_interval_holds_its_level(name):
     for share in decisions.misses_of_a_fleet(decisions.FLEETS[name], 1000).values():
