@@ -123,6 +123,45 @@ def misses_of_a_pair(case: Groups, replications: int) -> dict[str, float]:
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
 
 
+class Stopped(NamedTuple):
+    """A group of Weibull units is tested until the time `stop`."""
+
+    units: int
+    shape: float
+    scale: float
+    stop: float
+
+    def sample(self, rng: np.random.Generator) -> wgjax.Sample:
+        """A test with fewer than two failures may give no fit, so it is drawn again."""
+        while True:
+            lives = self.scale * rng.weibull(self.shape, self.units)
+            if (lives < self.stop).sum() >= 2:
+                return wgjax.Sample.from_status(np.minimum(lives, self.stop), lives < self.stop)
+
+
+UNLIKE = {
+    "15 units of shape 2 until 0.7; 25 of shape 10/3 until 1.2": (
+        Stopped(15, 2, 1.3, 0.7),
+        Stopped(25, 10 / 3, 1, 1.2),
+    )
+}
+
+
+def misses_of_unlike_groups(groups: tuple[Stopped, Stopped], replications: int) -> dict[str, float]:
+    """Give the share of 95% intervals for the chance to outlive that lie wholly above the truth, or
+    below. The first test stops before most of the second group's lives, so its fit extrapolates."""
+    first, second = (stats.weibull_min(group.shape, scale=group.scale) for group in groups)
+    truth, rng, rows = second.expect(first.sf), np.random.default_rng(5), []
+    for seed in range(replications):
+        samples = [group.sample(rng) for group in groups]
+        pairs = wgjax.compare(
+            samples, "weibull", mean=False, quantiles=(), replicates=199, simulations=199, seed=seed
+        ).to_dict()["pairs"]
+        row = next(row for row in pairs if row["quantity"] == "outlives")
+        rows.append((row["lower"] > truth, row["upper"] < truth))
+    return dict(zip(("above", "below"), np.mean(rows, 0).tolist(), strict=True))
+
+
 class Fleet(NamedTuple):
     """The ages are spread evenly up to `oldest`. A chart has six shipments."""
 
@@ -198,6 +237,7 @@ PARTS: dict[str, tuple[str, Callable[..., dict[str, float]], dict[str, Any], int
         {name: case for name, case in GROUPS.items() if len(case.sizes) == 2},
         500,
     ),
+    "unlike": ("Percent of 95% intervals that miss", misses_of_unlike_groups, UNLIKE, 500),
     "fleet": ("Percent of 95% prediction intervals that miss", misses_of_a_fleet, FLEETS, 2000),
     "age": (
         "Percent of 95% intervals that miss",
