@@ -64,6 +64,7 @@ def peak():
     return compound.peaks(height, [[0.2, -6.7, 6.4, -0.9]])[0]
 
 
+@pytest.mark.slow
 def test_masked_causes_match_an_independent_fit():
     form, (top, x) = analysis("wald").to_dict(), peak()
     assert form["mle"]["log_likelihood"] == pytest.approx(top, abs=1e-6)

@@ -50,6 +50,7 @@ def assert_figures(rows, exact, cells):
     assert len(misses) == cells * len(exact) and max(misses)[0] < 3.7, max(misses)
 
 
+@slow
 def test_the_exact_answers(study):
     z, sure = stats.norm.ppf([0.025, 0.975]) / np.sqrt(10), stats.gamma(30).ppf([0.025, 0.975])
     absolute = TOTAL.expect(lambda t: abs(10 / t - 2))
@@ -80,6 +81,7 @@ def test_the_exact_answers(study):
     assert "lindley estimates lie outside their range" in warning
 
 
+@slow
 def test_every_method_and_prior_sees_the_same_samples(study):
     rows = list(study.replications())
     mle, vague, sure, sampled = (
@@ -92,6 +94,7 @@ def test_every_method_and_prior_sees_the_same_samples(study):
     assert study.replay(1, 7)[1] == pytest.approx(rows[4007])
 
 
+@slow
 def test_the_tables_have_methods_across_and_mark_only_a_clear_winner(study):
     text = (study.path / "tables.md").read_text()
     assert "| MLE | MPS | MCMC vague | Lindley vague | MCMC sure | Lindley sure |" in text
@@ -111,6 +114,7 @@ def test_a_winner_is_judged_by_paired_differences():
     assert winners.winner([shared - 1.1, shared - 0.9]) is None  # Their biases have one size.
 
 
+@slow
 def test_another_layout_runs_nothing_again(study, tmp_path, monkeypatch):
     folder = shutil.copytree(study.path, tmp_path / "copy")
     monkeypatch.setattr(chunks.Work, "chunk", None)
@@ -124,6 +128,7 @@ def test_another_layout_runs_nothing_again(study, tmp_path, monkeypatch):
         wgjax.run_study(STUDY | {"prior_sets": {"vague": {"θ": "gamma(0, 0)"}}}, folder)
 
 
+@slow
 def test_the_latex_sets_greek_in_math_and_compiles(study, tmp_path):
     text = (study.path / "tables.tex").read_text()
     assert r"Estimates of $\theta$; $\theta$ = 2" in text and text.isascii()

@@ -191,6 +191,7 @@ def test_a_limited_population_matches_an_independent_search():
         assert 2 * (top - best_height(few_can_fail(), end)) == pytest.approx(CUTOFF, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_quantile_beyond_the_fraction_is_infinite():
     found = limited_analysis()
     shape, rate, fraction = found.fit.params

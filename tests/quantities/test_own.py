@@ -45,6 +45,7 @@ def test_the_profile_of_the_coefficient_of_variation_is_that_of_the_shape():
     assert everything().to_dict()["estimates"]["cv"] == pytest.approx(weibull_cv(top.x))
 
 
+@pytest.mark.slow
 def test_the_simulated_methods_apply_the_function_to_each_draw():
     analysis = everything()
     draws, posterior = weibull_cv(analysis.draws.alpha), analysis.to_dict()["posterior"]["cv"]

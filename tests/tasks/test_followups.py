@@ -68,6 +68,7 @@ def test_each_test_rejects_five_percent_of_true_models():
         assert_share(p_values <= 0.05, 0.05)
 
 
+@pytest.mark.slow
 def test_a_bathtub_is_rejected():
     rng = np.random.default_rng(15)
     times = np.append(rng.weibull(0.7, 14), rng.normal(80, 3, 18))
@@ -302,9 +303,10 @@ def test_kolmogorov_smirnov_without_a_plan_matches_a_literal_bootstrap():
     [
         ("one_early_entrant_true_model.csv", True),
         ("one_early_entrant_wrong_model.csv", False),
-        pytest.param("many_levels.csv", False, marks=pytest.mark.slow),
+        ("many_levels.csv", False),
     ],
 )
+@pytest.mark.slow
 def test_the_check_is_not_swayed_by_one_early_entrant_or_by_many_levels(name, is_true):
     options = {"models": "weibull", "replicates": 99, "covariates": ["x"] * ("levels" in name)}
     found = wgjax.check(DATA / "faults" / name, "weibull", **options).to_dict()["p_values"]
