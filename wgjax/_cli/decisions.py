@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from wgjax._cli import options
+from wgjax._cli import input_flags, options
 from wgjax._cli.options import flag, numbers
 from wgjax._cli.output import Output
 
 
-@options.takes_input_flags
+@input_flags.takes_input_flags
 def compare(
     reading: dict[str, Any],
     files: Annotated[list[str], typer.Argument(help="One file with --by, or one for each group.")],

@@ -2,13 +2,13 @@
 
 from typing import Annotated, Any
 
-from wgjax._cli import options
+from wgjax._cli import input_flags, options
 from wgjax._cli.options import flag, numbers
 from wgjax._cli.output import Output
 from wgjax._tasks.methods.table import ESTIMATORS
 
 
-@options.reads_a_sample
+@input_flags.reads_a_sample
 def fit(
     sample: Any,
     model: options.Model = "wg",

@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any
 
-from wgjax._cli import options, process
+from wgjax._cli import input_flags, options, process
 from wgjax._cli.options import flag, numbers
 from wgjax._cli.output import Output
 from wgjax._display import waiting
 from wgjax._errors import InputError
 
 
-@options.reads_a_sample
+@input_flags.reads_a_sample
 def check(
     sample: Any,
     model: options.Model = "wg",
@@ -48,7 +48,7 @@ def check(
     )
 
 
-@options.reads_a_sample
+@input_flags.reads_a_sample
 def predict(
     sample: Any,
     model: options.Model = "wg",
