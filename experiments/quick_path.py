@@ -17,13 +17,13 @@ from wgjax._data.log_sample import LogSample
 from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit, solve_near
-from wgjax._fitting.nearby import Near
+from wgjax._fitting.quick_path import Near
 from wgjax._intervals import resampling
-from wgjax._intervals.steps import Refits
+from wgjax._intervals.runner import Refits
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels
-from wgjax._tasks import monte_carlo, steps
+from wgjax._tasks import compiled, monte_carlo
 from wgjax._tasks.study.chunks import Work
 from wgjax._tasks.study.spec import read_spec
 
@@ -53,7 +53,7 @@ def _quick(item: tuple[LogSample, Near], *, model: Model) -> tuple[Fit, Array]:
 
 def _both_ways(samples: LogSample, near: Near, model: Model) -> tuple[Fit, Fit, np.ndarray]:
     quick, fell_back = kernels.batch_kernel(_quick, model=model)((samples, near))
-    return steps.fits(samples, model), quick, fell_back
+    return compiled.fits(samples, model), quick, fell_back
 
 
 def _short(full: Fit, quick: Fit) -> int:
@@ -64,17 +64,17 @@ def _short(full: Fit, quick: Fit) -> int:
 @np.errstate(all="ignore")
 def _largest_move(parent: Fit, full: Fit, quick: Fit, quantities: Quantities) -> float:
     """Take it over the ends of the percentile and the bootstrap-t intervals of every quantity."""
-    own = pick(steps.evaluated(parent, quantities), 0)
+    own = pick(compiled.evaluated(parent, quantities), 0)
 
     def ends(fits: Fit, tail: float = _TAIL) -> list:
-        refits = Refits(steps.evaluated(fits, quantities)[:3], fits.status, fits.status < 0)
+        refits = Refits(compiled.evaluated(fits, quantities)[:3], fits.status, fits.status < 0)
         found = resampling.summarise(own, refits, quantities, 1 - 2 * tail, "hall")
         return [found.percentile[:2], found.studentized[:2]]
 
     share_error = monte_carlo.of_share(_TAIL, _REPLICATES)
     errors = monte_carlo.at_a_share(lambda x: ends(full, x), _TAIL, share_error, _REPLICATES)
     # As in an analysis, the bootstrap-t has only the replicates with a standard error.
-    usable = np.isfinite(steps.evaluated(full, quantities).errors).sum(0)
+    usable = np.isfinite(compiled.evaluated(full, quantities).errors).sum(0)
     errors[1] *= np.sqrt(_REPLICATES / np.maximum(usable, 1))
     before, after = np.array(ends(full)), np.array(ends(quick))
     is_same = np.isclose(after, before, 1e-4, 1e-8, equal_nan=True)
@@ -100,7 +100,7 @@ def measure(family: str, plan: str, replications: int = _REPLICATIONS) -> Figure
     if not is_quick:  # The study then runs the full search.
         return Figures(_short(*from_the_truth[:2]), 0, 1, 0)
     origins, keys = pick(batch.fits.coordinates, indices // _REPLICATES), kernels.stream(1)
-    samples = steps.simulated(
+    samples = compiled.simulated(
         indices, repeated(keys, len(indices)), origins, pick(batch.rows, 0), model
     )
     full, quick, fell = _both_ways(samples, Near(origins, repeated(rivals, len(indices))), model)

@@ -1,7 +1,9 @@
-"""Lifetime inference under progressive and first-failure censoring, for any family, in JAX.
+"""wgjax gives lifetime inference under progressive and first-failure censoring, in JAX.
 
 The names in `__all__`, and those of `wgjax.plots`, are the public interface. Each is imported on
 first use, so that `wgjax --help` does not wait for JAX.
+
+Importing it changes no setting of JAX's.
 """
 
 import importlib

@@ -1,4 +1,8 @@
-"""The errors that wgjax raises on purpose, and the limits behind some of them."""
+"""These are the errors that wgjax raises on purpose, and the limits behind some of them.
+
+The helpers word an error in the user's terms. The one piece of state is `speaks_in_flags`, which
+the command sets so that an error names a flag and not an argument.
+"""
 
 import contextlib
 import difflib
@@ -19,7 +23,7 @@ speaks_in_flags = False  # Set by the command, never by the library.
 
 
 class InputError(ValueError):
-    """Data, settings or a request that wgjax cannot use. The message is one line."""
+    """wgjax cannot use these data or settings, or this request. The message is one line."""
 
 
 class NumericalError(ArithmeticError):
@@ -36,7 +40,7 @@ def within(place: str) -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """Text from a user's file, with what a terminal would obey spelt out."""
+    """Spell out the control characters in text from a user's file, which a terminal would obey."""
     return "".join(
         ascii(character)[1:-1]
         if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -46,7 +50,7 @@ def printable(text: str) -> str:
 
 
 def kind_of(value: object) -> str:
-    """For an error about an argument of the wrong type."""
+    """Name a value's type, for an error about an argument of the wrong type."""
     if value is None or isinstance(value, str | int | float):
         return repr(value)[:60]
     name = "array" if hasattr(value, "dtype") and hasattr(value, "T") else type(value).__name__

@@ -1,6 +1,8 @@
-"""Plots of an `Analysis`. Each takes Matplotlib axes, or makes new ones, and returns them.
+"""These functions plot an `Analysis`. Each draws on Matplotlib axes, new or given, and returns
+them.
 
-They need the extra `plots`. Those of a parameter show the family's first free one by default.
+They need the extra `plots`, and write no file. Those of a parameter show the family's first free
+one by default.
 """
 
 from wgjax._display.plots.curves import hazard, survival, survival_on_test

@@ -16,7 +16,7 @@ from tests.support import PAPER, columns, load, pad
 from wgjax import Sample, Status
 from wgjax._families.catalogue import CATALOGUE
 from wgjax._families.choices import get_model
-from wgjax._numerics.incomplete_gamma import log_gamma_level
+from wgjax._numerics.incomplete_gamma import log_gamma_loglog
 from wgjax._numerics.tiling import GPU_TILE, tile_limit
 
 TIERS = {"gamma": pytest.mark.slow, "generalized_gamma": pytest.mark.long}
@@ -165,7 +165,7 @@ def test_the_fit_matches_a_search_at_any_unit(name):
 @each_family
 def test_the_catalogue_passes_the_checks_of_a_typed_formula(name):
     typed, own = (get_model(x).likelihood.shortcuts for x in (CATALOGUE[name].formula, name))
-    assert (typed.scaling, typed.tangled) == (own.scaling, ())
+    assert (typed.scaling, typed.unidentified) == (own.scaling, ())
 
 
 def limit_of(name, times, censored=0.0):
@@ -213,7 +213,7 @@ def test_the_incomplete_gamma_and_its_second_derivatives(tile):
         return mp.log(-mp.log1p(-small) if (x < a + 1) == (q > 0) else -mp.log(small))
 
     def ours(x):
-        return log_gamma_level(x[0], x[1])
+        return log_gamma_loglog(x[0], x[1])
 
     points = np.array(
         [(w, q) for q in (0.03, -0.3, 0.7, 1.5, -30) for w in (-30, -1, 0, 0.7, 6) if q * w < 12]

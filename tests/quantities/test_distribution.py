@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 from wgjax._families.choices import get_model
 from wgjax._families.life import Accuracy
-from wgjax._quantities.own import own_quantity
+from wgjax._quantities.custom import custom_quantity
 
 long = pytest.mark.long
 TEXTS = "S(t) F(t) f(t) h(t) H(t) Q(0.3) mean sd moment(1.5) entropy renyi(0.7) renyi(1.4) mrl(t)"
@@ -19,7 +19,7 @@ KUMARASWAMY = "F(t) = 1 - (1 - t^a)^b; t < 1"
 
 def values_of(model, members, texts, accuracy):
     own = get_model(model)
-    quantities = [own_quantity("x", text, own) for text in texts]
+    quantities = [custom_quantity("x", text, own) for text in texts]
 
     def at(*values):
         member = own.member(own.coordinates(values), accuracy)

@@ -18,7 +18,7 @@ from tests.support import (
 from wgjax import plots
 from wgjax._display.style import new_figure
 from wgjax._runtime import batching, devices, kernels, sharding
-from wgjax._tasks import placement, steps
+from wgjax._tasks import compiled, placement
 
 STUDY = {"replications": 5000, "plans": ["1*30"], "truth": {"alpha": 0.5, "beta": 1.5, "p": 0.5}}
 DESIGN = ("design", "--n", 6, "--m", 4)
@@ -209,7 +209,7 @@ def test_a_second_pass_runs_on_the_cpu(stand_in_gpus, monkeypatch):
 
     monkeypatch.setattr(kernels, "batch_kernel", where)
     with kernels.scope():
-        assert (devices.current_kind(), steps._second_pass(np.ones(3), None)) == ("gpu", "cpu")
+        assert (devices.current_kind(), compiled._second_pass(np.ones(3), None)) == ("gpu", "cpu")
 
 
 SMALL_TRIAL = """

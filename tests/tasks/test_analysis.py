@@ -14,7 +14,7 @@ from tests.reference.quadrature import midpoints, posterior_grid
 from tests.support import EXPECTED, FLUID, PAPER, PAPER_PRIOR, assert_share, columns, load
 from wgjax import InputError, Params, Plan, Sample, plots
 from wgjax._display.style import new_figure
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 
 # One shape of request for the whole file, so that it compiles once.
 OPTIONS = {"quantiles": [0.1], "times": [0.2], "prior": PAPER_PRIOR}
@@ -256,8 +256,8 @@ def test_the_wald_contour_is_the_ellipse():
 
 @pytest.mark.slow
 def test_analyze_runs_the_second_pass(monkeypatch):
-    hurried = functools.partial(steps.fit_rows, max_steps=1)
-    monkeypatch.setattr(steps, "fit_rows", lambda rows, **options: hurried(rows, **options))
+    hurried = functools.partial(compiled.fit_rows, max_steps=1)
+    monkeypatch.setattr(compiled, "fit_rows", lambda rows, **options: hurried(rows, **options))
     fit = wgjax.analyze(load(PAPER), methods="wald", **OPTIONS).fit
     assert fit.log_likelihood == pytest.approx(0.22304145007, abs=1e-9)
 

@@ -1,1 +1,1 @@
-"""The public entry points, which join reading, a task and its display."""
+"""This layer holds the public entry points, each of which joins reading, a task and its display."""

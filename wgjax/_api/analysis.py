@@ -1,4 +1,9 @@
-"""`analyze`, and the forms in which its results can be shown."""
+"""Define the public `analyze`, and `Analysis`, which shows its results in each form.
+
+`analyze` reads the sample, checks the settings, and runs the pipeline of `_tasks.methods`. It reads
+the file that it is given, and uses the cache of kernels. Only `write_csv` and `write_report` write
+files. Bad input raises `InputError`.
+"""
 
 import dataclasses
 import os
@@ -40,7 +45,8 @@ _MAX_ROWS_BY_DEFAULT = 5000
 
 
 class Analysis(Findings):
-    """The results of `analyze`. It prints as `wgjax fit` does, and displays in a notebook.
+    """These are the results of `analyze`. It prints as `wgjax fit` does, and displays in a
+    notebook.
 
     Attributes
     ----------
@@ -132,7 +138,8 @@ def _without_failures(settings: Settings, named: bool) -> Settings:
 
 
 def sets_up_a_method(options: Mapping[str, Any]) -> bool:
-    """Whoever changes a setting of the bootstrap or of Bayes wants to see what it does."""
+    """Say whether a setting of the bootstrap or of Bayes was changed. Whoever does that wants to
+    see what it does."""
     return any(
         validation.listed(options[name])
         not in ([], [{}], validation.listed(getattr(Settings, name)))
@@ -225,9 +232,9 @@ def analyze(
         "quantities": quantities,
         "estimators": estimators,
     }
-    for name, own in zip(OF_A_STUDY, ("simulations", "priors", "wgjax.predict"), strict=True):
+    for name, instead in zip(OF_A_STUDY, ("simulations", "priors", "wgjax.predict"), strict=True):
         if name in options:
-            raise InputError(f"{name} is for a study; an analysis takes {own}")
+            raise InputError(f"{name} is for a study; an analysis takes {instead}")
     settings = Settings.from_options(
         {"mean": True} | options | common, term_names(sample), sample._steps
     )

@@ -9,7 +9,7 @@ from wgjax._display.answer import Answer
 from wgjax._display.design_tables import DESIGN
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._fitting.plan_information import MAX_GROUPS
-from wgjax._quantities.own import own_quantity, read_own
+from wgjax._quantities.custom import custom_quantity, read_custom
 from wgjax._runtime import kernels, validation
 from wgjax._runtime.devices import current_kind
 from wgjax._tasks import placement, samples
@@ -135,7 +135,7 @@ def design(
             f"the times of steps are chosen from {option('params')}, by expected information"
         )
     fitted = best_plan.model_for_design(params, model, fixed, schedule, tuple(stresses or ()))
-    evidence = listed_plans.Evidence(
+    evidence = listed_plans.InformationSource(
         validation.choice("information", information, ("expected", "observed")),
         validation.whole("replicates", replicates, 1, MAX_REPLICATES),
         validation.seed(seed),
@@ -143,7 +143,7 @@ def design(
     )
     if (params is None) == (data is None):
         raise InputError(f"give one of {option('params')} and {option('data')}, to plan for")
-    own = dict(read_own(quantities, fitted))
+    own = dict(read_custom(quantities, fitted))
     criterion = next(iter(own)) if len(own) == 1 and criterion == "D" else criterion
     criterion = criterion if criterion in own else {"d": "D", "a": "A"}.get(criterion, criterion)
     goal = best_plan.Goal(
@@ -163,7 +163,7 @@ def design(
         if evidence.data is not None:
             params = listed_plans.fitted_params(evidence.data, fitted)
         params = best_plan.checked_truth(params, fitted)
-        aim = own_quantity(criterion, own[criterion], fitted) if own else None
+        aim = custom_quantity(criterion, own[criterion], fitted) if own else None
         if is_sized:
             least = validation.real("least_share", least_share)
             form = sizes.sized_test(params, fitted, goal, wanted, stresses, n, k, least)

@@ -9,7 +9,7 @@ from typing import Any
 from wgjax._display.study.outputs import tables_as_text, write_outputs
 from wgjax._errors import InputError
 from wgjax._families.family import Family
-from wgjax._quantities.own import read_own
+from wgjax._quantities.custom import read_custom
 from wgjax._runtime import devices, validation
 from wgjax._tasks.estimators import read_estimators
 from wgjax._tasks.study import engine
@@ -131,7 +131,7 @@ def open_study(
     if not all(isinstance(each, Family) for each in families):
         raise InputError("model is only for a Family; a study stores a name or a formula itself")
     folder = Folder(Path(path))
-    own = read_own(quantities, folder.stored_spec().settings.fitted) if quantities else ()
+    own = read_custom(quantities, folder.stored_spec().settings.fitted) if quantities else ()
     study = Study(folder, device, families, own, read_estimators(estimators))
     for each in set(families) - set(study._spec.code):
         raise InputError(

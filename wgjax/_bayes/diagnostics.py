@@ -1,9 +1,9 @@
-"""Whether chains have mixed: rank-normalised split R-hat and effective sample sizes.
+"""Judge whether chains have mixed, by rank-normalised split R-hat and effective sample sizes.
 
-These are the diagnostics of Vehtari et al. (2021), and equal BlackJAX's `rhat`, `ess_bulk` and
-`ess_tail`. Those three sort the draws six times, which takes longer than the chains; here the
-ranks come from the sorted draws that the intervals need anyway. And BlackJAX goes through the lags
-in two loops, which on a GPU are thousands of launches.
+These are the diagnostics of Vehtari and others (2021), and equal BlackJAX's `rhat`, `ess_bulk` and
+`ess_tail`. Those three sort the draws six times, which takes longer than the chains; here the ranks
+come from the sorted draws that the intervals need anyway. And BlackJAX goes through the lags in two
+loops, which on a GPU are thousands of launches. It is pure JAX, and may be traced.
 """
 
 import math
@@ -35,7 +35,8 @@ class Mixing(NamedTuple):
 
 
 def _normal_scores(size: int) -> Array:
-    """Indexed by twice the rank. Every chain of a batch shares this table."""
+    """Give a table of normal scores, indexed by twice the rank. Every chain of a batch shares
+    it."""
     twice_rank = jnp.arange(2 * size + 2)
     # float32 is enough for a diagnostic, if ranks count from the nearer end.
     nearer = jnp.clip(2 * size + 2 - twice_rank, 2, twice_rank).astype(jnp.float32) / 2
@@ -54,7 +55,8 @@ def _quantile(ordered: Array, share: float) -> Array:
 
 
 def _autocorrelations(chains: Array) -> Array:
-    """Pool them over two or more chains, for an even number of lags (Vehtari et al., eq. 10)."""
+    """Pool the autocorrelations of two or more chains, for an even number of lags (Vehtari and
+    others 2021, equation 10)."""
     from scipy.fft import next_fast_len
 
     length, means = chains.shape[1], chains.mean(1, keepdims=True)
@@ -84,7 +86,7 @@ def effective_size(chains: Array) -> Array:
 
 
 def mixing(draws: Array, ordered: Array) -> Mixing:
-    """Of one quantity's (chains, draws); `ordered` is all of them, sorted."""
+    """Judge one quantity's draws, of shape (chains, draws). `ordered` has all of them, sorted."""
     from blackjax import diagnostics
 
     def split(chains: Array) -> Array:

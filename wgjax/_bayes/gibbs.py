@@ -1,4 +1,9 @@
-"""The papers' Metropolis-within-Gibbs: the parameters in turn, each on its own scale."""
+"""Sample a posterior by Metropolis-within-Gibbs, as El-Sayed and others (2017) do.
+
+Each sweep updates the parameters in turn by a normal random walk, each as it stands and not on its
+link. During burn-in every step size is tuned towards an acceptance rate of 0.44 (Roberts and
+Rosenthal 2009). It is pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +23,8 @@ from wgjax._unpromised import step_keys
 def gibbs_chain(
     key: Array, model: Model, target: Target, fit: Fit, burn_in: int, draws: int
 ) -> Chain:
-    """The spreads are tuned during burn-in: standard errors can be far too large for that."""
+    """Run one chain. Its steps are tuned during burn-in, since standard errors can be far too large
+    for them."""
     size, free = len(model.free), [index for index, moves in enumerate(model.free) if moves]
     width = 2 if in_lockstep() else 1
     groups = [free[:1], *(free[start : start + width] for start in range(1, len(free), width))]

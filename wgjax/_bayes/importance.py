@@ -1,8 +1,10 @@
-"""Adaptive importance sampling of a posterior (Oh and Berger 1992).
+"""Draw from a posterior by adaptive importance sampling (Oh and Berger 1992).
 
 The proposal is a multivariate t with four degrees of freedom, in the coordinates that the chains
 walk in. A few blocks of draws move it to the posterior's mean and covariance, and are discarded.
 The draws that are kept all come from the last proposal, and so are independent.
+
+It is pure JAX, and may be traced.
 """
 
 import math
@@ -59,8 +61,8 @@ def weighted_draws(
     target, free = target_of(rows, numbers, model, priors), np.flatnonzero(model.free)
     unpack, center, spreads = walk_of(target, fit, model)
 
-    def weighed(own: Array) -> tuple[At, Array]:
-        point, hint, log_jacobian = unpack(tuple(center.at[free].set(own)))
+    def weighed(draw: Array) -> tuple[At, Array]:
+        point, hint, log_jacobian = unpack(tuple(center.at[free].set(draw)))
         total = target.log_density(point, hint) + log_jacobian
         return point, jnp.where(total < jnp.inf, total, -jnp.inf)
 

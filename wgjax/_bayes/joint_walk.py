@@ -1,4 +1,10 @@
-"""The default sampler: one random walk, in coordinates that are nearly independent."""
+"""Sample a posterior by one random walk in all the parameters, which is the default sampler.
+
+The model supplies coordinates that are nearly independent. During burn-in the normal proposal
+learns their covariance (Haario, Saksman and Tamminen 2001), and its size is tuned towards an
+acceptance rate of 0.3. It is then fixed, so the kept draws are an ordinary Metropolis chain. It is
+pure JAX, and may be traced.
+"""
 
 from typing import NamedTuple
 

@@ -1,8 +1,10 @@
-"""Laplace's approximation to integrals over a posterior.
+"""Approximate integrals over a posterior by Laplace's method.
 
 The integral of exp(h) is about exp(h) det(C) (2 pi)^(d/2) at the maximum of h, where C C' is the
 inverse of minus its Hessian in d coordinates. Tierney and Kadane (1986) take a posterior
 expectation as the ratio of two such integrals, whose leading errors cancel.
+
+It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
@@ -23,7 +25,7 @@ from wgjax._numerics.matrices import Vector, inverse_root, with_derivatives
 from wgjax._quantities.vector import Quantities
 
 
-class Peak(NamedTuple):
+class Mode(NamedTuple):
     """This is a maximum of h, its height, and the matrix C. The height is NaN unless the ascent has
     ended on a peak, and not on an edge or a ridge."""
 
@@ -32,13 +34,13 @@ class Peak(NamedTuple):
     root: Array
 
 
-def peak_of(
+def _mode_of(
     height: Callable[[Vector], Array],
     start: Vector,
     free: tuple[bool, ...],
     strides: Array,
     size: Array,
-) -> Peak:
+) -> Mode:
     """No step is longer than `strides`, and `size` is the number of failures."""
     problem = newton.Problem(
         lambda point: with_derivatives(height, point, free),
@@ -55,7 +57,7 @@ def peak_of(
     is_peak = ascent.converged & (jnp.stack(positive) == jnp.array(free)).all()
     is_peak &= (jnp.abs(step) < (1e-3 if is_double(size) else 2e-2) * strides).all()
     onward = jnp.stack(point) + jnp.where(is_peak, step, 0)
-    return Peak(tuple(onward), jnp.where(is_peak, ascent.value, jnp.nan), root)
+    return Mode(tuple(onward), jnp.where(is_peak, ascent.value, jnp.nan), root)
 
 
 def target_of(rows: LogSample, numbers: Gammas, model: Model, priors: Priors) -> Target:
@@ -99,8 +101,9 @@ class Tilted(NamedTuple):
 def tilted(
     item: tuple[LogSample, Point, Tilt], quantities: Quantities, numbers: Gammas, *, priors: Priors
 ) -> Tilted:
-    """The density is that of the parameters as named. Its mode is the same in any coordinates, so
-    the ascent takes the search's, in which it is nearly quadratic."""
+    """Find the mode of a tilted posterior. The density is that of the parameters as named. Its mode
+    is the same in any coordinates, so the ascent takes the search's, in which it is nearly
+    quadratic."""
     (rows, start, tilt), model = item, quantities.model
     target = target_of(rows, numbers, model, priors)
 
@@ -116,7 +119,7 @@ def tilted(
         return target.log_density(point) + tilt.power * jnp.log(ratio) + tilt.slope * gap
 
     strides = jnp.ones(len(start), start[0].dtype)
-    point, peak, root = peak_of(height, start, model.free, strides, target.search.data.failures)
+    point, peak, root = _mode_of(height, start, model.free, strides, target.search.data.failures)
     jacobian, value = jax.jacfwd(described, has_aux=True)(jnp.stack(point))
     slopes = jnp.where(root == 0, 0, jacobian[:, :, None] * root).sum(1)
     return Tilted(point, peak, value, slopes[-1], slopes[:-1])
@@ -135,8 +138,8 @@ class Margin(NamedTuple):
 def log_margin(
     item: tuple[LogSample, Fit, Margin], numbers: Gammas, *, model: Model, priors: Priors
 ) -> tuple[Array, Array]:
-    """Give its log up to a constant, and the offset at which the ascent ended. It is the integral
-    of the posterior times a narrow normal kernel in that link."""
+    """Give the log of a marginal posterior up to a constant, and the offset at which the ascent
+    ended. It is the integral of the posterior times a narrow normal kernel in that link."""
     rows, fit, (index, unit, distance, offset) = item
     target = target_of(rows, numbers, model, priors)
     walk, size = walk_of(target, fit, model), target.search.data.failures
@@ -152,6 +155,6 @@ def log_margin(
         return target.log_density(point, hint) + log_jacobian - (miss / 0.2) ** 2 / 2
 
     strides = 10 * walk.spreads + jnp.abs(offset)
-    found = peak_of(height, tuple(walk.center + offset), model.free, strides, size)
+    found = _mode_of(height, tuple(walk.center + offset), model.free, strides, size)
     log_root = jnp.log(jnp.where(jnp.array(model.free), jnp.diag(found.root), 1)).sum()
     return found.height + log_root, jnp.stack(found.point) - walk.center

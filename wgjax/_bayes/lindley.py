@@ -1,4 +1,4 @@
-"""Lindley's (1980) approximation to a posterior expectation, in the parameters as named.
+"""Approximate a posterior expectation by Lindley's (1980) expansion, in the parameters as named.
 
 Write the parameters as their MLE plus C z, where C C' is the inverse observed information. With L
 the log-likelihood, r the log prior and subscripts for derivatives in z at 0, the expectation of u
@@ -8,6 +8,8 @@ is, to second order,
 
 The three parts are separate functions, so that a further prior or quantity repeats only its own.
 Each takes an `Origin`.
+
+The functions are pure, and all but `estimate` may be traced.
 """
 
 from collections.abc import Callable
@@ -24,7 +26,7 @@ from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.posteriors import Gammas, Priors
 from wgjax._numerics.arrays import Numbers
-from wgjax._numerics.matrices import times
+from wgjax._numerics.matrices import matvec
 from wgjax._numerics.tiling import for_each
 from wgjax._quantities.vector import Quantities
 
@@ -40,7 +42,7 @@ class Origin(NamedTuple):
         return jnp.zeros_like(self.root[0])
 
     def at(self, z: Array, model: Model) -> At:
-        return model.coordinates(tuple(self.params + times(jnp.asarray(self.root), z)))
+        return model.coordinates(tuple(self.params + matvec(jnp.asarray(self.root), z)))
 
 
 class Expansion(NamedTuple):

@@ -1,8 +1,10 @@
-"""Bayes estimates under each loss, from draws along the last axis.
+"""Compute the Bayes estimate under each loss, from draws along the last axis.
 
 With x the quantity, squared error gives E[x], the LINEX loss of Varian (1975) gives
 -log E[exp(-c x)] / c, and the general entropy loss of Calabria and Pulcini (1996) gives
 E[x^-q]^(-1/q).
+
+It is pure, and serves both traced arrays and NumPy arrays on the host.
 """
 
 from typing import NamedTuple
@@ -18,13 +20,14 @@ MIN_EFFECTIVE_DRAWS = 10
 
 @np.errstate(all="ignore")
 def linex_estimate(draws: Array, c: float, weights: Numbers | None = None) -> Array:
-    """It is NaN if a few draws carry the whole expectation. Any `weights` have a mean of 1."""
+    """Give the LINEX estimate. It is NaN if a few draws carry the whole expectation. Any `weights`
+    have a mean of 1."""
     xp, exponents = namespace(draws), -c * draws
     if weights is not None:
         exponents = xp.where(weights > 0, exponents, -np.inf)
-    top, own = exponents.max(-1), 1 if weights is None else weights
-    less_one = own * xp.expm1(exponents - top[..., None])  # So a c x of 1e-12 keeps its digits.
-    terms = own * xp.exp(exponents - top[..., None])
+    top, factors = exponents.max(-1), 1 if weights is None else weights
+    less_one = factors * xp.expm1(exponents - top[..., None])  # So a c x of 1e-12 keeps its digits.
+    terms = factors * xp.exp(exponents - top[..., None])
     effective = terms.sum(-1) ** 2 / (terms**2).sum(-1)
     mean = terms.mean(-1)
     estimate = -(top + xp.where(mean > 1e-3, xp.log1p(less_one.mean(-1)), xp.log(mean))) / c
@@ -33,7 +36,7 @@ def linex_estimate(draws: Array, c: float, weights: Numbers | None = None) -> Ar
 
 @np.errstate(all="ignore")
 def entropy_estimate(draws: Array, q: float, weights: Numbers | None = None) -> Array:
-    """It is NaN unless every draw is positive."""
+    """Give the general entropy estimate. It is NaN unless every draw is positive."""
     xp = namespace(draws)
     return xp.exp(linex_estimate(xp.log(draws), q, weights))
 

@@ -1,4 +1,10 @@
-"""What both samplers share: BlackJAX's random-walk step, and a chain tuned during burn-in."""
+"""Provide what both samplers share: BlackJAX's random-walk step, and a chain tuned in burn-in.
+
+A symmetric move is accepted with the chance min(1, ratio of the posterior densities) (Metropolis
+and others 1953). The chain runs in blocks of steps, and after each block of the burn-in a
+Robbins-Monro step adjusts the proposal. It is pure JAX, and may be traced. It imports BlackJAX when
+it is first used.
+"""
 
 import operator
 from collections.abc import Callable
@@ -34,7 +40,7 @@ def initial_state(position: Point, log_density: Callable[[Point], Array]) -> Sta
 
 
 def update(key: Array, state: State, log_density: Callable, move: tuple) -> tuple[State, Array]:
-    """One Metropolis update by a move drawn beforehand: noise is far cheaper in bulk."""
+    """Make one Metropolis update, by a move drawn beforehand: noise is far cheaper in bulk."""
     import blackjax
 
     state, info = blackjax.additive_step_random_walk(log_density, lambda *_: move).step(key, state)
@@ -61,7 +67,8 @@ def updates_in_turn(
 
 
 def noise(key: Array, shape: tuple[int, ...], like: Array) -> Array:
-    """A proposal need only be symmetric, so the cheaper float32 normal will do."""
+    """Draw normal noise. A proposal need only be symmetric, so the cheaper float32 normal will
+    do."""
     return jax.random.normal(key, shape, jnp.float32).astype(like.dtype)
 
 
@@ -90,5 +97,5 @@ def run_chain(
 
 
 def rescale(scale: Array, rate: Array, goal: float, index: Array) -> Array:
-    """A Robbins-Monro step towards an acceptance rate."""
+    """Take a Robbins-Monro step towards an acceptance rate."""
     return scale * jnp.exp(3 * (rate - goal) / jnp.sqrt(1 + index / 2))

@@ -1,4 +1,9 @@
-"""Posterior sampling and summaries."""
+"""Sample a posterior and summarise it: this defines the public `sample_posterior`.
+
+The chains of `joint_walk` or `gibbs` start near the maximum-likelihood fit. Their pooled draws give
+the moments, the equal-tailed interval and the shortest one, and `diagnostics` judges their mixing.
+It is pure JAX. Only arguments that are not traced are checked, by raising `InputError`.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -24,7 +29,7 @@ from wgjax._families.posteriors import Gammas, Priors, Target
 from wgjax._families.priors import split_priors
 from wgjax._fitting.arguments import sample_from
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._intervals.steps import Steps
+from wgjax._intervals.runner import Runner
 from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import key_from, namespace
 from wgjax._numerics.tiling import tiled
@@ -45,7 +50,7 @@ class Sampling(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """Chains and their summaries; the first eight fields hold one entry a parameter.
+    """These are chains and their summaries. The first eight fields hold one entry a parameter.
 
     Attributes
     ----------
@@ -117,7 +122,7 @@ def run_chain(
 
 @np.errstate(all="ignore")
 def posterior_of(
-    steps: Steps,
+    runner: Runner,
     key: Array,
     rows: LogSample,
     fit: Fit,
@@ -129,17 +134,17 @@ def posterior_of(
     """Run the chains, and summarise them with a last axis over the quantities. A draw at which a
     quantity is undefined counts in both tails of its credible interval."""
     model, count, one = quantities.model, quantities.parameters, sampling._replace(chains=1)
-    chains = steps.chains(
+    chains = runner.chains(
         run_chain, sampling.chains, key, (rows, fit, prior), model=model, sampling=one
     )
-    pooled = steps.values(jax.tree.map(lambda leaf: leaf.ravel(), chains.at), fit, quantities)
+    pooled = runner.values(jax.tree.map(lambda leaf: leaf.ravel(), chains.at), fit, quantities)
     xp, ordered = namespace(pooled), order_statistics.sort(pooled)
     draws, resolved = pooled.reshape(-1, sampling.chains, sampling.draws), chains.resolved.all()
     *ends, enough = order_statistics.central_ends(
         ordered, pooled.shape[1], level, xp.isnan(pooled).sum(1)
     )
     sound = enough & resolved & (abs(chains.log_density) < np.inf).all()
-    mixing = steps.map(diagnostics.mixing, (draws[:count], ordered[:count]))
+    mixing = runner.map(diagnostics.mixing, (draws[:count], ordered[:count]))
     free = np.flatnonzero(model.free)
     mixed = mixing.is_good(sampling.chains)[free].all()
     if sampling.only_verdict:
@@ -165,7 +170,7 @@ def _sample_posterior(
 ) -> Posterior:
     rows = to_log_sample(one_sample(sample))
     found = posterior_of(
-        Steps(), key, rows, fit_rows(rows, model), Quantities.of(model), prior, level, sampling
+        Runner(), key, rows, fit_rows(rows, model), Quantities.of(model), prior, level, sampling
     )[0]
     return Posterior._make([*(by_parameter(each, model) for each in found[:-2]), *found[-2:]])
 
@@ -217,7 +222,7 @@ def sample_posterior(
             f"sampling needs chains >= 1, draws >= {diagnostics.MIN_DRAWS} and burn_in >= 0"
         )
     key, sample = key_from(key), sample_from(sample)
-    own = model_for(sample, model, fixed)
+    fitted = model_for(sample, model, fixed)
     prior, priors = split_priors(prior, priors)
-    sampling = Sampling(own.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
-    return _sample_posterior(key, sample, prior, level, own, sampling)
+    sampling = Sampling(fitted.read_priors(prior, p_prior, priors), sampler, chains, draws, burn_in)
+    return _sample_posterior(key, sample, prior, level, fitted, sampling)

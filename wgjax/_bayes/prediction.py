@@ -1,7 +1,9 @@
-"""The failure times that a study predicts, drawn for one member of a family or for many.
+"""Draw the failure times that a study predicts, for one member of a family or for many.
 
 On the scale of the cumulative hazard, the r-th failure among units that are all alive at some time
 follows it by a sum of r exponentials, each over the number then on test (Renyi 1953).
+
+It is pure JAX, and may be traced.
 """
 
 from typing import NamedTuple

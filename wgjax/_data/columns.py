@@ -1,4 +1,7 @@
-"""Checks of concrete columns of numbers, which name the row at fault."""
+"""Check columns of numbers, and name the row at fault in any error.
+
+It runs on the host, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +31,7 @@ def row_name(row: int) -> str:
 
 
 def require_rows(valid: np.ndarray, values: np.ndarray, rule: str, where: Where = row_name) -> None:
+    """Refuse the first row that is not `valid`, by stating the `rule` that it breaks."""
     if not valid.all():
         row = int(np.argmin(valid))
         raise InputError(f"{where(row)}: {rule}, not {values[row]:g}")
@@ -45,5 +49,5 @@ def check_group_size(k: Any) -> int:
 
 
 def as_count(total: float) -> int | float:
-    """For JSON: without a point, unless the weights are fractional."""
+    """Give a total for JSON: a whole number, unless the weights are fractional."""
     return int(total) if float(total).is_integer() else float(total)

@@ -1,7 +1,12 @@
-"""The log-likelihood of rows with intervals or late entry, for any family.
+"""Compute the log-likelihood of rows with interval censoring or late entry, for any family.
 
-With H = -log S, a row needs the growth of H over two stretches: from its entry to its lower end,
-and from there to its time. Both come from the level, log H, which keeps the digits of either tail.
+Let H = -log S be the cumulative hazard. A unit that entered at e and failed in (l, t] adds
+
+    -(H(l) - H(e)) + log(1 - exp(-(H(t) - H(l))))
+
+as in Meeker and Escobar (1998). Both differences are taken from the log-log, log H, which keeps the
+digits of either tail. Over a stretch so narrow that they would cancel, the hazard is integrated
+instead. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
@@ -13,13 +18,13 @@ from jax import Array
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 
-# From positions on a log time axis: the level, and the log of the hazard per unit of that axis.
+# A curve gives the log-log at some log times, and the log of the hazard per unit of log time.
 Curve = Callable[[Array], tuple[Array, Array]]
-_End = tuple[Array, Array]  # those two, at one position in each row
+_End = tuple[Array, Array]  # These are a curve's two values, at one end of each row.
 
 
 def _growth(start: _End, end: _End, distance: Array) -> tuple[Array, Array]:
-    """H(end) - H(start), as the log of a size and a share of that size."""
+    """Give H(end) - H(start), as the log of a size and a share of that size."""
     rise, change = end[0] - start[0], end[1] - start[1]
     small, steady, lost = (2e-5, 5e-5, 1e-10) if is_double(rise) else (1e-2, 3e-2, 1e-5)
     # Where the difference would cancel, integrate the hazard, which is then all but log-linear.
@@ -33,6 +38,7 @@ def _growth(start: _End, end: _End, distance: Array) -> tuple[Array, Array]:
 
 
 def _exposure(units: Array, log_size: Array, share: Any) -> Array:
+    """Give the cumulative hazard that so many units bear, for a growth as `_growth` gives it."""
     counts = (units > 0) & (share != 0) & ~(log_size < -750)
     return jnp.where(counts, units * share * elementary.exp(jnp.where(counts, log_size, 0)), 0)
 
@@ -47,15 +53,17 @@ def _log_chance(log_size: Array, share: Array) -> Array:
     return chance + jnp.where(early, log_size + reach, 0)
 
 
-def _past_overflow(own: _End, other: _End, tail: float) -> _End:
-    """A formula may give out far in a tail, while the other end of the interval is ordinary."""
-    return jnp.where(jnp.isnan(own[0]) & jnp.isfinite(other[0]), tail, own[0]), own[1]
+def _past_overflow(end: _End, other: _End, tail: float) -> _End:
+    """Put `tail` in place of a NaN at one end of an interval whose other end is ordinary. A formula
+    may give out far in a tail."""
+    return jnp.where(jnp.isnan(end[0]) & jnp.isfinite(other[0]), tail, end[0]), end[1]
 
 
 def interval_terms(
     curve: Curve, x: Array, failed: Array, exits: Array, widths: Any, leads: Any, group: Any
 ) -> Array:
-    """For rows at `x`, with the columns of a `LogSample`. An exact failure has the density of x."""
+    """Give the log-likelihood of each row at the log times `x`, with the columns of a `LogSample`.
+    An exact failure takes the density of log time."""
     positions = [x]
     for distances in (widths, leads):
         if distances is not None:
@@ -67,9 +75,9 @@ def interval_terms(
         end = _past_overflow(end, earlier[0], jnp.inf)
     exposed = exits if widths is None else jnp.where(widths < 0, 0, exits)
     before = (lower[0], 1) if leads is None else _growth(earlier[-1], lower, leads)
-    own, spent = end[1], _exposure(exposed, *before)
+    of_a_failure, spent = end[1], _exposure(exposed, *before)
     if widths is not None:
         log_size, share = _growth(lower, end, widths)
         spent += _exposure(exits - group * failed, log_size, share)
-        own = jnp.where(widths == 0, own, _log_chance(log_size, group * share))
-    return failed * jnp.where(failed > 0, own, 0) - spent
+        of_a_failure = jnp.where(widths == 0, of_a_failure, _log_chance(log_size, group * share))
+    return failed * jnp.where(failed > 0, of_a_failure, 0) - spent

@@ -1,4 +1,9 @@
-"""A sample as estimators take it: in log time, where simulated lives never overflow."""
+"""Hold a sample as the estimators take it: in log time, where simulated lives never overflow.
+
+`to_log_sample` turns a user's `Sample` into a `LogSample`, whose rows carry any intervals, entries,
+covariates and causes as named columns. It is pure, and serves both traced arrays and NumPy arrays
+on the host.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -14,7 +19,7 @@ from wgjax._data.sample import CAUSE, Sample, plans_of
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import Numbers, as_floats, namespace
 
-FROM_NEW = -1.0  # in place of the infinite distance from age 0, which would spoil derivatives
+FROM_NEW = -1.0  # This stands for the infinite distance from age 0, which spoils derivatives.
 
 
 Column = Numbers | tuple[Numbers, ...]
@@ -32,7 +37,7 @@ def _column(name: str) -> Any:
 
 
 class NamedColumns:
-    """The columns of rows that a named tuple holds. One that the rows lack is None."""
+    """This gives a named tuple of rows access to their columns. One that they lack is None."""
 
     __slots__ = ()
     widths, leads, covariates = _column("widths"), _column("leads"), _column("covariates")
@@ -63,7 +68,7 @@ class _Rows(NamedTuple):
 
 
 class LogSample(NamedColumns, _Rows):
-    """The rows of a sample. A row's failures fell between its lower end and its time.
+    """These are the rows of a sample. A row's failures fell between its lower end and its time.
 
     Attributes
     ----------
@@ -122,7 +127,7 @@ def _back(log_times: Any, distances: Any, absent: float) -> Any:
 
 
 def rounding(log_times: Any) -> Any:
-    """Ends that are closer than this are the same end, reached by way of different distances."""
+    """Give the distance below which two ends are one, reached by way of different sums."""
     xp = namespace(log_times)
     size = xp.where(xp.isfinite(log_times), abs(log_times), 0).max()
     return 16 * np.finfo(log_times.dtype).eps * (1 + size)
@@ -185,8 +190,10 @@ def with_extras(sample: Sample, rows: LogSample) -> Sample:
 
 
 def within(rows: LogSample, lower: float, upper: float) -> LogSample:
-    """For lives between these two times: an interval or an entry that reaches back to the first
-    begins from new, and failures in an interval that reaches the second are its start's survivors.
+    """Suit the rows to a family whose lives end between `lower` and `upper`.
+
+    An interval or an entry that reaches back to `lower` begins from new. The failures in an
+    interval that reaches `upper` say only that they outlived its start.
     """
     if rows.is_plain or (lower == 0 and upper == np.inf):
         return rows

@@ -1,8 +1,9 @@
-"""Rows for the estimators that rest on the order of the failures.
+"""Recast rows for the estimators that rest on the order of the failures.
 
-Each function takes a batch of plain rows on the host, and gives rows whose maximum is that
-estimator. The failures are x_1 < ... < x_m, R_i units leave at the i-th, and g_j are on test just
-before the j-th. With covariates, each level of them is a test of its own.
+Each function takes a batch of plain rows, and gives rows whose maximum is the product-of-spacings
+or the least-squares estimator, so that the search for the MLE serves these too. The failures are
+x_1 < ... < x_m, R_i units leave at the i-th, and g_j are on test just before the j-th. With
+covariates, each level of them is a test of its own. It runs on the host, and has no side effects.
 """
 
 from typing import NamedTuple
@@ -49,8 +50,8 @@ def one_failure_a_row(rows: LogSample) -> LogSample:
     copies = np.where(rows.exits > 0, np.maximum(rows.failed, 1), 0).astype(int)
 
     def split(index: int) -> LogSample:
-        own, counts = pick(rows, index).map(np.asarray), copies[index]
-        new = own.map(lambda column: np.repeat(column, counts))
+        sample, counts = pick(rows, index).map(np.asarray), copies[index]
+        new = sample.map(lambda column: np.repeat(column, counts))
         failed = new.failed.clip(max=1)
         is_last = np.isin(np.arange(len(failed)), counts.cumsum() - 1)
         new = new._replace(failed=failed, exits=failed + (new.exits - new.failed) * is_last)
@@ -60,7 +61,7 @@ def one_failure_a_row(rows: LogSample) -> LogSample:
 
 
 def in_order(rows: LogSample) -> Ordered:
-    """A survivor at the time of a failure is taken to have outlived it."""
+    """Sort the rows. A survivor at the time of a failure is taken to have outlived it."""
     levels = [*jax.tree.leaves(rows.conditions), rows.exits == 0]
     order = np.lexsort((rows.failed == 0, rows.log_times, *levels), 1)
     ordered = rows.map(lambda column: np.take_along_axis(np.asarray(column), order, 1))
@@ -90,8 +91,8 @@ def winsorised(rows: LogSample, ordered: Ordered) -> LogSample:
 
 def _with_widths(rows: LogSample, widths: np.ndarray) -> LogSample:
     dtype = rows.log_times.dtype
-    own = rows.with_columns(widths=widths.astype(dtype))
-    return own._replace(group=np.ones(len(widths), dtype))  # type: ignore[arg-type]
+    widened = rows.with_columns(widths=widths.astype(dtype))
+    return widened._replace(group=np.ones(len(widths), dtype))  # type: ignore[arg-type]
 
 
 def for_spacings(ordered: Ordered) -> LogSample:

@@ -1,8 +1,9 @@
-"""A sample with covariates in the form that solvers work on, whatever the covariates' units.
+"""Standardise a sample with covariates, so that the solver sees the same problem in any units.
 
-A row's covariates x are counted from the use condition, and its log time at use is log t - b . x.
-A rough b, the pilot, is taken out of the times. The covariates become z, which has mean 0 and
-covariance I among the failures. The solver's coefficients g then shift y by -g . z.
+A row's covariates x are counted from the use condition, and its log time at use is log t - b . x. A
+rough b from a Weibull regression, the pilot, is taken out of the times, which then become the y of
+`standardized`. The covariates become z, which has mean 0 and covariance I among the failures. The
+solver's coefficients g shift y by -g . z. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Sequence
@@ -17,14 +18,14 @@ from wgjax._data.log_sample import LogSample
 from wgjax._data.standardized import Standardized, standardize
 from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import is_double
-from wgjax._numerics.matrices import dot, inverse_root, times, upper_triangle
+from wgjax._numerics.matrices import dot, inverse_root, matvec, upper_triangle
 
 _PILOT_STEPS = 12
 Known = Sequence[float | None]  # For each coefficient, this is its value if it is fixed.
 
 
 class Axes(NamedTuple):
-    """b = pilot + spread * root g.
+    """These lead from the solver's coefficients g to the user's: b = pilot + spread * root g.
 
     Attributes
     ----------
@@ -62,7 +63,7 @@ def _products(columns: Array, weights: Array) -> Array:
 def _whitening(rows: LogSample, known: Known) -> tuple[Array, Array, Array]:
     """Give the failures' mean and covariance, and a root of its inverse for the free terms."""
     x, shares = jnp.stack(rows.covariates), rows.failed / rows.failed.sum()
-    mean = times(x, shares)
+    mean = matvec(x, shares)
     covariance = _products(x - mean[:, None], shares)
     variances, eps = jnp.diag(covariance), jnp.finfo(x.dtype).eps
     varies = (variances > (100 * eps * mean) ** 2) & _is_free(known)
@@ -89,11 +90,11 @@ def less_the_known(rows: LogSample, known: Known) -> LogSample:
 
 
 def _least_squares(rows: LogSample, z: Array) -> Array:
-    return times(z, rows.failed * rows.log_times) / rows.failed.sum()
+    return matvec(z, rows.failed * rows.log_times) / rows.failed.sum()
 
 
 def residuals(rows: LogSample, known: Known) -> tuple[LogSample, Array]:
-    """Give those from the failures' least-squares plane, and whether they determine that."""
+    """Give the residuals from the failures' least-squares plane, and whether that is unique."""
     rows, (mean, _, root) = less_the_known(rows, known), _whitening(rows, known)
     z = _whitened(rows, mean, root)
     spans = ((jnp.diag(root) > 0) | ~_is_free(known)).all()
@@ -101,16 +102,17 @@ def residuals(rows: LogSample, known: Known) -> tuple[LogSample, Array]:
 
 
 def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
-    """With log H = a y + c - d . z, a Weibull's log-likelihood is concave in (a, c, d)."""
+    """Fit a Weibull regression. With log H = a y + c - d . z, a Weibull's log-likelihood is concave
+    in (a, c, d)."""
     columns = jnp.concatenate([data.y[None], jnp.ones_like(data.y)[None], -z])
-    totals, count = times(columns, data.failed), data.failures
+    totals, count = matvec(columns, data.failed), data.failures
 
     def objective(point: tuple) -> tuple:
         vector, a = jnp.stack(point), point[0]
         hazards = data.exits * jnp.exp(dot(point, columns))
-        gradient, hessian = totals - times(columns, hazards), -_products(columns, hazards)
+        gradient, hessian = totals - matvec(columns, hazards), -_products(columns, hazards)
         return (
-            times(totals, vector) - hazards.sum() + count * jnp.log(a),
+            matvec(totals, vector) - hazards.sum() + count * jnp.log(a),
             tuple(gradient.at[0].add(count / a)),
             upper_triangle(hessian.at[0, 0].add(-count / a**2)),
         )
@@ -123,7 +125,8 @@ def _weibull_slopes(data: Standardized, z: Array, has_shape: bool) -> Array:
 
 
 def _pilot(rows: LogSample, z: Array, has_shape: bool) -> Array:
-    """Least squares on the failures alone is far off under heavy censoring, and only begins it."""
+    """Give rough coefficients. Least squares on the failures alone is far off under heavy
+    censoring, and only begins it."""
     if rows.widths is not None:
         halves = jnp.where(rows.widths < 0, 1, jnp.minimum(rows.widths, 2) / 2)
         rows = rows._replace(log_times=rows.log_times - jnp.where(rows.failed > 0, halves, 0))
@@ -136,23 +139,23 @@ def standardize_with_covariates(rows: LogSample, has_shape: bool, known: Known) 
     # Any pilot and any root describe the same model, so derivatives may hold them constant.
     held = lax.stop_gradient(less_the_known(rows, known))
     mean, covariance, root = _whitening(held, known)
-    pilot = times(root, _pilot(held, _whitened(held, mean, root), has_shape))
+    pilot = matvec(root, _pilot(held, _whitened(held, mean, root), has_shape))
     pilot += np.array([each or 0 for each in known], pilot.dtype)
     data = standardize(_less(rows, pilot, rows.covariates), has_shape)
     axes = Axes(
         pilot,
         root,
-        inverse=jax.vmap(times, (None, 0))(covariance, root.T),
-        use=-times(root.T, mean),
+        inverse=jax.vmap(matvec, (None, 0))(covariance, root.T),
+        use=-matvec(root.T, mean),
         spreads=jnp.sqrt(jnp.diag(covariance)),
-        log_slopes=times(rows.exact, rows.log_times + jnp.log(data.spread)),
+        log_slopes=matvec(rows.exact, rows.log_times + jnp.log(data.spread)),
     )
     return data._replace(axes=axes).with_columns(covariates=tuple(_whitened(rows, mean, root)))
 
 
 def coefficients(data: Standardized, slopes: Sequence[Array]) -> tuple[Array, ...]:
     """Give b, from the solver's coefficients."""
-    changes = times(data.axes.root, jnp.stack(slopes, -1)[..., None, :])
+    changes = matvec(data.axes.root, jnp.stack(slopes, -1)[..., None, :])
     return jnp.unstack(data.axes.pilot + data.spread * changes, axis=-1)
 
 

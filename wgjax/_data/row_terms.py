@@ -1,7 +1,8 @@
-"""What each row adds to the objective, for rows that are not plain.
+"""Give what each row adds to the objective, for rows that are not all exact or right-censored.
 
-That is its log-likelihood, unless the rows carry the column "positions" for least squares. Every
-search and every family reaches such rows through here, so all of them serve both objectives.
+That is its log-likelihood from `interval_terms`, or its squared error if the rows carry the column
+"positions" for least squares. Every search and every family reaches such rows through here, so all
+of them serve both objectives. It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -14,16 +15,18 @@ from wgjax._numerics import elementary
 
 def _squared_errors(curve: Curve, x: Array, expected: Array, weights: Array) -> Array:
     """Give -w (F - E)^2 / 2, for a row's plotting position E and its weight w."""
-    level = curve(x[None])[0][0]
-    # Beyond these levels F is 0 or 1 to rounding, and its derivatives would overflow.
-    level = jnp.where(weights == 0, 0, jnp.where(level > 5, 5, jnp.where(level < -80, -80, level)))
-    return -weights * (elementary.expm1(-elementary.exp(level)) + expected) ** 2 / 2
+    loglog = curve(x[None])[0][0]
+    # Beyond these log-logs F is 0 or 1 to rounding, and its derivatives would overflow.
+    loglog = jnp.where(
+        weights == 0, 0, jnp.where(loglog > 5, 5, jnp.where(loglog < -80, -80, loglog))
+    )
+    return -weights * (elementary.expm1(-elementary.exp(loglog)) + expected) ** 2 / 2
 
 
 def row_terms(
     curve: Curve, x: Array, failed: Array, exits: Array, columns: Columns, group: Array | None
 ) -> Array:
-    """The rows are at the log times `x`, and have the columns of a `LogSample`."""
+    """Give the terms of rows at the log times `x`, which have the columns of a `LogSample`."""
     if "positions" in columns:
         return _squared_errors(curve, x, *columns["positions"])
     widths, leads = columns.get("widths"), columns.get("leads")

@@ -1,4 +1,12 @@
-"""Samples: times with a failure weight and a censored weight each."""
+"""Define `Sample`: times with a failure weight and a censored weight each.
+
+One type holds a progressive test, right-censored or interval-censored data, late entry, covariates
+and causes. Under a plan with groups of k and removals R_i, the weights of the i-th failure are 1
+and k (R_i + 1) - 1 (Wu and Kus 2009).
+
+A sample is a pytree, and is never changed. Values that are not traced are checked, by raising
+`InputError`.
+"""
 
 import dataclasses
 import textwrap
@@ -24,7 +32,7 @@ CAUSE, UNKNOWN = "cause:", "unknown"  # These begin the name of a cause's column
 
 
 class Source(NamedTuple):
-    """Where a sample was read from, which columns were used, and what the reader noticed."""
+    """This says where a sample was read from, by which columns, and what the reader noticed."""
 
     name: str
     columns: dict[str, str]
@@ -32,7 +40,7 @@ class Source(NamedTuple):
 
 
 class TableSource(Source):
-    """It also has the columns that were not used and the unit of time, and still unpacks as three
+    """This source also has the unused columns and the unit of time. It still unpacks as three
     fields."""
 
     unused: tuple[str, ...] = ()
@@ -41,8 +49,8 @@ class TableSource(Source):
 
 
 class Covariates(dict):
-    """Columns by name, with the `stresses` that they were made from and each row's `level` there.
-    JAX transformations keep only the columns."""
+    """These are columns by name, with the `stresses` that they were made from and each row's
+    `level` there. JAX transformations keep only the columns."""
 
     def __init__(self, columns: Any, stresses: Any, level: np.ndarray) -> None:
         super().__init__(columns)
@@ -53,7 +61,7 @@ class Covariates(dict):
 
 
 class LevelPlans(NamedTuple):
-    """A plan for each level of the covariates. Its rows follow one another, from `firsts` on."""
+    """Each level of the covariates has a plan. Its rows follow one another, from `firsts` on."""
 
     plans: tuple[Plan, ...]
     firsts: Any
@@ -147,9 +155,9 @@ class Sample:
 
     @classmethod
     def from_plan(cls, times: Any, plan: Plan | str | Sequence[int]) -> "Sample":
-        """The failure times of a test run under `plan`, in increasing order. For an inspected
-        plan they are the times at which the failures were found. A plan may be given as its text,
-        or as a list of removals."""
+        """Make a sample from the failure times of a test run under `plan`, in increasing order. For
+        an inspected plan they are the times at which the failures were found. A plan may be given
+        as its text, or as a list of removals."""
         values: Any
         if is_traced(times):
             (values,) = as_floats(times)
@@ -173,7 +181,8 @@ class Sample:
 
     @classmethod
     def from_status(cls, times: Any, status: Any, counts: Any = None) -> "Sample":
-        """Ordinary right-censored data: status 1 is a failure, 0 a unit still working."""
+        """Make a sample of right-censored data: status 1 is a failure, and 0 a unit still
+        working."""
         if is_traced(times, status, counts):
             values, events, weights = as_floats(times, status, 1.0 if counts is None else counts)
             return cls(values, events * weights, (1 - events) * weights)
@@ -187,7 +196,8 @@ class Sample:
     def from_intervals(
         cls, lower: Any, upper: Any, counts: Any = None, entry: Any = None
     ) -> "Sample":
-        """`counts` units failed in each (lower, upper], having been watched from the age `entry`.
+        """Make a sample in which `counts` units failed in each (lower, upper], having been watched
+        from the age `entry`.
 
         Equal ends are an exact failure, a lower end of 0 is left censoring, and an upper end that
         is infinite or NaN marks survivors at the lower.
@@ -227,7 +237,7 @@ class Sample:
         return "\n  ".join(_described(self))
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | Schedule | None]:
-        """For JAX, which takes this as a pytree."""
+        """Take the sample apart for JAX, to which it is a pytree."""
         columns = self.times, self.failed, self.censored
         leaves = (*columns, self.k, self.after, self.entry, self._rule, self._columns)
         if self.covariates is None:
@@ -239,13 +249,13 @@ class Sample:
     def tree_unflatten(
         cls, _: tuple[str, ...] | Schedule | None, leaves: tuple[Any, ...]
     ) -> "Sample":
-        """The inverse of `tree_flatten`."""
+        """Put together what `tree_flatten` took apart."""
         times, failed, censored, k, after, entry, rule, columns, *more = leaves
         names, steps = (None, _) if isinstance(_, Schedule) else (_, None)  # of the covariates
-        own = None if names is None else dict(zip(names, more[1:], strict=True))
+        covariates = None if names is None else dict(zip(names, more[1:], strict=True))
         levels = more[0] if more else None
         return cls(
-            times, failed, censored, k, None, after, entry, rule, own, levels, columns, steps
+            times, failed, censored, k, None, after, entry, rule, covariates, levels, columns, steps
         )
 
 
@@ -296,7 +306,8 @@ def time_unit(sample: Sample) -> str | None:
 
 
 def has_plan(sample: Sample) -> bool:
-    """One plan across several levels cannot be run again: it does not say whose units leave."""
+    """Say whether the test can be run again. One plan across several levels cannot, since it does
+    not say whose units leave."""
     if sample.covariates is not None:
         return sample._levels is not None
     return sample.k is not None or sample._rule is not None
@@ -331,10 +342,10 @@ def map_columns(sample: Sample, function: Callable[[np.ndarray], Numbers]) -> Sa
     columns = {name: getattr(sample, name) for name in _COLUMNS}
     new: dict[str, Any] = {x: function(each) for x, each in columns.items() if each is not None}
     for name in ("covariates", "_columns"):
-        if (own := getattr(sample, name)) is not None:
-            new[name] = {label: function(column) for label, column in own.items()}
-            if isinstance(own, Covariates):
-                new[name] = Covariates(new[name], own.stresses, np.asarray(function(own.level)))
+        if (named := getattr(sample, name)) is not None:
+            new[name] = {label: function(column) for label, column in named.items()}
+            if isinstance(named, Covariates):
+                new[name] = Covariates(new[name], named.stresses, np.asarray(function(named.level)))
     return dataclasses.replace(sample, **new)
 
 
@@ -362,7 +373,7 @@ def one_sample(sample: Sample) -> Sample:
     rows, names = np.shape(sample.times)[-1:] or (1,), term_names(sample)
     columns = [jnp.asarray(x) for name in _COLUMNS if (x := getattr(sample, name)) is not None]
     require_shape(columns, rows, "a sample has one time and two weights for each row")
-    own = {name: jnp.asarray(sample.covariates[name]) for name in names}
-    require_shape(own, rows, "a covariate has one value for each row")
-    bare = dataclasses.replace(sample, k=None, source=None, covariates=own or None)
+    covariates = {name: jnp.asarray(sample.covariates[name]) for name in names}
+    require_shape(covariates, rows, "a covariate has one value for each row")
+    bare = dataclasses.replace(sample, k=None, source=None, covariates=covariates or None)
     return map_columns(bare, lambda column: jnp.broadcast_to(jnp.asarray(column), rows))

@@ -1,4 +1,8 @@
-"""The steps of a test in which the stress on every unit changes at set times."""
+"""Hold the steps of a test in which the stress on every unit changes at set times.
+
+A `Schedule` is hashable, and is a constant of the compiled likelihood in `wrappers.stepped`. It
+runs on the host, and raises `InputError` for bad input.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -33,7 +37,8 @@ class Schedule:
         return cls(tuple(starts.tolist()), tuple(terms), tuple(map(tuple, rows)), stresses)
 
     def step_at(self, times: np.ndarray) -> np.ndarray:
-        """A failure at the very time of a change belongs to the step that ends then."""
+        """Give the step of each time. A failure at the very time of a change belongs to the step
+        that ends then."""
         return np.searchsorted(self.starts[1:], times)
 
 

@@ -1,4 +1,9 @@
-"""A sample in the unit-free form that solvers and samplers work on."""
+"""Put a sample in the unit-free form that the solvers and samplers work on.
+
+The log times become y = (log t - center) / spread, where center and spread are the mean and the
+standard deviation of the failures' log times. So no result depends on the unit of time. It is pure
+JAX, and may be traced.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -56,7 +61,7 @@ class _Fields(NamedTuple):
 
 
 class Standardized(NamedColumns, _Fields):
-    """A sample with y = (log t - center) / spread.
+    """This is a sample with y = (log t - center) / spread.
 
     Attributes
     ----------
@@ -85,9 +90,9 @@ class Standardized(NamedColumns, _Fields):
         if not self.drift:
             return sum_rows(terms, self.y, *columns, used=self.used)
 
-        def drifted(y: Array, covariates: tuple, *own: Any) -> Any:
+        def drifted(y: Array, covariates: tuple, *parts: Any) -> Any:
             shift, *nudges = (-dot(vector, covariates) for vector in self.drift)
-            return functools.reduce(_nudged, nudges, lambda y: terms(y, *own))(y + shift)
+            return functools.reduce(_nudged, nudges, lambda y: terms(y, *parts))(y + shift)
 
         return sum_rows(drifted, self.y, self.covariates, *columns, used=self.used)
 
@@ -99,8 +104,8 @@ class Standardized(NamedColumns, _Fields):
         """Sum an objective over blocks of the rows, whose log times count from `origin`."""
 
         def block(y: Array, failed: Array, exits: Array, columns: Columns) -> Array:
-            own = self._replace(y=y, failed=failed, exits=exits, columns=columns, used=None)
-            return objective(own.as_rows(origin))
+            part = self._replace(y=y, failed=failed, exits=exits, columns=columns, used=None)
+            return objective(part.as_rows(origin))
 
         columns: tuple = self.y, self.failed, self.exits, self.columns
         return sum_rows(block, *columns, used=self.used)
@@ -111,8 +116,10 @@ class Standardized(NamedColumns, _Fields):
         def terms(y: Array, failed: Array, exits: Array, columns: Columns) -> Array:
             return row_terms(curve, y, failed, exits, columns, self.group)
 
-        own = {name: each for name, each in self.columns.items() if name in OF_THE_OBJECTIVE}
-        return self._summed(terms, self.failed, self.exits, own)
+        columns_used = {
+            name: each for name, each in self.columns.items() if name in OF_THE_OBJECTIVE
+        }
+        return self._summed(terms, self.failed, self.exits, columns_used)
 
     @property
     def first_entry(self) -> Array:
@@ -125,7 +132,8 @@ class Standardized(NamedColumns, _Fields):
 
     @property
     def resolves_ratios(self) -> Array:
-        """If so, rounding leaves the differences of log-likelihood that intervals rest on."""
+        """This says that rounding leaves the differences of log-likelihood that intervals rest
+        on."""
         return (self.failures <= MAX_FLOAT32_FAILURES) | is_double(self.center)
 
     def in_user_units(self, value: Array) -> Array:
@@ -149,7 +157,7 @@ class Standardized(NamedColumns, _Fields):
             spans = self.leads + (0 if self.widths is None else self.widths)
             exits = exits * jnp.where(self.leads < 0, 1, -elementary.expm1(-a * spans))
         exposure = self._replace(exits=exits).total(
-            lambda y, _, own: own * elementary.exp(a * (y - top))
+            lambda y, _, weights: weights * elementary.exp(a * (y - top))
         )
         return a, jnp.log(self.failures / exposure) - a * top
 

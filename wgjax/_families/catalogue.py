@@ -1,4 +1,8 @@
-"""The built-in families beside the Weibull-geometric. A new one is a row here and in the tests."""
+"""List the built-in families beside the Weibull-geometric, and the wrappers.
+
+A family is a formula, which is read as a user's would be, with whatever closed forms are known for
+it. A new one is a row here and in the tests. The likelihoods are pure JAX.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,7 +25,8 @@ _POLE = 1e-4
 
 
 def _log_gamma_moment(mu: Array, sigma: Array, q: Array, order: Array) -> tuple[Array, Array]:
-    """Of exp(mu + sigma W) for Prentice's W, by Stirling's formula, so smooth through q = 0."""
+    """Give log E[T^order] for T = exp(mu + sigma W), with the W of Prentice (1974), and whether it
+    is finite. By Stirling's formula it is smooth through q = 0."""
     reach = order * sigma * q  # The moment is infinite from -1 down; go on in a straight line.
     x = jnp.maximum(reach, _POLE - 1)
     small = jnp.abs(x) < 0.1
@@ -54,23 +59,23 @@ def _lindley_moment(links: Links, order: Array) -> tuple[Array, Array]:
 _LOGNORMAL = Line(
     lambda location, log_scale: (location, log_scale),
     lambda links: (links[0], links[1]),
-    lambda a, level: (0.62 * a, 0.62 * jnp.clip(level, -8, 1) + 0.25),
+    lambda a, loglog: (0.62 * a, 0.62 * jnp.clip(loglog, -8, 1) + 0.25),
 )
 _LOG_LOGISTIC = Line(
     lambda location, log_scale: (-log_scale, location),
     lambda links: (links[1], -links[0]),
-    lambda a, level: (1.15 * a, level + 0.25),
+    lambda a, loglog: (1.15 * a, loglog + 0.25),
 )
 
 
 class Entry(NamedTuple):
-    """A built-in family. A new one needs only the first three fields.
+    """This describes a built-in family. A new one needs only the first three fields.
 
     Attributes
     ----------
     units
         The power of time in each parameter that has one.
-    reaches
+    start_distances
         Those of the outer starts, of which a likelihood with one peak needs none.
     log_moment
         A closed form, which spares a search for each of a quadrature's nodes.
@@ -84,7 +89,7 @@ class Entry(NamedTuple):
     title: str
     formula: str
     units: dict[str, float]
-    reaches: tuple[float, ...] = ()
+    start_distances: tuple[float, ...] = ()
     log_moment: Callable[[Links, Array], tuple[Array, Array]] | None = None
     line: Line | None = None
     has_pivots: bool = False
@@ -157,7 +162,8 @@ WRAPPERS: dict[str, Callable[..., Likelihood]] = {
 
 
 def built_in(name: str) -> Likelihood:
-    """The tests probe these, so that no user waits for it."""
+    """Give the likelihood of a built-in family. The tests probe these, so that no user waits for
+    it."""
     if name in ON_THE_LINE:
         return on_the_line(name, built_in(ON_THE_LINE[name][2]))
     entry, typed = CATALOGUE[name], define(CATALOGUE[name].formula)
@@ -171,7 +177,7 @@ def built_in(name: str) -> Likelihood:
         log_moment=log_moment if entry.log_moment else None,
         exact_moments=bool(entry.log_moment or entry.line),
         scaling=Scaling(terms) if terms else None,
-        reaches=entry.reaches,
+        start_distances=entry.start_distances,
         line=entry.line,
         has_pivots=entry.has_pivots,
     )

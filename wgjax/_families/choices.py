@@ -1,4 +1,9 @@
-"""From what a user writes as `model` to a model: a name, a formula, a `Family`, or a compound."""
+"""Turn what a user writes as `model` into a `Model`.
+
+That may be a built-in name, a formula, a `Family`, a wrapper such as "mixture(weibull, gamma)", or
+competing causes. Models read from text are remembered for the life of the process. It runs on the
+host, and raises `InputError` for bad input.
+"""
 
 import functools
 import itertools
@@ -53,7 +58,7 @@ def _arguments(text: str, is_named: bool) -> list[str]:
 
 
 def _causes(pairs: Sequence[tuple[object, object]]) -> Model:
-    families = {str(name).strip(): own for name, own in pairs}
+    families = {str(name).strip(): family for name, family in pairs}
     if len(families) < len(pairs) or "" in families:
         raise InputError(
             "each cause needs a name of its own, as in causes(seal=weibull, shaft=gamma)"
@@ -73,7 +78,7 @@ def _causes(pairs: Sequence[tuple[object, object]]) -> Model:
 
 def _causes_in(text: str) -> Model:
     items = [item.partition("=") for item in _arguments(text, True)]
-    return _causes([(name if is_named else "", own.strip()) for name, is_named, own in items])
+    return _causes([(name if is_named else "", family.strip()) for name, is_named, family in items])
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,4 +1,10 @@
-"""Models that are made of other models: wrapped, in competition, under stress, or partly fixed."""
+"""Build the models that are made of other models.
+
+They are wrapped, in competition, under steps of stress, in two samples, or partly fixed. The
+likelihoods are in `wrappers`; this module gives each its name, its identity and its attributes as a
+`Model`, and remembers it for the life of the process. It runs on the host, and raises `InputError`
+for bad input.
+"""
 
 import functools
 import inspect
@@ -24,7 +30,7 @@ Fixed = tuple[tuple[str, float], ...]
 
 
 def _meanings(parts: Iterable[tuple[object, Model]]) -> dict[str, str]:
-    return {f"{label}.{x}": word for label, own in parts for x, word in own.meanings.items()}
+    return {f"{label}.{x}": word for label, part in parts for x, word in part.meanings.items()}
 
 
 @functools.lru_cache(maxsize=256)
@@ -59,9 +65,9 @@ class Competing(Model):
     def __init__(
         self, families: Causes, masked: float = 0.0, stress: tuple[str, ...] | Schedule = ()
     ) -> None:
-        require_plain("a competing cause", [own.likelihood for _, own in families], limited=True)
-        likelihood = competing({x: _under(stress)(own.likelihood) for x, own in families}, masked)
-        items = [f"{x}={own.name}" for x, own in families] + [f"{UNKNOWN}={masked:g}"] * (
+        require_plain("a competing cause", [part.likelihood for _, part in families], limited=True)
+        likelihood = competing({x: _under(stress)(part.likelihood) for x, part in families}, masked)
+        items = [f"{x}={part.name}" for x, part in families] + [f"{UNKNOWN}={masked:g}"] * (
             masked > 0
         )
         arguments = families, masked, stress
@@ -106,7 +112,7 @@ class Pair(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def in_two_samples(family: Model, pair: Pair, terms: tuple[str, ...]) -> Model:
     arguments = family, pair, terms
-    if family.tangled:
+    if family.unidentified:
         raise InputError(f"the {family.title} model has parameters that cannot be told apart")
     model = Model(
         two_samples(family.likelihood, *pair), repr(arguments), (in_two_samples, arguments)

@@ -1,8 +1,9 @@
-"""Constraints under which a likelihood is maximised, for likelihood-ratio statistics.
+"""Define the constraints under which a likelihood is maximised, for likelihood-ratio statistics.
 
-`Equals` holds any smooth function of the parameters. The others are its closed forms, which a
-search may solve more quickly. All are pytrees, so one compiled search serves every constraint of
-one kind, and `at` works on a batch of them, on the host as well.
+`Equals` holds any smooth function of the parameters at a value. The others are its closed forms,
+which a search may solve more quickly. Each gives its `misses`, which are 0 where it is met. All are
+pytrees, so one compiled search serves every constraint of one kind. They are pure, and `at` works
+on a batch of them, on the host as well.
 """
 
 from typing import NamedTuple, Protocol
@@ -17,8 +18,8 @@ from wgjax._numerics.log_space import log_softplus
 
 
 class Units(NamedTuple):
-    """The sizes by which misses are measured, for each link and for log time, and a log time
-    within the data. A size is about a standard error times the root of the failures."""
+    """These are the sizes by which misses are measured, for each link and for log time, and a log
+    time within the data. A size is about a standard error times the root of the failures."""
 
     links: Array
     log_time: Array
@@ -92,7 +93,8 @@ class Pinned(NamedTuple):
 
     @classmethod
     def odds(cls, size: int, is_time: bool, argument: Numbers) -> "Pinned":
-        """`argument` is a quantile's log odds, or the log time of a probability of survival."""
+        """Hold a quantile or a survival probability. `argument` is a quantile's log odds, or the
+        log time of a probability of survival."""
         no_links = cls.links(np.zeros((size, size)))[:2]
         return cls(*no_links, np.array(True), np.array(is_time), argument, argument)
 
@@ -113,8 +115,8 @@ class Pinned(NamedTuple):
         linear = terms.sum(1) - jnp.where(self.is_held, self.targets, 0)
 
         def of_odds() -> Array:
-            level = member.life.level(jnp.where(self.holds_odds, self.log_time, units.center))
-            return level - log_softplus(self.log_odds)
+            loglog = member.life.loglog(jnp.where(self.holds_odds, self.log_time, units.center))
+            return loglog - log_softplus(self.log_odds)
 
         def of_mean() -> Array:
             return MeanIs(self.log_time).misses(member, units)[0]

@@ -1,4 +1,4 @@
-"""The likelihood contract: what must be said to define a model. All else is derived from it.
+"""This is the likelihood contract: what must be said to define a model. All else is derived.
 
 Every function here is pure JAX and broadcasts. It takes the parameters as `links`, each mapped
 onto the real line by its `Range`, and time as its logarithm. Both keep their digits where a fit
@@ -61,7 +61,7 @@ class Symmetry(NamedTuple):
     def in_order(self, links: Links, values: Links) -> tuple[Array, ...]:
         """Swap some values that go with the links, such as the links themselves, if need be."""
         swaps, each = self.is_reversed(links), zip(self.order, self.signs, values, strict=True)
-        return tuple(jnp.where(swaps, sign * values[index], own) for index, sign, own in each)
+        return tuple(jnp.where(swaps, sign * values[index], value) for index, sign, value in each)
 
 
 class Absence(NamedTuple):
@@ -129,8 +129,8 @@ class Likelihood(NamedTuple):
     may_be_negative: bool = False
 
     @property
-    def has_only_own_starts(self) -> bool:
-        return bool(self.starts) and not self.shortcuts.reaches
+    def uses_only_given_starts(self) -> bool:
+        return bool(self.starts) and not self.shortcuts.start_distances
 
     def on_test(self, columns: Columns | None) -> "Likelihood":
         """Give that of the units in rows with these columns. None stands for the use condition."""

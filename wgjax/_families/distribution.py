@@ -1,4 +1,9 @@
-"""The distribution's functions, for any family. Each broadcasts and is differentiable."""
+"""These are the public functions of a distribution, such as `sf` and `quantile`, for any family.
+
+Each finds the model and evaluates its `Life`, by way of the log odds of failure, which keep the
+digits of both tails. They broadcast and can be differentiated. Arguments that are not traced are
+checked, by raising `InputError`.
+"""
 
 import functools
 from collections.abc import Callable
@@ -59,12 +64,12 @@ def _at_times(function: Callable[..., Array], t: ArrayLike, params: Any, model: 
 
 
 def logsf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Log of the survival function, accurate in both tails."""
+    """Give the log of the survival function, accurately in both tails."""
     return -jax.nn.softplus(_at_times(_log_odds, t, params, model))
 
 
 def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Probability of surviving beyond `t`. It broadcasts, and is differentiable.
+    """Give the probability of surviving beyond `t`. It broadcasts, and is differentiable.
 
     Parameters
     ----------
@@ -78,23 +83,23 @@ def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
 
 
 def cdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Probability of failing by `t`."""
+    """Give the probability of failing by `t`."""
     return jnp.exp(-jax.nn.softplus(-_at_times(_log_odds, t, params, model)))
 
 
 def hazard(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Failure rate at `t` among the survivors."""
+    """Give the failure rate at `t` among the survivors."""
     return jnp.exp(_at_times(_log_hazard, t, params, model))
 
 
 def logpdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Log of the density."""
+    """Give the log of the density at `t`."""
     survival = logsf(t, params, model)
     return jnp.where(survival == -jnp.inf, 0, _at_times(_log_hazard, t, params, model)) + survival
 
 
 def pdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
-    """Density."""
+    """Give the density at `t`."""
     return jnp.exp(logpdf(t, params, model))
 
 
@@ -122,7 +127,7 @@ def mode(params: Any, model: Any = None) -> Array:
 
 
 def draw(key: Any, params: Any, shape: Any = (), model: Any = None) -> Array:
-    """Independent lifetimes; `shape` is broadcast with the parameters' shapes."""
+    """Draw independent lifetimes. `shape` is broadcast with the parameters' shapes."""
     key, (family, at, _) = key_from(key), resolved(params, model)
     shape = (shape,) if isinstance(shape, int | np.integer) else shape
     vector = family.vector(at)

@@ -1,4 +1,9 @@
-"""A family from Python functions."""
+"""Define `Family`, the public way to make a lifetime model from Python functions.
+
+Defining one traces the functions, checks them on a grid, and finds their structure; see `derived`.
+It raises `InputError` for what is no distribution, and warns of parameters that cannot be told
+apart. A family is known by a digest of its program, so a worker rebuilds it only once.
+"""
 
 import functools
 import hashlib
@@ -110,7 +115,7 @@ class Family:
             self._model.require_member(list(rows.T))
         options = {"bounds": bounds, "logpdf": logpdf, "quantile": quantile, "starts": starts}
         self._arguments = logsf, options | {"name": self.name}
-        for sentence in structure.about_tangle(likelihood.shortcuts.tangled):
+        for sentence in structure.about_unidentified(likelihood.shortcuts.unidentified):
             warnings.warn(sentence, stacklevel=2)
 
     def __repr__(self) -> str:

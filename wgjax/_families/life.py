@@ -1,7 +1,8 @@
-"""A life distribution as the methods use it: in log time, with the digits of both tails.
+"""Define `Life`, a life distribution as the methods use it: in log time, exact in both tails.
 
-`derived.life` finds these functions for any likelihood. They broadcast, and take times inside the
-support unless they say otherwise. The level is log(-log S), and the odds are F / S.
+`derived.life` finds its functions for any likelihood. They broadcast, and take times inside the
+support unless they say otherwise. The log-log is log(-log S), which is the log of the cumulative
+hazard, and the odds are F / S. It is pure JAX, and may be traced.
 """
 
 import abc
@@ -49,7 +50,8 @@ class Life(abc.ABC):
 
     @abc.abstractmethod
     def log_time_at(self, log_odds: Array) -> Array:
-        """It is infinite for odds that the distribution never reaches."""
+        """Give the log quantile at some log odds. It is infinite for odds that the distribution
+        never reaches."""
 
     @abc.abstractmethod
     def log_moment(self, order: ArrayLike, accuracy: Accuracy = Accuracy.CHECKED) -> Array: ...
@@ -65,7 +67,7 @@ class Life(abc.ABC):
     def harmless_log_time(self) -> ArrayLike:
         """Give a stand-in for a time whose result is not used."""
 
-    def level(self, log_time: Array) -> Array:
+    def loglog(self, log_time: Array) -> Array:
         return log_softplus(self.log_odds(log_time))
 
     def places(self, times: Array) -> tuple[Array, Array, Array]:
@@ -88,13 +90,13 @@ class Life(abc.ABC):
         return self.log_survival(log_time), self.log_hazard(log_time)
 
     def log_likelihood(self, rows: LogSample) -> Array:
-        """Give that of rows which hold independent lives."""
+        """Give the log-likelihood of rows that hold independent lives."""
         log_times, failed, exits = rows[:3]
         if rows.is_plain:
             log_survival, log_hazard = self.row_terms(log_times)
             log_hazard = jnp.where((failed > 0) | jnp.isfinite(log_hazard), log_hazard, 0)
             return jnp.sum(failed * log_hazard + exits * log_survival)
-        curve = jax.vmap(lambda ends: (self.level(ends), self.log_hazard(ends) + ends))
+        curve = jax.vmap(lambda ends: (self.loglog(ends), self.log_hazard(ends) + ends))
         terms = row_terms(curve, log_times, failed, exits, rows.columns, rows.group)
         distances = sum(each for each in (rows.widths, rows.leads) if each is not None)
         return jnp.sum(jnp.where(jnp.isnan(distances), jnp.nan, terms - rows.exact * log_times))
@@ -122,8 +124,8 @@ class Stretched(Life):
     def log_odds(self, log_time: Array) -> Array:
         return self._life.log_odds(log_time - self._shift)
 
-    def level(self, log_time: Array) -> Array:
-        return self._life.level(log_time - self._shift)
+    def loglog(self, log_time: Array) -> Array:
+        return self._life.loglog(log_time - self._shift)
 
     def log_time_at(self, log_odds: Array) -> Array:
         return self._life.log_time_at(log_odds) + self._shift

@@ -1,4 +1,9 @@
-"""From a user's `model`, `fixed` and `params` to a sample's model, and one of its members."""
+"""Find a sample's model, and one of its members, from a user's `model`, `fixed` and `params`.
+
+The sample decides whether the model has causes, covariates or steps. Params from a fit remember
+their model. Values that are not traced are checked, by raising `InputError`; nothing else is
+touched.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -75,43 +80,43 @@ def model_with(
 
 def for_causes(model: Choice, causes: tuple[str, ...]) -> Model:
     """Give the model for rows that name these causes. A single family serves every one."""
-    own = get_model(model)
-    if causes and not own.causes:
-        return compound.in_competition(tuple((name, own) for name in causes))
-    if own.causes and not causes:
+    named = get_model(model)
+    if causes and not named.causes:
+        return compound.in_competition(tuple((name, named) for name in causes))
+    if named.causes and not causes:
         raise InputError(
             f"the model has competing causes, and the data name none; give {option('cause_column')}"
         )
-    if own.causes != causes:
+    if named.causes != causes:
         raise InputError(
-            f"the data's causes are {', '.join(causes)}, but the model has {', '.join(own.causes)}"
+            f"the data's causes are {', '.join(causes)}, but the model has {', '.join(named.causes)}"
         )
-    return own
+    return named
 
 
 def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:
     """Give the model with whatever the sample has of causes, covariates and steps."""
-    own, terms = for_causes(model, cause_names(sample)), term_names(sample)
-    if own.terms and own.terms != terms:
+    found, terms = for_causes(model, cause_names(sample)), term_names(sample)
+    if found.terms and found.terms != terms:
         raise InputError(
-            f"these params have coefficients for {', '.join(own.terms)}, but the sample's "
+            f"these params have coefficients for {', '.join(found.terms)}, but the sample's "
             f"covariates are {', '.join(terms) or 'none'}"
         )
-    if own.steps and own.steps != sample._steps:
+    if found.steps and found.steps != sample._steps:
         raise InputError("these params are from a test whose steps are not the sample's")
-    return own if own.coefficients else model_with(own, terms, fixed, sample._steps)
+    return found if found.coefficients else model_with(found, terms, fixed, sample._steps)
 
 
 def _of_a_fit(params: Any) -> Any:
-    """A whole `Fit` stands for its maximum."""
+    """Let a whole `Fit` stand for its maximum."""
     is_a_fit = not isinstance(params, Named) and hasattr(params, "covariance_factor")
     return params.coordinates if is_a_fit else params
 
 
 def model_of(params: Any, model: Choice | None = None) -> Model:
     """Give `model` if there is one, else the family that `params` came from, else the default."""
-    own = get_model(getattr(_of_a_fit(params), "_model", "wg"))
-    return own if model is None or own.unfixed == get_model(model) else get_model(model)
+    found = get_model(getattr(_of_a_fit(params), "_model", "wg"))
+    return found if model is None or found.unfixed == get_model(model) else get_model(model)
 
 
 def model_unless_default(params: Any, model: Choice) -> Model:
@@ -146,9 +151,9 @@ def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
 
 def with_fixed(params: Mapping[str, object], model: Choice, fixed: Fixing) -> dict[str, object]:
     """Complete some params with the fixed values, which they may not contradict."""
-    own = model_with(model, (), fixed)
-    ordered_values(params, own)
-    return {**params, **own.fixed}
+    found = model_with(model, (), fixed)
+    ordered_values(params, found)
+    return {**params, **found.fixed}
 
 
 def require_within(values: tuple[Any, ...], model: Model) -> None:

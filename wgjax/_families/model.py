@@ -1,8 +1,12 @@
-"""A likelihood with everything that the methods derive from it.
+"""Define `Model`: a likelihood with everything that the methods derive from it.
 
-This class serves any `Likelihood` as it stands. A subclass is a shortcut: it brings coordinates of
-its own, and with them its own life, search and walks. The Weibull-geometric and the accelerated
-model are the two that do.
+That is its life distribution, the search for its maximum, its default priors and its chains'
+coordinates. The class serves any `Likelihood` as it stands. A subclass is a shortcut: it brings
+other coordinates, and with them another life, search and walks. The Weibull-geometric and the
+accelerated model are the two that do.
+
+A model is hashable, and is a static argument of every kernel. `at` is always one member of the
+family, in the model's coordinates.
 """
 
 import dataclasses
@@ -33,7 +37,7 @@ from wgjax._families.named import At, Identified, Linked, Member, Named, Values
 from wgjax._families.posteriors import Gammas, Priors, Target, Walk
 from wgjax._families.priors import read_named
 from wgjax._families.ranges import AT_AN_END, Scale
-from wgjax._families.search import ALL_STARTS, Point, Search, Terrain
+from wgjax._families.search import ALL_STARTS, Point, Search, SearchHints
 from wgjax._families.status import Status
 from wgjax._families.working import Ceiling
 from wgjax._numerics.matrices import Vector
@@ -42,8 +46,9 @@ Recipe = tuple[Callable[..., "Model"], tuple]  # A function and its arguments ma
 
 
 class NullLaws(NamedTuple):
-    """The likelihood ratio's law depends on at most one parameter, and is simulated on a rising
-    grid of its link. With `pools_tails`, both ends of an interval share one critical value."""
+    """This says how to tabulate the likelihood ratio's null distribution. It depends on at most one
+    parameter, and is simulated on a rising grid of its link. With `pools_tails`, both ends of an
+    interval share one critical value."""
 
     parameter: int | None
     grid: tuple[float, ...]
@@ -52,7 +57,8 @@ class NullLaws(NamedTuple):
 
 
 class Model(Identified):
-    """`identity` tells it from every other model, and `recipe` makes it again in another process.
+    """This is a model of lives. `identity` tells it from every other, and `recipe` makes it again
+    in another process.
 
     Attributes
     ----------
@@ -77,7 +83,7 @@ class Model(Identified):
         By name, these are the power of time in a parameter's unit, and a word for its role.
     dimension, has_shape
         The data can determine so many parameters, and may need two different times for that.
-    bulk
+    memory_factor
         This is the memory of a row's derivatives, over the Weibull-geometric's.
     """
 
@@ -99,17 +105,17 @@ class Model(Identified):
         self.likelihood, self.identity, self._recipe = likelihood, identity, recipe
         known, size = likelihood.shortcuts, len(likelihood.ranges)
         self.name, self.title = likelihood.name, likelihood.words.title or likelihood.name
-        self.support, self.tangled = likelihood.support, known.tangled
+        self.support, self.unidentified = likelihood.support, known.unidentified
         self.parameters, self.ranges = tuple(likelihood.ranges), tuple(likelihood.ranges.values())
         self.scales, self.free = tuple(map(Scale, self.ranges)), (True,) * size
-        self.dimension, self.has_shape = size - known.spare, size > 1
+        self.dimension, self.has_shape = size - known.redundant, size > 1
         self.scaled = tuple(bool(known.scaling and known.scaling.of(i)) for i in range(size))
         powers = known.scaling.powers(self.ranges) if known.scaling else {}
         self.time_powers = {self.parameters[index]: power for index, power in powers.items()}
         self.has_threshold = any(isinstance(each, Ceiling) for each in known.working)
-        self.bulk = known.bulk * (1 + size) ** 2
-        self.terrain = Terrain(
-            likely_starts=2 if known.reaches else 1,
+        self.memory_factor = known.memory_factor * (1 + size) ** 2
+        self.hints = SearchHints(
+            likely_starts=2 if known.start_distances else 1,
             # Without a closed form, each step then needs a quadrature over time.
             mean_starts=ALL_STARTS if known.inverse or known.log_moment else 2,
             may_overflow=not known.line,
@@ -163,7 +169,8 @@ class Model(Identified):
         return at.links
 
     def to_params(self, at: At, at_limits: bool = False) -> Named:
-        """`at_limits` puts a parameter at the open end that a fit has run off towards."""
+        """Give a member's params. `at_limits` puts a parameter at the open end that a fit has run
+        off towards."""
         values = []
         for bounds, link, heading in zip(self.ranges, at.links, at.headings, strict=True):
             values.append(bounds.value(link))
@@ -175,7 +182,8 @@ class Model(Identified):
     # The distribution and the likelihood.
 
     def _links_on_bounds(self, at: Linked) -> Vector:
-        """A search stops just short of a bound that a fit lies on, and this goes the rest."""
+        """Give the links, with any that a fit has taken to a closed bound put on it. A search stops
+        just short."""
         links = list(at.links)
         for index, (bounds, heading) in enumerate(zip(self.ranges, at.headings, strict=True)):
             for side in (side for side in (-1, 1) if bounds.closed[side > 0]):
@@ -221,8 +229,8 @@ class Model(Identified):
         return LinkPriors(self, read_named(named, self))
 
     def walk(self, target: Target, at: At, errors: Vector, plain: bool) -> Walk:
-        """A `plain` walk has each parameter on its own scale. The other has coordinates that the
-        posterior leaves nearly independent."""
+        """Give a chain's coordinates. A `plain` walk has each parameter on its own scale. The other
+        has coordinates that the posterior leaves nearly independent."""
         return (walks.plain_walk if plain else walks.straight_walk)(target, at)
 
     def stretched(self, at: At, log_factor: ArrayLike) -> At:
@@ -232,7 +240,7 @@ class Model(Identified):
         return self.moved(at, scaling.rescaled(at.links, log_factor, self.ranges))
 
     def log_jacobian_of_stretch(self, search: Search, point: Point, log_factor: Array) -> Array:
-        """Give that of the params, when life is multiplied by exp(`log_factor`)."""
+        """Give the log Jacobian of the params, when life is multiplied by exp(`log_factor`)."""
         scaling = self.likelihood.shortcuts.scaling
         assert scaling
         return scaling.log_jacobian(search.coordinates(point).links, log_factor, self.ranges)

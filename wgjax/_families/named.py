@@ -1,8 +1,10 @@
-"""The three descriptions of one member of a family.
+"""Define the three descriptions of one member of a family.
 
 Its params are what users give and get. Its coordinates, `at`, stay finite at the family's limits,
 where the params do not, and only the model that made them may look inside. A `Member` is what a
 quantity or a constraint is computed from.
+
+It only defines types, and computes nothing.
 """
 
 import dataclasses
@@ -21,7 +23,8 @@ At: TypeAlias = Any  # Each model has its own kind of pytree.
 
 
 class Identified:
-    """Code that is compared, and found in the cache of kernels, by a text that determines it."""
+    """This is code that is compared, and found in the cache of kernels, by a text that determines
+    it."""
 
     identity: str
 
@@ -36,7 +39,7 @@ class Identified:
 
 
 class Values(dict[str, ArrayLike]):
-    """Every parameter's value, whether it is free or fixed: `values.rate` or `values["lambda"]`."""
+    """This has every parameter's value, free or fixed: `values.rate` or `values["lambda"]`."""
 
     def __getattr__(self, name: str) -> ArrayLike:
         if name not in self:
@@ -45,7 +48,8 @@ class Values(dict[str, ArrayLike]):
 
 
 class Member(NamedTuple):
-    """One member's params, their links, and its life in use, with how to take its integrals."""
+    """This has one member's params, their links, and its life in use, with how to take its
+    integrals."""
 
     params: Values
     links: Sequence[Array]
@@ -67,7 +71,8 @@ class Parametric(Protocol):
 
 @jax.tree_util.register_pytree_node_class
 class Named(tuple):
-    """Params like a named tuple, for names that may be keywords: `x.rate` or `x["lambda"]`.
+    """These params are like a named tuple, with names that may be keywords: `x.rate` or
+    `x["lambda"]`.
 
     It remembers its model, so that no function can take it for another's.
     """
@@ -117,7 +122,8 @@ class Named(tuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Linked:
-    """The general coordinates: the links, which hold values far beyond the range of floats.
+    """These are the general coordinates: the links, which hold values far beyond the range of
+    floats.
 
     A heading of -1 or 1 marks a parameter that a fit has run off with, towards that end.
     """

@@ -1,8 +1,10 @@
-"""The normal, logistic and smallest extreme value families, whose time itself has a location.
+"""Define the normal, logistic and smallest extreme value families, whose time has a location.
 
 Each is the law of mu + sigma Z, where exp(Z) is the standard lognormal, log-logistic or
 exponential (Meeker and Escobar 1998, chapter 4). So each gives some weight to negative lives. The
 likelihood is the usual one, on the whole line, and a quantile that would be negative is 0.
+
+It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -32,9 +34,9 @@ ON_THE_LINE = {
 }
 
 
-def _own_time(links: Links, log_time: Array) -> composing.OwnTime:
+def _baseline_time(links: Links, log_time: Array) -> composing.BaselineTime:
     z = (elementary.exp(log_time) - links[0]) * jnp.exp(-links[1])
-    return composing.OwnTime(z, log_time - links[1])
+    return composing.BaselineTime(z, log_time - links[1])
 
 
 def _true_time(links: Links, z: Array) -> Array:
@@ -43,7 +45,8 @@ def _true_time(links: Links, z: Array) -> Array:
 
 
 def on_the_line(name: str, of_the_exponential: Likelihood) -> Likelihood:
-    """`of_the_exponential` is the family of exp(Z), which is standard at links of 0."""
+    """Give the family of mu + sigma Z. `of_the_exponential` is the family of exp(Z), which is
+    standard at links of 0."""
     (title, formula, _, mean_of_z), size = ON_THE_LINE[name], len(of_the_exponential.ranges)
     standard = composing.on_links(
         of_the_exponential, _RANGES, lambda links: [jnp.zeros_like(links[0])] * size
@@ -55,21 +58,23 @@ def on_the_line(name: str, of_the_exponential: Likelihood) -> Likelihood:
         middle = (rows.failed * times).sum() / count
         beyond = (times.max() - middle) / 4
         sigma = jnp.sqrt((rows.failed * (times - middle) ** 2).sum() / count + beyond**2)
-        level = jnp.log(count / (count + 2 * (rows.survivors * (times >= middle)).sum()) * 0.7)
-        z = functions.log_time_at(standard, (sigma, sigma), level)
+        loglog = jnp.log(count / (count + 2 * (rows.survivors * (times >= middle)).sum()) * 0.7)
+        z = functions.log_time_at(standard, (sigma, sigma), loglog)
         return jnp.stack([middle - sigma * z, jnp.log(sigma)])[None]
 
     def mean(links: Links, quick: bool) -> Moment:
         log = _true_time(links, jnp.full_like(links[0], mean_of_z))
         return Moment(log, log < jnp.inf, jnp.zeros_like(log))
 
-    found = composing.retimed(standard, _own_time, _true_time)
+    found = composing.retimed(standard, _baseline_time, _true_time)
     scaling = Scaling((Term(0, 1, 0, 1), Term(1, 1)))
     return composing.with_mean(
         found._replace(
             name=name,
             starts=starts,
-            shortcuts=found.shortcuts._replace(exact_moments=True, scaling=scaling, reaches=()),
+            shortcuts=found.shortcuts._replace(
+                exact_moments=True, scaling=scaling, start_distances=()
+            ),
             words=Words(title, formula),
             may_be_negative=True,
         ),

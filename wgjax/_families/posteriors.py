@@ -1,4 +1,8 @@
-"""What Bayes needs of a model: priors, a posterior, and coordinates to walk in."""
+"""Define what Bayesian methods need of a model: priors, a posterior, and coordinates to walk in.
+
+The log posterior is the log-likelihood plus the log prior, and is minus infinity wherever either
+cannot be evaluated. It is pure JAX, and may be traced.
+"""
 
 import abc
 from collections.abc import Callable, Sequence
@@ -17,7 +21,7 @@ Gammas = Sequence[float] | Array | None  # These are the argument `prior`, which
 
 
 class Stated(TypedDict):
-    """Priors as JSON gives them."""
+    """These are priors as JSON gives them."""
 
     prior: list[float] | None
     p_prior: str | None
@@ -25,13 +29,14 @@ class Stated(TypedDict):
 
 
 class Priors(abc.ABC):
-    """The priors of all the parameters. They are hashable."""
+    """These are the priors of all the parameters. They are hashable."""
 
     @abc.abstractmethod
     def log_density(
         self, point: Point, data: Standardized, numbers: Gammas, hint: Array | None
     ) -> Array:
-        """Give that of the params, up to a constant. A `hint` comes from a `Walk`."""
+        """Give the log prior density of the params, up to a constant. A `hint` comes from a
+        `Walk`."""
 
     @abc.abstractmethod
     def orders_at_zero(self) -> tuple[float, ...]:
@@ -51,14 +56,14 @@ class Priors(abc.ABC):
 
 
 class Target(NamedTuple):
-    """A posterior."""
+    """This is a posterior, which a sampler draws from."""
 
     search: Search
     numbers: Gammas
     priors: Priors
 
     def log_density(self, point: Point, hint: Array | None = None) -> Array:
-        """Give that of the params, up to a constant."""
+        """Give the log posterior density of the params, up to a constant."""
         total = self.search.log_likelihood(point)
         total += self.priors.log_density(point, self.search.data, self.numbers, hint)
         # NaN or +inf means outside the range, or an overflow where the density is nil.
@@ -66,7 +71,7 @@ class Target(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """Coordinates x for a random walk, with where it starts and how far it should step.
+    """These are coordinates x for a random walk, with where it starts and how far it should step.
 
     `unpack` works elementwise. It gives the point, a hint for the priors, and the log Jacobian
     of the params in x.

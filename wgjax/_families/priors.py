@@ -1,4 +1,8 @@
-"""Priors by parameter name."""
+"""Read the priors that a user gives by name, such as "gamma(2, 1)", and give their densities.
+
+Each is cut to its parameter's range. The densities are pure JAX. Reading raises `InputError`, also
+for a prior whose posterior is improper whatever the data are.
+"""
 
 import math
 import re
@@ -30,7 +34,7 @@ def call_text(kind: str, numbers: Any) -> str:
 
 
 def split_call(text: Any) -> tuple[str, tuple[float, ...]]:
-    """`kind(1, 2)` as its kind and its numbers; a NaN among them if they are not numbers."""
+    """Split `kind(1, 2)` into its kind and its numbers. They are NaN if they cannot be read."""
     match = re.fullmatch(r"\s*(\w+|1/p)\s*(?:\((.*)\))?\s*", str(text))
     if not match:
         return str(text), ()
@@ -41,7 +45,8 @@ def split_call(text: Any) -> tuple[str, tuple[float, ...]]:
 
 
 class Prior(NamedTuple):
-    """It is cut to the parameter's range."""
+    """This is one parameter's prior, of a `kind` with two numbers. It is cut to the parameter's
+    range."""
 
     kind: str
     first: float
@@ -77,7 +82,8 @@ class Prior(NamedTuple):
         return (-1,) * (lower == near == 0) + (1,) * (math.isinf(upper) and far == 0)
 
     def log_density(self, value: Array, log_value: Array) -> Array:
-        """Up to a constant. `log_value` keeps the digits of a value that has underflowed."""
+        """Give the log density up to a constant. `log_value` keeps the digits of a value that has
+        underflowed."""
         _, a, b = self
         if self.kind == "gamma":
             inside = (a - 1) * log_value - (b and b * value)
@@ -137,7 +143,7 @@ def _read(name: str, text: Any, bounds: Range) -> Prior:
 
 
 def read_named(named: Mapping[str, Any], model: Parametric) -> tuple[Prior | None, ...]:
-    """One for each parameter; None keeps its default."""
+    """Give a prior for each parameter, where None keeps its default."""
     if not isinstance(named, Mapping):
         example = {model.parameters[0]: "lognormal(0, 1)"}
         raise InputError(f"priors must map names to priors, such as {example}, not {named!r}")

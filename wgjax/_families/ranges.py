@@ -1,4 +1,8 @@
-"""The range of a parameter, and its link: a map of that range onto the real line."""
+"""Define the range of a parameter, and its link, which maps that range onto the real line.
+
+Searches, chains and intervals all work on links, so they cannot leave the range. It is pure, and
+serves both traced arrays and NumPy arrays on the host.
+"""
 
 import math
 from types import ModuleType
@@ -21,7 +25,8 @@ def _namespace(values: Numbers) -> ModuleType:
 
 
 class Range(NamedTuple):
-    """The link is the log of the distance from a single end, or the log odds between two."""
+    """This is an interval of values. The link is the log of the distance from a single end, or the
+    log odds between two."""
 
     lower: float = 0.0
     upper: float = math.inf

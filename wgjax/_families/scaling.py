@@ -1,4 +1,8 @@
-"""How a family's parameters follow a change in the unit of time, where they can."""
+"""Describe how a family's parameters follow a change in the unit of time, where they can.
+
+A family with such a `Scaling` is fitted to times divided by their geometric mean, so its results do
+not depend on the unit. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +29,8 @@ class Term(NamedTuple):
 
 
 class Scaling(NamedTuple):
-    """A rate has the term (i, -1). The lambda of H = lambda t^alpha has (i, -1, alpha, 1)."""
+    """These terms make up a change of unit. A rate has the term (i, -1). The lambda of H = lambda
+    t^alpha has (i, -1, alpha, 1)."""
 
     terms: tuple[Term, ...]
 
@@ -69,7 +74,7 @@ class Scaling(NamedTuple):
     def log_jacobian(
         self, links: Sequence[Array], log_factor: Array, ranges: Sequence[Range]
     ) -> Array:
-        """Give that of the params under `rescaled`."""
+        """Give the log Jacobian of the params under `rescaled`."""
         each = zip(ranges, links, self.rescaled(links, log_factor, ranges), strict=True)
         total = sum(bounds.log_stretch(new) - bounds.log_stretch(old) for bounds, old, new in each)
         return total + log_factor * sum(term.factor for term in self.terms if term.multiplies)

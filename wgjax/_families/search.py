@@ -1,8 +1,9 @@
-"""The likelihood of one sample as the solver sees it, free or under a constraint.
+"""Define `Search`: one sample's likelihood as the solver sees it, free or under a constraint.
 
 A search works on points, which are relative to one `Standardized` sample. `derived.search` serves
-any likelihood, and a model with working coordinates of its own brings its own as a shortcut. The
-maximum under a constraint is found here for all of them, by a stiff penalty on a curved surface.
+any likelihood, and a model with other coordinates brings another as a shortcut. The maximum under a
+constraint is found here for all of them, by a stiff quadratic penalty (Nocedal and Wright 2006,
+section 17.1) on a curved surface. It is pure JAX, and may be traced.
 """
 
 import abc
@@ -22,7 +23,7 @@ from wgjax._families.named import At, Member, Parametric
 from wgjax._families.status import Status
 from wgjax._numerics.arrays import is_double, repeated
 from wgjax._numerics.curved import Surface
-from wgjax._numerics.matrices import Symmetric, Vector, times
+from wgjax._numerics.matrices import Symmetric, Vector, matvec
 from wgjax._numerics.newton import Problem
 
 Point = Vector
@@ -33,7 +34,7 @@ Extension = Callable[[Callable[[Standardized], Problem]], Problem]
 ALL_STARTS = 1000
 
 
-class Terrain(NamedTuple):
+class SearchHints(NamedTuple):
     """This says what a model's likelihoods can look like. The defaults assume nothing.
 
     Attributes
@@ -67,7 +68,8 @@ class Terrain(NamedTuple):
 
 
 class Curvature(NamedTuple):
-    """The likelihood around a maximum. The tuples have a flag for each direction or parameter.
+    """This describes the likelihood around a maximum. The tuples have a flag for each direction or
+    parameter.
 
     Attributes
     ----------
@@ -78,7 +80,7 @@ class Curvature(NamedTuple):
     known
         These parameters can have a standard error.
     headings
-        With these, the coordinates record a limit.
+        With these, the coordinates mark a limit.
     path
         This is for a search whose steps bend to follow a ridge, as `stepped` describes.
     """
@@ -97,12 +99,13 @@ class Curvature(NamedTuple):
         there. `information` is minus the Hessian of that sum in the step."""
         if self.path:
             return self.path(step)
-        along = step if self.directions is None else times(self.directions, step)
+        along = step if self.directions is None else matvec(self.directions, step)
         return tuple(jnp.stack(point) + along), 0.0
 
 
 class Peak(NamedTuple):
-    """A sample with its free maximum, and the standard errors of the parameters' links there.
+    """This is a sample with its free maximum, and the standard errors of the parameters' links
+    there.
 
     With `is_local`, the likelihood rises higher elsewhere, and profiles must keep to this peak.
     """
@@ -114,7 +117,7 @@ class Peak(NamedTuple):
     is_local: Array
 
 
-class Outset(NamedTuple):
+class ProfileStart(NamedTuple):
     """The searches for profile intervals begin here.
 
     Attributes
@@ -135,7 +138,8 @@ class Outset(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Coordinates x without bounds, from a first x, with the `Surface` that steps should follow."""
+    """These are coordinates x without bounds, with a first x and the `Surface` that steps should
+    follow."""
 
     first: Array
     point: Callable[[Array], Point]
@@ -143,43 +147,52 @@ class Chart(NamedTuple):
 
 
 class Search(abc.ABC):
-    """A batch of starts or points runs along the first axis, with the likeliest first."""
+    """This is one sample's likelihood. A batch of starts or points runs along the first axis, with
+    the likeliest first."""
 
     def __init__(self, model: Parametric, data: Standardized) -> None:
         self.model, self.data = model, data
 
     @abc.abstractmethod
-    def coordinates(self, point: Point, headings: Vector | None = None) -> At: ...
+    def coordinates(self, point: Point, headings: Vector | None = None) -> At:
+        """Give the member that a point stands for."""
 
     @abc.abstractmethod
-    def point(self, at: At) -> Point: ...
+    def point(self, at: At) -> Point:
+        """Give the point that stands for a member."""
 
     @abc.abstractmethod
     def log_likelihood(self, point: Point, careful: bool = False) -> Array:
-        """Give that of y. A `careful` one is slower, and cannot overflow."""
+        """Give the log-likelihood of y. A `careful` one is slower, and cannot overflow."""
 
     @abc.abstractmethod
-    def starts(self) -> Start: ...
+    def starts(self) -> Start:
+        """Give the batch of starts for the free maximum."""
 
     @abc.abstractmethod
-    def start_at(self, point: Point) -> Start: ...
+    def start_at(self, point: Point) -> Start:
+        """Make a start of a point."""
 
     @abc.abstractmethod
-    def problem(self, start: Start) -> Problem: ...
+    def problem(self, start: Start) -> Problem:
+        """Set up the ascent from one start."""
 
     @abc.abstractmethod
     def further_points(self, first: Point) -> Point:
         """Give `first` and the points of a wider search."""
 
     @abc.abstractmethod
-    def chart(self, point: Point) -> Chart: ...
+    def chart(self, point: Point) -> Chart:
+        """Give coordinates without bounds around a point."""
 
     @abc.abstractmethod
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
-        """`last` is that of an `Ascent` that ended at the point, which can spare an evaluation."""
+        """Describe a maximum. `last` is that of an `Ascent` that ended at the point, which can
+        spare an evaluation."""
 
     @abc.abstractmethod
-    def outset(self, at: At, peak: Peak) -> Outset: ...
+    def profile_start(self, at: At, peak: Peak) -> ProfileStart:
+        """Say where the searches for profile intervals begin."""
 
     def is_limiting(self, count: int) -> np.ndarray:
         """Say which of its `count` starts are the ones that look for the limiting families."""
@@ -204,7 +217,7 @@ class Search(abc.ABC):
         """End an ascent once it reaches a point that may not be an estimate."""
         if not self.model.likelihood.admits:
             return problem
-        return problem._replace(admits=lambda own: self.admits(problem.result(own)))
+        return problem._replace(admits=lambda trial: self.admits(problem.result(trial)))
 
     def infinite_moment(
         self, peak: Peak, order: ArrayLike, extend: Extension | None = None
@@ -218,23 +231,25 @@ class Search(abc.ABC):
         return self.model.member(self.coordinates(point), Accuracy.SMOOTH)
 
     def held_starts(self, constraint: Constraint, near: Point) -> Start:
-        """`near` is the maximum under a constraint close to this one."""
+        """Give the starts under a constraint. `near` is the maximum under a constraint close to
+        this one."""
         points, chart = self.further_points(near), self.chart(near)
-        return points, repeated(chart.surface.gauges(chart.first), len(points[0]))
+        return points, repeated(chart.surface.ordinates(chart.first), len(points[0]))
 
     def held_problem(self, constraint: Constraint, start: Start, peak: Peak) -> Problem:
-        """The penalty lets a quantity stray by about a thousandth of its standard error, which
-        makes the deviance too small by a millionth of itself."""
+        """Set up an ascent under a constraint. The penalty lets a quantity stray by about a
+        thousandth of its standard error, which makes the deviance too small by a millionth of
+        itself."""
         data, (first, point_at, free) = self.data, self.chart(start[0])
         stiffness = (1e3 if is_double(data.y) else 50) * jnp.sqrt(data.failures)
         units = self._units(peak)
 
-        def gauges(x: Array) -> Array:
+        def ordinates(x: Array) -> Array:
             misses = constraint.misses(self.member(point_at(x)), units)
-            return jnp.concatenate([free.gauges(x), stiffness * misses])
+            return jnp.concatenate([free.ordinates(x), stiffness * misses])
 
         held = len(constraint.targets) + 1 if isinstance(constraint, Pinned) else 1
-        surface = free._replace(gauges=gauges, held=held)
+        surface = free._replace(ordinates=ordinates, held=held)
         return self.guarded(surface.problem(first, jnp.pad(start[1], (0, held)), point_at))
 
     def _units(self, peak: Peak) -> Units:

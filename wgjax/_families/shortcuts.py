@@ -1,6 +1,8 @@
-"""What a likelihood may give beyond its contract. Each shortcut has a general default.
+"""Define what a likelihood may give beyond its contract, to be quicker.
 
-The level of a life distribution at a time is log(-log S).
+Each shortcut has a general default, and a test holds it to that. The log-log of a life distribution
+at a time is log(-log S), the log of its cumulative hazard. It only defines types, and computes
+nothing.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +20,7 @@ NEAR, FAR = 3.0, 11.0
 
 
 class Moment(NamedTuple):
-    """log E[T^r], whether it is finite, and an estimate of its error.
+    """This has log E[T^r], whether it is finite, and an estimate of its error.
 
     If it is not finite, `log` is a finite stand-in that goes on growing smoothly with the weight
     of the tail, so that a search can find its way back.
@@ -30,14 +32,14 @@ class Moment(NamedTuple):
 
 
 class Line(NamedTuple):
-    """It serves a family whose log time is a location plus a scale times a log-concave variable.
+    """This serves a family whose log time is a location plus a scale times a log-concave variable.
 
     Attributes
     ----------
     links, location_and_scale
         These lead from the location and the log of the scale to the links, and back.
     from_weibull
-        This gives roughly that variable's slope and intercept in log time, from the level's.
+        This gives roughly that variable's slope and intercept in log time, from the log-log's.
     """
 
     links: Callable[[Array, Array], tuple[Array, ...]]
@@ -48,18 +50,19 @@ class Line(NamedTuple):
 class Tabulated(Protocol):
     """This is a law at given links, with the work done that serves every log time."""
 
-    def level(self, log_time: Array) -> Array: ...
+    def loglog(self, log_time: Array) -> Array: ...
 
     def survival_and_rate(self, log_time: Array) -> tuple[Array, Array]:
         """Give log S, and the log of the hazard per unit of log time."""
 
 
 class Shortcuts(NamedTuple):
-    """Closed forms, which take the links first, and what is known of a family's structure.
+    """These are closed forms, which take the links first, and what is known of a family's
+    structure.
 
     Attributes
     ----------
-    level, log_density, log_rate
+    loglog, log_density, log_rate
         These take a log time. By default they follow from log S and its derivative. The last is
         the log of the hazard per unit of log time.
     row_terms
@@ -68,13 +71,13 @@ class Shortcuts(NamedTuple):
     tabulated
         This is for a law that must first be integrated, so that many times can share that work.
     sketch
-        This is a cheap function with nearly the contours of the level. The solver steers by it, and
-        no result depends on it.
+        This is a cheap function with nearly the contours of the log-log. The solver steers by it,
+        and no result depends on it.
     inverse, guess
-        These give the log time at a level: exactly, or as a start for the default search.
+        These give the log time at a log-log: exactly, or as a start for the default search.
     adjusted
         This profiles a parameter out of the solver's steps. It gives the links, with one changed
-        so that a log time has a given level.
+        so that a log time has a given log-log.
     log_moment, exact_moments
         The first takes an order, and whether a quicker integral will do. The second says that no
         moment needs to be checked. By default moments are integrated, and then checked.
@@ -82,7 +85,7 @@ class Shortcuts(NamedTuple):
         log S is a difference of larger terms, and a row needs so many times the usual memory.
     scaling
         This says how the parameters follow a change in the unit of time.
-    reaches
+    start_distances
         These are the distances of the starts that look for its limiting families. A likelihood
         with one peak needs none, and then its own starts, if it has any, are the only ones.
     working
@@ -92,11 +95,11 @@ class Shortcuts(NamedTuple):
     line, has_pivots
         The first allows plain Newton steps. The second says that the parameters are a location,
         and perhaps a scale, of log time, so that one table calibrates every sample of a plan.
-    tangled, spare
+    unidentified, redundant
         These parameters cannot be told apart, and so many of them are too many.
     """
 
-    level: Curve | None = None
+    loglog: Curve | None = None
     log_density: Curve | None = None
     inverse: Curve | None = None
     guess: Curve | None = None
@@ -107,13 +110,13 @@ class Shortcuts(NamedTuple):
     tabulated: Callable[[Sequence[Array]], Tabulated] | None = None
     sketch: Curve | None = None
     cancels: bool = False
-    bulk: int = 1
+    memory_factor: int = 1
     scaling: Scaling | None = None
-    reaches: tuple[float, ...] = (NEAR, FAR)
+    start_distances: tuple[float, ...] = (NEAR, FAR)
     line: Line | None = None
     has_pivots: bool = False
-    tangled: tuple[str, ...] = ()
-    spare: int = 0
+    unidentified: tuple[str, ...] = ()
+    redundant: int = 0
     log_rate: Curve | None = None
     working: tuple[Change, ...] = ()
     jumps: tuple[float, ...] = ()

@@ -1,4 +1,7 @@
-"""Where a maximum lies."""
+"""Define `Status`, which says where a maximum lies, and the words for each.
+
+A compiled fit cannot raise, so it reports failure as a status too. Nothing is computed here.
+"""
 
 import enum
 from collections.abc import Mapping
@@ -6,27 +9,27 @@ from typing import SupportsInt
 
 
 class Status(enum.IntEnum):
-    """Where the maximum lies, or why there is none. JSON has the names in lower case.
+    """This says where the maximum lies, or why there is none. JSON has the names in lower case.
 
     There is a fit wherever `status < Status.NOT_CONVERGED`. Codes 1 to 3 are the
     Weibull-geometric's own edges, and the negative codes are those of every other family.
     """
 
     INTERIOR = 0
-    """A stationary point."""
+    """The maximum is a stationary point."""
     WEIBULL_BOUNDARY = 1
-    """p = 0."""
+    """The maximum lies at p = 0."""
     LOG_LOGISTIC_LIMIT = 2
-    """p = 1 and beta = 0."""
+    """The maximum lies at p = 1 and beta = 0."""
     P_FLOOR = 3
-    """The lowest p of `extended` and `eeg`."""
+    """The maximum lies at the lowest p of `extended` and `eeg`."""
     NOT_CONVERGED = 4
-    """The best point found; try `second_pass=True`."""
+    """This is only the best point found; try `second_pass=True`."""
     INVALID_SAMPLE = 5
     """No maximum exists, and the estimates are NaN."""
     # Last and negative, so that a code indexes a vector of counts in this order.
     LOCAL_MAXIMUM = -3
-    """The highest peak found, though elsewhere the likelihood climbs on above it."""
+    """This is the highest peak found, though elsewhere the likelihood climbs on above it."""
     BOUNDARY = -2
     """A parameter is on a bound that it may take."""
     LIMIT = -1

@@ -1,8 +1,10 @@
-"""Changes of coordinates that depend on the sample, for the solver and the samplers.
+"""Define the changes of coordinates that depend on the sample, for the solver and the samplers.
 
 A search moves in a point, which by default is the links. A likelihood may list changes that lead
 from the point to the links. Each is triangular: it alters a link by that link's own coordinate and
 by those of later parameters. Its `summary` is what it needs of the sample, and is computed once.
+
+It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable, Sequence
@@ -59,7 +61,8 @@ class Ceiling(NamedTuple):
     def point(
         self, links: Vector, summary: Array, origin: ArrayLike, ranges: Sequence[Range]
     ) -> Vector:
-        """A threshold above the ceiling, by more than rounding, has no point."""
+        """Give the point for some links. A threshold above the ceiling, by more than rounding, has
+        no point."""
         below = links[self.place] + origin - summary[0]
         rounding = 8 * jnp.finfo(below.dtype).eps * (1 + abs(summary[0]))
         below = jnp.where(abs(below) < rounding, -rounding, below)

@@ -1,4 +1,8 @@
-"""What a user may write for the arguments of the pure functions, or else how to write it."""
+"""Read the arguments of the public jitted functions, before `jax.jit` sees them.
+
+A whole number then serves as a key, and a list of times as a sample. Anything that cannot be read
+raises an `InputError` that says how to write it. Nothing else is touched.
+"""
 
 import functools
 import inspect
@@ -26,7 +30,7 @@ def _are_numbers(given: Any) -> bool:
 
 
 def sample_from(given: Any) -> Sample:
-    """Times alone are a complete sample, as they are to the reader."""
+    """Read a sample. Times alone are a complete sample, as they are to the reader."""
     if isinstance(given, Sample):
         return given
     if isinstance(given, np.ma.MaskedArray) or not _are_numbers(given):
@@ -60,8 +64,8 @@ def _read(name: Any, value: Any) -> Any:
 
 
 class _Reading:
-    """A jitted function, with its methods. They are the class's, since `functools.wraps` would
-    copy an instance's onto whatever wraps it, such as a `jit` of its `vmap`."""
+    """This is a jitted function, with its methods. They are the class's, since `functools.wraps`
+    would copy an instance's onto whatever wraps it, such as a `jit` of its `vmap`."""
 
     def __init__(self, jitted: Any) -> None:
         functools.update_wrapper(self, jitted, updated=())
@@ -72,8 +76,8 @@ class _Reading:
         named = {name: _read(name, value) for name, value in named.items()}
         if named.get("start") is not None:
             given = dict(zip(self._places.values(), placed, strict=False)) | named
-            own = model_for(given["sample"], given.get("model", "wg"), given.get("fixed"))
-            named["start"] = resolved(named["start"], own)[1]
+            model = model_for(given["sample"], given.get("model", "wg"), given.get("fixed"))
+            named["start"] = resolved(named["start"], model)[1]
         return self._jitted(*placed, **named)
 
     lower, trace, eval_shape, clear_cache, _cache_size = (

@@ -1,4 +1,9 @@
-"""Whether a sample's likelihood can have a maximum. It works on NumPy too, for the messages."""
+"""Decide from a sample's rows alone whether its likelihood can have a maximum.
+
+It needs a failure, and for a family with a shape a unit that outlives one. `Obstacles` lists what
+else can go wrong with intervals and late entry. These conditions are necessary, and a search may
+still end in a limit. It is pure, and serves both traced arrays and NumPy arrays on the host.
+"""
 
 from typing import NamedTuple
 
@@ -69,8 +74,9 @@ def obstacles(rows: LogSample, model: Model) -> Obstacles:
 
 
 def _determines_coefficients(rows: LogSample, model: Accelerated) -> Array:
-    """The failures must span the covariates, and no plane through them may explain every row.
-    Other ways in which intervals can lack a maximum show in the fit's curvature."""
+    """Say whether a regression can have a maximum. The failures must span the covariates, and no
+    plane through them may explain every row. Other ways in which intervals can lack a maximum show
+    in the fit's curvature."""
     rest, spans = residuals(rows, model.known)
     slack = 16 * rounding(rows.log_times)
     lower = jnp.where(rows.failed > 0, rest.log_lower_ends, -np.inf)
@@ -82,7 +88,8 @@ def _determines_coefficients(rows: LogSample, model: Accelerated) -> Array:
 
 
 def is_estimable(rows: LogSample, model: Model) -> Array:
-    """Without a unit that outlives a failure, the likelihood grows for ever with a shape."""
+    """Say whether the rows allow a maximum. Without a unit that outlives a failure, the likelihood
+    grows for ever with a shape."""
     xp, rows = namespace(rows), within(rows, *model.support[:2])
     distances = [each for each in (rows.widths, rows.leads) if each is not None]
     finite = xp.isfinite(sum(distances, rows.log_times + rows.exits))

@@ -1,4 +1,13 @@
-"""Distances between a fitted distribution and an estimate that assumes no family."""
+"""Measure the distances between a fitted distribution F and a nonparametric estimate G.
+
+For n units, these are the statistics of Kolmogorov and Smirnov, of Cramer and von Mises, and of
+Anderson and Darling (D'Agostino and Stephens 1986):
+
+    max |G - F|,   n * integral of (G - F)^2 dF,   n * integral of (G - F)^2 / (F (1 - F)) dF
+
+G is the product-limit estimate (Kaplan and Meier 1958), or any other step function. It is pure JAX,
+and may be traced.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,8 +24,8 @@ STATISTICS = ("ks", "cvm", "ad")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-class Steps(NamedTuple):
-    """An estimate of the share failed, which rises to `shares[i]` by `log_times[i]`.
+class StepFunction(NamedTuple):
+    """This is an estimate of the share failed, which rises to `shares[i]` by `log_times[i]`.
 
     Attributes
     ----------
@@ -36,29 +45,31 @@ class Steps(NamedTuple):
     skipped: Any = None
 
 
-def product_limit(rows: LogSample) -> Steps:
-    """Of plain rows in order of time."""
+def product_limit(rows: LogSample) -> StepFunction:
+    """Give the product-limit estimate, from plain rows in order of time."""
     # An empty row has no time of its own, and repeats the last one.
     log_times = lax.cummax(jnp.where(rows.exits > 0, rows.log_times, -jnp.inf))
     shares = 1 - jnp.cumprod(1 - rows.failed / at_risk(rows.exits))
-    return Steps(log_times, shares, rows.exits.sum())
+    return StepFunction(log_times, shares, rows.exits.sum())
 
 
-def _log_chances(log_times: Array, steps: Steps, life: Life) -> tuple[Array, Array]:
+def _log_chances(log_times: Array, estimate: StepFunction, life: Life) -> tuple[Array, Array]:
     """log F and log S, from the origin on."""
 
     def log_odds(x: Array) -> Array:
         inside = life.log_odds(jnp.where(x > -jnp.inf, x, life.harmless_log_time()))
         return jnp.where(x > -jnp.inf, inside, -jnp.inf)
 
-    own = log_odds(log_times)
-    log_u, log_s = -jax.nn.softplus(-own), -jax.nn.softplus(own)
-    if steps.log_origin is None:
+    odds = log_odds(log_times)
+    log_u, log_s = -jax.nn.softplus(-odds), -jax.nn.softplus(odds)
+    if estimate.log_origin is None:
         return log_u, log_s
-    log_s = jnp.minimum(log_s + jax.nn.softplus(log_odds(steps.log_origin)), 0)
-    if steps.skipped is not None:
-        reached = jax.nn.softplus(log_odds(jnp.append(steps.log_origin, steps.log_times)))
-        log_s = jnp.minimum(log_s + jnp.cumsum(jnp.where(steps.skipped, jnp.diff(reached), 0)), 0)
+    log_s = jnp.minimum(log_s + jax.nn.softplus(log_odds(estimate.log_origin)), 0)
+    if estimate.skipped is not None:
+        reached = jax.nn.softplus(log_odds(jnp.append(estimate.log_origin, estimate.log_times)))
+        log_s = jnp.minimum(
+            log_s + jnp.cumsum(jnp.where(estimate.skipped, jnp.diff(reached), 0)), 0
+        )
     return jnp.log(-jnp.expm1(log_s)), log_s
 
 
@@ -71,15 +82,17 @@ def _over_the_rises(u: tuple[Array, Array], gaps: tuple[Array, Array]) -> Array:
     return jnp.stack([terms.sum(), jnp.where(variance > 0, terms / variance, 0).sum()])
 
 
-def distances(steps: Steps, life: Life) -> Array:
-    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling.
+def distances(estimate: StepFunction, life: Life) -> Array:
+    """Give the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
     They are taken up to the last time observed, or to infinity if the estimate has reached 1,
     so for a complete sample they are the classical statistics.
     """
-    log_u, log_s = ends = _log_chances(steps.log_times, steps, life)
-    starts = ends if steps.log_starts is None else _log_chances(steps.log_starts, steps, life)
-    u, first_u, after = jnp.exp(log_u), jnp.exp(starts[0]), steps.shares
+    log_u, log_s = ends = _log_chances(estimate.log_times, estimate, life)
+    starts = (
+        ends if estimate.log_starts is None else _log_chances(estimate.log_starts, estimate, life)
+    )
+    u, first_u, after = jnp.exp(log_u), jnp.exp(starts[0]), estimate.shares
 
     def previous(values: Array) -> Array:
         return jnp.roll(values, 1).at[0].set(0)
@@ -98,6 +111,6 @@ def distances(steps: Steps, life: Life) -> Array:
         - (first_u - previous(u))
     ).sum()
     rest = jnp.where(after[-1] == 1, jnp.stack([(1 - u[-1]) ** 3 / 3, u[-1] - 1 - log_u[-1]]), 0)
-    if steps.log_starts is not None:
+    if estimate.log_starts is not None:
         rest += _over_the_rises((first_u, u), (before - first_u, after - u))
-    return jnp.append(ks, steps.units * (jnp.stack([cvm, ad]) + rest))
+    return jnp.append(ks, estimate.units * (jnp.stack([cvm, ad]) + rest))

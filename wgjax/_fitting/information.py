@@ -1,9 +1,11 @@
-"""The observed information at a maximum, by `jax.hessian`, for any likelihood.
+"""Compute the observed information at a maximum, by `jax.hessian`, for any likelihood.
 
 A search has a quicker form of it to hand: a closed one, or the Hessian of its last Newton step.
 That stands in where `jax.hessian` would cost as much as the rest of the fit, which is in a CPU's
 single kernels and on the quick path, and where it has no answer.
 `tests/fitting/test_information.py` holds the two equal.
+
+It is pure JAX, and may be traced.
 """
 
 import jax
@@ -27,6 +29,8 @@ def by_autodiff(search: Search, point: Point, around: Curvature) -> Array:
 
 
 def observed(search: Search, point: Point, around: Curvature) -> Curvature:
+    """Give the curvature `around` a maximum with the information by autodiff, where that is
+    sound."""
     if one_by_one.value:
         return around
     try:

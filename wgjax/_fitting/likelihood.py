@@ -1,4 +1,9 @@
-"""The weighted likelihood, in the user's units."""
+"""Define the public `log_likelihood`, in the user's parameters and unit of time.
+
+Each failure adds log f and each censored unit log S, with the terms of `_data.interval_terms` for
+intervals and late entry. It is pure JAX. Only arguments that are not traced are checked, by raising
+`InputError`.
+"""
 
 import dataclasses
 from typing import Any
@@ -15,7 +20,7 @@ from wgjax._numerics.arrays import require_shape
 
 
 def log_likelihood(params: Any, sample: Sample, model: Choice | None = None) -> Array:
-    """sum(failed * log f + censored * log S), without the plan's combinatorial constant.
+    """Give sum(failed * log f + censored * log S), without the plan's combinatorial constant.
 
     A failure in an interval has its probability in place of f, and a unit that entered late is
     divided by S at its entry.
@@ -24,8 +29,8 @@ def log_likelihood(params: Any, sample: Sample, model: Choice | None = None) -> 
     regression. The result is one number either way: for many parameters, use `jax.vmap`.
     """
     sample = sample_from(sample)
-    if (own := model_for(sample, model_of(params, model))) != model_of(params, model):
-        model = own
+    if (of_sample := model_for(sample, model_of(params, model))) != model_of(params, model):
+        model = of_sample
     family, at, (times,) = resolved(params, model, sample.times)
     rule = f"a parameter is a number or one value for each row, shape {times.shape}"
     require_shape(at, times.shape, rule)

@@ -1,4 +1,11 @@
-"""Maximum likelihood."""
+"""Fit a model by maximum likelihood: this defines the public `fit_mle` and `Fit`.
+
+The sample is standardised, `search` finds the highest peak from several starts, and the covariance
+is the inverse of the observed information there. `quick_path` serves a sample whose maximum is
+known to be near. The fit can be differentiated in the data, by the implicit function theorem.
+
+It is pure JAX, and may be traced. A sample without a maximum gets a status, and raises nothing.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -18,10 +25,10 @@ from wgjax._families.model import Model
 from wgjax._families.named import At, like
 from wgjax._families.search import Curvature, Point
 from wgjax._families.status import Status, status_name, tally
-from wgjax._fitting import information, nearby, search, surroundings
+from wgjax._fitting import information, quick_path, search, surroundings
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.existence import is_estimable
-from wgjax._fitting.nearby import Head, Near
+from wgjax._fitting.quick_path import KnownStart, Near
 from wgjax._numerics import climbing, printing
 from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
@@ -29,7 +36,7 @@ from wgjax._numerics.tiling import in_lockstep, tiled
 
 
 class Fit(NamedTuple):
-    """A maximum-likelihood fit.
+    """This is a maximum-likelihood fit.
 
     Attributes
     ----------
@@ -57,7 +64,7 @@ class Fit(NamedTuple):
 
     @property
     def standard_errors(self) -> Any:
-        """By the family's names; infinite where there is none."""
+        """These are by the family's names, and are infinite where there is none."""
         return like(
             self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
         )
@@ -90,7 +97,8 @@ def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Any], list[
 def _describe(
     point: Point, value: Array, around: Curvature, data: Standardized, model: Model
 ) -> Fit:
-    """If only the last pivot of the information fails, the others are given its direction."""
+    """Make a `Fit` of a maximum. If only the last pivot of the information fails, the others are
+    given its direction."""
     columns, positive = _covariance_root(around, around.varies)
     exists = around.status < Status.NOT_CONVERGED
     for is_positive, varies in zip(positive[:-1], around.varies, strict=False):
@@ -107,7 +115,7 @@ def _describe(
         slopes = zip(*(along(tuple(each)) for each in columns), strict=True)
         factor, coordinate_factor = (jnp.stack(each, axis=1) for each in slopes)
     flags = zip(positive, around.known, strict=True)
-    known = jnp.stack([exists & varies & own for varies, own in flags])
+    known = jnp.stack([exists & varies & is_known for varies, is_known in flags])
     variances = (factor**2).sum(1)  # They can leave the range of floats.
     known = (known & (variances > 0) & (variances < jnp.inf)) | ~jnp.array(model.free)
     covariance = jnp.where(
@@ -134,7 +142,8 @@ def _with_status(around: Curvature, status: Array) -> Curvature:
 
 
 def _examined(around: Curvature, point: Point, data: Standardized, model: Model) -> Curvature:
-    """A false peak has not converged, and information that is wrong gives no standard errors."""
+    """Test a maximum against the values around it. A false peak has not converged, and information
+    that is wrong gives no standard errors."""
     axes, _ = _covariance_root(around, around.varies)
     is_peak, is_informed = surroundings.examine(
         model.search(data).log_likelihood, point, axes, around.status == Status.INTERIOR
@@ -146,7 +155,8 @@ def _examined(around: Curvature, point: Point, data: Standardized, model: Model)
 
 
 def _as_rows(sample: Sample | LogSample) -> LogSample:
-    """Called inside a tile, so that no logarithms of a whole batch are held."""
+    """Give a sample in log time. It is called inside a tile, so that no logarithms of a whole batch
+    are held."""
     return sample if isinstance(sample, LogSample) else to_log_sample(sample)
 
 
@@ -155,18 +165,18 @@ def _searched(
     model: Model,
     max_steps: Array,
     second_pass: bool,
-    head: Head | None = None,
+    known_start: KnownStart | None = None,
 ) -> Fit:
-    """A negative `max_steps` marks a sample that has no maximum."""
-    ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, head)
+    """Fit by the search. A negative `max_steps` marks a sample that has no maximum."""
+    ascent, is_local = search.global_maximum(data, model, max_steps, second_pass, known_start)
     is_invalid = max_steps < 0
     if model.likelihood.admits:
         is_invalid |= ascent.value == -jnp.inf
     point, value = jax.tree.map(lambda found: jnp.where(is_invalid, jnp.nan, found), ascent[:2])
     around = model.search(data).curvature(point, ascent.last)
-    if head is None:
+    if known_start is None:
         around = information.observed(model.search(data), point, around)
-    if model.terrain.may_overflow:
+    if model.hints.may_overflow:
         around = _examined(around, point, data, model)
     status = jnp.where(ascent.converged, around.status, Status.NOT_CONVERGED)
     status = jnp.where(is_local, Status.LOCAL_MAXIMUM, status)
@@ -180,7 +190,7 @@ def solve(
     max_steps: int = climbing.MAX_STEPS,
     second_pass: bool = False,
 ) -> Fit:
-    """The fit itself, without rules for batches and derivatives."""
+    """Fit one sample, without the rules for batches and derivatives."""
     rows = _as_rows(sample)
     steps = jnp.where(is_estimable(rows, model), max_steps, -1)
     return _searched(model.standardize(rows), model, steps, second_pass)
@@ -189,9 +199,11 @@ def solve(
 def solve_from(item: tuple[LogSample, At], *, model: Model) -> Fit:
     """Climb from some coordinates to the nearest maximum, wherever they lie."""
     data = model.standardize(item[0])
-    head = nearby.head_of(model.search(data), Near(item[1], np.zeros(nearby.GROUPS, bool)))
+    known_start = quick_path.known_start_of(
+        model.search(data), Near(item[1], np.zeros(quick_path.GROUPS, bool))
+    )
     steps = jnp.where(is_estimable(item[0], model), climbing.MAX_STEPS, -1)
-    return _searched(data, model, steps, False, head._replace(is_trusted=True))
+    return _searched(data, model, steps, False, known_start._replace(is_trusted=True))
 
 
 def solve_near(
@@ -204,12 +216,14 @@ def solve_near(
     """Fit by the quick path, and say whether that fell back on the search."""
     rows = _as_rows(sample)
     data, steps = model.standardize(rows), jnp.where(is_estimable(rows, model), max_steps, -1)
-    head = nearby.head_of(own := model.search(data), near)
-    if isinstance(model, Accelerated) or not model.terrain.may_overflow:  # Its steps are as cheap.
-        return _searched(data, model, steps, second_pass, head), head.tried.any()
-    ascent, around, is_settled = nearby.plain_ascent(own, head, steps)
+    known_start = quick_path.known_start_of(of_sample := model.search(data), near)
+    if isinstance(model, Accelerated) or not model.hints.may_overflow:  # Its steps are as cheap.
+        return _searched(data, model, steps, second_pass, known_start), known_start.tried.any()
+    ascent, around, is_settled = quick_path.plain_ascent(of_sample, known_start, steps)
     quick = _describe(ascent.point, ascent.value, around, data, model)
-    onward = head._replace(point=select(ascent.value > -jnp.inf, ascent.point, head.point))
+    onward = known_start._replace(
+        point=select(ascent.value > -jnp.inf, ascent.point, known_start.point)
+    )
     if in_lockstep():  # A search of no steps is never in its loop.
         steps = jnp.where(is_settled, 0, steps)
         fit = select(is_settled, quick, _searched(data, model, steps, second_pass, onward))
@@ -234,7 +248,8 @@ def _fit(
 def _implicit_derivative(
     model: Model, max_steps: int, second_pass: bool, primals: Any, tangents: Any
 ) -> tuple[Fit, Fit]:
-    """The score stays zero as the data move; a parameter on an edge stays there.
+    """Differentiate a fit in the data. The score stays zero as they move, and a parameter on an
+    edge stays there.
 
     Higher derivatives differentiate this rule, so nothing in it may be held constant.
     """
@@ -276,7 +291,8 @@ def fit_mle(
     max_steps: int = climbing.MAX_STEPS,
     fixed: Fixing = None,
 ) -> Fit:
-    """The global maximum of the likelihood. It needs no starting values and never raises on data.
+    """Find the global maximum of the likelihood. It needs no starting values and never raises on
+    data.
 
     Parameters
     ----------

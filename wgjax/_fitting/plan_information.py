@@ -1,9 +1,14 @@
-"""A plan's expected information and duration, by quadrature.
+"""Compute a plan's expected Fisher information and duration, by quadrature.
+
+A sample's information is the expected sum over its failures of s s', where s is the gradient of the
+log hazard (Efron and Johnstone 1990; Zheng and Park 2004).
 
 Had the withdrawn groups been left running, the n groups would fail as ordinary order statistics,
 and the plan observes a random m of those. So an expectation under any plan is a mixture of n
 integrals that are computed once, with weights from a recursion over positive terms. Which of them
 are observed does not depend on their times, so a deadline only cuts each integral short.
+
+It is pure JAX, and may be traced.
 """
 
 from typing import Any, NamedTuple
@@ -54,8 +59,8 @@ def information_of_a_failure(
 def order_expectations(
     at: At, k: Array, stop_by: Array | None = None, *, n: int, model: Model
 ) -> tuple[Array, Array, Array]:
-    """For each of the n order statistics t: E[s s'] over t <= `stop_by`, E[min(t, stop_by)], and
-    the chance that t <= `stop_by`.
+    """Give, for each of the n order statistics t: E[s s'] over t <= `stop_by`, E[min(t, stop_by)],
+    and the chance that t <= `stop_by`.
 
     s is a gradient of the log hazard in the coordinates, where heavy censoring leaves it less
     collinear than in the params. A sample's information sums E[s s'] over its failures.
@@ -161,7 +166,7 @@ def rank_weights(removals: Array, *, n: int) -> Array:
 def plan_expectations(
     removals: Array, information: Array, times: Array, chances: Array
 ) -> Expectations:
-    """One plan's, from `order_expectations`."""
+    """Give one plan's expectations, from those of `order_expectations`."""
     is_observed, is_last = rank_weights(removals, n=len(times))
     error = abs(abs(is_observed).sum() / len(removals) - 1) + abs(abs(is_last).sum() - 1)
     return Expectations(

@@ -1,4 +1,9 @@
-"""The global search: Newton ascents from each of a family's starts, and L-BFGS if they fail."""
+"""Find the global maximum, by Newton ascents from each of a family's starts.
+
+The highest ascent wins, and a near tie goes to one that has converged. If the best has not, a
+second pass runs L-BFGS from more starts and polishes each result by Newton's method. No finite set
+of starts can prove that a maximum is global. It is pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +14,7 @@ from wgjax._data.standardized import Standardized
 from wgjax._families.model import Model
 from wgjax._families.search import Point, Search
 from wgjax._families.status import Status
-from wgjax._fitting.nearby import Head, starts_after
+from wgjax._fitting.quick_path import KnownStart, starts_after
 from wgjax._numerics import climbing, lbfgs, newton
 from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.climbing import Ascent
@@ -39,7 +44,8 @@ def lbfgs_ascent(search: Search, start: Point, needed: ArrayLike = True) -> Asce
 
 
 def _second_pass(search: Search, best: Point, needed: Array) -> Ascent:
-    """Under `vmap`, a sample for which it is not `needed` costs no steps."""
+    """Run L-BFGS and then Newton's method from many points. Under `vmap`, a sample for which it is
+    not `needed` costs no steps."""
 
     def from_point(start: Point) -> Ascent:
         found = lbfgs_ascent(search, start, needed)
@@ -69,20 +75,20 @@ def global_maximum(
     model: Model,
     max_steps: Array,
     second_pass: bool,
-    head: Head | None = None,
+    known_start: KnownStart | None = None,
 ) -> tuple[Ascent, ArrayLike]:
     """Give the best ascent, and whether it is only the best that converged.
 
     Many families can put a spike on one failure, and then the likelihood has no upper bound. The
     estimate of use is the highest peak, not the last point of an ascent that never ends.
 
-    A negative `max_steps` marks a sample that has no maximum. Without a `head`, every start is
-    tried.
+    A negative `max_steps` marks a sample that has no maximum. Without a `known_start`, every start
+    is tried.
     """
-    search, preference = model.search(data), model.terrain.preference
-    starts, haste = starts_after(search, head) if head else (search.starts(), None)
+    search, preference = model.search(data), model.hints.preference
+    starts, pruning = starts_after(search, known_start) if known_start else (search.starts(), None)
     ascents = climbing.maximize_in_turn(
-        search.problem, starts, len(model.free), data.failures, max_steps, haste
+        search.problem, starts, len(model.free), data.failures, max_steps, pruning
     )
     ascents = ascents._replace(last=None) if second_pass else ascents
     ascents = _regular_if_any(ascents, search)
@@ -97,7 +103,7 @@ def global_maximum(
         higher = other.value > best.value - jnp.where(other.converged, 1e-4, 0)
         best = select(needed & higher, other, best)
         ascents = jax.tree.map(lambda *both: jnp.concatenate(both), ascents, more)
-    if Status.LOCAL_MAXIMUM not in model.terrain.statuses:
+    if Status.LOCAL_MAXIMUM not in model.hints.statuses:
         return best, False
     # An ascent that began and ended far out may have converged on any plateau, so it loses a tie.
     is_moderate = search.is_moderate(ascents.point)

@@ -1,4 +1,12 @@
-"""New samples: under a plan, without a sort (Balakrishnan and Sandhu 1995), or by new weights."""
+"""Simulate samples under a plan, or give a sample new random weights.
+
+Under a plan with g_j units on test before the j-th failure, -log S at the i-th failure is the sum
+over j <= i of E_j / g_j, for standard exponentials E_j (Balakrishnan and Sandhu 1995). So a sample
+needs no sort. `_data.plans.rules` runs the plans with time limits. The random weights are Dirichlet
+(Rubin 1981; Xu and others 2020).
+
+It is pure JAX. Only arguments that are not traced are checked, by raising `InputError`.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -38,7 +46,8 @@ _OUTCOMES = 2**31  # This part of a key is beyond those of the levels.
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Levels:
-    """A test at each level of the covariates. Its samples are padded to `rows`, with `used`."""
+    """This is a test at each level of the covariates. Its samples are padded to `rows`, with
+    `used`."""
 
     designs: tuple[LogSample | Rule, ...]
     covariates: Any  # a row for each level
@@ -89,11 +98,11 @@ def _hazards(key: Array, like: LogSample) -> Array:
 
 def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSample:
     def at_one_level(index: int, like: LogSample | Rule) -> LogSample:
-        own, covariates = jax.random.fold_in(key, index), levels.covariates[index]
+        level_key, covariates = jax.random.fold_in(key, index), levels.covariates[index]
         if isinstance(like, LogSample):  # Its times wait, so that all need one inverse.
-            rows = like._replace(log_times=_hazards(own, like))
+            rows = like._replace(log_times=_hazards(level_key, like))
         else:
-            rows = _under_a_rule(own, model.life(at, {"covariates": covariates}), like)
+            rows = _under_a_rule(level_key, model.life(at, {"covariates": covariates}), like)
         widths = 0 * rows.exits if rows.widths is None and groups else rows.widths
         columns = tuple(jnp.where(rows.exits > 0, x, 0) for x in covariates)
         return LogSample(*rows[:3]).with_columns(widths=widths, covariates=columns)
@@ -105,8 +114,10 @@ def _level_by_level(key: Array, at: At, levels: Levels, model: Model) -> LogSamp
     rows = jax.tree.map(lambda *each: jnp.concatenate(each), *parts)
     fixed = [isinstance(like, LogSample) for like in levels.designs]
     if (waiting := np.repeat(fixed, [part.exits.size for part in parts])).any():
-        hazards, own = jnp.where(waiting, rows.log_times, 1), model.life(at, rows.columns)
-        rows = rows._replace(log_times=jnp.where(waiting, own.log_time_by(hazards), rows.log_times))
+        hazards, life = jnp.where(waiting, rows.log_times, 1), model.life(at, rows.columns)
+        rows = rows._replace(
+            log_times=jnp.where(waiting, life.log_time_by(hazards), rows.log_times)
+        )
     rows = jax.tree.map(lambda column: jnp.pad(column, (0, levels.rows - len(waiting))), rows)
     return rows._replace(used=levels.used, group=jnp.asarray(groups[0]) if groups else None)
 
@@ -131,7 +142,8 @@ def with_outcomes(key: Array, at: At, rows: LogSample, model: Model) -> LogSampl
 
 
 def _gammas(key: Array, shapes: Array) -> Array:
-    """A draw is 0 for a shape of 0. Most are 0 or 1, and need none of JAX's rejection sampling."""
+    """Draw gamma variables. A draw is 0 for a shape of 0. Most are 0 or 1, and need none of JAX's
+    rejection sampling."""
     quick, slow = jax.random.split(key)
     simple = jnp.where(shapes > 0, exponentials(quick, shapes), 0)
 
@@ -158,7 +170,7 @@ def reweighted(key: Array, rows: LogSample) -> LogSample:
 
 
 def levels_of(plans: Sequence[Plan], covariates: Any, dtype: Any) -> Levels:
-    """`covariates` has a row for each plan."""
+    """Give the design with a plan at each level. `covariates` has a row for each plan."""
     designs = tuple(
         rows_of_plan((plan.k * (plan.removals + 1)).astype(dtype))
         if is_fixed(plan)
@@ -186,7 +198,8 @@ def rows_in(design: Design) -> int:
 
 
 def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
-    """Keep the rule's own times, to the last digit. Rows after the end have the end's time."""
+    """Simulate a test in the user's unit of time. It keeps the rule's times to the last digit, and
+    the rows after the end have the end's time."""
     limits = jnp.asarray(rule.times)
     events = rule.run(key, life.hazard_by(limits))
     times = limits[jnp.maximum(events.stages, 0)]
@@ -210,7 +223,7 @@ def simulate_binomial(
 def simulate(
     key: Any, params: Any, plan: Any, model: Choice | None = None, *, steps: object = None
 ) -> Sample:
-    """One life test run under `plan`, differentiable in `params`. For many, use `jax.vmap`.
+    """Simulate one life test under `plan`, differentiably in `params`. For many, use `jax.vmap`.
 
     If the plan has time limits, the sample has rows for the most failures that it allows, and
     those that this test did not need are padding.

@@ -1,7 +1,10 @@
-"""Testing a maximum against the likelihood's own values around it.
+"""Test a maximum, and its information, against the likelihood's values around it.
 
 Newton's method trusts derivatives. Where a family's arithmetic overflows, those can vanish on a
 slope, or be finite and wrong, while the values are still sound or are plainly not numbers.
+
+So the log-likelihood is evaluated a short way to either side along each axis of the covariance,
+where it must fall as the information says. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""What every interval must satisfy: it holds its estimate, and its ends are in the right order."""
+"""Check that each interval holds its estimate, and that the ends of related intervals are in order.
+
+The ends for quantiles must rise with the probability, and those for survival must fall with time.
+It runs on the host, and has no side effects.
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ from wgjax._quantities.vector import Interval, Quantities, interval
 
 
 def _slack(values: Numbers) -> float:
-    """A search finds an end only to about this share of itself."""
+    """Give the share of itself to which a search finds an end."""
     return 1e-4 if values.dtype == np.float64 else 1e-2
 
 
@@ -35,8 +39,9 @@ def _rising_runs(quantities: Quantities) -> list[np.ndarray]:
 
 
 def in_order(found: Interval, quantities: Quantities) -> Interval:
-    """Widened until the ends for quantiles rise with the probability, and those for survival fall
-    with time. Widening cannot lower the coverage. The last axis is over the quantities."""
+    """Widen the intervals until the ends for quantiles rise with the probability, and those for
+    survival fall with time. Widening cannot lower the coverage. The last axis is over the
+    quantities."""
     lower, upper = np.array(found.lower), np.array(found.upper)
     for run in _rising_runs(quantities):
         lower[..., run[::-1]] = np.fmin.accumulate(lower[..., run[::-1]], -1)

@@ -1,4 +1,9 @@
-"""Critical values of the likelihood-ratio test."""
+"""Hold the critical values of the likelihood-ratio test, against which a deviance is compared.
+
+The profile interval takes a quantile of chi-squared (Wilks 1938). A calibrated one takes simulated
+values, which may differ between the two ends and change with the value under test. It is pure, and
+serves both traced arrays and NumPy arrays on the host.
+"""
 
 import statistics
 from typing import NamedTuple
@@ -12,7 +17,7 @@ _LEAST = 1e-4  # The search for an end cannot tell a smaller deviance from none.
 
 
 class Cutoff(NamedTuple):
-    """A critical value that is piecewise linear in the quantity's link.
+    """This is a critical value that is piecewise linear in the quantity's link.
 
     The lower and the upper end each have their own. An infinite one accepts everything, and a
     negative one puts the end on the far side of the estimate, where the deviance has that size.
@@ -23,7 +28,8 @@ class Cutoff(NamedTuple):
 
     @classmethod
     def constant(cls, values: Numbers) -> "Cutoff":
-        """`values` ends in axes for the two ends and the quantities."""
+        """Make cutoffs that do not change with the link. `values` ends in axes for the two ends and
+        the quantities."""
         return cls(namespace(values).zeros_like(values)[..., None], values[..., None])  # type: ignore[arg-type]
 
     def at(self, link: Array) -> Array:
@@ -42,7 +48,7 @@ def signed_square(roots: np.ndarray) -> np.ndarray:
 
 
 def chi_squared(level: float, degrees: int = 1) -> float:
-    """Its quantile."""
+    """Give the quantile of the chi-squared distribution at this level."""
     if degrees == 1:
         return statistics.NormalDist().inv_cdf((1 - level) / 2) ** 2
     from scipy.special import chdtri  # Slow to import.

@@ -1,4 +1,10 @@
-"""Statistics behind the joint regions: a point is inside where its statistic is small enough."""
+"""Compute the statistics behind the joint regions of two or more parameters.
+
+A likelihood-ratio region holds the points whose deviance is small enough. A highest-density region
+holds those where the posterior density exceeds its quantile among the draws (Hyndman 1996); for a
+pair among more parameters, that density is a smoothed histogram. The functions are pure, and all
+but `holding` may be traced.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -53,7 +59,8 @@ def log_posterior_at(
 
 
 class PairDensity(NamedTuple):
-    """A smoothed histogram of two parameters' draws, with the height that encloses `level`."""
+    """This is a smoothed histogram of two parameters' draws, with the height that encloses
+    `level`."""
 
     corner: Array
     cell: Array

@@ -1,7 +1,10 @@
-"""A table of critical values for the likelihood-ratio test.
+"""Turn a table of simulated critical values into each quantity's cutoffs.
 
-Where a family gives `null_laws`, the statistic for a parameter or a quantile has a law that depends
-only on the plan and on at most one parameter, the nuisance. One table serves every sample.
+Where log time has a location and a scale, the likelihood ratio for a parameter or a quantile is a
+pivot under a plan without time limits: its distribution depends on the plan alone (Lawless 2003,
+chapter 5). So one table serves every sample. The Weibull-geometric is such a family for each p, and
+its table has a row for each of a grid of that nuisance parameter. `_tasks.calibration.tabulation`
+simulates the table. It runs on the host, and has no side effects.
 """
 
 import math
@@ -19,8 +22,8 @@ _AROUND_THE_FAILURES = (-14, -7, -3.5, -2, -1, 0, 1, 2.5, 5)  # in the log of th
 
 
 class Table(NamedTuple):
-    """`critical` has axes for the two ends, for the `grid` of the nuisance's link, and for the
-    parameters and then the quantiles at these log `odds`."""
+    """This is a table of critical values. `critical` has axes for the two ends, for the `grid` of
+    the nuisance's link, and for the parameters and then the quantiles at these log `odds`."""
 
     grid: np.ndarray
     odds: np.ndarray
@@ -30,7 +33,8 @@ class Table(NamedTuple):
 
 
 def table_odds(quantities: Quantities, failed: float | None) -> np.ndarray:
-    """S(t) = s is the claim that quantile 1 - s is t, so survival needs a grid of quantiles.
+    """Give the log odds of the quantiles to tabulate. S(t) = s is the claim that quantile 1 - s is
+    t, so survival needs a grid of quantiles.
 
     The signed root is skewed one way before the failures and the other way after them. So a table
     of it also follows `failed`, the share of the units that fail, however small that is.
@@ -54,14 +58,14 @@ def _with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cuto
     knots, values = (np.repeat(each, size, -1) for each in Cutoff.constant(plain))
 
     def set_curve(place: tuple, *columns: np.ndarray) -> None:
-        for whole, own in zip((knots, values), columns, strict=True):
-            whole[place] = np.pad(own, (0, size - len(own)), "edge")
+        for whole, column in zip((knots, values), columns, strict=True):
+            whole[place] = np.pad(column, (0, size - len(column)), "edge")
 
     values[..., :count, :] = worst[:, :count, None]
     for end in range(2):
         if len(table.odds):
-            own = np.interp(quantities.arguments(Quantile), table.odds, worst[end, count:])
-            values[:, end, quantities.are(Quantile)] = own[:, None]
+            at_quantiles = np.interp(quantities.arguments(Quantile), table.odds, worst[end, count:])
+            values[:, end, quantities.are(Quantile)] = at_quantiles[:, None]
             # Survival is high where the quantile is, and its link is minus the log odds.
             set_curve(
                 np.s_[:, end, quantities.are(Survival)], -table.odds[::-1], worst[end, count:][::-1]
@@ -77,7 +81,7 @@ def _with_table(plain: np.ndarray, table: Table, quantities: Quantities) -> Cuto
 def with_tables(
     plain: np.ndarray, tables: list[tuple[Table | None, int]], quantities: Quantities
 ) -> Cutoff:
-    """Do that for runs of samples, each of which has its own table, if any, and a length."""
+    """Give the cutoffs for runs of samples, each of which has a table, or None, and a length."""
     runs = np.split(plain, np.cumsum([count for _, count in tables])[:-1])
     parts = [
         _with_table(run, table, quantities) if table else Cutoff.constant(run)

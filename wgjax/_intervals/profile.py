@@ -1,6 +1,10 @@
-"""Intervals from inverting the likelihood-ratio test, with any critical values.
+"""Find intervals by inverting the likelihood-ratio test, with any critical values.
 
-`_tasks.ratio_tests` follows the same rays for a batch of samples, a step at a time.
+The deviance of a value is twice the log-likelihood that is lost when the quantity is held there.
+The interval has the values whose deviance is at most the critical value (Meeker and Escobar 1995).
+This module sets up the search for each end, which `end_search` carries out, and defines the public
+`profile_intervals`. `_tasks.ratio_tests` runs the same searches for a batch, a step at a time. It
+is pure JAX, and may be traced.
 """
 
 import functools
@@ -17,13 +21,13 @@ from wgjax._families.choices import Choice
 from wgjax._families.constraints import Constraint
 from wgjax._families.lookup import Fixing, model_for
 from wgjax._families.model import Model
-from wgjax._families.search import Outset, Peak
+from wgjax._families.search import Peak, ProfileStart
 from wgjax._families.status import Status
 from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import Fit, fit_rows
-from wgjax._intervals import ratio, rays, wald
+from wgjax._intervals import end_search, ratio, wald
 from wgjax._intervals.cutoffs import Cutoff
-from wgjax._intervals.rays import Ray
+from wgjax._intervals.end_search import EndProblem
 from wgjax._numerics.arrays import namespace
 from wgjax._numerics.tiling import tiled
 from wgjax._quantities.usual import Mean
@@ -35,7 +39,7 @@ _FAR = 750.0  # Its exponential is infinite in floats.
 class Beginning(NamedTuple):
     """The searches need this of a sample. It has the least deviance of an infinite mean."""
 
-    outset: Outset
+    profile_start: ProfileStart
     infinite_mean: Array
     center: Array
     failures: Array
@@ -47,28 +51,29 @@ def beginning_of(fit: Fit, peak: Peak, model: Model) -> Beginning:
     least, _ = search.infinite_moment(peak, 1) or (jnp.full_like(peak.value, jnp.inf), None)
     is_sound = (fit.status < Status.NOT_CONVERGED) & data.resolves_ratios
     return Beginning(
-        search.outset(fit.coordinates, peak), least, data.center, data.failures, is_sound
+        search.profile_start(fit.coordinates, peak), least, data.center, data.failures, is_sound
     )
 
 
-def rays_from(
+def end_problems(
     beginning: Beginning,
     found: wald.Evaluated,
     inside: Array,
     quantities: Quantities,
     cutoffs: Cutoff,
-) -> Ray:
-    """The results end in axes for the two ends and the quantities, as `cutoffs` does.
+) -> EndProblem:
+    """Set up the search for each end. The results end in axes for the two ends and the quantities,
+    as `cutoffs` does.
 
-    `found` has the quantities at the fit, and `inside` their links at `Outset.inside`.
+    `found` has the quantities at the fit, and `inside` their links at `ProfileStart.inside`.
     """
-    xp, dtype, outset = namespace(found), found.links.dtype, beginning.outset
+    xp, dtype, profile_start = namespace(found), found.links.dtype, beginning.profile_start
     links, errors, inside = (x[..., None, :] for x in (found.links, found.link_errors, inside))
     time_spread, infinite_mean, center, failures = (
-        x[..., None, None] for x in (outset.time_spread, *beginning[1:4])
+        x[..., None, None] for x in (profile_start.time_spread, *beginning[1:4])
     )
-    others = [(0, 0)] * outset.headings.ndim + [(0, len(quantities) - quantities.parameters)]
-    least_strides, headings = (xp.pad(x[..., None, :], others) for x in outset[2:])
+    others = [(0, 0)] * profile_start.headings.ndim + [(0, len(quantities) - quantities.parameters)]
+    least_strides, headings = (xp.pad(x[..., None, :], others) for x in profile_start[2:])
 
     origins = xp.where(xp.isfinite(links), links, inside)
     assumed = xp.isinf(origins) & quantities.where(lambda x: x.is_time)
@@ -79,7 +84,7 @@ def rays_from(
     is_real, has_error = quantities.where(lambda x: not x.scale.bounds.ends), errors < np.inf
     is_open_ended = rough == np.inf
     sizes = xp.where(is_real & is_open_ended & (origins != 0), abs(origins), 1)
-    cautious = is_open_ended | quantities.model.terrain.levels_off
+    cautious = is_open_ended | quantities.model.hints.levels_off
     units = xp.where(has_error & cautious, xp.maximum(errors / 30, 1), 1)
     scales = xp.minimum(errors, 3 * units * rough / xp.sqrt(failures))
     scales = xp.where(scales < np.inf, scales, 3 * sizes / xp.sqrt(failures))
@@ -117,7 +122,7 @@ def rays_from(
         np.where(is_real, np.inf, _FAR).astype(dtype),
         miss_units,
     )
-    return Ray._make([*(xp.broadcast_to(x, strides.shape) for x in columns), cutoffs])
+    return EndProblem._make([*(xp.broadcast_to(x, strides.shape) for x in columns), cutoffs])
 
 
 def between(ends: Array, found: Array, beginning: Beginning, quantities: Quantities) -> Interval:
@@ -126,14 +131,16 @@ def between(ends: Array, found: Array, beginning: Beginning, quantities: Quantit
     return interval(values.min(-2), values.max(-2), available)
 
 
-def _find_end(ray: Ray, held: Constraint, peak: Peak, model: Model) -> tuple[Array, Array]:
-    def iterate(state: rays.Bracket) -> rays.Bracket:
-        own = held.at(rays.trial_link(ray, state), ray.miss_unit)
-        lost, ascent = ratio.deviance(own, peak, state.near, model)
-        return rays.narrowed(ray, state, lost, ascent.converged, ascent.point)
+def _find_end(
+    problem: EndProblem, held: Constraint, peak: Peak, model: Model
+) -> tuple[Array, Array]:
+    def iterate(state: end_search.Bracket) -> end_search.Bracket:
+        trial = held.at(end_search.trial_link(problem, state), problem.miss_unit)
+        deviance, ascent = ratio.deviance(trial, peak, state.near, model)
+        return end_search.narrowed(problem, state, deviance, ascent.converged, ascent.point)
 
-    first = rays.first_bracket(ray, peak.point)
-    return rays.end_of(ray, lax.while_loop(rays.is_open, iterate, first))
+    first = end_search.first_bracket(problem, peak.point)
+    return end_search.end_of(problem, lax.while_loop(end_search.is_open, iterate, first))
 
 
 @reads_arguments
@@ -142,20 +149,22 @@ def profile_intervals(
     sample: Sample, model: Choice = "wg", *, level: float = 0.95, fixed: Fixing = None
 ) -> Any:
     """Give each parameter a profile-likelihood `Interval`, with chi-squared critical values."""
-    rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
-    fit, quantities, dtype = fit_rows(rows, own), Quantities.of(own), rows.exits.dtype
-    peak, size = ratio.peak_of(rows, fit, own), len(quantities)
-    beginning = beginning_of(fit, peak, own)
+    rows, fitted = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
+    fit, quantities, dtype = fit_rows(rows, fitted), Quantities.of(fitted), rows.exits.dtype
+    peak, size = ratio.peak_of(rows, fit, fitted), len(quantities)
+    beginning = beginning_of(fit, peak, fitted)
     critical = jnp.where(
         quantities.estimated, wald.normal_quantile(level, peak.value) ** 2, jnp.inf
     )
-    inside = quantities.links(own.member(beginning.outset.inside))
+    inside = quantities.links(fitted.member(beginning.profile_start.inside))
     cutoffs = Cutoff.constant(jnp.broadcast_to(critical, (2, size)))
-    searches = rays_from(beginning, wald.evaluate(fit, quantities), inside, quantities, cutoffs)
+    searches = end_problems(beginning, wald.evaluate(fit, quantities), inside, quantities, cutoffs)
     held = jax.tree.map(
         lambda *each: np.stack(each).astype(bool if each[0].dtype == bool else dtype),
         *(each.constraint(size) for each in quantities.items),
     )
-    find = jax.vmap(tiled(functools.partial(_find_end, model=own), rows.exits.size), (0, 0, None))
+    find = jax.vmap(
+        tiled(functools.partial(_find_end, model=fitted), rows.exits.size), (0, 0, None)
+    )
     ends, found = jax.vmap(find, (0, None, None))(searches, held, peak)
-    return by_parameter(between(ends, found & quantities.estimated, beginning, quantities), own)
+    return by_parameter(between(ends, found & quantities.estimated, beginning, quantities), fitted)

@@ -1,4 +1,9 @@
-"""The likelihood-ratio statistic, or deviance: twice the log-likelihood lost to a constraint."""
+"""Compute the likelihood-ratio statistic, or deviance, of a constraint.
+
+It is 2 (L - L0), where L is the highest log-likelihood, and L0 the highest among the members that
+meet the constraint. Where the fit is only a local maximum, an ascent that passes it is not counted.
+It is pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +13,7 @@ from jax.typing import ArrayLike
 from wgjax._data.log_sample import LogSample
 from wgjax._families.constraints import Constraint, Equals
 from wgjax._families.model import Model
-from wgjax._families.search import ALL_STARTS, Peak, Point, Terrain
+from wgjax._families.search import ALL_STARTS, Peak, Point, SearchHints
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.search import among, best_of
@@ -27,7 +32,7 @@ def peak_of(rows: LogSample, fit: Fit, model: Model) -> Peak:
 def deviance(
     held: Constraint, peak: Peak, near: Point, model: Model, most: ArrayLike = ALL_STARTS
 ) -> tuple[Array, climbing.Ascent]:
-    """Give it with the ascent that found it, from the first `most` starts."""
+    """Give the deviance, and the ascent that found it from the first `most` starts."""
     search = model.search(peak.data)
     starts = search.held_starts(held, near)
     ascents = climbing.maximize_in_turn(
@@ -38,6 +43,6 @@ def deviance(
         jnp.where(jnp.arange(len(jax.tree.leaves(starts)[0])) < most, climbing.MAX_STEPS, 0),
     )
     regular = ascents.converged & (ascents.value < peak.value + 1e-3)
-    terrain = Terrain() if isinstance(held, Equals) else model.terrain
-    best = best_of(among(ascents, regular | ~peak.is_local), terrain.preference)
+    hints = SearchHints() if isinstance(held, Equals) else model.hints
+    best = best_of(among(ascents, regular | ~peak.is_local), hints.preference)
     return jnp.maximum(2 * (peak.value - best.value), 0), best

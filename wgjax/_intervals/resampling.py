@@ -1,4 +1,10 @@
-"""The bootstrap: parametric under a plan, and by fractional random weights without one."""
+"""Give the bootstrap's intervals: this defines the public `bootstrap`.
+
+A sample with a plan is simulated from its fit, and any other gets random weights (Xu and others
+2020). The percentile interval takes quantiles of the refitted values (Efron and Tibshirani 1993).
+The bootstrap-t takes quantiles t of (refit - estimate) / the refit's standard error, and its ends
+are estimate - t * standard error (Hall 1988). It is pure JAX, and may be traced.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -18,7 +24,7 @@ from wgjax._fitting.arguments import reads_arguments
 from wgjax._fitting.mle import fit_rows
 from wgjax._fitting.simulation import design_of
 from wgjax._intervals import wald
-from wgjax._intervals.steps import Refits, Steps
+from wgjax._intervals.runner import Refits, Runner
 from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import namespace
 from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
@@ -27,7 +33,7 @@ T_FORMS = ("hall", "printed")
 
 
 class Bootstrap(NamedTuple):
-    """A bootstrap's results; the first six fields hold one entry a parameter.
+    """These are a bootstrap's results. The first six fields hold one entry a parameter.
 
     Attributes
     ----------
@@ -67,30 +73,32 @@ class Bootstrap(NamedTuple):
 
 
 def _studentized(
-    own: wald.Evaluated, estimates: Array, errors: Array, level: ArrayLike, t_form: str
+    observed: wald.Evaluated, estimates: Array, errors: Array, level: ArrayLike, t_form: str
 ) -> tuple[Array, Array, Array]:
     xp, usable = namespace(estimates), errors < np.inf
-    pivots = xp.where(usable, (estimates - own.estimates) / xp.where(errors > 0, errors, 1), np.inf)
+    pivots = xp.where(
+        usable, (estimates - observed.estimates) / xp.where(errors > 0, errors, 1), np.inf
+    )
     low, high, enough = order_statistics.central_ends(
         order_statistics.sort(pivots.T), usable.sum(0), level
     )
     low, high = (-high, -low) if t_form == "hall" else (low, high)
     return (
-        own.estimates + own.errors * low,
-        own.estimates + own.errors * high,
-        enough & (own.errors < np.inf),
+        observed.estimates + observed.errors * low,
+        observed.estimates + observed.errors * high,
+        enough & (observed.errors < np.inf),
     )
 
 
 @np.errstate(all="ignore")
 def summarise(
-    own: wald.Evaluated,
+    observed: wald.Evaluated,
     refits: Refits,
     quantities: Quantities,
     level: ArrayLike,
     t_form: str,
 ) -> Bootstrap:
-    """Summarise what `Steps.refits` gives, with a last axis over the quantities. A replicate in
+    """Summarise what `Runner.refits` gives, with a last axis over the quantities. A replicate in
     which a quantity is undefined counts in both tails of its percentile interval."""
     ((values, estimates, errors), status, _), xp = refits, namespace(refits)
     valid = (status != Status.INVALID_SAMPLE)[:, None]
@@ -101,13 +109,13 @@ def summarise(
     return Bootstrap(
         replicates=values,
         mean=mean,
-        bias=mean - own.values,
+        bias=mean - observed.values,
         percentile=interval(*percentile),
         studentized=wald.from_wald_scale(
-            *_studentized(own, estimates, errors, level, t_form), quantities
+            *_studentized(observed, estimates, errors, level, t_form), quantities
         ),
         without_standard_error=(~xp.isfinite(errors)).sum(0),
-        status_counts=(status[:, None] == np.array([quantities.model.terrain.statuses])).sum(0),
+        status_counts=(status[:, None] == np.array([quantities.model.hints.statuses])).sum(0),
     )
 
 
@@ -146,10 +154,10 @@ def bootstrap(
         raise unknown_name("t_form", t_form, T_FORMS)
     if replicates < 1:
         raise InputError(f"replicates must be 1 or more, not {replicates}")
-    rows, own = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
-    fit = fit_rows(rows, own, second_pass)
-    quantities = Quantities.of(own)
+    rows, fitted = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
+    fit = fit_rows(rows, fitted, second_pass)
+    quantities = Quantities.of(fitted)
     like = design_of(sample, rows)
-    refits = Steps(second_pass).refits(key, replicates, like, has_plan(sample), fit, quantities)
+    refits = Runner(second_pass).refits(key, replicates, like, has_plan(sample), fit, quantities)
     *found, counts = summarise(wald.evaluate(fit, quantities), refits, quantities, level, t_form)
-    return Bootstrap._make([*(by_parameter(each, own) for each in found), counts])
+    return Bootstrap._make([*(by_parameter(each, fitted) for each in found), counts])

@@ -1,7 +1,9 @@
-"""One-sided bounds. Each is an interval whose other end is that of the quantity's range.
+"""Turn intervals into one-sided bounds, whose other end is that of the quantity's range.
 
 The safe side is the pessimistic one: lower for life and survival, and upper for hazard and
 failures. A quantity that has no such side, as a shape has none, then keeps both its bounds.
+
+It runs on the host, and has no side effects.
 """
 
 import numpy as np

@@ -1,7 +1,9 @@
-"""The signed root of the likelihood ratio, and its critical value from simulated tests.
+"""Compute the signed root of the likelihood ratio, and its critical value from simulated tests.
 
-It is the root of the deviance, with the sign of the estimate less the value under test. Here it is
-turned so that large values speak against the end that is sought.
+The signed root is r = sign(estimate - value under test) sqrt(deviance). Here it is turned so that
+large values speak against the end that is sought. Its critical value is an order statistic of the
+simulated roots, as in a Monte Carlo test (Davison and Hinkley 1997, section 4.2). It runs on the
+host, and has no side effects.
 """
 
 import statistics
@@ -14,12 +16,13 @@ normal_score = np.vectorize(statistics.NormalDist().inv_cdf, otypes=[float])
 
 
 def signed_roots(deviances: np.ndarray, estimates: np.ndarray, tested: Any) -> np.ndarray:
-    """For the lower end of the link; the upper end's are their negatives."""
+    """Give the roots for the lower end of the link. The upper end's are their negatives."""
     return np.sqrt(deviances) * (1.0 * (estimates > tested) - (estimates < tested))
 
 
 def critical_roots(simulated: np.ndarray, tail: float) -> np.ndarray:
-    """The value that a share `tail` of each row exceeds, not counting NaN; infinite if too few do.
+    """Give the value that a share `tail` of each row exceeds, not counting NaN. It is infinite if
+    too few do.
 
     Of n values it is that of rank (n + 1)(1 - tail), so that the Monte Carlo test is exact.
     """
@@ -35,7 +38,7 @@ def critical_roots(simulated: np.ndarray, tail: float) -> np.ndarray:
 
 
 def room_to_rejection(simulated: np.ndarray, observed: np.ndarray, tail: float) -> np.ndarray:
-    """How far each observed root's p-value is from `tail`, on the normal scale."""
+    """Say how far each observed root's p-value is from `tail`, on the normal scale."""
     beyond = (simulated >= observed[..., None] - _TIE).sum(-1)
     p_values = (beyond + 0.5) / ((~np.isnan(simulated)).sum(-1) + 1)
     return normal_score(p_values) - normal_score(tail)

@@ -1,7 +1,9 @@
-"""Intervals and regions from the normal approximation.
+"""Give intervals and regions from the normal approximation to the maximum-likelihood estimate.
 
-As in the papers, the parameters are taken on their own scale, and an end that would leave the
-range stops at it. The other quantities use the delta method on the scale of their links.
+An interval is estimate +- z * standard error. A parameter is taken as it stands, and an end that
+would leave its range stops there. Any other quantity is taken on its link, such as its log, with
+the standard error of the delta method (Meeker and Escobar 1998, appendix B). It is pure, and serves
+both traced arrays and NumPy arrays on the host.
 """
 
 import math
@@ -30,7 +32,7 @@ ALL = (0, 1, 2)  # Only this very tuple stands for all the parameters, however m
 
 
 class Evaluated(NamedTuple):
-    """Each quantity at a fit. An error is infinite where there is none.
+    """This is each quantity at a fit. An error is infinite where there is none.
 
     Attributes
     ----------
@@ -81,8 +83,8 @@ def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
         if quantity.reads_parameters:
             limits = model.to_params(at, at_limits=True)._asdict()
             is_known, link = _beside_limits(quantity, model.member(at), fit, limits)
-            own = jnp.where(jnp.isnan(link), values[index], quantity.scale.value(link))
-            known, values = known.at[index].set(is_known), values.at[index].set(own)
+            at_limit = jnp.where(jnp.isnan(link), values[index], quantity.scale.value(link))
+            known, values = known.at[index].set(is_known), values.at[index].set(at_limit)
     # A link without a unit changes by about 1 with a parameter, and quadrature leaves a millionth.
     least = jnp.where(quantities.where(lambda x: x.scale.bounds.ends), 1e-5, 1e-7 * abs(links))
     # A coordinate may itself be a time, as the mean of a normal is.
@@ -107,7 +109,7 @@ def evaluate(fit: Fit, quantities: Quantities) -> Evaluated:
 
 @np.errstate(all="ignore")
 def standard_errors(found: Evaluated, quantities: Quantities) -> np.ndarray:
-    """Give those of the quantities themselves, on the host."""
+    """Give the standard errors of the quantities themselves, on the host."""
     errors = np.array(found.errors)
     for index in range(quantities.parameters, len(quantities)):
         errors[..., index] *= quantities.items[index].scale.bounds.slope(
@@ -154,8 +156,8 @@ def linked_intervals(found: Evaluated, quantities: Quantities, level: ArrayLike)
         ends = (bounds.value(bounds.link(value) + side * reach) for side in (-1, 1))
         columns.append((*ends, (reach > 0) & (reach < np.inf)))
     rest = (each[..., quantities.parameters :] for each in plain)
-    own = ([each[..., None] for each in row] for row in zip(*columns, strict=True))
-    pairs = zip(own if columns else [[]] * 3, rest, strict=True)
+    of_parameters = ([each[..., None] for each in row] for row in zip(*columns, strict=True))
+    pairs = zip(of_parameters if columns else [[]] * 3, rest, strict=True)
     return interval(*(xp.concatenate([*first, last], -1) for first, last in pairs))
 
 

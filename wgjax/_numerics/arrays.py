@@ -1,4 +1,7 @@
-"""Small array tools shared by the estimators."""
+"""These are small tools for arrays, pytrees and random keys, which every layer shares.
+
+They are pure. Those that check an argument raise `InputError`.
+"""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -21,7 +24,8 @@ def is_traced(*trees: object) -> bool:
 
 
 def namespace(*trees: object) -> ModuleType:
-    """NumPy for concrete values, which then keep their digits and compile nothing."""
+    """Give `jax.numpy` for traced values, and else NumPy, which keeps digits and compiles
+    nothing."""
     return jnp if is_traced(*trees) else np
 
 
@@ -34,10 +38,10 @@ def as_floats(*values: Any) -> list[Array]:
 
 def require_shape(values: Any, shape: tuple[int, ...], rule: str) -> None:
     """Refuse an array that does not broadcast to `shape`, before a batch is mixed with the rows."""
-    for own in map(np.shape, jax.tree.leaves(values)):
-        pairs = zip(reversed(own), reversed(shape), strict=False)
-        if len(own) > len(shape) or any(size not in (1, wanted) for size, wanted in pairs):
-            raise InputError(f"{rule}, not an array of shape {own}; for a batch, use jax.vmap")
+    for found in map(np.shape, jax.tree.leaves(values)):
+        pairs = zip(reversed(found), reversed(shape), strict=False)
+        if len(found) > len(shape) or any(size not in (1, wanted) for size, wanted in pairs):
+            raise InputError(f"{rule}, not an array of shape {found}; for a batch, use jax.vmap")
 
 
 def is_double(array: Numbers) -> bool:
@@ -77,7 +81,7 @@ def repeated(tree: Tree, count: int) -> Tree:
 
 
 def key_from(given: Any) -> Array:
-    """A whole number stands for `jax.random.key` of it."""
+    """Read a random key. A whole number stands for `jax.random.key` of it."""
     dtype = np.dtype(int) if type(given) is int else getattr(given, "dtype", None)
     if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
         require_shape(given, (1,), "a key is one key")
@@ -97,12 +101,12 @@ def key_from(given: Any) -> Array:
 
 
 def indexed_keys(key: Array, indices: Array) -> Array:
-    """One key an index, the same however the indices are batched."""
+    """Give each index a key, which is the same however the indices are batched."""
     return jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
 
 
 def polynomial(x: Array, coefficients: list[Any]) -> Array:
-    """Horner's rule, lowest power first; unlike `jnp.polyval` it fuses into its caller."""
+    """Apply Horner's rule, lowest power first. Unlike `jnp.polyval` it fuses into its caller."""
     total, *lower = np.array(coefficients[::-1], x.dtype)
     for coefficient in lower:
         total = lax.add(lax.mul(total, x), coefficient)  # The operators take longer to trace.

@@ -1,6 +1,9 @@
-"""Newton ascents to the top, from one start or from several in turn.
+"""Repeat the steps of `newton` until they reach a maximum, from one start or from several.
 
-On a CPU these are loops within loops. On a GPU the same steps make one flat loop, in `lockstep`.
+Each run from a start is an ascent. A later ascent is given up once `rivals` shows that it cannot
+beat an earlier one. On a CPU these are loops within loops, and on a GPU the same steps make one
+flat loop, in `lockstep`. It is pure JAX, and may be traced. An ascent that does not converge says
+so, and raises nothing.
 """
 
 from collections.abc import Callable
@@ -23,7 +26,8 @@ _TIE = 1e-6
 
 
 class Ascent(NamedTuple):
-    """`last` is the solver's last point, gradient and Hessian, if the problem keeps them."""
+    """This is where an ascent ended. `last` is the solver's last point, gradient and Hessian, if
+    the problem keeps them."""
 
     point: Vector
     value: Array
@@ -31,7 +35,7 @@ class Ascent(NamedTuple):
     last: Any = None
 
 
-class Haste(NamedTuple):
+class Pruning(NamedTuple):
     """Once an ascent has converged, the starts that are `skipped` are left out. With `screens`,
     an ascent from any other ends as soon as it looks unlikely to win."""
 
@@ -106,15 +110,15 @@ def _in_lockstep(
     leader: tuple,
     size: Array,
     max_steps: Any,
-    haste: Haste | None,
+    pruning: Pruning | None,
 ) -> Ascent:
-    """The same ascents as one flat loop, whose step is a round of a move and an evaluation."""
+    """Run the same ascents as one flat loop, whose step is a round of a move and an evaluation."""
     firsts = jax.vmap(lambda start: newton.first_state(problem_from(start), size))(starts)
     count = len(firsts.value)
     order, limits = jnp.arange(count, dtype=jnp.int32), jnp.broadcast_to(max_steps, count)
 
     def next_start(index: Any, leader: tuple) -> Array:
-        is_skipped = haste.skipped & (leader[1] > -jnp.inf) if haste else False
+        is_skipped = pruning.skipped & (leader[1] > -jnp.inf) if pruning else False
         return jnp.where(
             (order > index) & (limits > 0) & ~jnp.array(is_skipped), order, count
         ).min()
@@ -122,7 +126,10 @@ def _in_lockstep(
     def step(index: Array, carry: tuple) -> tuple[Array, tuple, State]:
         leader, state, way, is_moving, is_new = carry
         start, limit = pick((starts, limits), index)
-        problem, best = problem_from(start), _Best._make([*leader, bool(haste and haste.screens)])
+        problem, best = (
+            problem_from(start),
+            _Best._make([*leader, bool(pruning and pruning.screens)]),
+        )
         state = select(is_new, newton.first_state(problem, size), state)
         is_wanted = ~is_new | _goes_on(problem, state, size, limit, best)
         if problem.move:
@@ -147,7 +154,8 @@ def _in_lockstep(
 
 
 def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
-    """`size` is the number of terms in the objective, which scales its rounding."""
+    """Climb from the problem's start. `size` is the number of terms in the objective, which scales
+    its rounding."""
     if in_lockstep():
         only = maximize_in_turn(lambda _: problem, jnp.zeros(1), len(problem.free), size, max_steps)
         return pick(only, 0)
@@ -160,22 +168,22 @@ def maximize_in_turn(
     dimension: int,
     size: Array,
     max_steps: Any = MAX_STEPS,
-    haste: Haste | None = None,
+    pruning: Pruning | None = None,
 ) -> Ascent:
-    """An ascent from each start along the first axis. One that can add nothing to the best before
+    """Climb from each start along the first axis. An ascent that can add nothing to the best before
     it stops early, lower and unconverged. `max_steps` may have a value for each start."""
     zero = jnp.zeros_like(size)
     nobody = (zero,) * dimension, zero - jnp.inf
     if in_lockstep():
-        return _in_lockstep(problem_from, starts, nobody, size, max_steps, haste)
+        return _in_lockstep(problem_from, starts, nobody, size, max_steps, pruning)
 
     def ascend(leader: tuple[Vector, Array], item: tuple) -> tuple[tuple, Ascent]:
         problem, steps = problem_from(item[0]), max_steps if item[1] is None else item[1]
-        best = _Best(*leader, bool(haste and haste.screens))
-        if haste:
+        best = _Best(*leader, bool(pruning and pruning.screens))
+        if pruning:
             steps = jnp.where(item[2] & (best.value > -jnp.inf), 0, steps)
         last = _climb(problem, size, steps, best)
         return _leader_after(problem, last, leader, size), _outcome(problem, last, size)
 
-    each_its_own = max_steps if jnp.ndim(max_steps) else None
-    return lax.scan(ascend, nobody, (starts, each_its_own, haste and haste.skipped))[1]
+    steps_of_each = max_steps if jnp.ndim(max_steps) else None
+    return lax.scan(ascend, nobody, (starts, steps_of_each, pruning and pruning.skipped))[1]

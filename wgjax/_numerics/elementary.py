@@ -1,6 +1,9 @@
-"""Logarithms and exponentials for a CPU's vector units.
+"""Compute logarithms and exponentials on a CPU's vector units.
 
-XLA's own logarithms call libm element by element, and its exponential takes three times as long.
+XLA's logarithms call libm element by element, and its exponential takes three times as long as this
+one. These split off the power of 2, and apply a polynomial to the rest: the series of atanh for a
+logarithm, and Taylor's for an exponential. Outside wgjax's CPU kernels, `log`, `log1p`, `exp` and
+`expm1` are JAX's. It is pure JAX, and may be traced.
 """
 
 import math
@@ -38,7 +41,7 @@ def _double_log(x: Array, less_one: Array | None) -> Array:
 @jax.custom_jvp
 @jax.jit
 def fast_log(x: Array, less_one: Array | None = None) -> Array:
-    """log x to within a few ulp for finite x > 0, and NaN for anything else.
+    """Give log x to within a few ulp for finite x > 0, and NaN for anything else.
 
     `less_one` is x - 1, if the caller has it with more digits than x holds.
     """
@@ -63,7 +66,7 @@ def _whole_log(x: Array, less_one: Array | None) -> Array:
 
 
 def _exp_less(x: Array, offset: float) -> Array:
-    """exp(x) - offset, from exp(x) = 2^k (1 + expm1(r)) with r at most log(2) / 2 in size."""
+    """Give exp(x) - offset, from exp(x) = 2^k (1 + expm1(r)) with |r| at most log(2) / 2."""
     k = lax.round(x * (1 / math.log(2)), lax.RoundingMethod.TO_NEAREST_EVEN)
     r = x - k * _LOG_2[0] - k * _LOG_2[1]
     # Adding 2^52 leaves the exponent of 2^(k - 1) in the lowest bits. 2^k itself may overflow.
@@ -77,15 +80,16 @@ def _exp_less(x: Array, offset: float) -> Array:
 
 
 def _in_place_of(
-    own: Callable, function: Callable, change: Callable, least: int
+    usual: Callable, function: Callable, change: Callable, least: int
 ) -> Callable[[Array], Array]:
-    """`own`, but for `least` values or more in a single kernel. `change` gives its derivative."""
+    """Make a function that is `usual`, but is `function` for `least` values or more in a single
+    kernel. `change` gives its derivative."""
     vectorised = jax.custom_jvp(jax.jit(lambda x: once(function(x))))
     vectorised.defjvps(change)
 
     def choose(x: Array) -> Array:
         worth_it = one_by_one.value and jnp.size(x) >= least and is_double(x)
-        return vectorised(x) if worth_it else own(x)
+        return vectorised(x) if worth_it else usual(x)
 
     return choose
 
@@ -97,5 +101,5 @@ expm1 = _in_place_of(jnp.expm1, lambda x: _exp_less(x, 1), lambda dx, _, x: dx *
 
 
 def log1mexp(x: Array) -> Array:
-    """log(1 - exp(x)) for x < 0, with one logarithm. It is not for differentiating."""
+    """Give log(1 - exp(x)) for x < 0, with one logarithm. It is not for differentiating."""
     return once(fast_log(-expm1(x), -exp(x)))

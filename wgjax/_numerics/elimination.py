@@ -1,5 +1,9 @@
-"""The linear algebra of a Newton step: coordinates are eliminated in turn, each pivot made negative
-so that the step is uphill."""
+"""Solve for a Newton step by symmetric Gaussian elimination.
+
+Each pivot of the Hessian is made negative, so that the step leads uphill even where the objective
+is not concave. This is a modified Newton method (Nocedal and Wright 2006, section 3.4). It alters
+steps only, and never a standard error. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,13 +12,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double
-from wgjax._numerics.matrices import MOST_UNROLLED, Vector, eliminate, full_matrix, times
+from wgjax._numerics.matrices import MOST_UNROLLED, Vector, eliminate, full_matrix, matvec
 
 _Eliminated = tuple[Array, Array, Array, Callable[[Vector], Vector]]
 
 
 def _inverse_pivot(bend: Array, slope: Array, free: Any, stride: Any) -> tuple[Array, Array]:
-    """With what a step in that coordinate alone should gain."""
+    """Give the inverse of a pivot's size, and what a step in that coordinate alone should gain."""
     pivot, gain = jnp.maximum(jnp.abs(bend), 1e-12), jnp.zeros_like(bend)
     if stride is not None:
         least = 1e-10 if is_double(pivot) else 1e-4  # Below it, slopes are rounding.
@@ -56,9 +60,9 @@ def _in_a_loop(slope: list, entry: dict, count: int, free: tuple, strides: Any) 
         state = slopes + row * inverse * slopes[index], left + (row * inverse)[:, None] * row
         return state, (gain, (index, row, slopes[index], inverse))
 
-    def backward(step: Array, own: tuple) -> tuple[Array, None]:
-        index, row, pull, inverse = own
-        return jnp.where(places == index, (pull + times(row, step)) * inverse, step), None
+    def backward(step: Array, stored: tuple) -> tuple[Array, None]:
+        index, row, pull, inverse = stored
+        return jnp.where(places == index, (pull + matvec(row, step)) * inverse, step), None
 
     first = jnp.stack(slope), full_matrix(tuple(entry.values()))
     (slopes, left), (gains, rows) = lax.scan(forward, first, places[:count])
@@ -71,8 +75,10 @@ def _in_a_loop(slope: list, entry: dict, count: int, free: tuple, strides: Any) 
 
 
 def eliminated(slope: list, entry: dict, count: int, free: tuple, strides: Any) -> _Eliminated:
-    """For the first `count` coordinates, which are all or all but one: what they should gain, the
-    last coordinate's slope and curvature given them, and a function from the step in any that
-    remains to the whole step."""
+    """Eliminate the first `count` coordinates, which are all or all but one.
+
+    Give what they should gain, the last coordinate's slope and curvature given them, and a function
+    from the step in any that remains to the whole step.
+    """
     way = _written_out if len(slope) <= MOST_UNROLLED else _in_a_loop
     return way(slope, entry, count, free, strides)

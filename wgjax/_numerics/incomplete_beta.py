@@ -1,7 +1,8 @@
-"""The beta distribution as a level, log(-log S), smooth to any order.
+"""Compute the beta distribution's log-log, log(-log S), smoothly to any order.
 
 JAX's incomplete beta has no logarithm for the far tails and no derivative in its shapes. This is
-the continued fraction of the nearer tail (DLMF 8.17.22), taken to a fixed depth.
+the continued fraction of the nearer tail (Olver and others 2010, equation 8.17.22), taken to a
+fixed depth. It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -27,7 +28,7 @@ def _fraction(a: Array, b: Array, x: Array) -> tuple[Array, Array]:
     return lax.fori_loop(0, _DEPTH, two_terms, (jnp.ones_like(x),) * 2)
 
 
-def beta_level(w: Array, a: Array, b: Array) -> Array:
+def beta_loglog(w: Array, a: Array, b: Array) -> Array:
     """Give log(-log P(X > x)) for X of a beta(a, b) distribution, where w is the log odds of x.
 
     It is NaN for shapes so large that the fraction has not settled, or log B(a, b) is rounding.
@@ -39,5 +40,5 @@ def beta_level(w: Array, a: Array, b: Array) -> Array:
     deep, shallow = _fraction(near, far, elementary.exp(log_x))
     error = abs(shallow / deep - 1) + precision * abs(lax.lgamma(a + b))
     of_tail = elementary.log(elementary.log(near * deep) - log_kernel)
-    level = jnp.where(is_lower, flip(of_tail), of_tail)
-    return jnp.where(error < (1e-8 if is_double(w) else 1e-3), level, jnp.nan)
+    loglog = jnp.where(is_lower, flip(of_tail), of_tail)
+    return jnp.where(error < (1e-8 if is_double(w) else 1e-3), loglog, jnp.nan)

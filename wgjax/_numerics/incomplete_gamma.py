@@ -1,9 +1,12 @@
-"""The incomplete gamma function as a level, log(-log S), smooth to any order.
+"""Compute the gamma distribution's log-log, log(-log S), smoothly to any order.
 
 JAX's incomplete gamma has no logarithm for the far tails and no second derivative in its shape.
 Ours is in the terms of Prentice (1974): with G a gamma variable of shape a = 1 / q^2,
 w = log(G / a) / q. That is smooth through q = 0, where w is standard normal. Its density is
 exp(-w^2 E(q w) - stirling(q^2)) / sqrt(2 pi), with E(x) = (exp(x) - 1 - x) / x^2.
+
+The nearer tail comes from a power series or from Gauss-Legendre quadrature, with its first two
+derivatives in q summed alongside. It is pure JAX, and may be traced.
 """
 
 import functools
@@ -18,7 +21,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double, select
-from wgjax._numerics.normal import LOG_ROOT_2PI, level_and_slope, log_slope_in_w, roughly_normal
+from wgjax._numerics.normal import LOG_ROOT_2PI, log_slope_in_w, loglog_and_slope, roughly_normal
 from wgjax._numerics.roots import increasing_root
 from wgjax._numerics.series import excess, excesses, stirling, stirlings
 from wgjax._numerics.tiling import in_lockstep
@@ -36,7 +39,7 @@ _DEPTH = 36.0  # The integral stops where its integrand has fallen by exp(-36).
 
 
 def _reach(slope: Array, bend: Array, q: Array) -> Array:
-    """A little beyond the s at which slope s + bend s^2 E(q s) is `_DEPTH`."""
+    """Give a point a little beyond the s at which slope s + bend s^2 E(q s) is `_DEPTH`."""
     falling, rising = jnp.maximum(-q, 0), jnp.maximum(q, 1e-6)
     linear = 2 * slope - _DEPTH * falling  # E(x) >= 1 / (2 - x) for x <= 0
     reach = (
@@ -53,16 +56,16 @@ def _slope(function: Callable[[Array], Array], x: Array) -> Array:
 
 
 class _Sums(NamedTuple):
-    level: Array
-    log_slope: Array  # of the level in w
-    in_q: Array  # the level's first and second derivatives
+    loglog: Array
+    log_slope: Array  # of the log-log in w
+    in_q: Array  # the log-log's first and second derivatives
     twice_in_q: Array
     density_in_q: Array  # those of the log density
     density_twice_in_q: Array
 
 
 def _exponent(w: Array, q: Array) -> tuple[Array, Array, Array]:
-    """-w^2 E(q w), and two derivatives in q."""
+    """Give -w^2 E(q w), and two derivatives in q."""
     value, first, second = excesses(q * w)
     return -(w**2) * value, -(w**3) * first, -(w**4) * second
 
@@ -73,8 +76,8 @@ def _added(totals: _Totals, size: Array, first: Array, second: Array) -> _Totals
 
 
 def _series(w: Array, q: Array, is_used: Array) -> _Totals:
-    """The power series of G's lower tail (Abramowitz and Stegun 6.5.29). Its coefficients and
-    their derivatives depend on q alone, so all the rows of a sample share them."""
+    """Sum the power series of G's lower tail (Abramowitz and Stegun 1964, equation 6.5.29). Its
+    coefficients and their derivatives depend on q alone, so all the rows of a sample share them."""
     q = jnp.where(q * q > _LEAST_SQUARE, q, 1)
     growth = elementary.exp(jnp.where(is_used, q * w, -jnp.inf))
     g = lax.stop_gradient(growth / (q * q))
@@ -97,7 +100,7 @@ def _series(w: Array, q: Array, is_used: Array) -> _Totals:
 
 
 def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
-    """The nearer tail, by Gauss-Legendre outwards from w."""
+    """Integrate the nearer tail, by Gauss-Legendre outwards from w."""
     side = jnp.where(w < 0, -1, 1).astype(w.dtype)
     start, skew = side * w, side * q
     slope, bend = start * (1 + q * w * excesses(q * w)[0]), elementary.exp(q * w)
@@ -124,8 +127,8 @@ def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array
     summed = _series(w, q, by_series)
 
     def with_quadrature() -> _Totals:
-        own, *exponent = (jnp.where(by_series, 0, each) for each in (w, *at_w))
-        return select(by_series, summed, _quadrature(own, q, tuple(exponent)))
+        start, *exponent = (jnp.where(by_series, 0, each) for each in (w, *at_w))
+        return select(by_series, summed, _quadrature(start, q, tuple(exponent)))
 
     if in_lockstep():
         total, once, twice = with_quadrature()
@@ -152,16 +155,16 @@ def _summed(w: Array, q: Array) -> _Sums:
         density[1] + once,
         density[2] + twice,
     )
-    level, log_slope = level_and_slope(density[0], log_ratio, is_upper)
-    # The level has this slope in the log of the tail, and the tail these odds.
+    loglog, log_slope = loglog_and_slope(density[0], log_ratio, is_upper)
+    # The log-log has this slope in the log of the tail, and the tail these odds.
     pull = jnp.where(is_upper, -1, 1) * elementary.exp(log_slope + log_ratio)
-    odds = pull * elementary.exp(level)
+    odds = pull * elementary.exp(loglog)
     bends = pull * (second + (jnp.where(is_upper, 0, 1 + odds) - pull) * first * first)
-    return _Sums(*map(fusing.once, (level, log_slope, pull * first, bends, *density[1:])))
+    return _Sums(*map(fusing.once, (loglog, log_slope, pull * first, bends, *density[1:])))
 
 
 def _one_of_the_sums(field: str, in_w: Callable, in_q: Callable) -> Callable:
-    """A function of (sums, w, q) with these derivatives. The sums are made only once."""
+    """Make a function of (sums, w, q) with these derivatives. The sums are made only once."""
     function = jax.custom_jvp(lambda sums, w, q: getattr(sums, field))
 
     @functools.partial(function.defjvp, symbolic_zeros=True)
@@ -174,7 +177,8 @@ def _one_of_the_sums(field: str, in_w: Callable, in_q: Callable) -> Callable:
 
 
 def _by_autodiff(field: str) -> Callable:
-    """Through the sums themselves, which is slow, and needed only beyond a Hessian."""
+    """Differentiate through the sums themselves, which is slow, and needed only beyond a
+    Hessian."""
     return _one_of_the_sums(
         field,
         lambda _, w, q: _slope(lambda w: getattr(_summed(w, q), field), w),
@@ -187,43 +191,43 @@ def _density_in_w(w: Array, q: Array) -> Array:
 
 
 def _log_slope_in_q(sums: _Sums, w: Array, q: Array) -> Array:
-    return _density_in_q(sums, w, q) + elementary.expm1(_level(sums, w, q)) * _level_in_q(
+    return _density_in_q(sums, w, q) + elementary.expm1(_loglog(sums, w, q)) * _loglog_in_q(
         sums, w, q
     )
 
 
-_level: Callable = _one_of_the_sums(
-    "level", lambda *at: elementary.exp(_log_slope(*at)), lambda *at: _level_in_q(*at)
+_loglog: Callable = _one_of_the_sums(
+    "loglog", lambda *at: elementary.exp(_log_slope(*at)), lambda *at: _loglog_in_q(*at)
 )
 _log_slope: Callable = _one_of_the_sums(
     "log_slope",
     lambda sums, w, q: log_slope_in_w(
-        _density_in_w(w, q), _level(sums, w, q), _log_slope(sums, w, q)
+        _density_in_w(w, q), _loglog(sums, w, q), _log_slope(sums, w, q)
     ),
     _log_slope_in_q,
 )
-_level_in_q: Callable = _one_of_the_sums(
+_loglog_in_q: Callable = _one_of_the_sums(
     "in_q",
     lambda *at: elementary.exp(_log_slope(*at)) * _log_slope_in_q(*at),
-    lambda *at: _level_twice_in_q(*at),
+    lambda *at: _loglog_twice_in_q(*at),
 )
 _density_in_q: Callable = _one_of_the_sums(
     "density_in_q",
     lambda _, w, q: _slope(lambda q: _density_in_w(w, q), q + 0 * w),
     lambda *at: _density_twice_in_q(*at),
 )
-_level_twice_in_q: Callable = _by_autodiff("twice_in_q")
+_loglog_twice_in_q: Callable = _by_autodiff("twice_in_q")
 _density_twice_in_q: Callable = _by_autodiff("density_twice_in_q")
 
 
-def log_gamma_level(w: Array, q: Array) -> Array:
-    """log(-log P(W > w)) for Prentice's W."""
-    return _level(_summed(*lax.stop_gradient((w, q))), w, q)
+def log_gamma_loglog(w: Array, q: Array) -> Array:
+    """Give log(-log P(W > w)) for Prentice's W."""
+    return _loglog(_summed(*lax.stop_gradient((w, q))), w, q)
 
 
 def log_gamma_sketch(w: Array, q: Array) -> Array:
-    """A cheap stand-in for `log_gamma_level` that has nearly the same contours. It is a rough
-    normal level at r, the signed root of the density's exponent."""
+    """A cheap stand-in for `log_gamma_loglog` that has nearly the same contours. It is a rough
+    normal log-log at r, the signed root of the density's exponent."""
     r = w * jnp.sqrt(2 * excess(q * w))
     # This is about r above 0, and -1 / r below.
     s = elementary.exp(jnp.arcsinh(r / 2))
@@ -235,11 +239,11 @@ def log_gamma_density(w: Array, q: Array) -> Array:
     return -w * w * excess(q * w) - stirling(q * q) - LOG_ROOT_2PI
 
 
-def log_gamma_at(level: Array, q: Array) -> Array:
-    """The inverse of `log_gamma_level` in w."""
-    z, skew = roughly_normal(level), lax.stop_gradient(jnp.where(q == 0, 1e-9, q))
+def log_gamma_at(loglog: Array, q: Array) -> Array:
+    """The inverse of `log_gamma_loglog` in w."""
+    z, skew = roughly_normal(loglog), lax.stop_gradient(jnp.where(q == 0, 1e-9, q))
     # On the short side w grows like a logarithm, and on the long side like a square.
     rise = jnp.abs(skew * z) * (1 + jnp.abs(skew * z) / 2)
     guess = jnp.where(skew * z > 0, jnp.log1p(rise), -rise) / skew
-    goal = jnp.arcsinh(level)
-    return increasing_root(lambda w: jnp.arcsinh(log_gamma_level(w, q)) - goal, guess)
+    goal = jnp.arcsinh(loglog)
+    return increasing_root(lambda w: jnp.arcsinh(log_gamma_loglog(w, q)) - goal, guess)

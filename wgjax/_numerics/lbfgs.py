@@ -1,4 +1,8 @@
-"""optax's L-BFGS as one loop."""
+"""Run optax's limited-memory BFGS method (Liu and Nocedal 1989) as one loop.
+
+It is the second pass, for a sample on which Newton's method has not converged. It is pure JAX, and
+may be traced. It imports optax when it is first used.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,9 +1,10 @@
-"""A sequence of iterative tasks for each sample, as one flat loop over a whole batch.
+"""Run a sequence of iterative tasks for each sample, as one flat loop over a whole batch.
 
-Under `vmap` a loop runs as long as its slowest lane, and on a GPU the host must read its condition
-at every step. So loops within loops multiply the waiting. Here every lane takes one step of
-whichever task it has reached, and there is one condition. When all but a sixteenth of the
-lanes have finished, the rest move to a narrower batch.
+Under `vmap` a loop runs as long as its slowest lane, which is one sample's place in the batch, and
+on a GPU the host must read its condition at every step. So loops within loops multiply the waiting.
+Here every lane takes one step of whichever task it has reached, and there is one condition. When
+all but a sixteenth of the lanes have finished, the rest move to a narrower batch. It is pure JAX,
+and may be traced.
 """
 
 import functools
@@ -20,7 +21,7 @@ from wgjax._numerics.arrays import pick
 from wgjax._numerics.tiling import in_lockstep, over_any_batch
 from wgjax._unpromised import closures
 
-# From the index of a task and a state: the next index, the next state, and the task's record.
+# A step leads from a task's index and a state to the next index, the next state and an output.
 Step = Callable[[Array, Any], tuple[Array, Any, Any]]
 
 _NARROWING, _MOST_WIDTHS = 16, 3  # Each width is compiled apart.
@@ -39,18 +40,19 @@ def _from_entries(entries: list[Array], like: Any) -> Any:
     supply = iter(entries)
 
     def one(leaf: Any) -> Array:
-        own = [next(supply) for _ in range(np.size(leaf))]
-        return jnp.stack(own).reshape(np.shape(leaf)) if own else leaf
+        taken = [next(supply) for _ in range(np.size(leaf))]
+        return jnp.stack(taken).reshape(np.shape(leaf)) if taken else leaf
 
     return jax.tree.map(one, like)
 
 
-def _as_row(record: Any, dtype: Any) -> Array:
-    """One array is written in one launch. Counts and flags are exact as floats."""
-    return jnp.concatenate([each.astype(dtype)[None] for each in _entries(record)])
+def _as_row(output: Any, dtype: Any) -> Array:
+    """Join an output into one array, which is written in one launch. Counts and flags are exact as
+    floats."""
+    return jnp.concatenate([each.astype(dtype)[None] for each in _entries(output)])
 
 
-def _as_records(table: Array, like: Any) -> Any:
+def _as_outputs(table: Array, like: Any) -> Any:
     leaves, structure = jax.tree.flatten(like)
     ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])
     parts = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
@@ -73,12 +75,14 @@ def _widths(lanes: int) -> list[int]:
 def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> Array:
     arrays, varies = arguments[0], batched[0]
     index, state, table = jax.tree.map(
-        lambda leaf, own: leaf if own else jnp.broadcast_to(leaf, (lanes, *leaf.shape)),
+        lambda leaf, is_batched: (
+            leaf if is_batched else jnp.broadcast_to(leaf, (lanes, *leaf.shape))
+        ),
         arguments[1:],
         batched[1:],
     )
     tasks, widths = table.shape[1], _widths(lanes)
-    each = jax.vmap(step, ([0 if own else None for own in varies], 0, 0))
+    each = jax.vmap(step, ([0 if is_batched else None for is_batched in varies], 0, 0))
 
     def until(most: int, arrays: list, owners: Array, carry: tuple) -> tuple:
         def advance(carry: tuple) -> tuple:
@@ -96,54 +100,56 @@ def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> A
     for narrower in widths[1:]:
         index, state, table = until(narrower, arrays, owners, (index, state, table))
         kept = jnp.argsort(index >= tasks)[:narrower]
-        arrays = [x[kept] if own else x for x, own in zip(arrays, varies, strict=True)]
+        arrays = [
+            x[kept] if is_batched else x for x, is_batched in zip(arrays, varies, strict=True)
+        ]
         owners, index, state = jax.tree.map(lambda x, kept=kept: x[kept], (owners, index, state))
     return until(0, arrays, owners, (index, state, table))[2]
 
 
 def _packed(step: Callable, like: Any, dtype: Any) -> Callable:
-    """Make a step whose state is a list of numbers, and whose record is one row."""
+    """Make a step whose state is a list of numbers, and whose output is one row."""
 
     def packed(given: Any, entries: list[Array]) -> tuple:
-        *others, state, record = step(given, _from_entries(entries, like))
-        return *others, _entries(state), _as_row(record, dtype)
+        *others, state, output = step(given, _from_entries(entries, like))
+        return *others, _entries(state), _as_row(output, dtype)
 
     return packed
 
 
-def in_turn(step: Step, index: Array, state: Any, records: Any) -> Any:
+def in_turn(step: Step, index: Array, state: Any, outputs: Any) -> Any:
     """Take steps from the task `index` on, until the index is the number of tasks.
 
-    `records` has an entry for each task along its first axis. They are given back with the last
-    record of every task that took a step.
+    `outputs` has an entry for each task along its first axis. They are given back with the last
+    output of every task that took a step.
     """
-    dtype = jnp.result_type(*jax.tree.leaves(records))
-    table = jax.vmap(lambda record: _as_row(record, dtype))(records)
+    dtype = jnp.result_type(*jax.tree.leaves(outputs))
+    table = jax.vmap(lambda output: _as_row(output, dtype))(outputs)
     packed, state = _packed(step, state, dtype), _entries(state)
     if not (found := closures.converted(packed, index, state)):
         table = _alone(lambda _, *carry: packed(*carry), [], index, state, table)
-        return _as_records(table, records)
+        return _as_outputs(table, outputs)
     explicit, arrays = found
     run = over_any_batch(
         lambda *arguments: _alone(explicit, *arguments),
         lambda *batch: _together(explicit, *batch),
     )
-    return _as_records(run(arrays, index, state, table), records)
+    return _as_outputs(run(arrays, index, state, table), outputs)
 
 
 def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Any, inputs: Any) -> tuple[Any, Any]:
-    """`lax.scan`, with fewer launches on a GPU. It is not for differentiating."""
+    """Do as `lax.scan` does, with fewer launches on a GPU. It is not for differentiating."""
     if not in_lockstep():
         return lax.scan(step, state, inputs)
-    records = jax.eval_shape(lambda: lax.scan(step, state, inputs)[1])
+    outputs = jax.eval_shape(lambda: lax.scan(step, state, inputs)[1])
 
     def kept_apart(item: Any, state: Any) -> tuple[Any, Any]:
-        """XLA would compute the record again where it writes it, from a copy of the old state."""
+        """XLA would compute the output again where it writes it, from a copy of the old state."""
         results = step(state, item)
         return _from_entries(lax.optimization_barrier(_entries(results)), results)
 
-    packed = _packed(kept_apart, state, jnp.result_type(*jax.tree.leaves(records)))
+    packed = _packed(kept_apart, state, jnp.result_type(*jax.tree.leaves(outputs)))
     if found := closures.converted(packed, pick(inputs, 0), _entries(state)):
         packed = functools.partial(found[0], found[1])
     entries, table = lax.scan(lambda x, y: packed(y, x), _entries(state), inputs)
-    return _from_entries(entries, state), _as_records(table, records)
+    return _from_entries(entries, state), _as_outputs(table, outputs)

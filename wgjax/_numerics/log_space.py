@@ -1,7 +1,9 @@
-"""Probabilities on scales that keep the digits of both tails.
+"""Move probabilities between scales that keep the digits of both tails.
 
-The level of a probability x is log(-log x). Each function gives its derivative in terms of these
-same functions, so derivatives of any order are short and never overflow in an unused branch.
+The log-log of a probability x is log(-log x). For a survival probability that is the log of the
+cumulative hazard. Each function gives its derivative in terms of these same functions, so
+derivatives of any order are short and never overflow in an unused branch. It is pure JAX, and may
+be traced.
 """
 
 import math
@@ -17,7 +19,7 @@ NEGLIGIBLE = 37.0  # exp(-37) is below float64's rounding
 
 
 def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
-    """`slope` takes the argument and the result."""
+    """Give a function its derivative, `slope`, which takes the argument and the result."""
 
     def define(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         smooth = jax.custom_jvp(jax.jit(function))
@@ -33,7 +35,7 @@ def _with_slope(slope: Callable[[Array, Array], Array]) -> Callable:
 
 
 def _lesser_odds(x: Array) -> Array:
-    """The functions below all rest on this one exponential, which XLA then takes only once."""
+    """Give exp(-|x|). The functions below all rest on it, and XLA then takes it only once."""
     return elementary.exp(-jnp.abs(x))
 
 
@@ -65,57 +67,58 @@ def log_sigmoid(x: Array) -> Array:
 
 @_with_slope(lambda x, result: elementary.exp(log_sigmoid(x) - result))
 def log_softplus(x: Array) -> Array:
-    """The level of a probability whose log odds against are x."""
+    """The log-log of a probability whose log odds against are x."""
     return jnp.where(x < -NEGLIGIBLE, x, elementary.log(softplus(x)))
 
 
-@_with_slope(lambda level, result: elementary.exp(level - result - elementary.exp(level)))
-def log_complement(level: Array) -> Array:
-    """log(1 - x), from the level of x."""
-    return jnp.where(level < -NEGLIGIBLE, level, elementary.log1mexp(-elementary.exp(level)))
+@_with_slope(lambda loglog, result: elementary.exp(loglog - result - elementary.exp(loglog)))
+def log_complement(loglog: Array) -> Array:
+    """log(1 - x), from the log-log of x."""
+    return jnp.where(loglog < -NEGLIGIBLE, loglog, elementary.log1mexp(-elementary.exp(loglog)))
 
 
-@_with_slope(lambda level, _: elementary.exp(level - log_complement(level)))
-def log_odds(level: Array) -> Array:
-    """log((1 - x) / x), from the level of x: the inverse of `log_softplus`."""
-    return elementary.exp(level) + log_complement(level)
+@_with_slope(lambda loglog, _: elementary.exp(loglog - log_complement(loglog)))
+def log_odds(loglog: Array) -> Array:
+    """log((1 - x) / x), from the log-log of x: the inverse of `log_softplus`."""
+    return elementary.exp(loglog) + log_complement(loglog)
 
 
 @_with_slope(
-    lambda level, result: (
-        -elementary.exp((level - log_complement(level)) - (elementary.exp(level) + result))
+    lambda loglog, result: (
+        -elementary.exp((loglog - log_complement(loglog)) - (elementary.exp(loglog) + result))
     )
 )
-def flip(level: Array) -> Array:
-    """The level of 1 - x, from that of x. It is its own inverse."""
-    depth = elementary.exp(level)
-    return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(level)))
-
-
-# These three are the logs of the sizes of the slopes of the functions that they are named after.
+def flip(loglog: Array) -> Array:
+    """The log-log of 1 - x, from that of x. It is its own inverse."""
+    depth = elementary.exp(loglog)
+    return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(loglog)))
 
 
 @_with_slope(lambda x, result: _complement(x) - elementary.exp(result))
 def log_softplus_slope(x: Array) -> Array:
+    """Give the log of the derivative of `log_softplus`."""
     return log_sigmoid(x) - log_softplus(x)
 
 
-@_with_slope(lambda level, result: 1 - elementary.exp(result - elementary.exp(level)))
-def log_odds_slope(level: Array) -> Array:
-    return level - log_complement(level)
+@_with_slope(lambda loglog, result: 1 - elementary.exp(result - elementary.exp(loglog)))
+def log_odds_slope(loglog: Array) -> Array:
+    """Give the log of the derivative of `log_odds`."""
+    return loglog - log_complement(loglog)
 
 
-def _slope_of_flip_slope(level: Array, result: Array) -> Array:
-    """Far to the left it is 1 / |level|, which must not be found as a difference from 1."""
-    depth = elementary.exp(level)
-    own = elementary.exp(result) - depth - elementary.expm1(log_odds_slope(level) - depth)
-    return jnp.where(depth > NEGLIGIBLE, 1, own)
+def _slope_of_flip_slope(loglog: Array, result: Array) -> Array:
+    """Give the derivative of `flip_slope`. Far to the left it is 1 / |log-log|, which must not be
+    found as a difference from 1."""
+    depth = elementary.exp(loglog)
+    slope = elementary.exp(result) - depth - elementary.expm1(log_odds_slope(loglog) - depth)
+    return jnp.where(depth > NEGLIGIBLE, 1, slope)
 
 
 @_with_slope(_slope_of_flip_slope)
-def flip_slope(level: Array) -> Array:
-    depth = elementary.exp(level)
-    return log_odds_slope(level) - jnp.where(depth > NEGLIGIBLE, 0, depth + flip(level))
+def flip_slope(loglog: Array) -> Array:
+    """Give the log of minus the derivative of `flip`."""
+    depth = elementary.exp(loglog)
+    return log_odds_slope(loglog) - jnp.where(depth > NEGLIGIBLE, 0, depth + flip(loglog))
 
 
 @jax.custom_jvp
@@ -131,17 +134,17 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def level_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
+def loglog_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
     """log(-log S), from log F where `is_failed` and from log S elsewhere. F is at most a half."""
     share = elementary.exp(jnp.where(is_failed, jnp.maximum(log_tail, -NEGLIGIBLE), -1))
     size = jnp.where(is_failed, -elementary.log1p(-share) / share, -log_tail)
     return jnp.where(is_failed, log_tail, 0) + elementary.log(size)
 
 
-@level_from_a_tail.defjvp
+@loglog_from_a_tail.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    (log_tail, is_failed), level = primals, level_from_a_tail(*primals)
+    (log_tail, is_failed), loglog = primals, loglog_from_a_tail(*primals)
     slope = elementary.exp(
-        jnp.where(is_failed, log_tail + elementary.exp(jnp.minimum(level, 0)), 0) - level
+        jnp.where(is_failed, log_tail + elementary.exp(jnp.minimum(loglog, 0)), 0) - loglog
     )
-    return level, jnp.where(is_failed, slope, -slope) * tangents[0]
+    return loglog, jnp.where(is_failed, slope, -slope) * tangents[0]

@@ -1,4 +1,8 @@
-"""Small symmetric matrices. They fuse under `vmap` and need no LAPACK."""
+"""Work with small symmetric matrices, such as the Hessian of a few parameters.
+
+A matrix is a tuple of its upper triangle's entries, and is factored by Gaussian elimination written
+out in full. So the code fuses under `vmap`, and needs no LAPACK. It is pure JAX, and may be traced.
+"""
 
 import itertools
 import math
@@ -22,13 +26,13 @@ def _pairs(size: int) -> list[tuple[int, int]]:
     return list(itertools.combinations_with_replacement(range(size), 2))
 
 
-def times(matrix: Array, vector: Array) -> Array:
-    """A product that fuses, and that no GPU rounds to three digits."""
+def matvec(matrix: Array, vector: Array) -> Array:
+    """Multiply a matrix by a vector, in a way that fuses and that no GPU rounds to three digits."""
     return (matrix * vector).sum(-1)
 
 
 def dot(one: Any, other: Any) -> Any:
-    """Of two sequences, whose items may be whole columns."""
+    """Give the inner product of two sequences, whose items may be whole columns."""
     return sum(a * b for a, b in zip(one, other, strict=True))
 
 
@@ -37,7 +41,7 @@ def upper_triangle(matrix: Array) -> Symmetric:
 
 
 def entries(matrix: Symmetric) -> dict[tuple[int, int], Array]:
-    """By (row, column), with row <= column."""
+    """Give the entries by (row, column), with row <= column."""
     return dict(zip(_pairs(math.isqrt(2 * len(matrix))), matrix, strict=True))
 
 
@@ -114,9 +118,9 @@ def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector]
 def least_squares(columns: Array, values: Array, weights: Any = 1.0, ridge: float = 0.0) -> Array:
     """Give the coefficient of each of some `columns`, which are along the first axis."""
     weighted, size = columns * weights, len(columns)
-    normal = times(weighted[:, None], columns[None]) + ridge * np.eye(size, dtype=columns.dtype)
+    normal = matvec(weighted[:, None], columns[None]) + ridge * np.eye(size, dtype=columns.dtype)
     root = jnp.array(inverse_root(upper_triangle(normal), (True,) * size)[0])
-    return times(root.T, times(root, times(weighted, values[None])[None])[None])
+    return matvec(root.T, matvec(root, matvec(weighted, values[None])[None])[None])
 
 
 def with_derivatives(

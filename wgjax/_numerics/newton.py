@@ -1,8 +1,12 @@
-"""A step of Newton ascent in any number of coordinates, with one evaluation.
+"""Take one step of Newton's method towards a maximum, with one evaluation of the objective.
+
+The step maximises the quadratic model from the gradient and the Hessian, and is cut to a length
+that the problem sets. If the objective falls, the next try is 0.3 times as long (Nocedal and Wright
+2006, chapter 3).
 
 The last coordinate may be confined to a range. Eliminating the others leaves the slope and
-curvature of the profile in it, so a step solves the confined quadratic model exactly and lands on
-an edge when that is best.
+curvature of the profile in it, so a step solves the confined model exactly and lands on an edge
+when that is best. It is pure JAX, and may be traced.
 """
 
 import math
@@ -49,7 +53,7 @@ class Move(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """What to climb, from where, and in which coordinates.
+    """This says what to climb, from where, and in which coordinates.
 
     Attributes
     ----------
@@ -95,11 +99,14 @@ class Problem(NamedTuple):
 
 
 def overreach_of_line(point: Vector, step: Vector) -> Array:
-    """A slope may fall to a third or grow fourfold, and an intercept move by 5."""
+    """Say how many times too long a step is for a line. A slope may fall to a third or grow
+    fourfold, and an intercept move by 5."""
     return jnp.maximum(jnp.maximum(-1.5 * step[0], step[0] / 3) / point[0], jnp.abs(step[1]) / 5)
 
 
 class State(NamedTuple):
+    """This is an ascent between two steps. `released` says that a confined coordinate may move."""
+
     point: Any
     value: Array
     step: Vector
@@ -146,6 +153,7 @@ def _newton_step(
 
 
 def advance(problem: Problem, state: State) -> Any:
+    """Give the point that the state's step leads to."""
     point, step = state.point, state.step
     if problem.move:
         move = problem.move(point, step, state.gain)
@@ -190,6 +198,7 @@ def first_state(problem: Problem, size: Array) -> State:
 
 
 def after_trying(problem: Problem, state: State, trial: Any, size: Array) -> State:
+    """Evaluate a trial point. Accept it if it is no lower, and else shorten the step."""
     value, gradient, hessian = problem.objective(trial)
     step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)
     noise = 16 * jnp.finfo(size.dtype).eps * (jnp.abs(value) + size)

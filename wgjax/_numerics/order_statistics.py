@@ -1,6 +1,8 @@
-"""Sorting, and the ends of intervals from simulated values, along the last axis.
+"""Sort simulated values along the last axis, and take the ends of intervals from them.
 
-Except for `count_below`, these work on the host in NumPy as well as inside a compiled program.
+Equal-tailed ends are order statistics, as in Davison and Hinkley (1997, chapter 5), and the
+shortest interval is that of Chen and Shao (1999). The functions are pure, and all but `count_below`
+work on NumPy arrays as well as inside a compiled program.
 """
 
 import jax.numpy as jnp
@@ -27,7 +29,8 @@ def sort(values: Array) -> Array:
 
 
 def count_below(ordered: Array, values: Array) -> Array:
-    """`searchsorted` with one index a value in place of two, which is over twice as fast on CPU."""
+    """Do as `searchsorted` does, with one index a value in place of two. On a CPU that is over
+    twice as fast."""
 
     def is_below(index: Array) -> Array:
         return ordered.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False) < values

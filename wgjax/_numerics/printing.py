@@ -1,4 +1,7 @@
-"""Short text for results that may be one value, a batch, or no numbers at all."""
+"""Describe results in a few lines, whether they hold one value, a batch, or no numbers at all.
+
+The `__repr__` of each public result is built from these. It only builds text.
+"""
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +14,7 @@ from wgjax._errors import printable
 
 
 def _has_values(tree: Any) -> bool:
-    """Not so under a trace, or for a tree of shapes or of axes."""
+    """Say whether a tree holds numbers, and not tracers, shapes or axes."""
     leaves = jax.tree.leaves(tree)
     return any(hasattr(leaf, "dtype") or isinstance(leaf, float) for leaf in leaves) and all(
         isinstance(leaf, np.ndarray | np.generic | jax.Array | int | float)
@@ -21,7 +24,7 @@ def _has_values(tree: Any) -> bool:
 
 
 def or_its_fields(describe: Callable[[Any], str]) -> Callable[[Any], str]:
-    """For a `__repr__`. A pytree may hold anything, and must print all the same."""
+    """Make a `__repr__` that falls back on the fields, since a pytree may hold anything."""
 
     def text(result: Any) -> str:
         if _has_values(result):

@@ -1,8 +1,9 @@
-"""Adaptive quadrature of a positive function that is known by its log.
+"""Integrate a positive function that is known by its log, by adaptive quadrature.
 
-Each panel has a Clenshaw-Curtis rule, and the rule on every other node of it estimates the error.
-Both use the panel's ends, so a step in the function cannot hide between an end and the first node.
-The panel with the largest error is halved until the total is small or a budget is spent.
+Each panel has the rule of Clenshaw and Curtis (1960), and the rule on every other node of it
+estimates the error. Both use the panel's ends, so a step in the function cannot hide between an end
+and the first node. The panel with the largest error is halved until the total is small or a budget
+is spent. It is pure JAX, and may be traced.
 """
 
 import math
@@ -42,8 +43,8 @@ def _nodes(lower: Array, upper: Array) -> Array:
 
 
 class Panels(NamedTuple):
-    """With the logs of each one's integral, of its error, and of the function at its nodes.
-    Those that were not needed have no width."""
+    """Each panel has its ends, and the logs of its integral, of its error and of the function at
+    its nodes. Those that were not needed have no width."""
 
     lower: Array
     upper: Array
@@ -53,7 +54,7 @@ class Panels(NamedTuple):
 
     @property
     def nodes(self) -> Array:
-        """With a row for each panel."""
+        """These have a row for each panel."""
         return _nodes(self.lower, self.upper)
 
     @property
@@ -72,7 +73,7 @@ def _integrated(log_function: Callable[[Array], Array], lower: Array, upper: Arr
 def refined(
     log_function: Callable[[Array], Array], edges: Array, most: int, tolerance: float
 ) -> Panels:
-    """At most `most` panels with a relative error of `tolerance`. Those between `edges` begin
+    """Lay at most `most` panels, for a relative error of `tolerance`. Those between `edges` begin
     with an infinite error, so each is halved at least once."""
     first, places = len(edges) - 1, jnp.arange(most)
 

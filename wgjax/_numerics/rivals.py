@@ -1,6 +1,8 @@
-"""When a later ascent can be given up, because an earlier one has ended higher.
+"""Decide when a later ascent can be given up, because an earlier one has ended higher.
 
-Each rule was held to searches without it on simulated samples, as `make test-long` does again.
+It can if it is about to join the earlier one, or if what it can still gain is far less than it lags
+by. These rules are heuristics. `make test-long` holds them to searches without them, on simulated
+samples. It is pure JAX, and may be traced.
 """
 
 from typing import Any
@@ -15,7 +17,8 @@ _MANY_TERMS = 10  # Likewise with fewer terms than this.
 
 
 def joins_on_range(aim: Array, best: Array, lower: Any, upper: Any, stride: Any) -> Array:
-    """For peaks that differ in one confined coordinate. They can crowd together beside an edge."""
+    """Say whether an ascent is about to join the best, where peaks differ in one confined
+    coordinate. They can crowd together beside an edge."""
     room = jnp.minimum(best - lower, upper - best)
     return jnp.abs(aim - best) <= jnp.minimum(room, stride) / 4
 
@@ -23,8 +26,9 @@ def joins_on_range(aim: Array, best: Array, lower: Any, upper: Any, stride: Any)
 def cannot_win(
     here: Array, aim: Array, best: Array, behind: Array, gain: Array, rising: Array, size: Array
 ) -> Array:
-    """For an ascent whose next step, from `here` to `aim`, should add `gain` to an objective of
-    `size` terms that is `behind` the best. `rising` says that its last step did gain."""
+    """Say whether to give up an ascent whose next step, from `here` to `aim`, should add `gain` to
+    an objective of `size` terms that is `behind` the best. `rising` says that its last step did
+    gain."""
     distance = jnp.abs(aim - best).max()
     if len(here) > FEW:
         return distance < _SAME_PEAK / 2
@@ -41,5 +45,6 @@ def cannot_win(
 
 
 def is_unlikely(behind: Array, gain: Array) -> Array:
-    """This bolder rule serves the quick path alone, whose accuracy `make quick-path` measures."""
+    """Say whether an ascent lags by too much. This bolder rule serves the quick path alone, whose
+    accuracy `make quick-path` measures."""
     return behind > 3 * gain + 0.3

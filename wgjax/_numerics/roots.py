@@ -1,4 +1,8 @@
-"""Elementwise roots of functions that go from negative to positive."""
+"""Find the root of each element of a function that goes from negative to positive.
+
+The methods are bisection, and Newton's method safeguarded by bisection. The roots can be
+differentiated, by the implicit function theorem. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,7 +15,7 @@ from wgjax._numerics.arrays import select
 
 
 def bracketed_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """By bisection, which needs only the sign to be right; twice differentiable."""
+    """Find a root by bisection, which needs only the sign to be right. It has two derivatives."""
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
@@ -41,7 +45,8 @@ def increasing_root(
     upper: Any = jnp.inf,
     max_steps: int = 120,
 ) -> Array:
-    """By Newton steps inside a bracket that is found on the way; differentiable to any order.
+    """Find a root by Newton steps, inside a bracket that is found on the way. It has derivatives of
+    any order.
 
     Where the function is NaN, the root is sought towards the last place where it was not.
     """

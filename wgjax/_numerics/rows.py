@@ -1,4 +1,8 @@
-"""Work over the rows of a sample, which can skip its padding."""
+"""Sum and map over the rows of a sample, and skip its padding where that saves time.
+
+Samples are padded with empty rows so that many sizes share one kernel. On a CPU the rows are then
+taken in blocks, and only the blocks in use are computed. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -74,21 +78,22 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
 
 
 def map_rows(function: Callable[[Array], Array], column: Array, used: Array | None) -> Array:
-    """An elementwise function. Its values from row `used` on may be anything finite."""
+    """Apply an elementwise function. Its values from row `used` on may be anything finite."""
     if not _in_blocks((column,), used):
         return function(column)
 
     def put(index: Array, results: Array) -> Array:
-        own = function(*_block((column,), index))
+        block = function(*_block((column,), index))
         return lax.dynamic_update_slice(
-            results, own, (index * BLOCK,), allow_negative_indices=False
+            results, block, (index * BLOCK,), allow_negative_indices=False
         )
 
     return lax.fori_loop(0, _blocks(used), put, jnp.zeros_like(column))
 
 
 def running_sum(values: Array, reverse: bool = False, used: Any = None) -> Array:
-    """In a single kernel a plain loop is many times quicker than XLA's parallel form.
+    """Give the cumulative sums. In a single kernel a plain loop is many times quicker than XLA's
+    parallel form.
 
     The values from row `used` on must be 0, and their sums may be left so.
     """

@@ -1,4 +1,9 @@
-"""Functions that need a series near 0, with derivatives of any order that compile quickly."""
+"""Compute two functions that need a series near 0, with derivatives that compile quickly.
+
+They are E(x) = (exp(x) - 1 - x) / x^2, and the remainder of Stirling's formula for log gamma
+(Abramowitz and Stegun 1964, equation 6.1.41). The gamma families rest on both. It is pure JAX, and
+may be traced.
+"""
 
 import functools
 import math

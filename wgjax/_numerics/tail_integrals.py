@@ -1,10 +1,13 @@
-"""The integral of a positive function over a tail of the real line, to full relative accuracy.
+"""Integrate a positive function over a tail of the real line, to full relative accuracy.
 
 The function is known by its log, and depends on some parameters. For each set of them, panels are
 laid outwards from an anchor until the function is negligible. A panel is as wide as its
 Gauss-Legendre and Gauss-Lobatto sums allow, which must agree. The tail beyond any point is then
 the rest of that point's panel plus the panels further out, so a point costs one panel. The edges
 are held still, and a derivative of the integral is the same sum of the function's derivatives.
+
+It serves a typed density or hazard. It is pure JAX, and may be traced. An integral that cannot be
+trusted is NaN.
 """
 
 import math
@@ -39,8 +42,9 @@ def _on_unit_interval(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarra
 
 
 def _lobatto(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """It has a node at each end, so that nothing hides between an edge and the first node. At an
-    odd order it has one in the middle, where two symmetric rules would both halve a step."""
+    """Give the Gauss-Lobatto rule. It has a node at each end, so that nothing hides between an edge
+    and the first node. At an odd order it has one in the middle, where two symmetric rules would
+    both halve a step."""
     last = legendre.Legendre.basis(order - 1)
     nodes = np.concatenate(
         [[-1], last.deriv().roots().real, [1]]
@@ -74,7 +78,8 @@ def _along(values: np.ndarray, like: Array) -> Array:
 
 
 def _repeated(step: Callable[[State], State], is_done: Callable, state: State, most: int) -> State:
-    """`step` leaves a finished lane alone. A GPU takes every step, and its host reads nothing."""
+    """Repeat a step until every lane is done. `step` leaves a finished lane alone. A GPU takes
+    every step, and its host reads nothing."""
     if in_lockstep():
         return lax.fori_loop(0, most, lambda _, each: step(each), state)
     return lax.while_loop(
@@ -102,7 +107,8 @@ def _end_of_rise(logs: Array) -> Array:
 
 
 class _March(NamedTuple):
-    """Positions count outwards, so they rise on either side. `fall` is the log's last slope."""
+    """These are the panels laid so far. Positions count outwards, so they rise on either side.
+    `fall` is the log's last slope."""
 
     edges: Array
     panels: Array
@@ -119,7 +125,7 @@ class Tail(NamedTuple):
 
 
 class TailIntegrals:
-    """Those of one function, for an array of parameters.
+    """These are the tail integrals of one function, for an array of parameters.
 
     With `has_right_tail`, the anchor is the function's peak, and each point takes the tail on its
     own side. Otherwise every point takes the left tail. No panel spans any of the `kinks`.
@@ -160,7 +166,8 @@ class TailIntegrals:
             )
 
     def _logs(self, points: Array, axes: int, still: bool = False) -> Array:
-        """The points have so many more trailing axes than the parameters."""
+        """Evaluate the log of the function, at points with so many more trailing `axes` than the
+        parameters."""
         given = lax.stop_gradient(self._parameters) if still else self._parameters
         rank = max(points.ndim - axes, given[0].ndim)
         lead = (1,) * (rank - given[0].ndim)
@@ -196,7 +203,8 @@ class TailIntegrals:
         return jnp.sinh(best), jnp.where(is_fine, 3 * (jnp.sinh(high) - jnp.sinh(low)), 1)
 
     def _tolerance(self, width: Array) -> Array:
-        """Rounding shows in the second differences of points that are very close together."""
+        """Give the relative error to aim for. Rounding shows in the second differences of points
+        that are very close together."""
         limits, close = _limits(width), float(jnp.finfo(width.dtype).eps) ** 0.48
         offsets = width[..., None] * _along(close * np.arange(8) - 0.07, width)
         noise = abs(jnp.diff(self._logs(self._anchor[..., None] + offsets, 1, still=True), 2))
@@ -252,7 +260,8 @@ class TailIntegrals:
         return ~holds.any(-1) | (abs(part + rest - whole) <= 10 * _limits(point).coarsest * whole)
 
     def __call__(self, point: Array) -> Tail:
-        """The tail is NaN where the function cannot be integrated accurately."""
+        """Give the tail beyond each point. It is NaN where the function cannot be integrated
+        accurately."""
         point = point + jnp.zeros_like(self._anchor)
         still = lax.stop_gradient(point)
         is_right = (still > self._anchor) & self._has_right_tail

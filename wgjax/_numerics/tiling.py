@@ -1,9 +1,11 @@
-"""`vmap` in tiles.
+"""Run `vmap` over a large batch in tiles, which are slices that fit the memory and the cache.
 
-A vmapped loop runs as long as its slowest lane, and a large batch falls out of the CPU's cache.
-A function wrapped in `tiled` answers any nest of `vmap`s by flattening the batch and working
-through it a tile at a time, so callers write plain `vmap` and get bounded working memory. In the
-mode `one_by_one` a tile is one sample, or a few.
+A vmapped loop runs as long as its slowest lane, and a large batch falls out of the CPU's cache. A
+function wrapped in `tiled` answers any nest of `vmap`s by flattening the batch and working through
+it a tile at a time, so callers write plain `vmap` and get bounded working memory. In the mode
+`one_by_one` a tile is one sample, or a few.
+
+Tiles change no result. The size of a tile depends on JAX's default device and on `tile_limit`.
 """
 
 import functools
@@ -75,7 +77,7 @@ def _map_tiles(function: Callable, lanes: int, size: int, batched: Any, argument
 
 
 def _over_batch(many: Callable, size: int, batched: Any) -> Callable:
-    """`many` over one batch axis, which absorbs any further `vmap`."""
+    """Run `many` over one batch axis, which absorbs any further `vmap`."""
     mapped = custom_vmap(fused(lambda *arguments: many(size, batched, arguments)))
 
     @mapped.def_vmap
@@ -113,7 +115,8 @@ def over_any_batch(one: Callable, many: Callable) -> Callable:
 
 
 def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
-    """`function`, which works on `rows` rows of data a call and closes over no traced value.
+    """Make `vmap` work through a function in tiles. It takes `rows` rows of data a call, and may
+    close over no traced value.
 
     If all calls take equally long, `in_step` of them are vectorised even `one_by_one`.
     """

@@ -1,4 +1,9 @@
-"""What is asked of competing causes: each one's share, its incidence, and life without it."""
+"""Define what is asked of competing causes: each one's share, its incidence, and life without it.
+
+The cumulative incidence of cause j by the time t is the integral of h_j S up to t, where h_j is its
+hazard and S the system's survival (Prentice and others 1978). Life without a cause assumes that the
+causes are independent. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Sequence
 
@@ -27,8 +32,8 @@ class OfACause(OfTheParts):
 
 
 class Incidence(OfACause):
-    """The chance to have failed of a cause by a time, whose log ends the argument. By an infinite
-    time, that is the cause's share."""
+    """This is the chance to have failed of a cause by a time, whose log ends the argument. By an
+    infinite time, that is the cause's share."""
 
     safe_side = "upper"
 
@@ -36,23 +41,23 @@ class Incidence(OfACause):
         (cause, log_time), causes = jnp.asarray(self.argument), [*member.life.parts.values()]
         nodes = 16 if member.accuracy == Accuracy.CHECKED else 8
         shares = log_shares(causes, jnp.full_like(log_time, -jnp.inf), log_time, nodes=nodes)
-        is_own = np.arange(len(causes)) == cause
-        own, others = (logsumexp(jnp.where(x, shares, -1e30)) for x in (is_own, ~is_own))
+        is_chosen = np.arange(len(causes)) == cause
+        share, others = (logsumexp(jnp.where(x, shares, -1e30)) for x in (is_chosen, ~is_chosen))
         odds = _odds_by(member.life, log_time)
-        return own - logsumexp(jnp.stack([others, -odds]))
+        return share - logsumexp(jnp.stack([others, -odds]))
 
 
 def _odds_by(life: Life, log_time: Array) -> Array:
     """Give the log odds of failure by a time that may be infinite, or beyond a formula's reach."""
     middle = lax.stop_gradient(life.log_time_by(jnp.full_like(log_time, 1e-6)))
     last = jnp.minimum(jnp.log(life.support.upper) - 1e-9, middle + _FOR_EVER)
-    level = life.level(jnp.minimum(log_time, last))
-    is_over = ~(level < 5)
-    return jnp.where(is_over, 150, log_odds(jnp.where(is_over, 0, level)))
+    loglog = life.loglog(jnp.minimum(log_time, last))
+    is_over = ~(loglog < 5)
+    return jnp.where(is_over, 150, log_odds(jnp.where(is_over, 0, loglog)))
 
 
 class Without(OfACause):
-    """A quantile of life once a cause is removed. The share's log odds end the argument."""
+    """This is a quantile of life once a cause is removed. The share's log odds end the argument."""
 
     has_closed_form = is_time = True
 
@@ -74,8 +79,8 @@ class Without(OfACause):
             return first
 
         def excess(log_time: Array) -> Array:
-            level = log_total(of_the_others([x.level(log_time) for x in causes], -jnp.inf))
-            return level - log_softplus(odds)
+            loglog = log_total(of_the_others([x.loglog(log_time) for x in causes], -jnp.inf))
+            return loglog - log_softplus(odds)
 
         start = lax.stop_gradient(jnp.where(jnp.isfinite(first), first, 0))
         found = increasing_root(excess, start)

@@ -1,6 +1,8 @@
-"""The quantity contract: a name, a range, and a pure function of the parameters and the life.
+"""This is the quantity contract: a name, a range, and a pure function of parameters and life.
 
-Every interval method and every Bayes loss works on that alone. `usual` adds shortcuts to it.
+Every interval method and every Bayes loss works on that alone, and `usual` adds shortcuts to it.
+Intervals are built on a quantity's link, which maps its range onto the real line. It is pure JAX,
+and may be traced.
 """
 
 import abc
@@ -21,7 +23,7 @@ from wgjax._quantities.distribution import Distribution
 
 @dataclasses.dataclass(frozen=True)
 class Quantity(abc.ABC):
-    """A smooth function of a model's parameters.
+    """This is a smooth function of a model's parameters.
 
     It is a pytree whose only data is `argument`, so one compiled program serves all the quantities
     of a class. Inside such a program it has no name.
@@ -81,7 +83,10 @@ class Quantity(abc.ABC):
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(
             cls,
-            lambda own: ((own.argument,), dataclasses.replace(own, name="", argument=None)),
+            lambda quantity: (
+                (quantity.argument,),
+                dataclasses.replace(quantity, name="", argument=None),
+            ),
             lambda rest, data: dataclasses.replace(rest, argument=data[0]),
         )
 

@@ -1,8 +1,11 @@
-"""The life distribution as a quantity sees it, in ordinary units.
+"""Give a life distribution as a custom quantity sees it: S, F, h, the mean and so on, in plain
+units.
 
 The standard deviation, the entropies and the mean residual life are expectations. Since -log S(T)
 is a standard exponential E, each is an integral over log E, where the trapezoid rule converges
 geometrically. The substitution log E = u - exp(-u) shortens the left tail.
+
+It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
@@ -36,7 +39,8 @@ class _Expectation(NamedTuple):
 
 
 class Distribution:
-    """One member's life in use. Each function takes and gives one number, and is differentiable."""
+    """This is one member's life in use. Each function takes and gives one number, and is
+    differentiable."""
 
     def __init__(self, life: Life, accuracy: Accuracy) -> None:
         self._life, self._accuracy = life, accuracy
@@ -45,10 +49,10 @@ class Distribution:
         """Take an expectation among the lives that outlast a cumulative hazard of `spent`."""
         is_checked = self._accuracy == Accuracy.CHECKED
         even, step = np.linspace(-5.5, 14, _CHECKED_NODES if is_checked else _NODES, retstep=True)
-        levels = even - np.exp(-even)
-        hazards = jnp.exp(levels) + jnp.asarray(spent)
+        loglogs = even - np.exp(-even)
+        hazards = jnp.exp(loglogs) + jnp.asarray(spent)
         factors, powers = integrand(self._life.log_time_by(hazards), hazards)
-        powers += levels - np.exp(levels) + np.log(step * (1 + np.exp(-even)))
+        powers += loglogs - np.exp(loglogs) + np.log(step * (1 + np.exp(-even)))
         known = jnp.isfinite(factors) & (powers < jnp.inf)  # A formula can give out in a tail.
         sizes = lax.stop_gradient(jnp.where(known, powers + jnp.log(jnp.abs(factors)), -jnp.inf))
         top = sizes.max()
@@ -143,7 +147,7 @@ class Distribution:
         return jnp.exp(self.log_moment(r))
 
     def mrl(self, t: ArrayLike) -> Array:
-        """The mean residual life is E[T - t] among the lives beyond t."""
+        """Give the mean residual life, which is E[T - t] among the lives beyond t."""
         return jnp.exp(self.log_mrl(t))
 
     @property
@@ -161,7 +165,8 @@ class Distribution:
         return jnp.where(found.power < jnp.inf, found.factor * jnp.exp(found.power), jnp.nan)
 
     def renyi(self, r: ArrayLike) -> Array:
-        """Renyi's entropy is log E[f(T)^(r - 1)] / (1 - r), which tends to Shannon's at r = 1."""
+        """Give Renyi's entropy, log E[f(T)^(r - 1)] / (1 - r), which tends to Shannon's at
+        r = 1."""
         if isinstance(r, int | float) and r == 1:
             return self.entropy
         found = self._expected(

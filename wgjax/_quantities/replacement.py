@@ -1,4 +1,4 @@
-"""The age at which to replace a working unit (Barlow and Proschan 1965).
+"""Find the best age at which to replace a working unit (Barlow and Proschan 1965).
 
 A unit is replaced when it fails, at the cost c_f, or at the age T, at the smaller cost c_p. In the
 long run the cost for each unit of time is
@@ -8,6 +8,8 @@ long run the cost for each unit of time is
 where M(T) is the integral of S up to T. Running every unit to failure costs c_f / mean. C has a
 local minimum wherever h M - F rises through c_p / (c_f - c_p), and the least of these is the answer
 if it beats running to failure. If it does not, the answer is "never".
+
+It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp

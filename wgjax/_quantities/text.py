@@ -1,7 +1,9 @@
-"""A quantity from its text, such as "sd/mean". The text is data, and nothing in it is executed.
+"""Read a quantity from its text, such as "sd/mean". The text is data, and is never executed.
 
 It has the grammar and the functions of a family's formula, and is rewritten in log space as that
 is. Its leaves are the parameters and the functions of the life distribution.
+
+Bad text raises `InputError`. The quantity itself is pure JAX.
 """
 
 import math
@@ -59,7 +61,7 @@ def _onward(life: Distribution, later: float, earlier: float) -> Array:
 
 
 class Typed(Identified):
-    """A function of (params, life), for parameters with these ranges.
+    """This is a function of (params, life), for parameters with these ranges.
 
     Attributes
     ----------

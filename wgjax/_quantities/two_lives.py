@@ -1,8 +1,10 @@
-"""What is asked of two independent lives X and Y: the chance that X outlives Y, and their ratios.
+"""Define what is asked of two independent lives X and Y: P(X > Y), and ratios such as of medians.
 
 P(X > Y) is the stress-strength reliability (Birnbaum 1956). It is the mean of X's survival function
 over Y's lives, or one less the like mean with the two exchanged. The mean is taken over the
 narrower life, on whose scale the other's survival is smooth, by the trapezoid rule in its log odds.
+
+It is pure JAX, and may be traced.
 """
 
 import dataclasses
@@ -65,13 +67,13 @@ def _race(rival: Life, life: Life, may_never_fail: bool) -> tuple[Array, Array, 
 
 def log_odds_of_outliving(first: Life, second: Life, may_never_fail: bool = False) -> Array:
     """If neither of two units ever fails, the first does not outlive the second."""
-    wins, losses, own_spread = _race(first, second, may_never_fail)
+    wins, losses, first_spread = _race(first, second, may_never_fail)
     other_losses, other_wins, other_spread = _race(second, first, may_never_fail)
     if may_never_fail:
-        own, other = (jnp.exp(-x.hazard_by(jnp.asarray(1e200))) for x in (first, second))
+        never, other = (jnp.exp(-x.hazard_by(jnp.asarray(1e200))) for x in (first, second))
         losses += other
-        other_wins, other_losses = other_wins + own * (1 - other), other_losses + own * other
-    is_narrower = lax.stop_gradient(own_spread <= other_spread)
+        other_wins, other_losses = other_wins + never * (1 - other), other_losses + never * other
+    is_narrower = lax.stop_gradient(first_spread <= other_spread)
     wins, losses = (
         jnp.where(is_narrower, *x) for x in ((wins, other_wins), (losses, other_losses))
     )
@@ -107,9 +109,9 @@ class Contrast(OfTheParts):
         return self.kind("", self.range).scale
 
     def link(self, member: Member) -> Array:
-        own = self.kind("", self.range, self.argument)
+        quantity = self.kind("", self.range, self.argument)
         each = zip(self.weights, member.life.parts.values(), strict=True)
-        return sum(x * own.link(member._replace(life=life)) for x, life in each if x)  # type: ignore[return-value]
+        return sum(x * quantity.link(member._replace(life=life)) for x, life in each if x)  # type: ignore[return-value]
 
 
 def of_two_samples(usual: Sequence[Quantity], model: Model) -> list[Quantity]:

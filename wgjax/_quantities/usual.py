@@ -1,4 +1,10 @@
-"""The usual quantities. Each has closed forms for its link, and for holding it."""
+"""Define the usual quantities: a parameter, a quantile, survival, hazard, the mean and an
+acceleration.
+
+Each has closed forms for its link, which is the scale of its intervals, and for the constraint that
+holds it at a value. The link is the log, or for survival the log odds. It is pure JAX, and may be
+traced.
+"""
 
 import dataclasses
 import math
@@ -20,11 +26,11 @@ from wgjax._quantities.distribution import Distribution
 
 @dataclasses.dataclass(frozen=True)
 class Parameter(Quantity):
-    """One of the model's parameters. A coefficient has its covariate's unit."""
+    """This is one of the model's parameters. A coefficient has its covariate's unit."""
 
     key: str = ""
     index: int = 0
-    own_scale: Scale = dataclasses.field(default_factory=Scale)
+    link_scale: Scale = dataclasses.field(default_factory=Scale)
     is_coefficient: bool = False
     has_closed_form = is_pivotal = True
 
@@ -40,7 +46,7 @@ class Parameter(Quantity):
 
     @property
     def scale(self) -> Scale:
-        return self.own_scale
+        return self.link_scale
 
     def link(self, member: Member) -> Array:
         return member.links[self.index]
@@ -54,7 +60,7 @@ class Parameter(Quantity):
 
 @dataclasses.dataclass(frozen=True)
 class Acceleration(Quantity):
-    """Life in use over life at a level, whose values of `terms` are the argument."""
+    """This is life in use over life at a level, whose values of `terms` are the argument."""
 
     argument: np.ndarray
     terms: tuple[str, ...] = ()
@@ -78,7 +84,7 @@ class Acceleration(Quantity):
 
 
 class _Life(Quantity):
-    """A length of life, whose link is its log."""
+    """This is a length of life, whose link is its log."""
 
     has_closed_form = is_time = True
 
@@ -91,7 +97,7 @@ class _Life(Quantity):
 
 
 class Quantile(_Life):
-    """The time by which a share has failed. The argument is that share's log odds."""
+    """This is the time by which a share has failed. The argument is that share's log odds."""
 
     argument: np.ndarray
     is_pivotal = True
@@ -122,7 +128,7 @@ class Mean(_Life):
 
 
 class Survival(Quantity):
-    """The share that outlives a time. The argument is the log of that time."""
+    """This is the share that outlives a time. The argument is the log of that time."""
 
     argument: np.ndarray
     has_closed_form = is_pivotal = True
@@ -146,7 +152,7 @@ class Survival(Quantity):
 
 
 class Hazard(Quantity):
-    """The rate of failure at a time. The argument is the log of that time."""
+    """This is the rate of failure at a time. The argument is the log of that time."""
 
     argument: np.ndarray
     has_closed_form = True

@@ -1,4 +1,9 @@
-"""The quantities of an analysis or a study, as the last axis of every result."""
+"""Hold the quantities of an analysis or a study, which are the last axis of every result.
+
+`Quantities` evaluates them together, and leads between their values and their links. This module
+also defines the public `Interval`. It is pure, and serves both traced arrays and NumPy arrays on
+the host.
+"""
 
 import dataclasses
 import functools
@@ -21,7 +26,8 @@ from wgjax._quantities.usual import Parameter
 
 
 class Interval(NamedTuple):
-    """The ends `lower` and `upper`, which are NaN where the interval is not `available`."""
+    """This has the ends `lower` and `upper`, which are NaN where the interval is not
+    `available`."""
 
     lower: Array
     upper: Array
@@ -35,7 +41,7 @@ def interval(lower: Numbers, upper: Numbers, available: ArrayLike) -> Interval:
 
 
 def in_brief(found: Interval) -> str:
-    """Give it as the repr of a result shows it."""
+    """Give an interval as the repr of a result shows it."""
     ends = " to ".join(printing.middle(end, 3) for end in found[:2])
     return ends if np.any(found.available) else "n/a"
 
@@ -49,7 +55,8 @@ def by_parameter(vectors: object, model: Model) -> tuple:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Quantities:
-    """Some quantities of one model. If its parameters are among them, all are, and come first."""
+    """These are some quantities of one model. If its parameters are among them, all are, and come
+    first."""
 
     model: Model = dataclasses.field(metadata={"static": True})
     items: tuple[Quantity, ...]
@@ -88,16 +95,17 @@ class Quantities:
         """This has a row for the lower ends, and one for the upper."""
         return np.array([each.range[:2] for each in self.items], float).T
 
-    def page(self, index: int | np.integer) -> tuple["Quantities", int]:
-        """Give a quantity alone, or with the other parameters, and its place there. A program that
-        is compiled for a page does not depend on what else was asked for."""
+    def block(self, index: int | np.integer) -> tuple["Quantities", int]:
+        """Give a quantity's block, and its place there. A block is one quantity, or all the
+        parameters. A program that is compiled for a block does not depend on what else was asked
+        for."""
         if index < self.parameters:
             return Quantities(self.model, self.items[: self.parameters]), int(index)
         return Quantities(self.model, (self.items[index],)), 0
 
-    def pages(self) -> list["Quantities"]:
+    def blocks(self) -> list["Quantities"]:
         firsts = [0] * bool(self.parameters) + [*range(self.parameters, len(self))]
-        return [self.page(index)[0] for index in firsts]
+        return [self.block(index)[0] for index in firsts]
 
     @functools.cached_property
     def _runs(self) -> list[list[Quantity]]:
@@ -121,5 +129,5 @@ class Quantities:
     def values(self, at: At, links: Array | None = None) -> Array:
         """A parameter that a fit has run off with is at the end of its range."""
         values = self.unlink(self.links(self.model.member(at)) if links is None else links)
-        own = tuple(self.model.to_params(at, at_limits=True))[: self.parameters]
-        return jnp.concatenate([jnp.stack(own), values[self.parameters :]]) if own else values
+        params = tuple(self.model.to_params(at, at_limits=True))[: self.parameters]
+        return jnp.concatenate([jnp.stack(params), values[self.parameters :]]) if params else values

@@ -132,6 +132,6 @@ def key_data(key: jax.Array) -> np.ndarray:
     return np.asarray(jax.random.key_data(key))
 
 
-def own_key(data: ArrayLike, index: ArrayLike) -> jax.Array:
+def item_key(data: ArrayLike, index: ArrayLike) -> jax.Array:
     """That of one item of a batch."""
     return jax.random.fold_in(as_key(data), index)

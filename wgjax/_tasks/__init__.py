@@ -1,1 +1,4 @@
-"""Whole jobs on the host: validated input goes in, and NumPy or JSON forms come out."""
+"""This layer does whole jobs on the host: checked input goes in, and NumPy or JSON comes out.
+
+It calls compiled kernels, and raises `InputError`. Only `study` writes files.
+"""

@@ -1,7 +1,10 @@
-"""A complete data set, censored as if its units had been on test under a plan.
+"""Censor a complete data set, as if its units had been on test under a plan.
 
 The real-data section of a paper on progressive censoring is made this way. Every withdrawal takes
 its groups at random from those still on test.
+
+The draws come from a seeded NumPy generator. It runs on the host, and raises `InputError` for bad
+input.
 """
 
 import dataclasses
@@ -99,7 +102,8 @@ def _removals(key: np.ndarray, spare: np.ndarray, chance: Chance, *, m: int) -> 
 def censored(
     lives: np.ndarray, plan: Plan, chance: Chance | None, rng: np.random.Generator
 ) -> Sample | None:
-    """Give None if the test sees no failure. Call it inside `kernels.scope`."""
+    """Censor the lives once, and give None if the test sees no failure. Call it inside
+    `kernels.scope`."""
     if chance is not None:
         key, spare = rng.integers(2**32, size=2, dtype=np.uint32), np.float64(plan.removals.sum())
         plan = Plan(kernels.kernel(_removals, m=plan.m)(key, spare, chance), plan.k)

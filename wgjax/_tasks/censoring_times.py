@@ -1,7 +1,9 @@
-"""Censoring times for simulated tests, drawn from their product-limit estimate.
+"""Draw censoring times for simulated tests, from their product-limit estimate.
 
-This is the conditional bootstrap for censored data: a censored unit keeps its own censoring time,
-and a failed one draws a time given that it came no earlier than the failure.
+This is the conditional bootstrap for censored data (Davison and Hinkley 1997, section 3.5): a
+censored unit keeps its censoring time, and a failed one draws a time given that it came no earlier
+than the failure. With covariates, the estimate is made within strata of like levels. It runs on the
+host, and has no side effects.
 """
 
 import math
@@ -17,7 +19,7 @@ _FEWEST_IN_A_STRATUM = 6
 
 
 def _trend(sample: Sample, rows: np.ndarray) -> np.ndarray:
-    """For each row, the least-squares fit of the log times of `rows` to the covariates."""
+    """Give each row the least-squares fit of the log times of `rows` to the covariates."""
     columns, logs = np.column_stack([*sample.covariates.values()]), np.log(sample.times[rows])
     columns = (columns - columns[rows].mean(0)) / np.maximum(columns.std(0), 1e-300)
     fitted = columns @ np.linalg.lstsq(columns[rows], logs - logs.mean(), 1e-8)[0]
@@ -29,7 +31,7 @@ def has_many_levels(sample: Sample) -> bool:
 
 
 def strata(sample: Sample) -> np.ndarray:
-    """For each row, a number that it shares with the rows that were censored alike.
+    """Give each row a number that it shares with the rows that were censored alike.
 
     Each of a few levels of stress is a stratum. Many levels are ordered by how long their units
     were watched, and neighbours with few units are pooled.
@@ -74,8 +76,8 @@ def _estimate(times: np.ndarray, seen: np.ndarray, censored: np.ndarray, entry: 
 
 
 class CensoringTimes:
-    """Of a sample with `censored` units in each row. A `sign` of -1 turns time round, for left
-    censoring.
+    """These are the censoring times of a sample with `censored` units in each row. A `sign` of -1
+    turns time round, for left censoring.
 
     Among many levels a stratum is small and mixed. So its times are freed of their trend in the
     covariates, and beyond its last time it goes on as all the strata do together.
@@ -100,25 +102,33 @@ class CensoringTimes:
         if self._of_all:
             return None
         censoring = [
-            own.times[np.diff(own.hazards, prepend=0) > 0] for own in self._estimates.values()
+            estimate.times[np.diff(estimate.hazards, prepend=0) > 0]
+            for estimate in self._estimates.values()
         ]
         times = np.unique(np.concatenate([*censoring, [np.inf]]))
         beyond = np.zeros((len(rows), len(times)))
-        for stratum, own in self._estimates.items():
+        for stratum, estimate in self._estimates.items():
             (units,) = np.nonzero(self._strata[rows] == stratum)
-            hazards = own.before(times[:-1], "right") - own.before(self._times[rows[units], None])
+            hazards = estimate.before(times[:-1], "right") - estimate.before(
+                self._times[rows[units], None]
+            )
             beyond[units, :-1] = np.exp(-hazards.clip(0))
         return times, -np.diff(beyond, axis=1, prepend=1)
 
     def draw(self, rows: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-        """For a unit of each of `rows`, along the last axis. It is infinite beyond the estimate."""
+        """Draw a time for a unit of each of `rows`, along the last axis. It is infinite beyond the
+        estimate."""
         drawn = np.zeros_like(uniforms)
-        for stratum, own in self._estimates.items():
+        for stratum, estimate in self._estimates.items():
             (units,) = np.nonzero(self._strata[rows] == stratum)
-            hazards = own.before(self._times[rows[units]]) - np.log(uniforms[..., units])
-            times = own.time_at(hazards)
+            hazards = estimate.before(self._times[rows[units]]) - np.log(uniforms[..., units])
+            times = estimate.time_at(hazards)
             if self._of_all:
-                onward = self._of_all.before(own.times[-1], "right") + hazards - own.hazards[-1]
+                onward = (
+                    self._of_all.before(estimate.times[-1], "right")
+                    + hazards
+                    - estimate.hazards[-1]
+                )
                 times = np.where(times < np.inf, times, self._of_all.time_at(onward))
             drawn[..., units] = times
         return drawn * self._units[rows]

@@ -1,4 +1,10 @@
-"""Does the model fit? Bootstrap tests, a ranking of models, and Weibull against WG."""
+"""Check whether a model fits: test its goodness of fit, and rank it among other families.
+
+The statistics are those of `_fitting.goodness`. Their p-values come from a parametric bootstrap
+that runs the test again and refits it (Stute, Gonzalez Manteiga and Presedo Quindimil 1993). The
+Weibull is tested against the Weibull-geometric in the same way, since p = 0 lies on an edge. It
+starts threads, calls compiled kernels, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,12 +23,12 @@ from wgjax._families.lookup import Fixing
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.status import Status
-from wgjax._fitting.goodness import STATISTICS, Steps, distances, product_limit
+from wgjax._fitting.goodness import STATISTICS, StepFunction, distances, product_limit
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import batching, kernels, progress, threads, validation
 from wgjax._runtime.devices import current_kind
-from wgjax._tasks import padding, placement, samples, steps
+from wgjax._tasks import compiled, padding, placement, samples
 from wgjax._tasks.analyze.compound_sentences import negative_share
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.compound_tests import mixture_test, remedies
@@ -44,14 +50,15 @@ _FIT_STREAM, _WEIBULL_STREAM = 10, 11
 _PRICE_OF_A_PARAMETER = 2  # This is in AIC.
 
 
-def _distances(item: tuple[LogSample | Steps, At], *, model: Model) -> Array:
+def _distances(item: tuple[LogSample | StepFunction, At], *, model: Model) -> Array:
     data, at = item
     life = model.life(at, {} if model.steps else None)
     return distances(product_limit(data) if isinstance(data, LogSample) else data, life)
 
 
-def _padded_steps(rows: LogSample, model: Model) -> Steps:
-    """Each row's time and entry can end a step, and under late entry they can mark one too."""
+def _padded_steps(rows: LogSample, model: Model) -> StepFunction:
+    """Give Turnbull's estimate, padded. Each row's time and entry can end a step, and under late
+    entry they can mark one too."""
     is_late = rows.leads is not None
     found = turnbull(within(rows, *model.support[:2]), skip_thin=is_late)
     spare = (0, (2 + 2 * is_late) * rows.exits.size + 1 - found.shares.size)
@@ -62,7 +69,7 @@ def _distances_of(batch: LogSample, at: At, model: Model, light: bool = False) -
     if model.terms:
         batch = rows_in_use(batch, at, model)
     if isinstance(model, Accelerated):
-        at, model = at.own, model.baseline
+        at, model = at.baseline, model.baseline
     data: Any = batch
     if not batch.is_plain:
         data = batching.stacked(
@@ -72,7 +79,7 @@ def _distances_of(batch: LogSample, at: At, model: Model, light: bool = False) -
 
 
 def _as_a_rival(rows: LogSample, model: Model, is_refitted: bool) -> Ranked:
-    fit = (steps.fit if is_refitted else steps.rare_fit)(rows, model)
+    fit = (compiled.fit if is_refitted else compiled.rare_fit)(rows, model)
     if not np.isfinite(fit.log_likelihood):
         return Ranked(fit, np.full(len(STATISTICS), np.nan))
     return _ranked(rows, fit, model, True)
@@ -84,7 +91,7 @@ def _ranked(rows: LogSample, fit: Fit, model: Model, light: bool = False) -> Ran
 
 
 def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
-    fits = steps.fits(batch, model)
+    fits = compiled.fits(batch, model)
     found = np.full((len(fits.status), len(STATISTICS)), np.nan)
     if (which := np.flatnonzero(fits.status != Status.INVALID_SAMPLE)).size:
         found[which] = _distances_of(pick(batch, which), pick(fits.coordinates, which), model)
@@ -92,8 +99,9 @@ def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
 
 
 def _sizes(sample: Sample) -> np.ndarray:
-    """If a share f of n units fail, the three distances are of the order of sqrt(f / n), f^2 and
-    f. Each is given relative to a test of 1,000 units of which 100 fail, and at most as 1."""
+    """Give the order of size of each statistic. If a share f of n units fail, the three distances
+    are of the order of sqrt(f / n), f^2 and f. Each is given relative to a test of 1,000 units of
+    which 100 fail, and at most as 1."""
     units = (sample.failed + sample.censored).sum()
     share = sample.failed.sum() / units / 0.1
     return np.minimum([np.sqrt(share * 1000 / units), share**2, share], 1)
@@ -105,14 +113,15 @@ def _off_the_edge(ratio: Any, wide: Fit) -> Any:
 
 
 def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
-    """The Weibull is where the link of p is -1."""
-    wide, count = steps.fits(batch, model), len(batch.exits)
+    """Give the deviance of the Weibull, which is where the link of p is -1, and each fit's
+    status."""
+    wide, count = compiled.fits(batch, model), len(batch.exits)
     held = repeated(Pinned.links(np.diag(np.arange(len(model.free)) == 2), -1.0), count)
-    lost, converged, *_ = steps.deviances(
-        steps.peaks(batch, wide, model), np.arange(count), held, model
+    deviances, converged, *_ = compiled.deviances(
+        compiled.peaks(batch, wide, model), np.arange(count), held, model
     )
     status = np.where(converged, wide.status, Status.NOT_CONVERGED)
-    return _off_the_edge(lost, wide)[:, None], status
+    return _off_the_edge(deviances, wide)[:, None], status
 
 
 @progress.stage("Checking the model")
@@ -128,12 +137,14 @@ def check(
 ) -> dict[str, Any]:
     """Give the JSON form of the check."""
     subject, seed = subject_of(sample, model, fixed, at), validation.seed(seed)
-    sample, own = subject.sample, subject.fitted
+    sample, fitted = subject.sample, subject.fitted
     replicates = validation.whole("replicates", replicates, 19, MAX_REPLICATES)
-    ranked = list(dict.fromkeys([*(_like(own, each, sample) for each in rivals(models, own)), own]))
-    checked = at_use(samples.checked_sample(sample, own), at)
-    with kernels.scope(device=placement.for_refits(device, checked, own, 3 * replicates)):
-        form = _check_model(checked, own, ranked, replicates, seed)
+    ranked = list(
+        dict.fromkeys([*(_like(fitted, each, sample) for each in rivals(models, fitted)), fitted])
+    )
+    checked = at_use(samples.checked_sample(sample, fitted), at)
+    with kernels.scope(device=placement.for_refits(device, checked, fitted, 3 * replicates)):
+        form = _check_model(checked, fitted, ranked, replicates, seed)
         return form | {"warnings": subject.notes + form["warnings"], "device": current_kind()}
 
 
@@ -146,7 +157,8 @@ def _like(model: Model, family: Model, sample: Sample) -> Model:
 
 
 def _wg_and_weibull(model: Model, sample: Sample) -> list[Model]:
-    """There is no such pair with causes or steps, where the tuned family has no part."""
+    """Give the two models to compare. There is no such pair with causes or steps, where the tuned
+    family has no part."""
     names = () if model.causes or model.steps else ("wg", "weibull")
     return [_like(model, get_model(name), sample) for name in names]
 
@@ -185,7 +197,8 @@ def _about_replicates(sample: Sample, lost: int, total: int) -> list[str]:
 
 
 def _fittable(sample: Sample, models: list[Model]) -> tuple[list[Model], list[str]]:
-    """Coarse data may be too little for a rival, which need not stop the check."""
+    """Keep the models that have a maximum. Coarse data may be too little for a rival, which need
+    not stop the check."""
     kept = [each for each in models if not samples.why_no_maximum(sample, each)]
     for each in kept:
         samples.checked_sample(sample, each)
@@ -197,11 +210,11 @@ def _goodness(
     sample: Sample, model: Model, fit: Fit, replicates: int, seed: int
 ) -> tuple[Ranked, np.ndarray, int]:
     """Give the fit's distances from the data, their p-values, and how many replicates had a fit."""
-    own = _ranked(padding.padded_rows(sample, "float64"), fit, model)
+    ranked = _ranked(padding.padded_rows(sample, "float64"), fit, model)
     key = kernels.stream(seed, _FIT_STREAM)
     with progress.counted(f"Refitting {replicates:,} simulated tests for the goodness of fit"):
-        return own, *p_values(
-            own.distances, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
+        return ranked, *p_values(
+            ranked.distances, fit_distances, model, fit, sample, replicates, key, _sizes(sample)
         )
 
 
@@ -216,10 +229,10 @@ def _check_model(
         )
     rows, pair = padding.padded_rows(sample, "float64"), _wg_and_weibull(model, sample)
     needed, left_out = _fittable(sample, list(dict.fromkeys([*ranked, *pair])))
-    needed.sort(key=lambda each: -each.bulk)  # Side by side, the slowest to compile first.
+    needed.sort(key=lambda each: -each.memory_factor)  # Side by side, the slowest to compile first.
     with threads.side_by_side() as start:  # The tests by level have kernels of their own.
-        own = start(steps.fit, rows, model)
-        levels = start(lambda: level_tests(sample, model, own.result(), replicates, seed))
+        fitting = start(compiled.fit, rows, model)
+        levels = start(lambda: level_tests(sample, model, fitting.result(), replicates, seed))
         others = [each for each in needed if each != model]
         # Loading their kernels leaves the cores idle at times, and the replicates fill those.
         other_fits = start(
@@ -228,13 +241,13 @@ def _check_model(
             others,
         )
         with progress.stage("Fitting the model"):
-            fit = own.result()
+            fit = fitting.result()
         if fit.status == Status.INVALID_SAMPLE:
             raise InputError(model.likelihood.words.why_no_peak)
-        own_rank, found, usable = _goodness(sample, model, fit, replicates, seed)
+        its_rank, found, usable = _goodness(sample, model, fit, replicates, seed)
         with progress.stage(f"Fitting {len(needed)} models to rank them"):
             fitted = dict(zip(others, other_fits.result(), strict=True))
-            fitted[model] = own_rank
+            fitted[model] = its_rank
         fits = {each: fitted[each] for each in ranked if each in fitted}
         weibull_test, lost = _weibull_test(sample, model, fitted, replicates, seed)
         further = levels.result() | mixture_test(sample, model, fit, replicates, seed)
@@ -257,7 +270,7 @@ def _check_model(
         **samples.describe(sample),
         "replicates": replicates,
         "seed": seed,
-        "statistics": dict(zip(STATISTICS, own_rank.distances.tolist(), strict=True)),
+        "statistics": dict(zip(STATISTICS, its_rank.distances.tolist(), strict=True)),
         "p_values": dict(zip(STATISTICS, found.tolist(), strict=True)),
         "ranking": ranking(fits, float(sample.failed.sum())),
         "weibull_test": weibull_test,

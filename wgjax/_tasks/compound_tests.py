@@ -1,4 +1,9 @@
-"""Whether a mixture needs its second population, and which compound life mends a rejected fit."""
+"""Test whether a mixture needs its second population, and find a compound life to mend a bad fit.
+
+The test is a parametric bootstrap of the likelihood ratio (McLachlan 1987). A remedy is a mixture,
+a threshold or a limited population that gains in AIC and passes the goodness-of-fit test. It runs
+on the host, and calls compiled kernels.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -17,7 +22,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import Numbers
 from wgjax._runtime import kernels, progress, threads
-from wgjax._tasks import padding, samples, steps
+from wgjax._tasks import compiled, padding, samples
 from wgjax._tasks.replicates import p_values
 
 _MIXTURE_STREAM = 14
@@ -35,11 +40,11 @@ def mixture_test(
         return {}
     rows, singles = padding.padded_rows(sample, "float64"), list(dict.fromkeys(model.families))
     null, family = max(
-        ((steps.fit(rows, x), x) for x in singles), key=lambda x: x[0].log_likelihood
+        ((compiled.fit(rows, x), x) for x in singles), key=lambda x: x[0].log_likelihood
     )
 
     def ratio(batch: LogSample, _: Model) -> tuple[Numbers, Numbers]:
-        wide, narrow = steps.fits(batch, model), [steps.fits(batch, each) for each in singles]
+        wide, narrow = compiled.fits(batch, model), [compiled.fits(batch, each) for each in singles]
         gain = wide.log_likelihood - np.fmax.reduce([each.log_likelihood for each in narrow])
         return np.fmax(2 * gain, 0)[:, None], narrow[singles.index(family)].status
 
@@ -51,11 +56,12 @@ def mixture_test(
 
 
 def _candidates(sample: Sample, model: Model) -> Iterator[Model]:
-    """A family with more than two parameters would make too many, so the Weibull stands in."""
-    own = model.unfixed
-    if own.families:
+    """Give the compound lives to try. A family with more than two parameters would make too many,
+    so the Weibull stands in."""
+    family = model.unfixed
+    if family.families:
         return
-    base = own if own.dimension <= 2 else get_model("weibull")
+    base = family if family.dimension <= 2 else get_model("weibull")
     outlives_all = sample.censored[sample.times >= sample.times[sample.failed > 0].max()].any()
     for wrapper in (
         ("mixture", base, base),
@@ -77,10 +83,10 @@ def remedies(
     """Give the JSON of the compound life with the least AIC that is not itself rejected, if any
     does clearly better than `model`."""
     rows, candidates = padding.padded_rows(sample, "float64"), list(_candidates(sample, model))
-    fits = threads.on_every_core(lambda each: steps.fit(rows, each), candidates)
+    fits = threads.on_every_core(lambda each: compiled.fit(rows, each), candidates)
     gains = [
-        2 * float(own.log_likelihood - fit.log_likelihood - each.dimension + model.dimension)
-        for each, own in zip(candidates, fits, strict=True)
+        2 * float(its_fit.log_likelihood - fit.log_likelihood - each.dimension + model.dimension)
+        for each, its_fit in zip(candidates, fits, strict=True)
     ]
     for index in np.argsort(gains)[::-1]:
         is_better = fits[index].status == Status.INTERIOR and gains[index] > _CLEAR_GAIN

@@ -1,9 +1,12 @@
-"""Tests that demonstrate a reliability (Meeker, Hahn and Escobar 2017).
+"""Plan a test that demonstrates a reliability (Meeker, Hahn and Escobar 2017).
 
 The reliability R is the chance that a unit survives one mission. Each of n units is run for L
 missions, and the test is passed if at most r fail. Under a Weibull life of known shape a, a unit
 fails the test with the chance q = 1 - R^(L^a), and L = 1 needs no shape. A pass shows R at the
 confidence level if a product with just that R would pass with a chance of at most 1 - level.
+
+That chance is a binomial tail, so the answers are exact. It runs on the host, and raises
+`InputError` for bad input.
 """
 
 import bisect

@@ -1,7 +1,9 @@
-"""The same fits and chains on the CPU and on the GPUs: whether they agree, and how fast each is.
+"""Run the same fits and chains on the CPU and on the GPUs, to see whether they agree and how fast.
 
 The work is a study's: Weibull-geometric tests of 25 failures among 50 units, in batches that fill
 the device. The times include moving the samples there and the results back, but no compiling.
+
+It compiles and runs kernels on every device that it is given, and reads the clock.
 """
 
 import functools
@@ -23,7 +25,7 @@ from wgjax._fitting.simulation import rows_of_plan
 from wgjax._numerics.arrays import length, pick, repeated
 from wgjax._runtime import kernels, progress, threads
 from wgjax._runtime.devices import find_devices
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.settings import Settings
 
 SIZES = {"cpu": (2**16, 2**7), "gpu": (2**19, 2**12)}  # fits and chains, for each core or GPU
@@ -43,7 +45,7 @@ class _Run(NamedTuple):
 def _mean_shape(
     index: Array, rows: LogSample, fit: Fit, *, model: Model, sampling: Sampling
 ) -> Array:
-    key = kernels.own_key(kernels.stream(_SEED), index)
+    key = kernels.item_key(kernels.stream(_SEED), index)
     draws = run_chain(key, rows, fit, None, model=model, sampling=sampling).at
     return model.to_params(draws)[0].mean()
 
@@ -59,7 +61,7 @@ def _jobs(rows: LogSample, fit: Fit, settings: Settings, device: str) -> dict[st
     kernel = kernels.batch_kernel(_mean_shape, model=model, sampling=settings.sampling)
     run = functools.partial(kernel, np.arange(chains, dtype=np.uint32), *pick((rows, fit), 0))
     return {
-        "fits": (lambda: pick(steps.fits(samples, model), slice(_SAMPLES)), length(samples)),
+        "fits": (lambda: pick(compiled.fits(samples, model), slice(_SAMPLES)), length(samples)),
         "sweeps": (run, chains * (settings.draws + settings.burn_in)),
     }
 
@@ -81,13 +83,13 @@ def _fits_agree(one: Fit, other: Fit, precision: str) -> bool:
     height, share = _TOLERANCES[precision]
     inside = other.status == Status.INTERIOR
     variances = one.covariance[inside, 0, 0], other.covariance[inside, 0, 0]
-    is_level = np.abs(one.log_likelihood - other.log_likelihood) <= height
-    return bool(is_level.all() and np.isclose(*variances, rtol=share, atol=0).mean() >= 0.99)
+    is_as_high = np.abs(one.log_likelihood - other.log_likelihood) <= height
+    return bool(is_as_high.all() and np.isclose(*variances, rtol=share, atol=0).mean() >= 0.99)
 
 
 def _chains_agree(one: np.ndarray, other: np.ndarray, _: str) -> bool:
-    """One rounded comparison sends a chain another way, so they agree only in law. The Monte Carlo
-    error is judged from the `other` chains alone."""
+    """Compare the chains' means. One rounded comparison sends a chain another way, so they agree
+    only in law. The Monte Carlo error is judged from the `other` chains alone."""
     error = other.std(ddof=1) * math.sqrt(1 / len(one) + 1 / len(other))
     return bool(abs(one.mean() - other.mean()) <= _MONTE_CARLO_ERRORS * error)
 
@@ -103,15 +105,15 @@ def trial(devices: list[str]) -> list[dict[str, Any]]:
     with kernels.scope(device="cpu"):
         truth = jax.device_get(model.coordinates(tuple(np.array(_TRUTH))))
         origins = repeated((kernels.stream(_SEED), truth), _SAMPLES)
-        rows = steps.simulated(np.arange(_SAMPLES, dtype=np.uint32), *origins, plan, model)
-        fit = steps.fits(rows, model)
+        rows = compiled.simulated(np.arange(_SAMPLES, dtype=np.uint32), *origins, plan, model)
+        fit = compiled.fits(rows, model)
     jobs = {}
     for precision in kernels.PRECISIONS:
-        own = jax.tree.map(
+        inputs = jax.tree.map(
             lambda x, to=precision: x.astype(to) if x.dtype == float else x, (rows, fit)
         )
         for device in devices:
-            for work, (job, count) in _jobs(own[0], own[1], settings, device).items():
+            for work, (job, count) in _jobs(inputs[0], inputs[1], settings, device).items():
                 jobs[work, precision, device] = (
                     functools.partial(_placed, precision, device, job),
                     count,

@@ -1,4 +1,8 @@
-"""The argument `estimators`: names from the table, and the user's own functions of a sample."""
+"""Read the argument `estimators`: names from the table, and custom functions of a sample.
+
+A custom estimator is traced and run under `vmap`, so this calls the user's code. It raises
+`InputError` if JAX cannot trace that.
+"""
 
 import dataclasses
 import functools
@@ -23,14 +27,14 @@ _TAKEN = ("mle", "posterior", "linex", "entropy", "balanced", "predictive", "pro
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class OwnEstimator:
-    """`function` takes one `Sample` without padding. A study that is opened again has only the
-    `record` of it, as JSON. No two are equal, so each call traces the function anew, and sees any
-    change in the variables that it reads."""
+class CustomEstimator:
+    """This is a user's estimator, whose `function` takes one `Sample` without padding. A study that
+    is opened again has only what it `stored` of it, as JSON. No two are equal, so each call traces
+    the function anew, and sees any change in the variables that it reads."""
 
     name: str
     function: Callable[[Sample], object] | None = None
-    record: str | None = None
+    stored: str | None = None
 
     def _by_name(self, sample: Sample, quantities: Quantities) -> dict[str, Array]:
         if self.function is None:
@@ -53,8 +57,8 @@ class OwnEstimator:
         return {name: jnp.asarray(x, sample.times.dtype).reshape(()) for name, x in found.items()}
 
     def estimates(self, sample: Sample, quantities: Quantities) -> Array:
-        """If it gives every free parameter, the other quantities are theirs. Any that it leaves
-        undetermined is NaN."""
+        """Give every quantity's estimate. If it gives every free parameter, the other quantities
+        are theirs. Any that it leaves undetermined is NaN."""
         given, model = self._by_name(sample, quantities), quantities.model
         values = jnp.full(len(quantities), jnp.nan, sample.times.dtype)
         each = [*zip(model.parameters, model.ranges, model.free, strict=True)]
@@ -91,7 +95,7 @@ class OwnEstimator:
         function = self.function
         try:
             with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
-                lowered = jax.jit(lambda own: jax.tree.leaves(function(own))).lower(sample)
+                lowered = jax.jit(lambda given: jax.tree.leaves(function(given))).lower(sample)
                 values = np.hstack([*map(np.ravel, lowered.compile()(sample))])
         except Exception as error:
             raise self._explained(error) from error
@@ -104,7 +108,7 @@ class OwnEstimator:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(estimator: OwnEstimator, _: object, *names: str) -> Callable:
+def _compiled(estimator: CustomEstimator, _: object, *names: str) -> Callable:
     def one(sample: Sample, quantities: Quantities) -> Array:
         # Inside a program the quantities have lost their names.
         each = zip(quantities.items, names, strict=True)
@@ -114,14 +118,14 @@ def _compiled(estimator: OwnEstimator, _: object, *names: str) -> Callable:
     return jax.jit(jax.vmap(one, (0, None)))
 
 
-Estimator = str | OwnEstimator
+Estimator = str | CustomEstimator
 
 
 def name_of(estimator: Estimator) -> str:
     return estimator if isinstance(estimator, str) else estimator.name
 
 
-def _own(name: object, function: object) -> OwnEstimator:
+def _custom(name: object, function: object) -> CustomEstimator:
     if not callable(function):
         raise InputError(f"the estimator {name} must be a function, not {kind_of(function)}")
     if not (isinstance(name, str) and re.fullmatch(r"[^\W\d_][\w -]{0,29}", name)):
@@ -133,21 +137,21 @@ def _own(name: object, function: object) -> OwnEstimator:
         f"{name}_".startswith(f"{x}_") for x in (*_TAKEN, *ESTIMATORS, *METHODS, *by_interval())
     ):
         raise InputError(f"the results use the word {name!r}; give that estimator another name")
-    return OwnEstimator(name, function)
+    return CustomEstimator(name, function)
 
 
 def read_estimators(given: object) -> tuple[Estimator, ...]:
-    """Give those of the table in its order, and then the user's own."""
-    named, own = set(), []
+    """Give those of the table in its order, and then the custom ones."""
+    named, custom = set(), []
     for each in validation.listed(given):
-        if isinstance(each, OwnEstimator):
-            own.append(each)
+        if isinstance(each, CustomEstimator):
+            custom.append(each)
         elif isinstance(each, Mapping):
-            own += [_own(*pair) for pair in each.items()]
+            custom += [_custom(*pair) for pair in each.items()]
         elif callable(each):
-            own.append(_own(getattr(each, "__name__", None), each))
+            custom.append(_custom(getattr(each, "__name__", None), each))
         elif each != "mle":  # That is always there.
             named.add(validation.choice("estimator", each, ESTIMATORS))
-    if len({each.name for each in own}) < len(own):
+    if len({each.name for each in custom}) < len(custom):
         raise InputError("two of the estimators have the same name")
-    return *(name for name in ESTIMATORS if name in named), *own
+    return *(name for name in ESTIMATORS if name in named), *custom

@@ -1,4 +1,9 @@
-"""The course of a future test under a plan with time limits, over the posterior."""
+"""Predict the course of a future test under a plan with time limits.
+
+One whole test is simulated for each posterior draw, which gives the predictive distribution of its
+failures and of its duration. It runs on the host, calls compiled kernels, and raises `InputError`
+for bad input.
+"""
 
 from typing import Any
 
@@ -18,7 +23,7 @@ from wgjax._numerics.arrays import length
 from wgjax._numerics.order_statistics import count_below
 from wgjax._numerics.rows import running_sum
 from wgjax._runtime import kernels
-from wgjax._tasks import monte_carlo, padding, samples, steps
+from wgjax._tasks import compiled, monte_carlo, padding, samples
 from wgjax._tasks.settings import Settings
 
 _MAX_ROWS_SIMULATED = 1_000_000_000
@@ -29,7 +34,7 @@ def _course(
     item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
 ) -> tuple[Array, Array, Array]:
     """A test's number of failures, its duration, and when it sees those of these ranks."""
-    course = simulate_course(kernels.own_key(key, item[0]), model.life(item[1]), rule)
+    course = simulate_course(kernels.item_key(key, item[0]), model.life(item[1]), rule)
     totals = running_sum(course.failed)
     duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
     return totals[-1], duration, course.times.at[count_below(totals, ranks)].get(mode="clip")
@@ -45,7 +50,7 @@ def summary(values: np.ndarray, level: float) -> dict[str, float | None]:
 
 
 def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> dict[str, Any]:
-    """One whole test is simulated for each draw. It may end before a failure of some rank."""
+    """Give the JSON of a future test. It may end before a failure of some rank."""
     size, key = length(at), kernels.stream(settings.seed, _FUTURE_STREAM)
     if size * most_rows(plan) > _MAX_ROWS_SIMULATED:
         raise InputError(
@@ -59,12 +64,12 @@ def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> di
         draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
         return simulate((indices, draws), key, rule, np.array(ranks, float))
 
-    counts, durations, times = steps.in_groups(group, size, steps.group_size(most_rows(plan)))
+    counts, durations, times = compiled.in_groups(group, size, compiled.group_size(most_rows(plan)))
     failures = [
         {"rank": rank, "chance": float(np.mean(counts >= rank))}
         | {"chance_mcse": samples.finite(monte_carlo.of_mean(counts >= rank))}
-        | summary(own[counts >= rank], level)
-        for rank, own in zip(ranks, times.T, strict=True)
+        | summary(of_rank[counts >= rank], level)
+        for rank, of_rank in zip(ranks, times.T, strict=True)
     ]
     whole = {"count": summary(counts, level), "duration": summary(durations, level)}
     return {"rule": in_words(plan), "failures": failures, **whole}

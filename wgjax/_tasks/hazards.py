@@ -1,4 +1,7 @@
-"""One member's cumulative hazard at many times, and its inverse, for work on the host."""
+"""Evaluate one member's cumulative hazard at many times, and its inverse, for work on the host.
+
+The values are cut into items of one length, so that one compiled kernel serves any number of them.
+"""
 
 import jax
 import numpy as np

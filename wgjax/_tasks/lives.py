@@ -1,4 +1,7 @@
-"""Quantiles as engineers name them: the B10 life, the median and the characteristic life."""
+"""Name quantiles as engineers do: the B10 life, the median and the characteristic life.
+
+The Bp life is the time by which p percent have failed. This module only reads and builds text.
+"""
 
 import math
 import re

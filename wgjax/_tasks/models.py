@@ -1,4 +1,7 @@
-"""Families as JSON describes them."""
+"""Describe families as JSON does: their titles, formulas, parameters and ranges.
+
+It runs on the host, and has no side effects.
+"""
 
 from typing import Any
 

@@ -1,7 +1,9 @@
-"""Monte Carlo standard errors, which decide how many digits are printed.
+"""Estimate Monte Carlo standard errors, which decide how many digits are printed.
 
 A series is the draws of one chain after another. Its sections are nearly independent, which is the
-method of batch means. An error that cannot be estimated is NaN.
+method of batch means (Flegal, Haran and Jones 2008). A quantile's error follows from that of the
+share below it. An error that cannot be estimated is NaN. It runs on the host, and has no side
+effects.
 """
 
 import math
@@ -42,14 +44,15 @@ def of_standard_deviation(series: np.ndarray) -> float:
 
 
 def of_linex(series: np.ndarray, c: float) -> float:
-    """Of -log E[exp(-c x)] / c."""
+    """Give the error of -log E[exp(-c x)] / c."""
     with np.errstate(all="ignore"):
         less_one = np.expm1(-c * series - np.max(-c * series))
         return float(of_mean(less_one) / (1 + less_one.mean()) / abs(c))
 
 
 def by_steps(value: Any, value_at: Callable[[float], Any], steps: tuple[float, float]) -> Any:
-    """From the value with its random input moved down and up by so many of its own errors."""
+    """Give a value's error, by moving its random input down and up by so many of that input's
+    errors."""
     with np.errstate(invalid="ignore", divide="ignore"):
         slopes = np.array([abs(np.asarray(value_at(x), float) - value) / abs(x) for x in steps])
         known = np.isfinite(slopes)
@@ -61,7 +64,8 @@ def of_share(share: float, count: int) -> float:
 
 
 def at_a_share(value_at: Callable[[float], Any], share: float, error: float, count: int) -> Any:
-    """Of an order statistic among `count` values, when the share below it has this `error`."""
+    """Give the error of an order statistic among `count` values, when the share below it has this
+    `error`."""
     down, up = (min(2, max(room - 1.01 / count, 0) / error) for room in (share, 1 - share))
     return by_steps(value_at(share), lambda step: value_at(share + step * error), (-down, up))
 
@@ -73,14 +77,15 @@ def of_quantiles(series: np.ndarray, shares: Any) -> np.ndarray:
         return ordered[min(int(share * count), count - 1)]
 
     def error(share: float) -> float:
-        own = max(of_share(share, count), of_mean(series <= value_at(share)))
-        return at_a_share(value_at, share, own, count)
+        of_the_share = max(of_share(share, count), of_mean(series <= value_at(share)))
+        return at_a_share(value_at, share, of_the_share, count)
 
     return np.array([error(share) if count else math.nan for share in shares])
 
 
 def of_shortest_ends(series: np.ndarray, level: float) -> np.ndarray:
-    """Where the shortest interval lies settles only as the cube root of the draws."""
+    """Give the errors of the shortest interval's ends, which settle only as the cube root of the
+    draws."""
     sections = _sections(series)
     with np.errstate(invalid="ignore"):
         ends = shortest_ends(sort(sections), level)  # type: ignore[arg-type]

@@ -1,7 +1,9 @@
-"""How the units of a sample without a plan were watched, so that others can be watched alike.
+"""Work out how the units of a sample without a plan were watched, and watch simulated ones alike.
 
-Each unit keeps its entry. It is watched until a limit, at which it is censored if it is alive. Its
-failure is seen exactly, or between two inspections, which are laid out in one of four ways.
+Each unit keeps its entry. It is watched until a limit from `censoring_times`, at which it is
+censored if it is alive. Its failure is seen exactly, or between two inspections, which are laid out
+in one of four ways. This is a model of the observation, which the data cannot confirm. It runs on
+the host, with the generator that it is given.
 """
 
 import dataclasses
@@ -60,8 +62,8 @@ class Observation:
         return limits if self._looks is None else np.minimum(limits, self._looks[self._rows, -1])
 
     def _inspector(self) -> tuple[str | None, Inspector, np.ndarray | None]:
-        """Give it in words, and as a function. If every failure is found at inspections that are
-        fixed beforehand, give their times for each row as well."""
+        """Give the pattern of inspection in words, and as a function. If every failure is found at
+        inspections that are fixed beforehand, give their times for each row as well."""
         sample = self._sample
         if sample.after is None:
             return None, lambda lives, *_: (lives, lives), None
@@ -98,11 +100,12 @@ class Observation:
     def _once(
         self, lives: np.ndarray, cohorts: np.ndarray, uniforms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        own = self._sample.times[self._rows[cohorts]]
-        return 0 * own, own
+        times = self._sample.times[self._rows[cohorts]]
+        return 0 * times, times
 
     def _with_detection_limits(self) -> Inspector:
-        """A left-censored unit keeps its limit. Any other had one below its time, and draws it."""
+        """Inspect by detection limits. A left-censored unit keeps its limit. Any other had one
+        below its time, and draws it."""
         sample = self._sample
         below = sample.failed * (sample.after < sample.times)
         others = CensoringTimes(sample, below, -1)
@@ -118,9 +121,12 @@ class Observation:
     def _periodic(
         self, lives: np.ndarray, cohorts: np.ndarray, uniforms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A survivor shows no spacing, and borrows that of a failed unit."""
-        own = (self._sample.times - self._sample.after)[self._failed]
-        spacing = own[np.where(cohorts < len(own), cohorts, uniforms * len(own)).astype(int)]
+        """Inspect each unit at a steady spacing. A survivor shows no spacing, and borrows that of a
+        failed unit."""
+        widths = (self._sample.times - self._sample.after)[self._failed]
+        spacing = widths[
+            np.where(cohorts < len(widths), cohorts, uniforms * len(widths)).astype(int)
+        ]
         anchor, step = self._sample.times[self._rows[cohorts]], np.where(spacing > 0, spacing, 1)
         later = np.ceil((lives - anchor) / step)
         lower, upper = (np.where(spacing > 0, anchor + (later - by) * step, lives) for by in (1, 0))
@@ -182,7 +188,8 @@ class Observation:
 
 
 def _on_a_grid(grid: np.ndarray, watched: np.ndarray) -> Inspector:
-    """`watched` marks the cells in which failures are exact."""
+    """Inspect all units at the same times. `watched` marks the cells in which failures are
+    exact."""
     ends = np.concatenate([[0], grid, [np.inf]])
 
     def inspect(lives: np.ndarray, *_: np.ndarray) -> tuple:

@@ -1,4 +1,7 @@
-"""Samples and plans padded to a few sizes, for the kernels."""
+"""Pad samples and plans with empty rows to a few sizes, so that compiled kernels are reused.
+
+An empty row has no weight, and changes no result. It runs on the host, and has no side effects.
+"""
 
 import dataclasses
 from typing import Any
@@ -21,8 +24,8 @@ def _skips(size: int) -> bool:
 
 
 def _bucket(size: int) -> int:
-    """Few sizes, so that compiled kernels are reused: 256, doubling to 4,096, then four to each
-    doubling. Up to there a CPU skips the padding. A GPU skips none, and begins at 32."""
+    """Give the padded size: 256, doubling to 4,096, and then four sizes to each doubling. Up to
+    there a CPU skips the padding. A GPU skips none, and begins at 32."""
     if not batching.runs_in_turn() and size <= 4 * BLOCK:
         return size + -size % BLOCK
     if _skips(size):
@@ -32,7 +35,7 @@ def _bucket(size: int) -> int:
 
 
 def padded(rows: LogSample, precision: str, room: int = 0) -> LogSample:
-    """Along the last axis, to the length that it or `room` rows would have."""
+    """Pad the last axis, to the length that it or `room` rows would have."""
     *batch, size = rows.log_times.shape
     used = np.full(batch, size, np.int32) if _skips(max(size, room)) else None
     group = None if rows.group is None else np.asarray(rows.group, precision)
@@ -56,7 +59,7 @@ def padded_design(plan: Plan, precision: str) -> Design:
 
 
 def design_for(sample: Sample, precision: str) -> Design:
-    """For a sample that has a plan, or one at each level."""
+    """Give the padded design of a sample that has a plan, or one at each level."""
     if plan := sample.plan:
         return padded_design(plan, precision)
     levels: Any = design_of(sample, on_host(sample))

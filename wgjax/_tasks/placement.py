@@ -1,7 +1,9 @@
-"""Where the work on one sample runs.
+"""Choose the device on which the work on one sample runs.
 
 It is some thirty small programs, with hundreds of trips between the host and the device. A GPU must
 compile them all, so it pays only when the simulations would take the CPU several minutes.
+
+This only names a device, though asking for the list of them starts JAX's backends.
 """
 
 import jax
@@ -25,14 +27,14 @@ def small(asked: str | None) -> str | None:
 
 
 def for_refits(asked: str | None, sample: Sample, model: Model, count: int) -> str | None:
-    """None leaves it to JAX, which takes a GPU if there is one."""
-    is_large = count * rows_to_refit(sample) * model.bulk >= _LARGE
+    """Choose for so many refits. None leaves it to JAX, which takes a GPU if there is one."""
+    is_large = count * rows_to_refit(sample) * model.memory_factor >= _LARGE
     return asked if is_large else small(asked)
 
 
 def for_an_analysis(asked: str | None, sample: Sample, settings: Settings) -> str | None:
-    """A calibration simulates at both ends of each quantity, or as often for its table. By default
-    it keeps itself small."""
+    """Choose for an analysis. A calibration simulates at both ends of each quantity, or as often
+    for its table. By default it keeps itself small."""
     fits = {
         "bootstrap": settings.replicates,
         "calibrated": 4 * len(settings.estimands) * (settings.simulations or 0),

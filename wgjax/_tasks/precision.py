@@ -1,4 +1,8 @@
-"""What each precision can hold."""
+"""Decide whether float32 is fine enough for a sample or a study, and say why if it is not.
+
+The rules bound the number of units, how close the times may lie, and how near to 1 a probability
+may be. A study that breaks one raises `InputError`. Judging a sample calls one small kernel.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +29,8 @@ def is_compound(model: Model) -> bool:
 def why_not_float32(
     settings: Settings, units: float, log_time: float, spread: float, p: float = 0
 ) -> str | None:
-    """`log_time` is the size of a typical log time, and `spread` their standard deviation."""
+    """Give the reason, or None. `log_time` is the size of a typical log time, and `spread` their
+    standard deviation."""
     limit = TIME_LIMITS["float32"]
     if settings.precision != "float32":
         return None
@@ -71,6 +76,6 @@ def check_study_precision(settings: Settings, family: Model, cells: Sequence[Any
     """Refuse design cells whose results the study's precision would spoil."""
     scales = family.time_scales(list(np.array([tuple(cell.truth) for cell in cells]).T))
     require_unit(scales[0], settings.precision, "the truth")
-    for cell, *own in zip(cells, *scales, strict=True):
-        if reason := why_not_float32(settings, cell.plan.n * cell.plan.k, *own):
+    for cell, *of_cell in zip(cells, *scales, strict=True):
+        if reason := why_not_float32(settings, cell.plan.n * cell.plan.k, *of_cell):
             raise InputError(f"{reason}; run the study in float64, in a folder of its own")

@@ -1,4 +1,10 @@
-"""Posterior predictive intervals for withdrawn units, for a future test and for a fleet."""
+"""Give posterior predictive intervals for withdrawn units, for a future test and for a fleet.
+
+One failure time is simulated for each posterior draw. On the scale of the cumulative hazard, the
+r-th failure among units that were alive together follows by an order statistic of standard
+exponentials (Renyi 1953). `fleet` forecasts the counts. It runs on the host, calls compiled
+kernels, and raises `InputError` for bad input.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -53,14 +59,14 @@ def _default_ranks(count: int) -> list[int]:
 
 
 def _stages(sample: Sample) -> Sample:
-    """With only the units that are known to have been alive when they left."""
+    """Keep only the units that are known to have been alive when they left."""
     if has_plan(sample):
         return dataclasses.replace(sample, censored=on_host(sample).survivors)
     return samples.merged_ties(dataclasses.replace(sample, after=None, entry=None))
 
 
 def _withdrawn_targets(sample: Sample, request: Request) -> list[dict[str, Any]]:
-    """Of what `_stages` gives."""
+    """List the failures to predict, in a sample as `_stages` gives it."""
     if request.horizon and not (request.stages or request.ranks):
         return []
     occupied = (np.flatnonzero(sample.censored) + 1).tolist()
@@ -125,7 +131,7 @@ def _future_hazards(
 def _times_after(
     at: At, start: Array, further_hazard: Array, columns: Columns | None, *, model: Model
 ) -> Array:
-    """When -log S has grown by `further_hazard` since the time `start`, which may be 0."""
+    """Give the time by which -log S has grown by `further_hazard` since `start`, which may be 0."""
     life = model.life(at, columns)
     return jnp.exp(life.log_time_by(life.hazard_by(start) + further_hazard))
 
@@ -151,7 +157,7 @@ def read_request(
 def predict(
     sample: Sample, settings: Settings, request: Request, device: str | None, at: Any = None
 ) -> dict[str, Any]:
-    """The JSON form."""
+    """Give the JSON form of the predictions."""
     checked = at_use(samples.checked_sample(sample, settings.fitted), at)
     with kernels.scope(device=placement.small(device)):
         return _predict_failures(checked, settings, request, device) | {"device": current_kind()}
@@ -178,9 +184,9 @@ def _predict_failures(
     columns = on_host(stages).conditions if model.likelihood.given else {}
 
     def prediction(start: float, hazard: np.ndarray, stage: int = 0) -> dict[str, float | None]:
-        """Without a stage, it is for the use condition."""
-        own = jax.tree.map(lambda column: column[stage - 1], columns) if stage else None
-        times = kernels.kernel(_times_after, light=False, model=model)(at, start, hazard, own)
+        """Predict one time. Without a stage, it is for the use condition."""
+        of_stage = jax.tree.map(lambda column: column[stage - 1], columns) if stage else None
+        times = kernels.kernel(_times_after, light=False, model=model)(at, start, hazard, of_stage)
         never = {"may_be_never": True} if model.likelihood.may_never_fail else {}
         return future_tests.summary(times, settings.level) | never  # type: ignore[return-value]
 

@@ -1,4 +1,7 @@
-"""A study's named sets of priors, which are all tried on the same samples."""
+"""Read a study's named sets of priors, which are all tried on the same samples.
+
+It runs on the host, and raises `InputError` for bad input.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +16,8 @@ _EXAMPLE = 'prior_sets = { vague = { rate = "gamma(0, 0)" }, sure = { rate = "ga
 
 
 def read_prior_sets(given: object, checked: Callable[[dict[str, str]], Pairs]) -> PriorSets:
-    """`checked` refuses wrong priors, and gives the others in their standard form."""
+    """Read the sets. `checked` refuses wrong priors, and gives the others in their standard
+    form."""
     if isinstance(given, tuple):
         given = {name: dict(pairs) for name, pairs in given}
     if not isinstance(given, Mapping | None):

@@ -1,4 +1,9 @@
-"""Rival models side by side: their estimates, information criteria and distances from the data."""
+"""Set rival models side by side: their estimates, information criteria and distances from the data.
+
+With L the log-likelihood and d parameters, AIC is -2 L + 2 d (Akaike 1974). AICc, BIC and HQIC
+count the failures as the sample size (Volinsky and Raftery 2000). It runs on the host, and raises
+`InputError` for bad input.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgjax._families.choices import NAMES, get_model, outside_brackets
-from wgjax._families.derived.structure import about_tangle
+from wgjax._families.derived.structure import about_unidentified
 from wgjax._families.model import Model
 from wgjax._families.on_the_line import ON_THE_LINE
 from wgjax._families.status import Status, status_name
@@ -39,7 +44,7 @@ def _by_name(values: tuple, model: Model) -> dict[str, float | None]:
 
 
 def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
-    """By AIC. The sample size in the other criteria is the number of failures."""
+    """Give the JSON rows, in order of AIC."""
     rows: list[dict[str, Any]] = []
     for model, (fit, distances, negative, has_no_peak) in fits.items():
         count, deviance = (
@@ -76,7 +81,8 @@ def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
 
 
 def rivals(models: Any, model: Model) -> list[Model]:
-    """Text without an = is a list of names, among which "all" is the catalogue."""
+    """Read the models to rank. Text without an = is a list of names, among which "all" is the
+    catalogue."""
     found = []
     for each in validation.listed(models) or (
         _RANKED_IF_COMPOUND if model.causes or model.steps else _RANKED
@@ -101,8 +107,8 @@ def about_ranking(fits: dict[Model, Ranked]) -> list[str]:
                 f"The likelihood of {model.name} has no interior peak, so it has no rank. Its "
                 "distances are for a threshold just before the first failure."
             )
-        found += about_tangle(model.tangled)
-    shares = {x.title: own.negative.get("negative_share", 0) for x, own in fits.items()}
+        found += about_unidentified(model.unidentified)
+    shares = {x.title: ranked.negative.get("negative_share", 0) for x, ranked in fits.items()}
     if listed := ", ".join(f"{x} {100 * y:.2g}%" for x, y in shares.items() if y > WORTH_SAYING):
         found.append(f"Some fits give weight to negative lives: {listed}.")
     return found

@@ -1,4 +1,10 @@
-"""Samples simulated from members of a family, and observed as the data were."""
+"""Simulate samples from members of a family, observed as the data were.
+
+A test with a plan is run again under it, and any other is watched as `observation` says. Every
+parametric bootstrap on the host draws from here. Of B simulated statistics, b of which reach the
+observed one, the p-value is (1 + b) / (1 + B) (Davison and Hinkley 1997, section 4.2). This starts
+threads and calls compiled kernels.
+"""
 
 import abc
 import functools
@@ -18,7 +24,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, rows_in, with_outcomes
 from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._runtime import kernels, progress, threads
-from wgjax._tasks import padding, samples, steps
+from wgjax._tasks import compiled, padding, samples
 from wgjax._tasks.hazards import VALUES_AN_ITEM, columns_read, converted
 from wgjax._tasks.observation import Observation
 
@@ -73,14 +79,14 @@ class Replayed(Replicates):
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
         def group(indices: np.ndarray) -> Any:
             owners = indices // count
-            own = pick((keys, members, *self._designs), owners)
-            return work(self._draw(indices % count, *own), owners)
+            inputs = pick((keys, members, *self._designs), owners)
+            return work(self._draw(indices % count, *inputs), owners)
 
-        return steps.in_groups(group, count * len(keys), steps.group_size(self._rows))
+        return compiled.in_groups(group, count * len(keys), compiled.group_size(self._rows))
 
 
 def _outcomes(item: tuple[Array, LogSample], key: Array, at: At, *, model: Model) -> LogSample:
-    return with_outcomes(kernels.own_key(key, item[0]), at, item[1], model)
+    return with_outcomes(kernels.item_key(key, item[0]), at, item[1], model)
 
 
 class WatchedAlike(Replicates):
@@ -121,12 +127,12 @@ class WatchedAlike(Replicates):
             owner, start = task
             size = min(self._block, count - start)
             batch = self._draw(start, size, keys[owner], pick(members, owner))
-            if size <= steps.group_size(batch.exits.shape[1]):
+            if size <= compiled.group_size(batch.exits.shape[1]):
                 return work(batch, np.full(size, owner))
-            return steps.in_groups(
+            return compiled.in_groups(
                 lambda indices: work(pick(batch, indices), np.full(len(indices), owner)),
                 size,
-                steps.group_size(batch.exits.shape[1]),
+                compiled.group_size(batch.exits.shape[1]),
             )
 
         tasks = [(owner, at) for owner in range(len(keys)) for at in range(0, count, self._block)]
@@ -140,7 +146,9 @@ def rows_of_a_replicate(sample: Sample) -> int:
 
 
 def _replaying(design: Design, model: Model) -> Replicates:
-    return Replayed(functools.partial(steps.simulated, rows=design, model=model), rows_in(design))
+    return Replayed(
+        functools.partial(compiled.simulated, rows=design, model=model), rows_in(design)
+    )
 
 
 def under_plan(plan: Any, model: Model, precision: str) -> Replicates:

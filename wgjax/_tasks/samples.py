@@ -1,4 +1,8 @@
-"""Samples on the host: checked and described."""
+"""Check a sample on the host, say why it has no maximum if it has none, and describe it as JSON.
+
+A checked sample is NumPy float64 without padding. It runs on the host, and raises `InputError` for
+bad input.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -48,34 +52,37 @@ def check_units(total: float) -> None:
 
 
 def outside_support(times: Any, model: Model) -> str | None:
-    """The first such time, and the support, in words."""
+    """Name the first time that lies outside the model's support, or give None."""
     support, times = model.support._replace(closed=(False, False)), np.asarray(times)
     wrong = times[~support.holds(times)]
     return f"{wrong[0]:g}, outside the model's support {support.text('t')}" if wrong.size else None
 
 
 def _with_covariates(checked: Sample, sample: Sample, kept: np.ndarray) -> Sample:
-    """One plan across all the levels cannot be run again, and is dropped."""
+    """Add the checked covariates. One plan across all the levels cannot be run again, and is
+    dropped."""
     if is_inspected(checked._rule) and group_size(checked) > 1:
         raise InputError("with covariates, give an inspected plan of groups to read_sample")
-    own, columns = sample.covariates, {}
+    covariates, columns = sample.covariates, {}
     for name in term_names(sample):
-        column = checked_column(own[name], name, kept.size)
+        column = checked_column(covariates[name], name, kept.size)
         require_rows(np.isfinite(column) | ~kept, column, f"{name} must be a finite number")
         columns[name] = np.where(kept, column, column[kept.argmax()])
-    own = (
-        Covariates(columns, own.stresses, own.level)
-        if isinstance(own, Covariates)
+    covariates = (
+        Covariates(columns, covariates.stresses, covariates.level)
+        if isinstance(covariates, Covariates)
         else described(columns)
     )
     levels = jax.tree.map(np.asarray, sample._levels)
-    if levels and not np.array_equal(levels.firsts[1:], np.flatnonzero(np.diff(own.level)) + 1):
+    if levels and not np.array_equal(
+        levels.firsts[1:], np.flatnonzero(np.diff(covariates.level)) + 1
+    ):
         levels = None  # The covariates have been replaced by some with other levels.
-    return dataclasses.replace(checked, k=None, _rule=None, covariates=own, _levels=levels)
+    return dataclasses.replace(checked, k=None, _rule=None, covariates=covariates, _levels=levels)
 
 
 def _checked_causes(sample: Sample, failed: np.ndarray) -> Mapping[str, Any] | None:
-    """Only a row with failures has causes."""
+    """Check the causes' columns. Only a row with failures has causes."""
     columns = dict(sample._columns or {})
     for name in cause_names(sample):
         columns[CAUSE + name] = (failed > 0) * checked_weights(
@@ -120,7 +127,7 @@ def concrete(sample: Sample) -> Sample:
 
 
 def why_no_maximum(sample: Sample, model: Model) -> str | None:
-    """For a sample that is concrete and has no padding."""
+    """Say why a sample has no maximum, or give None. It is concrete, and has no padding."""
     if not sample.failed.any():
         return "the sample has no failures, so its likelihood has no maximum"
     if isinstance(model, Accelerated) and None not in model.known:
@@ -167,7 +174,8 @@ def why_no_maximum(sample: Sample, model: Model) -> str | None:
 
 
 def _informative_times(sample: Sample, model: Model) -> np.ndarray:
-    """An interval may reach the end of the model's support, which no other time may."""
+    """Give the times that must lie in the support. An interval may reach the end of the model's
+    support, which no other time may."""
     return sample.times[within(on_host(sample), *model.support[:2]).failed == sample.failed]
 
 
@@ -207,12 +215,13 @@ def checked_sample(
 
 
 def rows_to_refit(sample: Sample) -> int:
-    """Under a rule, a replicate has room for every failure that could happen."""
+    """Count a replicate's rows. Under a rule, a replicate has room for every failure that could
+    happen."""
     return sum(map(most_rows, plans_of(sample))) or np.size(sample.times)
 
 
 def describe(sample: Sample) -> dict[str, Any]:
-    """What was read, as every JSON output starts."""
+    """Say what was read, as every JSON output starts."""
     failures, withdrawn, plan = sample.failed.sum(), sample.censored.sum(), sample.plan
     k, exits = int(group_size(sample)), sample.failed + sample.censored
     inexact = 0 if sample.after is None else sample.failed[sample.after < sample.times].sum()
@@ -238,7 +247,7 @@ def describe(sample: Sample) -> dict[str, Any]:
 
 
 def failures_by_cause(sample: Sample) -> dict[str, float]:
-    """Those whose cause is masked come last, if there are any."""
+    """Count the failures of each cause. Those whose cause is masked come last, if there are any."""
     columns = sample._columns or {}
     counts = {x: round(sample.failed @ columns[CAUSE + x], 9) for x in cause_names(sample)}
     masked = round(sample.failed.sum() - sum(counts.values()), 6)
@@ -256,12 +265,12 @@ def log_center(sample: Sample, model: Model) -> float:
 
 
 def exact_failures(sample: Sample) -> np.ndarray:
-    """In each row."""
+    """Count the failures in each row whose time is known exactly."""
     return sample.failed * (sample.after is None or sample.after == sample.times)
 
 
 def distinct_times(sample: Sample, rows: np.ndarray) -> int:
-    """Among some rows. Equal times at different stresses count apart."""
+    """Count the different times among some rows. Equal times at different stresses count apart."""
     if sample.covariates is None:
         return np.unique(sample.times[rows]).size
     return len(np.unique(np.column_stack([sample.times, sample.covariates.level])[rows], axis=0))
@@ -272,7 +281,7 @@ def reader_warnings(sample: Sample) -> list[str]:
 
 
 def merged_ties(sample: Sample) -> Sample:
-    """Without a plan, in order of time, and with like rows as one."""
+    """Put a sample that has no plan in order of time, with like rows as one."""
     if has_plan(sample):
         return sample
     if not is_count(np.append(sample.failed, sample.censored)).all():
@@ -299,5 +308,5 @@ def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndar
 
 
 def finite(value: Any) -> float | None:
-    """A number for strict JSON."""
+    """Give a number for strict JSON, or None if it is not finite."""
     return float(value) if np.isfinite(value) else None

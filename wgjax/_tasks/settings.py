@@ -1,4 +1,8 @@
-"""The validated settings of an inference, for one sample or for every sample of a study."""
+"""Check and hold the settings of an inference, for one sample or for every sample of a study.
+
+`Settings` is frozen and hashable, so it can be a static argument of a kernel. It derives the model,
+the quantities and the priors. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import dataclasses
 import functools
@@ -22,7 +26,7 @@ from wgjax._families.priors import read_named, split_priors
 from wgjax._intervals.resampling import T_FORMS
 from wgjax._intervals.sides import SIDES
 from wgjax._quantities.causes import of_the_causes
-from wgjax._quantities.own import Sources, own_quantities, read_own
+from wgjax._quantities.custom import Sources, custom_quantities, read_custom
 from wgjax._quantities.two_lives import of_two_samples
 from wgjax._quantities.usual import Acceleration, Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
@@ -67,7 +71,7 @@ class Settings:
     side: str = "both"
     per_replication: int | None = None  # of a study: `simulations` where no table serves
     fixed: Fixing = ()
-    quantities: Sources = ()  # the user's own
+    quantities: Sources = ()  # These are the custom ones.
     estimators: tuple[Estimator, ...] = ()
     balanced: tuple[float, ...] = ()  # the weights of the MLE in balanced losses
     prior_sets: PriorSets = ()
@@ -135,9 +139,9 @@ class Settings:
             for method in validation.listed(self.methods)
         ]
 
-        def in_a_set(own: dict[str, str]) -> Pairs:
-            stated = model.read_priors(prior, self.p_prior, {**named, **own}).stated(0.0, prior)
-            return tuple(pair for pair in stated["priors"].items() if pair[0] in own)
+        def in_a_set(of_set: dict[str, str]) -> Pairs:
+            stated = model.read_priors(prior, self.p_prior, {**named, **of_set}).stated(0.0, prior)
+            return tuple(pair for pair in stated["priors"].items() if pair[0] in of_set)
 
         shares = [share_named(each) or each for each in validation.listed(self.quantiles)]
         return {
@@ -167,7 +171,7 @@ class Settings:
                 if (count := getattr(self, name)) is not None
             },
             "fixed": read_fixed(self.fixed),
-            "quantities": read_own(self.quantities, model),
+            "quantities": read_custom(self.quantities, model),
             "side": validation.choice("side", self.side, SIDES),
             "seed": validation.seed(self.seed),
             "precision": validation.choice("precision", self.precision, PRECISIONS),
@@ -202,8 +206,8 @@ class Settings:
         """These are the settings under each set, whose priors override those given by name.
         Without sets there is one item, named None."""
         return {
-            name: dataclasses.replace(self, priors=dict(self.priors + own), prior_sets=())
-            for name, own in self.prior_sets
+            name: dataclasses.replace(self, priors=dict(self.priors + of_set), prior_sets=())
+            for name, of_set in self.prior_sets
         } or {None: self}
 
     @functools.cached_property
@@ -217,7 +221,10 @@ class Settings:
         model = self.fitted
         each = enumerate(zip(read_named(dict(self.priors), model), model.ranges, strict=True))
         return [
-            (i, side) for i, (own, bounds) in each if own for side in own.improper_sides(bounds)
+            (i, side)
+            for i, (prior, bounds) in each
+            if prior
+            for side in prior.improper_sides(bounds)
         ]
 
     @property
@@ -245,7 +252,7 @@ class Settings:
         others = [
             *(Acceleration.at(level, covariates, model) for level, covariates in self.conditions),
             *(of_two_samples(usual, model) if self.pair else usual),
-            *own_quantities(self.quantities, model),
+            *custom_quantities(self.quantities, model),
             *of_the_causes(model, self.quantiles, self.times),
         ]
         return Quantities.of(model, others)

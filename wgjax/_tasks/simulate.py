@@ -1,4 +1,8 @@
-"""One simulated life test from a seed."""
+"""Simulate one life test from a seed, and write it as the text of a CSV file.
+
+This is the command `simulate`; `_fitting.simulation` has the method. It calls one kernel, raises
+`InputError` for bad input, and writes no file itself.
+"""
 
 import csv
 import dataclasses
@@ -35,9 +39,9 @@ def simulate_test(
     fixed: Fixing = None,
     steps: Schedule | None = None,
 ) -> Sample:
-    own = model_with(model, steps=steps)
+    family = model_with(model, steps=steps)
     params = checked_params(
-        with_fixed(params, own, fixed), own, within=model != "wg" or bool(steps)
+        with_fixed(params, family, fixed), family, within=model != "wg" or bool(steps)
     )
     plan, probability = parse_binomial(notation, k) if is_binomial(notation) else (None, None)
     plan = Plan.parse(notation if plan is None else str(plan), k, n=n)
@@ -64,7 +68,7 @@ def _by_cause(sample: Sample, row: int) -> list[tuple[int, str]]:
 
 
 def as_csv(sample: Sample) -> str:
-    """In groups, as the reader takes them."""
+    """Give the text, with counts in groups, as the reader takes them."""
     assert sample.plan
     removed = (sample.failed + sample.censored).astype(int) // int(sample.plan.k)
     header = f"time ({unit})" if (unit := time_unit(sample) or "").isalpha() else "time"

@@ -1,7 +1,9 @@
-"""The product of spacings, where it stands in for a likelihood that has no interior peak.
+"""Let the product of spacings stand in for a likelihood that has no interior peak.
 
-It is a likelihood of other rows, as `_data.order_statistics` says. So the fit, the profiles and the
-calibration all serve it, once the sample and its replicates have been recast.
+It is bounded where the likelihood of a threshold is not (Cheng and Amin 1983). And it is a
+likelihood of other rows, as `_data.order_statistics` says. So the fit, the profiles and the
+calibration all serve it, once the sample and its replicates have been recast. It runs on the host,
+and calls compiled kernels.
 """
 
 from typing import Any
@@ -57,7 +59,9 @@ class Recast(Replicates):
         return Recast(self._replicates.of_samples(which))
 
     def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
-        return self._replicates._joined(lambda x, own: work(recast(x), own), count, keys, members)
+        return self._replicates._joined(
+            lambda x, owners: work(recast(x), owners), count, keys, members
+        )
 
 
 def _is_regular(item: tuple[LogSample, At], *, model: Model) -> Array:

@@ -1,7 +1,9 @@
-"""The sample and the model that a task is about, once each has been suited to the other.
+"""Suit a sample and a model to each other, before a task begins.
 
 Steps get their use condition here, and competing causes their families. A cause whose failures are
 too few for its family is given a simpler one, so that the others still get answers.
+
+It runs on the host, and raises `InputError` for bad input.
 """
 
 import dataclasses
@@ -24,7 +26,8 @@ _FEW = 5  # A cause with fewer failures than this gets a warning.
 
 
 class Subject(NamedTuple):
-    """`notes` say what was done about any cause with few failures."""
+    """This is the sample and the model that a task is about. `notes` say what was done about any
+    cause with few failures."""
 
     sample: Sample
     model: Choice
@@ -60,19 +63,21 @@ def _suited(
     name: str, family: Model, sample: Sample, fixed: dict[str, float]
 ) -> tuple[Model, dict[str, float], list[str]]:
     """Give a cause's family, any further values to fix, and what must be said of it."""
-    own = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
+    of_cause = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
     terms = sample._steps.terms if sample._steps else term_names(sample)
     given = {x.removeprefix(f"{name}."): y for x, y in fixed.items() if x.startswith(f"{name}.")}
-    count = f"{own.failed.sum():g} failure{'s' * bool(own.failed.sum() != 1)}"
+    count = f"{of_cause.failed.sum():g} failure{'s' * bool(of_cause.failed.sum() != 1)}"
 
     def obstacle(family: Model, held: dict[str, float]) -> str | None:
         if held.keys() >= set(family.likelihood.ranges):
             return None
-        return samples.why_no_maximum(own, model_with(family, term_names(own), held, own._steps))
+        return samples.why_no_maximum(
+            of_cause, model_with(family, term_names(of_cause), held, of_cause._steps)
+        )
 
     if not (reason := obstacle(family, given)):
         few = f"The cause {name} has only {count}, too few to say much of its own life."
-        return family, {}, [few] * bool(own.failed.sum() < _FEW)
+        return family, {}, [few] * bool(of_cause.failed.sum() < _FEW)
     simplest, held = get_model("exponential"), {x: y for x, y in given.items() if x in terms}
     if held != given:
         raise InputError(f"for the cause {name}, {reason}")

@@ -1,8 +1,10 @@
-"""Simulated life tables, in which units are counted and none is given a life of its own.
+"""Simulate life tables, in which units are counted and none is given a life of its own.
 
 If failures are only ever found at inspections, the units that are watched alike fall into the
 intervals between their inspections by one multinomial draw. That has the same law as drawing every
 life, as `observation` does, at a cost that does not grow with the number of units.
+
+It runs on the host, with the generator that it is given.
 """
 
 import dataclasses
@@ -37,15 +39,19 @@ class Tallies:
 
     @classmethod
     def of(cls, sample: Sample, censoring: CensoringTimes, looks: np.ndarray) -> "Tallies | None":
-        """`looks` has each row's inspections. It is None where single lives are as cheap."""
+        """Give the tallies of a sample, or None where single lives are as cheap. `looks` has each
+        row's inspections."""
         (failed,), (alive,) = np.nonzero(sample.failed), np.nonzero(sample.censored)
         if sample.failed.sum() <= max(_LEAST_FAILURES, len(failed) * looks.shape[1]):
             return None
         if (found := censoring.chances(failed)) is None:
             return None
         times, chances = found
-        own, which = np.nonzero(chances)
-        rows, limits = np.append(failed[own], alive), np.append(times[which], sample.times[alive])
+        failing, which = np.nonzero(chances)
+        rows, limits = (
+            np.append(failed[failing], alive),
+            np.append(times[which], sample.times[alive]),
+        )
         if len(rows) * looks.shape[1] > sample.failed.sum():
             return None
         ends = np.pad(np.minimum(looks[rows], limits[:, None]), ((0, 0), (1, 0)))

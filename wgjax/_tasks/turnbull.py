@@ -1,7 +1,9 @@
-"""The distribution that the data make most likely when no family is assumed.
+"""Estimate a life distribution without a family, by nonparametric maximum likelihood.
 
-This is Turnbull's (1976) estimate. It is Kaplan and Meier's for exact times, with risk sets for
-late entry. Its parameters here are the steps of H = -log S, in which the log-likelihood is concave.
+This is Turnbull's (1976) estimate. It is Kaplan and Meier's (1958) for exact times, with risk sets
+for late entry. Its parameters here are the steps of H = -log S, in which the log-likelihood is
+concave. StepFunction of EM alternate with those of the iterative convex minorant (Wellner and Zhan
+1997). It runs on the host, and has no side effects.
 """
 
 from typing import NamedTuple
@@ -9,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, rounding
-from wgjax._fitting.goodness import Steps
+from wgjax._fitting.goodness import StepFunction
 
 _CERTAIN = 36.0  # a step that leaves no survivor, to rounding
 _MOST_ROUNDS = 500
 
 
 class _Stretches(NamedTuple):
-    """Rows by the steps that they span: exposed from `entry` on, and failing from `first` to
-    before `stop`. Survivors have only `entry` and `stop`."""
+    """These are rows by the steps that they span: exposed from `entry` on, and failing from `first`
+    to before `stop`. Survivors have only `entry` and `stop`."""
 
     entry: np.ndarray
     first: np.ndarray
@@ -26,7 +28,7 @@ class _Stretches(NamedTuple):
 
 
 class _Likelihood:
-    """Of H, with a 0 before the first step."""
+    """This is the log-likelihood of H, which has a 0 before its first step."""
 
     def __init__(self, failures: _Stretches, survivors: _Stretches, size: int) -> None:
         self._failures, self._size = failures, size
@@ -38,7 +40,7 @@ class _Likelihood:
         return np.bincount(index, weights, self._size + 1)
 
     def _over(self, first: np.ndarray, stop: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each step, the weight of the rows that span it."""
+        """Give each step the weight of the rows that span it."""
         return np.cumsum(self._at(first, weights) - self._at(stop, weights))[:-1]
 
     def _chances(self, hazards: np.ndarray) -> np.ndarray:
@@ -54,18 +56,19 @@ class _Likelihood:
             return np.append(0, np.cumsum(np.minimum(-np.log1p(-shares), _CERTAIN)))
 
     def evenly(self) -> np.ndarray:
-        """With each row's failures spread over its steps; the maximum, if each spans one."""
+        """Spread each row's failures evenly over its steps. That is the maximum, if each spans
+        one."""
         _, first, stop, counts = self._failures
         return self._from_failures(self._over(first, stop, counts / (stop - first)))
 
     def expected(self, hazards: np.ndarray) -> np.ndarray:
-        """A step of EM."""
+        """Take a step of EM."""
         _, first, stop, counts = self._failures
         spread = self._over(first, stop, counts / self._chances(hazards))
         return self._from_failures(-np.expm1(-np.diff(hazards)) * spread)
 
     def climbed(self, hazards: np.ndarray) -> np.ndarray:
-        """A step of the iterative convex minorant, which moves mass far where EM creeps."""
+        """Take a step of the iterative convex minorant, which moves mass far where EM creeps."""
         from scipy.optimize import isotonic_regression  # Slow to import.
 
         (_, first, stop, counts), chances = self._failures, self._chances(hazards)
@@ -102,15 +105,16 @@ def _ranked(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _thinly_watched(entry: np.ndarray, time: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """For each rank: whether few units are at risk just after it, and more will be later."""
+    """Say, for each rank, whether few units are at risk just after it, and more will be later."""
     size = time.max() + 1
     at_risk = np.cumsum(np.bincount(entry, units, size) - np.bincount(time, units, size))
     is_enough = at_risk >= min(np.sqrt(units.sum()), at_risk.max() / 2)
     return ~is_enough & (np.arange(size) < np.flatnonzero(is_enough)[-1])
 
 
-def turnbull(rows: LogSample, skip_thin: bool = False) -> Steps:
-    """Of one sample in NumPy. The last step is at the last time observed, and may not rise.
+def turnbull(rows: LogSample, skip_thin: bool = False) -> StepFunction:
+    """Give the estimate for one sample. The last step is at the last time observed, and may not
+    rise.
 
     Under late entry, one failure among very few units at risk takes the estimate to 1, whatever
     the many that enter later do. `skip_thin` leaves such ages out.
@@ -131,8 +135,8 @@ def turnbull(rows: LogSample, skip_thin: bool = False) -> Steps:
 
     def stretches(first: np.ndarray, counts: np.ndarray) -> _Stretches:
         cells = np.minimum(2 * entry + 1, first), first, last + 1
-        own = [np.searchsorted(stops, each[counts > 0]) for each in cells]
-        return _Stretches._make([*own, counts[counts > 0]])
+        spans = [np.searchsorted(stops, each[counts > 0]) for each in cells]
+        return _Stretches._make([*spans, counts[counts > 0]])
 
     steps = np.diff(_maximum(stretches(first, failed), stretches(last + 1, alive), len(stops)))
     thin = _thinly_watched(entry, time, failed + alive) & skip_thin
@@ -144,6 +148,6 @@ def turnbull(rows: LogSample, skip_thin: bool = False) -> Steps:
     shares = -np.expm1(-np.cumsum(np.where(heights > 30, np.inf, heights)[order]) / group)
     skipped = np.append(np.zeros(rises.sum(), bool), thin[marks - 1])[order] if skip_thin else None
     log_times, log_starts = values[ranks[order]], values[first_ranks[order]]
-    return Steps(
+    return StepFunction(
         log_times, shares, (failed + alive).sum(), log_starts, values[entry.min()], skipped
     )

@@ -12,7 +12,7 @@ import wgjax
 from tests.support import ROOT, patched_command
 from wgjax._data.log_sample import LogSample
 from wgjax._runtime import devices, kernels, sharding
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.methods import pipeline
 from wgjax._tasks.study import budget, chunks, pilot
 from wgjax._tasks.study.spec import read_spec
@@ -177,15 +177,17 @@ def test_a_study_has_one_summary_on_one_device_and_on_four(tmp_path):
 
 @pytest.mark.slow
 def test_a_second_pass_compiles_once_without_a_cpu(stand_in_gpus, monkeypatch):
-    compiled, widths = sharding.compiled, []
+    for_devices, widths = sharding.compiled, []
     monkeypatch.setattr(
-        sharding, "compiled", lambda *x: widths.append(x[2].exits.shape[0]) or compiled(*x)
+        sharding, "compiled", lambda *x: widths.append(x[2].exits.shape[0]) or for_devices(*x)
     )
     monkeypatch.setattr(devices, "cpu_if_any", lambda: None)
     model = read_spec(STUDY | {"model": "exponential", "truth": {"rate": 1}}).settings.fitted
     for count in (1, 7, 300):
         times = np.random.default_rng(count).exponential(size=(count, 13))
         with kernels.scope():
-            fits = steps._second_pass(LogSample(np.log(times), 0 * times + 1, 0 * times + 1), model)
+            fits = compiled._second_pass(
+                LogSample(np.log(times), 0 * times + 1, 0 * times + 1), model
+            )
         assert_allclose(fits.log_likelihood, -13 * (np.log(times.mean(1)) + 1))
     assert widths == [256]

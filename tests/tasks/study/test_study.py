@@ -15,9 +15,9 @@ import wgjax
 from tests.support import assert_share, contents
 from wgjax import InputError
 from wgjax._fitting.mle import fit_rows
-from wgjax._intervals import steps as inline_steps
+from wgjax._intervals import runner
 from wgjax._runtime import kernels
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.study import chunks
 from wgjax._tasks.study.spec import read_spec
 
@@ -224,7 +224,7 @@ def _hurried(rows, model, second_pass=False):
 @pytest.mark.slow
 def test_the_second_pass_leaves_no_fit_unconverged(small, tmp_path, monkeypatch):
     # The fits that a bootstrap makes inside its own program give up too.
-    for module in (steps, inline_steps):
+    for module in (compiled, runner):
         monkeypatch.setattr(module, "fit_rows", _hurried)
     hurried = run(tmp_path, replications=4, regions=False)
     expected = [row["log_likelihood"] for row in small.replications() if row["replication"] < 4]

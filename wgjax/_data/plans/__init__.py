@@ -1,4 +1,4 @@
-"""Censoring plans. This is the place for a new kind.
+"""This package holds the censoring plans, and is the place for a new kind.
 
 Give it a class or a limit in `plan`, its text in `notation`, its run on the hazard scale in
 `rules`, its reading of failure times in `withdrawals`, and its sentence in `words`. Simulation,

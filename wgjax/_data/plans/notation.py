@@ -1,4 +1,9 @@
-"""Plans as text. Removals are as papers write them: `(15, 0*14)`, `{2,0,2}`, `0^14`, `14^0`."""
+"""Read and write plans as text.
+
+Removals are as papers print them: `(15, 0*14)`, `{2,0,2}`, `0^14` or `14^0`. Limits and the
+arguments of `timed(...)` are parsed by `ast`, and never evaluated. It runs on the host, and raises
+`InputError` for bad input.
+"""
 
 import ast
 import re
@@ -54,7 +59,8 @@ def _units(runs: _Runs) -> int:
 
 
 def _named_scheme(name: str, arguments: str) -> _Runs:
-    """All n - m spare groups leave at one failure, or they are spread over all m."""
+    """Give the removals of a scheme such as `first(n=30, m=10)`. All n - m spare groups leave at
+    one failure, or they are spread over all m."""
     if name not in _SCHEMES:
         raise unknown_name("kind of plan", name, (*_SCHEMES, "timed", "inspected"))
     given = _arguments(arguments, ("n", "m"), example := f"{name}(n=30, m=10)")
@@ -70,7 +76,8 @@ def _named_scheme(name: str, arguments: str) -> _Runs:
 
 
 def _readings(text: str) -> list[_Runs]:
-    """`a^b` is b copies of a in some papers and a copies of b in others; some mix the two."""
+    """List the ways to read the text. `a^b` is b copies of a in some papers and a copies of b in
+    others; some mix the two."""
     if call := _NAMED_CALL.fullmatch(text):
         return [_named_scheme(call[1], call[2])]
     terms = _terms(text)
@@ -122,7 +129,7 @@ def format_removals(removals: np.ndarray) -> str:
 
 
 def _arguments(text: str, positional: Sequence[str], example: str) -> dict[str, Any]:
-    """From `(1, b=[2, 3])`. It is parsed, and never evaluated."""
+    """Read arguments such as `(1, b=[2, 3])`, without evaluating anything."""
     try:
         with warnings.catch_warnings(action="ignore"):
             call = ast.parse(f"f{text[:_LONGEST_ARGUMENTS]}", mode="eval").body
@@ -169,7 +176,7 @@ def has_a_rule(text: str) -> bool:
 
 
 def format_number(value: Any) -> str:
-    """With the fewest digits that give it back."""
+    """Write a number with the fewest digits that give it back."""
     return repr(float(value)).removesuffix(".0")
 
 

@@ -1,4 +1,13 @@
-"""Censoring plans: those driven by failures, and those driven by the clock."""
+"""Define the censoring plans: those driven by failures, and those driven by the clock.
+
+A `Plan` is progressive Type-II censoring (Balakrishnan and Aggarwala 2000) of groups that leave at
+their first failure (Wu and Kus 2009). Its limits make it a hybrid plan (Kundu and Joarder 2006) or
+an adaptive one (Ng, Kundu and Chan 2009). A `ClockPlan` is progressive Type-I censoring, with exact
+times or with inspections (Aggarwala 2001).
+
+Plans are pytrees, and are never changed. Values that are not traced are checked, by raising
+`InputError`.
+"""
 
 from typing import Any
 
@@ -75,7 +84,7 @@ class Plan:
     run_until: Any = None
     at_least: Any = None
     adapt_after: Any = None
-    _further = 0  # how many failures can follow the m-th; a shape, so never traced
+    _further = 0  # So many failures can follow the m-th. It sets a shape, so it is never traced.
     _leaves: tuple[str, ...] = ("removals", "k", *LIMITS)
 
     def __init__(
@@ -133,7 +142,7 @@ class Plan:
 
     @classmethod
     def complete(cls, n: int, k: int = 1) -> "Plan":
-        """No removals: every unit fails, or with k > 1 the first of every group."""
+        """Make the plan without removals, in which the first unit of every group fails."""
         return cls.parse(f"0*{n}", k)
 
     @property
@@ -148,12 +157,12 @@ class Plan:
         return int(total) if isinstance(total, np.integer) else total
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
-        """For JAX, which takes this as a pytree."""
+        """Take the plan apart for JAX, to which it is a pytree."""
         return tuple(getattr(self, name) for name in self._leaves), self._further
 
     @classmethod
     def tree_unflatten(cls, _: Any, leaves: tuple[Any, ...]) -> "Plan":
-        """The inverse of `tree_flatten`."""
+        """Put together what `tree_flatten` took apart."""
         plan = object.__new__(cls)
         plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=_ or 0)
         return plan
@@ -161,8 +170,8 @@ class Plan:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Plan) or type(self) is not type(other):
             return False
-        (own, static), (others, other_static) = self.tree_flatten(), other.tree_flatten()
-        return static == other_static and all(map(np.array_equal, own, others))
+        (leaves, static), (others, other_static) = self.tree_flatten(), other.tree_flatten()
+        return static == other_static and all(map(np.array_equal, leaves, others))
 
     def __hash__(self) -> int:
         return hash(tuple(np.asarray(leaf, float).tobytes() for leaf in jax.tree.leaves(self)))
@@ -179,7 +188,7 @@ class Plan:
 
 @jax.tree_util.register_pytree_node_class
 class ClockPlan(Plan):
-    """From `timed` or `inspected`. At least one of `remove` and `share` is None."""
+    """This is a plan from `timed` or `inspected`. At least one of `remove` and `share` is None."""
 
     at: Any
     remove: Any
@@ -259,7 +268,7 @@ def _clock_times(at: Any) -> np.ndarray:
 
 
 def timed(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
-    """Progressive Type-I censoring: n groups of `k` units, watched until the last time in `at`.
+    """Make a progressive Type-I plan: n groups of `k` units, watched until the last time in `at`.
 
     At each earlier time `remove` groups leave, or all that are left if those are fewer; or else
     a `share` of the survivors, rounded down.
@@ -268,7 +277,7 @@ def timed(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) ->
 
 
 def inspected(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
-    """As `timed`, but the failed groups are only counted at each time."""
+    """Make a plan as `timed` does, in which the failed groups are only counted at each time."""
     return ClockPlan(n, at, remove, share, k, inspected=True)
 
 
@@ -286,7 +295,7 @@ def _from_call(name: str, arguments: dict[str, Any], k: int, n: int | None) -> P
 
 
 def plan_from(given: Any, failures: int | None = None) -> Plan:
-    """From a plan, its text, or a list of removals. `failures` settles what `a^b` means."""
+    """Read a plan, its text, or a list of removals. `failures` settles what `a^b` means."""
     if isinstance(given, Plan):
         return given
     if isinstance(given, str):
@@ -300,7 +309,7 @@ def plan_from(given: Any, failures: int | None = None) -> Plan:
 
 
 def require_one_plan(plan: Plan, rule: str) -> None:
-    """Refuse a batch of them."""
+    """Refuse a batch of plans, by stating the `rule`."""
     lists = plan.at if isinstance(plan, ClockPlan) else plan.removals
     require_shape(lists, np.shape(lists)[-1:], rule)
     require_shape((plan.k, limits_of(plan)), (plan.m,) if is_fixed(plan) else (), rule)
@@ -324,7 +333,7 @@ def most_failures(plan: Plan) -> int:
 
 
 def most_rows(plan: Plan) -> int:
-    """Those of a simulated sample."""
+    """Give the number of rows that a sample simulated under the plan needs."""
     if not isinstance(plan, ClockPlan):
         return most_failures(plan)
     return np.shape(plan.at)[-1] + (0 if plan.inspected else plan.n - 1)

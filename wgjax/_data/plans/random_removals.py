@@ -1,9 +1,12 @@
-"""Plans whose removals are random.
+"""Read plans whose removals are random.
 
 At each failure, each spare group that is still on test leaves with some probability. That is fixed
 under "binomial(n=30, m=15, probability=0.2)" (Tse, Yang and Yuen 2000). Under
 "beta_binomial(n=30, m=15, a=2, b=8)" it is drawn anew at each failure from beta(a, b) (Singh, Singh
 and Sharma 2013).
+
+`rules.binomial_removals` draws them. This module runs on the host, and raises `InputError` for bad
+text.
 """
 
 import re

@@ -1,8 +1,9 @@
-"""Plans whose withdrawals differ from test to test, as arrays, and tests carried out under them.
+"""Carry out a test under a plan whose withdrawals depend on the clock.
 
 A test runs on the scale of the cumulative hazard, -log S, where every life is a standard
-exponential. The wait for the next failure is then one exponential over the units on test, so no
-unit is simulated, and no family is needed here.
+exponential. The wait for the next failure is then one exponential over the number of units on test
+(Renyi 1953), so no unit is simulated, and no family is needed. A `Rule` is a plan as arrays, so
+that one kernel serves every plan of its kind. It is pure JAX, and may be traced.
 """
 
 import dataclasses
@@ -23,7 +24,7 @@ STOP_BY, RUN_UNTIL, ADAPT_AFTER = range(3)  # the places of the limits in `ByFai
 
 
 class Events(NamedTuple):
-    """A row for each, in order. Counts are of groups."""
+    """A simulated test has a row for each event, in order. Counts are of groups."""
 
     hazards: Array  # of a row at a failure
     stages: Array  # the index of a row's time in the rule's `times`, or AT_A_FAILURE
@@ -34,14 +35,15 @@ class Events(NamedTuple):
 def exponentials(key: Array, like: Array, used: Array | None = None) -> Array:
     """Standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
     uniforms = jax.random.uniform(key, like.shape, like.dtype)
-    draws = map_rows(lambda own: -elementary.log1p(-own), uniforms, used)
+    draws = map_rows(lambda uniform: -elementary.log1p(-uniform), uniforms, used)
     return jnp.maximum(draws, jnp.finfo(like.dtype).eps / 2)
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class ByFailures:
-    """Absent limits are 0 or infinite, so that one kernel serves every such plan."""
+    """This is a plan driven by failures. Absent limits are 0 or infinite, so that one kernel serves
+    every such plan."""
 
     groups: Any
     k: Any
@@ -65,7 +67,7 @@ class ByFailures:
         return count, xp.where(at_a_failure, AT_A_FAILURE, stage)
 
     def run(self, key: Array, limits: Array) -> Events:
-        """`limits` are the cumulative hazards at `times`."""
+        """Simulate one test. `limits` are the cumulative hazards at `times`."""
         waits, index = exponentials(key, self.removals) / self.k, jnp.arange(self.rows)
 
         def failures_under(removals: Array) -> tuple[Array, Array]:
@@ -90,7 +92,8 @@ class ByFailures:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class ByClock:
-    """The arrays have a value for each stage. The last share is 1."""
+    """This is a plan driven by the clock. The arrays have a value for each stage. The last share is
+    1."""
 
     groups: Any
     k: Any
@@ -101,15 +104,16 @@ class ByClock:
     inspected: bool = dataclasses.field(metadata={"static": True})
 
     def leaving(self, alive: Any, stage: Any) -> Any:
+        """Give the number of the groups `alive` that are withdrawn at a stage."""
         xp = namespace(self, alive, stage)
         # 0.29 of 100 is 29, although their product rounds to less.
         by_share = xp.floor(self.shares[stage] * alive * (1 + 2 * np.finfo(self.shares.dtype).eps))
         return xp.minimum(alive, self.removals[stage] + by_share)
 
     def run(self, key: Array, limits: Array) -> Events:
-        """`limits` are the cumulative hazards at `times`."""
-        own = jax.tree.map(jnp.asarray, self)
-        return own._counted(key, limits) if self.inspected else own._watched(key, limits)
+        """Simulate one test. `limits` are the cumulative hazards at `times`."""
+        rule = jax.tree.map(jnp.asarray, self)
+        return rule._counted(key, limits) if self.inspected else rule._watched(key, limits)
 
     def _watched(self, key: Array, limits: Array) -> Events:
         def advance(state: tuple, wait: Array) -> tuple[tuple, Events]:
@@ -133,8 +137,8 @@ class ByClock:
 
         def inspect(alive: Array, stage: Array) -> tuple[Array, tuple[Array, Array]]:
             def draw() -> Array:
-                own = jax.random.fold_in(key, stage)
-                return jax.random.binomial(own, alive, chances[stage], dtype=alive.dtype)
+                stage_key = jax.random.fold_in(key, stage)
+                return jax.random.binomial(stage_key, alive, chances[stage], dtype=alive.dtype)
 
             failed = lax.cond(alive > 0, draw, lambda: jnp.zeros_like(alive))
             exits = failed + self.leaving(alive - failed, stage)
@@ -150,7 +154,8 @@ Rule = ByFailures | ByClock
 
 
 def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
-    """With `rows`, it is padded, so that plans of about one size share a kernel."""
+    """Give a plan as arrays. With `rows`, it is padded, so that plans of about one size share a
+    kernel."""
     xp = namespace(plan)
 
     def real(value: Any, absent: float = 0) -> Any:
@@ -173,11 +178,12 @@ def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
 
 
 def binomial_removals(key: Array, spare: Array, m: int, probability: Any) -> Array:
-    """At each failure, each of the `spare` = n - m groups not yet withdrawn leaves with this
-    probability; the rest leave at the last. A pair (a, b) stands for a draw from beta(a, b)."""
+    """Draw the removals of one test. At each failure, each of the `spare` = n - m groups not yet
+    withdrawn leaves with this probability; the rest leave at the last. A pair (a, b) stands for a
+    draw from beta(a, b)."""
     if isinstance(probability, tuple):
-        (key, own), (a, b) = jax.random.split(key), probability
-        probability = jax.random.beta(own, a, b, (m - 1,), spare.dtype)
+        (key, beta_key), (a, b) = jax.random.split(key), probability
+        probability = jax.random.beta(beta_key, a, b, (m - 1,), spare.dtype)
 
     def withdraw(left: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
         leaving = jax.random.binomial(item[0], left, item[1], dtype=left.dtype)

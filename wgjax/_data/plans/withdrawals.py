@@ -1,4 +1,8 @@
-"""Who was withdrawn when, from a test's failure times and the rule that it ran under."""
+"""Work out who was withdrawn when, from a test's failure times and its plan.
+
+The plan's rule is replayed on the observed failures. Traced times are taken on trust; others raise
+`InputError` if they contradict the plan.
+"""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +25,7 @@ from wgjax._numerics.arrays import is_traced, namespace
 
 
 class Course(NamedTuple):
-    """A test's rows in order of time, some of them perhaps empty. Counts are of groups."""
+    """These are a test's rows in order of time, some perhaps empty. Counts are of groups."""
 
     times: Any
     failed: Any
@@ -88,8 +92,9 @@ def _stage_by_stage(rule: ByClock, times: Any, counts: Any, where: Where) -> Cou
 
 
 def course_of(plan: Plan, times: Any, where: Where, counts: Any = None) -> Course:
-    """`times` are in order, and `where` names their rows. Under inspection they are the times at
-    which the failures were found, with `counts` of them at each."""
+    """Replay a plan on some failure times. `times` are in order, and `where` names their rows.
+    Under inspection they are the times at which the failures were found, with `counts` of them at
+    each."""
     rule, xp = rule_of(plan, times.dtype), namespace(plan, times)
     if isinstance(rule, ByFailures):
         return _by_failures(rule, times, where)

@@ -1,4 +1,7 @@
-"""A plan's rule in words, since authors disagree on the names of such schemes."""
+"""State a plan's rule in words, since authors disagree on the names of such schemes.
+
+It only builds text.
+"""
 
 from typing import Any
 

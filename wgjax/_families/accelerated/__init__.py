@@ -1,1 +1,2 @@
-"""Any family, with covariates that stretch its time."""
+"""This package gives any family covariates that stretch its time. `likelihood` defines the
+model."""

@@ -1,8 +1,10 @@
-"""A family's own ascent and curvature, with the coefficients added as further coordinates.
+"""Add the coefficients of covariates to a family's Newton problem and to its curvature.
 
-The rows drift by the coefficients. A general ascent takes all its derivatives in one pass. One with
-closed forms supplies its own, and those in the coefficients come from nudges of the rows, as
-`Standardized.drift` describes.
+The coefficients shift each row's standardised log time y. A general ascent takes all its
+derivatives in one pass. One with closed forms supplies those in the family's coordinates, and those
+in the coefficients come from nudges of the rows, as `Standardized.drift` describes. The information
+of the family's parameters is then the Schur complement of the coefficients' block. It is pure JAX,
+and may be traced.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +23,7 @@ from wgjax._numerics.matrices import (
     Vector,
     full_matrix,
     inverse_root,
-    times,
+    matvec,
     upper_triangle,
 )
 from wgjax._numerics.newton import Move, Problem
@@ -63,28 +65,29 @@ def extended(
     result: Callable[[Point, Array], Point],
     waits: Callable[[Point], Array] | None = None,
 ) -> Problem:
-    """The coefficients of `data.covariates` start from 0. They come first, since a family's last
-    coordinate may be confined. `idle` projects on the directions in which they move no row.
-    They keep still at any point of the family's for which `waits` holds."""
-    own, count = problem_of(data), len(idle)
-    size, zero = len(own.free), jnp.zeros_like(data.center)
-    moving = [index for index, moves in enumerate(own.free) if moves is not False]
+    """Give the family's problem with the coefficients of `data.covariates` added. They start from
+    0, and come first, since a family's last coordinate may be confined. `idle` projects on the
+    directions in which they move no row. They keep still at any point of the family's for which
+    `waits` holds."""
+    baseline, count = problem_of(data), len(idle)
+    size, zero = len(baseline.free), jnp.zeros_like(data.center)
+    moving = [index for index, moves in enumerate(baseline.free) if moves is not False]
 
     def split(point: tuple) -> tuple:
-        return point if own.move else (point[:count], point[count:])
+        return point if baseline.move else (point[:count], point[count:])
 
     def height(slopes: Vector, point: Point) -> Array:
         return family.search(data._replace(drift=(slopes,))).log_likelihood(point)
 
     def derivatives(slopes: Vector, place: tuple) -> tuple[tuple, _Coupling]:
-        if own.widened:
-            value, gradient, hessian = own.widened(place, slopes, height)
-            own_part = value, gradient[count:], upper_triangle(hessian[count:, count:])
+        if baseline.widened:
+            value, gradient, hessian = baseline.widened(place, slopes, height)
+            baseline_part = value, gradient[count:], upper_triangle(hessian[count:, count:])
             cross = dict(enumerate(hessian[count:, :count]))
-            return own_part, (gradient[:count], cross, hessian[:count, :count])
+            return baseline_part, (gradient[:count], cross, hessian[:count, :count])
 
         def point_at(step: dict[int, Array]) -> Point:
-            return own.result(tuple(x + step.get(i, zero) for i, x in enumerate(place)))
+            return baseline.result(tuple(x + step.get(i, zero) for i, x in enumerate(place)))
 
         offset = jnp.stack(slopes)
         drifted = problem_of(data._replace(drift=(offset,)))
@@ -97,7 +100,7 @@ def extended(
             none = jnp.zeros_like(pull)
             still = none, dict.fromkeys(cross, none), -jnp.eye(count, dtype=zero.dtype)
             pull, cross, bends = select(
-                waits(own.result(split(point)[1])), still, (pull, cross, bends)
+                waits(baseline.result(split(point)[1])), still, (pull, cross, bends)
             )
         for row in range(count):
             upper += [
@@ -106,39 +109,42 @@ def extended(
             ]
         return value, (*pull, *gradient), (*upper, *hessian)
 
-    mean = jnp.stack([times(column, data.failed) for column in data.covariates]) / data.failures
+    mean = jnp.stack([matvec(column, data.failed) for column in data.covariates]) / data.failures
 
     def overreach(point: tuple, step: Vector) -> Array:
-        own_step = jnp.stack(step[:count])
-        shift = jnp.sqrt(times(own_step, own_step) + times(mean, own_step) ** 2)
-        return jnp.maximum(own.overreach(split(point)[1], step[count:]), shift / _STRIDE)
+        slopes_step = jnp.stack(step[:count])
+        shift = jnp.sqrt(matvec(slopes_step, slopes_step) + matvec(mean, slopes_step) ** 2)
+        return jnp.maximum(baseline.overreach(split(point)[1], step[count:]), shift / _STRIDE)
 
     def finish(point: tuple) -> Point:
         slopes, place = split(point)
-        return result(own.result(place), jnp.stack(slopes))
+        return result(baseline.result(place), jnp.stack(slopes))
 
-    first, free = (zero,) * count, (True,) * count + own.free
-    if not (own.move and own.strides):
-        return Problem(objective, (*first, *own.start), free, overreach, finish, own.edges)
-    own_move, own_strides = own.move, own.strides
+    first, free = (zero,) * count, (True,) * count + baseline.free
+    if not (baseline.move and baseline.strides):
+        return Problem(
+            objective, (*first, *baseline.start), free, overreach, finish, baseline.edges
+        )
+    baseline_move, baseline_strides = baseline.move, baseline.strides
 
     def move(point: tuple, step: Vector, gain: Array) -> Move:
         slopes = tuple(each + by for each, by in zip(point[0], step, strict=False))
-        way = own_move(point[1], step[count:], gain)
+        way = baseline_move(point[1], step[count:], gain)
         return way._replace(point=lambda state: (slopes, way.point(state)))
 
     def strides(point: tuple) -> Array:
-        return jnp.append(jnp.full(count, _STRIDE, zero.dtype), own_strides(point[1]))
+        return jnp.append(jnp.full(count, _STRIDE, zero.dtype), baseline_strides(point[1]))
 
-    return Problem(objective, (first, own.start), free, overreach, finish, None, move, strides)
+    return Problem(objective, (first, baseline.start), free, overreach, finish, None, move, strides)
 
 
-def _has_run_off(own: Array, cross: Array, bends: Array, follows: Flags) -> Array:
-    """Intervals can leave a coefficient without a bound, and the search then ends on a plateau."""
-    whole = jnp.block([[own, cross], [cross.T, bends]])
+def _has_run_off(baseline: Array, cross: Array, bends: Array, follows: Flags) -> Array:
+    """Say whether a coefficient has no bound. Intervals can leave it so, and the search then ends
+    on a plateau."""
+    whole = jnp.block([[baseline, cross], [cross.T, bends]])
     columns, positive = inverse_root(upper_triangle(whole), (*follows, *[True] * len(bends)))
-    variances = (jnp.array(columns)[:, len(own) :] ** 2).sum(0)
-    return ~jnp.stack(positive[len(own) :]).all() | (variances.max() > 1 / _LEAST_INFORMATION)
+    variances = (jnp.array(columns)[:, len(baseline) :] ** 2).sum(0)
+    return ~jnp.stack(positive[len(baseline) :]).all() | (variances.max() > 1 / _LEAST_INFORMATION)
 
 
 def _parts(last: tuple, count: int) -> tuple[tuple, Array, Array]:
@@ -146,22 +152,22 @@ def _parts(last: tuple, count: int) -> tuple[tuple, Array, Array]:
     columns for the coefficients: in the family's directions, and in the coefficients."""
     (_, frame), gradient, hessian = last
     whole = full_matrix(hessian)
-    own = frame, gradient[count:], upper_triangle(whole[count:, count:])
-    return own, whole[count:, :count], whole[:count, :count]
+    baseline = frame, gradient[count:], upper_triangle(whole[count:, count:])
+    return baseline, whole[count:, :count], whole[:count, :count]
 
 
 def curvature(
     family: Model, point: Point, center: Array, data: Standardized, last: tuple | None
 ) -> Curvature:
-    """Along the family's directions, each with the coefficients following it, and then along
-    directions of the coefficients alone. The two sets are independent. `data` are as the
-    coefficients `center` leave them."""
+    """Give the curvature along the family's directions, each with the coefficients following it,
+    and then along directions of the coefficients alone. The two sets are independent. `data` are as
+    the coefficients `center` leave them."""
     size, count, dtype = len(point), len(data.covariates), data.center.dtype
     # Beside a threshold the ascent kept the coefficients still, and has no derivatives in them.
-    parts = _parts(last, count) if last and not family.terrain.has_thresholds else None
-    own = family.search(data).curvature(point, parts and parts[0])
-    directions = jnp.eye(size, dtype=dtype) if own.directions is None else own.directions
-    moving = [index for index, varies in enumerate(own.varies) if varies is not False]
+    parts = _parts(last, count) if last and not family.hints.has_thresholds else None
+    baseline = family.search(data).curvature(point, parts and parts[0])
+    directions = jnp.eye(size, dtype=dtype) if baseline.directions is None else baseline.directions
+    moving = [index for index, varies in enumerate(baseline.varies) if varies is not False]
 
     def point_at(step: dict[int, Array]) -> Point:
         along = sum((directions[:, index] * by for index, by in step.items()), jnp.stack(point))
@@ -173,36 +179,36 @@ def curvature(
     else:
         _, slopes, hessian = _coupling(family, data, none, point_at, moving)
         hessian -= jnp.diag(data.failures * ~data.axes.present)
-    cross = -jnp.stack([jnp.where(own.varies[i], slopes.get(i, none), 0) for i in range(size)])
+    cross = -jnp.stack([jnp.where(baseline.varies[i], slopes.get(i, none), 0) for i in range(size)])
     cross = jnp.where(jnp.isfinite(cross), cross, 0)  # Then the family's own pivot fails.
     bends = -hessian
     columns, positive = inverse_root(upper_triangle(bends), (True,) * count)
     root = jnp.array(columns)  # a column in each row
-    coupled = jax.vmap(times, (None, 0))(root, cross)
-    left = full_matrix(own.information) - jax.vmap(times, (None, 0))(coupled, coupled)
-    following = -jax.vmap(times, (None, 0))(root.T, coupled).T
+    coupled = jax.vmap(matvec, (None, 0))(root, cross)
+    left = full_matrix(baseline.information) - jax.vmap(matvec, (None, 0))(coupled, coupled)
+    following = -jax.vmap(matvec, (None, 0))(root.T, coupled).T
 
     sound = jnp.stack(positive).all()
     if data.widths is not None:
-        sound &= ~_has_run_off(full_matrix(own.information), cross, bends, own.follows)
+        sound &= ~_has_run_off(full_matrix(baseline.information), cross, bends, baseline.follows)
     # As without covariates, the others are given the last direction if only its pivot fails.
-    is_curved = inverse_root(upper_triangle(left), own.varies)[1][-1]
+    is_curved = inverse_root(upper_triangle(left), baseline.varies)[1][-1]
     whole = jnp.eye(size + count, dtype=dtype).at[:size, :size].set(left)
     in_slopes = jnp.block([following, root.T])
 
     def path(step: Array) -> tuple[Point, Array]:
-        """A coefficient that moves no row is kept in place by a penalty."""
-        (moved, correction), change = own.stepped(point, step[:size]), times(in_slopes, step)
+        """Follow a step. A coefficient that moves no row is kept in place by a penalty."""
+        (moved, correction), change = baseline.stepped(point, step[:size]), matvec(in_slopes, step)
         penalty = data.failures * (~data.axes.present * change**2).sum() / 2
         return (*moved, *(center + change)), correction - penalty
 
     return Curvature(
         upper_triangle(whole),
         jnp.concatenate([jnp.pad(directions, ((0, 0), (0, count))), in_slopes]),
-        (*own.varies[:-1], is_curved, *[True] * count),
-        (*own.follows, *[True] * count),
-        (*own.known, *[True] * count),
-        jnp.where(sound, own.status, Status.NOT_CONVERGED).astype(jnp.int32),
-        own.headings,
+        (*baseline.varies[:-1], is_curved, *[True] * count),
+        (*baseline.follows, *[True] * count),
+        (*baseline.known, *[True] * count),
+        jnp.where(sound, baseline.status, Status.NOT_CONVERGED).astype(jnp.int32),
+        baseline.headings,
         path,
     )

@@ -1,7 +1,8 @@
-"""Priors and walks with coefficients.
+"""Give a model with covariates its priors, and coordinates for its chains.
 
 Priors that are given are for life at use. The family's defaults are for life at the failures' mean
-stress, so that they say nothing of how far an extrapolation may go.
+stress, so that they say nothing of how far an extrapolation may go. By default a coefficient times
+its term's standard deviation is normal(0, 100). It is pure JAX, and may be traced.
 """
 
 import dataclasses
@@ -26,11 +27,14 @@ _SPREAD = 100.0
 
 @dataclasses.dataclass(frozen=True)
 class CoefficientPriors(Priors):
-    """Only for words: `spreads` are the terms' standard deviations, and `lengthening` is the fit's
-    log life at use less that at the failures' mean stress."""
+    """These are the `baseline` family's priors, and those of the coefficients.
+
+    The last two fields serve only the output: `spreads` are the terms' standard deviations, and
+    `lengthening` is the fit's log life at use less that at the failures' mean stress.
+    """
 
     model: Model
-    own: Priors
+    baseline: Priors
     named: tuple[Prior | None, ...]  # for the family's parameters too
     spreads: tuple[float, ...] = ()
     lengthening: float = 0.0
@@ -45,10 +49,10 @@ class CoefficientPriors(Priors):
         size = len(self.model.baseline.parameters)
         if any(self.model.scaled):
             there = recentred(data, point[size:])
-            total = self.own.log_density(point[:size], there, numbers, None)
-            total += self.own.log_density_of_center(there.center, numbers)
+            total = self.baseline.log_density(point[:size], there, numbers, None)
+            total += self.baseline.log_density_of_center(there.center, numbers)
         else:
-            total = self.own.log_density(point[:size], data, numbers, None)
+            total = self.baseline.log_density(point[:size], data, numbers, None)
         each = zip(
             self.on_coefficients, coefficients(data, point[size:]), data.axes.spreads, strict=True
         )
@@ -61,11 +65,11 @@ class CoefficientPriors(Priors):
         return 0
 
     def orders_at_zero(self) -> tuple[float, ...]:
-        own = (prior.order_at_zero if prior else 1.0 for prior in self.on_coefficients)
-        return *self.own.orders_at_zero(), *own
+        orders = (prior.order_at_zero if prior else 1.0 for prior in self.on_coefficients)
+        return *self.baseline.orders_at_zero(), *orders
 
     def stated(self, center: float, numbers: Gammas) -> Stated:
-        stated, terms = self.own.stated(center, numbers), self.model.terms
+        stated, terms = self.baseline.stated(center, numbers), self.model.terms
         each = zip(terms, self.on_coefficients, self.spreads or (1.0,) * len(terms), strict=True)
         texts = {
             name: str(prior or call_text("normal", (0, float(f"{_SPREAD / spread:.6g}"))))
@@ -86,7 +90,7 @@ class CoefficientPriors(Priors):
             self.model.terms, self.on_coefficients, at.coefficients, self.spreads, strict=True
         )
         far = [name for name, prior, b, sd in each if not prior and abs(b * sd) > 2 * _SPREAD]
-        return self.own.at_odds_with(at.own, center + self.lengthening) + far
+        return self.baseline.at_odds_with(at.baseline, center + self.lengthening) + far
 
 
 def _inside(value: Array, prior: Prior | None, unit: Array) -> Array:
@@ -122,28 +126,33 @@ def _sheared(walk: Walk, target: Target, size: int) -> Walk:
 
 
 def extended_walk(target: Target, at: Stressed, errors: Vector, plain: bool) -> Walk:
-    """The family walks as it would among the data, where it is all but independent of the
-    coefficients. That needs a parameter of scale, and priors that no change of scale can leave."""
+    """Give the walk with coefficients. The family walks as it would among the data, where it is all
+    but independent of the coefficients. That needs a parameter of scale, and priors that no change
+    of scale can leave."""
     search, priors = target.search, target.priors
     assert isinstance(search, AcceleratedSearch) and isinstance(priors, CoefficientPriors)
     data, family, size = search.data, search.family, len(search.family.parameters)
     units = data.spread / data.axes.spreads
     allowed = tuple(map(_inside, at.coefficients, priors.on_coefficients, units))
     start = search.split(search.point(dataclasses.replace(at, coefficients=allowed)))[1]
-    own = search.own(start)
-    first = own.coordinates(search.point(at)[:size], getattr(at.own, "headings", None))
+    baseline_search = search.baseline_search(start)
+    first = baseline_search.coordinates(
+        search.point(at)[:size], getattr(at.baseline, "headings", None)
+    )
     is_cut = [p and p.within(r) != r[:2] for p, r in zip(priors.named, family.ranges, strict=False)]
     follows = any(family.scaled) and not any(is_cut)
-    walk = family.walk(Target(own, target.numbers, priors.own), first, errors[:size], plain)
+    walk = family.walk(
+        Target(baseline_search, target.numbers, priors.baseline), first, errors[:size], plain
+    )
 
     def unpack(x: Vector) -> tuple[Point, None, ArrayLike]:
         (point, _, log_jacobian), there = walk.unpack(x[:size]), recentred(data, x[size:])
         if follows:
             log_jacobian += family.log_jacobian_of_stretch(
-                own, point, there.center - own.data.center
+                baseline_search, point, there.center - baseline_search.data.center
             )
         else:
-            point = family.search(there).point(own.coordinates(point))
+            point = family.search(there).point(baseline_search.coordinates(point))
         return (*point, *x[size:]), None, log_jacobian
 
     spreads = jnp.append(walk.spreads, jnp.full(len(start), data.failures**-0.5))

@@ -1,8 +1,10 @@
-"""The coefficients at which a family does best in a limit with a threshold.
+"""Find the coefficients at which a family does best in a limit with a threshold.
 
 There the likelihood is that of a Pareto that begins on a plane through the earliest failures, or of
 a power function that ends on one through the latest times. It has a corner in the coefficients,
 which no ascent from elsewhere can follow. So the corner is rounded, and sharpened step by step.
+
+It is pure JAX, and may be traced.
 """
 
 import functools
@@ -21,8 +23,9 @@ from wgjax._numerics.tiling import for_each
 
 
 def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -> Array:
-    """With eta = a y + c - d . z, log S is -max(eta, 0) if the law `begins`, and else log F is
-    min(eta, 0). Rounded, they are a Burr XII and its mirror image, both concave in (a, c, d)."""
+    """Give the rounded log-likelihood. With eta = a y + c - d . z, log S is -max(eta, 0) if the law
+    `begins`, and else log F is min(eta, 0). Rounded, they are a Burr XII and its mirror image, both
+    concave in (a, c, d)."""
     a, c, *slopes = point
 
     def curve(eta: Array) -> tuple[Array, Array]:
@@ -32,15 +35,15 @@ def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -
         return select(begins, (log_size, rate), mirrored)
 
     def terms(eta: Array, failed: Array, exits: Array) -> Array:
-        level, rate = curve(eta)
-        return failed * rate - exits * jnp.exp(level)
+        loglog, rate = curve(eta)
+        return failed * rate - exits * jnp.exp(loglog)
 
     eta = a * data.y + c - dot(slopes, data.covariates)
     widths, leads = jax.tree.map(lambda each: a * each, (data.widths, data.leads))
-    own = data._replace(y=jnp.where(data.exits > 0, eta, 0)).with_columns(
+    rows = data._replace(y=jnp.where(data.exits > 0, eta, 0)).with_columns(
         widths=widths, leads=leads
     )
-    return own.total(terms) if own.is_plain else own.general_likelihood(curve)
+    return rows.total(terms) if rows.is_plain else rows.general_likelihood(curve)
 
 
 def envelope_slopes(data: Standardized) -> Array:

@@ -1,8 +1,11 @@
-"""Covariates as a wrapper of any likelihood: accelerated failure time.
+"""Give any likelihood covariates, by the accelerated failure time model.
 
-S(t | x) = S0(t exp(-b . x)), where S0 is the wrapped family's. The covariates x are 0 at the use
-condition, so that family's parameters describe life in use, and the coefficients b follow them.
-This file is the whole definition. The rest of the folder is its shortcuts.
+The model is S(t | x) = S0(t exp(-b . x)), where S0 is the wrapped family's survival function
+(Meeker and Escobar 1998, chapter 17). The covariates x are 0 at the use condition, so that family's
+parameters describe life in use, and the coefficients b follow them.
+
+This file is the whole definition, and the rest of the folder is its shortcuts. The likelihood is
+pure JAX. A family that cannot take covariates raises `InputError`.
 """
 
 from collections.abc import Sequence
@@ -53,7 +56,7 @@ def with_coefficients(
     found = composing.first_among(family, ranges)
     change = Regression(tuple(range(len(family.ranges), len(ranges))), scaling, moments)
     return found._replace(
-        shortcuts=found.shortcuts._replace(scaling=scaling, reaches=(), working=(change,))
+        shortcuts=found.shortcuts._replace(scaling=scaling, start_distances=(), working=(change,))
     )
 
 
@@ -64,6 +67,7 @@ def members_with(family: Likelihood, in_use: LogSample, coefficients: Array) -> 
 
 
 def accelerated(family: Likelihood, terms: Sequence[str]) -> Likelihood:
+    """Give the family with a coefficient for each of the rows' `terms`."""
     size, at_use = len(family.ranges), with_coefficients(family, terms)
 
     def given(columns: Columns) -> Likelihood:
@@ -75,7 +79,7 @@ def accelerated(family: Likelihood, terms: Sequence[str]) -> Likelihood:
 
         return composing.retimed(
             at_use.on_test(columns),
-            lambda links, log_time: composing.OwnTime(log_time - shift(links)),
+            lambda links, log_time: composing.BaselineTime(log_time - shift(links)),
             lambda links, log_time: log_time + shift(links),
         )
 

@@ -1,4 +1,9 @@
-"""The accelerated model with its shortcut: it keeps whatever coordinates its family has."""
+"""Define the `Model` for accelerated failure time, S(t | x) = S0(t exp(-b . x)).
+
+It is a shortcut for `likelihood.accelerated`: it keeps whatever coordinates and closed forms the
+baseline family S0 has, and adds the coefficients b to them. It is pure JAX. Only arguments that are
+not traced are checked, by raising `InputError`.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -30,8 +35,8 @@ _ABOUT_CORNERS = (
 
 
 class Accelerated(Model):
-    """`known` has the value of each coefficient that is fixed. With `spare_terms`, a sample may
-    have terms that are 0 in every row."""
+    """This is a family with coefficients. `known` has the value of each coefficient that is fixed.
+    With `spare_terms`, a sample may have terms that are 0 in every row."""
 
     def __init__(
         self, family: Model, terms: tuple[str, ...], known: Known = (), spare_terms: bool = False
@@ -42,7 +47,7 @@ class Accelerated(Model):
             accelerated(family.likelihood, terms), repr(arguments), (Accelerated, arguments)
         )
         self.baseline, self.terms, self.known, self.spare_terms = arguments
-        for name in ("unfixed", "constants", "has_shape", "terrain"):
+        for name in ("unfixed", "constants", "has_shape", "hints"):
             setattr(self, name, getattr(family, name))
         self.coefficients = {term: term for term in terms}
         values = {name: b for name, b in zip(terms, known, strict=True) if b is not None}
@@ -55,42 +60,45 @@ class Accelerated(Model):
         self.scales = (*family.scales, *[Scale(REAL)] * count)
         self.scaled = (*family.scaled, *[False] * count)
         self.dimension = family.dimension + count - len(values)
-        self.bulk = family.bulk * (2 + count)
+        self.memory_factor = family.memory_factor * (2 + count)
 
     def _split(self, values: Sequence) -> tuple[tuple, tuple]:
         return tuple(values)[: -len(self.terms)], tuple(values)[-len(self.terms) :]
 
     def require_member(self, values: Sequence[ArrayLike]) -> None:
-        own, coefficients = self._split(values)
-        self.baseline.require_member(own)
+        baseline, coefficients = self._split(values)
+        self.baseline.require_member(baseline)
         for name, given in zip(self.terms, coefficients, strict=True):
             if not np.isfinite(np.asarray(given, float)).all():
                 raise InputError(f"{name} must have a finite coefficient")
 
     def coordinates(self, values: Sequence[Array]) -> Stressed:
-        own, coefficients = self._split(values)
-        return Stressed(self.baseline.coordinates(own), coefficients, self)
+        baseline, coefficients = self._split(values)
+        return Stressed(self.baseline.coordinates(baseline), coefficients, self)
 
     def vector(self, at: Stressed) -> Vector:
-        return *self.baseline.vector(at.own), *at.coefficients
+        return *self.baseline.vector(at.baseline), *at.coefficients
 
     def moved(self, at: Stressed, vector: Sequence[Array]) -> Stressed:
-        own, coefficients = self._split(vector)
-        return Stressed(self.baseline.moved(at.own, own), coefficients, self)
+        baseline, coefficients = self._split(vector)
+        return Stressed(self.baseline.moved(at.baseline, baseline), coefficients, self)
 
     def links(self, at: Stressed) -> Vector:
-        return *self.baseline.links(at.own), *at.coefficients
+        return *self.baseline.links(at.baseline), *at.coefficients
 
     def to_params(self, at: Stressed, at_limits: bool = False) -> Named:
-        return self.pack((*self.baseline.to_params(at.own, at_limits), *at.coefficients))
+        return self.pack((*self.baseline.to_params(at.baseline, at_limits), *at.coefficients))
 
     def life(self, at: Stressed, columns: Columns | None = None) -> Life:
-        life, covariates = self.baseline.life(at.own, columns), (columns or {}).get("covariates")
+        life, covariates = (
+            self.baseline.life(at.baseline, columns),
+            (columns or {}).get("covariates"),
+        )
         return life if covariates is None else Stretched(life, dot(at.coefficients, covariates))
 
     def objective(self, at: Stressed, rows: LogSample) -> Array:
         moved, log_jacobian = in_use(at.coefficients, rows)
-        return self.baseline.objective(at.own, moved) + log_jacobian
+        return self.baseline.objective(at.baseline, moved) + log_jacobian
 
     def time_scales(self, values: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
         return self.baseline.time_scales(self._split(values)[0])
@@ -103,24 +111,24 @@ class Accelerated(Model):
 
     def read_priors(self, numbers: Gammas, p_prior: str | None, named: Mapping[str, str]) -> Priors:
         every = read_named(named, self)
-        own = {name: prior for name, prior in named.items() if name not in self.terms}
+        baseline = {name: prior for name, prior in named.items() if name not in self.terms}
         return bayes.CoefficientPriors(
-            self, self.baseline.read_priors(numbers, p_prior, own), every
+            self, self.baseline.read_priors(numbers, p_prior, baseline), every
         )
 
     def walk(self, target: Target, at: Stressed, errors: Vector, plain: bool) -> Walk:
         return bayes.extended_walk(target, at, errors, plain)
 
     def about_edges(self, status: Status, at: Stressed) -> tuple[list[str], dict[str, object]]:
-        found, keys = self.baseline.about_edges(status, at.own)
-        has_corner = status == Status.LIMIT and self.terrain.has_thresholds
+        found, keys = self.baseline.about_edges(status, at.baseline)
+        has_corner = status == Status.LIMIT and self.hints.has_thresholds
         return found + [_ABOUT_CORNERS] * has_corner, keys
 
     def why_no_error(self, name: str, status: Status, at: Stressed) -> str | None:
-        return None if name in self.terms else self.baseline.why_no_error(name, status, at.own)
+        return None if name in self.terms else self.baseline.why_no_error(name, status, at.baseline)
 
     def about_interval(self, name: str, lower: float, upper: float, label: str) -> list[str]:
         return [] if name in self.terms else self.baseline.about_interval(name, lower, upper, label)
 
     def overflows_at(self, at: Stressed, log_time: float) -> bool:
-        return self.baseline.overflows_at(at.own, log_time)
+        return self.baseline.overflows_at(at.baseline, log_time)

@@ -1,8 +1,10 @@
-"""A family's own search, with the coefficients of covariates added.
+"""Search for the maximum of a model with covariates, by adding to the baseline family's search.
 
 A point is the family's, for the data as `regression.moved` leaves them, and then the solver's
 coefficients, called slopes here. With a parameter of scale the family's point so describes life
 among the data, and does not swing with the coefficients as life at use does.
+
+It is pure JAX, and may be traced.
 """
 
 import dataclasses
@@ -26,10 +28,10 @@ from wgjax._families.derived.landscape import Landscape
 from wgjax._families.derived.thresholds import threshold_starts
 from wgjax._families.model import Model
 from wgjax._families.named import At, Parametric
-from wgjax._families.search import Chart, Curvature, Extension, Outset, Peak, Point, Search
+from wgjax._families.search import Chart, Curvature, Extension, Peak, Point, ProfileStart, Search
 from wgjax._numerics.arrays import repeated
 from wgjax._numerics.curved import Surface
-from wgjax._numerics.matrices import Vector, times
+from wgjax._numerics.matrices import Vector, matvec
 from wgjax._numerics.newton import Problem
 from wgjax._numerics.tiling import for_each
 
@@ -39,7 +41,7 @@ from wgjax._numerics.tiling import for_each
 class Stressed:
     """The family's coordinates at use, and the coefficients."""
 
-    own: At
+    baseline: At
     coefficients: Vector
     _model: Parametric = dataclasses.field(metadata={"static": True}, repr=False)
 
@@ -48,7 +50,7 @@ class Start(NamedTuple):
     """The family's start, and the slopes. `on_envelope` says that these are already the best for
     the family's limit there, which only the family's own ascent can follow."""
 
-    own: search.Start
+    baseline: search.Start
     slopes: Array
     on_envelope: ArrayLike
 
@@ -65,26 +67,26 @@ class AcceleratedSearch(Search):
     def split(self, point: Point) -> tuple[Point, Array]:
         return tuple(point[: self._size]), jnp.stack(point[self._size :])
 
-    def own(self, slopes: Array) -> Search:
+    def baseline_search(self, slopes: Array) -> Search:
         """Give the family's search on the sample as it would be in use, for these slopes."""
         return self.family.search(moved(self.data, slopes))
 
     def coordinates(self, point: Point, headings: Vector | None = None) -> Stressed:
-        own, slopes = point[: self._size], point[self._size :]
-        at = self.family.search(recentred(self.data, slopes)).coordinates(own, headings)
+        baseline, slopes = point[: self._size], point[self._size :]
+        at = self.family.search(recentred(self.data, slopes)).coordinates(baseline, headings)
         return Stressed(at, regression.coefficients(self.data, slopes), self.model)
 
     def point(self, at: Stressed) -> Point:
         axes = self.data.axes
-        slopes = times(axes.inverse, jnp.stack(at.coefficients) - axes.pilot) / self.data.spread
-        return *self.family.search(recentred(self.data, slopes)).point(at.own), *slopes
+        slopes = matvec(axes.inverse, jnp.stack(at.coefficients) - axes.pilot) / self.data.spread
+        return *self.family.search(recentred(self.data, slopes)).point(at.baseline), *slopes
 
     def log_likelihood(self, point: Point, careful: bool = False) -> Array:
-        own, slopes = point[: self._size], point[self._size :]
+        baseline, slopes = point[: self._size], point[self._size :]
         if careful:
-            return self.own(jnp.stack(slopes)).log_likelihood(own, careful)
+            return self.baseline_search(jnp.stack(slopes)).log_likelihood(baseline, careful)
         drifted = recentred(self.data, slopes)._replace(drift=(slopes,))
-        return self.family.search(drifted).log_likelihood(own)
+        return self.family.search(drifted).log_likelihood(baseline)
 
     def _around(self, slopes: Array, anchored: Array | bool = False) -> Standardized:
         """Give the data for a search near `slopes`. If it is `anchored`, or the family has no
@@ -107,13 +109,15 @@ class AcceleratedSearch(Search):
             moving = z - sum(idle[index][:, None] * column for index, column in enumerate(z))
             near = near.with_columns(covariates=tuple(moving))
 
-        def result(own: Point, step: Array) -> Point:
-            total = slopes + step - (0 if idle is None else times(idle, step))
+        def result(baseline: Point, step: Array) -> Point:
+            total = slopes + step - (0 if idle is None else matvec(idle, step))
             if anchored is not False:
                 there = recentred(self.data, total)
                 here = there._replace(center=jnp.where(anchored, near.center, there.center))
-                own = self.family.search(there).point(self.family.search(here).coordinates(own))
-            return *own, *total
+                baseline = self.family.search(there).point(
+                    self.family.search(here).coordinates(baseline)
+                )
+            return *baseline, *total
 
         absent = jnp.diag((~self.data.axes.present).astype(slopes.dtype))
         still = absent if idle is None else idle
@@ -121,7 +125,7 @@ class AcceleratedSearch(Search):
 
     def starts(self) -> Start:
         def at(slopes: Array) -> Start:
-            return Start(*_beside(self.own(slopes).starts(), slopes, jnp.bool_(False)))
+            return Start(*_beside(self.baseline_search(slopes).starts(), slopes, jnp.bool_(False)))
 
         def at_thresholds(slopes: Array) -> search.Start:
             return threshold_starts(Landscape(self.family.likelihood, moved(self.data, slopes)))
@@ -130,45 +134,45 @@ class AcceleratedSearch(Search):
         if any(self.family.scaled):
             found = at(jnp.zeros_like(use))
         else:  # The coefficients move the unit of time, and each unit suits another shape.
-            across = use / jnp.sqrt(1 + times(use, use))
+            across = use / jnp.sqrt(1 + matvec(use, use))
             found = for_each(at, jnp.stack([0 * across, across, -across]))
             found = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), found)
-        if not self.family.terrain.has_thresholds:
+        if not self.family.hints.has_thresholds:
             return found
         both = for_each(at_thresholds, slopes := envelope_slopes(self.data))
         matching = jax.tree.map(lambda leaf: jnp.stack([leaf[0, 0], leaf[1, 1]]), both)
         return Start(*search.joined_starts(found, Start(matching, slopes, jnp.ones(2, bool))))
 
     def start_at(self, point: Point) -> Start:
-        own, slopes = self.split(point)
-        return Start(self.own(slopes).start_at(own), slopes, False)
+        baseline, slopes = self.split(point)
+        return Start(self.baseline_search(slopes).start_at(baseline), slopes, False)
 
     def problem(self, start: search.Start) -> Problem:
-        own, slopes, on_envelope = start
+        baseline, slopes, on_envelope = start
 
         def waits(point: Point) -> Array:
             return on_envelope & jnp.logical_not(self.is_moderate(point))
 
         return self._ascent(
-            lambda data: self.family.search(data).problem(own),
+            lambda data: self.family.search(data).problem(baseline),
             slopes,
-            waits=waits if self.family.terrain.has_thresholds else None,
+            waits=waits if self.family.hints.has_thresholds else None,
         )
 
     def further_points(self, first: Point) -> Point:
-        own, slopes = self.split(first)
-        points, zeros = _beside(self.family.search(self.data).further_points(own), 0 * slopes)
+        baseline, slopes = self.split(first)
+        points, zeros = _beside(self.family.search(self.data).further_points(baseline), 0 * slopes)
         return *points, *jnp.nan_to_num(zeros.at[0].set(slopes)).T
 
     def chart(self, point: Point) -> Chart:
-        own, slopes = self.split(point)
-        first, own_point, surface = self.own(slopes).chart(own)
+        baseline, slopes = self.split(point)
+        first, baseline_point, surface = self.baseline_search(slopes).chart(baseline)
 
         def point_at(x: Array) -> Point:
-            return *own_point(x[: len(first)]), *x[len(first) :]
+            return *baseline_point(x[: len(first)]), *x[len(first) :]
 
         whole = Surface(
-            lambda x: self.log_likelihood(point_at(x)), lambda x: surface.gauges(x[: len(first)])
+            lambda x: self.log_likelihood(point_at(x)), lambda x: surface.ordinates(x[: len(first)])
         )
         return Chart(jnp.append(first, slopes), point_at, whole)
 
@@ -179,10 +183,10 @@ class AcceleratedSearch(Search):
         return self.family.search(self.data).on_edge(point[: self._size])
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
-        own, slopes = self.split(point)
-        return ascents.curvature(self.family, own, slopes, self._around(slopes), last)
+        baseline, slopes = self.split(point)
+        return ascents.curvature(self.family, baseline, slopes, self._around(slopes), last)
 
-    def _own_peak(self, peak: Peak) -> Peak:
+    def _baseline_peak(self, peak: Peak) -> Peak:
         return peak._replace(
             point=peak.point[: self._size], link_errors=peak.link_errors[: self._size]
         )
@@ -192,11 +196,11 @@ class AcceleratedSearch(Search):
         if not isinstance(constraint, Pinned):
             return constraint, True
         size = self._size
-        own = constraint._replace(
+        part = constraint._replace(
             weights=constraint.weights[:size, :size], targets=constraint.targets[:size]
         )
-        return own, jnp.logical_or(
-            own.holds_odds, (own.is_held & np.array(self.family.scaled)).any()
+        return part, jnp.logical_or(
+            part.holds_odds, (part.is_held & np.array(self.family.scaled)).any()
         )
 
     def _allowed_slopes(self, constraint: Constraint, near: Array) -> tuple[Array, Array]:
@@ -207,18 +211,18 @@ class AcceleratedSearch(Search):
         if not isinstance(constraint, Pinned):
             return near, absent
         weights = jnp.asarray(constraint.weights[size:, size:])
-        normals = self.data.spread * jax.vmap(times, (None, 0))(axes.root.T, weights)
+        normals = self.data.spread * jax.vmap(matvec, (None, 0))(axes.root.T, weights)
         misses = jnp.where(constraint.is_held, constraint.targets, 0)[size:]
-        misses -= times(weights, axes.pilot) + times(normals, near)
+        misses -= matvec(weights, axes.pilot) + matvec(normals, near)
 
         def meet(index: Array, state: tuple) -> tuple:
             """Take a step of Gram-Schmidt."""
             slopes, idle, normals, misses = state
-            length = jnp.sqrt(times(normals[index], normals[index]))
+            length = jnp.sqrt(matvec(normals[index], normals[index]))
             unit, reach = (
                 x[index] / jnp.where(length > 0, length, jnp.inf) for x in (normals, misses)
             )
-            shares = times(normals, unit)
+            shares = matvec(normals, unit)
             rest = normals - shares[:, None] * unit, misses - shares * reach
             return slopes + reach * unit, idle + jnp.outer(unit, unit), *rest
 
@@ -234,47 +238,53 @@ class AcceleratedSearch(Search):
             return constraint.misses(search.member(near), Units(one, one, data.center))
 
         sizes, rates = jax.jvp(misses, (data.center,), (one,))
-        stretch = -times(sizes, rates) / times(rates, rates)
+        stretch = -matvec(sizes, rates) / matvec(rates, rates)
         return jnp.where(jnp.isfinite(stretch), stretch, 0)
 
     def held_starts(self, constraint: Constraint, near: Point) -> search.Start:
         if isinstance(constraint, Equals):
             return super().held_starts(constraint, near)
-        own, slopes = self.split(near)
+        baseline, slopes = self.split(near)
         return _beside(
-            self.own(slopes).held_starts(self._on_the_family(constraint)[0], own), own, slopes
+            self.baseline_search(slopes).held_starts(self._on_the_family(constraint)[0], baseline),
+            baseline,
+            slopes,
         )
 
     def held_problem(self, constraint: Constraint, start: search.Start, peak: Peak) -> Problem:
         if isinstance(constraint, Equals):  # It may mix the coefficients with the rest.
             return super().held_problem(constraint, start, peak)
-        (own_start, near, slopes), (own, anchored) = start, self._on_the_family(constraint)
+        (baseline_start, near, slopes), (part, anchored) = start, self._on_the_family(constraint)
         (slopes, idle), use = self._allowed_slopes(constraint, slopes), self.data.axes.use
         if any(self.family.scaled):
             # Far from the data, life at use is moved most cheaply by the coefficients.
-            stretch = jnp.where(anchored, self._stretch_towards(own, near, slopes), 0)
-            lever = use - times(idle, use)
-            step = stretch / self.data.spread * lever / (1 + times(lever, lever))
-            slopes += step / jnp.maximum(jnp.sqrt(times(step, step)) / 3, 1)
+            stretch = jnp.where(anchored, self._stretch_towards(part, near, slopes), 0)
+            lever = use - matvec(idle, use)
+            step = stretch / self.data.spread * lever / (1 + matvec(lever, lever))
+            slopes += step / jnp.maximum(jnp.sqrt(matvec(step, step)) / 3, 1)
 
         def problem_of(data: Standardized) -> Problem:
-            return self.family.search(data).held_problem(own, own_start, self._own_peak(peak))
+            return self.family.search(data).held_problem(
+                part, baseline_start, self._baseline_peak(peak)
+            )
 
         return self._ascent(problem_of, slopes, idle, anchored)
 
-    def outset(self, at: Stressed, peak: Peak) -> Outset:
-        own = self.own(self.split(peak.point)[1]).outset(at.own, self._own_peak(peak))
+    def profile_start(self, at: Stressed, peak: Peak) -> ProfileStart:
+        start_of_family = self.baseline_search(self.split(peak.point)[1]).profile_start(
+            at.baseline, self._baseline_peak(peak)
+        )
         use = self.data.axes.use
-        return Outset(
-            dataclasses.replace(at, own=own.inside),
-            own.time_spread * jnp.sqrt(1 + times(use, use)),
-            *(jnp.pad(each, (0, len(use))) for each in own[2:]),
+        return ProfileStart(
+            dataclasses.replace(at, baseline=start_of_family.inside),
+            start_of_family.time_spread * jnp.sqrt(1 + matvec(use, use)),
+            *(jnp.pad(each, (0, len(use))) for each in start_of_family[2:]),
         )
 
     def infinite_moment(
         self, peak: Peak, order: ArrayLike, extend: Extension | None = None
     ) -> tuple[Array, Point] | None:
         slopes = self.split(peak.point)[1]
-        return self.own(slopes).infinite_moment(
-            self._own_peak(peak), order, lambda problem_of: self._ascent(problem_of, slopes)
+        return self.baseline_search(slopes).infinite_moment(
+            self._baseline_peak(peak), order, lambda problem_of: self._ascent(problem_of, slopes)
         )

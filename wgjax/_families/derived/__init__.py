@@ -1,1 +1,1 @@
-"""Everything that follows from a survival function and the ranges of its parameters."""
+"""This package derives all that the methods need from a survival function and its parameters."""

@@ -1,4 +1,10 @@
-"""The distribution's functions, from whatever its likelihood supplies. The level is log(-log S)."""
+"""Derive a distribution's hazard, quantiles and mode from whatever its likelihood supplies.
+
+The hazard is the derivative of -log S by autodiff, and a quantile is a root of the log-log,
+log(-log S), unless the likelihood has a closed form. `links` are the parameters mapped onto the
+real line. A rate here is the log of the hazard per unit of log time. It is pure JAX, and may be
+traced.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,8 +29,10 @@ def prepared(likelihood: Likelihood, links: Links) -> Likelihood:
     """Give the likelihood for these links alone, so that a loop over times tabulates it once."""
     if not likelihood.shortcuts.tabulated:
         return likelihood
-    own = likelihood.shortcuts.tabulated(links)
-    known = likelihood.shortcuts._replace(tabulated=lambda _: own, level=lambda _, x: own.level(x))
+    table = likelihood.shortcuts.tabulated(links)
+    known = likelihood.shortcuts._replace(
+        tabulated=lambda _: table, loglog=lambda _, x: table.loglog(x)
+    )
     return likelihood._replace(shortcuts=known)
 
 
@@ -37,9 +45,9 @@ def survival_and_rate(likelihood: Likelihood, links: Links, log_time: Array) -> 
     if log_density := likelihood.shortcuts.log_density:
         log_survival = likelihood.log_survival(links, log_time)
         return log_survival, log_density(links, log_time) + log_time - log_survival
-    if likelihood.shortcuts.level:
-        level, slope = _with_slope(likelihood.shortcuts.level, links, log_time)
-        return -elementary.exp(level), level + elementary.log(slope)
+    if likelihood.shortcuts.loglog:
+        loglog, slope = _with_slope(likelihood.shortcuts.loglog, links, log_time)
+        return -elementary.exp(loglog), loglog + elementary.log(slope)
     log_survival, slope = _with_slope(likelihood.log_survival, links, log_time)
     return log_survival, elementary.log(-slope)
 
@@ -60,18 +68,18 @@ def row_likelihood(
     return failed * jnp.where((failed > 0) | jnp.isfinite(rate), rate, 0) + exits * survival
 
 
-def rough_level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
-    """Give a level that is right wherever -log S is above rounding."""
-    if likelihood.shortcuts.level:
-        return likelihood.shortcuts.level(links, log_time)
+def rough_loglog(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
+    """Give a log-log that is right wherever -log S is above rounding."""
+    if likelihood.shortcuts.loglog:
+        return likelihood.shortcuts.loglog(links, log_time)
     hazard = -likelihood.log_survival(links, log_time)
     floats = jnp.finfo(hazard.dtype)
     least = 100 * floats.eps if likelihood.shortcuts.cancels else floats.tiny
     return elementary.log(jnp.maximum(hazard, least))
 
 
-def level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
-    direct = rough_level(likelihood, links, log_time)
+def loglog(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
+    direct = rough_loglog(likelihood, links, log_time)
     if not likelihood.shortcuts.cancels:
         return direct
     # The hazard keeps its digits there, and so far left it is a power of time.
@@ -83,8 +91,8 @@ def level(likelihood: Likelihood, links: Links, log_time: Array) -> Array:
 
 
 def curve(likelihood: Likelihood, links: Links, log_time: Array) -> tuple[Array, Array]:
-    """Give the level, and the log of the hazard per unit of log time."""
-    return level(likelihood, links, log_time), survival_and_rate(likelihood, links, log_time)[1]
+    """Give the log-log, and the log of the hazard per unit of log time."""
+    return loglog(likelihood, links, log_time), survival_and_rate(likelihood, links, log_time)[1]
 
 
 def log_ends(support: Range) -> tuple[float, float]:
@@ -103,19 +111,19 @@ def _search(likelihood: Likelihood, links: Links, goal: Array) -> Array:
     if likelihood.shortcuts.guess:
         guess = likelihood.shortcuts.guess(*lax.stop_gradient((links, goal)))
         start = jnp.where((guess > lower) & (guess < upper), guess, start)
-    # The level can grow like an exponential, which Newton's method descends slowly.
+    # The log-log can grow like an exponential, which Newton's method descends slowly.
     return increasing_root(
-        lambda x: jnp.arcsinh(level(likelihood, links, x)) - jnp.arcsinh(goal), start, lower, upper
+        lambda x: jnp.arcsinh(loglog(likelihood, links, x)) - jnp.arcsinh(goal), start, lower, upper
     )
 
 
 def log_time_at(likelihood: Likelihood, links: Links, goal: Array) -> Array:
-    """Give the log time at a level, which is infinite if the law overflows before that."""
+    """Give the log time at a log-log, which is infinite if the law overflows before that."""
     if likelihood.shortcuts.inverse:
         return likelihood.shortcuts.inverse(links, goal)
     likelihood = prepared(likelihood, links)
     found = _search(likelihood, links, goal)
-    miss = lax.stop_gradient(level(likelihood, links, found) - goal)
+    miss = lax.stop_gradient(loglog(likelihood, links, found) - goal)
     lower, upper = log_ends(likelihood.support)
     ends = jnp.where(found > 0, upper, lower)
     return jnp.where((jnp.abs(miss) < 0.1) | (jnp.abs(found) < 30), found, ends)
@@ -144,7 +152,7 @@ def mode(likelihood: Likelihood, links: Links) -> Array:
 
 
 def log_hazard_at_ends(likelihood: Likelihood, links: Links) -> tuple[Array, Array]:
-    """Judge its limits at the ends of the support by its trend over two far levels."""
+    """Judge its limits at the ends of the support by its trend over two far log-logs."""
     # On the right a hazard nears its limit as slowly as 1 / t, so go as far as the law allows.
     pairs = [-25, -32, 5.5, 6.2, 16, 17] if is_double(links[0]) else [-11, -14, 3.5, 4.2, 8, 9]
     wide = [link[..., None] for link in links]

@@ -1,10 +1,12 @@
-"""Which of several competing causes ends a life within a stretch of time, by quadrature.
+"""Compute the chance that each competing cause is the one to end a life within a stretch of time.
 
 With hazards h_j and the system's survival S, cause j accounts for the integral of h_j S over the
 stretch (Prentice and others 1978). The stretch is cut wherever any cause has spent one of some
 set shares of its own cumulative hazard there. Every integrand is then smooth on every panel,
 however sharp one cause is beside the others, and a Gauss-Legendre rule serves. The nodes are held
 still, so a derivative needs only those of the integrands.
+
+It is pure JAX, and may be traced.
 """
 
 import functools

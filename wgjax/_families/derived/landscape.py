@@ -1,9 +1,11 @@
-"""A derived family's likelihood as the solver sees it.
+"""Present any family's likelihood to the solver, in coordinates that suit the sample.
 
-A point holds the links. If the family has a scale, they are those for times divided by the
-failures' geometric mean, so the unit cannot matter; `working` describes any further change. The
-solver moves in x, which is the link near 0 and its logarithm far out, and steers by the level,
-log(-log S), at three times in the data. A compound life steers by the levels of its parts.
+A point holds the links, which are the parameters mapped onto the real line. If the family has a
+scale, they are those for times divided by the failures' geometric mean, so the unit cannot matter;
+`working` describes any further change. The solver moves in x = 4 asinh(link / 4), which is the link
+near 0 and its logarithm far out. Its ordinates, in the sense of `curved`, are the log-log, log(-log
+S), at three times in the data; a compound life has those of each part. It is pure JAX, and may be
+traced.
 """
 
 import itertools
@@ -29,7 +31,7 @@ from wgjax._numerics.arrays import is_double
 from wgjax._numerics.curved import Surface
 
 _BEND = 4.0  # the link at which x turns logarithmic
-_WEIGHT = 3.0  # of a change of level, beside one of x
+_WEIGHT = 3.0  # of a change of log-log, beside one of x
 _MOST_CANDIDATES = 256
 
 
@@ -56,7 +58,7 @@ def stretch(x: Array) -> Array:
     return jnp.cosh(x / _BEND)
 
 
-def seeds(likelihood: Likelihood) -> np.ndarray:
+def default_links(likelihood: Likelihood) -> np.ndarray:
     """Give a middling member, and some far out on either side of each parameter of shape.
 
     Rival maxima and suprema at infinity lie at the ends of such parameters.
@@ -65,7 +67,7 @@ def seeds(likelihood: Likelihood) -> np.ndarray:
     middle = 0.1 + 0.05 * spread_points(1, size)  # not 0, where a formula may be 0 / 0
     shapes = [index for index in range(size) if not (scaling and scaling.of(index))]
     axes = np.eye(size)[shapes if len(shapes) >= max(size - 1, 1) else slice(None)]
-    steps = [side * far for far in likelihood.shortcuts.reaches for side in (1, -1)]
+    steps = [side * far for far in likelihood.shortcuts.start_distances for side in (1, -1)]
     return np.concatenate([middle, *(middle + step * axes for step in steps)])
 
 
@@ -75,6 +77,8 @@ def standardized(likelihood: Likelihood, rows: LogSample, has_shape: bool) -> St
 
 
 class Landscape(NamedTuple):
+    """This is a likelihood with one standardised sample."""
+
     likelihood: Likelihood
     data: Standardized
 
@@ -110,7 +114,9 @@ class Landscape(NamedTuple):
 
     def log_slopes(self, point: Point) -> dict[int, Array]:
         """Give the log of a link's derivative in its own coordinate, where that is not constant."""
-        return {i: x for own, of in self._changes for i, x in own.log_slopes(point, of).items()}
+        return {
+            i: x for change, of in self._changes for i, x in change.log_slopes(point, of).items()
+        }
 
     def at_a_ceiling(self, point: Point) -> dict[int, Array]:
         """Say, for each threshold, whether it has run up against the first failure."""
@@ -122,17 +128,18 @@ class Landscape(NamedTuple):
         return centred if self.likelihood.shortcuts.scaling else centred + self.data.center
 
     def _by_the_contract(self, point: Point) -> Array:
-        """What is `given` of a test, such as the times of its steps, is in the user's unit."""
-        own = self.likelihood
+        """Give the log-likelihood of a model with an `objective` or a life on test. What is `given`
+        of a test, such as the times of its steps, is in the user's unit."""
+        likelihood = self.likelihood
         links, origin = (
-            (self.links(point), 0.0) if own.given else (self.from_origin(point), self.origin)
+            (self.links(point), 0.0) if likelihood.given else (self.from_origin(point), self.origin)
         )
 
         def of_rows(rows: LogSample) -> Array:
-            if own.objective:
-                total = own.objective(links, rows)
+            if likelihood.objective:
+                total = likelihood.objective(links, rows)
             else:
-                total = DerivedLife.given(own, links, rows.columns).log_likelihood(rows)
+                total = DerivedLife.given(likelihood, links, rows.columns).log_likelihood(rows)
             has_unit = "positions" not in rows.columns
             log_slopes = rows.log_times + jnp.log(self.data.spread) * has_unit
             return total + (rows.exact * log_slopes).sum()
@@ -140,19 +147,20 @@ class Landscape(NamedTuple):
         return self.data.total_of_rows(of_rows, origin)
 
     def log_likelihood(self, point: Point) -> Array:
-        """Give that of y. Independent lives are summed a block at a time, without the padding."""
+        """Give the log-likelihood of y. Independent lives are summed a block at a time, without the
+        padding."""
         if self.likelihood.objective or self.likelihood.given:
             return self._by_the_contract(point)
         point = self.from_origin(point)
-        own = functions.prepared(self.likelihood, point)
+        likelihood = functions.prepared(self.likelihood, point)
 
         def curve(y: Array) -> tuple[Array, Array]:
-            level, rate = functions.curve(own, point, self._log_time(y))
-            return level, rate + jnp.log(self.data.spread)
+            loglog, rate = functions.curve(likelihood, point, self._log_time(y))
+            return loglog, rate + jnp.log(self.data.spread)
 
         def terms(y: Array, failed: Array, exits: Array) -> Array:
             log_time = self._log_time(y)
-            return functions.row_likelihood(own, point, log_time, failed, exits)
+            return functions.row_likelihood(likelihood, point, log_time, failed, exits)
 
         if not self.data.is_plain:
             return self.data.general_likelihood(curve)
@@ -181,40 +189,40 @@ class Landscape(NamedTuple):
             return False
         entry = self.data.first_entry
         log_time = self._log_time(jnp.where(entry > -jnp.inf, entry, 0))
-        level = functions.rough_level(self.likelihood, self.from_origin(point, Ceiling), log_time)
-        return (entry > -jnp.inf) & (level > 7)
+        loglog = functions.rough_loglog(self.likelihood, self.from_origin(point, Ceiling), log_time)
+        return (entry > -jnp.inf) & (loglog > 7)
 
     def anchors(self) -> tuple[Array, Array]:
-        """Give the log times of the first failure, the centre and the end, with rough levels."""
+        """Give the log times of the first failure, the centre and the end, with rough log-logs."""
         data = self.data
         y = jnp.stack([self.first, 0 * data.center, self.last])
         a, c = data.rough_line(len(self.likelihood.ranges) > 1)
         return self._log_time(y), a * y + c
 
-    def _steering_level(self, point: Point, log_time: Array) -> Array:
+    def _steering_loglog(self, point: Point, log_time: Array) -> Array:
         if sketch := self.likelihood.shortcuts.sketch:
             return sketch(point, log_time)
-        return functions.rough_level(self.likelihood, point, log_time)
+        return functions.rough_loglog(self.likelihood, point, log_time)
 
-    def gauges_of(self, levels: Array) -> Array:
-        return _WEIGHT * (levels - self.anchors()[1])
+    def ordinates_of(self, loglogs: Array) -> Array:
+        return _WEIGHT * (loglogs - self.anchors()[1])
 
-    def gauges(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
+    def ordinates(self, shape: tuple[int, ...] = (3,)) -> Callable[[Point], Array]:
         log_times, rough = (each.reshape(shape) for each in self.anchors())
         parts = [self._replace(likelihood=x) for x in self.likelihood.parts.values()] or [self]
 
-        def gauges(point: Point) -> Array:
+        def ordinates(point: Point) -> Array:
             links = self.from_origin(point, Ceiling)  # Coefficients leave life among the data.
-            levels = [x._steering_level(links, log_times) - rough for x in parts]
-            return _WEIGHT * (jnp.concatenate(levels) if len(levels) > 1 else levels[0])
+            loglogs = [x._steering_loglog(links, log_times) - rough for x in parts]
+            return _WEIGHT * (jnp.concatenate(loglogs) if len(loglogs) > 1 else loglogs[0])
 
-        return gauges
+        return ordinates
 
     def surface(self) -> Surface:
-        gauges = self.gauges()
+        ordinates = self.ordinates()
         adjusted = self.likelihood.shortcuts.adjusted
         log_times, rough = self.anchors()
-        surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: gauges(from_x(x)))
+        surface = Surface(lambda x: self.log_likelihood(from_x(x)), lambda x: ordinates(from_x(x)))
         if not adjusted:
             return surface
 
@@ -223,27 +231,27 @@ class Landscape(NamedTuple):
 
         return surface._replace(shortcut=shortcut)
 
-    def own_points(self) -> Array:
-        """Give a row for each of the likelihood's own starts."""
+    def given_points(self) -> Array:
+        """Give a row for each of the starts that the likelihood supplies."""
         assert self.likelihood.starts
         links = self.likelihood.starts(self.data.as_rows()).astype(self.data.y.dtype)
         return jnp.stack(self.point(tuple(links.T)), -1)
 
-    def seeded_points(self) -> Array:
-        """Give a row for each seed. Without a scale, a parameter may be of the size of a time or of
-        its reciprocal, or an exponent that tames one: each seed takes the mix that suits the
-        data."""
-        if self.likelihood.has_only_own_starts:
-            return self.own_points()
+    def default_points(self) -> Array:
+        """Give a row for each default start. Without a scale, a parameter may be of the size of a
+        time or of its reciprocal, or an exponent that tames one: each start takes the mix that
+        suits the data."""
+        if self.likelihood.uses_only_given_starts:
+            return self.given_points()
         # float32 cannot evaluate a member that is as far out.
-        found = seeds(self.likelihood).astype(self.data.y.dtype)
+        found = default_links(self.likelihood).astype(self.data.y.dtype)
         found = found if is_double(self.data.y) else np.clip(found, -6, 6)
         if scaling := self.likelihood.shortcuts.scaling:
             rows = jnp.asarray(found)
             # A formula may overflow at the last time, unless its scale is that time's.
             ranges, last = list(self.likelihood.ranges.values()), self._log_time(self.data.top)
             wider = jnp.stack(scaling.rescaled(tuple(rows.T), last, ranges), -1)
-            at_last = self._steering_level(tuple(rows.T), last + 0 * rows[:, 0])
+            at_last = self._steering_loglog(tuple(rows.T), last + 0 * rows[:, 0])
             return jnp.where(jnp.isfinite(at_last)[:, None], rows, wider)
         size, center = found.shape[1], self.data.center
         shifts = jnp.stack([0 * center, center, -center, -jnp.log1p(jnp.abs(center))])
@@ -252,15 +260,15 @@ class Landscape(NamedTuple):
         if 4**size > _MOST_CANDIDATES:
             mixes = np.floor(2 + 2 * spread_points(_MOST_CANDIDATES, size)).astype(int)
             mixes[0] = 0
-        # Flat columns, which XLA vectorises: every mix of the first seed, then of the next.
+        # Flat columns, which XLA vectorises: every mix of the first start, then of the next.
         chosen = np.tile(mixes, (len(found), 1)).T
         candidates, misfit = [], jnp.zeros_like(center)
-        for own, kinds, real in zip(found.T, chosen, is_real, strict=True):
-            seed = np.repeat(own, len(mixes))
+        for seeds_column, kinds, real in zip(found.T, chosen, is_real, strict=True):
+            start = np.repeat(seeds_column, len(mixes))
             shift = sum((kinds == kind) * shifts[kind] for kind in (1, 2, 3))
-            candidates.append(jnp.where(real & (kinds >= 2), seed * jnp.exp(shift), seed + shift))
+            candidates.append(jnp.where(real & (kinds >= 2), start * jnp.exp(shift), start + shift))
             misfit += jnp.abs(shift)
-        misses = jnp.abs(self.gauges((3, 1))(tuple(candidates))) / 9
+        misses = jnp.abs(self.ordinates((3, 1))(tuple(candidates))) / 9
         tamed = 9 * elementary.log(misses + jnp.sqrt(1 + misses**2))  # a quicker arcsinh
         misfit = jnp.nan_to_num(misfit + sum(tamed**2), nan=math.inf).reshape(len(found), -1)
         best = len(mixes) * jnp.arange(len(found)) + misfit.argmin(1)

@@ -1,4 +1,8 @@
-"""The life distribution of any likelihood, from its log survival and whatever shortcuts it has."""
+"""Give any likelihood its `Life`, from its log survival function and whatever shortcuts it has.
+
+The hazard and the quantiles come from `functions`, and the moments from `moments`. It is pure JAX,
+and may be traced.
+"""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -34,7 +38,7 @@ class DerivedLife(Life):
 
     def log_survival(self, log_time: Array) -> Array:
         if self._likelihood.shortcuts.cancels:
-            return -jnp.exp(self.level(log_time))
+            return -jnp.exp(self.loglog(log_time))
         return self._likelihood.log_survival(self._links, log_time)
 
     def log_hazard(self, log_time: Array) -> Array:
@@ -47,18 +51,19 @@ class DerivedLife(Life):
         log_survival, rate = quick(self._links, self._spread(log_time))
         return log_survival, rate - log_time
 
-    def level(self, log_time: Array) -> Array:
-        return functions.level(self._likelihood, self._links, self._spread(log_time))
+    def loglog(self, log_time: Array) -> Array:
+        return functions.loglog(self._likelihood, self._links, self._spread(log_time))
 
     def log_odds(self, log_time: Array) -> Array:
-        return log_space.log_odds(self.level(log_time))
+        return log_space.log_odds(self.loglog(log_time))
 
     def log_time_at(self, log_odds: Array) -> Array:
-        level = self._spread(log_space.log_softplus(log_odds))
-        return functions.log_time_at(self._likelihood, self._links, level)
+        loglog = self._spread(log_space.log_softplus(log_odds))
+        return functions.log_time_at(self._likelihood, self._links, loglog)
 
     def log_time_by(self, hazard: Array) -> Array:
-        """A simulated test has only positive times, so a negative life ends almost at once."""
+        """Give the log time at a cumulative hazard. A simulated test has only positive times, so a
+        negative life ends almost at once."""
         found = super().log_time_by(hazard)
         if not self._likelihood.may_be_negative:
             return found

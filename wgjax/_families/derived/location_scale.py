@@ -1,8 +1,9 @@
-"""Families in which log time has a location and a scale, such as the lognormal.
+"""Search for the maximum of a family in which log time has a location and a scale.
 
-Their level is a fixed function of z = a y + c, for the standardised log time y. With a log-concave
-density the likelihood is concave in (a, c), so plain Newton steps from one start find its peak.
-That holds for intervals too, but not with late entry, which is left to the general search.
+The lognormal is one. The log-log, log(-log S), is a fixed function of z = a y + c, for the
+standardised log time y. With a log-concave density the log-likelihood is concave in (a, c), so
+plain Newton steps from one start find its peak. That holds for intervals too (Burridge 1981), but
+not with late entry, which is left to the general search. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
@@ -44,10 +45,10 @@ class LocationScaleSearch(DerivedSearch):
 
         def general_value(line: Vector) -> Array:
             def curve(y: Array) -> tuple[Array, Array]:
-                level, rate = functions.curve(
+                loglog, rate = functions.curve(
                     self.model.likelihood, standard, line[0] * y + line[1]
                 )
-                return level, rate + jnp.log(line[0])
+                return loglog, rate + jnp.log(line[0])
 
             return self.data.general_likelihood(curve)
 
@@ -64,8 +65,8 @@ class LocationScaleSearch(DerivedSearch):
         return total + count * jnp.log(a), (g0 + count / a, g1), (h00 - count / a**2, h01, h11)
 
     def starts(self) -> tuple[Array, Array]:
-        a, level = self.data.rough_line(has_shape=True)
-        return jax.tree.map(lambda each: each[None], self._line.from_weibull(a, level))
+        a, loglog = self.data.rough_line(has_shape=True)
+        return jax.tree.map(lambda each: each[None], self._line.from_weibull(a, loglog))
 
     def start_at(self, point: Point) -> tuple[Array, Array]:
         location, log_scale = self._line.location_and_scale(point)

@@ -1,4 +1,4 @@
-"""The moments of a life T, by quadrature.
+"""Compute the moments of a life T by quadrature.
 
 For any time m and order r >= 0, with x the log of t / m,
 
@@ -6,6 +6,9 @@ For any time m and order r >= 0, with x the log of t / m,
 
 Here m is the median, so both integrands vanish far out and little cancels. The nodes adapt to the
 law and are then held still, so a derivative of the moment needs only that of S at the nodes.
+
+Beyond the last node the tail is taken as a power of time, which decides whether the moment is
+finite. It is pure JAX, and may be traced.
 """
 
 import math
@@ -19,17 +22,17 @@ from jax import Array, lax
 from jax.nn import logsumexp
 
 from wgjax._families.contract import Likelihood, Links
-from wgjax._families.derived.functions import log_ends, prepared, rough_level
+from wgjax._families.derived.functions import log_ends, prepared, rough_loglog
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Curve, Moment
 from wgjax._numerics import quadrature
 from wgjax._numerics.log_space import softplus
 
-_HIGHEST_LEVEL = 14.0  # The level is log(-log S).
+_HIGHEST_LOGLOG = 14.0  # The log-log is log(-log S).
 _QUARTILES = np.log(-np.log([0.75, 0.5, 0.25]))
 _REACH = 1e6  # in log time: of the nodes, and of the power law that follows them
 _NEGLIGIBLE = 40.0  # as a difference of logs
-_LEVEL_NODES = 128
+_LOGLOG_NODES = 128
 
 
 def _from_free(support: Range, free: Array) -> tuple[Array, Array]:
@@ -43,12 +46,12 @@ def _from_free(support: Range, free: Array) -> tuple[Array, Array]:
     return (lower + softplus(free), -softplus(-free)) if math.isfinite(lower) else (free, 0 * free)
 
 
-def _landmarks(level_at: Callable[[Array], Array], dtype: np.dtype) -> Array:
-    """By bisection: where the law begins to matter, its quartiles, and how far it is of use.
+def _landmarks(loglog_at: Callable[[Array], Array], dtype: np.dtype) -> Array:
+    """Find by bisection where the law begins to matter, its quartiles, and how far it is of use.
 
     Where a law overflows or rounds to 0, its derivatives and its digits have failed well before.
     So a second search stops at less than half the cumulative hazard that the first one reached.
-    A level that is not a number counts as too high on the right of the median, and else too low.
+    A log-log that is not a number counts as too high on the right of the median, and else too low.
     """
     lowest = -30 if dtype == np.float64 else -11
 
@@ -58,16 +61,16 @@ def _landmarks(level_at: Callable[[Array], Array], dtype: np.dtype) -> Array:
 
         def halve(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             low, step, reached = state
-            level = level_at(trial := jnp.sinh(low + step))
-            is_below = jnp.where(jnp.isnan(level), trial < median, level < goals)
-            return low + is_below * step, step / 2, jnp.where(is_below[-1], level[-1], reached)
+            loglog = loglog_at(trial := jnp.sinh(low + step))
+            is_below = jnp.where(jnp.isnan(loglog), trial < median, loglog < goals)
+            return low + is_below * step, step / 2, jnp.where(is_below[-1], loglog[-1], reached)
 
         step = jnp.asarray(math.asinh(_REACH), dtype)
         low, step, reached = lax.fori_loop(0, 42, halve, (0 * goals - step, step, highest))
         found = jnp.sinh(low + 2 * step * (goals == lowest))  # Each end is inside.
         return (found[2], reached - 0.8), found
 
-    first = jnp.asarray(-_NEGLIGIBLE, dtype), jnp.asarray(_HIGHEST_LEVEL, dtype)
+    first = jnp.asarray(-_NEGLIGIBLE, dtype), jnp.asarray(_HIGHEST_LOGLOG, dtype)
     return lax.scan(search, first, length=2)[1][1]
 
 
@@ -108,18 +111,18 @@ class _Axis(NamedTuple):
     def log_height(self, links: Links, order: Array, offset: Array, is_left: Array) -> Array:
         """The log of the integrand, per unit of offset."""
         log_time, log_slope = _from_free(self.likelihood.support, self.middle + offset)
-        hazard = jnp.exp(rough_level(self.likelihood, links, log_time))
+        hazard = jnp.exp(rough_loglog(self.likelihood, links, log_time))
         log_share = jnp.where(is_left, jnp.log(-jnp.expm1(-hazard)), -hazard)
         return order * (log_time - self.log_median) + log_slope + log_share
 
 
 def _over_time(likelihood: Likelihood, quick: bool, order: Array, *links: Array) -> Moment:
-    """For one member."""
+    """Integrate one member's moment over time."""
     power, *fixed = lax.stop_gradient((order, *links))
     support, precision = likelihood.support, float(jnp.finfo(order.dtype).eps)
     still = prepared(likelihood, fixed)
     first, low, middle, high, last = _landmarks(
-        lambda free: rough_level(still, fixed, _from_free(support, free)[0]), order.dtype
+        lambda free: rough_loglog(still, fixed, _from_free(support, free)[0]), order.dtype
     )
     if math.isfinite(support.upper):  # Nearer to the end little is left, and S may be rounding.
         last = jnp.minimum(last, jnp.maximum(high, 0) + 16)
@@ -155,12 +158,12 @@ def _over_time(likelihood: Likelihood, quick: bool, order: Array, *links: Array)
     return Moment(order * axis.log_median + total, converges | (order == 0), error)
 
 
-def _over_levels(inverse: Curve, links: Links, order: Array) -> tuple[Array, Array]:
-    """The trapezoid rule over the level, for a law whose quantiles have a closed form."""
-    even, step = np.linspace(-3.6, _HIGHEST_LEVEL, _LEVEL_NODES, retstep=True)
-    levels = even - np.exp(-even)
-    log_weights = levels - np.exp(levels) + np.log(step * (1 + np.exp(-even)))
-    log_times = inverse([link[..., None] for link in links], jnp.asarray(levels, order.dtype))
+def _over_loglogs(inverse: Curve, links: Links, order: Array) -> tuple[Array, Array]:
+    """Apply the trapezoid rule over the log-log, for a law whose quantiles have a closed form."""
+    even, step = np.linspace(-3.6, _HIGHEST_LOGLOG, _LOGLOG_NODES, retstep=True)
+    loglogs = even - np.exp(-even)
+    log_weights = loglogs - np.exp(loglogs) + np.log(step * (1 + np.exp(-even)))
+    log_times = inverse([link[..., None] for link in links], jnp.asarray(loglogs, order.dtype))
     # A tail heavier than any power overflows here, and is infinite all the same.
     terms = order[..., None] * jnp.clip(log_times, -1e30, 1e30) + log_weights.astype(order.dtype)
     total = logsumexp(terms, axis=-1)
@@ -168,13 +171,13 @@ def _over_levels(inverse: Curve, links: Links, order: Array) -> tuple[Array, Arr
 
 
 def log_moment(likelihood: Likelihood, links: Links, order: Array, quick: bool) -> Moment:
-    """`quick` is for the thousands of means behind an interval. Its error is left at 0, and the
-    caller is to compare it with the other kind at the fit."""
+    """Give log E[T^order]. `quick` is for the thousands of means behind an interval. Its error is
+    left at 0, and the caller is to compare it with the other kind at the fit."""
     order, *links = jnp.broadcast_arrays(order, *links)
     if likelihood.shortcuts.log_moment:
         return likelihood.shortcuts.log_moment(links, order, quick)
     if quick and (inverse := likelihood.shortcuts.inverse):
-        return Moment(*_over_levels(inverse, links, order), jnp.zeros_like(order))
+        return Moment(*_over_loglogs(inverse, links, order), jnp.zeros_like(order))
     each = jnp.vectorize(lambda *member: tuple(_over_time(likelihood, quick, *member)))
     found = Moment(*each(order, *links))
     return found._replace(error=jnp.zeros_like(order)) if quick else found

@@ -1,4 +1,9 @@
-"""A derived family's priors: those given by name, and proper defaults on the links."""
+"""Give any family its priors: those stated by name, and proper defaults for the rest.
+
+By default a parameter's link, such as the log of a positive one, is normal(0, 4), with time counted
+in units of the failures' geometric mean. The densities are pure JAX, and the rest builds the text
+that states them.
+"""
 
 import dataclasses
 import math
@@ -36,7 +41,8 @@ class LinkPriors(Priors):
         return [x for x in self.model.likelihood.shortcuts.working if isinstance(x, Regression)]
 
     def _spread(self, center: Array | float) -> Array | float:
-        """Without a scale, a parameter may have to make up for a power of the unit of time."""
+        """Give the default's standard deviation. Without a scale, a parameter may have to make up
+        for a power of the unit of time."""
         size = namespace(center).abs(center)
         return _SPREAD if self.model.likelihood.shortcuts.scaling else _SPREAD + 2 * size
 
@@ -48,15 +54,15 @@ class LinkPriors(Priors):
         if (symmetry := self.model.likelihood.symmetry) and any(self.named):
             total = jnp.where(symmetry.is_reversed(links), -jnp.inf, total)  # They name an order.
         each = zip(self.named, self.model.ranges, links, point, strict=True)
-        for index, (prior, bounds, link, own) in enumerate(each):
+        for index, (prior, bounds, link, coordinate) in enumerate(each):
             if prior:
                 value = bounds.value(link)
                 log_value = link if bounds[:2] == (0, math.inf) else jnp.log(value)
                 total += prior.log_density(value, log_value)
             if prior or index in self._thresholds:
                 continue
-            normal = -((own / self._spread(data.center)) ** 2) / 2
-            in_link = bounds.log_stretch(own) if bounds.ends == 2 else normal
+            normal = -((coordinate / self._spread(data.center)) ** 2) / 2
+            in_link = bounds.log_stretch(coordinate) if bounds.ends == 2 else normal
             total += in_link - bounds.log_stretch(link) - log_slopes.get(index, 0)
         return total
 
@@ -66,7 +72,8 @@ class LinkPriors(Priors):
         return -center * sum(x.factor for x in terms if x.multiplies and not self.named[x.moves])
 
     def orders_at_zero(self) -> tuple[float, ...]:
-        """Only on a closed bound is the likelihood known to keep its height."""
+        """Give each posterior's order at 0. Only on a closed bound is the likelihood known to keep
+        its height."""
         return tuple(
             (prior.order_at_zero if prior else 1.0 if is_flat else math.inf)
             if bounds.lower == 0 and bounds.closed[0]

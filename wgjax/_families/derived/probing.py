@@ -1,4 +1,8 @@
-"""Evaluating a new likelihood over many times and parameters."""
+"""Evaluate a new likelihood on a grid of times and parameters, when it is first defined.
+
+`soundness` and `structure` examine the result. The grid is the same on every machine. This compiles
+and runs one program in float64, outside any trace that is under way.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,7 +20,8 @@ _TIMES = 1201
 
 
 class Probe(NamedTuple):
-    """Arrays of shape (points, times). `rate` is the derivative of -log S in log time."""
+    """These arrays have the shape (points, times). `rate` is the derivative of -log S in log
+    time."""
 
     links: np.ndarray  # (points, parameters)
     log_times: np.ndarray
@@ -24,11 +29,11 @@ class Probe(NamedTuple):
     rate: np.ndarray
     gradient: np.ndarray  # of log S, with a last axis over the links
     log_density: np.ndarray | None
-    guess: np.ndarray | None  # of the log time, from the level
+    guess: np.ndarray | None  # of the log time, from the log-log
 
     @property
     def central(self) -> np.ndarray:
-        """Where S is far from both 0 and 1."""
+        """This marks where S is far from both 0 and 1."""
         inside = (self.log_survival < -1e-3) & (self.log_survival > -10) & (self.rate > 0)
         return inside & np.isfinite(self.gradient).all(-1) & np.isfinite(self.rate)
 
@@ -59,7 +64,7 @@ def _grid(likelihood: Likelihood) -> np.ndarray:
 
 
 def probe(likelihood: Likelihood) -> tuple[Probe, str]:
-    """With the text of the program that computed it. It can be called while JAX is tracing."""
+    """Give the values on the grid, and the text of the program that computed them."""
     known, size = likelihood.shortcuts, len(likelihood.ranges)
 
     def at_one(links: Array, log_time: Array) -> tuple:

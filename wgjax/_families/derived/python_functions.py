@@ -1,4 +1,8 @@
-"""From a user's Python functions, bounds and starts to the parts of a likelihood."""
+"""Turn a user's Python functions, bounds and starts into the parts of a likelihood.
+
+Each function is traced once, when its `Family` is defined, so what it reads from outside cannot
+change later. This calls the user's code, and raises `InputError` if JAX cannot trace it.
+"""
 
 import inspect
 import math
@@ -90,8 +94,8 @@ def traced(
     def at_log_time(role: str) -> Callable[[Links, Array], Array]:
         return lambda links, log_time: call(role, links, jnp.exp(log_time))
 
-    def guess(links: Links, level: Array) -> Array:
-        return jnp.log(call("quantile", links, -jnp.expm1(-jnp.exp(level))))
+    def guess(links: Links, loglog: Array) -> Array:
+        return jnp.log(call("quantile", links, -jnp.expm1(-jnp.exp(loglog))))
 
     return at_log_time("logsf"), Shortcuts(
         guess=guess if frozen["quantile"] else None,
@@ -100,7 +104,7 @@ def traced(
 
 
 def with_closed_ends(likelihood: Likelihood, logsf: Callable) -> Likelihood:
-    """A parameter may take a bound at which the formula is still a distribution."""
+    """Let a parameter take any bound at which the formula is still a distribution."""
     support = likelihood.support
     top = min(support.upper, support.lower + 2)
     times = support.lower + (top - support.lower) * np.array([0.3, 0.6])

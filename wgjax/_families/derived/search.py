@@ -1,4 +1,8 @@
-"""The search that serves any likelihood: Newton's method on a `Landscape`, from many starts."""
+"""Search for the maximum of any likelihood, by Newton's method on a `Landscape` from many starts.
+
+One start is a middling member. The others lie far out along each parameter of shape and beside any
+threshold, where rival maxima and limiting families are. It is pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +12,16 @@ from jax import Array
 from wgjax._data.standardized import Standardized
 from wgjax._families.constraints import Constraint
 from wgjax._families.derived import curvature, thresholds
-from wgjax._families.derived.landscape import Landscape, from_x, seeds, to_x
+from wgjax._families.derived.landscape import Landscape, default_links, from_x, to_x
 from wgjax._families.derived.life import DerivedLife
 from wgjax._families.life import Stretched
 from wgjax._families.named import Linked, Member, Parametric
 from wgjax._families.search import (
     Chart,
     Curvature,
-    Outset,
     Peak,
     Point,
+    ProfileStart,
     Search,
     Start,
     joined_starts,
@@ -28,7 +32,7 @@ from wgjax._numerics.newton import Problem
 
 
 class DerivedSearch(Search):
-    """A start is an x, with the gauges to aim for from there."""
+    """A start is an x, with the ordinates to aim for from there."""
 
     def __init__(self, model: Parametric, data: Standardized) -> None:
         super().__init__(model, data)
@@ -56,29 +60,29 @@ class DerivedSearch(Search):
 
     def starts(self) -> Start:
         likelihood, batches = self.model.likelihood, []
-        if not likelihood.has_only_own_starts:
-            x = to_x(tuple(self.landscape.seeded_points().T))
+        if not likelihood.uses_only_given_starts:
+            x = to_x(tuple(self.landscape.default_points().T))
             batches.append((x, jnp.zeros((len(x), 3), x.dtype)))
         if thresholds.may_have_threshold(likelihood):
             batches.append(thresholds.threshold_starts(self.landscape))
         if likelihood.starts:
-            batches.append(jax.vmap(self.start_at)(tuple(self.landscape.own_points().T)))
+            batches.append(jax.vmap(self.start_at)(tuple(self.landscape.given_points().T)))
         return joined_starts(*batches)
 
     def is_limiting(self, count: int) -> np.ndarray:
-        if self.model.likelihood.has_only_own_starts:
+        if self.model.likelihood.uses_only_given_starts:
             return np.ones(count, bool)
-        links = seeds(self.model.likelihood)
+        links = default_links(self.model.likelihood)
         distances = np.abs(links - links[0]).max(1)
         is_far = distances > 0.99 * distances.max()
         return np.append(is_far, np.ones(count - len(is_far), bool))
 
     def start_at(self, point: Point) -> tuple[Array, Array]:
-        return to_x(point), self.landscape.gauges()(point)
+        return to_x(point), self.landscape.ordinates()(point)
 
     def problem(self, start: Start) -> Problem:
         problem = self.guarded(self.landscape.surface().problem(start[0], start[1], from_x))
-        return problem._replace(may_lead=lambda own: self.is_regular(problem.result(own)))
+        return problem._replace(may_lead=lambda frame: self.is_regular(problem.result(frame)))
 
     def admits(self, point: Point) -> Array | bool:
         if not (admits := self.model.likelihood.admits):
@@ -90,13 +94,13 @@ class DerivedSearch(Search):
         return ~jnp.stack([*reached]).any(0) if reached else True
 
     def held_starts(self, constraint: Constraint, near: Point) -> Start:
-        if not self.model.likelihood.has_only_own_starts:
+        if not self.model.likelihood.uses_only_given_starts:
             return super().held_starts(constraint, near)
         points = self.further_points(near)
-        return points, jax.vmap(self.landscape.gauges())(points)
+        return points, jax.vmap(self.landscape.ordinates())(points)
 
     def further_points(self, first: Point) -> Point:
-        return tuple(jnp.concatenate([jnp.stack(first)[None], self.landscape.seeded_points()]).T)
+        return tuple(jnp.concatenate([jnp.stack(first)[None], self.landscape.default_points()]).T)
 
     def chart(self, point: Point) -> Chart:
         return Chart(to_x(point), from_x, self.landscape.surface())
@@ -113,7 +117,7 @@ class DerivedSearch(Search):
             return found._replace(known=tuple(each != 0 for each in signs))
         return found
 
-    def outset(self, at: Linked, peak: Peak) -> Outset:
+    def profile_start(self, at: Linked, peak: Peak) -> ProfileStart:
         headings = jnp.stack(at.headings)
         least = jnp.where(headings == 0, 0, jnp.abs(jnp.stack(peak.point)) / 4)
-        return Outset(at, 2 * self.data.spread, least, headings)
+        return ProfileStart(at, 2 * self.data.spread, least, headings)

@@ -1,4 +1,7 @@
-"""Where the maximum of any likelihood lies, in plain words."""
+"""Say in plain words where a maximum lies: on a bound, in a limit, on a ridge, or on a lower peak.
+
+It only builds text.
+"""
 
 from wgjax._families.contract import Likelihood
 from wgjax._families.named import Linked
@@ -50,7 +53,7 @@ def about_edges(
 
 
 def why_no_error(likelihood: Likelihood, name: str, at: Linked) -> str | None:
-    if name in (tangled := likelihood.shortcuts.tangled):
-        return f"{', '.join(tangled)} cannot be told apart"
+    if name in (unidentified := likelihood.shortcuts.unidentified):
+        return f"{', '.join(unidentified)} cannot be told apart"
     at_limit = name in _limits(likelihood, at)
     return f"{name} is at an end of its range and has no standard error" if at_limit else None

@@ -1,4 +1,9 @@
-"""Whether a probed likelihood is a distribution, and if not, one line on why."""
+"""Check that a new formula or function is a distribution, and say in one line if it is not.
+
+On the grid from `probing`, S must fall from 1 to 0 over a support that no parameter moves, and must
+agree with any density or quantile given beside it. It runs on the host, and raises `InputError` for
+bad input.
+"""
 
 import math
 
@@ -115,5 +120,5 @@ def require_distribution(likelihood: Likelihood, found: Probe) -> None:
 
 
 def _has_neighbour(found: Probe) -> np.ndarray:
-    """Next to a time at which S is far from 0 and 1, where rounding is no excuse."""
+    """Mark the times next to one at which S is far from 0 and 1, where rounding is no excuse."""
     return np.roll(found.central, 1, 1) | np.roll(found.central, -1, 1)

@@ -1,7 +1,8 @@
-"""Starts for the limits in which a family gains a threshold at the first or the last time.
+"""Give starts for the limits in which a family gains a threshold at the first or the last time.
 
-The Burr XII, say, tends to a Pareto that begins at the first failure. The likelihood can be highest
-there and yet fall all the way from an ordinary member, so an ascent must begin beside the limit.
+The Burr XII, say, tends to a Pareto that begins at the first failure (Shao 2004). The likelihood
+can be highest there and yet fall all the way from an ordinary member, so an ascent must begin
+beside the limit. It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -23,9 +24,10 @@ def _shapes(likelihood: Likelihood) -> list[int]:
 
 
 def may_have_threshold(likelihood: Likelihood) -> bool:
-    """It takes a scale and two shapes. With more, the likelihood there often has no bound."""
+    """Say whether to try these starts. It takes a scale and two shapes. With more, the likelihood
+    there often has no bound."""
     return (
-        bool(likelihood.shortcuts.reaches)
+        bool(likelihood.shortcuts.start_distances)
         and len(likelihood.ranges) == 3 == len(_shapes(likelihood)) + 1
     )
 
@@ -39,9 +41,9 @@ def _candidates(likelihood: Likelihood, far: float) -> np.ndarray:
     return links * [1 if bounds.ends else 4 for bounds in likelihood.ranges.values()]
 
 
-def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array]:
-    """At the first failure, the centre and the end: of a Pareto from the first failure on, and of
-    a power function up to the end."""
+def _loglogs(data: Standardized, first: Array, last: Array) -> tuple[Array, Array]:
+    """Give the log-logs at the first failure, the centre and the end: those of a Pareto from the
+    first failure on, and those of a power function up to the end."""
     units, exposure = data.total(lambda y, _, exits: (exits, exits * jnp.maximum(y - first, 0)))
     hazards = data.failures / exposure * (jnp.stack([0 * first, last]) - first)
     shares = jnp.exp(jnp.stack([first, 0 * first]) / last - 1) * data.failures / units
@@ -51,23 +53,23 @@ def _levels(data: Standardized, first: Array, last: Array) -> tuple[Array, Array
 
 
 def threshold_starts(landscape: Landscape) -> tuple[Array, Array]:
-    """For either end: the candidate most like that law, with its scale there, and its aims."""
+    """Give, for either end, the candidate that is most like that limit, and its ordinates' aims."""
     likelihood, data = landscape.likelihood, landscape.data
     assert likelihood.shortcuts.scaling
     links = _candidates(likelihood, FAR if is_double(data.y) else 6).astype(data.y.dtype)
     starts = []
-    for end, side, levels in zip(
-        (0, 2), (1, -1), _levels(data, landscape.first, landscape.last), strict=True
+    for end, side, loglogs in zip(
+        (0, 2), (1, -1), _loglogs(data, landscape.first, landscape.last), strict=True
     ):
-        log_time, aims = landscape.anchors()[0][end], landscape.gauges_of(levels)
+        log_time, aims = landscape.anchors()[0][end], landscape.ordinates_of(loglogs)
         points = likelihood.shortcuts.scaling.rescaled(
             tuple(jnp.asarray(links.T)), log_time, list(likelihood.ranges.values())
         )
-        gauges = landscape.gauges((3, 1))(points)
-        misses = gauges - aims[:, None]
-        # At the threshold itself, a level may be as extreme as it likes.
+        ordinates = landscape.ordinates((3, 1))(points)
+        misses = ordinates - aims[:, None]
+        # At the threshold itself, a log-log may be as extreme as it likes.
         misfit = abs(misses[1]) + abs(misses[2 - end]) + 5 * jnp.maximum(side * misses[end], 0)
         best = jnp.nan_to_num(misfit, nan=jnp.inf).argmin()
-        own = jnp.where(np.arange(3) == end, gauges[:, best], aims)
-        starts.append((to_x(tuple(link[best] for link in points)), own))
+        reached = jnp.where(np.arange(3) == end, ordinates[:, best], aims)
+        starts.append((to_x(tuple(link[best] for link in points)), reached))
     return jnp.stack([x for x, _ in starts]), jnp.stack([aims for _, aims in starts])

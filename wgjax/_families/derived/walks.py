@@ -1,5 +1,9 @@
-"""Where a derived family's chains walk. Both start from the normal approximation at the mode,
-which exists even where the likelihood alone runs off to a limit."""
+"""Give any family's Markov chains the coordinates to walk in.
+
+Both walks start from the normal approximation at the posterior mode, which exists even where the
+likelihood alone runs off to a limit. The straight walk whitens that approximation, and the plain
+walk keeps each parameter on its own scale. It is pure JAX, and may be traced.
+"""
 
 import functools
 import math
@@ -10,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wgjax._families.derived.functions import level, log_time_at
+from wgjax._families.derived.functions import log_time_at, loglog
 from wgjax._families.derived.landscape import Landscape, from_x, stretch, to_x
 from wgjax._families.derived.priors import LinkPriors
 from wgjax._families.derived.search import DerivedSearch
@@ -70,16 +74,16 @@ def _confinement(target: Target) -> Callable[[Point], tuple[Point, Array]]:
 def _mode_and_root(target: Target, at: Linked) -> tuple[Array, Array]:
     """Give the mode before confinement, and a matrix U for which U U' is the covariance there."""
     landscape, confined = _parts(target)[0], _confinement(target)
-    gauges, fitted = landscape.gauges(), landscape.point(at.links)
+    ordinates, fitted = landscape.ordinates(), landscape.point(at.links)
 
     def value(x: Array) -> Array:
         point, log_jacobian = confined(from_x(x))
         return target.log_density(point) + log_jacobian
 
-    surface = Surface(value, lambda x: gauges(confined(from_x(x))[0]))
+    surface = Surface(value, lambda x: ordinates(confined(from_x(x))[0]))
     start = jnp.where(jnp.stack(at.headings) == 0, to_x(fitted), jnp.stack(at.headings))
     x = climbing.maximize(
-        surface.problem(start, gauges(fitted), lambda x: x), target.search.data.failures
+        surface.problem(start, ordinates(fitted), lambda x: x), target.search.data.failures
     )[0]
     frame = surface.frame_at(jnp.asarray(x))
     information = upper_triangle(-surface.derivatives(frame)[2])
@@ -97,26 +101,29 @@ def _location_shear(target: Target, mode: Array) -> Callable[[Point], Point]:
     likelihood, ranges = target.search.model.likelihood, target.search.model.ranges
     scaling, inverse = likelihood.shortcuts.scaling, functools.partial(log_time_at, likelihood)
     # A compound life has no one quantile that the data fix, and a limited one may not reach it.
-    is_compound = likelihood.has_only_own_starts or likelihood.may_never_fail
+    is_compound = likelihood.uses_only_given_starts or likelihood.may_never_fail
     if not (scaling and scaling.is_shift and len(mode) > 1) or is_compound:
         return lambda point: point
-    central = level(likelihood, tuple(mode), 0 * mode[0])
+    central = loglog(likelihood, tuple(mode), 0 * mode[0])
     middle, slopes = jax.value_and_grad(lambda point: inverse(tuple(point), central))(mode)
 
     def quantile(point: Point, guess: Array) -> Array:
-        """On a GPU, a few Newton steps replace a search, whose loop would lie inside the chain's.
-        They move with the scale as their guess does, so the Jacobian is still exactly 1."""
-        if not in_lockstep() or (likelihood.shortcuts.inverse and likelihood.shortcuts.bulk == 1):
+        """Give the central log quantile. On a GPU, a few Newton steps replace a search, whose loop
+        would lie inside the chain's. They move with the scale as their guess does, so the Jacobian
+        is still exactly 1."""
+        if not in_lockstep() or (
+            likelihood.shortcuts.inverse and likelihood.shortcuts.memory_factor == 1
+        ):
             return inverse(point, central)
-        own = functools.partial(level, likelihood, point)
+        curve = functools.partial(loglog, likelihood, point)
         for _ in range(_NEWTON_STEPS):
-            height, slope = jax.jvp(own, (guess,), (jnp.ones_like(guess),))
+            height, slope = jax.jvp(curve, (guess,), (jnp.ones_like(guess),))
             guess -= (height - central) / slope
         return guess
 
     def sheared(point: Point) -> Point:
         linear = sum(slopes[i] * (each - mode[i]) for i, each in enumerate(point)) + middle
-        # Where no life ends at that level the point stays, which is a shear by nothing.
+        # Where no life ends at that log-log the point stays, which is a shear by nothing.
         shift = linear - quantile(point, linear)
         return scaling.rescaled(point, jnp.where(jnp.isfinite(shift), shift, 0), ranges)
 

@@ -1,8 +1,8 @@
 """Arithmetic on trees that rewrites as it builds, so that the result keeps its digits.
 
 A number known to be positive is held as exp(its log). A probability x is held as
-exp(-exp(its level)), and 1 - x by flipping that level. Logs then cancel exps, and what is left of
-`1 - (1 - exp(-z))^a` is accurate for a z of 1e-300 and of 1e300 alike.
+exp(-exp(its log-log)), and 1 - x by flipping that log-log. Logs then cancel exps, and what is left
+of `1 - (1 - exp(-z))^a` is accurate for a z of 1e-300 and of 1e300 alike.
 """
 
 import functools
@@ -52,20 +52,20 @@ def _size(x: Node) -> Node:
     return negative(x) if x.sign < 0 else x
 
 
-def _flip(level: Node) -> Node:
-    if level.operation == "flip":
-        return level.operands[0]
-    if level.operation in ("normal", "log_gamma"):
-        return call(level.operation, *map(negative, level.operands))
-    return call("flip", level)
+def _flip(loglog: Node) -> Node:
+    if loglog.operation == "flip":
+        return loglog.operands[0]
+    if loglog.operation in ("normal", "log_gamma"):
+        return call(loglog.operation, *map(negative, loglog.operands))
+    return call("flip", loglog)
 
 
-def _at_level(level: Node) -> Node:
-    return exp(negative(exp(level)))
+def _at_loglog(loglog: Node) -> Node:
+    return exp(negative(exp(loglog)))
 
 
 def _complement(log_x: Node) -> Node:
-    return _at_level(_flip(log(negative(log_x))))
+    return _at_loglog(_flip(log(negative(log_x))))
 
 
 def _log_of_product(x: Node) -> Node:
@@ -179,11 +179,11 @@ def _wave(name: str, x: Node) -> Node:
 
 
 def _normal_cdf(z: Node) -> Node:
-    return _at_level(call("normal", negative(z)))
+    return _at_loglog(call("normal", negative(z)))
 
 
 def _prentice_cdf(w: Node, q: Node) -> Node:
-    return _at_level(_flip(call("log_gamma", w, q)))
+    return _at_loglog(_flip(call("log_gamma", w, q)))
 
 
 def _lower_gamma(shape: Node, x: Node) -> Node:
@@ -193,7 +193,7 @@ def _lower_gamma(shape: Node, x: Node) -> Node:
 
 def _erf(z: Node) -> Node:
     if z.sign > 0:
-        return _at_level(_flip(call("half_normal", log(z))))
+        return _at_loglog(_flip(call("half_normal", log(z))))
     return minus(_product(number(2.0), _normal_cdf(_product(number(math.sqrt(2)), z))), ONE)
 
 
@@ -205,7 +205,7 @@ def _gamma(x: Node) -> Node:
 
 def lower_beta(a: Node, b: Node, x: Node, rest: Node) -> Node:
     """Give the beta CDF. `rest` is 1 - x, in the best form that the caller has."""
-    return _at_level(_flip(call("beta", _sum(log(x), negative(log(rest))), a, b)))
+    return _at_loglog(_flip(call("beta", _sum(log(x), negative(log(rest))), a, b)))
 
 
 def _extreme(name: str, a: Node, b: Node) -> Node:

@@ -44,16 +44,16 @@ def tree_of(expression: Expression, leaf: Callable[[Expression], Node | None]) -
     return node
 
 
-def _inverse(level: Node) -> Callable | None:
-    path = nodes.path_to(level, nodes.TIME)
+def _inverse(loglog: Node) -> Callable | None:
+    path = nodes.path_to(loglog, nodes.TIME)
     if path is None:
         return None
     return lambda links, goal: evaluation.solve(path, nodes.TIME, links, goal, goal)
 
 
-def _adjuster(level: Node, size: int) -> Callable | None:
-    """Adjust the level by the outermost link, if there is one that can take it anywhere."""
-    paths = {index: nodes.path_to(level, index) for index in range(size)}
+def _adjuster(loglog: Node, size: int) -> Callable | None:
+    """Adjust the log-log by the outermost link, if there is one that can take it anywhere."""
+    paths = {index: nodes.path_to(loglog, index) for index in range(size)}
     usable = [
         (index, path)
         for index, path in paths.items()
@@ -77,15 +77,15 @@ def _compiled(tree: Node) -> Callable[[Links, Array], Array]:
     return functools.partial(evaluation.evaluate, tree)
 
 
-def _row_terms(level: Node) -> Callable | None:
-    rate, log_survival = rates.log_rate(level), algebra.negative(algebra.exp(level))
+def _row_terms(loglog: Node) -> Callable | None:
+    rate, log_survival = rates.log_rate(loglog), algebra.negative(algebra.exp(loglog))
     return functools.partial(evaluation.evaluate_together, (log_survival, rate)) if rate else None
 
 
-def _sketch(level: Node, size: int) -> Curve | None:
-    """A family with a third parameter can have limits that only the true level leads to."""
-    is_dear = level.operation == "log_gamma" and size <= 2
-    return _compiled(nodes.call("log_gamma_sketch", *level.operands)) if is_dear else None
+def _sketch(loglog: Node, size: int) -> Curve | None:
+    """A family with a third parameter can have limits that only the true log-log leads to."""
+    is_dear = loglog.operation == "log_gamma" and size <= 2
+    return _compiled(nodes.call("log_gamma_sketch", *loglog.operands)) if is_dear else None
 
 
 def parameters_of(formula: syntax.Formula) -> dict[str, Node]:
@@ -96,11 +96,13 @@ def parameters_of(formula: syntax.Formula) -> dict[str, Node]:
 def _by_quadrature(integrand: integrated.Integrand) -> tuple[Curve, Shortcuts]:
     kind = integrated.FromDensity if integrand.is_density else integrated.FromHazard
 
-    def level(links: Links, log_time: Array) -> Array:
-        return kind(integrand, links).level(log_time)
+    def loglog(links: Links, log_time: Array) -> Array:
+        return kind(integrand, links).loglog(log_time)
 
-    tabulated, bulk = functools.partial(kind, integrand), 32 * len(integrand.terms)
-    return lambda *at: -elementary.exp(level(*at)), Shortcuts(level, tabulated=tabulated, bulk=bulk)
+    tabulated, memory_factor = functools.partial(kind, integrand), 32 * len(integrand.terms)
+    return lambda *at: -elementary.exp(loglog(*at)), Shortcuts(
+        loglog, tabulated=tabulated, memory_factor=memory_factor
+    )
 
 
 def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
@@ -118,23 +120,28 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
         survival = given if formula.head == "S" else algebra.minus(algebra.ONE, given)
         log_survival = algebra.log(survival)
     hazard = algebra.negative(log_survival)
-    level = algebra.log(hazard)
-    bulk = 8 if nodes.uses(level, "log_gamma", "beta") else 1  # It is a sum of many terms.
-    inverse, adjusted = _inverse(level), _adjuster(level, len(leaves))
+    loglog = algebra.log(hazard)
+    # It is a sum of many terms.
+    memory_factor = 8 if nodes.uses(loglog, "log_gamma", "beta") else 1
+    inverse, adjusted = _inverse(loglog), _adjuster(loglog, len(leaves))
     if tails.keeps_its_digits(hazard):
-        known = Shortcuts(_compiled(level), inverse=inverse, adjusted=adjusted, bulk=bulk)
-        quicker = {"row_terms": _row_terms(level), "sketch": _sketch(level, len(leaves))}
+        known = Shortcuts(
+            _compiled(loglog), inverse=inverse, adjusted=adjusted, memory_factor=memory_factor
+        )
+        quicker = {"row_terms": _row_terms(loglog), "sketch": _sketch(loglog, len(leaves))}
         return _compiled(log_survival), known._replace(**quicker)  # type: ignore[arg-type]
     hazard, cancels = tails.cumulative_hazard(formula, leaves)
-    log_survival, level = algebra.negative(hazard), algebra.log(hazard)
-    if log_survival.operation == "log_ratio":  # The same level, in half the operations.
+    log_survival, loglog = algebra.negative(hazard), algebra.log(hazard)
+    if log_survival.operation == "log_ratio":  # The same log-log, in half the operations.
         excess, ratio = log_survival.operands
-        level = nodes.shared("level", (algebra.negative(excess), ratio), nodes.ANY)
-        log_survival = algebra.negative(algebra.exp(level))
+        loglog = nodes.shared("loglog", (algebra.negative(excess), ratio), nodes.ANY)
+        log_survival = algebra.negative(algebra.exp(loglog))
     if cancels:
-        return _compiled(log_survival), Shortcuts(cancels=True, bulk=bulk)
+        return _compiled(log_survival), Shortcuts(cancels=True, memory_factor=memory_factor)
     # The inverse undoes the plain arithmetic, which may overflow, so it only starts a search.
-    known = Shortcuts(_compiled(level), guess=inverse, adjusted=adjusted, bulk=bulk)
+    known = Shortcuts(
+        _compiled(loglog), guess=inverse, adjusted=adjusted, memory_factor=memory_factor
+    )
     return _compiled(log_survival), known
 
 

@@ -118,8 +118,8 @@ class _Evaluator:
             return jnp.asarray(node.value, self._log_time.dtype)
         if name in ("link", "log_time"):
             return self._links[int(node.value)] if name == "link" else self._log_time
-        if name == "level":
-            return self._level(*operands)
+        if name == "loglog":
+            return self._loglog(*operands)
         if name == "log":
             return self.scaled(operands[0]).log()
         if name == "log1p":
@@ -135,10 +135,10 @@ class _Evaluator:
             return functools.reduce(JOINS[name], map(self.value, self._in_order(node)))
         return FUNCTIONS[name].compute(*map(self.value, operands))
 
-    def _level(self, failed: Node, surviving: Node) -> Array:
+    def _loglog(self, failed: Node, surviving: Node) -> Array:
         is_early = self.scaled(failed).plain() < 0.5
         tail = _chosen(is_early, self.scaled(failed), self.scaled(surviving))
-        return log_space.level_from_a_tail(tail.log(), is_early)
+        return log_space.loglog_from_a_tail(tail.log(), is_early)
 
     def _scaled(self, node: Node) -> _Scaled:
         name, operands = node.operation, node.operands
@@ -178,14 +178,14 @@ def _exp_of_log_softplus(x: Array) -> tuple[Array, Array]:
     return jnp.where(is_remote, 1, log_space.softplus(x)), jnp.where(is_remote, x, 0)
 
 
-def _exp_of_log_odds(level: Array) -> tuple[Array, Array]:
-    is_remote, depth = level < -log_space.NEGLIGIBLE, elementary.exp(level)
-    return jnp.where(is_remote, 1, -elementary.expm1(-depth)), jnp.where(is_remote, level, depth)
+def _exp_of_log_odds(loglog: Array) -> tuple[Array, Array]:
+    is_remote, depth = loglog < -log_space.NEGLIGIBLE, elementary.exp(loglog)
+    return jnp.where(is_remote, 1, -elementary.expm1(-depth)), jnp.where(is_remote, loglog, depth)
 
 
-def _exp_of_flip(level: Array) -> tuple[Array, Array]:
-    is_remote = (depth := elementary.exp(level)) > log_space.NEGLIGIBLE
-    factor = jnp.where(is_remote, 1, -log_space.log_complement(level))
+def _exp_of_flip(loglog: Array) -> tuple[Array, Array]:
+    is_remote = (depth := elementary.exp(loglog)) > log_space.NEGLIGIBLE
+    factor = jnp.where(is_remote, 1, -log_space.log_complement(loglog))
     return factor, jnp.where(is_remote, -depth, 0)
 
 
@@ -198,7 +198,7 @@ _EXPONENTIALS = {
 
 
 class _WithoutLevels(_Evaluator):
-    """Where no level is wanted, it takes no logarithm only to undo it."""
+    """Where no log-log is wanted, it takes no logarithm only to undo it."""
 
     def _value(self, node: Node) -> Array:
         if node.operation != "exp":
@@ -218,7 +218,7 @@ class _WithoutLevels(_Evaluator):
 
 
 def evaluate_together(trees: Sequence[Node], links: Sequence[Array], log_time: Array) -> tuple:
-    """The values of trees that are not levels. What they share is computed once."""
+    """The values of trees that are not log-logs. What they share is computed once."""
     return tuple(map(_WithoutLevels(links, log_time).value, trees))
 
 

@@ -22,7 +22,7 @@ from wgjax._families.formulas.syntax import Formula
 from wgjax._families.ranges import Range
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
-from wgjax._numerics.log_space import level_from_a_tail, log_sum
+from wgjax._numerics.log_space import log_sum, loglog_from_a_tail
 from wgjax._numerics.tail_integrals import TailIntegrals
 from wgjax._unpromised.fusing import once
 
@@ -83,14 +83,14 @@ class FromHazard:
         self._integrand, self._links = integrand, links
         self._integrals = integrand.integrals(links)
 
-    def level(self, log_time: Array) -> Array:
+    def loglog(self, log_time: Array) -> Array:
         z = self._integrand.z_at(log_time)
         logs = (jnp.where(each.is_complete, each(z).log, jnp.nan) for each in self._integrals)
         return functools.reduce(log_sum, logs)
 
     def survival_and_rate(self, log_time: Array) -> tuple[Array, Array]:
         log_hazard = self._integrand.log_at(self._links, self._integrand.z_at(log_time))
-        return -elementary.exp(self.level(log_time)), log_hazard + log_time
+        return -elementary.exp(self.loglog(log_time)), log_hazard + log_time
 
 
 class FromDensity:
@@ -103,7 +103,7 @@ class FromDensity:
         is_complete = functools.reduce(jnp.logical_and, (x.is_complete for x in self._integrals))
         self._log_total = jnp.where(is_whole(total, is_complete), elementary.log(total), jnp.nan)
 
-    def level(self, log_time: Array) -> Array:
+    def loglog(self, log_time: Array) -> Array:
         z, failed, surviving = self._integrand.z_at(log_time), [], []
         for each in self._integrals:
             log, is_right = each(z)
@@ -114,10 +114,10 @@ class FromDensity:
         log_cdf, log_survival = (functools.reduce(log_sum, each) for each in (failed, surviving))
         is_early = log_cdf < log_survival
         log_tail = jnp.where(is_early, log_cdf, log_survival) - self._log_total
-        return level_from_a_tail(log_tail, is_early)
+        return loglog_from_a_tail(log_tail, is_early)
 
     def survival_and_rate(self, log_time: Array) -> tuple[Array, Array]:
-        own, hazard = self._integrand, elementary.exp(self.level(log_time))
+        own, hazard = self._integrand, elementary.exp(self.loglog(log_time))
         log_density = own.log_at(self._links, own.z_at(log_time))
         # Far to the right, log f - log S is rounding, and the hazard is the slope of -log f.
         links, still = lax.stop_gradient((self._links, log_time))

@@ -25,7 +25,7 @@ _ROUNDING = 5e-16
 class Node:
     """The leaves are "number", "link" (of the parameter `value`) and "log_time".
 
-    A "level" is log(-log S) from F and S, which are its operands. It stands only at the root.
+    A "log-log" is log(-log S) from F and S, which are its operands. It stands only at the root.
     """
 
     operation: str
@@ -86,13 +86,13 @@ FUNCTIONS = {
     "log_softplus_slope": _Function(log_space.log_softplus_slope),
     "log_odds_slope": _Function(log_space.log_odds_slope),
     "flip_slope": _Function(log_space.flip_slope),
-    "normal": _Function(normal.normal_level, ANY, normal.normal_at),
+    "normal": _Function(normal.normal_loglog, ANY, normal.normal_at),
     "log_cdf_change": _Function(normal.log_cdf_change),
-    "log_gamma": _Function(incomplete_gamma.log_gamma_level, ANY, incomplete_gamma.log_gamma_at),
+    "log_gamma": _Function(incomplete_gamma.log_gamma_loglog, ANY, incomplete_gamma.log_gamma_at),
     "log_gamma_sketch": _Function(incomplete_gamma.log_gamma_sketch),
     "log_gamma_density": _Function(incomplete_gamma.log_gamma_density),
-    "half_normal": _Function(normal.erfc_level),
-    "beta": _Function(incomplete_beta.beta_level),
+    "half_normal": _Function(normal.erfc_loglog),
+    "beta": _Function(incomplete_beta.beta_loglog),
     "lgamma": _Function(lambda log_x: lax.lgamma(1 + elementary.exp(log_x)) - log_x),
     # Their spans are left unknown, so that no log is taken of a part that is 0 for a while.
     "min": _Function(jnp.minimum),

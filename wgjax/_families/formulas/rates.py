@@ -1,7 +1,7 @@
 """The log hazard of a formula, differentiated on its tree.
 
-The hazard per unit of log time x is exp(level) times the level's slope in x. Where every part of
-the tree is monotone in x, the log of that slope is a sum with a term for each operation, and it
+The hazard per unit of log time x is exp(log-log) times the log-log's slope in x. Where every part
+of the tree is monotone in x, the log of that slope is a sum with a term for each operation, and it
 costs a fraction of autodiff. Any other formula is left to autodiff.
 
 Far along a ridge an operand can be 1e14 while the hazard is ordinary. So the log slope of each
@@ -51,7 +51,7 @@ _SLOPES: dict[str, Callable[..., _Slope]] = {
     "log_gamma": lambda y, w, q: _Slope(1, (call("log_gamma_density", w, q), exp(y), negative(y))),
 }
 # Their terms cancel only to the rounding of exp(y), which is harmless where that is -log S.
-_ONLY_AS_THE_LEVEL = "normal", "log_gamma"
+_ONLY_AS_THE_LOGLOG = "normal", "log_gamma"
 # The sum of one of these functions and its own log slope needs a logarithm less than either.
 _WITH_OWN_SLOPE: dict[str, Callable[[Node], tuple[Node, ...]]] = {
     "log_softplus": lambda x: (_log_sigmoid(x),),
@@ -120,9 +120,9 @@ def _slope(node: Node) -> _Slope | None:
     return outer and _Slope(outer.sign * slopes[0].sign, outer.terms + slopes[0].terms)
 
 
-def log_rate(level: Node) -> Node | None:
-    """Give the tree of the log of the hazard per unit of log time, if the level's allows it."""
-    if any(uses(each, *_ONLY_AS_THE_LEVEL) for each in level.operands):
+def log_rate(loglog: Node) -> Node | None:
+    """Give the tree of the log of the hazard per unit of log time, if the log-log's allows it."""
+    if any(uses(each, *_ONLY_AS_THE_LOGLOG) for each in loglog.operands):
         return None
-    slope = _slope(level)
-    return _collected((level, *slope.terms)) if slope and slope.sign > 0 else None
+    slope = _slope(loglog)
+    return _collected((loglog, *slope.terms)) if slope and slope.sign > 0 else None

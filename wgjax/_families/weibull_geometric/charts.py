@@ -1,4 +1,9 @@
-"""The coordinates in which Newton's method climbs the Weibull-geometric's likelihood."""
+"""Give the coordinates in which Newton's method climbs the Weibull-geometric's likelihood.
+
+A point is (a, c, theta), where theta = 1 - p, and eta = a y + c for the standardised log time y;
+see `standard_form`. A chart maps other coordinates to a point, so as to straighten a ridge or to
+build in a constraint. Derivatives follow by the chain rule. It is pure JAX, and may be traced.
+"""
 
 from collections.abc import Callable
 
@@ -19,7 +24,8 @@ Ridge = Callable[[Array], tuple[Array, Array]]
 
 
 def theta_from(s: Array, model: Variant) -> Array:
-    """The solver's third coordinate is theta, or log1p(theta) where theta spans decades."""
+    """Give theta from the solver's third coordinate, which is theta itself, or log1p(theta) where
+    theta spans decades."""
     if not model.negative_p:
         return s
     # Exact on the edge, so that the status can be read from theta.
@@ -40,11 +46,11 @@ def edges_of(model: Variant, like: Array) -> Edges:
 
 def transport(point: Point, theta: Array, model: Variant) -> Point:
     """Move a point to another theta, keeping the odds and their slope at the data's centre."""
-    a, c, own_theta = point
-    odds = jnp.exp(jnp.clip(standard_form.log_odds(c, own_theta), -60, 10))
+    a, c, old_theta = point
+    odds = jnp.exp(jnp.clip(standard_form.log_odds(c, old_theta), -60, 10))
     w, slope = standard_form.odds_slope(odds, theta)
     if model.free_alpha:
-        a = a * standard_form.odds_slope(odds, own_theta)[1] / slope
+        a = a * standard_form.odds_slope(odds, old_theta)[1] / slope
     return a, jnp.log(w), theta
 
 

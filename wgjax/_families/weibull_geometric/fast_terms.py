@@ -1,10 +1,12 @@
-"""One row's log-likelihood as the solver and the samplers evaluate it: two exps and a log.
+"""Compute one row's Weibull-geometric log-likelihood quickly, with two exponentials and a log.
 
-With w = exp(eta), z = theta w and D = exp(-z) + (1 - exp(-z)) / theta, the hazard per unit of eta
-is w / D and log S = -z - log D. Unlike `standard_form`, this overflows for eta beyond about 700
-(88 in float32), which its callers treat as a point to reject.
+Here theta = 1 - p, and eta = alpha (log t - log scale), as in `standard_form`. With w = exp(eta),
+z = theta w and D = exp(-z) + (1 - exp(-z)) / theta, the hazard per unit of eta is w / D and log
+S = -z - log D. Unlike `standard_form`, this overflows for eta beyond about 700 (88 in float32),
+which its callers treat as a point to reject.
 
 log D is multiplied by up to 1e9 survivors, so it is taken from D - 1 = (1 - theta) (D - exp(-z)).
+It is pure JAX, and may be traced.
 """
 
 import math
@@ -51,7 +53,7 @@ def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
     return failed * eta - exits * z - (failed + exits) * log_d
 
 
-def level_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
+def loglog_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
     """log(-log S), and the log hazard per unit of eta."""
     z, log_d = _z_and_log_d(eta, theta)
     log_d = once(log_d)

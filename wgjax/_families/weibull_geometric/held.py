@@ -1,8 +1,9 @@
-"""The Weibull-geometric's closed forms for a maximum under a constraint.
+"""Maximise the Weibull-geometric's likelihood under a constraint, by building the constraint in.
 
-Holding beta, a quantile, a survival probability, a hazard or the mean fixes eta at one time, the
-anchor, as a function of the other coordinates. A chart builds that in, and the same Newton ascent
-as the fit's does the rest.
+A point is (a, c, theta), with theta = 1 - p and eta = a y + c, as in `charts`. Holding beta, a
+quantile, a survival probability, a hazard or the mean fixes eta at one time, the anchor, as a
+function of the other coordinates. A chart builds that in, and the same Newton ascent as the fit's
+does the rest. It is pure JAX, and may be traced.
 """
 
 import math
@@ -98,18 +99,18 @@ def _hazard_problem(held: HazardIs, near: Point, data: Standardized, model: Vari
 
 
 def _mean_problem(held: MeanIs, near: Point, data: Standardized, model: Variant) -> Problem:
-    """The slope of the mean in theta is infinite at 0, so this moves in log theta."""
+    """Hold the mean. Its slope in theta is infinite at 0, so this moves in log theta."""
     y0 = (held.link - data.center) / data.spread
     lowest = -30.0
 
     def chart_near(near: Point) -> charts.Chart:
         """This is right to second order, and takes one pass over the quadrature's nodes."""
-        inside, own_power = near[2] > lowest, data.spread / near[0]
-        value, (g0, g1), (h00, h01, h11) = standard_form.log_moment_slopes(own_power, near[2])
+        inside, near_power = near[2] > lowest, data.spread / near[0]
+        value, (g0, g1), (h00, h01, h11) = standard_form.log_moment_slopes(near_power, near[2])
 
         def chart(x: Point) -> Point:
             power = data.spread / x[0]
-            d0, d1 = power - own_power, x[2] - near[2]
+            d0, d1 = power - near_power, x[2] - near[2]
             expanded = value + d0 * (g0 + h00 * d0 / 2 + h01 * d1) + d1 * (g1 + h11 * d1 / 2)
             moment = jnp.where(inside, expanded, standard_form.log_moment_at_the_limit(power))
             return x[0], moment / power - x[0] * y0, jnp.where(inside, jnp.exp(x[2]), 0)
@@ -131,7 +132,7 @@ def _mean_problem(held: MeanIs, near: Point, data: Standardized, model: Variant)
 
 
 def starts(held: Pinned | HazardIs | MeanIs, data: Standardized, model: Variant) -> Start:
-    """Each is a theta, with a rough point."""
+    """Give the starts, each of which is a theta with a rough point."""
     extra = (0.01,) * (model.free_theta and not isinstance(held, Pinned))
     thetas = jnp.array(model.thetas + extra, data.y.dtype)
     return thetas, tuple(jnp.full_like(thetas, x) for x in charts.rough_point(data, model))
@@ -140,7 +141,7 @@ def starts(held: Pinned | HazardIs | MeanIs, data: Standardized, model: Variant)
 def problem(
     held: Pinned | HazardIs | MeanIs, start: Start, top: Point, data: Standardized, model: Variant
 ) -> Problem:
-    """It begins at the free maximum, `top`, moved to the start's theta."""
+    """Set up an ascent that begins at the free maximum, `top`, moved to the start's theta."""
     theta, rough = start
     if isinstance(held, Pinned):
         theta = jnp.where(*_held_theta(held), theta)

@@ -1,4 +1,8 @@
-"""The Weibull-geometric distribution in closed form, and as a `Likelihood`."""
+"""Give the Weibull-geometric distribution as a `Life`, and as a `Likelihood` for the wrappers.
+
+Both evaluate the closed forms of `standard_form`. Only the moments need quadrature. It is pure JAX,
+and may be traced.
+"""
 
 import math
 
@@ -39,7 +43,7 @@ class TunedLife(Life):
         return order * at.log_scale + standard_form.log_moment(order / at.alpha, at.theta)
 
     def mode(self) -> Array:
-        """It is 0 for alpha < 1, and for alpha = 1 unless p < -1."""
+        """Give the mode. It is 0 for alpha < 1, and for alpha = 1 unless p < -1."""
         alpha, log_scale, theta = jnp.broadcast_arrays(*self._at)
         positive = (alpha > 1) | ((alpha == 1) & (theta > 2))
         shape = jnp.where(positive, alpha, 2)
@@ -66,9 +70,9 @@ def likelihood_of(variant: Variant) -> Likelihood:
             log_theta = math.log(variant.theta_max) - log_space.softplus(links[-1])
         return Coordinates(alpha, log_theta / alpha - links[rate], jnp.exp(log_theta))
 
-    def level(links: Links, log_time: Array) -> Array:
-        own = at(links)
-        return TunedLife(own).level(log_time) if variant.free_theta else own.eta(log_time)
+    def loglog(links: Links, log_time: Array) -> Array:
+        member = at(links)
+        return TunedLife(member).loglog(log_time) if variant.free_theta else member.eta(log_time)
 
     def inverse(links: Links, goal: Array) -> Array:
         if variant.free_theta:
@@ -81,18 +85,20 @@ def likelihood_of(variant: Variant) -> Likelihood:
 
     def row_terms(links: Links, log_time: Array) -> tuple[Array, Array]:
         """This is for p = 0."""
-        eta = level(links, log_time)
+        eta = loglog(links, log_time)
         return -elementary.exp(eta), eta + links[0] * variant.free_alpha
 
-    known = Shortcuts(level, inverse=inverse, log_moment=log_moment, exact_moments=True)
+    known = Shortcuts(loglog, inverse=inverse, log_moment=log_moment, exact_moments=True)
     known = known._replace(scaling=Scaling((Term(rate, -1),)))
     z = "(beta*t)^alpha" if variant.free_alpha else "beta*t"
     formula = f"S(t) = (1 - p)*exp(-{z})/(1 - p*exp(-{z})); {variant.ranges[2].text('p')}"
     return Likelihood(
         variant.name,
         ranges,
-        lambda links, log_time: -jnp.exp(level(links, log_time)),
+        lambda links, log_time: -jnp.exp(loglog(links, log_time)),
         Range(),
-        shortcuts=known if variant.free_theta else known._replace(reaches=(), row_terms=row_terms),
+        shortcuts=known
+        if variant.free_theta
+        else known._replace(start_distances=(), row_terms=row_terms),
         words=Words(variant.title, formula if variant.free_theta else f"S(t) = exp(-{z})"),
     )

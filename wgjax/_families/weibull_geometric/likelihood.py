@@ -1,4 +1,9 @@
-"""The likelihood at a point (a, c, theta), where eta = a y + c for the standardised log time y."""
+"""Compute the Weibull-geometric's log-likelihood of a standardised sample, and its derivatives.
+
+A point is (a, c, theta), where theta = 1 - p and eta = a y + c for the standardised log time y. The
+log-likelihood is the sum over the rows of failed * log h + exits * log S, with the hazard h and the
+survival S of `fast_terms`. It is pure JAX, and may be traced.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,17 +20,17 @@ from wgjax._numerics.matrices import Symmetric, Vector, with_derivatives
 def _general_value(
     point: Point, data: Standardized, model: Variant, careful: bool = False
 ) -> Array:
-    """For rows with intervals or late entry."""
+    """Give the log-likelihood of rows with intervals or late entry."""
     a, c, theta = point
 
     def curve(y: Array) -> tuple[Array, Array]:
-        level = rate = eta = a * y + c  # as they are for the Weibull
+        loglog = rate = eta = a * y + c  # as they are for the Weibull
         if careful:
-            level = log_softplus(standard_form.log_odds(eta, theta))
+            loglog = log_softplus(standard_form.log_odds(eta, theta))
             rate = standard_form.log_hazard(eta, theta)
         elif model.free_theta:
-            level, rate = fast_terms.level_and_rate(eta, theta)
-        return level, rate + fast_log(a)
+            loglog, rate = fast_terms.loglog_and_rate(eta, theta)
+        return loglog, rate + fast_log(a)
 
     return data.general_likelihood(curve)
 
@@ -42,7 +47,7 @@ def value(point: Point, data: Standardized, model: Variant) -> Array:
 
 
 def careful_value(point: Point, data: Standardized, model: Variant) -> Array:
-    """In log space, so it cannot overflow."""
+    """Give the log-likelihood in log space, where it cannot overflow."""
     if not data.is_plain:
         return _general_value(point, data, model, careful=True)
     a, c, theta = point
@@ -54,7 +59,7 @@ def careful_value(point: Point, data: Standardized, model: Variant) -> Array:
 def derivatives(
     point: Point, data: Standardized, model: Variant
 ) -> tuple[Array, Vector, Symmetric]:
-    """Value, gradient and Hessian; for plain rows from closed forms."""
+    """Give the value, the gradient and the Hessian. Plain rows have closed forms."""
     if not data.is_plain:
         return with_derivatives(lambda point: value(point, data, model), point, model.free)
     a, c, theta = point

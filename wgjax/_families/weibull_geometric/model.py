@@ -1,6 +1,8 @@
-"""The Weibull-geometric with all its shortcuts, which rest on its own `Coordinates`.
+"""Define the `Model` of the Weibull-geometric and its special cases, with all their shortcuts.
 
-The links of its parameters are log alpha, log beta and p - 1, which is minus theta.
+These rest on `Coordinates`, which stay finite where p tends to 1 and the family becomes the
+log-logistic. The links of the parameters are log alpha, log beta and p - 1, which is minus theta.
+It is pure JAX. Only arguments that are not traced are checked, by raising `InputError`.
 """
 
 import math
@@ -17,7 +19,7 @@ from wgjax._data.standardized import Standardized
 from wgjax._families.model import Model, NullLaws
 from wgjax._families.posteriors import Gammas, Priors, Target, Walk
 from wgjax._families.ranges import LinkEnd, Scale
-from wgjax._families.search import Point, Search, Terrain
+from wgjax._families.search import Point, Search, SearchHints
 from wgjax._families.status import Status
 from wgjax._families.weibull_geometric import priors, sentences, walks
 from wgjax._families.weibull_geometric.life import TunedLife, likelihood_of
@@ -38,7 +40,8 @@ _THETAS_ABOVE_ONE = (2.0, 5.0, 20.0, 100.0, 1000.0)
 
 
 def _null_laws(variant: Variant) -> NullLaws:
-    """For a fixed p, log time is a location-scale family."""
+    """Give the grid of theta for a calibration's table. For a fixed p, log time is a location-scale
+    family."""
     wide = (*_THETAS, *_THETAS_ABOVE_ONE, variant.theta_max)
     thetas = wide if variant.negative_p else _THETAS if variant.free_theta else variant.thetas
     links = tuple(-theta for theta in reversed(thetas))
@@ -58,14 +61,14 @@ class WeibullGeometric(Model):
         self.variant, self.parameters, self.ranges = variant, Params._fields, variant.ranges
         of_beta = Scale(ends=(LinkEnd(-math.inf, variant.free_theta), LinkEnd(math.inf)))
         self.scales = Scale(), of_beta, Scale.straight(self.ranges[2], offset=1.0)
-        self.free, self.scaled, self.bulk = variant.free, (False, True, False), 1
+        self.free, self.scaled, self.memory_factor = variant.free, (False, True, False), 1
         self.has_shape, self.has_characteristic_life = variant.free_alpha, not variant.free_theta
         statuses = tuple(status for status in Status if status >= 0)
-        self.terrain = Terrain(
+        self.hints = SearchHints(
             statuses, preference=0.0, holds_by_penalty=False, levels_off=False, may_overflow=False
         )
         if not variant.free_theta:
-            self.terrain = self.terrain._replace(likely_starts=1)
+            self.hints = self.hints._replace(likely_starts=1)
         self.null_laws = _null_laws(variant)
 
     def pack(self, values: Sequence[object]) -> Params:  # type: ignore[override]
@@ -129,7 +132,8 @@ class WeibullGeometric(Model):
         return sentences.about_interval(name, lower, upper, label)
 
     def overflows_at(self, at: Coordinates, log_time: float) -> bool:
-        """The information holds w squared, so it overflows at half the exponent's range."""
+        """Say whether a time overflows the fit. The information holds w squared, so it overflows at
+        half the exponent's range."""
         return bool(at.eta(log_time) >= np.log(np.finfo(at.alpha.dtype).max) / 2)  # type: ignore[arg-type]
 
 

@@ -1,4 +1,9 @@
-"""The two descriptions of a Weibull-geometric."""
+"""Define the two public descriptions of a Weibull-geometric.
+
+`Params` are alpha, beta and p in S(t) = (1 - p) exp(-z) / (1 - p exp(-z)), with z = (beta t)^alpha.
+`Coordinates` describe the same member, and also the log-logistic limit, which `Params` cannot. Both
+are pytrees. `check_params` raises `InputError`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +16,8 @@ from wgjax._numerics.arrays import is_traced
 
 
 class Params(NamedTuple):
-    """Shape `alpha > 0`, rate `beta > 0` and mixing parameter `p < 1`; scalars or arrays."""
+    """These are the shape `alpha > 0`, the rate `beta > 0` and the mixing parameter `p < 1`, as
+    scalars or arrays."""
 
     alpha: Any
     beta: Any
@@ -19,7 +25,7 @@ class Params(NamedTuple):
 
 
 class Coordinates(NamedTuple):
-    """The same distribution in terms that stay finite at the log-logistic limit.
+    """These describe the same distribution, and stay finite at the log-logistic limit.
 
     `theta` is 1 - p, and the scale is theta^(1/alpha) / beta. At theta = 0 the scale is the
     log-logistic's median. Every function that takes `Params` takes these too.
@@ -30,29 +36,30 @@ class Coordinates(NamedTuple):
     theta: Any
 
     def eta(self, log_time: Array) -> Array:
-        """alpha (log t - log_scale), which at theta = 0 is the log odds of failure."""
+        """Give alpha (log t - log_scale), which at theta = 0 is the log odds of failure."""
         return self.alpha * (log_time - self.log_scale)
 
     def log_beta(self) -> Array:
-        """The log of the rate; minus infinity at the limit."""
+        """Give the log of the rate, which is minus infinity at the limit."""
         inside = jnp.logical_not(self.theta <= 0)  # NaN must stay NaN.
         log_rate = jnp.log(jnp.where(inside, self.theta, 1)) / self.alpha - self.log_scale
         return jnp.where(inside, log_rate, -jnp.inf)
 
     def to_params(self) -> Params:
-        """At the limit these are p = 1 and beta = 0, and the scale is lost."""
+        """Give the params. At the limit these are p = 1 and beta = 0, and the scale is lost."""
         return Params(self.alpha, jnp.exp(self.log_beta()), 1 - self.theta)
 
 
 class ExtendedCoordinates(Coordinates):
-    """Those of a fit by the model "extended". No number in a fit shows that p may be negative."""
+    """These mark a fit by the model "extended", since no number in a fit shows that p may be
+    negative."""
 
     __slots__ = ()
     _model = "extended"
 
 
 class EegCoordinates(Coordinates):
-    """Likewise, of a fit by the model "eeg"."""
+    """These mark a fit by the model "eeg"."""
 
     __slots__ = ()
     _model = "eeg"

@@ -1,4 +1,9 @@
-"""Gamma priors on alpha and beta, and the priors on p."""
+"""Give the Weibull-geometric its priors: gammas on alpha and beta, and one of four kinds on p.
+
+The default gammas have shape and rate 0.001, with time in units of the failures' geometric mean,
+and p is uniform. A point is (a, c, theta), as in `likelihood`. The densities are pure JAX, and
+reading a prior raises `InputError` for a bad one.
+"""
 
 import dataclasses
 import math
@@ -55,7 +60,7 @@ class PPrior(NamedTuple):
         return 1.0 if self.theta_range[1] >= 1 else math.inf
 
     def log_density(self, theta: Array) -> Array:
-        """Up to a constant."""
+        """Give the log density at theta, up to a constant."""
         lower, upper = self.theta_range
         if self.kind == "beta":
             inside = (self.numbers[0] - 1) * jnp.log1p(-theta) + (self.numbers[1] - 1) * jnp.log(
@@ -85,7 +90,8 @@ class PPrior(NamedTuple):
 
 
 def _parse_p_prior(text: str | None, model: Variant) -> PPrior:
-    """The default is uniform on (0, 1); where p may be negative, log(1 - p) is normal(0, 2)."""
+    """Read the prior on p. The default is uniform on (0, 1); where p may be negative, log(1 - p) is
+    normal(0, 2)."""
     if text is None:
         text = "lognormal(0, 2)" if model.negative_p else "uniform"
     elif not model.free_theta:
@@ -132,14 +138,14 @@ def _check_gammas(prior: Gammas) -> None:
 
 
 def standard_log_beta(point: Point, data: Standardized) -> Array:
-    """Of beta times the geometric mean failure time, which has no unit."""
+    """Give the log of beta times the geometric mean failure time, a product that has no unit."""
     a, c, theta = point
     return (c + fast_log(theta)) * data.spread / a
 
 
 @dataclasses.dataclass(frozen=True)
 class TunedPriors(Priors):
-    """Gammas on alpha and beta, and `on_p`, but for those that are `named`.
+    """These are gammas on alpha and beta, and `on_p`, except for the parameters that are `named`.
 
     A named prior on p multiplies a uniform `on_p` over its range. The hint is `standard_log_beta`.
     """

@@ -1,4 +1,9 @@
-"""The Weibull-geometric's own search. Its points are (a, c, theta), as in `likelihood`."""
+"""Search for the Weibull-geometric's maximum, by projected Newton steps with closed derivatives.
+
+A point is (a, c, theta), where theta = 1 - p and eta = a y + c for the standardised log time y. The
+likelihood is smooth at both edges of theta, so an ascent can start from each and end on either. It
+is pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +13,16 @@ from jax.typing import ArrayLike
 from wgjax._data.standardized import Standardized
 from wgjax._families.constraints import Constraint, Equals
 from wgjax._families.named import Parametric
-from wgjax._families.search import Chart, Curvature, Extension, Outset, Peak, Point, Search, Start
+from wgjax._families.search import (
+    Chart,
+    Curvature,
+    Extension,
+    Peak,
+    Point,
+    ProfileStart,
+    Search,
+    Start,
+)
 from wgjax._families.status import Status
 from wgjax._families.weibull_geometric import charts, held, likelihood
 from wgjax._families.weibull_geometric.parameters import Coordinates
@@ -65,19 +79,25 @@ class TunedSearch(Search):
         return (point[2] == self.variant.theta_min) | (point[2] == self.variant.theta_max)
 
     def curvature(self, point: Point, last: tuple | None = None) -> Curvature:
-        (a, c, theta), own = point, self.variant
-        upper_edge = Status.P_FLOOR if own.negative_p else Status.WEIBULL_BOUNDARY
-        status = jnp.where(own.free_theta & (theta == own.theta_max), upper_edge, Status.INTERIOR)
+        (a, c, theta), variant = point, self.variant
+        upper_edge = Status.P_FLOOR if variant.negative_p else Status.WEIBULL_BOUNDARY
+        status = jnp.where(
+            variant.free_theta & (theta == variant.theta_max), upper_edge, Status.INTERIOR
+        )
         status = jnp.where(theta == 0, Status.LOG_LOGISTIC_LIMIT, status).astype(jnp.int32)
         if self.data.leads is not None:
             # Beyond a late entry the likelihood can level off as p nears 1 and the scale nears 0.
             is_only_a_tail = (theta < 1e-5) & (a * self.data.first_entry + c > 10)
             status = jnp.where(is_only_a_tail, Status.NOT_CONVERGED, status)
         return Curvature(
-            tuple(-entry for entry in likelihood.derivatives(point, self.data, own)[2]),
+            tuple(-entry for entry in likelihood.derivatives(point, self.data, variant)[2]),
             directions=None,
-            varies=(own.free_alpha, True, own.free_theta & (status <= Status.WEIBULL_BOUNDARY)),
-            follows=(own.free_alpha, True, own.free_theta & (status == Status.INTERIOR)),
+            varies=(
+                variant.free_alpha,
+                True,
+                variant.free_theta & (status <= Status.WEIBULL_BOUNDARY),
+            ),
+            follows=(variant.free_alpha, True, variant.free_theta & (status == Status.INTERIOR)),
             known=(True, theta > 0, True),
             status=status,
         )
@@ -92,36 +112,37 @@ class TunedSearch(Search):
             return super().held_problem(constraint, start, peak)
         return held.problem(constraint, start, peak.point, self.data, self.variant)
 
-    def outset(self, at: Coordinates, peak: Peak) -> Outset:
+    def profile_start(self, at: Coordinates, peak: Peak) -> ProfileStart:
         # At the limit log beta is infinite, and the log mean may be: start from just inside it.
         highest_w = jnp.exp((peak.point[0] * self.data.y + peak.point[1]).max())
         theta = jnp.where(at.theta > 0, at.theta, 1e-4 / (1 + highest_w) / self.data.failures)
         from_limit = -jnp.log(theta) / at.alpha / 2  # Two of these take beta to p = 0.
         none = jnp.zeros(3, theta.dtype)
         least = none.at[1].set(jnp.where(at.theta > 0, 0, from_limit))
-        return Outset(at._replace(theta=theta), 2 / at.alpha, least, none)
+        return ProfileStart(at._replace(theta=theta), 2 / at.alpha, least, none)
 
     def infinite_moment(
         self, peak: Peak, order: ArrayLike, extend: Extension | None = None
     ) -> tuple[Array, Point] | None:
-        """E[T^order] is infinite for a log-logistic with alpha <= order."""
-        data, own, zero = self.data, self.variant, jnp.zeros_like(peak.value)
-        if own.theta_min > 0:
+        """Find the likeliest member whose E[T^order] is infinite. It is a log-logistic with
+        alpha <= order."""
+        data, variant, zero = self.data, self.variant, jnp.zeros_like(peak.value)
+        if variant.theta_min > 0:
             return None
-        a, c, _ = charts.transport(peak.point, zero, own)
-        most = data.spread * (order if own.free_alpha else 1)
+        a, c, _ = charts.transport(peak.point, zero, variant)
+        most = data.spread * (order if variant.free_alpha else 1)
 
         def climb(free_alpha: Array) -> climbing.Ascent:
             start = (jnp.where(free_alpha, a, most), c, zero)
             free, edges = (free_alpha, True, False), newton.Edges(zero, zero, 1.0)
 
             def problem_of(rows: Standardized) -> Problem:
-                return charts.problem(charts.objective_of(rows, own), start, free, edges)
+                return charts.problem(charts.objective_of(rows, variant), start, free, edges)
 
             problem = extend(problem_of) if extend else problem_of(data)
             return climbing.maximize(problem, data.failures)
 
-        ascents = jax.vmap(climb)(jnp.array([own.free_alpha, False]))
+        ascents = jax.vmap(climb)(jnp.array([variant.free_alpha, False]))
         value, point = pick(
             (ascents.value, ascents.point), jnp.where(ascents.point[0][0] <= most, 0, 1)
         )

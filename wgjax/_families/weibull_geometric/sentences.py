@@ -1,4 +1,7 @@
-"""The Weibull-geometric's edges in plain words."""
+"""Say in plain words what a Weibull-geometric fit on an edge of p means.
+
+It only builds text.
+"""
 
 import numpy as np
 

@@ -1,9 +1,11 @@
-"""The Weibull-geometric family in regular coordinates, in log space.
+"""Compute the Weibull-geometric's functions in log space, in coordinates that are regular at p = 1.
 
 Everything is a function of eta = log w = alpha (log t - log scale) and theta = 1 - p, with
 z = theta w. The odds of failure are expm1(z) / theta, which is smooth at theta = 0, where the
 family becomes the log-logistic. Each `where` feeds its unused branch a harmless value, because
 an overflow there would still spoil the gradient.
+
+It is pure JAX, and may be traced.
 """
 
 import jax
@@ -23,7 +25,7 @@ _MOMENT_NODES = 192
 
 
 def _tilted(exponent: Array, theta: Array) -> Array:
-    """theta * exp(exponent), which is 0 at theta = 0 however large the exponent."""
+    """Give theta exp(exponent), which is 0 at theta = 0 however large the exponent."""
     overflows = (theta == 0) & (exponent > 0.99 * jnp.log(jnp.finfo(exponent.dtype).max))
     return theta * jnp.exp(jnp.where(overflows, 0, exponent))
 
@@ -49,7 +51,8 @@ def log_survival(eta: Array, theta: Array) -> Array:
 
 
 def log_hazard(eta: Array, theta: Array) -> Array:
-    """Log hazard per unit of eta; that per unit of time is alpha / t times it."""
+    """Give the log hazard per unit of eta. The hazard per unit of time is alpha / t times as
+    high."""
     z, log_q = _z_and_log_q(eta, theta)
     return eta - jnp.logaddexp(-z, log_q)
 
@@ -90,7 +93,7 @@ def _log_sinhc(x: Array) -> Array:
 
 
 def log_moment(power: Array, theta: Array) -> Array:
-    """log E[w^power] for power >= 0; infinite at theta = 0 from power = 1.
+    """Give log E[w^power] for power >= 0. At theta = 0 it is infinite from power = 1.
 
     The trapezoid rule over the log odds x converges geometrically, because the integrand is
     analytic in a strip of half-width pi whatever theta is. From x = 36 to -log theta - 36 it is
@@ -122,7 +125,7 @@ def log_moment_at_the_limit(power: Array) -> Array:
 
 
 def log_moment_slopes(power: Array, log_theta: Array) -> tuple[Array, Vector, Symmetric]:
-    """`log_moment` for log theta >= -72, with its gradient and Hessian in these two arguments.
+    """Give `log_moment` for log theta >= -72, with its gradient and Hessian in these two arguments.
 
     With g = log w at the nodes, all are moments of g and its slopes under the quadrature's terms.
     """

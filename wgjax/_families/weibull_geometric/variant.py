@@ -1,4 +1,9 @@
-"""Which of the Weibull-geometric's parameters a model frees, and over what range."""
+"""List the Weibull-geometric's special cases, by the parameters that each frees.
+
+With p = 0 it is the Weibull, and with alpha = 1 the exponential-geometric (Adamidis and Loukas
+1998). With negative p too, it is the extended Weibull of Marshall and Olkin (1997). Nothing is
+computed here.
+"""
 
 import dataclasses
 
@@ -9,7 +14,7 @@ P_FLOOR = -10_000.0
 
 @dataclasses.dataclass(frozen=True)
 class Variant:
-    """A range for theta = 1 - p, and alpha either free or 1.
+    """This is a range for theta = 1 - p, with alpha either free or 1.
 
     The search starts from each value in `thetas`; the first and the last are the range's ends.
     """
@@ -37,12 +42,13 @@ class Variant:
 
     @property
     def free(self) -> tuple[bool, bool, bool]:
-        """Which of alpha, beta and p are estimated."""
+        """This says which of alpha, beta and p are estimated."""
         return self.free_alpha, True, self.free_theta
 
     @property
     def ranges(self) -> tuple[Range, Range, Range]:
-        """A parameter that is not estimated has a range of one value."""
+        """These are the ranges of alpha, beta and p. A parameter that is not estimated has a range
+        of one value."""
         of_p = Range(1 - self.theta_max, 1 - self.theta_min, (True, not self.free_theta))
         return Range() if self.free_alpha else Range(1.0, 1.0, (True, True)), Range(), of_p
 

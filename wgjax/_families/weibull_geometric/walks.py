@@ -1,4 +1,9 @@
-"""Where the Weibull-geometric's chains start, and the coordinates that they walk in."""
+"""Give the Weibull-geometric's Markov chains their starts, and the coordinates to walk in.
+
+The posterior of (alpha, beta, p) lies along a curved ridge. The straight walk unbends it, and the
+plain walk keeps the parameters as they are. A point is (a, c, theta), as in `likelihood`. It is
+pure JAX, and may be traced.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +26,7 @@ def _parts(target: Target) -> tuple[Standardized, Variant, TunedPriors]:
 
 
 def _along_the_ridge(target: Target, point: Point) -> Point:
-    """Moved to inside the range of p's prior, if it is not well inside."""
+    """Move a point inside the range of p's prior, if it is not well inside."""
     data, model, priors = _parts(target)
     lower, upper = priors.on_p.theta_range
     width = min(upper - lower, 1)
@@ -39,7 +44,7 @@ def _along_the_ridge(target: Target, point: Point) -> Point:
         return moved, jnp.where(jnp.isnan(mass), -jnp.inf, mass)
 
     rough = charts.rough_point(data, model)
-    origins = jax.tree.map(lambda own, other: jnp.stack([own, own, other]), point, rough)
+    origins = jax.tree.map(lambda fitted, other: jnp.stack([fitted, fitted, other]), point, rough)
     thetas = jnp.full(3, lower + 0.2 * width, theta.dtype).at[0].set(theta)
     points, masses = jax.vmap(candidate)(origins, thetas)
     stays = (theta > lower + 0.05 * width) & jnp.isfinite(masses[0])
@@ -47,7 +52,7 @@ def _along_the_ridge(target: Target, point: Point) -> Point:
 
 
 def _allowed(target: Target, point: Point) -> Point:
-    """With alpha and beta inside the ranges of their priors."""
+    """Move alpha and beta inside the ranges of their priors."""
     data, (on_alpha, on_beta, _) = target.search.data, _parts(target)[2].named
 
     def inside(value: Array, lower: float, upper: float) -> Array:
@@ -75,9 +80,11 @@ def _start(target: Target, at: Coordinates) -> Point:
 
 
 def straight_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
-    """The data fix the odds of failure near their centre, and the slope of those odds, whatever p
-    is. So the walk is over the log of that slope, the log odds (to first order), and p mapped
-    onto the real line. The curved ridge of (alpha, beta, p) becomes a straight one.
+    """Give coordinates in which the ridge is straight.
+
+    The data fix the odds of failure near their centre, and the slope of those odds, whatever p is.
+    So the walk is over the log of that slope, the log odds (to first order), and p mapped onto the
+    real line.
     """
     data, model, priors = _parts(target)
     on_p, start = priors.on_p, _start(target, at)
@@ -104,8 +111,8 @@ def straight_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
 
 
 def plain_walk(target: Target, at: Coordinates, errors: Vector) -> Walk:
-    """Over alpha, beta times the typical time, and theta: from the MLE, with its standard errors
-    as spreads. On an edge of p those are missing or far too large, and are capped."""
+    """Walk over alpha, beta times the typical time, and theta, from the MLE and with its standard
+    errors as spreads. On an edge of p those are missing or far too large, and are capped."""
     data = target.search.data
 
     def unpack(x: Vector) -> tuple[Point, Array, float]:

@@ -1,1 +1,1 @@
-"""Likelihoods that are made from other likelihoods."""
+"""This package makes likelihoods from other likelihoods. `shifted` is a short example."""

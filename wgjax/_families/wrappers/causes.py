@@ -1,10 +1,12 @@
-"""Independent competing causes of failure, each with a family of its own.
+"""Build the likelihood of independent competing causes of failure, each with its own family.
 
 A unit fails at the first of the causes' lives, so the system's hazard h is the sum of theirs, h_j.
 The likelihood is the system's, times the chance of each failure's cause given its time: h_j / h for
 an exact failure, and the like integral for one in an interval. A failure whose cause is unknown
 has no such factor. That assumes that masking depends on neither the cause nor the time (Usher and
 Hodgson 1988).
+
+It is pure JAX, and may be traced.
 """
 
 import functools
@@ -40,27 +42,31 @@ def _in_series(parts: Mapping[str, Likelihood], known: Shortcuts) -> Likelihood:
     """Give the life of the system alone."""
     causes = list(parts.values())
 
-    def level(links: Links, log_time: Array) -> Array:
-        return log_total([functions.level(each, links, log_time) for each in causes])
+    def loglog(links: Links, log_time: Array) -> Array:
+        return log_total([functions.loglog(each, links, log_time) for each in causes])
 
     def log_rate(links: Links, log_time: Array) -> Array:
         return log_total([functions.survival_and_rate(x, links, log_time)[1] for x in causes])
 
     def row_terms(links: Links, log_time: Array) -> tuple[Array, Array]:
-        own, rates = zip(*(functions.row_terms(x, links, log_time) for x in causes), strict=True)
-        return sum(own[1:], own[0]), log_total(rates)
+        survivals, rates = zip(
+            *(functions.row_terms(x, links, log_time) for x in causes), strict=True
+        )
+        return sum(survivals[1:], survivals[0]), log_total(rates)
 
     def guess(links: Links, goal: Array) -> Array:
-        """The system reaches a level no later than any cause does."""
+        """Guess a log quantile. The system reaches a log-log no later than any cause does."""
         times = (x.shortcuts.inverse(links, goal) for x in causes if x.shortcuts.inverse)
         return functools.reduce(jnp.minimum, times, goal + jnp.inf)
 
     return Likelihood(
         "causes",
         causes[0].ranges,
-        lambda links, log_time: -elementary.exp(level(links, log_time)),
+        lambda links, log_time: -elementary.exp(loglog(links, log_time)),
         causes[0].support,
-        shortcuts=known._replace(level=level, log_rate=log_rate, row_terms=row_terms, guess=guess),
+        shortcuts=known._replace(
+            loglog=loglog, log_rate=log_rate, row_terms=row_terms, guess=guess
+        ),
         parts=parts,
         may_never_fail=all(each.may_never_fail for each in causes),
         may_be_negative=any(each.may_be_negative for each in causes),
@@ -90,9 +96,10 @@ def _drawn(key: Array, chances: list[Array], rows: LogSample) -> list[Array]:
         return [each.astype(draws.dtype) for each in found]
 
     def binomial(row: Array, cause: int, count: Array, share: Array) -> Array:
-        """Each row has a key of its own, or padding would change the draws."""
-        own = jax.random.fold_in(jax.random.fold_in(key, cause), row)
-        return jax.random.binomial(own, count, share, dtype=count.dtype)
+        """Draw one cause's count in a row. Each row has a key of its own, or padding would change
+        the draws."""
+        row_key = jax.random.fold_in(jax.random.fold_in(key, cause), row)
+        return jax.random.binomial(row_key, count, share, dtype=count.dtype)
 
     left, room, found = rows.failed, jnp.ones_like(rows.failed), []
     for index, chance in enumerate(chances):
@@ -112,9 +119,10 @@ def _lets_a_shape_be_infinite(rows: LogSample, shares: Array) -> Array:
 
 
 def _starts(families: list[Likelihood], shares: Array, rows: LogSample) -> Array:
-    """Without masking the likelihood is a product over the causes, each of which takes the other
-    failures as censored. Masked failures can give it several peaks, so they are shared out evenly,
-    and then kept from each cause in turn, or given to it if they are late."""
+    """Give the starts of the search. Without masking the likelihood is a product over the causes,
+    each of which takes the other failures as censored. Masked failures can give it several peaks,
+    so they are shared out evenly, and then kept from each cause in turn, or given to it if they are
+    late."""
     masked, size = 1 - shares.sum(0), sum(len(family.ranges) for family in families)
     has_masks = (rows.failed * masked).sum() > 1e-6
     is_late = rows.log_times > (rows.failed * rows.log_times).sum() / rows.failed.sum()
@@ -140,15 +148,16 @@ def _starts(families: list[Likelihood], shares: Array, rows: LogSample) -> Array
 
 
 def competing(families: Mapping[str, Likelihood], masked: float = 0.0) -> Likelihood:
-    """A simulated test leaves the share `masked` of its causes unknown."""
+    """Give the likelihood of these causes. A simulated test leaves the share `masked` of its causes
+    unknown."""
     if len(families) < 2:
         raise InputError("competing causes need two causes or more")
     _, parts, known = side_by_side(families, {})
     has_stresses = any(family.given for family in families.values())
 
     def given(columns: Columns) -> Likelihood:
-        own = {name: part.on_test(columns) for name, part in parts.items()}
-        return _in_series(own, Shortcuts())
+        on_test = {name: part.on_test(columns) for name, part in parts.items()}
+        return _in_series(on_test, Shortcuts())
 
     def shares(rows: LogSample) -> list[Array]:
         return [rows.columns[CAUSE + name] for name in families]
@@ -156,20 +165,20 @@ def competing(families: Mapping[str, Likelihood], masked: float = 0.0) -> Likeli
     def objective(links: Links, rows: LogSample) -> Array:
         system = DerivedLife(given(rows.columns), links)
         each = zip(shares(rows), _log_chances(system, rows), strict=True)
-        marks = sum(jnp.where(rows.failed * own > 0, own * chance, 0) for own, chance in each)
+        marks = sum(jnp.where(rows.failed * share > 0, share * chance, 0) for share, chance in each)
         return system.log_likelihood(rows) + (rows.failed * marks).sum()
 
     def outcomes(key: Array, links: Links, rows: LogSample) -> Columns:
         logs = _log_chances(DerivedLife(given(rows.columns), links), rows)
         drawn = _drawn(key, [(1 - masked) * elementary.exp(each) for each in logs], rows)
-        return {CAUSE + name: own for name, own in zip(families, drawn, strict=True)}
+        return {CAUSE + name: share for name, share in zip(families, drawn, strict=True)}
 
     def starts(rows: LogSample) -> Array:
         return _starts(list(families.values()), jnp.stack(shares(rows)), rows)
 
     def exists(rows: LogSample) -> Array:
         each = zip(families.values(), shares(rows), strict=True)
-        is_shaped = ((len(x.ranges) - len(x.shortcuts.working) > 1, own) for x, own in each)
+        is_shaped = ((len(x.ranges) - len(x.shortcuts.working) > 1, share) for x, share in each)
         return ~jnp.stack(
             [shaped & _lets_a_shape_be_infinite(rows, x) for shaped, x in is_shaped]
         ).any()

@@ -1,4 +1,9 @@
-"""The two steps from which the wrappers are built: other parameters, and another clock."""
+"""Provide the two steps from which the wrappers are built: other parameters, and another clock.
+
+`on_links` gives a family's lives as functions of other parameters, and `retimed` gives
+S(t) = S0(w(t)) for a rising function w. Each carries the family's shortcuts along. The likelihoods
+are pure JAX, and families that cannot be combined raise `InputError`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,30 +23,30 @@ from wgjax._numerics import elementary
 
 MAX_PARAMETERS = 18  # This is for all the parts of a compound life together.
 _NEVER = -1e30  # This stands for log 0, and keeps sums and derivatives finite.
-_OF_THE_LINKS = ("level", "log_density", "log_rate", "row_terms", "sketch", "inverse", "guess")
+_OF_THE_LINKS = ("loglog", "log_density", "log_rate", "row_terms", "sketch", "inverse", "guess")
 _OF_THE_LINKS += ("log_moment", "tabulated")  # type: ignore[assignment]
 
 
 def on_links(
-    family: Likelihood, ranges: Mapping[str, Range], own: Callable[[Links], Links]
+    family: Likelihood, ranges: Mapping[str, Range], family_links: Callable[[Links], Links]
 ) -> Likelihood:
-    """Give the same lives as functions of other parameters, from which `own` gives the family's
-    links. What is known of the parameters' structure is left for the caller to restate."""
+    """Give the same lives as functions of other parameters, from which `family_links` gives the
+    family's links. What is known of the parameters' structure is left for the caller to restate."""
 
     def moved(function: Callable | None) -> Callable | None:
-        return function and (lambda links, *others: function(own(links), *others))
+        return function and (lambda links, *others: function(family_links(links), *others))
 
     def outcomes(key: Array, links: Links, rows: LogSample) -> Columns:
         assert family.outcomes
-        return family.outcomes(key, own(links), rows)
+        return family.outcomes(key, family_links(links), rows)
 
     def given(columns: Columns) -> Likelihood:
-        return on_links(family.on_test(columns), ranges, own)
+        return on_links(family.on_test(columns), ranges, family_links)
 
     curves = {name: moved(getattr(family.shortcuts, name)) for name in _OF_THE_LINKS}
     return family._replace(
         ranges=ranges,
-        log_survival=lambda links, log_time: family.log_survival(own(links), log_time),
+        log_survival=lambda links, log_time: family.log_survival(family_links(links), log_time),
         given=given if family.given else None,
         objective=moved(family.objective),
         starts=None,
@@ -54,7 +59,7 @@ def on_links(
             has_pivots=False,
             working=(),
         ),
-        parts={name: on_links(part, ranges, own) for name, part in family.parts.items()},
+        parts={name: on_links(part, ranges, family_links) for name, part in family.parts.items()},
         admits=moved(family.admits),
         symmetry=None,
     )
@@ -83,27 +88,36 @@ def side_by_side(
         )
     if len({family.support[:2] for family in families.values()}) > 1:
         raise InputError("the families of a compound life must have the same support")
-    scalings = [own.scaling.moved(firsts[x]) for x, own in known.items() if own.scaling]
+    scalings = [part.scaling.moved(firsts[x]) for x, part in known.items() if part.scaling]
     terms = tuple(term for scaling in scalings for term in scaling.terms)
 
     def moved_changes(label: str) -> list:
         by = firsts[label]
         each = known[label].working
-        return [x.among(lambda i: i + by, lambda own: own and own.moved(by)) for x in each]
+        return [
+            x.among(
+                lambda i: i + by,
+                lambda scaling_of_part: scaling_of_part and scaling_of_part.moved(by),
+            )
+            for x in each
+        ]
 
     whole = Shortcuts(
-        bulk=8 * max(own.bulk for own in known.values()),  # It has many starts, or many nodes.
+        # It has many starts, or many nodes.
+        memory_factor=8 * max(part.memory_factor for part in known.values()),
         scaling=Scaling(terms) if len(scalings) == len(known) else None,
-        reaches=(),
-        tangled=tuple(f"{label}.{name}" for label, own in known.items() for name in own.tangled),
-        spare=sum(own.spare for own in known.values()),
+        start_distances=(),
+        unidentified=tuple(
+            f"{label}.{name}" for label, part in known.items() for name in part.unidentified
+        ),
+        redundant=sum(part.redundant for part in known.values()),
         working=tuple(change for label in known for change in moved_changes(label)),
-        jumps=tuple({time: None for own in known.values() for time in own.jumps}),
+        jumps=tuple({time: None for part in known.values() for time in part.jumps}),
     )
     return ranges, {x: first_among(y, ranges, firsts[x]) for x, y in families.items()}, whole
 
 
-class OwnTime(NamedTuple):
+class BaselineTime(NamedTuple):
     """This is the log of the time on a family's own clock, the log of its derivative in log time,
     and whether that clock has begun to run."""
 
@@ -114,34 +128,34 @@ class OwnTime(NamedTuple):
 
 def retimed(
     family: Likelihood,
-    own_time: Callable[[Links, Array], OwnTime],
+    baseline_time: Callable[[Links, Array], BaselineTime],
     true_time: Callable[[Links, Array], Array],
 ) -> Likelihood:
     """Give the life S(t) = S0(w(t)), where S0 is the family's and w is a rising function of time
-    and the links. `true_time` is the inverse of `own_time`."""
+    and the links. `true_time` is the inverse of `baseline_time`."""
 
-    def once_begun(own: OwnTime, value: Array, before: float) -> Array:
-        return value if own.has_begun is True else jnp.where(own.has_begun, value, before)
+    def once_begun(clock: BaselineTime, value: Array, before: float) -> Array:
+        return value if clock.has_begun is True else jnp.where(clock.has_begun, value, before)
 
-    def level(links: Links, log_time: Array) -> Array:
-        own = own_time(links, log_time)
-        return once_begun(own, functions.level(family, links, own.log_time), _NEVER)
+    def loglog(links: Links, log_time: Array) -> Array:
+        clock = baseline_time(links, log_time)
+        return once_begun(clock, functions.loglog(family, links, clock.log_time), _NEVER)
 
     def with_rate(terms: Callable, links: Links, log_time: Array) -> tuple[Array, Array]:
-        own = own_time(links, log_time)
-        log_survival, rate = terms(family, links, own.log_time)
-        return once_begun(own, log_survival, 0), once_begun(own, rate + own.log_slope, _NEVER)
+        clock = baseline_time(links, log_time)
+        log_survival, rate = terms(family, links, clock.log_time)
+        return once_begun(clock, log_survival, 0), once_begun(clock, rate + clock.log_slope, _NEVER)
 
     return Likelihood(
         family.name,
         family.ranges,
-        lambda links, log_time: -elementary.exp(level(links, log_time)),
+        lambda links, log_time: -elementary.exp(loglog(links, log_time)),
         shortcuts=Shortcuts(
-            level,
+            loglog,
             inverse=lambda links, x: true_time(links, functions.log_time_at(family, links, x)),
             log_rate=lambda *at: with_rate(functions.survival_and_rate, *at)[1],
             row_terms=lambda *at: with_rate(functions.row_terms, *at),
-            bulk=family.shortcuts.bulk,
+            memory_factor=family.shortcuts.memory_factor,
         ),
         words=family.words,
         may_never_fail=family.may_never_fail,

@@ -1,4 +1,8 @@
-"""A family with some of its parameters held at known values."""
+"""Build the likelihood of a family with some of its parameters fixed at known values.
+
+The result is a smaller family, which every method takes as it would any other. It keeps a scale or
+a symmetry only if the fixed values allow that. The likelihood is pure JAX.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -15,7 +19,8 @@ from wgjax._families.wrappers.composing import on_links
 def _scaling(
     scaling: Scaling | None, values: Mapping[int, float], kept: list[int]
 ) -> Scaling | None:
-    """A family loses its scale if a fixed parameter would have to follow the unit of time."""
+    """Give the scaling that is left. A family loses its scale if a fixed parameter would have to
+    follow the unit of time."""
     if not scaling or any(term.moves not in kept for term in scaling.terms):
         return None
     terms = []
@@ -29,18 +34,22 @@ def _scaling(
 
 
 def _symmetry(
-    own: Symmetry | None, held: Mapping[int, float], kept: list[int], whole: Callable
+    symmetry: Symmetry | None, held: Mapping[int, float], kept: list[int], whole: Callable
 ) -> Symmetry | None:
-    """It survives if the fixed values are alike on both sides. Otherwise they tell the sides
-    apart."""
-    if not own or any(held.get(own.order[i]) != own.signs[i] * link for i, link in held.items()):
+    """Give the symmetry that is left. It survives if the fixed values are alike on both sides;
+    otherwise they tell the sides apart."""
+    if not symmetry or any(
+        held.get(symmetry.order[i]) != symmetry.signs[i] * link for i, link in held.items()
+    ):
         return None
-    order, signs = zip(*((kept.index(own.order[i]), own.signs[i]) for i in kept), strict=True)
-    return Symmetry(order, signs, lambda links: own.is_reversed(whole(links)))
+    order, signs = zip(
+        *((kept.index(symmetry.order[i]), symmetry.signs[i]) for i in kept), strict=True
+    )
+    return Symmetry(order, signs, lambda links: symmetry.is_reversed(whole(links)))
 
 
 def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
-    """The other parameters remain, in their order."""
+    """Fix some parameters. The other parameters remain, in their order."""
     ranges = {name: bounds for name, bounds in family.ranges.items() if name not in values}
     names, bounds = list(family.ranges), list(family.ranges.values())
     kept = [index for index, name in enumerate(names) if name in ranges]
@@ -48,8 +57,10 @@ def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
     held = {i: float(Scale(bounds[i]).link(np.array(value))) for i, value in by_index.items()}
 
     def whole(links: Links) -> Links:
-        own = dict(zip(kept, links, strict=True))
-        return [own[i] if i in own else jnp.full_like(links[0], held[i]) for i in range(len(names))]
+        free = dict(zip(kept, links, strict=True))
+        return [
+            free[i] if i in free else jnp.full_like(links[0], held[i]) for i in range(len(names))
+        ]
 
     def scaling_of(scaling: Scaling | None) -> Scaling | None:
         return _scaling(scaling, by_index, kept)
@@ -68,4 +79,4 @@ def fixed(family: Likelihood, values: Mapping[str, float]) -> Likelihood:
         ),
     )
     # Fixing one of two parameters that cannot be told apart frees the other.
-    return structure.with_structure(found, probing.probe(found)[0]) if known.spare else found
+    return structure.with_structure(found, probing.probe(found)[0]) if known.redundant else found

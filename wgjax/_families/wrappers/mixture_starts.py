@@ -1,9 +1,11 @@
-"""Where the search for a mixture's peaks begins.
+"""Choose where the search for a mixture's peaks begins.
 
 Each start gives one component the failures in a window of log time, and the other component the
 rest. Some windows split the sample in two. The others are the clusters that a scan statistic finds
 (Kulldorff 1997): for each of a few widths, the stretches whose failures most exceed those that a
 single population would have there.
+
+It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -38,7 +40,7 @@ def _clusters(family: Likelihood, rows: LogSample, data: Standardized, ends: Arr
         return sum_rows(terms, data.y, data.failed, data.exits, used=data.used)
 
     later, at_risk = for_each(beyond, edges)
-    hazards = elementary.exp(functions.level(family, links, data.center + data.spread * edges))
+    hazards = elementary.exp(functions.loglog(family, links, data.center + data.spread * edges))
     expected = (hazards[1:] - hazards[:-1]) * (at_risk[1:] + at_risk[:-1] + 1) / 2
     places, observed = np.arange(_PLACES - 1), later[:-1] - later[1:]
 
@@ -64,18 +66,18 @@ def _starts(inner: Likelihood, outer: Likelihood, rows: LogSample) -> tuple[Arra
 
     def start(window: Array) -> tuple[Array, Array, Array]:
         is_inside, is_a_split = (y > window[0]) & (y <= window[1]), window[0] == -jnp.inf
-        own = rows.failed * is_inside * jnp.where(is_a_split, 1, 0.8)
-        mean, square = ((own * each).sum() / own.sum() for each in (y, y * y))
+        inside = rows.failed * is_inside * jnp.where(is_a_split, 1, 0.8)
+        mean, square = ((inside * each).sum() / inside.sum() for each in (y, y * y))
         least = jnp.minimum(window[1] - window[0], 1) / 6  # Tied failures have no spread.
         places = mean + jnp.sqrt(jnp.maximum(square - mean**2, least**2)) * AROUND.astype(y.dtype)
         # The other keeps a trace of every failure, in case the window holds them all.
-        rest = rows.failed - (1 - 3e-3) * own
+        rest = rows.failed - (1 - 3e-3) * inside
         others = rest + rows.survivors
         units = jnp.where(y > jnp.minimum(window[1], last - 1e-6), others, rest).sum()
-        levels = (np.pi / 6**0.5 * AROUND - np.euler_gamma).astype(y.dtype)  # of a Weibull
+        loglogs = (np.pi / 6**0.5 * AROUND - np.euler_gamma).astype(y.dtype)  # of a Weibull
         return (
-            jnp.log(own.sum() / units)[None],
-            members_near(inner, rows, data.center + data.spread * places, levels, 1)[0],
+            jnp.log(inside.sum() / units)[None],
+            members_near(inner, rows, data.center + data.spread * places, loglogs, 1)[0],
             rough_members(outer, rows._replace(failed=rest, exits=others), 1)[0],
         )
 

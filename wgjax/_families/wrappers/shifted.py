@@ -1,8 +1,9 @@
-"""A threshold before which nothing fails: S(t) = S0(t - threshold), where S0 is the family's.
+"""Build the likelihood with a threshold before which nothing fails: S(t) = S0(t - threshold).
 
-For most families the likelihood has no upper bound as the threshold nears the first failure. The
-estimate is then its interior peak, which is consistent if the density starts from 0 (Smith 1985).
-`working.Ceiling` keeps the search clear of the first failure, and tells the two apart.
+S0 is the wrapped family's survival function. For most families the likelihood has no upper bound as
+the threshold nears the first failure. The estimate is then its interior peak, which is consistent
+if the density starts from 0 (Smith 1985). `working.Ceiling` keeps the search clear of the first
+failure, and tells the two apart. It is pure JAX, and may be traced.
 """
 
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ from wgjax._families.scaling import Scaling, Term
 from wgjax._families.shortcuts import Moment
 from wgjax._families.working import Ceiling
 from wgjax._families.wrappers import composing
-from wgjax._families.wrappers.composing import OwnTime
+from wgjax._families.wrappers.composing import BaselineTime
 from wgjax._numerics import elementary
 from wgjax._numerics.log_space import log_sum
 from wgjax._numerics.tiling import for_each
@@ -28,10 +29,10 @@ from wgjax._numerics.tiling import for_each
 _GAPS = np.array([0.5, 0.05])
 
 
-def _own_time(links: Links, log_time: Array) -> OwnTime:
+def _baseline_time(links: Links, log_time: Array) -> BaselineTime:
     has_begun = log_time > links[-1]
     log_share = elementary.log(-elementary.expm1(jnp.where(has_begun, links[-1] - log_time, -1)))
-    return OwnTime(log_time + log_share, -log_share, has_begun)
+    return BaselineTime(log_time + log_share, -log_share, has_begun)
 
 
 def _starts(family: Likelihood, rows: LogSample) -> Array:
@@ -42,8 +43,8 @@ def _starts(family: Likelihood, rows: LogSample) -> Array:
 
     def start(gap: Array) -> Array:
         threshold = first - jnp.log1p(jnp.minimum(gap * spread, 10 * gap))
-        own = _own_time((threshold,), rows.log_times)
-        moved = LogSample(own.log_time, rows.failed, rows.exits * own.has_begun, used=rows.used)
+        clock = _baseline_time((threshold,), rows.log_times)
+        moved = LogSample(clock.log_time, rows.failed, rows.exits * clock.has_begun, used=rows.used)
         links = rough_members(family, moved)
         return jnp.concatenate([links, jnp.full_like(links[:, :1], threshold)], 1)
 
@@ -52,7 +53,7 @@ def _starts(family: Likelihood, rows: LogSample) -> Array:
 
 
 def shifted(family: Likelihood) -> Likelihood:
-    """The threshold follows the family's parameters."""
+    """Give the shifted family. The threshold follows the family's parameters."""
     composing.require_plain("shifted", [family])
     if "threshold" in family.ranges or family.may_be_negative or family.support[:2] != Range()[:2]:
         raise InputError(
@@ -61,14 +62,14 @@ def shifted(family: Likelihood) -> Likelihood:
         )
     ranges, size = {**family.ranges, "threshold": Range(closed=(True, False))}, len(family.ranges)
     check_names_and_ranges(ranges, family.support)
-    own, known = composing.first_among(family, ranges), family.shortcuts
+    baseline, known = composing.first_among(family, ranges), family.shortcuts
 
     def mean(links: Links, quick: bool) -> Moment:
-        found = moments.log_moment(own, links, jnp.ones_like(links[0]), quick)
+        found = moments.log_moment(baseline, links, jnp.ones_like(links[0]), quick)
         return found._replace(log=log_sum(found.log, links[-1]))
 
     found = composing.retimed(
-        own, _own_time, lambda links, x: log_sum(*jnp.broadcast_arrays(x, links[-1]))
+        baseline, _baseline_time, lambda links, x: log_sum(*jnp.broadcast_arrays(x, links[-1]))
     )
     return composing.with_mean(
         found._replace(
@@ -76,9 +77,9 @@ def shifted(family: Likelihood) -> Likelihood:
             shortcuts=found.shortcuts._replace(
                 exact_moments=known.exact_moments,
                 scaling=known.scaling and Scaling((*known.scaling.terms, Term(size, 1))),
-                reaches=(),
-                tangled=known.tangled,
-                spare=known.spare,
+                start_distances=(),
+                unidentified=known.unidentified,
+                redundant=known.redundant,
                 working=(Ceiling(size),),
             ),
             words=Words(

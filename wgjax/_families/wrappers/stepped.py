@@ -1,9 +1,11 @@
-"""Step stress by cumulative exposure (Nelson 1980).
+"""Build the likelihood of a step-stress test, by the cumulative exposure model (Nelson 1980).
 
 Step k has the covariates x_k, which are 0 in use, and a unit spends the time d_k(t) in it by t.
 Each step's time counts at its acceleration factor, so S(t) = S0(the sum of d_k(t) exp(-b . x_k)),
 where S0 is life in use. With two steps and one factor this is the partially accelerated test, or
 tampered random variable, of DeGroot and Goel (1979).
+
+It is pure JAX, and may be traced.
 """
 
 from collections.abc import Sequence
@@ -18,9 +20,9 @@ from wgjax._data.schedule import Schedule
 from wgjax._families.accelerated.likelihood import members_with, with_coefficients
 from wgjax._families.contract import Likelihood, Links
 from wgjax._families.wrappers import composing
-from wgjax._families.wrappers.composing import OwnTime
+from wgjax._families.wrappers.composing import BaselineTime
 from wgjax._numerics import elementary
-from wgjax._numerics.matrices import dot, least_squares, times
+from wgjax._numerics.matrices import dot, least_squares, matvec
 from wgjax._numerics.tiling import for_each
 
 STARTS = "starts of the steps"
@@ -49,17 +51,17 @@ class Exposure:
 
     def _step_of(self, links: Links, values: Array, column: int) -> tuple:
         """Give the step in which each time falls, or with a `column` of 1 each exposure."""
-        own, *later = self._steps(links)
+        current, *later = self._steps(links)
         for step in later:
             has_begun = values > step[column] * (1 + _SAME_TIME)
-            own = tuple(jnp.where(has_begun, *pair) for pair in zip(step, own, strict=True))
-        return own
+            current = tuple(jnp.where(has_begun, *pair) for pair in zip(step, current, strict=True))
+        return current
 
-    def own_time(self, links: Links, log_time: Array) -> OwnTime:
+    def baseline_time(self, links: Links, log_time: Array) -> BaselineTime:
         time = elementary.exp(log_time)
         start, reached, factor, log_factor = self._step_of(links, time, 0)
         log_exposure = elementary.log(reached + (time - start) * factor)
-        return OwnTime(log_exposure, log_time + log_factor - log_exposure)
+        return BaselineTime(log_exposure, log_time + log_factor - log_exposure)
 
     def true_time(self, links: Links, log_exposure: Array) -> Array:
         exposure = elementary.exp(log_exposure)
@@ -74,8 +76,8 @@ def _constant_hazards(schedule: Schedule, rows: LogSample) -> Array:
         np.diff(starts, axis=0, append=starts[:1] + np.inf),
         jnp.exp(rows.log_times)[None],
     )
-    spent = times(jnp.clip(time - starts, 0, lengths), rows.exits[None])
-    counts = times((time > starts) & (time <= starts + lengths), rows.failed[None])
+    spent = matvec(jnp.clip(time - starts, 0, lengths), rows.exits[None])
+    counts = matvec((time > starts) & (time <= starts + lengths), rows.failed[None])
     weights = jnp.where(spent > 0, counts + 0.3, 1e-9)
     log_lives = jnp.where(spent > 0, jnp.log(spent / weights), 0)
     columns = np.array([(1, *row) for row in schedule.covariates], starts.dtype).T
@@ -83,21 +85,24 @@ def _constant_hazards(schedule: Schedule, rows: LogSample) -> Array:
 
 
 def stepped(family: Likelihood, schedule: Schedule) -> Likelihood:
-    """The coefficients follow the family's parameters."""
+    """Give the family under these steps. The coefficients follow the family's parameters."""
     exposure, terms = Exposure(schedule.starts, schedule.covariates), np.array(schedule.covariates)
     in_use = with_coefficients(family, schedule.terms, (tuple(terms.mean(0)), tuple(terms.std(0))))
     jumps = tuple(np.log(schedule.starts[1:]).tolist())
 
     def given(columns: Columns) -> Likelihood:
-        """A design tries other times for the steps, under the name `STARTS`."""
-        own = Exposure(columns[STARTS], schedule.covariates) if STARTS in columns else exposure
-        found = composing.retimed(in_use, own.own_time, own.true_time)
+        """Give the life on test. A design tries other times for the steps, under the name
+        `STARTS`."""
+        tried = Exposure(columns[STARTS], schedule.covariates) if STARTS in columns else exposure
+        found = composing.retimed(in_use, tried.baseline_time, tried.true_time)
         return found._replace(shortcuts=found.shortcuts._replace(jumps=jumps))
 
     def starts(rows: LogSample) -> Array:
         def start(coefficients: Array) -> Array:
-            own = exposure.own_time(tuple(coefficients), rows.log_times).log_time
-            return members_with(family, LogSample(own, *rows[1:3], used=rows.used), coefficients)
+            log_exposures = exposure.baseline_time(tuple(coefficients), rows.log_times).log_time
+            return members_with(
+                family, LogSample(log_exposures, *rows[1:3], used=rows.used), coefficients
+            )
 
         shares = _SHARES.astype(rows.failed.dtype)[:, None]
         found = for_each(start, shares * _constant_hazards(schedule, rows)[None])

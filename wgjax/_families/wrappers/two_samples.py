@@ -1,7 +1,9 @@
-"""Two independent samples from one family, each with parameters of its own but for any shared.
+"""Build the likelihood of two independent samples from one family, which may share parameters.
 
 The rows have one covariate, which is 0 in the first sample and 1 in the second. Life in use is the
 first sample's, and the two lives are the parts.
+
+It is pure JAX, and may be traced.
 """
 
 from collections.abc import Sequence
@@ -18,11 +20,12 @@ from wgjax._families.wrappers.composing import MAX_PARAMETERS, on_links, require
 
 
 def _scaling(family: Likelihood, places: list[list[int]]) -> Scaling | None:
-    """A shared parameter must follow a change of unit alike in both samples."""
-    if not (own := family.shortcuts.scaling):
+    """Give the pair's scaling. A shared parameter must follow a change of unit alike in both
+    samples."""
+    if not (scaling := family.shortcuts.scaling):
         return None
     first, second = (
-        [x._replace(moves=at[x.moves], by=at[x.by] if x.power else 0) for x in own.terms]
+        [x._replace(moves=at[x.moves], by=at[x.by] if x.power else 0) for x in scaling.terms]
         for at in places
     )
     if any(x.moves == y.moves and x != y for x, y in zip(first, second, strict=True)):
@@ -35,12 +38,14 @@ def two_samples(family: Likelihood, names: Sequence[str], shared: Sequence[str])
     for name in (name for name in shared if name not in family.ranges):
         raise unknown_name("parameter to share", name, family.ranges)
     labels = [[x if x in shared else f"{name}.{x}" for x in family.ranges] for name in names]
-    ranges = {x: y for own in labels for x, y in zip(own, family.ranges.values(), strict=True)}
+    ranges = {
+        x: y for of_sample in labels for x, y in zip(of_sample, family.ranges.values(), strict=True)
+    }
     if not len(family.ranges) < len(ranges) <= MAX_PARAMETERS:
         raise InputError(
             f"two samples must differ in a parameter, and have at most {MAX_PARAMETERS}"
         )
-    places = [[[*ranges].index(label) for label in own] for own in labels]
+    places = [[[*ranges].index(label) for label in of_sample] for of_sample in labels]
 
     def of_one(at: list[int]) -> Likelihood:
         return on_links(family, ranges, lambda links: [links[index] for index in at])
@@ -65,11 +70,11 @@ def two_samples(family: Likelihood, names: Sequence[str], shared: Sequence[str])
 
     def starts(rows: LogSample) -> Array:
         """Begin at each sample's own fit, with the shared parameters of either."""
-        own = [
+        fits = [
             dict(zip(at, best_member(family, x), strict=True))
             for at, x in zip(places, apart(rows), strict=True)
         ]
-        merged = [own[0] | own[1], own[1] | own[0]][: 1 + bool(shared)]
+        merged = [fits[0] | fits[1], fits[1] | fits[0]][: 1 + bool(shared)]
         return jnp.array([[each[index] for index in range(len(ranges))] for each in merged])
 
     def exists(rows: LogSample) -> Array:
@@ -84,10 +89,10 @@ def two_samples(family: Likelihood, names: Sequence[str], shared: Sequence[str])
 
     known = first.shortcuts._replace(
         scaling=_scaling(family, places),
-        reaches=(),
-        bulk=2 * family.shortcuts.bulk,
-        tangled=(),
-        spare=0,
+        start_distances=(),
+        memory_factor=2 * family.shortcuts.memory_factor,
+        unidentified=(),
+        redundant=0,
     )
     parts = dict(zip(names, (first, second), strict=True))
     return first._replace(given=given, starts=starts, exists=exists, shortcuts=known, parts=parts)

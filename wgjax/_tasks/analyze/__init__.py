@@ -1,1 +1,1 @@
-"""Every method on one sample."""
+"""This package runs every method on one sample, and words the results. Begin with `inference`."""

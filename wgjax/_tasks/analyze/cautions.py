@@ -1,7 +1,8 @@
-"""Three things that a careful colleague would say of a fit, none of which needs a simulation.
+"""Warn of three things that a careful colleague would say of a fit, without any simulation.
 
-A quantity may lie far beyond the data. Other families may fit as well and disagree on it. And the
-fit may be plainly poor.
+A quantity may lie far beyond the data. Other families may fit as well, by AIC, and disagree on it.
+And the fit may be plainly poor, by its observed and expected failures (Akritas 1988). It runs on
+the host, and calls compiled kernels.
 """
 
 import numpy as np
@@ -16,11 +17,11 @@ from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import repeated
-from wgjax._quantities.own import ReplacementAge
+from wgjax._quantities.custom import ReplacementAge
 from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import threads
-from wgjax._tasks import samples, steps
+from wgjax._tasks import compiled, samples
 from wgjax._tasks.analyze.compound_sentences import share_failed
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import in_words, listed, quantity_indices, rounded
@@ -62,28 +63,30 @@ def close_rivals(sample: Sample, rows: LogSample, fit: Fit, model: Model) -> dic
         return {}
     others = [model_with(x, model.terms) for x in _RIVALS if get_model(x) != model.baseline]
     others = [each for each in others if not samples.why_no_maximum(sample, each)]
-    fits = threads.on_every_core(lambda each: steps.fit(rows, each), others)
+    fits = threads.on_every_core(lambda each: compiled.fit(rows, each), others)
     bar = 2 * model.dimension - 2 * fit.log_likelihood + _TIED_AIC
     return {
-        rival: own
-        for rival, own in zip(others, fits, strict=True)
-        if own.status == Status.INTERIOR and 2 * rival.dimension - 2 * own.log_likelihood <= bar
+        rival: rival_fit
+        for rival, rival_fit in zip(others, fits, strict=True)
+        if rival_fit.status == Status.INTERIOR
+        and 2 * rival.dimension - 2 * rival_fit.log_likelihood <= bar
     }
 
 
 @np.errstate(all="ignore")
 def about_disagreement(
-    label: str, own: float, rivals: dict[Model, float], as_odds: bool = False
+    label: str, estimate: float, rivals: dict[Model, float], as_odds: bool = False
 ) -> list[str]:
-    """A chance is judged `as_odds`, so that one near 1 counts by its complement."""
-    sizes = np.array([own, *rivals.values()])
+    """Warn if the rivals' values differ much from this one. A chance is judged `as_odds`, so that
+    one near 1 counts by its complement."""
+    sizes = np.array([estimate, *rivals.values()])
     sizes = sizes / (1 - sizes) if as_odds else sizes
     if not (abs(np.log(sizes / sizes[0])) > np.log(_DISAGREES)).any():
         return []
     each = (f"{rounded(value)} by the {rival.title}" for rival, value in rivals.items())
     return [
         f"Families that fit these data as well or better disagree on the {label}: it is "
-        f"{rounded(own)} here, but {listed(each)}. The interval does not allow for that."
+        f"{rounded(estimate)} here, but {listed(each)}. The interval does not allow for that."
     ]
 
 
@@ -95,11 +98,13 @@ def _about_rivals(
     for index in far:
         quantity = settings.estimands.items[index]
         values = {
-            rival: steps.evaluated(repeated(fit, 1), Quantities(rival, (quantity,))).values.item()
+            rival: compiled.evaluated(
+                repeated(fit, 1), Quantities(rival, (quantity,))
+            ).values.item()
             for rival, fit in rivals.items()
         }
-        label, own = in_words(quantity, model, None)[0], result.estimates[index]
-        found += about_disagreement(label, own, values, isinstance(quantity, Survival))
+        label, estimate = in_words(quantity, model, None)[0], result.estimates[index]
+        found += about_disagreement(label, estimate, values, isinstance(quantity, Survival))
     return found
 
 
@@ -162,7 +167,7 @@ def about_a_poor_fit(sample: Sample, at: At, model: Model) -> list[str]:
 
 
 def cautions(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    """Call it inside `kernels.scope`."""
+    """Give all three kinds of warning. Call it inside `kernels.scope`."""
     model, at = settings.fitted, result.fit.coordinates
     if result.fit.status >= Status.NOT_CONVERGED:
         return []

@@ -1,4 +1,7 @@
-"""What a reader must know of a compound life, and of a family that allows negative lives."""
+"""Word what a reader must know of a compound life, and of a family that allows negative lives.
+
+It builds text, and calls a few small kernels to evaluate the fit.
+"""
 
 import numpy as np
 
@@ -79,7 +82,7 @@ def _about_a_threshold(result: Inference, sample: Sample, model: Model) -> list[
 
 
 def about_compound_life(result: Inference, sample: Sample, model: Model) -> list[str]:
-    """Call it inside `kernels.scope`."""
+    """Give these warnings for a fit. Call it inside `kernels.scope`."""
     found = _about_negative_lives(negative_share(result.fit.coordinates, model), model.title)
     if model.has_threshold:
         found += _about_a_threshold(result, sample, model)

@@ -1,4 +1,9 @@
-"""The results of analysing one sample."""
+"""Hold the results of analysing one sample: `Findings` is the computing half of `Analysis`.
+
+It runs the pipeline once when it is made. Bands, curves and regions are computed when they are
+asked for, and are then remembered. It runs on the host, calls compiled kernels, and raises
+`InputError` for bad input.
+"""
 
 import copy
 import dataclasses
@@ -32,8 +37,8 @@ _BAND_POINTS = 40
 
 
 class Band(NamedTuple):
-    """The survival curve's `estimate` at `times`, with a pointwise interval by `method`. `lower`
-    and `upper` are NaN where there is none."""
+    """This is the survival curve's `estimate` at `times`, with a pointwise interval by `method`.
+    `lower` and `upper` are NaN where there is none."""
 
     times: np.ndarray
     estimate: np.ndarray
@@ -43,7 +48,7 @@ class Band(NamedTuple):
 
 
 class Findings:
-    """Everything that `analyze` computed, as NumPy."""
+    """This holds everything that `analyze` computed, as NumPy."""
 
     def __init__(
         self, sample: Sample, settings: Settings, device: str | None, notes: list[str]
@@ -86,7 +91,7 @@ class Findings:
         return labels.find(quantity, labels.reported(self._settings, time_unit(self.sample)))
 
     def _method(self, given: Any, valid: Collection[str]) -> str:
-        """The name of an interval."""
+        """Give the name of the interval that a method stands for."""
         if isinstance(given, str) and given in METHODS:
             given = next(iter(METHODS[given].intervals))
         if isinstance(given, str) and given in by_interval() and given not in valid:
@@ -114,20 +119,20 @@ class Findings:
 
     @property
     def draws(self) -> Any:
-        """Posterior draws by parameter, each of shape (chains, draws)."""
+        """These are the posterior draws by parameter, each of shape (chains, draws)."""
         if self._result.chains is None:
             raise InputError("there are no posterior draws: include the method bayes")
         return by_parameter(self._result.chains.posterior.draws, self._settings.fitted)
 
     @property
     def replicates(self) -> Any:
-        """Bootstrap replicates, by parameter."""
+        """These are the bootstrap replicates, by parameter."""
         if self._result.bootstrap is None:
             raise InputError("there are no bootstrap replicates: include the method bootstrap")
         return by_parameter(self._result.bootstrap.replicates, self._settings.fitted)
 
     def interval(self, quantity: str, method: str | None = None) -> tuple[float, float]:
-        """One interval's ends. It raises `InputError` if there is none.
+        """Give one interval's ends. It raises `InputError` if there is none.
 
         The other end of a one-sided bound is that of the quantity's range.
 
@@ -151,8 +156,8 @@ class Findings:
     def survival_band(
         self, times: Any = None, method: str | None = None, *, side: str | None = None
     ) -> Band:
-        """The survival curve with pointwise intervals, by default over the range of the data and
-        on the analysis's own side."""
+        """Give the survival curve with pointwise intervals, by default over the range of the data
+        and on the analysis's side."""
         method = self._method(method, by_interval())
         if times is None:
             times = np.geomspace(
@@ -194,7 +199,7 @@ class Findings:
         self._require_failures("fitted curve")
         name, stresses = chosen_stress(self.sample, stress), self.sample.covariates.stresses
         # The priors are for life at use, and cannot move with it.
-        usable = [each for each, own in by_interval().items() if own != "bayes"]
+        usable = [each for each, its_method in by_interval().items() if its_method != "bayes"]
         best = next((each for each in self._result.intervals if each in usable), "profile")
         method = validation.choice("method of a life curve", method or best, usable)
         share = validation.real("quantile", quantile, 0, 1)
@@ -227,7 +232,7 @@ class Findings:
             return profile_curve(self.sample, self._settings, self._result, parameter)
 
     def profile_of_p(self) -> PProfile:
-        """`profile_of("p")`, with the values as `p`."""
+        """Give `profile_of("p")`, with the values as `p`."""
         return PProfile(*self.profile_of("p"))
 
     @functools.cached_property
@@ -236,10 +241,10 @@ class Findings:
         return form | self._negative | {"device": self._ran_on}
 
     def to_dict(self) -> dict[str, Any]:
-        """What `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""
+        """Give what `wgjax fit --json` prints: plain Python values, with no NaN or infinity."""
         form = copy.deepcopy(self._form)
         by_method = method_sentences.about_methods(self._result, self.sample, self._settings)
         by_method.pop(self._settings.methods[0], None)
-        aside = {sentence for own in by_method.values() for sentence in own}
+        aside = {sentence for of_method in by_method.values() for sentence in of_method}
         form["recommended"]["warnings"] = [each for each in self.warnings if each not in aside]
         return form | {"warnings": list(self.warnings)}

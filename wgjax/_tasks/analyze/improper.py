@@ -1,4 +1,7 @@
-"""What an analysis says of a posterior that is not known to be proper."""
+"""Word the verdicts of `methods.propriety` on a posterior that is not known to be proper.
+
+An improper posterior raises `InputError`, and a doubtful one gets a warning.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +22,8 @@ def _ends(verdicts: np.ndarray | None, settings: Settings, wanted: Propriety) ->
 
 
 def require_proper(verdicts: np.ndarray | None, settings: Settings) -> None:
-    """It names no end, since a search that begins on a level tail finds it level both ways."""
+    """Refuse an improper posterior. It names no end, since a search that begins on a level tail
+    finds it level both ways."""
     for name, prior, _ in _ends(verdicts, settings, Propriety.IMPROPER):
         raise InputError(
             f"the posterior is improper: under the prior {prior} on {name}, a tail in {name} "

@@ -1,4 +1,9 @@
-"""One sample as a batch for the pipeline, and its results as an analysis keeps them."""
+"""Run the pipeline on one sample, as a batch of one, and keep its results as an `Inference`.
+
+If a threshold leaves the likelihood without a peak, the product of spacings takes its place. This
+starts threads, calls compiled kernels and reports progress. It raises `InputError` for a sample
+that has no estimate.
+"""
 
 import dataclasses
 import functools
@@ -23,9 +28,9 @@ from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks import spacings
 from wgjax._tasks.analyze import labels
-from wgjax._tasks.analyze.foresight import compile_ahead
 from wgjax._tasks.analyze.improper import require_proper
-from wgjax._tasks.calibration.choice import Choice, for_a_sample
+from wgjax._tasks.analyze.precompiling import compile_ahead
+from wgjax._tasks.calibration.choice import CalibrationChoice, for_a_sample
 from wgjax._tasks.calibration.tabulation import odds_for, tabulate
 from wgjax._tasks.methods import pipeline
 from wgjax._tasks.methods.batch import Batch, Calibrating, Outcome
@@ -42,7 +47,8 @@ _MOST_ANNOUNCED = 8
 
 
 class Inference(NamedTuple):
-    """The pipeline's results for one sample, as NumPy with a last axis over the quantities.
+    """These are the pipeline's results for one sample, as NumPy with a last axis over the
+    quantities.
 
     `estimates` are by maximum likelihood, and `estimators` has those of every method by name.
     `errors_of_ends` are the Monte Carlo errors of each simulated interval but the posterior's.
@@ -79,7 +85,11 @@ class Inference(NamedTuple):
 
 
 def _table(
-    sample: Sample, settings: Settings, quantities: Quantities, choice: Choice, known: Table | None
+    sample: Sample,
+    settings: Settings,
+    quantities: Quantities,
+    choice: CalibrationChoice,
+    known: Table | None,
 ) -> Table | None:
     if not (choice.tabled.any() and sample.plan):
         return None
@@ -95,7 +105,7 @@ def _table(
 def batch_of(
     sample: Sample, settings: Settings, quantities: Quantities, known: Table | None = None
 ) -> Batch:
-    """A `known` table of critical values is reused if it is enough."""
+    """Make a batch of one sample. A `known` table of critical values is reused if it is enough."""
     batch = Batch(
         repeated(padded_rows(sample, settings.precision), 1),
         settings,
@@ -149,7 +159,7 @@ def infer(
     known: Table | None = None,
     is_band: bool = False,
 ) -> Inference:
-    """Call it inside `kernels.scope`."""
+    """Fit the sample and run every method. Call it inside `kernels.scope`."""
     batch = dataclasses.replace(
         batch_of(sample, settings, quantities, known), device=device, is_band=is_band
     )
@@ -181,7 +191,11 @@ def infer(
             intervals,
             flaws,
             pick(batch.fitted_rows, 0),
-            {name: each for own in found.outcomes.values() for name, each in own.errors.items()},
+            {
+                name: each
+                for of_method in found.outcomes.values()
+                for name, each in of_method.errors.items()
+            },
             *map(details.get, ("bootstrap", "bayes", "calibrated", "propriety")),
             {name: outcome for (name, _), outcome in found.estimators.items()},
             batch.by_spacings,

@@ -1,4 +1,8 @@
-"""The fixed JSON form of an analysis."""
+"""Build the JSON form of an analysis, whose keys every later release keeps.
+
+It arranges the pipeline's results, and adds their Monte Carlo errors. A value that is not finite
+becomes null, with the reason beside it. It runs on the host, and has no side effects.
+"""
 
 import functools
 from typing import Any
@@ -9,13 +13,13 @@ from wgjax._data.sample import Sample, has_plan, time_unit
 from wgjax._families.status import Status, status_name
 from wgjax._intervals.sides import side_of
 from wgjax._numerics.arrays import pick
-from wgjax._quantities.own import ReplacementAge
+from wgjax._quantities.custom import ReplacementAge
 from wgjax._quantities.vector import Interval
 from wgjax._tasks import monte_carlo, samples
 from wgjax._tasks.analyze import method_sentences, sentences
-from wgjax._tasks.analyze.further import estimators_part
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import quantity_indices, reported
+from wgjax._tasks.analyze.other_estimators import estimators_part
 from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 from wgjax._tasks.methods import bayes
 from wgjax._tasks.methods.checks import Withheld
@@ -34,9 +38,9 @@ def why_unavailable(
 ) -> str:
     if reason := sentences.WITHHELD.get(result.withheld[index]):
         return reason
-    own = METHODS[by_interval()[method]]
-    if method not in own.studentized or np.isfinite(result.standard_errors[index]):
-        return own.intervals[method]
+    of_method = METHODS[by_interval()[method]]
+    if method not in of_method.studentized or np.isfinite(result.standard_errors[index]):
+        return of_method.intervals[method]
     return sentences.why_no_standard_error(
         name, result.estimates[index], result.fit, settings.fitted
     )
@@ -45,8 +49,9 @@ def why_unavailable(
 def _row_of(
     settings: Settings, name: str, index: int, method: str, found: Interval, errors: Any
 ) -> dict[str, Any]:
-    """`errors` are the Monte Carlo errors of the two ends, if they are simulated."""
-    (lower, upper, available), own = pick(found, index), METHODS[by_interval()[method]]
+    """Give one interval's row. `errors` are the Monte Carlo errors of the two ends, if they are
+    simulated."""
+    (lower, upper, available), of_method = pick(found, index), METHODS[by_interval()[method]]
     quantity = settings.estimands.items[index]
     side = side_of(quantity, settings.side)
     row: dict[str, Any] = {
@@ -62,8 +67,8 @@ def _row_of(
     if isinstance(quantity, ReplacementAge):
         row["costs"] = quantity.costs
     if not available:
-        lacking = "there is no standard error, or " * (method in own.studentized)
-        return row | {"reason": lacking + own.intervals[method]}
+        lacking = "there is no standard error, or " * (method in of_method.studentized)
+        return row | {"reason": lacking + of_method.intervals[method]}
     if infinite := [end for end, value in (("lower", lower), ("upper", upper)) if np.isinf(value)]:
         ends = "both ends are" if len(infinite) == 2 else f"the {infinite[0]} end is"
         row |= {"unbounded": True, "reason": f"{ends} infinite"}
@@ -74,7 +79,7 @@ def _row_of(
             row[f"{end}_mcse"] = finite(error)
     is_cut = index < len(settings.fitted.free) or not quantity.scale.bounds.ends
     sought = {"lower": lower, "upper": upper}.get(side, (lower, upper))
-    if is_cut and method in own.studentized and np.isin(sought, quantity.range[:2]).any():
+    if is_cut and method in of_method.studentized and np.isin(sought, quantity.range[:2]).any():
         row["truncated"] = True
     return row
 
@@ -90,8 +95,8 @@ def _interval_row(
     elif method == "calibrated" and result.calibration:
         kind = result.calibration.kind_of(index)
         notes = {"calibration": kind} if kind else {"fallback": "profile"}
-    own = None if "fallback" in notes else errors[index].get(method)
-    return _row_of(settings, name, index, method, found, own) | notes
+    of_ends = None if "fallback" in notes else errors[index].get(method)
+    return _row_of(settings, name, index, method, found, of_ends) | notes
 
 
 def _monte_carlo_errors(index: int, result: Inference, settings: Settings) -> dict[str, Any]:
@@ -147,7 +152,7 @@ def _bootstrap_part(result: Inference, sample: Sample, settings: Settings) -> di
         "t_form": settings.t_form,
         "status_counts": {
             status_name(status): int(bootstrap.status_counts[status])
-            for status in settings.fitted.terrain.statuses
+            for status in settings.fitted.hints.statuses
         },
     }
     indices, mean = quantity_indices(settings), result.estimators["bootstrap_mean"]

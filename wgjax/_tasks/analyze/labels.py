@@ -1,4 +1,8 @@
-"""The quantities of an analysis by name, and in the reader's words and units."""
+"""Name the quantities of an analysis in the reader's words and units, and find one by its name.
+
+"quantile(0.1)" is the "B10 life", for example. It builds text, and raises `InputError` for a name
+that it cannot find.
+"""
 
 import re
 from collections.abc import Iterable
@@ -8,13 +12,13 @@ from wgjax._errors import InputError, kind_of, option, unknown_name
 from wgjax._families.model import Model
 from wgjax._quantities.causes import OfACause
 from wgjax._quantities.contract import Quantity
-from wgjax._quantities.own import Own
+from wgjax._quantities.custom import Custom
 from wgjax._quantities.usual import Hazard, Mean, Parameter, Quantile, Survival
 from wgjax._tasks.lives import life_name, share_named
 from wgjax._tasks.settings import Settings
 
 CHARACTERISTIC_LIFE = "characteristic_life"
-_LIFE_FIRST = (Quantile, Mean, Survival, Hazard, Own, OfACause)
+_LIFE_FIRST = (Quantile, Mean, Survival, Hazard, Custom, OfACause)
 _SYNONYMS = dict.fromkeys(("mttf", "mean life"), "mean")
 _SYNONYMS |= dict.fromkeys(("characteristic life", "eta", "scale"), CHARACTERISTIC_LIFE)
 _FUNCTIONS = dict.fromkeys(("survival", "reliability", "sf", "S", "R"), "survival")
@@ -67,7 +71,7 @@ def _of_a_parameter(name: str, model: Model, unit: str | None) -> tuple[str, str
 
 
 def in_words(quantity: Quantity, model: Model, unit: str | None) -> tuple[str, str | None]:
-    """Give its label and its unit."""
+    """Give a quantity's label and its unit."""
     function, _, argument = quantity.name.removesuffix(")").partition("(")
     match quantity:
         case Quantile():
@@ -87,7 +91,7 @@ def in_words(quantity: Quantity, model: Model, unit: str | None) -> tuple[str, s
 
 
 def reported(settings: Settings, unit: str | None) -> list[Reported]:
-    """List them in the order of the answer, with life first."""
+    """List the quantities in the order of the answer, with life first."""
     items, model = settings.estimands.items, settings.fitted
     rows = [
         Reported(name, index, *in_words(items[index], model, unit))
@@ -101,7 +105,7 @@ def reported(settings: Settings, unit: str | None) -> list[Reported]:
 
 
 def _standard_name(given: str) -> tuple[str, str | None]:
-    """Give it with how to ask for it, if it is a quantity at all."""
+    """Give a quantity's standard name, and how to ask for it if it is a quantity at all."""
     function, argument = "quantile", share_named(given)
     if match := re.fullmatch(r"(\w+) ?\( ?(\d*\.?\d+\.?(?:e[-+]?\d+)?) ?\)", given.strip()):
         function, argument = _FUNCTIONS.get(match[1], ""), float(match[2])

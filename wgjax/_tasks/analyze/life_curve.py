@@ -1,4 +1,9 @@
-"""A quantile of life against one stress, with any others at their use values."""
+"""Compute a quantile of life against one stress, with any others at their use values.
+
+Each value of the stress is made the use condition in turn, and the sample is analysed again for a
+pointwise interval. Wald intervals need only the one fit. It runs on the host, calls compiled
+kernels, and raises `InputError` for bad input.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -28,7 +33,8 @@ _KNOTS = 7
 
 
 class LifeCurve(NamedTuple):
-    """Pointwise intervals for a quantile at `values` of a `stress`; NaN where there is none."""
+    """These are pointwise intervals for a quantile at `values` of a `stress`. An end is NaN where
+    there is none."""
 
     stress: str
     values: np.ndarray
@@ -39,7 +45,7 @@ class LifeCurve(NamedTuple):
 
 
 def chosen_stress(sample: Sample, name: str | None) -> str:
-    """The default is the first stress that holds numbers."""
+    """Find a stress by its name. The default is the first stress that holds numbers."""
     if sample.covariates is None:
         raise InputError(
             "this needs units at constant stresses; for a step-stress test, analyze with each at"
@@ -64,9 +70,9 @@ def usual_values(stresses: Stresses, name: str) -> np.ndarray:
 
 def covariates_along(stresses: Stresses, name: str, values: np.ndarray) -> np.ndarray:
     """Give a row for each value, counted from the use condition."""
-    table = {column: np.full(len(values), own) for column, own in stresses.use.items()}
-    own = stresses.from_use(table | {name: values}, lambda _: f"along {name}")
-    return np.column_stack([*own.values()])
+    table = {column: np.full(len(values), use) for column, use in stresses.use.items()}
+    terms = stresses.from_use(table | {name: values}, lambda _: f"along {name}")
+    return np.column_stack([*terms.values()])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,8 +110,9 @@ def life_curve(
     fit: Fit,
     request: tuple[str, np.ndarray, float, str],
 ) -> LifeCurve:
-    """`request` is the stress, its values, the share failed and the interval. Each value in turn is
-    the use condition, but for a family without a scale, which that would change."""
+    """Give the curve. `request` is the stress, its values, the share failed and the interval. Each
+    value in turn is the use condition, but for a family without a scale, which that would
+    change."""
     (name, values, share, method), stresses = request, sample.covariates.stresses
     covariates, model = covariates_along(stresses, name, values), settings.fitted
     quantile = Quantities(model, (Quantile.at(share, model),))

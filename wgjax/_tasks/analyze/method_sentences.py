@@ -1,4 +1,8 @@
-"""What a reader must know of each method's results, in plain sentences."""
+"""Word what a reader must know of each method's results, and say which interval to report.
+
+It speaks of poor mixing, of replicates without a maximum, and of a profile that stands in for a
+calibration. It only builds text.
+"""
 
 import dataclasses
 import re
@@ -12,7 +16,7 @@ from wgjax._families.model import Model
 from wgjax._families.posteriors import Priors
 from wgjax._families.status import Status
 from wgjax._intervals.resampling import Bootstrap
-from wgjax._quantities.own import Own
+from wgjax._quantities.custom import Custom
 from wgjax._quantities.vector import Quantities
 from wgjax._tasks.analyze.improper import about_propriety
 from wgjax._tasks.analyze.inference import Inference
@@ -74,7 +78,7 @@ def _about_heavy_posteriors(result: Inference, quantities: Quantities) -> list[s
     if not result.chains:
         return []
     posterior = result.chains.posterior
-    is_judged = quantities.are(Own) & (result.withheld == Withheld.NOT)
+    is_judged = quantities.are(Custom) & (result.withheld == Withheld.NOT)
     is_judged[: quantities.parameters] = True
     with np.errstate(invalid="ignore"):  # Both ends of a mean's interval may be infinite.
         widths = posterior.credible.upper - posterior.credible.lower

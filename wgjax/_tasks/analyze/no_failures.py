@@ -1,9 +1,11 @@
-"""Exact bounds from a test in which no unit failed, for a model with one free parameter.
+"""Give exact bounds from a test in which no unit failed, for a model with one free parameter.
 
 The likelihood of such a test is the chance that no unit fails, and no outcome speaks more for a
 long life. So a member is rejected if that chance is below the level's tail, which needs no
 simulation. A quantity's interval is its range over the other members. For a Weibull of known shape
 this is the Weibayes bound (Nelson 1985).
+
+It runs on the host, calls compiled kernels, and raises `InputError` for bad input.
 """
 
 import dataclasses
@@ -41,8 +43,8 @@ def _log_chance(link: Array, rows: LogSample, *, model: Model) -> tuple[Array, A
     return model.objective(_member(link, model), rows), _member(link, model)
 
 
-def _link_of_a_quantity(link: Array, page: Quantities) -> Array:
-    return page.links(page.model.member(_member(link, page.model), Accuracy.CHECKED))
+def _link_of_a_quantity(link: Array, block: Quantities) -> Array:
+    return block.links(block.model.member(_member(link, block.model), Accuracy.CHECKED))
 
 
 def _last_accepted(
@@ -78,10 +80,10 @@ def _with_its_limit(links: np.ndarray) -> np.ndarray:
 
 
 def _heading_off(at: At, side: int) -> At:
-    def marked(own: object) -> object:
-        if not isinstance(own, Linked):
-            return own
-        return dataclasses.replace(own, headings=(np.float64(side),))  # type: ignore[arg-type]
+    def marked(node: object) -> object:
+        if not isinstance(node, Linked):
+            return node
+        return dataclasses.replace(node, headings=(np.float64(side),))  # type: ignore[arg-type]
 
     return jax.tree.map(marked, at, is_leaf=lambda each: isinstance(each, Linked))
 
@@ -98,9 +100,11 @@ def without_failures(sample: Sample, settings: Settings, quantities: Quantities)
     span = 200 if bounds.ends else 1e9 * (1 + abs(first))
     members = first + side * np.sinh(np.linspace(0, np.arcsinh(span), _MEMBERS))
     along = kernels.batch_kernel(_link_of_a_quantity, light=True)
-    links = np.hstack([along(members, page) for page in quantities.pages()])
+    links = np.hstack([along(members, block) for block in quantities.blocks()])
     each = [_with_its_limit(column) for column in links.T]
-    ends = np.array([[own.min(), own.max(), own[-1]] for own in each]).T
+    ends = np.array(
+        [[along_members.min(), along_members.max(), along_members[-1]] for along_members in each]
+    ).T
     lower, upper, estimates = quantities.unlink(ends)  # type: ignore[arg-type]
     withheld = np.select(
         [np.isnan(lower), lower == np.inf, np.isclose(lower, upper, 1e-6, 0)],

@@ -1,4 +1,8 @@
-"""The profile likelihood of one parameter as a curve."""
+"""Compute one parameter's profile likelihood as a curve: its deviance over a grid of values.
+
+The grid spans the parameter's range if that is closed, and else a little more than its interval. It
+runs on the host, calls compiled kernels, and raises `InputError` for bad input.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +22,7 @@ _POINTS = 97
 
 
 class ProfileCurve(NamedTuple):
-    """Twice the log-likelihood lost at each value. Those below the cutoff are accepted."""
+    """This has twice the log-likelihood lost at each value. Those below the cutoff are accepted."""
 
     values: np.ndarray
     deviance: np.ndarray
@@ -36,7 +40,7 @@ class PProfile(NamedTuple):
 
 
 def profile_curve(sample: Sample, settings: Settings, result: Inference, name: str) -> ProfileCurve:
-    """Call it inside `kernels.scope`."""
+    """Give the curve of the parameter with this name. Call it inside `kernels.scope`."""
     model, rows = settings.fitted, result.rows
     index = model.parameters.index(validation.choice("parameter", name, model.parameters))
     if not model.free[index]:
@@ -58,5 +62,5 @@ def profile_curve(sample: Sample, settings: Settings, result: Inference, name: s
         lower, upper = regions.extent(tests, result, model, 1.3 * cutoff, (index,))[index]
         values = regions.spaced(lower, upper, _POINTS)
     points = np.tile(values, (len(model.free), 1))
-    lost = regions.deviances_at(points, tests, model, (index,))
-    return ProfileCurve(values, lost, cutoff, calibrated)
+    deviances = regions.deviances_at(points, tests, model, (index,))
+    return ProfileCurve(values, deviances, cutoff, calibrated)

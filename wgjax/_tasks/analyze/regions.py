@@ -1,4 +1,9 @@
-"""Joint regions: a membership test and a contour for each."""
+"""Build joint regions for two or more parameters, each with a membership test and a contour.
+
+A region is the likelihood-ratio one or Wald's ellipsoid, both with chi-squared critical values, or
+that of highest posterior density. It calls compiled kernels whenever it is asked about a point, and
+a contour imports contourpy.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -20,7 +25,7 @@ from wgjax._intervals.wald import wald_distance
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import kernels, validation
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.analyze import sentences
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.padding import padded_rows
@@ -89,7 +94,7 @@ def deviances_at(
 ) -> np.ndarray:
     """The points have the shape (parameters, count). Outside the model a deviance is infinite."""
     held, valid = joint_regions.holding([*points], which, model)
-    return np.where(valid, steps.deviances(tests.table, 0, held, model).lost, np.inf)
+    return np.where(valid, compiled.deviances(tests.table, 0, held, model).deviance, np.inf)
 
 
 def _wald_distances(points: Array, fit: Fit, *, which: tuple[int, ...]) -> Array:

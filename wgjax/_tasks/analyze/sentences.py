@@ -1,21 +1,25 @@
-"""What a reader must know of the fit and the estimates, in plain sentences."""
+"""Word what a reader must know of a fit and its estimates, and gather all of an analysis's
+warnings.
+
+It builds text. The checks behind some warnings call small kernels.
+"""
 
 import numpy as np
 
 from wgjax._data.sample import Sample
-from wgjax._families.derived.structure import about_tangle
+from wgjax._families.derived.structure import about_unidentified
 from wgjax._families.model import Model
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._quantities.contract import Quantity
-from wgjax._quantities.own import Own
+from wgjax._quantities.custom import Custom
 from wgjax._quantities.usual import Mean
 from wgjax._tasks.analyze.cautions import cautions
 from wgjax._tasks.analyze.compound_sentences import about_compound_life, share_failed
-from wgjax._tasks.analyze.further import about_estimators
 from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.analyze.labels import in_words, percent, quantity_indices
 from wgjax._tasks.analyze.method_sentences import about_methods
+from wgjax._tasks.analyze.other_estimators import about_estimators
 from wgjax._tasks.analyze.weibayes import about_no_failures, about_one_failure
 from wgjax._tasks.methods.checks import Withheld
 from wgjax._tasks.samples import distinct_times, exact_failures
@@ -142,7 +146,7 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
     found, model = [], settings.fitted
     for index in quantity_indices(settings).values():
         quantity, estimate = settings.estimands.items[index], result.estimates[index]
-        label = "quantity " * isinstance(quantity, Own) + in_words(quantity, model, None)[0]
+        label = "quantity " * isinstance(quantity, Custom) + in_words(quantity, model, None)[0]
         if result.withheld[index] == Withheld.NEVER:
             continue  # That is an answer, and its row says why it has no interval.
         if reason := WITHHELD.get(result.withheld[index]):
@@ -162,7 +166,8 @@ def _about_estimates(result: Inference, settings: Settings) -> list[str]:
 
 
 def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[str]:
-    """Call it inside `kernels.scope`."""
+    """Give all the warnings, in the order in which they are printed. Call it inside
+    `kernels.scope`."""
     model = settings.fitted
     if result.is_exact:
         return about_no_failures(settings) + about_use(sample, model)
@@ -171,7 +176,7 @@ def warnings_of(result: Inference, sample: Sample, settings: Settings) -> list[s
         + about_use(sample, model)
         + about_factors(sample)
     )
-    found += about_tangle(model.tangled) + about_status(result.fit, model)
+    found += about_unidentified(model.unidentified) + about_status(result.fit, model)
     found += _about_wide_intervals(result, settings) + _about_few_failures(sample, model)
     found += about_one_failure(sample, settings)
     found += _about_late_entry(sample, result.fit) + _about_overflow(result.fit, sample, model)

@@ -1,9 +1,11 @@
-"""What is said of a test with no failure, or one, which cannot show the shape of a life.
+"""Word what can be said of a test with no failure, or one, which cannot show the shape of a life.
 
 If a Weibull's shape a is known, the times t^a are exponential. With r failures, the scale is then
 at least (sum of t^a / g)^(1 / a), where g is the quantile of a gamma variable of shape r + 1 at the
 confidence level, or of shape r if the test stopped at a failure. This is the Weibayes bound
 (Nelson 1985; Abernethy 2006).
+
+It runs on the host, and raises `InputError` for bad input.
 """
 
 import numpy as np
@@ -18,7 +20,8 @@ _USUAL_SHAPES = (1, 2, 3)
 
 
 def _b10_bound(sample: Sample, shape: float, level: float) -> float:
-    """A failure in an interval is taken at its start, which can only lower the bound."""
+    """Give the lower bound on the B10 life. A failure in an interval is taken at its start, which
+    can only lower the bound."""
     from scipy.special import gammaincinv  # Slow to import.
 
     unit, entry = sample.times.max(), 0 if sample.entry is None else sample.entry

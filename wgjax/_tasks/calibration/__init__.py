@@ -1,1 +1,4 @@
-"""Simulated critical values, for an analysis and for a study alike."""
+"""This package simulates the critical values of the calibrated interval, for analyses and studies.
+
+`choice` picks the kind: a table from `tabulation`, or a search by `constrained`.
+"""

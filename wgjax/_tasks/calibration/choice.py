@@ -1,4 +1,9 @@
-"""Which kind of calibration each quantity gets, and from how many simulations."""
+"""Choose which kind of calibration each quantity gets, and from how many simulations.
+
+A quantity whose likelihood ratio is a pivot gets a table, and any other is simulated at its
+constrained fit. The profile interval stands in where the failures are many, or where the test
+cannot be simulated. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,8 +26,9 @@ _FOR_EACH_END, _MOST_BY_DEFAULT = 1000, 20_000
 _WORK = 10_000_000  # simulations x rows x the family's bulk
 
 
-class Choice(NamedTuple):
-    """`tabled` and `constrained` mark quantities. Any other gets its profile interval."""
+class CalibrationChoice(NamedTuple):
+    """This is the choice for some quantities, which `tabled` and `constrained` mark. Any other gets
+    its profile interval."""
 
     tabled: np.ndarray
     constrained: np.ndarray
@@ -39,7 +45,8 @@ def _enough_for(exceedances: float, tail: float) -> int:
 
 
 def _table_size(settings: Settings, default: int) -> int:
-    """By default, enough for 20 to fall outside the interval."""
+    """Give a table's simulations. By default they are enough for 20 to fall outside the
+    interval."""
     size = settings.simulations or max(default, math.ceil(20 / (1 - settings.level)))
     if size > MAX_REPLICATES:
         raise InputError(f"level {settings.level} is too close to 1 to calibrate; use profile")
@@ -54,8 +61,8 @@ def is_two_tailed(settings: Settings) -> bool:
 
 def _choice(
     quantities: Quantities, settings: Settings, is_fixed: bool, table: int, each: int, given: bool
-) -> Choice:
-    """`given` is whether `each` was asked for, or is only a default."""
+) -> CalibrationChoice:
+    """Choose for some quantities. `given` says that `each` was asked for, and is no default."""
     laws, why_not = settings.fitted.null_laws, None
     each = max(each, _enough_for(1, settings.tail) - 1 if given else _enough_for(4, settings.tail))
     if each > (MAX_REPLICATES if given else _MOST_BY_DEFAULT):
@@ -66,7 +73,9 @@ def _choice(
     tabled = quantities.where(lambda each: each.is_pivotal) & quantities.estimated & has_table
     rest = quantities.estimated & ~tabled
     size = _table_size(settings, table) if has_table else 0
-    return Choice(tabled, rest & (not why_not), size, each, why_not if rest.any() else None)
+    return CalibrationChoice(
+        tabled, rest & (not why_not), size, each, why_not if rest.any() else None
+    )
 
 
 def _affordable(sample: Sample, settings: Settings) -> int:
@@ -74,11 +83,11 @@ def _affordable(sample: Sample, settings: Settings) -> int:
     model = settings.fitted
     if model.dimension == 1 and model.null_laws and sample.k is not None:
         return _SIMULATIONS  # All quantities are one test, and must get the table's very answer.
-    count = _WORK // (rows_of_a_replicate(sample) * model.bulk)
+    count = _WORK // (rows_of_a_replicate(sample) * model.memory_factor)
     return min(max(count // 200 * 200, 200), _FOR_EACH_END)
 
 
-def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> Choice:
+def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> CalibrationChoice:
     why_not = None
     enough = _FAILURES_FOR_AN_INTERVAL if settings.side == "both" else _FAILURES_FOR_A_BOUND
     if not is_count(np.append(sample.failed, sample.censored)).all():
@@ -90,7 +99,7 @@ def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> 
         )
     if why_not:
         none = np.zeros(len(quantities), bool)
-        return Choice(none, none, 0, 0, why_not)
+        return CalibrationChoice(none, none, 0, 0, why_not)
     each, given = settings.simulations or _affordable(sample, settings), bool(settings.simulations)
     choice = _choice(quantities, settings, sample.k is not None, _SIMULATIONS, each, given)
     if choice.constrained.any() and each * rows_of_a_replicate(sample) > MAX_ROWS_SIMULATED:
@@ -99,8 +108,9 @@ def for_a_sample(sample: Sample, settings: Settings, quantities: Quantities) -> 
     return choice
 
 
-def for_a_study(settings: Settings, is_fixed: bool) -> Choice:
-    """`is_fixed` is whether the plan is without time limits; its removals may be random."""
+def for_a_study(settings: Settings, is_fixed: bool) -> CalibrationChoice:
+    """Choose for a study's cell. `is_fixed` says that its plan has no time limits; its removals may
+    be random."""
     each = settings.per_replication or min(settings.simulations or math.inf, _PER_REPLICATION)
     given = bool(settings.per_replication) or each < _PER_REPLICATION
     return _choice(settings.estimands, settings, is_fixed, _TABLE_OF_A_STUDY, int(each), given)

@@ -1,8 +1,10 @@
-"""Critical values simulated at the fit that is constrained to the value under test.
+"""Find critical values by simulating at the fit that is constrained to the value under test.
 
-An end is where the observed signed root equals the critical value simulated there. The search
-begins at the profile interval's end, with a quarter of the simulations, and every round uses the
-same random numbers. The literature calls this the constrained parametric bootstrap.
+This is the constrained parametric bootstrap of the signed root of the likelihood ratio (DiCiccio,
+Martin and Stern 2001; Lee and Young 2005), inverted to give an interval (Carpenter 1999). An end is
+where the observed root equals the critical value simulated there. The search begins at the profile
+interval's end, with a quarter of the simulations, and every round uses the same random numbers. It
+runs on the host, and calls compiled kernels.
 """
 
 from typing import NamedTuple
@@ -23,8 +25,8 @@ _LEAST_TO_STAND_IN = 0.67  # as a root: below a one-sided 75%, an exact bound ca
 
 
 class Tally(NamedTuple):
-    """Counts for each sample: of its simulated tests, and of the ends that were left at the edge
-    of the range because those rejected nothing."""
+    """These are counts for each sample: of its simulated tests, and of the ends that were left at
+    the edge of the range because those rejected nothing."""
 
     simulated: np.ndarray
     without_maximum: np.ndarray
@@ -49,8 +51,8 @@ class Critical(NamedTuple):
 
 
 class _Search:
-    """For each end's critical root, between the largest that was accepted and the least that was
-    rejected. `roots` holds the next to try, and the answer once an end is no longer open."""
+    """This seeks each end's critical root, between the largest that was accepted and the least that
+    was rejected. `roots` holds the next to try, and the answer once an end is no longer open."""
 
     def __init__(self, wanted: np.ndarray, simulation: Simulation) -> None:
         self._tail, self.is_open = simulation.tail, wanted.copy()
@@ -94,7 +96,7 @@ class _Search:
 def _standing_in(
     roots: np.ndarray, tests: RatioTests, quantities: Quantities, z: float
 ) -> np.ndarray:
-    """Where the profile's critical value z must replace a smaller one.
+    """Mark where the profile's critical value z must replace a smaller one.
 
     A negative one would put the end past the estimate. And if the estimate is at an end of its
     range, the data may be more extreme than any member of the family makes likely. The simulated
@@ -107,6 +109,7 @@ def _standing_in(
 def critical_roots(
     tests: RatioTests, quantities: Quantities, wanted: np.ndarray, simulation: Simulation
 ) -> Critical:
+    """Find the critical root of each end that is `wanted`, in a few rounds of simulation."""
     wanted = wanted & (tests.fits.status < Status.NOT_CONVERGED)[:, None, None]
     search, counts = _Search(wanted, simulation), np.zeros((3, tests.count), int)
     pilot, foreseen = simulation.size // 4, 0

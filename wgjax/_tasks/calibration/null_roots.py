@@ -1,4 +1,9 @@
-"""The signed roots of tests that are simulated from the constrained fit at each end."""
+"""Simulate the null distribution of the signed root of the likelihood ratio, at each end.
+
+Tests are drawn from the fit that is constrained to the end's value, and each is refitted with and
+without that constraint. One that has no maximum goes to `steadying`. It runs on the host, and calls
+compiled kernels.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +16,7 @@ from wgjax._intervals import signed_root
 from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.calibration.steadying import steadied
 from wgjax._tasks.ratio_tests import Ends, RatioTests
 from wgjax._tasks.replicates import Replicates
@@ -39,28 +44,28 @@ def _roots_of_one_quantity(
     ends: Ends,
     signs: np.ndarray,
     observed: LogSample,
-    page: tuple[Quantities, int],
+    block: tuple[Quantities, int],
     simulation: Simulation,
 ) -> Roots:
     """Give a row for each of `ends`, to which the samples `observed` and the keys belong. `signs`
     are 1 for a lower end and -1 for an upper."""
-    (quantities, column), links, model = page, ends.links, page[0].model
+    (quantities, column), links, model = block, ends.links, block[0].model
     held = repeated(quantities.items[column].constraint(len(model.free)), len(links)).at(
         links, ends.units
     )
 
     def roots_of(batch: LogSample, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give NaN without a maximum, and say which did not converge."""
-        fits = steps.fits(batch, model)
+        fits = compiled.fits(batch, model)
         valid = np.asarray(fits.status) != Status.INVALID_SAMPLE
-        found = steps.deviances_near_the_truth(
-            steps.peaks(batch, fits, model), pick(held, owners), valid, model
+        found = compiled.deviances_near_the_truth(
+            compiled.peaks(batch, fits, model), pick(held, owners), valid, model
         )
-        estimates = np.asarray(steps.evaluated(fits, quantities).links)[:, column]
+        estimates = np.asarray(compiled.evaluated(fits, quantities).links)[:, column]
         # An undefined estimate may lie on either side, and counts against the end.
         estimates = np.where(np.isnan(estimates), signs[owners] * np.inf, estimates)
         roots = signs[owners] * signed_root.signed_roots(
-            np.asarray(found.lost), estimates, links[owners]
+            np.asarray(found.deviance), estimates, links[owners]
         )
         doubtful = ~found.converged | (fits.status == Status.NOT_CONVERGED)
         return np.where(valid, roots, np.nan), valid & np.asarray(doubtful)
@@ -71,7 +76,7 @@ def _roots_of_one_quantity(
         if (again := np.flatnonzero(lacking)).size:
             again = again if batching.runs_in_turn() else np.resize(again, len(roots))  # one shape
             mended = steadied(pick(batch, again), pick(observed, owners[again]))
-            size = steps.group_size(mended.exits.shape[1])
+            size = compiled.group_size(mended.exits.shape[1])
             parts = [slice(start, start + size) for start in range(0, len(again), size)]
             found = [roots_of(pick(mended, part), owners[again][part]) for part in parts]
             roots[again], unconverged[again] = joined(found)
@@ -88,16 +93,20 @@ def simulated_roots(
     shape = len(samples), simulation.size
     found = Roots(np.zeros(shape), *np.zeros((3, *shape), bool))
     for index in np.unique(indices):
-        own = np.flatnonzero(indices == index)
+        which = np.flatnonzero(indices == index)
         how = simulation._replace(
-            replicates=simulation.replicates.of_samples(samples[own]),
-            keys=simulation.keys[samples[own]],
+            replicates=simulation.replicates.of_samples(samples[which]),
+            keys=simulation.keys[samples[which]],
         )
-        observed = pick(tests.rows, samples[own])
+        observed = pick(tests.rows, samples[which])
         roots = _roots_of_one_quantity(
-            pick(ends, pick(place, own)), 1 - 2 * sides[own], observed, quantities.page(index), how
+            pick(ends, pick(place, which)),
+            1 - 2 * sides[which],
+            observed,
+            quantities.block(index),
+            how,
         )
-        found = batching.replaced(found, own, roots)
+        found = batching.replaced(found, which, roots)
     return found
 
 

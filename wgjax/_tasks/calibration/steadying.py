@@ -1,8 +1,10 @@
-"""A likelihood ratio for simulated tests that have no maximum.
+"""Give a likelihood ratio to the simulated tests that have no maximum.
 
 A test with no failure, or with all its failures between the same two inspections, has a likelihood
 that only nears its supremum. Its likelihood ratio exists all the same. A trace of the observed
 sample, added to such a test, gives it a maximum that is within about 0.01 of that supremum.
+
+It runs on the host, and has no side effects.
 """
 
 import numpy as np
@@ -14,13 +16,13 @@ _TRACE = 2e-3  # the weight of all the added failures together
 
 
 def _columns(rows: LogSample) -> LogSample:
-    """Without the padding that the whole batch has."""
+    """Drop the padding that the whole batch has."""
     width = np.flatnonzero((rows.exits > 0).any(0))[-1] + 1
     return rows.map(lambda column: column[:, :width])
 
 
 def steadied(simulated: LogSample, observed: LogSample) -> LogSample:
-    """Each of a batch of tests, with a trace of the sample in the same place of `observed`."""
+    """Add to each of a batch of tests a trace of the sample in the same place of `observed`."""
     trace = _columns(observed)
     weights = _TRACE / trace.failed.sum(1, keepdims=True)
     trace = trace._replace(failed=weights * trace.failed, exits=weights * trace.exits)

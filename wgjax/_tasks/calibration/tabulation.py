@@ -1,4 +1,10 @@
-"""Building a plan's table of critical values."""
+"""Simulate a plan's table of critical values, for a family whose likelihood ratio is a pivot.
+
+Tests are drawn from a standard member, at each point of the grid of any nuisance parameter. Each
+gives the deviance of the true value of every parameter and quantile, and the table has their order
+statistics. `_intervals.pivots` says why one table serves every sample. It runs on the host, and
+calls compiled kernels.
+"""
 
 import math
 
@@ -16,7 +22,7 @@ from wgjax._numerics.rows import BLOCK
 from wgjax._quantities.usual import Quantile
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, progress
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.calibration.choice import is_two_tailed
 from wgjax._tasks.replicates import Replicates
 from wgjax._tasks.settings import Settings
@@ -33,28 +39,31 @@ def tabulate(
     settings: Settings,
     simulations: int,
 ) -> Table:
-    """Call it inside `kernels.scope`."""
+    """Give the table for quantiles at these log `odds`. Call it inside `kernels.scope`."""
     model, pooled = settings.fitted, is_two_tailed(settings)
     assert model.null_laws
     grid = np.array(model.null_laws.grid, settings.precision)
     pivots = Quantities.of(model, (Quantile("", model.support, each) for each in odds))
     truths, count = model.null_laws.truth(grid), len(pivots)
-    blank = repeated(steps.blank_fit(model, settings.precision), len(grid))
-    links = np.asarray(steps.evaluated(blank._replace(coordinates=truths), pivots).links)
+    blank = repeated(compiled.blank_fit(model, settings.precision), len(grid))
+    links = np.asarray(compiled.evaluated(blank._replace(coordinates=truths), pivots).links)
     held = batching.stacked([each.constraint(len(model.free)) for each in pivots.items])
     held = repeated(held, len(grid)).at(links, 1)
 
     def statistics(samples: LogSample, rows: np.ndarray) -> tuple[np.ndarray, Array]:
-        """`rows` says at which point of the grid each sample was drawn."""
-        fits = steps.fits(samples, model)
+        """Give each sample's statistics. `rows` says at which point of the grid each sample was
+        drawn."""
+        fits = compiled.fits(samples, model)
         which, pivot = np.divmod(np.arange(len(fits.status) * count), count)
-        table = steps.peaks(samples, fits, model)
-        lost, sound, *_ = steps.deviances(table, which, pick(held, (rows[which], pivot)), model)
+        table = compiled.peaks(samples, fits, model)
+        of_each, sound, *_ = compiled.deviances(
+            table, which, pick(held, (rows[which], pivot)), model
+        )
         converged = sound.reshape(-1, count).all(1) & (fits.status < Status.NOT_CONVERGED)
-        deviances = np.reshape(lost, (-1, count))
+        deviances = np.reshape(of_each, (-1, count))
         if pooled:
             return deviances, converged
-        estimates = np.asarray(steps.evaluated(fits, pivots).links)
+        estimates = np.asarray(compiled.evaluated(fits, pivots).links)
         return signed_root.signed_roots(deviances, estimates, links[rows]), converged
 
     def critical_values(found: np.ndarray) -> np.ndarray:
@@ -65,7 +74,7 @@ def tabulate(
         return signed_square(np.array(roots))
 
     def some_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Every row of the table uses the same keys, which keeps it smooth."""
+        """Simulate some rows of the table. All use the same keys, which keeps it smooth."""
         found, converged = tests.of_samples(0 * rows).over(
             lambda samples, owners: statistics(samples, rows[owners]),
             simulations,
@@ -76,7 +85,7 @@ def tabulate(
 
     progress.count(expected=len(grid) * simulations)
     # A GPU needs several rows at once to be full. They hold that much more memory.
-    calls = max(min(len(grid) * simulations // steps.group_size(BLOCK), len(grid)), 1)
+    calls = max(min(len(grid) * simulations // compiled.group_size(BLOCK), len(grid)), 1)
     critical, unconverged = joined([*map(some_rows, np.array_split(np.arange(len(grid)), calls))])
     values = critical.swapaxes(0, 1).astype(settings.precision)
     return Table(grid, odds, values, simulations, int(unconverged.sum()))

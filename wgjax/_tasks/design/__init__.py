@@ -1,1 +1,1 @@
-"""Choosing a plan."""
+"""This package plans the next test: its removals, its size, its levels and its steps."""

@@ -1,4 +1,10 @@
-"""Choosing the next test's plan from its expected information and duration."""
+"""Choose the next test's removals, from each plan's expected information and duration.
+
+With V the inverse of the Fisher information, a plan minimises det V, the trace of V, or the
+large-sample variance of a log quantile or of a custom quantity (Ng, Chan and Balakrishnan 2004).
+All the plans are tried if they are few, and else `plan_search` looks for the best. It runs on the
+host, calls compiled kernels, and raises `InputError` for bad input.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -12,7 +18,7 @@ from wgjax._data.plans.plan import Plan, limits_of, plan_from
 from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError, NumericalError, option
 from wgjax._families.choices import Choice
-from wgjax._families.derived.structure import about_tangle
+from wgjax._families.derived.structure import about_unidentified
 from wgjax._families.lookup import Fixing, checked_params, model_unless_default, model_with
 from wgjax._families.model import Model
 from wgjax._families.named import At, Named
@@ -42,8 +48,10 @@ class Goal(NamedTuple):
 
 
 def checked_truth(params: Any, model: Model) -> Any:
-    if model.tangled:
-        raise InputError(f"the information is singular. {about_tangle(model.tangled)[0]}")
+    if model.unidentified:
+        raise InputError(
+            f"the information is singular. {about_unidentified(model.unidentified)[0]}"
+        )
     params = checked_params(params, model)
     require_unit(model.time_scales([np.array([each]) for each in params])[0], "float64", "params")
     return params
@@ -89,7 +97,7 @@ def _about_the_truth(params: Named, *, model: Model) -> tuple[At, Array, Array]:
 
 
 def truth_of(params: Any, model: Model, stop_by: float | None) -> tuple[At, np.ndarray]:
-    """Give its coordinates, and the Jacobian of the free params in the free coordinates."""
+    """Give the params' coordinates, and the Jacobian of the free params in the free coordinates."""
     if model.has_threshold:
         raise InputError(
             "a threshold has no regular expected information; compare plans with "
@@ -179,15 +187,17 @@ def model_for_design(
     steps: Schedule | None = None,
     terms: tuple[str, ...] = (),
 ) -> Model:
-    own = model_unless_default(params, model).baseline
+    family = model_unless_default(params, model).baseline
     if terms:
-        return model_with(own.unfixed, terms, fixed or own.fixed)
-    if own.coefficients and not steps:
+        return model_with(family.unfixed, terms, fixed or family.fixed)
+    if family.coefficients and not steps:
         raise InputError(
             "these params have coefficients; for a test at one stress give the params of life "
             f"there, and for a step-stress test give {option('steps')}"
         )
-    return model_with(own.unfixed, (), fixed or own.fixed, steps) if fixed or steps else own
+    return (
+        model_with(family.unfixed, (), fixed or family.fixed, steps) if fixed or steps else family
+    )
 
 
 def require_expectation(plan: Plan, is_random: bool = False) -> None:

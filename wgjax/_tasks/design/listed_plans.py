@@ -1,4 +1,9 @@
-"""Ranking the user's own list of plans, by expected or by observed information."""
+"""Rank a user's list of plans, by their expected or their observed information.
+
+The criteria are those of `best_plan`. Observed information comes from the simulated tests of
+`observed`, and so serves plans with any time limits. It runs on the host, calls compiled kernels,
+and raises `InputError` for bad input.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +21,7 @@ from wgjax._quantities.contract import Quantity
 from wgjax._quantities.usual import Quantile
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import progress, validation
-from wgjax._tasks import padding, samples, steps
+from wgjax._tasks import compiled, padding, samples
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
 from wgjax._tasks.censoring import read_plan
 from wgjax._tasks.design import best_plan, observed
@@ -32,7 +37,7 @@ class Candidate(NamedTuple):
     chance: Chance | None  # of a random removal
 
 
-class Evidence(NamedTuple):
+class InformationSource(NamedTuple):
     """Observed information comes from so many `replicates`, which censor any `data`."""
 
     information: str
@@ -44,7 +49,7 @@ class Evidence(NamedTuple):
 def read_candidates(
     given: object, k: int, sizes: dict[str, int | None], stop_by: float | None, model: Model
 ) -> list[Candidate]:
-    """Every plan must have those of the `sizes` n and m that are given."""
+    """Read the list. Every plan must have those of the `sizes` n and m that are given."""
     plans, found = validation.listed(given), {}
     if not 0 < len(plans) <= validation.MAX_LIST or any(
         np.isscalar(x) and not isinstance(x, str) for x in plans
@@ -70,7 +75,7 @@ def read_candidates(
 
 
 def fitted_params(data: Sample, model: Model) -> Named:
-    """Call it inside `kernels.scope`."""
+    """Fit the data, to give the params to plan for. Call it inside `kernels.scope`."""
     if model.causes:
         for_causes(model, cause_names(data))
     if data.covariates or data._steps:
@@ -78,7 +83,7 @@ def fitted_params(data: Sample, model: Model) -> Named:
             f"a plan is for one condition, and these data have covariates; give {option('params')} "
             "for life at that condition"
         )
-    fit = steps.fit(padding.padded_rows(samples.checked_sample(data, model), "float64"), model)
+    fit = compiled.fit(padding.padded_rows(samples.checked_sample(data, model), "float64"), model)
     if fit.status not in (Status.INTERIOR, Status.WEIBULL_BOUNDARY):
         raise InputError(
             f"the {model.title} fit to the data has no interior maximum to plan for; give "
@@ -98,7 +103,7 @@ def _expected(
 
 
 def _observed(
-    each: Candidate, params: Named, quantities: Quantities, evidence: Evidence
+    each: Candidate, params: Named, quantities: Quantities, evidence: InformationSource
 ) -> observed.Observed:
     _, count, seed, data = evidence
     if count * most_rows(each.plan) > MAX_ROWS_SIMULATED:
@@ -134,7 +139,7 @@ def ranked_plans(
     model: Model,
     goal: Goal,
     aim: Quantity | None,
-    evidence: Evidence,
+    evidence: InformationSource,
 ) -> dict[str, Any]:
     """Give the JSON form of the design. Call it inside `kernels.scope`."""
     measure, is_observed = (
@@ -145,7 +150,7 @@ def ranked_plans(
     if is_observed:
         quantities = Quantities(model, (Quantile.at(goal.quantile, model), *([aim] if aim else [])))
         found = [_observed(each, params, quantities, evidence) for each in plans]
-        each_own = [each.figures for each in found]
+        of_each = [each.figures for each in found]
         extras = [
             {
                 "mcse": {name: samples.finite(x) for name, x in errors.items()},
@@ -154,8 +159,10 @@ def ranked_plans(
             for _, errors, share in found
         ]
     else:
-        each_own = [_expected(each, params, model, goal, aim) for each in plans]
-    figures = {name: np.array([own[name] for own in each_own]) for name in each_own[0]}
+        of_each = [_expected(each, params, model, goal, aim) for each in plans]
+    figures = {
+        name: np.array([figures_of_one[name] for figures_of_one in of_each]) for name in of_each[0]
+    }
     is_too_long = figures["expected_duration"] > (goal.max_duration or np.inf)
     best, *_ = order = np.lexsort((figures[measure], is_too_long)).tolist()
     if is_too_long[best]:

@@ -1,7 +1,9 @@
-"""A plan's criteria from the observed information of many tests under it.
+"""Compute a plan's design criteria from the observed information of many tests under it.
 
 The tests are simulated, or are censorings of one complete data set. A fit without standard errors
 has infinite criteria, so plans are compared by their medians.
+
+It runs on the host, and calls compiled kernels.
 """
 
 from collections.abc import Callable
@@ -20,7 +22,7 @@ from wgjax._intervals import wald
 from wgjax._numerics.arrays import repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching
-from wgjax._tasks import censoring, monte_carlo, padding, steps
+from wgjax._tasks import censoring, compiled, monte_carlo, padding
 from wgjax._tasks.design.best_plan import CRITERIA, OF_THE_AIM
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study import chunks, replication
@@ -44,7 +46,8 @@ def simulated(plan: Plan, chance: Chance | None, params: Named, seed: int) -> Te
 
 
 def censorings(plan: Plan, chance: Chance | None, data: Sample, seed: int) -> Tests:
-    """The first is the sample that `censor` gives for this seed."""
+    """Give random censorings of the data. The first is the sample that `censor` gives for this
+    seed."""
     lives, one = censoring.complete_lives(data, plan), np.ones(1)
     end = max(plan.stop_by or 0, np.max(getattr(plan, "at", 0))) * one
     after = 0 * one if is_inspected(plan) else None
@@ -60,29 +63,30 @@ def censorings(plan: Plan, chance: Chance | None, data: Sample, seed: int) -> Te
 @np.errstate(all="ignore")
 def _criteria(rows: LogSample, quantities: Quantities) -> dict[str, np.ndarray]:
     model = quantities.model
-    fits, free = steps.fits(rows, model, DOUBTFUL), np.flatnonzero(model.free)
-    covariance, own = (
+    fits, free = compiled.fits(rows, model, DOUBTFUL), np.flatnonzero(model.free)
+    covariance, evaluated = (
         np.asarray(fits.covariance)[:, free[:, None], free],
-        steps.evaluated(fits, quantities),
+        compiled.evaluated(fits, quantities),
     )
     found = {
         CRITERIA["D"]: np.linalg.det(covariance),
         CRITERIA["A"]: np.trace(covariance, 0, 1, 2),
-        CRITERIA["quantile"]: np.asarray(own.link_errors)[:, 0] ** 2,
+        CRITERIA["quantile"]: np.asarray(evaluated.link_errors)[:, 0] ** 2,
     }
     if len(quantities) > 1:
-        found[OF_THE_AIM] = wald.standard_errors(own, quantities)[:, 1] ** 2
+        found[OF_THE_AIM] = wald.standard_errors(evaluated, quantities)[:, 1] ** 2
     return jax.tree.map(lambda values: np.where(values > 0, values, np.inf), found) | {
         f"expected_{name}": values for name, values in replication.course_of(rows).items()
     }
 
 
 def observed(tests: Tests, plan: Plan, quantities: Quantities, count: int) -> Observed:
-    """`quantities` are the quantile, and any of the user's own. Call it inside `kernels.scope`."""
-    found = steps.in_groups(
+    """Give a plan's figures from `count` tests. `quantities` are the quantile, and any custom one.
+    Call it inside `kernels.scope`."""
+    found = compiled.in_groups(
         lambda indices: _criteria(tests(indices), quantities),
         count,
-        steps.group_size(most_rows(plan)),
+        compiled.group_size(most_rows(plan)),
     )
     means = {x: float(found.pop(x).mean()) for x in ("expected_duration", "expected_failures")}
     return Observed(

@@ -1,4 +1,8 @@
-"""Finding the best removals for any cost: by enumeration, or by an evolutionary search."""
+"""Find the removals with the least cost, by enumeration or by an evolutionary search.
+
+The search keeps the best plans so far, and moves a few removals at random in each to make the next.
+It need not find the best of all. It runs on the host, with the generator that it is given.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -27,7 +31,8 @@ def enumerate_best(n: int, m: int, cost: Cost) -> tuple[np.ndarray, int]:
 
 
 def _mutate(plans: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Up to three moves each; following a limit on duration takes moves that offset."""
+    """Make up to three moves in each plan. Following a limit on duration takes moves that
+    offset."""
     plans, (count, m) = plans.copy(), plans.shape
     rows = np.arange(count)
     for chance in (1, 0.6, 0.3):

@@ -1,4 +1,4 @@
-"""How many units a test needs, and how to split them between levels of stress.
+"""Find how many units a test needs, and how to split them between levels of stress.
 
 In large samples the log of an estimated quantile is normal with the variance V / n. Its interval
 then runs from the estimate over a factor R to the estimate times R, where log R = z sqrt(V / n).
@@ -7,6 +7,8 @@ That gives n for a wanted R (Meeker, Escobar and Pascual 2022).
 With the share w_i of the units at level i, V = c' (sum of w_i I_i)^-1 c, where I_i is one unit's
 information there and c the gradient of the log quantile in use. V is convex in the shares, and the
 multiplicative algorithm of Silvey, Titterington and Torsney (1978) finds its minimum.
+
+It runs on the host, calls compiled kernels, and raises `InputError` for bad input.
 """
 
 import math
@@ -63,16 +65,18 @@ def read_levels(levels: object, covariates: Any, at: object) -> Covariates | Non
     if not validation.listed(covariates):
         raise InputError(f"levels need {option('covariates')}, such as 'arrhenius(celsius)'")
     with within("among the levels"):
-        own = conditions.from_cells(
+        of_levels = conditions.from_cells(
             validation.listed(covariates), cells, lambda x: f"level {x + 1}"
         )
-    stresses = conditions.with_use(own.stresses, at, np.bincount(own.level))
+    stresses = conditions.with_use(of_levels.stresses, at, np.bincount(of_levels.level))
     if stresses.assumed:
         raise InputError(f"give the use condition of {stresses.assumed[0]} with {option('at')}")
-    if len(set(own.level)) < len(own.level):
+    if len(set(of_levels.level)) < len(of_levels.level):
         raise InputError("a level is listed twice")
-    columns = {name: each[own.level] for name, each in stresses.from_use(stresses.table).items()}
-    return Covariates(columns, stresses, own.level)
+    columns = {
+        name: each[of_levels.level] for name, each in stresses.from_use(stresses.table).items()
+    }
+    return Covariates(columns, stresses, of_levels.level)
 
 
 def _solved(information: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -181,10 +185,12 @@ def sized_test(
             {
                 "condition": stresses.readable(stresses.condition(level)),
                 "share": round(float(share), 6),
-                "n": int(own),
-                "expected_failures": float(own * chance),
+                "n": int(groups),
+                "expected_failures": float(groups * chance),
             }
-            for level, share, own, chance in zip(levels.level, shares, counts, chances, strict=True)
+            for level, share, groups, chance in zip(
+                levels.level, shares, counts, chances, strict=True
+            )
         ]
     return form | {
         "params": {name: float(value) for name, value in params._asdict().items()},

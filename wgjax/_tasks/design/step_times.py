@@ -1,8 +1,10 @@
-"""When to change the stress in a step-stress test, by its expected information.
+"""Find when to change the stress in a step-stress test, by its expected information.
 
 For exponential lives and two steps this is the problem of Miller and Nelson (1983), and with a
 deadline that of Bai, Kim and Lee (1989). Here the steps' lengths are searched for any family: at
 random on a log scale, and then by Nelder and Mead's simplex from the best of those.
+
+It runs on the host, calls compiled kernels, and raises `InputError` for bad input.
 """
 
 import dataclasses
@@ -76,8 +78,8 @@ class _Evaluator:
     def usual_lengths(self, count: int) -> np.ndarray:
         """Give log lengths at which each of `count` steps would have its share of the failures."""
         hazard = np.float64(self.plan.m / self.plan.n / self.plan.k / count)
-        own = kernels.kernel(_lives_in_each_step, model=self._model)(self._at, hazard)
-        return np.minimum(own, np.log(self.end / count))
+        lives = kernels.kernel(_lives_in_each_step, model=self._model)(self._at, hazard)
+        return np.minimum(lives, np.log(self.end / count))
 
 
 def _starts(log_lengths: np.ndarray) -> np.ndarray:
@@ -92,7 +94,8 @@ def _best_starts(
     usual = evaluator.usual_lengths(count)
 
     def cost(log_lengths: np.ndarray) -> float:
-        """A test that is too long costs more than any that is not, and the more the longer."""
+        """Give the log of the criterion. A test that is too long costs more than any that is not,
+        and the more the longer."""
         found = evaluator.figures(_starts(np.clip(log_lengths, usual - 14, usual + 14)))
         if not 0 < found[measure] < np.inf:
             return 1e6
@@ -143,7 +146,10 @@ def best_times(
             "best times": _best_starts(evaluator, len(schedule.starts), measure, longest, seed)
         }
         times |= {"your times": np.array(schedule.starts)} if has_times else {}
-        tried += [(name, plan, own, evaluator.figures(own)) for name, own in times.items()]
+        tried += [
+            (name, plan, its_starts, evaluator.figures(its_starts))
+            for name, its_starts in times.items()
+        ]
     tried.sort(key=lambda each: (each[3]["expected_duration"] > longest, each[3][measure]))
     by_step = [each[3].pop("by_step") for each in tried]
     figures = {name: np.array([each[3][name] for each in tried]) for name in tried[0][3]}

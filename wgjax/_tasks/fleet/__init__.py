@@ -1,1 +1,2 @@
-"""The failures to come among the units that are still running."""
+"""This package forecasts the failures among the units that are still running. Begin with
+`forecast`."""

@@ -1,9 +1,13 @@
-"""The units that are still running, and their failures as they would come under each draw.
+"""Simulate the failures of the units that are still running, under each draw of the parameters.
+
+Units of like age form a cell, whose failures in each period are binomial.
 
 Data that end by the clock say only that the next failure has not come yet. A lower bound on the
 count may take it to be far off, but an upper bound must allow that it comes at once. So the draws
 for an upper bound are weighted by the fleet's present rate of failure, which is the likelihood of
 that one more failure. For a constant hazard the two bounds are then the exact Poisson ones.
+
+It runs on the host, and calls compiled kernels.
 """
 
 from collections.abc import Iterator
@@ -44,7 +48,7 @@ class Running(NamedTuple):
 
 
 def running_in(survivors: Sample, model: Model) -> tuple[Running, list[str]]:
-    """List them by condition, and then by age."""
+    """List the running units by condition and then by age, with a note on any of age 0."""
     rows = np.flatnonzero(survivors.censored)
     columns = pick(columns_read(on_host(survivors), model), rows)
     found = Running(survivors.times[rows], survivors.censored[rows], columns)

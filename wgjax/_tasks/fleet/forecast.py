@@ -1,9 +1,11 @@
-"""A fleet's failures within a horizon, period by period (Escobar and Meeker 1999).
+"""Forecast a fleet's failures within a horizon, period by period (Escobar and Meeker 1999).
 
 A unit of age t fails within the time w with the chance 1 - S(t + w) / S(t). The expected number is
 the sum of those chances at the fit. The prediction interval has the uncertainty of the fit too: for
 each draw of the parameters, the failures of every period are drawn from binomial laws. A unit that
 fails is not replaced.
+
+It runs on the host, calls compiled kernels, and raises `InputError` for bad input.
 """
 
 from typing import Any, NamedTuple
@@ -18,7 +20,7 @@ from wgjax._families.status import Status
 from wgjax._intervals.sides import SIDES
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import kernels, progress, validation
-from wgjax._tasks import future_tests, padding, steps
+from wgjax._tasks import compiled, future_tests, padding
 from wgjax._tasks.analyze import cautions
 from wgjax._tasks.analyze.labels import rounded
 from wgjax._tasks.fleet.counts import cells_of, require_known, running_in, simulated_counts
@@ -42,7 +44,7 @@ class Horizon(NamedTuple):
 
 
 def read_horizon(within: object, periods: object, side: object) -> Horizon | None:
-    """A short horizon of whole units of time has a period for each."""
+    """Check the horizon. A short horizon of whole units of time has a period for each."""
     side = validation.choice("side", side, SIDES)
     if within is None:
         if periods is not None or side != "both":
@@ -80,7 +82,7 @@ def forecast(
     (running, notes), rows = running_in(survivors, model), padding.padded_rows(sample, "float64")
     rng, fit = (
         np.random.default_rng(kernels.stream(settings.seed, _FLEET_STREAM)),
-        steps.fit(rows, model),
+        compiled.fit(rows, model),
     )
     members = members_for(sample, fit, settings, device, rng)
     if fit.status >= Status.NOT_CONVERGED:
@@ -118,7 +120,10 @@ def forecast(
             f"reached {rounded(sample.times.max())}. It rests on the family's shape beyond them."
         )
     rivals = cautions.close_rivals(sample, rows, fit, model)
-    others = {rival: expected_by_row(own.coordinates, rival).sum() for rival, own in rivals.items()}
+    others = {
+        rival: expected_by_row(its_fit.coordinates, rival).sum()
+        for rival, its_fit in rivals.items()
+    }
     notes += cautions.about_disagreement("number expected", totals[-1], others)
     fleet = {
         "within": horizon.within,

@@ -1,4 +1,9 @@
-"""Members of the family that stand for the uncertainty of a fit, for a fleet of any size."""
+"""Draw members of the family that stand for the uncertainty of a fit, for a fleet of any size.
+
+They are posterior draws. Many plain rows are first put in narrow bins, and many rows of any other
+kind get the normal approximation to the fit instead. It runs on the host, and calls compiled
+kernels.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -32,7 +37,7 @@ class Members(NamedTuple):
 
 
 def from_the_posterior(sample: Sample, settings: Settings, device: str | None) -> Members:
-    """Call it inside `kernels.scope`."""
+    """Draw by running the chains. Call it inside `kernels.scope`."""
     result = infer(sample, settings, Quantities.of(settings.fitted), device)
     assert result.chains
     warnings = about_compound_life(result, sample, settings.fitted)
@@ -74,7 +79,8 @@ def _from_the_normal(fit: Fit, model: Model, count: int, rng: np.random.Generato
 def members_for(
     sample: Sample, fit: Fit, settings: Settings, device: str | None, rng: np.random.Generator
 ) -> Members:
-    """The sample is in order of time. Call it inside `kernels.scope`."""
+    """Draw by the method that suits the sample, which is in order of time. Call it inside
+    `kernels.scope`."""
     if len(sample.times) <= MOST_ROWS:
         return from_the_posterior(sample, settings, device)
     if not carried(sample):

@@ -1,1 +1,1 @@
-"""Comparing the lives of several groups."""
+"""This package compares the lives of several groups. Begin with `comparison`."""

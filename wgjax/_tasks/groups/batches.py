@@ -1,4 +1,9 @@
-"""Many tests of one group, held so that groups can be pooled whatever their plans and rows."""
+"""Hold many tests of one group, so that groups can be pooled whatever their plans and rows.
+
+Pooling puts the groups' rows side by side, test by test, and the family's ordinary fit then gives
+one life for them all. It runs on the host, calls compiled kernels, and raises `InputError` for bad
+input.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +19,7 @@ from wgjax._families.status import DOUBTFUL, Status
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import joined, pick
 from wgjax._runtime import kernels
-from wgjax._tasks import padding, steps
+from wgjax._tasks import compiled, padding
 from wgjax._tasks.replicates import replicates_of
 
 _MOST_ROUNDS = 30
@@ -22,8 +27,8 @@ _WHEN_ABSENT = {"widths": 0.0, "leads": FROM_NEW}
 
 
 class Tests(NamedTuple):
-    """Tests of one group, with their `fits`. `rows` has those of one test after another, without
-    padding, and `sizes` counts each test's rows."""
+    """These are tests of one group, with their `fits`. `rows` has those of one test after another,
+    without padding, and `sizes` counts each test's rows."""
 
     sizes: np.ndarray
     rows: LogSample
@@ -51,9 +56,9 @@ def side_by_side(groups: Sequence[Tests], shifts: np.ndarray | None = None) -> L
     whole = LogSample._make(
         [*np.zeros((3, *shape)), {x: np.zeros(shape) for x in names}, None, None]
     )
-    for index, (own, rows, _) in enumerate(groups):
-        tests = np.repeat(np.arange(len(own)), own)
-        places = tests, np.arange(len(tests)) + (firsts[index] - own.cumsum() + own)[tests]
+    for index, (counts, rows, _) in enumerate(groups):
+        tests = np.repeat(np.arange(len(counts)), counts)
+        places = tests, np.arange(len(tests)) + (firsts[index] - counts.cumsum() + counts)[tests]
         whole.log_times[places] = rows.log_times - (0 if shifts is None else shifts[tests, index])  # type: ignore[index]
         whole.failed[places], whole.exits[places] = rows.failed, rows.exits  # type: ignore[index]
         for name in names:
@@ -67,7 +72,7 @@ def pooled_fits(groups: Sequence[Tests], model: Model, shifts: np.ndarray | None
     """Fit one life to all the groups of each test. A single test is an analysis, and gets the
     second pass if it needs one."""
     batch = padding.padded(side_by_side(groups, shifts), "float64")
-    return steps.fits(batch, model, DOUBTFUL if len(batch.exits) == 1 else ())
+    return compiled.fits(batch, model, DOUBTFUL if len(batch.exits) == 1 else ())
 
 
 def simulated(
@@ -79,7 +84,9 @@ def simulated(
     for attempt in range(_MOST_ROUNDS):
         size = min(int((count - kept) * (drawn + 1) / (kept + 1)) + 8 * bool(attempt), 4 * count)
         key = kernels.stream(seed, *stream, attempt)
-        found = tests.of_one(lambda batch: Tests.of(batch, steps.fits(batch, model)), size, key, at)
+        found = tests.of_one(
+            lambda batch: Tests.of(batch, compiled.fits(batch, model)), size, key, at
+        )
         has_fit = found.fits.status < Status.NOT_CONVERGED
         is_needed = has_fit.cumsum() - has_fit < count - kept
         parts.append(found.only(has_fit & is_needed))

@@ -1,10 +1,12 @@
-"""The fit in which the groups share a shape, and each has a scale of its own.
+"""Fit the model in which the groups share a shape, and each has a scale of its own.
 
 Group g's lives are exp(d_g) times those of one member of the family. For given shifts d, that
 member is the ordinary fit to all the times divided by exp(d_g). Newton's method then climbs this
 profile likelihood in d. Its Hessian is D + B V B', where D holds each group's second derivative in
 its own shift, B the mixed derivatives with the member's coordinates, and V their covariance. So any
 number of groups needs only the family's own fit, and one more kernel.
+
+It runs on the host, and calls compiled kernels.
 """
 
 from collections.abc import Sequence
@@ -23,14 +25,15 @@ from wgjax._numerics.arrays import pick
 from wgjax._quantities.usual import Quantile
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.groups.batches import Tests, pooled_fits, side_by_side
 
 _MOST_STEPS, _TOLERANCE = 60, 1e-7
 
 
 class CommonShape(NamedTuple):
-    """For each test: the log-likelihood, the member, each group's shift, and if the climb ended."""
+    """This has each test's log-likelihood, its member, each group's shift, and whether the ascent
+    ended."""
 
     height: np.ndarray
     fit: Fit
@@ -77,10 +80,10 @@ def _newton_step(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the step, and twice the gain that it promises. The first group's shift stays at 0."""
     each = [_of_a_group(x, shifts[:, i], fits, model) for i, x in enumerate(groups) if i]
-    slopes, own, mixed = (np.nan_to_num(np.stack(x, 1)) for x in zip(*each, strict=True))
-    sizes = np.sqrt(abs(own) + 1e-12)
+    slopes, diagonal, mixed = (np.nan_to_num(np.stack(x, 1)) for x in zip(*each, strict=True))
+    sizes = np.sqrt(abs(diagonal) + 1e-12)
     mixed = mixed / sizes[..., None]
-    values, vectors = np.linalg.eigh(np.eye(own.shape[1]) - mixed @ mixed.swapaxes(1, 2))
+    values, vectors = np.linalg.eigh(np.eye(diagonal.shape[1]) - mixed @ mixed.swapaxes(1, 2))
     # Where the profile is not concave, a curvature counts by its size.
     along = np.einsum("nij,ni->nj", vectors, slopes / sizes) / np.maximum(abs(values), 1e-3)
     step = np.einsum("nij,nj->ni", vectors, along) / sizes
@@ -91,7 +94,7 @@ def _first_shifts(groups: Sequence[Tests], model: Model) -> np.ndarray:
     """Line up the groups' own fits at a quantile that lies among the failures."""
     failed, units = np.sum([(x.rows.failed.sum(), x.rows.exits.sum()) for x in groups], 0)
     middle = Quantities(model, (Quantile.at(failed / units / 2, model),))
-    links = np.hstack([steps.evaluated(each.fits, middle).links for each in groups])
+    links = np.hstack([compiled.evaluated(each.fits, middle).links for each in groups])
     with np.errstate(invalid="ignore"):
         return np.nan_to_num(links - links[:, :1], posinf=0, neginf=0).clip(-30, 30)
 
@@ -106,16 +109,17 @@ def _next_pace(pace: np.ndarray, gain: np.ndarray, rise: np.ndarray) -> np.ndarr
 
 
 def common_shape(groups: Sequence[Tests], pooled: Fit, model: Model) -> CommonShape:
-    """`pooled` is each test's fit without shifts, which the result cannot fall below."""
+    """Fit each test. `pooled` is each test's fit without shifts, which the result cannot fall
+    below."""
     exact = np.column_stack([side_by_side([each]).exact.sum(1) for each in groups])
     count = len(exact)
     best = CommonShape(np.array(pooled.log_likelihood), pooled, 0 * exact, np.zeros(count, bool))
     step, gain, pace = _first_shifts(groups, model), np.full(count, np.nan), np.ones(count)
     for _ in range(_MOST_STEPS):
         (which,) = np.nonzero(is_open := ~best.converged)
-        own = [each.only(is_open) for each in groups]
+        unfinished = [each.only(is_open) for each in groups]
         trial = (best.shifts + pace[:, None] * step)[which]
-        fits = pooled_fits(own, model, trial)
+        fits = pooled_fits(unfinished, model, trial)
         height = fits.log_likelihood - (trial * exact[which]).sum(1)
         rise = np.where(fits.status < Status.NOT_CONVERGED, height - best.height[which], -np.inf)
         found, rose = CommonShape(height, fits, trial, ~is_open[which]), rise > 0
@@ -124,7 +128,7 @@ def common_shape(groups: Sequence[Tests], pooled: Fit, model: Model) -> CommonSh
         is_stuck = ~rose & (gain[which] < 1e3 * _TOLERANCE)
         pace[which] = _next_pace(pace[which], gain[which], rise)
         step[which], gain[which] = _newton_step(
-            own, best.shifts[which], pick(best.fit, which), model
+            unfinished, best.shifts[which], pick(best.fit, which), model
         )
         best.converged[which] = (gain[which] < _TOLERANCE) | is_stuck
         if best.converged.all():

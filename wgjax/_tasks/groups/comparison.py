@@ -1,4 +1,8 @@
-"""A comparison of groups as JSON: each group's analysis, the tests, and the pairs."""
+"""Build the JSON of a comparison of groups: each group's analysis, the tests, and the pairs.
+
+The tests are those of `tests`, and the sizes of the differences come from `pairs`. It runs on the
+host, calls compiled kernels, and raises `InputError` for bad input.
+"""
 
 import collections
 import itertools
@@ -91,7 +95,7 @@ def _about_simulation(tester: Tester, redrawn: int) -> list[str]:
 def comparison(groups: Mapping[str, Findings], replicates: int | None) -> dict[str, Any]:
     first, samples = next(iter(groups.values())), [each.sample for each in groups.values()]
     settings, model = first._settings, first._settings.fitted
-    for name in (x for x, own in groups.items() if own.fit.status >= Status.NOT_CONVERGED):
+    for name in (x for x, group in groups.items() if group.fit.status >= Status.NOT_CONVERGED):
         raise InputError(f"the fit of the group {name!r} did not converge; choose a simpler model")
     replicates = default_replicates(samples, model) if replicates is None else replicates
     with kernels.scope(device=first._device):

@@ -1,4 +1,4 @@
-"""By how much two groups differ: the ratios of their lives, and the chance to outlive.
+"""Say by how much two groups differ: the ratios of their lives, and the chance to outlive.
 
 The groups are independent, so a ratio's interval follows from each group's own interval for the log
 of its life. The distances to the two ends that push the ratio the same way add in squares (Zou and
@@ -6,6 +6,8 @@ Donner 2008). The ratio thus keeps the skew, and the calibration, of the interva
 
 The chance to outlive takes the farther of two ends on each side. The pivotal end holds its level
 where tests stop at a failure, and Wald's is often the safer where they stop at a time.
+
+It runs on the host, and calls compiled kernels.
 """
 
 import itertools
@@ -33,7 +35,7 @@ from wgjax._tasks.groups.batches import simulated
 from wgjax._tasks.samples import finite
 
 Row = dict[str, Any]
-_OWN_STREAM = 32
+_PIVOT_STREAM = 32
 _CHANCE = Range(0.0, 1.0)
 
 
@@ -79,8 +81,8 @@ def _outliving(fits: tuple[Fit, Fit], *, model: Model) -> tuple[Array, Array]:
 
 @np.errstate(all="ignore")
 def _outlives(odds: float, error: float, draws: np.ndarray | None, level: float) -> Row:
-    """The interval is Wald's for the log `odds`, widened to the quantiles of their pivotal `draws`.
-    A draw without a value counts in both tails."""
+    """Give the row of the chance to outlive. The interval is Wald's for the log `odds`, widened to
+    the quantiles of their pivotal `draws`. A draw without a value counts in both tails."""
     error, tail = error if error > 0 else np.nan, (1 - level) / 2
     outwards = np.array([-1, 1])
     ends = odds + outwards * chi_squared(level) ** 0.5 * error
@@ -112,13 +114,18 @@ def pairs(groups: Mapping[str, Findings], replicates: int) -> tuple[list[Row], i
     is_simulated = replicates and settings.methods[0] in ("calibrated", "bootstrap")
     if is_simulated and not model.likelihood.may_never_fail:
         for at, (name, each) in enumerate(groups.items()):
-            fitted, stream = each._result.fit.coordinates, (settings.seed, _OWN_STREAM, at)
+            fitted, stream = each._result.fit.coordinates, (settings.seed, _PIVOT_STREAM, at)
             runs, again = simulated(each.sample, fitted, model, replicates, *stream)
             drawn[name], redrawn = pivotal_lives.draws(fitted, runs.fits, model), redrawn + again
     lives, rows = reported(settings, None)[: len(settings.quantiles)], []
     for (first, second), odds, error in zip(named, *observed, strict=True):
         draws = pivotal_lives.log_odds_of_outliving(drawn[first], drawn[second]) if drawn else None
         results = groups[first]._result, groups[second]._result
-        own = *(_ratio(x, results) for x in lives), _outlives(odds, error, draws, settings.level)
-        rows += [{"first": first, "second": second, "level": settings.level} | row for row in own]
+        of_pair = (
+            *(_ratio(x, results) for x in lives),
+            _outlives(odds, error, draws, settings.level),
+        )
+        rows += [
+            {"first": first, "second": second, "level": settings.level} | row for row in of_pair
+        ]
     return rows, redrawn

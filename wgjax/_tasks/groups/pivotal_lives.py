@@ -1,4 +1,4 @@
-"""Draws of what a group's true life may be, from simulated tests: generalized pivotal quantities.
+"""Draw what a group's true life may be, from simulated tests, as generalized pivotal quantities.
 
 Let F and Q be the fitted life's distribution and quantile functions, and F* and Q* those of the fit
 to a test that was simulated from it. Estimation took a life t to Q*(F(t)). A draw undoes that error
@@ -6,6 +6,8 @@ on the fitted life, so its quantile function is Q(F*(Q(p))). For a family with a
 scale in log time, these are Weerahandi's (1993) generalized pivots, which are exact for a quantile
 under progressive Type-II censoring. For any other family they are right to first order. They cannot
 raise a share that never fails, so they are not for a limited population.
+
+It runs on the host, and calls compiled kernels.
 """
 
 import jax.numpy as jnp
@@ -36,10 +38,10 @@ def log_odds_of_outliving(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Give those of each pair of `draws`. As in `two_lives`, the mean is over the narrower life."""
     odds, weights = nodes(first.shape[1])
     ended = np.empty(first.shape)  # These are the log odds that the second has ended first.
-    for index, (own, other) in enumerate(zip(first, second, strict=True)):
-        if spread(own) <= spread(other):
-            ended[index] = np.interp(own, other, odds)
+    for index, (one, other) in enumerate(zip(first, second, strict=True)):
+        if spread(one) <= spread(other):
+            ended[index] = np.interp(one, other, odds)
         else:
-            ended[index] = -np.interp(other, own, odds)
+            ended[index] = -np.interp(other, one, odds)
     wins, losses = (1 / (1 + np.exp(x)) @ weights for x in (-ended, ended))
     return np.where(np.isnan(first + second).any(1), np.nan, np.log(wins / losses))

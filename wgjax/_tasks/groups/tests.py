@@ -1,10 +1,12 @@
-"""Do the groups differ? These are likelihood-ratio tests, with simulated p-values.
+"""Test whether groups differ, by likelihood ratios with simulated p-values.
 
 Three models lie within one another: one life for all the groups, one shape with a scale for each,
 and a fit of its own for each. A p-value comes from running every group's test again, under its own
 plan, on lives from the narrower model's fit. Each pair of groups is tested for one life too. Those
 p-values are adjusted by the step-down method of Westfall and Young (1993), from the same runs, so
 that the chance of any false difference among all the pairs stays at the level.
+
+It runs on the host, and calls compiled kernels.
 """
 
 import dataclasses
@@ -35,8 +37,9 @@ _TIED = 1e-5  # Counts give ties, which rounding must not break.
 
 
 def default_replicates(samples: Sequence[Sample], model: Model) -> int:
-    """Give 0 where the p-values are to be chi-squared's."""
-    work = sum(map(rows_of_a_replicate, samples)) * (len(samples) + 10) * model.bulk**0.5
+    """Give the default number of replicates, which is 0 where the p-values are to be
+    chi-squared's."""
+    work = sum(map(rows_of_a_replicate, samples)) * (len(samples) + 10) * model.memory_factor**0.5
     if (
         min(x.failed.sum() for x in samples) >= _MANY_FAILURES
         or work * _FEWER_REPLICATES > _MOST_WORK
@@ -46,7 +49,8 @@ def default_replicates(samples: Sequence[Sample], model: Model) -> int:
 
 
 def _ratios(groups: Sequence[Tests], narrow: Numbers, is_sound: Numbers) -> np.ndarray:
-    """A ratio whose narrower fit failed is infinite, which can only raise a p-value."""
+    """Give the likelihood ratios. One whose narrower fit failed is infinite, which can only raise a
+    p-value."""
     wide = sum(each.fits.log_likelihood for each in groups)
     return np.where(is_sound, np.maximum(2 * (wide - narrow), 0), np.inf)
 
@@ -97,8 +101,9 @@ def _untested(reason: str) -> Test:
 
 @dataclasses.dataclass
 class Tester:
-    """`observed` has each group's one real test. `redrawn` and `unconverged` count the simulated
-    tests that had no fit of a group, and those with no joint fit. Use it in `kernels.scope`."""
+    """This runs the tests. `observed` has each group's one real test. `redrawn` and `unconverged`
+    count the simulated tests that had no fit of a group, and those with no joint fit. Use it in
+    `kernels.scope`."""
 
     samples: Sequence[Sample]
     observed: Sequence[Tests]
@@ -116,10 +121,10 @@ class Tester:
         for first in range(0, self.replicates, size):
             count, groups = min(size, self.replicates - first), []
             for index, (sample, at) in enumerate(zip(self.samples, members, strict=True)):
-                own, more = simulated(
+                runs, more = simulated(
                     sample, at, self.model, count, self.seed, stream, first, index
                 )
-                groups.append(own)
+                groups.append(runs)
                 self.redrawn += more
             parts.append(statistic(groups, self.model))
         found = joined(parts)

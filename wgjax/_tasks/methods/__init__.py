@@ -1,1 +1,2 @@
-"""The table of methods, and the one pipeline that runs it for an analysis and for a study."""
+"""This package holds the table of methods, and the one pipeline that runs it. Begin with
+`table`."""

@@ -1,6 +1,9 @@
-"""Lindley's approximation and Tierney and Kadane's, as rows of the table.
+"""Give the estimators `lindley` and `tierney_kadane`, as rows of the table of methods.
 
-Neither is held to a quantity's range. Each is NaN where the peak that it expands about is missing.
+Both approximate a posterior expectation: the first by an expansion about the MLE (Lindley 1980),
+and the second by a ratio of two Laplace approximations (Tierney and Kadane 1986). `_bayes.lindley`
+and `_bayes.laplace` have the equations. Neither is held to a quantity's range, and each is NaN
+where the peak that it expands about is missing. It runs on the host, and calls compiled kernels.
 """
 
 import numpy as np
@@ -26,7 +29,8 @@ _LEAST_TILT = {"float64": 1e-3, "float32": 0.1}
 
 @np.errstate(all="ignore")
 def _origin(fits: Fit, model: Model) -> Origin:
-    """Its root is NaN unless the fit is a peak at which every parameter has a standard error."""
+    """Give the MLE to expand about. Its root is NaN unless the fit is a peak at which every
+    parameter has a standard error."""
     free, params = np.flatnonzero(model.free), np.stack(fits.params, 1)
     covariance = np.asarray(fits.covariance, float)[:, free[:, None], free]
     errors = np.sqrt(np.diagonal(covariance, 0, 1, 2))
@@ -43,8 +47,8 @@ def _without_priors(batch: Batch) -> tuple[Origin, np.ndarray, Expansion]:
     model, origin = batch.quantities.model, _origin(batch.fits, batch.quantities.model)
     third = kernels.batch_kernel(expansions.third_derivatives, light=batch.details, model=model)
     expand = kernels.batch_kernel(expansions.expansion, light=batch.details)
-    pages = [expand(origin, page) for page in batch.quantities.pages()]
-    return origin, third((batch.rows, origin)), joined(pages, axis=1)
+    blocks = [expand(origin, block) for block in batch.quantities.blocks()]
+    return origin, third((batch.rows, origin)), joined(blocks, axis=1)
 
 
 @progress.stage("Expanding the posterior by Lindley's method")
@@ -65,7 +69,7 @@ class _Ratios:
     """This gives posterior expectations of one quantity, each as a ratio of two integrals."""
 
     def __init__(self, batch: Batch, index: int, start: tuple) -> None:
-        self._batch, (self._page, self._place) = batch, batch.quantities.page(index)
+        self._batch, (self._page, self._place) = batch, batch.quantities.block(index)
         self._start, self._unit = start, np.ones_like(start[0])
         plain = self._tilted(0, 0)
         self._start, self._unit, self._whole = plain.point, plain.value, self._log_integral(plain)
@@ -94,8 +98,9 @@ class _Ratios:
         return self._log_integral(self._tilted(power, slope)) - self._whole
 
     def _linex(self, c: float) -> np.ndarray:
-        """For a c near 0, interpolate between two that rounding spares. At 0 itself that is the
-        mean of Tierney, Kass and Kadane (1989), for a quantity of either sign."""
+        """Give the LINEX estimate. For a c near 0, interpolate between two that rounding spares. At
+        0 itself that is the mean of Tierney, Kass and Kadane (1989), for a quantity of either
+        sign."""
 
         def at(constant: np.ndarray) -> np.ndarray:
             return self._unit - self._log_expectation(0, -constant) / constant

@@ -1,4 +1,8 @@
-"""What a method is given and what it gives back, for one sample and for a batch of them."""
+"""Define what a method is given and what it gives back, for one sample and for a batch of them.
+
+A `Batch` computes its fits once, and shares them among the methods and their threads. It runs a
+method in one compiled program for a study, and from the host for an analysis.
+"""
 
 import copy
 import dataclasses
@@ -18,18 +22,18 @@ from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design
 from wgjax._intervals.cutoffs import chi_squared
 from wgjax._intervals.pivots import Table
+from wgjax._intervals.runner import Runner
 from wgjax._intervals.sides import wanted_ends
-from wgjax._intervals.steps import Steps
 from wgjax._intervals.wald import Evaluated
 from wgjax._numerics.arrays import Numbers, joined, length, pick, repeated
 from wgjax._numerics.matrices import Vector
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import batching, kernels, progress
-from wgjax._tasks import spacings, steps
-from wgjax._tasks.calibration.choice import Choice
+from wgjax._tasks import compiled, spacings
+from wgjax._tasks.calibration.choice import CalibrationChoice
 from wgjax._tasks.methods import checks
-from wgjax._tasks.methods.staged import Staged
+from wgjax._tasks.methods.staged import HostRunner
 from wgjax._tasks.methods.table import row_of, stream_of
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.replicates import Replicates
@@ -60,7 +64,7 @@ class Request(NamedTuple):
 
     quantities: Quantities
     settings: Settings
-    steps: Steps
+    runner: Runner
     details: bool = False
 
 
@@ -71,7 +75,7 @@ class Outcome(NamedTuple):
     ----------
     intervals, estimates
         These are by the name of the interval, and of the estimator.
-    records
+    extras
         A study stores these small arrays too, under their names.
     is_doubtful
         Some refit needs the second pass, so the sample must be run again as an analysis is.
@@ -81,7 +85,7 @@ class Outcome(NamedTuple):
 
     intervals: dict[str, Interval]
     estimates: Mapping[str, Numbers] = {}
-    records: Mapping[str, Numbers] = {}
+    extras: Mapping[str, Numbers] = {}
     is_doubtful: ArrayLike = False
     errors: dict[str, np.ndarray] = {}  # noqa: RUF012
     details: Any = None
@@ -97,12 +101,13 @@ class Calibrating(NamedTuple):
     called only if needed.
     """
 
-    choice: Choice
+    choice: CalibrationChoice
     tables: Callable[[], list[tuple[Table | None, int]]]
 
 
 def _completed(item: Evidence, has_plan: bool) -> Evidence:
-    """A fixed plan is described by the sample's own rows."""
+    """Give the evidence its key and its design. A fixed plan is described by the sample's own
+    rows."""
     return item._replace(
         key=kernels.as_key(item.key), design=(item.design or item.rows) if has_plan else None
     )
@@ -118,7 +123,7 @@ def _in_one_program(
     together: int,
 ) -> Outcome:
     def one(item: Evidence, rivals: Array | None) -> Outcome:
-        request = Request(quantities, settings, Steps(rivals=rivals))
+        request = Request(quantities, settings, Runner(rivals=rivals))
         return function(_completed(item, has_plan), request)
 
     return jax.vmap(one)(*items) if together > 1 else one(*items)
@@ -131,7 +136,7 @@ def _shared(compute: Callable[["Batch"], Shared]) -> Shared:
 
 @dataclasses.dataclass
 class Batch:
-    """It has at most `steps.group_size` samples, along the first axis. Use it inside
+    """This is a batch of at most `compiled.group_size` samples, along the first axis. Use it inside
     `kernels.scope`.
 
     Attributes
@@ -150,7 +155,7 @@ class Batch:
         Only the intervals of the quantities beyond the parameters will be used.
     rivals
         A method that refits replicates calls this. It says for which samples a pilot has found the
-        quick path to be safe, and gives their flags for `nearby.Near`.
+        quick path to be safe, and gives their flags for `quick_path.Near`.
     device
         This is the kind of device that was asked for, if any.
     by_spacings
@@ -196,11 +201,11 @@ class Batch:
     @_shared
     def fits(self) -> Fit:
         with progress.stage("Fitting the model"):
-            return steps.fits(self.fitted_rows, self.quantities.model, DOUBTFUL)
+            return compiled.fits(self.fitted_rows, self.quantities.model, DOUBTFUL)
 
     @_shared
     def evaluated(self) -> Evaluated:
-        return steps.evaluated(self.fits, self.quantities)
+        return compiled.evaluated(self.fits, self.quantities)
 
     @_shared
     def tests(self) -> RatioTests:
@@ -217,7 +222,7 @@ class Batch:
         return np.where(is_sought, critical, np.inf).astype(settings.precision)
 
     def _step_by_step(self, function: Function, item: Evidence) -> Outcome:
-        staged = Staged(device=self.device, tests=self.to_refit() if self.by_spacings else None)
+        staged = HostRunner(device=self.device, tests=self.to_refit() if self.by_spacings else None)
         request = Request(self.quantities, self.settings, staged, self.details)
         with np.errstate(all="ignore"):
             found = function(_completed(item, self.has_plan), request)
@@ -249,7 +254,7 @@ class Batch:
         if self.rivals and row_of(method).refits:
             is_quick, flags = self.rivals()
         ways = [(np.flatnonzero(is_quick), flags), (np.flatnonzero(~is_quick), None)]
-        ways = [(which, own) for which, own in ways if which.size]
+        ways = [(which, its_flags) for which, its_flags in ways if which.size]
         if len(ways) == 1:
             found = self._at_once(function, (items, ways[0][1]), together)
         else:

@@ -1,4 +1,8 @@
-"""Bayes as a row of the table: its intervals, and its estimates under each loss."""
+"""Give the method `bayes`, as a row of the table: its intervals, and its estimate under each loss.
+
+It runs the chains of `_bayes.posterior`. In a study it also says whether the joint regions hold the
+truth, and predicts failure times. The work on one sample is pure, and may be traced.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ from wgjax._bayes.posterior import Posterior, posterior_of
 from wgjax._bayes.prediction import draw_times
 from wgjax._families.named import At
 from wgjax._intervals import joint_regions
-from wgjax._intervals.steps import CHAINS_IN_STEP
+from wgjax._intervals.runner import CHAINS_IN_STEP
 from wgjax._numerics import order_statistics
 from wgjax._numerics.arrays import is_traced
 from wgjax._numerics.tiling import in_lockstep
@@ -38,10 +42,10 @@ def _in_regions(evidence: Evidence, found: Posterior, pooled: Array, settings: S
     assert truth
     for which in joint_regions.parameter_sets(model):
         if len(which) == sum(model.free):
-            own = joint_regions.log_posterior_at(
+            at_truth = joint_regions.log_posterior_at(
                 truth, evidence.rows, settings.prior, model=model, priors=settings.sampling.priors
             )
-            inside.append((found.log_density > own).sum() <= settings.level * pooled.shape[1])
+            inside.append((found.log_density > at_truth).sum() <= settings.level * pooled.shape[1])
         else:
             density = joint_regions.pair_density(
                 jnp.stack([pooled[i] for i in which]), settings.level
@@ -62,16 +66,19 @@ def _predicted(evidence: Evidence, draws: At, settings: Settings) -> dict[str, A
 
 
 def _of_one(evidence: Evidence, request: Request) -> Outcome:
-    (rows, fit, own, key, _, truth), (quantities, settings, steps, details) = evidence, request
+    (rows, fit, evaluated, key, _, truth), (quantities, settings, runner, details) = (
+        evidence,
+        request,
+    )
     sampling = settings.sampling._replace(only_verdict=is_traced(fit) and not in_lockstep())
     found, chains, mixing = posterior_of(
-        steps, key, rows, fit, quantities, settings.prior, settings.central_level, sampling
+        runner, key, rows, fit, quantities, settings.prior, settings.central_level, sampling
     )
     pooled = found.draws.reshape(-1, len(quantities)).T
-    records = {"hpd.joint": _in_regions(evidence, found, pooled, settings)} if truth else {}
+    extras = {"hpd.joint": _in_regions(evidence, found, pooled, settings)} if truth else {}
     if settings.predictions:
-        records |= _predicted(evidence, chains.at, settings)
-    estimates = under_losses(lambda loss: of_draws(loss, pooled), own.values, settings)
+        extras |= _predicted(evidence, chains.at, settings)
+    estimates = under_losses(lambda loss: of_draws(loss, pooled), evaluated.values, settings)
     return Outcome(
         # No one-sided posterior interval is shorter than the credible one.
         {
@@ -79,13 +86,14 @@ def _of_one(evidence: Evidence, request: Request) -> Outcome:
             "hpd": found.hpd if settings.side == "both" else found.credible,
         },
         {name or "posterior_mean": values for name, values in estimates.items()},
-        {"well_mixed": found.well_mixed} | records,
+        {"well_mixed": found.well_mixed} | extras,
         details=Chains(found, chains.at, mixing) if details else None,
     )
 
 
 def bayes(batch: Batch) -> Outcome:
-    """The samples are taken in groups that have enough chains to keep a core busy."""
+    """Run the method on a batch. The samples are taken in groups that have enough chains to keep a
+    core busy."""
     return batch.each(_of_one, "bayes", max(CHAINS_IN_STEP // batch.settings.chains, 1))
 
 
@@ -106,5 +114,5 @@ def errors_of(series: np.ndarray, estimates: dict, settings: Settings) -> dict:
         is_linex, name = loss.kind == "linex", loss.name()
         error = monte_carlo.of_linex(series if is_linex else np.log(series), loss.constant)
         errors[name] = error if is_linex else estimates[name] * error
-    values, own = ({**each, "": each["posterior_mean"]} for each in (estimates, errors))
-    return errors | balanced_errors(values, own, values["mle"], settings)
+    values, plain = ({**each, "": each["posterior_mean"]} for each in (estimates, errors))
+    return errors | balanced_errors(values, plain, values["mle"], settings)

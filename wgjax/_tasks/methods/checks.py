@@ -1,4 +1,9 @@
-"""The pipeline tests its own results. What fails is replaced or withheld, with the reason."""
+"""Test the pipeline's results, and replace or withhold any that fail, with the reason.
+
+A quantity that rests on a quick integral is computed again by a careful one. Intervals must hold
+their estimates and be in order, if their method promises that. It runs on the host, and calls
+compiled kernels.
+"""
 
 import enum
 from typing import NamedTuple
@@ -40,11 +45,11 @@ class Flaws(NamedTuple):
 
 def at_the_fit(found: Evaluated, quantities: Quantities) -> np.ndarray:
     """Say which quantities no search should be spent on."""
-    is_own = ~quantities.where(lambda each: each.has_closed_form)
+    is_custom = ~quantities.where(lambda each: each.has_closed_form)
     reasons = {
-        Withheld.UNDEFINED: is_own & np.isnan(found.values),
+        Withheld.UNDEFINED: is_custom & np.isnan(found.values),
         Withheld.NEVER: quantities.where(lambda each: each.may_be_never) & np.isinf(found.links),
-        Withheld.INFINITE: is_own & np.isinf(found.values),
+        Withheld.INFINITE: is_custom & np.isinf(found.values),
         Withheld.CONSTANT: np.asarray(found.is_constant),
     }
     return np.select([*reasons.values()], [*reasons], Withheld.NOT)
@@ -56,8 +61,8 @@ def outside_range(values: Numbers, quantities: Quantities) -> np.ndarray:
     return np.less(values, least) | np.greater(values, most)
 
 
-def _checked_link(at: At, page: Quantities) -> Array:
-    return page.links(page.model.member(at, Accuracy.CHECKED))[0]
+def _checked_link(at: At, block: Quantities) -> Array:
+    return block.links(block.model.member(at, Accuracy.CHECKED))[0]
 
 
 def integrals(fits: Fit, quantities: Quantities, is_alone: bool) -> dict[int, np.ndarray]:
@@ -68,7 +73,7 @@ def integrals(fits: Fit, quantities: Quantities, is_alone: bool) -> dict[int, np
     is_exact = quantities.model.likelihood.shortcuts.exact_moments
     is_rough = quantities.where(lambda x: x.has_integrals) | (quantities.are(Mean) & (not is_exact))
     return {
-        i: kernel(fits.coordinates, quantities.page(i)[0])
+        i: kernel(fits.coordinates, quantities.block(i)[0])
         for i in np.flatnonzero(is_rough).tolist()
     }
 

@@ -1,4 +1,8 @@
-"""Importance sampling as a row of the table: each estimate is a weighted mean over the draws."""
+"""Give the estimator `importance`, as a row of the table: each estimate is a weighted mean.
+
+The draws and their weights come from `_bayes.importance` (Oh and Berger 1992). The work on one
+sample is pure, and may be traced.
+"""
 
 import jax
 import numpy as np
@@ -34,8 +38,8 @@ def _error(loss: Loss, pooled: np.ndarray, weights: np.ndarray, estimate: np.nda
 
 
 def _of_one(evidence: Evidence, request: Request) -> Outcome:
-    (rows, fit, own, key, _, _), (quantities, settings, steps, details) = evidence, request
-    found = steps.chains(
+    (rows, fit, evaluated, key, _, _), (quantities, settings, runner, details) = evidence, request
+    found = runner.chains(
         weighted_draws,
         settings.chains,
         key,
@@ -44,7 +48,7 @@ def _of_one(evidence: Evidence, request: Request) -> Outcome:
         priors=settings.sampling.priors,
         draws=settings.draws,
     )
-    pooled = steps.values(jax.tree.map(lambda leaf: leaf.ravel(), found.at), fit, quantities)
+    pooled = runner.values(jax.tree.map(lambda leaf: leaf.ravel(), found.at), fit, quantities)
     xp = namespace(pooled)
     # Each run has tuned a proposal of its own, so its weights have their own constant.
     weights = xp.exp(found.log_weights - found.log_weights.max(1, keepdims=True))
@@ -58,13 +62,13 @@ def _of_one(evidence: Evidence, request: Request) -> Outcome:
         is_lost = _effective(xp.where(weights > 0, weights * abs(pooled), 0)) < MIN_EFFECTIVE_DRAWS
         return xp.where(is_lost, np.nan, of_draws(loss, pooled, weights))
 
-    estimates = under_losses(estimate, own.values, settings)
+    estimates = under_losses(estimate, evaluated.values, settings)
     outcome = Outcome({}, estimates, {"effective_size": _effective(weights)})
     if not details:
         return outcome
     errors = {x.name(): _error(x, pooled, weights, estimates[x.name()]) for x in settings.losses}  # type: ignore[arg-type]
     return outcome._replace(
-        errors=errors | balanced_errors(estimates, errors, own.values, settings)
+        errors=errors | balanced_errors(estimates, errors, evaluated.values, settings)
     )
 
 

@@ -1,4 +1,8 @@
-"""What every Bayes method shares: one estimate for each loss, and their balanced forms."""
+"""Provide what every Bayes method shares: one estimate for each loss, and their balanced forms.
+
+`_bayes.losses` has the equations. An entropy estimate is NaN where the prior shows that its
+expectation is infinite. It is pure, and serves both traced arrays and NumPy arrays on the host.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -21,7 +25,8 @@ def loss_names(settings: Settings) -> list[str]:
 
 
 def of_draws(loss: Loss, pooled: Array, weights: Numbers | None = None) -> Array:
-    """`pooled` has a row of draws for each quantity, and any `weights` have a mean of 1."""
+    """Give the estimate under a loss. `pooled` has a row of draws for each quantity, and any
+    `weights` have a mean of 1."""
     if loss.kind != "squared":
         estimate = linex_estimate if loss.kind == "linex" else entropy_estimate
         return estimate(pooled, loss.constant, weights)

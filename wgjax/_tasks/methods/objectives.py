@@ -1,6 +1,9 @@
-"""The product of spacings and least squares, as rows of the table.
+"""Give the estimators `mps`, `ls` and `wls`, as rows of the table of methods.
 
-Each recasts the rows, as `_data.order_statistics` says, and hands them to the MLE's own solver.
+These are the maximum product of spacings (Cheng and Amin 1983), and plain and weighted least
+squares (Swain, Venkatraman and Wilson 1988). Each recasts the rows, as `_data.order_statistics`
+says, and hands them to the MLE's solver. It runs on the host, calls compiled kernels, and raises
+`InputError` for bad input.
 """
 
 import functools
@@ -17,18 +20,19 @@ from wgjax._families.model import Model
 from wgjax._families.status import DOUBTFUL, Status
 from wgjax._fitting.mle import Fit, solve_from
 from wgjax._intervals import coherence, resampling, wald
+from wgjax._intervals.runner import Refits
 from wgjax._intervals.sides import opened
-from wgjax._intervals.steps import Refits
 from wgjax._numerics.arrays import pick
 from wgjax._runtime import batching, kernels, progress
-from wgjax._tasks import monte_carlo, spacings, steps
+from wgjax._tasks import compiled, monte_carlo, spacings
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._tasks.methods.table import stream_of
 
 
 class Criterion(NamedTuple):
-    """Only one that `is_a_likelihood` has standard errors, from its Hessian."""
+    """This is an estimator's objective. Only one that `is_a_likelihood` has standard errors, from
+    its Hessian."""
 
     name: str
     recast: Callable[[Ordered], LogSample]
@@ -36,12 +40,13 @@ class Criterion(NamedTuple):
 
 
 def _despite_outliers(fits: Fit, rows: LogSample, tamed: LogSample, model: Model) -> Fit:
-    """A sum of squares can have one minimum that stretches to an outlier and one that ignores it.
-    The search's starts lead to the first, and a fit with the outliers pulled in to the second."""
+    """Look for a lower minimum. A sum of squares can have one minimum that stretches to an outlier
+    and one that ignores it. The search's starts lead to the first, and a fit with the outliers
+    pulled in to the second."""
     which = np.flatnonzero((rows.log_times != tamed.log_times).any(1))
     if not which.size:
         return fits
-    others, heights = steps.fits(pick(tamed, which), model), np.asarray(fits.log_likelihood)
+    others, heights = compiled.fits(pick(tamed, which), model), np.asarray(fits.log_likelihood)
     is_rival = np.asarray(others.log_likelihood > 0.99 * heights[which])
     if not is_rival.any():
         return fits
@@ -64,15 +69,15 @@ def _fits(rows: LogSample, criterion: Criterion, model: Model, again: tuple[Stat
         )
     recast = criterion.recast(ordered)
     if criterion.is_a_likelihood:
-        return steps.fits(recast, model, again)
+        return compiled.fits(recast, model, again)
     # With too few distinct times, many members fit exactly.
     is_enough = np.count_nonzero(ordered.spacings, 1) >= model.dimension
     recast = recast._replace(failed=recast.failed * is_enough[:, None])
     tamed = order_statistics.winsorised(recast, ordered)
-    return _despite_outliers(steps.fits(recast, model, again), recast, tamed, model)
+    return _despite_outliers(compiled.fits(recast, model, again), recast, tamed, model)
 
 
-def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluated) -> Outcome:
+def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, evaluated: wald.Evaluated) -> Outcome:
     """Simulate each test again from this estimator's own fit, and refit by the same criterion."""
     quantities, settings = batch.quantities, batch.settings
     count, keys = settings.replicates, batch.keys(stream_of(criterion.name))
@@ -80,10 +85,10 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
     def refit(rows: LogSample, _: np.ndarray) -> Refits:
         found = _fits(rows, criterion, quantities.model, (Status.NOT_CONVERGED,))
         searched = np.ones(len(found.status), bool)
-        return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
+        return Refits(compiled.evaluated(found, quantities)[:3], found.status, searched)
 
     def summary(index: int, level: float = settings.central_level) -> resampling.Bootstrap:
-        one, its = pick((own, refits), index)
+        one, its = pick((evaluated, refits), index)
         found = resampling.summarise(one, its, quantities, level, settings.t_form)
         return found._replace(replicates=None)
 
@@ -95,8 +100,8 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
         progress.count(expected=count * len(keys))
         refits = batch.replicates().over(refit, count, keys, fits.coordinates)
     found = batching.stacked([*map(summary, range(len(keys)))])
-    records = {"bootstrap_status_counts": found.status_counts}
-    outcome = Outcome(ends(found), {"bootstrap_mean": found.mean}, records)
+    extras = {"bootstrap_status_counts": found.status_counts}
+    outcome = Outcome(ends(found), {"bootstrap_mean": found.mean}, extras)
     if not batch.details:
         return outcome
 
@@ -112,30 +117,31 @@ def _bootstrap(batch: Batch, criterion: Criterion, fits: Fit, own: wald.Evaluate
 
 
 def _estimated(criterion: Criterion, batch: Batch) -> Outcome:
-    """The details are each quantity's standard error, if this estimator has any."""
+    """Run one estimator on a batch. The details are each quantity's standard error, if it has
+    any."""
     quantities, settings = batch.quantities, batch.settings
     if reason := spacings.why_undefined(batch.rows, quantities.model):
         raise InputError(f"the estimator {criterion.name} is undefined for these rows: {reason}")
     with progress.stage(f"Fitting by {criterion.name}"):
         fits = _fits(batch.rows, criterion, quantities.model, DOUBTFUL)
-    own = steps.evaluated(fits, quantities)
-    estimates, withheld = checks.examined(fits, own, quantities, batch.details)
+    evaluated = compiled.evaluated(fits, quantities)
+    estimates, withheld = checks.examined(fits, evaluated, quantities, batch.details)
     is_kept, found = withheld == checks.Withheld.NOT, Outcome({})
     if "bootstrap" in settings.methods:
-        found = _bootstrap(batch, criterion, fits, own)
+        found = _bootstrap(batch, criterion, fits, evaluated)
     intervals, errors = dict(found.intervals), None
     if criterion.is_a_likelihood:
-        errors = np.where(is_kept, wald.standard_errors(own, quantities), np.inf)
+        errors = np.where(is_kept, wald.standard_errors(evaluated, quantities), np.inf)
         for name, of in (("wald", wald.intervals), ("log_wald", wald.linked_intervals)):
             if name in settings.methods:
-                intervals[name] = of(own, quantities, settings.central_level)
+                intervals[name] = of(evaluated, quantities, settings.central_level)
     return Outcome(
         {
             name: opened(coherence.only(each, is_kept), quantities, settings.side)
             for name, each in intervals.items()
         },
         {"": estimates, **found.estimates},
-        {"status": fits.status, **found.records},
+        {"status": fits.status, **found.extras},
         errors=found.errors,
         details=errors,
     )

@@ -1,6 +1,7 @@
-"""The one pipeline: fit, run each method and estimator of the table, and check the results.
+"""Run the one pipeline: fit, run each method and estimator of the table, and check the results.
 
-An analysis is a batch of one sample, and a study's chunk a batch of many.
+An analysis is a batch of one sample, and a study's chunk a batch of many. This runs on the host,
+starts threads and calls compiled kernels.
 """
 
 import functools
@@ -14,11 +15,11 @@ from wgjax._intervals import coherence, wald
 from wgjax._intervals.sides import opened
 from wgjax._quantities.vector import Interval
 from wgjax._runtime import batching, threads
-from wgjax._tasks.estimators import OwnEstimator
+from wgjax._tasks.estimators import CustomEstimator
 from wgjax._tasks.methods import checks
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._tasks.methods.checks import Withheld
-from wgjax._tasks.methods.own_estimator import own_estimator
+from wgjax._tasks.methods.custom_estimator import custom_estimator
 from wgjax._tasks.methods.propriety import propriety
 from wgjax._tasks.methods.table import ESTIMATORS, METHODS, row_of, under_set
 
@@ -26,7 +27,7 @@ Job = tuple[str, str | None]  # This is a row's name, and that of its set of pri
 
 
 class Results(NamedTuple):
-    """The arrays have axes for the samples and the quantities.
+    """These are the pipeline's results. The arrays have axes for the samples and the quantities.
 
     Attributes
     ----------
@@ -57,21 +58,27 @@ def _outcome(name: str, batch: Batch) -> Outcome:
 
 def _jobs(batch: Batch) -> Iterator[tuple[Job, Callable[[], Outcome]]]:
     settings = batch.settings
-    sets = {label: batch.under(own) for label, own in settings.by_prior_set.items()}
-    for label, own in sets.items():
-        if settings.takes_priors and own.settings.improper_sides:
-            yield ("propriety", label), functools.partial(propriety, own)
+    sets = {
+        label: batch.under(under_set_of_priors)
+        for label, under_set_of_priors in settings.by_prior_set.items()
+    }
+    for label, under_set_of_priors in sets.items():
+        if settings.takes_priors and under_set_of_priors.settings.improper_sides:
+            yield ("propriety", label), functools.partial(propriety, under_set_of_priors)
     for each in (*settings.methods, *settings.estimators):
-        if isinstance(each, OwnEstimator):
-            yield (each.name, None), functools.partial(own_estimator, each, batch)
+        if isinstance(each, CustomEstimator):
+            yield (each.name, None), functools.partial(custom_estimator, each, batch)
             continue
-        for label, own in (sets if row_of(each).takes_priors else {None: batch}).items():
-            yield (each, label), functools.partial(_outcome, each, own)
+        for label, under_set_of_priors in (
+            sets if row_of(each).takes_priors else {None: batch}
+        ).items():
+            yield (each, label), functools.partial(_outcome, each, under_set_of_priors)
 
 
 def run(batch: Batch) -> Results:
-    """An analysis runs its methods side by side, so one is traced while another is compiled. So
-    does a GPU, which then runs one while the next is compiled."""
+    """Run everything that the batch's settings ask for. An analysis runs its methods side by side,
+    so one is traced while another is compiled. So does a GPU, which then runs one while the next is
+    compiled."""
     quantities, side, jobs = batch.quantities, batch.settings.side, dict(_jobs(batch))
     with threads.side_by_side() as start:
         if batch.details or not batching.runs_in_turn():
@@ -82,12 +89,14 @@ def run(batch: Batch) -> Results:
     for (method, label), outcome in outcomes.items():
         if method in METHODS or (method in ESTIMATORS and row_of(method).takes_priors):
             is_sound = is_kept | (withheld == Withheld.CONSTANT)
-            sound = {x: np.where(is_sound, own, np.nan) for x, own in outcome.estimates.items()}
+            sound = {
+                x: np.where(is_sound, values, np.nan) for x, values in outcome.estimates.items()
+            }
             outcomes[method, label] = outcome = outcome._replace(estimates=sound)
         if method not in METHODS:
             continue
         estimates |= {
-            under_set(name, label): np.asarray(own) for name, own in outcome.estimates.items()
+            under_set(name, label): np.asarray(values) for name, values in outcome.estimates.items()
         }
         for name in METHODS[method].intervals:
             found = opened(coherence.only(outcome.intervals[name], is_kept), quantities, side)

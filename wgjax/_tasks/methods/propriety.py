@@ -1,8 +1,9 @@
-"""Whether the posterior under an improper prior is proper, judged for each sample.
+"""Judge, for each sample, whether the posterior under an improper prior is proper.
 
-A chain may never visit the far tail that has infinite mass, so its mixing proves nothing. Instead
-each marginal posterior is followed towards every end at which its prior is improper. In the
-parameter's link x it must fall faster than 1 / |x|.
+A chain may never visit the far tail that has infinite mass, so its mixing proves nothing (Hobert
+and Casella 1996). Instead each marginal posterior is followed, by Laplace's method, towards every
+end at which its prior is improper. In the parameter's link x it must fall faster than 1 / |x|. This
+is a numerical check, and no proof. It runs on the host, and calls compiled kernels.
 """
 
 import enum
@@ -32,16 +33,17 @@ class Propriety(enum.IntEnum):
 
 @np.errstate(invalid="ignore")
 def _judged(heights: np.ndarray) -> np.ndarray:
-    """`heights` has a row for each sample, and is NaN where it could not be found."""
+    """Give each sample's verdict. `heights` has a row for each sample, and is NaN where it could
+    not be found."""
     depths = np.fmax.reduce(heights, 1)[:, None] - heights
     fall, depth = np.full((2, len(heights)), np.nan)
     for near, far in _HALVES:  # The farthest pair that is known decides.
-        is_known = ~np.isnan(own := heights[:, near] - heights[:, far])
-        fall, depth = np.where(is_known, own, fall), np.where(is_known, depths[:, far], depth)
+        is_known = ~np.isnan(drop := heights[:, near] - heights[:, far])
+        fall, depth = np.where(is_known, drop, fall), np.where(is_known, depths[:, far], depth)
     verdicts = {
         Propriety.REMOTE: (fall < _LEVEL) & (depth > _REMOTE),
         Propriety.IMPROPER: fall < _LEVEL,
-        Propriety.PROPER: (depths[:, 1:] > _NIL).any(1) | (own > _INTEGRABLE),
+        Propriety.PROPER: (depths[:, 1:] > _NIL).any(1) | (drop > _INTEGRABLE),
     }
     return np.select([*verdicts.values()], [*verdicts], Propriety.UNKNOWN)
 
@@ -68,7 +70,8 @@ def _heights(batch: Batch, index: int, side: int) -> np.ndarray:
 
 @progress.stage("Testing whether the posterior is proper")
 def propriety(batch: Batch) -> Outcome:
-    """It records the worst verdict, and its details are the verdict on each of `improper_sides`."""
+    """Judge a batch. A study stores the worst verdict, and the details have that on each of
+    `improper_sides`."""
     verdicts = [_judged(_heights(batch, *end)) for end in batch.settings.improper_sides]
     found = np.where(batch.fits.status == Status.INVALID_SAMPLE, Propriety.UNKNOWN, verdicts)
-    return Outcome({}, records={"propriety": found.max(0).astype(np.int32)}, details=found)
+    return Outcome({}, extras={"propriety": found.max(0).astype(np.int32)}, details=found)

@@ -1,5 +1,9 @@
-"""The profile and the calibrated intervals, as rows of the table. Both invert the likelihood-ratio
-test, and their searches go from the host a round at a time, for a whole batch."""
+"""Give the methods `profile` and `calibrated`, as rows of the table.
+
+Both invert the likelihood-ratio test. The first takes its critical values from chi-squared, and the
+second from the simulations in `calibration`. Their searches go from the host a round at a time, for
+a whole batch; they start threads and call compiled kernels.
+"""
 
 from typing import NamedTuple
 
@@ -15,9 +19,9 @@ from wgjax._numerics.arrays import joined, pick
 from wgjax._quantities.usual import Survival
 from wgjax._quantities.vector import Interval, Quantities
 from wgjax._runtime import progress, threads
-from wgjax._tasks import monte_carlo, steps
+from wgjax._tasks import compiled, monte_carlo
 from wgjax._tasks.calibration import constrained
-from wgjax._tasks.calibration.choice import Choice, is_two_tailed
+from wgjax._tasks.calibration.choice import CalibrationChoice, is_two_tailed
 from wgjax._tasks.calibration.null_roots import Simulation
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._tasks.methods.table import stream_of
@@ -29,15 +33,16 @@ _FEW_SIMULATIONS = 200
 
 
 class Calibration(NamedTuple):
-    """`stood_in` is, for each quantity, the share of its wanted ends that are the profile's."""
+    """This says how an analysis was calibrated. `stood_in` is, for each quantity, the share of its
+    wanted ends that are the profile's."""
 
-    choice: Choice
+    choice: CalibrationChoice
     table: Table | None
     tally: constrained.Tally
     stood_in: np.ndarray
 
     def kind_of(self, index: int) -> str | None:
-        """It is None where the interval is the profile's."""
+        """Name a quantity's kind of calibration. It is None where the interval is the profile's."""
         return self.choice.kind_of(index) if self.stood_in[index] < 1 else None
 
     @property
@@ -52,25 +57,26 @@ def _in_regions(batch: Batch) -> dict:
     model, count = batch.quantities.model, batch.tests.count
     sets = joint_regions.parameter_sets(model)
     held, valid = joined([joint_regions.holding(batch.truth, which, model) for which in sets])
-    lost = steps.deviances(
+    deviances = compiled.deviances(
         batch.tests.table, np.tile(np.arange(count), len(sets)), held, model
-    ).lost
+    ).deviance
     cutoffs = np.array([chi_squared(batch.settings.level, len(each)) for each in sets])
-    inside = valid.reshape(-1, count).T & (cutoffs >= lost.reshape(-1, count).T)
+    inside = valid.reshape(-1, count).T & (cutoffs >= deviances.reshape(-1, count).T)
     has_fit = batch.fits.status[:, None] < Status.NOT_CONVERGED
-    return {"profile.joint": np.where(has_fit, inside, np.nan).astype(lost.dtype)}
+    return {"profile.joint": np.where(has_fit, inside, np.nan).astype(deviances.dtype)}
 
 
 @progress.stage("Profiling the likelihood")
 def profile(batch: Batch) -> Outcome:
     found = batch.tests.intervals(batch.quantities, Cutoff.constant(batch.plain_cutoffs))
-    return Outcome({"profile": found}, records=_in_regions(batch))
+    return Outcome({"profile": found}, extras=_in_regions(batch))
 
 
 def _along_a_band(
     tests: RatioTests, quantities: Quantities, wanted: np.ndarray, how: Simulation
 ) -> constrained.Critical:
-    """Critical values change slowly with time, so a few are simulated and the rest interpolated."""
+    """Calibrate a survival band. Critical values change slowly with time, so a few are simulated
+    and the rest interpolated."""
     (places,), times = np.nonzero(quantities.are(Survival)), quantities.arguments(Survival)
     knots = np.argsort(times)[
         np.unique(np.linspace(0, len(times) - 1, _BAND_KNOTS).round()).astype(int)
@@ -83,7 +89,9 @@ def _along_a_band(
     return found._replace(stood_in=found.stood_in & False)  # The band as a whole is calibrated.
 
 
-def _errors_of_ends(found: Interval, batch: Batch, cutoffs: Cutoff, choice: Choice) -> np.ndarray:
+def _errors_of_ends(
+    found: Interval, batch: Batch, cutoffs: Cutoff, choice: CalibrationChoice
+) -> np.ndarray:
     """Say how far the ends move when each critical root does so by its Monte Carlo error."""
     tail, pooled = batch.settings.tail, 1 + is_two_tailed(batch.settings)
     sizes = np.where(choice.tabled, pooled * choice.table_size, max(choice.simulations, 1))
@@ -99,7 +107,7 @@ def _errors_of_ends(found: Interval, batch: Batch, cutoffs: Cutoff, choice: Choi
     return monte_carlo.by_steps(np.concatenate(found[:2]), ends_at, (-1, 1))
 
 
-def _what_is_quicker(choice: Choice) -> str:
+def _what_is_quicker(choice: CalibrationChoice) -> str:
     size = choice.simulations if choice.constrained.any() else choice.table_size
     advice = (
         f"Calibrating needs about {{left}} more. {option('methods', 'profile')} gives "
@@ -123,7 +131,7 @@ def _calibrated(batch: Batch) -> Outcome:
     (choice, make_tables), quantities = batch.calibrating, batch.quantities
     with threads.side_by_side() as start:
         begun, values = start(make_tables), batch.plain_cutoffs
-        wanted, records = values < np.inf, _in_regions(batch)
+        wanted, extras = values < np.inf, _in_regions(batch)
         stood_in, tally = np.zeros_like(wanted), constrained.Tally(*np.zeros((4, len(values)), int))
         if choice.constrained.any():
             keys = batch.keys(stream_of("calibrated"))
@@ -134,10 +142,10 @@ def _calibrated(batch: Batch) -> Outcome:
                 batch.tests, quantities, wanted & choice.constrained, how
             )
             values = np.where(choice.constrained, signed_square(roots), values)
-            records["calibration_counts"] = np.stack(tally, -1)
+            extras["calibration_counts"] = np.stack(tally, -1)
         tables = begun.result()
     cutoffs = with_tables(values, tables, quantities)
-    found = Outcome({"calibrated": batch.tests.intervals(quantities, cutoffs)}, records=records)
+    found = Outcome({"calibrated": batch.tests.intervals(quantities, cutoffs)}, extras=extras)
     if not batch.details:
         return found
     shares = stood_in[0].sum(0) / np.maximum(wanted[0].sum(0), 1)

@@ -1,4 +1,8 @@
-"""Wald's methods and the bootstrap, as rows of the table. Each is one pure function."""
+"""Give the methods `wald`, `log_wald` and `bootstrap`, as rows of the table.
+
+`_intervals.wald` and `_intervals.resampling` have the equations. Each method is one pure function
+of a sample's evidence, and may be traced; `wald` is the shortest example for a new one.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +28,7 @@ def wald(evidence: Evidence, request: Request) -> Outcome:
         [normal.wald_distance(evidence.fit, evidence.truth, which) for which in sets]
     )
     inside = distances <= np.array([chi_squared(settings.level, len(which)) for which in sets])
-    return found._replace(records={"wald.joint": jnp.where(distances < np.inf, inside, jnp.nan)})
+    return found._replace(extras={"wald.joint": jnp.where(distances < np.inf, inside, jnp.nan)})
 
 
 def log_wald(evidence: Evidence, request: Request) -> Outcome:
@@ -35,18 +39,23 @@ def log_wald(evidence: Evidence, request: Request) -> Outcome:
 
 
 def bootstrap(evidence: Evidence, request: Request) -> Outcome:
-    (rows, fit, own, key, design, _), (quantities, settings, steps, details) = evidence, request
+    (rows, fit, evaluated, key, design, _), (quantities, settings, runner, details) = (
+        evidence,
+        request,
+    )
     count, tail = settings.replicates, settings.tail
-    refits = steps.refits(key, count, design or rows, design is not None, fit, quantities)
+    refits = runner.refits(key, count, design or rows, design is not None, fit, quantities)
 
     def ends(found: resampling.Bootstrap) -> dict:
         return {"bootstrap_percentile": found.percentile, "bootstrap_t": found.studentized}
 
     def ends_at(share: float) -> list:
-        other = resampling.summarise(own, refits, quantities, 1 - 2 * share, settings.t_form)
+        other = resampling.summarise(evaluated, refits, quantities, 1 - 2 * share, settings.t_form)
         return [each[:2] for each in ends(other).values()]
 
-    found = resampling.summarise(own, refits, quantities, settings.central_level, settings.t_form)
+    found = resampling.summarise(
+        evaluated, refits, quantities, settings.central_level, settings.t_form
+    )
     counts = found.status_counts
     outcome = Outcome(
         ends(found),

@@ -1,4 +1,8 @@
-"""The steps of a method on one sample, run from the host on kernels that are compiled only once."""
+"""Run a method's refits and chains on one sample from the host, on kernels compiled only once.
+
+This is the `Runner` of an analysis. It gives the results of the one inside a study's program, but
+shares its kernels with other questions, reports progress, and can give a refit the second pass.
+"""
 
 import contextlib
 import dataclasses
@@ -14,11 +18,11 @@ from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._fitting.simulation import Design, reweighted, rows_in
-from wgjax._intervals.steps import Refits, Steps
+from wgjax._intervals.runner import Refits, Runner
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, kernels, progress
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.replicates import Replicates
 
 Result = TypeVar("Result")
@@ -26,16 +30,16 @@ _DRAWS_A_GROUP = 2**14
 
 
 def _weights(index: Array, key: Array, rows: LogSample) -> tuple[Array, Array]:
-    return reweighted(kernels.own_key(key, index), rows)[1:3]
+    return reweighted(kernels.item_key(key, index), rows)[1:3]
 
 
 def _reweighted(indices: np.ndarray, key: np.ndarray, rows: LogSample) -> LogSample:
-    failed, exits = steps.sampler(_weights, rows)(indices, key, rows)
+    failed, exits = compiled.sampler(_weights, rows)(indices, key, rows)
     return repeated(rows, len(indices))._replace(failed=failed, exits=exits)
 
 
 def store_weights(rows: LogSample) -> None:
-    steps.sampler(_weights, rows).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
+    compiled.sampler(_weights, rows).store(np.zeros(1, np.uint32), kernels.stream(0), rows)
 
 
 def _mapped(item: tuple, *, function: Callable[..., Result]) -> Result:
@@ -49,7 +53,7 @@ def map_kernel(function: Callable) -> batching.Batched:
 def _chain(
     index: Array, key: Array, shared: tuple, *, function: Callable[..., Result], **static: object
 ) -> Result:
-    return function(kernels.own_key(key, index), *shared, **static)
+    return function(kernels.item_key(key, index), *shared, **static)
 
 
 def chain_kernel(function: Callable, **static: object) -> batching.Batched:
@@ -57,9 +61,9 @@ def chain_kernel(function: Callable, **static: object) -> batching.Batched:
 
 
 @dataclasses.dataclass(frozen=True)
-class Staged(Steps):
-    """It runs the steps of a method on one sample from the host. `device` is any that was asked
-    for. `tests` replace the bootstrap's own replicates, if they are given."""
+class HostRunner(Runner):
+    """This runs a method's parts from the host. `device` is any that was asked for. `tests` replace
+    the bootstrap's usual replicates, if they are given."""
 
     device: str | None = None
     tests: Replicates | None = None
@@ -83,17 +87,20 @@ class Staged(Steps):
             )
 
     def values(self, draws: At, fit: Fit, quantities: Quantities) -> Array:
-        """Most draws repeat the one before, and are not evaluated again."""
+        """Give the quantities at each draw. Most draws repeat the one before, and are not evaluated
+        again."""
         moved = np.append(True, np.any([x[1:] != x[:-1] for x in jax.tree.leaves(draws)], axis=0))
         distinct = np.flatnonzero(moved)
 
         def group(indices: np.ndarray) -> Array:
             at = pick(draws, distinct[indices])
-            return steps.evaluated(
+            return compiled.evaluated(
                 repeated(fit, len(indices))._replace(coordinates=at), quantities
             ).values
 
-        return steps.in_groups(group, len(distinct), _DRAWS_A_GROUP).T.take(np.cumsum(moved) - 1, 1)
+        return compiled.in_groups(group, len(distinct), _DRAWS_A_GROUP).T.take(
+            np.cumsum(moved) - 1, 1
+        )
 
     @progress.counted("Refitting the bootstrap's replicates")
     def refits(
@@ -108,13 +115,13 @@ class Staged(Steps):
         model, data = quantities.model, kernels.key_data(key)
 
         def refitted(new: LogSample) -> Refits:
-            found = steps.fits(new, model, again=(Status.NOT_CONVERGED,))
+            found = compiled.fits(new, model, again=(Status.NOT_CONVERGED,))
             searched = np.ones(len(found.status), bool)
-            return Refits(steps.evaluated(found, quantities)[:3], found.status, searched)
+            return Refits(compiled.evaluated(found, quantities)[:3], found.status, searched)
 
         def group(indices: np.ndarray) -> Refits:
             if parametric:
-                new = steps.simulated(
+                new = compiled.simulated(
                     indices, *repeated((data, fit.coordinates), len(indices)), like, model
                 )
             else:
@@ -126,4 +133,4 @@ class Staged(Steps):
         progress.count(expected=count)
         if self.tests:
             return self.tests.of_one(refitted, count, data, fit.coordinates)
-        return steps.in_groups(group, count, steps.group_size(rows_in(like)))
+        return compiled.in_groups(group, count, compiled.group_size(rows_in(like)))

@@ -1,6 +1,7 @@
-"""The methods and the estimators. A new one is a function and a row here.
+"""List the methods and the estimators. A new one is a function and a row here.
 
-The command's help reads this table, so it imports nothing that needs JAX.
+The command's help reads this table, so it imports nothing that needs JAX. A row's function is
+imported when it is first run.
 """
 
 import pkgutil
@@ -51,8 +52,8 @@ class Method(NamedTuple):
     takes_priors: bool = False
 
     def load(self) -> Callable:
-        own = self.function
-        return pkgutil.resolve_name(own) if isinstance(own, str) else own
+        given = self.function
+        return pkgutil.resolve_name(given) if isinstance(given, str) else given
 
 
 _HERE = "wgjax._tasks.methods."
@@ -134,10 +135,10 @@ def under_set(name: str, prior_set: str | None) -> str:
 
 
 def stream_of(name: str) -> int:
-    own = row_of(name).stream
-    return zlib.crc32(name.encode()) % 2**30 + 1000 if own is None else own
+    stream = row_of(name).stream
+    return zlib.crc32(name.encode()) % 2**30 + 1000 if stream is None else stream
 
 
 def by_interval() -> dict[str, str]:
     """Give the method of each interval."""
-    return {name: method for method, own in METHODS.items() for name in own.intervals}
+    return {name: method for method, row in METHODS.items() for name in row.intervals}

@@ -1,1 +1,1 @@
-"""Covariates on the host: their terms, their levels, and the use condition."""
+"""This package holds covariates on the host: their terms, their levels, and the use condition."""

@@ -1,4 +1,8 @@
-"""The levels at which units were tested, and the use condition that their lives are referred to."""
+"""Hold the levels at which units were tested, and the use condition that lives are referred to.
+
+A level is one combination of the stresses. Each term is counted from its value in use, so that the
+family's parameters describe life there. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import dataclasses
 import math
@@ -25,8 +29,9 @@ Conditions = tuple[tuple[str, tuple[float, ...]], ...]  # labels, with covariate
 
 
 class Stresses(NamedTuple):
-    """`table` has each column's value at each level, or its group's index. `use` has those at the
-    use condition once that is chosen, and `assumed` names the columns that the user left out."""
+    """These are a test's stresses. `table` has each column's value at each level, or its group's
+    index. `use` has those at the use condition once that is chosen, and `assumed` names the columns
+    that the user left out."""
 
     terms: tuple[Term, ...]
     table: dict[str, np.ndarray]
@@ -35,7 +40,7 @@ class Stresses(NamedTuple):
     assumed: tuple[str, ...] = ()
 
     def values(self, table: Mapping[str, Any], where: Where) -> dict[str, np.ndarray]:
-        """Of each coefficient's term."""
+        """Give the values of each coefficient's term."""
         found: dict[str, np.ndarray] = {}
         for term in self.terms:
             for part in term.arguments_of("arrhenius"):
@@ -47,9 +52,9 @@ class Stresses(NamedTuple):
                     )
             for name, values in term.values(table, self.groups).items():
                 for row in np.flatnonzero(~(abs(values) < 1e100))[:1]:
-                    own = {column: table[column][row] for column in term.columns.values()}
+                    condition = {column: table[column][row] for column in term.columns.values()}
                     raise InputError(
-                        f"{where(row)}: {term.text} has no usable value at {self.label(own)}"
+                        f"{where(row)}: {term.text} has no usable value at {self.label(condition)}"
                     )
                 found[name] = values
         return found
@@ -57,7 +62,7 @@ class Stresses(NamedTuple):
     def from_use(self, table: Mapping[str, Any], where: Where = row_name) -> dict[str, np.ndarray]:
         use = {name: np.array([value]) for name, value in self.use.items()}
         origin = self.values(use, lambda _: "the use condition")
-        return {name: own - origin[name] for name, own in self.values(table, where).items()}
+        return {name: column - origin[name] for name, column in self.values(table, where).items()}
 
     def condition(self, level: int) -> dict[str, float]:
         return {name: float(column[level]) for name, column in self.table.items()}
@@ -72,14 +77,15 @@ class Stresses(NamedTuple):
         return in_words(self.readable(condition))
 
     def accelerations(self, levels: Sequence[int]) -> Conditions:
-        """For each of a few levels, and for the first and last of many. Use itself has none."""
+        """Give the conditions that get an acceleration factor: each of a few levels, or the first
+        and last of many. Use itself has none."""
         if len(levels) > MAX_COMPARED and len(self.table) > MOST_NAMED:
             return ()
         levels = list(levels) if len(levels) <= MAX_COMPARED else [levels[0], levels[-1]]
-        own = self.from_use({name: column[levels] for name, column in self.table.items()})
+        terms = self.from_use({name: column[levels] for name, column in self.table.items()})
         return tuple(
             (self.label(self.condition(level)), tuple(row.tolist()))
-            for level, row in zip(levels, np.column_stack([*own.values()]), strict=True)
+            for level, row in zip(levels, np.column_stack([*terms.values()]), strict=True)
             if row.any()
         )
 
@@ -94,7 +100,7 @@ def in_words(condition: Mapping[str, float | str]) -> str:
 def tabulated(
     terms: tuple[Term, ...], columns: dict[str, np.ndarray], groups: Groups, where: Where = row_name
 ) -> Covariates:
-    """From each row's value in every column that the terms name."""
+    """Make the covariates from each row's value in every column that the terms name."""
     for name, labels in groups.items():
         if not 1 < len(labels) <= MAX_COEFFICIENTS + 1:
             raise InputError(
@@ -116,21 +122,21 @@ def from_cells(
 ) -> Covariates:
     """Evaluate some terms on columns that a user typed, of numbers or of the names of groups."""
     terms, columns, groups = read_terms(covariates, list(cells)), {}, {}
-    for name, own in cells.items():
+    for name, typed in cells.items():
         if not any(name in term.columns.values() for term in terms):
             raise InputError(f"no covariate uses {name}")
-        if any(isinstance(cell, str) for cell in own) or any(name in x.grouped for x in terms):
+        if any(isinstance(cell, str) for cell in typed) or any(name in x.grouped for x in terms):
             if any(name in term.numeric for term in terms):
                 raise InputError(f"{name} must be a number")
-            labels = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in own]
+            labels = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in typed]
             groups[name] = tuple(dict.fromkeys(labels))
-            own = list(map(groups[name].index, labels))
-        columns[name] = np.array([validation.real(name, cell) for cell in own])
+            typed = list(map(groups[name].index, labels))
+        columns[name] = np.array([validation.real(name, cell) for cell in typed])
     return tabulated(terms, columns, groups, where)
 
 
 def described(columns: Mapping[str, np.ndarray]) -> Covariates:
-    """Columns of numbers that came without their stresses are their own."""
+    """Make covariates of plain columns of numbers, each of which is its own stress."""
     return tabulated(tuple(map(as_it_is, columns)), dict(columns), {})
 
 
@@ -146,8 +152,8 @@ def use_value(name: str, value: Any, groups: Groups) -> float:
 
 
 def with_use(stresses: Stresses, at: Any, units: np.ndarray) -> Stresses:
-    """A column that `at` leaves out takes its mean over the `units` at each level, or its first
-    group."""
+    """Choose the use condition. A column that `at` leaves out takes its mean over the `units` at
+    each level, or its first group."""
     if not isinstance(at, Mapping | None):
         example = {next(iter(stresses.table)): 40}
         raise InputError(f"at must map columns to values, such as {example}, not {at!r}")
@@ -168,13 +174,15 @@ def with_use(stresses: Stresses, at: Any, units: np.ndarray) -> Stresses:
 
 
 def by_level(sample: Sample, weights: np.ndarray) -> np.ndarray:
-    own = sample.covariates
-    return np.bincount(own.level, weights, len(next(iter(own.stresses.table.values()))))
+    covariates = sample.covariates
+    return np.bincount(
+        covariates.level, weights, len(next(iter(covariates.stresses.table.values())))
+    )
 
 
 def referred(sample: Sample, stresses: Stresses) -> Sample:
     level = sample.covariates.level
-    columns = {name: own[level] for name, own in stresses.from_use(stresses.table).items()}
+    columns = {name: column[level] for name, column in stresses.from_use(stresses.table).items()}
     return dataclasses.replace(sample, covariates=Covariates(columns, stresses, level))
 
 
@@ -195,11 +203,16 @@ def at_use(sample: Sample, at: Any) -> Sample:
     return referred(sample, with_use(stresses, at, units))
 
 
-def accelerations_of(own: Covariates | None, model: Model) -> Conditions:
-    """A level has one factor only if one set of coefficients serves every failure."""
-    if not own or model.likelihood.parts or not model.coefficients.keys() <= set(model.parameters):
+def accelerations_of(covariates: Covariates | None, model: Model) -> Conditions:
+    """Give a model's acceleration factors. A level has one factor only if one set of coefficients
+    serves every failure."""
+    if (
+        not covariates
+        or model.likelihood.parts
+        or not model.coefficients.keys() <= set(model.parameters)
+    ):
         return ()
-    return own.stresses.accelerations(np.unique(own.level).tolist())
+    return covariates.stresses.accelerations(np.unique(covariates.level).tolist())
 
 
 def shifts_of(sample: Sample, coefficients: Sequence[ArrayLike]) -> np.ndarray:

@@ -1,4 +1,10 @@
-"""Why a sample with covariates has no maximum, in words."""
+"""Say in words why a sample with covariates has no maximum, if it has none.
+
+The failures must span the terms, which is a check of rank. And no plane in the covariates may
+explain every row, or move off while it suits them all; those are linear programs, as for separation
+in a logistic regression (Silvapulle and Burridge 1986). It runs on the host, and raises
+`InputError` for bad input.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -55,8 +61,8 @@ def why_collinear(
 
 
 def _why_failures_fall_short(sample: Sample) -> str | None:
-    own, failing = sample.covariates, sample.failed > 0
-    stresses, levels = own.stresses, np.unique(own.level[failing])
+    covariates, failing = sample.covariates, sample.failed > 0
+    stresses, levels = covariates.stresses, np.unique(covariates.level[failing])
     for name, labels in stresses.groups.items():
         for index in np.setdiff1d(range(len(labels)), stresses.table[name][levels])[:1]:
             return (
@@ -69,7 +75,7 @@ def _why_failures_fall_short(sample: Sample) -> str | None:
             "relation to stress needs failures at two or more"
         )
     return why_collinear(
-        {x: y[failing] for x, y in own.items()}, "at the levels that have failures"
+        {x: y[failing] for x, y in covariates.items()}, "at the levels that have failures"
     )
 
 
@@ -131,16 +137,17 @@ def _why_intervals_fall_short(
 
 def with_known_terms_out(sample: Sample, known: Known) -> Sample:
     """Move the times by the terms whose coefficients are fixed, and keep the other terms."""
-    own = sample.covariates
-    free = {name: own[name] for name, b in zip(own, known, strict=True) if b is None}
+    covariates = sample.covariates
+    free = {name: covariates[name] for name, b in zip(covariates, known, strict=True) if b is None}
     moved = stretched(sample, -shifts_of(sample, [b or 0 for b in known]))
     return dataclasses.replace(
-        moved, covariates=Covariates(free, own.stresses, own.level) if free else None
+        moved, covariates=Covariates(free, covariates.stresses, covariates.level) if free else None
     )
 
 
 def require_life_in_range(sample: Sample, fit: Fit) -> None:
-    """This is for a fit with one set of coefficients."""
+    """Refuse a fit, with one set of coefficients, whose life in use is beyond the range of
+    times."""
     typical = np.average(np.log(sample.times), weights=sample.failed)
     typical -= mean_shift(sample, fit.coordinates.coefficients)
     if fit.status < Status.NOT_CONVERGED and abs(typical) > np.log(limit := TIME_LIMITS["float64"]):
@@ -151,7 +158,7 @@ def require_life_in_range(sample: Sample, fit: Fit) -> None:
 
 
 def why_no_regression(sample: Sample, model: Model) -> str | None:
-    """The sample is concrete, and has failures and no padding."""
+    """Give the reason, or None. The sample is concrete, and has failures and no padding."""
     if reason := why_collinear(sample.covariates) or _why_failures_fall_short(sample):
         return reason
     rows = on_host(sample)

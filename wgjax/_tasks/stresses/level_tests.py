@@ -1,7 +1,8 @@
-"""Tests of what a regression assumes, by likelihood ratios with simulated p-values.
+"""Test what a regression assumes, by likelihood ratios with simulated p-values.
 
 Three models lie within one another: the relation, a free scale for each level with a common shape,
-and a fit of its own for each level.
+and a separate fit for each level (Nelson 1990). Comparing the first two tests the relation, and
+comparing the last two tests the common shape. It runs on the host, and calls compiled kernels.
 """
 
 import dataclasses
@@ -18,7 +19,7 @@ from wgjax._families.status import Status
 from wgjax._fitting.mle import Fit
 from wgjax._numerics.arrays import pick, repeated
 from wgjax._runtime import kernels
-from wgjax._tasks import padding, steps
+from wgjax._tasks import compiled, padding
 from wgjax._tasks.replicates import p_values
 from wgjax._tasks.stresses.conditions import MAX_COMPARED
 
@@ -28,7 +29,7 @@ Test = dict[str, Any]
 
 def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
     """Whether each row is at each level, with an axis for the levels last."""
-    same = [x[..., None] == own for x, own in zip(batch.covariates, table.T, strict=True)]
+    same = [x[..., None] == values for x, values in zip(batch.covariates, table.T, strict=True)]
     return np.all(same, 0) & (batch.exits > 0)[..., None]
 
 
@@ -44,10 +45,10 @@ def _free_scales(model: Model, count: int) -> Model:
 
 
 def _fit_free_scales(batch: LogSample, levels: np.ndarray, kept: np.ndarray, model: Model) -> Fit:
-    """Of each sample's `kept` levels. The first of those is the reference."""
+    """Fit a scale to each sample's `kept` levels. The first of those is the reference."""
     ranks = (levels * (np.cumsum(kept, 1) * kept)[:, None]).sum(-1)
     columns = tuple(1.0 * (ranks == rank) for rank in range(2, kept.shape[1] + 1))
-    return steps.fits(_only(batch, ranks > 0, columns), _free_scales(model, kept.shape[1]))
+    return compiled.fits(_only(batch, ranks > 0, columns), _free_scales(model, kept.shape[1]))
 
 
 def _ratio(wide: Any, narrow: Any, status: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -55,9 +56,9 @@ def _ratio(wide: Any, narrow: Any, status: Any) -> tuple[np.ndarray, np.ndarray]
 
 
 def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[Any, Any]:
-    """A level that bounds its life from one side only is explained perfectly by a scale of its
-    own, and adds nothing to that likelihood."""
-    levels, narrow = _levels(batch, table), steps.fits(batch, model)
+    """Give the relation's likelihood ratio. A level that bounds its life from one side only is
+    explained perfectly by a scale of its own, and adds nothing to that likelihood."""
+    levels, narrow = _levels(batch, table), compiled.fits(batch, model)
     group = 1 if batch.group is None else batch.group[:, None]
     lasted = (batch.exits > group * batch.failed) | (batch.log_lower_ends > batch.log_entries)
     kept = np.all([(levels & rows[..., None]).any(1) for rows in (batch.failed > 0, lasted)], 0)
@@ -69,13 +70,15 @@ def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[
 
 def _separate_fits(batch: LogSample, levels: np.ndarray, model: Model) -> tuple[Any, np.ndarray]:
     """Each level's log-likelihood, and whether it has a maximum."""
-    fits = [steps.fits(_only(batch, rows), model.baseline) for rows in np.moveaxis(levels, -1, 0)]
+    fits = [
+        compiled.fits(_only(batch, rows), model.baseline) for rows in np.moveaxis(levels, -1, 0)
+    ]
     kept = np.column_stack([fit.status < Status.NOT_CONVERGED for fit in fits])
     return np.column_stack([fit.log_likelihood for fit in fits]), kept
 
 
 def _shape_ratio(batch: LogSample, model: Model, table: np.ndarray, count: int) -> tuple[Any, Any]:
-    """Among the first `count` levels."""
+    """Give the common shape's likelihood ratio, among the first `count` levels."""
     levels = _levels(batch, table)
     heights, kept = _separate_fits(batch, levels[..., :count], model)
     narrow = _fit_free_scales(batch, levels, np.pad(kept, ((0, 0), (0, len(table) - count))), model)
@@ -124,9 +127,11 @@ class _Tester:
             return _untested("fewer than two levels have enough failures for a fit of their own")
         levels = levels[..., np.argsort(~kept, kind="stable")]
         null = pick(_fit_free_scales(batch, levels, np.sort(kept)[None, ::-1], model), 0)
-        free, own = _free_scales(model, len(table)), sample.covariates
+        free, covariates = _free_scales(model, len(table)), sample.covariates
         flags = zip(free.terms, 1.0 * levels[0, : len(sample.times), 1:].T, strict=True)
-        sample = dataclasses.replace(sample, covariates=Covariates(flags, own.stresses, own.level))
+        sample = dataclasses.replace(
+            sample, covariates=Covariates(flags, covariates.stresses, covariates.level)
+        )
         statistic = functools.partial(_shape_ratio, table=np.eye(len(table))[:, 1:], count=count)
         degrees = (count - 1) * (model.baseline.dimension - 1)
         return self.run(statistic, sample, free, null, degrees, _SHAPE_STREAM) | {"levels": count}
@@ -139,7 +144,7 @@ def _as_batch(sample: Sample) -> LogSample:
 def level_tests(
     sample: Sample, model: Model, fit: Fit, replicates: int, seed: int
 ) -> dict[str, Test]:
-    """Their part of the JSON form. Call it inside `kernels.scope`."""
+    """Give both tests' part of the JSON form. Call it inside `kernels.scope`."""
     if not model.terms:
         return {}
     table, reason = np.unique(np.column_stack([*sample.covariates.values()]), axis=0), None

@@ -1,7 +1,10 @@
-"""Rows as they would have been at the use condition, under a fit.
+"""Move rows to the times that they would have had at the use condition, under a fit.
 
 Each time moves to the one at which a unit in use has borne the same cumulative hazard (Cox and
 Snell 1968). With one set of coefficients that is a change of scale.
+
+Plots and goodness-of-fit tests then see one sample from one life. It runs on the host, and calls
+compiled kernels.
 """
 
 import dataclasses
@@ -31,9 +34,9 @@ def _in_use(item: tuple[LogSample, At], *, model: Model) -> LogSample:
 
     ends = [moved(x) for x in (rows.log_times, rows.log_lower_ends, rows.log_entries)]
     distances = {
-        name: jnp.where(own > 0, jnp.maximum(later - earlier, 1e-12), own)
+        name: jnp.where(before > 0, jnp.maximum(later - earlier, 1e-12), before)
         for name, later, earlier in zip(("widths", "leads"), ends, ends[1:], strict=False)
-        if (own := rows.columns.get(name)) is not None
+        if (before := rows.columns.get(name)) is not None
     }
     return rows._replace(log_times=ends[0]).with_columns(**distances)
 
@@ -54,7 +57,7 @@ def rows_in_use(batch: LogSample, at: At, model: Model) -> LogSample:
 
 
 def as_if_in_use(sample: Sample, at: At, model: Model) -> Sample:
-    """The result has no plan and no stresses. Call it inside `kernels.scope`."""
+    """Move one sample. The result has no plan and no stresses. Call it inside `kernels.scope`."""
     if not model.coefficients:
         return sample
     if isinstance(model, Accelerated):

@@ -1,4 +1,9 @@
-"""A step-stress test on the host: its steps' terms, its use condition, and what it can show."""
+"""Read and describe a step-stress test on the host: its steps' terms, and its use condition.
+
+It also says why the steps cannot show a relation to stress, if they cannot.
+`_families.wrappers.stepped` has the likelihood. It runs on the host, and raises `InputError` for
+bad input.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -17,39 +22,43 @@ from wgjax._tasks.stresses.existence import why_collinear
 
 
 def read_steps(steps: object, covariates: object) -> Schedule:
-    """Without `covariates`, each column of the steps is a term as it stands."""
+    """Read the steps. Without `covariates`, each column of the steps is a term as it stands."""
     starts, cells = starts_and_columns(steps)
     terms = validation.listed(covariates) or list(cells)
     try:
-        own = conditions.from_cells(terms, cells, lambda row: f"step {row + 1}")
+        of_steps = conditions.from_cells(terms, cells, lambda row: f"step {row + 1}")
     except InputError as error:
         hint = ". With steps, every term is made of the steps' own columns" * (
             "column" in str(error)
         )
         raise InputError(f"steps: {error}{hint}") from None
-    return Schedule.of(starts, own, own)
+    return Schedule.of(starts, of_steps, of_steps)
 
 
 def stresses_of(schedule: Schedule) -> Covariates:
     """Give the terms with a row for each step. Those that came without stresses are their own."""
     if isinstance(schedule.stresses, Covariates):
         return schedule.stresses
-    own = conditions.described(
+    of_steps = conditions.described(
         dict(zip(schedule.terms, np.array(schedule.covariates).T, strict=True))
     )
-    return Covariates(own, own.stresses._replace(use=dict.fromkeys(own, 0.0)), own.level)
+    return Covariates(
+        of_steps, of_steps.stresses._replace(use=dict.fromkeys(of_steps, 0.0)), of_steps.level
+    )
 
 
 def in_use(schedule: Schedule, at: Any) -> Schedule:
     """Count the terms from the use condition. A column that `at` leaves out takes its value in the
     first step. Without `at`, steps that have a use condition keep it."""
-    own = stresses_of(schedule)
-    if at is None and own.stresses.use:
+    of_steps = stresses_of(schedule)
+    if at is None and of_steps.stresses.use:
         return schedule
-    first = 1.0 * (np.arange(own.level.max() + 1) == own.level[0])
-    stresses = conditions.with_use(own.stresses, at, first)
-    terms = {name: each[own.level] for name, each in stresses.from_use(stresses.table).items()}
-    return Schedule.of(np.array(schedule.starts), terms, Covariates(terms, stresses, own.level))
+    first = 1.0 * (np.arange(of_steps.level.max() + 1) == of_steps.level[0])
+    stresses = conditions.with_use(of_steps.stresses, at, first)
+    terms = {name: each[of_steps.level] for name, each in stresses.from_use(stresses.table).items()}
+    return Schedule.of(
+        np.array(schedule.starts), terms, Covariates(terms, stresses, of_steps.level)
+    )
 
 
 def stated_steps(steps: object, covariates: object, at: Any) -> Schedule | None:
@@ -77,7 +86,8 @@ def _failures_by_step(sample: Sample, schedule: Schedule) -> np.ndarray:
 
 
 def why_no_relation(sample: Sample, model: Model) -> str | None:
-    """The steps in which units can have failed must span the terms whose coefficients are free."""
+    """Say why there is no maximum, or give None. The steps in which units can have failed must span
+    the terms whose coefficients are free."""
     assert model.steps
     starts, failing = np.array(model.steps.starts), sample.failed > 0
     lower = (sample.times if sample.after is None else sample.after)[failing, None]
@@ -95,28 +105,28 @@ def why_no_relation(sample: Sample, model: Model) -> str | None:
     return why_collinear(terms, "in the steps that have failures") if terms else None
 
 
-def _outside(own: Covariates) -> dict[str, tuple[float, float]]:
-    table, use = own.stresses.table, own.stresses.use
-    ranges = {x: (y.min(), y.max()) for x, y in table.items() if x not in own.stresses.groups}
+def _outside(of_steps: Covariates) -> dict[str, tuple[float, float]]:
+    table, use = of_steps.stresses.table, of_steps.stresses.use
+    ranges = {x: (y.min(), y.max()) for x, y in table.items() if x not in of_steps.stresses.groups}
     return {name: ends for name, ends in ranges.items() if not ends[0] <= use[name] <= ends[1]}
 
 
 def describe_schedule(schedule: Schedule) -> dict[str, Any]:
     """Give the JSON of the steps and of their covariates."""
-    own = stresses_of(schedule)
-    stresses = own.stresses
+    of_steps = stresses_of(schedule)
+    stresses = of_steps.stresses
     return {
         "covariates": {
-            "terms": list(own),
+            "terms": list(of_steps),
             "at": stresses.readable(stresses.use),
             "assumed": list(stresses.assumed),
-            "extrapolated": list(_outside(own)),
-            "level_count": len(np.unique(own.level)),
+            "extrapolated": list(_outside(of_steps)),
+            "level_count": len(np.unique(of_steps.level)),
             "levels": None,
         },
         "steps": [
             {"from": start, "condition": stresses.readable(stresses.condition(level))}
-            for start, level in zip(schedule.starts, own.level, strict=True)
+            for start, level in zip(schedule.starts, of_steps.level, strict=True)
         ],
     }
 
@@ -134,9 +144,9 @@ def describe_steps(sample: Sample) -> dict[str, Any]:
 def about_steps(schedule: Schedule | None) -> list[str]:
     if not schedule:
         return []
-    own, found = stresses_of(schedule), []
-    use: Mapping = own.stresses.readable(own.stresses.use)
-    if assumed := {name: use[name] for name in own.stresses.assumed}:
+    of_steps, found = stresses_of(schedule), []
+    use: Mapping = of_steps.stresses.readable(of_steps.stresses.use)
+    if assumed := {name: use[name] for name in of_steps.stresses.assumed}:
         found.append(
             f"The use condition takes the first step, {conditions.in_words(assumed)}. Give your "
             f"own with {option('at')}."
@@ -145,5 +155,5 @@ def about_steps(schedule: Schedule | None) -> list[str]:
         f"The use condition {name}={use[name]:.6g} is outside the tested range, {least:.6g} to "
         f"{most:.6g}, so this is extrapolation. The intervals assume that the relation holds "
         "there, and that a unit remembers only its cumulative exposure."
-        for name, (least, most) in _outside(own).items()
+        for name, (least, most) in _outside(of_steps).items()
     ]

@@ -1,4 +1,9 @@
-"""A covariate's text, such as `arrhenius(celsius)`, and its values for given columns."""
+"""Read a covariate's text, such as `arrhenius(celsius)`, and evaluate it on the data's columns.
+
+The text has the grammar of a formula, and is never executed. The Arrhenius term is
+11604.518 / kelvins, so that its coefficient is an activation energy in electron volts (Nelson
+1990). It runs on the host, and raises `InputError` for bad input.
+"""
 
 import itertools
 import operator
@@ -43,7 +48,8 @@ Groups = Mapping[str, Sequence[str]]  # the labels of each column of groups, the
 
 
 class Term(NamedTuple):
-    """`columns` gives the column that each name in the expression stands for."""
+    """This is one covariate. `columns` gives the column that each name in the expression stands
+    for."""
 
     text: str
     expression: Expression
@@ -83,13 +89,14 @@ class Term(NamedTuple):
             return (_OPERATIONS | _FUNCTIONS)[part.operation](*operands)
 
     def values(self, table: Mapping[str, Any], groups: Groups) -> dict[str, Any]:
-        """By coefficient. A column of groups holds indices, and each but the first has one."""
+        """Give the term's values by coefficient. A column of groups holds indices, and each group
+        but the first has a coefficient."""
         factors = [name for name in dict.fromkeys(self.columns.values()) if name in groups]
         found = {}
         for chosen in itertools.product(*(range(1, len(groups[name])) for name in factors)):
-            own = list(zip(factors, chosen, strict=True))
-            labels = "".join(f"[{groups[name][index]}]" for name, index in own)
-            flags = {name: 1.0 * (table[name] == index) for name, index in own}
+            groups_chosen = list(zip(factors, chosen, strict=True))
+            labels = "".join(f"[{groups[name][index]}]" for name, index in groups_chosen)
+            flags = {name: 1.0 * (table[name] == index) for name, index in groups_chosen}
             found[self.text + labels] = self.evaluate({**table, **flags})
         return found
 
@@ -101,11 +108,14 @@ def _factors(part: Expression) -> list[Expression]:
 
 
 def about_products(terms: Sequence[Term]) -> list[str]:
-    """In R's formulas a*b brings a and b with it, and here it is the product alone."""
+    """Warn of a product without its main effects. In R's formulas a*b brings a and b with it, and
+    here it is the product alone."""
     found, listed = [], [set(term.columns.values()) for term in terms]
     for term in terms:
         factors = [{term.columns[x] for x in each.names()} for each in _factors(term.expression)]
-        if absent := sorted({x for own in factors if own and own not in listed for x in own}):
+        if absent := sorted(
+            {x for factor in factors if factor and factor not in listed for x in factor}
+        ):
             found.append(
                 f"{term.text} is the product alone, with no main effect of {' or '.join(absent)}. "
                 "For an interaction, list each factor as a covariate too."
@@ -122,7 +132,8 @@ def _plain(label: str) -> str:
 
 
 def find_column(name: str, labels: Sequence[str]) -> str:
-    """By its header, in any case and with any punctuation, or by that without its unit."""
+    """Find a column by its header, in any case and with any punctuation, or by that without its
+    unit."""
     for key in (str, str.casefold, _plain, lambda text: _plain(re.split(r"[(\[,/]", text)[0])):
         wanted = _plain(name) if key not in (str, str.casefold) else key(name)
         if len(found := [label for label in labels if key(label) == wanted]) == 1:
@@ -175,7 +186,7 @@ def _parse(text: str, labels: Sequence[str]) -> Term:
 
 
 def read_terms(covariates: Any, labels: Sequence[str]) -> tuple[Term, ...]:
-    """`labels` are the headers. A number is a column's, from 1."""
+    """Read the covariates. `labels` are the headers. A number is a column's, from 1."""
     by_case, terms = {label.casefold() for label in labels}, []
     for given in validation.listed(covariates):
         if not isinstance(given, str | int) or isinstance(given, bool):

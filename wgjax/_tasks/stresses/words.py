@@ -1,4 +1,8 @@
-"""The levels and the use condition, as JSON and as sentences."""
+"""Describe the levels and the use condition, as JSON and in sentences.
+
+The sentences warn of extrapolation, and of a use condition that was assumed. It runs on the host,
+and has no side effects.
+"""
 
 from typing import Any
 
@@ -17,9 +21,9 @@ def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, floa
     stresses, levels = sample.covariates.stresses, by_level(sample, weights) > 0
     ranges = {name: column[levels] for name, column in stresses.table.items()}
     return {
-        name: (own.min(), own.max())
-        for name, own in ranges.items()
-        if name not in stresses.groups and not own.min() <= stresses.use[name] <= own.max()
+        name: (tested.min(), tested.max())
+        for name, tested in ranges.items()
+        if name not in stresses.groups and not tested.min() <= stresses.use[name] <= tested.max()
     }
 
 
@@ -68,7 +72,7 @@ def about_use(sample: Sample, model: Model) -> list[str]:
         groups = [f"{x}={use[x]}" for x in stresses.assumed if x in stresses.groups]
         means = [f"{x}={use[x]:.6g}" for x in stresses.assumed if x not in stresses.groups]
         kinds = ("the mean stress", means), ("the first group", groups)
-        taken = ", and ".join(", ".join([kind, *own]) for kind, own in kinds if own)
+        taken = ", and ".join(", ".join([kind, *values]) for kind, values in kinds if values)
         found.append(f"The use condition takes {taken}. Give your own with {option('at')}.")
     untested = _outside(sample, sample.failed + sample.censored)
     for name, (least, most) in _outside(
@@ -87,10 +91,10 @@ def about_use(sample: Sample, model: Model) -> list[str]:
 
 
 def about_factors(sample: Sample) -> list[str]:
-    own = sample.covariates
-    if not own or (count := np.unique(own.level).size) <= MAX_COMPARED:
+    covariates = sample.covariates
+    if not covariates or (count := np.unique(covariates.level).size) <= MAX_COMPARED:
         return []
     given = "only for the first and the last in order of stress"
-    if len(own.stresses.table) > MOST_NAMED:
+    if len(covariates.stresses.table) > MOST_NAMED:
         given = "for none; a coefficient's exponential is the factor for one unit of its term"
     return [f"The data have {count:,} levels, so acceleration factors are given {given}."]

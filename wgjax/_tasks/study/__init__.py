@@ -1,1 +1,2 @@
-"""Simulation studies: the description, the kernel, the folder, the run and the summary."""
+"""This package runs simulation studies. `spec` describes one, `engine` runs it, `folder` stores it,
+and `results` summarises it."""

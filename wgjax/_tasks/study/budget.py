@@ -1,4 +1,8 @@
-"""How many replications make a chunk."""
+"""Decide how many replications make a chunk, which is the unit of a study's work.
+
+On a CPU a chunk must fit the memory budget and be worth its overhead. On a GPU it must fill the
+device. The size changes no result. It runs on the host, and has no side effects.
+"""
 
 import math
 from typing import TypedDict
@@ -30,8 +34,9 @@ def _budget(settings: Settings, device: Device, memory: int | None) -> int:
 
 
 def _numbers_a_tile_row(settings: Settings, m: int) -> int:
-    """Besides its m rows, a lane holds the solver's state and the mean life's quadrature."""
-    return settings.fitted.bulk * (
+    """Estimate a tile's memory for each row. Besides its m rows, a lane holds the solver's state
+    and the mean life's quadrature."""
+    return settings.fitted.memory_factor * (
         24 + (300 + 6000 * (settings.mean + len(settings.quantities))) // m
     )
 
@@ -69,7 +74,7 @@ def _work(settings: Settings, m: int) -> int:
         fits[name] * (len(settings.by_prior_set) if row_of(name).takes_priors else 1)
         for name in fits.keys() & {*settings.methods, *settings.estimators}
     )
-    return m * settings.fitted.bulk * (1 + total)
+    return m * settings.fitted.memory_factor * (1 + total)
 
 
 def cpu_chunk_size(

@@ -1,4 +1,8 @@
-"""A study's design cells, and the labels of their plans."""
+"""Define a study's design cells, each of which is one plan with one truth, and label their plans.
+
+A plan whose limits are lists stands for every combination of them. It runs on the host, and raises
+`InputError` for bad input.
+"""
 
 import hashlib
 import itertools
@@ -31,7 +35,7 @@ def digest(value: Any) -> int:
 
 
 class Cell(NamedTuple):
-    """One plan and one truth. With a `probability`, the removals are drawn anew each time.
+    """This is one plan and one truth. With a `probability`, the removals are drawn anew each time.
 
     An accelerated test has a plan for each of its `levels`, the first of which is `plan`, and a row
     of `covariates` for each.
@@ -59,12 +63,12 @@ class Cell(NamedTuple):
 
     def has_parameters_of(self, model: Model) -> bool:
         """Say whether the truth gives true values of the parameters of that model's family."""
-        own, true = (
+        fitted, true = (
             model_of(x.unfixed.pack((0,) * len(x.unfixed.free)))
             for x in (model, model_of(self.truth))
         )
-        return own == true or (
-            bool(own.causes) and (own.causes, own.families) == (true.causes, true.families)
+        return fitted == true or (
+            bool(fitted.causes) and (fitted.causes, fitted.families) == (true.causes, true.families)
         )
 
     def true_params(self, model: Model) -> dict[str, float]:
@@ -84,8 +88,8 @@ class Cell(NamedTuple):
 
     def columns(self) -> dict[str, Any]:
         named = self.truth._asdict().items()
-        own = {f"truth.{name}" if name in _COLUMNS else name: value for name, value in named}
-        return {"plan": self.label, "k": self.plan.k, **own}
+        truth = {f"truth.{name}" if name in _COLUMNS else name: value for name, value in named}
+        return {"plan": self.label, "k": self.plan.k, **truth}
 
     def made_up_sample(self) -> Sample:
         """Give a sample of about this cell's shape, which depends on no random numbers."""
@@ -93,10 +97,10 @@ class Cell(NamedTuple):
         times = np.concatenate([np.arange(1, count + 1) / (count + 1) for count in counts]) ** 1.5
         censored = self.plan.k * (self.plan.removals + 1.0) - 1 if self.is_fixed else 0 * times + 1
         after = times / 2 if any(map(is_inspected, self.plans)) else None
-        own = self.covariates and {
+        covariates = self.covariates and {
             x: np.repeat(each, counts) for x, each in self.covariates.items()
         }
-        return Sample(times, np.ones_like(times), censored, after=after, covariates=own)
+        return Sample(times, np.ones_like(times), censored, after=after, covariates=covariates)
 
 
 def parse_plan(label: str, k: int) -> tuple[Plan, Chance | None]:
@@ -120,15 +124,15 @@ def _with_limits(label: str, shared: dict[str, Any]) -> Iterator[str]:
     if shared and not takes_limits:
         raise InputError(f"plans: {label[:40]!r} cannot take the study's {min(shared)}")
     try:
-        removals, own = notation.split_limits(label) if takes_limits else (label, {})
+        removals, limits = notation.split_limits(label) if takes_limits else (label, {})
     except InputError:  # `parse_plan` will say what is wrong.
-        removals, own = label, {}
-    for name in own.keys() & shared.keys():
+        removals, limits = label, {}
+    for name in limits.keys() & shared.keys():
         raise InputError(f"plans: {label[:40]!r} has a {name}, and so has the study; keep one")
-    if not (shared or any(isinstance(each, list | tuple) for each in own.values())):
+    if not (shared or any(isinstance(each, list | tuple) for each in limits.values())):
         yield label
         return
-    lists = {name: validation.reals(name, each, 0) for name, each in (own | shared).items()}
+    lists = {name: validation.reals(name, each, 0) for name, each in (limits | shared).items()}
     for name in (name for name, values in lists.items() if not values):
         raise InputError(f"{name} is an empty list")
     for values in itertools.product(*lists.values()):

@@ -1,4 +1,9 @@
-"""The work that one process does at a time: a chunk of replications, or a plan's table."""
+"""Compute the work that one process does at a time: a chunk of replications, or a plan's table.
+
+A chunk's samples are simulated from keys that depend on the cell and the replication's number
+alone, and then go through the pipeline. So no result depends on how the study is cut. This calls
+compiled kernels, and writes no file.
+"""
 
 import dataclasses
 import functools
@@ -15,15 +20,15 @@ from wgjax._data.log_sample import LogSample, with_extras
 from wgjax._data.plans.plan import is_fixed, most_rows
 from wgjax._data.plans.rules import rule_of
 from wgjax._data.sample import Covariates, LevelPlans, Sample, from_course, without_padding
-from wgjax._fitting.nearby import GROUPS
+from wgjax._fitting.quick_path import GROUPS
 from wgjax._fitting.simulation import levels_of
 from wgjax._intervals.pivots import Table
 from wgjax._numerics.arrays import joined, pick, repeated
 from wgjax._runtime import batching, kernels, threads
 from wgjax._runtime.devices import current_kind, find_devices, is_out_of_memory
 from wgjax._runtime.versions import library_versions
-from wgjax._tasks import steps
-from wgjax._tasks.calibration.choice import Choice, for_a_study
+from wgjax._tasks import compiled
+from wgjax._tasks.calibration.choice import CalibrationChoice, for_a_study
 from wgjax._tasks.calibration.tabulation import odds_for, tabulate
 from wgjax._tasks.methods import pipeline
 from wgjax._tasks.methods.batch import Batch, Calibrating
@@ -53,8 +58,8 @@ def environment(device: str | None) -> dict[str, Any]:
 
 
 def cell_inputs(cell: Cell, settings: Settings, rows: int = 0) -> CellInputs:
-    """The key comes from what the cell is, not from where it stands in the study. The plan is
-    padded to `rows`."""
+    """Give a cell as arrays, with its plan padded to `rows`. The key comes from what the cell is,
+    and not from where it stands in the study."""
     real, plan = np.dtype(settings.precision).type, cell.plan
     spare = max(rows - most_rows(plan), 0) if cell.probability is None else 0
     removals: Any = None
@@ -78,7 +83,7 @@ def cell_inputs(cell: Cell, settings: Settings, rows: int = 0) -> CellInputs:
 
 
 class Work(NamedTuple):
-    """Design cells that share their kernels, and how to compute them."""
+    """These are design cells that share their kernels, with how to compute them."""
 
     cells: tuple[Cell, ...]
     settings: Settings
@@ -88,7 +93,7 @@ class Work(NamedTuple):
     rows: int = 0  # with the padding
 
     @property
-    def choice(self) -> Choice | None:
+    def choice(self) -> CalibrationChoice | None:
         if "calibrated" not in self.settings.methods:
             return None
         return for_a_study(self.settings, self.cells[0].is_fixed)
@@ -108,7 +113,7 @@ class Work(NamedTuple):
         return cell_inputs(cell, self.settings, self.rows), self._truth(cell)
 
     def kernels_key(self) -> Hashable:
-        """Cells for which this is the same can be computed together."""
+        """Give a key that is the same for cells that can be computed together."""
         leaves, structure = jax.tree.flatten(self._inputs(self.cells[0]))
         return self.settings, self.cells[0].is_fixed, structure, tuple(map(np.shape, leaves))
 
@@ -144,7 +149,7 @@ class Work(NamedTuple):
         inputs, truth = pick(batching.stacked(by_cell), owners)
         replicates = functools.partial(replication.replicates_of_cells, inputs, settings.fitted)
         runs = zip(*np.unique(owners, return_counts=True), strict=True)
-        own_tables = [(tables[owner] if tables else None, count) for owner, count in runs]
+        tables_of_runs = [(tables[owner] if tables else None, count) for owner, count in runs]
         return Batch(
             replication.samples_of(indices, inputs),
             settings,
@@ -152,7 +157,7 @@ class Work(NamedTuple):
             functools.partial(replication.method_keys, indices, inputs),
             replicates,
             design=inputs.rule,
-            calibrating=choice and Calibrating(choice, lambda: own_tables),
+            calibrating=choice and Calibrating(choice, lambda: tables_of_runs),
             truth=truth,
             rivals=functools.partial(self._rivals, owners, by_cell),
         )
@@ -176,7 +181,7 @@ class Work(NamedTuple):
         owners = np.repeat(np.arange(len(counts)), counts)
         whole, done, parts = np.concatenate(indices).astype(np.uint32), 0, []
         with kernels.scope(self.settings.precision, self.device, self.memory):
-            most = steps.group_size(max(self.rows, self.cells[0].rows))
+            most = compiled.group_size(max(self.rows, self.cells[0].rows))
             if self.choice and self.choice.constrained.any():
                 most = min(most, max(_MOST_ROOTS // self.choice.simulations, 1))
             most = math.ceil(len(whole) / math.ceil(len(whole) / most))
@@ -193,15 +198,15 @@ class Work(NamedTuple):
 
 
 def _sample_by_level(rows: LogSample, cell: Cell) -> Sample:
-    own, real = cell.covariates, rows.exits > 0
+    covariates, real = cell.covariates, rows.exits > 0
     index = np.repeat(np.arange(len(cell.levels)), [*map(most_rows, cell.levels)])[real]
-    columns = {name: column[index] for name, column in own.items()}
+    columns = {name: column[index] for name, column in covariates.items()}
     return Sample(
         np.exp(rows.log_times[real]),
         rows.failed[real],
         (rows.exits - rows.failed)[real],
         after=None if rows.widths is None else np.exp(rows.log_lower_ends[real]),
-        covariates=Covariates(columns, own.stresses, own.level[index]),
+        covariates=Covariates(columns, covariates.stresses, covariates.level[index]),
         _levels=LevelPlans(cell.levels, np.unique(index, return_index=True)[1]),
     )
 

@@ -1,4 +1,9 @@
-"""How often something went wrong in a design cell, and what a reader must be told of it."""
+"""Count how often something went wrong in a design cell, and word what a reader must be told.
+
+That is the share of fits without a maximum, of poorly mixed chains, and the like, each with its
+Monte Carlo error. They are the rows of diagnostics.csv. It runs on the host, and has no side
+effects.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -67,7 +72,7 @@ _VERDICTS = {
 
 
 def _of_fits(arrays: Arrays, settings: Settings, estimator: str) -> Iterator[Figure]:
-    statuses = settings.fitted.terrain.statuses
+    statuses = settings.fitted.hints.statuses
     if (codes := arrays.get(f"{estimator}_status")) is not None:
         yield from (Figure("fit", estimator, status_name(x), *share(codes == x)) for x in statuses)
     method = full_name(estimator, "bootstrap").lstrip("_")
@@ -98,7 +103,8 @@ def _of_posteriors(arrays: Arrays, label: str | None) -> Iterator[Figure]:
 
 
 def _of_estimates(arrays: Arrays, settings: Settings) -> Iterator[Figure]:
-    """The user's own estimator may leave a quantity out altogether, which is no fault."""
+    """Count the estimates that are undefined or out of range. A custom estimator may leave a
+    quantity out altogether, which is no fault."""
     for method in methods_with(arrays, ".estimate", settings):
         if owner := estimator_of(method, settings):
             values = arrays[f"{method}.estimate"]
@@ -112,14 +118,14 @@ def _of_estimates(arrays: Arrays, settings: Settings) -> Iterator[Figure]:
 def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
     figures = [
         Figure("fit", "mle", status_name(status), *share(arrays["status"] == status))
-        for status in settings.fitted.terrain.statuses
+        for status in settings.fitted.hints.statuses
     ]
     course = {name: arrays[name][~np.isnan(arrays[name])].astype(float) for name in COURSE}
     arrays = with_a_maximum(arrays)
     figures += _of_fits(arrays, settings, "")
     fallbacks = arrays.get("bootstrap_fallbacks", np.empty(0)) / settings.replicates
-    if (recorded := fallbacks[~np.isnan(fallbacks)]).size:
-        figures.append(Figure("fit", "bootstrap", "fell_back", *average(recorded)))
+    if (known := fallbacks[~np.isnan(fallbacks)]).size:
+        figures.append(Figure("fit", "bootstrap", "fell_back", *average(known)))
     if "calibration_counts" in arrays:
         figures += _of_calibration(arrays["calibration_counts"])
     for estimator in (each for each in settings.estimators if isinstance(each, str)):
@@ -138,7 +144,7 @@ def diagnostics(arrays: Arrays, settings: Settings) -> list[Figure]:
 
 
 def in_sentences(rows: Sequence[Mapping], settings: Settings) -> list[str]:
-    """`rows` are those of diagnostics.csv."""
+    """Word the warnings. `rows` are those of diagnostics.csv."""
     shares: dict[tuple[str, str], list[float]] = {key: [] for key in _SUBJECTS}
     worst: dict[tuple[str, str], float] = {}
     for row in (row for row in rows if row["value"] is not None):

@@ -1,4 +1,9 @@
-"""Computing whatever a study folder still lacks."""
+"""Compute whatever a study folder still lacks.
+
+The engine finds the missing replications, cuts them into chunks, hands those to an executor, and
+stores each as it ends. Results from another revision of a method are computed again, so that unlike
+ones are never mixed. It writes to the study folder through `folder`, and logs warnings.
+"""
 
 import contextlib
 import dataclasses
@@ -12,7 +17,7 @@ import numpy as np
 
 from wgjax._errors import InputError
 from wgjax._intervals.pivots import Table
-from wgjax._intervals.steps import CHAINS_IN_STEP
+from wgjax._intervals.runner import CHAINS_IN_STEP
 from wgjax._tasks.precision import check_study_precision
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study import budget, chunks, provenance
@@ -34,7 +39,8 @@ class Resources(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    """Replications to compute. With `stored`, only some methods are, and it has the rest."""
+    """These are replications to compute. With `stored`, only some methods are, and it has the
+    rest."""
 
     cell: int
     indices: range
@@ -43,7 +49,7 @@ class _Piece(NamedTuple):
 
 
 def _environment(spec: Spec, device: str | None) -> dict[str, Any]:
-    return chunks.environment(device) | {"methods": provenance.current_record(spec, device)}
+    return chunks.environment(device) | {"methods": provenance.current(spec, device)}
 
 
 def _with_environment(
@@ -69,7 +75,8 @@ def _cut(pieces: list[_Piece], size: int) -> Iterator[list[_Piece]]:
 
 class Engine:
     def __init__(self, spec: Spec, executor: Executor, resources: Resources) -> None:
-        """It fails, before anything is written, if the device is not there."""
+        """Ask the executor for its device. That fails, before anything is written, if the device is
+        not there."""
         self._spec, self._executor, self._resources = spec, executor, resources
         probe = functools.partial(_environment, self._without_cells(), resources.device)
         ((_, self._environment),) = executor.run([(None, probe)])
@@ -79,7 +86,8 @@ class Engine:
         return dataclasses.replace(self._spec)
 
     def complete(self, folder: Folder, report: Callable[[int], None]) -> list[str]:
-        """`report` is told how many replications are done. Returns what was done besides."""
+        """Fill the folder, and say what was done besides. `report` is told how many replications
+        are done."""
         spec = self._spec
         gaps = self._gaps(folder)
         if any(gaps):
@@ -92,36 +100,36 @@ class Engine:
 
         # An estimator's intervals follow the methods, so it is never computed apart from them.
         everything = bool(set(stale) & set(provenance.FOUNDATIONS) or spec.settings.estimators)
-        kept = [] if everything else [part for part in self._record if part not in stale]
+        kept = [] if everything else [part for part in self._provenance if part not in stale]
         note = (
             f"{'All stored results' if everything else 'The stored results of ' + ', '.join(stale)}"
             " came from another estimator or other random draws than this installation's, so they"
         )
         _LOG.warning("%s are computed again. The old ones stay until the new are whole.", note)
-        successor = folder.successor(spec, self._record, kept, self._resources.local_device)
+        successor = folder.successor(spec, self._provenance, kept, self._resources.local_device)
         split = functools.partial(self._reusing, folder, gaps, stale)
         self._fill(successor, self._gaps(successor), self._whole if everything else split, report)
         folder.replace_by_successor()
         return [f"{note} were computed again."]
 
     def _gaps(self, folder: Folder) -> list[list[range]]:
-        """Of each cell. Damaged chunks are discarded on the way."""
+        """List each cell's missing replications. Damaged chunks are discarded on the way."""
         return [
             folder.missing(cell, self._spec.replications) for cell in range(len(self._spec.cells))
         ]
 
     @property
-    def _record(self) -> provenance.Record:
+    def _provenance(self) -> provenance.Provenance:
         return self._environment["methods"]
 
     def _stale_parts(self, folder: Folder) -> list[str]:
         environments = folder.manifest.get("environments", [])
-        stale = provenance.differing(environments, self._record, self._spec)
+        stale = provenance.differing(environments, self._provenance, self._spec)
         unrecorded = any("methods" not in environment for environment in environments)
         return ["samples"] if unrecorded and not self._same_samples(folder) else stale
 
     def _same_samples(self, folder: Folder) -> bool:
-        """Where no draws were recorded, fit the first replication of every chunk again."""
+        """Where no draws were stored, fit the first replication of every chunk again."""
         settings = self._spec.settings.with_methods(["wald"])
 
         def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Any]]]:
@@ -145,7 +153,7 @@ class Engine:
     def _reusing(
         self, old: Folder, holes: list[list[range]], stale: list[str], cell: int, gap: range
     ) -> Iterator[_Piece]:
-        """Cut a gap where the old record has `holes`; elsewhere only `stale` methods are needed."""
+        """Cut a gap where the old folder has `holes`; elsewhere only `stale` methods are needed."""
         cuts = {end for hole in holes[cell] for end in (hole.start, hole.stop) if end in gap}
         for start, stop in itertools.pairwise(sorted({gap.start, gap.stop, *cuts})):
             if any(start in hole for hole in holes[cell]):
@@ -162,7 +170,10 @@ class Engine:
     ) -> None:
         spec = self._spec
         pieces = [
-            piece for cell, own in enumerate(gaps) for gap in own for piece in split(cell, gap)
+            piece
+            for cell, of_cell in enumerate(gaps)
+            for gap in of_cell
+            for piece in split(cell, gap)
         ]
         done = len(spec.cells) * spec.replications - sum(len(piece.indices) for piece in pieces)
         report(done)
@@ -176,8 +187,8 @@ class Engine:
                 report(done)
 
     def _has_room_for_two(self) -> bool:
-        """Chunks. GPUs run one kernel at a time, and the second chunk compiles its own meanwhile. A
-        CPU's core holds only a few replications."""
+        """Say whether two chunks may run at once. GPUs run one kernel at a time, and the second
+        chunk compiles its own meanwhile. A CPU's core holds only a few replications."""
         spec, device = self._spec, self._environment["device"]
         if device["platform"] != "cpu":
             return True
@@ -189,7 +200,7 @@ class Engine:
     def _store(
         self, folder: Folder, piece: _Piece, arrays: chunks.Arrays, environment: dict[str, Any]
     ) -> None:
-        if environment["methods"] != self._record:
+        if environment["methods"] != self._provenance:
             raise InputError(
                 "the workers differ in their estimators or random draws: install the same "
                 "wgjax, JAX and NumPy on all of them, and run again"
@@ -197,7 +208,7 @@ class Engine:
         if piece.stored:
             renewed = {name: arrays[name] for name in arrays if name not in _FOUNDATION_ARRAYS}
             arrays = piece.stored.rows(piece.cell, piece.indices) | renewed
-        folder.record("environments", environment)
+        folder.note("environments", environment)
         folder.write_chunk(piece.cell, piece.indices, arrays)
 
     def _work(self, *pieces: _Piece) -> chunks.Work:
@@ -216,11 +227,12 @@ class Engine:
         found = dict(self._executor.run((key, work.table) for key, work in works.items()))
         for key, ((cell,), *_) in works.items():
             counts = {"simulations": found[key].simulations, "unconverged": found[key].unconverged}
-            folder.record("calibrations", {"plan": cell.label, "k": cell.plan.k, **counts})
+            folder.note("calibrations", {"plan": cell.label, "k": cell.plan.k, **counts})
         return found
 
     def _chunks(self, pieces: list[_Piece]) -> Iterator[list[_Piece]]:
-        """On a CPU a chunk lies within one cell. GPUs are filled from all that share a kernel."""
+        """Cut the pieces into chunks. On a CPU a chunk lies within one cell. GPUs are filled from
+        all that share a kernel."""
         spec, device, (_, memory, chosen, _) = (
             self._spec,
             self._environment["device"],

@@ -1,4 +1,9 @@
-"""Who computes: this process, or the workers of a Dask scheduler."""
+"""Run a study's tasks, in this process or on the workers of a Dask scheduler.
+
+A few tasks a worker are out at once, and each result is given as it ends. This starts threads. With
+a scheduler it opens a connection to that address, sends code to the workers, and raises
+`ConnectionError` if they are lost.
+"""
 
 import collections
 import contextlib
@@ -26,18 +31,18 @@ _LOG = logging.getLogger("wgjax")
 
 
 class Executor:
-    """This process."""
+    """This runs tasks in the present process."""
 
     def workers(self) -> int:
         return 1
 
     def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
-        """Tagged results, in the order they finish."""
+        """Give the tasks' results with their tags, in the order in which they finish."""
         return ((tag, task()) for tag, task in tasks)
 
     def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
-        """Like `run`, with two tasks in memory at once. No core then waits for the slower part of
-        a task, or while a result is stored."""
+        """Do as `run` does, with two tasks in memory at once. No core then waits for the slower
+        part of a task, or while a result is stored."""
         with threads.side_by_side(2) as start:
             running: collections.deque = collections.deque()
             for tag, task in tasks:
@@ -79,7 +84,8 @@ def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
 
 
 def _are_stuck(workers: list[dict[str, Any]]) -> bool:
-    """A paused worker still finishes its task, and may free enough memory then."""
+    """Say whether every worker is paused and idle. A paused worker still finishes its task, and may
+    free enough memory then."""
     return bool(workers) and all(
         worker["status"] == "paused"
         and not worker["metrics"].get("task_counts", {}).get("executing")
@@ -88,7 +94,8 @@ def _are_stuck(workers: list[dict[str, Any]]) -> bool:
 
 
 class _Cluster(Executor):
-    """Only a few tasks a worker are out at once. Dask reruns those of a worker that dies."""
+    """This runs tasks on Dask's workers. Only a few tasks a worker are out at once. Dask reruns
+    those of a worker that dies."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address

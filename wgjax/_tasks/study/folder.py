@@ -1,10 +1,13 @@
-"""The study folder, format 1: `study.json`, and `chunks/CELL-START-STOP.npz`.
+"""Read and write the study folder, format 1: `study.json`, and `chunks/CELL-START-STOP.npz`.
 
-Everything else in the folder is derived from those. A change to either needs a new format
-number and a migration; docs/studies.md describes the format.
+Everything else in the folder is derived from those. A change to either needs a new format number
+and a migration; docs/reference/study-folder.md describes the format.
 
 Results that must be computed again grow in a folder of the same form inside this one. Renaming it
-from `recomputing` to `recomputed` makes it the record, and its files are then moved up.
+from `recomputing` to `recomputed` makes it the one that counts, and its files are then moved up.
+
+Every file is written atomically, under a lock. Only damaged chunks, partial files and replaced
+results are deleted.
 """
 
 import collections
@@ -26,7 +29,7 @@ from wgjax._runtime.files import PARTIAL_SUFFIX, atomic_file
 from wgjax._tasks.study.cells import digest
 from wgjax._tasks.study.chunks import Arrays
 from wgjax._tasks.study.lock import HOLDER, LOCK, locked
-from wgjax._tasks.study.provenance import Record, differing, record_of
+from wgjax._tasks.study.provenance import Provenance, differing, provenance_of
 from wgjax._tasks.study.spec import Spec, read_spec
 from wgjax._tasks.study.stored import is_same
 
@@ -65,7 +68,7 @@ class Folder:
         self.manifest: dict[str, Any] = {}
 
     def _current(self, name: str) -> Path:
-        """A run may have been stopped while it moved a whole successor up."""
+        """Find a file. A run may have been stopped while it moved a whole successor up."""
         successor = self.path / _WHOLE / name
         return successor if successor.exists() else self.path / name
 
@@ -149,21 +152,22 @@ class Folder:
         self._chunks.mkdir(exist_ok=True)
 
     def successor(
-        self, spec: Spec, record: Record, kept: list[str], device: str | None
+        self, spec: Spec, provenance: Provenance, kept: list[str], device: str | None
     ) -> "Folder":
-        """The folder for results made as `record` says, of which the parts `kept` come from here.
+        """Give the folder for results made as `provenance` says, of which the parts `kept` come
+        from here.
 
         One that an earlier run began in the same way is resumed.
         """
         new = Folder(self.path / _GROWING)
         inherited = [
-            environment | {"methods": {part: record[part] for part in parts}}
+            environment | {"methods": {part: provenance[part] for part in parts}}
             for environment in self.manifest["environments"]
-            if (parts := [part for part in record_of(environment, spec) if part in kept])
+            if (parts := [part for part in provenance_of(environment, spec) if part in kept])
         ]
         try:
             new.stored_spec()
-            resumable = not differing(new.manifest["environments"], record, spec)
+            resumable = not differing(new.manifest["environments"], provenance, spec)
         except InputError:
             resumable = False
         if not resumable:
@@ -185,7 +189,8 @@ class Folder:
         self.stored_spec()
 
     def _move_successor_up(self) -> None:
-        """`_current` finds the new record after any of these steps, and any can be repeated."""
+        """Move a whole successor up. `_current` finds its files after any of these steps, and any
+        can be repeated."""
         whole = self.path / _WHOLE
         if (whole / "chunks").exists():
             shutil.rmtree(self.path / "chunks", ignore_errors=True)
@@ -200,7 +205,8 @@ class Folder:
             json.dump(self.manifest, file, indent=2)
             file.write("\n")
 
-    def record(self, section: str, entry: dict[str, Any]) -> None:
+    def note(self, section: str, entry: dict[str, Any]) -> None:
+        """Add an entry to a section of `study.json`, unless it is there."""
         if entry not in self.manifest.setdefault(section, []):
             self.manifest[section].append(entry)
             self._save_manifest()
@@ -220,7 +226,8 @@ class Folder:
 
     @functools.cached_property
     def _files(self) -> dict[int, list[tuple[Path, range]]]:
-        """By cell, in order. It is listed once, not once for each of 10,000 cells."""
+        """These are the chunks' files by cell, in order. They are listed once, and not for each of
+        10,000 cells."""
         found = collections.defaultdict(list)
         for path in sorted(self._chunks.glob("*.npz")):
             if match := re.fullmatch(r"(\d{5})-(\d{9})-(\d{9})", path.stem):
@@ -235,7 +242,7 @@ class Folder:
         return [file for files in self._files.values() for file in files]
 
     def _read(self, path: Path, cell: int, indices: range) -> Arrays | None:
-        """None if it is damaged, which the zip format's checksums reveal."""
+        """Read a chunk, or give None if it is damaged, which the zip format's checksums reveal."""
         content = io.BytesIO(path.read_bytes())  # Failing to read is an error, not damage.
         try:
             arrays = dict(np.load(content, allow_pickle=False))

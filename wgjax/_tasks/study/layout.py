@@ -1,4 +1,8 @@
-"""How a study's tables are laid out. This is no part of what is computed or stored."""
+"""Read how a study's tables are to be laid out: their measures, their methods and their columns.
+
+This is no part of what is computed or stored. It runs on the host, and raises `InputError` for bad
+input.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -26,7 +30,7 @@ def measures_for(side: str) -> list[str]:
 def read_layout(
     side: str, measures: object = (), methods: object = (), across: object = None
 ) -> Layout:
-    """The names of the methods are checked only against a finished study."""
+    """Check a layout. The names of the methods are checked only against a finished study."""
     valid: Collection[str] = measures_for(side)
     chosen = (validation.choice("measure", x, valid) for x in validation.listed(measures))
     return Layout(

@@ -1,4 +1,8 @@
-"""A study's tests that have several plans: one for each level of stress, or for each sample."""
+"""Read a study's tests that have several plans: one for each level of stress, or for each sample.
+
+These are the keys `levels`, `covariates`, `at`, `samples` and `shared`. It runs on the host, and
+raises `InputError` for bad input.
+"""
 
 import dataclasses
 import functools
@@ -32,7 +36,7 @@ class Designs:
 
     @functools.cached_property
     def _all(self) -> Covariates:
-        """With a row for each level of each design."""
+        """These are the covariates, with a row for each level of each design."""
         rows = [dict(values) for design in self.designs for _, values in design]
         cells = {name: [row[name] for row in rows] for name in rows[0]}
         try:
@@ -42,10 +46,12 @@ class Designs:
 
     @functools.cached_property
     def stresses(self) -> conditions.Stresses:
-        own = conditions.with_use(self._all.stresses, dict(self.at), np.bincount(self._all.level))
-        if own.assumed:
-            raise InputError(f"the study needs a value for at.{own.assumed[0]}, the use condition")
-        return own
+        found = conditions.with_use(self._all.stresses, dict(self.at), np.bincount(self._all.level))
+        if found.assumed:
+            raise InputError(
+                f"the study needs a value for at.{found.assumed[0]}, the use condition"
+            )
+        return found
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -56,11 +62,12 @@ class Designs:
         return Covariates(self._all, self.stresses, self._all.level)
 
     def covariates_of(self, design: int) -> Covariates:
-        """From the use condition, with a row for each of its levels."""
+        """Give a design's covariates, counted from the use condition, with a row for each of its
+        levels."""
         first = sum(map(len, self.designs[:design]))
         level, stresses = self._all.level[first:][: len(self.designs[design])], self.stresses
-        own = {name: column[level] for name, column in stresses.from_use(stresses.table).items()}
-        return Covariates(own, stresses, level)
+        terms = {name: column[level] for name, column in stresses.from_use(stresses.table).items()}
+        return Covariates(terms, stresses, level)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -80,9 +87,11 @@ class Designs:
 
     def to_mapping(self) -> dict[str, Any]:
         if self.pair:
-            samples = [[[own[0][1], plan] for plan, own in design] for design in self.designs]
+            samples = [[[values[0][1], plan] for plan, values in design] for design in self.designs]
             return {"samples": samples, "shared": self.pair.shared}
-        levels = [[{"plan": plan, **dict(own)} for plan, own in design] for design in self.designs]
+        levels = [
+            [{"plan": plan, **dict(values)} for plan, values in design] for design in self.designs
+        ]
         return {"covariates": self.covariates, "at": dict(self.at), "levels": levels}
 
 
@@ -106,8 +115,8 @@ def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
 
 
 def _two_samples(top: Mapping[str, Any], label: Any) -> Designs:
-    """`samples` is a table of two plans by name, or a list of such tables. A study stores each as
-    a list of pairs, whose order no writer of JSON can change."""
+    """Read two samples. `samples` is a table of two plans by name, or a list of such tables. A
+    study stores each as a list of pairs, whose order no writer of JSON can change."""
     for key in (key for key in (*KEYS, "plans", "steps", "predictions") if key in top):
         raise InputError(f"a study of two samples cannot have {key}")
     try:
@@ -127,7 +136,8 @@ def _two_samples(top: Mapping[str, Any], label: Any) -> Designs:
 
 
 def read_designs(top: Mapping[str, Any], label: Any) -> Designs | None:
-    """`label` gives a plan's text. `levels` is a list of levels, or a list of such lists."""
+    """Read the designs, if there are any. `label` gives a plan's text. `levels` is a list of
+    levels, or a list of such lists."""
     if "samples" in top:
         return _two_samples(top, label)
     if "shared" in top:

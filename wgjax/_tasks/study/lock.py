@@ -1,4 +1,8 @@
-"""One writer to a study folder at a time."""
+"""Allow one writer to a study folder at a time.
+
+The lock is filelock's. It makes the files `.lock` and `.lock-holder` in the folder, and a second
+writer gets an `InputError` that names the first.
+"""
 
 import contextlib
 import os
@@ -15,7 +19,8 @@ LOCK, HOLDER = ".lock", ".lock-holder"
 
 
 def _holder(folder: Path) -> str:
-    """Without flock, as on Lustre, the lock is a marker that names its holder; an flock doesn't."""
+    """Name the lock's holder. Without flock, as on Lustre, the lock is a marker that names its
+    holder; an flock doesn't."""
     for name in (LOCK, HOLDER):
         with contextlib.suppress(OSError):
             if match := re.match(r"(\d+)\n(\S+)", (folder / name).read_text(errors="replace")):

@@ -1,4 +1,9 @@
-"""Performance measures of one design cell, each with its Monte Carlo standard error."""
+"""Compute a design cell's performance measures, each with its Monte Carlo standard error.
+
+They are the bias, the mean squared error, coverage, length and their like, as Morris, White and
+Crowther (2019) define them. An unavailable interval counts as a miss. It runs on the host, and has
+no side effects.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -22,12 +27,13 @@ _FIRST = (
     "mle",
     "bootstrap_mean",
     "posterior_mean",
-    *(name for own in reversed(METHODS.values()) for name in own.intervals),
+    *(name for row in reversed(METHODS.values()) for name in row.intervals),
 )
 
 
 class Figure(NamedTuple):
-    """`value` and `mcse` are None where too few replications define them."""
+    """This is one row of a summary. `value` and `mcse` are None where too few replications define
+    them."""
 
     quantity: str
     method: str
@@ -51,7 +57,8 @@ def estimator_of(method: str, settings: Settings) -> str | None:
 
 
 def methods_with(arrays: Arrays, suffix: str, settings: Settings) -> list[str]:
-    """List them as papers do: the classical methods first, and each set of priors in its turn."""
+    """List the methods that stored such arrays, as papers do: the classical ones first, and each
+    set of priors in its turn."""
     names, sets = [None, *map(name_of, settings.estimators)], ["", *dict(settings.prior_sets)]
 
     def place(method: str) -> tuple:
@@ -97,7 +104,8 @@ def share(flags: np.ndarray) -> Measured:
 
 
 def _median(values: np.ndarray) -> Measured:
-    """The error is a quarter of the distribution-free interval of two standard errors."""
+    """Give the median. The error is a quarter of the distribution-free interval of two standard
+    errors."""
     if values.size < 5:
         return (
             _defined(np.median(values)) if values.size else None,
@@ -109,7 +117,8 @@ def _median(values: np.ndarray) -> Measured:
 
 
 def _of_estimates(values: np.ndarray, truth: float, mean: Callable) -> dict[str, Measured]:
-    """`mab` is the mean of the absolute errors, and `mrab` is that over the size of the truth."""
+    """Measure an estimator. `mab` is the mean of the absolute errors, and `mrab` is that over the
+    size of the truth."""
     errors = values - truth
     square, error, used = mse = mean(errors**2)
     root = square and math.sqrt(square)
@@ -147,8 +156,8 @@ def _named(quantity: str, method: str, found: dict[str, Measured]) -> Iterator[F
 
 
 def _of_predictions(arrays: Arrays, settings: Settings, mean: Callable) -> Iterator[Figure]:
-    """A test that withdrew too few units has nothing to predict, and does not count. The bias and
-    the MSE are those of the predictive median."""
+    """Measure the predictions. A test that withdrew too few units has nothing to predict, and does
+    not count. The bias and the MSE are those of the predictive median."""
     for index, name in enumerate(settings.predictions.names if settings.predictions else ()):
         actual = arrays["actual.time"][:, index].astype(float)
         for method in methods_with(arrays, ".from", settings):
@@ -196,8 +205,9 @@ def with_a_maximum(arrays: Arrays) -> Arrays:
 def performance(
     arrays: Arrays, settings: Settings, truths: np.ndarray, finite: bool = False
 ) -> list[Figure]:
-    """Over the replications whose sample has a maximum. Among those an unavailable interval is a
-    miss, and `used` shows any without an estimate. With `finite`, means leave out what is not."""
+    """Give the figures over the replications whose sample has a maximum. Among those an unavailable
+    interval is a miss, and `used` shows any without an estimate. With `finite`, means leave out
+    what is not."""
     arrays = with_a_maximum(arrays)
     with np.errstate(invalid="ignore", over="ignore"):  # infinite means and lengths
         return list(_figures(arrays, settings, truths, _mean_of_the_finite if finite else average))

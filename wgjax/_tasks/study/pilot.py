@@ -1,10 +1,12 @@
-"""A pilot of full searches, which tells how a cell's bootstrap replicates can be fitted quickly.
+"""Find out, by a pilot of full searches, how a cell's bootstrap replicates can be fitted quickly.
 
 One ascent from the generating parameters is enough for some families and plans. For others a rival
 maximum is higher in a few samples of a hundred, and one or two of the search's starts find them
 all. The pilot draws replicates as the cell's bootstraps will, and adds starts until the quick path
 matches the full search on every one. It then draws new ones, until a whole round of 4,096 needs no
 further start. Starts that miss 1 replicate in 1,000 pass such a round with a chance of under 2%.
+
+It calls compiled kernels on the CPU, and remembers each cell's answer for the life of the process.
 """
 
 import threading
@@ -18,13 +20,13 @@ from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.status import Status
 from wgjax._fitting.mle import solve_near
-from wgjax._fitting.nearby import GROUPS, Near
+from wgjax._fitting.quick_path import GROUPS, Near
 from wgjax._fitting.simulation import Design, simulate_rows
 from wgjax._numerics.arrays import length, pick, repeated
 from wgjax._numerics.rivals import FEW
 from wgjax._numerics.tiling import tiled
 from wgjax._runtime import kernels
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.study.cells import Cell, digest
 from wgjax._tasks.study.replication import CellInputs, samples_of
@@ -44,7 +46,7 @@ _FOUND: dict[tuple, np.ndarray | None] = {}  # It spares a cell's later chunks t
 
 def _replicate(item: tuple, key: Array, rule: Design | None, *, model: Model) -> LogSample:
     index, rows, at = item
-    return simulate_rows(kernels.own_key(key, index), at, rule or rows, model)
+    return simulate_rows(kernels.item_key(key, index), at, rule or rows, model)
 
 
 def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Array]:
@@ -58,7 +60,7 @@ def _quick_fit(item: tuple[LogSample, Near], *, model: Model) -> tuple[Array, Ar
 def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -> np.ndarray | None:
     """Add to the flags `chosen` until the quick path misses none of these samples, each of which
     was drawn from its origin. None says that they need the full search."""
-    full, count = steps.fits(samples, model), length(samples)
+    full, count = compiled.fits(samples, model), length(samples)
     is_fitted = full.status < Status.NOT_CONVERGED
     if is_fitted.sum() < _LEAST_FITTED:
         return None
@@ -69,8 +71,8 @@ def _enough(chosen: np.ndarray, samples: LogSample, origins: At, model: Model) -
             (pick(samples, which), near)
         )
         rounding = 100 * np.finfo(heights.dtype).eps * abs(heights)
-        is_level = heights + rounding >= full.log_likelihood[which] - _SHORTFALL
-        return is_fitted[which] & ~(is_level & (status < Status.NOT_CONVERGED))
+        is_as_high = heights + rounding >= full.log_likelihood[which] - _SHORTFALL
+        return is_fitted[which] & ~(is_as_high & (status < Status.NOT_CONVERGED))
 
     missed = np.arange(count)
     while (missed := missed[is_missed(missed, chosen)]).size:
@@ -87,7 +89,7 @@ def _drawn(number: int, inputs: CellInputs, model: Model) -> tuple[LogSample, At
     count = _SAMPLES * _REPLICATES_EACH
     indices = np.arange(number * (_SAMPLES + count), (number + 1) * (_SAMPLES + count), dtype="u4")
     parents = samples_of(indices[count:], repeated(inputs, _SAMPLES))
-    fitted = parents, steps.fits(parents, model).coordinates
+    fitted = parents, compiled.fits(parents, model).coordinates
     rows, origins = pick(fitted, np.arange(count) % _SAMPLES)
     draw = kernels.batch_kernel(_replicate, model=model)
     return draw((indices[:count], rows, origins), inputs.key, inputs.rule), origins
@@ -108,8 +110,8 @@ def is_wanted(settings: Settings, rows: int) -> bool:
 
 
 def rivals(cell: Cell, settings: Settings, inputs: CellInputs) -> np.ndarray | None:
-    """It depends on the cell and the seed alone, so every chunk and a replay find the same.
-    Its many small rounds suit a CPU, so it runs there for a GPU too."""
+    """Give the flags of the starts to try, or None for the full search. They depend on the cell and
+    the seed alone, so every chunk and a replay find the same."""
     if not is_wanted(settings, cell.rows):
         return None
     key = kernels.stream(settings.seed, _STREAM, cell.plan_digest(), digest(cell.truth))

@@ -1,4 +1,7 @@
-"""The key `predictions` of a study: which failure times each replication predicts."""
+"""Read the key `predictions` of a study, which says what failure times each replication predicts.
+
+`_bayes.prediction` draws them. It runs on the host, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,8 +25,8 @@ def _counts(name: str, given: object, most: int) -> tuple[int, ...]:
 
 
 def read_targets(given: Mapping[str, object]) -> Targets:
-    """By default the target is the first failure among the units withdrawn last. With a `future`
-    test it is that test's first, middle and last."""
+    """Read the targets. By default the target is the first failure among the units withdrawn last.
+    With a `future` test it is that test's first, middle and last."""
     future = plan_from(given["future"]) if given.get("future") else None
     if future and not is_fixed(future):
         raise InputError("predictions.future takes a plan without time limits, such as '0*10'")
@@ -53,8 +56,8 @@ def _most_withdrawn(plan: Plan, stage: int) -> int:
     if not is_fixed(plan):
         return plan.k * plan.n * (stage <= most_rows(plan) or is_inspected(plan))
     survivors = plan.k * (plan.removals + 1) - 1
-    own = survivors[survivors > 0][-1:] if stage == LAST else survivors[stage - 1 : stage]
-    return int(own.sum())
+    withdrawn = survivors[survivors > 0][-1:] if stage == LAST else survivors[stage - 1 : stage]
+    return int(withdrawn.sum())
 
 
 def require_units(targets: Targets, cells: Sequence[Cell]) -> None:

@@ -1,4 +1,9 @@
-"""What produced each part of a study's results, so that unlike results are never mixed."""
+"""Say what produced each part of a study's results, so that unlike results are never mixed.
+
+A part's provenance is its revision, which is raised whenever its results change, and a few of its
+random draws, which reveal a change in JAX's generators. Finding the draws calls one small kernel;
+the rest only compares what `study.json` holds.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -18,7 +23,7 @@ from wgjax._tasks.methods.table import ESTIMATORS, row_of
 from wgjax._tasks.study.spec import Spec
 from wgjax._unpromised import step_keys
 
-Record = dict[str, dict[str, Any]]  # by part: its revision, and some of its random draws
+Provenance = dict[str, dict[str, Any]]  # Each part has its revision, and some of its random draws.
 
 # Every method rests on these. Their revisions are raised as a `Method`'s is.
 # Revision 1 of the fit could take an overflow for a peak, and erred in a general family's mean.
@@ -32,7 +37,8 @@ def parts_of(spec: Spec) -> tuple[str, ...]:
 
 
 def _revision(part: str, spec: Spec) -> int:
-    """A study that needs nothing of a later revision keeps the earlier, and is not run again.
+    """Give a part's revision. A study that needs nothing of a later one keeps the earlier, and is
+    not run again.
 
     Revision 1 of bayes judged mixing without ranks, and its revision 2 mixed poorly for a limited
     population. Revision 1 of profile left its ends unchecked, and so
@@ -63,8 +69,8 @@ def _revision(part: str, spec: Spec) -> int:
 def _first_draws(
     data: Array, like: Array, *, random_removals: bool, chains: bool
 ) -> dict[str, Array]:
-    key, other = jax.random.split(kernels.own_key(data, 1))
-    lives = [exponentials(kernels.own_key(data, 2), like)]
+    key, other = jax.random.split(kernels.item_key(data, 1))
+    lives = [exponentials(kernels.item_key(data, 2), like)]
     if random_removals:  # JAX draws small and large counts by different methods.
         lives += [binomial_removals(key, n * like[0], 3, 0.3 * like[0]) for n in (10, 1000)]
     draws = {"samples": jnp.concatenate(lives)}
@@ -74,31 +80,33 @@ def _first_draws(
     return draws
 
 
-def current_record(spec: Spec, device: str | None) -> Record:
-    """This installation's. The draws reveal a JAX or NumPy whose generators have changed."""
+def current(spec: Spec, device: str | None) -> Provenance:
+    """Give this installation's provenance. The draws reveal a JAX or NumPy whose generators have
+    changed."""
     random_removals, chains = any(map(is_binomial, spec.plans)), "bayes" in parts_of(spec)
     with kernels.scope(spec.settings.precision, device):
         draws = kernels.kernel(_first_draws, random_removals=random_removals, chains=chains)(
             kernels.stream(0), np.ones(2, spec.settings.precision)
         )
-    record: Record = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}
-    for part in record.keys() & draws.keys():
+    found: Provenance = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}
+    for part in found.keys() & draws.keys():
         # Rounded, so that all hardware agrees.
-        record[part]["draws"] = [round(draw, 3) for draw in draws[part].tolist()]
-    return record
+        found[part]["draws"] = [round(draw, 3) for draw in draws[part].tolist()]
+    return found
 
 
-def record_of(environment: dict[str, Any], spec: Spec) -> Record:
-    """Release 0.1.0 stored none: it had the first revisions, and its draws are unknown."""
+def provenance_of(environment: dict[str, Any], spec: Spec) -> Provenance:
+    """Give a stored provenance. Release 0.1.0 stored none: it had the first revisions, and its
+    draws are unknown."""
     return environment.get("methods") or {part: {"revision": 1} for part in parts_of(spec)}
 
 
-def differing(environments: Iterable[dict[str, Any]], wanted: Record, spec: Spec) -> list[str]:
-    """The parts that some environment produced otherwise, as far as both records tell."""
+def differing(environments: Iterable[dict[str, Any]], wanted: Provenance, spec: Spec) -> list[str]:
+    """List the parts that some environment produced otherwise, as far as both provenances tell."""
     found = {
         part
         for environment in environments
-        for part, stored in record_of(environment, spec).items()
+        for part, stored in provenance_of(environment, spec).items()
         if any(stored[key] != wanted[part][key] for key in stored.keys() & wanted[part].keys())
     }
     return [part for part in parts_of(spec) if part in found]
@@ -112,7 +120,7 @@ def outdated(environments: Iterable[dict[str, Any]], spec: Spec) -> list[str]:
 
 def lacks_constrained_fits(environments: Iterable[dict[str, Any]], spec: Spec) -> bool:
     """Whether the calibrated rows are of revision 1, in a study that needs more than that had."""
-    stored = (record_of(each, spec)["calibrated"]["revision"] for each in environments)
+    stored = (provenance_of(each, spec)["calibrated"]["revision"] for each in environments)
     settings = spec.settings
     is_tabled = (
         spec.has_fixed_plans and not (settings.times or settings.mean) and is_two_tailed(settings)

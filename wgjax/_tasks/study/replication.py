@@ -1,4 +1,9 @@
-"""A study's replications as a batch for the pipeline, and its results as a chunk stores them."""
+"""Simulate a study's replications as a batch for the pipeline, and arrange the results for storing.
+
+Each replication's key is folded from its cell's key and its own number, and each method has a
+stream within that. Stored chunks rest on this, so it must not change. It runs on the host, and
+calls compiled kernels.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -18,7 +23,7 @@ from wgjax._fitting.simulation import Design, Levels, rows_of_plan, simulate_cou
 from wgjax._numerics.arrays import Numbers, pick
 from wgjax._quantities.vector import Interval
 from wgjax._runtime import kernels
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.methods.pipeline import Job, Results
 from wgjax._tasks.methods.table import full_name, under_set
 from wgjax._tasks.replicates import Replayed, Replicates
@@ -31,7 +36,8 @@ _UNSEEN = 999  # This is the stream of the failures that a replication predicts.
 
 
 class CellInputs(NamedTuple):
-    """A design cell as arrays, so that all plans of one length and all truths share a compile.
+    """This is a design cell as arrays, so that all plans of one length and all truths share a
+    kernel.
 
     A fixed plan has `removals`, which are -1 on padding, and are drawn anew if it has a
     `probability`. Any other has a `rule`.
@@ -50,7 +56,7 @@ class CellInputs(NamedTuple):
 
 
 def _key(index: Array, key: Numbers, purpose: int | Array) -> Array:
-    return jax.random.fold_in(kernels.own_key(key, index), purpose)
+    return jax.random.fold_in(kernels.item_key(key, index), purpose)
 
 
 def _key_data(item: tuple[Array, Array], purpose: Array) -> Array:
@@ -58,7 +64,7 @@ def _key_data(item: tuple[Array, Array], purpose: Array) -> Array:
 
 
 def method_keys(indices: np.ndarray, cells: CellInputs, stream: int) -> np.ndarray:
-    """Each replication has its own, so that their Monte Carlo errors are independent."""
+    """Give each replication a key of its own, so that their Monte Carlo errors are independent."""
     return kernels.batch_kernel(_key_data, light=True)(
         (indices, cells.key), np.uint32(_FIRST_METHOD + stream)
     )
@@ -115,14 +121,14 @@ def actual_times(
 def _replayed(item: tuple[Array, Array, At, CellInputs], *, model: Model) -> LogSample:
     index, key, at, cell = item
     return simulate_rows(
-        kernels.own_key(key, index), at, _design(index, cell._replace(key=key)), model
+        kernels.item_key(key, index), at, _design(index, cell._replace(key=key)), model
     )
 
 
 def replicates_of_cells(cells: CellInputs, model: Model) -> Replicates:
     """`cells` has the cell of each sample. Random removals are drawn anew for each replicate."""
     rows = pick(cells, 0).rows
-    draw = kernels.batch_kernel(_replayed, steps.group_size(rows), model=model)
+    draw = kernels.batch_kernel(_replayed, compiled.group_size(rows), model=model)
     return Replayed(lambda *item: draw(item), rows, cells._replace(truth=None))
 
 
@@ -147,7 +153,7 @@ def course_of(rows: LogSample) -> dict[str, Numbers]:
 
 
 def stored(rows: LogSample, found: Results) -> Arrays:
-    """The names are those of the stored format."""
+    """Give the arrays of a chunk, under the names of the stored format."""
     arrays = {
         "status": found.fits.status,
         "log_likelihood": found.fits.log_likelihood,
@@ -155,9 +161,9 @@ def stored(rows: LogSample, found: Results) -> Arrays:
         **_columns(found.estimates, found.intervals),
     }
     for (_, label), outcome in found.outcomes.items():
-        arrays |= {under_set(name, label): values for name, values in outcome.records.items()}
-    for job, (intervals, estimates, records, *_) in found.estimators.items():
+        arrays |= {under_set(name, label): values for name, values in outcome.extras.items()}
+    for job, (intervals, estimates, extras, *_) in found.estimators.items():
         arrays |= _columns(_in_full(estimates, job), _in_full(intervals, job)) | _in_full(
-            records, job
+            extras, job
         )
     return {name: np.asarray(values) for name, values in arrays.items()}

@@ -1,4 +1,8 @@
-"""A finished study, read from its folder one cell at a time."""
+"""Define the public `Study`: a finished study, read from its folder one cell at a time.
+
+It summarises the stored replications by `measures` and `diagnostics`. It only reads the folder, and
+calls compiled kernels for the true values and for `replay`.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -8,11 +12,11 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
-from wgjax._families.derived.structure import about_tangle
+from wgjax._families.derived.structure import about_unidentified
 from wgjax._families.family import Family
 from wgjax._families.status import status_name
 from wgjax._intervals.joint_regions import parameter_sets, set_name
-from wgjax._quantities.own import Sources
+from wgjax._quantities.custom import Sources
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.labels import quantity_indices
 from wgjax._tasks.calibration.choice import for_a_study
@@ -28,7 +32,7 @@ _PARTS = {"joint": "covers", "from": "lower", "to": "upper"}
 
 
 def _completed(arrays: chunks.Arrays) -> chunks.Arrays:
-    """Earlier releases stored fewer arrays."""
+    """Fill in the arrays that earlier releases did not store."""
     later = (*measures.COURSE, "bootstrap_fallbacks")
     return dict.fromkeys(later, np.full(len(arrays["status"]), np.nan)) | arrays
 
@@ -36,7 +40,8 @@ def _completed(arrays: chunks.Arrays) -> chunks.Arrays:
 def _for_display(
     figures: list[measures.Figure], arrays: chunks.Arrays, settings: Settings, truths: np.ndarray
 ) -> Iterator[Row]:
-    """A mean that is infinite gives way to that of its finite terms, with the share of the rest."""
+    """Give the rows as the tables show them. A mean that is infinite gives way to that of its
+    finite terms, with the share of the rest."""
     is_infinite = [each.value is not None and np.isinf(each.value) for each in figures]
     others = measures.performance(arrays, settings, truths, True) if any(is_infinite) else figures
     for figure, other, flag in zip(figures, others, is_infinite, strict=True):
@@ -48,7 +53,7 @@ def _for_display(
 
 
 class Study:
-    """The results in a study folder, from `run_study` or `open_study`.
+    """These are the results in a study folder, from `run_study` or `open_study`.
 
     Attributes
     ----------
@@ -119,7 +124,7 @@ class Study:
 
     def _warnings(self) -> list[str]:
         settings = self._spec.settings
-        found = about_tangle(settings.fitted.tangled) + about_scale(settings.fitted)
+        found = about_unidentified(settings.fitted.unidentified) + about_scale(settings.fitted)
         if covariates := self._spec.cells[0].covariates:
             found += about_products(covariates.stresses.terms)
         if settings.fitted.has_threshold and any(

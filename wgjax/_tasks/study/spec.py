@@ -1,4 +1,8 @@
-"""A study's description: read from TOML, checked, and crossed into design cells."""
+"""Read a study's description from TOML, check it, and cross its plans and truths into design cells.
+
+`Spec.to_mapping` gives the form that `study.json` stores. This reads the one file that it is given,
+and raises `InputError` for anything that it does not understand.
+"""
 
 import dataclasses
 import functools
@@ -21,7 +25,7 @@ from wgjax._families.family import Family
 from wgjax._families.lookup import model_with
 from wgjax._families.model import Model
 from wgjax._numerics.rows import BLOCK
-from wgjax._quantities.own import Sources
+from wgjax._quantities.custom import Sources
 from wgjax._runtime import devices, kernels, validation
 from wgjax._runtime.encoding import decode
 from wgjax._tasks.estimators import name_of
@@ -59,8 +63,8 @@ _OTHERS = (
 
 
 def _family_of(truth: Choice | None, settings: Settings) -> Model:
-    own = settings.model if truth is None else truth
-    return model_with(own, settings.terms, None, settings.steps, settings.pair)
+    choice = settings.model if truth is None else truth
+    return model_with(choice, settings.terms, None, settings.steps, settings.pair)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,18 +86,18 @@ class Spec:
 
     @property
     def code(self) -> list[object]:
-        """List the Python families and quantities, or the records that stand for them."""
-        own = [each for _, each in self.settings.quantities if not isinstance(each, str)]
-        return [*stored.code_in(self.settings.model), *stored.code_in(self.truth_model), *own]
+        """List the Python families and quantities, or the fingerprints that stand for them."""
+        custom = [each for _, each in self.settings.quantities if not isinstance(each, str)]
+        return [*stored.code_in(self.settings.model), *stored.code_in(self.truth_model), *custom]
 
     @property
     def estimator_names(self) -> list[str]:
         return [*map(name_of, self.settings.estimators)]
 
     @functools.cached_property
-    def _estimator_records(self) -> list[object]:
+    def _stored_estimators(self) -> list[object]:
         sample = self.cells[0].made_up_sample
-        return [stored.estimator_record(each, sample) for each in self.settings.estimators]
+        return [stored.stored_estimator(each, sample) for each in self.settings.estimators]
 
     def with_code(
         self,
@@ -101,19 +105,19 @@ class Spec:
         quantities: Sources = (),
         estimators: Sequence[object] = (),
     ) -> "Spec":
-        """Put Python families, quantities and estimators in place of their stored records."""
+        """Put Python families, quantities and estimators in place of their fingerprints."""
         functions = stored.present_estimators(
             self.settings.estimators, estimators, self.cells[0].made_up_sample
         )
         model, given = stored.present(self.settings.model, families), dict(quantities)
-        own = tuple(
+        custom = tuple(
             (name, stored.present(each, [given.get(name)]))
             for name, each in self.settings.quantities
         )
         return dataclasses.replace(
             self,
             settings=dataclasses.replace(
-                self.settings, model=model, quantities=own, estimators=functions
+                self.settings, model=model, quantities=custom, estimators=functions
             ),
             truth_model=stored.present(self.truth_model, families),
         )
@@ -149,15 +153,16 @@ class Spec:
         return {-(-size // BLOCK): size for size in sizes}
 
     def padded_length(self, cell: Cell) -> int:
-        """Plans of about one length are padded alike, and share a kernel. Under a rule the padding
-        is skipped, in whole blocks; otherwise it costs as much as data."""
+        """Give the rows of a cell's samples. Plans of about one length are padded alike, and share
+        a kernel. Under a rule the padding is skipped, in whole blocks; otherwise it costs as much
+        as data."""
         blocks = -(-cell.rows // BLOCK)
         longest = self._longest_plans[blocks] if cell.is_fixed else blocks * BLOCK
         return longest + -longest % devices.vector_length()
 
     @property
     def has_fixed_plans(self) -> bool:
-        """Under fixed plans, all the tests of a plan have the same withdrawals."""
+        """This says that all the tests of each plan have the same withdrawals."""
         parsed = (parse_plan(label, 1) for label in self.plans)
         return not self.designs and all(
             probability is None and is_fixed(plan) for plan, probability in parsed
@@ -169,14 +174,14 @@ class Spec:
         mapping |= {name: getattr(self, name) for name in ("replications", "plans", "k", "regions")}
         for section, names in _SECTIONS.items():
             mapping[section] = {name: getattr(self.settings, name) for name in names}
-        mapping["model"] = stored.record_of(self.settings.model)
+        mapping["model"] = stored.stored_form(self.settings.model)
         mapping["truth"] = dict(zip(self.truth_family.parameters, self.truth, strict=True))
         # These are left out unless they are used, as earlier releases stored their studies.
         for name in ("fixed", "quantities"):
             if pairs := mapping.pop(name):
-                mapping[name] = {key: stored.record_of(value) for key, value in pairs}
+                mapping[name] = {key: stored.stored_form(value) for key, value in pairs}
         if mapping.pop("estimators"):
-            mapping["estimators"] = self._estimator_records
+            mapping["estimators"] = self._stored_estimators
         if sets := mapping.pop("prior_sets"):
             mapping["prior_sets"] = {name: dict(pairs) for name, pairs in sets}
         if self.settings.predictions:
@@ -192,7 +197,7 @@ class Spec:
             mapping |= self.designs.to_mapping()
         mapping |= json.loads(self.steps)
         if self.truth_model:
-            mapping["truth"]["model"] = stored.record_of(self.truth_model)
+            mapping["truth"]["model"] = stored.stored_form(self.truth_model)
         if priors := mapping["bayes"].pop("priors"):
             mapping["bayes"]["priors"] = dict(priors)
         return json.loads(json.dumps(mapping))
@@ -215,11 +220,13 @@ def _table(
 
 
 def _dotted(table: Any) -> Any:
-    """TOML reads the key seal.alpha as a table within a table, and this gives it its name back."""
+    """Give dotted keys their names back. TOML reads seal.alpha as a table within a table."""
     if not isinstance(table, Mapping):
         return table
     nested = {x: y for x, y in table.items() if isinstance(y, Mapping) and x != "model"}
-    inner = {f"{part}.{x}": y for part, own in nested.items() for x, y in own.items()}
+    inner = {
+        f"{part}.{x}": y for part, inner_table in nested.items() for x, y in inner_table.items()
+    }
     return {x: y for x, y in table.items() if x not in nested} | inner
 
 
@@ -271,10 +278,10 @@ def read_spec(
         raise InputError('a study measures all its bounds on one side: "lower" or "upper"')
     stresses = designs.every_level if designs else stresses_of(steps) if steps else None
     settings = dataclasses.replace(settings, conditions=accelerations_of(stresses, settings.fitted))
-    own = (
+    truth_model = (
         stored.read_model(top["truth"].get("model")) if isinstance(top["truth"], Mapping) else None
     )
-    family = _family_of(own, settings)
+    family = _family_of(truth_model, settings)
     if settings.fitted.causes and settings.fitted.causes != family.causes:
         raise InputError(f"the truth needs the model's causes, {', '.join(settings.fitted.causes)}")
     truth = _table("truth", _dotted(top["truth"]), (*family.parameters, "model"))
@@ -294,8 +301,8 @@ def read_spec(
                 validation.whole("k", k, 1, MAX_UNITS) for k in validation.listed(top.get("k", 1))
             )
         ),
-        truth=truths.read_values(truth, family, own is not None),
-        truth_model=family.name if isinstance(own, str) else own,
+        truth=truths.read_values(truth, family, truth_model is not None),
+        truth_model=family.name if isinstance(truth_model, str) else truth_model,
         regions=validation.flag(
             "regions", top.get("regions", not (designs or settings.fitted.likelihood.parts))
         ),

@@ -1,8 +1,9 @@
-"""Models, quantities and estimators as a study stores them.
+"""Give models, quantities and estimators the form in which a study stores them.
 
 A name or a formula is stored as its text. A `Family` or a function is code, which a study never
-stores and never runs on opening. It is stored as a record that is enough to lay out the results,
-and to notice that the function has changed.
+stores and never runs on opening. It is stored as a fingerprint: a digest of its program and some of
+its values, which are enough to lay out the results and to notice a change. It runs on the host, and
+raises `InputError` for bad input.
 """
 
 import json
@@ -20,48 +21,56 @@ from wgjax._families.family import Family
 from wgjax._families.model import Model
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Shortcuts
-from wgjax._quantities.own import Written
+from wgjax._quantities.custom import Written
 from wgjax._runtime import validation
-from wgjax._tasks.estimators import Estimator, OwnEstimator
+from wgjax._tasks.estimators import CustomEstimator, Estimator
 
-Record = Mapping[str, Any]  # This is JSON.
+Fingerprint = Mapping[str, Any]  # This is JSON.
 
 
 class AbsentFamily(Model):
-    """A stored record in place of its `Family`."""
+    """This stands for a `Family` of which only the fingerprint is at hand."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, fingerprint: Fingerprint) -> None:
         def absent(*_: object) -> NoReturn:
             raise InputError(
-                f"the family {record['python']} is a Python function, which a study does not "
+                f"the family {fingerprint['python']} is a Python function, which a study does not "
                 "store; pass it, as in open_study(path, model=family)"
             )
 
         try:
             ranges = {
                 str(name): Range(float(lower), float(upper), (True, True))
-                for name, lower, upper in record["parameters"]
+                for name, lower, upper in fingerprint["parameters"]
             }
-            name, tangled = str(record["python"]), tuple(map(str, record["tangled"]))
-            np.array(record["values"].split(), float), record["program"], record["jax"]
+            name, unidentified = str(fingerprint["python"]), tuple(map(str, fingerprint["tangled"]))
+            (
+                np.array(fingerprint["values"].split(), float),
+                fingerprint["program"],
+                fingerprint["jax"],
+            )
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError("model must be a name, a formula or a Family") from None
         check_names_and_ranges(ranges, Range())
-        self.record = dict(record)
-        likelihood = Likelihood(name, ranges, absent, shortcuts=Shortcuts(tangled=tangled))
-        super().__init__(likelihood, json.dumps(self.record), (AbsentFamily, (self.record,)))
+        self.fingerprint = dict(fingerprint)
+        likelihood = Likelihood(
+            name, ranges, absent, shortcuts=Shortcuts(unidentified=unidentified)
+        )
+        super().__init__(
+            likelihood, json.dumps(self.fingerprint), (AbsentFamily, (self.fingerprint,))
+        )
 
 
 class AbsentQuantity(Written):
-    """A stored record in place of a quantity's function."""
+    """This stands for a quantity's function of which only the fingerprint is at hand."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, fingerprint: Fingerprint) -> None:
         try:
-            self.range = Range(float(record["range"][0]), float(record["range"][1]))
-            self.values = np.array(record["values"].split(), float)
+            self.range = Range(float(fingerprint["range"][0]), float(fingerprint["range"][1]))
+            self.values = np.array(fingerprint["values"].split(), float)
         except (LookupError, TypeError, ValueError, AttributeError):
             raise InputError("a quantity must be text or a function") from None
-        self.identity = json.dumps(record)
+        self.identity = json.dumps(fingerprint)
 
     def __call__(self, *_: object) -> NoReturn:  # type: ignore[override]
         raise InputError(
@@ -71,7 +80,8 @@ class AbsentQuantity(Written):
 
 
 def read_model(given: Any) -> Any:
-    """A table is a Python family's record, or else gives each competing cause its family."""
+    """Read a stored model. A table is a Python family's fingerprint, or else gives each competing
+    cause its family."""
     if isinstance(given, Mapping) and "python" in given:
         return AbsentFamily(given)
     given = hashable(given)
@@ -85,42 +95,42 @@ def read_quantities(given: object) -> object:
 
 
 def read_estimators(given: object) -> list[object]:
-    def is_a_record(each: object) -> bool:
+    def is_a_fingerprint(each: object) -> bool:
         keys = ("python", "jax", "program", "values")
         return isinstance(each, Mapping) and all(isinstance(each.get(key), str) for key in keys)
 
     return [
-        OwnEstimator(each["python"], record=json.dumps(each)) if is_a_record(each) else each
+        CustomEstimator(each["python"], stored=json.dumps(each)) if is_a_fingerprint(each) else each
         for each in validation.listed(given)
     ]
 
 
-def estimator_record(estimator: Estimator, sample: Callable[[], Sample]) -> object:
+def stored_estimator(estimator: Estimator, sample: Callable[[], Sample]) -> object:
     if isinstance(estimator, str):
         return estimator
-    return json.loads(estimator.record) if estimator.record else estimator.fingerprint(sample())
+    return json.loads(estimator.stored) if estimator.stored else estimator.fingerprint(sample())
 
 
 def present_estimators(
     stored: Sequence[Estimator], given: Sequence[object], sample: Callable[[], Sample]
 ) -> tuple[Estimator, ...]:
-    """Give each record its function, and refuse a function that has no record."""
+    """Give each fingerprint its function, and refuse a function that has no fingerprint."""
     found = {x if isinstance(x, str) else x.name: x for x in stored}
-    for each in (x for x in given if isinstance(x, OwnEstimator) and x.function):
+    for each in (x for x in given if isinstance(x, CustomEstimator) and x.function):
         old = found.get(each.name)
         if not (
-            isinstance(old, OwnEstimator)
-            and is_same(*(estimator_record(x, sample) for x in (old, each)))
+            isinstance(old, CustomEstimator)
+            and is_same(*(stored_estimator(x, sample) for x in (old, each)))
         ):
             raise InputError(
                 f"the estimator {each.name} is not one that the study was run with, or has changed"
             )
-        found[each.name] = OwnEstimator(each.name, each.function, old.record)
+        found[each.name] = CustomEstimator(each.name, each.function, old.stored)
     return tuple(found.values())
 
 
 def code_in(model: object) -> list[object]:
-    """List the Python families inside a model, or the records that stand for them."""
+    """List the Python families inside a model, or the fingerprints that stand for them."""
     if isinstance(model, tuple):
         return [each for part in model for each in code_in(part)]
     return [model] * isinstance(model, Family | AbsentFamily)
@@ -130,12 +140,12 @@ def _as_text(values: np.ndarray) -> str:
     return " ".join(f"{value:.11g}" for value in values.ravel())
 
 
-def record_of(given: object) -> object:
+def stored_form(given: object) -> object:
     match given:
         case tuple():
-            return [*map(record_of, given)]
+            return [*map(stored_form, given)]
         case AbsentFamily():
-            return given.record
+            return given.fingerprint
         case Written():
             return {"range": [*map(repr, given.range[:2])], "values": _as_text(given.values)}
         case Family():
@@ -143,7 +153,7 @@ def record_of(given: object) -> object:
             return {
                 "python": given.name,
                 "parameters": [[name, repr(x.lower), repr(x.upper)] for name, x in each],
-                "tangled": list(given._model.tangled),
+                "tangled": list(given._model.unidentified),
                 "jax": jax.__version__,
                 "program": given._program,
                 "values": _as_text(given._values),
@@ -167,9 +177,9 @@ def is_same(old: object, new: object) -> bool:
 
 
 def present(given: Any, code: Sequence[object]) -> Any:
-    """Give what a record stands for, if that is among `code`."""
+    """Give what a fingerprint stands for, if that is among `code`."""
     if isinstance(given, tuple):
         return tuple(present(each, code) for each in given)
     if not isinstance(given, AbsentFamily | AbsentQuantity):
         return given
-    return next((each for each in code if is_same(record_of(given), record_of(each))), given)
+    return next((each for each in code if is_same(stored_form(given), stored_form(each))), given)

@@ -1,4 +1,9 @@
-"""The true parameters of a study's cells, and the true values of its quantities."""
+"""Read the true parameters of a study's cells, and compute the true values of its quantities.
+
+The truth may be of another family than the one that is fitted. Its quantities are taken by the
+careful integrals. It runs on the host, calls compiled kernels, and raises `InputError` for bad
+input.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -46,7 +51,8 @@ def _is_reversed(values: tuple, *, model: Model) -> Array:
 
 
 def require_order(truths: Sequence[Named], model: Model) -> None:
-    """A mixture's estimates have the earlier component first, and so must its truth."""
+    """Refuse a mixture whose later component comes first, since its estimates have the earlier one
+    first."""
     if not model.likelihood.symmetry:
         return
     with kernels.scope(), kernels.on_the_cpu():
@@ -62,7 +68,10 @@ def _of_the_truth(truth: Named, params: dict[str, Array], quantities: Quantities
 
 
 def true_values(truth: Named, params: dict[str, float], quantities: Quantities) -> np.ndarray:
-    """`params` has the truth under the fitted model's names. Call it inside `kernels.scope`."""
-    own = [params[name] for name in quantities.model.parameters]
+    """Give the quantities' true values. `params` has the truth under the fitted model's names. Call
+    it inside `kernels.scope`."""
+    of_parameters = [params[name] for name in quantities.model.parameters]
     others = Quantities(quantities.model, quantities.items[quantities.parameters :])
-    return np.append(own, kernels.kernel(_of_the_truth)(truth, params, others) if others else [])
+    return np.append(
+        of_parameters, kernels.kernel(_of_the_truth)(truth, params, others) if others else []
+    )

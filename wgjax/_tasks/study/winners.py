@@ -1,7 +1,9 @@
-"""Which method is the best in a design cell, beyond Monte Carlo error.
+"""Find which method is the best in a design cell, beyond Monte Carlo error.
 
 All methods see the same samples, so two are compared by the mean of their paired differences. That
 has a far smaller error than the two figures' own errors suggest (Morris, White and Crowther 2019).
+
+The winner must beat every other by two such errors. It runs on the host, and has no side effects.
 """
 
 from collections.abc import Sequence
@@ -30,11 +32,12 @@ def shortfalls(
     return ((lower <= truth) & (truth <= upper)) - level + 0 * truth
 
 
-def _beats(own: np.ndarray, rival: np.ndarray) -> bool:
-    """The rival's mean must be farther from 0, whichever sign this one's truly has."""
-    both = ~np.isnan(own + rival)
+def _beats(terms: np.ndarray, rival: np.ndarray) -> bool:
+    """Say whether one method beats a rival. The rival's mean must be farther from 0, whichever sign
+    this one's truly has."""
+    both = ~np.isnan(terms + rival)
     away = np.sign(rival[both].sum()) * rival[both]
-    gaps = (average(away + sign * own[both]) for sign in (1, -1))
+    gaps = (average(away + sign * terms[both]) for sign in (1, -1))
     # Methods that are the same but for rounding, as Lindley's can be the MLE, are tied.
     least = 1e-6 * abs(away).mean() if both.any() else 0
     return all(

@@ -1,4 +1,8 @@
-"""The user's own quantities, from text or from Python functions."""
+"""Read the argument `quantities`: custom quantities, from text or from Python functions.
+
+Text goes to `text.Typed`. A function is traced when it is read, and is known by a digest of its
+program. So this calls the user's code, and raises `InputError` for what cannot be used.
+"""
 
 import dataclasses
 import functools
@@ -37,7 +41,8 @@ def _ranges(model: Model) -> tuple[tuple[str, Range], ...]:
 
 
 class Written(Identified):
-    """A Python function of (params, life), or of the params alone. It is traced when it is read.
+    """This is a Python function of (params, life), or of the params alone. It is traced when it is
+    read.
 
     Attributes
     ----------
@@ -81,7 +86,9 @@ Sources = tuple[tuple[str, Source], ...]
 
 
 @dataclasses.dataclass(frozen=True)
-class Own(Quantity):
+class Custom(Quantity):
+    """This is a quantity that the user has defined."""
+
     function: Typed | Written = None  # type: ignore[assignment]
 
     def value(self, params: Values, life: Distribution) -> ArrayLike:
@@ -108,7 +115,7 @@ class Own(Quantity):
         return Scale.straight(self.range) if self.function.may_reach_an_end else Scale(self.range)
 
 
-class ReplacementAge(Own):
+class ReplacementAge(Custom):
     """This is text that asks for the best age of replacement, and for nothing else."""
 
     is_time = True
@@ -119,19 +126,20 @@ class ReplacementAge(Own):
 
 
 @functools.lru_cache(maxsize=256)
-def own_quantity(name: str, source: Source, model: Model) -> Own:
+def custom_quantity(name: str, source: Source, model: Model) -> Custom:
     function = Typed(source, _ranges(model)) if isinstance(source, str) else source
-    kind = ReplacementAge if function.only_call == "replacement_age" else Own
+    kind = ReplacementAge if function.only_call == "replacement_age" else Custom
     return kind(name, function.range, None, function)
 
 
-def own_quantities(sources: Sources, model: Model) -> Iterator[Own]:
-    """An age of replacement is followed by its saving, unless that name is taken."""
+def custom_quantities(sources: Sources, model: Model) -> Iterator[Custom]:
+    """Give the custom quantities. An age of replacement is followed by its saving, unless that name
+    is taken."""
     for name, source in sources:
-        yield (quantity := own_quantity(name, source, model))
+        yield (quantity := custom_quantity(name, source, model))
         if isinstance(quantity, ReplacementAge) and f"{name}.saving" not in dict(sources):
             text = "replacement_saving({!r}, {!r})".format(*quantity.costs.values())
-            yield own_quantity(f"{name}.saving", text, model)
+            yield custom_quantity(f"{name}.saving", text, model)
 
 
 def _source(given: object, model: Model) -> Source:
@@ -153,7 +161,7 @@ def _source(given: object, model: Model) -> Source:
     return Written(given, REAL, model)
 
 
-def read_own(given: object, model: Model) -> Sources:
+def read_custom(given: object, model: Model) -> Sources:
     """Check the argument `quantities`, and give it in a form that can be hashed."""
     is_read = isinstance(given, tuple) and all(isinstance(x, tuple) and len(x) == 2 for x in given)
     if not (is_read or isinstance(given, Mapping | None)):
@@ -172,7 +180,7 @@ def read_own(given: object, model: Model) -> Sources:
             raise InputError(f"the results use the word {name!r}; give that quantity another name")
         try:
             sources[name] = _source(sources[name], model)
-            own_quantity(name, sources[name], model)
+            custom_quantity(name, sources[name], model)
         except InputError as error:
             raise InputError(
                 f"the quantity {name}: {str(error).removeprefix('in the formula, ')}"

@@ -1,7 +1,10 @@
-"""The search for one end of one interval: secant steps on the root of the deviance, which is
-nearly linear, inside a bracket.
+"""Search for one end of one likelihood-ratio interval.
 
-These functions work elementwise, on the host in NumPy as well as inside a compiled program.
+The end is where the root of the deviance reaches the root of the critical value. That root is
+nearly linear in the quantity's link, so the search takes secant steps, inside a bracket between an
+accepted value and a rejected one. If the profile levels off first, the end is that of the range.
+
+The functions are pure and work elementwise, in NumPy as well as inside a compiled program.
 """
 
 from typing import NamedTuple
@@ -16,8 +19,9 @@ from wgjax._numerics.arrays import is_double, namespace, select
 _MAX_STEPS = 60
 
 
-class Ray(NamedTuple):
-    """The values of one link on one side of its estimate."""
+class EndProblem(NamedTuple):
+    """This describes the values of one link on one side of its estimate, among which an end
+    lies."""
 
     origin: Array  # The test accepts this.
     stride: Array  # This is a guess at the signed distance to the end.
@@ -35,7 +39,8 @@ class Ray(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    """Distances from the origin in strides. The excess is positive where the test rejects."""
+    """This is the state of a search. Distances count from the origin, in strides, and an excess is
+    positive where the test rejects."""
 
     inside: Array
     outside: Array
@@ -50,19 +55,19 @@ class Bracket(NamedTuple):
     inside_excess: Array
 
 
-def first_bracket(ray: Ray, near: Point) -> Bracket:
-    xp, edge_distance = namespace(ray), (ray.edge - ray.origin) / ray.stride
-    zero, at_origin = xp.zeros_like(ray.origin), -ray.cutoff.root_at(ray.origin)
+def first_bracket(problem: EndProblem, near: Point) -> Bracket:
+    xp, edge_distance = namespace(problem), (problem.edge - problem.origin) / problem.stride
+    zero, at_origin = xp.zeros_like(problem.origin), -problem.cutoff.root_at(problem.origin)
     return Bracket(
         inside=zero,
         outside=edge_distance,
         last=zero,
         last_excess=at_origin,
         trial=xp.minimum(1, edge_distance / 2),
-        steps=(~ray.attainable).astype(np.int32),
-        done=ray.unbounded,
-        sound=ray.unbounded,
-        at_edge=ray.unbounded,
+        steps=(~problem.attainable).astype(np.int32),
+        done=problem.unbounded,
+        sound=problem.unbounded,
+        at_edge=problem.unbounded,
         near=near,
         inside_excess=at_origin,
     )
@@ -72,28 +77,30 @@ def is_open(state: Bracket) -> Array:
     return ~state.done & (state.steps < _MAX_STEPS)
 
 
-def trial_link(ray: Ray, state: Bracket) -> Array:
+def trial_link(problem: EndProblem, state: Bracket) -> Array:
     """Give the value to test next."""
     return namespace(state).where(
-        state.steps == 0, ray.probe, ray.origin + state.trial * ray.stride
+        state.steps == 0, problem.probe, problem.origin + state.trial * problem.stride
     )
 
 
-def narrowed(ray: Ray, state: Bracket, lost: Array, converged: Array, point: Point) -> Bracket:
+def narrowed(
+    problem: EndProblem, state: Bracket, deviance: Array, converged: Array, point: Point
+) -> Bracket:
     """Take in the deviance at the trial value, and how and where its search ended."""
-    xp, tolerance = namespace(state), 1e-4 if is_double(ray.origin) else 1e-2
-    excess = xp.sqrt(lost) - ray.cutoff.root_at(trial_link(ray, state))
+    xp, tolerance = namespace(state), 1e-4 if is_double(problem.origin) else 1e-2
+    excess = xp.sqrt(deviance) - problem.cutoff.root_at(trial_link(problem, state))
     accepted = excess <= 0
     inside, outside = select(
         accepted, (state.trial, state.outside), (state.inside, state.trial), xp
     )
     secant = state.trial - excess * (state.trial - state.last) / (excess - state.last_excess)
     usable = (secant > inside) & (secant < outside) & ((state.steps < 12) | (state.steps % 2 == 0))
-    farthest = xp.where(ray.cautious, 2 * xp.maximum(inside, 1), 4 * xp.maximum(inside, 1))
+    farthest = xp.where(problem.cautious, 2 * xp.maximum(inside, 1), 4 * xp.maximum(inside, 1))
     fallback = xp.where(outside < np.inf, (inside + outside) / 2, farthest)
     close = abs(excess) < tolerance
     trial = xp.where(usable, xp.minimum(secant, farthest), xp.where(close, state.trial, fallback))
-    levelled = accepted & _has_levelled_off(ray, state, excess)
+    levelled = accepted & _has_levelled_off(problem, state, excess)
     narrow = outside - inside < tolerance**2 * inside
     stepped = Bracket(
         inside,
@@ -102,7 +109,7 @@ def narrowed(ray: Ray, state: Bracket, lost: Array, converged: Array, point: Poi
         excess,
         trial,
         state.steps + 1,
-        done=close | narrow | levelled | (ray.assumed & (outside < 1e-2)),
+        done=close | narrow | levelled | (problem.assumed & (outside < 1e-2)),
         # An accepted value is accepted whether or not its search reached the very top.
         sound=converged | levelled,
         at_edge=levelled,
@@ -110,26 +117,30 @@ def narrowed(ray: Ray, state: Bracket, lost: Array, converged: Array, point: Poi
         inside_excess=xp.where(accepted, excess, state.inside_excess),
     )
     probed = state._replace(
-        steps=state.steps + 1, done=accepted, sound=converged | ray.cautious, at_edge=accepted
+        steps=state.steps + 1, done=accepted, sound=converged | problem.cautious, at_edge=accepted
     )
     return select(state.steps == 0, probed, stepped, xp)
 
 
-def _has_levelled_off(ray: Ray, state: Bracket, excess: Array) -> Array:
-    """Far out, the profile has stopped falling, or the quantity has left the range of floats."""
-    distance, step = abs(ray.stride) * state.trial, abs(ray.stride) * (state.trial - state.inside)
+def _has_levelled_off(problem: EndProblem, state: Bracket, excess: Array) -> Array:
+    """Say whether, far out, the profile has stopped falling or the quantity has left the range of
+    floats."""
+    distance, step = (
+        abs(problem.stride) * state.trial,
+        abs(problem.stride) * (state.trial - state.inside),
+    )
     flat = (
-        (distance > 8 * ray.unit)
-        & (step > 2 * ray.unit)
+        (distance > 8 * problem.unit)
+        & (step > 2 * problem.unit)
         & (abs(excess - state.inside_excess) < 1e-3)
     )
-    return (ray.may_level_off & flat) | (
-        distance + namespace(ray).sign(ray.stride) * ray.origin > ray.far
+    return (problem.may_level_off & flat) | (
+        distance + namespace(problem).sign(problem.stride) * problem.origin > problem.far
     )
 
 
-def end_of(ray: Ray, last: Bracket) -> tuple[Array, Array]:
+def end_of(problem: EndProblem, last: Bracket) -> tuple[Array, Array]:
     """Give the end as a link, and whether it was found."""
-    xp, nothing_finite = namespace(last), ray.assumed & (last.outside < 1e-2)
-    end = xp.where(last.at_edge, ray.edge, ray.origin + last.trial * ray.stride)
-    return xp.where(nothing_finite, -ray.edge, end), last.done & (last.sound | nothing_finite)
+    xp, nothing_finite = namespace(last), problem.assumed & (last.outside < 1e-2)
+    end = xp.where(last.at_edge, problem.edge, problem.origin + last.trial * problem.stride)
+    return xp.where(nothing_finite, -problem.edge, end), last.done & (last.sound | nothing_finite)

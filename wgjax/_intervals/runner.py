@@ -1,8 +1,8 @@
-"""How the costly steps of a method are run.
+"""Define `Runner`, which carries out the costly parts of a method: its refits and its chains.
 
-A method is written once, as a pure function that takes its `Steps`. These run inside the caller's
-own program, as a study's replications and the jitted functions do. For a single analysis,
-`_tasks.steps` runs the same steps from the host on kernels that are compiled only once.
+A method is written once, as a pure function that takes a runner. This one works inside the caller's
+program, by `vmap`, as a study's replications and the jitted functions need. For a single analysis,
+`_tasks.methods.staged` does the same work from the host, on kernels that are compiled only once.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 
 from wgjax._families.named import At
 from wgjax._fitting.mle import Fit, fit_rows, solve_near
-from wgjax._fitting.nearby import Near
+from wgjax._fitting.quick_path import Near
 from wgjax._fitting.simulation import Design, reweighted, rows_in, simulate_rows
 from wgjax._intervals import wald
 from wgjax._numerics.arrays import Numbers, indexed_keys
@@ -40,9 +40,10 @@ class Refits(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Steps:
-    """With `second_pass`, L-BFGS follows Newton's method where that fails. With `rivals`, as in
-    `nearby.Near`, replicates take the quick path."""
+class Runner:
+    """This runs a method's parts inside one program. With `second_pass`, L-BFGS follows Newton's
+    method where that fails. With `rivals`, as in `quick_path.Near`, replicates take the quick
+    path."""
 
     second_pass: bool = False
     rivals: ArrayLike | None = None

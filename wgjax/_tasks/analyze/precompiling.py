@@ -1,4 +1,7 @@
-"""Compiling kernels before they are needed. Nothing here changes a result."""
+"""Compile an analysis's kernels before they are needed, while its fit is still being compiled.
+
+It starts threads and fills the cache of kernels. Nothing here changes a result.
+"""
 
 import jax
 import numpy as np
@@ -10,16 +13,16 @@ from wgjax._numerics.arrays import pick, repeated
 from wgjax._quantities.usual import Hazard, Mean, Quantile, Survival
 from wgjax._quantities.vector import Quantities
 from wgjax._runtime import batching, compiling, kernels, threads
-from wgjax._tasks import steps
+from wgjax._tasks import compiled
 from wgjax._tasks.hazards import store_conversion
 from wgjax._tasks.methods import checks, staged
 from wgjax._tasks.methods.batch import Batch
 
 
 def _of_the_chains(batch: Batch) -> None:
-    """These take longest, and need not wait for the fit."""
+    """Compile the chains, which take longest and need not wait for the fit."""
     settings, model = batch.settings, batch.quantities.model
-    shared = pick(batch.rows, 0), steps.blank_fit(model, settings.precision), settings.prior
+    shared = pick(batch.rows, 0), compiled.blank_fit(model, settings.precision), settings.prior
     chain = staged.chain_kernel(
         run_chain, model=model, sampling=settings.sampling._replace(chains=1)
     )
@@ -29,28 +32,29 @@ def _of_the_chains(batch: Batch) -> None:
 
 
 def _searches_can_wait(model: Model) -> bool:
-    """Where the compiler is hungry, compiling the searches beside the fit adds a quarter to the
-    peak of memory. That pays only for the long waits, with covariates or a special function."""
-    is_long = model.terms or model.likelihood.shortcuts.bulk > 1
+    """Say whether to put off the searches. Where the compiler is hungry, compiling the searches
+    beside the fit adds a quarter to the peak of memory. That pays only for the long waits, with
+    covariates or a special function."""
+    is_long = model.terms or model.likelihood.shortcuts.memory_factor > 1
     # Asking starts the compiler, which a run from the cache is otherwise spared.
     return not (is_long or model.compiles_quickly) and compiling.is_hungry()
 
 
 def _of_this_question(batch: Batch) -> None:
-    """These kernels take the fit, but can be compiled while its own kernel is. A call on no items
-    compiles one. The searches take longest, and go first."""
+    """Compile the kernels that take the fit. A call on no items compiles one. The searches take
+    longest, and go first."""
     quantities, settings = batch.quantities, batch.settings
     model, methods = quantities.model, {*settings.methods}
-    fits = repeated(steps.blank_fit(model, settings.precision), 1)
+    fits = repeated(compiled.blank_fit(model, settings.precision), 1)
     none, begun = pick(fits, slice(0)), []
     with threads.side_by_side() as start:
         if methods & {"profile", "calibrated"}:
-            table = steps.peaks(pick(batch.fitted_rows, slice(0)), none, model)
+            table = compiled.peaks(pick(batch.fitted_rows, slice(0)), none, model)
             items = () if _searches_can_wait(model) else quantities.items
             kinds = (each.constraint(len(model.free)) for each in items)
             for held in {jax.tree.structure(each): each for each in kinds}.values():
-                begun.append(start(steps.deviances, table, 0, repeated(held, 0), model))
-        begun += [start(steps.evaluated, none, page) for page in quantities.pages()]
+                begun.append(start(compiled.deviances, table, 0, repeated(held, 0), model))
+        begun += [start(compiled.evaluated, none, block) for block in quantities.blocks()]
         begun.append(start(checks.integrals, none, quantities, batch.details))
         if batch.calibrating and batch.calibrating.choice.constrained.any() and not batch.has_plan:
             at = jax.tree.map(lambda leaf: leaf[0, ...], fits.coordinates)
@@ -60,20 +64,21 @@ def _of_this_question(batch: Batch) -> None:
 
 
 def _of_other_questions(batch: Batch) -> None:
-    """The next sample may have a plan or none, and the next question any usual quantity."""
+    """Compile for a later run. The next sample may have a plan or none, and the next question any
+    usual quantity."""
     model, methods, rows = batch.quantities.model, {*batch.settings.methods}, pick(batch.rows, 0)
     usual = Quantile.at(0.5, model), Mean("mean", model.support), Hazard.at(1), Survival.at(1)
     if "bootstrap" in methods:
         staged.store_weights(rows)
     at = jax.tree.map(lambda leaf: leaf[0, ...], batch.fits.coordinates)
     if methods & {"bootstrap", "calibrated"}:
-        steps.store_simulation(rows, at, model)
+        compiled.store_simulation(rows, at, model)
     if "calibrated" in methods:
         store_conversion(rows, at, model)
     for each in usual:
         if methods & {"profile", "calibrated"}:
-            steps.store_search(batch.tests.table, each.constraint(len(model.free)), model)
-        steps.store_evaluation(batch.fits, Quantities(model, (each,)))
+            compiled.store_search(batch.tests.table, each.constraint(len(model.free)), model)
+        compiled.store_evaluation(batch.fits, Quantities(model, (each,)))
 
 
 def compile_ahead(batch: Batch) -> None:

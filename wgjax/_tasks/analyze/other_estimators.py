@@ -1,4 +1,7 @@
-"""The estimators beside the MLE, as JSON and in sentences."""
+"""Report the estimators beside the MLE, as JSON and in sentences.
+
+It only arranges what the pipeline has computed.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -59,25 +62,25 @@ def _form(name: str, outcome: Outcome, settings: Settings, row_of: Callable[...,
         "infinite": flagged(np.isinf(estimates[""])),
         "out_of_range": flagged(outside_range(estimates[""], settings.estimands)),
     }
-    if "status" in outcome.records:
-        form["status"] = status_name(outcome.records["status"][0])
+    if "status" in outcome.extras:
+        form["status"] = status_name(outcome.extras["status"][0])
         if (errors := outcome.details) is not None:
             form["standard_errors"] = by_name(errors[0])
         form["intervals"] = [*_interval_rows(outcome, row_of, indices)]
-    if (counts := outcome.records.get("bootstrap_status_counts")) is not None:
+    if (counts := outcome.extras.get("bootstrap_status_counts")) is not None:
         form["bootstrap"] = {
             "replicates": settings.replicates,
             "mean": by_name(estimates["bootstrap_mean"]),
             "mean_mcse": by_name(outcome.errors["bootstrap_mean"]),
             "status_counts": {
-                status_name(x): int(counts[0, x]) for x in settings.fitted.terrain.statuses
+                status_name(x): int(counts[0, x]) for x in settings.fitted.hints.statuses
             },
         }
     if _takes_priors(name):
         form["losses"] = {loss: by_name(estimates[loss]) for loss in loss_names(settings)}
-    if "effective_size" in outcome.records:
+    if "effective_size" in outcome.extras:
         form["draws"] = settings.chains * settings.draws
-        form["effective_size"] = finite(outcome.records["effective_size"][0])
+        form["effective_size"] = finite(outcome.extras["effective_size"][0])
         form["mcse"] = {loss or "estimates": by_name(x) for loss, x in outcome.errors.items()}
     return form
 
@@ -85,7 +88,7 @@ def _form(name: str, outcome: Outcome, settings: Settings, row_of: Callable[...,
 def estimators_part(
     result: Inference, sample: Sample, settings: Settings, row_of: Callable[..., Form]
 ) -> Form:
-    """`row_of` gives the JSON row of one interval."""
+    """Give their part of the JSON. `row_of` gives the JSON row of one interval."""
     forms = {name: _form(name, each, settings, row_of) for name, each in result.further.items()}
     for name in filter(_takes_priors, forms):
         priors, center = priors_of(result, sample, settings)
@@ -94,11 +97,11 @@ def estimators_part(
 
 
 def _about_a_fit(name: str, outcome: Outcome) -> Iterator[str]:
-    status = Status(int(outcome.records["status"][0]))
+    status = Status(int(outcome.extras["status"][0]))
     if status not in (Status.INTERIOR, Status.INVALID_SAMPLE):
         edge = f"lies {PLACES[status_name(status)]}"
         yield f"The {name} fit {_ABOUT_STATUS.get(status, edge)}."
-    if (counts := outcome.records.get("bootstrap_status_counts")) is not None:
+    if (counts := outcome.extras.get("bootstrap_status_counts")) is not None:
         if count := counts[0, Status.NOT_CONVERGED]:
             yield f"{count} {name} replicates did not converge; their best points are used."
         if (count := counts[0, Status.INVALID_SAMPLE]) and status != Status.INVALID_SAMPLE:
@@ -107,13 +110,13 @@ def _about_a_fit(name: str, outcome: Outcome) -> Iterator[str]:
 
 def _about_one(name: str, outcome: Outcome, result: Inference, settings: Settings) -> Iterator[str]:
     indices, estimates = quantity_indices(settings), pick(outcome.estimates, 0)
-    if "status" in outcome.records:
+    if "status" in outcome.extras:
         yield from _about_a_fit(name, outcome)
     if name in ESTIMATORS and np.isnan(estimates[""][[*indices.values()]]).all():
         why = _WHY_NONE.get(name, _FEW_TIMES)
         yield f"The estimator {name} is undefined for these data: {why}."
         return
-    if (size := outcome.records.get("effective_size", [np.inf])[0]) < FEW_EFFECTIVE:
+    if (size := outcome.extras.get("effective_size", [np.inf])[0]) < FEW_EFFECTIVE:
         yield f"Importance sampling has an effective size of only {size:.0f}; raise draws."
     is_expected = (
         (result.withheld == Withheld.NOT) & np.isfinite(result.estimates) & (name in ESTIMATORS)

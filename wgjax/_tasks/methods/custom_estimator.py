@@ -1,11 +1,15 @@
-"""The user's own estimator, run on a batch. It never sees padding, which it might take for data."""
+"""Run a user's custom estimator on a batch.
+
+Each sample is stripped of its padding, which the estimator might take for data. This calls the
+user's code, and compiles it once for each number of rows.
+"""
 
 import numpy as np
 
 from wgjax._data.log_sample import LogSample, with_extras
 from wgjax._data.sample import Sample
 from wgjax._numerics.arrays import pick
-from wgjax._tasks.estimators import OwnEstimator
+from wgjax._tasks.estimators import CustomEstimator
 from wgjax._tasks.methods.batch import Batch, Outcome
 from wgjax._unpromised.fusing import one_by_one
 
@@ -25,8 +29,8 @@ def _as_samples(rows: LogSample, terms: tuple[str, ...]) -> Sample:
 
 
 @np.errstate(over="ignore")
-def own_estimator(estimator: OwnEstimator, batch: Batch) -> Outcome:
-    """Samples with the same number of rows share a compiled function."""
+def custom_estimator(estimator: CustomEstimator, batch: Batch) -> Outcome:
+    """Give the estimates. Samples with the same number of rows share a compiled function."""
     rows, quantities, is_real = batch.rows, batch.quantities, np.asarray(batch.rows.exits) > 0
     lengths = is_real.sum(1)
     found = np.full((len(lengths), len(quantities)), np.nan, rows.exits.dtype)
@@ -34,7 +38,11 @@ def own_estimator(estimator: OwnEstimator, batch: Batch) -> Outcome:
         which = np.flatnonzero(lengths == size)
         lanes = 1 if batch.details else max(_ROWS_A_CALL // size, 1)
         for part in np.resize(which, (-(-len(which) // lanes), lanes)):
-            own = pick(rows, part).map(lambda x, part=part: x[is_real[part]].reshape(len(part), -1))
+            samples = pick(rows, part).map(
+                lambda x, part=part: x[is_real[part]].reshape(len(part), -1)
+            )
             with one_by_one(False):
-                found[part] = estimator.over(_as_samples(own, quantities.model.terms), quantities)
+                found[part] = estimator.over(
+                    _as_samples(samples, quantities.model.terms), quantities
+                )
     return Outcome({}, {"": found})

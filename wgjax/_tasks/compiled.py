@@ -1,8 +1,10 @@
-"""The few kernels from which every task on one sample is put together.
+"""Provide the few compiled kernels from which every task on one sample is put together.
 
-Each does one thing for one item, and the numbers of items, of quantities and of rows are data. So
-a family's solver is compiled once, and another sample or question compiles nothing.
-Call these inside `kernels.scope`.
+They simulate, fit, evaluate quantities, and maximise under a constraint. Each does one thing for
+one item, and the numbers of items, of quantities and of rows are data. So a family's solver is
+compiled once, and another sample or question compiles nothing.
+
+Call these inside `kernels.scope`. They start threads, and read and fill the cache of kernels.
 """
 
 import math
@@ -51,7 +53,8 @@ def in_groups(work: Callable[[np.ndarray], Result], count: int, size: int) -> Re
 
 
 def _second_pass(samples: LogSample, model: Model) -> Fit:
-    """It compiles once, whatever their number: on a CPU that is data, and else it is fixed."""
+    """Refit with L-BFGS. It compiles once, whatever their number: on a CPU that is data, and else
+    it is fixed."""
     kernel, count = kernels.batch_kernel(fit_rows, model=model, second_pass=True), length(samples)
     with kernels.on_the_cpu():
         if batching.runs_in_turn():
@@ -61,7 +64,8 @@ def _second_pass(samples: LogSample, model: Model) -> Fit:
 
 
 def fits(samples: LogSample, model: Model, again: tuple[Status, ...] = ()) -> Fit:
-    """Those that end with a status in `again` get the second pass, which is compiled only then."""
+    """Fit a batch. Those that end with a status in `again` get the second pass, which is compiled
+    only then."""
     found = kernels.batch_kernel(fit_rows, model=model)(samples)
     if (which := np.flatnonzero(np.isin(found.status, again))).size:
         found = batching.replaced(found, which, _second_pass(pick(samples, which), model))
@@ -100,7 +104,7 @@ def _log_times(
 
 def _replayed(item: tuple[Array, Array, At], rule: Design, *, model: Model) -> LogSample:
     index, key, at = item
-    return simulate_rows(kernels.own_key(key, index), at, rule, model)
+    return simulate_rows(kernels.item_key(key, index), at, rule, model)
 
 
 def simulated(
@@ -113,17 +117,18 @@ def simulated(
     return repeated(rows, len(indices))._replace(log_times=log_times, columns=columns)
 
 
-def _evaluate(fit: Fit, page: Quantities, *, kind: str) -> wald.Evaluated:
-    return wald.evaluate(fit, page)
+def _evaluate(fit: Fit, block: Quantities, *, kind: str) -> wald.Evaluated:
+    return wald.evaluate(fit, block)
 
 
-def _evaluator(page: Quantities) -> batching.Batched:
-    """Each kind has a kernel of its own, so that several can be compiled at once."""
-    return kernels.batch_kernel(_evaluate, kind=type(page.items[0]).__name__)
+def _evaluator(block: Quantities) -> batching.Batched:
+    """Give the kernel for a block. Each kind has a kernel of its own, so that several can be
+    compiled at once."""
+    return kernels.batch_kernel(_evaluate, kind=type(block.items[0]).__name__)
 
 
 def evaluated(found: Fit, quantities: Quantities) -> wald.Evaluated:
-    return joined([_evaluator(page)(found, page) for page in quantities.pages()], axis=1)
+    return joined([_evaluator(block)(found, block) for block in quantities.blocks()], axis=1)
 
 
 def _peak(item: tuple[LogSample, Fit], *, model: Model) -> Peak:
@@ -131,7 +136,7 @@ def _peak(item: tuple[LogSample, Fit], *, model: Model) -> Peak:
 
 
 def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
-    """Give those of at most `group_size` samples, as `deviances` takes them."""
+    """Give the maxima of at most `group_size` samples, as `deviances` takes them."""
     kernel, items = kernels.batch_kernel(_peak, model=model), (samples, found)
     table, rows = kernel(items), samples.exits.shape[1]
     size = max(1, _CPU_ROWS_A_GROUP // rows)  # The table's length is a shape, so there are few.
@@ -143,7 +148,7 @@ def peaks(samples: LogSample, found: Fit, model: Model) -> Peak:
 class Held(NamedTuple):
     """This is the deviance under a constraint, whether its search converged, and where it ended."""
 
-    lost: Array
+    deviance: Array
     converged: Array
     point: Point
     at: At
@@ -151,9 +156,9 @@ class Held(NamedTuple):
 
 def _deviance(item: tuple, table: Peak, *, model: Model, kind: str) -> Held:
     index, held, near, most = item
-    lost, ascent = ratio.deviance(held, peak := pick(table, index), near, model, most)
+    deviance, ascent = ratio.deviance(held, peak := pick(table, index), near, model, most)
     return Held(
-        lost, ascent.converged, ascent.point, model.search(peak.data).coordinates(ascent.point)
+        deviance, ascent.converged, ascent.point, model.search(peak.data).coordinates(ascent.point)
     )
 
 
@@ -166,8 +171,8 @@ def _search(
     starts: ArrayLike,
 ) -> tuple[batching.Batched, tuple]:
     if isinstance(held, MeanIs):
-        starts = np.minimum(starts, model.terrain.mean_starts)
-    if model.terrain.holds_by_penalty and batching.runs_in_turn():  # A GPU takes both branches.
+        starts = np.minimum(starts, model.hints.mean_starts)
+    if model.hints.holds_by_penalty and batching.runs_in_turn():  # A GPU takes both branches.
         held = of_one_kind(held, len(model.free))
     held = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(table.value.dtype), held)
     which, starts = (
@@ -196,7 +201,7 @@ def deviances_near_the_truth(
 ) -> Held:
     """Hold each `valid` sample to the constraint that it was drawn under. The model's likely starts
     are tried first, and the rest where those do not converge."""
-    likely = model.terrain.likely_starts
+    likely = model.hints.likely_starts
     found = deviances(table, np.arange(len(valid)), held, model, starts=valid * likely)
     again = np.flatnonzero(valid & ~found.converged)
     if not again.size or likely == ALL_STARTS:
@@ -213,8 +218,8 @@ def store_simulation(rows: LogSample, at: At, model: Model) -> None:
     )
 
 
-def store_evaluation(found: Fit, page: Quantities) -> None:
-    _evaluator(page).store(found, page)
+def store_evaluation(found: Fit, block: Quantities) -> None:
+    _evaluator(block).store(found, block)
 
 
 def store_search(table: Peak, held: Constraint, model: Model) -> None:
