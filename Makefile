@@ -7,7 +7,7 @@ TURN ?= $(shell git rev-list --count HEAD)
 SHARES ?= 16
 BIN := $(VENV)/bin
 
-.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu gpu-check lint docs paper paper-quick coverage plans accelerated compound decisions quick-path bench
+.PHONY: help install example test test-quick test-share test-long test-limits test-slow test-gpu gpu-check lint docs gallery paper paper-quick coverage plans accelerated compound decisions quick-path bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -47,7 +47,10 @@ test-slow: install ## Run the rest of CI's tests, and the README's short walk-th
 
 docs: install ## Build the manual as a searchable site in out/docs; a warning is an error
 	$(BIN)/python -m pip install --quiet --group docs
-	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir $(OUT)/doctrees docs $(OUT)/docs
+	PATH="$(abspath $(BIN)):$$PATH" sphinx-build --quiet --fresh-env --fail-on-warning $(SPHINX) --doctree-dir $(OUT)/doctrees docs $(OUT)/docs
+
+gallery: ## The same, with every tutorial run, and its output and pictures in place
+	$(MAKE) docs SPHINX='--define nb_execution_mode=force'
 
 lint: install ## Run ruff and mypy
 	$(BIN)/ruff check .
@@ -99,7 +102,7 @@ quick-path: install ## Hold the quick fits of replicates to the full search, on 
 	$(BIN)/python -m experiments.quick_path $(OUT)
 
 # The peers pin versions of their own, so they get an environment of their own. None is needed.
-bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/performance.md
+bench: $(VENV)-bench/installed ## Time each device, and R, Numba and others if present; see docs/reference/performance.md
 	$(VENV)-bench/bin/python -m experiments.bench $(OUT) $(PARTS) $(if $(BASELINE),--baseline $(BASELINE)) $(if $(DATA),--data $(DATA))
 
 $(VENV)-bench/installed: pyproject.toml

@@ -1,7 +1,9 @@
-"""Sphinx's settings, for `make docs`."""
+"""Sphinx's settings, for `make docs` and `make gallery`."""
 
 import inspect
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from sphinx import addnodes
@@ -9,10 +11,16 @@ from sphinx.util import logging
 
 import wgjax
 
+sys.path.insert(0, str(Path(__file__).parent))
+
 project, release = "wgjax", wgjax.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["mathml", "myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", f"wgjax {release}", False
-myst_heading_anchors = 3
+html_math_renderer = "mathml"
+myst_heading_anchors, myst_enable_extensions = 3, ["dollarmath"]
+# `make gallery` sets the mode to "force". A tutorial then runs in an empty folder of its own.
+nb_execution_mode, nb_execution_in_temp, nb_execution_timeout = "off", True, 900
+nb_execution_raise_on_error, nb_merge_streams, nb_output_stderr = True, True, "warn"
 default_role = "literal"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
@@ -45,7 +53,7 @@ def _public_names() -> Iterator[str]:
 
 def _require_every_name(app: Any, environment: Any) -> None:
     for name in sorted(set(_public_names()) - environment.get_domain("py").objects.keys()):
-        logging.getLogger(__name__).warning("%s has no docstring or no place in reference.md", name)
+        logging.getLogger(__name__).warning("%s has no docstring or no place in python.md", name)
 
 
 def setup(app: Any) -> None:

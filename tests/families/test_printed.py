@@ -265,5 +265,5 @@ def test_the_command_prints_the_formula_as_it_was_understood():
 
 
 def test_the_manuals_formulas_each_have_one_reading():
-    shown = (ROOT / "docs/formulas.md").read_text().split("```")[1].splitlines()[1:]
+    shown = (ROOT / "docs/how-to/formulas.md").read_text().split("```")[1].splitlines()[1:]
     assert [len(read(text)) for text in shown] == [1] * 6

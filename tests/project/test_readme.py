@@ -50,27 +50,42 @@ def test_a_walk_through(number, tmp_path):
     follow(blocks_of(WALK_THROUGHS[number]), Path(sys.executable).parent, tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("numbers", "files"),
-    [
-        pytest.param([0, 2], ["results.csv", "report.html"], marks=pytest.mark.slow),
-        pytest.param(
-            [1],
-            ["paper/tables.tex", "paper/mse.png", "rivals.tex", "report.html"],
-            marks=pytest.mark.long,
-        ),
-    ],
-    ids=["short", "paper"],
-)
-def test_the_walk_throughs_from_a_wheel_in_a_new_environment(numbers, files, tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+def from_a_wheel(folder):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
     subprocess.run(build, cwd=ROOT, check=True)
+    (wheel,) = folder.glob("*.whl")
+    return f"{wheel}[plots]"
+
+
+def from_git(_):
+    """pip installs the last commit, and no change since."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this copy is no git repository")
+    return f"wgjax[plots] @ git+{ROOT.as_uri()}"
+
+
+WRITTEN = (
+    ["results.csv", "report.html"],
+    ["paper/tables.tex", "paper/mse.png", "rivals.tex", "report.html"],
+    [],
+)
+
+
+@pytest.mark.parametrize(
+    ("source", "numbers"),
+    [
+        pytest.param(from_a_wheel, [0, 2], marks=pytest.mark.slow, id="wheel-short"),
+        pytest.param(from_a_wheel, [1], marks=pytest.mark.long, id="wheel-paper"),
+        pytest.param(from_git, [0, 1, 2], marks=pytest.mark.long, id="git"),
+    ],
+)
+def test_the_walk_throughs_in_a_new_environment(source, numbers, tmp_path):
     venv.create(tmp_path / "new", with_pip=True)
-    programs, (wheel,) = tmp_path / "new" / "bin", tmp_path.glob("*.whl")
-    subprocess.run([programs / "pip", "install", "--quiet", f"{wheel}[plots]"], check=True)
+    programs = tmp_path / "new" / "bin"
+    subprocess.run([programs / "pip", "install", "--quiet", source(tmp_path)], check=True)
     ours = ("PYTHONPATH", "XLA_FLAGS", "MPLBACKEND")
     env = {name: value for name, value in os.environ.items() if name not in ours}
     for number in numbers:
         (folder := tmp_path / str(number)).mkdir()
         follow(blocks_of(WALK_THROUGHS[number]), programs, folder, env)
-    assert all((tmp_path / str(numbers[0]) / file).stat().st_size for file in files)
+        assert all((folder / file).stat().st_size for file in WRITTEN[number])

@@ -80,18 +80,18 @@ def model_with(
 
 def for_causes(model: Choice, causes: tuple[str, ...]) -> Model:
     """Give the model for rows that name these causes. A single family serves every one."""
-    named = get_model(model)
-    if causes and not named.causes:
-        return compound.in_competition(tuple((name, named) for name in causes))
-    if named.causes and not causes:
+    read = get_model(model)
+    if causes and not read.causes:
+        return compound.in_competition(tuple((name, read) for name in causes))
+    if read.causes and not causes:
         raise InputError(
             f"the model has competing causes, and the data name none; give {option('cause_column')}"
         )
-    if named.causes != causes:
+    if read.causes != causes:
         raise InputError(
-            f"the data's causes are {', '.join(causes)}, but the model has {', '.join(named.causes)}"
+            f"the data's causes are {', '.join(causes)}, but the model has {', '.join(read.causes)}"
         )
-    return named
+    return read
 
 
 def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:

@@ -146,7 +146,7 @@ def test_a_dead_scheduler_is_one_line(cluster, tmp_path):
 
 @pytest.mark.slow
 def test_the_slurm_script_runs_with_a_stand_in_for_srun(study_file, uninterrupted, tmp_path):
-    page = (ROOT / "docs/studies.md").read_text()
+    page = (ROOT / "docs/how-to/studies.md").read_text()
     (script,) = re.findall(r"(#!/bin/bash.*?)```", page, re.DOTALL)
     assert all(flag in script for flag in ("--cpus-per-task", "--mem-per-cpu", "--memory-limit"))
     stand_ins = 'srun() { shift; exec "$@"; }; hostname() { echo 127.0.0.1; }\n'
