@@ -17,10 +17,10 @@ from wgjax import _errors
 from wgjax._api.data import sample_and_rest
 from wgjax._data.sample import Sample, term_names
 from wgjax._display import (
-    comparison,
     estimator_tables,
     figures,
     layout,
+    method_tables,
     opening,
     spreadsheet,
     summaries,
@@ -64,8 +64,9 @@ class Analysis(Findings):
         return opening.analysis_blocks(self.to_dict(), details, f"{hint} compares the methods.")
 
     def to_text(self, details: bool | None = None) -> str:
-        """The answer, and with `details` every method's results. By default those follow if the
-        analysis was given several methods, or a setting of the bootstrap or of Bayes."""
+        """Give the answer as text, and with `details` every method's results. By default those
+        follow if the analysis was given several methods, or a setting of the bootstrap or of
+        Bayes."""
         return layout.as_text(self._blocks(details))
 
     def __repr__(self) -> str:
@@ -77,8 +78,8 @@ class Analysis(Findings):
         return page.fragment(self._blocks())
 
     def to_frame(self) -> Any:
-        """A pandas frame with a row for each interval. Unavailable ends are NaN, with a reason.
-        It needs the extra `frames`."""
+        """Give a pandas frame with a row for each interval. An unavailable end is NaN, with a
+        reason. It needs the extra `frames`."""
         pandas, form = import_extra("pandas", "frames"), self.to_dict()
         answers = figures.answers(form)
         rows = [
@@ -92,12 +93,12 @@ class Analysis(Findings):
         return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[2:6], float))
 
     def to_latex(self) -> str:
-        """Every method's estimates and intervals, as tables that need the package booktabs."""
+        """Give every method's estimates and intervals, as tables that need the package booktabs."""
         form = self.to_dict()
         title = " ".join(summaries.what_was_read(form))
         both = (
-            comparison.estimates_table(form)._replace(title=title),
-            comparison.intervals_table(form),
+            method_tables.estimates_table(form)._replace(title=title),
+            method_tables.intervals_table(form),
             *estimator_tables.tables_of(form),
         )
         return "\n".join(tables.latex(table.used()) for table in both)
@@ -108,8 +109,8 @@ class Analysis(Findings):
         spreadsheet.write(self.to_dict(), Path(path), details)
 
     def to_arviz(self) -> Any:
-        """The posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 its `DataTree`. It needs
-        the extra `arviz`."""
+        """Give the posterior draws as ArviZ's `InferenceData`, or from ArviZ 1 as its `DataTree`.
+        It needs the extra `arviz`."""
         columns = zip(self.draws._fields, self.draws, self._settings.fitted.free, strict=True)
         posterior = {name: draws for name, draws, free in columns if free}
         arviz = import_extra("arviz", "arviz")
@@ -195,9 +196,9 @@ def analyze(
         Parameters or coefficients to hold at known values, such as {"alpha": 2}. A test with no
         failure needs all but one of them held, and then gets exact bounds.
     quantities
-        Your own, by name: text such as {"cv": "sd/mean"} or {"swap": "replacement_age(1, 5)"}, a
-        JAX function of (params, life), or such a function with its range, as
-        (function, (lower, upper)).
+        Each of your own goes by a name, and is text such as {"cv": "sd/mean"} or {"swap":
+        "replacement_age(1, 5)"}, a JAX function of (params, life), or such a function with its
+        range, as (function, (lower, upper)).
     estimators
         Any of "mps", "ls", "wls", "lindley", "tierney_kadane" and "importance", to stand beside
         the MLE. Your own is {name: function}, for a JAX function from a `Sample` to the params.

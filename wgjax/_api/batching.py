@@ -1,4 +1,9 @@
-"""`batched`: a user's own function, run as wgjax runs its own."""
+"""Define the public `batched`, which runs a user's function over a batch as wgjax runs its own.
+
+It separates the mapped arguments from the shared ones, and hands the function to
+`_runtime.batching`. A user's function is compiled in this process only, and is never stored in the
+cache. Bad input raises `InputError`.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -30,7 +35,7 @@ def _require_one_length(leaves: list[np.ndarray]) -> None:
 def batched(
     function: Callable, in_axes: int | Sequence[int | None] = 0, *, device: str | None = None
 ) -> Callable:
-    """`jax.jit(jax.vmap(function, in_axes))` at wgjax's own speed, with NumPy results.
+    """Compute `jax.jit(jax.vmap(function, in_axes))` at wgjax's speed, with NumPy results.
 
     On a CPU it compiles `function` as one piece of code and runs it on every core, and a batch of
     another length compiles nothing. On GPUs it shards the batch over all of them. It works in

@@ -1,4 +1,8 @@
-"""`censor`."""
+"""Define the public `censor`, which withdraws units at random from a complete data set.
+
+It reads the data and checks the arguments, and `_tasks.censoring` does the work. It reads the file
+that it is given, writes none, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""`compare`, and the groups that it is given."""
+"""Define the public `compare`, which says whether groups differ and by how much.
+
+It finds the groups in what it is given, runs `analyze` on each, and hands the analyses to the
+likelihood-ratio tests of `_tasks.groups`. It reads the files that it is given, uses the cache of
+kernels, and raises `InputError` for bad input.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -23,7 +28,7 @@ _MOST_CALIBRATED = 6  # With more groups, each gets profile intervals by default
 
 
 class Comparison(Answer):
-    """What `compare` returns.
+    """This is the result of `compare`.
 
     Attributes
     ----------
@@ -41,7 +46,8 @@ def _is_a_file(given: object) -> bool:
 
 
 def _is_a_test(given: object) -> bool:
-    """A bare list of numbers may instead be a column, or a row, of one table."""
+    """Say whether `given` is a whole life test. A bare list of numbers may instead be a column, or
+    a row, of one table."""
     return _is_a_file(given) or isinstance(given, Sample | Mapping) or hasattr(given, "columns")
 
 

@@ -1,4 +1,8 @@
-"""The first argument of `analyze`, `check` and `predict`, with the options for reading it."""
+"""Turn the first argument of `analyze`, `check` and `predict` into a `Sample`.
+
+The keyword arguments are split into those of `read_sample` and the rest, by its signature. The
+module reads the file that it is given, and raises `InputError` for bad input.
+"""
 
 import inspect
 from typing import Any
@@ -15,7 +19,7 @@ _COLUMNS |= {"censored": "censored", "counts": "count", "entry": "entry"}
 
 
 def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Give those that are `read_sample`'s, and the rest."""
+    """Give the options that are `read_sample`'s, and the rest."""
     if "right_censored" in options:
         raise InputError(
             "right_censored is part of the data: pass scipy.stats.CensoredData(times, "

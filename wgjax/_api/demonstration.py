@@ -1,4 +1,8 @@
-"""`demonstrate`."""
+"""Define the public `demonstrate`, which plans a test that shows a reliability.
+
+The binomial sums behind it are in `_tasks.demonstration`. It needs no data, compiles nothing, and
+raises `InputError` for bad input.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +13,7 @@ from wgjax._tasks.demonstration import demonstration
 
 
 class Demonstration(Answer):
-    """What `demonstrate` returns.
+    """This is the result of `demonstrate`.
 
     Attributes
     ----------

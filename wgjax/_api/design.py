@@ -1,4 +1,9 @@
-"""`design`."""
+"""Define the public `design`, which chooses a plan, the times of steps, or a number of units.
+
+It checks that the arguments ask one question, and passes that to a module of `_tasks.design`. Each
+of those minimises a function of the inverse Fisher information. It reads `data` if that is a file,
+uses the cache of kernels, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -143,11 +148,11 @@ def design(
     )
     if (params is None) == (data is None):
         raise InputError(f"give one of {option('params')} and {option('data')}, to plan for")
-    own = dict(read_custom(quantities, fitted))
-    criterion = next(iter(own)) if len(own) == 1 and criterion == "D" else criterion
-    criterion = criterion if criterion in own else {"d": "D", "a": "A"}.get(criterion, criterion)
+    custom = dict(read_custom(quantities, fitted))
+    criterion = next(iter(custom)) if len(custom) == 1 and criterion == "D" else criterion
+    criterion = criterion if criterion in custom else {"d": "D", "a": "A"}.get(criterion, criterion)
     goal = best_plan.Goal(
-        validation.choice("criterion", criterion, own or best_plan.CRITERIA),
+        validation.choice("criterion", criterion, custom or best_plan.CRITERIA),
         validation.real("quantile", quantile, 0, 1),
         None if max_duration is None else validation.real("max_duration", max_duration, 0),
         None if stop_by is None else validation.real("stop_by", stop_by, 0),
@@ -163,7 +168,7 @@ def design(
         if evidence.data is not None:
             params = listed_plans.fitted_params(evidence.data, fitted)
         params = best_plan.checked_truth(params, fitted)
-        aim = custom_quantity(criterion, own[criterion], fitted) if own else None
+        aim = custom_quantity(criterion, custom[criterion], fitted) if custom else None
         if is_sized:
             least = validation.real("least_share", least_share)
             form = sizes.sized_test(params, fitted, goal, wanted, stresses, n, k, least)

@@ -1,4 +1,9 @@
-"""`check` and `predict`: two questions that follow a fit."""
+"""Define the public `check` and `predict`, the two questions that follow a fit.
+
+Each reads its sample and checks its options. `_tasks.check` then tests the fit by the parametric
+bootstrap, and `_tasks.predict` inverts the posterior predictive distribution. They read the file
+that they are given, use the cache of kernels, and raise `InputError` for bad input.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,9 @@
-"""`run_study`, `open_study` and `study_tables`."""
+"""Define the public `run_study`, `open_study` and `study_tables`, for simulation studies.
+
+`run_study` computes the chunks that a study folder lacks, with `_tasks.study.engine`. It writes
+that folder, may connect to a Dask scheduler, and shows progress on standard error. The other two
+only read the folder. Bad input raises `InputError`.
+"""
 
 import contextlib
 import os
@@ -131,13 +136,13 @@ def open_study(
     if not all(isinstance(each, Family) for each in families):
         raise InputError("model is only for a Family; a study stores a name or a formula itself")
     folder = Folder(Path(path))
-    own = read_custom(quantities, folder.stored_spec().settings.fitted) if quantities else ()
-    study = Study(folder, device, families, own, read_estimators(estimators))
+    custom = read_custom(quantities, folder.stored_spec().settings.fitted) if quantities else ()
+    study = Study(folder, device, families, custom, read_estimators(estimators))
     for each in set(families) - set(study._spec.code):
         raise InputError(
             f"the family {each.name} is not the one that {path} was run with, or has changed"
         )
-    for name, _ in set(own) - set(study._spec.settings.quantities):
+    for name, _ in set(custom) - set(study._spec.settings.quantities):
         raise InputError(f"the quantity {name} is not one that {path} was run with, or has changed")
     return study
 

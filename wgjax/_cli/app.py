@@ -1,4 +1,8 @@
-"""The commands together: every expected failure becomes one line and a non-zero exit."""
+"""Join the commands into one program, and turn every expected failure into one line.
+
+Bad input exits with status 2, and a failure of the machine or of the numerics with 1. The module
+reads `sys.argv`, lets a list follow its flag with spaces, and prints errors to standard error.
+"""
 
 import os
 import re

@@ -1,4 +1,8 @@
-"""On a GPU, the command turns on JAX's own cache, in a folder within ours."""
+"""Turn on JAX's cache of compiled programs when the command runs on a GPU.
+
+The cache of `_runtime.kernel_cache` holds only CPU kernels, so JAX's gets a folder within it. The
+module changes JAX's settings and the process's warning hook, and deletes old or unreadable entries.
+"""
 
 import contextlib
 import glob
@@ -13,10 +17,11 @@ _UNREADABLE = "Error reading persistent compilation cache entry for '(.*?)'"
 
 
 def _replace_unreadable_entries(folder: Path) -> None:
-    """JAX warns of a truncated entry and compiles again, but never overwrites a file.
+    """Delete an entry when JAX warns that it is truncated, since JAX compiles again but never
+    overwrites a file.
 
-    It warns before it writes, so the entry is replaced if it is deleted then. The warning names
-    only the kernel, so that kernel's other entries go too.
+    JAX warns before it writes, so the entry is then replaced. The warning names only the kernel, so
+    that kernel's other entries go too.
     """
     show = warnings.showwarning
 

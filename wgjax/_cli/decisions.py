@@ -1,4 +1,8 @@
-"""`wgjax compare` and `wgjax demonstrate`."""
+"""Define the commands `wgjax compare` and `wgjax demonstrate`.
+
+Each passes its flags to the public function of its name. It prints the answer, and writes the files
+that `--csv` and `--report` name.
+"""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,8 @@
-"""`wgjax devices`."""
+"""Define the command `wgjax devices`, which lists the devices and can try them.
+
+With `--bench` it runs the same kernels on the CPU and the GPUs, prints their speeds, and fails if
+their results differ. It writes no file.
+"""
 
 from typing import Annotated, Any
 
@@ -17,15 +21,15 @@ def _speeds(rows: list[dict[str, Any]]) -> Any:
     from wgjax._display.tables import TextTable
 
     def cells(row: dict[str, Any]) -> list[str]:
-        own = [
+        common = [
             row["work"].replace("sweeps", "Gibbs sweeps"),
             row["precision"],
             f"{row['cpu']:,.0f}",
         ]
         if row["gpu"] is None:
-            return own
+            return common
         verdict = "yes" if row["agrees"] else "NO"
-        return [*own, f"{row['gpu']:,.0f}", f"{row['gpu'] / row['cpu']:.3g}", verdict]
+        return [*common, f"{row['gpu']:,.0f}", f"{row['gpu'] / row['cpu']:.3g}", verdict]
 
     lines = [*map(cells, rows)]
     header = ["work", "precision", "CPU", "GPU", "GPU over CPU", "same results"]

@@ -1,4 +1,8 @@
-"""`wgjax fit`."""
+"""Define the command `wgjax fit`.
+
+It passes the sample and its flags to `analyze`, and asks only for the methods whose results will be
+shown. It prints the answer, and writes the files that `--csv` and `--report` name.
+"""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,8 @@
-"""`wgjax check`, `wgjax predict`, `wgjax design` and `wgjax models`."""
+"""Define the commands `wgjax check`, `wgjax predict`, `wgjax design` and `wgjax models`.
+
+The first three pass their flags to the public function of their name. They print the answer, and
+write the files that `--csv` and `--report` name. The last prints the catalogue of families.
+"""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,8 @@
-"""The flags that say how to read a data file, and the decorators that give them to a command."""
+"""Declare the flags that say how to read a data file, and give them to the commands.
+
+Typer finds a command's flags in its signature, so the decorators here add these to it. The
+decorated command configures the process, and may read the file or standard input, before it runs.
+"""
 
 import contextlib
 import functools
@@ -102,13 +106,13 @@ def _input_flags(
     cache: Cache = True,
     progress: Progress = None,
 ) -> None:
-    """Only its signature is used."""
+    """Declare the flags by this signature. The function is never called."""
 
 
 def takes_input_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the input flags. Its first parameter gets them as a dict for `read_sample`."""
     shared = inspect.signature(_input_flags).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
+    _, *of_the_command = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
     def run(cache: bool, progress: bool | None, **given: Any) -> None:
@@ -118,7 +122,7 @@ def takes_input_flags(command: Callable[..., None]) -> Callable[..., None]:
             process.configure(given.get("device"), cache)
             command(reading, **given)
 
-    parameters = [*own, *shared]
+    parameters = [*of_the_command, *shared]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
@@ -140,7 +144,7 @@ def reads_a_sample(command: Callable[..., None]) -> Callable[..., None]:
         command(sample, **given)
 
     *first, _ = inspect.signature(run).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
+    _, *of_the_command = inspect.signature(command).parameters.values()
     functools.update_wrapper(run, command)
-    run.__signature__ = inspect.Signature([*first, *own])  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature([*first, *of_the_command])  # type: ignore[attr-defined]
     return takes_input_flags(run)

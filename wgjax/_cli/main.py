@@ -1,4 +1,8 @@
-"""The entry point. It imports nothing slow before Ctrl-C is taken care of."""
+"""Start the command.
+
+Nothing slow is imported before Ctrl-C is taken care of. `main` installs the handlers of signals,
+and `whole_process` also ends the process.
+"""
 
 import atexit
 import contextlib

@@ -1,4 +1,8 @@
-"""Flags that several commands share."""
+"""Declare the flags that several commands share, and parse their text.
+
+The parsers turn lists such as `--times 1,2` and pairs such as `--fixed alpha=2` into Python values,
+and raise `InputError` for anything else. The library checks what the values mean.
+"""
 
 import json
 import re
@@ -35,7 +39,8 @@ PLAN_EXAMPLES = "such as '15, 0*14', '0*9, 10, stop_by=500' or 'timed(n=20, at=5
 def flag(
     text: str, panel: str | None = None, *names: str, choices: str | Callable[[], Any] = ""
 ) -> Any:
-    """`choices` are the words that a shell offers, or a function that gives them."""
+    """Declare a flag. `choices` are the words that a shell offers, or a function that gives
+    them."""
 
     def complete(incomplete: str) -> list[str]:
         before, comma, _ = incomplete.rpartition(",")

@@ -1,4 +1,8 @@
-"""Where a command's answer goes: the terminal, JSON, LaTeX, a spreadsheet and a report."""
+"""Send a command's answer to the terminal, as text, JSON or LaTeX, and to its files.
+
+The flags and the destinations are checked before the work begins, so that no result is lost to a
+bad path. It prints, and writes the files that `--csv` and `--report` name.
+"""
 
 import sys
 from collections.abc import Callable

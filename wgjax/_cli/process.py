@@ -1,4 +1,8 @@
-"""Process-wide settings, which the command may change and the library may not."""
+"""Change the settings of the whole process, which the command may do and the library may not.
+
+They are environment variables for XLA, JAX's configuration, the logger, glibc's heaps and Python's
+garbage collector. Each saves time or memory, or keeps errors to one line. None changes a result.
+"""
 
 import ctypes
 import gc
@@ -29,7 +33,8 @@ class _Notices(logging.Handler):
 
 
 def silence_dask() -> None:
-    """Its client logs tracebacks for a lost connection, which the command reports in one line."""
+    """Silence Dask's client, which logs tracebacks for a lost connection that the command reports
+    in one line."""
     import_extra("distributed", "cluster")  # Importing it sets the levels.
     if not os.environ.get("WGJAX_LOG"):
         for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
@@ -37,14 +42,15 @@ def silence_dask() -> None:
 
 
 def _share_heaps() -> None:
-    """glibc gives each thread a heap, which keeps what loading a kernel has freed. With one for
-    each core the peak is a quarter lower, and no thread waits."""
+    """Limit glibc to one heap for each core. By default each thread has one, which keeps what
+    loading a kernel has freed. With the limit the peak is a quarter lower, and no thread waits."""
     if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, threads.cores())
 
 
 def configure(device: str | None = None, cache: bool = True, is_large: bool = False) -> None:
-    """Call it before anything starts a backend. Work that `is_large` takes a GPU unasked."""
+    """Set up the process, before anything starts a backend. Work that `is_large` takes a GPU
+    unasked."""
     # JAX would take three quarters of every GPU, however little work there is.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # XLA's own log repeats, at length, errors that reach us as exceptions.

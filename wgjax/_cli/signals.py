@@ -1,8 +1,8 @@
-"""Stopping the command at once, whatever it is doing.
+"""Stop the command at once on SIGINT or SIGTERM, whatever it is doing.
 
 Python's KeyboardInterrupt waits for the compiler to finish, is swallowed by some callbacks, and
-crashes an extension module that it hits during import. So a thread of its own ends the process.
-Every file is written whole or not at all, so nothing needs unwinding.
+crashes an extension module that it hits during import. So a separate thread deletes the unfinished
+files and ends the process. Every file is written whole or not at all, so nothing needs unwinding.
 """
 
 import contextlib
@@ -32,7 +32,8 @@ def _stop_on_signal(receiver: socket.socket, watched: list[signal.Signals]) -> N
 
 @contextlib.contextmanager
 def stopping_at_once() -> Iterator[None]:
-    """SIGINT exits with 130, and SIGTERM, which a batch system sends, with 143."""
+    """Within this block, exit with 130 on SIGINT, and with 143 on SIGTERM, which a batch system
+    sends."""
     watched = [
         number
         for number in (signal.SIGINT, signal.SIGTERM)

@@ -1,4 +1,8 @@
-"""`wgjax simulate`."""
+"""Define the command `wgjax simulate`.
+
+It draws one test from a model, or censors a complete data set, and gives it as CSV. That is
+printed, or written to a new file. An existing file is never replaced.
+"""
 
 import sys
 from pathlib import Path
@@ -58,8 +62,8 @@ def simulate(
         values = options.params(
             model, params, flags, dict.fromkeys(flags), held, "steps" * bool(steps)
         )
-        own = stated_steps(options.schedule(steps), covariates, options.condition(at))
-        text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held, own))
+        stated = stated_steps(options.schedule(steps), covariates, options.condition(at))
+        text = as_csv(simulate_test(values, model, plan or f"0*{n}", k, n, seed, held, stated))
         if "=" in (family := get_model(model)).name != family.title and not family.causes:
             print(f"Model: {printable(family.title)}.", file=sys.stderr)
     if out is None:

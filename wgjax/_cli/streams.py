@@ -1,4 +1,8 @@
-"""Standard output and error that cannot cost the work: files are still written if they fail."""
+"""Keep a failure of standard output or error from costing the work.
+
+`protect` replaces both streams with ones that discard what they cannot write, so that the files are
+still written. `finish` then reports the loss.
+"""
 
 import io
 import sys
@@ -6,7 +10,7 @@ from typing import Any
 
 
 class _Patient(io.FileIO):
-    """It discards what it cannot write, and keeps the reason."""
+    """This stream discards what it cannot write, and keeps the reason."""
 
     failure: OSError | None = None
 

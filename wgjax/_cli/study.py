@@ -1,4 +1,8 @@
-"""`wgjax study`, `wgjax tables` and `wgjax replay`."""
+"""Define the commands `wgjax study`, `wgjax tables` and `wgjax replay`.
+
+The first passes its flags to `run_study`, which writes the study's folder. The other two only read
+that folder, and print.
+"""
 
 import math
 import re
@@ -77,7 +81,7 @@ def tables(
 
 
 def _strict(value: object) -> object:
-    """JSON has no infinity."""
+    """Write an infinity as a word, since JSON has none."""
     return "infinite" if value == math.inf else "-infinite" if value == -math.inf else value
 
 
@@ -96,9 +100,9 @@ def replay(
 
     sample, row = open_study(folder, device=device).replay(cell, replication)
     removed, stresses = (sample.failed + sample.censored) // group_size(sample) - sample.failed, {}
-    if own := sample.covariates:
+    if covariates := sample.covariates:
         stresses["conditions"] = [
-            own.stresses.readable(own.stresses.condition(x)) for x in own.level
+            covariates.stresses.readable(covariates.stresses.condition(x)) for x in covariates.level
         ]
     results = {name: _strict(value) for name, value in row.items()}
     stresses |= {name: column.tolist() for name, column in (sample._columns or {}).items()}

@@ -1,4 +1,8 @@
-"""The result of every question but a fit, as text, JSON, CSV, LaTeX and a report."""
+"""Define `Answer`, which shows the result of every question but a fit.
+
+An answer holds a JSON form and a `Presentation`, which says how to turn that kind of form into
+sentences, tables, rows and plots. Only `write_csv` and `write_report` write files.
+"""
 
 import copy
 import os
@@ -36,19 +40,21 @@ class Presentation(NamedTuple):
 
 
 class Answer:
-    """What `check`, `predict` and `design` return. It prints as their commands do."""
+    """This is the result of `check`, `predict` or `design`. It prints as their commands do."""
 
     def __init__(self, form: Form, shown: Presentation, kept: object = None) -> None:
         self._form, self._shown, self._kept = form, shown, kept
 
     def to_dict(self) -> Form:
-        """What the command prints with `--json`."""
+        """Give what the command prints with `--json`."""
         return copy.deepcopy(self._form)
 
     def to_latex(self) -> str:
-        """Its tables, which need the package booktabs."""
-        own = (block for block in self._shown.blocks(self._form) if not isinstance(block, str))
-        return tables.latex(*(table.used() for table in own))
+        """Give its tables in LaTeX. They need the package booktabs."""
+        shown_tables = (
+            block for block in self._shown.blocks(self._form) if not isinstance(block, str)
+        )
+        return tables.latex(*(table.used() for table in shown_tables))
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
         """Write its figures for a spreadsheet. An existing file is replaced only if it is such a

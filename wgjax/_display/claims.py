@@ -1,4 +1,8 @@
-"""The answer of an analysis in a sentence or two."""
+"""State the answer of an analysis in a sentence or two.
+
+The sentences give any age of replacement and the first quantile's interval, from the JSON form,
+with each end rounded outwards. It only builds text.
+"""
 
 from wgjax._display import figures
 from wgjax._display.digits import number

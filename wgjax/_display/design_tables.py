@@ -1,4 +1,7 @@
-"""The JSON form of `design` as sentences and a table."""
+"""Show the best plan, or the units that a test needs, as sentences, a table and rows of CSV.
+
+They come from the JSON form of `design`. It only builds text.
+"""
 
 from collections.abc import Iterator
 
@@ -13,7 +16,7 @@ from wgjax._tasks.stresses.conditions import in_words
 
 
 def _criterion(form: Form) -> tuple[str, str]:
-    """Give its key and its name."""
+    """Give the criterion's key in the form, and its name in words."""
     if "quantity_variance" in form["best"]:
         return "quantity_variance", f"variance of {form['criterion']}"
     return {

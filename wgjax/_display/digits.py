@@ -1,4 +1,8 @@
-"""Numbers as text, with no more digits than they have."""
+"""Write numbers with no more digits than they have.
+
+A simulated figure is rounded to its Monte Carlo error, and the end of an interval is rounded
+outwards, in decimal arithmetic. It only builds text.
+"""
 
 import decimal
 import math
@@ -13,7 +17,8 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def simulated(value: float | None, error: float | None, end: str = "", most: int = 4) -> str:
-    """To the power of ten that is nearest to its Monte Carlo error, and to one digit at least.
+    """Round to the power of ten that is nearest to the Monte Carlo `error`, and keep one digit at
+    least.
 
     A "lower" or "upper" `end` is rounded outwards, so that no claim grows by rounding.
     """
@@ -35,5 +40,5 @@ def outwards(value: float, digits: int, end: str) -> str:
 
 
 def p_value(value: float, replicates: int) -> str:
-    """Rounded up, so that one above 0.05 never reads as 0.05."""
+    """Write a simulated p-value. It is rounded up, so that one above 0.05 never reads as 0.05."""
     return simulated(value, math.sqrt(value * (1 - value) / max(replicates, 1)), "upper")

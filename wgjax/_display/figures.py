@@ -1,4 +1,8 @@
-"""The figures in an analysis's JSON form, as text or as floats."""
+"""Read the figures of an analysis's JSON form, as text or as floats.
+
+JSON has no infinity and no NaN, so the form holds null with a key that says which is meant. These
+functions restore the value, and choose how many digits to show. They have no side effects.
+"""
 
 import math
 
@@ -19,19 +23,20 @@ def kind_of(form: Form) -> str:
 
 
 def answers(form: Form) -> dict[str, Form]:
-    """The rows of the answer, by quantity."""
+    """Give the rows of the answer, by quantity."""
     return {row["quantity"]: row for row in form["answer"]}
 
 
 def title_of(row: Form) -> str:
-    """The reader's word for a row of the answer, with its name where that does not follow."""
+    """Give the reader's word for a row of the answer, with its name where that does not follow."""
     label, name = row["label"], row["quantity"]
     is_evident = label == name or label.startswith(name.partition("(")[0].replace("_", " "))
     return label if is_evident else f"{label}, {name}"
 
 
 def estimate_of(form: Form, row: Form) -> float:
-    """Of a row of the answer."""
+    """Give the estimate in a row of the answer, which may be infinite, or NaN if it is
+    undefined."""
     if row["estimate"] is not None:
         return row["estimate"]
     if row["quantity"] in form["estimates"] and row["quantity"] not in form["infinite"]:
@@ -49,14 +54,14 @@ def estimator_of(form: Form) -> str:
 
 
 def end_of(row: Form, end: str) -> float:
-    """NaN if there is no interval."""
+    """Give an end of an interval, which may be infinite, or NaN if there is no interval."""
     if row[end] is not None or not row.get("unbounded"):
         return math.nan if row[end] is None else row[end]
     return -math.inf if end in row.get("minus_infinity", ()) else math.inf
 
 
 def digits_of(form: Form, answer: Form) -> int:
-    """Enough for the ends of the quantity's narrowest interval to differ in two digits."""
+    """Give enough digits for the ends of the quantity's narrowest interval to differ in two."""
     rows = [answer, *(row for row in form["intervals"] if row["quantity"] == answer["quantity"])]
     widths = [
         (row["upper"] - row["lower"]) / abs(row["upper"])
@@ -84,7 +89,7 @@ def end_as_text(row: Form, end: str, digits: int) -> str:
 
 
 def remark(row: Form) -> str:
-    """What is unusual about an interval."""
+    """Say what is unusual about an interval."""
     if "reason" in row and not row.get("unbounded"):
         return row["reason"]
     return "cut at the range" if row.get("truncated") else "as profile" * ("fallback" in row)

@@ -1,4 +1,9 @@
-"""The JSON forms of `check` and `models` as sentences and tables."""
+"""Show a model check, and the catalogue of families, as sentences and tables.
+
+They come from the JSON forms of `check` and `models`. The verdict rejects a model if any test's
+p-value is at most 0.05, and prefers a rival only if its AIC is lower by more than 2. It only builds
+text.
+"""
 
 from collections.abc import Iterator
 
@@ -39,7 +44,7 @@ def is_rejected(form: Form) -> bool:
 
 
 def verdict(form: Form) -> list[str]:
-    """A check in a few sentences."""
+    """State the outcome of a check in a few sentences."""
     lines = [_fit_verdict(form)]
     for key, (title, doubt) in _LEVEL_TESTS.items():
         if key in form and (chance := form[key]["p_value"]) is not None:
@@ -56,9 +61,9 @@ def verdict(form: Form) -> list[str]:
         for row in form.get("try", ())
     ]
     ranked = [row for row in form["ranking"] if row["aic"] is not None]
-    own = next((row["aic"] for row in ranked if short_name(row) == short_name(form)), None)
-    if own is not None and len(ranked) > 1:
-        gain, rivals = own - ranked[0]["aic"], len(ranked) - 1
+    aic = next((row["aic"] for row in ranked if short_name(row) == short_name(form)), None)
+    if aic is not None and len(ranked) > 1:
+        gain, rivals = aic - ranked[0]["aic"], len(ranked) - 1
         lines.append(
             f"By AIC, {printable(short_name(ranked[0]))} does better, by {gain:.1f}."
             if round(gain, 1) > _TIED_AIC
@@ -180,7 +185,7 @@ CHECK = Presentation(
 
 
 def _in_lines(formula: str) -> list[str]:
-    """A long one is broken before its bounds."""
+    """Break a long formula before its bounds."""
     head, _, bounds = formula.rpartition("; ")
     return [f"{head};", bounds] if len(formula) > WIDTH - 4 and head else [formula]
 

@@ -1,4 +1,8 @@
-"""Lines and tables as plain text of a given width. No label or number is broken in the middle."""
+"""Set lines and tables as plain text of a given width.
+
+No label or number is broken in the middle. A long label gets a separate line, notes become
+footnotes, and columns that do not fit continue below. It only builds text.
+"""
 
 import string
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +20,7 @@ _FOR_LABELS = 0.47  # the share of a line that they keep, if they need it
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    """Further lines are indented as the first is."""
+    """Wrap a line, and indent its further lines as the first is."""
     body = text.lstrip(" ")
     first = text.removesuffix(body)
     if cell_len(text) <= width:
@@ -44,15 +48,16 @@ def _span(widths: Iterable[int]) -> int:
 
 
 def _label_widths(labels: Sequence[Sequence[str]], room: int) -> list[int]:
-    """The longest labels are given up, one length after another, until the rest fit."""
+    """Give the widths of the labels' columns. The longest labels are given up, one length after
+    another, until the rest fit."""
     lengths = [sorted({0, *map(cell_len, column)}) for column in zip(*labels, strict=True)]
-    while _span(own[-1] for own in lengths) > room and any(own[-1] for own in lengths):
-        max(lengths, key=lambda own: own[-1]).pop()
-    return [own[-1] for own in lengths]
+    while _span(each[-1] for each in lengths) > room and any(each[-1] for each in lengths):
+        max(lengths, key=lambda each: each[-1]).pop()
+    return [each[-1] for each in lengths]
 
 
 def _part(lines: list[list[str]], labels: int, width: int) -> Iterator[str]:
-    """A label that is too long for its column gets a line of its own."""
+    """Set one group of columns. A label that is too long for its column gets a separate line."""
     right = _widths([line[labels:] for line in lines])
     left = _label_widths([line[:labels] for line in lines], width + len(_GAP) - _span(right))
     for index, line in enumerate(lines):
@@ -71,7 +76,7 @@ def _part(lines: list[list[str]], labels: int, width: int) -> Iterator[str]:
 
 
 def _table(table: TextTable, width: int) -> Iterator[str]:
-    """Columns that do not fit continue below, beside the same labels."""
+    """Set a table. Columns that do not fit continue below, beside the same labels."""
     table, footnotes = _with_footnotes(table.used())
     lines = [[*map(printable, line)] for line in (table.header, *table.rows)]
     widths, labels = _widths(lines), table.labels
@@ -93,11 +98,13 @@ def _table(table: TextTable, width: int) -> Iterator[str]:
 
 
 def as_lines(blocks: Iterable[Block], width: int = WIDTH) -> list[str]:
-    """With no two blank lines in a row, and none at the end."""
+    """Set the blocks, with no two blank lines in a row and none at the end."""
     lines: list[str] = []
     for block in blocks:
-        own = _wrapped(printable(block), width) if isinstance(block, str) else _table(block, width)
-        for line in own:
+        block_lines = (
+            _wrapped(printable(block), width) if isinstance(block, str) else _table(block, width)
+        )
+        for line in block_lines:
             lines += [line] * bool(line or (lines and lines[-1]))
     return lines if lines and lines[-1] else lines[:-1]
 

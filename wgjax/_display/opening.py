@@ -1,6 +1,11 @@
-"""The answer of an analysis, with which the command and the report open."""
+"""Build the answer of an analysis, with which the command and the report open.
 
-from wgjax._display import comparison, estimator_tables, figures, layout, summaries
+It is what was read, the model, the claim, one table and the warnings, all from the JSON form. The
+account of the plan moves below the table if that would otherwise leave the first screen. It only
+builds text.
+"""
+
+from wgjax._display import estimator_tables, figures, layout, method_tables, summaries
 from wgjax._display.claims import claims
 from wgjax._display.digits import number
 from wgjax._display.summaries import Form
@@ -36,7 +41,8 @@ def model_line(form: Form) -> str:
 
 
 def _method(form: Form) -> str:
-    """The profile may stand in for calibration in some rows, or in all."""
+    """Name the answer's method. The profile may stand in for calibration in some rows, or in
+    all."""
     methods = [row["method"] for row in form["answer"]]
     return "calibrated" if "calibrated" in methods else methods[0]
 
@@ -102,7 +108,7 @@ def about_rounding(form: Form) -> list[str]:
 
 
 def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
-    """`hint` says how to ask for the details."""
+    """Give all that `wgjax fit` prints. `hint` says how to ask for the details."""
     read, run = summaries.counts_and_columns(form), summaries.how_it_was_run(form)
     answer: list[Block] = [model_line(form), "", *claims(form), "", answer_table(form)]
     blocks: list[Block] = [*read, *run, *answer]
@@ -120,6 +126,6 @@ def analysis_blocks(form: Form, details: bool, hint: str = "") -> list[Block]:
         *about_rounding(form),
         where,
         "",
-        *comparison.blocks(form),
+        *method_tables.blocks(form),
         *summaries.notes([each for each in form["warnings"] if each not in known]),
     ]

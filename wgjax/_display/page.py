@@ -1,4 +1,8 @@
-"""An HTML page with no scripts and nothing to fetch. The templates escape all text."""
+"""Write an HTML page that has no scripts and nothing to fetch.
+
+Jinja templates escape all text, and each plot is embedded as SVG. `write` creates or replaces one
+file, atomically, and `check_destination` refuses to replace anything but a web page.
+"""
 
 import base64
 import io
@@ -46,7 +50,7 @@ def plot(
     height: float = 3.3,
     large: bool = False,
 ) -> Plot:
-    """A `large` plot takes the page's whole width."""
+    """Draw a plot as an embedded image. A `large` one takes the page's whole width."""
     figure, buffer = style.new_figure(*((8.4, 5.4) if large else (4.4, height))), io.BytesIO()
     draw(*arguments, ax=figure.subplots())
     # Laid out here, or saving would draw it twice.
@@ -65,7 +69,7 @@ def check_destination(path: Path) -> None:
 
 
 def write(path: str | os.PathLike[str], form: dict[str, Any], **parts: Any) -> None:
-    """`parts` are the names that the template uses."""
+    """Write the page. `parts` are the names that the template uses."""
     text = _TEMPLATES.get_template("report.html").render(
         version=__version__,
         seed=form.get("seed"),

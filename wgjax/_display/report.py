@@ -1,4 +1,9 @@
-"""What the HTML report of an analysis shows, section by section."""
+"""Assemble the HTML report of an analysis, section by section.
+
+Beside the analysis's results, the report has a model check, joint regions and predictions, which
+are computed here, in threads, while the plots are drawn. Large samples go without them. `write`
+creates or replaces one file.
+"""
 
 import dataclasses
 import itertools
@@ -8,10 +13,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wgjax._display import (
-    comparison,
     estimator_tables,
     figures,
     followup_tables,
+    method_tables,
     opening,
     page,
     summaries,
@@ -32,7 +37,7 @@ _CHECK = "Does the model fit?"
 
 
 class _Verdict(NamedTuple):
-    """`mood` is a class of the style sheet."""
+    """This is the verdict on the model. `mood` is a class of the style sheet."""
 
     mood: str
     lines: Sequence[str]
@@ -103,7 +108,7 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> Section:
             row["quantity"],
             height=height,
         )
-        for row in comparison.compared(form)
+        for row in method_tables.compared(form)
     ]
     text = (
         "The methods run from the most trustworthy down. The dashed line is the estimate, and an "
@@ -112,8 +117,8 @@ def _intervals_section(analysis: Findings, form: summaries.Form) -> Section:
     if form["side"] in ("lower", "upper"):
         text += f" These are {form['side']} bounds: only the {form['side']} end is a limit."
     others = [each for each in form["warnings"] if each not in form["recommended"]["warnings"]]
-    above = [form["recommended"]["advice"], text, *comparison.calibration_lines(form)]
-    tables = [comparison.intervals_table(form), comparison.estimates_table(form)]
+    above = [form["recommended"]["advice"], text, *method_tables.calibration_lines(form)]
+    tables = [method_tables.intervals_table(form), method_tables.estimates_table(form)]
     tables += estimator_tables.tables_of(form)
     return Section("The methods compared", [*above, *summaries.notes(others)], bars, tables)
 
@@ -165,7 +170,7 @@ def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[Sectio
             )
             for name in free
         ]
-        yield Section("Bootstrap", comparison.bootstrap_lines(form), histograms)
+        yield Section("Bootstrap", method_tables.bootstrap_lines(form), histograms)
     if "bayes" in form:
         kinds = (
             ("Trace of {}; it should look like an even band", draws.trace),
@@ -176,7 +181,7 @@ def _draws_sections(analysis: Findings, form: summaries.Form) -> Iterator[Sectio
             for caption, draw in kinds
             for name in free
         ]
-        yield Section("Posterior", comparison.bayes_lines(form), drawn)
+        yield Section("Posterior", method_tables.bayes_lines(form), drawn)
 
 
 def _followup(title: str, form: summaries.Form, render: Callable, known: list[str]) -> Section:

@@ -1,4 +1,9 @@
-"""The table of results as CSV. A spreadsheet takes none of its text for a formula or a date."""
+"""Write a table of results as CSV.
+
+Numbers keep all their digits. Text that a spreadsheet could take for a formula or a date is led by
+an apostrophe. `write_text` creates one file, or replaces one that has the same header, and raises
+`InputError` sooner than replace any other.
+"""
 
 import csv
 import io
@@ -33,7 +38,7 @@ def _cell(value: Any) -> str:
 
 
 def as_text(columns: str, rows: Iterable[Form]) -> str:
-    """`columns` is the header, and each row has its values by those names."""
+    """Write rows as CSV. `columns` is the header, and each row has its values by those names."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([_cell(row.get(column)) for column in columns.split(",")] for row in rows)
@@ -46,24 +51,24 @@ def _of_an_interval(interval: Form) -> Form:
 
 
 def _row(form: Form, answer: Form, interval: Form) -> Form:
-    own = {name: answer[name] for name in ("label", "unit", "standard_error")}
-    return _of_an_interval(interval) | own | {"estimate": figures.estimate_of(form, answer)}
+    labels = {name: answer[name] for name in ("label", "unit", "standard_error")}
+    return _of_an_interval(interval) | labels | {"estimate": figures.estimate_of(form, answer)}
 
 
 def _of_the_estimators(form: Form, answer: Form) -> Iterator[Form]:
     """Give a row for each further estimate of a quantity, and for each interval of those."""
     name = answer["quantity"]
-    for estimator, own in form["estimators"].items():
+    for estimator, results in form["estimators"].items():
         shared = {key: answer[key] for key in ("quantity", "label", "unit")}
-        shared["standard_error"] = own.get("standard_errors", {}).get(name)
-        for loss, values in {"": own["estimates"], **own.get("losses", {})}.items():
-            value = math.inf if not loss and name in own["infinite"] else values[name]
-            note = "outside its range" * (not loss and name in own["out_of_range"])
+        shared["standard_error"] = results.get("standard_errors", {}).get(name)
+        for loss, values in {"": results["estimates"], **results.get("losses", {})}.items():
+            value = math.inf if not loss and name in results["infinite"] else values[name]
+            note = "outside its range" * (not loss and name in results["out_of_range"])
             row = shared | {"estimate": value, "method": full_name(estimator, loss), "note": note}
             yield row
-        for each in (row for row in own.get("intervals", ()) if row["quantity"] == name):
+        for each in (row for row in results.get("intervals", ()) if row["quantity"] == name):
             method = full_name(estimator, each["method"])
-            about = shared | {"estimate": own["estimates"][name], "method": method}
+            about = shared | {"estimate": results["estimates"][name], "method": method}
             yield _of_an_interval(each) | about
 
 

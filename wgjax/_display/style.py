@@ -1,4 +1,7 @@
-"""What all plots share. Matplotlib is imported on first use, and its settings are left alone."""
+"""Set the colours, axes and legends that all plots share.
+
+Matplotlib is imported on first use, and its global settings are left alone.
+"""
 
 from typing import Any
 
@@ -30,7 +33,7 @@ METHOD_COLOURS = {
 
 
 def new_figure(width: float, height: float) -> Any:
-    """A figure that pyplot does not know of, so it needs no display."""
+    """Make a figure that pyplot does not know of, so that it needs no display."""
     import_extra("matplotlib", "plots")
     from matplotlib.figure import Figure
 
@@ -50,7 +53,7 @@ def tidy(ax: Any) -> Any:
 
 
 def log_axis(ax: Any, axis: str) -> None:
-    """A logarithmic axis with plain labels that stay apart over any range."""
+    """Make an axis logarithmic, with plain labels that stay apart over any range."""
     from matplotlib import ticker
 
     class Locator(ticker.LogLocator):
@@ -75,7 +78,8 @@ def legend_above(ax: Any) -> None:
 
 
 def plain(label: str, otherwise: str = "time") -> str:
-    """A user's label, short and in characters that Matplotlib's own font has."""
+    """Shorten a user's label, or replace it if Matplotlib's default font lacks one of its
+    characters."""
     return (
         label[:40]
         if all(" " <= character < "\u0500" and character.isprintable() for character in label)

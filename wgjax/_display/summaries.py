@@ -1,4 +1,8 @@
-"""What every result says of its data, and its warnings, as lines."""
+"""Say what was read and how the test was run, in the lines that every result shares.
+
+They come from the result's JSON form, as do its warnings. A user's labels are stripped of control
+characters. It only builds text.
+"""
 
 from typing import Any
 

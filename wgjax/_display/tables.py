@@ -1,4 +1,9 @@
-"""Tables of text, and their Markdown and LaTeX forms."""
+"""Define tables of text, and write them as Markdown and LaTeX.
+
+A cell is a string, whose subclass may ask for bold or for stacking. Every character with a meaning
+in the markup is escaped. For LaTeX, numbers and Greek names are set as mathematics, and a table is
+cut to fit the page. It only builds text.
+"""
 
 import itertools
 import math
@@ -61,7 +66,7 @@ class TextTable(NamedTuple):
     keeps_columns: bool = False  # If so, they stay together, however wide they are.
 
     def used(self) -> "TextTable":
-        """Without the columns that are empty."""
+        """Give the table without its empty columns."""
         kept = [at for at in range(len(self.header)) if any(row[at] for row in self.rows)]
         header, *rows = ([line[at] for at in kept] for line in (self.header, *self.rows))
         return self._replace(header=header, rows=rows, labels=sum(at < self.labels for at in kept))
@@ -84,7 +89,8 @@ def _in_mathematics(word: str) -> str:
 
 
 def _in_text(text: str) -> str:
-    """A character that pdfLaTeX lacks would stop it, so its code point stands in."""
+    """Escape text for LaTeX. A character that pdfLaTeX lacks would stop it, so its code point
+    stands in."""
     return re.sub(
         r"[^\0-\u017f\u2013\u2014]", lambda x: f"(U+{ord(x[0]):04X})", text.translate(_LATEX)
     )
@@ -111,10 +117,10 @@ def markdown(table: TextTable) -> str:
 
 
 def _width(text: str) -> float:
-    """Estimate it in digits."""
+    """Estimate the width of some text, in digits."""
     wide = sum(each.isupper() or each in "%-=mw" for each in text)
-    own = len(text) + 0.6 * wide - 0.4 * sum(map(text.count, " .,[]()il"))
-    return 1.15 * own if isinstance(text, Bold) else own
+    digits = len(text) + 0.6 * wide - 0.4 * sum(map(text.count, " .,[]()il"))
+    return 1.15 * digits if isinstance(text, Bold) else digits
 
 
 def _pages(table: TextTable) -> Iterator[TextTable]:

@@ -1,4 +1,7 @@
-"""Printing to standard output."""
+"""Print lines and tables to standard output.
+
+It asks the terminal for its width, and `layout` sets the text.
+"""
 
 import shutil
 import sys
@@ -11,7 +14,7 @@ _NARROWEST = 40
 
 
 def show(blocks: Iterable[Block]) -> None:
-    """In 80 columns, or fewer on a narrower terminal."""
+    """Print in 80 columns, or fewer on a narrower terminal."""
     is_terminal = sys.stdout is not None and sys.stdout.isatty()
     width = shutil.get_terminal_size().columns if is_terminal else layout.WIDTH
     print(layout.as_text(blocks, max(min(width, layout.WIDTH), _NARROWEST)))

@@ -1,4 +1,8 @@
-"""The stages of a wait on standard error: live on a terminal, or as lines for a log."""
+"""Show the stages of a wait on standard error.
+
+These are the listeners of `_runtime.progress`. On a terminal, Rich draws live lines that vanish at
+the end. For a log, each stage prints one line, and a timer thread ends any long silence.
+"""
 
 import collections
 import contextlib
@@ -22,7 +26,7 @@ def _how_far(pace: progress.Pace | None) -> str:
 
 
 class _Lines:
-    """A line names each stage once, and another ends any long silence."""
+    """This listener prints a line for each stage once, and another to end any long silence."""
 
     def __init__(self) -> None:
         self._said: set[str] = set()
@@ -66,7 +70,7 @@ class _Lines:
 
 
 class _State:
-    """Rich formats it anew for each frame."""
+    """This is a stage's time and progress, which Rich formats anew for each frame."""
 
     def __init__(self, pace: progress.Pace | None) -> None:
         self._pace, self._began = pace, time.monotonic()
@@ -77,8 +81,8 @@ class _State:
 
 
 class _Live:
-    """Each stage and finding has a line. All vanish when the outermost stage ends, so that results
-    print below nothing."""
+    """This listener gives each stage and finding a live line. All vanish when the outermost stage
+    ends, so that only the results remain."""
 
     def __init__(self, console: Any) -> None:
         self._console, self._lock = console, threading.Lock()
@@ -149,7 +153,7 @@ def _listener(wanted: bool | None) -> progress.Listener | None:
 
 @contextlib.contextmanager
 def shown(wanted: bool | None) -> Iterator[None]:
-    """None is for a terminal only."""
+    """Show the stages within this block if that is `wanted`. None shows them on a terminal only."""
     token = progress.listener.set(_listener(wanted))
     try:
         yield

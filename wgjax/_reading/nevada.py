@@ -1,9 +1,13 @@
-"""A warranty chart, known as a Nevada chart from its shape: shipments down, and returns across.
+"""Read a warranty chart, known as a Nevada chart from its shape, with shipments down and returns
+across.
 
 A row has a shipment's label, its size, and its returns in each period that it has been in service.
 The columns are periods of the calendar, so that each row begins one cell later than the last, or
 they are ages, so that each ends one cell sooner. Either way a row's j-th count is of the failures
 between the ages j - 1 and j. The rest of the shipment is still running at the last such age.
+
+It runs on the host, changes nothing outside its results, and raises `InputError` where the data are
+unclear.
 """
 
 import dataclasses
@@ -42,7 +46,8 @@ def _could_be_sizes(header: str) -> bool:
 
 
 def _table(grid: Grid, named: str | int | None) -> Table:
-    """The header is the first row of several cells that names the sizes, or else the first."""
+    """Find the chart's table. Its header is the first row of several cells that names the sizes, or
+    else the first."""
 
     def names_sizes(cell: str) -> bool:
         return _could_be_sizes(cell) if named is None else cell.casefold() == str(named).casefold()
@@ -65,7 +70,7 @@ def _table(grid: Grid, named: str | int | None) -> Table:
 
 
 def _columns(table: Table, options: Options) -> tuple[Column, list[Column]]:
-    """Give that of the sizes, and those of the returns."""
+    """Give the column of the shipments' sizes, and those of the returns."""
     ignored = {column for each in options.ignored for column in table.find_listed(each)}
     kept = [column for column in table.columns if column not in ignored]
     found = [x for x in kept if _could_be_sizes(x.name) and x.kind == "number"]

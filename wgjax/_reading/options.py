@@ -1,4 +1,7 @@
-"""The arguments of `read_sample` as one checked value, which every stage may consult."""
+"""Check the arguments of `read_sample`, and hold them as one value that every stage may consult.
+
+It does not look at the data. It runs on the host, and raises `InputError` for bad input.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,6 +19,7 @@ Choice = str | int | None  # A column or a sheet is chosen by its name, or by a 
 KINDS = REPEATED, ONCE = "repeated", "once"
 _ROLES = "time lower last_inspected inspected entry entered removed status censored count"
 _ROLES += " failures at_risk censored_times start"
+_AS_GIVEN = "drop_missing", "sheet", "delimiter", "decimal", "encoding", "cause_column"
 
 
 class Options(NamedTuple):
@@ -100,6 +104,6 @@ def read_options(given: Mapping[str, Any]) -> Options:
         left,
         None if kind is None else choice("inspections", kind, KINDS),
         given["covariates"] if steps is None else (),
-        **{name: given[name] for name in Options._fields[-7:-1]},
+        **{name: given[name] for name in _AS_GIVEN},
         steps=steps,
     )

@@ -1,4 +1,9 @@
-"""`read_sample`. Data go one way through its stages: cells, a table, its columns, and a sample."""
+"""Define the public `read_sample`, and read a table of groups for `compare`.
+
+The data go one way through four stages: cells, a table, its columns, and a sample. It reads the
+file or the stream that it is given, and writes nothing. Where the data are unclear, it raises
+`InputError` and names the option that would settle the matter.
+"""
 
 import inspect
 from collections.abc import Container, Iterable, Mapping, Sequence

@@ -1,4 +1,9 @@
-"""A function of one item, run over a batch: on a CPU in turn on every core, on GPUs sharded."""
+"""Run a function of one item over a batch of items.
+
+On a CPU the batch is split among the cores, and each core takes its items in turn in one compiled
+loop, so that no item waits for a slower one. On GPUs the batch goes to `sharding`. Arguments and
+results are NumPy arrays. The module starts threads, and uses the cache of kernels.
+"""
 
 import functools
 import math
@@ -24,7 +29,7 @@ _WORTH_THREADS = 0.01  # Less work than this, in seconds, is done before threads
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """XLA copies an argument unless it begins on such a boundary."""
+    """Allocate an array on a boundary of `_ALIGNMENT` bytes, since XLA copies any other."""
     size = math.prod(shape) * dtype.itemsize
     spare = np.empty(size + _ALIGNMENT, np.uint8)
     start = -spare.ctypes.data % _ALIGNMENT
@@ -50,7 +55,7 @@ def stacked(items: list[Any]) -> Any:
 
 
 def replaced(batch: Any, which: Any, others: Any) -> Any:
-    """A copy, with the items `which` replaced."""
+    """Give a copy of the batch in which the items `which` are replaced by `others`."""
 
     def replace(leaf: np.ndarray, new: np.ndarray) -> np.ndarray:
         leaf = leaf.copy()
@@ -61,7 +66,8 @@ def replaced(batch: Any, which: Any, others: Any) -> Any:
 
 
 def _in_turn(one: Any) -> Callable:
-    """Over the first `count` items. The count is data, so a batch of any length shares the code."""
+    """Make the loop that applies `one` to the first `count` items. The count is data, so batches of
+    all lengths share the code."""
 
     def loop(count: Array, items: Any, shared: tuple) -> Any:
         def item(index: Any) -> Any:
@@ -72,9 +78,9 @@ def _in_turn(one: Any) -> Callable:
                 items,
             )
 
-        def put(whole: Array, own: Array, index: Array) -> Array:
+        def put(whole: Array, result: Array, index: Array) -> Array:
             return lax.dynamic_update_index_in_dim(
-                whole, own, index, 0, allow_negative_indices=False
+                whole, result, index, 0, allow_negative_indices=False
             )
 
         def step(index: Array, results: Any) -> Any:
@@ -83,7 +89,7 @@ def _in_turn(one: Any) -> Callable:
             )
 
         shapes, size = one.eval_shape(item(0), *shared), length(items)
-        empty = jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)
+        empty = jax.tree.map(lambda result: jnp.zeros((size, *result.shape), result.dtype), shapes)
         return lax.fori_loop(0, count, step, empty)
 
     return fused(loop)
@@ -116,7 +122,7 @@ def runs_in_turn() -> bool:
 
 
 class Batched:
-    """`function(item, *shared)` over NumPy items along the first axis, with NumPy results.
+    """This runs `function(item, *shared)` over the first axis of NumPy arrays.
 
     `capacity` is the most items in one call on a CPU. By default it follows from their size.
     """
@@ -147,7 +153,7 @@ class Batched:
         return min(max(scale * _BYTES_A_CALL // max(size, 1), 1), scale * _ITEMS_A_CALL)
 
     def store(self, batch: Any, *shared: Any) -> None:
-        """Compile it for a later process, for arguments like these."""
+        """Compile the kernel for a later process, for arguments like these."""
         if runs_in_turn():
             batch, shared = jax.tree.map(_in_precision, (batch, shared))
             self._compiler.store(*_blank(batch, self._room(batch, shared)), shared)

@@ -1,4 +1,9 @@
-"""Compiling a function for the CPU, once for each kind of argument."""
+"""Compile a function for the CPU, once for each kind of argument.
+
+A `Compiler` looks for the kernel in memory, then in the cache on disk, and only then traces the
+function and has XLA compile it, with options that suit small kernels. The module keeps two compiler
+threads for the process, reads and writes the cache, and asks glibc to return freed memory.
+"""
 
 import contextlib
 import ctypes
@@ -38,7 +43,7 @@ _LOADING = threading.Semaphore(2)
 
 @functools.cache
 def _known_options() -> dict[str, Any] | None:
-    """They only tune, and come and go between XLA's releases."""
+    """Give the options that this XLA accepts. They only tune, and vary between its releases."""
     for options in (_OPTIONS | _QUICK_COMPILE, _OPTIONS):
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: 0).lower().compile(options)
@@ -52,7 +57,7 @@ def is_hungry() -> bool:
 
 
 def _return_scratch_memory() -> None:
-    """glibc would keep what compiling or loading a kernel has freed."""
+    """Hand back what compiling or loading a kernel has freed, which glibc would keep."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 
@@ -107,9 +112,12 @@ def signature(jitted: Any, identity: Any, arguments: tuple) -> tuple:
 
 
 class Compiler:
-    """`identity` is all that `function` depends on beside wgjax's source and its arguments.
-    Without one, the function is someone else's and is never stored. A `light` one does little
-    work, unless its arguments are large."""
+    """This holds one function's compiled kernels, by the kind of their arguments.
+
+    `identity` is all that `function` depends on beside wgjax's source and its arguments. Without
+    one, the function is a user's and is never stored. A `light` function does so little work that
+    it is compiled without optimising, unless its arguments are large.
+    """
 
     def __init__(self, function: Callable, identity: Any = None, light: bool = False) -> None:
         self._jitted, self._identity, self._light = jax.jit(function), identity, light
@@ -128,7 +136,8 @@ class Compiler:
             return self._compiled[key]
 
     def release(self, *arguments: Any) -> None:
-        """Free its memory after a first use, if the cache has it. One that is used again stays."""
+        """Free a kernel's memory after its first use, if the cache has it. One that is used again
+        stays."""
         key = self._key(arguments)
         with self._lock:
             if key not in self._used_once and (entry := kernel_cache.entry(key)) and entry.exists():
@@ -136,7 +145,7 @@ class Compiler:
             self._used_once.add(key)
 
     def store(self, *arguments: Any) -> None:
-        """Make sure that a later process finds it, if there is a cache."""
+        """Make sure that a later process finds the kernel, if there is a cache."""
         entry = kernel_cache.entry(self._key(arguments))
         if entry and not entry.exists():
             self.compiled(*arguments)

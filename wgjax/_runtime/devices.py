@@ -1,4 +1,9 @@
-"""Finding devices, and saying in one line why a GPU cannot be used."""
+"""Find the devices to run on, and say in one line why a GPU cannot be used.
+
+It asks JAX, and works out a failure's cause from JAX's log, the installed plugins and the
+environment. It starts JAX's backends, reads /proc/cpuinfo, may log one warning, and raises
+`DeviceError`.
+"""
 
 import contextvars
 import functools
@@ -126,7 +131,7 @@ def _say_once(message: str) -> None:
 
 
 def find_devices(kind: str | None = None) -> list[Any]:
-    """This process's devices of a kind, or of the kind that JAX would use."""
+    """Give this process's devices of a kind, or of the kind that JAX would use."""
     if kind is not None and kind not in DEVICES:
         raise unknown_name("device", kind, DEVICES)
     cause = start_backends()
@@ -151,7 +156,7 @@ def current_kind() -> str:
 
 
 def cpu_if_any() -> str | None:
-    """It is None if JAX was started without the CPU."""
+    """Give "cpu", or None if JAX was started without the CPU."""
     try:
         find_devices("cpu")
     except DeviceError:
@@ -160,7 +165,7 @@ def cpu_if_any() -> str | None:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """JAX has no class for it."""
+    """Say whether a device ran out of memory. JAX has no class for that error."""
     return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
 

@@ -1,4 +1,8 @@
-"""From bytes to text."""
+"""Decode the bytes of a text file whose encoding may be unknown.
+
+It tries a byte-order mark, the zero bytes of UTF-16, then UTF-8, and last asks charset-normalizer
+to choose among the common code pages. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import codecs
 import re
@@ -17,7 +21,8 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1256", "cp93
 
 
 def _with_foreign_bytes(data: bytes) -> bytes:
-    """Of a long file, the lines from the first that is not ASCII: enough to tell a code page."""
+    """Cut a long file to the lines from the first that is not ASCII, which suffice to tell a code
+    page."""
     if len(data) <= _EXCERPT or not (first := re.search(rb"[\x80-\xff]", data)):
         return data
     start = data.rfind(b"\n", 0, first.start()) + 1

@@ -1,4 +1,8 @@
-"""Writing a file whole or not at all."""
+"""Write a file whole or not at all.
+
+The content goes to a hidden file beside the target, which is flushed to the disk and then renamed.
+The module keeps a list of the unfinished files, so that a signal's handler can delete them.
+"""
 
 import contextlib
 import errno
@@ -40,14 +44,16 @@ def _delete(path: Path) -> None:
 
 
 def delete_temporary_files() -> None:
-    """The process must end next, since it can write no file afterwards."""
+    """Delete every unfinished file. The process must end next, since it can write no file
+    afterwards."""
     _BEGINNING.acquire(timeout=1)
     for path in _unfinished[::-1]:
         _delete(path)
 
 
 def _place_as_new(partial: Path, path: Path) -> None:
-    """A link fails if the name is taken. Where there are no links, that is looked up first."""
+    """Give the file its name, unless that is taken. A hard link checks this atomically; where there
+    are no links, the name is looked up first."""
     try:
         os.link(partial, path)
     except OSError:
@@ -58,7 +64,8 @@ def _place_as_new(partial: Path, path: Path) -> None:
 
 @contextlib.contextmanager
 def atomic_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """As with `open`, the mode "x" refuses to replace a file."""
+    """Open a file that appears at `path` only when the block ends. As with `open`, the mode "x"
+    refuses to replace a file."""
     partial = path.with_name(f".{path.name[:50]}.{secrets.token_hex(8)}{PARTIAL_SUFFIX}")
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
     try:

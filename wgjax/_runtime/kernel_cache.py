@@ -1,8 +1,9 @@
-"""Compiled CPU kernels on disk, for the command and the library alike.
+"""Keep compiled CPU kernels on disk, for the command and the library alike.
 
-JAX's own cache finds a kernel by its traced program, and here tracing takes most of a repeated
-run. This one finds it by everything that goes into the tracing, so a hit imports, traces and
-compiles nothing. Loading an entry runs its code: the folder must be private.
+JAX's cache finds a kernel by its traced program, and here tracing takes most of a repeated run.
+This cache finds it by a SHA-256 hash of everything that goes into the tracing, so a hit imports,
+traces and compiles nothing. It creates, reads and deletes its files in one folder, which
+`WGJAX_CACHE` may name. Loading an entry runs its code, so the folder must be private.
 """
 
 import contextlib
@@ -32,7 +33,7 @@ from wgjax._unpromised import executables
 MAX_BYTES = 512 * 2**20
 _SUFFIX = ".kernel"
 JAX_FOLDER = "wgjax-gpu"  # within ours, so that no other program's entries are taken for these
-_OWN_NAME = re.compile(rf"[0-9a-f]{{64}}\.kernel|{JAX_FOLDER}/.*-[0-9a-f]{{64}}-cache")
+_ENTRY_NAME = re.compile(rf"[0-9a-f]{{64}}\.kernel|{JAX_FOLDER}/.*-[0-9a-f]{{64}}-cache")
 _SHAPES_CODE = re.compile("JAX_(?!PLATFORM|NUM_CPU|ENABLE_X64)|XLA_(?!PYTHON_CLIENT)")
 _LOG = logging.getLogger("wgjax.cache")
 
@@ -45,7 +46,7 @@ _SOURCES = hashlib.sha256(
 
 @functools.cache
 def _build() -> bytes:
-    """The code, the libraries, the processor and the settings that a kernel was made with."""
+    """Hash the code, the libraries, the processor and the settings that a kernel is made with."""
     versions = library_versions()
     variables = sorted(item for item in os.environ.items() if _SHAPES_CODE.match(item[0]))
     processor = processor_features() or [platform.machine(), platform.node()]
@@ -58,8 +59,10 @@ def evict(folder: Path) -> None:
     """Keep our most recently used entries up to the limit. The folder may hold others' files."""
     with contextlib.suppress(OSError):  # Another run may be evicting too.
         paths = [*folder.iterdir(), *folder.glob(f"{JAX_FOLDER}/*")]
-        own = [path for path in paths if _OWN_NAME.fullmatch(path.relative_to(folder).as_posix())]
-        entries = {path: path.stat() for path in own}
+        ours = [
+            path for path in paths if _ENTRY_NAME.fullmatch(path.relative_to(folder).as_posix())
+        ]
+        entries = {path: path.stat() for path in ours}
         used = {path: max(status.st_mtime, status.st_atime) for path, status in entries.items()}
         total = 0
         for path in sorted(used, key=lambda path: -used[path]):
@@ -74,7 +77,8 @@ def _refuse(folder: Path, problem: str | None) -> None:
 
 
 def private_folder() -> Path | None:
-    """Whoever can write to the cache can run code as its user, so no one else may."""
+    """Give the cache's folder, or None if it is off or unsafe. Whoever can write to the cache can
+    run code as its user, so no one else may."""
     setting = os.environ.get("WGJAX_CACHE", "").strip()
     if setting.lower() in ("off", "0", "false", "no"):
         return None
@@ -96,19 +100,20 @@ def private_folder() -> Path | None:
 
 
 class _Pickler(pickle.Pickler):
-    """Models and quantities go by name, since Python functions cannot be pickled safely."""
+    """This stores models and quantities by name, since Python functions cannot be pickled
+    safely."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.families: dict[str, Identified] = {}
 
     def persistent_id(self, value: object) -> str | None:
-        own = value._model if isinstance(value, Family) else value
-        if not isinstance(own, Identified):
+        item = value._model if isinstance(value, Family) else value
+        if not isinstance(item, Identified):
             return None
-        parts = (own, own.baseline) if isinstance(own, Model) else (own,)
+        parts = (item, item.baseline) if isinstance(item, Model) else (item,)
         self.families |= {repr(each): each for each in parts}
-        return repr(own)
+        return repr(item)
 
 
 class Entry:
@@ -153,6 +158,6 @@ class Entry:
 
 
 def entry(key: tuple) -> Entry | None:
-    """The place for the kernel that `key` identifies, unless the cache is off."""
+    """Give the place for the kernel that `key` identifies, unless the cache is off."""
     folder = private_folder()
     return Entry(folder, key) if folder else None

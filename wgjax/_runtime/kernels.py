@@ -1,4 +1,10 @@
-"""Kernels: wgjax's own functions, compiled once and run with NumPy arguments and results."""
+"""Compile wgjax's functions once, and run them with NumPy arguments and results.
+
+`kernel` wraps a function of one sample, and `batch_kernel` maps one over a batch. Both are called
+within a `scope`, which fixes the device, the precision and each setting of JAX's that would change
+a result. A scope holds for its thread only, and leaves the caller's settings as they were. Kernels
+are kept for the process, and on a CPU in the cache on disk.
+"""
 
 import contextlib
 import functools
@@ -23,7 +29,8 @@ _MAKING = threading.Lock()  # Threads that ask for one kernel must get the same.
 
 @contextlib.contextmanager
 def _placed(device: str | None, double: bool, again: Callable) -> Iterator[None]:
-    """`again` makes the settings anew in a thread, given the kind of device."""
+    """Choose the device and the precision. `again` makes these settings anew in another thread,
+    given the kind of device."""
     with (
         jax.default_device(find_devices(device)[0]),
         threads.holding(devices.chosen_kind, kind := device or devices.current_kind()),
@@ -36,7 +43,8 @@ def _placed(device: str | None, double: bool, again: Callable) -> Iterator[None]
 
 
 def on_device(device: str | None, double: bool) -> contextlib.AbstractContextManager:
-    """For this block, and for this thread and those that `threads` starts from it."""
+    """Choose the device and the precision for this block, and for the threads that `threads` starts
+    from it."""
     return _placed(device, double, lambda kind: on_device(kind, double))
 
 
@@ -44,8 +52,8 @@ def on_device(device: str | None, double: bool) -> contextlib.AbstractContextMan
 def scope(
     precision: str = "float64", device: str | None = None, memory: int | None = None
 ) -> Iterator[None]:
-    """`on_device`, with every setting of JAX's fixed that would change what a seed gives or stop a
-    kernel from tracing. `memory` is the budget of the GPUs together, in bytes."""
+    """Do as `on_device`, and also fix every setting of JAX's that would change what a seed gives or
+    stop a kernel from tracing. `memory` is the budget of the GPUs together, in bytes."""
     with (
         _placed(device, precision == "float64", lambda kind: scope(precision, kind)),
         threads.holding(sharding.memory, memory or sharding.memory.get()),
@@ -102,8 +110,9 @@ def _batched(
 def kernel(
     function: Callable, /, *, light: bool = True, rare: bool = False, **static: object
 ) -> Callable:
-    """`function` for these static keywords. Call it inside `scope`. See `Compiler` for `light`.
-    A `rare` one is seldom called twice in a process, and is not kept in memory."""
+    """Give the kernel of `function` for these static keywords, to be called inside `scope`.
+    `Compiler` explains `light`. A `rare` kernel is seldom called twice in a process, and is not
+    kept in memory."""
     with _MAKING:
         return _single(function, tuple(static.items()), light, rare)
 
@@ -111,13 +120,13 @@ def kernel(
 def batch_kernel(
     function: Callable, /, capacity: int | None = None, *, light: bool = False, **static: object
 ) -> batching.Batched:
-    """Like `kernel`, over a batch of its first argument."""
+    """Give a kernel as `kernel` does, which maps over a batch of its first argument."""
     with _MAKING:
         return _batched(function, tuple(static.items()), capacity, light)
 
 
 def stream(seed: int, *path: int) -> np.ndarray:
-    """Key data for one use of a seed. It is built on the host, so it compiles nothing."""
+    """Give the key data for one use of a seed. It is built on the host, so it compiles nothing."""
     return np.random.SeedSequence(seed, spawn_key=path).generate_state(2)
 
 
@@ -133,5 +142,5 @@ def key_data(key: jax.Array) -> np.ndarray:
 
 
 def item_key(data: ArrayLike, index: ArrayLike) -> jax.Array:
-    """That of one item of a batch."""
+    """Give the random key of one item of a batch."""
     return jax.random.fold_in(as_key(data), index)

@@ -1,4 +1,9 @@
-"""What is being done, for whoever shows it during a wait. Threads inherit the listener."""
+"""Report the stages of a long computation to whoever shows them.
+
+The methods name their stages and count their work here, and know nothing of terminals. The listener
+is a context variable, which threads inherit. Without one, the only effect is a logged warning when
+a stage will take over a minute.
+"""
 
 import contextlib
 import contextvars
@@ -55,15 +60,16 @@ def in_words(seconds: float) -> str:
 
 @contextlib.contextmanager
 def stage(doing: str, passing: bool = False, pace: Pace | None = None) -> Iterator[None]:
-    """It is a block or a decorator. A `passing` stage is of no interest once it is over."""
-    own = listener.get()
-    with own.stage(doing, passing, pace) if own else contextlib.nullcontext():
+    """Name a stage, as a block or a decorator. A `passing` stage is of no interest once it is
+    over."""
+    current = listener.get()
+    with current.stage(doing, passing, pace) if current else contextlib.nullcontext():
         yield
 
 
 @contextlib.contextmanager
 def counted(doing: str, advice: str = "") -> Iterator[None]:
-    """This is a stage whose work is reported by `count`. `advice` may mention the time "{left}"."""
+    """Name a stage whose work is reported by `count`. `advice` may mention the time "{left}"."""
     token = _pace.set(pace := Pace(advice))
     try:
         with stage(doing, pace=pace):
@@ -80,5 +86,5 @@ def count(done: int = 0, expected: int = 0) -> None:
 
 def say(finding: str) -> None:
     """Show an early result for as long as the wait lasts."""
-    if own := listener.get():
-        own.say(finding)
+    if current := listener.get():
+        current.say(finding)

@@ -1,8 +1,10 @@
-"""A function of one item, run over a batch on GPUs: one `vmap`, shared among all of them.
+"""Run a function of one item over a batch on GPUs, as one `vmap` that all of them share.
 
 A program there is compiled for one width of batch, which takes far longer than running it. So a
 shorter batch is filled up to a width that is already compiled. The width is as large as the batch,
 unless the compiled program says that it needs more memory than there is, or a device runs out.
+
+The module keeps its programs for the process, and logs a warning if a device runs out of memory.
 """
 
 import contextvars
@@ -32,7 +34,8 @@ _RUNNING = threading.Lock()  # Threads compile side by side, but each program ha
 
 
 class Program(NamedTuple):
-    """`is_widest` says that memory allows no wider one."""
+    """This is a program compiled for `width` items. `is_widest` says that memory allows no wider
+    one."""
 
     run: Callable
     width: int
@@ -66,7 +69,7 @@ def over_a_batch(function: Callable) -> Callable:
 
 
 def _placements(devices: tuple) -> tuple[NamedSharding, NamedSharding]:
-    """Give those of the batch and of the shared arguments."""
+    """Give the shardings of the batch and of the shared arguments."""
     mesh = Mesh(np.array(devices), ("batch",))
     return NamedSharding(mesh, PartitionSpec("batch")), NamedSharding(mesh, PartitionSpec())
 
@@ -90,7 +93,7 @@ def _shapes(batch: Any, *leading: int) -> Any:
 
 
 class _Programs:
-    """These are of one function, for one kind of argument on some devices."""
+    """These are one function's programs, for one kind of argument on some devices."""
 
     def __init__(self, function: Callable, devices: tuple) -> None:
         self._function, self._devices = function, devices
@@ -166,7 +169,8 @@ def _cycled(leaf: np.ndarray, width: int) -> np.ndarray:
 
 
 class Sharded:
-    """`function(item, *shared)` is jitted. Without an `identity` it is someone else's."""
+    """This finds the programs of the jitted `function(item, *shared)`. Without an `identity` the
+    function is a user's."""
 
     def __init__(self, function: Any, identity: Any) -> None:
         self._function, self._identity = function, identity
@@ -174,6 +178,6 @@ class Sharded:
 
     def of(self, batch: Any, shared: tuple) -> _Programs:
         devices = tuple(find_devices())
-        own = signature(self._function, self._identity, (_shapes(batch), *shared))
-        key = own, devices, memory.get()
+        kind = signature(self._function, self._identity, (_shapes(batch), *shared))
+        key = kind, devices, memory.get()
         return self._programs.setdefault(key, _Programs(self._function, devices))

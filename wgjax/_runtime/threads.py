@@ -1,4 +1,9 @@
-"""Work on several cores. XLA compiles and runs without the GIL, so threads are enough."""
+"""Share work among the processor's cores.
+
+XLA compiles and runs without Python's global lock, so threads are enough. Each thread inherits the
+caller's context variables and JAX's settings, and stops at its next kernel once the caller has
+failed or been interrupted.
+"""
 
 import contextlib
 import contextvars
@@ -24,7 +29,7 @@ _stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.Contex
 
 
 def cores() -> int:
-    """How many the present work may use."""
+    """Say how many cores the present work may use."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return _limit.get() or allowed or 1
 
@@ -44,14 +49,14 @@ def at_most(count: int) -> contextlib.AbstractContextManager:
 
 
 def stop_if_unwanted() -> None:
-    """Ends a thread whose result nobody awaits any longer, as after Ctrl-C."""
+    """End a thread whose result nobody awaits any longer, as after Ctrl-C."""
     if any(stop.is_set() for stop in _stops.get()):
         raise CancelledError
 
 
 @contextlib.contextmanager
 def side_by_side(most: int = 32) -> Iterator[Callable[..., Future]]:
-    """Gives a function that starts a call in a thread. No thread outlives the block."""
+    """Yield a function that starts a call in a thread. No thread outlives the block."""
     stop = threading.Event()
 
     def call(function: Callable, *arguments: Any) -> Any:
@@ -69,7 +74,7 @@ def side_by_side(most: int = 32) -> Iterator[Callable[..., Future]]:
 
 
 def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map`, with the cores shared among the calls."""
+    """Map `function` over `items`, with the cores shared among the calls."""
     items = list(items)
     workers = min(cores(), len(items))
     if workers <= 1:
@@ -79,7 +84,7 @@ def on_every_core(function: Callable[[Item], Result], items: Iterable[Item]) -> 
 
 
 class SmallestFirst:
-    """A few threads, each of which takes the smallest of the waiting calls next."""
+    """This is a pool of threads, each of which takes the smallest of the waiting calls next."""
 
     def __init__(self, count: int, name: str) -> None:
         self._pool, self._tickets = ThreadPoolExecutor(count, name), itertools.count()

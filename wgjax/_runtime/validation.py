@@ -1,4 +1,8 @@
-"""Checks of single settings. Each returns the value in a plain, hashable form."""
+"""Check single settings, such as a whole number within limits or a name from a list.
+
+Each function returns the value in a plain, hashable form, or raises `InputError` with the setting's
+name. None has a side effect.
+"""
 
 import math
 import numbers
@@ -47,7 +51,7 @@ def choice(name: str, value: Any, valid: Iterable[str]) -> str:
 
 
 def listed(value: Any) -> list[Any]:
-    """A list as it is, None as an empty one, and anything else as a list of one."""
+    """Give a list as it is, None as an empty one, and anything else as a list of one."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     return (
@@ -58,7 +62,7 @@ def listed(value: Any) -> list[Any]:
 def reals(
     name: str, values: Any, above: float = -math.inf, below: float = math.inf
 ) -> tuple[float, ...]:
-    """Without repeats, in the order given."""
+    """Check some numbers, and give them without repeats, in their order."""
     if len(listed(values)) > MAX_LIST:
         raise InputError(f"{name} has more than the limit of {MAX_LIST} values")
     return tuple(dict.fromkeys(real(name, value, above, below) for value in listed(values)))

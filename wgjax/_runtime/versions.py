@@ -1,4 +1,7 @@
-"""The versions of the libraries that results and compiled kernels depend on."""
+"""Look up the versions of the libraries that results and compiled kernels depend on.
+
+It reads the installed packages' metadata, and imports none of them.
+"""
 
 import functools
 import importlib.metadata

@@ -1,8 +1,10 @@
-"""The step of a loop as a function of explicit arrays, in the form that suits a GPU.
+"""Rewrite the step of a loop as a function of explicit arrays, in the form that suits a GPU.
 
 A rule for `vmap` sees only a function's arguments. `jax.closure_convert` would move only the arrays
 that are being differentiated, so they are read from the traced program. What is the same at every
 step is computed here, once, since XLA would launch it again at each.
+
+It acts only while a function is traced, and changes no result beyond rounding.
 """
 
 import collections
@@ -68,8 +70,8 @@ def _parts(program: Any) -> tuple[list, list, list]:
             once.append(equation)
     needed = dict.fromkeys(x for x in program.outvars if not is_literal(x))
     for equation in reversed(program.eqns):
-        is_own = equation.primitive.name in _VIEWS or not varying.isdisjoint(equation.outvars)
-        if is_own and any(x in needed for x in equation.outvars):
+        is_in_step = equation.primitive.name in _VIEWS or not varying.isdisjoint(equation.outvars)
+        if is_in_step and any(x in needed for x in equation.outvars):
             each_step.append(equation)
             needed |= dict.fromkeys(x for x in equation.invars if not is_literal(x))
     made = {x for equation in each_step for x in equation.outvars} | set(program.invars)

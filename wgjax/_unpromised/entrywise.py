@@ -1,9 +1,11 @@
-"""Running a traced program with each entry of its small arrays as a number of its own.
+"""Run a traced program with each entry of its small arrays as a separate number.
 
 On a GPU, XLA gives nearly every stack, transpose and sum of a small matrix a launch of its own, and
 a step of Newton's method has dozens. Entry by entry, those become plain arithmetic on one number
 for each lane, which XLA joins into a few launches. A long last axis, such as that of a sample's
 rows, stays within each entry.
+
+It acts only while a function is traced, and changes no result beyond rounding.
 """
 
 import functools
@@ -76,7 +78,7 @@ def _short_axes(shape: tuple) -> tuple:
 
 
 class _Value:
-    """An array, known whole or by its entries. The other form is made when it is needed."""
+    """This is an array, known whole or by its entries. The other form is made when it is needed."""
 
     def __init__(self, **known: Any) -> None:
         vars(self).update(known)
@@ -144,7 +146,10 @@ def _by_entries(equation: Any, operands: list[_Value]) -> Any:
     shape, inputs = _short_axes(full), equation.invars
     if ELEMENTWISE.fullmatch(name):
         each = zip(operands, inputs, strict=True)
-        parts = [x.entries if shape == full else _with_rows(x, own, full[-1]) for x, own in each]
+        parts = [
+            x.entries if shape == full else _with_rows(x, variable, full[-1])
+            for x, variable in each
+        ]
         cases = zip(*(np.broadcast_to(part, shape).flat for part in parts), strict=True)
         return _objects([bound(equation, case)[0] for case in cases], shape)
     if name in _FOLDS:

@@ -1,4 +1,7 @@
-"""Reading and replaying the equations of a traced program."""
+"""Read and replay the equations of a traced program, which JAX calls a jaxpr.
+
+The interpreters in this package share these helpers, which have no side effects.
+"""
 
 import re
 from collections.abc import Sequence

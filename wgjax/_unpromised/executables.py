@@ -1,4 +1,8 @@
-"""A compiled CPU kernel as data that can be stored. Without this, every process compiles anew."""
+"""Turn a compiled CPU kernel into data that can be stored, and back.
+
+It uses JAX's experimental serialiser. Without that, every process compiles anew. The files are
+`_runtime.kernel_cache`'s business, and none is touched here.
+"""
 
 from typing import Any
 
@@ -9,7 +13,8 @@ from wgjax._unpromised.probes import probed
 
 @probed("removing names from stored kernels", lambda _: None)
 def drop_names(lowered: jax.stages.Lowered) -> None:
-    """Its operations' names are a third of a stored kernel, and only a profiler reads them."""
+    """Strip the operations' names, which are a third of a stored kernel and serve only a
+    profiler."""
     from jax.extend.mlir import passmanager
 
     module: Any = lowered.compiler_ir()
@@ -19,7 +24,7 @@ def drop_names(lowered: jax.stages.Lowered) -> None:
 
 @probed("storing compiled kernels", lambda _: None)
 def as_data(compiled: jax.stages.Compiled) -> tuple | None:
-    """Give its code and the layouts of its arguments and results, if this kernel can be stored."""
+    """Give a kernel's code and the layouts of its arguments and results, if it can be stored."""
     from jax.experimental.serialize_executable import serialize
 
     try:
@@ -29,7 +34,8 @@ def as_data(compiled: jax.stages.Compiled) -> tuple | None:
 
 
 def from_data(data: tuple) -> jax.stages.Compiled:
-    """The cache counts any error here as a miss, since one entry alone may be at fault."""
+    """Load a kernel. The cache counts any error here as a miss, since one entry alone may be at
+    fault."""
     from jax.experimental.serialize_executable import deserialize_and_load
 
     devices = jax.local_devices(backend="cpu")[:1]

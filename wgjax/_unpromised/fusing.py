@@ -1,10 +1,12 @@
-"""One sample at a time, as one piece of machine code.
+"""Have XLA compile all the work on one sample as one piece of machine code.
 
 XLA runs a program as many small kernels that pass arrays to one another. On a CPU that costs more
 than the arithmetic of one sample, and a batch hides the cost only by making every sample wait for
 the slowest. But XLA compiles a call with the attribute below as a single function, loops and
 branches included. The attribute is undocumented, so it is used only with releases that were tried.
 Later ones are left to choose such calls for themselves, as they do for small loops.
+
+It acts only while a function is traced.
 """
 
 from collections.abc import Callable
@@ -68,23 +70,23 @@ def _marked(function: Callable) -> Callable:
 
 
 def fused(function: Callable) -> Callable:
-    """`function` as a single kernel, if the mode and its operations allow that."""
+    """Mark `function` as a single kernel, if the mode and its operations allow that."""
     # XLA aborts if the outermost such call does not use an argument. Here it passes them all on.
     single = _marked(_marked(function))
     return lambda *arguments: (single if one_by_one.value and _TRIED else function)(*arguments)
 
 
 def once(values: jax.Array) -> jax.Array:
-    """The same values, computed once. XLA copies a long chain of cheap operations into everything
-    that uses its result, unless the chain ends in one that it counts as dear, such as a division.
-    """
+    """Give the same values, and make XLA compute them once. It copies a long chain of cheap
+    operations into everything that uses its result, unless the chain ends in one that it counts as
+    dear, such as a division."""
     return _divided_by_one(values) if one_by_one.value else values
 
 
 @jax.custom_jvp
 @jax.jit
 def _divided_by_one(values: jax.Array) -> jax.Array:
-    """XLA cannot tell that the divisor is 1. LLVM can, and so no division is left to run."""
+    """Divide by a 1 that XLA cannot recognise. LLVM can, and so no division is left to run."""
     bits = lax.bitcast_convert_type(values, f"int{8 * values.dtype.itemsize}")
     return values / jnp.where(bits & 1 > 1, 2, 1).astype(values.dtype)
 

@@ -1,4 +1,7 @@
-"""Trying an unpromised interface, and taking the public way once it has failed."""
+"""Try an unpromised interface, and take the public way once it has failed.
+
+A failure is remembered for the process, and logged once as a warning.
+"""
 
 import functools
 import logging

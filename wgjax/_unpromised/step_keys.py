@@ -1,4 +1,4 @@
-"""Keys for BlackJAX's random-walk step that carry their random bits with them.
+"""Make keys for BlackJAX's random-walk step that carry their random bits with them.
 
 The step splits its key for the move, which our samplers draw beforehand, and then draws one uniform
 to accept or reject. On a CPU threefry is a slow loop, so the bits of those uniforms are drawn in
@@ -17,7 +17,7 @@ from jax import Array
 from wgjax._unpromised.probes import probed
 
 
-def _own_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
+def _carried_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
     if tuple(shape):
         raise NotImplementedError("a step key holds one random number")
     return key[0] if width == 32 else key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)
@@ -28,7 +28,8 @@ def _refuse(*_: object) -> Array:
 
 
 def _require_one_draw(generator: Any) -> None:
-    """A second draw would get the same bits as the first, and the chain would be silently wrong."""
+    """Check that a step draws one number. A second would get the same bits as the first, and the
+    chain would be silently wrong."""
     import blackjax
 
     def step(bits: Array, position: Array) -> Any:
@@ -51,7 +52,7 @@ def _generator() -> Any:
         key_shape=(2,),
         seed=_refuse,
         fold_in=_refuse,
-        random_bits=_own_bits,
+        random_bits=_carried_bits,
         split=lambda key, shape: jnp.broadcast_to(key, (*shape, 2)),
         name="predrawn",
         tag="predrawn",

@@ -1,4 +1,4 @@
-"""A function's gradient and Hessian in one forward pass, by second-order Taylor arithmetic.
+"""Compute a function's gradient and Hessian in one forward pass, by second-order Taylor arithmetic.
 
 With k variables, forward mode applied twice carries k + k^2 numbers through every operation on
 every row. But most of a row's log-likelihood is a function of a single intermediate value, such as
@@ -6,6 +6,8 @@ shape (log t - log scale). Here such a stretch carries two numbers, its derivati
 and meets the k variables once, at its end. This is local preaccumulation (Griewank and Walther
 2008, chapter 10). The function is traced, and JAX's own rules differentiate each operation.
 The form of a traced program is not promised, and the public way is forward mode applied twice.
+
+It is pure JAX, and may be traced.
 """
 
 from __future__ import annotations
@@ -39,7 +41,8 @@ _Factor = Array | int
 
 
 class Expansion(NamedTuple):
-    """A value with its derivatives, which have one and two leading axes over the variables."""
+    """This is a value with its derivatives, which have one and two leading axes over the
+    variables."""
 
     value: Array
     first: Array
@@ -48,7 +51,8 @@ class Expansion(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Base:
-    """The derivatives of an intermediate value. A `second` of None is 0."""
+    """These are the derivatives of an intermediate value in the variables. A `second` of None is
+    0."""
 
     first: Array
     second: Array | None
@@ -56,8 +60,9 @@ class _Base:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Jet:
-    """A value with its derivatives in some bases. Those that are left out are 0. The pair (a, b)
-    stands for the mixed derivative, which counts in both orders, and (a, a) for the second."""
+    """This is a value with its first and second derivatives in some bases. Those that are left out
+    are 0. The pair (a, b) stands for the mixed derivative, which counts in both orders, and (a, a)
+    for the second."""
 
     value: Array
     slopes: dict[_Base, _Factor]
@@ -135,10 +140,10 @@ def _chained(value: Array, slopes: Iterable[tuple], bends: Iterable[tuple] = ())
         terms[key] = terms[key] + term if key in terms else term
 
     for jet, slope in slopes:
-        for base, own in jet.slopes.items():
-            add(found.slopes, base, _times(slope, own))
-        for pair, own in jet.bends.items():
-            add(found.bends, pair, _times(slope, own))
+        for base, inner_factor in jet.slopes.items():
+            add(found.slopes, base, _times(slope, inner_factor))
+        for pair, inner_factor in jet.bends.items():
+            add(found.bends, pair, _times(slope, inner_factor))
     for jets, bend in bends:
         ((a, in_a),), ((b, in_b),) = jets[0].slopes.items(), jets[-1].slopes.items()
         twice = 2 if a is b and len(jets) == 2 else 1
@@ -147,7 +152,8 @@ def _chained(value: Array, slopes: Iterable[tuple], bends: Iterable[tuple] = ())
 
 
 def _selected(value: Array, which: Array, cases: Sequence) -> _Jet:
-    """A case that is not chosen may overflow, so neither it nor its base is multiplied by 0."""
+    """Differentiate a choice among cases. One that is not chosen may overflow, so neither it nor
+    its base is multiplied by 0."""
     jets = [x.simple if isinstance(x, _Jet) else _Jet(x, {}, {}) for x in cases]
     bases = {base for jet in jets for base in jet.slopes}
 
@@ -200,8 +206,11 @@ def _elementwise(equation: core.JaxprEqn, operands: list) -> list:
     return [
         _chained(
             result,
-            [(jets[place], own[index]) for place, own in slopes.items()],
-            [([jets[x] for x in dict.fromkeys(pair)], own[index]) for pair, own in bends.items()],
+            [(jets[place], terms[index]) for place, terms in slopes.items()],
+            [
+                ([jets[x] for x in dict.fromkeys(pair)], terms[index])
+                for pair, terms in bends.items()
+            ],
         )
         if _is_real(variable)
         else result
@@ -284,7 +293,7 @@ def _by_forward_mode(equation: core.JaxprEqn, operands: list, size: int) -> list
 
 
 def _arithmetic(equation: core.JaxprEqn, operands: list) -> _Jet | None:
-    """These are the operations that are linear in each operand."""
+    """Differentiate an operation that is linear in each operand, or give None for any other."""
     name, jets = equation.primitive.name, [x for x in operands if isinstance(x, _Jet)]
     is_scaled = name == "div" and not isinstance(operands[1], _Jet)
     is_copy = name == "convert_element_type" and equation.params["new_dtype"] == jets[0].value.dtype
@@ -334,9 +343,9 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
 
 
 def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions: Any) -> list:
-    def with_slopes(own: Callable) -> Callable:
+    def with_slopes(inner_function: Callable) -> Callable:
         def along(point: tuple, direction: Array) -> tuple:
-            return jax.jvp(own, (point,), (tuple(direction),))
+            return jax.jvp(inner_function, (point,), (tuple(direction),))
 
         return lambda point: jax.vmap(along, (None, 1), (None, 0))(point, jnp.asarray(directions))
 

@@ -1,4 +1,8 @@
-"""A demonstration test as a sentence, a table, rows and its operating characteristic."""
+"""Show a demonstration test as a sentence, a table, rows of CSV and its operating characteristic.
+
+A figure that was sought is rounded towards safety: a length upwards, and a reliability that is
+shown downwards. It builds text and draws on the axes that it is given.
+"""
 
 import functools
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""A fleet's forecast as a sentence, a table, rows and a picture."""
+"""Show a fleet's forecast as a sentence, a table, rows of CSV and a plot.
+
+All come from the JSON form of `predict`. It builds text and draws on the axes that it is given.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -15,7 +18,8 @@ from wgjax._tasks.analyze.labels import percent
 
 
 def _ends(form: Form, row: Form) -> list[str]:
-    """A count is whole, and a large one is rounded outwards to its Monte Carlo error."""
+    """Write a forecast's bounds. A count is whole, and a large one is rounded outwards to its Monte
+    Carlo error."""
     return [
         f"{row[end]:.0f}"
         if (row[f"{end}_mcse"] or 0) < 3

@@ -1,4 +1,9 @@
-"""A comparison of groups as a sentence, tables, rows and a picture."""
+"""Show a comparison of groups as a sentence, tables, rows of CSV and a probability plot.
+
+The text comes from the JSON form of `compare`. A difference is claimed only where the p-value,
+adjusted for the number of pairs, is at most one less the level. It builds text and draws on the
+axes that it is given.
+"""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -63,23 +68,23 @@ def _claim(form: Form) -> list[str]:
 
 def _groups_table(form: Form) -> TextTable:
     rows = []
-    for name, own in form["groups"].items():
-        status = own["mle"]["status"]
-        labels = [name, f"{own['m']:,} of {own['input']['units']:,}"]
-        shown = [x for x in own["answer"] if len(form["groups"]) <= 6 or x is own["answer"][0]]
+    for name, group in form["groups"].items():
+        status = group["mle"]["status"]
+        labels = [name, f"{group['m']:,} of {group['input']['units']:,}"]
+        shown = [x for x in group["answer"] if len(form["groups"]) <= 6 or x is group["answer"][0]]
         for row in shown:
-            digits = figures.digits_of(own, row)
+            digits = figures.digits_of(group, row)
             ends = (figures.end_as_text(row, end, digits) for end in ("lower", "upper"))
             note = (
                 status_in_words(status)
                 if labels[0] and status != "interior"
                 else figures.remark(row)
             )
-            label = figures.title_of(row) if row["quantity"] in own["mle"] else row["label"]
-            rows.append([*labels, label, figures.estimate_as_text(own, row, digits), *ends, note])
+            label = figures.title_of(row) if row["quantity"] in group["mle"] else row["label"]
+            rows.append([*labels, label, figures.estimate_as_text(group, row, digits), *ends, note])
             labels = ["", ""]
-    unit = own["input"]["time_unit"]
-    title = f"Each group's fit, with {figures.kind_of(own)} ({own['recommended']['method']})"
+    unit = group["input"]["time_unit"]
+    title = f"Each group's fit, with {figures.kind_of(group)} ({group['recommended']['method']})"
     header = ["group", "failed", "", "estimate", "lower", "upper", "note"]
     return TextTable(title + f"; times in {unit}" * bool(unit), header, rows, 3)
 
@@ -137,7 +142,7 @@ def _pairs(form: Form) -> list[Block]:
 
 
 def _blocks(form: Form) -> list[Block]:
-    read = [own["input"] for own in form["groups"].values()]
+    read = [group["input"] for group in form["groups"].values()]
     totals = {x: sum(each[x] for each in read) for x in ("units", "failures", "withdrawn")}
     whole = {"k": 1, "input": read[0] | totals}
     model = f"Model: {summaries.model_name(form['family']['title'], form)}."
@@ -159,9 +164,9 @@ def _rows(form: Form) -> Iterator[Form]:
     yield from ({"quantity": key} | form["tests"][key] for key in _TESTS)
     yield from ({"quantity": "same_life"} | row for row in form["tests"]["pairs"])
     yield from map(with_ends, form["pairs"])
-    for name, own in form["groups"].items():
-        for row in own["answer"]:
-            yield with_ends(row) | {"first": name, "estimate": figures.estimate_of(own, row)}
+    for name, group in form["groups"].items():
+        for row in group["answer"]:
+            yield with_ends(row) | {"first": name, "estimate": figures.estimate_of(group, row)}
 
 
 def _pictures(_: Form, groups: Mapping[str, Findings]) -> list[Picture]:

@@ -1,4 +1,8 @@
-"""The JSON form of `predict` as sentences, tables and rows."""
+"""Show predicted failure times as sentences, tables and rows of CSV.
+
+They come from the JSON form of `predict`, and each is rounded to its Monte Carlo error. It only
+builds text.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""Which parameters a plot shows, and what it calls them."""
+"""Choose which parameters a plot shows, and what it calls them.
+
+The public defaults are "alpha" and "beta", which other families lack, so a default stands for the
+first or second free parameter. An unknown name raises `InputError`.
+"""
 
 from wgjax._display import figures, style
 from wgjax._runtime import validation
@@ -7,7 +11,7 @@ from wgjax._tasks.analyze.labels import Reported
 
 
 class _Default(str):
-    """Told by identity from the same name given on purpose."""
+    """This is a default name, which is told by identity from the same name given on purpose."""
 
 
 FIRST = _Default("alpha")
@@ -15,7 +19,8 @@ FIRST_TWO = (FIRST, _Default("beta"))
 
 
 def chosen(analysis: Findings, name: str) -> str:
-    """A default stands for the family's first free parameter, or its second."""
+    """Check a parameter's name. A default stands for the family's first free parameter, or its
+    second."""
     model = analysis._settings.fitted
     if isinstance(name, _Default):
         free = [each for each, is_free in zip(model.parameters, model.free, strict=True) if is_free]
@@ -28,7 +33,7 @@ def chosen_quantity(analysis: Findings, name: str) -> Reported:
 
 
 def axis_label(analysis: Findings, name: str) -> str:
-    """In the reader's words, with the unit."""
+    """Label a quantity in the reader's words, with its unit."""
     if not (row := figures.answers(analysis._form).get(name)):
         return name
     words = style.plain(row["label"] if name.endswith(")") else figures.title_of(row), name)

@@ -1,4 +1,8 @@
-"""The fitted distribution against the data."""
+"""Plot the fitted survival, hazard and cost of replacement.
+
+The data are shown by the estimate of Kaplan and Meier (1958), or for intervals by that of Turnbull
+(1976). The curves come from compiled kernels. It draws on Matplotlib axes, and writes no file.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -25,7 +29,8 @@ _MOST_MARKS = 2000
 
 
 class _Estimate(NamedTuple):
-    """The share surviving falls from `before` to `after`, somewhere from `starts` to `ends`."""
+    """This is an estimate of survival without a model. The share surviving falls from `before` to
+    `after`, somewhere from `starts` to `ends`."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -94,8 +99,8 @@ def _time_axis(ax: Any, analysis: Findings) -> None:
 
 
 def marks(starts: Any, ends: Any, before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Times and shares surviving for a probability plot. An exact failure stands midway up its
-    step. Of an interval, only the end is known."""
+    """Give the times and the shares surviving for a probability plot. An exact failure stands
+    midway up its step. Of an interval, only the end is known."""
     shares = np.where(starts < ends, after, (before + after) / 2)
     return ends[shares > 0], shares[shares > 0]
 
@@ -107,7 +112,7 @@ def thinned(*columns: np.ndarray) -> list[np.ndarray]:
 
 
 def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -> Any:
-    """The fitted survival curve and its pointwise band, over the Kaplan-Meier estimate, or for
+    """Plot the fitted survival curve and its pointwise band, over the Kaplan-Meier estimate, or for
     intervals Turnbull's. That may fall anywhere within each grey box. With covariates, these three
     plots show the use condition, and the data as the fit moves them there."""
     ax, band = style.tidy(ax), analysis.survival_band(method=method)
@@ -144,7 +149,7 @@ def _survival_on_test(times: Array, at: At, *, model: Model) -> Array:
 
 
 def survival_on_test(analysis: Findings, ax: Any = None) -> Any:
-    """For a step-stress test: the share surviving on test and its fit, with the steps marked."""
+    """Plot the share surviving a step-stress test and its fit, with the steps marked."""
     sample, model = analysis.sample, analysis._settings.fitted
     if not model.steps:
         raise InputError("the sample has no steps: read it with steps")
@@ -164,7 +169,7 @@ def survival_on_test(analysis: Findings, ax: Any = None) -> Any:
 
 
 def survival_bound(analysis: Findings, ax: Any = None) -> Any:
-    """For a test without a failure: the lower bound on survival, to twice its longest time."""
+    """Plot the lower bound on survival from a test without a failure, to twice its longest time."""
     ax, longest = style.tidy(ax), analysis._in_use.times.max()
     times = np.linspace(0, min(2 * longest, analysis._settings.fitted.support.upper), 62)[1:-1]
     band, level = analysis.survival_band(times, side="lower"), percent(analysis._settings.level)
@@ -177,7 +182,7 @@ def survival_bound(analysis: Findings, ax: Any = None) -> Any:
 
 
 def cost_of_replacing(analysis: Findings, row: dict, ax: Any = None) -> Any:
-    """The long-run cost against the age of replacement, for that `row` of the answer."""
+    """Plot the long-run cost against the age of replacement, for that `row` of the answer."""
     ax, (planned, failed), best = style.tidy(ax), row["costs"].values(), row["estimate"]
     with analysis._scope():
         mean = kernels.kernel(distribution.moment)(np.float64(1), analysis.fit.coordinates)
@@ -201,7 +206,7 @@ def cost_of_replacing(analysis: Findings, row: dict, ax: Any = None) -> Any:
 
 
 def hazard(analysis: Findings, ax: Any = None) -> Any:
-    """The fitted failure rate over the range of the data."""
+    """Plot the fitted failure rate over the range of the data."""
     ax, (times, rates) = style.tidy(ax), fitted(distribution.hazard, analysis)
     ax.plot(times, rates, color=style.BLUE)
     _time_axis(ax, analysis)

@@ -1,4 +1,8 @@
-"""Bootstrap replicates and posterior draws."""
+"""Plot bootstrap replicates and posterior draws, as histograms, densities and traces.
+
+A density is a Gaussian kernel estimate, reflected at the ends of the draws. It draws on Matplotlib
+axes, and writes no file.
+"""
 
 from typing import Any
 
@@ -10,7 +14,8 @@ from wgjax._tasks.analyze.findings import Findings
 
 
 def _histogram(ax: Any, values: np.ndarray, label: str, colour: str) -> tuple[float, float]:
-    """A long tail is left out of view, and the label says so."""
+    """Draw a histogram, and give the range in view. A long tail is left out, and the label says
+    so."""
     total, values = values.size, values[np.isfinite(values)]
     if not values.size:
         ax.set(xlabel=f"{label} (all infinite)")
@@ -42,7 +47,7 @@ def _mark_estimate(ax: Any, analysis: Findings, parameter: str) -> None:
 
 
 def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
-    """A parameter's bootstrap replicates; those on an edge pile up in the end bars."""
+    """Plot a parameter's bootstrap replicates. Those on an edge pile up in the end bars."""
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.replicates, parameter)
     ax = style.tidy(ax)
@@ -52,7 +57,8 @@ def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = No
 
 
 def _reflected_kernel_estimate(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Gaussian, with Scott's width. Importing scipy.stats takes longer than all of these plots."""
+    """Estimate a density with a Gaussian kernel of width sd n^(-1/5), which is Scott's rule. It is
+    written here because importing scipy.stats takes longer than all of these plots."""
     shares, edges = np.histogram(values, 512, (grid[0], grid[-1]), density=True)
     middles = (edges[1:] + edges[:-1]) / 2
     width = max(values.std() * min(values.size, 8000) ** -0.2, edges[1] - edges[0])
@@ -62,7 +68,7 @@ def _reflected_kernel_estimate(values: np.ndarray, grid: np.ndarray) -> np.ndarr
 
 
 def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
-    """A histogram of the draws, with a kernel density estimate reflected at their ends."""
+    """Plot a histogram of the draws, with a kernel density estimate reflected at their ends."""
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.draws, parameter).ravel()
     ax = style.tidy(ax)
@@ -76,7 +82,7 @@ def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None
 
 
 def trace(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
-    """The kept draws of up to four chains."""
+    """Plot the kept draws of up to four chains."""
     parameter = chosen(analysis, parameter)
     chains = getattr(analysis.draws, parameter)
     ax, step = style.tidy(ax), max(1, chains.shape[1] // 2000)

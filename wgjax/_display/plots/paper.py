@@ -1,4 +1,9 @@
-"""Probability paper: axes on which a family's distribution function is a straight line."""
+"""Define probability paper: axes on which a family's distribution function is a straight line.
+
+For a family of location and scale the height is its standard quantile function, such as
+log(-log(1 - F)) for the Weibull (Meeker and Escobar 1998, chapter 6). Any other family gets the
+quantiles of its fit, from a compiled kernel. It draws on Matplotlib axes, and writes no file.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -36,7 +41,8 @@ _TICKS = (
 
 
 class Paper(NamedTuple):
-    """`height` takes shares failed. The axis of time is logarithmic unless it `is_linear`."""
+    """This is one kind of paper. `height` takes shares failed. The axis of time is logarithmic
+    unless it `is_linear`."""
 
     name: str
     height: Callable[[Any], np.ndarray]
@@ -76,8 +82,9 @@ _PAPERS = {
 
 
 def paper_of(analysis: Findings) -> Paper:
-    """A family of location and scale has a paper for all its members. For any other, the height is
-    the log of this fit's quantile. A compound life gets the Weibull's, which shows its bends."""
+    """Choose the paper for a fit. A family of location and scale has one for all its members. For
+    any other, the height is the log of this fit's quantile. A compound life gets the Weibull's,
+    which shows its bends."""
     model = analysis._settings.fitted
     if model.likelihood.parts or model.likelihood.may_never_fail or model.has_threshold:
         return WEIBULL

@@ -1,4 +1,9 @@
-"""Probability plots: the failures and the fit of one test, of its levels, or of several groups."""
+"""Draw probability plots of one test, of its levels of stress, or of several groups.
+
+Each failure stands midway up its step of the Kaplan-Meier estimate (Meeker and Escobar 1998,
+chapter 6), with the fit and its pointwise bounds. Those come from compiled kernels. It draws on
+Matplotlib axes, and writes no file.
+"""
 
 import itertools
 from collections.abc import Mapping
@@ -89,7 +94,8 @@ def _failed_by_parts(times: Array, at: At, *, model: Model) -> dict[str, Array]:
 
 
 def _one_life(sheet: _Sheet, analysis: Findings) -> None:
-    """Each cause or component has a dashed line for its own life, and a cause its own failures."""
+    """Draw a test without levels. Each cause or component has a dashed line for its life alone, and
+    a cause has its failures too."""
     model, sample = analysis._settings.fitted, analysis._in_use
     label = "failures" if sample.after is None else "Turnbull"
     sheet.failures(analysis, sample, marker="o", color="black", label=label)
@@ -104,14 +110,14 @@ def _one_life(sheet: _Sheet, analysis: Findings) -> None:
         sheet.ax.plot(times, sheet.heights(shares), "--", color=colour, linewidth=1.1, label=label)
         # With masking, a cause's known failures alone would make its life look longer.
         if model.causes and not model.masked:
-            own = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
-            sheet.failures(analysis, own, marker="s", color=colour, markerfacecolor="none")
+            of_the_cause = of_one_cause(sample, (sample._columns or {})[CAUSE + name])
+            sheet.failures(analysis, of_the_cause, marker="s", color=colour, markerfacecolor="none")
 
 
 def _levels(sheet: _Sheet, analysis: Findings) -> None:
-    sample, own = analysis.sample, analysis.sample.covariates
-    levels, firsts = np.unique(own.level, return_index=True)
-    covariates = np.column_stack([*own.values()])
+    sample, terms = analysis.sample, analysis.sample.covariates
+    levels, firsts = np.unique(terms.level, return_index=True)
+    covariates = np.column_stack([*terms.values()])
     shifts, lines = shifts_at(analysis, covariates), []
     if len(levels) > MAX_COMPARED:
         look = {"marker": "o", "color": style.GREY, "label": "failures, as if in use"}
@@ -120,12 +126,12 @@ def _levels(sheet: _Sheet, analysis: Findings) -> None:
     for level, row, colour, marker in zip(
         levels, firsts, _colours(len(levels)), _MARKERS, strict=False
     ):
-        part = rows_of(sample, own.level == level)
-        label = style.plain(own.stresses.label(own.stresses.condition(level)), "a level")
+        part = rows_of(sample, terms.level == level)
+        label = style.plain(terms.stresses.label(terms.stresses.condition(level)), "a level")
         label += ", no failures" * (not part.failed.any())
         sheet.failures(analysis, part, shifts[row], marker=marker, color=colour, label=label)
         lines.append((covariates[row], {"color": colour, "linewidth": 1}))
-    use = style.plain(f"use: {own.stresses.label(own.stresses.use)}", "use")
+    use = style.plain(f"use: {terms.stresses.label(terms.stresses.use)}", "use")
     lines.append((0 * covariates[0], {"color": "black", "linestyle": "--", "label": use}))
     shares = np.geomspace(*sheet.shares, 100)
     for level, style_of_line in lines:
@@ -144,7 +150,7 @@ def _groups(sheet: _Sheet, groups: Mapping[str, Findings], method: str | None) -
 
 
 def probability(analysis: Any, ax: Any = None, *, method: str | None = None) -> Any:
-    """The failures, the fit and its pointwise bounds, on the fitted family's own paper.
+    """Plot the failures, the fit and its pointwise bounds, on the fitted family's paper.
 
     An accelerated test shows its levels together, with the bounds for life in use. For groups
     together, pass a `Comparison`, or a dict of analyses by name; the paper is then the first one's.
@@ -163,15 +169,15 @@ def probability(analysis: Any, ax: Any = None, *, method: str | None = None) -> 
 
 
 def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
-    """The data and the fit on axes that make a Weibull a straight line. Each cause or component
-    has a dashed line for its own life, and a cause has its own failures too."""
+    """Plot the data and the fit on axes that make a Weibull a straight line. Each cause or
+    component has a dashed line for its life alone, and a cause has its failures too."""
     _one_life(sheet := _Sheet(ax, WEIBULL), analysis)
     return sheet.finish(curves.time_label_in_use(analysis))
 
 
 def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
-    """A probability plot with each level's failures and fitted line, and the line for use. With
-    more than 12 levels, it shows every failure as it would have been in use."""
+    """Draw a probability plot with each level's failures and fitted line, and the line for use.
+    With more than 12 levels, it shows every failure as it would have been in use."""
     life_curve.chosen_stress(analysis.sample, None)
     _levels(sheet := _Sheet(ax, paper_of(analysis)), analysis)
     return sheet.finish(curves.time_label(analysis))

@@ -1,4 +1,9 @@
-"""An accelerated test: life against stress."""
+"""Plot life against stress for an accelerated test.
+
+The axis of stress is that on which the fitted relation is straight, such as 1 / kelvin for
+Arrhenius's (Nelson 1990). The curves and their band come from compiled kernels. It draws on
+Matplotlib axes, and writes no file.
+"""
 
 from typing import Any
 
@@ -23,8 +28,8 @@ def lives_at(analysis: Findings, covariates: Any, shares: Any) -> np.ndarray:
 
 
 def shifts_at(analysis: Findings, covariates: np.ndarray) -> np.ndarray:
-    """Give log life at each row of covariates, less that in use. Where each cause has a relation
-    of its own, that is for the B10 life."""
+    """Give log life at each row of covariates, less that in use. Where each cause has a separate
+    relation, that is for the B10 life."""
     if not analysis._settings.fitted.causes:
         return covariates @ np.array(analysis.fit.coordinates.coefficients, float)
     both = np.vstack([0 * covariates[:1], covariates])
@@ -33,7 +38,7 @@ def shifts_at(analysis: Findings, covariates: np.ndarray) -> np.ndarray:
 
 
 def _data_against(ax: Any, analysis: Findings, name: str) -> None:
-    """With the other stresses taken out, as the fit has them."""
+    """Draw the data against one stress, with the fitted effect of the others taken out."""
     sample = analysis.sample
     stresses = sample.covariates.stresses
     values = stresses.table[name][sample.covariates.level]
@@ -116,8 +121,9 @@ def life_against_stress(
     quantile: float = 0.1,
     method: str | None = None,
 ) -> Any:
-    """A quantile of life with its pointwise band, and the median, over the data. Any other stress
-    is at its use value, and the data are moved there. An Arrhenius or log term gets that axis."""
+    """Plot a quantile of life with its pointwise band, and the median, over the data. Any other
+    stress is at its use value, and the data are moved there. An Arrhenius or log term gets that
+    axis."""
     band = analysis.life_curve(stress, quantile=quantile, method=method)
     ax, name, settings = style.tidy(ax), band.stress, analysis._settings
     stresses = analysis.sample.covariates.stresses

@@ -1,4 +1,8 @@
-"""Intervals, profiles, and joint regions."""
+"""Plot every method's intervals, profile likelihoods, and joint confidence regions.
+
+The intervals come from the analysis's JSON form. The analysis computes a profile or a region when
+it is asked, with compiled kernels. It draws on Matplotlib axes, and writes no file.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +18,7 @@ _REGION_LABELS = {"profile": "likelihood ratio", "wald": "Wald", "hpd": "posteri
 
 
 def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
-    """Every method's interval for a quantity, with the MLE as a line. An arrow has no end."""
+    """Plot every method's interval for a quantity, with the MLE as a line. An arrow has no end."""
     form, quantity = analysis._form, chosen_quantity(analysis, quantity).name
     answer, ax = figures.answers(form)[quantity], style.tidy(ax)
     rows = [row for row in form["intervals"] if row["quantity"] == quantity] or [answer]
@@ -62,12 +66,12 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
 
 
 def profile_of_p(analysis: Findings, ax: Any = None) -> Any:
-    """`profile_of` the parameter p."""
+    """Plot the profile likelihood of the parameter p, as `profile_of` does."""
     return profile_of(analysis, "p", ax)
 
 
 def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
-    """A parameter's profile likelihood. The interval is where the curve is above a cutoff."""
+    """Plot a parameter's profile likelihood. The interval is where the curve is above a cutoff."""
     parameter = chosen(analysis, parameter)
     profile = analysis.profile_of(parameter)
     ax = style.tidy(ax)
@@ -98,7 +102,7 @@ def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> An
 
 
 def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any = None) -> Any:
-    """The joint regions of two parameters. The legend names any that does not exist."""
+    """Plot the joint regions of two parameters. The legend names any that does not exist."""
     if len(parameters) != 2:
         raise InputError("a plot of regions takes two parameters")
     parameters = [chosen(analysis, name) for name in parameters]
@@ -111,10 +115,10 @@ def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any =
         except InputError:
             outlines[method] = None
     ax, form = style.tidy(ax), analysis.to_dict()
-    own = [row for row in form["intervals"] if row["quantity"] in parameters]
-    own = [row for row in own if row["method"] in ("calibrated", "profile")]
+    rows = [row for row in form["intervals"] if row["quantity"] in parameters]
+    rows = [row for row in rows if row["method"] in ("calibrated", "profile")]
     sought = figures.sides_of(form)
-    endless = any(row.get("unbounded") and row[end] is None for row in own for end in sought)
+    endless = any(row.get("unbounded") and row[end] is None for row in rows for end in sought)
     endless |= not set(parameters).isdisjoint(form["infinite"])
     points = np.concatenate(
         [np.ones((0, 2)), *(line for each in outlines.values() for line in each or ())]

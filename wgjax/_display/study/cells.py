@@ -1,4 +1,7 @@
-"""The labels and the figures that a study's tables and plots share."""
+"""Make the labels and the figures that a study's tables and plots share.
+
+A *scenario* is one set of true parameters with one group size k. It only builds text.
+"""
 
 import re
 
@@ -22,14 +25,15 @@ def by_scenario(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def plan_name(study: Study, label: str, width: int = LONGEST_LABEL) -> str:
-    """A label that is too long is cut, and gets its number in `paper_tables.plans_table`."""
+    """Name a plan. A label that is too long is cut, and gets its number in
+    `paper_tables.plans_table`."""
     if len(label) <= width:
         return label
     return f"plan {study._spec.plans.index(label) + 1}: {label[: width // 2].rstrip(', ')}..."
 
 
 def scheme_name(study: Study, label: str) -> str:
-    """Beside n and m, a named scheme needs only its name."""
+    """Name a plan that stands beside its n and m, where a named scheme needs only its name."""
     short = re.sub(r"^(first|middle|last|even) ?\(.*?\)", r"\1", label)
     return short if len(short) <= LONGEST_SCHEME else plan_name(study, label, LONGEST_SCHEME)
 

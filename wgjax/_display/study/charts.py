@@ -1,4 +1,8 @@
-"""Plots of a study's coverage and mean squared error by plan."""
+"""Plot a study's coverage and mean squared error by plan.
+
+Each point is a row of the summary, with a bar of two Monte Carlo standard errors. `write_charts`
+writes PNG files into the study's folder.
+"""
 
 import math
 from typing import Any
@@ -15,26 +19,27 @@ _OF_THE_FINITE = "without the infinite estimates"
 
 
 def _panel(ax: Any, rows: list[Row], plans: dict[str, str], methods: list[str]) -> None:
-    """`plans` gives the name to show for each."""
+    """Draw one quantity's measure for each plan and method. `plans` gives the name to show for
+    each."""
     places = {plan: place for place, plan in enumerate(plans)}
     for order, method in enumerate(methods):
-        own = [
+        of_method = [
             row
             for row in rows
             if row["method"] == method and row["value"] is not None and math.isfinite(row["value"])
         ]
         shift = 0.7 * ((order + 0.5) / len(methods) - 0.5)
         ax.errorbar(
-            [row["value"] for row in own],
-            [places[row["plan"]] + shift for row in own],
-            xerr=[2 * (row["mcse"] or 0) for row in own],
+            [row["value"] for row in of_method],
+            [places[row["plan"]] + shift for row in of_method],
+            xerr=[2 * (row["mcse"] or 0) for row in of_method],
             fmt=_MARKERS[order % len(_MARKERS)],
             markersize=3.5,
             linewidth=1,
             color=style.METHOD_COLOURS.get(method),
             label=method,
         )
-        if partial := [row for row in own if row.get("infinite")]:
+        if partial := [row for row in of_method if row.get("infinite")]:
             points = [row["value"] for row in partial], [places[x["plan"]] + shift for x in partial]
             ax.plot(*points, "kx", markersize=6, markeredgewidth=0.7, label=_OF_THE_FINITE)
     ax.set_yticks(range(len(plans)), list(plans.values()), parse_math=False)
@@ -44,7 +49,7 @@ def _panel(ax: Any, rows: list[Row], plans: dict[str, str], methods: list[str]) 
 def measure_figures(
     study: Study, rows: list[Row], measure: str, label: str, goal: float | None = None
 ) -> list[Any]:
-    """Pages with a row of panels for each truth, and a panel for each quantity."""
+    """Make pages with a row of panels for each truth, and a panel for each quantity."""
     rows = [
         row
         for row in rows
@@ -63,7 +68,7 @@ def measure_figures(
         page = scenarios[start : start + _SCENARIOS_A_PAGE]
         height = min(1.1 + len(plans) * max(0.25, 0.055 * len(methods)), 30)
         figure = style.new_figure(1.8 + 2.6 * len(quantities), 0.8 + height * len(page))
-        for strip, (name, own) in zip(
+        for strip, (name, of_scenario) in zip(
             figure.subfigures(len(page), squeeze=False).flat, page, strict=True
         ):
             strip.suptitle(name, fontsize="medium", parse_math=False)
@@ -71,7 +76,7 @@ def measure_figures(
             for ax, quantity in zip(axes, quantities, strict=True):
                 _panel(
                     style.tidy(ax),
-                    [row for row in own if row["quantity"] == quantity],
+                    [row for row in of_scenario if row["quantity"] == quantity],
                     names,
                     methods,
                 )
@@ -100,8 +105,8 @@ def write_charts(study: Study) -> None:
     drawn = set(plans[:_MOST_PLANS])
     rows = [
         row
-        for own in list(scenarios.values())[:_MOST_SCENARIOS]
-        for row in own
+        for of_scenario in list(scenarios.values())[:_MOST_SCENARIOS]
+        for row in of_scenario
         if row["plan"] in drawn
     ]
     if len(rows) < len(study.summary):

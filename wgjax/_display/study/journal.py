@@ -1,4 +1,10 @@
-"""A study's tables as journals set them: (n, m) and the scheme down the side, methods across."""
+"""Set a study's tables as journals do, with (n, m) and the scheme down the side and the methods
+across.
+
+The best method of a row is in bold only where it wins beyond Monte Carlo error, which
+`_tasks.study.winners` decides from the paired replications. The module reads the study's chunks,
+and builds text.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -32,10 +38,11 @@ def measure_name(measure: str) -> str:
     return _MEASURES.get(measure, measure.replace("_", " "))
 
 
-def _heading(method: str, own: Sequence[str]) -> Stacked:
-    """`own` are the names of the user's estimators, which stand as they are."""
+def _heading(method: str, custom: Sequence[str]) -> Stacked:
+    """Give a method's heading. `custom` are the names of the user's estimators, which stand as they
+    are."""
     name, label = without_set(method)
-    if name not in own:
+    if name not in custom:
         name = re.sub(r"^(?=(balanced|linex|entropy))", "posterior_mean_", name)
         words = rf"(?<![a-z])({'|'.join(_WORDS)})(?![a-z])"
         name = re.sub(words, lambda match: _WORDS[match[1]], name).replace("_", " ")
@@ -48,8 +55,8 @@ def best_methods(study: Study, rows: list[Row]) -> dict[Place, str]:
     indices, rivals = quantity_indices(settings), dict[tuple, dict[tuple, list[str]]]()
     for row in rows:
         if row["measure"] in winners.RANKED and row["quantity"] in indices:
-            own = rivals.setdefault((scenario(row), row["plan"]), {})
-            own.setdefault((row["quantity"], row["measure"]), []).append(row["method"])
+            of_place = rivals.setdefault((scenario(row), row["plan"]), {})
+            of_place.setdefault((row["quantity"], row["measure"]), []).append(row["method"])
     for index, cell in enumerate(study._spec.cells):
         place = scenario(cell.columns() | {"quantity": ""}), cell.label
         if contests := {key: x for key, x in rivals.get(place, {}).items() if len(x) > 1}:
@@ -64,7 +71,8 @@ def best_methods(study: Study, rows: list[Row]) -> dict[Place, str]:
 
 
 def _cell(row: Row | None, most: int, is_best: bool) -> str:
-    """`most` is the number of replications behind the fullest figure of its line."""
+    """Write one figure. `most` is the number of replications behind the fullest figure of its
+    line."""
     if row is None or row["value"] is None:
         return "infinite" if row and row.get("infinite") else ""
     lost = 1 - row["used"] / most
@@ -94,8 +102,8 @@ def _table(
     cells = [cell for line in body for cell in line[3:]]
     notes = [_ABOUT_BOLD] * any(isinstance(x, Bold) for x in cells)
     notes += [_ABOUT_SHARES] * any(x.endswith("%]") for x in cells)
-    own = [each.name for each in study._spec.settings.estimators if not isinstance(each, str)]
-    header = ["n, m", "scheme", "", *(_heading(method, own) for method in methods)]
+    custom = [each.name for each in study._spec.settings.estimators if not isinstance(each, str)]
+    header = ["n, m", "scheme", "", *(_heading(method, custom) for method in methods)]
     return TextTable(". ".join([title, *notes]), header, body, 3, fits_page=True)
 
 
@@ -106,13 +114,20 @@ def tables_across_methods(
     labels: dict[str, list[str]],
     best: dict[Place, str],
 ) -> Iterator[TextTable]:
-    """`rows` are of one scenario. `kinds` has the measures of each kind of table, by its title."""
+    """Give a table for each quantity. `rows` are of one scenario, and `kinds` has the measures of
+    each kind of table, by its title."""
     plans = {plan: place for place, plan in enumerate(labels)}
     for kind, measures in kinds.items():
         by_quantity: dict[str, list[Row]] = {}
         for row in rows:
             if row["measure"] in measures:
                 by_quantity.setdefault(row["quantity"], []).append(row)
-        for quantity, own in by_quantity.items():
-            own.sort(key=lambda row: (plans[row["plan"]], measures.index(row["measure"])))
-            yield _table(f"{kind} of {quantity}; {scenario(own[0])}", own, study, labels, best)
+        for quantity, of_quantity in by_quantity.items():
+            of_quantity.sort(key=lambda row: (plans[row["plan"]], measures.index(row["measure"])))
+            yield _table(
+                f"{kind} of {quantity}; {scenario(of_quantity[0])}",
+                of_quantity,
+                study,
+                labels,
+                best,
+            )

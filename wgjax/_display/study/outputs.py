@@ -1,4 +1,8 @@
-"""The files that a study derives from its chunks."""
+"""Write the files that a study derives from its chunks.
+
+They are the CSV files of the replications, the diagnostics and the summary, the tables in Markdown
+and LaTeX, and the plots. Each replaces its earlier version in the study's folder, atomically.
+"""
 
 import csv
 import itertools
@@ -30,7 +34,8 @@ def about_formulas(study: Study) -> list[str]:
 
 
 def tables_as_text(study: Study, layout: Layout) -> tuple[str, str]:
-    """Give them in Markdown and in LaTeX. The rules' sentences are too wide for a page."""
+    """Give the tables in Markdown and in LaTeX. The LaTeX lacks the rules' sentences, which are too
+    wide for a page."""
     printed, rules = paper_tables.all_tables(study, layout), paper_tables.rules_table(study)
     lines = [[line] for line in about_formulas(study)]
     formulas = tables.TextTable("The formulas", ["as understood"], lines)

@@ -1,4 +1,9 @@
-"""All of a study's tables, and those among them that have the quantities across."""
+"""List all of a study's tables, and set those that have the quantities across.
+
+Each scenario gets tables of its estimates, intervals and predictions, and then of its diagnostics.
+`journal` sets those that have the methods across. It builds text from the study's summary, and
+raises `InputError` for an unknown method.
+"""
 
 import bisect
 import textwrap
@@ -24,7 +29,7 @@ from wgjax._tasks.study.results import Row, Study
 
 
 def _cell(rows: list[Row]) -> str:
-    """The first measure, any second in brackets, and the share of infinite terms left out."""
+    """Write the first measure, any second in brackets, and the share of infinite terms left out."""
     share = max((row.get("infinite", 0) for row in rows), default=0)
     first, *rest = [
         "infinite" if row.get("infinite") == 1 else figure_text(row) for row in rows
@@ -45,8 +50,8 @@ def _table(
     cells: dict[tuple[str, str], dict[str, list[Row]]] = {}
     rows = [row for row in rows if row["measure"] in measures]
     for row in rows:
-        own = cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], [])
-        bisect.insort(own, row, key=lambda each: measures.index(each["measure"]))
+        cell = cells.setdefault((row["plan"], row["method"]), {}).setdefault(row[across], [])
+        bisect.insort(cell, row, key=lambda each: measures.index(each["measure"]))
     header = list(dict.fromkeys(name for line in cells.values() for name in line))
     body, previous = [], None
     for (plan, method), line in cells.items():
@@ -64,7 +69,8 @@ def _size(plans: Sequence[Plan]) -> str:
 
 
 def _chosen(study: Study, layout: Layout) -> list[Row]:
-    """A result stands for all its sets of priors, and a method or an estimator for its results."""
+    """Give the rows of the methods that were asked for. A result stands for all its sets of priors,
+    and a method or an estimator for all its results."""
     if not layout.methods:
         return study._shown
     owners = by_interval() | {"mle": "mle", "bootstrap_mean": "bootstrap"}
@@ -74,7 +80,7 @@ def _chosen(study: Study, layout: Layout) -> list[Row]:
         return result, name, estimator_of(result, study._spec.settings) or owners.get(name, "bayes")
 
     names = {x: names_of(x) for x in dict.fromkeys(row["method"] for row in study._shown)}
-    valid = list(dict.fromkeys(name for own in names.values() for name in own))
+    valid = list(dict.fromkeys(name for each in names.values() for name in each))
     for name in layout.methods:
         if name not in valid:
             raise unknown_name("method for the tables", name, valid)
@@ -93,7 +99,7 @@ def _of_performance(study: Study, layout: Layout, labels: dict) -> Iterator[list
     size, what = ("length", "intervals") if side == "both" else ("bound", f"{side} bounds")
     measures = layout.measures or ("mean", "mse", "coverage", f"mean_{size}")
     estimates, intervals = (
-        tuple(x for x in measures if x in own) for own in (OF_ESTIMATES, OF_INTERVALS)
+        tuple(x for x in measures if x in some) for some in (OF_ESTIMATES, OF_INTERVALS)
     )
     predicted = tuple(x.replace("bound", "length") for x in layout.measures or intervals)
     targets = settings.predictions.names if settings.predictions else ()
@@ -122,9 +128,9 @@ def _of_performance(study: Study, layout: Layout, labels: dict) -> Iterator[list
                 (unseen, predicted, f" of {level} prediction intervals"),
             )
             found = [
-                _table(f"{_listing(own)}{of}; {name}", part, "quantity", own, labels)
-                for part, own, of in parts
-                if own
+                _table(f"{_listing(some)}{of}; {name}", part, "quantity", some, labels)
+                for part, some, of in parts
+                if some
             ]
         title, wanted = (
             f"Coverage of {level} joint regions; {name}",
@@ -136,12 +142,14 @@ def _of_performance(study: Study, layout: Layout, labels: dict) -> Iterator[list
 def all_tables(study: Study, layout: Layout) -> list[TextTable]:
     labels = {x.label: [_size(x.plans), plan_name(study, x.label)] for x in study._spec.cells}
     found, scenarios = [], by_scenario(study.diagnostics).items()
-    for own, (name, rows) in zip(_of_performance(study, layout, labels), scenarios, strict=True):
+    for of_performance, (name, rows) in zip(
+        _of_performance(study, layout, labels), scenarios, strict=True
+    ):
         shares = [row for row in rows if row["quantity"] in ("fit", "chains", "posterior")]
         occurring = tuple({row["measure"] for row in shares if row["value"]})
         outside = [row for row in rows if row["measure"] == "out_of_range" and row["value"]]
         found += [
-            *own,
+            *of_performance,
             _table(
                 f"Shares of estimates outside their range; {name}",
                 outside,
@@ -158,7 +166,8 @@ def all_tables(study: Study, layout: Layout) -> list[TextTable]:
 
 
 def plans_table(study: Study, width: int = LONGEST_LABEL) -> TextTable:
-    """The labels that `plan_name` cuts at this width, each over as many rows as it needs."""
+    """List in full the labels that `plan_name` cuts at this width, each over as many rows as it
+    needs."""
     rows = [
         [f"plan {number}" * (not index), line]
         for number, label in enumerate(study._spec.plans, 1)

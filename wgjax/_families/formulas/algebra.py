@@ -1,8 +1,10 @@
-"""Arithmetic on trees that rewrites as it builds, so that the result keeps its digits.
+"""Do arithmetic on trees, rewriting them as they are built so that the result keeps its digits.
 
 A number known to be positive is held as exp(its log). A probability x is held as
 exp(-exp(its log-log)), and 1 - x by flipping that log-log. Logs then cancel exps, and what is left
 of `1 - (1 - exp(-z))^a` is accurate for a z of 1e-300 and of 1e300 alike.
+
+It runs on the host, once for each formula, and only builds trees.
 """
 
 import functools
@@ -31,7 +33,7 @@ def _product(*factors: Node) -> Node:
 
 
 def _split(node: Node, operation: str) -> tuple[float, Node]:
-    """The number in a sum or a product, and the rest."""
+    """Give the number in a sum or a product, and the rest."""
     if node.operation == operation and node.operands[0].operation == "number":
         return node.operands[0].value, joined(operation, node.operands[1:])
     return float(operation == "product"), node
@@ -171,7 +173,8 @@ def _tanh(x: Node) -> Node:
 
 
 def _wave(name: str, x: Node) -> Node:
-    """Of a number it is a number, and 0 if it is within rounding of that, as cos(pi / 2) is."""
+    """Build a sine or a cosine. Of a number it is a number, and 0 if it is within rounding of that,
+    as cos(pi / 2) is."""
     if x.operation != "number" or not math.isfinite(x.value):
         return call(name, x)
     result = getattr(math, name)(x.value)
@@ -258,7 +261,7 @@ OPERATORS: dict[str, Callable[..., Node]] = {
 
 
 def parameter(index: int, bounds: Range) -> Node:
-    """Its value, from its link."""
+    """Build a parameter's value from its link."""
     return within(bounds, shared("link", (), ANY, index))
 
 

@@ -1,8 +1,10 @@
-"""The CDF of a typed density in closed form, where one of the density's own factors shows it.
+"""Find the CDF of a typed density in closed form, where one of the density's factors shows it.
 
 Most densities in print are derivatives of a formula, and the chain rule leaves its outermost part
 in sight: exp(A) stands in the derivative of exp(A), and B^(p - 1) in that of B^p. Each such
 candidate is differentiated numerically at trial parameters, and kept if that gives the density.
+
+It runs on the host in NumPy, and has no side effects.
 """
 
 import itertools
@@ -20,7 +22,7 @@ _STEP, _TRIALS = 3e-5, 8
 
 
 def _factors(part: Expression, power: int = 1) -> list[tuple[Expression, int]]:
-    """Give each with the power 1, or -1 for a divisor."""
+    """Give each factor with the power 1, or -1 for a divisor."""
     if part.operation not in ("*", "/"):
         return [(part, power)]
     left, right = part.operands

@@ -1,4 +1,10 @@
-"""The bounds that follow a formula, such as `0 <= p < 1`, `a, b > 1`, `|q| <= 1` or `mu real`."""
+"""Parse the bounds that follow a formula, such as `0 <= p < 1`, `a, b > 1`, `|q| <= 1` or
+`mu real`.
+
+Each parameter's bounds become its `Range`, and the variable's become the support. A bound must be a
+number, since a support that moves with a parameter has no regular maximum. It runs on the host, and
+raises `InputError` for bad input.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,7 +24,7 @@ _Ends = dict[int, tuple[float, bool]]  # End 0 is the lower. Each has its value,
 
 
 class Bound(NamedTuple):
-    """A chain of comparisons, as it was typed. Each side is a number, or names."""
+    """This is a chain of comparisons, as it was typed. Each side is a number, or names."""
 
     start: Token
     sides: list[_Side]

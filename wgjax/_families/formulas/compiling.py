@@ -1,4 +1,10 @@
-"""From the text of a formula to a likelihood."""
+"""Build a likelihood from one reading of a formula.
+
+The formula's tree is rewritten for log S(t) and for the log-log, log(-log S(t)). The tree also
+gives the shortcuts that make a family fast: an inverse where time occurs once, the log hazard, and
+a parameter that can move the log-log anywhere. It runs on the host and raises `InputError` for a
+bad formula. The functions that it returns are pure JAX.
+"""
 
 import functools
 import inspect
@@ -31,7 +37,8 @@ ARITIES |= {name: ARITIES[meant] for name, meant in SYNONYMS.items()}
 
 
 def tree_of(expression: Expression, leaf: Callable[[Expression], Node | None]) -> Node:
-    """`leaf` gives the node of every name, and of any other part that is not arithmetic."""
+    """Rewrite an expression as a tree. `leaf` gives the node of every name, and of any other part
+    that is not arithmetic."""
     if expression.operation == "number":
         return nodes.number(expression.operands[0])
     if node := leaf(expression):
@@ -83,7 +90,8 @@ def _row_terms(loglog: Node) -> Callable | None:
 
 
 def _sketch(loglog: Node, size: int) -> Curve | None:
-    """A family with a third parameter can have limits that only the true log-log leads to."""
+    """Give a cheap approximation to a gamma's log-log. A family with a third parameter gets none,
+    since it can have limits that only the true log-log leads to."""
     is_dear = loglog.operation == "log_gamma" and size <= 2
     return _compiled(nodes.call("log_gamma_sketch", *loglog.operands)) if is_dear else None
 
@@ -146,7 +154,8 @@ def _law(formula: syntax.Formula) -> tuple[Curve, Shortcuts]:
 
 
 def likelihood_of(text: str, formula: syntax.Formula) -> Likelihood:
-    """This is for one reading of the text. It is unchecked, and may not be a distribution."""
+    """Build the likelihood for one reading of the text. It is unchecked, and may not be a
+    distribution."""
     check_names_and_ranges(formula.ranges, formula.support)
     kinks.kinks_of(formula)  # It refuses one that moves.
     solved = (formula.head == "f" and antiderivatives.in_closed_form(formula)) or formula

@@ -1,4 +1,8 @@
-"""The places at which a printed formula can be read in two ways, such as `a/b c`."""
+"""List the readings of a printed formula that is ambiguous in places, as `a/b c` is.
+
+The parser asks a `Doubts` at each such place. `every_reading` runs it again for each combination of
+answers, up to a limit, beyond which it raises `InputError`.
+"""
 
 from collections.abc import Callable, Hashable
 from typing import TypeVar
@@ -10,7 +14,8 @@ MOST_READINGS = 16
 
 
 class Doubts:
-    """One way to settle them: the first few as `answers` says, and the rest in the first way."""
+    """This is one way to settle the doubts: the first few as `answers` says, and the rest in the
+    first way."""
 
     def __init__(self, answers: tuple[bool, ...] = ()) -> None:
         self._answers = answers

@@ -1,8 +1,10 @@
-"""Computing a formula's tree in JAX, without overflow or underflow on the way.
+"""Compute a formula's tree, without overflow or underflow on the way.
 
 A number of unknown sign cannot be held as its log. Sums and products of such numbers are therefore
 held as factor * exp(power), with the factor of ordinary size, until a log brings them back into the
 range of floats. So log(exp(800) - 1 + b) is 800, and its derivatives are finite too.
+
+It is pure JAX, and may be traced.
 """
 
 import functools
@@ -37,7 +39,7 @@ _LARGE = 30.0  # From this power on, the 1 in 1 + y is added in scaled form.
 
 
 class _Scaled(NamedTuple):
-    """The number factor * exp(power). A factor of None is 1, and a power of None is 0."""
+    """This is the number factor * exp(power). A factor of None is 1, and a power of None is 0."""
 
     factor: Array | None
     power: Array | None
@@ -71,7 +73,9 @@ def _total(terms: Sequence[_Scaled]) -> _Scaled:
         return _Scaled(_folded(operator.add, [term.factor for term in terms]), None)
     pairs = [term.filled() for term in terms]
     top = functools.reduce(lambda a, b: jnp.where(a < b, b, a), [power for _, power in pairs])
-    gaps = [jnp.where(jnp.isinf(top) & (own == top), 0, own - top) for _, own in pairs]
+    gaps = [
+        jnp.where(jnp.isinf(top) & (exponent == top), 0, exponent - top) for _, exponent in pairs
+    ]
     shares = [factor * elementary.exp(gap) for (factor, _), gap in zip(pairs, gaps, strict=True)]
     return _Scaled(_folded(operator.add, shares), top)
 
@@ -82,7 +86,7 @@ def _chosen(condition: Array, first: _Scaled, second: _Scaled) -> _Scaled:
 
 
 def _expm1(y: Array, scaled: _Scaled) -> _Scaled:
-    """Near 0 it keeps the scale of y."""
+    """Give exp(y) - 1, which near 0 keeps the scale of y."""
     (factor, power), small = scaled.filled(), abs(y) < 0.06
     near = _Scaled(factor * power_series(_EXPM1, jnp.where(small, y, 0)), power)
     sign = jnp.where(y > 0, 1, -1).astype(y.dtype)
@@ -109,7 +113,7 @@ class _Evaluator:
 
     @staticmethod
     def _in_order(node: Node) -> list[Node]:
-        """Parameters come first: they combine once, and not once for each row."""
+        """Put the parameters first, so that they combine once, and not once for each row."""
         return sorted(node.operands, key=lambda each: TIME in each.leaves)
 
     def _value(self, node: Node) -> Array:
@@ -163,7 +167,7 @@ class _Evaluator:
         return self._vanishing(node) if name in _SERIES else _Scaled(self.value(node), None)
 
     def _vanishing(self, node: Node) -> _Scaled:
-        """A function that is 0 at 0 keeps the scale of a small argument."""
+        """Compute a function that is 0 at 0, so that it keeps the scale of a small argument."""
         argument, y = self.scaled(node.operands[0]), self.value(node.operands[0])
         small = abs(y) < (1e-5 if is_double(y) else 5e-3)
         a, b = _SERIES[node.operation]
@@ -197,8 +201,8 @@ _EXPONENTIALS = {
 }
 
 
-class _WithoutLevels(_Evaluator):
-    """Where no log-log is wanted, it takes no logarithm only to undo it."""
+class _WithoutLogLogs(_Evaluator):
+    """This serves where no log-log is wanted, and takes no logarithm only to undo it."""
 
     def _value(self, node: Node) -> Array:
         if node.operation != "exp":
@@ -218,19 +222,20 @@ class _WithoutLevels(_Evaluator):
 
 
 def evaluate_together(trees: Sequence[Node], links: Sequence[Array], log_time: Array) -> tuple:
-    """The values of trees that are not log-logs. What they share is computed once."""
-    return tuple(map(_WithoutLevels(links, log_time).value, trees))
+    """Compute trees that are not log-logs. What they share is computed once."""
+    return tuple(map(_WithoutLogLogs(links, log_time).value, trees))
 
 
 def evaluate(node: Node, links: Sequence[Array], log_time: Array) -> Array:
-    """The value of a tree."""
+    """Compute a tree at these links and log times."""
     return _Evaluator(links, log_time).value(node)
 
 
 def solve(
     path: list[Node], leaf: int, links: Sequence[Array], log_time: Array, result: Array
 ) -> Array:
-    """The value of the leaf at which the tree gives `result`."""
+    """Give the value of the leaf at which the tree gives `result`, by undoing each step of the
+    `path`."""
     value = _Evaluator(links, log_time).value
     for node in path:
         others = [value(operand) for operand in node.operands if leaf not in operand.leaves]

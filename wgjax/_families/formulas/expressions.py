@@ -1,4 +1,9 @@
-"""The grammar of arithmetic. Only what is listed here can be written, and nothing is executed."""
+"""Parse arithmetic into an `Expression`, by recursive descent.
+
+Only numbers, names, the five operators and the listed functions can be written, and nothing is
+executed. The depth and the number of operations are limited. It runs on the host, and raises
+`InputError` for bad input.
+"""
 
 import difflib
 import math
@@ -13,20 +18,21 @@ SYNONYMS = {"arctan": "atan", "arcsinh": "asinh"}
 
 
 class Expression(NamedTuple):
-    """`operation` is "number", "name", "negative", a sign, or a function's name."""
+    """This is a parsed expression. `operation` is "number", "name", "negative", a sign, or a
+    function's name."""
 
     operation: str
     operands: tuple
     token: Token
 
     def parts(self) -> Iterator["Expression"]:
-        """Give it, and all that it is made of, from left to right."""
+        """Give the expression and all that it is made of, from left to right."""
         yield self
         for operand in self.operands if self.operation != "number" else ():
             yield from operand.parts()
 
     def names(self) -> list[str]:
-        """Give them in order of appearance, with repeats."""
+        """Give its names in order of appearance, with repeats."""
         return [part.token.text for part in self.parts() if part.operation == "name"]
 
     def terms(self, sign: int = 1) -> list[tuple[int, "Expression"]]:
@@ -50,7 +56,8 @@ def numeral(value: float, start: int) -> Expression:
 
 
 class Parser:
-    """`functions` gives the number of arguments of each. `names` may share a function's name."""
+    """This reads a formula in which every product has its sign. `functions` gives the number of
+    arguments of each, and `names` may share a function's name."""
 
     def __init__(
         self, tokens: Tokens, functions: Mapping[str, int], names: Container[str] = ()

@@ -1,6 +1,7 @@
-"""The grammar of a printed formula, in which products and some brackets are only implied.
+"""Parse a printed formula, in which products and some brackets are only implied.
 
-Where custom allows two readings, as of `a/b c`, `e^-a x` or `ln a x`, the `doubts` choose one.
+The parser extends that of `expressions`. Where custom allows two readings, as of `a/b c`, `e^-a x`
+or `ln a x`, the `doubts` choose one. It runs on the host, and raises `InputError` for bad input.
 """
 
 import itertools
@@ -27,7 +28,8 @@ def _is_euler(part: Expression) -> bool:
 
 
 class PrintedParser(Parser):
-    """A part that the formula defines is left as a name, for `parts` to put in."""
+    """This reads a printed formula. A part that the formula defines is left as a name, for `parts`
+    to put in."""
 
     def __init__(self, tokens: Tokens, functions: Mapping[str, int], doubts: Doubts) -> None:
         super().__init__(tokens, functions)

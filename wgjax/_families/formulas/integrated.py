@@ -1,7 +1,12 @@
-"""The life distribution of a density f or a hazard h, by quadrature.
+"""Give the life distribution of a density f or a hazard h, by quadrature.
+
+F(t) and S(t) are the integrals of f over the two tails, and -log S(t) is that of h up to t.
+`_numerics` supplies the panels of Gauss-Legendre nodes.
 
 The variable of integration z is the link of time in its support: log t, unless the support has
 ends. Each positive term of a sum has panels of its own, so a mixture's parts may lie far apart.
+
+It is pure JAX, and may be traced.
 """
 
 import functools
@@ -30,7 +35,8 @@ _MOST_TERMS = 4
 
 
 class Integrand(NamedTuple):
-    """The formula f or h. Each of the `terms` is the tree of a term's log, as a function of z."""
+    """This is the formula f or h. Each of the `terms` is the tree of a term's log, as a function of
+    z."""
 
     terms: tuple[Node, ...]
     support: Range
@@ -49,7 +55,8 @@ class Integrand(NamedTuple):
         return functools.reduce(log_sum, (evaluate(term, links, z) for term in self.terms))
 
     def _integrals_of(self, term: Node, links: Links) -> TailIntegrals:
-        """The constant factor is computed once, since it may hold gamma functions."""
+        """Tabulate one term's integrals. Its constant factor is computed once, since it may hold
+        gamma functions."""
         parts = term.operands if term.operation == "sum" else (term,)
         constant, rest = (
             nodes.joined("sum", [each for each in parts if (TIME in each.leaves) == moves])
@@ -117,12 +124,12 @@ class FromDensity:
         return loglog_from_a_tail(log_tail, is_early)
 
     def survival_and_rate(self, log_time: Array) -> tuple[Array, Array]:
-        own, hazard = self._integrand, elementary.exp(self.loglog(log_time))
-        log_density = own.log_at(self._links, own.z_at(log_time))
+        integrand, hazard = self._integrand, elementary.exp(self.loglog(log_time))
+        log_density = integrand.log_at(self._links, integrand.z_at(log_time))
         # Far to the right, log f - log S is rounding, and the hazard is the slope of -log f.
         links, still = lax.stop_gradient((self._links, log_time))
         _, rise = jax.jvp(
-            lambda x: own.log_at(links, own.z_at(x)), (still,), (jnp.ones_like(still),)
+            lambda x: integrand.log_at(links, integrand.z_at(x)), (still,), (jnp.ones_like(still),)
         )
         is_remote = hazard > (1e8 if is_double(hazard) else 3e3)
         rate = log_density + log_time - self._log_total + hazard

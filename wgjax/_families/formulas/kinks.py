@@ -1,4 +1,9 @@
-"""The times at which a formula's `min` or `max` changes sides."""
+"""Find the times at which a formula's `min` or `max` changes sides.
+
+The quadrature needs a panel's edge at each. They are bracketed on a grid and found by bisection, in
+NumPy. A kink that moves with a parameter leaves the likelihood no regular maximum, and raises
+`InputError`.
+"""
 
 import numpy as np
 
@@ -26,7 +31,7 @@ def _crossings(formula: Formula, first: Expression, second: Expression) -> list[
 
 @np.errstate(all="ignore")
 def kinks_of(formula: Formula) -> tuple[float, ...]:
-    """Give them as links of time in its support. They must be known times."""
+    """Give the kinks as links of time in its support. They must be known times."""
     found: set[float] = set()
     for part in formula.expression.parts():
         if part.operation not in ("min", "max") or formula.variable not in part.names():

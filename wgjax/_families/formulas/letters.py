@@ -1,8 +1,10 @@
-"""Which runs of letters in a printed formula are names, and which are products.
+"""Decide which runs of letters in a printed formula are names, and which are products.
 
 In `a b` and `a*b` the factors are plain to see. In LaTeX, `ab` is a product too, and so are two
 Greek letters side by side. Any other `ab` is one name, unless its letters are names as well: then
 it can be read in both ways.
+
+It runs on the host, and has no side effects.
 """
 
 import itertools
@@ -32,7 +34,7 @@ _AFTER_A_DECLARED_NAME = ("=", "!=", "\\in", "real", *COMPARISONS)
 
 
 class Symbols(NamedTuple):
-    """What a formula's tokens say of its names before it is parsed.
+    """This is what a formula's tokens say of its names before it is parsed.
 
     Attributes
     ----------
@@ -70,7 +72,8 @@ def symbols_in(tokens: list[Token]) -> Symbols:
 
 
 def is_printed(text: str, functions: Container[str]) -> bool:
-    """Say whether it uses anything of the printed style. If not, no name is taken for a product."""
+    """Say whether a formula uses anything of the printed style. If not, no name is taken for a
+    product."""
     try:
         tokens = plain_tokens(text)
     except InputError:

@@ -1,4 +1,9 @@
-"""Expression trees that know the range of their values, and how each operation is computed."""
+"""Define expression trees that know the range of their values, and how each operation is computed.
+
+A node's range follows from its operands' by interval arithmetic, and tells `algebra` where it may
+take logs. Equal trees are one object, through a cache that lasts for the process. The trees are
+built on the host, and the operations are pure JAX.
+"""
 
 import collections
 import dataclasses
@@ -23,9 +28,10 @@ _ROUNDING = 5e-16
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Node:
-    """The leaves are "number", "link" (of the parameter `value`) and "log_time".
+    """This is a tree, whose leaves are "number", "link" (of the parameter `value`) and "log_time".
 
-    A "log-log" is log(-log S) from F and S, which are its operands. It stands only at the root.
+    The operation "loglog" gives log(-log S) from F and S, which are its operands. It stands only at
+    the root.
     """
 
     operation: str
@@ -35,21 +41,21 @@ class Node:
 
     @property
     def sign(self) -> int:
-        """0 where it is not known."""
+        """This is the sign of its values, or 0 where that is not known."""
         return 1 if self.span[0] >= 0 else -1 if self.span[1] <= 0 else 0
 
     @functools.cached_property
     def leaves(self) -> collections.Counter:
-        """How often it uses each link, by index, and `TIME`."""
-        own: dict[str, list[float]] = {"link": [self.value], "log_time": [TIME]}
-        counts = collections.Counter(own.get(self.operation, []))
+        """This counts its uses of each link, by index, and of `TIME`."""
+        as_a_leaf: dict[str, list[float]] = {"link": [self.value], "log_time": [TIME]}
+        counts = collections.Counter(as_a_leaf.get(self.operation, []))
         for operand in self.operands:
             counts += operand.leaves
         return counts
 
 
 def _forgiving_log(x: Array) -> Array:
-    """A difference that should be positive may round to just below 0."""
+    """Take a log of a difference that should be positive, but may have rounded to just below 0."""
     return elementary.log(jnp.where((x < 0) & (x > -1e4 * jnp.finfo(x.dtype).eps), 0, x))
 
 
@@ -120,7 +126,7 @@ def _span(ends: Any) -> Span:
 
 @functools.lru_cache(maxsize=2**14)
 def shared(operation: str, operands: tuple[Node, ...], span: Span, value: float = 0) -> Node:
-    """Equal trees are one object, and so are computed once."""
+    """Make a node. Equal trees are one object, and so are computed once."""
     return Node(operation, operands, span, value)
 
 
@@ -139,7 +145,7 @@ def call(name: str, *operands: Node) -> Node:
 
 
 def joined(operation: str, operands: Sequence[Node]) -> Node:
-    """A sum or a product, flat, with its numbers gathered into one that stands first."""
+    """Make a flat sum or product, with its numbers gathered into one that stands first."""
     flat = [
         inner
         for each in operands
@@ -177,7 +183,8 @@ def uses(node: Node, *operations: str) -> bool:
 
 
 def path_to(node: Node, leaf: int) -> list[Node] | None:
-    """From the root down to just above a leaf, if that is used once and each step can be undone."""
+    """Give the nodes from the root down to just above a leaf, if that is used once and each step
+    can be undone."""
     path = []
     while node.operands and node.leaves[leaf] == 1:
         undone = node.operation in JOINS or (

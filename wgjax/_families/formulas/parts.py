@@ -1,4 +1,9 @@
-"""The named parts of a formula, such as the baseline G in `F(x) = G^a; G = 1 - exp(-b x)`."""
+"""Put a formula's named parts in their places, such as the baseline G in
+`F(x) = G^a; G = 1 - exp(-b x)`.
+
+The substitution is recursive. A part that is defined by itself, or a result beyond the limit on a
+formula's size, raises `InputError`.
+"""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,8 @@
-"""The tokens of a formula as papers print it: in LaTeX, or with Greek letters and superscripts."""
+"""Split a formula into tokens as papers print it: in LaTeX, or with Greek letters and superscripts.
+
+One pattern drops the commands that only set the type, and maps the rest to the plain signs and
+names. An unknown command or character raises `InputError`.
+"""
 
 import re
 import string
@@ -84,7 +88,7 @@ def _token(word: str, start: int) -> Token:
 
 
 def _letter(name: str, text: str) -> str:
-    r"""`\theta` is named theta, unless the text has that Greek letter too."""
+    r"""Name a Greek letter. `\theta` is named theta, unless the text has that letter itself too."""
     is_letter = name in GREEK and GREEK[name] in text
     return SPELLINGS.get(GREEK[name], GREEK[name]) if is_letter else name
 
@@ -114,5 +118,6 @@ def _tokens_of(match: re.Match, functions: tuple[str, ...]) -> Iterator[Token]:
 
 
 def printed_tokens(text: str, functions: tuple[str, ...]) -> list[Token]:
-    """A run of letters is still one token here, with its subscript as it was typed."""
+    """Give the tokens. A run of letters is still one token here, with its subscript as it was
+    typed."""
     return [token for match in _TOKEN.finditer(text) for token in _tokens_of(match, functions)]

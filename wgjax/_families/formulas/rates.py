@@ -1,4 +1,4 @@
-"""The log hazard of a formula, differentiated on its tree.
+"""Differentiate a formula on its tree, to give its log hazard.
 
 The hazard per unit of log time x is exp(log-log) times the log-log's slope in x. Where every part
 of the tree is monotone in x, the log of that slope is a sum with a term for each operation, and it
@@ -6,6 +6,8 @@ costs a fraction of autodiff. Any other formula is left to autodiff.
 
 Far along a ridge an operand can be 1e14 while the hazard is ordinary. So the log slope of each
 function is one term, inside which its large parts cancel exactly.
+
+It runs on the host, once for each formula, and only builds trees.
 """
 
 import collections
@@ -19,7 +21,7 @@ from wgjax._numerics.normal import LOG_ROOT_2PI
 
 
 class _Slope(NamedTuple):
-    """A derivative in log time: its sign, and the terms of the log of its size."""
+    """This is a derivative in log time: its sign, and the terms of the log of its size."""
 
     sign: int
     terms: tuple[Node, ...]
@@ -53,7 +55,7 @@ _SLOPES: dict[str, Callable[..., _Slope]] = {
 # Their terms cancel only to the rounding of exp(y), which is harmless where that is -log S.
 _ONLY_AS_THE_LOGLOG = "normal", "log_gamma"
 # The sum of one of these functions and its own log slope needs a logarithm less than either.
-_WITH_OWN_SLOPE: dict[str, Callable[[Node], tuple[Node, ...]]] = {
+_PLUS_LOG_SLOPE: dict[str, Callable[[Node], tuple[Node, ...]]] = {
     "log_softplus": lambda x: (_log_sigmoid(x),),
     "flip": lambda x: (call("log_odds_slope", x), negative(exp(x))),
 }
@@ -74,17 +76,18 @@ def _weights(terms: tuple[Node, ...]) -> dict[Node, float]:
 def _collected(terms: tuple[Node, ...]) -> Node:
     """Add the terms up, without those that cancel."""
     weights = _weights(terms)
-    for node in [each for each in weights if each.operation in _WITH_OWN_SLOPE]:
+    for node in [each for each in weights if each.operation in _PLUS_LOG_SLOPE]:
         (slope,) = _SLOPES[node.operation](node, *node.operands).terms
         if weights[node] == weights[slope] == 1:
             weights[node] = weights[slope] = 0
-            for term in _WITH_OWN_SLOPE[node.operation](*node.operands):
+            for term in _PLUS_LOG_SLOPE[node.operation](*node.operands):
                 weights[term] += 1
     return joined("sum", [joined("product", [number(by), x]) for x, by in weights.items() if by])
 
 
 def _of_several(node: Node, moving: list[Node], slopes: list[_Slope]) -> _Slope | None:
-    """Terms that all rise, or all fall, have slopes that add without cancelling."""
+    """Give the slope of a sum whose terms all rise, or all fall, and so have slopes that add
+    without cancelling."""
     if node.operation not in ("sum", "log_sum") or len({each.sign for each in slopes}) > 1:
         return None
     terms = [each.terms for each in slopes]

@@ -1,4 +1,8 @@
-"""A whole formula: its head, its expression, and the parts and bounds that follow."""
+"""Parse a whole formula: its head, its expression, and the parts and bounds that follow.
+
+`readings` gives a `Formula` for each way in which the text can be read. It does not check that any
+is a distribution. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -26,7 +30,7 @@ _ALSO_NAMES = ("arcsinh", "arctan", "betainc", "erf", "erfc", "gamma", "max", "m
 
 
 class Formula(NamedTuple):
-    """One reading of a formula's text.
+    """This is one reading of a formula's text.
 
     Attributes
     ----------
@@ -88,7 +92,7 @@ def _clauses(
 
 
 def _parameters(expression: Expression, variable: str) -> list[str]:
-    """Give them in the order in which the text first has them."""
+    """Give the parameters in the order in which the text first has them."""
     names = (part.token for part in expression.parts() if part.operation == "name")
     used = list(dict.fromkeys(token.text for token in sorted(names, key=lambda x: x.start)))
     if variable not in used:

@@ -1,13 +1,14 @@
-"""Rewriting a formula whose terms cancel in a tail.
+"""Rewrite a formula whose terms cancel in a tail.
 
 The alpha-power CDF, (a^G - 1)/(a - 1) for a baseline G, tends to 1, and so 1 - F has no digits
 left far to the right. But a part v of a formula is its limit c at that end plus a change v - c, and
 the change of a sum, a product or a function follows from those of its operands with no subtraction:
 that of a^G is a expm1((G - 1) log a). Where the limits cancel, the change is all that is left. This
-is the arithmetic of divided differences (Reps and Rall, "Computational divided differencing and
-divided-difference arithmetics"), taken at both ends of the support.
+is the arithmetic of divided differences (Reps and Rall 2003), taken at both ends of the support.
 
 Every rule is an identity. `trials` only says which to use, and which limits are 0 or 1.
+
+It runs on the host, once for each formula, and only builds trees.
 """
 
 import collections
@@ -44,12 +45,13 @@ _PLAIN = (
 
 
 def keeps_its_digits(tree: Node) -> bool:
-    """Whether its sign is known and it is held in logs throughout, so that nothing can cancel."""
+    """Say whether a tree's sign is known and it is held in logs throughout, so that nothing can
+    cancel."""
     return bool(tree.sign) and not nodes.uses(tree, *_PLAIN)
 
 
 class _Approach(NamedTuple):
-    """How a part v nears its `limit` c at one end: `change` is v - c, and `log_ratio` is
+    """This is how a part v nears its `limit` c at one end: `change` is v - c, and `log_ratio` is
     log(v / c). A part that reaches 0 or changes its sign has no log ratio."""
 
     limit: Node
@@ -58,16 +60,16 @@ class _Approach(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A part of the formula. It has an approach at each end at which one is known."""
+    """This is a part of the formula. It has an approach at each end at which one is known."""
 
     value: Node
     tried: np.ndarray
     approaches: dict[int, _Approach]
 
     def near(self, end: int) -> Node:
-        """The form of its value that is best at that end."""
-        own = self.approaches.get(end)
-        return own.change if own and _is_zero(own.limit) else self.value
+        """Give the form of its value that is best at that end."""
+        approach = self.approaches.get(end)
+        return approach.change if approach and _is_zero(approach.limit) else self.value
 
 
 def _is_zero(node: Node) -> bool:
@@ -96,7 +98,7 @@ def _of_product(values: list[Node], a: _Approach, b: _Approach) -> _Pair:
 
 
 def _of_wave(limit: Node, slope: Node, change: Node) -> _Pair:
-    """For a sine or a cosine, from its limit and its slope there."""
+    """Give the change of a sine or a cosine, from its limit and its slope there."""
     bend = times(times(number(-2.0), limit), call("square", call("sin", times(_HALF, change))))
     return plus(bend, times(slope, call("sin", change))), None
 
@@ -135,12 +137,17 @@ def _completed(value: Node, tried: np.ndarray, end: int, limit: Node, pair: _Pai
 def _limit_and_pair(
     operation: str, operands: tuple[_Part, ...], tried: np.ndarray, end: int
 ) -> tuple[Node, _Pair]:
-    """Of an operation's result at one end. Both of the pair are None if no rule applies."""
+    """Give an operation's limit at one end, with its change and its log ratio. Both of those are
+    None if no rule applies."""
     build, first = _BUILDERS[operation], operands[0]
-    own = [each.approaches[end] for each in operands if end in each.approaches]
-    is_regular = operation in _RULES and len(own) == len(operands) and trials.has_limit(tried, end)
+    approaches = [each.approaches[end] for each in operands if end in each.approaches]
+    is_regular = (
+        operation in _RULES and len(approaches) == len(operands) and trials.has_limit(tried, end)
+    )
     pair = (
-        _RULES[operation]([each.value for each in operands], *own) if is_regular else (None, None)
+        _RULES[operation]([each.value for each in operands], *approaches)
+        if is_regular
+        else (None, None)
     )
     if trials.tends_to(tried, end, 0):
         tried[..., end], cancels = 0, pair[0] and operation != "*"
@@ -156,11 +163,12 @@ def _limit_and_pair(
         and trials.rises_without_bound(first.tried, end)
     ):
         return number(math.pi / 2), (negative(call("atan", divided(ONE, first.value))), None)
-    return build(*(each.limit for each in own)) if is_regular else _ZERO, pair
+    return build(*(each.limit for each in approaches)) if is_regular else _ZERO, pair
 
 
 def _best_form(plain: Node, found: dict[int, tuple[Node, _Pair]]) -> Node:
-    """Of a sum or a function that may cancel: its change from the limit that is nearest to 0."""
+    """Write a sum or a function that may cancel as its change from the limit that is nearest to
+    0."""
     ends = [(limit, change) for limit, (change, _) in found.values() if change]
     if keeps_its_digits(plain):
         return plain
@@ -206,11 +214,11 @@ class _Rewriter:
         found = {end: _limit_and_pair(operation, operands, tried, end) for end in ENDS}
         if operation in ("+", "log", "sin", "cos"):
             value = _best_form(value, found)
-        known = {end: own for end, own in found.items() if any(own[1])}
+        known = {end: at_end for end, at_end in found.items() if any(at_end[1])}
         return _Part(value, tried, {x: _completed(value, tried, x, *known[x]) for x in known})
 
     def applied(self, operation: str, *operands: _Part) -> _Part:
-        """Any operation of formulas, in terms of those that have rules."""
+        """Apply any operation of formulas, in terms of those that have rules."""
         do, x, y, one = self.applied, operands[0], operands[-1], self.number(1.0)
         match operation:
             case "negative":
@@ -248,7 +256,8 @@ class _Rewriter:
         return self._elementary(operation, *operands)
 
     def _with_shared_terms(self, quotient: _Part, expression: Expression, divisor: _Part) -> _Part:
-        """N / D tends to 1 where a term that both have outgrows the rest, by (N - D) / D."""
+        """Add the approach of a quotient N / D that tends to 1, where a term that both have
+        outgrows the rest. Its change is (N - D) / D."""
         terms = expression.operands[0].terms() + expression.operands[1].terms(-1)
         counts = collections.Counter[str]()
         for sign, term in terms:
@@ -282,7 +291,7 @@ def best_value(formula: Formula, parameters: Mapping[str, Node], time: Node) -> 
 
 @np.errstate(all="ignore")
 def cumulative_hazard(formula: Formula, parameters: Mapping[str, Node]) -> tuple[Node, bool]:
-    """-log S, and whether it is still a difference of larger terms where it nears 0."""
+    """Give -log S, and whether it is still a difference of larger terms where it nears 0."""
     rewriter = _Rewriter(formula, parameters, algebra.time(formula.support))
     part = rewriter.part(formula.expression)
     if formula.head == "H":

@@ -1,4 +1,8 @@
-"""From the text of a formula to its words, numbers and signs."""
+"""Split the text of a formula into its words, numbers and signs.
+
+Each token keeps its place in the text, so that an error can point to it. `printed` does the same
+for LaTeX. It runs on the host, and raises `InputError` for bad input.
+"""
 
 import re
 import unicodedata
@@ -20,7 +24,8 @@ SIGNS = {*"+-*/^()[]{},;=|", *COMPARISONS}
 
 
 class Token(NamedTuple):
-    """`kind` is number, name, sign or end, and `start` is its place in the text."""
+    """This is one token. `kind` is number, name, sign or end, and `start` is its place in the
+    text."""
 
     kind: str
     text: str
@@ -49,7 +54,7 @@ def plain_tokens(text: str) -> list[Token]:
 
 
 class Tokens:
-    """The tokens that `split` finds in a text, to be taken one after another."""
+    """These are the tokens that `split` finds in a text, to be taken one after another."""
 
     def __init__(self, text: str, split: Callable[[str], list[Token]] = plain_tokens) -> None:
         if len(text) > MAX_LENGTH:

@@ -1,8 +1,10 @@
-"""A formula in plain NumPy at trial parameters and times, to learn what its parts tend to.
+"""Run a formula in plain NumPy at trial parameters and times, to learn what its parts tend to.
 
 Each array has axes for a few copies, the trial parameters and the times. All copies but the first
 are disturbed after every operation by far more than rounding would, so their spread bounds the
 rounding error. The last two times are the ends of the support.
+
+It runs on the host with a fixed seed, and has no side effects.
 """
 
 import math
@@ -69,14 +71,15 @@ def plain_value(expression: Expression, values: Mapping[str, Any]) -> Any:
 
 
 def _evident_limit(inward: np.ndarray) -> float:
-    """From rows that begin beside an end of the support: 0, 1 or infinite, and otherwise NaN."""
+    """Give the limit of rows that begin beside an end of the support, if it is 0, 1 or infinite,
+    and otherwise NaN."""
     nearest = np.take_along_axis(inward, (~np.isnan(inward)).argmax(1)[:, None], 1)
     tests = abs(nearest) < 1e-9, abs(nearest - 1) < 1e-9, nearest > 100, nearest < -100
     return float(np.select([test.all() for test in tests], [0, 1, np.inf, -np.inf], np.nan))
 
 
 class Trials:
-    """The trial values of one formula's parameters and time, and operations on them."""
+    """These are the trial values of one formula's parameters and time, with operations on them."""
 
     def __init__(self, size: int, support: Range) -> None:
         self._random = np.random.default_rng(0)
@@ -100,7 +103,8 @@ class Trials:
         return self.number(upper) - np.exp(-link) if bounds.ends else self.number(1.0) * link
 
     def applied(self, operation: str, *operands: np.ndarray) -> np.ndarray:
-        """Where the result at an end is 0 / 0 or the like, it is judged by the nearest times."""
+        """Apply an operation. Where the result at an end is 0 / 0 or the like, it is judged by the
+        nearest times."""
         result = _function(operation)(*operands)
         result[1:] *= 1 + _DISTURBANCE * self._random.uniform(-1, 1, (_COPIES - 1, 1, 1))
         for end, inward in ((LEFT, result[0, :, :LEFT]), (RIGHT, result[0, :, LEFT - 1 :: -1])):
@@ -114,15 +118,15 @@ def _rounding(values: np.ndarray) -> np.ndarray:
 
 
 def has_limit(values: np.ndarray, end: int) -> bool:
-    """Whether they are finite at that end, for all ordinary parameters."""
+    """Say whether the values are finite at that end, for all ordinary parameters."""
     return bool(np.isfinite(values[0, :_ORDINARY, end]).all())
 
 
 def tends_to(values: np.ndarray, end: int, limit: float) -> bool:
-    """Whether they have this limit at that end, whatever the parameters."""
-    own = values[..., end]
-    differs = abs(own[0] - limit) > _rounding(own)
-    return has_limit(values, end) and not (differs & np.isfinite(own[0])).any()
+    """Say whether the values have this limit at that end, whatever the parameters."""
+    at_end = values[..., end]
+    differs = abs(at_end[0] - limit) > _rounding(at_end)
+    return has_limit(values, end) and not (differs & np.isfinite(at_end[0])).any()
 
 
 def rises_without_bound(values: np.ndarray, end: int) -> bool:
@@ -130,7 +134,7 @@ def rises_without_bound(values: np.ndarray, end: int) -> bool:
 
 
 def keeps_its_sign(values: np.ndarray, end: int) -> bool:
-    """Whether at all times they have the sign that they have at that end."""
+    """Say whether the values have at all times the sign that they have at that end."""
     is_clear = abs(values[0]) > _rounding(values)
     signs = np.sign(values[0]) * is_clear
     return not (signs * signs[:, end, None] < 0).any()

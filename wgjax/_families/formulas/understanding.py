@@ -1,4 +1,9 @@
-"""From what a user typed to the one distribution that it can mean."""
+"""Find the one distribution that a typed formula can mean.
+
+Each reading is compiled and tried on a grid of parameters and times. Its survival must fall from 1
+to 0, and a density must integrate to 1. If no reading passes, or two do, it raises `InputError`. It
+runs on the host, and compiles small functions outside any caller's trace.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -21,16 +26,16 @@ def _require_integral(formula: Formula) -> None:
     integrand = integrated.integrand_of(formula, compiling.parameters_of(formula))
     head, links = f"{formula.head}({formula.variable})", probing.probed_links(len(formula.ranges))
 
-    def at_one(own: Array) -> tuple[Array, Array, Array]:
-        each = integrand.integrals(tuple(own))
+    def at_one(point: Array) -> tuple[Array, Array, Array]:
+        each = integrand.integrals(tuple(point))
         is_complete = jnp.stack([x.is_complete for x in each]).all()
-        logs = integrand.log_at(tuple(own), jnp.asarray(_Z)) + jnp.zeros(len(_Z))
+        logs = integrand.log_at(tuple(point), jnp.asarray(_Z)) + jnp.zeros(len(_Z))
         return jnp.stack([x.total for x in each]).sum(), is_complete, logs
 
     with outside_any_trace(), jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
         found = jax.device_get(jax.jit(jax.vmap(at_one)).lower(links).compile()(links))
-    for own, total, is_complete, logs in zip(links, *found, strict=True):
-        each = zip(formula.ranges.items(), own, strict=True)
+    for point, total, is_complete, logs in zip(links, *found, strict=True):
+        each = zip(formula.ranges.items(), point, strict=True)
         where = ", ".join(f"{name} = {bounds.value(link):.3g}" for (name, bounds), link in each)
         matters = logs > _NOTICEABLE
         # Two neighbours count, since the nearer may be the very point at which it falls to 0.
@@ -66,7 +71,8 @@ def _checked(text: str, formula: Formula) -> Likelihood:
 
 
 def understood(text: str) -> Likelihood:
-    """Of the ways to read the text, exactly one must describe a distribution."""
+    """Give the likelihood of the text. Of the ways to read that, exactly one must describe a
+    distribution."""
     sound, errors = [], []
     for formula in syntax.readings(text, compiling.ARITIES):
         try:

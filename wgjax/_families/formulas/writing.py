@@ -1,4 +1,7 @@
-"""An expression as text again, with every product's sign and no more brackets than it needs."""
+"""Write an expression as text again, with every product's sign and no more brackets than it needs.
+
+This is how a user sees the way in which a printed formula was read. It only builds text.
+"""
 
 from wgjax._families.formulas.expressions import Expression
 

@@ -1,4 +1,9 @@
-"""Durations such as 36:15:00, and dates."""
+"""Parse durations such as 36:15:00, and the days between dates.
+
+Dates are tried in each order of year, month and day, and are accepted only if all the orders that
+fit give the same lives. It runs on the host, changes nothing outside its results, and raises
+`InputError` where the data are unclear.
+"""
 
 import datetime
 import re
@@ -32,7 +37,7 @@ def is_duration(cell: Cell) -> bool:
 
 
 def may_be_minutes(cell: Cell) -> bool:
-    """12:30 is h:mm or mm:ss."""
+    """Say whether a duration has two parts, as 12:30 has, and so may be h:mm or mm:ss."""
     return str(cell).count(":") == 1
 
 
@@ -80,7 +85,8 @@ def _days(cell: Cell, order: str) -> float | None:
 def days_between(
     starts: Sequence[Cell], ends: Sequence[Cell], where: Callable[[int], str]
 ) -> np.ndarray:
-    """Both columns share one order of day and month, which the dates themselves must settle."""
+    """Give the days from each start to its end. Both columns share one order of day and month,
+    which the dates themselves must settle."""
     cells = {*starts, *ends}
     readings = []
     for order in _ORDERS:

@@ -1,4 +1,10 @@
-"""Splitting lines into cells, and weighing the ways to do it against each other."""
+"""Find the delimiter of a text file, and split its lines into cells.
+
+Tab, semicolon, bar, comma and space are tried in that order, and one is kept if it explains the
+header and most rows. A line such as 1,5 or 1 200 may be one number or two, and then only a header
+can decide. It runs on the host, changes nothing outside its results, and raises `InputError` where
+the data are unclear.
+"""
 
 import csv
 import re
@@ -58,7 +64,7 @@ def has_value(line: str) -> bool:
 
 
 def is_prose(line: str) -> bool:
-    """Prose has more words than values, as in "Breakdown times at 30 kV"."""
+    """Say whether a line has more words than values, as "Breakdown times at 30 kV" has."""
     found = _values(line, " ")
     return len(found) > 2 * sum(found) and not any(any(_values(line, mark)) for mark in "\t;|,")
 

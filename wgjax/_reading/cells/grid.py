@@ -1,4 +1,8 @@
-"""Rows of cells, before any of them has a meaning."""
+"""Define the grid: rows of cells, before any of them has a meaning.
+
+Every source is turned into one, so that the later stages are written once. `collect` builds it, and
+raises `InputError` beyond the limits on rows and cells.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""What a single cell is, before its place in a table is known."""
+"""Say what a single cell is, before its place in a table is known.
+
+Patterns tell numbers, durations, dates and text apart, and find the marks and the words that speak
+of survivors. It runs on the host, and has no side effects.
+"""
 
 import re
 from collections.abc import Sequence
@@ -54,7 +58,7 @@ def speech(text: Cell) -> str:
 
 
 def speaks_of_survivors(remark: str) -> bool:
-    """Say whether a title, a comment or a note does."""
+    """Say whether a title, a comment or a note speaks of survivors."""
     said = speech(remark)
     scheme = re.search(r"progressive|type (?:i|ii|1|2) censor|censoring (?:scheme|plan)", said)
     return bool(scheme or SURVIVAL_TALK.search(_NOT_OF_SURVIVORS.sub("", said)))

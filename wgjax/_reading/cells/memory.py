@@ -1,4 +1,9 @@
-"""The cells of data in memory: lists, arrays, dicts, frames, and SciPy's `CensoredData`."""
+"""Make a grid from data in memory: lists, arrays, dicts, frames, and SciPy's `CensoredData`.
+
+A frame is known by its methods, so neither pandas nor polars is imported. The caller's data are
+copied and never changed. It runs on the host, changes nothing outside its results, and raises
+`InputError` where the data are unclear.
+"""
 
 import datetime
 import itertools
@@ -40,7 +45,7 @@ def as_cell(value: Any, missing: Cell) -> Cell:
 
 
 def _items(values: Any) -> Iterable[Any]:
-    """Python's own numbers are far quicker to go through than NumPy's."""
+    """Give the values as Python's numbers, which are far quicker to go through than NumPy's."""
     is_clock = getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M")
     return values.tolist() if hasattr(values, "tolist") and not is_clock else values
 

@@ -1,4 +1,9 @@
-"""What a column's header says. No list of words is complete, so `leftovers` trusts none of them."""
+"""Say what a column's header speaks of: a time, a status, a count, a stress and so on.
+
+The header is cut into plain words, which are looked up in lists in several languages. No such list
+is complete, so `sample.leftovers` also judges every unused column by its contents. It runs on the
+host, and has no side effects.
+"""
 
 import functools
 import re
@@ -154,17 +159,20 @@ def is_symbol(label: Cell) -> bool:
 
 
 def names_the_life(label: Cell) -> bool:
-    """An age, an x or a downtime may be the life, but gives way to doubt beside another number."""
+    """Say whether a header surely names the life. An age, an x or a downtime may be the life, but
+    gives way to doubt beside another number."""
     return time_rank(label) > 1 and not {"age", "x"} & set(tokens(label))
 
 
 def lists_survivors(label: Cell) -> bool:
-    """ "Suspension time" lists survivors, and "Running time" or "Survival time" need not."""
+    """Say whether a header names survivors' times, as "Suspension time" does. "Running time" and
+    "Survival time" need not."""
     return any(word.startswith(("susp", "censor", "survivor", "runout")) for word in tokens(label))
 
 
 def counts_units(label: Cell) -> bool:
-    """ "n.event" and "No. of failures" count units, and "Failure no." does not."""
+    """Say whether a header counts units, as "n.event" and "No. of failures" do, and "Failure no."
+    does not."""
     words = tokens(label)
     return len(words) > 1 and (words[0] in _COUNTING or words[-1] in ("count", "qty"))
 
@@ -190,6 +198,7 @@ def is_known(label: Cell) -> bool:
 
 
 def header_score(row: Row) -> int:
-    """The score is above 0 if the row names a column of times, and rises with what it names."""
+    """Score a row as a header. The score is above 0 if the row names a column of times, and rises
+    with what else it names."""
     best = max(map(time_rank, row), default=0)
     return best and best + 4 * sum(role_of(cell) is not None for cell in row)

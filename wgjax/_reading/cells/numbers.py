@@ -1,4 +1,9 @@
-"""Numbers as people write them, with either decimal mark and with thousands separators."""
+"""Parse numbers as people write them, with either decimal mark and with thousands separators.
+
+A column is read under both conventions. Where both fit and differ, as for 1,234, the table's other
+columns, its delimiter and the sizes of the other numbers decide. It runs on the host, changes
+nothing outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import contextlib
 import copy
@@ -106,7 +111,8 @@ class NumberReader:
         return values
 
     def _settle(self, cells: Sequence[Cell], differ: np.ndarray, values: np.ndarray) -> str:
-        """Every mark in the column is followed by three digits, as in 1,234 or 1.234."""
+        """Choose the decimal mark of a column in which every mark is followed by three digits, as
+        in 1,234 or 1.234."""
         row = int(differ.argmax())
         cell = str(cells[row])
         # 950 beside 1,200 points to thousands; as decimals they would be far apart.

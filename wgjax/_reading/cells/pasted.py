@@ -1,4 +1,9 @@
-"""Text from a paper, R or Python, rewritten as plain rows. Lines keep their numbers."""
+"""Rewrite text that was pasted from a paper, from R or from Python as plain rows.
+
+Patterns strip LaTeX, unfold printed vectors and write powers of ten in ASCII. Lines keep their
+numbers, for the errors. A printout that leaves rows out is refused. It runs on the host, changes
+nothing outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import re
 
@@ -6,7 +11,7 @@ from wgjax._errors import InputError
 from wgjax._reading.cells import names
 from wgjax._reading.cells.meanings import speaks_of_survivors
 
-Record = tuple[int, str]  # a line's number and its text
+NumberedLine = tuple[int, str]  # a line's number and its text
 
 # Full-width digits and marks become ASCII, table borders a bar, and invisible characters go.
 _PLAIN = dict(zip(map(chr, range(0xFF0B, 0xFF1B)), "+,-./0123456789:", strict=True))
@@ -84,14 +89,15 @@ def refuse_if_cut_short(excerpt: str) -> None:
         )
 
 
-def _printed_vector(records: list[Record]) -> list[Record]:
-    """R starts each line with the position of its first value, as in [13]."""
-    matches = [re.fullmatch(r"\s*\[(\d+)\](\s.*)", line) for _, line in records]
+def _printed_vector(numbered: list[NumberedLine]) -> list[NumberedLine]:
+    """Join a vector that R has printed, where each line starts with the position of its first
+    value, as in [13]."""
+    matches = [re.fullmatch(r"\s*\[(\d+)\](\s.*)", line) for _, line in numbered]
     if not any(matches):
-        return records
-    rewritten: list[Record] = []
+        return numbered
+    rewritten: list[NumberedLine] = []
     values: list[str] = []
-    for (number, line), match in zip(records, matches, strict=True):
+    for (number, line), match in zip(numbered, matches, strict=True):
         if not match:
             rewritten.append((number, re.sub(r"^\s*[>$]\s*", "", line)))
             values = []
@@ -107,33 +113,33 @@ def _printed_vector(records: list[Record]) -> list[Record]:
     return rewritten
 
 
-def _vectors(records: list[Record]) -> list[Record]:
+def _vectors(numbered: list[NumberedLine]) -> list[NumberedLine]:
     """Rewrite code such as x <- c(1, 2) as a line with the name above a line with the values."""
-    text = "\n".join(line for _, line in records)
+    text = "\n".join(line for _, line in numbered)
     matches = [
         match
         for match in _VECTOR.finditer(text)
         if match[1] or not text[text.rfind("\n", 0, match.start()) + 1 : match.start()].strip()
     ]
     if not matches or (matches[1:] and not all(match[1] for match in matches)):
-        return records
+        return numbered
     titles = text[: matches[0].start()].split("\n")[:-1]
     ends = [len("\n".join(titles)), *(end for match in matches for end in match.span()), None]
     between = " ".join(text[start:stop] for start, stop in zip(ends[::2], ends[1::2], strict=True))
     numbers_left = re.search(r"(?<![\w.])\d", between) or any(re.match(r"\s*\d", t) for t in titles)
     if numbers_left or speaks_of_survivors(between):
-        return records
-    rewritten = records[: len(titles)]
+        return numbered
+    rewritten = numbered[: len(titles)]
     for match in matches:
-        number = records[text.count("\n", 0, match.start())][0]
+        number = numbered[text.count("\n", 0, match.start())][0]
         values = re.sub(r"(?<=\d)L\b|[\"']", "", " ".join(match[2].split()))
         rewritten += [(number, f"{match[1]}:")] * bool(match[1]) + [(number, values)]
     return rewritten
 
 
-def _labels_on_their_own_lines(records: list[Record]) -> list[Record]:
-    rewritten: list[Record] = []
-    for number, line in records:
+def _labels_on_their_own_lines(numbered: list[NumberedLine]) -> list[NumberedLine]:
+    rewritten: list[NumberedLine] = []
+    for number, line in numbered:
         match = _LABELLED.fullmatch(line)
         several = match and len(re.findall(r"[\d.]+", match[2])) > 1
         if match and (several or "survival" in names.topics(match[1])):
@@ -145,17 +151,17 @@ def _labels_on_their_own_lines(records: list[Record]) -> list[Record]:
     return rewritten
 
 
-def plain_records(records: list[Record]) -> list[Record]:
-    if len(records) > _MOST_PASTED_LINES:
-        return records
+def plain_lines(numbered: list[NumberedLine]) -> list[NumberedLine]:
+    if len(numbered) > _MOST_PASTED_LINES:
+        return numbered
     # A list may end as a sentence does.
-    records = [
+    numbered = [
         (number, re.sub(r"(?<=[\d+*])(?:,? and (?=\d[\d.]*\s*$)|\.\s*$)", _list_end, line))
-        if re.search(r"[\d+*][,;]? +[\d.]", line) or number == records[-1][0]
+        if re.search(r"[\d+*][,;]? +[\d.]", line) or number == numbered[-1][0]
         else (number, line)
-        for number, line in records
+        for number, line in numbered
     ]
-    return _labels_on_their_own_lines(_vectors(_printed_vector(records)))
+    return _labels_on_their_own_lines(_vectors(_printed_vector(numbered)))
 
 
 def _list_end(match: re.Match[str]) -> str:

@@ -1,4 +1,9 @@
-"""Opening whatever holds the data: a file, a stream, a workbook, a frame, an array or a list."""
+"""Open whatever holds the data: a file, a stream, a workbook, a frame, an array or a list.
+
+A workbook is told from text by its first bytes, whatever its name. This is the reader's only module
+that opens a file or reads standard input. It reads up to a limit, and raises `InputError` if it
+cannot.
+"""
 
 import os
 import sys

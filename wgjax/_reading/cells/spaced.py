@@ -1,4 +1,8 @@
-"""Columns that are only aligned by spaces, and frames as R and pandas print them."""
+"""Split columns that are only aligned by spaces or tabs, as R and pandas print their frames.
+
+The most common shape of row tells a title or a label of several words from a row of data.
+`label_row_names` changes the grid that it is given, and the rest only return values.
+"""
 
 import collections
 import itertools
@@ -39,7 +43,7 @@ def splitter(first_lines: list[str]) -> Callable[[str], list[Cell]]:
 
 
 def label_row_names(grid: Grid, text: dict[int, str]) -> None:
-    """R and pandas print a name before each row, and no label above those names.
+    """Give a label to the names that R and pandas print before each row, with none above them.
 
     `text` holds the first lines by their numbers.
     """
@@ -70,7 +74,7 @@ def label_row_names(grid: Grid, text: dict[int, str]) -> None:
 
 
 def without_aligning_tabs(grid: Grid) -> Grid:
-    """A run of tabs is one gap if each row then has exactly one value under each header."""
+    """Take a run of tabs as one gap, if each row then has exactly one value under each header."""
     rows = list(itertools.dropwhile(lambda row: len(row) - row.count("") < 2, grid.rows))
     if not rows or any(map(is_value, rows[0])):
         return grid

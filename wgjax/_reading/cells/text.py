@@ -1,4 +1,9 @@
-"""From text to cells: its size, comments and quotes."""
+"""Make a grid of cells from text.
+
+It checks the size before it splits anything, joins quoted cells that run over several lines, sets
+comments aside, and splits each line at the delimiter. It runs on the host, changes nothing outside
+its results, and raises `InputError` where the data are unclear.
+"""
 
 import functools
 import re
@@ -11,7 +16,7 @@ from wgjax._reading.cells import delimiters, names, pasted, spaced
 from wgjax._reading.cells.delimiters import MARKS, SAMPLED_CHARACTERS, has_value, split
 from wgjax._reading.cells.grid import MAX_CELLS, PREAMBLE_ROWS, Grid, collect, too_large
 from wgjax._reading.cells.meanings import is_total_or_mean, is_value
-from wgjax._reading.cells.pasted import Record
+from wgjax._reading.cells.pasted import NumberedLine
 
 # A spreadsheet's #N/A is a broken value, not a comment.
 _COMMENT = re.compile(
@@ -59,7 +64,8 @@ def _check_rows(text: str) -> None:
 
 
 def _check_cells(text: str, delimiter: str | None) -> None:
-    """The first lines tell the layout of a long text, before all of it is split."""
+    """Refuse too many cells. The first lines tell the layout of a long text, before all of it is
+    split."""
     lines = text[: 16 * _EXCERPT].split("\n")[: PREAMBLE_ROWS + 20]
     lines = [line[:SAMPLED_CHARACTERS].replace('"', "") for line in lines if line.strip()]
     titles = [line for line in lines if _COMMENT.match(line) or not has_value(line)]
@@ -80,7 +86,7 @@ def _check_cells(text: str, delimiter: str | None) -> None:
         raise too_large()
 
 
-def _records(text: str) -> Iterator[Record]:
+def _numbered_lines(text: str) -> Iterator[NumberedLine]:
     """Give the numbered lines that hold anything. A quoted cell may run over several."""
     pending, start = "", 0
     for number, line in enumerate(text.split("\n"), 1):
@@ -104,10 +110,11 @@ def _records(text: str) -> Iterator[Record]:
         raise InputError(f"line {start}: a quotation mark is never closed")
 
 
-def _without_comments(records: list[Record]) -> tuple[list[Record], list[str]]:
-    """A header behind a comment sign, as numpy.savetxt writes it, is kept if there is no other."""
+def _without_comments(numbered: list[NumberedLine]) -> tuple[list[NumberedLine], list[str]]:
+    """Set the comments apart. A header behind a comment sign, as numpy.savetxt writes it, is kept
+    if there is no other."""
     kept, comments = [], []
-    for number, line in records:
+    for number, line in numbered:
         if not line[:1].isdigit() and _COMMENT.match(line):
             comments.append(line)
             continue
@@ -115,9 +122,9 @@ def _without_comments(records: list[Record]) -> tuple[list[Record], list[str]]:
             comments.append(match[0])
             line = line[: match.start()]
         kept.append((number, line))
-    first = next((index for index, (_, line) in enumerate(records) if not _COMMENT.match(line)), 0)
+    first = next((index for index, (_, line) in enumerate(numbered) if not _COMMENT.match(line)), 0)
     if first and has_value(below := kept[0][1][:SAMPLED_CHARACTERS]):
-        number, line = records[first - 1]
+        number, line = numbered[first - 1]
         header = line if re.match(r"#[,;\t]", line) else _COMMENT.sub("", line, count=1)
         for mark in MARKS:
             labels = split(header, mark)
@@ -134,12 +141,12 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
         _check_cells(text, delimiter)
     text = pasted.without_latex(pasted.plain_notation(text))
     pasted.refuse_if_cut_short(f"{text[:_EXCERPT]}0\n0{text[-_EXCERPT:]}")
-    records = list(_records(text))
-    if records and (declared := re.fullmatch(r'"?sep=(.)"?', records[0][1])):
-        delimiter, records = declared[1] if delimiter is None else delimiter, records[1:]
-    records, comments = _without_comments(records)
-    records = pasted.plain_records(records)
-    lines = [line[:SAMPLED_CHARACTERS] for _, line in records[: PREAMBLE_ROWS + 20]]
+    numbered = list(_numbered_lines(text))
+    if numbered and (declared := re.fullmatch(r'"?sep=(.)"?', numbered[0][1])):
+        delimiter, numbered = declared[1] if delimiter is None else delimiter, numbered[1:]
+    numbered, comments = _without_comments(numbered)
+    numbered = pasted.plain_lines(numbered)
+    lines = [line[:SAMPLED_CHARACTERS] for _, line in numbered[: PREAMBLE_ROWS + 20]]
     guessed = delimiter is None
     delimiter = delimiters.guess(lines) if delimiter is None else delimiter
 
@@ -148,14 +155,14 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
         if delimiter == " "
         else functools.partial(split, delimiter=delimiter)
     )
-    grid = collect(((number, cut(line)) for number, line in records), delimiter)
+    grid = collect(((number, cut(line)) for number, line in numbered), delimiter)
     grid = spaced.without_aligning_tabs(grid) if delimiter == "\t" and "\t\t" in text else grid
-    spaced.label_row_names(grid, dict(records[: 2 * PREAMBLE_ROWS]))
+    spaced.label_row_names(grid, dict(numbered[: 2 * PREAMBLE_ROWS]))
     data = [line.strip() for line in lines if has_value(line)]
     ends = [line.endswith(",") for line in data if not delimiters.is_prose(line)]
     return grid._replace(
         remarks=tuple(comments[:1000]),
         may_be_one_number=guessed and delimiter in (",", " ") and all(map(is_value, data)),
         # A spreadsheet's empty column puts a comma after the last line too.
-        continued=len(ends) > 1 and all(ends[:-1]) and not records[-1][1].rstrip().endswith(","),
+        continued=len(ends) > 1 and all(ends[:-1]) and not numbered[-1][1].rstrip().endswith(","),
     )

@@ -1,4 +1,9 @@
-"""The cells of an xlsx workbook."""
+"""Make a grid of cells from a sheet of an xlsx workbook.
+
+openpyxl streams the values. The sheet's XML is searched for what that hides: formulas without a
+stored value, merged cells and hidden rows. No formula is evaluated. It runs on the host, changes
+nothing outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import datetime
 import io

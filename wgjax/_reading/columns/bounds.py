@@ -1,4 +1,9 @@
-"""Which columns bound a failure's time, and which hold an entry or the units inspected."""
+"""Find the columns that bound a failure's time, and those of an entry or of the units inspected.
+
+Ends are known by pairs of headers, such as lower and upper. A pair such as from and to may instead
+be an entry and an exit, so beside a status the user is asked. It adds warnings to the table, and
+raises `InputError` where the data are unclear.
+"""
 
 import re
 
@@ -37,7 +42,8 @@ def _key(column: Column) -> str:
 
 
 def _is_entry(column: Column) -> bool:
-    """An "entry time" may be a clock's, and an "Entry" may number the rows or flag some."""
+    """Say whether a column holds ages at entry. An "entry time" may be a clock's, and an "Entry"
+    may number the rows or flag some."""
     key, words = _key(column), set(names.tokens(column.name))
     if key not in _ENTRIES or column.kind != "number" or (key == "entry" and "time" in words):
         return False
@@ -47,8 +53,8 @@ def _is_entry(column: Column) -> bool:
 
 
 def entry_among_covariates(table: Table, roles: Roles, columns: list[Column]) -> Roles:
-    """An age at entry is often a covariate as well. If it exceeds some unit's time, then that is
-    the time since entry, and the age is a covariate only."""
+    """Find an age at entry that is a covariate as well. If it exceeds some unit's time, then that
+    is the time since entry, and the age is a covariate only."""
     times = roles["time"].values
     for column in columns if not roles.keys() & {"entry", "entered"} else ():
         ages = column.values
@@ -76,7 +82,8 @@ def _are_times(columns: list[Column], least_rank: int) -> list[Column]:
 
 
 def _pair(table: Table, columns: list[Column], outcomes: list[Column]) -> Roles:
-    """`outcomes` are the columns that the user named as telling who failed."""
+    """Find the two ends of an interval. `outcomes` are the columns that the user named as telling
+    who failed."""
     numeric = {_key(each): each for each in columns if ranges.holds_ends(each)}
     pairs = [pair for pair in _PAIRS if numeric.keys() >= set(pair)]
     if len(pairs) != 1:
@@ -133,7 +140,8 @@ def find_others(roles: Roles, columns: list[Column]) -> Roles:
         return len(words) == 1 and words <= _INSPECTED and column.counts is not None
 
     def counts_entrants(column: Column) -> bool:
-        """Lifelines' table of events has such a column, which is idle if all entered at time 0."""
+        """Say whether a column counts entrants. Lifelines' table of events has one, which is idle
+        if all entered at time 0."""
         words, times = set(names.tokens(column.name)) - _COUNTING, roles["time"].values
         if words not in ({"entrance"}, {"entrants"}) or column.counts is None or times is None:
             return False
@@ -150,4 +158,6 @@ def find_others(roles: Roles, columns: list[Column]) -> Roles:
     tests = {"entry": _is_entry, "inspected": counts_inspected, "last_inspected": is_last_seen}
     tests["entered"] = counts_entrants
     found = {role: list(filter(test, columns)) for role, test in tests.items() if role not in roles}
-    return {role: own[0] for role, own in found.items() if len(own) == 1}
+    return {
+        role: columns_found[0] for role, columns_found in found.items() if len(columns_found) == 1
+    }

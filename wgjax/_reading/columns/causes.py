@@ -1,4 +1,9 @@
-"""The column of failure modes: which cause each failure had, or that the modes were pooled."""
+"""Read the column of failure modes, which gives each failure its cause.
+
+A failure whose mode is empty or "unknown" is masked. Where no other column says who failed, the
+modes do. If such a column was not asked for, a warning says that its modes were pooled. It runs on
+the host, changes nothing outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import dataclasses
 import re
@@ -29,13 +34,14 @@ def _is_masked(cell: Cell) -> bool:
 
 
 def _speaks_of_a_survivor(cell: Cell) -> bool:
-    """A single letter may be the name of a mode, and so may "running gear"."""
+    """Say whether a cell stands for a survivor. A single letter may be the name of a mode, and so
+    may "running gear"."""
     word = status.word(cell)
     return word in ("none", "endoftest") or (len(word) > 1 and status.means_survival(word))
 
 
 def as_a_status(table: Table, column: Column, roles: Roles) -> status.Coding | None:
-    """Where no other column says who failed, the causes must: give the survivors' values."""
+    """Give the values that mean a survivor, where no other column says who failed."""
     if roles.keys() & _SAYS_WHO_FAILED:
         return None
     for cell in column.distinct:
@@ -70,21 +76,22 @@ def read_causes(
             )
     if not known:
         raise InputError(f"competing causes need two causes or more, and {column} names none")
-    own = Column(column.index, column.name, [x if x in known else UNKNOWN for x in column.cells])
-    labels, index = groups_of(table, own)
+    modes = Column(column.index, column.name, [x if x in known else UNKNOWN for x in column.cells])
+    labels, index = groups_of(table, modes)
     return {x: (index[rows] == at) & (failed > 0) for at, x in enumerate(labels) if x != UNKNOWN}
 
 
 def with_causes(
     sample: Sample, causes: dict[str, np.ndarray], failed: np.ndarray, order: np.ndarray
 ) -> Sample:
-    """The sample's failures are those of the rows in this `order`, though a plan may have split
-    tied failures, or joined those of one inspection."""
+    """Give each of the sample's rows its share of each cause. Its failures are those of the table's
+    rows in this `order`, though a plan may have split tied failures, or joined those of one
+    inspection."""
     before, after = np.append(0, np.cumsum(failed[order])), np.append(0, np.cumsum(sample.failed))
     columns = {}
-    for name, is_own in sorted(causes.items()):
+    for name, is_of_cause in sorted(causes.items()):
         counts = np.diff(
-            np.interp(after, before, np.append(0, np.cumsum((failed * is_own)[order])))
+            np.interp(after, before, np.append(0, np.cumsum((failed * is_of_cause)[order])))
         )
         columns[CAUSE + name] = counts.round() / np.maximum(sample.failed, 1)
     return dataclasses.replace(sample, _columns=columns)

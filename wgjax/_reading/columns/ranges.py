@@ -1,4 +1,8 @@
-"""Intervals that are written in one cell: `14-39`, `(14, 39]`, `<14`."""
+"""Parse intervals that are written in one cell, such as `14-39`, `(14, 39]` and `<14`.
+
+Patterns split each into its two ends, which stay text. It runs on the host, and has no side
+effects.
+"""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +25,8 @@ def is_open_end(cell: Cell) -> bool:
 
 
 def holds_ends(column: Column) -> bool:
-    """Ends are numbers or durations, even if most of the cells are open ends."""
+    """Say whether a column can hold ends, which are numbers or durations, even if most of the cells
+    are open ends."""
     closed = [cell for cell in column.distinct[:300] if not is_open_end(cell)]
     return bool({column.kind, Column(0, "", closed).kind} & {"number", "duration"})
 

@@ -1,4 +1,9 @@
-"""Deciding which column holds what."""
+"""Decide which column holds what.
+
+The columns that the user named come first. Then the ends of intervals, two lists of times, the time
+and the other roles are each sought among the columns that are left. Two candidates for one role
+raise `InputError`. The only side effect is on the table's warnings.
+"""
 
 import contextlib
 from typing import NamedTuple
@@ -115,8 +120,8 @@ def _assign_roles(
 
 
 class Purposes(NamedTuple):
-    """The columns by role, those left over, the covariates' terms with their columns, the causes,
-    and the columns that repeat the stresses of the steps, by their names there."""
+    """These are the columns by role, those left over, the covariates' terms with their columns, the
+    causes, and the columns that repeat the stresses of the steps, by their names there."""
 
     roles: Roles
     unused: list[Column]
@@ -137,7 +142,7 @@ def _of_the_steps(table: Table, options: Options) -> dict[str, Column]:
 def _with_causes(
     table: Table, column: Column, roles: Roles, options: Options
 ) -> tuple[Roles, Options]:
-    """The column of causes may be the status too."""
+    """Make the column of causes the status too, if there is no other."""
     if column in {x for role, x in roles.items() if role != "status"}:
         raise InputError(f"the column {column} cannot hold the causes and have another purpose")
     coding = None if options.coding else causes.as_a_status(table, column, roles)
@@ -149,16 +154,20 @@ def _with_causes(
 
 
 def purposes_of(table: Table, options: Options) -> tuple[Purposes, Options]:
-    """Give the options too, since a column of causes may add the values of a status."""
-    terms, own = stresses.stress_columns(table, options.covariates)
+    """Give every column its purpose. Give the options too, since a column of causes may add the
+    values of a status."""
+    terms, of_terms = stresses.stress_columns(table, options.covariates)
     exclusive = [column for role, column in options.named.items() if terms and role != "entry"]
-    for column in set(own) & set(map(table.find, exclusive)):
+    for column in set(of_terms) & set(map(table.find, exclusive)):
         raise InputError(f"the column {column} cannot be a covariate and have another purpose")
     skipped = {column for each in options.ignored for column in table.find_listed(each)}
     cause = None if options.cause_column is None else table.find(options.cause_column)
     of_steps = {x: y for x, y in _of_the_steps(table, options).items() if y not in skipped}
-    named, apart = dict(options.named), skipped | {*own, *of_steps.values(), *filter(None, [cause])}
-    if cause in own:
+    named, apart = (
+        dict(options.named),
+        skipped | {*of_terms, *of_steps.values(), *filter(None, [cause])},
+    )
+    if cause in of_terms:
         raise InputError(f"the column {cause} cannot be a covariate and hold the causes")
     if cause and options.coding and not named.keys() & {"status", "censored"}:
         others = (x for x in table.columns if x not in apart and names.role_of(x.name) in _OUTCOMES)
@@ -166,7 +175,7 @@ def purposes_of(table: Table, options: Options) -> tuple[Purposes, Options]:
             named["status"] = cause.index + 1
     roles, unused = _assign_roles(table, named, apart, options.coding)
     roles, options = _with_causes(table, cause, roles, options) if cause else (roles, options)
-    roles |= bounds.entry_among_covariates(table, roles, [x for x in own if x not in skipped])
+    roles |= bounds.entry_among_covariates(table, roles, [x for x in of_terms if x not in skipped])
     for column in roles.values():
         column.require_stored(table.where)
-    return Purposes(roles, unused, terms, own, cause, of_steps), options
+    return Purposes(roles, unused, terms, of_terms, cause, of_steps), options

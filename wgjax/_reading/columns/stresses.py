@@ -1,4 +1,9 @@
-"""The columns that covariates name: as numbers, or as groups."""
+"""Read the columns that the covariates name, as numbers or as groups.
+
+A column of words is groups. One that mixes words and numbers, or spells a group in two ways, raises
+`InputError`, and so does a missing value unless the user asked to drop those. The only side effect
+is on the table's warnings.
+"""
 
 import re
 import unicodedata
@@ -27,7 +32,8 @@ def stress_columns(table: Table, covariates: Any) -> tuple[tuple[Term, ...], lis
 
 
 def _holds_groups(table: Table, column: Column) -> bool:
-    """Only words are groups unasked. Anything between words and numbers is a question."""
+    """Say whether a column holds groups. Only words are groups unasked, and anything between words
+    and numbers is a question."""
     if column.kind == "number":
         return False
     advice = f"if it does hold groups, write group({column.label})"
@@ -72,7 +78,7 @@ def read_groups(table: Table, column: Column) -> Covariates:
     """Read a column that parts the units into groups to be compared, of which there may be many."""
     column.require_stored(table.where)
     for cell in _missing_cells(column, as_numbers=False):
-        row = next(at for at, own in enumerate(column.cells) if own is cell or own == cell)
+        row = next(at for at, other in enumerate(column.cells) if other is cell or other == cell)
         raise InputError(f"{table.where(row)}: the group in {quoted(column.label)} is missing")
     labels, level = groups_of(table, column)
     if not 1 < len(labels) <= MAX_GROUPS_COMPARED:
@@ -130,7 +136,7 @@ def without_missing(table: Table, covariates: Any) -> Table:
 
 def _require_values(table: Table, column: Column, as_numbers: bool) -> None:
     def refuse(cell: Cell, problem: str) -> None:
-        row = next(at for at, own in enumerate(column.cells) if own is cell or own == cell)
+        row = next(at for at, each in enumerate(column.cells) if each is cell or each == cell)
         raise InputError(f"{table.where(row)}: the stress {quoted(column.label)} {problem}")
 
     column.require_stored(table.where)

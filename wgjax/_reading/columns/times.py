@@ -1,4 +1,9 @@
-"""Which column holds the times, and reading them."""
+"""Find the column that holds the times, and read them.
+
+It is the column whose header names a time most surely, or else the only one that could hold times.
+Durations become hours, a start is subtracted, and a mark such as 123+ means a survivor. It adds
+warnings to the table, and raises `InputError` where the data are unclear.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -91,14 +96,14 @@ def ages_with_gaps(
 def _between(
     table: Table, roles: Roles, ends: tuple[Sequence[Cell], ...], numbers: NumberReader
 ) -> Times:
-    """An empty lower end is 0, and an empty upper end infinite."""
+    """Read intervals. An empty lower end is 0, and an empty upper end is infinite."""
     gaps = (
         [is_missing(cell) or str(cell).lower() in ("-inf", *NO_VALUE_MARKS) for cell in ends[0]],
         [*map(ranges.is_open_end, ends[1])],
     )
     lower, upper = (
-        ages_with_gaps(table, roles, cells, np.array(own), numbers)
-        for cells, own in zip(ends, gaps, strict=True)
+        ages_with_gaps(table, roles, cells, np.array(is_gap), numbers)
+        for cells, is_gap in zip(ends, gaps, strict=True)
     )
     if "start" not in roles and (coded := np.isin(upper, (0, -1)) & (lower > upper)).any():
         table.warnings.append(f"{coded.sum()} upper end(s) of 0 or -1 were read as no upper end.")
@@ -110,7 +115,7 @@ def _between(
 
 
 def _require_touching(found: Times, fewest: int, advice: str) -> None:
-    """Classes such as 0-9, 10-19 are of rounded times."""
+    """Refuse classes such as 0-9, 10-19, which are of rounded times."""
     wide = found.after < found.values
     lower, upper = np.unique(found.after[wide]), np.unique(found.values[wide])
     if len(lower) == len(upper) >= fewest and (lower[1:] - upper[:-1] == 1).all():
@@ -159,8 +164,8 @@ def _are_proportional(one: Column, other: Column) -> bool:
 
 
 def is_second_time(column: Column, time: Column) -> bool:
-    """Judge by the column's name. The same time in another unit is none, nor is a setting such as a
-    dwell."""
+    """Say whether a column's name makes it a rival for the time. The same time in another unit is
+    none, nor is a setting such as a dwell."""
     if column.kind not in ("number", "duration") or not names.time_rank(column.name):
         return False
     if names.is_symbol(column.name) and not names.is_symbol(time.name):

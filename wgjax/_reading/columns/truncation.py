@@ -1,4 +1,8 @@
-"""Right truncation, which wgjax has no likelihood for and must never drop."""
+"""Refuse right-truncated data, for which wgjax has no likelihood.
+
+A column whose header or cells speak of right truncation raises `InputError`, because without the
+truncation life would come out too short.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Failure times in one column and survivors' times in another, each perhaps with counts."""
+"""Recognise a table with the failures' times in one column and the survivors' in another.
+
+Each list may have its counts. The headers propose the layout, and the sizes of the numbers tell a
+second list from flags or counts. It runs on the host, changes nothing outside its results, and
+raises `InputError` where the data are unclear.
+"""
 
 import numpy as np
 
@@ -23,7 +28,8 @@ def list_role(column: Column) -> str | None:
 
 
 def _hold_the_only_times(failures: Column, others: list[Column]) -> bool:
-    """A column headed "Failures" holds times only if no other can, and 0 is no time."""
+    """Say whether a column headed "Failures" holds times. It does only if no other can, and 0 is no
+    time."""
     rivals = [
         column
         for column in others
@@ -49,7 +55,7 @@ def _is_a_second_list(table: Table, failures: Column, survivors: Column) -> bool
 
 
 def find_lists(table: Table, open_columns: list[Column]) -> Roles:
-    """Give their roles, which are empty for any other layout."""
+    """Give the roles of two lists, or none for any other layout."""
     roles = [(role, column) for column in open_columns if (role := list_role(column))]
     found = dict(roles)
     failures, survivors = found.get("time"), found.get("censored_times")

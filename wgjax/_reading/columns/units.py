@@ -1,6 +1,7 @@
-"""The unit of the times, as their header states it. It labels the results and converts nothing.
+"""Find the unit of the times, as their header states it.
 
-A wrong unit is worse than none, so any word that might qualify it leaves it unknown.
+The unit labels the results and converts nothing. A wrong unit is worse than none, so any word that
+might qualify it leaves it unknown. Columns of times in different units raise `InputError`.
 """
 
 import re

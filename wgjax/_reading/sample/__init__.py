@@ -1,1 +1,5 @@
-"""The last stage: the rows are read, whatever is left is cleared, and the sample is built."""
+"""This is the reader's last stage, which reads the rows and builds the sample.
+
+`assembly` leads. Before a sample is returned, `leftovers` and `remarks` make sure that nothing
+unread could change it.
+"""

@@ -1,4 +1,9 @@
-"""The last stage: from columns with roles to a sample, once nothing unread could change it."""
+"""Assemble a sample from columns with roles, once nothing unread could change it.
+
+It reads each row's outcomes, checks the unused columns and the remarks, applies any plan, and
+attaches the covariates, causes and steps. It adds warnings to the table, and raises `InputError`
+where the data are unclear.
+"""
 
 import dataclasses
 import functools
@@ -25,7 +30,7 @@ from wgjax._tasks.stresses.schedules import stresses_of
 
 
 def _without_time_zero(table: Table, found: Outcomes) -> Outcomes:
-    """A unit that left at time 0 says nothing of life."""
+    """Drop the units that left at time 0, which say nothing of life."""
     idle = (found.times == 0) & (found.failed == 0)
     valid = idle | (np.isfinite(found.times) & (found.times > 0))
     require_rows(valid, found.times, RULE, lambda row: table.where(found.rows[row]))
@@ -59,11 +64,16 @@ def _with_source(
 
 
 def _outcomes(
-    table: Table, roles: Roles, numbers: NumberReader, options: Options, own: Covariates | None
+    table: Table,
+    roles: Roles,
+    numbers: NumberReader,
+    options: Options,
+    covariates: Covariates | None,
 ) -> tuple[Outcomes, np.ndarray | None]:
-    """Give them with the units that entered at each row's time, if a column counts those."""
-    if own and levels.needs_reading_by_level(roles, options):
-        return levels.read_by_level(table, roles, numbers, options, own), None
+    """Give the outcomes, with the units that entered at each row's time if a column counts
+    those."""
+    if covariates and levels.needs_reading_by_level(roles, options):
+        return levels.read_by_level(table, roles, numbers, options, covariates), None
     if "censored_times" not in roles:
         return read_rows(table, roles, numbers, options)
     if options.inspections or options.left_censored:
@@ -74,10 +84,13 @@ def _outcomes(
 def _require_the_steps(
     table: Table, columns: dict[str, Column], found: Outcomes, schedule: Schedule
 ) -> None:
-    """A column with a stress's name must show the stress at each row's time."""
-    own = stresses_of(schedule)
+    """Check that a column with a stress's name shows the steps' stress at each row's time."""
+    covariates = stresses_of(schedule)
     for name, column in columns.items():
-        cells = [own.stresses.readable(own.stresses.condition(level))[name] for level in own.level]
+        cells = [
+            covariates.stresses.readable(covariates.stresses.condition(level))[name]
+            for level in covariates.level
+        ]
         for row, step in zip(found.rows.tolist(), schedule.step_at(found.times), strict=True):
             if status.word(column.cells[row]) != status.word(cells[step]):
                 raise InputError(
@@ -92,15 +105,16 @@ def _checked_outcomes(
     purposes: Purposes,
     numbers: NumberReader,
     options: Options,
-    own: Covariates | None,
+    covariates: Covariates | None,
 ) -> tuple[Outcomes, float]:
-    """Give those of the units that ran for some time, and the number of the others."""
-    (roles, unused), (k, n, plan) = purposes[:2], options[:3]
-    if "censored_times" in roles and own:
+    """Give the outcomes of the units that ran for some time, and the number of the others."""
+    roles, unused = purposes.roles, purposes.unused
+    k, n, plan = options.k, options.n, options.plan
+    if "censored_times" in roles and covariates:
         raise InputError(
             "with covariates or groups, give each unit a row, with a status in place of two lists"
         )
-    found, entered = _outcomes(table, roles, numbers, options, own)
+    found, entered = _outcomes(table, roles, numbers, options, covariates)
     found = found._replace(stated=found.stated or plan is not None)
     timed = _without_time_zero(
         table, found if entered is None else building.with_entries(table, found, entered)
@@ -127,17 +141,18 @@ def _about_pooled_causes(table: Table, purposes: Purposes, timed: Outcomes) -> l
 def samples_by_group(
     table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str, by: Column
 ) -> dict[str, Sample]:
-    """The table is read as a whole, so that a status means the same in every group."""
+    """Build a sample for each group. The table is read as a whole, so that a status means the same
+    in every group."""
     roles, groups = purposes.roles, stresses.read_groups(table, by)
     leftovers.check_open_ends(table, roles, purposes.unused)
     timed, _ = _checked_outcomes(table, purposes, numbers, options, groups)
     found = {}
     for level, label in enumerate(groups.stresses.groups[by.label]):
-        own = timed.take(groups.level[timed.rows] == level)
+        of_group = timed.take(groups.level[timed.rows] == level)
         with within(f"in the group {label!r}"):
-            if not own.rows.size:
+            if not of_group.rows.size:
                 raise InputError("no unit ran for any time")
-            found[label] = _built(table, roles, options, None, own)
+            found[label] = _built(table, roles, options, None, of_group)
     warnings = [*table.warnings, *_about_pooled_causes(table, purposes, timed), *numbers.warnings]
     return {x: _with_source(y, name, roles, purposes.unused, warnings) for x, y in found.items()}
 
@@ -145,17 +160,18 @@ def samples_by_group(
 def sample_of(
     table: Table, purposes: Purposes, numbers: NumberReader, options: Options, name: str
 ) -> Sample:
-    """`name` says where the data came from."""
-    (roles, unused, terms, columns, cause, of_steps), (k, n, plan) = purposes, options[:3]
+    """Build the sample. `name` says where the data came from."""
+    roles, unused, terms, columns, cause, of_steps = purposes
+    k, n, plan = options.k, options.n, options.plan
     leftovers.check_open_ends(table, roles, unused)
-    own = stresses.read_covariates(table, terms, columns, numbers) if terms else None
-    if own and levels.needs_reading_by_level(roles, options):
-        levels.require_few_levels(own)
-    timed, new_units = _checked_outcomes(table, purposes, numbers, options, own)
-    build = functools.partial(_built, table, roles, options, None if own else n)
+    covariates = stresses.read_covariates(table, terms, columns, numbers) if terms else None
+    if covariates and levels.needs_reading_by_level(roles, options):
+        levels.require_few_levels(covariates)
+    timed, new_units = _checked_outcomes(table, purposes, numbers, options, covariates)
+    build = functools.partial(_built, table, roles, options, None if covariates else n)
     sample = (
-        levels.sample_by_level(timed, own, build, plan is not None or k > 1)
-        if own
+        levels.sample_by_level(timed, covariates, build, plan is not None or k > 1)
+        if covariates
         else build(timed)
     )
     groups = (sample.failed.sum() + sample.censored.sum()) / group_size(sample)
@@ -167,7 +183,7 @@ def sample_of(
     if options.steps:
         _require_the_steps(table, of_steps, timed, options.steps)
     if cause:
-        level = own.level[timed.rows] if own and sample._levels else 0 * timed.rows
+        level = covariates.level[timed.rows] if covariates and sample._levels else 0 * timed.rows
         known = causes.read_causes(
             table, cause, timed.rows, timed.failed, timed.censored + timed.removed
         )

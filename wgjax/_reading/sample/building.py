@@ -1,4 +1,9 @@
-"""From the outcomes in a table's rows to a sample, under any plan that was given."""
+"""Build a sample from the outcomes in a table's rows, under any plan that was given.
+
+The plan is run on the listed failures, and its withdrawals must agree with any that the table
+lists. Without one, data in which every unit left at a failure imply a progressive plan. It may add
+a warning to the table, and raises `InputError` for a contradiction.
+"""
 
 from typing import Any
 
@@ -49,19 +54,19 @@ def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Any) -> None:
 
 def _require_withdrawals_of_the_plan(table: Table, found: Outcomes, course: Course, k: int) -> None:
     times, index = np.unique(np.append(found.times, course.times), return_inverse=True)
-    own, others = index[: len(found.times)], index[len(found.times) :]
+    of_data, others = index[: len(found.times)], index[len(found.times) :]
     planned, in_units = (
         np.bincount(others, each, len(times))
         for each in (course.withdrawn, k * course.withdrawn + (k - 1) * course.failed)
     )
-    listed = np.bincount(own, found.censored + found.removed, len(times))
+    listed = np.bincount(of_data, found.censored + found.removed, len(times))
     if not found.removed.any() and np.array_equal(listed, in_units):
         return
     wrong = listed != planned
     if (found.failed > 0).all() and not found.censored.any():
-        wrong &= np.bincount(own, minlength=len(times)) > 0  # It has no row for other times.
+        wrong &= np.bincount(of_data, minlength=len(times)) > 0  # It has no row for other times.
     for at in np.flatnonzero(wrong)[:1]:
-        nearest = max(np.searchsorted(own, at, "right") - 1, 0)
+        nearest = max(np.searchsorted(of_data, at, "right") - 1, 0)
         raise InputError(
             f"{table.where(found.rows[nearest])}: the data withdraw {listed[at]:.0f} at "
             f"{format_number(times[at])}, but the plan withdraws {planned[at]:.0f} then; correct "
@@ -110,8 +115,8 @@ def without_a_rule(
     repeats = failed.astype(int)
     removals = np.zeros(repeats.sum())
     removals[np.cumsum(repeats)[repeats > 0] - 1] = removed[repeats > 0]
-    own = Plan(removals, k) if plan is None else _fixed_plan(plan, k, removals.size, n)
-    if "removed" in roles and not np.array_equal(own.removals, removals):
+    fixed = Plan(removals, k) if plan is None else _fixed_plan(plan, k, removals.size, n)
+    if "removed" in roles and not np.array_equal(fixed.removals, removals):
         raise InputError(
             f"{option('plan')} differs from the column {roles['removed']}; drop it, or pass "
             f"{table.offer('ignore', roles['removed'])}"
@@ -121,7 +126,7 @@ def without_a_rule(
             f"The times were out of order, first at {table.where(found.rows[falls.argmax() + 1])}. "
             "They were sorted, and the plan applies to the sorted times."
         )
-    return Sample.from_plan(np.repeat(times, repeats), own)
+    return Sample.from_plan(np.repeat(times, repeats), fixed)
 
 
 def with_entries(table: Table, found: Outcomes, entered: np.ndarray) -> Outcomes:

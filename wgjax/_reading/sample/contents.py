@@ -1,4 +1,8 @@
-"""What the cells of an unused column could be, whatever its header says."""
+"""Say what the cells of an unused column could be, whatever its header says.
+
+Each test looks at sizes, repeats and order, and is meant to err towards doubt, since a doubt only
+costs the user a question. It runs on the host, and has no side effects.
+"""
 
 import numpy as np
 
@@ -28,7 +32,8 @@ def follows_from_the_sample(column: Column, found: Outcomes) -> bool:
 
 
 def could_count_units(column: Column, found: Outcomes) -> bool:
-    """Counts include small ones, unlike a stress or a serial number."""
+    """Say whether a column could count units. Counts include small ones, unlike a stress or a
+    serial number."""
     counts, values = column.counts, column.values
     is_index = column.index == 0 or not column.name
     if counts is None or values is None or column.numbers_the_rows(3 if is_index else 5, 10):
@@ -45,27 +50,31 @@ def could_count_units(column: Column, found: Outcomes) -> bool:
 
 
 def could_be_a_time(column: Column, time: Column, found: Outcomes) -> bool:
-    """Times vary, and have about the known times' size, unless their header leaves room for any."""
+    """Say whether a column could hold times. Times vary, and have about the known times' size,
+    unless their header leaves room for any."""
     if column.kind == "duration":
         return True
     if column.values is None or column.numbers_the_rows(4):
         return False
-    values, own = column.values[np.isfinite(column.values)], found.times[found.times > 0]
-    if not own.size or not values.size or values.min() < 0:
+    values, times = column.values[np.isfinite(column.values)], found.times[found.times > 0]
+    if not times.size or not values.size or values.min() < 0:
         return False
-    as_large = bool(0.2 < values.max() / own.max() < 5)
+    as_large = bool(0.2 < values.max() / times.max() < 5)
     if column.is_full and column.has_few_levels:
         return as_large and time.has_few_levels
-    if values.size > 4 and values.max() < 1.1 * values.min() and own.max() > 1.5 * own.min():
+    if values.size > 4 and values.max() < 1.1 * values.min() and times.max() > 1.5 * times.min():
         return False  # readings of one setting
     # Beside failure times alone, any numbers may be the survivors' times.
     if not names.names_the_life(time.name) or ("failure" in time.topics and not found.stated):
         return True
-    return as_large or (column.counts is None and bool(own.min() / 5 < values.max() < own.max()))
+    return as_large or (
+        column.counts is None and bool(times.min() / 5 < values.max() < times.max())
+    )
 
 
 def could_be_a_status(column: Column) -> bool:
-    """The words of a status recur, unlike serial numbers or remarks, or are too few to tell."""
+    """Say whether a column could be a status. Its words recur, unlike serial numbers or remarks, or
+    are too few to tell."""
     texts = [as_text(cell) for cell in column.distinct if not is_missing(cell)]
     if sum(not is_missing(cell) for cell in column.cells) > len(texts):
         return len(column.distinct) > 1
@@ -73,6 +82,6 @@ def could_be_a_status(column: Column) -> bool:
 
 
 def are_codes(column: Column) -> bool:
-    """A code is a word such as A107."""
+    """Say whether every cell is a code, such as A107."""
     texts = map(as_text, column.distinct[:1000])
     return all(any(map(str.isdigit, text)) and not is_number(text) for text in texts)

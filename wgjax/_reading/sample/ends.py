@@ -1,4 +1,9 @@
-"""Reading a table's rows whole: their outcomes, and any lower ends and entry ages."""
+"""Read a table's rows whole: their outcomes, and any lower ends and entry ages.
+
+A lower end may come from a column, from a status that says "left", or from the time of the
+inspection before. It adds warnings to the table, and raises `InputError` where these contradict
+each other.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Tables of what was found at inspections. The same columns can tell two different stories."""
+"""Read a table of what was found at inspections.
+
+The same columns can mean that the same units were inspected again and again, or that each was
+inspected once. The counts decide if the units inspected are exactly those left from before, or if
+they rise. Otherwise the user is asked, by `InputError`. The reading is added to the table's
+warnings.
+"""
 
 import re
 
@@ -26,7 +32,8 @@ def _question(subject: str, more: str = "") -> InputError:
 def kind_by_counts(
     roles: Roles, times: np.ndarray, inspected: np.ndarray, failed: np.ndarray, left: np.ndarray
 ) -> str:
-    """`left` are the withdrawals that the table lists."""
+    """Tell repeated inspections from single ones by the counts. `left` are the withdrawals that the
+    table lists."""
     order = np.argsort(times, kind="stable")
     inspected, failed, left = (each[order] for each in (inspected, failed, left))
     remaining = (inspected - failed)[:-1]
@@ -42,7 +49,7 @@ def kind_by_counts(
 
 
 def kind_by_header(table: Table, roles: Roles, chosen: set[str], is_life_table: bool) -> str | None:
-    """Give None if the times are exact."""
+    """Tell the kind of inspections by the header, or give None if the times are exact."""
     time = roles["time"]
     if "interval" not in time.topics or "survival" in time.topics:
         return None

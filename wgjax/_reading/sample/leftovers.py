@@ -1,7 +1,9 @@
-"""Whatever was not read must be unable to change the sample, or the reader asks.
+"""Make sure that no unread column could change the sample, or else ask the user.
 
 A known name can clear a column, and so can its contents or the table's arithmetic. A column that
 nothing clears is a question, so an unknown word costs a question and not a wrong sample.
+
+The question is an `InputError` that names the options which would answer it.
 """
 
 import numpy as np
@@ -66,7 +68,8 @@ class _Judge:
         return advice + modes * causes.names_causes(column)
 
     def _of_gaps(self, column: Column) -> str | None:
-        """A failure date or a repair cost is there only for the units that failed."""
+        """Doubt a column with gaps. A failure date or a repair cost is there only for the units
+        that failed."""
         if self._found.stated or column.is_full:
             return None
         return f"is filled for some units only; {self._status_advice(column)}"
@@ -152,9 +155,9 @@ class _Judge:
 
     def _as_times(self, column: Column) -> str:
         second = f", or for survivors' times {self._table.offer('censored_times', column)}"
-        own = self._table.offer("time", column)
+        as_the_time = self._table.offer("time", column)
         second *= not self._found.stated
-        return f"could be the times; if so, pass {own}{second}. {self._as_an_end(column)}"
+        return f"could be the times; if so, pass {as_the_time}{second}. {self._as_an_end(column)}"
 
     def _of_numbers(self, column: Column, harmless: bool) -> str | None:
         found, time, topics = self._found, self._roles["time"], column.topics
@@ -197,7 +200,7 @@ class _Judge:
 
 
 def check_open_ends(table: Table, roles: Roles, unused: list[Column]) -> None:
-    """A time cannot be empty, but the upper end of an interval can."""
+    """Ask about an empty time, which may be the upper end of an interval."""
     time, others = roles["time"], [x for x in unused if x.topics & times.BEFORE_THE_END]
     if roles.keys() & {"lower", "censored_times"} or not others:
         return
@@ -212,7 +215,8 @@ def check_open_ends(table: Table, roles: Roles, unused: list[Column]) -> None:
 def check_columns(
     table: Table, roles: Roles, unused: list[Column], found: Outcomes, chosen: set[str]
 ) -> None:
-    """`chosen` are the roles that the user named, and "plan" if one was given."""
+    """Ask about the first doubtful column. `chosen` are the roles that the user named, and "plan"
+    if one was given."""
     time = roles["time"]
     if not (found.stated or "time" in chosen) and names.lists_survivors(time.name):
         raise InputError(

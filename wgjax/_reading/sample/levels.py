@@ -1,4 +1,9 @@
-"""A table with covariates holds a test for each level, and each is read as a test of its own."""
+"""Read a table with covariates as a separate test at each level of stress.
+
+Units at risk and plans follow the order of time within a level, so each level is read alone and the
+results are joined. The sample has plans only if every level has one. It adds warnings to the table,
+and raises `InputError` with the level's name.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -26,10 +31,12 @@ def _label(covariates: Covariates, level: int) -> str:
 
 
 def _side_by_side(parts: list[Any], name: str, usual: Callable[[Any], Any]) -> np.ndarray | None:
-    own = [getattr(part, name) for part in parts]
-    if all(each is None for each in own):
+    columns = [getattr(part, name) for part in parts]
+    if all(each is None for each in columns):
         return None
-    return np.concatenate([usual(x) if y is None else y for x, y in zip(parts, own, strict=True)])
+    return np.concatenate(
+        [usual(x) if y is None else y for x, y in zip(parts, columns, strict=True)]
+    )
 
 
 def _ends(parts: list[Any]) -> dict[str, Any]:
@@ -43,8 +50,8 @@ def _read_level(
     table: Table, roles: Roles, numbers: NumberReader, options: Options, rows: np.ndarray
 ) -> Outcomes:
     part = table.part(rows)
-    own = {role: part.columns[table.columns.index(column)] for role, column in roles.items()}
-    found, entered = read_rows(part, own, numbers.for_rows(rows.tolist()), options)
+    part_roles = {role: part.columns[table.columns.index(column)] for role, column in roles.items()}
+    found, entered = read_rows(part, part_roles, numbers.for_rows(rows.tolist()), options)
     found = found if entered is None else building.with_entries(part, found, entered)
     return found._replace(rows=rows[found.rows])
 
@@ -80,8 +87,8 @@ def read_by_level(
 
 def _with_covariates(sample: Sample, covariates: Covariates, rows: np.ndarray) -> Sample:
     columns = {name: column[rows] for name, column in covariates.items()}
-    own = Covariates(columns, covariates.stresses, covariates.level[rows])
-    return dataclasses.replace(sample, covariates=own)
+    of_rows = Covariates(columns, covariates.stresses, covariates.level[rows])
+    return dataclasses.replace(sample, covariates=of_rows)
 
 
 def _pooled(found: Outcomes, covariates: Covariates) -> Sample:
@@ -94,7 +101,7 @@ def _pooled(found: Outcomes, covariates: Covariates) -> Sample:
 
 
 def sample_by_level(found: Outcomes, covariates: Covariates, build: Build, planned: bool) -> Sample:
-    """It has plans if every level has one. `planned` says that the user gave a plan or a k."""
+    """Build each level's sample and join them. `planned` says that the user gave a plan or a k."""
     level = covariates.level[found.rows]
     levels, firsts = np.unique(level, return_index=True)
     if len(levels) > MAX_LEVELS:

@@ -1,4 +1,8 @@
-"""Reading two lists: the failures' times, and the survivors'."""
+"""Read two lists of times, the failures' and the survivors', into one set of outcomes.
+
+The lists may differ in length or take turns, but a gap within one is a missing time. It runs on the
+host, changes nothing outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import numpy as np
 
@@ -14,11 +18,11 @@ def _one_list(
     table: Table, column: Column, counts: Column | None, numbers: NumberReader
 ) -> tuple[list[int], times.Times, np.ndarray]:
     rows = [row for row, cell in enumerate(column.cells) if not is_missing(cell)]
-    own = numbers.for_rows(rows)
-    found = times.read_times(table, [column.cells[row] for row in rows], column.kind, own)
+    reader = numbers.for_rows(rows)
+    found = times.read_times(table, [column.cells[row] for row in rows], column.kind, reader)
     if counts is None:
         return rows, found, np.ones(len(rows))
-    return rows, found, own.counts([counts.cells[row] for row in rows], "count")
+    return rows, found, reader.counts([counts.cells[row] for row in rows], "count")
 
 
 def read_lists(table: Table, roles: Roles, numbers: NumberReader) -> Outcomes:
@@ -34,14 +38,14 @@ def read_lists(table: Table, roles: Roles, numbers: NumberReader) -> Outcomes:
         other_counts = counts
     other_rows, alive, other_size = _one_list(table, survivors, other_counts, numbers)
     in_turns = sorted(rows + other_rows) == list(range(len(failures.cells)))
-    for column, own in ((failures, rows), (survivors, other_rows)):
-        if not in_turns and (gaps := set(range(max(own, default=0))) - set(own)):
+    for column, filled in ((failures, rows), (survivors, other_rows)):
+        if not in_turns and (gaps := set(range(max(filled, default=0))) - set(filled)):
             raise InputError(
                 f"{table.where(min(gaps))}: a time is missing from the list "
                 f"{quoted(column.label)}; fill it in, or close the gap"
             )
-    for sizes, own in ((counts, rows), (other_counts, other_rows)):
-        timed = {*rows, *other_rows} if counts is other_counts else {*own}
+    for sizes, filled in ((counts, rows), (other_counts, other_rows)):
+        timed = {*rows, *other_rows} if counts is other_counts else {*filled}
         for row, cell in enumerate(sizes.cells if sizes else ()):
             if row not in timed and not is_missing(cell) and cell not in ("0", 0.0):
                 raise InputError(f"{table.where(row)}: the count {quoted(cell)} has no time")

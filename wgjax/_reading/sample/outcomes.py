@@ -1,4 +1,9 @@
-"""How many units failed and how many left alive in each row, checked by the table's arithmetic."""
+"""Count the units that failed and that left alive in each row.
+
+A table gives these as flags or as counts. Any column of totals, of survivors or of units at risk
+must agree with them by arithmetic, or else supplies the withdrawals. It adds warnings to the table,
+and raises `InputError` for a contradiction.
+"""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +26,7 @@ _COUNTED |= {"removed": "removal", "count": "count", "at_risk": "number at risk"
 
 
 class Outcomes(NamedTuple):
-    """These are in the table's order. `rows` says where each stands there."""
+    """These are the rows' outcomes, in the table's order. `rows` says where each stands there."""
 
     rows: np.ndarray
     times: np.ndarray
@@ -45,7 +50,8 @@ class Outcomes(NamedTuple):
         return found
 
     def explains_at_risk(self, counts: np.ndarray) -> bool:
-        """Tied rows may count down, or share one number."""
+        """Say whether `counts` are the units at risk. Tied rows may count down, or share one
+        number."""
         by_row = self.at_risk()
         distinct, index = np.unique(self.times, return_inverse=True)
         by_time = np.zeros(len(distinct))
@@ -88,7 +94,7 @@ class RowReader:
         return Outcomes(rows, self._times.values, failed, censored, removed, stated)
 
     def role_that_counts_failures(self) -> str | None:
-        """Give it, or None where a column such as "failed" only flags the failures."""
+        """Give that role, or None where a column such as "failed" only flags the failures."""
         roles, leavers = self._roles, self._has("censored", "at_risk", "survivors", "inspected")
         if self._has("censored") and roles["censored"].kind == "text":
             return None
@@ -145,8 +151,8 @@ class RowReader:
         senses = [
             status.flags_with_sides(self._table, roles[role], coding, sides)
             if sides and role == "status"
-            else status.failure_flags(self._table, roles[role], role != "censored", own)
-            for role, own in zip(present, (coding, None, None), strict=False)
+            else status.failure_flags(self._table, roles[role], role != "censored", its_coding)
+            for role, its_coding in zip(present, (coding, None, None), strict=False)
         ]
         if self._times.marked.any() or not senses:
             senses.append(1.0 - self._times.marked)
@@ -162,7 +168,8 @@ class RowReader:
         return size * senses[0], size * (1 - senses[0])
 
     def _with_survivors(self, found: Outcomes) -> Outcomes:
-        """They are those who left alive at each time, or all who were still alive."""
+        """Take in a column of survivors, who are those that left alive at each time, or all that
+        were still alive."""
         counts = self.counts("survivors", blank_is_zero=True)
         if np.array_equal(counts, found.at_risk() - found.failed - found.censored - found.removed):
             return found

@@ -1,4 +1,9 @@
-"""Text outside the table: a title or a note may hold the survivors that the rows lack."""
+"""Check the text outside a table, since a title or a note may hold the survivors that the rows
+lack.
+
+Patterns look for a stated number of units, a list of removals and talk of censoring. A remark that
+the rows do not bear out raises `InputError`.
+"""
 
 import re
 

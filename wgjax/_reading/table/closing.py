@@ -1,4 +1,9 @@
-"""Rows at the foot of a table that are not data: totals, means and notes."""
+"""Find the rows at the foot of a table that are not data: totals, means and notes.
+
+A row is a summary if its label says so, or if its numbers equal a statistic of their columns too
+closely for chance. In between, the user is asked. It runs on the host, changes nothing outside its
+results, and raises `InputError` where the data are unclear.
+"""
 
 import math
 import re
@@ -52,7 +57,7 @@ def _resolution(cell: Cell) -> float:
 
 
 class _Above:
-    """The rows above a candidate, against which it is judged."""
+    """These are the rows above a candidate, against which it is judged."""
 
     def __init__(self, rows: list[Row], stop: int, ignored: set[int]) -> None:
         self._rows, self._stop, self._ignored = rows, stop, ignored
@@ -108,13 +113,13 @@ class _Above:
             column = self.column(index)
             # The closing row may show the decimal mark that 1,234 above leaves open.
             mark = "." if read_with([cell], ".") is not None else ","
-            values, own = read_with(column.cells, mark), read_with([cell], mark)
+            values, read = read_with(column.cells, mark), read_with([cell], mark)
             values = column.values if values is None else values
-            if values is None or own is None or (values := values[np.isfinite(values)]).size < 2:
+            if values is None or read is None or (values := values[np.isfinite(values)]).size < 2:
                 return False
             with np.errstate(all="ignore"):
                 value = float(statistic(values))
-            return math.isclose(own[0], value, rel_tol=1e-9, abs_tol=0.501 * _resolution(cell))
+            return math.isclose(read[0], value, rel_tol=1e-9, abs_tol=0.501 * _resolution(cell))
 
         for name, statistic in statistics.items():
             if numbers and all(holds(statistic, *each) for each in numbers):
@@ -127,7 +132,8 @@ def _is_summary_word(cell: Cell) -> bool:
 
 
 def _is_note(row: Row, width: int, set_apart: bool) -> bool:
-    """A note has words alone, and is not a row of data whose time is missing."""
+    """Say whether a row is a note, which has words alone and is not a row of data whose time is
+    missing."""
     text, cells = row_text(row), [cell for cell in row if cell not in ("", MERGED)]
     if any(map(is_value, row)) or text[:1].isdigit():
         return False
@@ -141,7 +147,8 @@ def _is_note(row: Row, width: int, set_apart: bool) -> bool:
 
 
 def _is_unlabelled_summary(above: _Above, row: Row, where: str, ends_the_data: bool) -> bool:
-    """A datum can equal the mean or the sum of those above it by chance, so odds are weighed."""
+    """Say whether a row of bare numbers is a summary. A datum can equal the mean or the sum of
+    those above it by chance, so the odds are weighed."""
     if any(cell != "" and not is_number(cell) for cell in row):
         return False
     if not (statistic := above.matches(row, _CHANCE_IS_RARE)):

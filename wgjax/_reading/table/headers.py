@@ -1,4 +1,8 @@
-"""Which row is the header, among titles above and a row of units below."""
+"""Find which row is the header, among the titles above and a row of units below.
+
+It is the row of labels that names the most roles, or else the last one above the data. Data above
+it raise `InputError`. Nothing is changed.
+"""
 
 import collections
 import re
@@ -39,7 +43,8 @@ def is_units_row(row: Row) -> bool:
 
 
 def _is_labels(row: Row, over_values: Row) -> bool:
-    """Notes beside a header may hold numbers, so a full row is judged above the values alone."""
+    """Say whether a row holds labels. Notes beside a header may hold numbers, so a full row is
+    judged above the values alone."""
     text = row_text(row)
     mistyped = (
         len(row) == 1
@@ -59,11 +64,11 @@ def header_index(rows: list[Row], named: set[str]) -> int | None:
     rows = [row[:_SAMPLED_CELLS] for row in rows[: PREAMBLE_ROWS + 20]]
     columns = _value_columns(rows)
     cells = [[row[at] for at in columns if at < len(row) and row[at] != ""] for row in rows]
-    data = [at for at, own in enumerate(cells) if own and all(map(is_value, own))]
+    data = [at for at, filled in enumerate(cells) if filled and all(map(is_value, filled))]
     labels = [
         at
-        for at, own in enumerate(cells[: min(max(data, default=len(rows)), PREAMBLE_ROWS)])
-        if _is_labels(rows[at], own if len(own) == len(columns) > 1 else [])
+        for at, filled in enumerate(cells[: min(max(data, default=len(rows)), PREAMBLE_ROWS)])
+        if _is_labels(rows[at], filled if len(filled) == len(columns) > 1 else [])
     ]
 
     def score(at: int) -> int:
@@ -91,7 +96,7 @@ def _is_numbers(row: Row) -> bool:
 
 
 def check_above_header(rows: list[Row], header: Row) -> list[str]:
-    """Titles may stand there, but not data. Give any warnings."""
+    """Refuse data above the header, where only titles may stand, and give any warnings."""
     numeric = list(filter(_is_numbers, rows))
     valued = [row for row in rows if len(row) == len(header) and any(map(is_value, row))]
     another_header = any(names.header_score(row) > 1 and row not in valued for row in rows)

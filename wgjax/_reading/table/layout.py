@@ -1,4 +1,9 @@
-"""From rows of cells to a table: its header, its data, and what stands around them."""
+"""Make a table from rows of cells: its header, its data, and what stands around them.
+
+Side notes, titles, rows of units and closing rows are set aside in turn, and kept as remarks, so
+that a later stage can check them. It runs on the host, changes nothing outside its results, and
+raises `InputError` where the data are unclear.
+"""
 
 import itertools
 
@@ -84,7 +89,8 @@ def _columns(
 
 
 def find_table(grid: Grid, named: set[str], ignored: set[str]) -> Table:
-    """`named` and `ignored` hold the column names and numbers that the user gave, in lower case."""
+    """Find the table. `named` and `ignored` hold the column names and numbers that the user gave,
+    in lower case."""
     grid = turning.turned(reshaping.without_side_notes(grid))
     header, units, grid = _split_off_header(grid, named | ignored)
     if not grid.rows:

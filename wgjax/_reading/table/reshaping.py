@@ -1,4 +1,9 @@
-"""What stands beside a table: notes, or its own second half."""
+"""Deal with what stands beside a table: notes, or its second half.
+
+Notes beyond an empty column are set aside with a warning. Halves under a repeated header are
+stacked, if their times or row numbers continue each other. It runs on the host, changes nothing
+outside its results, and raises `InputError` where the data are unclear.
+"""
 
 import collections
 import itertools
@@ -15,7 +20,8 @@ _MOST_ROWS = 5000  # of a table that was typed or pasted
 
 
 def _is_notes(block: list[Row], main: list[Row]) -> bool:
-    """Notes are sentences, or labels with a value each, that are not a column of the table."""
+    """Say whether a block is notes, which are sentences, or labels with a value each, and no column
+    of the table."""
     filled = [[cell for cell in row if cell != ""] for row in block]
     rows = [row for row in filled if row]
     labels = [row[0] for row in rows]
@@ -24,8 +30,8 @@ def _is_notes(block: list[Row], main: list[Row]) -> bool:
     heads_a_column = not any(map(is_value, rows[0])) and any(map(names.is_known, rows[0]))
     beside_data = [
         row
-        for row, own in zip(filled, main, strict=True)
-        if len(row) == 1 and any(map(is_value, own))
+        for row, beside in zip(filled, main, strict=True)
+        if len(row) == 1 and any(map(is_value, beside))
     ]
     marks_units = any(speaks_of_survivors(as_text(row[0])) for row in beside_data)
     return not (heads_a_column or marks_units) and len(rows) < sum(map(any, main))
@@ -38,7 +44,7 @@ def _runs(filled: collections.Counter[int], least: int) -> list[list[int]]:
 
 
 def without_side_notes(grid: Grid) -> Grid:
-    """An empty column sets notes apart from the table. Columns keep their numbers."""
+    """Drop the notes that an empty column sets apart from the table. Columns keep their numbers."""
     if grid.has_header is not None or not any("" in row for row in grid.rows[:_MOST_ROWS]):
         return grid
     filled = collections.Counter(

@@ -1,4 +1,9 @@
-"""Which cells of a column mean a failure, and which a survivor."""
+"""Decide which cells of a column mean a failure, and which a survivor.
+
+The user's values come first, and then lists of words in several languages. Any other value, and R's
+coding by 1 and 2, raises `InputError` with the options that would settle it. The only side effect
+is on the table's warnings.
+"""
 
 import re
 from collections.abc import Sequence
@@ -35,7 +40,7 @@ _FAILURE_TALK = names.word_pattern("fail* broke* dead died fractur* ausf* defekt
 
 
 class Coding(NamedTuple):
-    """The values that the user says mean failed, and censored."""
+    """These are the values that the user says mean failed, and censored."""
 
     failed: Sequence[str] = ()
     censored: Sequence[str] = ()
@@ -44,7 +49,8 @@ class Coding(NamedTuple):
         return bool(self.failed or self.censored)
 
     def spellings(self, column: Column) -> tuple[set[str], set[str]]:
-        """Commas separate values, unless the column has such a value."""
+        """Give both sets of values as plain text. Commas separate values, unless the column has
+        such a value."""
         present = set(map(_spelling, column.distinct[:1000]))
         failed, censored = (
             {
@@ -196,7 +202,7 @@ def failure_flags(
 
 
 class Sides(NamedTuple):
-    """The rows that a status calls left-censored, interval-censored, and simply right."""
+    """These are the rows that a status calls left-censored, interval-censored, and simply right."""
 
     left: np.ndarray
     interval: np.ndarray
@@ -204,7 +210,7 @@ class Sides(NamedTuple):
 
 
 def sides(column: Column, left_values: Sequence[str], by_words: bool) -> Sides:
-    """A unit may have "left" the test, so that word counts only among its kin."""
+    """Find those rows. A unit may have "left" the test, so that word counts only among its kin."""
     words = {cell: word(cell) for cell in column.distinct[:100]} if by_words else {}
     among_kin = bool(set(words.values()) & (_INTERVAL | {"exact", "right", "uncensored"}))
     left = {cell for cell, each in words.items() if each in _LEFT or (each == "left" and among_kin)}
@@ -216,10 +222,10 @@ def sides(column: Column, left_values: Sequence[str], by_words: bool) -> Sides:
     interval = {cell for cell, each in words.items() if each in _INTERVAL}
     right = {cell for cell, each in words.items() if each == "right" and (left or interval)}
     return Sides._make(
-        np.array([cell in own for cell in column.cells])
-        if own
+        np.array([cell in cells for cell in column.cells])
+        if cells
         else np.zeros(len(column.cells), bool)
-        for own in (left, interval, right)
+        for cells in (left, interval, right)
     )
 
 

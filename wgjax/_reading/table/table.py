@@ -1,4 +1,8 @@
-"""A table with a header, and what can be seen of each column without knowing its role."""
+"""Define a table with a header, and what can be seen of each column without knowing its role.
+
+A `Column` works out its kind, numbers and distinct values when first asked. A `Table` says where a
+row stands and how to name a column, for the errors, and collects the later stages' warnings.
+"""
 
 import collections
 import functools
@@ -113,7 +117,7 @@ class Table(NamedTuple):
         return self._replace(columns=columns, rows=rows if self.rows is None else self.rows[rows])
 
     def find_listed(self, wanted: str | int) -> list[Column]:
-        """Commas separate names, unless a column has such a name."""
+        """Find some columns. Commas separate names, unless a column has such a name."""
         is_one = any(
             column.name.casefold() == str(wanted).strip().casefold() for column in self.columns
         )

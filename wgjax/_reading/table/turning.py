@@ -1,4 +1,9 @@
-"""Tables whose columns are printed as rows, as papers and R's vectors have them."""
+"""Turn a table whose columns are printed as rows, as in papers and R's vectors.
+
+It is turned only if its labels name roles, or if it has few labels and long rows. Blocks that wrap
+are joined. It runs on the host, changes nothing outside its results, and raises `InputError` where
+the data are unclear.
+"""
 
 import itertools
 
@@ -117,7 +122,7 @@ def turned(grid: Grid) -> Grid:
 def _check_blocks(pieces: list[_Piece], labels: list[str]) -> None:
     for start in range(0, len(pieces), len(labels)):
         block = pieces[start : start + len(labels)]
-        if [label for label, _ in block] != labels or len({len(own) for _, own in block}) > 1:
+        if [label for label, _ in block] != labels or len({len(cells) for _, cells in block}) > 1:
             lengths = ", ".join(f"{len(values)} of {quoted(label)}" for label, values in block)
             raise InputError(
                 f"block {start // len(labels) + 1} of the table has {lengths}; each block needs "

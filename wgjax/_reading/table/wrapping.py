@@ -1,4 +1,10 @@
-"""Whether rows of numbers without labels are one list that wraps, or a table."""
+"""Decide whether rows of numbers without labels are one list that wraps, or a table.
+
+They are a list if they rise in reading order, or if no row or column differs from the rest, by its
+whole numbers, its repeats or its ranks. In doubt they are a table, and the user is then asked for
+labels. It runs on the host, changes nothing outside its results, and raises `InputError` where the
+data are unclear.
+"""
 
 import numpy as np
 
@@ -10,7 +16,7 @@ _Lines = list[np.ndarray]  # rows, or columns
 
 
 def _refuse_split_thousands(cells: list[Cell]) -> None:
-    """1 400 3 900 is four numbers or two."""
+    """Refuse a row such as 1 400 3 900, which is four numbers or two."""
     texts = [str(cell) for cell in cells[:40]]
     if len(texts) < 6 or len(cells) % 2 or not all(text.isdigit() for text in texts):
         return
@@ -42,7 +48,8 @@ def _has_counts(lines: _Lines, values: np.ndarray) -> bool:
 
 
 def _differ_in_size(lines: _Lines) -> bool:
-    """Among different quantities, the line explains much of a value's rank."""
+    """Say whether the lines hold different quantities, so that the line explains much of a value's
+    rank."""
     lines = [line for line in lines if len(line) > 2]
     if len(lines) < 2:
         return False
@@ -56,7 +63,8 @@ def _differ_in_size(lines: _Lines) -> bool:
 
 
 def _could_be_a_small_table(across: _Lines, down: _Lines, values: np.ndarray) -> bool:
-    """Few full rows tell little, so a repeat or an uneven spread is enough for doubt."""
+    """Say whether a few full rows could be a table. They tell little, so a repeat or an uneven
+    spread is enough for doubt."""
     spreads = [np.log(row).std() for row in across]
     narrow = any(np.ptp(np.log(column)) < 0.05 * min(spreads) for column in down if len(column) > 2)
     repeats = any(len(np.unique(line)) < 0.75 * len(line) for line in across + down)
@@ -64,7 +72,7 @@ def _could_be_a_small_table(across: _Lines, down: _Lines, values: np.ndarray) ->
 
 
 def _nearly_rises(values: np.ndarray) -> bool:
-    """Printed lists often have a pair out of order."""
+    """Say whether the values nearly rise, since printed lists often have a pair out of order."""
     places = np.argsort(values, kind="stable")
     return bool(np.abs(places - np.arange(len(values))).mean() < 0.25)
 

@@ -1,4 +1,8 @@
-"""Every method's results side by side, for the terminal, HTML and LaTeX alike."""
+"""Set every method's estimates and intervals side by side.
+
+The tables are built from an analysis's JSON form, and serve the terminal, HTML and LaTeX alike. A
+simulated figure shows only the digits that its Monte Carlo error supports. It only builds text.
+"""
 
 from wgjax._display import figures
 from wgjax._display.digits import number, simulated
@@ -9,7 +13,7 @@ from wgjax._tasks.calibration.choice import CONSTRAINED, TABLE
 
 
 def compared(form: Form) -> list[Form]:
-    """The rows of the answer that every method has."""
+    """Give the rows of the answer that every method has."""
     return [row for row in form["answer"] if row["quantity"] in form["estimates"]]
 
 
@@ -28,11 +32,13 @@ def _of_the_bootstrap(form: Form, name: str, digits: int) -> dict[str, str]:
 def _of_the_posterior(form: Form, name: str, digits: int) -> dict[str, str]:
     if "posterior" not in form:
         return {}
-    own, errors = form["posterior"][name], form["mcse"][name]
+    posterior, errors = form["posterior"][name], form["mcse"][name]
     return {
-        f"post. {key}": simulated(own[key], errors[f"posterior_{key}"], most=digits)
+        f"post. {key}": simulated(posterior[key], errors[f"posterior_{key}"], most=digits)
         for key in ("median", "mean", "sd")
-    } | {key: simulated(own[key], errors[key], most=digits) for key in own if "(" in key}
+    } | {
+        key: simulated(posterior[key], errors[key], most=digits) for key in posterior if "(" in key
+    }
 
 
 def estimates_table(form: Form) -> TextTable:
@@ -101,10 +107,10 @@ def bayes_lines(form: Form) -> list[str]:
     if bayes := form.get("bayes"):
         priors = [f"{name} {prior}" for name, prior in bayes["priors"].items()]
         mixing = "; ".join(
-            f"{name} R-hat {number(own['rhat'])}, ESS {own['ess'] or 0:.0f} "
-            f"(tails {own['tail_ess'] or 0:.0f}), acceptance {own['acceptance_rate']:.0%}"
-            for name, own in form["posterior"].items()
-            if "ess" in own
+            f"{name} R-hat {number(posterior['rhat'])}, ESS {posterior['ess'] or 0:.0f} "
+            f"(tails {posterior['tail_ess'] or 0:.0f}), acceptance {posterior['acceptance_rate']:.0%}"
+            for name, posterior in form["posterior"].items()
+            if "ess" in posterior
         )
         lines.append(
             f"Bayes: {bayes['chains']} {bayes['sampler']} chains of {bayes['draws']:,} draws. "
