@@ -65,7 +65,7 @@ def _abbreviates(short: str, name: str) -> bool:
 
 
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one if that is near."""
+    """Give the error for a misspelt name, with the nearest valid one if that is near."""
     valid = list(valid)
     choices = {choice.casefold(): choice for choice in valid}
     typed = str(name).casefold()
@@ -76,10 +76,7 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
 
 
 def option(name: str, value: object = None) -> str:
-    """An option as this user writes it: an argument in Python, and a flag in the command.
-
-    A `value` of ... stands for one that the user must fill in.
-    """
+    """Write an option as this user does: an argument in Python, and a flag in the command."""
     if not speaks_in_flags:
         return f"{name}={'' if value is None else '...' if value is ... else repr(value)}"
     flag = f"--{name.replace('_', '-')}"

@@ -23,7 +23,8 @@ _TAIL = 0.05
 
 
 class Mixing(NamedTuple):
-    """Chains that never moved have an infinite R-hat and sizes of 0."""
+    """These are the chains' diagnostics. Chains that never moved have an infinite R-hat and sizes
+    of 0."""
 
     rhat: Array
     bulk_ess: Array
@@ -112,7 +113,7 @@ def mixing(draws: Array, ordered: Array) -> Mixing:
 
 
 def all_good(draws: Array, ordered: Array) -> Array:
-    """Whether every quantity along the first axis has mixed, looking no further than the first
+    """Say whether every quantity along the first axis has mixed, looking no further than the first
     that has not."""
 
     def judge_next(state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -41,7 +41,8 @@ def _mode_of(
     strides: Array,
     size: Array,
 ) -> Mode:
-    """No step is longer than `strides`, and `size` is the number of failures."""
+    """Find the posterior's mode. No step is longer than `strides`, and `size` is the number of
+    failures."""
     problem = newton.Problem(
         lambda point: with_derivatives(height, point, free),
         start,

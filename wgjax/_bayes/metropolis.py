@@ -21,7 +21,7 @@ BLOCK = 50  # Steps between two adjustments of the proposal.
 
 
 class State(Protocol):
-    """BlackJAX's state of a random walk."""
+    """This is BlackJAX's state of a random walk."""
 
     position: Point
     logdensity: Array
@@ -81,7 +81,8 @@ def run_chain(
     burn_in: int,
     draws: int,
 ) -> tuple[State, Array]:
-    """The kept states and the acceptance rates. The proposal is fixed before the first is kept."""
+    """Give the kept states and the acceptance rates. The proposal is fixed before the first is
+    kept."""
 
     def block(carry: tuple, index: Array) -> tuple[tuple, tuple]:
         state, tuning = carry

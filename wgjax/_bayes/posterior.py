@@ -39,7 +39,7 @@ SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
 
 
 class Sampling(NamedTuple):
-    """The settings that shape the compiled chains."""
+    """These are the settings that shape the compiled chains."""
 
     priors: Priors
     sampler: str
@@ -101,7 +101,8 @@ class Posterior(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """One chain's kept draws as coordinates, and whether float32 has left them any meaning."""
+    """These are one chain's kept draws as coordinates, and whether float32 has left them any
+    meaning."""
 
     at: At
     log_density: Array

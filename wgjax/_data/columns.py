@@ -14,7 +14,7 @@ Where = Callable[[int], str]
 
 
 def as_numbers(values: Any, name: str) -> np.ndarray:
-    """A concrete one-dimensional float64 array."""
+    """Give a concrete one-dimensional float64 array."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -44,7 +44,7 @@ def _exposure(units: Array, log_size: Array, share: Any) -> Array:
 
 
 def _log_chance(log_size: Array, share: Array) -> Array:
-    """log(1 - exp(-growth)), which is log(growth) where that is small enough to underflow."""
+    """Give log(1 - exp(-growth)), which is log(growth) where that is small enough to underflow."""
     reach = 80 if is_double(share) else 30
     early, late = log_size < -reach, log_size > reach
     growth = share * elementary.exp(jnp.where(early, -reach, jnp.where(late, reach, log_size)))

@@ -68,7 +68,7 @@ def _whitening(rows: LogSample, known: Known) -> tuple[Array, Array, Array]:
     variances, eps = jnp.diag(covariance), jnp.finfo(x.dtype).eps
     varies = (variances > (100 * eps * mean) ** 2) & _is_free(known)
     root = jnp.array(inverse_root(upper_triangle(covariance), tuple(varies))[0]).T
-    # The share of a term's variance that the earlier terms leave.
+    # This is the share of a term's variance that the earlier terms leave.
     is_new = jnp.diag(root) ** 2 * variances < (1e11 if is_double(x) else 1e5)
     return mean, covariance, jnp.where(is_new, root, 0)
 

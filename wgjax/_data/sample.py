@@ -226,8 +226,8 @@ class Sample:
 
     @property
     def plan(self) -> Plan | None:
-        """The plan behind the sample, or None. One without time limits is read from the rows,
-        so it needs them without padding. With covariates there is no single plan."""
+        """This is the plan behind the sample, or None. One without time limits is read from the
+        rows, so it needs them without padding. With covariates there is no single plan."""
         if self.covariates is not None:
             return None
         return self._rule if self.k is None else Plan((self.censored + 1) // self.k - 1, self.k)

@@ -107,10 +107,10 @@ def bayes_lines(form: Form) -> list[str]:
     if bayes := form.get("bayes"):
         priors = [f"{name} {prior}" for name, prior in bayes["priors"].items()]
         mixing = "; ".join(
-            f"{name} R-hat {number(posterior['rhat'])}, ESS {posterior['ess'] or 0:.0f} "
-            f"(tails {posterior['tail_ess'] or 0:.0f}), acceptance {posterior['acceptance_rate']:.0%}"
-            for name, posterior in form["posterior"].items()
-            if "ess" in posterior
+            f"{name} R-hat {number(row['rhat'])}, ESS {row['ess'] or 0:.0f} "
+            f"(tails {row['tail_ess'] or 0:.0f}), acceptance {row['acceptance_rate']:.0%}"
+            for name, row in form["posterior"].items()
+            if "ess" in row
         )
         lines.append(
             f"Bayes: {bayes['chains']} {bayes['sampler']} chains of {bayes['draws']:,} draws. "

@@ -7,7 +7,7 @@ from typing import Any
 
 from wgjax._errors import import_extra
 
-# The Okabe-Ito colours, which stay distinct with colour blindness.
+# These are the Okabe-Ito colours, which stay distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
     "#0072B2",
     "#E69F00",

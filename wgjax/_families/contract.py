@@ -74,7 +74,7 @@ class Absence(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """A model of lives. Only the first three fields are required.
+    """This is a model of lives. Only the first three fields are required.
 
     Attributes
     ----------

@@ -104,7 +104,7 @@ def pdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
 
 
 def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
-    """The time by which a share `u` has failed."""
+    """Give the time by which a share `u` has failed."""
     if not is_traced(u) and not np.all((np.asarray(u) >= 0) & (np.asarray(u) <= 1)):
         raise InputError("a quantile's probability must lie between 0 and 1")
     family, at, (share,) = resolved(params, model, u)
@@ -114,14 +114,14 @@ def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
 
 
 def moment(order: ArrayLike, params: Any, model: Any = None) -> Array:
-    """The raw moment E[T^order] for `order >= 0`; infinite where the tail is too heavy."""
+    """Give the raw moment E[T^order] for `order >= 0`; infinite where the tail is too heavy."""
     if not is_traced(order) and not np.all(np.asarray(order) >= 0):
         raise InputError("a moment's order must be 0 or more")
     return _at_times(_moment, order, params, model)
 
 
 def mode(params: Any, model: Any = None) -> Array:
-    """The time of highest density, which may be an end of the support."""
+    """Give the time of highest density, which may be an end of the support."""
     family, at, _ = resolved(params, model)
     return _mode(family, at)
 

@@ -40,7 +40,7 @@ def _model_of(family: "Family") -> Model:
 
 
 class Family:
-    """A lifetime family from its log survival function, for use as `model`.
+    """This makes a lifetime family from its log survival function, for use as `model`.
 
     It is checked, and its functions are traced, when it is defined.
 

@@ -29,7 +29,7 @@ class Accuracy(enum.Enum):
 
 
 class Life(abc.ABC):
-    """One life distribution, or an array of them."""
+    """This is one life distribution, or an array of them."""
 
     support: Range = Range()
     jumps: tuple[float, ...] = ()  # The hazard jumps at these log times.
@@ -103,7 +103,7 @@ class Life(abc.ABC):
 
 
 class Stretched(Life):
-    """A life that is exp(`shift`) times as long as another."""
+    """This is a life that is exp(`shift`) times as long as another."""
 
     def __init__(self, life: Life, shift: ArrayLike) -> None:
         self._life, self._shift, self.support = life, shift, life.support

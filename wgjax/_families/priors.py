@@ -65,7 +65,8 @@ class Prior(NamedTuple):
 
     @property
     def order_at_zero(self) -> float:
-        """The s for which the density is like x^(s - 1) near 0; infinite if it is nil there."""
+        """Give the s for which the density is like x^(s - 1) near 0; infinite if it is nil
+        there."""
         if self.kind in ("gamma", "beta"):
             return self.first
         is_nil = self.kind in ("lognormal", "inverse_gamma") or self.support[0] > 0
@@ -158,7 +159,7 @@ def read_named(named: Mapping[str, Any], model: Parametric) -> tuple[Prior | Non
 
 
 def split_priors(prior: Any, priors: Any) -> tuple[Any, Any]:
-    """The numbers and the priors by name, which may have been given as `prior`."""
+    """Give the numbers and the priors by name, which may have been given as `prior`."""
     if not isinstance(prior, Mapping):
         return prior, {} if priors is None else priors
     if priors:

@@ -92,14 +92,16 @@ REAL = Range(-math.inf, math.inf)
 
 
 class LinkEnd(NamedTuple):
-    """An end of a link's range. If the likelihood can be evaluated there, it is `attainable`."""
+    """This is an end of a link's range. If the likelihood can be evaluated there, it is
+    `attainable`."""
 
     value: float
     attainable: bool = False
 
 
 class Scale(NamedTuple):
-    """The scale on which intervals are built: the link in `bounds` of the value less `offset`."""
+    """This is the scale on which intervals are built: the link in `bounds` of the value less
+    `offset`."""
 
     bounds: Range = Range()
     ends: tuple[LinkEnd, LinkEnd] = (LinkEnd(-math.inf), LinkEnd(math.inf))

@@ -41,7 +41,8 @@ class Obstacles(NamedTuple):
 
 
 def _has_distinct(values: Array, count: Array, most: int, slack: Array) -> Array:
-    """Whether so many of the finite values differ, without a sort. `count` is at most `most`."""
+    """Say whether so many of the finite values differ, without a sort. `count` is at most
+    `most`."""
     xp, reached, found = namespace(values), -np.inf, 0
     for _ in range(most):
         reached = xp.where(values > reached + slack, values, np.inf).min()

@@ -54,7 +54,7 @@ def product_limit(rows: LogSample) -> StepFunction:
 
 
 def _log_chances(log_times: Array, estimate: StepFunction, life: Life) -> tuple[Array, Array]:
-    """log F and log S, from the origin on."""
+    """Give log F and log S, from the origin on."""
 
     def log_odds(x: Array) -> Array:
         inside = life.log_odds(jnp.where(x > -jnp.inf, x, life.harmless_log_time()))
@@ -74,7 +74,7 @@ def _log_chances(log_times: Array, estimate: StepFunction, life: Life) -> tuple[
 
 
 def _over_the_rises(u: tuple[Array, Array], gaps: tuple[Array, Array]) -> Array:
-    """Both integrals, where the estimate is taken to rise in proportion to the fit."""
+    """Give both integrals, where the estimate is taken to rise in proportion to the fit."""
     position, gap = (
         first[:, None] + (last - first)[:, None] * ((_NODES + 1) / 2) for first, last in (u, gaps)
     )

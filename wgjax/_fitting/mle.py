@@ -87,7 +87,8 @@ class Fit(NamedTuple):
 
 
 def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Any], list[Array]]:
-    """The columns of a root of the point's covariance, and which directions have a variance."""
+    """Give the columns of a root of the point's covariance, and which directions have a
+    variance."""
     columns, positive = inverse_root(around.information, varies)
     if around.directions is not None:
         return [(around.directions * jnp.array(each)).sum(1) for each in columns], positive

@@ -21,7 +21,7 @@ def differ(one: Numbers, other: Numbers) -> np.ndarray:
 
 
 def misses(found: Interval, estimates: np.ndarray) -> Numbers:
-    """Whether each interval lies to one side of its estimate."""
+    """Say whether each interval lies to one side of its estimate."""
     return found.available & differ(np.clip(estimates, found.lower, found.upper), estimates)
 
 
@@ -31,7 +31,7 @@ def only(found: Interval, kept: Numbers | bool) -> Interval:
 
 
 def _rising_runs(quantities: Quantities) -> list[np.ndarray]:
-    """The places of quantities whose true values cannot fall from one to the next."""
+    """Give the places of quantities whose true values cannot fall from one to the next."""
     return [
         np.flatnonzero(quantities.are(kind))[np.argsort(sign * quantities.arguments(kind))]
         for kind, sign in ((Quantile, 1), (Survival, -1))

@@ -43,7 +43,7 @@ class Cutoff(NamedTuple):
 
 
 def signed_square(roots: np.ndarray) -> np.ndarray:
-    """The cutoff for a critical value of the signed root."""
+    """Give the cutoff for a critical value of the signed root."""
     return np.where(roots**2 < _LEAST, _LEAST, roots * abs(roots))
 
 

@@ -45,6 +45,6 @@ def room_to_rejection(simulated: np.ndarray, observed: np.ndarray, tail: float) 
 
 
 def error_of_root(tail: float, simulations: int) -> float:
-    """The Monte Carlo error of a critical value, if the root is standard normal."""
+    """Give the Monte Carlo error of a critical value, if the root is standard normal."""
     law = statistics.NormalDist()
     return (tail * (1 - tail) / simulations) ** 0.5 / law.pdf(law.inv_cdf(tail))

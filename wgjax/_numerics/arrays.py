@@ -30,7 +30,7 @@ def namespace(*trees: object) -> ModuleType:
 
 
 def as_floats(*values: Any) -> list[Array]:
-    """The values in their common floating dtype."""
+    """Give the values in their common floating dtype."""
     arrays = [jnp.asarray(value) for value in values]
     dtype = jnp.result_type(float, *(a for a in arrays if jnp.issubdtype(a.dtype, jnp.floating)))
     return [array.astype(dtype) for array in arrays]
@@ -61,7 +61,7 @@ def unless(condition: Array, given: Tree, compute: Callable[[], Tree]) -> Tree:
 
 
 def pick(batch: Tree, index: Any) -> Tree:
-    """One item of a tree whose leaves share a first axis."""
+    """Give one item of a tree whose leaves share a first axis."""
     return jax.tree.map(lambda leaf: leaf[index], batch)
 
 

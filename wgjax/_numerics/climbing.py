@@ -44,7 +44,7 @@ class Pruning(NamedTuple):
 
 
 class _Best(NamedTuple):
-    """The highest converged ascent so far."""
+    """This is the highest converged ascent so far."""
 
     place: Vector
     value: Array
@@ -52,7 +52,7 @@ class _Best(NamedTuple):
 
 
 def _is_needless(problem: Problem, state: State, best: _Best, size: Array) -> Array:
-    """Whether an ascent can add nothing to the best before it."""
+    """Say whether an ascent can add nothing to the best before it."""
     aim, behind = newton.aim_of(problem, state), best.value - state.value
     if problem.edges:
         needless = rivals.joins_on_range(aim[-1], best.place[-1], *problem.edges)

@@ -31,7 +31,7 @@ _ON_TARGET = 30.0  # A held ordinate beyond this is still on its way to 0.
 
 
 class Frame(NamedTuple):
-    """A point, with directions that are orthonormal on the surface."""
+    """This is a point, with directions that are orthonormal on the surface."""
 
     x: Array
     basis: Array  # a direction in each column; upper triangular
@@ -46,7 +46,7 @@ class Frame(NamedTuple):
         ) / self.weights
 
     def pull(self, gradient: Array) -> Array:
-        """The objective's slope in each ordinate, from its slope along each direction."""
+        """Give the objective's slope in each ordinate, from its slope along each direction."""
         return self.weights * matvec(self.slopes, gradient)
 
 

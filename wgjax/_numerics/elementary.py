@@ -23,7 +23,7 @@ _LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # The first times a whole n
 
 
 def _interleaved(x: Array, coefficients: list[float]) -> Array:
-    """A polynomial as its even and odd halves, which a core can work on side by side."""
+    """Evaluate a polynomial as its even and odd halves, which a core can work on side by side."""
     square = x * x
     return polynomial(square, coefficients[::2]) + x * polynomial(square, coefficients[1::2])
 

@@ -122,8 +122,8 @@ def _quadrature(w: Array, q: Array, at_w: tuple) -> _Totals:
 
 
 def _log_ratio(w: Array, q: Array, by_series: Array, at_w: tuple) -> tuple[Array, Array, Array]:
-    """The log of a tail over the density at w, and two derivatives in q. Either way to it is a sum
-    of positive terms, so the derivatives are a mean and a variance."""
+    """Give the log of a tail over the density at w, and two derivatives in q. Either way to it is a
+    sum of positive terms, so the derivatives are a mean and a variance."""
     summed = _series(w, q, by_series)
 
     def with_quadrature() -> _Totals:
@@ -226,7 +226,7 @@ def log_gamma_loglog(w: Array, q: Array) -> Array:
 
 
 def log_gamma_sketch(w: Array, q: Array) -> Array:
-    """A cheap stand-in for `log_gamma_loglog` that has nearly the same contours. It is a rough
+    """Give a cheap stand-in for `log_gamma_loglog` that has nearly the same contours. It is a rough
     normal log-log at r, the signed root of the density's exponent."""
     r = w * jnp.sqrt(2 * excess(q * w))
     # This is about r above 0, and -1 / r below.
@@ -235,12 +235,12 @@ def log_gamma_sketch(w: Array, q: Array) -> Array:
 
 
 def log_gamma_density(w: Array, q: Array) -> Array:
-    """The log of the density of Prentice's W."""
+    """Give the log of the density of Prentice's W."""
     return -w * w * excess(q * w) - stirling(q * q) - LOG_ROOT_2PI
 
 
 def log_gamma_at(loglog: Array, q: Array) -> Array:
-    """The inverse of `log_gamma_loglog` in w."""
+    """Give the inverse of `log_gamma_loglog` in w."""
     z, skew = roughly_normal(loglog), lax.stop_gradient(jnp.where(q == 0, 1e-9, q))
     # On the short side w grows like a logarithm, and on the long side like a square.
     rise = jnp.abs(skew * z) * (1 + jnp.abs(skew * z) / 2)

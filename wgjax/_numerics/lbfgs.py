@@ -17,7 +17,8 @@ _MAX_STEPS = 300
 
 
 def minimize(loss: Callable[[Array], Array], start: Array, needed: Any) -> tuple[Array, Array]:
-    """The last point, and whether the loss is flat there. With `needed` false it makes no step."""
+    """Give the last point, and whether the loss is flat there. With `needed` false it makes no
+    step."""
     import optax  # Slow to import, and most runs never get here.
 
     solver = optax.lbfgs()

@@ -55,31 +55,31 @@ def _complement(x: Array) -> Array:
 
 @_with_slope(lambda x, _: _sigmoid(x))
 def softplus(x: Array) -> Array:
-    """log(1 + exp(x))."""
+    """Give log(1 + exp(x))."""
     return jnp.maximum(x, 0) + elementary.log1p(_lesser_odds(x))
 
 
 @_with_slope(lambda x, _: _complement(x))
 def log_sigmoid(x: Array) -> Array:
-    """-log(1 + exp(-x))."""
+    """Give -log(1 + exp(-x))."""
     return jnp.minimum(x, 0) - elementary.log1p(_lesser_odds(x))
 
 
 @_with_slope(lambda x, result: elementary.exp(log_sigmoid(x) - result))
 def log_softplus(x: Array) -> Array:
-    """The log-log of a probability whose log odds against are x."""
+    """Give the log-log of a probability whose log odds against are x."""
     return jnp.where(x < -NEGLIGIBLE, x, elementary.log(softplus(x)))
 
 
 @_with_slope(lambda loglog, result: elementary.exp(loglog - result - elementary.exp(loglog)))
 def log_complement(loglog: Array) -> Array:
-    """log(1 - x), from the log-log of x."""
+    """Give log(1 - x), from the log-log of x."""
     return jnp.where(loglog < -NEGLIGIBLE, loglog, elementary.log1mexp(-elementary.exp(loglog)))
 
 
 @_with_slope(lambda loglog, _: elementary.exp(loglog - log_complement(loglog)))
 def log_odds(loglog: Array) -> Array:
-    """log((1 - x) / x), from the log-log of x: the inverse of `log_softplus`."""
+    """Give log((1 - x) / x), from the log-log of x: the inverse of `log_softplus`."""
     return elementary.exp(loglog) + log_complement(loglog)
 
 
@@ -89,7 +89,7 @@ def log_odds(loglog: Array) -> Array:
     )
 )
 def flip(loglog: Array) -> Array:
-    """The log-log of 1 - x, from that of x. It is its own inverse."""
+    """Give the log-log of 1 - x, from that of x. It is its own inverse."""
     depth = elementary.exp(loglog)
     return jnp.where(depth > NEGLIGIBLE, -depth, elementary.log(-log_complement(loglog)))
 
@@ -123,7 +123,7 @@ def flip_slope(loglog: Array) -> Array:
 
 @jax.custom_jvp
 def log_sum(a: Array, b: Array) -> Array:
-    """log(exp(a) + exp(b)), with derivatives that are right however far apart the two are."""
+    """Give log(exp(a) + exp(b)), with derivatives that are right however far apart the two are."""
     return jnp.maximum(a, b) + jnp.where(a == b, math.log(2), softplus(-jnp.abs(a - b)))
 
 
@@ -135,7 +135,8 @@ def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 @jax.custom_jvp
 def loglog_from_a_tail(log_tail: Array, is_failed: Array) -> Array:
-    """log(-log S), from log F where `is_failed` and from log S elsewhere. F is at most a half."""
+    """Give log(-log S), from log F where `is_failed` and from log S elsewhere. F is at most a
+    half."""
     share = elementary.exp(jnp.where(is_failed, jnp.maximum(log_tail, -NEGLIGIBLE), -1))
     size = jnp.where(is_failed, -elementary.log1p(-share) / share, -log_tail)
     return jnp.where(is_failed, log_tail, 0) + elementary.log(size)

@@ -89,7 +89,8 @@ def _inverse_root_in_a_loop(matrix: Array, varies: Array) -> tuple[list[Vector],
 
 
 def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector], list[Array]]:
-    """The columns of an upper-triangular U with U U' the inverse, and which pivots were positive.
+    """Give the columns of an upper-triangular U with U U' the inverse, and which pivots were
+    positive.
 
     An indefinite matrix is not repaired. A coordinate that does not vary, or whose pivot fails,
     is held fixed, and U describes the others given it.
@@ -126,7 +127,7 @@ def least_squares(columns: Array, values: Array, weights: Any = 1.0, ridge: floa
 def with_derivatives(
     function: Callable[[Vector], Array], point: Vector, free: tuple[bool, ...]
 ) -> tuple[Array, Vector, Symmetric]:
-    """The value, gradient and Hessian. Those in a fixed coordinate are 0."""
+    """Give the value, gradient and Hessian. Those in a fixed coordinate are 0."""
     moving = [index for index, moves in enumerate(free) if moves]
 
     def of_the_moving(values: Vector) -> Array:

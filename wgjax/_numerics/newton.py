@@ -36,7 +36,7 @@ _GRACE = 4  # For so many steps, an ascent may cross points that are not admitte
 
 
 class Edges(NamedTuple):
-    """The range of the last coordinate, and its longest step."""
+    """This is the range of the last coordinate, and its longest step."""
 
     lower: Any
     upper: Any
@@ -44,7 +44,7 @@ class Edges(NamedTuple):
 
 
 class Move(NamedTuple):
-    """An iteration that finds where a step leads. It takes at least one round."""
+    """This is an iteration that finds where a step leads. It takes at least one round."""
 
     first: Any
     iterate: Callable[[Any], Any]
@@ -167,7 +167,7 @@ def advance(problem: Problem, state: State) -> Any:
 
 
 def tolerances(problem: Problem, size: Array) -> tuple[Any, Any]:
-    """The gain below which an ascent is at the top, and below which it may stall there."""
+    """Give the gain below which an ascent is at the top, and below which it may stall there."""
     if not problem.move:
         return (1e-10 if is_double(size) else 1e-6 + 1e-10 * size), 0
     return (1e-7, 2e-5) if is_double(size) else (1e-4 + 1e-8 * size, 1e-2)

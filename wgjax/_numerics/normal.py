@@ -20,7 +20,7 @@ _MILLS = [(-1) ** power * float(math.prod(range(1, 2 * power, 2))) for power in 
 
 
 def loglog_and_slope(log_density: Array, log_ratio: Array, upper: Array) -> tuple[Array, Array]:
-    """The log-log and the log of its slope, from one tail's ratio to the density."""
+    """Give the log-log and the log of its slope, from one tail's ratio to the density."""
     tail = jnp.minimum(log_density + log_ratio, -jnp.finfo(log_ratio.dtype).tiny)
     hazard, is_remote = -jnp.where(upper, tail, elementary.log1mexp(tail)), tail < -NEGLIGIBLE
     loglog = jnp.where(is_remote & ~upper, tail, elementary.log(hazard))
@@ -52,7 +52,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
 
 
 def normal_loglog(z: Array) -> Array:
-    """log(-log P(Z > z)) for a standard normal Z."""
+    """Give log(-log P(Z > z)) for a standard normal Z."""
     return _normal(z)[0]
 
 
@@ -92,7 +92,7 @@ def log_cdf_change(z: Array, step: Array) -> Array:
 @log_cdf_change.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (z, step), (dz, dstep), change = primals, tangents, log_cdf_change(*primals)
-    # The slope of log Phi at z and at z + step, and the log of the ratio of the two.
+    # These are the slopes of log Phi at z and at z + step, and the log of their ratio.
     log_slope, rise = jnp.add(*_normal(-z)), -step * (z + step / 2) - change
     before, after = elementary.exp(log_slope), elementary.exp(log_slope + rise)
     is_close = abs(rise) < 0.5
@@ -108,5 +108,5 @@ def roughly_normal(loglog: Array) -> Array:
 
 
 def normal_at(loglog: Array) -> Array:
-    """The inverse of `normal_loglog`."""
+    """Give the inverse of `normal_loglog`."""
     return increasing_root(lambda z: normal_loglog(z) - loglog, roughly_normal(loglog))

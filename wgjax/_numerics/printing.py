@@ -42,20 +42,20 @@ def batch(shape: tuple[int, ...]) -> str:
 
 
 def span(values: Any, form: str) -> str:
-    """The one value that they all have, or their least and greatest."""
+    """Give the one value that they all have, or their least and greatest."""
     ends = [format(end(values), form) for end in (np.min, np.max)] if np.size(values) else ["none"]
     return " to ".join(dict.fromkeys(ends))
 
 
 def middle(values: Any, digits: int = 4) -> str:
-    """A value, or the median of a batch."""
+    """Give a value, or the median of a batch."""
     ordered = np.sort(np.asarray(values, float), axis=None)
     known = ordered[~np.isnan(ordered)]
     return f"{known[len(known) // 2]:.{digits}g}" if known.size else "n/a"
 
 
 def by_name(title: str, names: Sequence[str], columns: Mapping[str, Sequence[str]]) -> str:
-    """A title over a table with a row for each name."""
+    """Give a title over a table with a row for each name."""
     rows = [["", *columns], *zip(map(printable, names), *columns.values(), strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (

@@ -24,7 +24,8 @@ _FEW_PANELS = 16  # A GPU tries so many sooner than its host can ask whether the
 
 
 def _clenshaw_curtis(intervals: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes on [0, 1], and the weights that integrate the Chebyshev polynomials exactly."""
+    """Give the nodes on [0, 1], and the weights that integrate the Chebyshev polynomials
+    exactly."""
     angles, degrees = np.linspace(np.pi, 0, intervals + 1), np.arange(intervals + 1)
     integrals = [0 if degree % 2 else 1 / (1 - degree**2) for degree in degrees]
     return (1 + np.cos(angles)) / 2, np.linalg.solve(np.cos(np.outer(degrees, angles)), integrals)

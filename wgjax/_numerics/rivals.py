@@ -34,7 +34,7 @@ def cannot_win(
         return distance < _SAME_PEAK / 2
     joins = distance < _SAME_PEAK
     step, way = aim - here, best - here
-    # Far out already, and on the ridge that leads to the best.
+    # It is far out already, and on the ridge that leads to the best.
     straight = (step * way).sum() > 0.97 * jnp.sqrt((step**2).sum() * (way**2).sum())
     follows = straight & (jnp.abs(aim).max() > 3) & (behind < 0.5) & (gain < 1.1 * behind)
     # On a ridge that rises to infinity, about twice the gain is left.

@@ -49,7 +49,8 @@ def _sums(terms: Any) -> Any:
 
 
 def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = None) -> Any:
-    """The sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a time.
+    """Give the sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a
+    time.
 
     Rows from `used` on add nothing, and may be skipped. That rules out reverse-mode derivatives.
     Any column but the first may be None.

@@ -39,7 +39,7 @@ def _(coefficients: tuple[float, ...], primals: tuple, tangents: tuple) -> tuple
 
 @jax.jit
 def excesses(x: Array) -> tuple[Array, Array, Array]:
-    """E(x) = (exp(x) - 1 - x) / x^2 and its first two derivatives, from one series."""
+    """Give E(x) = (exp(x) - 1 - x) / x^2 and its first two derivatives, from one series."""
     is_near = jnp.abs(x) < 0.5
     near, far = jnp.where(is_near, x, 0), jnp.where(is_near, 1, x)
     fourth = once(polynomial(near, _FOURTH_REMAINDER))
@@ -73,8 +73,8 @@ def _smooth(with_two_slopes: Callable[[Array], tuple[Array, ...]]) -> Callable[[
 
 @jax.jit
 def stirlings(inverse: Array) -> tuple[Array, Array, Array]:
-    """log gamma(a) less Stirling's formula at a = 1 / `inverse`, and its first two derivatives in
-    `inverse`. A small a is first raised by the recurrence."""
+    """Give log gamma(a) less Stirling's formula at a = 1 / `inverse`, and its first two derivatives
+    in `inverse`. A small a is first raised by the recurrence."""
     is_large = inverse < 1 / _SHIFT
     a = 1 / jnp.where(is_large, 1, inverse)
     b = a + _SHIFT

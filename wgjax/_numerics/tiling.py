@@ -21,7 +21,7 @@ from wgjax._unpromised.fusing import fused, one_by_one
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Rows of data in one tile. A GPU wants enough work to fill it.
+# These are the rows of data in one tile. A GPU wants enough work to fill it.
 CPU_TILE = 2000
 GPU_TILE = 2**23
 # `with tile_limit(rows):` replaces them. Unlike a global, it is part of every jit cache's key.

@@ -51,7 +51,7 @@ def strata(sample: Sample) -> np.ndarray:
 
 
 class _Estimate(NamedTuple):
-    """The distinct times, and -log of the chance to be watched beyond each."""
+    """These are the distinct times, and -log of the chance to be watched beyond each."""
 
     times: np.ndarray
     hazards: np.ndarray

@@ -33,7 +33,7 @@ _FUTURE_STREAM = 21
 def _course(
     item: tuple[Array, At], key: Array, rule: Rule, ranks: Array, *, model: Model
 ) -> tuple[Array, Array, Array]:
-    """A test's number of failures, its duration, and when it sees those of these ranks."""
+    """Give a test's number of failures, its duration, and when it sees those of these ranks."""
     course = simulate_course(kernels.item_key(key, item[0]), model.life(item[1]), rule)
     totals = running_sum(course.failed)
     duration = jnp.where(course.failed + course.withdrawn > 0, course.times, 0).max()
@@ -41,7 +41,7 @@ def _course(
 
 
 def summary(values: np.ndarray, level: float) -> dict[str, float | None]:
-    """The median and the equal-tailed interval, with their Monte Carlo errors."""
+    """Give the median and the equal-tailed interval, with their Monte Carlo errors."""
     shares = 0.5 + np.array([0, -0.5, 0.5]) * level
     ends = np.quantile(values, shares, method="inverted_cdf") if values.size else shares * np.nan
     names = ("median", "lower", "upper", "median_mcse", "lower_mcse", "upper_mcse")

@@ -16,7 +16,7 @@ def life_name(share: float) -> str:
 
 
 def share_named(name: Any) -> float | None:
-    """The share failed at "B10", "L10" or "median"; None for anything else."""
+    """Give the share failed at "B10", "L10" or "median"; None for anything else."""
     words = name.strip().lower() if isinstance(name, str) else ""
     if match := _B_LIFE.fullmatch(words):
         return float(f"{float(match[1]) / 100:.15g}")

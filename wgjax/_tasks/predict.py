@@ -41,7 +41,8 @@ _PREDICTION_STREAM = 20
 
 
 class Request(NamedTuple):
-    """What to predict. Stages and ranks count from 1, and an empty tuple means the default."""
+    """This says what to predict. Stages and ranks count from 1, and an empty tuple means the
+    default."""
 
     stages: tuple[int, ...]
     ranks: tuple[int, ...]
@@ -191,7 +192,7 @@ def _predict_failures(
         return future_tests.summary(times, settings.level) | never  # type: ignore[return-value]
 
     for target in targets:
-        # The order statistic of that many standard exponentials.
+        # This is the order statistic of that many standard exponentials.
         rank, count = target["rank"], target["units"]
         hazard = np.log1p(rng.gamma(rank, size=size) / rng.gamma(count - rank + 1, size=size))
         target.update(prediction(target["withdrawn_at"], hazard, target["stage"]))

@@ -180,7 +180,7 @@ def _informative_times(sample: Sample, model: Model) -> np.ndarray:
 
 
 def time_range(sample: Sample, model: Model) -> tuple[float, float]:
-    """The first and the last time at which the data say something of S."""
+    """Give the first and the last time at which the data say something of S."""
     times = np.append(sample.times, sample.times[:0] if sample.after is None else sample.after)
     inside = times[model.support._replace(closed=(False, False)).holds(times)]
     return inside.min(), inside.max()
@@ -189,7 +189,7 @@ def time_range(sample: Sample, model: Model) -> tuple[float, float]:
 def checked_sample(
     sample: Sample, model: Model, precision: str = "float64", needs_fit: bool = True
 ) -> Sample:
-    """The sample in NumPy float64 without padding, if it can be fitted by the model."""
+    """Give the sample in NumPy float64 without padding, if it can be fitted by the model."""
     sample = concrete(sample)
     times, failed, censored = sample.times, sample.failed, sample.censored
     check_units(failed.sum() + censored.sum())
@@ -259,7 +259,7 @@ def failures_by_cause(sample: Sample) -> dict[str, float]:
 
 
 def log_center(sample: Sample, model: Model) -> float:
-    """The log of the failures' geometric mean, with an interval's at its upper end."""
+    """Give the log of the failures' geometric mean, with an interval's at its upper end."""
     rows = within(on_host(sample), *model.support[:2])
     return float(np.average(rows.log_times, weights=rows.failed))
 
@@ -294,7 +294,8 @@ def _changes(values: Numbers) -> Numbers:
 
 
 def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndarray, Sample]:
-    """The first row of each set of like ones, and the sets as rows, in order of owner and time."""
+    """Give the first row of each set of like ones, and the sets as rows, in order of owner and
+    time."""
     small = None if owners is None else owners.astype(np.min_scalar_type(owners.max()))
     columns = *carried(sample), sample.times, small
     keys = [each for each in columns if each is not None]

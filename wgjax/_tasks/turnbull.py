@@ -98,7 +98,7 @@ def _maximum(failures: _Stretches, survivors: _Stretches, size: int) -> np.ndarr
 
 
 def _ranked(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values, and each end's rank among them."""
+    """Give the distinct values, and each end's rank among them."""
     values, ranks = np.unique(ends, return_inverse=True)
     is_new = np.append(True, np.diff(values) > rounding(values))
     return values[is_new], (np.cumsum(is_new) - 1)[ranks].reshape(ends.shape)

@@ -96,7 +96,8 @@ def _readings(text: str) -> list[_Runs]:
 
 
 def parse_removals(text: str, m: int | None = None, n: int | None = None) -> np.ndarray:
-    """The removals that `text` stands for, checked against m failures and n groups if given."""
+    """Give the removals that `text` stands for, checked against m failures and n groups if
+    given."""
     readings = _readings(text)
     fitting = [runs for runs in readings if m in (None, _length(runs))]
     if not fitting:
@@ -119,7 +120,7 @@ def parse_removals(text: str, m: int | None = None, n: int | None = None) -> np.
 
 
 def format_removals(removals: np.ndarray) -> str:
-    """The shortest plain notation: runs of three or more as value*count."""
+    """Give the shortest plain notation: runs of three or more as value*count."""
     starts = np.flatnonzero(np.diff(removals, prepend=-1))
     counts = np.diff(starts, append=len(removals))
     return ", ".join(
@@ -146,7 +147,8 @@ def _arguments(text: str, positional: Sequence[str], example: str) -> dict[str, 
 
 
 def clock_call(text: str, positional: Sequence[str]) -> tuple[str, dict[str, Any]] | None:
-    """The name and the arguments of `timed(...)` or `inspected(...)`; None for any other plan."""
+    """Give the name and the arguments of `timed(...)` or `inspected(...)`; None for any other
+    plan."""
     if not isinstance(text, str):
         raise InputError(f"a plan is text such as '15, 0*14', not {text!r}")
     if not (match := _CLOCK_CALL.fullmatch(text)):
@@ -156,7 +158,7 @@ def clock_call(text: str, positional: Sequence[str]) -> tuple[str, dict[str, Any
 
 
 def split_limits(text: str) -> tuple[str, dict[str, Any]]:
-    """The text of the removals, and the keywords after it."""
+    """Give the text of the removals, and the keywords after it."""
     text = " ".join(text.split())
     if not (first := _FIRST_LIMIT.search(text)):
         return text, {}
@@ -171,7 +173,7 @@ def split_limits(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def has_a_rule(text: str) -> bool:
-    """Whether the number of failures can differ from that of the removals listed."""
+    """Say whether the number of failures can differ from that of the removals listed."""
     return bool(_CLOCK_CALL.fullmatch(text) or _FIRST_LIMIT.search(" ".join(text.split())))
 
 

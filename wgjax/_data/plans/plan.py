@@ -147,12 +147,12 @@ class Plan:
 
     @property
     def m(self) -> Any:
-        """The number of failures that it lists; None for a plan driven by the clock."""
+        """This is the number of failures that it lists; None for a plan driven by the clock."""
         return None if self.removals is None else self.removals.shape[-1]
 
     @property
     def n(self) -> Any:
-        """The number of groups."""
+        """This is the number of groups."""
         total = self.m + self.removals.sum(-1)
         return int(total) if isinstance(total, np.integer) else total
 
@@ -320,7 +320,7 @@ def limits_of(plan: Plan) -> dict[str, Any]:
 
 
 def is_fixed(plan: Plan) -> bool:
-    """Whether the clock has no say, so that every test has the same withdrawals."""
+    """Say whether the clock has no say, so that every test has the same withdrawals."""
     return not (isinstance(plan, ClockPlan) or limits_of(plan))
 
 

@@ -27,7 +27,8 @@ def is_binomial(plan: Any) -> bool:
 
 
 def parse_binomial(text: str, k: int) -> tuple[Plan, Chance]:
-    """The plan that keeps all n - m spare groups to the end, and the chance of an earlier exit."""
+    """Give the plan that keeps all n - m spare groups to the end, and the chance of an earlier
+    exit."""
     is_beta = text.strip().startswith("beta")
     match = (_BETA if is_beta else _BINOMIAL).fullmatch(text.strip())
     n, m, *numbers = map(float, match.groups() if match else "00")

@@ -33,7 +33,7 @@ class Events(NamedTuple):
 
 
 def exponentials(key: Array, like: Array, used: Array | None = None) -> Array:
-    """Standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
+    """Give standard exponentials that are never 0, as one float32 draw in 2^23 otherwise is."""
     uniforms = jax.random.uniform(key, like.shape, like.dtype)
     draws = map_rows(lambda uniform: -elementary.log1p(-uniform), uniforms, used)
     return jnp.maximum(draws, jnp.finfo(like.dtype).eps / 2)
@@ -58,7 +58,7 @@ class ByFailures:
         return len(self.removals)
 
     def ending(self, by_stop: Any, by_run: Any) -> tuple[Any, Any]:
-        """How many failures the test sees, and its last stage, given how many there would be by
+        """Say how many failures the test sees, and its last stage, given how many there would be by
         the times `stop_by` and `run_until`."""
         xp = namespace(self, by_stop, by_run)
         count = xp.maximum(self.at_least, xp.minimum(by_stop, xp.maximum(self.m, by_run)))

@@ -40,8 +40,8 @@ def _coupling(
     point_at: Callable,
     moving: Sequence[int],
 ) -> _Coupling:
-    """The gradient in the coefficients, its change with each `moving` coordinate of the step that
-    `point_at` takes as a dict, and their Hessian."""
+    """Give the gradient in the coefficients, its change with each `moving` coordinate of the step
+    that `point_at` takes as a dict, and their Hessian."""
     count, zero = len(offset), jnp.zeros_like(offset)
 
     def slopes(steps: Array) -> tuple[Array, Array]:

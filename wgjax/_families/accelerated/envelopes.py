@@ -47,7 +47,8 @@ def _height(point: Point, data: Standardized, sharpness: Array, begins: Array) -
 
 
 def envelope_slopes(data: Standardized) -> Array:
-    """The solver's coefficients, in a row for the threshold at the start and one for the end."""
+    """Give the solver's coefficients, in a row for the threshold at the start and one for the
+    end."""
     stages = 4 ** jnp.arange(14 if is_double(data.y) else 5, dtype=data.y.dtype)
     first = *data.rough_line(has_shape=True), *jnp.zeros_like(data.axes.use)
     free = (True,) * len(first)

@@ -39,7 +39,7 @@ from wgjax._numerics.tiling import for_each
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Stressed:
-    """The family's coordinates at use, and the coefficients."""
+    """These are the family's coordinates at use, and the coefficients."""
 
     baseline: At
     coefficients: Vector
@@ -47,8 +47,8 @@ class Stressed:
 
 
 class Start(NamedTuple):
-    """The family's start, and the slopes. `on_envelope` says that these are already the best for
-    the family's limit there, which only the family's own ascent can follow."""
+    """These are the family's start, and the slopes. `on_envelope` says that these are already the
+    best for the family's limit there, which only the family's own ascent can follow."""
 
     baseline: search.Start
     slopes: Array

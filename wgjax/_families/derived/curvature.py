@@ -43,7 +43,7 @@ def _flat_directions(information: Array, gradient: Array) -> list[tuple[Array, A
 
 
 def _evaluate(surface: Surface, x: Array) -> tuple[Frame, Array, Array]:
-    """The frame, gradient and Hessian. Only the last changes with x, to a derivative."""
+    """Give the frame, gradient and Hessian. Only the last changes with x, to a derivative."""
     frame = lax.stop_gradient(surface.frame_at(x))
 
     def along(step: Array, pull: Array) -> Array:

@@ -260,7 +260,7 @@ class Landscape(NamedTuple):
         if 4**size > _MOST_CANDIDATES:
             mixes = np.floor(2 + 2 * spread_points(_MOST_CANDIDATES, size)).astype(int)
             mixes[0] = 0
-        # Flat columns, which XLA vectorises: every mix of the first start, then of the next.
+        # XLA vectorises flat columns, so these have every mix of one start, then of the next.
         chosen = np.tile(mixes, (len(found), 1)).T
         candidates, misfit = [], jnp.zeros_like(center)
         for seeds_column, kinds, real in zip(found.T, chosen, is_real, strict=True):

@@ -36,7 +36,7 @@ _LOGLOG_NODES = 128
 
 
 def _from_free(support: Range, free: Array) -> tuple[Array, Array]:
-    """A log time in the support from any number, and the log of its derivative."""
+    """Give a log time in the support from any number, and the log of its derivative."""
     lower, upper = log_ends(support)
     if math.isfinite(width := upper - lower):
         log_slope = math.log(width) - softplus(free) - softplus(-free)
@@ -75,7 +75,7 @@ def _landmarks(loglog_at: Callable[[Array], Array], dtype: np.dtype) -> Array:
 
 
 def _power_tail(heights: Array, step: Array) -> tuple[Array, Array, Array]:
-    """The log of the integral beyond the last of three evenly spaced log heights, whether it
+    """Give the log of the integral beyond the last of three evenly spaced log heights, whether it
     converges, and the log of its error, which comes from the change of their slope.
 
     If it diverges while that slope still falls, the law may have failed before its tail began.
@@ -109,7 +109,7 @@ class _Axis(NamedTuple):
         return jnp.log(self.spread * jnp.cosh(u))
 
     def log_height(self, links: Links, order: Array, offset: Array, is_left: Array) -> Array:
-        """The log of the integrand, per unit of offset."""
+        """Give the log of the integrand, per unit of offset."""
         log_time, log_slope = _from_free(self.likelihood.support, self.middle + offset)
         hazard = jnp.exp(rough_loglog(self.likelihood, links, log_time))
         log_share = jnp.where(is_left, jnp.log(-jnp.expm1(-hazard)), -hazard)

@@ -39,7 +39,7 @@ class Probe(NamedTuple):
 
 
 def spread_points(count: int, size: int) -> np.ndarray:
-    """Points spread evenly over (-1, 1)^size, the same on every machine."""
+    """Give points spread evenly over (-1, 1)^size, the same on every machine."""
     primes = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61])[:size]
     return 2 * ((np.arange(1, count + 1)[:, None] * np.sqrt(primes) + 0.13) % 1) - 1
 

@@ -61,7 +61,7 @@ def read_bounds(bounds: Any, variable: str, names: list[str]) -> dict[str, Range
 
 
 def _frozen(role: str, function: Callable, size: int) -> Callable[..., Array]:
-    """The function as it is now, traced for one time and one value of each parameter. What it
+    """Give the function as it is now, traced for one time and one value of each parameter. What it
     reads from outside can then never change under a compiled kernel."""
     programs = {}
     for dtype in ("float64", "float32"):

@@ -17,7 +17,7 @@ from wgjax._families.scaling import Scaling, Term
 
 
 def _normalised(found: Probe, point: int) -> tuple[np.ndarray, np.ndarray]:
-    """The gradient and the slope in log time of the log-log, at up to 40 central times."""
+    """Give the gradient and the slope in log time of the log-log, at up to 40 central times."""
     times = np.flatnonzero(found.central[point])
     times = times[:: len(times) // 40 + 1]
     hazard = -found.log_survival[point, times]

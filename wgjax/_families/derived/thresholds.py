@@ -33,7 +33,7 @@ def may_have_threshold(likelihood: Likelihood) -> bool:
 
 
 def _candidates(likelihood: Likelihood, far: float) -> np.ndarray:
-    """Links at a scale of 1: one shape far out, and the other far out too or ordinary."""
+    """Give links at a scale of 1: one shape far out, and the other far out too or ordinary."""
     others = np.add.outer([-far, 0, far], _OFFSETS).ravel()
     pairs = [(side * far, other) for side in (-1, 1) for other in others]
     links = np.zeros((2 * len(pairs), 3))

@@ -124,7 +124,7 @@ def plus(a: Node, b: Node) -> Node:
         return _product(number(constant), exp(bare.operands[0]))
     if not (rest.sign * constant < 0 and math.isfinite(constant)):
         return total
-    # constant (1 - x), with x positive
+    # The sum is constant (1 - x), with x positive.
     log_x = log(_product(number(-1 / constant), rest))
     if log_x.sign < 0:
         return _product(number(constant), _complement(log_x))

@@ -111,9 +111,9 @@ FUNCTIONS = {
     "sin": _Function(jnp.sin, (-1.0, 1.0)),
     "cos": _Function(jnp.cos, (-1.0, 1.0)),
     "tan": _Function(jnp.tan),
-    # The log of a ratio, given both as its excess over 1 and as itself.
+    # This is the log of a ratio, given both as its excess over 1 and as itself.
     "log_ratio": _Function(lambda x, ratio: jnp.where(x > -0.5, jnp.log1p(x), jnp.log(ratio))),
-    # Two forms of one value, of which the first is the better where the test is small.
+    # This takes two forms of one value. The first is the better where the test is small.
     "either": _Function(lambda test, first, second: jnp.where(abs(test) < 1, first, second)),
 }
 JOINS: dict[str, Callable] = {"sum": operator.add, "product": operator.mul}
@@ -173,7 +173,7 @@ def joined(operation: str, operands: Sequence[Node]) -> Node:
 
 
 def uses(node: Node, *operations: str) -> bool:
-    """Whether any of these operations occurs in the tree."""
+    """Say whether any of these operations occurs in the tree."""
 
     @functools.cache
     def search(node: Node) -> bool:

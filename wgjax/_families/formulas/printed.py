@@ -15,7 +15,7 @@ _LOWER_CASE = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
 )
-# LaTeX's name for each Greek letter, with the letter.
+# This maps LaTeX's name for each Greek letter to the letter.
 GREEK = {name: chr(0x3B1 + place) for place, name in enumerate(_LOWER_CASE.split())}
 GREEK |= {name.title(): letter.upper() for name, letter in GREEK.items() if name != "varsigma"}
 GREEK |= {"varepsilon": "\u03f5", "vartheta": "\u03d1", "varphi": "\u03d5", "varrho": "\u03f1"}

@@ -40,7 +40,7 @@ def _log_normal_density(z: Node) -> tuple[Node, ...]:
     return joined("product", [number(-0.5), call("square", z)]), number(-LOG_ROOT_2PI)
 
 
-# The slope of each function in its first operand, from its own node and its operands.
+# These give the slope of each function in its first operand, from its node and its operands.
 _SLOPES: dict[str, Callable[..., _Slope]] = {
     "exp": lambda _, x: _Slope(1, (x,)),
     "expm1": lambda _, x: _Slope(1, (x,)),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from wgjax._errors import InputError
 
 MAX_LENGTH = 1000
-# As papers and word processors print them.
+# Papers and word processors print the signs like this.
 SPELLINGS = {"**": "^", "\u2212": "-", "\u2013": "-", "\u00b7": "*", "\u22c5": "*", "\u00d7": "*"}
 SPELLINGS |= {"\u2264": "<=", "\u2a7d": "<=", "\u2265": ">=", "\u2a7e": ">=", "\u221e": "inf"}
 SPELLINGS |= {"\u03a6": "Phi", "\u03c0": "pi"}

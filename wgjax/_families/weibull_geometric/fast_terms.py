@@ -48,13 +48,13 @@ def _z_and_log_d(eta: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def row_value(eta: Array, theta: Array, failed: Array, exits: Array) -> Array:
-    """failed * log hazard + exits * log S, where `exits` is failed + censored."""
+    """Give failed * log hazard + exits * log S, where `exits` is failed + censored."""
     z, log_d = _z_and_log_d(eta, theta)
     return failed * eta - exits * z - (failed + exits) * log_d
 
 
 def loglog_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
-    """log(-log S), and the log hazard per unit of eta."""
+    """Give log(-log S), and the log hazard per unit of eta."""
     z, log_d = _z_and_log_d(eta, theta)
     log_d = once(log_d)
     remote = eta < (-50 if is_double(eta) else -28)  # There -log S is w, which may underflow.
@@ -62,7 +62,7 @@ def loglog_and_rate(eta: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def row_derivatives(eta: Array, theta: Array, failed: Array, exits: Array) -> RowDerivatives:
-    """`row_value` with its first and second derivatives in closed form."""
+    """Give `row_value` with its first and second derivatives in closed form."""
     w = elementary.exp(eta)
     z = theta * w
     decay = elementary.exp(-z)

@@ -36,7 +36,7 @@ _FORMS = {
 
 
 class PPrior(NamedTuple):
-    """A prior on p, and a map from the real line onto its range of theta = 1 - p."""
+    """This is a prior on p, with a map from the real line onto its range of theta = 1 - p."""
 
     kind: str
     numbers: tuple[float, ...]
@@ -54,7 +54,8 @@ class PPrior(NamedTuple):
 
     @property
     def order_at_zero(self) -> float:
-        """The s for which the density is like p^(s - 1) near p = 0; infinite if it is nil there."""
+        """Give the s for which the density is like p^(s - 1) near p = 0; infinite if it is nil
+        there."""
         if self.kind == "beta":
             return self.numbers[0]
         return 1.0 if self.theta_range[1] >= 1 else math.inf
@@ -77,7 +78,7 @@ class PPrior(NamedTuple):
         return jnp.where((theta > lower) & (theta <= upper) & (inside < jnp.inf), inside, -jnp.inf)
 
     def theta_at(self, x: Array) -> tuple[Array, Array]:
-        """theta and its derivative."""
+        """Give theta and its derivative."""
         lower, upper = self.theta_range
         if upper == math.inf:
             return jnp.exp(x), jnp.exp(x)

@@ -31,7 +31,7 @@ def _tilted(exponent: Array, theta: Array) -> Array:
 
 
 def _z_and_log_q(eta: Array, theta: Array) -> tuple[Array, Array]:
-    """z and log((1 - exp(-z)) / theta)."""
+    """Give z and log((1 - exp(-z)) / theta)."""
     z = _tilted(eta, theta)
     small = z < 0.2
     near, far = jnp.where(small, z, 0), jnp.where(small, 1, z)
@@ -41,7 +41,7 @@ def _z_and_log_q(eta: Array, theta: Array) -> tuple[Array, Array]:
 
 
 def log_odds(eta: Array, theta: Array) -> Array:
-    """log(F / S)."""
+    """Give log(F / S)."""
     z, log_q = _z_and_log_q(eta, theta)
     return z + log_q
 
@@ -58,7 +58,7 @@ def log_hazard(eta: Array, theta: Array) -> Array:
 
 
 def eta_at(log_odds: Array, theta: Array) -> Array:
-    """The inverse of `log_odds` in eta."""
+    """Give the inverse of `log_odds` in eta."""
     x = _tilted(jnp.minimum(log_odds, 0.98 * jnp.log(jnp.finfo(log_odds.dtype).max)), theta)
     small = x < 0.01
     log_theta = elementary.log(jnp.where(small, 1, theta))
@@ -68,14 +68,14 @@ def eta_at(log_odds: Array, theta: Array) -> Array:
 
 
 def odds_slope(odds: Array, theta: Array) -> tuple[Array, Array]:
-    """w where the odds of failure are `odds`, and the slope there of the log odds in eta."""
+    """Give w where the odds of failure are `odds`, and the slope there of the log odds in eta."""
     x = jnp.maximum(theta * odds, 1e-20)
     ratio = elementary.log1p(x) / x
     return odds * ratio, ratio * (1 + x)
 
 
 def mode(alpha: Array, theta: Array) -> Array:
-    """The eta at which the density of time peaks, where it has a peak."""
+    """Give the eta at which the density of time peaks, where it has a peak."""
 
     def density_decline(eta: Array) -> Array:
         return (2 * jnp.exp(log_hazard(eta, theta)) - theta * jnp.exp(eta)) - (1 - 1 / alpha)
@@ -85,7 +85,7 @@ def mode(alpha: Array, theta: Array) -> Array:
 
 
 def _log_sinhc(x: Array) -> Array:
-    """log(sinh(x / 2) / (x / 2))."""
+    """Give log(sinh(x / 2) / (x / 2))."""
     small = jnp.abs(x) < 0.2
     near, far = jnp.where(small, x, 0), jnp.where(small, 1, jnp.abs(x))
     direct = far / 2 + elementary.log(-elementary.expm1(-far) / far)

@@ -137,7 +137,7 @@ def _vectors(numbered: list[NumberedLine]) -> list[NumberedLine]:
     return rewritten
 
 
-def _labels_on_their_own_lines(numbered: list[NumberedLine]) -> list[NumberedLine]:
+def _labels_on_separate_lines(numbered: list[NumberedLine]) -> list[NumberedLine]:
     rewritten: list[NumberedLine] = []
     for number, line in numbered:
         match = _LABELLED.fullmatch(line)
@@ -161,7 +161,7 @@ def plain_lines(numbered: list[NumberedLine]) -> list[NumberedLine]:
         else (number, line)
         for number, line in numbered
     ]
-    return _labels_on_their_own_lines(_vectors(_printed_vector(numbered)))
+    return _labels_on_separate_lines(_vectors(_printed_vector(numbered)))
 
 
 def _list_end(match: re.Match[str]) -> str:

@@ -22,7 +22,7 @@ from wgjax._reading.cells.pasted import NumberedLine
 _COMMENT = re.compile(
     r'\s*"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+[,;\t]|\d+[,;\t])|//|%)[#/%]*'
 )
-# Drawn around a pasted table, or printed with a frame.
+# Such lines are drawn around a pasted table, or printed with a frame.
 _RULE = re.compile(
     r"\s*(?:```\w*|[|+]?[ :]*[-=]{3,}[-=|+: ]*|[\u2500-\u257f]+|shape: \(.*\)"
     r"|\[\d+ rows x \d+ columns\]"

@@ -31,7 +31,7 @@ _SURVIVAL = names.word_set(
 _TRUE = names.word_set("1 true yes y t ja oui wahr")
 _FALSE = names.word_set("0 false no n nein non falsch")
 _LEFT, _INTERVAL = names.word_set("leftcensored lc"), names.word_set("interval intervalcensored ic")
-# Too common in titles to count there.
+# These words are too common in titles to count there.
 _SURVIVAL_HINTS = names.word_pattern(
     "ok okay good pass* working operat* in_service in_use removed stopped terminated aborted "
     "pulled retired lost ongoing active healthy fine none no not nf dnf end_of_test"

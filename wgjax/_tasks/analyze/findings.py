@@ -113,7 +113,7 @@ class Findings:
 
     @property
     def fit(self) -> Fit:
-        """The maximum-likelihood fit."""
+        """This is the maximum-likelihood fit."""
         fit = self._result.fit
         return fit._replace(coordinates=self._settings.fitted.marked(fit.coordinates))
 
@@ -193,9 +193,9 @@ class Findings:
         quantile: float = 0.1,
         method: str | None = None,
     ) -> LifeCurve:
-        """A quantile of life with pointwise intervals, at `values` of one stress and the use values
-        of any others. By default these run from use to the farthest level of the first stress, or
-        over its groups. A family without a scale gets Wald intervals."""
+        """Give a quantile of life with pointwise intervals, at `values` of one stress and the use
+        values of any others. By default these run from use to the farthest level of the first
+        stress, or over its groups. A family without a scale gets Wald intervals."""
         self._require_failures("fitted curve")
         name, stresses = chosen_stress(self.sample, stress), self.sample.covariates.stresses
         # The priors are for life at use, and cannot move with it.
@@ -215,7 +215,7 @@ class Findings:
         return copy.deepcopy(self._bands[key])._replace(values=labels)
 
     def region(self, parameters: Any = None, method: str = "profile") -> Region:
-        """A joint region for two or more parameters, by default all the free ones.
+        """Give a joint region for two or more parameters, by default all the free ones.
 
         `method` is "wald" for the ellipsoid, "profile" for the likelihood-ratio region, or "hpd"
         for the posterior's highest-density region.
@@ -226,7 +226,8 @@ class Findings:
         )
 
     def profile_of(self, parameter: str) -> ProfileCurve:
-        """The likelihood-ratio statistic over a parameter's plausible values, with its cutoffs."""
+        """Give the likelihood-ratio statistic over a parameter's plausible values, with its
+        cutoffs."""
         self._require_failures("peak to profile")
         with self._scope():
             return profile_curve(self.sample, self._settings, self._result, parameter)

@@ -77,7 +77,7 @@ def covariates_along(stresses: Stresses, name: str, values: np.ndarray) -> np.nd
 
 @dataclasses.dataclass(frozen=True)
 class _QuantileAt(Quantile):
-    """A quantile away from the use condition. Its argument goes on with the covariates."""
+    """This is a quantile away from the use condition. Its argument goes on with the covariates."""
 
     model: Model = None  # type: ignore[assignment]
 

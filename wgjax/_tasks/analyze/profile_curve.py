@@ -31,7 +31,7 @@ class ProfileCurve(NamedTuple):
 
 
 class PProfile(NamedTuple):
-    """A `ProfileCurve` of p."""
+    """This is a `ProfileCurve` of p."""
 
     p: np.ndarray
     deviance: np.ndarray

@@ -45,7 +45,7 @@ def spaced(lower: float, upper: float, count: int) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True)
 class Region:
-    """A joint confidence or credible region, from `Analysis.region`."""
+    """This is a joint confidence or credible region, from `Analysis.region`."""
 
     parameters: tuple[str, ...]
     method: str

@@ -54,7 +54,7 @@ def _table_size(settings: Settings, default: int) -> int:
 
 
 def is_two_tailed(settings: Settings) -> bool:
-    """Whether the table's two ends share one critical value."""
+    """Say whether the table's two ends share one critical value."""
     laws = settings.fitted.null_laws
     return bool(laws and laws.pools_tails and settings.side == "both")
 
@@ -79,7 +79,7 @@ def _choice(
 
 
 def _affordable(sample: Sample, settings: Settings) -> int:
-    """The default number of simulations for each end."""
+    """Give the default number of simulations for each end."""
     model = settings.fitted
     if model.dimension == 1 and model.null_laws and sample.k is not None:
         return _SIMULATIONS  # All quantities are one test, and must get the table's very answer.

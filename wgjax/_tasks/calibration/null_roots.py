@@ -32,7 +32,7 @@ class Simulation(NamedTuple):
 
 
 class Roots(NamedTuple):
-    """The signed roots of simulated tests, and three flags for each test."""
+    """These are the signed roots of simulated tests, and three flags for each test."""
 
     values: np.ndarray
     without_maximum: np.ndarray

@@ -36,7 +36,7 @@ from wgjax._tasks.samples import finite
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
 OF_THE_AIM = "quantity_variance"
 _MOST_ENUMERATED, _ENUMERATION_WORK, _BATCH_WORK = 300_000, 3e8, 2e7
-# The determinant of the scores' correlations. Below this, rounding decides between plans.
+# Below this determinant of the scores' correlations, rounding decides between plans.
 _LEAST_INDEPENDENCE = 1e-9
 
 

@@ -24,7 +24,7 @@ def usual_plans(n: int, m: int) -> dict[str, np.ndarray]:
 
 
 def enumerate_best(n: int, m: int, cost: Cost) -> tuple[np.ndarray, int]:
-    """The best plan, and how many there are. A plan is m - 1 cuts among n - 1 places."""
+    """Give the best plan, and how many there are. A plan is m - 1 cuts among n - 1 places."""
     cuts = np.array(list(itertools.combinations(range(1, n), m - 1)), np.int16)
     plans = np.diff(cuts, prepend=0, append=n) - 1
     return plans[cost(plans).argmin()], len(plans)
@@ -55,7 +55,7 @@ def _mutate(plans: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def search_best(
     n: int, m: int, cost: Cost, batch: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """The best plan found, and how many were tried. No usual or one-step plan is better."""
+    """Give the best plan found, and how many were tried. No usual or one-step plan is better."""
     kept = np.vstack([*usual_plans(n, m).values(), (n - m) * np.eye(m, dtype=int)])
     costs, tried, stale = cost(kept), len(kept), 0
     for _ in range(_MOST_ROUNDS):

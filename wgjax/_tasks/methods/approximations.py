@@ -69,7 +69,7 @@ class _Ratios:
     """This gives posterior expectations of one quantity, each as a ratio of two integrals."""
 
     def __init__(self, batch: Batch, index: int, start: tuple) -> None:
-        self._batch, (self._page, self._place) = batch, batch.quantities.block(index)
+        self._batch, (self._block, self._place) = batch, batch.quantities.block(index)
         self._start, self._unit = start, np.ones_like(start[0])
         plain = self._tilted(0, 0)
         self._start, self._unit, self._whole = plain.point, plain.value, self._log_integral(plain)
@@ -86,11 +86,11 @@ class _Ratios:
             laplace.tilted, light=batch.details, priors=batch.settings.sampling.priors
         )
         # An ascent's Hessian is from before its last step. A second one has it at the mode itself.
-        first = kernel((batch.rows, self._start, tilt), self._page, batch.settings.prior)
-        return kernel((batch.rows, first.point, tilt), self._page, batch.settings.prior)
+        first = kernel((batch.rows, self._start, tilt), self._block, batch.settings.prior)
+        return kernel((batch.rows, first.point, tilt), self._block, batch.settings.prior)
 
     def _log_integral(self, found: Tilted) -> np.ndarray:
-        free = np.flatnonzero(self._page.model.free)
+        free = np.flatnonzero(self._block.model.free)
         root = np.asarray(found.root, float)[:, free[:, None], free]
         return np.asarray(found.height, float) + np.linalg.slogdet(root)[1]
 

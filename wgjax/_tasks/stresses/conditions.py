@@ -187,8 +187,8 @@ def referred(sample: Sample, stresses: Stresses) -> Sample:
 
 
 def at_use(sample: Sample, at: Any) -> Sample:
-    """A checked sample with its covariates counted from the use condition. Without `at`, one that
-    has a use condition keeps it."""
+    """Give a checked sample with its covariates counted from the use condition. Without `at`, one
+    that has a use condition keeps it."""
     if sample.covariates is None:
         if at and not sample._steps:
             raise InputError(
@@ -216,7 +216,7 @@ def accelerations_of(covariates: Covariates | None, model: Model) -> Conditions:
 
 
 def shifts_of(sample: Sample, coefficients: Sequence[ArrayLike]) -> np.ndarray:
-    """Each row's log life less that at use."""
+    """Give each row's log life less that at use."""
     return np.column_stack([*sample.covariates.values()]) @ np.array(coefficients, float)
 
 

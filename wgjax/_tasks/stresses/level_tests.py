@@ -28,7 +28,7 @@ Test = dict[str, Any]
 
 
 def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
-    """Whether each row is at each level, with an axis for the levels last."""
+    """Say whether each row is at each level, with an axis for the levels last."""
     same = [x[..., None] == values for x, values in zip(batch.covariates, table.T, strict=True)]
     return np.all(same, 0) & (batch.exits > 0)[..., None]
 
@@ -69,7 +69,7 @@ def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[
 
 
 def _separate_fits(batch: LogSample, levels: np.ndarray, model: Model) -> tuple[Any, np.ndarray]:
-    """Each level's log-likelihood, and whether it has a maximum."""
+    """Give each level's log-likelihood, and whether it has a maximum."""
     fits = [
         compiled.fits(_only(batch, rows), model.baseline) for rows in np.moveaxis(levels, -1, 0)
     ]

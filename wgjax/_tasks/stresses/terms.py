@@ -63,12 +63,12 @@ class Term(NamedTuple):
 
     @property
     def grouped(self) -> list[str]:
-        """The columns that it asks to have read as groups."""
+        """These are the columns that it asks to have read as groups."""
         return [name for part in self.arguments_of("group") if (name := self._column(part))]
 
     @property
     def numeric(self) -> set[str]:
-        """The columns that it needs as numbers: all but the factors of a product."""
+        """These are the columns that it needs as numbers: all but the factors of a product."""
 
         def needed(part: Expression) -> set[str]:
             if part.operation == "*":

@@ -17,7 +17,8 @@ from wgjax._tasks.stresses.schedules import about_steps, describe_steps
 
 
 def _outside(sample: Sample, weights: np.ndarray) -> dict[str, tuple[float, float]]:
-    """The stresses whose use value lies beyond the levels that have weight, with their range."""
+    """Give the stresses whose use value lies beyond the levels that have weight, with their
+    range."""
     stresses, levels = sample.covariates.stresses, by_level(sample, weights) > 0
     ranges = {name: column[levels] for name, column in stresses.table.items()}
     return {

@@ -58,7 +58,7 @@ class Cell(NamedTuple):
 
     @property
     def is_fixed(self) -> bool:
-        """A fixed cell has one plan, without time limits."""
+        """Give a fixed cell has one plan, without time limits."""
         return not self.levels and is_fixed(self.plan)
 
     def has_parameters_of(self, model: Model) -> bool:

@@ -30,7 +30,7 @@ _LOG = logging.getLogger("wgjax")
 
 
 class Resources(NamedTuple):
-    """How to compute. None of it changes a result, beyond rounding."""
+    """These say how to compute. None of it changes a result, beyond rounding."""
 
     device: str | None
     memory: int | None
@@ -82,7 +82,7 @@ class Engine:
         ((_, self._environment),) = executor.run([(None, probe)])
 
     def _without_cells(self) -> Spec:
-        """A copy that is quick to send to a worker."""
+        """Give a copy that is quick to send to a worker."""
         return dataclasses.replace(self._spec)
 
     def complete(self, folder: Folder, report: Callable[[int], None]) -> list[str]:
@@ -218,7 +218,7 @@ class Engine:
         return chunks.Work(cells, pieces[0].settings, spec.regions, device, memory, rows)
 
     def _calibrations(self, pieces: list[_Piece], folder: Folder) -> dict[int, Table]:
-        """One table for each plan that has pivots and work left."""
+        """Give one table for each plan that has pivots and work left."""
         works = {
             work.cells[0].plan_digest(): work
             for work in map(self._work, pieces)

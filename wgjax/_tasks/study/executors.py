@@ -69,7 +69,8 @@ def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
 
 
 def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
-    """A task that any Python can unpack. Dask's workers die silently on one that they cannot."""
+    """Give a task that any Python can unpack. Dask's workers die silently on one that they
+    cannot."""
     # cloudpickle, which comes with Dask, can send a family that was typed in a script.
     content, version = import_extra("cloudpickle", "cluster").dumps(task), __version__
 
@@ -132,7 +133,7 @@ class _Cluster(Executor):
             ) from None
 
     def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> Any:
-        """The next finished future. A wait in which no worker runs is explained."""
+        """Give the next finished future. A wait in which no worker runs is explained."""
         said, hopeful = None, time.monotonic()
         while True:
             top_up()

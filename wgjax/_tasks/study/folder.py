@@ -255,7 +255,7 @@ class Folder:
     def chunks(
         self, cell: int, discard_damaged: bool = False, among: range | None = None
     ) -> Iterator[tuple[range, Arrays]]:
-        """The cell's sound chunks in order, or those that hold any of `among`."""
+        """Give the cell's sound chunks in order, or those that hold any of `among`."""
         reached = 0
         for path, indices in self._files[cell]:
             apart = among and (indices.stop <= among.start or indices.start >= among.stop)
@@ -269,7 +269,7 @@ class Folder:
                 self.list_again()
 
     def rows(self, cell: int, wanted: range) -> Arrays:
-        """The results of some stored replications."""
+        """Give the results of some stored replications."""
         ranges, parts = zip(*self.chunks(cell, among=wanted), strict=True)
         within = slice(wanted.start - ranges[0].start, wanted.stop - ranges[0].start)
         common = [name for name in parts[0] if all(name in part for part in parts)]

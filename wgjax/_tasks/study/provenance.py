@@ -113,13 +113,14 @@ def differing(environments: Iterable[dict[str, Any]], wanted: Provenance, spec: 
 
 
 def outdated(environments: Iterable[dict[str, Any]], spec: Spec) -> list[str]:
-    """The parts of another revision than this release's. It computes nothing."""
+    """Give the parts of another revision than this release's. It computes nothing."""
     revisions = {part: {"revision": _revision(part, spec)} for part in parts_of(spec)}
     return differing(environments, revisions, spec)
 
 
 def lacks_constrained_fits(environments: Iterable[dict[str, Any]], spec: Spec) -> bool:
-    """Whether the calibrated rows are of revision 1, in a study that needs more than that had."""
+    """Say whether the calibrated rows are of revision 1, in a study that needs more than that
+    had."""
     stored = (provenance_of(each, spec)["calibrated"]["revision"] for each in environments)
     settings = spec.settings
     is_tabled = (
