@@ -1,4 +1,4 @@
-"""How often the lower bounds of an accelerated test hold: python -m experiments.accelerated DIR"""
+"""Measure how often an accelerated test's bounds hold: python -m experiments.accelerated DIR"""
 
 import math
 import sys

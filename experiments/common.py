@@ -1,4 +1,4 @@
-"""What the experiment scripts share."""
+"""This module holds what the experiments share."""
 
 import csv
 from collections.abc import Iterable, Sequence

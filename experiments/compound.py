@@ -1,4 +1,4 @@
-"""How often the default interval for the B10 life misses on each side, for each compound life.
+"""Count the misses of the B10 life's default interval on each side, for each compound life.
 
 python -m experiments.compound OUT [NAME ...] [--tests COUNT]
 """

@@ -1,4 +1,4 @@
-"""The test of each compound life that the benchmark times and whose coverage is measured."""
+"""Define the test of each compound life that is timed, and whose coverage is measured."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""The README's picture: two plots of the example's report."""
+"""Draw the README's picture: two plots of the example's report."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The worked examples of both papers and their figures: python -m experiments.paper_examples OUT"""
+"""Rework both papers' examples and figures: python -m experiments.paper_examples OUT"""
 
 import argparse
 from pathlib import Path

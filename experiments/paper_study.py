@@ -1,4 +1,4 @@
-"""A study beside Tables 3 and 4 of the 2017 paper: python -m experiments.paper_study DIR"""
+"""Set a study beside Tables 3 and 4 of the 2017 paper: python -m experiments.paper_study DIR"""
 
 import math
 import sys

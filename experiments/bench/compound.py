@@ -1,4 +1,4 @@
-"""Compound lives: batched fits against SurPyval, replicates against R, and a first `fit`."""
+"""Time compound lives: batched fits against SurPyval, replicates against R, and a first `fit`."""
 
 import functools
 import itertools

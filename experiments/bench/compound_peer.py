@@ -1,4 +1,4 @@
-"""SurPyval's compound lives. Each fits censored times, and gives its log-likelihood."""
+"""Fit compound lives with SurPyval. Each function takes censored times, and gives log L."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Fits with covariates: in a batch against R's `survreg`, and one of many rows."""
+"""Time fits with covariates: in a batch against R's `survreg`, and one of many rows."""
 
 import dataclasses
 import functools

@@ -1,4 +1,4 @@
-"""The same work on each kind of device, side by side. It needs no peer."""
+"""Time the same work on each kind of device, side by side. It needs no peer."""
 
 import contextlib
 import functools

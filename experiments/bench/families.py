@@ -1,4 +1,4 @@
-"""Batched fits of the other families, against R's `survreg` and `optim`."""
+"""Time batched fits of the other families, against R's `survreg` and `optim`."""
 
 import functools
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""How long the first answer takes for other families, covariates and life tables."""
+"""Time the first answer for other families, covariates and life tables."""
 
 import math
 import shutil

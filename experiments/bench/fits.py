@@ -1,4 +1,4 @@
-"""Batched maximum likelihood with standard errors, against every peer."""
+"""Time batched maximum likelihood with standard errors, against every peer."""
 
 import functools
 import warnings

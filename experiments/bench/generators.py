@@ -1,4 +1,4 @@
-"""What the chains' predrawn random bits save, beside a key of JAX's own for each step."""
+"""Measure what the chains' predrawn random bits save, beside an ordinary key for each step."""
 
 import functools
 from collections.abc import Callable

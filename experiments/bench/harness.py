@@ -1,4 +1,4 @@
-"""Timing, the R process, and the example that every benchmark uses."""
+"""Time functions in turn, run R, and define the example that every benchmark uses."""
 
 import functools
 import importlib

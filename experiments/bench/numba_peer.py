@@ -1,4 +1,4 @@
-"""The compiled baseline: Newton's method and Metropolis-within-Gibbs in parallel Numba.
+"""This is the compiled baseline: Newton's method and Metropolis-within-Gibbs in parallel Numba.
 
 The fit uses wgjax's regular coordinates and closed-form derivatives, with the information from
 the last step.

@@ -1,4 +1,4 @@
-"""NumPyro's NUTS on the example's posterior."""
+"""Run NumPyro's NUTS on the example's posterior."""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,4 @@
-"""SciPy, lifelines and surpyval with a WG model. Each fit gives its log-likelihood."""
+"""Fit the Weibull-geometric with SciPy, lifelines and SurPyval. Each gives its log-likelihood."""
 
 import numpy as np
 import surpyval

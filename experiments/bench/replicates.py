@@ -1,4 +1,4 @@
-"""A bootstrap replicate in a study, against R simulating and running `optim` from the truth."""
+"""Time a study's bootstrap replicate, against R simulating and running `optim` from the truth."""
 
 import itertools
 import tempfile

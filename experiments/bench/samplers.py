@@ -1,4 +1,4 @@
-"""The cost of a Metropolis update, and effective draws a second."""
+"""Measure the cost of a Metropolis update, and the effective draws a second."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""How time and memory grow."""
+"""Measure how time and memory grow with the samples' size and number."""
 
 import numpy as np
 

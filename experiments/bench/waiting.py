@@ -1,4 +1,4 @@
-"""How long a user waits: whole processes with default settings, one after another on one cache."""
+"""Time whole processes with default settings, one after another on one cache."""
 
 import io
 import math

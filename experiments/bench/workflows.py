@@ -1,4 +1,4 @@
-"""Whole jobs: a study, and the analyses that follow a fit."""
+"""Time whole jobs: a study, and the analyses that follow a fit."""
 
 import tempfile
 import tomllib

@@ -1,1 +1,1 @@
-"""What wgjax's kernels compile to on a GPU, found without one. `make gpu-check` runs it."""
+"""Find what wgjax's kernels compile to on a GPU, without one. `make gpu-check` runs it."""

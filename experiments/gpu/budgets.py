@@ -1,4 +1,4 @@
-"""What each kernel may cost. A budget is a little above the count with every supported JAX."""
+"""Set what each kernel may cost. A budget is a little above the count with every supported JAX."""
 
 from typing import NamedTuple
 

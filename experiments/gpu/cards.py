@@ -1,4 +1,4 @@
-"""Compiling for an NVIDIA card from its description. It needs the CUDA plugin, but no driver."""
+"""Compile for an NVIDIA card from its description. It needs the CUDA plugin, but no driver."""
 
 import functools
 from collections.abc import Callable

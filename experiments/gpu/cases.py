@@ -1,4 +1,4 @@
-"""The analyses and studies whose kernels are compiled, with every method."""
+"""List the analyses and studies whose kernels are compiled, with every method."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Compiling the kernels of one job for each card, and holding them to their budgets."""
+"""Compile the kernels of one job for each card, and hold them to their budgets."""
 
 import time
 from typing import NamedTuple

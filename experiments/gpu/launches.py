@@ -1,4 +1,4 @@
-"""Counting the launches of a compiled program, from XLA's text of it.
+"""Count the launches of a compiled program, from XLA's text of it.
 
 Every instruction outside a fusion is a launch, unless it only names or regroups arrays. A loop
 whose number of steps XLA knows is queued without a pause. For any other the host waits at each step

@@ -1,4 +1,4 @@
-"""A projection of the 2017 paper's study on GPUs. It is a cost model, and no measurement.
+"""Project the time of the 2017 paper's study on GPUs. It is a cost model, and no measurement.
 
 The launches come from the compiled kernels, and the numbers of Newton steps from a GPU's loop run
 on the CPU. The rest is assumed, in the constants below. Launches, arithmetic and memory traffic are

@@ -1,4 +1,4 @@
-"""Finding every kernel that a GPU would run, by taking its path through the code on the CPU."""
+"""Find every kernel that a GPU would run, by taking its path through the code on the CPU."""
 
 import contextlib
 import math

@@ -39,6 +39,7 @@ from wgjax._tasks.settings import BAYES_OPTIONS, LOSS_OPTIONS, OF_A_STUDY, Setti
 from wgjax._tasks.stresses.conditions import accelerations_of, at_use
 from wgjax._tasks.stresses.schedules import stresses_of
 from wgjax._tasks.subject import subject_of
+from wgjax._types import ModelLike, SampleLike
 
 # Beyond this many rows, the simulation methods take minutes and run only on request.
 _MAX_ROWS_BY_DEFAULT = 5000
@@ -149,8 +150,8 @@ def sets_up_a_method(options: Mapping[str, Any]) -> bool:
 
 
 def analyze(
-    sample: Any,
-    model: Any = "wg",
+    sample: SampleLike,
+    model: ModelLike = "wg",
     *,
     methods: Sequence[str] | str | None = None,
     level: float = 0.95,

@@ -13,10 +13,11 @@ from wgjax._data.sample import Sample
 from wgjax._errors import MAX_UNITS, unknown_name
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import censoring, placement, samples
+from wgjax._types import SampleLike
 
 
 def censor(
-    data: Any, plan: Plan | str | Sequence[int], *, k: int = 1, seed: int = 0, **reading: Any
+    data: SampleLike, plan: Plan | str | Sequence[int], *, k: int = 1, seed: int = 0, **reading: Any
 ) -> Sample:
     """Censor a complete data set as if it had been tested under `plan`, with random withdrawals.
 

@@ -23,6 +23,7 @@ from wgjax._runtime import progress, validation
 from wgjax._tasks.groups.comparison import comparison, require_comparable
 from wgjax._tasks.samples import concrete
 from wgjax._tasks.settings import BAYES_OPTIONS, MAX_REPLICATES, Settings
+from wgjax._types import ModelLike
 
 _MOST_CALIBRATED = 6  # With more groups, each gets profile intervals by default.
 
@@ -89,7 +90,7 @@ def _samples(given: Any, by: str | int | None, reading: dict[str, Any]) -> dict[
 
 def compare(
     samples: Any,
-    model: Any = "wg",
+    model: ModelLike = "wg",
     *,
     by: str | int | None = None,
     methods: Sequence[str] | str | None = None,

@@ -10,6 +10,7 @@ from typing import Any
 from wgjax._data.sample import Sample
 from wgjax._errors import InputError
 from wgjax._reading.reader import read_sample
+from wgjax._types import SampleLike
 
 _READING = frozenset(inspect.signature(read_sample).parameters) - {"source"}
 # What other libraries take as a second array, with the column that it is here.
@@ -34,7 +35,7 @@ def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, An
     return reading, {name: value for name, value in options.items() if name not in _READING}
 
 
-def sample_and_rest(data: Any, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
+def sample_and_rest(data: SampleLike, options: dict[str, Any]) -> tuple[Sample, dict[str, Any]]:
     """Give the sample, and the options that are not `read_sample`'s."""
     reading, rest = split_options(options)
     if not isinstance(data, Sample):

@@ -20,6 +20,7 @@ from wgjax._runtime.devices import current_kind
 from wgjax._tasks import placement, samples
 from wgjax._tasks.design import best_plan, listed_plans, plan_search, sizes, step_times
 from wgjax._tasks.settings import MAX_REPLICATES
+from wgjax._types import ModelLike, ParamsLike, SampleLike
 
 
 def _sizes(n: int | None, m: int | None, parameters: int) -> tuple[int, int]:
@@ -47,8 +48,8 @@ def _require_a_plain_split(given: Mapping[str, Any]) -> None:
 def design(
     n: int | None = None,
     m: int | None = None,
-    params: Any = None,
-    model: Any = "wg",
+    params: ParamsLike = None,
+    model: ModelLike = "wg",
     *,
     k: int = 1,
     criterion: str = "D",
@@ -62,7 +63,7 @@ def design(
     quantities: Mapping[str, object] | None = None,
     plans: Sequence[Plan | str | Sequence[int]] | None = None,
     information: str = "expected",
-    data: Any = None,
+    data: SampleLike = None,
     replicates: int = 1000,
     steps: Any = None,
     covariates: str | Sequence[str] = (),

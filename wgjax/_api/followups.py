@@ -21,11 +21,12 @@ from wgjax._tasks import predict as predicting
 from wgjax._tasks.fleet.forecast import read_horizon
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.subject import subject_of
+from wgjax._types import ModelLike, SampleLike
 
 
 def check(
-    sample: Any,
-    model: Any = "wg",
+    sample: SampleLike,
+    model: ModelLike = "wg",
     *,
     models: Any = None,
     replicates: int = checking.REPLICATES,
@@ -65,8 +66,8 @@ def check(
 
 
 def predict(
-    sample: Any,
-    model: Any = "wg",
+    sample: SampleLike,
+    model: ModelLike = "wg",
     *,
     stages: Sequence[int] = (),
     ranks: Sequence[int] = (),

@@ -210,7 +210,7 @@ def sample_posterior(
         "lognormal(mu, sigma)" for 1 - p. The default is "uniform", and "lognormal(0, 2)" for
         `extended` and `eeg`.
     sampler
-        "joint", or "gibbs" for the Metropolis-within-Gibbs of El-Sayed et al. (2017).
+        "joint", or "gibbs" for the Metropolis-within-Gibbs of El-Sayed and others (2017).
     draws, burn_in
         The kept and the discarded draws of each chain.
     fixed

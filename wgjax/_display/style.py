@@ -6,6 +6,7 @@ Matplotlib is imported on first use, and its global settings are left alone.
 from typing import Any
 
 from wgjax._errors import import_extra
+from wgjax._types import Axes
 
 # These are the Okabe-Ito colours, which stay distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
@@ -40,7 +41,7 @@ def new_figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def tidy(ax: Any) -> Any:
+def tidy(ax: Axes | None) -> Axes:
     """Style the axes, or new pyplot axes if there are none."""
     if ax is None:
         ax = import_extra("matplotlib.pyplot", "plots").subplots(layout="constrained")[1]
@@ -52,7 +53,7 @@ def tidy(ax: Any) -> Any:
     return ax
 
 
-def log_axis(ax: Any, axis: str) -> None:
+def log_axis(ax: Axes, axis: str) -> None:
     """Make an axis logarithmic, with plain labels that stay apart over any range."""
     from matplotlib import ticker
 
@@ -71,7 +72,7 @@ def log_axis(ax: Any, axis: str) -> None:
     line.set_minor_formatter(ticker.NullFormatter())
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Axes) -> None:
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
     for text in ax.legend(frameon=False, ncols=2, fontsize="small", **place).get_texts():
         text.set_parse_math(False)

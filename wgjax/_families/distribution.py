@@ -20,6 +20,7 @@ from wgjax._families.lookup import resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import is_traced, key_from
+from wgjax._types import ModelLike, ParamsLike
 
 _compiled = functools.partial(jax.jit, static_argnums=0)
 
@@ -58,17 +59,19 @@ def _mode(model: Model, at: At) -> Array:
     return model.life(at).mode()
 
 
-def _at_times(function: Callable[..., Array], t: ArrayLike, params: Any, model: Any) -> Array:
+def _at_times(
+    function: Callable[..., Array], t: ArrayLike, params: ParamsLike, model: ModelLike
+) -> Array:
     family, at, (time,) = resolved(params, model, t)
     return function(family, at, time)
 
 
-def logsf(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def logsf(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the log of the survival function, accurately in both tails."""
     return -jax.nn.softplus(_at_times(_log_odds, t, params, model))
 
 
-def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def sf(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the probability of surviving beyond `t`. It broadcasts, and is differentiable.
 
     Parameters
@@ -82,28 +85,28 @@ def sf(t: ArrayLike, params: Any, model: Any = None) -> Array:
     return jnp.exp(logsf(t, params, model))
 
 
-def cdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def cdf(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the probability of failing by `t`."""
     return jnp.exp(-jax.nn.softplus(-_at_times(_log_odds, t, params, model)))
 
 
-def hazard(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def hazard(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the failure rate at `t` among the survivors."""
     return jnp.exp(_at_times(_log_hazard, t, params, model))
 
 
-def logpdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def logpdf(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the log of the density at `t`."""
     survival = logsf(t, params, model)
     return jnp.where(survival == -jnp.inf, 0, _at_times(_log_hazard, t, params, model)) + survival
 
 
-def pdf(t: ArrayLike, params: Any, model: Any = None) -> Array:
+def pdf(t: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the density at `t`."""
     return jnp.exp(logpdf(t, params, model))
 
 
-def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
+def quantile(u: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the time by which a share `u` has failed."""
     if not is_traced(u) and not np.all((np.asarray(u) >= 0) & (np.asarray(u) <= 1)):
         raise InputError("a quantile's probability must lie between 0 and 1")
@@ -113,20 +116,20 @@ def quantile(u: ArrayLike, params: Any, model: Any = None) -> Array:
     return jnp.where(share == 0, family.support[0], jnp.where(share == 1, family.support[1], time))
 
 
-def moment(order: ArrayLike, params: Any, model: Any = None) -> Array:
+def moment(order: ArrayLike, params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the raw moment E[T^order] for `order >= 0`; infinite where the tail is too heavy."""
     if not is_traced(order) and not np.all(np.asarray(order) >= 0):
         raise InputError("a moment's order must be 0 or more")
     return _at_times(_moment, order, params, model)
 
 
-def mode(params: Any, model: Any = None) -> Array:
+def mode(params: ParamsLike, model: ModelLike = None) -> Array:
     """Give the time of highest density, which may be an end of the support."""
     family, at, _ = resolved(params, model)
     return _mode(family, at)
 
 
-def draw(key: Any, params: Any, shape: Any = (), model: Any = None) -> Array:
+def draw(key: Any, params: ParamsLike, shape: Any = (), model: ModelLike = None) -> Array:
     """Draw independent lifetimes. `shape` is broadcast with the parameters' shapes."""
     key, (family, at, _) = key_from(key), resolved(params, model)
     shape = (shape,) if isinstance(shape, int | np.integer) else shape

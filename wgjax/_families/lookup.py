@@ -27,6 +27,7 @@ from wgjax._families.named import At, Linked, Named
 from wgjax._families.ranges import REAL, Range
 from wgjax._families.weibull_geometric.parameters import Coordinates, Params
 from wgjax._numerics.arrays import as_floats, is_traced
+from wgjax._types import ParamsLike
 
 Fixing = Mapping[str, float] | Fixed | None
 
@@ -107,24 +108,24 @@ def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:
     return found if found.coefficients else model_with(found, terms, fixed, sample._steps)
 
 
-def _of_a_fit(params: Any) -> Any:
+def _of_a_fit(params: ParamsLike) -> Any:
     """Let a whole `Fit` stand for its maximum."""
     is_a_fit = not isinstance(params, Named) and hasattr(params, "covariance_factor")
     return params.coordinates if is_a_fit else params
 
 
-def model_of(params: Any, model: Choice | None = None) -> Model:
+def model_of(params: ParamsLike, model: Choice | None = None) -> Model:
     """Give `model` if there is one, else the family that `params` came from, else the default."""
     found = get_model(getattr(_of_a_fit(params), "_model", "wg"))
     return found if model is None or found.unfixed == get_model(model) else get_model(model)
 
 
-def model_unless_default(params: Any, model: Choice) -> Model:
+def model_unless_default(params: ParamsLike, model: Choice) -> Model:
     """Do as `model_of` does, for a function whose `model` is "wg" when it is not given."""
     return model_of(params, None if isinstance(model, str) and model == "wg" else model)
 
 
-def ordered_values(params: Any, model: Model) -> tuple[Any, ...]:
+def ordered_values(params: ParamsLike, model: Model) -> tuple[Any, ...]:
     """Read a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
     names = model.parameters
     wanted = f"the {model.title} model takes {', '.join(names)}"
@@ -164,7 +165,7 @@ def require_within(values: tuple[Any, ...], model: Model) -> None:
             raise InputError(f"{name} = {wrong[0]:g} is outside the {model.name} model")
 
 
-def checked_params(params: Any, model: Model, within: bool = True) -> Any:
+def checked_params(params: ParamsLike, model: Model, within: bool = True) -> Any:
     """Check one concrete member, and give it as floats by name."""
     try:
         values = tuple(map(float, ordered_values(params, model)))
@@ -181,7 +182,7 @@ def checked_params(params: Any, model: Model, within: bool = True) -> Any:
 
 
 def resolved(
-    params: Any, model: Choice | None, *others: ArrayLike
+    params: ParamsLike, model: Choice | None, *others: ArrayLike
 ) -> tuple[Model, At, list[Array]]:
     """Give the family, the coordinates of `params`, and the `others`, in one floating dtype."""
     family, params = model_of(params, model), _of_a_fit(params)

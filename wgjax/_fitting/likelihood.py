@@ -6,7 +6,6 @@ intervals and late entry. It is pure JAX. Only arguments that are not traced are
 """
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,9 +16,10 @@ from wgjax._families.choices import Choice
 from wgjax._families.lookup import model_for, model_of, resolved
 from wgjax._fitting.arguments import sample_from
 from wgjax._numerics.arrays import require_shape
+from wgjax._types import ParamsLike
 
 
-def log_likelihood(params: Any, sample: Sample, model: Choice | None = None) -> Array:
+def log_likelihood(params: ParamsLike, sample: Sample, model: Choice | None = None) -> Array:
     """Give sum(failed * log f + censored * log S), without the plan's combinatorial constant.
 
     A failure in an interval has its probability in place of f, and a unit that entered late is

@@ -33,6 +33,7 @@ from wgjax._numerics import climbing, printing
 from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import in_lockstep, tiled
+from wgjax._types import ParamsLike
 
 
 class Fit(NamedTuple):
@@ -55,7 +56,7 @@ class Fit(NamedTuple):
         A matrix L for which L L' is the covariance of `coordinates`.
     """
 
-    params: Any
+    params: ParamsLike
     log_likelihood: Array
     covariance: Array
     status: Array

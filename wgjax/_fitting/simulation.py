@@ -38,6 +38,7 @@ from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import key_from, namespace, require_shape
 from wgjax._numerics.rows import map_rows, running_sum
+from wgjax._types import ParamsLike
 from wgjax._unpromised.fusing import one_by_one
 
 _OUTCOMES = 2**31  # This part of a key is beyond those of the levels.
@@ -211,7 +212,7 @@ def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
 
 
 def simulate_binomial(
-    key: Array, params: Any, plan: Plan, probability: Any, model: Choice | None = None
+    key: Array, params: ParamsLike, plan: Plan, probability: Any, model: Choice | None = None
 ) -> Sample:
     """Simulate a test in which the spare groups of `plan` are withdrawn at random."""
     for_removals, for_lives = jax.random.split(key)
@@ -221,7 +222,7 @@ def simulate_binomial(
 
 
 def simulate(
-    key: Any, params: Any, plan: Any, model: Choice | None = None, *, steps: object = None
+    key: Any, params: ParamsLike, plan: Any, model: Choice | None = None, *, steps: object = None
 ) -> Sample:
     """Simulate one life test under `plan`, differentiably in `params`. For many, use `jax.vmap`.
 

@@ -146,7 +146,7 @@ def bootstrap(
         A JAX key, or a whole number for `jax.random.key` of it.
     t_form
         "hall" subtracts the opposite studentised quantile from the estimate. "printed" adds the
-        quantile, as equation 20 of El-Sayed et al. (2017) does, and is there for comparison.
+        quantile, as equation 20 of El-Sayed and others (2017) does, and is there for comparison.
     second_pass, fixed
         As in `fit_mle`, for the fit and every replicate.
     """

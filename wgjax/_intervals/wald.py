@@ -27,6 +27,7 @@ from wgjax._numerics.matrices import cholesky
 from wgjax._quantities.contract import Quantity
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities, by_parameter, interval
+from wgjax._types import ParamsLike
 
 ALL = (0, 1, 2)  # Only this very tuple stands for all the parameters, however many.
 
@@ -181,7 +182,7 @@ def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> An
     return by_parameter(jax.jit(_of_a_fit)(fit, quantities, level), family)
 
 
-def wald_distance(fit: Fit, params: Any, which: tuple[int, ...] = ALL) -> Array:
+def wald_distance(fit: Fit, params: ParamsLike, which: tuple[int, ...] = ALL) -> Array:
     """Give the squared Mahalanobis distance of `params` from the fit, over the parameters `which`.
 
     These are indices, and by default all of the family's.

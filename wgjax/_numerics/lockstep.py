@@ -19,6 +19,7 @@ from jax import Array, lax
 
 from wgjax._numerics.arrays import pick
 from wgjax._numerics.tiling import in_lockstep, over_any_batch
+from wgjax._types import Tree
 from wgjax._unpromised import closures
 
 # A step leads from a task's index and a state to the next index, the next state and an output.
@@ -28,7 +29,7 @@ _NARROWING, _MOST_WIDTHS = 16, 3  # Each width is compiled apart.
 FEWEST_LANES = 2**12  # Fewer leave most of a GPU idle, and take no less time.
 
 
-def _entries(tree: Any) -> list[Array]:
+def _entries(tree: Tree) -> list[Array]:
     return [
         leaf[at]
         for leaf in map(jnp.asarray, jax.tree.leaves(tree))
@@ -59,7 +60,7 @@ def _as_outputs(table: Array, like: Any) -> Any:
     return jax.tree.unflatten(structure, [x.reshape(y.shape).astype(y.dtype) for x, y in parts])
 
 
-def _alone(step: Callable, arrays: list, index: Array, state: Any, table: Array) -> Array:
+def _alone(step: Callable, arrays: list, index: Array, state: Tree, table: Array) -> Array:
     def advance(carry: tuple) -> tuple:
         following, state, row = step(arrays, *carry[:2])
         return following, state, lax.dynamic_update_index_in_dim(carry[2], row, carry[0], 0)
@@ -117,7 +118,7 @@ def _packed(step: Callable, like: Any, dtype: Any) -> Callable:
     return packed
 
 
-def in_turn(step: Step, index: Array, state: Any, outputs: Any) -> Any:
+def in_turn(step: Step, index: Array, state: Tree, outputs: Any) -> Any:
     """Take steps from the task `index` on, until the index is the number of tasks.
 
     `outputs` has an entry for each task along its first axis. They are given back with the last
@@ -137,13 +138,13 @@ def in_turn(step: Step, index: Array, state: Any, outputs: Any) -> Any:
     return _as_outputs(run(arrays, index, state, table), outputs)
 
 
-def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Any, inputs: Any) -> tuple[Any, Any]:
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Tree, inputs: Any) -> tuple[Any, Any]:
     """Do as `lax.scan` does, with fewer launches on a GPU. It is not for differentiating."""
     if not in_lockstep():
         return lax.scan(step, state, inputs)
     outputs = jax.eval_shape(lambda: lax.scan(step, state, inputs)[1])
 
-    def kept_apart(item: Any, state: Any) -> tuple[Any, Any]:
+    def kept_apart(item: Any, state: Tree) -> tuple[Any, Any]:
         """XLA would compute the output again where it writes it, from a copy of the old state."""
         results = step(state, item)
         return _from_entries(lax.optimization_barrier(_entries(results)), results)

@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from wgjax._errors import printable
+from wgjax._types import Tree
 
 
-def _has_values(tree: Any) -> bool:
+def _has_values(tree: Tree) -> bool:
     """Say whether a tree holds numbers, and not tracers, shapes or axes."""
     leaves = jax.tree.leaves(tree)
     return any(hasattr(leaf, "dtype") or isinstance(leaf, float) for leaf in leaves) and all(

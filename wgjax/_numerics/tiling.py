@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 
+from wgjax._types import Tree
 from wgjax._unpromised.fusing import fused, one_by_one
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,7 +43,7 @@ def in_lockstep() -> bool:
     return not one_by_one.value and (tile_limit.value is not None or current_platform() != "cpu")
 
 
-def for_each(function: Callable, items: Any) -> Any:
+def for_each(function: Callable, items: Tree) -> Any:
     """Map a function over a few items: on a CPU in a loop, which is less code, and else at once."""
     return jax.vmap(function)(items) if in_lockstep() else lax.map(function, items)
 
@@ -122,7 +123,7 @@ def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
     """
     traced_once = jax.jit(function)
 
-    def in_tiles(*batch: Any) -> Any:
+    def in_tiles(*batch: Tree) -> Any:
         lanes = max(1, tile_rows() // rows)
         return _map_tiles(traced_once, min(lanes, in_step) if one_by_one.value else lanes, *batch)
 

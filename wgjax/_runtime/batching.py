@@ -21,6 +21,7 @@ from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import current_kind
 from wgjax._runtime.sharding import Sharded
+from wgjax._types import Tree
 from wgjax._unpromised.fusing import fused
 
 _BYTES_A_CALL, _ITEMS_A_CALL = 2**21, 2048
@@ -36,7 +37,7 @@ def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return spare[start : start + size].view(dtype).reshape(shape)
 
 
-def filled(batch: Any, size: int) -> Any:
+def filled(batch: Tree, size: int) -> Any:
     """Add items that are never read, up to `size`."""
 
     def fill(leaf: np.ndarray) -> np.ndarray:
@@ -54,7 +55,7 @@ def stacked(items: list[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
 
 
-def replaced(batch: Any, which: Any, others: Any) -> Any:
+def replaced(batch: Tree, which: Any, others: Any) -> Any:
     """Give a copy of the batch in which the items `which` are replaced by `others`."""
 
     def replace(leaf: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -69,7 +70,7 @@ def _in_turn(one: Any) -> Callable:
     """Make the loop that applies `one` to the first `count` items. The count is data, so batches of
     all lengths share the code."""
 
-    def loop(count: Array, items: Any, shared: tuple) -> Any:
+    def loop(count: Array, items: Tree, shared: tuple) -> Any:
         def item(index: Any) -> Any:
             return jax.tree.map(
                 lambda leaf: lax.dynamic_index_in_dim(
@@ -107,12 +108,12 @@ def _one_of(leaf: np.ndarray) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype)
 
 
-def _arguments(batch: Any, part: slice, room: int) -> tuple[np.int32, Any]:
+def _arguments(batch: Tree, part: slice, room: int) -> tuple[np.int32, Any]:
     items = pick(batch, part)
     return np.int32(length(items)), filled(items, room)
 
 
-def _blank(batch: Any, room: int) -> tuple[np.int32, Any]:
+def _blank(batch: Tree, room: int) -> tuple[np.int32, Any]:
     """Give arguments like those of `_arguments`, only to compile for."""
     return np.int32(0), jax.tree.map(lambda x: np.empty((room, *x.shape[1:]), x.dtype), batch)
 
@@ -140,7 +141,7 @@ class Batched:
         self._sharded = Sharded(self._one, identity)
         self._last_call: dict[int, tuple[int, float]] = {}  # items and seconds, by program
 
-    def _room(self, batch: Any, shared: tuple) -> int:
+    def _room(self, batch: Tree, shared: tuple) -> int:
         if self._capacity:
             return self._capacity
         size = sum(math.prod(x.shape[1:]) * x.dtype.itemsize for x in jax.tree.leaves(batch))
@@ -152,18 +153,18 @@ class Batched:
         scale = 4 if self._is_foreign else 1
         return min(max(scale * _BYTES_A_CALL // max(size, 1), 1), scale * _ITEMS_A_CALL)
 
-    def store(self, batch: Any, *shared: Any) -> None:
+    def store(self, batch: Tree, *shared: Any) -> None:
         """Compile the kernel for a later process, for arguments like these."""
         if runs_in_turn():
             batch, shared = jax.tree.map(_in_precision, (batch, shared))
             self._compiler.store(*_blank(batch, self._room(batch, shared)), shared)
 
-    def width(self, batch: Any, *shared: Any) -> int:
+    def width(self, batch: Tree, *shared: Any) -> int:
         """Give a length that holds this batch on GPUs, and that later ones are likely to share."""
         batch, shared = jax.tree.map(_in_precision, (batch, shared))
         return self._sharded.of(batch, shared).width(length(batch))
 
-    def __call__(self, batch: Any, *shared: Any) -> Any:
+    def __call__(self, batch: Tree, *shared: Any) -> Any:
         batch, shared = jax.tree.map(_in_precision, (batch, shared))
         if not runs_in_turn():
             return self._sharded.of(batch, shared)(batch, shared)

@@ -23,6 +23,7 @@ from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import progress, threads
 from wgjax._runtime.compiling import signature
 from wgjax._runtime.devices import find_devices, is_out_of_memory
+from wgjax._types import Tree
 
 # This is the user's budget in bytes, over all devices.
 memory: contextvars.ContextVar[int | None] = contextvars.ContextVar("memory", default=None)
@@ -75,7 +76,7 @@ def _placements(devices: tuple) -> tuple[NamedSharding, NamedSharding]:
 
 
 @progress.stage("Compiling for the GPU", passing=True)
-def compiled(function: Callable, devices: tuple, items: Any, shared: tuple, tile: int) -> Any:
+def compiled(function: Callable, devices: tuple, items: Tree, shared: tuple, tile: int) -> Any:
     split, whole = _placements(devices)
     each_its_part = jax.shard_map(
         over_a_batch(function),
@@ -88,7 +89,7 @@ def compiled(function: Callable, devices: tuple, items: Any, shared: tuple, tile
         return jax.jit(each_its_part, in_shardings=(split, whole)).lower(items, shared).compile()
 
 
-def _shapes(batch: Any, *leading: int) -> Any:
+def _shapes(batch: Tree, *leading: int) -> Any:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct((*leading, *x.shape[1:]), x.dtype), batch)
 
 
@@ -100,7 +101,7 @@ class _Programs:
         self._known: list[Program] = []  # from the narrowest up
         self._most_lanes, self._lock = math.inf, threading.Lock()
 
-    def _fitted(self, lanes: int, batch: Any, shared: tuple) -> Program:
+    def _fitted(self, lanes: int, batch: Tree, shared: tuple) -> Program:
         """Compile for at most so many items on each device. If even one is too large, the samples
         within it are worked through in tiles."""
         room, count = budget(self._devices), len(self._devices)
@@ -117,7 +118,7 @@ class _Programs:
                 tile, tries = max(tile * room // needed // 8, 1), tries - 1
             self._most_lanes = max(int(0.9 * lanes * room / needed), 1)
 
-    def _for(self, batch: Any, shared: tuple) -> Program:
+    def _for(self, batch: Tree, shared: tuple) -> Program:
         total, count = length(batch), len(self._devices)
         with self._lock:
             for program in self._known:
@@ -145,7 +146,7 @@ class _Programs:
     def width(self, total: int) -> int:
         return next((x.width for x in self._known if x.width >= total), rounded(total))
 
-    def __call__(self, batch: Any, shared: tuple) -> Any:
+    def __call__(self, batch: Tree, shared: tuple) -> Any:
         shared, total = jax.device_put(shared, _placements(self._devices)[1]), length(batch)
         parts, done = list[Any](), 0
         while done < total or not parts:
@@ -176,7 +177,7 @@ class Sharded:
         self._function, self._identity = function, identity
         self._programs: dict[Any, _Programs] = {}
 
-    def of(self, batch: Any, shared: tuple) -> _Programs:
+    def of(self, batch: Tree, shared: tuple) -> _Programs:
         devices = tuple(find_devices())
         kind = signature(self._function, self._identity, (_shapes(batch), *shared))
         key = kind, devices, memory.get()

@@ -21,17 +21,18 @@ from wgjax._families.lookup import Fixing, checked_params, model_with, with_fixe
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import placement
+from wgjax._types import ModelLike, ParamsLike
 
 
-def _sample(key: Array, params: Any, plan: Plan, probability: Any) -> Sample:
+def _sample(key: Array, params: ParamsLike, plan: Plan, probability: Any) -> Sample:
     if probability is None:
         return simulate(kernels.as_key(key), params, plan)
     return simulate_binomial(kernels.as_key(key), params, plan, probability)
 
 
 def simulate_test(
-    params: Any,
-    model: Any,
+    params: ParamsLike,
+    model: ModelLike,
     notation: str,
     k: int,
     n: int | None,

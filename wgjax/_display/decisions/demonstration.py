@@ -6,7 +6,6 @@ shown downwards. It builds text and draws on the axes that it is given.
 
 import functools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from wgjax._display.summaries import Form
 from wgjax._display.tables import Block, TextTable
 from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.demonstration import SURE_PASS, Demonstrating
+from wgjax._types import Axes
 
 
 def _reliability(value: float, end: str) -> str:
@@ -70,7 +70,7 @@ def _rows(form: Form) -> Iterator[Form]:
         }
 
 
-def _draw(form: Form, ax: Any) -> None:
+def _draw(form: Form, ax: Axes) -> None:
     test = Demonstrating(form["units"], form["failures"], form["lives"], form["shape"] or 1)
     ax, allowed = style.tidy(ax), 1 - form["reliability"]
     failing = np.geomspace(max(allowed / 300, 1e-15), min(3 * allowed, 0.999), 200)

@@ -5,7 +5,6 @@ All come from the JSON form of `predict`. It builds text and draws on the axes t
 
 import functools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from wgjax._display.digits import number, simulated
 from wgjax._display.summaries import Form, model_name, unit_after
 from wgjax._display.tables import Block, TextTable
 from wgjax._tasks.analyze.labels import percent
+from wgjax._types import Axes
 
 
 def _ends(form: Form, row: Form) -> list[str]:
@@ -78,7 +78,7 @@ def rows(form: Form) -> Iterator[Form]:
         yield {"quantity": "failures in all", "start": 0.0, "end": row["end"]} | row["cumulative"]
 
 
-def _draw(form: Form, ax: Any) -> None:
+def _draw(form: Form, ax: Axes) -> None:
     fleet, ax = form["fleet"], style.tidy(ax)
     ends = np.array([0, *(row["end"] for row in fleet["periods"])])
     totals = {

@@ -24,6 +24,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import per, percent
 from wgjax._tasks.samples import time_range
 from wgjax._tasks.turnbull import turnbull
+from wgjax._types import Axes
 
 _MOST_MARKS = 2000
 
@@ -89,7 +90,7 @@ def time_label_in_use(analysis: Findings) -> str:
     )
 
 
-def _time_axis(ax: Any, analysis: Findings) -> None:
+def _time_axis(ax: Axes, analysis: Findings) -> None:
     first, last = _span(analysis)
     if last > 300 * first:
         style.log_axis(ax, "x")
@@ -111,7 +112,7 @@ def thinned(*columns: np.ndarray) -> list[np.ndarray]:
     return [column[keep] for column in columns]
 
 
-def survival(analysis: Findings, ax: Any = None, *, method: str | None = None) -> Any:
+def survival(analysis: Findings, ax: Axes | None = None, *, method: str | None = None) -> Axes:
     """Plot the fitted survival curve and its pointwise band, over the Kaplan-Meier estimate, or for
     intervals Turnbull's. That may fall anywhere within each grey box. With covariates, these three
     plots show the use condition, and the data as the fit moves them there."""
@@ -148,7 +149,7 @@ def _survival_on_test(times: Array, at: At, *, model: Model) -> Array:
     return jnp.exp(-model.life(at, {}).hazard_by(times))
 
 
-def survival_on_test(analysis: Findings, ax: Any = None) -> Any:
+def survival_on_test(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Plot the share surviving a step-stress test and its fit, with the steps marked."""
     sample, model = analysis.sample, analysis._settings.fitted
     if not model.steps:
@@ -168,7 +169,7 @@ def survival_on_test(analysis: Findings, ax: Any = None) -> Any:
     return ax
 
 
-def survival_bound(analysis: Findings, ax: Any = None) -> Any:
+def survival_bound(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Plot the lower bound on survival from a test without a failure, to twice its longest time."""
     ax, longest = style.tidy(ax), analysis._in_use.times.max()
     times = np.linspace(0, min(2 * longest, analysis._settings.fitted.support.upper), 62)[1:-1]
@@ -181,7 +182,7 @@ def survival_bound(analysis: Findings, ax: Any = None) -> Any:
     return ax
 
 
-def cost_of_replacing(analysis: Findings, row: dict, ax: Any = None) -> Any:
+def cost_of_replacing(analysis: Findings, row: dict, ax: Axes | None = None) -> Axes:
     """Plot the long-run cost against the age of replacement, for that `row` of the answer."""
     ax, (planned, failed), best = style.tidy(ax), row["costs"].values(), row["estimate"]
     with analysis._scope():
@@ -205,7 +206,7 @@ def cost_of_replacing(analysis: Findings, row: dict, ax: Any = None) -> Any:
     return ax
 
 
-def hazard(analysis: Findings, ax: Any = None) -> Any:
+def hazard(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Plot the fitted failure rate over the range of the data."""
     ax, (times, rates) = style.tidy(ax), fitted(distribution.hazard, analysis)
     ax.plot(times, rates, color=style.BLUE)

@@ -4,16 +4,15 @@ A density is a Gaussian kernel estimate, reflected at the ends of the draws. It 
 axes, and writes no file.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wgjax._display import style
 from wgjax._display.plots.choosing import FIRST, axis_label, chosen
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._types import Axes
 
 
-def _histogram(ax: Any, values: np.ndarray, label: str, colour: str) -> tuple[float, float]:
+def _histogram(ax: Axes, values: np.ndarray, label: str, colour: str) -> tuple[float, float]:
     """Draw a histogram, and give the range in view. A long tail is left out, and the label says
     so."""
     total, values = values.size, values[np.isfinite(values)]
@@ -33,7 +32,7 @@ def _histogram(ax: Any, values: np.ndarray, label: str, colour: str) -> tuple[fl
     return edges[0], edges[-1]
 
 
-def _mark_estimate(ax: Any, analysis: Findings, parameter: str) -> None:
+def _mark_estimate(ax: Axes, analysis: Findings, parameter: str) -> None:
     estimate = analysis.to_dict()["estimates"].get(
         parameter, getattr(analysis.fit.params, parameter)
     )
@@ -46,7 +45,7 @@ def _mark_estimate(ax: Any, analysis: Findings, parameter: str) -> None:
     ax.legend(frameon=False, loc="upper right", ncols=2, fontsize="small")
 
 
-def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
+def bootstrap_histogram(analysis: Findings, parameter: str = FIRST, ax: Axes | None = None) -> Axes:
     """Plot a parameter's bootstrap replicates. Those on an edge pile up in the end bars."""
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.replicates, parameter)
@@ -67,7 +66,7 @@ def _reflected_kernel_estimate(values: np.ndarray, grid: np.ndarray) -> np.ndarr
     return bells @ (shares * np.diff(edges)) / (width * np.sqrt(2 * np.pi))
 
 
-def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
+def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Axes | None = None) -> Axes:
     """Plot a histogram of the draws, with a kernel density estimate reflected at their ends."""
     parameter = chosen(analysis, parameter)
     values = getattr(analysis.draws, parameter).ravel()
@@ -81,7 +80,7 @@ def posterior_density(analysis: Findings, parameter: str = FIRST, ax: Any = None
     return ax
 
 
-def trace(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
+def trace(analysis: Findings, parameter: str = FIRST, ax: Axes | None = None) -> Axes:
     """Plot the kept draws of up to four chains."""
     parameter = chosen(analysis, parameter)
     chains = getattr(analysis.draws, parameter)

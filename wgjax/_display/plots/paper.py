@@ -14,6 +14,7 @@ from wgjax._display import style
 from wgjax._families import distribution
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._types import Axes
 
 # These are in order of preference, since not all may have room.
 _TICKS = (
@@ -48,7 +49,7 @@ class Paper(NamedTuple):
     height: Callable[[Any], np.ndarray]
     is_linear: bool = False
 
-    def rule(self, ax: Any, least: float, most: float) -> None:
+    def rule(self, ax: Axes, least: float, most: float) -> None:
         """Label the axes, for shares failed from `least` to `most`."""
         low, high = self.height(np.array([least, most]))
         kept: dict[float, float] = {}

@@ -28,6 +28,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.stresses.conditions import MAX_COMPARED
 from wgjax._tasks.subject import of_one_cause
+from wgjax._types import Axes
 
 _MARKERS = "osD^v<>ph*XP"
 _COLOURS = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.SKY)
@@ -36,7 +37,7 @@ _COLOURS = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.
 class _Sheet:
     """It draws on one paper, and keeps the shares that must be in view."""
 
-    def __init__(self, ax: Any, paper: Paper) -> None:
+    def __init__(self, ax: Axes, paper: Paper) -> None:
         self.ax, self._paper, self._seen = style.tidy(ax), paper, [np.zeros(0)]
 
     def heights(self, shares: Any) -> np.ndarray:
@@ -149,7 +150,7 @@ def _groups(sheet: _Sheet, groups: Mapping[str, Findings], method: str | None) -
             sheet.band(analysis, method, colour, named=name == [*groups][-1])
 
 
-def probability(analysis: Any, ax: Any = None, *, method: str | None = None) -> Any:
+def probability(analysis: Any, ax: Axes | None = None, *, method: str | None = None) -> Axes:
     """Plot the failures, the fit and its pointwise bounds, on the fitted family's paper.
 
     An accelerated test shows its levels together, with the bounds for life in use. For groups
@@ -168,14 +169,14 @@ def probability(analysis: Any, ax: Any = None, *, method: str | None = None) -> 
     return sheet.finish((curves.time_label if has_levels else curves.time_label_in_use)(analysis))
 
 
-def weibull_probability(analysis: Findings, ax: Any = None) -> Any:
+def weibull_probability(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Plot the data and the fit on axes that make a Weibull a straight line. Each cause or
     component has a dashed line for its life alone, and a cause has its failures too."""
     _one_life(sheet := _Sheet(ax, WEIBULL), analysis)
     return sheet.finish(curves.time_label_in_use(analysis))
 
 
-def probability_by_level(analysis: Findings, ax: Any = None) -> Any:
+def probability_by_level(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Draw a probability plot with each level's failures and fitted line, and the line for use.
     With more than 12 levels, it shows every failure as it would have been in use."""
     life_curve.chosen_stress(analysis.sample, None)

@@ -16,6 +16,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.stresses.conditions import MAX_COMPARED, Stresses
 from wgjax._tasks.stresses.terms import KELVIN
+from wgjax._types import Axes
 
 _HALF_CHARACTERS = 72  # A small plot is so many half characters wide.
 
@@ -37,7 +38,7 @@ def shifts_at(analysis: Findings, covariates: np.ndarray) -> np.ndarray:
     return np.nan_to_num(log_lives[1:] - log_lives[0], posinf=0)
 
 
-def _data_against(ax: Any, analysis: Findings, name: str) -> None:
+def _data_against(ax: Axes, analysis: Findings, name: str) -> None:
     """Draw the data against one stress, with the fitted effect of the others taken out."""
     sample = analysis.sample
     stresses = sample.covariates.stresses
@@ -84,7 +85,7 @@ def _straightening(stresses: Stresses, name: str) -> tuple[str, Any, Any]:
     return "", np.asarray, np.asarray
 
 
-def _stress_axis(ax: Any, stresses: Stresses, name: str, values: np.ndarray) -> None:
+def _stress_axis(ax: Axes, stresses: Stresses, name: str, values: np.ndarray) -> None:
     """Label the use condition, and then the levels or round values that have room."""
     from matplotlib import ticker
 
@@ -116,11 +117,11 @@ def _stress_axis(ax: Any, stresses: Stresses, name: str, values: np.ndarray) -> 
 def life_against_stress(
     analysis: Findings,
     stress: str | None = None,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     quantile: float = 0.1,
     method: str | None = None,
-) -> Any:
+) -> Axes:
     """Plot a quantile of life with its pointwise band, and the median, over the data. Any other
     stress is at its use value, and the data are moved there. An Arrhenius or log term gets that
     axis."""

@@ -5,7 +5,6 @@ it is asked, with compiled kernels. It draws on Matplotlib axes, and writes no f
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from wgjax._display import figures, style
 from wgjax._display.plots.choosing import FIRST, FIRST_TWO, axis_label, chosen, chosen_quantity
 from wgjax._errors import InputError
 from wgjax._tasks.analyze.findings import Findings
+from wgjax._types import Axes
 
 _REGION_LABELS = {"profile": "likelihood ratio", "wald": "Wald", "hpd": "posterior"}
 
 
-def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
+def intervals(analysis: Findings, quantity: str = FIRST, ax: Axes | None = None) -> Axes:
     """Plot every method's interval for a quantity, with the MLE as a line. An arrow has no end."""
     form, quantity = analysis._form, chosen_quantity(analysis, quantity).name
     answer, ax = figures.answers(form)[quantity], style.tidy(ax)
@@ -65,12 +65,12 @@ def intervals(analysis: Findings, quantity: str = FIRST, ax: Any = None) -> Any:
     return ax
 
 
-def profile_of_p(analysis: Findings, ax: Any = None) -> Any:
+def profile_of_p(analysis: Findings, ax: Axes | None = None) -> Axes:
     """Plot the profile likelihood of the parameter p, as `profile_of` does."""
     return profile_of(analysis, "p", ax)
 
 
-def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> Any:
+def profile_of(analysis: Findings, parameter: str = FIRST, ax: Axes | None = None) -> Axes:
     """Plot a parameter's profile likelihood. The interval is where the curve is above a cutoff."""
     parameter = chosen(analysis, parameter)
     profile = analysis.profile_of(parameter)
@@ -101,7 +101,9 @@ def profile_of(analysis: Findings, parameter: str = FIRST, ax: Any = None) -> An
     return ax
 
 
-def regions(analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Any = None) -> Any:
+def regions(
+    analysis: Findings, parameters: Sequence[str] = FIRST_TWO, ax: Axes | None = None
+) -> Axes:
     """Plot the joint regions of two parameters. The legend names any that does not exist."""
     if len(parameters) != 2:
         raise InputError("a plot of regions takes two parameters")

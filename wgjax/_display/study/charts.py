@@ -11,6 +11,7 @@ from wgjax._display import style
 from wgjax._display.study.cells import LONGEST_IN_A_PLOT, by_scenario, plan_name
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks.study.results import Row, Study
+from wgjax._types import Axes
 
 _SCENARIOS_A_PAGE, _MOST_QUANTITIES = 6, 8
 _MOST_SCENARIOS, _MOST_PLANS = 60, 100  # A page takes seconds, and a study has up to 10,000 cells.
@@ -18,7 +19,7 @@ _MARKERS = "osD^v<>"
 _OF_THE_FINITE = "without the infinite estimates"
 
 
-def _panel(ax: Any, rows: list[Row], plans: dict[str, str], methods: list[str]) -> None:
+def _panel(ax: Axes, rows: list[Row], plans: dict[str, str], methods: list[str]) -> None:
     """Draw one quantity's measure for each plan and method. `plans` gives the name to show for
     each."""
     places = {plan: place for place, plan in enumerate(plans)}

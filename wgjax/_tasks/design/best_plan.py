@@ -32,6 +32,7 @@ from wgjax._tasks.design import plan_search
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.precision import require_unit
 from wgjax._tasks.samples import finite
+from wgjax._types import ParamsLike
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
 OF_THE_AIM = "quantity_variance"
@@ -47,7 +48,7 @@ class Goal(NamedTuple):
     stop_by: float | None
 
 
-def checked_truth(params: Any, model: Model) -> Any:
+def checked_truth(params: ParamsLike, model: Model) -> Any:
     if model.unidentified:
         raise InputError(
             f"the information is singular. {about_unidentified(model.unidentified)[0]}"
@@ -96,7 +97,7 @@ def _about_the_truth(params: Named, *, model: Model) -> tuple[At, Array, Array]:
     return at, jax.jacfwd(values)(jnp.stack(model.vector(at))), (late == later) & (late < 36)
 
 
-def truth_of(params: Any, model: Model, stop_by: float | None) -> tuple[At, np.ndarray]:
+def truth_of(params: ParamsLike, model: Model, stop_by: float | None) -> tuple[At, np.ndarray]:
     """Give the params' coordinates, and the Jacobian of the free params in the free coordinates."""
     if model.has_threshold:
         raise InputError(
@@ -138,7 +139,7 @@ class Evaluator:
     coordinates."""
 
     def __init__(
-        self, params: Any, n: int, m: int, k: int, model: Model, stop_by: float | None
+        self, params: ParamsLike, n: int, m: int, k: int, model: Model, stop_by: float | None
     ) -> None:
         self.at, self.jacobian = truth_of(params, model, stop_by)
         self._free = np.flatnonzero(model.free)
@@ -210,7 +211,7 @@ def require_expectation(plan: Plan, is_random: bool = False) -> None:
 
 
 def expected_information(
-    params: Any, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
+    params: ParamsLike, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
 ) -> np.ndarray:
     """Give the Fisher information of one test about the free parameters that are not `fixed`."""
     fitted, plan = model_for_design(params, model, fixed), plan_from(plan)
@@ -248,7 +249,7 @@ def best_plan(
     n: int,
     m: int,
     k: int,
-    params: Any,
+    params: ParamsLike,
     model: Model,
     goal: Goal,
     search: bool,

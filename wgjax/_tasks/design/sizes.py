@@ -28,6 +28,7 @@ from wgjax._tasks.design.best_plan import CRITERIA, Goal, slopes_of, truth_of
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
+from wgjax._types import ParamsLike
 
 _UPDATES, _FEW_FAILURES = 5000, 5
 
@@ -130,7 +131,7 @@ def _about_levels(counts: np.ndarray, failures: np.ndarray, model: Model) -> lis
 
 
 def sized_test(
-    params: Any,
+    params: ParamsLike,
     model: Model,
     goal: Goal,
     wanted: Precision,

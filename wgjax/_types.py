@@ -1,0 +1,21 @@
+"""Name the kinds of value that take too many forms for a type checker to follow.
+
+A signature then says what it takes, although mypy lets anything pass. The module only defines
+types, and imports nothing that is slow.
+"""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+# This is one of JAX's pytrees: arrays, nested in tuples, dicts or dataclasses.
+Tree: TypeAlias = Any
+# These are a family's parameters: a named tuple, a dict by name, a sequence in order, or a `Fit`.
+ParamsLike: TypeAlias = Any
+# This is a name, a formula, a `Family`, a wrapper with its families, or a dict of them by cause.
+ModelLike: TypeAlias = Any
+# This is a `Sample`, or anything that `read_sample` takes.
+SampleLike: TypeAlias = Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:  # Matplotlib is an extra.
+    Axes = Any
