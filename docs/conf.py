@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from jupyter_client import KernelManager
 from sphinx import addnodes
 from sphinx.util import logging
 
@@ -21,6 +22,10 @@ myst_heading_anchors, myst_enable_extensions = 3, ["dollarmath"]
 # `make gallery` sets the mode to "force". A tutorial then runs in an empty folder of its own.
 nb_execution_mode, nb_execution_in_temp, nb_execution_timeout = "off", True, 900
 nb_execution_raise_on_error, nb_merge_streams, nb_output_stderr = True, True, "warn"
+nb_render_markdown_format = "myst"  # A study's tables need more than CommonMark.
+# A recent Jupyter kernel warns unless its connection is encrypted.
+if hasattr(KernelManager, "transport_encryption"):
+    KernelManager.transport_encryption.default_value = "auto"
 default_role = "literal"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"

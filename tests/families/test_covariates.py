@@ -199,6 +199,8 @@ def test_the_plots_show_each_level_and_use(analysis, best):
     (curve,) = [line for line in ax.get_lines() if line.get_label() == "10% failed"]
     assert curve.get_xydata()[0] == pytest.approx([40, analysis.to_dict()["estimates"][B10]])
     assert ax.collections[0].get_label() == "95% wald band"
+    with pytest.raises(wgjax.InputError, match="as ax="):
+        wgjax.plots.life_against_stress(analysis, ax)
 
 
 def test_the_jitted_likelihood_takes_covariates_and_refuses_to_ignore_them(analysis, best):

@@ -73,7 +73,7 @@ def log_axis(ax: Axes, axis: str) -> None:
 
 
 def legend_above(ax: Axes) -> None:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
     for text in ax.legend(frameon=False, ncols=2, fontsize="small", **place).get_texts():
         text.set_parse_math(False)
 

@@ -85,9 +85,9 @@ def _draw(form: Form, ax: Axes) -> None:
         name: [0, *(row["cumulative"][name] for row in fleet["periods"])]
         for name in ("expected", *figures.sides_of(fleet))
     }
-    band = (totals.get(end, totals["expected"]) for end in ("lower", "upper"))
+    lower, upper = (totals.get(end, totals["expected"]) for end in ("lower", "upper"))
     label = figures.kind_of(fleet | {"level": form["level"]})
-    ax.fill_between(ends, *band, color=style.BLUE, alpha=0.18, linewidth=0, label=label)
+    ax.fill_between(ends, lower, upper, color=style.BLUE, alpha=0.18, linewidth=0, label=label)
     ax.plot(ends, totals["expected"], "o-", color=style.BLUE, label="expected, in all")
     each = np.diff(totals["expected"])
     ax.bar(

@@ -4,6 +4,8 @@ A density is a Gaussian kernel estimate, reflected at the ends of the draws. It 
 axes, and writes no file.
 """
 
+from typing import Any
+
 import numpy as np
 
 from wgjax._display import style
@@ -36,7 +38,7 @@ def _mark_estimate(ax: Axes, analysis: Findings, parameter: str) -> None:
     estimate = analysis.to_dict()["estimates"].get(
         parameter, getattr(analysis.fit.params, parameter)
     )
-    dashed = {"color": "black", "linestyle": "--", "linewidth": 1}
+    dashed: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
     if estimate is None:
         ax.plot([], [], label="MLE (infinite)", **dashed)
     else:

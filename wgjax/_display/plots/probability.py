@@ -37,7 +37,7 @@ _COLOURS = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.
 class _Sheet:
     """It draws on one paper, and keeps the shares that must be in view."""
 
-    def __init__(self, ax: Axes, paper: Paper) -> None:
+    def __init__(self, ax: Axes | None, paper: Paper) -> None:
         self.ax, self._paper, self._seen = style.tidy(ax), paper, [np.zeros(0)]
 
     def heights(self, shares: Any) -> np.ndarray:
@@ -48,7 +48,8 @@ class _Sheet:
         if sample.failed.any():
             times, alive = curves.marks(*curves.product_limit(analysis, sample, shift)[0])
         self._seen.append(1 - alive[alive < 1])
-        self.ax.plot(times, self.heights(1 - alive), linestyle="", **{"markersize": 4} | look)
+        look.setdefault("markersize", 4)
+        self.ax.plot(times, self.heights(1 - alive), linestyle="", **look)
 
     def fit(self, analysis: Findings, **look: Any) -> np.ndarray:
         analysis._require_failures("fit to plot")
@@ -60,12 +61,12 @@ class _Sheet:
         band, settings = analysis.survival_band(method=method), analysis._settings
         label = f"{percent(settings.level)} {band.method} bounds" if named else None
         # A one-sided bound is shaded as far as the fit.
-        ends = (
+        lower, upper = (
             band.estimate if settings.side_of_life == other else end
             for end, other in ((band.lower, "upper"), (band.upper, "lower"))
         )
-        look = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": label}
-        self.ax.fill_between(band.times, *(self.heights(1 - end) for end in ends), **look)
+        look: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": label}
+        self.ax.fill_between(band.times, self.heights(1 - lower), self.heights(1 - upper), **look)
 
     @property
     def shares(self) -> tuple[float, float]:
@@ -121,7 +122,11 @@ def _levels(sheet: _Sheet, analysis: Findings) -> None:
     covariates = np.column_stack([*terms.values()])
     shifts, lines = shifts_at(analysis, covariates), []
     if len(levels) > MAX_COMPARED:
-        look = {"marker": "o", "color": style.GREY, "label": "failures, as if in use"}
+        look: dict[str, Any] = {
+            "marker": "o",
+            "color": style.GREY,
+            "label": "failures, as if in use",
+        }
         sheet.failures(analysis, analysis._in_use, **look)  # type: ignore[arg-type]
         levels = levels[:0]
     for level, row, colour, marker in zip(

@@ -143,7 +143,7 @@ def life_against_stress(
         life if settings.side_of_life == x else y for x, y in (("upper", lower), ("lower", upper))
     )
     _data_against(ax, analysis, name)
-    line = {"marker": "_", "linestyle": "", "markersize": 22} if is_group else {}
+    line: dict[str, Any] = {"marker": "_", "linestyle": "", "markersize": 22} if is_group else {}
     ax.plot(grid, life, color=style.BLUE, label=f"{percent(quantile)} failed", **line)
     if quantile != 0.5:
         ax.plot(grid, median, color=style.GREY, linewidth=1, label="median", **line)
@@ -151,7 +151,7 @@ def life_against_stress(
     least, most = ax.get_ylim()
     known = [x for x in (*lower, *upper) if least / 1e3 < x < most * 1e3]
     shape = "band" if settings.side == "both" else f"{settings.side_of_life} bound"
-    look = {"color": style.BLUE, "alpha": 0.2, "linewidth": 0}
+    look: dict[str, Any] = {"color": style.BLUE, "alpha": 0.2, "linewidth": 0}
     label = f"{percent(settings.level)} {band.method} {shape}"
     if is_group:
         ax.bar(grid, upper - lower, 0.25, lower, label=label, **look)

@@ -52,6 +52,8 @@ def chosen_stress(sample: Sample, name: str | None) -> str:
             if sample._steps
             else "the sample has no stresses: read it with covariates"
         )
+    if not isinstance(name, str | None):
+        raise InputError(f"stress is a column's name, not {name!r}; pass a plot's axes as ax=")
     stresses = sample.covariates.stresses
     names = sorted(stresses.table, key=lambda each: each in stresses.groups)
     return names[0] if name is None else find_column(name, names)
