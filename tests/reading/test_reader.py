@@ -251,7 +251,7 @@ def test_a_million_rows_are_read():
     ids=["rows", "blank lines", "one line", "wrapped", "cells"],
 )
 def test_too_much_is_refused_before_it_is_split(header, unit, count, monkeypatch):
-    monkeypatch.delattr(text, "_records")
+    monkeypatch.delattr(text, "_numbered_lines")
     with pytest.raises(InputError, match="limit"):
         read(header + unit * count)
 
