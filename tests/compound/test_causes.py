@@ -190,6 +190,7 @@ def test_a_cause_with_too_few_failures_says_so_and_the_other_is_answered():
     )
 
 
+@pytest.mark.slow
 def test_a_cause_without_failures_is_left_out():
     model = MODEL | {"shell": "gamma"}
     found = wgjax.analyze(

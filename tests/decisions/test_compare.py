@@ -65,6 +65,7 @@ def test_the_ratios_and_the_chance_to_outlive_are_scipys(family, model, groups):
     assert of_pair(form, "ratio(quantile(0.1))")["estimate"] == pytest.approx(ratio, 1e-4)
 
 
+@pytest.mark.slow
 def test_two_exponential_samples_agree_with_the_f_distribution():
     """With r failures each, the ratio of the totals is F(2 r, 2 r) times that of the means."""
     groups = {"a": made(0, 1, 100, 5), "b": made(4, 1, 30, 5)}

@@ -115,6 +115,7 @@ def test_ranking_matches_brute_force():
     assert form["weibull_test"]["statistic"] == pytest.approx(2 * (best["wg"] - weibull), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_censoring_times_without_a_plan_follow_their_product_limit_estimate():
     sample = Sample(np.arange(1.0, 5), np.array([1.0, 0, 0, 1]), np.array([0.0, 1, 1, 0]))
     limits = Observation(sample).limits(np.random.default_rng(16).random((3000, 2)))
