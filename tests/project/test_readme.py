@@ -61,7 +61,7 @@ def from_git(_):
     """pip installs the last commit, and no change since."""
     if not (ROOT / ".git").exists():
         pytest.skip("this copy is no git repository")
-    return f"wgjax[plots] @ git+{ROOT.as_uri()}"
+    return f"wgjax[plots] @ git+file://localhost{ROOT.as_posix()}"  # An older pip needs a host.
 
 
 WRITTEN = (
