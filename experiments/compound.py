@@ -21,6 +21,8 @@ from wgjax._tasks.study.chunks import replication_sample
 from wgjax._tasks.study.spec import read_spec
 
 _UNITS, _SIMULATIONS = (40, 100), 79
+# A mixture's test takes by far the longest to analyse, so it gets fewer.
+_TESTS = {"causes": 500, "mixture": 250, "shifted": 500, "limited": 500, "steps": 500}
 
 
 def _misses(name: str, units: int, tests: int) -> list[str]:
@@ -47,14 +49,14 @@ def _misses(name: str, units: int, tests: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("names", nargs="*", default=list(CASES))
-    parser.add_argument("--tests", type=int, default=1000)
+    parser.add_argument("names", nargs="*", default=list(_TESTS))
+    parser.add_argument("--tests", type=int)
     arguments = parser.parse_args()
     process.configure()
     rows = []
     for name in arguments.names:
         for units in _UNITS:
-            rows.append(_misses(name, units, arguments.tests))
+            rows.append(_misses(name, units, arguments.tests or _TESTS.get(name, 250)))
             print(*rows[-1], flush=True)
     header = ["model", "units", "tests", "calibrated, too high", "too low", "profile, too high"]
     header += ["too low", "no interval"]

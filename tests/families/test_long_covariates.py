@@ -405,7 +405,7 @@ def test_an_accelerated_study_covers_and_replays(tmp_path):
 
 
 def test_the_guide_runs_from_file_to_report(tmp_path):
-    page, scope = (ROOT / "docs" / "accelerated.md").read_text(), {}
+    page, scope = (ROOT / "docs/how-to/accelerated.md").read_text(), {}
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code.replace("experiments/", f"{ROOT}/experiments/"), scope)
     lower = scope["analysis"].interval("quantile(0.1)")[0]
