@@ -56,7 +56,7 @@ def _recording() -> Iterator[list[Kernel]]:
 
     def batched(self: batching.Batched, batch: Any, *shared: Any) -> Any:
         if not batching.runs_in_turn():
-            name, count = _name(self._sharded._identity), sharding.rounded(length(batch))
+            name, count = _name(self._sharded._identity or ()), sharding.rounded(length(batch))
             key = self, jax.tree.structure((batch, shared))
             if key not in found or count > (found[key].items or 0):
                 own = Kernel(name, sharding.over_a_batch(self._one), (batch, shared))

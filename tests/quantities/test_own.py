@@ -233,6 +233,7 @@ def test_calibrated_intervals_hold_their_level_in_each_tail(model, truth, plan, 
             np.array([x[f"{name}:calibrated:{end}"] for x in rows], float)
             for end in ("lower", "upper")
         )
+        print(model, name, np.mean(~(lower <= value)), np.mean(~(value <= upper)))
         assert_share(~(lower <= value), 0.05)
         assert_share(~(value <= upper), 0.05)
 

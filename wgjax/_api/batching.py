@@ -11,14 +11,16 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import PyTreeDef
 
 from wgjax._errors import InputError
 from wgjax._numerics.arrays import is_traced
 from wgjax._runtime import kernels
 from wgjax._runtime.batching import Batched
+from wgjax._types import Tree
 
 
-def _is_key(leaf: Any) -> bool:
+def _is_key(leaf: object) -> bool:
     return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
@@ -55,8 +57,8 @@ def batched(
         raise InputError(f"in_axes takes 0 or None for each argument, not {in_axes!r}")
 
     @functools.cache
-    def runner(axes: tuple, structure: Any, generators: tuple) -> Batched:
-        def one(leaves: list, *shared: Any) -> Any:
+    def runner(axes: tuple, structure: PyTreeDef, generators: tuple) -> Batched:
+        def one(leaves: list, *shared: Any) -> Tree:
             item = structure.unflatten(
                 jax.random.wrap_key_data(leaf, impl=generator) if generator else leaf
                 for leaf, generator in zip(leaves, generators, strict=True)
@@ -67,7 +69,7 @@ def batched(
         return Batched(one, identity=None)
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
+    def run(*arguments: Any) -> Tree:
         axes = tuple(in_axes) if listed else (in_axes,) * len(arguments)  # type: ignore[arg-type]
         if len(axes) != len(arguments):
             raise InputError(

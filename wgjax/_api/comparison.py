@@ -23,7 +23,7 @@ from wgjax._runtime import progress, validation
 from wgjax._tasks.groups.comparison import comparison, require_comparable
 from wgjax._tasks.samples import concrete
 from wgjax._tasks.settings import BAYES_OPTIONS, MAX_REPLICATES, Settings
-from wgjax._types import ModelLike
+from wgjax._types import Given, ModelLike
 
 _MOST_CALIBRATED = 6  # With more groups, each gets profile intervals by default.
 
@@ -52,7 +52,7 @@ def _is_a_test(given: object) -> bool:
     return _is_a_file(given) or isinstance(given, Sample | Mapping) or hasattr(given, "columns")
 
 
-def _named(given: Any) -> dict[str, Any]:
+def _named(given: Given) -> dict[str, Any]:
     """Name some samples or files. A table by itself has no groups, and gives none."""
     if isinstance(given, Mapping):
         has_headers = any(names.role_of(x) or names.names_the_life(x) for x in map(str, given))
@@ -68,7 +68,7 @@ def _named(given: Any) -> dict[str, Any]:
     return stems if len(stems) == len(given) else {str(each): each for each in given}
 
 
-def _samples(given: Any, by: str | int | None, reading: dict[str, Any]) -> dict[str, Sample]:
+def _samples(given: Given, by: str | int | None, reading: dict[str, Any]) -> dict[str, Sample]:
     if by is not None:
         sources = (
             given if isinstance(given, list | tuple) and any(map(_is_a_file, given)) else [given]
@@ -89,7 +89,7 @@ def _samples(given: Any, by: str | int | None, reading: dict[str, Any]) -> dict[
 
 
 def compare(
-    samples: Any,
+    samples: Given,
     model: ModelLike = "wg",
     *,
     by: str | int | None = None,

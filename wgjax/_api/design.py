@@ -20,7 +20,7 @@ from wgjax._runtime.devices import current_kind
 from wgjax._tasks import placement, samples
 from wgjax._tasks.design import best_plan, listed_plans, plan_search, sizes, step_times
 from wgjax._tasks.settings import MAX_REPLICATES
-from wgjax._types import ModelLike, ParamsLike, SampleLike
+from wgjax._types import Given, ModelLike, ParamsLike, SampleLike
 
 
 def _sizes(n: int | None, m: int | None, parameters: int) -> tuple[int, int]:
@@ -65,12 +65,12 @@ def design(
     information: str = "expected",
     data: SampleLike = None,
     replicates: int = 1000,
-    steps: Any = None,
+    steps: Given = None,
     covariates: str | Sequence[str] = (),
     at: Mapping[str, Any] | None = None,
     precision_factor: float | None = None,
     level: float = 0.95,
-    levels: Mapping[str, Sequence[Any]] | None = None,
+    levels: Mapping[str, Sequence[Given]] | None = None,
     least_share: float = 0.0,
 ) -> Answer:
     """Find the best plan for n groups of k units and m failures, or the units that a test needs,

@@ -21,14 +21,14 @@ from wgjax._tasks import predict as predicting
 from wgjax._tasks.fleet.forecast import read_horizon
 from wgjax._tasks.settings import BAYES_OPTIONS, Settings
 from wgjax._tasks.subject import subject_of
-from wgjax._types import ModelLike, SampleLike
+from wgjax._types import Given, ModelLike, SampleLike
 
 
 def check(
     sample: SampleLike,
     model: ModelLike = "wg",
     *,
-    models: Any = None,
+    models: Given = None,
     replicates: int = checking.REPLICATES,
     seed: int = 0,
     device: str | None = None,

@@ -7,7 +7,7 @@ It is pure JAX. Only arguments that are not traced are checked, by raising `Inpu
 
 import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +34,7 @@ from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import key_from, namespace
 from wgjax._numerics.tiling import tiled
 from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
+from wgjax._types import ByParameter, Given, Numeric
 
 SAMPLERS = {"joint": joint_chain, "gibbs": gibbs_chain}
 
@@ -68,14 +69,14 @@ class Posterior(NamedTuple):
         The posterior density of the params at each draw, up to a constant.
     """
 
-    draws: Any
-    mean: Any
-    variance: Any
-    credible: Any
-    hpd: Any
-    acceptance_rate: Any
-    rhat: Any
-    ess: Any
+    draws: ByParameter
+    mean: ByParameter
+    variance: ByParameter
+    credible: ByParameter
+    hpd: ByParameter
+    acceptance_rate: Numeric
+    rhat: ByParameter
+    ess: ByParameter
     well_mixed: Array
     log_density: Array
 
@@ -181,7 +182,7 @@ def sample_posterior(
     sample: Sample,
     model: Choice = "wg",
     *,
-    prior: Any = None,
+    prior: Given = None,
     p_prior: str | None = None,
     sampler: str = "joint",
     chains: int = 4,

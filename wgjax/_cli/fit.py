@@ -10,11 +10,12 @@ from wgjax._cli import input_flags, options
 from wgjax._cli.options import flag, numbers
 from wgjax._cli.output import Output
 from wgjax._tasks.methods.table import ESTIMATORS
+from wgjax._types import SampleLike
 
 
 @input_flags.reads_a_sample
 def fit(
-    sample: Any,
+    sample: SampleLike,
     model: options.Model = "wg",
     methods: options.Methods = None,
     estimators: Annotated[

@@ -11,11 +11,12 @@ from wgjax._cli.options import flag, numbers
 from wgjax._cli.output import Output
 from wgjax._display import waiting
 from wgjax._errors import InputError
+from wgjax._types import SampleLike
 
 
 @input_flags.reads_a_sample
 def check(
-    sample: Any,
+    sample: SampleLike,
     model: options.Model = "wg",
     models: Annotated[
         list[str] | None,
@@ -54,7 +55,7 @@ def check(
 
 @input_flags.reads_a_sample
 def predict(
-    sample: Any,
+    sample: SampleLike,
     model: options.Model = "wg",
     within: Annotated[
         float | None, flag("Count the failures to come within this time, among the running units.")

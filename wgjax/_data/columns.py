@@ -4,16 +4,16 @@ It runs on the host, and raises `InputError` for bad input.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from wgjax._errors import MAX_ROWS, InputError
+from wgjax._types import Given
 
 Where = Callable[[int], str]
 
 
-def as_numbers(values: Any, name: str) -> np.ndarray:
+def as_numbers(values: Given, name: str) -> np.ndarray:
     """Give a concrete one-dimensional float64 array."""
     try:
         array = np.asarray(values, dtype=float)
@@ -41,7 +41,7 @@ def is_count(values: np.ndarray) -> np.ndarray:
     return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
 
 
-def check_group_size(k: Any) -> int:
+def check_group_size(k: Given) -> int:
     number = np.asarray(k)
     if number.ndim or number.dtype.kind not in "iuf" or not is_count(number - 1):
         raise InputError(f"the group size k must be a whole number of 1 or more, not {k!r}")

@@ -10,13 +10,13 @@ instead. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
+from wgjax._types import Numeric, RowValues
 
 # A curve gives the log-log at some log times, and the log of the hazard per unit of log time.
 Curve = Callable[[Array], tuple[Array, Array]]
@@ -37,7 +37,7 @@ def _growth(start: _End, end: _End, distance: Array) -> tuple[Array, Array]:
     return log_size, jnp.where(share < 0, jnp.nan, share)
 
 
-def _exposure(units: Array, log_size: Array, share: Any) -> Array:
+def _exposure(units: Array, log_size: Array, share: Numeric) -> Array:
     """Give the cumulative hazard that so many units bear, for a growth as `_growth` gives it."""
     counts = (units > 0) & (share != 0) & ~(log_size < -750)
     return jnp.where(counts, units * share * elementary.exp(jnp.where(counts, log_size, 0)), 0)
@@ -60,7 +60,13 @@ def _past_overflow(end: _End, other: _End, tail: float) -> _End:
 
 
 def interval_terms(
-    curve: Curve, x: Array, failed: Array, exits: Array, widths: Any, leads: Any, group: Any
+    curve: Curve,
+    x: Array,
+    failed: Array,
+    exits: Array,
+    widths: RowValues,
+    leads: RowValues,
+    group: RowValues,
 ) -> Array:
     """Give the log-likelihood of each row at the log times `x`, with the columns of a `LogSample`.
     An exact failure takes the density of log time."""

@@ -18,6 +18,7 @@ from wgjax._data.plans.plan import is_inspected
 from wgjax._data.sample import CAUSE, Sample, plans_of
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import Numbers, as_floats, namespace
+from wgjax._types import Numeric, RowValues
 
 FROM_NEW = -1.0  # This stands for the infinite distance from age 0, which spoils derivatives.
 
@@ -32,7 +33,7 @@ def _changed(columns: Columns, changes: Mapping[str, Column | None]) -> Columns:
     return {name: each for name, each in {**columns, **changes}.items() if each is not None}
 
 
-def _column(name: str) -> Any:
+def _column(name: str) -> RowValues:
     return property(lambda rows: rows.columns.get(name))
 
 
@@ -96,7 +97,7 @@ class LogSample(NamedColumns, _Rows):
         return LogSample._make([*mapped, None, self.group])
 
     @property
-    def survivors(self) -> Any:
+    def survivors(self) -> Numeric:
         """These are the units known to have outlived their row's time."""
         return self.exits - self.failed * (1 if self.group is None else self.group)
 
@@ -112,28 +113,28 @@ class LogSample(NamedColumns, _Rows):
         return self.failed if self.widths is None else self.failed * (self.widths == 0)
 
     @property
-    def log_lower_ends(self) -> Any:
+    def log_lower_ends(self) -> Numeric:
         return _back(self.log_times, self.widths, 0)
 
     @property
-    def log_entries(self) -> Any:
+    def log_entries(self) -> Numeric:
         return _back(self.log_lower_ends, self.leads, np.inf)
 
 
-def _back(log_times: Any, distances: Any, absent: float) -> Any:
+def _back(log_times: Numeric, distances: RowValues, absent: float) -> Numeric:
     if distances is None:
         return log_times - absent
     return namespace(log_times, distances).where(distances < 0, -np.inf, log_times - distances)
 
 
-def rounding(log_times: Any) -> Any:
+def rounding(log_times: Numeric) -> Numeric:
     """Give the distance below which two ends are one, reached by way of different sums."""
     xp = namespace(log_times)
     size = xp.where(xp.isfinite(log_times), abs(log_times), 0).max()
     return 16 * np.finfo(log_times.dtype).eps * (1 + size)
 
 
-def log_distance(earlier: Any, later: Any) -> Any:
+def log_distance(earlier: Numeric, later: Numeric) -> Numeric:
     """Give the distance in log time, which is NaN if the two are out of order."""
     xp = namespace(earlier, later)
     start = xp.where(earlier > 0, earlier, 1)
@@ -142,7 +143,7 @@ def log_distance(earlier: Any, later: Any) -> Any:
     return xp.where((earlier >= 0) & (later >= earlier), distance, np.nan)
 
 
-def _with_distances(rows: LogSample, sample: Sample, times: Any) -> LogSample:
+def _with_distances(rows: LogSample, sample: Sample, times: Numeric) -> LogSample:
     if sample.after is None and sample.entry is None:
         return rows
     xp, real = namespace(rows, sample), rows.exits != 0
@@ -201,7 +202,7 @@ def within(rows: LogSample, lower: float, upper: float) -> LogSample:
     first, last = np.log(lower) if lower else -np.inf, np.log(upper)
     inside = rows.log_times > first + slack
 
-    def from_new(distances: Any, ends: Any) -> Any:
+    def from_new(distances: RowValues, ends: Numeric) -> RowValues:
         return (
             None
             if distances is None

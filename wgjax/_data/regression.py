@@ -7,7 +7,7 @@ solver's coefficients g shift y by -g . z. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from wgjax._data.standardized import Standardized, standardize
 from wgjax._numerics import climbing, newton
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot, inverse_root, matvec, upper_triangle
+from wgjax._types import Numeric
 
 _PILOT_STEPS = 12
 Known = Sequence[float | None]  # For each coefficient, this is its value if it is fixed.
@@ -78,7 +79,7 @@ def _whitened(rows: LogSample, mean: Array, root: Array) -> Array:
     return sum(root[index][:, None] * column for index, column in enumerate(centred))  # type: ignore[return-value]
 
 
-def _less(rows: LogSample, slopes: Array, columns: Any) -> LogSample:
+def _less(rows: LogSample, slopes: Array, columns: Numeric) -> LogSample:
     shifts = dot(slopes, columns)
     return rows._replace(log_times=rows.log_times - shifts).with_columns(covariates=None)
 
@@ -159,12 +160,12 @@ def coefficients(data: Standardized, slopes: Sequence[Array]) -> tuple[Array, ..
     return jnp.unstack(data.axes.pilot + data.spread * changes, axis=-1)
 
 
-def recentred(data: Standardized, slopes: Any) -> Standardized:
+def recentred(data: Standardized, slopes: Numeric) -> Standardized:
     """Move the centre to the log time at use of y = 0, for the solver's coefficients `slopes`."""
     return data._replace(center=data.center + data.spread * dot(slopes, data.axes.use))
 
 
-def moved(data: Standardized, slopes: Any) -> Standardized:
+def moved(data: Standardized, slopes: Numeric) -> Standardized:
     """Give the sample as it would be at the use condition, for those coefficients."""
     y = data.y - dot(slopes, data.covariates)
     return recentred(data, slopes)._replace(y=y, top=y.max())

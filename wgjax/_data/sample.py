@@ -26,6 +26,7 @@ from wgjax._data.schedule import Schedule
 from wgjax._errors import InputError, printable
 from wgjax._numerics import printing
 from wgjax._numerics.arrays import Numbers, as_floats, is_traced, namespace, require_shape
+from wgjax._types import Given, Numeric, RowValues, Tree
 
 _COLUMNS = ("times", "failed", "censored", "after", "entry")
 CAUSE, UNKNOWN = "cause:", "unknown"  # These begin the name of a cause's column, and mask a cause.
@@ -64,10 +65,10 @@ class LevelPlans(NamedTuple):
     """Each level of the covariates has a plan. Its rows follow one another, from `firsts` on."""
 
     plans: tuple[Plan, ...]
-    firsts: Any
+    firsts: Numeric
 
 
-def checked_times(times: Any, where: Where = row_name) -> np.ndarray:
+def checked_times(times: Given, where: Where = row_name) -> np.ndarray:
     array = as_numbers(times, "times")
     require_rows(
         np.isfinite(array) & (array > 0), array, "a time must be finite and above 0", where
@@ -75,13 +76,15 @@ def checked_times(times: Any, where: Where = row_name) -> np.ndarray:
     return array
 
 
-def checked_weights(weights: Any, name: str, rows: int) -> np.ndarray:
+def checked_weights(weights: Given, name: str, rows: int) -> np.ndarray:
     array = checked_column(weights, name, rows)
     require_rows(np.isfinite(array) & (array >= 0), array, f"{name} must be finite and 0 or more")
     return array
 
 
-def check_ends(times: Any, failed: Any, after: Any, entry: Any, where: Where = row_name) -> None:
+def check_ends(
+    times: Numeric, failed: Numeric, after: RowValues, entry: RowValues, where: Where = row_name
+) -> None:
     """Refuse a concrete lower end or entry that cannot be."""
 
     def require(valid: np.ndarray, values: np.ndarray, problem: str) -> None:
@@ -101,14 +104,14 @@ def check_ends(times: Any, failed: Any, after: Any, entry: Any, where: Where = r
         require(possible, entry, "the entry at age {:.15g} leaves no time to fail before {:.15g}")
 
 
-def checked_column(values: Any, name: str, rows: int) -> np.ndarray:
+def checked_column(values: Given, name: str, rows: int) -> np.ndarray:
     array = as_numbers(values, name)
     if array.size != rows:
         raise InputError(f"{name} has {array.size} values for {rows} times")
     return array
 
 
-def _like(array: np.ndarray, original: Any) -> np.ndarray:
+def _like(array: np.ndarray, original: Given) -> np.ndarray:
     return array.astype(np.float32) if getattr(original, "dtype", None) == np.float32 else array
 
 
@@ -140,13 +143,13 @@ class Sample:
         describe life where all are 0.
     """
 
-    times: Any
-    failed: Any
-    censored: Any
-    k: Any = None
+    times: Numeric
+    failed: Numeric
+    censored: Numeric
+    k: Numeric = None
     source: Source | None = None
-    after: Any = None
-    entry: Any = None
+    after: RowValues = None
+    entry: RowValues = None
     _rule: Plan | None = None  # a plan that the weights alone do not describe
     covariates: Any = None
     _levels: LevelPlans | None = None
@@ -154,7 +157,7 @@ class Sample:
     _steps: Schedule | None = None
 
     @classmethod
-    def from_plan(cls, times: Any, plan: Plan | str | Sequence[int]) -> "Sample":
+    def from_plan(cls, times: Given, plan: Plan | str | Sequence[int]) -> "Sample":
         """Make a sample from the failure times of a test run under `plan`, in increasing order. For
         an inspected plan they are the times at which the failures were found. A plan may be given
         as its text, or as a list of removals."""
@@ -180,7 +183,7 @@ class Sample:
         return cls(values, (censored >= 0).astype(values.dtype), censored, plan.k)
 
     @classmethod
-    def from_status(cls, times: Any, status: Any, counts: Any = None) -> "Sample":
+    def from_status(cls, times: Given, status: Given, counts: Given = None) -> "Sample":
         """Make a sample of right-censored data: status 1 is a failure, and 0 a unit still
         working."""
         if is_traced(times, status, counts):
@@ -194,7 +197,7 @@ class Sample:
 
     @classmethod
     def from_intervals(
-        cls, lower: Any, upper: Any, counts: Any = None, entry: Any = None
+        cls, lower: Given, upper: Given, counts: Given = None, entry: Given = None
     ) -> "Sample":
         """Make a sample in which `counts` units failed in each (lower, upper], having been watched
         from the age `entry`.
@@ -236,7 +239,7 @@ class Sample:
     def __repr__(self) -> str:
         return "\n  ".join(_described(self))
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[str, ...] | Schedule | None]:
+    def tree_flatten(self) -> tuple[tuple[Tree, ...], tuple[str, ...] | Schedule | None]:
         """Take the sample apart for JAX, to which it is a pytree."""
         columns = self.times, self.failed, self.censored
         leaves = (*columns, self.k, self.after, self.entry, self._rule, self._columns)
@@ -247,7 +250,7 @@ class Sample:
 
     @classmethod
     def tree_unflatten(
-        cls, _: tuple[str, ...] | Schedule | None, leaves: tuple[Any, ...]
+        cls, _: tuple[str, ...] | Schedule | None, leaves: tuple[Tree, ...]
     ) -> "Sample":
         """Put together what `tree_flatten` took apart."""
         times, failed, censored, k, after, entry, rule, columns, *more = leaves
@@ -318,7 +321,7 @@ def plans_of(sample: Sample) -> tuple[Plan, ...]:
     return sample._levels.plans if sample._levels else (sample._rule,) if sample._rule else ()
 
 
-def group_size(sample: Sample) -> Any:
+def group_size(sample: Sample) -> Numeric:
     return next((plan.k for plan in plans_of(sample)), 1 if sample.k is None else sample.k)
 
 

@@ -27,13 +27,14 @@ from wgjax._numerics import elementary
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import dot
 from wgjax._numerics.rows import sum_rows
+from wgjax._types import Numeric, Tree
 
 # Here float32 moves an end of a profile interval by about a tenth of a standard error.
 MAX_FLOAT32_FAILURES = 1_000_000
 
 
-def _nudged(function: Callable[[Array], Any], shifts: Any) -> Callable[[Array], Any]:
-    def to_first_order(y: Array) -> Any:
+def _nudged(function: Callable[[Array], Tree], shifts: Numeric) -> Callable[[Array], Tree]:
+    def to_first_order(y: Array) -> Tree:
         values, slopes = jax.jvp(function, (y,), (jnp.ones_like(y),))
         return jax.tree.map(lambda value, slope: value + shifts * slope, values, slopes)
 
@@ -86,17 +87,17 @@ class Standardized(NamedColumns, _Fields):
         columns = _in_units(self.columns, self.spread)
         return LogSample(log_times, self.failed, self.exits, columns, self.used, self.group)
 
-    def _summed(self, terms: Callable[..., Any], *columns: Any) -> Any:
+    def _summed(self, terms: Callable[..., Any], *columns: Any) -> Tree:
         if not self.drift:
             return sum_rows(terms, self.y, *columns, used=self.used)
 
-        def drifted(y: Array, covariates: tuple, *parts: Any) -> Any:
+        def drifted(y: Array, covariates: tuple, *parts: Any) -> Tree:
             shift, *nudges = (-dot(vector, covariates) for vector in self.drift)
             return functools.reduce(_nudged, nudges, lambda y: terms(y, *parts))(y + shift)
 
         return sum_rows(drifted, self.y, self.covariates, *columns, used=self.used)
 
-    def total(self, terms: Callable[[Array, Array, Array], Any]) -> Any:
+    def total(self, terms: Callable[[Array, Array, Array], Tree]) -> Tree:
         """Sum terms(y, failed, exits) over the rows. A term must be 0 without weights."""
         return self._summed(terms, self.failed, self.exits)
 
@@ -165,7 +166,7 @@ class Standardized(NamedColumns, _Fields):
 def standardize(rows: LogSample, has_shape: bool) -> Standardized:
     """Centre by the failures, and for a model that can fit their spread, scale by that too."""
 
-    def total(terms: Callable[[Array, Array], Any]) -> Any:
+    def total(terms: Callable[[Array, Array], Tree]) -> Tree:
         return sum_rows(terms, rows.log_times, rows.failed, used=rows.used)
 
     failures, weighted = total(lambda log_times, failed: (failed, failed * log_times))

@@ -53,9 +53,7 @@ def plot(
     """Draw a plot as an embedded image. A `large` one takes the page's whole width."""
     figure, buffer = style.new_figure(*((8.4, 5.4) if large else (4.4, height))), io.BytesIO()
     draw(*arguments, ax=figure.subplots())
-    # Laid out here, or saving would draw it twice.
-    figure.get_layout_engine().execute(figure)
-    figure.set_layout_engine(None)
+    style.lay_out(figure)
     figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
     return Plot(caption, base64.b64encode(buffer.getvalue()).decode(), large)
 

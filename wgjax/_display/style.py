@@ -6,7 +6,7 @@ Matplotlib is imported on first use, and its global settings are left alone.
 from typing import Any
 
 from wgjax._errors import import_extra
-from wgjax._types import Axes
+from wgjax._types import Axes, Figure, Numeric
 
 # These are the Okabe-Ito colours, which stay distinct with colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = (
@@ -33,12 +33,19 @@ METHOD_COLOURS = {
 }
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> Figure:
     """Make a figure that pyplot does not know of, so that it needs no display."""
     import_extra("matplotlib", "plots")
-    from matplotlib.figure import Figure
+    from matplotlib import figure
 
-    return Figure(figsize=(width, height), layout="constrained")
+    return figure.Figure(figsize=(width, height), layout="constrained")
+
+
+def lay_out(figure: Figure) -> None:
+    """Fix a figure's layout now, since saving would otherwise draw it twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
 
 
 def tidy(ax: Axes | None) -> Axes:
@@ -58,7 +65,7 @@ def log_axis(ax: Axes, axis: str) -> None:
     from matplotlib import ticker
 
     class Locator(ticker.LogLocator):
-        def tick_values(self, low: float, high: float) -> Any:
+        def tick_values(self, low: float, high: float) -> Numeric:
             if high < 8 * low:
                 return ticker.MaxNLocator(4).tick_values(low, high)
             return ticker.LogLocator(

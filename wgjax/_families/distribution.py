@@ -7,7 +7,6 @@ checked, by raising `InputError`.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +19,7 @@ from wgjax._families.lookup import resolved
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import is_traced, key_from
-from wgjax._types import ModelLike, ParamsLike
+from wgjax._types import Given, KeyLike, ModelLike, ParamsLike
 
 _compiled = functools.partial(jax.jit, static_argnums=0)
 
@@ -129,7 +128,7 @@ def mode(params: ParamsLike, model: ModelLike = None) -> Array:
     return _mode(family, at)
 
 
-def draw(key: Any, params: ParamsLike, shape: Any = (), model: ModelLike = None) -> Array:
+def draw(key: KeyLike, params: ParamsLike, shape: Given = (), model: ModelLike = None) -> Array:
     """Draw independent lifetimes. `shape` is broadcast with the parameters' shapes."""
     key, (family, at, _) = key_from(key), resolved(params, model)
     shape = (shape,) if isinstance(shape, int | np.integer) else shape

@@ -20,6 +20,7 @@ from wgjax._families.contract import Likelihood, Words, check_names_and_ranges
 from wgjax._families.derived import probing, python_functions, soundness, structure
 from wgjax._families.model import Model
 from wgjax._families.ranges import Range
+from wgjax._types import Given
 from wgjax._unpromised.evaluation import outside_any_trace
 
 _KNOWN: dict[str, "Family"] = {}  # A worker receives the family with every chunk.
@@ -72,7 +73,7 @@ class Family:
         *,
         logpdf: Callable[..., Any] | None = None,
         quantile: Callable[..., Any] | None = None,
-        starts: Any = None,
+        starts: Given = None,
         name: str | None = None,
     ) -> None:
         if isinstance(logsf, str):

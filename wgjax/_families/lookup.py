@@ -6,7 +6,6 @@ touched.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
@@ -27,7 +26,7 @@ from wgjax._families.named import At, Linked, Named
 from wgjax._families.ranges import REAL, Range
 from wgjax._families.weibull_geometric.parameters import Coordinates, Params
 from wgjax._numerics.arrays import as_floats, is_traced
-from wgjax._types import ParamsLike
+from wgjax._types import ByParameter, Numeric, ParamsLike
 
 Fixing = Mapping[str, float] | Fixed | None
 
@@ -108,7 +107,7 @@ def model_for(sample: Sample, model: Choice, fixed: Fixing = None) -> Model:
     return found if found.coefficients else model_with(found, terms, fixed, sample._steps)
 
 
-def _of_a_fit(params: ParamsLike) -> Any:
+def _of_a_fit(params: ParamsLike) -> ParamsLike:
     """Let a whole `Fit` stand for its maximum."""
     is_a_fit = not isinstance(params, Named) and hasattr(params, "covariance_factor")
     return params.coordinates if is_a_fit else params
@@ -125,7 +124,7 @@ def model_unless_default(params: ParamsLike, model: Choice) -> Model:
     return model_of(params, None if isinstance(model, str) and model == "wg" else model)
 
 
-def ordered_values(params: ParamsLike, model: Model) -> tuple[Any, ...]:
+def ordered_values(params: ParamsLike, model: Model) -> tuple[Numeric, ...]:
     """Read a mapping, a named tuple or a plain sequence. Fixed parameters may be left out."""
     names = model.parameters
     wanted = f"the {model.title} model takes {', '.join(names)}"
@@ -157,7 +156,7 @@ def with_fixed(params: Mapping[str, object], model: Choice, fixed: Fixing) -> di
     return {**params, **found.fixed}
 
 
-def require_within(values: tuple[Any, ...], model: Model) -> None:
+def require_within(values: tuple[Numeric, ...], model: Model) -> None:
     """Refuse concrete params of the family that this model leaves out."""
     for name, bounds, value in zip(model.parameters, model.ranges, values, strict=True):
         numbers = np.asarray(value, float)
@@ -165,7 +164,7 @@ def require_within(values: tuple[Any, ...], model: Model) -> None:
             raise InputError(f"{name} = {wrong[0]:g} is outside the {model.name} model")
 
 
-def checked_params(params: ParamsLike, model: Model, within: bool = True) -> Any:
+def checked_params(params: ParamsLike, model: Model, within: bool = True) -> ByParameter:
     """Check one concrete member, and give it as floats by name."""
     try:
         values = tuple(map(float, ordered_values(params, model)))

@@ -15,6 +15,7 @@ from jax import Array
 from wgjax._errors import InputError, unknown_name
 from wgjax._families.named import Parametric
 from wgjax._families.ranges import REAL, Range
+from wgjax._types import Given, Numeric
 
 _FORMS = {
     "gamma": "gamma(shape, rate), both 0 or more",
@@ -29,11 +30,11 @@ _FORMS = {
 _GAMMAS = ("gamma", "inverse_gamma")
 
 
-def call_text(kind: str, numbers: Any) -> str:
+def call_text(kind: str, numbers: Numeric) -> str:
     return f"{kind}({', '.join(f'{number:.15g}' for number in numbers)})"
 
 
-def split_call(text: Any) -> tuple[str, tuple[float, ...]]:
+def split_call(text: Given) -> tuple[str, tuple[float, ...]]:
     """Split `kind(1, 2)` into its kind and its numbers. They are NaN if they cannot be read."""
     match = re.fullmatch(r"\s*(\w+|1/p)\s*(?:\((.*)\))?\s*", str(text))
     if not match:
@@ -121,7 +122,7 @@ def _is_valid(kind: str, numbers: tuple[float, ...]) -> bool:
     return is_first_valid and numbers[1] > (numbers[0] if kind == "uniform" else 0)
 
 
-def _read(name: str, text: Any, bounds: Range) -> Prior:
+def _read(name: str, text: Given, bounds: Range) -> Prior:
     kind, numbers = split_call(text)
     kind = re.sub(r"^inv(erse)?_?(?=gamma)", "inverse_", kind.lower())
     if kind not in _FORMS:
@@ -158,7 +159,7 @@ def read_named(named: Mapping[str, Any], model: Parametric) -> tuple[Prior | Non
     )
 
 
-def split_priors(prior: Any, priors: Any) -> tuple[Any, Any]:
+def split_priors(prior: Given, priors: Given) -> tuple[Given, Given]:
     """Give the numbers and the priors by name, which may have been given as `prior`."""
     if not isinstance(prior, Mapping):
         return prior, {} if priors is None else priors

@@ -19,17 +19,18 @@ from wgjax._errors import InputError, kind_of
 from wgjax._families.choices import get_model, hashable
 from wgjax._families.lookup import model_for, read_fixed, resolved
 from wgjax._numerics.arrays import as_floats, is_traced, key_from, require_shape
+from wgjax._types import Given, ModelLike, SampleLike, Tree
 
 Function = TypeVar("Function", bound=Callable)
 
 
-def _are_numbers(given: Any) -> bool:
+def _are_numbers(given: Given) -> bool:
     if isinstance(given, list | tuple):
         return all(isinstance(x, int | float) or getattr(x, "shape", None) == () for x in given)
     return hasattr(given, "shape") and not hasattr(given, "columns")
 
 
-def sample_from(given: Any) -> Sample:
+def sample_from(given: SampleLike) -> Sample:
     """Read a sample. Times alone are a complete sample, as they are to the reader."""
     if isinstance(given, Sample):
         return given
@@ -50,7 +51,7 @@ def sample_from(given: Any) -> Sample:
     return Sample.from_plan(np.sort(checked), Plan.complete(times.size))
 
 
-def _model_from(given: Any) -> Any:
+def _model_from(given: ModelLike) -> ModelLike:
     if not isinstance(given, str):
         get_model(given)
     return hashable(given)
@@ -59,7 +60,7 @@ def _model_from(given: Any) -> Any:
 _READERS = {"key": key_from, "sample": sample_from, "model": _model_from, "fixed": read_fixed}
 
 
-def _read(name: Any, value: Any) -> Any:
+def _read(name: Given, value: Given) -> Given:
     return _READERS[name](value) if name in _READERS else value
 
 
@@ -67,11 +68,11 @@ class _Reading:
     """This is a jitted function, with its methods. They are the class's, since `functools.wraps`
     would copy an instance's onto whatever wraps it, such as a `jit` of its `vmap`."""
 
-    def __init__(self, jitted: Any) -> None:
+    def __init__(self, jitted: Callable) -> None:
         functools.update_wrapper(self, jitted, updated=())
         self._jitted, self._places = jitted, dict(enumerate(inspect.signature(jitted).parameters))
 
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Tree:
         placed = [_read(self._places.get(index), value) for index, value in enumerate(arguments)]
         named = {name: _read(name, value) for name, value in named.items()}
         if named.get("start") is not None:

@@ -9,7 +9,7 @@ G is the product-limit estimate (Kaplan and Meier 1958), or any other step funct
 and may be traced.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jax import Array, lax
 from wgjax._data.log_sample import LogSample
 from wgjax._families.life import Life
 from wgjax._fitting.simulation import at_risk
+from wgjax._types import Numeric
 
 STATISTICS = ("ks", "cvm", "ad")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -37,12 +38,12 @@ class StepFunction(NamedTuple):
         Whether the ages since the previous step are left out, for the estimate and the fit alike.
     """
 
-    log_times: Any
-    shares: Any
-    units: Any
-    log_starts: Any = None
-    log_origin: Any = None
-    skipped: Any = None
+    log_times: Numeric
+    shares: Numeric
+    units: Numeric
+    log_starts: Numeric = None
+    log_origin: Numeric = None
+    skipped: Numeric = None
 
 
 def product_limit(rows: LogSample) -> StepFunction:

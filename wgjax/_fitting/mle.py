@@ -8,7 +8,7 @@ It is pure JAX, and may be traced. A sample without a maximum gets a status, and
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ from wgjax._numerics import climbing, printing
 from wgjax._numerics.arrays import require_shape, select, unless
 from wgjax._numerics.matrices import MOST_UNROLLED, inverse_root
 from wgjax._numerics.tiling import in_lockstep, tiled
-from wgjax._types import ParamsLike
+from wgjax._types import ByParameter, Numeric, ParamsLike, Tree
 
 
 class Fit(NamedTuple):
@@ -60,11 +60,11 @@ class Fit(NamedTuple):
     log_likelihood: Array
     covariance: Array
     status: Array
-    coordinates: Any
+    coordinates: At
     covariance_factor: Array
 
     @property
-    def standard_errors(self) -> Any:
+    def standard_errors(self) -> ByParameter:
         """These are by the family's names, and are infinite where there is none."""
         return like(
             self.params, [self.covariance[..., i, i] ** 0.5 for i in range(len(self.params))]
@@ -87,7 +87,7 @@ class Fit(NamedTuple):
         return printing.by_name(title, self.params._fields, columns)
 
 
-def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Any], list[Array]]:
+def _covariance_root(around: Curvature, varies: tuple) -> tuple[list[Numeric], list[Array]]:
     """Give the columns of a root of the point's covariance, and which directions have a
     variance."""
     columns, positive = inverse_root(around.information, varies)
@@ -248,7 +248,7 @@ def _fit(
 
 @_fit.defjvp
 def _implicit_derivative(
-    model: Model, max_steps: int, second_pass: bool, primals: Any, tangents: Any
+    model: Model, max_steps: int, second_pass: bool, primals: Tree, tangents: Tree
 ) -> tuple[Fit, Fit]:
     """Differentiate a fit in the data. The score stays zero as they move, and a parameter on an
     edge stays there.

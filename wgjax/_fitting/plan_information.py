@@ -11,7 +11,7 @@ are observed does not depend on their times, so a deadline only cuts each integr
 It is pure JAX, and may be traced.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from wgjax._data.log_sample import Columns
 from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._families.wrappers.stepped import STARTS
+from wgjax._types import Tree
 
 MAX_GROUPS = 1000  # The nodes resolve the narrowest order statistic up to here.
 _NODES, _FARTHEST = 8192, 1e6
@@ -153,7 +154,7 @@ def rank_weights(removals: Array, *, n: int) -> Array:
     """Give the chance that a plan sees each of the n order statistics, and that it ends there."""
     on_test = jnp.cumsum(removals[::-1] + 1)[::-1]
 
-    def next_failure(seen: Array, alive: Array) -> tuple[Array, Any]:
+    def next_failure(seen: Array, alive: Array) -> tuple[Array, Tree]:
         # seen[i] is the chance that i of the failures so far were observed. No state has more on
         # test than alive, and a share above 1 there would amplify its rounding without bound.
         observed = jnp.where(on_test < alive, seen * on_test / alive, seen)

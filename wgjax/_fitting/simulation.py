@@ -10,12 +10,12 @@ It is pure JAX. Only arguments that are not traced are checked, by raising `Inpu
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from wgjax._data.log_sample import LogSample, log_distance, to_log_sample, with_extras
 from wgjax._data.plans.plan import Plan, is_fixed, plan_from, require_one_plan
@@ -38,7 +38,7 @@ from wgjax._families.model import Model
 from wgjax._families.named import At
 from wgjax._numerics.arrays import key_from, namespace, require_shape
 from wgjax._numerics.rows import map_rows, running_sum
-from wgjax._types import ParamsLike
+from wgjax._types import KeyLike, Numeric, ParamsLike, PlanLike
 from wgjax._unpromised.fusing import one_by_one
 
 _OUTCOMES = 2**31  # This part of a key is beyond those of the levels.
@@ -51,9 +51,9 @@ class Levels:
     `used`."""
 
     designs: tuple[LogSample | Rule, ...]
-    covariates: Any  # a row for each level
+    covariates: Numeric  # a row for each level
     rows: int = dataclasses.field(metadata={"static": True})
-    used: Any = None
+    used: Numeric = None
 
 
 # How a test is run: the weights of a sample under a fixed plan, or a rule, or several of those.
@@ -170,7 +170,7 @@ def reweighted(key: Array, rows: LogSample) -> LogSample:
     return rows._replace(failed=failed, exits=failed + censored)
 
 
-def levels_of(plans: Sequence[Plan], covariates: Any, dtype: Any) -> Levels:
+def levels_of(plans: Sequence[Plan], covariates: Numeric, dtype: DTypeLike) -> Levels:
     """Give the design with a plan at each level. `covariates` has a row for each plan."""
     designs = tuple(
         rows_of_plan((plan.k * (plan.removals + 1)).astype(dtype))
@@ -189,7 +189,7 @@ def design_of(sample: Sample, rows: LogSample) -> Design:
     return rule_of(sample._rule, rows.exits.dtype) if sample._rule and has_plan(sample) else rows
 
 
-def rows_of_plan(exits: Any) -> LogSample:
+def rows_of_plan(exits: Numeric) -> LogSample:
     """Make rows without times. `exits` units leave at each failure."""
     return LogSample(0 * exits, (exits > 0).astype(exits.dtype), exits)
 
@@ -212,7 +212,7 @@ def simulate_course(key: Array, life: Life, rule: Rule) -> Course:
 
 
 def simulate_binomial(
-    key: Array, params: ParamsLike, plan: Plan, probability: Any, model: Choice | None = None
+    key: Array, params: ParamsLike, plan: Plan, probability: Numeric, model: Choice | None = None
 ) -> Sample:
     """Simulate a test in which the spare groups of `plan` are withdrawn at random."""
     for_removals, for_lives = jax.random.split(key)
@@ -222,7 +222,12 @@ def simulate_binomial(
 
 
 def simulate(
-    key: Any, params: ParamsLike, plan: Any, model: Choice | None = None, *, steps: object = None
+    key: KeyLike,
+    params: ParamsLike,
+    plan: PlanLike,
+    model: Choice | None = None,
+    *,
+    steps: object = None,
 ) -> Sample:
     """Simulate one life test under `plan`, differentiably in `params`. For many, use `jax.vmap`.
 

@@ -8,7 +8,6 @@ where it must fall as the information says. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +17,7 @@ from jax.typing import ArrayLike
 from wgjax._families.search import Point
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.tiling import for_each
+from wgjax._types import Numeric
 
 # These are in standard errors. The first also tests the peak. A bent ridge needs the shortest, and
 # rounding in a large sum the longest.
@@ -27,7 +27,7 @@ _STEPS = np.array([3e-3, 1e-1, 1e-4])
 def examine(
     log_likelihood: Callable[[Point], Array],
     point: Point,
-    axes: list[Any],
+    axes: list[Numeric],
     is_wanted: ArrayLike = True,
 ) -> tuple[Array, Array]:
     """Say whether the point is a peak, and whether the information is right.

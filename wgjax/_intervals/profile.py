@@ -8,7 +8,7 @@ is pure JAX, and may be traced.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,7 @@ from wgjax._numerics.arrays import namespace
 from wgjax._numerics.tiling import tiled
 from wgjax._quantities.usual import Mean
 from wgjax._quantities.vector import Interval, Quantities, by_parameter, interval
+from wgjax._types import ByParameter
 
 _FAR = 750.0  # Its exponential is infinite in floats.
 
@@ -147,7 +148,7 @@ def _find_end(
 @functools.partial(jax.jit, static_argnames=("model", "fixed"))
 def profile_intervals(
     sample: Sample, model: Choice = "wg", *, level: float = 0.95, fixed: Fixing = None
-) -> Any:
+) -> ByParameter:
     """Give each parameter a profile-likelihood `Interval`, with chi-squared critical values."""
     rows, fitted = to_log_sample(one_sample(sample)), model_for(sample, model, fixed)
     fit, quantities, dtype = fit_rows(rows, fitted), Quantities.of(fitted), rows.exits.dtype

@@ -7,7 +7,7 @@ are estimate - t * standard error (Hall 1988). It is pure JAX, and may be traced
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -28,6 +28,7 @@ from wgjax._intervals.runner import Refits, Runner
 from wgjax._numerics import order_statistics, printing
 from wgjax._numerics.arrays import namespace
 from wgjax._quantities.vector import Quantities, by_parameter, in_brief, interval
+from wgjax._types import ByParameter
 
 T_FORMS = ("hall", "printed")
 
@@ -48,12 +49,12 @@ class Bootstrap(NamedTuple):
         counts for the negative codes.
     """
 
-    replicates: Any
-    mean: Any
-    bias: Any
-    percentile: Any
-    studentized: Any
-    without_standard_error: Any
+    replicates: ByParameter
+    mean: ByParameter
+    bias: ByParameter
+    percentile: ByParameter
+    studentized: ByParameter
+    without_standard_error: ByParameter
     status_counts: Array
 
     @printing.or_its_fields

@@ -7,15 +7,16 @@ host, and has no side effects.
 """
 
 import statistics
-from typing import Any
 
 import numpy as np
+
+from wgjax._types import Numeric
 
 _TIE = 1e-3  # Counted data can repeat the very sample.
 normal_score = np.vectorize(statistics.NormalDist().inv_cdf, otypes=[float])
 
 
-def signed_roots(deviances: np.ndarray, estimates: np.ndarray, tested: Any) -> np.ndarray:
+def signed_roots(deviances: np.ndarray, estimates: np.ndarray, tested: Numeric) -> np.ndarray:
     """Give the roots for the lower end of the link. The upper end's are their negatives."""
     return np.sqrt(deviances) * (1.0 * (estimates > tested) - (estimates < tested))
 

@@ -8,7 +8,7 @@ both traced arrays and NumPy arrays on the host.
 
 import math
 import statistics
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ from wgjax._numerics.matrices import cholesky
 from wgjax._quantities.contract import Quantity
 from wgjax._quantities.usual import Parameter
 from wgjax._quantities.vector import Interval, Quantities, by_parameter, interval
-from wgjax._types import ParamsLike
+from wgjax._types import ByParameter, ParamsLike
 
 ALL = (0, 1, 2)  # Only this very tuple stands for all the parameters, however many.
 
@@ -171,7 +171,7 @@ def _of_a_fit(fit: Fit, quantities: Quantities, level: ArrayLike) -> Interval:
     return intervals(evaluate(fit, quantities), quantities, level)
 
 
-def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> Any:
+def wald_intervals(fit: Fit, level: float = 0.95, *, model: Choice = "wg") -> ByParameter:
     """Give each parameter an `Interval`. The fit knows its family, so `model` is not needed."""
     _require_a_fit(fit)
     require_shape(fit.params, (), "wald_intervals takes one fit")

@@ -14,8 +14,9 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from wgjax._errors import InputError, kind_of
+from wgjax._types import KeyLike, Numeric, Tree
 
-Tree = TypeVar("Tree")
+SameTree = TypeVar("SameTree")
 Numbers = Array | np.ndarray  # Some functions serve both a compiled program and the host.
 
 
@@ -36,7 +37,7 @@ def as_floats(*values: Any) -> list[Array]:
     return [array.astype(dtype) for array in arrays]
 
 
-def require_shape(values: Any, shape: tuple[int, ...], rule: str) -> None:
+def require_shape(values: Tree, shape: tuple[int, ...], rule: str) -> None:
     """Refuse an array that does not broadcast to `shape`, before a batch is mixed with the rows."""
     for found in map(np.shape, jax.tree.leaves(values)):
         pairs = zip(reversed(found), reversed(shape), strict=False)
@@ -48,11 +49,13 @@ def is_double(array: Numbers) -> bool:
     return array.dtype == jnp.float64
 
 
-def select(condition: ArrayLike, chosen: Tree, other: Tree, xp: ModuleType = jnp) -> Tree:
+def select(
+    condition: ArrayLike, chosen: SameTree, other: SameTree, xp: ModuleType = jnp
+) -> SameTree:
     return jax.tree.map(lambda a, b: xp.where(condition, a, b), chosen, other)
 
 
-def unless(condition: Array, given: Tree, compute: Callable[[], Tree]) -> Tree:
+def unless(condition: Array, given: SameTree, compute: Callable[[], SameTree]) -> SameTree:
     """Give `given` if the condition holds, and else compute. Under `vmap` a `lax.cond` would
     compute for every batch, and this loop does so only for a batch that needs it."""
     return lax.while_loop(
@@ -60,27 +63,27 @@ def unless(condition: Array, given: Tree, compute: Callable[[], Tree]) -> Tree:
     )[1]
 
 
-def pick(batch: Tree, index: Any) -> Tree:
+def pick(batch: SameTree, index: Numeric) -> SameTree:
     """Give one item of a tree whose leaves share a first axis."""
     return jax.tree.map(lambda leaf: leaf[index], batch)
 
 
-def length(batch: Any) -> int:
+def length(batch: Tree) -> int:
     return len(jax.tree.leaves(batch)[0])
 
 
-def joined(parts: list[Any], axis: int = 0) -> Any:
+def joined(parts: list[Tree], axis: int = 0) -> Tree:
     """Join batches on the host."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *parts)
 
 
-def repeated(tree: Tree, count: int) -> Tree:
+def repeated(tree: SameTree, count: int) -> SameTree:
     """Make a batch of `count` copies, without copying."""
     xp = namespace(tree)
     return jax.tree.map(lambda leaf: xp.broadcast_to(leaf, (count, *np.shape(leaf))), tree)
 
 
-def key_from(given: Any) -> Array:
+def key_from(given: KeyLike) -> Array:
     """Read a random key. A whole number stands for `jax.random.key` of it."""
     dtype = np.dtype(int) if type(given) is int else getattr(given, "dtype", None)
     if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
@@ -105,7 +108,7 @@ def indexed_keys(key: Array, indices: Array) -> Array:
     return jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
 
 
-def polynomial(x: Array, coefficients: list[Any]) -> Array:
+def polynomial(x: Array, coefficients: list[Numeric]) -> Array:
     """Apply Horner's rule, lowest power first. Unlike `jnp.polyval` it fuses into its caller."""
     total, *lower = np.array(coefficients[::-1], x.dtype)
     for coefficient in lower:

@@ -7,7 +7,7 @@ so, and raises nothing.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,9 @@ from wgjax._numerics.arrays import pick, select
 from wgjax._numerics.matrices import (
     Vector,
 )
-from wgjax._numerics.newton import Problem, State
+from wgjax._numerics.newton import Point, Problem, State
 from wgjax._numerics.tiling import in_lockstep
+from wgjax._types import Numeric, Tree
 
 MAX_STEPS = 80
 _TIE = 1e-6
@@ -32,7 +33,7 @@ class Ascent(NamedTuple):
     point: Vector
     value: Array
     converged: Array
-    last: Any = None
+    last: Point = None
 
 
 class Pruning(NamedTuple):
@@ -69,7 +70,7 @@ def _is_needless(problem: Problem, state: State, best: _Best, size: Array) -> Ar
 
 
 def _goes_on(
-    problem: Problem, state: State, size: Array, max_steps: Any, best: _Best | None
+    problem: Problem, state: State, size: Array, max_steps: Numeric, best: _Best | None
 ) -> Array:
     started = (state.steps == 0) | (state.value > -jnp.inf)
     going = started & ~newton.has_converged(problem, state, size) & (state.steps < max_steps)
@@ -77,7 +78,7 @@ def _goes_on(
     return going & ~_is_needless(problem, state, best, size) if best and has_places else going
 
 
-def _climb(problem: Problem, size: Array, max_steps: Any, best: _Best | None = None) -> State:
+def _climb(problem: Problem, size: Array, max_steps: Numeric, best: _Best | None = None) -> State:
     return lax.while_loop(
         lambda state: _goes_on(problem, state, size, max_steps, best),
         lambda state: newton.after_trying(problem, state, newton.advance(problem, state), size),
@@ -105,11 +106,11 @@ def _outcome(problem: Problem, last: State, size: Array) -> Ascent:
 
 
 def _in_lockstep(
-    problem_from: Callable[[Any], Problem],
-    starts: Any,
+    problem_from: Callable[[Tree], Problem],
+    starts: Tree,
     leader: tuple,
     size: Array,
-    max_steps: Any,
+    max_steps: Numeric,
     pruning: Pruning | None,
 ) -> Ascent:
     """Run the same ascents as one flat loop, whose step is a round of a move and an evaluation."""
@@ -117,7 +118,7 @@ def _in_lockstep(
     count = len(firsts.value)
     order, limits = jnp.arange(count, dtype=jnp.int32), jnp.broadcast_to(max_steps, count)
 
-    def next_start(index: Any, leader: tuple) -> Array:
+    def next_start(index: Numeric, leader: tuple) -> Array:
         is_skipped = pruning.skipped & (leader[1] > -jnp.inf) if pruning else False
         return jnp.where(
             (order > index) & (limits > 0) & ~jnp.array(is_skipped), order, count
@@ -153,7 +154,7 @@ def _in_lockstep(
     return jax.vmap(lambda start, last: _outcome(problem_from(start), last, size))(starts, lasts)
 
 
-def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascent:
+def maximize(problem: Problem, size: Array, max_steps: Numeric = MAX_STEPS) -> Ascent:
     """Climb from the problem's start. `size` is the number of terms in the objective, which scales
     its rounding."""
     if in_lockstep():
@@ -163,11 +164,11 @@ def maximize(problem: Problem, size: Array, max_steps: Any = MAX_STEPS) -> Ascen
 
 
 def maximize_in_turn(
-    problem_from: Callable[[Any], Problem],
-    starts: Any,
+    problem_from: Callable[[Tree], Problem],
+    starts: Tree,
     dimension: int,
     size: Array,
-    max_steps: Any = MAX_STEPS,
+    max_steps: Numeric = MAX_STEPS,
     pruning: Pruning | None = None,
 ) -> Ascent:
     """Climb from each start along the first axis. An ascent that can add nothing to the best before

@@ -22,6 +22,7 @@ from jax.scipy.linalg import block_diag
 from wgjax._numerics import newton, rivals
 from wgjax._numerics.arrays import is_double, select
 from wgjax._numerics.matrices import Symmetric, Vector, matvec, upper_triangle
+from wgjax._types import Tree
 from wgjax._unpromised import taylor
 
 _ORDINATE_STRIDE, _X_STRIDE = 6.0, 1.5  # the longest step of one coordinate, in ordinates and in x
@@ -136,7 +137,7 @@ class Surface(NamedTuple):
         first = nowhere, (aim_x, aim), jnp.bool_(True), jnp.int32(0)
         return newton.Move(first, iterate, lambda x: x[2] & (x[3] < limit), lambda x: x[0])
 
-    def problem(self, x: Array, aims: Array, result: Callable[[Array], Any]) -> newton.Problem:
+    def problem(self, x: Array, aims: Array, result: Callable[[Array], Tree]) -> newton.Problem:
         """Set up an ascent from the point near `x` whose ordinates are closest to `aims`."""
         size = len(x)
 

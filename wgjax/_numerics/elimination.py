@@ -6,18 +6,20 @@ steps only, and never a standard error. It is pure JAX, and may be traced.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double
 from wgjax._numerics.matrices import MOST_UNROLLED, Vector, eliminate, full_matrix, matvec
+from wgjax._types import Numeric
 
 _Eliminated = tuple[Array, Array, Array, Callable[[Vector], Vector]]
 
 
-def _inverse_pivot(bend: Array, slope: Array, free: Any, stride: Any) -> tuple[Array, Array]:
+def _inverse_pivot(
+    bend: Array, slope: Array, free: Numeric, stride: Numeric
+) -> tuple[Array, Array]:
     """Give the inverse of a pivot's size, and what a step in that coordinate alone should gain."""
     pivot, gain = jnp.maximum(jnp.abs(bend), 1e-12), jnp.zeros_like(bend)
     if stride is not None:
@@ -28,7 +30,9 @@ def _inverse_pivot(bend: Array, slope: Array, free: Any, stride: Any) -> tuple[A
     return inverse, gain + slope**2 * inverse / 2
 
 
-def _written_out(slope: list, entry: dict, count: int, free: tuple, strides: Any) -> _Eliminated:
+def _written_out(
+    slope: list, entry: dict, count: int, free: tuple, strides: Numeric
+) -> _Eliminated:
     inverses, gain, size = [], jnp.zeros_like(slope[0]), len(slope)
     for index in range(count):
         stride = None if strides is None else strides[index]
@@ -49,7 +53,7 @@ def _written_out(slope: list, entry: dict, count: int, free: tuple, strides: Any
     return gain, slope[-1], entry[size - 1, size - 1], whole
 
 
-def _in_a_loop(slope: list, entry: dict, count: int, free: tuple, strides: Any) -> _Eliminated:
+def _in_a_loop(slope: list, entry: dict, count: int, free: tuple, strides: Numeric) -> _Eliminated:
     places, moves = jnp.arange(len(slope)), jnp.array(free)
 
     def forward(state: tuple, index: Array) -> tuple[tuple, tuple]:
@@ -74,7 +78,7 @@ def _in_a_loop(slope: list, entry: dict, count: int, free: tuple, strides: Any) 
     return gains.sum(), slopes[-1], left[-1, -1], whole
 
 
-def eliminated(slope: list, entry: dict, count: int, free: tuple, strides: Any) -> _Eliminated:
+def eliminated(slope: list, entry: dict, count: int, free: tuple, strides: Numeric) -> _Eliminated:
     """Eliminate the first `count` coordinates, which are all or all but one.
 
     Give what they should gain, the last coordinate's slope and curvature given them, and a function

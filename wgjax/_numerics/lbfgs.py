@@ -5,18 +5,21 @@ may be traced. It imports optax when it is first used.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from wgjax._numerics.arrays import is_double
+from wgjax._types import Tree
 
 _MAX_STEPS = 300
 
 
-def minimize(loss: Callable[[Array], Array], start: Array, needed: Any) -> tuple[Array, Array]:
+def minimize(
+    loss: Callable[[Array], Array], start: Array, needed: ArrayLike
+) -> tuple[Array, Array]:
     """Give the last point, and whether the loss is flat there. With `needed` false it makes no
     step."""
     import optax  # Slow to import, and most runs never get here.
@@ -24,13 +27,13 @@ def minimize(loss: Callable[[Array], Array], start: Array, needed: Any) -> tuple
     solver = optax.lbfgs()
     tolerance = 1e-7 if is_double(start) else 1e-3
 
-    def unfinished(carry: tuple[Array, Any]) -> Array:
+    def unfinished(carry: tuple[Array, Tree]) -> Array:
         count, gradient = (optax.tree.get(carry[1], name) for name in ("count", "grad"))
         return (
             needed & (count < _MAX_STEPS) & ((count == 0) | (jnp.abs(gradient).max() > tolerance))
         )
 
-    def iterate(carry: tuple[Array, Any]) -> tuple[Array, Any]:
+    def iterate(carry: tuple[Array, Tree]) -> tuple[Array, Tree]:
         x, state = carry
         value, gradient = optax.value_and_grad_from_state(loss)(x, state=state)
         step, new = solver.update(gradient, state, x, value=value, grad=gradient, value_fn=loss)

@@ -10,20 +10,20 @@ and may be traced.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from wgjax._numerics.arrays import pick
 from wgjax._numerics.tiling import in_lockstep, over_any_batch
-from wgjax._types import Tree
+from wgjax._types import Numeric, Tree
 from wgjax._unpromised import closures
 
 # A step leads from a task's index and a state to the next index, the next state and an output.
-Step = Callable[[Array, Any], tuple[Array, Any, Any]]
+Step = Callable[[Array, Tree], tuple[Array, Tree, Tree]]
 
 _NARROWING, _MOST_WIDTHS = 16, 3  # Each width is compiled apart.
 FEWEST_LANES = 2**12  # Fewer leave most of a GPU idle, and take no less time.
@@ -37,23 +37,23 @@ def _entries(tree: Tree) -> list[Array]:
     ]
 
 
-def _from_entries(entries: list[Array], like: Any) -> Any:
+def _from_entries(entries: list[Array], like: Tree) -> Tree:
     supply = iter(entries)
 
-    def one(leaf: Any) -> Array:
+    def one(leaf: Numeric) -> Array:
         taken = [next(supply) for _ in range(np.size(leaf))]
         return jnp.stack(taken).reshape(np.shape(leaf)) if taken else leaf
 
     return jax.tree.map(one, like)
 
 
-def _as_row(output: Any, dtype: Any) -> Array:
+def _as_row(output: Tree, dtype: DTypeLike) -> Array:
     """Join an output into one array, which is written in one launch. Counts and flags are exact as
     floats."""
     return jnp.concatenate([each.astype(dtype)[None] for each in _entries(output)])
 
 
-def _as_outputs(table: Array, like: Any) -> Any:
+def _as_outputs(table: Array, like: Tree) -> Tree:
     leaves, structure = jax.tree.flatten(like)
     ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])
     parts = zip(jnp.split(table, ends[:-1], axis=1), leaves, strict=True)
@@ -108,17 +108,17 @@ def _together(step: Callable, lanes: int, batched: tuple, arguments: tuple) -> A
     return until(0, arrays, owners, (index, state, table))[2]
 
 
-def _packed(step: Callable, like: Any, dtype: Any) -> Callable:
+def _packed(step: Callable, like: Tree, dtype: DTypeLike) -> Callable:
     """Make a step whose state is a list of numbers, and whose output is one row."""
 
-    def packed(given: Any, entries: list[Array]) -> tuple:
+    def packed(given: Tree, entries: list[Array]) -> tuple:
         *others, state, output = step(given, _from_entries(entries, like))
         return *others, _entries(state), _as_row(output, dtype)
 
     return packed
 
 
-def in_turn(step: Step, index: Array, state: Tree, outputs: Any) -> Any:
+def in_turn(step: Step, index: Array, state: Tree, outputs: Tree) -> Tree:
     """Take steps from the task `index` on, until the index is the number of tasks.
 
     `outputs` has an entry for each task along its first axis. They are given back with the last
@@ -138,13 +138,15 @@ def in_turn(step: Step, index: Array, state: Tree, outputs: Any) -> Any:
     return _as_outputs(run(arrays, index, state, table), outputs)
 
 
-def scan(step: Callable[[Any, Any], tuple[Any, Any]], state: Tree, inputs: Any) -> tuple[Any, Any]:
+def scan(
+    step: Callable[[Tree, Tree], tuple[Tree, Tree]], state: Tree, inputs: Tree
+) -> tuple[Tree, Tree]:
     """Do as `lax.scan` does, with fewer launches on a GPU. It is not for differentiating."""
     if not in_lockstep():
         return lax.scan(step, state, inputs)
     outputs = jax.eval_shape(lambda: lax.scan(step, state, inputs)[1])
 
-    def kept_apart(item: Any, state: Tree) -> tuple[Any, Any]:
+    def kept_apart(item: Tree, state: Tree) -> tuple[Tree, Tree]:
         """XLA would compute the output again where it writes it, from a copy of the old state."""
         results = step(state, item)
         return _from_entries(lax.optimization_barrier(_entries(results)), results)

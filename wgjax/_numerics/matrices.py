@@ -7,12 +7,12 @@ out in full. So the code fuses under `vmap`, and needs no LAPACK. It is pure JAX
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wgjax._types import Numeric
 from wgjax._unpromised import taylor
 
 Vector = tuple[Array, ...]
@@ -31,7 +31,7 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return (matrix * vector).sum(-1)
 
 
-def dot(one: Any, other: Any) -> Any:
+def dot(one: Numeric, other: Numeric) -> Numeric:
     """Give the inner product of two sequences, whose items may be whole columns."""
     return sum(a * b for a, b in zip(one, other, strict=True))
 
@@ -88,7 +88,7 @@ def _inverse_root_in_a_loop(matrix: Array, varies: Array) -> tuple[list[Vector],
     return list(columns), list(positive)
 
 
-def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector], list[Array]]:
+def inverse_root(matrix: Symmetric, varies: Sequence[Numeric]) -> tuple[list[Vector], list[Array]]:
     """Give the columns of an upper-triangular U with U U' the inverse, and which pivots were
     positive.
 
@@ -116,7 +116,9 @@ def inverse_root(matrix: Symmetric, varies: Sequence[Any]) -> tuple[list[Vector]
     return columns, positive
 
 
-def least_squares(columns: Array, values: Array, weights: Any = 1.0, ridge: float = 0.0) -> Array:
+def least_squares(
+    columns: Array, values: Array, weights: Numeric = 1.0, ridge: float = 0.0
+) -> Array:
     """Give the coefficient of each of some `columns`, which are along the first axis."""
     weighted, size = columns * weights, len(columns)
     normal = matvec(weighted[:, None], columns[None]) + ridge * np.eye(size, dtype=columns.dtype)

@@ -11,7 +11,7 @@ when that is best. It is pure JAX, and may be traced.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -24,8 +24,11 @@ from wgjax._numerics.matrices import (
     Vector,
     entries,
 )
+from wgjax._types import Numeric, Tree
 
-Objective = Callable[[Any], tuple[Array, Vector, Symmetric]]
+# This is where an ascent stands: its coordinates, or a frame that holds them.
+Point: TypeAlias = Any
+Objective = Callable[[Point], tuple[Array, Vector, Symmetric]]
 
 # An edge is kept unless leaving it gains more than this.
 EDGE_PREFERENCE = 2e-8
@@ -38,18 +41,18 @@ _GRACE = 4  # For so many steps, an ascent may cross points that are not admitte
 class Edges(NamedTuple):
     """This is the range of the last coordinate, and its longest step."""
 
-    lower: Any
-    upper: Any
-    stride: Any
+    lower: Numeric
+    upper: Numeric
+    stride: Numeric
 
 
 class Move(NamedTuple):
     """This is an iteration that finds where a step leads. It takes at least one round."""
 
-    first: Any
-    iterate: Callable[[Any], Any]
-    is_unfinished: Callable[[Any], Array]
-    point: Callable[[Any], Any]
+    first: Tree
+    iterate: Callable[[Tree], Tree]
+    is_unfinished: Callable[[Tree], Array]
+    point: Callable[[Tree], Point]
 
 
 class Problem(NamedTuple):
@@ -84,18 +87,18 @@ class Problem(NamedTuple):
     """
 
     objective: Objective
-    start: Any
-    free: tuple[Any, ...]
-    overreach: Callable[[Any, Vector], Array]
-    result: Callable[[Any], Vector] = lambda point: point
+    start: Point
+    free: tuple[Numeric, ...]
+    overreach: Callable[[Point, Vector], Array]
+    result: Callable[[Point], Vector] = lambda point: point
     edges: Edges | None = None
-    move: Callable[[Any, Vector, Array], Move] | None = None
-    strides: Callable[[Any], Array] | None = None
-    aim: Callable[[Any, Vector], Vector] | None = None
-    widened: Callable[[Any, Vector, Callable], tuple[Array, Array, Array]] | None = None
+    move: Callable[[Point, Vector, Array], Move] | None = None
+    strides: Callable[[Point], Array] | None = None
+    aim: Callable[[Point, Vector], Vector] | None = None
+    widened: Callable[[Point, Vector, Callable], tuple[Array, Array, Array]] | None = None
     keeps_slopes: bool = False
-    admits: Callable[[Any], ArrayLike] | None = None
-    may_lead: Callable[[Any], ArrayLike] = lambda _: True
+    admits: Callable[[Point], ArrayLike] | None = None
+    may_lead: Callable[[Point], ArrayLike] = lambda _: True
 
 
 def overreach_of_line(point: Vector, step: Vector) -> Array:
@@ -107,14 +110,14 @@ def overreach_of_line(point: Vector, step: Vector) -> Array:
 class State(NamedTuple):
     """This is an ascent between two steps. `released` says that a confined coordinate may move."""
 
-    point: Any
+    point: Point
     value: Array
     step: Vector
     gain: Array  # what the quadratic model expects of the step
     released: Array
     steps: Array
     idle: Array  # steps since the last that gained anything
-    slopes: Any  # the gradient and the Hessian, if the problem keeps them
+    slopes: Tree  # the gradient and the Hessian, if the problem keeps them
 
 
 def _confined_step(
@@ -129,7 +132,7 @@ def _confined_step(
 
 
 def _newton_step(
-    problem: Problem, point: Any, gradient: Vector, hessian: Symmetric, released: Array
+    problem: Problem, point: Point, gradient: Vector, hessian: Symmetric, released: Array
 ) -> tuple[Vector, Array, Array]:
     slope, entry, last = list(gradient), entries(hessian), len(gradient) - 1
     if problem.edges:
@@ -152,7 +155,7 @@ def _newton_step(
     return tuple(share * each for each in whole), gain, released
 
 
-def advance(problem: Problem, state: State) -> Any:
+def advance(problem: Problem, state: State) -> Point:
     """Give the point that the state's step leads to."""
     point, step = state.point, state.step
     if problem.move:
@@ -166,7 +169,7 @@ def advance(problem: Problem, state: State) -> Any:
     return *moved, last
 
 
-def tolerances(problem: Problem, size: Array) -> tuple[Any, Any]:
+def tolerances(problem: Problem, size: Array) -> tuple[Numeric, Numeric]:
     """Give the gain below which an ascent is at the top, and below which it may stall there."""
     if not problem.move:
         return (1e-10 if is_double(size) else 1e-6 + 1e-10 * size), 0
@@ -197,7 +200,7 @@ def first_state(problem: Problem, size: Array) -> State:
     )
 
 
-def after_trying(problem: Problem, state: State, trial: Any, size: Array) -> State:
+def after_trying(problem: Problem, state: State, trial: Point, size: Array) -> State:
     """Evaluate a trial point. Accept it if it is no lower, and else shorten the step."""
     value, gradient, hessian = problem.objective(trial)
     step, gain, released = _newton_step(problem, trial, gradient, hessian, state.released)

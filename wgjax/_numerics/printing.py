@@ -5,13 +5,12 @@ The `__repr__` of each public result is built from these. It only builds text.
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
 from wgjax._errors import printable
-from wgjax._types import Tree
+from wgjax._types import Numeric, Tree
 
 
 def _has_values(tree: Tree) -> bool:
@@ -24,10 +23,10 @@ def _has_values(tree: Tree) -> bool:
     )
 
 
-def or_its_fields(describe: Callable[[Any], str]) -> Callable[[Any], str]:
+def or_its_fields(describe: Callable[[Tree], str]) -> Callable[[Tree], str]:
     """Make a `__repr__` that falls back on the fields, since a pytree may hold anything."""
 
-    def text(result: Any) -> str:
+    def text(result: Tree) -> str:
         if _has_values(result):
             with contextlib.suppress(AttributeError, IndexError, TypeError, ValueError):
                 return describe(result)
@@ -42,13 +41,13 @@ def batch(shape: tuple[int, ...]) -> str:
     return " x ".join(f"{size:,}" for size in shape)
 
 
-def span(values: Any, form: str) -> str:
+def span(values: Numeric, form: str) -> str:
     """Give the one value that they all have, or their least and greatest."""
     ends = [format(end(values), form) for end in (np.min, np.max)] if np.size(values) else ["none"]
     return " to ".join(dict.fromkeys(ends))
 
 
-def middle(values: Any, digits: int = 4) -> str:
+def middle(values: Numeric, digits: int = 4) -> str:
     """Give a value, or the median of a batch."""
     ordered = np.sort(np.asarray(values, float), axis=None)
     known = ordered[~np.isnan(ordered)]

@@ -5,10 +5,10 @@ by. These rules are heuristics. `make test-long` holds them to searches without 
 samples. It is pure JAX, and may be traced.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
+
+from wgjax._types import Numeric
 
 _SAME_PEAK = 0.3
 # With more coordinates than this, peaks are many, and any ascent may chance on another.
@@ -16,7 +16,9 @@ FEW = 3
 _MANY_TERMS = 10  # Likewise with fewer terms than this.
 
 
-def joins_on_range(aim: Array, best: Array, lower: Any, upper: Any, stride: Any) -> Array:
+def joins_on_range(
+    aim: Array, best: Array, lower: Numeric, upper: Numeric, stride: Numeric
+) -> Array:
     """Say whether an ascent is about to join the best, where peaks differ in one confined
     coordinate. They can crowd together beside an edge."""
     room = jnp.minimum(best - lower, upper - best)

@@ -5,13 +5,14 @@ differentiated, by the implicit function theorem. It is pure JAX, and may be tra
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from wgjax._numerics.arrays import select
+from wgjax._types import Numeric
 
 
 def bracketed_root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
@@ -41,8 +42,8 @@ class _Search(NamedTuple):
 def increasing_root(
     function: Callable[[Array], Array],
     guess: Array,
-    lower: Any = -jnp.inf,
-    upper: Any = jnp.inf,
+    lower: Numeric = -jnp.inf,
+    upper: Numeric = jnp.inf,
     max_steps: int = 120,
 ) -> Array:
     """Find a root by Newton steps, inside a bracket that is found on the way. It has derivatives of

@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from wgjax._numerics.arrays import is_double, pick
 from wgjax._numerics.tiling import tile_rows
+from wgjax._types import Numeric, Tree
 from wgjax._unpromised.fusing import one_by_one
 
 BLOCK = 32
@@ -26,7 +27,7 @@ def _in_blocks(columns: tuple[Array, ...], used: Array | None) -> bool:
     return used is not None and one_by_one.value and len(columns[0]) % BLOCK == 0
 
 
-def _blocks(used: Any) -> Array:
+def _blocks(used: Numeric) -> Array:
     return lax.div(used + (BLOCK - 1), jnp.int32(BLOCK))
 
 
@@ -38,7 +39,7 @@ def _block(columns: tuple[Array, ...], index: Array, size: int = BLOCK) -> list[
     )
 
 
-def _sums(terms: Any) -> Any:
+def _sums(terms: Tree) -> Tree:
     leaves, structure = jax.tree.flatten(terms)
     together = _SUMS_TOGETHER and one_by_one.value and len(leaves) > 2 and is_double(leaves[0])
     if not together:
@@ -48,7 +49,7 @@ def _sums(terms: Any) -> Any:
     return jax.tree.unflatten(structure, totals)
 
 
-def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = None) -> Any:
+def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = None) -> Tree:
     """Give the sums of `terms(*columns)`. A sample too long for one tile is summed a tile at a
     time.
 
@@ -57,7 +58,7 @@ def sum_rows(terms: Callable[..., Any], *columns: Array, used: Array | None = No
     """
 
     @jax.jit
-    def total(*part: Array) -> Any:
+    def total(*part: Array) -> Tree:
         return _sums(terms(*part))
 
     if _in_blocks(columns, used):
@@ -92,7 +93,7 @@ def map_rows(function: Callable[[Array], Array], column: Array, used: Array | No
     return lax.fori_loop(0, _blocks(used), put, jnp.zeros_like(column))
 
 
-def running_sum(values: Array, reverse: bool = False, used: Any = None) -> Array:
+def running_sum(values: Array, reverse: bool = False, used: Numeric = None) -> Array:
     """Give the cumulative sums. In a single kernel a plain loop is many times quicker than XLA's
     parallel form.
 

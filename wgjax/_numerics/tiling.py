@@ -43,17 +43,17 @@ def in_lockstep() -> bool:
     return not one_by_one.value and (tile_limit.value is not None or current_platform() != "cpu")
 
 
-def for_each(function: Callable, items: Tree) -> Any:
+def for_each(function: Callable, items: Tree) -> Tree:
     """Map a function over a few items: on a CPU in a loop, which is less code, and else at once."""
     return jax.vmap(function)(items) if in_lockstep() else lax.map(function, items)
 
 
-def _map_tiles(function: Callable, lanes: int, size: int, batched: Any, arguments: tuple) -> Any:
+def _map_tiles(function: Callable, lanes: int, size: int, batched: Tree, arguments: tuple) -> Tree:
     leaves, structure = jax.tree.flatten(arguments)
     flags = jax.tree.leaves(batched)
     mapped = [leaf for leaf, flag in zip(leaves, flags, strict=True) if flag]
 
-    def one(varying: list) -> Any:
+    def one(varying: list) -> Tree:
         supply = iter(varying)
         merged = [next(supply) if flag else leaf for leaf, flag in zip(leaves, flags, strict=True)]
         return function(*jax.tree.unflatten(structure, merged))
@@ -65,7 +65,7 @@ def _map_tiles(function: Callable, lanes: int, size: int, batched: Any, argument
     tiles = -(-size // lanes)
     lanes = -(-size // tiles)
 
-    def tile(results: Any, index: jax.Array) -> tuple[Any, None]:
+    def tile(results: Tree, index: jax.Array) -> tuple[Tree, None]:
         # The last tile overlaps the one before it: nothing is padded and one shape is compiled.
         start = jnp.minimum(index * lanes, size - lanes)
         part = jax.vmap(one)([lax.dynamic_slice_in_dim(leaf, start, lanes) for leaf in mapped])
@@ -77,12 +77,12 @@ def _map_tiles(function: Callable, lanes: int, size: int, batched: Any, argument
     return lax.scan(tile, empty, jnp.arange(tiles))[0]
 
 
-def _over_batch(many: Callable, size: int, batched: Any) -> Callable:
+def _over_batch(many: Callable, size: int, batched: Tree) -> Callable:
     """Run `many` over one batch axis, which absorbs any further `vmap`."""
     mapped = custom_vmap(fused(lambda *arguments: many(size, batched, arguments)))
 
     @mapped.def_vmap
-    def flatten(outer_size: int, outer_batched: list, *arguments: Any) -> tuple[Any, Any]:
+    def flatten(outer_size: int, outer_batched: list, *arguments: Any) -> tuple[Tree, Tree]:
         def merge(leaf: jax.Array, inner: bool, outer: bool) -> jax.Array:
             if not (inner or outer):
                 return leaf
@@ -108,7 +108,7 @@ def over_any_batch(one: Callable, many: Callable) -> Callable:
     single = custom_vmap(fused(lambda *arguments: one(*arguments)))
 
     @single.def_vmap
-    def batch(size: int, batched: list, *arguments: Any) -> tuple[Any, Any]:
+    def batch(size: int, batched: list, *arguments: Any) -> tuple[Tree, Tree]:
         results = _over_batch(many, size, tuple(batched))(*arguments)
         return results, jax.tree.map(lambda _: True, results)
 
@@ -123,7 +123,7 @@ def tiled(function: Function, rows: int, in_step: int = 1) -> Function:
     """
     traced_once = jax.jit(function)
 
-    def in_tiles(*batch: Tree) -> Any:
+    def in_tiles(*batch: Tree) -> Tree:
         lanes = max(1, tile_rows() // rows)
         return _map_tiles(traced_once, min(lanes, in_step) if one_by_one.value else lanes, *batch)
 

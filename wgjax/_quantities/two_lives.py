@@ -9,7 +9,6 @@ It is pure JAX, and may be traced.
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,6 +20,7 @@ from wgjax._families.named import Member
 from wgjax._families.ranges import Range, Scale
 from wgjax._quantities.contract import OfTheParts, Quantity
 from wgjax._quantities.usual import Mean, Quantile
+from wgjax._types import Numeric
 
 OUTLIVES = "outlives"
 _NODES, _NODES_OF_A_MIXTURE = 145, 2049  # A mixture's quantiles leap between its components.
@@ -40,7 +40,7 @@ def nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
     return 2 * np.sinh(even), step * np.cosh(even) / (1 + np.cosh(2 * np.sinh(even)))
 
 
-def spread(log_times: Any) -> Any:
+def spread(log_times: Numeric) -> Numeric:
     """Give about the distance between the quartiles, from the log lives at the `nodes`."""
     count = log_times.shape[-1]
     return log_times[..., count // 2 + count // 14] - log_times[..., count // 2 - count // 14]

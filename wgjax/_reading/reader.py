@@ -23,6 +23,7 @@ from wgjax._reading.sample.assembly import sample_of, samples_by_group
 from wgjax._reading.table.layout import find_table
 from wgjax._reading.table.table import Table
 from wgjax._runtime.validation import flag, listed
+from wgjax._types import Given, SampleLike
 
 _OF_A_CHART = (
     "nevada",
@@ -48,7 +49,7 @@ def _table_in(grid: Grid, options: Options) -> Table:
 
 
 def read_sample(
-    source: Any,
+    source: SampleLike,
     k: int = 1,
     *,
     plan: str | Plan | Sequence[int] | None = None,
@@ -67,20 +68,20 @@ def read_sample(
     at_risk_column: Choice = None,
     censored_times_column: Choice = None,
     start_column: Choice = None,
-    failed_values: Any = (),
-    censored_values: Any = (),
+    failed_values: Given = (),
+    censored_values: Given = (),
     lower_column: Choice = None,
     upper_column: Choice = None,
     last_inspected_column: Choice = None,
     inspected_column: Choice = None,
     inspections: str | None = None,
-    left_censored_values: Any = (),
+    left_censored_values: Given = (),
     entry_column: Choice = None,
     entered_column: Choice = None,
     covariates: str | Sequence[str] = (),
     drop_missing: bool = False,
     cause_column: Choice = None,
-    steps: Any = None,
+    steps: Given = None,
     nevada: bool = False,
 ) -> Sample:
     """Read a life test, or raise an `InputError` that names what is unclear.
@@ -167,7 +168,7 @@ def _refuse_all_but(allowed: Container[str], given: Mapping[str, Any], what: str
             raise InputError(f"{option(name).rstrip('=')} cannot be used with {what}")
 
 
-def read_groups(source: Any, by: str | int, **reading: Any) -> dict[str, Sample]:
+def read_groups(source: SampleLike, by: str | int, **reading: Any) -> dict[str, Sample]:
     """Read a sample for each group in the column `by`, in order of appearance. The other arguments
     are those of `read_sample`, and a plan holds in each group."""
     options = read_options(given := _defaults() | reading)

@@ -21,7 +21,7 @@ from wgjax._runtime import threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import current_kind
 from wgjax._runtime.sharding import Sharded
-from wgjax._types import Tree
+from wgjax._types import Numeric, Tree
 from wgjax._unpromised.fusing import fused
 
 _BYTES_A_CALL, _ITEMS_A_CALL = 2**21, 2048
@@ -37,7 +37,7 @@ def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return spare[start : start + size].view(dtype).reshape(shape)
 
 
-def filled(batch: Tree, size: int) -> Any:
+def filled(batch: Tree, size: int) -> Tree:
     """Add items that are never read, up to `size`."""
 
     def fill(leaf: np.ndarray) -> np.ndarray:
@@ -51,11 +51,11 @@ def filled(batch: Tree, size: int) -> Any:
     return jax.tree.map(fill, batch)
 
 
-def stacked(items: list[Any]) -> Any:
+def stacked(items: list[Tree]) -> Tree:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *items)
 
 
-def replaced(batch: Tree, which: Any, others: Any) -> Any:
+def replaced(batch: Tree, which: Numeric, others: Tree) -> Tree:
     """Give a copy of the batch in which the items `which` are replaced by `others`."""
 
     def replace(leaf: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -70,8 +70,8 @@ def _in_turn(one: Any) -> Callable:
     """Make the loop that applies `one` to the first `count` items. The count is data, so batches of
     all lengths share the code."""
 
-    def loop(count: Array, items: Tree, shared: tuple) -> Any:
-        def item(index: Any) -> Any:
+    def loop(count: Array, items: Tree, shared: tuple) -> Tree:
+        def item(index: Numeric) -> Tree:
             return jax.tree.map(
                 lambda leaf: lax.dynamic_index_in_dim(
                     leaf, index, keepdims=False, allow_negative_indices=False
@@ -84,7 +84,7 @@ def _in_turn(one: Any) -> Callable:
                 whole, result, index, 0, allow_negative_indices=False
             )
 
-        def step(index: Array, results: Any) -> Any:
+        def step(index: Array, results: Tree) -> Tree:
             return jax.tree.map(
                 functools.partial(put, index=index), results, one(item(index), *shared)
             )
@@ -96,7 +96,7 @@ def _in_turn(one: Any) -> Callable:
     return fused(loop)
 
 
-def _in_precision(leaf: Any) -> Any:
+def _in_precision(leaf: Numeric) -> Numeric:
     """Round an array to the present precision. Left to jaxlib, the unread filling would be rounded
     too, and may overflow; where that warning is an error, jaxlib crashes the process."""
     if not isinstance(leaf, np.ndarray):
@@ -108,12 +108,12 @@ def _one_of(leaf: np.ndarray) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype)
 
 
-def _arguments(batch: Tree, part: slice, room: int) -> tuple[np.int32, Any]:
+def _arguments(batch: Tree, part: slice, room: int) -> tuple[np.int32, Tree]:
     items = pick(batch, part)
     return np.int32(length(items)), filled(items, room)
 
 
-def _blank(batch: Tree, room: int) -> tuple[np.int32, Any]:
+def _blank(batch: Tree, room: int) -> tuple[np.int32, Tree]:
     """Give arguments like those of `_arguments`, only to compile for."""
     return np.int32(0), jax.tree.map(lambda x: np.empty((room, *x.shape[1:]), x.dtype), batch)
 
@@ -131,7 +131,7 @@ class Batched:
     def __init__(
         self,
         function: Callable,
-        identity: Any,
+        identity: tuple | None,
         capacity: int | None = None,
         light: bool = False,
     ) -> None:
@@ -164,7 +164,7 @@ class Batched:
         batch, shared = jax.tree.map(_in_precision, (batch, shared))
         return self._sharded.of(batch, shared).width(length(batch))
 
-    def __call__(self, batch: Tree, *shared: Any) -> Any:
+    def __call__(self, batch: Tree, *shared: Any) -> Tree:
         batch, shared = jax.tree.map(_in_precision, (batch, shared))
         if not runs_in_turn():
             return self._sharded.of(batch, shared)(batch, shared)
@@ -176,7 +176,7 @@ class Batched:
         rounds = max(math.ceil(total / (cores * room)), 1)
         size = math.ceil(total / (cores * rounds))
 
-        def run(start: int) -> Any:
+        def run(start: int) -> Tree:
             threads.stop_if_unwanted()
             count, items = _arguments(batch, slice(start, start + size), room)
             began, results = time.perf_counter(), compiled(count, items, shared)

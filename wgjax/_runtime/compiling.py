@@ -15,9 +15,11 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.stages import Compiled, Lowered, Wrapped
 
 from wgjax._numerics.tiling import tile_limit
 from wgjax._runtime import kernel_cache, progress, threads
+from wgjax._types import Numeric
 from wgjax._unpromised import executables
 from wgjax._unpromised.fusing import one_by_one
 
@@ -62,13 +64,13 @@ def _return_scratch_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _build(lowered: Any, options: dict[str, Any] | None) -> Any:
+def _build(lowered: Lowered, options: dict[str, Any] | None) -> Compiled:
     compiled = lowered.compile(options)
     _return_scratch_memory()
     return compiled
 
 
-def _load(entry: kernel_cache.Entry) -> Any:
+def _load(entry: kernel_cache.Entry) -> Compiled:
     with _LOADING:
         compiled = entry.load()
     if compiled:
@@ -76,7 +78,9 @@ def _load(entry: kernel_cache.Entry) -> Any:
     return compiled
 
 
-def _compile(jitted: Any, arguments: tuple, light: bool, is_stored: bool) -> tuple[Any, bool]:
+def _compile(
+    jitted: Wrapped, arguments: tuple, light: bool, is_stored: bool
+) -> tuple[Compiled, bool]:
     """Give the compiled function, and whether another process could load it."""
     with _TRACING:
         threads.stop_if_unwanted()
@@ -96,13 +100,13 @@ def _compile(jitted: Any, arguments: tuple, light: bool, is_stored: bool) -> tup
         return _compile(jitted, arguments, light, is_stored)
 
 
-def _kind(leaf: Any) -> Any:
+def _kind(leaf: Numeric) -> tuple | type:
     if hasattr(leaf, "dtype"):
         return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
     return type(leaf)
 
 
-def signature(jitted: Any, identity: Any, arguments: tuple) -> tuple:
+def signature(jitted: Wrapped, identity: tuple | None, arguments: tuple) -> tuple:
     """Give all that a function's compiled code depends on."""
     if identity is None:  # It may depend on any of JAX's settings, and JAX knows which.
         return jitted.trace(*arguments).jaxpr, jax.tree.structure(arguments)
@@ -119,19 +123,21 @@ class Compiler:
     it is compiled without optimising, unless its arguments are large.
     """
 
-    def __init__(self, function: Callable, identity: Any = None, light: bool = False) -> None:
+    def __init__(
+        self, function: Callable, identity: tuple | None = None, light: bool = False
+    ) -> None:
         self._jitted, self._identity, self._light = jax.jit(function), identity, light
         self._compiled: dict[Any, Any] = {}
         self._lock, self._used_once = threading.Lock(), set[Any]()
 
-    def _key(self, arguments: tuple) -> Any:
+    def _key(self, arguments: tuple) -> tuple:
         return *signature(self._jitted, self._identity, arguments), self._light
 
     def compiled(self, *arguments: Any) -> Callable:
         key = self._key(arguments)
         with self._lock:
             if key not in self._compiled:
-                entry = self._identity and kernel_cache.entry(key)
+                entry = kernel_cache.entry(key) if self._identity else None
                 self._compiled[key] = (entry and _load(entry)) or self._anew(arguments, entry)
             return self._compiled[key]
 

@@ -14,9 +14,9 @@ import pkgutil
 import re
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
 
 import jax
+from jax import Device
 
 from wgjax import _errors
 from wgjax._errors import InputError, unknown_name
@@ -130,7 +130,7 @@ def _say_once(message: str) -> None:
     _LOG.warning(message)
 
 
-def find_devices(kind: str | None = None) -> list[Any]:
+def find_devices(kind: str | None = None) -> list[Device]:
     """Give this process's devices of a kind, or of the kind that JAX would use."""
     if kind is not None and kind not in DEVICES:
         raise unknown_name("device", kind, DEVICES)

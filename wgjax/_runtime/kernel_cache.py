@@ -21,6 +21,7 @@ from typing import Any
 
 import jax
 import platformdirs
+from jax.stages import Compiled
 
 from wgjax._families.family import Family
 from wgjax._families.model import Model
@@ -144,7 +145,7 @@ class Entry:
         _LOG.info("cache miss: %s", self._path.name)
         return None
 
-    def save(self, compiled: Any) -> None:
+    def save(self, compiled: Compiled) -> None:
         settings = jax.config.values
         if settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]:
             return  # What came from JAX's own cache would be stored without its code.

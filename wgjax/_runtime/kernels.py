@@ -21,6 +21,7 @@ from wgjax._numerics.tiling import GPU_TILE, tile_limit
 from wgjax._runtime import batching, devices, sharding, threads
 from wgjax._runtime.compiling import Compiler
 from wgjax._runtime.devices import find_devices
+from wgjax._types import Tree
 from wgjax._unpromised.fusing import fused, one_by_one
 
 PRECISIONS = ("float64", "float32")
@@ -73,7 +74,7 @@ def on_the_cpu() -> contextlib.AbstractContextManager:
 
 
 def _bound(function: Callable, static: tuple) -> tuple[Callable, tuple]:
-    def bound(*arguments: Any) -> Any:
+    def bound(*arguments: Any) -> Tree:
         return function(*arguments, **dict(static))
 
     bound.__name__ = function.__name__  # It labels the kernel in JAX's cache and in a profile.
@@ -87,7 +88,7 @@ def _single(function: Callable, static: tuple, light: bool, rare: bool) -> Calla
     bound, identity = _bound(function, static)
     compiler, jitted = Compiler(fused(bound), identity, light), jax.jit(bound)
 
-    def run(*arguments: Any) -> Any:
+    def run(*arguments: Any) -> Tree:
         threads.stop_if_unwanted()
         if not batching.runs_in_turn():
             return jax.device_get(jitted(*arguments))

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled
 
 from wgjax._numerics.arrays import joined, length, pick
 from wgjax._numerics.tiling import tile_limit
@@ -52,7 +53,7 @@ def budget(devices: tuple) -> int:
     return min(limits) // 2
 
 
-def need(compiled: Any) -> int:
+def need(compiled: Compiled) -> int:
     """Give the bytes that a compiled program holds on each device, or 0 if XLA does not say."""
     if not (found := compiled.memory_analysis()):
         return 0
@@ -76,7 +77,7 @@ def _placements(devices: tuple) -> tuple[NamedSharding, NamedSharding]:
 
 
 @progress.stage("Compiling for the GPU", passing=True)
-def compiled(function: Callable, devices: tuple, items: Tree, shared: tuple, tile: int) -> Any:
+def compiled(function: Callable, devices: tuple, items: Tree, shared: tuple, tile: int) -> Compiled:
     split, whole = _placements(devices)
     each_its_part = jax.shard_map(
         over_a_batch(function),
@@ -89,7 +90,7 @@ def compiled(function: Callable, devices: tuple, items: Tree, shared: tuple, til
         return jax.jit(each_its_part, in_shardings=(split, whole)).lower(items, shared).compile()
 
 
-def _shapes(batch: Tree, *leading: int) -> Any:
+def _shapes(batch: Tree, *leading: int) -> Tree:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct((*leading, *x.shape[1:]), x.dtype), batch)
 
 
@@ -146,7 +147,7 @@ class _Programs:
     def width(self, total: int) -> int:
         return next((x.width for x in self._known if x.width >= total), rounded(total))
 
-    def __call__(self, batch: Tree, shared: tuple) -> Any:
+    def __call__(self, batch: Tree, shared: tuple) -> Tree:
         shared, total = jax.device_put(shared, _placements(self._devices)[1]), length(batch)
         parts, done = list[Any](), 0
         while done < total or not parts:
@@ -173,7 +174,7 @@ class Sharded:
     """This finds the programs of the jitted `function(item, *shared)`. Without an `identity` the
     function is a user's."""
 
-    def __init__(self, function: Any, identity: Any) -> None:
+    def __init__(self, function: Any, identity: tuple | None) -> None:
         self._function, self._identity = function, identity
         self._programs: dict[Any, _Programs] = {}
 

@@ -7,16 +7,16 @@ name. None has a side effect.
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from wgjax._errors import InputError, unknown_name
+from wgjax._types import Given
 
 MAX_LIST = 200
 
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
+def whole(name: str, value: Given, least: int, most: int) -> int:
     is_whole = isinstance(value, numbers.Integral) or (
         isinstance(value, float) and value.is_integer()
     )
@@ -25,7 +25,7 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
-def real(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+def real(name: str, value: Given, above: float = -math.inf, below: float = math.inf) -> float:
     if hasattr(value, "item") and np.ndim(value) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, int | float) or not above < value < below:
@@ -38,19 +38,19 @@ def real(name: str, value: Any, above: float = -math.inf, below: float = math.in
     return float(value)
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: Given) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return value
 
 
-def choice(name: str, value: Any, valid: Iterable[str]) -> str:
+def choice(name: str, value: Given, valid: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise unknown_name(name, value, valid)
     return value
 
 
-def listed(value: Any) -> list[Any]:
+def listed(value: Given) -> list[Given]:
     """Give a list as it is, None as an empty one, and anything else as a list of one."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -60,7 +60,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def reals(
-    name: str, values: Any, above: float = -math.inf, below: float = math.inf
+    name: str, values: Given, above: float = -math.inf, below: float = math.inf
 ) -> tuple[float, ...]:
     """Check some numbers, and give them without repeats, in their order."""
     if len(listed(values)) > MAX_LIST:
@@ -68,5 +68,5 @@ def reals(
     return tuple(dict.fromkeys(real(name, value, above, below) for value in listed(values)))
 
 
-def seed(value: Any) -> int:
+def seed(value: Given) -> int:
     return whole("seed", value, 0, 2**63 - 1)

@@ -13,6 +13,7 @@ import numpy as np
 
 from wgjax._data.sample import Sample
 from wgjax._tasks.stresses.conditions import MAX_LEVELS
+from wgjax._types import Numeric, RowValues
 
 _CERTAIN = 100.0  # No exponential draw is as large.
 _FEWEST_IN_A_STRATUM = 6
@@ -56,14 +57,16 @@ class _Estimate(NamedTuple):
     times: np.ndarray
     hazards: np.ndarray
 
-    def before(self, times: Any, side: Any = "left") -> np.ndarray:
+    def before(self, times: Numeric, side: Any = "left") -> np.ndarray:
         return np.append(0, self.hazards)[np.searchsorted(self.times, times, side)]
 
     def time_at(self, hazards: np.ndarray) -> np.ndarray:
         return np.append(self.times, np.inf)[np.searchsorted(self.hazards, hazards)]
 
 
-def _estimate(times: np.ndarray, seen: np.ndarray, censored: np.ndarray, entry: Any) -> _Estimate:
+def _estimate(
+    times: np.ndarray, seen: np.ndarray, censored: np.ndarray, entry: RowValues
+) -> _Estimate:
     order = np.argsort(entry)
     entered = np.append(0, np.cumsum((seen + censored)[order]))
     times, index = np.unique(times, return_inverse=True)

@@ -44,6 +44,7 @@ from wgjax._tasks.stresses.residuals import rows_in_use
 from wgjax._tasks.stresses.words import about_scale
 from wgjax._tasks.subject import subject_of
 from wgjax._tasks.turnbull import turnbull
+from wgjax._types import Given, Numeric
 
 REPLICATES, _FOR_A_REMEDY = 999, 199
 _FIT_STREAM, _WEIBULL_STREAM = 10, 11
@@ -90,7 +91,7 @@ def _ranked(rows: LogSample, fit: Fit, model: Model, light: bool = False) -> Ran
     return Ranked(fit, found, negative_share(fit.coordinates, model), has_no_peak(rows, fit, model))
 
 
-def fit_distances(batch: LogSample, model: Model) -> tuple[Any, Any]:
+def fit_distances(batch: LogSample, model: Model) -> tuple[Numeric, Numeric]:
     fits = compiled.fits(batch, model)
     found = np.full((len(fits.status), len(STATISTICS)), np.nan)
     if (which := np.flatnonzero(fits.status != Status.INVALID_SAMPLE)).size:
@@ -107,12 +108,12 @@ def _sizes(sample: Sample) -> np.ndarray:
     return np.minimum([np.sqrt(share * 1000 / units), share**2, share], 1)
 
 
-def _off_the_edge(ratio: Any, wide: Fit) -> Any:
+def _off_the_edge(ratio: Numeric, wide: Fit) -> Numeric:
     """Make a ratio exactly 0 on the edge, so that ties with the null's atom there are ties."""
     return np.where(wide.status == Status.WEIBULL_BOUNDARY, 0, ratio)
 
 
-def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
+def weibull_ratio(batch: LogSample, model: Model) -> tuple[Numeric, Numeric]:
     """Give the deviance of the Weibull, which is where the link of p is -1, and each fit's
     status."""
     wide, count = compiled.fits(batch, model), len(batch.exits)
@@ -128,7 +129,7 @@ def weibull_ratio(batch: LogSample, model: Model) -> tuple[Any, Any]:
 def check(
     sample: Sample,
     model: Choice,
-    models: Any,
+    models: Given,
     replicates: int,
     seed: int,
     device: str | None,

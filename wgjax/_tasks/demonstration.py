@@ -18,6 +18,7 @@ import numpy as np
 from wgjax._errors import MAX_UNITS, InputError, option
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.json_form import JSON_FORMAT
+from wgjax._types import Numeric
 
 _TIMES_BETTER = (1, 2, 5, 10, 20)  # By default, products that fail so many times less often.
 SURE_PASS = 0.9
@@ -36,7 +37,7 @@ class Demonstrating(NamedTuple):
         """This is a unit's cumulative hazard in the test, over that in one mission."""
         return self.lives**self.shape
 
-    def chance_to_pass(self, reliability: Any) -> Any:
+    def chance_to_pass(self, reliability: Numeric) -> Numeric:
         from scipy.special import betaincc  # Slow to import.
 
         failing = -np.expm1(self.exposure * np.log(reliability))
@@ -62,7 +63,7 @@ def _fewest_units(test: Demonstrating, reliability: float, level: float) -> int:
     return units
 
 
-def _optional(name: str, value: object, above: float, below: float = math.inf) -> Any:
+def _optional(name: str, value: object, above: float, below: float = math.inf) -> Numeric:
     return None if value is None else validation.real(name, value, above, below)
 
 

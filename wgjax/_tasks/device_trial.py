@@ -27,6 +27,7 @@ from wgjax._runtime import kernels, progress, threads
 from wgjax._runtime.devices import find_devices
 from wgjax._tasks import compiled
 from wgjax._tasks.settings import Settings
+from wgjax._types import Tree
 
 SIZES = {"cpu": (2**16, 2**7), "gpu": (2**19, 2**12)}  # fits and chains, for each core or GPU
 _SAMPLES, _TRUTH, _SEED, _REPEATS = 2**13, (1.5, 2.0, 0.6), 2017, 3
@@ -38,7 +39,7 @@ _MONTE_CARLO_ERRORS = 5
 
 
 class _Run(NamedTuple):
-    results: Any
+    results: Tree
     rate: float
 
 
@@ -66,7 +67,7 @@ def _jobs(rows: LogSample, fit: Fit, settings: Settings, device: str) -> dict[st
     }
 
 
-def _placed(precision: str, device: str, job: Callable) -> Any:
+def _placed(precision: str, device: str, job: Callable) -> Tree:
     with kernels.scope(precision, device):
         return job()
 

@@ -25,6 +25,7 @@ from wgjax._numerics.rows import running_sum
 from wgjax._runtime import kernels
 from wgjax._tasks import compiled, monte_carlo, padding, samples
 from wgjax._tasks.settings import Settings
+from wgjax._types import Tree
 
 _MAX_ROWS_SIMULATED = 1_000_000_000
 _FUTURE_STREAM = 21
@@ -60,7 +61,7 @@ def under_a_rule(plan: Plan, ranks: list[int], at: At, settings: Settings) -> di
     rule, level = padding.padded_design(plan, "float64"), settings.level
     simulate = kernels.batch_kernel(_course, model=settings.fitted)
 
-    def group(indices: np.ndarray) -> Any:
+    def group(indices: np.ndarray) -> Tree:
         draws = jax.tree.map(lambda leaf: leaf.take(indices, mode="clip"), at)
         return simulate((indices, draws), key, rule, np.array(ranks, float))
 

@@ -5,7 +5,8 @@ The Bp life is the time by which p percent have failed. This module only reads a
 
 import math
 import re
-from typing import Any
+
+from wgjax._types import Given
 
 CHARACTERISTIC_SHARE = -math.expm1(-1)
 _B_LIFE = re.compile(r"[bl][ _]?(\d*\.?\d+(?:e-\d+)?)(?:[ _]life)?")
@@ -15,7 +16,7 @@ def life_name(share: float) -> str:
     return "median" if share == 0.5 else f"B{100 * share:.13g} life"
 
 
-def share_named(name: Any) -> float | None:
+def share_named(name: Given) -> float | None:
     """Give the share failed at "B10", "L10" or "median"; None for anything else."""
     words = name.strip().lower() if isinstance(name, str) else ""
     if match := _B_LIFE.fullmatch(words):

@@ -8,11 +8,11 @@ effects.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from wgjax._numerics.order_statistics import shortest_ends, sort
+from wgjax._types import Numeric
 
 _SECTIONS = 20
 
@@ -50,7 +50,9 @@ def of_linex(series: np.ndarray, c: float) -> float:
         return float(of_mean(less_one) / (1 + less_one.mean()) / abs(c))
 
 
-def by_steps(value: Any, value_at: Callable[[float], Any], steps: tuple[float, float]) -> Any:
+def by_steps(
+    value: Numeric, value_at: Callable[[float], Numeric], steps: tuple[float, float]
+) -> Numeric:
     """Give a value's error, by moving its random input down and up by so many of that input's
     errors."""
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -63,14 +65,16 @@ def of_share(share: float, count: int) -> float:
     return math.sqrt(share * (1 - share) / count)
 
 
-def at_a_share(value_at: Callable[[float], Any], share: float, error: float, count: int) -> Any:
+def at_a_share(
+    value_at: Callable[[float], Numeric], share: float, error: float, count: int
+) -> Numeric:
     """Give the error of an order statistic among `count` values, when the share below it has this
     `error`."""
     down, up = (min(2, max(room - 1.01 / count, 0) / error) for room in (share, 1 - share))
     return by_steps(value_at(share), lambda step: value_at(share + step * error), (-down, up))
 
 
-def of_quantiles(series: np.ndarray, shares: Any) -> np.ndarray:
+def of_quantiles(series: np.ndarray, shares: Numeric) -> np.ndarray:
     ordered, count = np.sort(series), series.size
 
     def value_at(share: float) -> float:

@@ -17,6 +17,7 @@ from wgjax._families.model import Model
 from wgjax._runtime import kernels
 from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.settings import Settings
+from wgjax._types import Numeric
 
 _EPSILON = float(np.finfo(np.float32).eps)
 _LEAST_COMPLEMENT = 1e-5  # from 1, of which float32 keeps two digits
@@ -63,7 +64,7 @@ def why_sample_needs_float64(sample: Sample, settings: Settings, device: str | N
     )
 
 
-def require_unit(log_times: Any, precision: str, subject: str) -> None:
+def require_unit(log_times: Numeric, precision: str, subject: str) -> None:
     limit = TIME_LIMITS[precision]
     if not (np.abs(log_times) <= math.log(limit) + 1e-9).all():
         raise InputError(

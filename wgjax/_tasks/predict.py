@@ -33,6 +33,7 @@ from wgjax._tasks.models import describe_model
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import at_use
 from wgjax._tasks.stresses.words import about_scale, about_use
+from wgjax._types import Given, PlanLike
 
 MAX_PREDICTIONS = 2000
 MAX_FUTURE_FAILURES = 10_000
@@ -137,14 +138,14 @@ def _times_after(
     return jnp.exp(life.log_time_by(life.hazard_by(start) + further_hazard))
 
 
-def _ranks(name: str, values: Any) -> tuple[int, ...]:
+def _ranks(name: str, values: Given) -> tuple[int, ...]:
     return tuple(
         validation.whole(name, value, 1, MAX_UNITS) for value in validation.reals(name, values)
     )
 
 
 def read_request(
-    stages: Any = (), ranks: Any = (), future: Any = None, future_ranks: Any = ()
+    stages: Given = (), ranks: Given = (), future: PlanLike = None, future_ranks: Given = ()
 ) -> Request:
     return Request(
         _ranks("stages", stages),
@@ -156,7 +157,7 @@ def read_request(
 
 @progress.stage("Predicting failures")
 def predict(
-    sample: Sample, settings: Settings, request: Request, device: str | None, at: Any = None
+    sample: Sample, settings: Settings, request: Request, device: str | None, at: Given = None
 ) -> dict[str, Any]:
     """Give the JSON form of the predictions."""
     checked = at_use(samples.checked_sample(sample, settings.fitted), at)

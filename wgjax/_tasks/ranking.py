@@ -22,6 +22,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._runtime import validation
 from wgjax._tasks.analyze.compound_sentences import WORTH_SAYING
 from wgjax._tasks.samples import finite
+from wgjax._types import Given
 
 _RANKED = ("wg", "extended", "weibull", "eg", "eeg", "log_logistic", "lognormal", "gamma")
 _RANKED += tuple(ON_THE_LINE)  # type: ignore[assignment]
@@ -80,7 +81,7 @@ def ranking(fits: dict[Model, Ranked], failures: float) -> list[dict[str, Any]]:
     ]
 
 
-def rivals(models: Any, model: Model) -> list[Model]:
+def rivals(models: Given, model: Model) -> list[Model]:
     """Read the models to rank. Text without an = is a list of names, among which "all" is the
     catalogue."""
     found = []

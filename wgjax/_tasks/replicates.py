@@ -27,16 +27,19 @@ from wgjax._runtime import kernels, progress, threads
 from wgjax._tasks import compiled, padding, samples
 from wgjax._tasks.hazards import VALUES_AN_ITEM, columns_read, converted
 from wgjax._tasks.observation import Observation
+from wgjax._types import Numeric, PlanLike, Tree
 
 # From a batch of samples, and for each the index of the member that it was drawn from.
-Work = Callable[[LogSample, np.ndarray], Any]
-Statistic = Callable[[LogSample, Model], tuple[Any, Any]]  # of a batch: values, and statuses
+Work = Callable[[LogSample, np.ndarray], Tree]
+Statistic = Callable[
+    [LogSample, Model], tuple[Numeric, Numeric]
+]  # of a batch: values, and statuses
 MAX_ROWS_SIMULATED = 200_000_000
 _ROWS_A_BLOCK = 2**16
 
 
 def _counted(work: Work) -> Work:
-    def run(batch: LogSample, owners: np.ndarray) -> Any:
+    def run(batch: LogSample, owners: np.ndarray) -> Tree:
         found = work(batch, owners)
         progress.count(len(owners))
         return found
@@ -48,19 +51,21 @@ class Replicates(abc.ABC):
     """This is a way to run a test again. Use it inside `kernels.scope`."""
 
     @abc.abstractmethod
-    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any: ...
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Tree: ...
 
     def of_samples(self, which: np.ndarray) -> "Replicates":
         """Give the way for members that come from these samples of a batch, one from each."""
         return self
 
-    def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
+    def over(self, work: Work, count: int, keys: np.ndarray, members: At) -> Tree:
         """Give the results of `work`, with axes for the members and for the `count` samples of
         each. Members with the same key get the same random numbers."""
         found = self._joined(_counted(work), count, keys, members)
         return jax.tree.map(lambda leaf: leaf.reshape(-1, count, *leaf.shape[1:]), found)
 
-    def of_one(self, work: Callable[[LogSample], Any], count: int, key: np.ndarray, at: At) -> Any:
+    def of_one(
+        self, work: Callable[[LogSample], Tree], count: int, key: np.ndarray, at: At
+    ) -> Tree:
         return self._joined(
             _counted(lambda batch, _: work(batch)), count, key[None], repeated(at, 1)
         )
@@ -76,8 +81,8 @@ class Replayed(Replicates):
     def of_samples(self, which: np.ndarray) -> Replicates:
         return Replayed(self._draw, self._rows, *pick(self._designs, which))
 
-    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
-        def group(indices: np.ndarray) -> Any:
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Tree:
+        def group(indices: np.ndarray) -> Tree:
             owners = indices // count
             inputs = pick((keys, members, *self._designs), owners)
             return work(self._draw(indices % count, *inputs), owners)
@@ -122,8 +127,8 @@ class WatchedAlike(Replicates):
             return kernels.batch_kernel(_outcomes, model=self._model)((indices, rows), key, at)
         return rows
 
-    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
-        def run(task: tuple[int, int]) -> Any:
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Tree:
+        def run(task: tuple[int, int]) -> Tree:
             owner, start = task
             size = min(self._block, count - start)
             batch = self._draw(start, size, keys[owner], pick(members, owner))
@@ -151,7 +156,7 @@ def _replaying(design: Design, model: Model) -> Replicates:
     )
 
 
-def under_plan(plan: Any, model: Model, precision: str) -> Replicates:
+def under_plan(plan: PlanLike, model: Model, precision: str) -> Replicates:
     return _replaying(padding.padded_design(plan, precision), model)
 
 

@@ -44,6 +44,7 @@ from wgjax._tasks.stresses.conditions import described
 from wgjax._tasks.stresses.existence import why_no_regression, with_known_terms_out
 from wgjax._tasks.stresses.schedules import why_no_relation
 from wgjax._tasks.stresses.words import describe_covariates
+from wgjax._types import Numeric
 
 
 def check_units(total: float) -> None:
@@ -51,7 +52,7 @@ def check_units(total: float) -> None:
         raise InputError(f"the data hold {total:,.0f} units; the limit is {MAX_UNITS:,}")
 
 
-def outside_support(times: Any, model: Model) -> str | None:
+def outside_support(times: Numeric, model: Model) -> str | None:
     """Name the first time that lies outside the model's support, or give None."""
     support, times = model.support._replace(closed=(False, False)), np.asarray(times)
     wrong = times[~support.holds(times)]
@@ -308,6 +309,6 @@ def like_rows(sample: Sample, owners: np.ndarray | None = None) -> tuple[np.ndar
     return rows, dataclasses.replace(rows_of(sample, rows), failed=failed, censored=censored)
 
 
-def finite(value: Any) -> float | None:
+def finite(value: Numeric) -> float | None:
     """Give a number for strict JSON, or None if it is not finite."""
     return float(value) if np.isfinite(value) else None

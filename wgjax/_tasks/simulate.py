@@ -7,7 +7,6 @@ This is the command `simulate`; `_fitting.simulation` has the method. It calls o
 import csv
 import dataclasses
 import io
-from typing import Any
 
 import numpy as np
 from jax import Array
@@ -21,10 +20,10 @@ from wgjax._families.lookup import Fixing, checked_params, model_with, with_fixe
 from wgjax._fitting.simulation import simulate, simulate_binomial
 from wgjax._runtime import kernels, validation
 from wgjax._tasks import placement
-from wgjax._types import ModelLike, ParamsLike
+from wgjax._types import ModelLike, Numeric, ParamsLike
 
 
-def _sample(key: Array, params: ParamsLike, plan: Plan, probability: Any) -> Sample:
+def _sample(key: Array, params: ParamsLike, plan: Plan, probability: Numeric) -> Sample:
     if probability is None:
         return simulate(kernels.as_key(key), params, plan)
     return simulate_binomial(kernels.as_key(key), params, plan, probability)

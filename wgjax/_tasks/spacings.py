@@ -6,8 +6,6 @@ calibration all serve it, once the sample and its replicates have been recast. I
 and calls compiled kernels.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -21,6 +19,7 @@ from wgjax._fitting.mle import Fit
 from wgjax._runtime import kernels
 from wgjax._tasks import padding
 from wgjax._tasks.replicates import Replicates, Work
+from wgjax._types import Tree
 
 MAX_FAILURES = 1_000_000
 
@@ -58,7 +57,7 @@ class Recast(Replicates):
     def of_samples(self, which: np.ndarray) -> Replicates:
         return Recast(self._replicates.of_samples(which))
 
-    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Any:
+    def _joined(self, work: Work, count: int, keys: np.ndarray, members: At) -> Tree:
         return self._replicates._joined(
             lambda x, owners: work(recast(x), owners), count, keys, members
         )

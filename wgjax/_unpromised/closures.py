@@ -15,8 +15,9 @@ import jax
 import numpy as np
 from jax import lax
 
+from wgjax._types import Tree
 from wgjax._unpromised import entrywise
-from wgjax._unpromised.equations import bound, is_literal
+from wgjax._unpromised.equations import Equation, Jaxpr, bound, is_literal
 from wgjax._unpromised.probes import probed
 
 _VIEWS = ("broadcast_in_dim", "slice", "squeeze")  # They cost nothing where they are used.
@@ -28,7 +29,7 @@ def _read(variables: Iterable, known: dict) -> list:
     return [x.val if is_literal(x) else known[x] for x in variables]
 
 
-def _is_row_sum(equation: Any) -> bool:
+def _is_row_sum(equation: Equation) -> bool:
     return equation.primitive.name == "reduce_sum" and equation.invars[0].aval.ndim == 1
 
 
@@ -60,7 +61,7 @@ def _replayed(equations: list, known: dict) -> dict:
     return known
 
 
-def _parts(program: Any) -> tuple[list, list, list]:
+def _parts(program: Jaxpr) -> tuple[list, list, list]:
     """Give the equations to run once, those of each step, and the variables that pass between."""
     varying, once, each_step = set(program.invars), [], []
     for equation in program.eqns:
@@ -88,7 +89,7 @@ def converted(function: Callable, *examples: Any) -> tuple[Callable, list] | Non
     once, each_step, passed = _parts(program)
 
     @jax.jit
-    def explicit(arrays: list, *arguments: Any) -> Any:
+    def explicit(arrays: list, *arguments: Any) -> Tree:
         given = zip((*passed, *program.invars), (*arrays, *jax.tree.leaves(arguments)), strict=True)
         results = _read(program.outvars, _replayed(each_step, dict(given)))
         return jax.tree.unflatten(structure, results)

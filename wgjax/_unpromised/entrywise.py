@@ -17,7 +17,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from wgjax._unpromised.equations import CALLS, ELEMENTWISE, bound, inner, is_literal
+from wgjax._types import Numeric
+from wgjax._unpromised.equations import (
+    CALLS,
+    ELEMENTWISE,
+    Equation,
+    Jaxpr,
+    Variable,
+    bound,
+    inner,
+    is_literal,
+)
 
 _LONGEST_AXIS, _MOST_ENTRIES = 12, 100
 _FOLDS = {
@@ -35,7 +45,9 @@ def _broadcast(x: np.ndarray, shape: tuple, broadcast_dimensions: tuple, **_: An
     return np.broadcast_to(np.expand_dims(x, new), shape)
 
 
-def _sliced(x: np.ndarray, start_indices: tuple, limit_indices: tuple, strides: Any) -> np.ndarray:
+def _sliced(
+    x: np.ndarray, start_indices: tuple, limit_indices: tuple, strides: Numeric
+) -> np.ndarray:
     place: Any = *map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...
     return x[place]
 
@@ -50,7 +62,7 @@ def _padded(x: np.ndarray, filling: np.ndarray, padding_config: tuple) -> np.nda
     return whole
 
 
-def _reshaped(x: np.ndarray, new_sizes: tuple, dimensions: Any, **_: Any) -> np.ndarray:
+def _reshaped(x: np.ndarray, new_sizes: tuple, dimensions: Numeric, **_: Any) -> np.ndarray:
     return (x.transpose(dimensions) if dimensions else x).reshape(new_sizes)
 
 
@@ -84,7 +96,7 @@ class _Value:
         vars(self).update(known)
 
     @functools.cached_property
-    def whole(self) -> Any:
+    def whole(self) -> Numeric:
         if not self.entries.ndim:
             return self.entries[()]
         joined = jnp.concatenate([jnp.expand_dims(each, 0) for each in self.entries.flat])
@@ -96,18 +108,18 @@ class _Value:
         return _objects([whole[at] if at else whole for at in np.ndindex(shape)], shape)
 
 
-def _is_long(variable: Any) -> bool:
+def _is_long(variable: Variable) -> bool:
     return _short_axes(variable.aval.shape) != variable.aval.shape
 
 
-def _is_small(variable: Any) -> bool:
+def _is_small(variable: Variable) -> bool:
     shape, dtype = _short_axes(variable.aval.shape), variable.aval.dtype
     is_plain = jnp.issubdtype(dtype, np.number) or jnp.issubdtype(dtype, np.bool_)
     is_short = max(shape, default=0) <= _LONGEST_AXIS
     return is_plain and is_short and 0 < math.prod(shape) <= _MOST_ENTRIES
 
 
-def _with_rows(value: _Value, variable: Any, rows: int) -> np.ndarray:
+def _with_rows(value: _Value, variable: Variable, rows: int) -> np.ndarray:
     """Give the entries of an operand whose last axis is, or will be stretched to, `rows`."""
     if variable.aval.shape[-1:] == (rows,):
         return value.entries
@@ -120,17 +132,17 @@ def _folded(entries: np.ndarray, axes: list[int], name: str, shape: tuple) -> np
     return _objects([functools.reduce(_FOLDS[name], each) for each in columns], shape)
 
 
-def _chosen(entries: np.ndarray, index: Any) -> np.ndarray:
+def _chosen(entries: np.ndarray, index: Numeric) -> np.ndarray:
     """Take the item `index` of the first axis, as a slice of length 1."""
 
-    def choose(column: np.ndarray) -> Any:
+    def choose(column: np.ndarray) -> Numeric:
         others = enumerate(column[1:], 1)
         return functools.reduce(lambda x, y: jnp.where(index >= y[0], y[1], x), others, column[0])
 
     return _objects([*map(choose, entries.reshape(len(entries), -1).T)], (1, *entries.shape[1:]))
 
 
-def _stretched(value: _Value, variable: Any, full: tuple, places: tuple) -> np.ndarray | None:
+def _stretched(value: _Value, variable: Variable, full: tuple, places: tuple) -> np.ndarray | None:
     """Broadcast to a shape whose last axis is long. `places` are where the operand's axes go."""
     if places[-1:] == (len(full) - 1,):
         return _broadcast(_with_rows(value, variable, full[-1]), full[:-1], places[:-1])
@@ -140,7 +152,7 @@ def _stretched(value: _Value, variable: Any, full: tuple, places: tuple) -> np.n
     return _broadcast(_objects(rows, value.entries.shape), full[:-1], places)
 
 
-def _by_entries(equation: Any, operands: list[_Value]) -> Any:
+def _by_entries(equation: Equation, operands: list[_Value]) -> Any:
     """Give the entries of an operation's results, or None if it must take whole arrays."""
     name, given, full = equation.primitive.name, equation.params, equation.outvars[0].aval.shape
     shape, inputs = _short_axes(full), equation.invars
@@ -170,7 +182,7 @@ def _by_entries(equation: Any, operands: list[_Value]) -> Any:
     return _MOVES[name](*(x.entries for x in operands), **given) if name in _MOVES else None
 
 
-def _step(equation: Any, operands: list[_Value]) -> list[_Value]:
+def _step(equation: Equation, operands: list[_Value]) -> list[_Value]:
     if equation.primitive.name in CALLS:
         return _run(inner(equation), operands)
     is_small = equation.outvars and all(map(_is_small, (*equation.invars, *equation.outvars)))
@@ -179,7 +191,7 @@ def _step(equation: Any, operands: list[_Value]) -> list[_Value]:
     return [_Value(whole=x) for x in bound(equation, [each.whole for each in operands])]
 
 
-def _run(traced: Any, arguments: list[_Value]) -> list[_Value]:
+def _run(traced: Jaxpr, arguments: list[_Value]) -> list[_Value]:
     program, inputs = traced.jaxpr, [*(_Value(whole=x) for x in traced.consts), *arguments]
     known = dict(zip([*program.constvars, *program.invars], inputs, strict=True))
 
@@ -191,6 +203,6 @@ def _run(traced: Any, arguments: list[_Value]) -> list[_Value]:
     return read(program.outvars)
 
 
-def evaluated(traced: Any, arguments: tuple) -> list:
+def evaluated(traced: Jaxpr, arguments: tuple) -> list:
     """Run what `jax.make_jaxpr` gave. Its rules for derivatives are dropped."""
     return [each.whole for each in _run(traced, [_Value(whole=x) for x in arguments])]

@@ -5,7 +5,12 @@ The interpreters in this package share these helpers, which have no side effects
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
+
+# These are a traced program, one of its operations, and an operand. JAX may move their classes.
+Jaxpr: TypeAlias = Any
+Equation: TypeAlias = Any
+Variable: TypeAlias = Any
 
 ELEMENTWISE = re.compile(
     r"a?(sin|cos|tan)h?|atan2|exp(2|m1)?|log(1p|istic)?|erf(c|_inv)?|(l|di)gamma|r?sqrt|cbrt|square"
@@ -15,17 +20,17 @@ ELEMENTWISE = re.compile(
 CALLS = ("jit", "custom_jvp_call")
 
 
-def bound(equation: Any, operands: Sequence) -> list:
+def bound(equation: Equation, operands: Sequence) -> list:
     """Apply an equation's operation to these operands."""
     primitive = equation.primitive
     results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return list(results) if primitive.multiple_results else [results]
 
 
-def inner(equation: Any) -> Any:
+def inner(equation: Equation) -> Jaxpr:
     """Give the program that one of the `CALLS` runs."""
     return equation.params.get("call_jaxpr") or equation.params["jaxpr"]
 
 
-def is_literal(variable: Any) -> bool:
+def is_literal(variable: Variable) -> bool:
     return hasattr(variable, "val")

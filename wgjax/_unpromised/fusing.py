@@ -10,13 +10,14 @@ It acts only while a function is traced.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import jaxlib.version
 from jax import lax
 
+from wgjax._types import Tree
+from wgjax._unpromised.equations import Jaxpr
 from wgjax._unpromised.probes import probed
 
 # The runtime sets it on a CPU, with compiler options to suit. It is part of every jit cache's key.
@@ -29,7 +30,7 @@ _NOT_FUSED = {"sort", "top_k", "approx_top_k", "fft", "conv_general_dilated", "f
 _LINEAR_ALGEBRA = {name.removesuffix("_p") for name in dir(lax.linalg) if name.endswith("_p")}
 
 
-def _can_fuse(jaxpr: Any, seen: set[int]) -> bool:
+def _can_fuse(jaxpr: Jaxpr, seen: set[int]) -> bool:
     from jax.extend.core import jaxprs_in_params
 
     if id(jaxpr) in seen:
@@ -47,7 +48,7 @@ def _can_fuse(jaxpr: Any, seen: set[int]) -> bool:
 
 
 @probed("compiling a sample's loop as one function", lambda results, _: results)
-def _with_attribute(results: Any, traced: jax.stages.Traced) -> Any:
+def _with_attribute(results: Tree, traced: jax.stages.Traced) -> Tree:
     from jax.experimental.xla_metadata import set_xla_metadata
 
     if not _can_fuse(jaxpr := traced.jaxpr.jaxpr, set()):

@@ -18,7 +18,7 @@ import functools
 import itertools
 import operator
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -26,7 +26,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from numpy import ndarray
 
-from wgjax._unpromised.equations import CALLS, ELEMENTWISE, bound, inner, is_literal
+from wgjax._types import Numeric, Tree
+from wgjax._unpromised.equations import CALLS, ELEMENTWISE, Variable, bound, inner, is_literal
 from wgjax._unpromised.fusing import once
 from wgjax._unpromised.probes import probed
 
@@ -103,19 +104,19 @@ def _kept(factor: _Factor) -> _Factor:
     return once(factor) if jnp.ndim(factor) else factor  # type: ignore[arg-type]
 
 
-def _times(a: _Factor, b: _Factor) -> Any:
+def _times(a: _Factor, b: _Factor) -> Numeric:
     return b if isinstance(a, int) and a == 1 else a if isinstance(b, int) and b == 1 else a * b
 
 
-def _total(terms: Iterable) -> Any:
+def _total(terms: Iterable) -> Numeric:
     return functools.reduce(operator.add, terms)
 
 
-def _value(given: Any) -> Any:
+def _value(given: Any) -> Numeric:
     return given.value if isinstance(given, _Jet) else given
 
 
-def _is_real(variable: Any) -> bool:
+def _is_real(variable: Variable) -> bool:
     return jnp.issubdtype(variable.aval.dtype, jnp.floating)
 
 
@@ -136,7 +137,7 @@ def _chained(value: Array, slopes: Iterable[tuple], bends: Iterable[tuple] = ())
     and `bends` each pair of operands, at most once, with the second derivative."""
     found = _Jet(value, {}, {})
 
-    def add(terms: dict, key: Any, term: _Factor) -> None:
+    def add(terms: dict, key: Hashable, term: _Factor) -> None:
         terms[key] = terms[key] + term if key in terms else term
 
     for jet, slope in slopes:
@@ -342,7 +343,7 @@ def _run(program: core.ClosedJaxpr, arguments: list, size: int) -> list:
     return read(jaxpr.outvars)
 
 
-def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions: Any) -> list:
+def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions: Numeric) -> list:
     def with_slopes(inner_function: Callable) -> Callable:
         def along(point: tuple, direction: Array) -> tuple:
             return jax.jvp(inner_function, (point,), (tuple(direction),))
@@ -355,17 +356,17 @@ def _by_forward_mode_twice(function: Callable, _: Any, point: tuple, directions:
 
 
 @probed("Hessians by Taylor arithmetic", _by_forward_mode_twice)
-def _expansions(_: Callable, program: core.ClosedJaxpr, point: tuple, directions: Any) -> list:
+def _expansions(_: Callable, program: core.ClosedJaxpr, point: tuple, directions: Numeric) -> list:
     jets = [_Jet.of(x, row, None) for x, row in zip(point, directions, strict=True)]
     size = directions.shape[1]
     return [_expansion(each, size) for each in _run(program, jets, size)]
 
 
 def expanded(
-    function: Callable[[tuple[Array, ...]], Any],
+    function: Callable[[tuple[Array, ...]], Tree],
     point: Sequence[Array],
     directions: Array | ndarray,
-) -> Any:
+) -> Tree:
     """Give an `Expansion` of each result of `function`, which takes a tuple of numbers. The
     variables are the lengths of steps from `point` along the columns of `directions`."""
     program, shapes = jax.make_jaxpr(function, return_shape=True)(tuple(point))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, unknown_name
+from wgjax._types import Numeric
 
 _Runs = list[tuple[int, int]]  # (value, count)
 _TERM = re.compile(r"([0-9]+)(?:\.0*)?(?:([*^])([0-9]+))?")
@@ -177,12 +178,12 @@ def has_a_rule(text: str) -> bool:
     return bool(_CLOCK_CALL.fullmatch(text) or _FIRST_LIMIT.search(" ".join(text.split())))
 
 
-def format_number(value: Any) -> str:
+def format_number(value: Numeric) -> str:
     """Write a number with the fewest digits that give it back."""
     return repr(float(value)).removesuffix(".0")
 
 
-def _format_value(value: Any) -> str:
+def _format_value(value: Numeric) -> str:
     return f"[{', '.join(map(_format_value, value))}]" if np.ndim(value) else format_number(value)
 
 

@@ -9,6 +9,7 @@ Plans are pytrees, and are never changed. Values that are not traced are checked
 `InputError`.
 """
 
+from collections.abc import Hashable
 from typing import Any
 
 import jax
@@ -19,6 +20,7 @@ from wgjax._data.columns import as_numbers, check_group_size, is_count, require_
 from wgjax._data.plans import notation
 from wgjax._errors import MAX_ROWS, MAX_UNITS, InputError, kind_of, unknown_name
 from wgjax._numerics.arrays import is_traced, require_shape
+from wgjax._types import Given, Numeric, PlanLike, Tree
 
 LIMITS = ("stop_by", "run_until", "at_least", "adapt_after")
 MAX_STAGES = 10_000
@@ -26,18 +28,18 @@ _CLOCK_ARGUMENTS = ("n", "at", "remove", "share", "k")
 _WHOLE = "a removal must be a whole number of 0 or more"
 
 
-def _is_a_number(value: Any) -> bool:
+def _is_a_number(value: Given) -> bool:
     is_scalar = isinstance(value, int | float) or getattr(value, "shape", None) == ()
     return is_scalar and np.asarray(value).dtype.kind in "iuf"
 
 
-def _whole(name: str, value: Any) -> int:
+def _whole(name: str, value: Given) -> int:
     if not (_is_a_number(value) and is_count(np.asarray(value) - 1.0)):
         raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}")
     return int(value)
 
 
-def _limit(name: str, value: Any) -> Any:
+def _limit(name: str, value: Given) -> Numeric:
     if value is None or is_traced(value):
         return value
     if name == "at_least":
@@ -47,7 +49,7 @@ def _limit(name: str, value: Any) -> Any:
     return float(value)
 
 
-def _require_units(groups: Any, k: Any) -> None:
+def _require_units(groups: Numeric, k: Numeric) -> None:
     if not is_traced(k) and float(k) * groups > MAX_UNITS:
         raise InputError(f"the plan has more units than the limit of {MAX_UNITS:,}")
 
@@ -78,24 +80,24 @@ class Plan:
         After this time nothing is withdrawn until the end.
     """
 
-    removals: Any = None
-    k: Any
-    stop_by: Any = None
-    run_until: Any = None
-    at_least: Any = None
-    adapt_after: Any = None
+    removals: Numeric = None
+    k: Numeric
+    stop_by: Numeric = None
+    run_until: Numeric = None
+    at_least: Numeric = None
+    adapt_after: Numeric = None
     _further = 0  # So many failures can follow the m-th. It sets a shape, so it is never traced.
     _leaves: tuple[str, ...] = ("removals", "k", *LIMITS)
 
     def __init__(
         self,
-        removals: Any,
-        k: Any = 1,
+        removals: Given,
+        k: Given = 1,
         *,
-        stop_by: Any = None,
-        run_until: Any = None,
-        at_least: Any = None,
-        adapt_after: Any = None,
+        stop_by: Given = None,
+        run_until: Given = None,
+        at_least: Given = None,
+        adapt_after: Given = None,
     ) -> None:
         if isinstance(removals, str):
             raise InputError(f"for a plan as text, write Plan.parse({removals[:60]!r})")
@@ -146,22 +148,22 @@ class Plan:
         return cls.parse(f"0*{n}", k)
 
     @property
-    def m(self) -> Any:
+    def m(self) -> Numeric:
         """This is the number of failures that it lists; None for a plan driven by the clock."""
         return None if self.removals is None else self.removals.shape[-1]
 
     @property
-    def n(self) -> Any:
+    def n(self) -> Numeric:
         """This is the number of groups."""
         total = self.m + self.removals.sum(-1)
         return int(total) if isinstance(total, np.integer) else total
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+    def tree_flatten(self) -> tuple[tuple[Numeric, ...], Hashable]:
         """Take the plan apart for JAX, to which it is a pytree."""
         return tuple(getattr(self, name) for name in self._leaves), self._further
 
     @classmethod
-    def tree_unflatten(cls, _: Any, leaves: tuple[Any, ...]) -> "Plan":
+    def tree_unflatten(cls, _: Tree, leaves: tuple[Numeric, ...]) -> "Plan":
         """Put together what `tree_flatten` took apart."""
         plan = object.__new__(cls)
         plan.__dict__.update(zip(cls._leaves, leaves, strict=True), _further=_ or 0)
@@ -190,12 +192,14 @@ class Plan:
 class ClockPlan(Plan):
     """This is a plan from `timed` or `inspected`. At least one of `remove` and `share` is None."""
 
-    at: Any
-    remove: Any
-    share: Any
+    at: Numeric
+    remove: Numeric
+    share: Numeric
     _leaves = ("at", "remove", "share", "k")
 
-    def __init__(self, n: int, at: Any, remove: Any, share: Any, k: Any, inspected: bool) -> None:
+    def __init__(
+        self, n: int, at: Given, remove: Given, share: Given, k: Given, inspected: bool
+    ) -> None:
         if is_traced(n):
             raise InputError("n sets a shape, and cannot be traced")
         self._n, self.inspected = _whole("n", n), inspected
@@ -208,7 +212,7 @@ class ClockPlan(Plan):
             raise InputError("give either remove or share, not both")
         self.remove, self.share = self._staged("remove", remove), self._staged("share", share)
 
-    def _staged(self, name: str, given: Any) -> Any:
+    def _staged(self, name: str, given: Given) -> Numeric:
         stages = len(self.at) - 1
         if given is None:
             return None
@@ -233,11 +237,11 @@ class ClockPlan(Plan):
     def n(self) -> int:
         return self._n
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+    def tree_flatten(self) -> tuple[tuple[Numeric, ...], Hashable]:
         return super().tree_flatten()[0], (self._n, self.inspected)
 
     @classmethod
-    def tree_unflatten(cls, static: Any, leaves: tuple[Any, ...]) -> "Plan":
+    def tree_unflatten(cls, static: Tree, leaves: tuple[Numeric, ...]) -> "Plan":
         plan = super().tree_unflatten(0, leaves)
         plan.__dict__.update(zip(("_n", "inspected"), static, strict=True))
         return plan
@@ -252,13 +256,13 @@ def _stage(index: int) -> str:
     return f"time {index + 1} of the plan"
 
 
-def _stage_values(given: Any, name: str) -> np.ndarray:
+def _stage_values(given: Given, name: str) -> np.ndarray:
     if _is_a_number(given) or (hasattr(given, "__len__") and not len(given)):
         return np.asarray(given if _is_a_number(given) else (), float)
     return as_numbers(given, name)
 
 
-def _clock_times(at: Any) -> np.ndarray:
+def _clock_times(at: Given) -> np.ndarray:
     times = as_numbers([at] if _is_a_number(at) else at, "at")
     if times.size > MAX_STAGES:
         raise InputError(f"at has {times.size:,} times; the limit is {MAX_STAGES:,}")
@@ -267,7 +271,7 @@ def _clock_times(at: Any) -> np.ndarray:
     return times
 
 
-def timed(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
+def timed(n: int, at: Given, remove: Given = None, share: Given = None, k: Given = 1) -> Plan:
     """Make a progressive Type-I plan: n groups of `k` units, watched until the last time in `at`.
 
     At each earlier time `remove` groups leave, or all that are left if those are fewer; or else
@@ -276,7 +280,7 @@ def timed(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) ->
     return ClockPlan(n, at, remove, share, k, inspected=False)
 
 
-def inspected(n: int, at: Any, remove: Any = None, share: Any = None, k: Any = 1) -> Plan:
+def inspected(n: int, at: Given, remove: Given = None, share: Given = None, k: Given = 1) -> Plan:
     """Make a plan as `timed` does, in which the failed groups are only counted at each time."""
     return ClockPlan(n, at, remove, share, k, inspected=True)
 
@@ -294,7 +298,7 @@ def _from_call(name: str, arguments: dict[str, Any], k: int, n: int | None) -> P
     return plan
 
 
-def plan_from(given: Any, failures: int | None = None) -> Plan:
+def plan_from(given: PlanLike, failures: int | None = None) -> Plan:
     """Read a plan, its text, or a list of removals. `failures` settles what `a^b` means."""
     if isinstance(given, Plan):
         return given

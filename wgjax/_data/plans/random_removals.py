@@ -10,10 +10,10 @@ text.
 """
 
 import re
-from typing import Any
 
 from wgjax._data.plans.plan import Plan
 from wgjax._errors import InputError
+from wgjax._types import PlanLike
 
 Chance = float | tuple[float, float]  # This is a probability, or the a and b of its law.
 
@@ -22,7 +22,7 @@ _BINOMIAL = re.compile(rf"binomial{_SIZES}, ?(?:probability ?= ?)?{_NUMBER} ?\)"
 _BETA = re.compile(rf"beta[_-]binomial{_SIZES}, ?(?:a ?= ?)?{_NUMBER}, ?(?:b ?= ?)?{_NUMBER} ?\)")
 
 
-def is_binomial(plan: Any) -> bool:
+def is_binomial(plan: PlanLike) -> bool:
     return isinstance(plan, str) and bool(re.match(r"\s*(beta[_-])?binomial", plan))
 
 

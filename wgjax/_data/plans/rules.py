@@ -7,17 +7,19 @@ that one kernel serves every plan of its kind. It is pure JAX, and may be traced
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from wgjax._data.plans.plan import ClockPlan, Plan, most_rows
 from wgjax._numerics import elementary
 from wgjax._numerics.arrays import namespace
 from wgjax._numerics.rows import BLOCK, map_rows, running_sum
+from wgjax._types import Numeric
 
 AT_A_FAILURE = -1
 STOP_BY, RUN_UNTIL, ADAPT_AFTER = range(3)  # the places of the limits in `ByFailures.times`
@@ -45,19 +47,19 @@ class ByFailures:
     """This is a plan driven by failures. Absent limits are 0 or infinite, so that one kernel serves
     every such plan."""
 
-    groups: Any
-    k: Any
-    times: Any
-    removals: Any  # for each row; 0 from the m-th on
-    m: Any
-    at_least: Any
+    groups: Numeric
+    k: Numeric
+    times: Numeric
+    removals: Numeric  # for each row; 0 from the m-th on
+    m: Numeric
+    at_least: Numeric
     inspected = False
 
     @property
     def rows(self) -> int:
         return len(self.removals)
 
-    def ending(self, by_stop: Any, by_run: Any) -> tuple[Any, Any]:
+    def ending(self, by_stop: Numeric, by_run: Numeric) -> tuple[Numeric, Numeric]:
         """Say how many failures the test sees, and its last stage, given how many there would be by
         the times `stop_by` and `run_until`."""
         xp = namespace(self, by_stop, by_run)
@@ -95,15 +97,15 @@ class ByClock:
     """This is a plan driven by the clock. The arrays have a value for each stage. The last share is
     1."""
 
-    groups: Any
-    k: Any
-    times: Any
-    removals: Any
-    shares: Any
+    groups: Numeric
+    k: Numeric
+    times: Numeric
+    removals: Numeric
+    shares: Numeric
     rows: int = dataclasses.field(metadata={"static": True})
     inspected: bool = dataclasses.field(metadata={"static": True})
 
-    def leaving(self, alive: Any, stage: Any) -> Any:
+    def leaving(self, alive: Numeric, stage: Numeric) -> Numeric:
         """Give the number of the groups `alive` that are withdrawn at a stage."""
         xp = namespace(self, alive, stage)
         # 0.29 of 100 is 29, although their product rounds to less.
@@ -153,12 +155,12 @@ class ByClock:
 Rule = ByFailures | ByClock
 
 
-def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
+def rule_of(plan: Plan, dtype: DTypeLike, rows: int | None = None) -> Rule:
     """Give a plan as arrays. With `rows`, it is padded, so that plans of about one size share a
     kernel."""
     xp = namespace(plan)
 
-    def real(value: Any, absent: float = 0) -> Any:
+    def real(value: Numeric, absent: float = 0) -> Numeric:
         return xp.asarray(absent if value is None else value, dtype)
 
     if not isinstance(plan, ClockPlan):
@@ -177,7 +179,7 @@ def rule_of(plan: Plan, dtype: Any, rows: int | None = None) -> Rule:
     return ByClock(real(plan.n), real(plan.k), times, removals, shares, size, plan.inspected)
 
 
-def binomial_removals(key: Array, spare: Array, m: int, probability: Any) -> Array:
+def binomial_removals(key: Array, spare: Array, m: int, probability: Numeric) -> Array:
     """Draw the removals of one test. At each failure, each of the `spare` = n - m groups not yet
     withdrawn leaves with this probability; the rest leave at the last. A pair (a, b) stands for a
     draw from beta(a, b)."""

@@ -4,7 +4,7 @@ The plan's rule is replayed on the observed failures. Traced times are taken on 
 `InputError` if they contradict the plan.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,14 +22,15 @@ from wgjax._data.plans.rules import (
 )
 from wgjax._errors import InputError
 from wgjax._numerics.arrays import is_traced, namespace
+from wgjax._types import Numeric
 
 
 class Course(NamedTuple):
     """These are a test's rows in order of time, some perhaps empty. Counts are of groups."""
 
-    times: Any
-    failed: Any
-    withdrawn: Any
+    times: Numeric
+    failed: Numeric
+    withdrawn: Numeric
 
 
 def _surplus(where: Where, row: int, times: np.ndarray, reason: str) -> InputError:
@@ -54,7 +55,7 @@ def _check_by_failures(
         )
 
 
-def _by_failures(rule: ByFailures, times: Any, where: Where) -> Course:
+def _by_failures(rule: ByFailures, times: Numeric, where: Where) -> Course:
     xp, size = namespace(rule, times), len(times)
     removals = xp.pad(rule.removals, (0, size))[:size] * (times <= rule.times[ADAPT_AFTER])
     left = rule.groups - xp.cumsum(removals + 1)
@@ -74,7 +75,7 @@ def _by_failures(rule: ByFailures, times: Any, where: Where) -> Course:
     )
 
 
-def _stage_by_stage(rule: ByClock, times: Any, counts: Any, where: Where) -> Course:
+def _stage_by_stage(rule: ByClock, times: Numeric, counts: Numeric, where: Where) -> Course:
     xp = namespace(rule, times, counts)
     stages, totals = xp.searchsorted(times, rule.times, "right"), xp.append(0, xp.cumsum(counts))
     failed, alive, withdrawn = xp.diff(totals[stages], prepend=0), rule.groups, []
@@ -91,7 +92,7 @@ def _stage_by_stage(rule: ByClock, times: Any, counts: Any, where: Where) -> Cou
     return Course(rule.times, failed, xp.stack(withdrawn))
 
 
-def course_of(plan: Plan, times: Any, where: Where, counts: Any = None) -> Course:
+def course_of(plan: Plan, times: Numeric, where: Where, counts: Numeric = None) -> Course:
     """Replay a plan on some failure times. `times` are in order, and `where` names their rows.
     Under inspection they are the times at which the failures were found, with `counts` of them at
     each."""

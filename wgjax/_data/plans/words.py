@@ -3,17 +3,16 @@
 It only builds text.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wgjax._data.plans.notation import format_number
 from wgjax._data.plans.plan import ClockPlan, Plan
+from wgjax._types import Numeric
 
 _MOST_LISTED = 12
 
 
-def _listed(values: Any, unit: str = "") -> str:
+def _listed(values: Numeric, unit: str = "") -> str:
     words = [f"{value:.15g}{unit}" for value in values]
     if len(words) > _MOST_LISTED:
         words = [*words[: _MOST_LISTED - 2], "...", words[-1]]

@@ -6,7 +6,7 @@ The data are shown by the estimate of Kaplan and Meier (1958), or for intervals 
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +24,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import per, percent
 from wgjax._tasks.samples import time_range
 from wgjax._tasks.turnbull import turnbull
-from wgjax._types import Axes
+from wgjax._types import Axes, Numeric
 
 _MOST_MARKS = 2000
 
@@ -43,7 +43,9 @@ def _span(analysis: Findings) -> tuple[float, float]:
     return time_range(analysis._in_use, analysis._settings.fitted)
 
 
-def fitted(function: Callable, analysis: Findings, times: Any = None) -> tuple[np.ndarray, Any]:
+def fitted(
+    function: Callable, analysis: Findings, times: Numeric = None
+) -> tuple[np.ndarray, Numeric]:
     times = np.geomspace(*_span(analysis), 200) if times is None else np.full(200, times)
     with kernels.scope(device=analysis._device):
         return times, kernels.kernel(function)(times, analysis.fit.coordinates)
@@ -99,7 +101,9 @@ def _time_axis(ax: Axes, analysis: Findings) -> None:
     ax.set_xlabel(time_label_in_use(analysis))
 
 
-def marks(starts: Any, ends: Any, before: Any, after: Any) -> tuple[np.ndarray, np.ndarray]:
+def marks(
+    starts: Numeric, ends: Numeric, before: Numeric, after: Numeric
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the times and the shares surviving for a probability plot. An exact failure stands
     midway up its step. Of an interval, only the end is known."""
     shares = np.where(starts < ends, after, (before + after) / 2)

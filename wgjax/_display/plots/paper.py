@@ -6,7 +6,7 @@ quantiles of its fit, from a compiled kernel. It draws on Matplotlib axes, and w
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from wgjax._display import style
 from wgjax._families import distribution
 from wgjax._runtime import kernels
 from wgjax._tasks.analyze.findings import Findings
-from wgjax._types import Axes
+from wgjax._types import Axes, Numeric
 
 # These are in order of preference, since not all may have room.
 _TICKS = (
@@ -46,7 +46,7 @@ class Paper(NamedTuple):
     unless it `is_linear`."""
 
     name: str
-    height: Callable[[Any], np.ndarray]
+    height: Callable[[Numeric], np.ndarray]
     is_linear: bool = False
 
     def rule(self, ax: Axes, least: float, most: float) -> None:
@@ -62,13 +62,13 @@ class Paper(NamedTuple):
             style.log_axis(ax, "x")
 
 
-def _normal_scores(shares: Any) -> np.ndarray:
+def _normal_scores(shares: Numeric) -> np.ndarray:
     from scipy.special import ndtri  # Slow to import.
 
     return ndtri(shares)
 
 
-def _log_odds(shares: Any) -> np.ndarray:
+def _log_odds(shares: Numeric) -> np.ndarray:
     return np.log(shares) - np.log1p(-shares)
 
 

@@ -28,7 +28,7 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.stresses.conditions import MAX_COMPARED
 from wgjax._tasks.subject import of_one_cause
-from wgjax._types import Axes
+from wgjax._types import Axes, Numeric
 
 _MARKERS = "osD^v<>ph*XP"
 _COLOURS = (style.BLUE, style.RED, style.GREEN, style.PINK, style.ORANGE, style.SKY)
@@ -40,7 +40,7 @@ class _Sheet:
     def __init__(self, ax: Axes | None, paper: Paper) -> None:
         self.ax, self._paper, self._seen = style.tidy(ax), paper, [np.zeros(0)]
 
-    def heights(self, shares: Any) -> np.ndarray:
+    def heights(self, shares: Numeric) -> np.ndarray:
         return self._paper.height(np.clip(shares, 1e-12, 1 - 1e-12))
 
     def failures(self, analysis: Findings, sample: Sample, shift: float = 0, **look: Any) -> None:
@@ -75,7 +75,7 @@ class _Sheet:
         least, most = (seen.min(), seen.max()) if seen.size else (0.1, 0.5)
         return least / 3, min(3 * most, 1 - (1 - most) / 4)
 
-    def finish(self, label: str) -> Any:
+    def finish(self, label: str) -> Axes:
         self._paper.rule(self.ax, *self.shares)
         self.ax.set_xlabel(label)
         if self.ax.get_legend_handles_labels()[1]:

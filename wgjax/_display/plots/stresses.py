@@ -5,6 +5,7 @@ Arrhenius's (Nelson 1990). The curves and their band come from compiled kernels.
 Matplotlib axes, and writes no file.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from wgjax._tasks.analyze.findings import Findings
 from wgjax._tasks.analyze.labels import percent
 from wgjax._tasks.stresses.conditions import MAX_COMPARED, Stresses
 from wgjax._tasks.stresses.terms import KELVIN
-from wgjax._types import Axes
+from wgjax._types import Axes, Numeric
 
 _HALF_CHARACTERS = 72  # A small plot is so many half characters wide.
 
 
-def lives_at(analysis: Findings, covariates: Any, shares: Any) -> np.ndarray:
+def lives_at(analysis: Findings, covariates: Numeric, shares: Numeric) -> np.ndarray:
     covariates = np.broadcast_to(covariates, (len(shares), np.shape(covariates)[-1]))
     with analysis._scope():
         model = analysis._settings.fitted
@@ -67,7 +68,7 @@ def _data_against(ax: Axes, analysis: Findings, name: str) -> None:
             )
 
 
-def _straightening(stresses: Stresses, name: str) -> tuple[str, Any, Any]:
+def _straightening(stresses: Stresses, name: str) -> tuple[str, Callable, Callable]:
     """Give the axis on which log life is straight in this stress: its words, and its two maps."""
 
     def is_inside(*functions: str) -> bool:

@@ -5,13 +5,12 @@ writes PNG files into the study's folder.
 """
 
 import math
-from typing import Any
 
 from wgjax._display import style
 from wgjax._display.study.cells import LONGEST_IN_A_PLOT, by_scenario, plan_name
 from wgjax._runtime.files import atomic_file
 from wgjax._tasks.study.results import Row, Study
-from wgjax._types import Axes
+from wgjax._types import Axes, Figure
 
 _SCENARIOS_A_PAGE, _MOST_QUANTITIES = 6, 8
 _MOST_SCENARIOS, _MOST_PLANS = 60, 100  # A page takes seconds, and a study has up to 10,000 cells.
@@ -49,7 +48,7 @@ def _panel(ax: Axes, rows: list[Row], plans: dict[str, str], methods: list[str])
 
 def measure_figures(
     study: Study, rows: list[Row], measure: str, label: str, goal: float | None = None
-) -> list[Any]:
+) -> list[Figure]:
     """Make pages with a row of panels for each truth, and a panel for each quantity."""
     rows = [
         row
@@ -120,8 +119,7 @@ def write_charts(study: Study) -> None:
         ("mse", "Mean squared error", None),
     ):
         for page, figure in enumerate(measure_figures(study, rows, measure, label, goal), 1):
-            figure.get_layout_engine().execute(figure)  # Or saving would draw it twice.
-            figure.set_layout_engine(None)
+            style.lay_out(figure)
             with atomic_file(
                 study.path / f"{measure}{f'-{page}' if page > 1 else ''}.png", "wb"
             ) as file:

@@ -7,7 +7,6 @@ change later. This calls the user's code, and raises `InputError` if JAX cannot 
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +20,7 @@ from wgjax._families.contract import Likelihood, Links
 from wgjax._families.formulas.bounds import MOVING_SUPPORT
 from wgjax._families.ranges import Range
 from wgjax._families.shortcuts import Curve, Shortcuts
+from wgjax._types import Given
 from wgjax._unpromised.evaluation import outside_any_trace
 
 
@@ -36,7 +36,7 @@ def argument_names(logsf: Callable) -> list[str]:
     return positional
 
 
-def read_bounds(bounds: Any, variable: str, names: list[str]) -> dict[str, Range]:
+def read_bounds(bounds: Given, variable: str, names: list[str]) -> dict[str, Range]:
     if not isinstance(bounds, Mapping):
         raise InputError(f"bounds must map names to pairs, such as {{{names[0]!r}: (0, 1)}}")
     found = {}
@@ -123,7 +123,7 @@ def with_closed_ends(likelihood: Likelihood, logsf: Callable) -> Likelihood:
     return likelihood._replace(ranges=ranges)
 
 
-def start_rows(starts: Any, ranges: Mapping[str, Range], sample: Sample) -> Array:
+def start_rows(starts: Given, ranges: Mapping[str, Range], sample: Sample) -> Array:
     given = starts(sample) if callable(starts) else starts
     rule = f"starts must give a value for each of {', '.join(ranges)}, as a dict or a list of dicts"
     try:

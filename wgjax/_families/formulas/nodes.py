@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from wgjax._numerics import elementary, incomplete_beta, incomplete_gamma, log_space, normal
+from wgjax._types import Numeric
 
 TIME = -1
 Span = tuple[float, float]
@@ -119,7 +120,7 @@ FUNCTIONS = {
 JOINS: dict[str, Callable] = {"sum": operator.add, "product": operator.mul}
 
 
-def _span(ends: Any) -> Span:
+def _span(ends: Numeric) -> Span:
     ends = np.asarray(ends, float)
     return ANY if np.isnan(ends).any() else (float(ends.min()), float(ends.max()))
 

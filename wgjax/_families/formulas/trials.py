@@ -17,6 +17,7 @@ from wgjax._families.derived.functions import log_ends
 from wgjax._families.derived.probing import spread_points
 from wgjax._families.formulas.expressions import Expression
 from wgjax._families.ranges import Range
+from wgjax._types import Numeric
 
 LEFT, RIGHT = ENDS = -2, -1
 _COPIES, _ORDINARY, _DISTURBANCE = 5, 8, 1e-13
@@ -62,7 +63,7 @@ def _function(operation: str) -> Callable:
     return _OPERATIONS.get(operation) or getattr(np, operation)
 
 
-def plain_value(expression: Expression, values: Mapping[str, Any]) -> Any:
+def plain_value(expression: Expression, values: Mapping[str, Any]) -> Numeric:
     """Compute an expression just as it was typed."""
     if expression.operation in ("number", "name"):
         return values.get(expression.token.text, *expression.operands)

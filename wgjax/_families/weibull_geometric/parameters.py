@@ -5,7 +5,7 @@
 are pytrees. `check_params` raises `InputError`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,15 +13,16 @@ from jax import Array
 
 from wgjax._errors import InputError
 from wgjax._numerics.arrays import is_traced
+from wgjax._types import Numeric
 
 
 class Params(NamedTuple):
     """These are the shape `alpha > 0`, the rate `beta > 0` and the mixing parameter `p < 1`, as
     scalars or arrays."""
 
-    alpha: Any
-    beta: Any
-    p: Any
+    alpha: Numeric
+    beta: Numeric
+    p: Numeric
 
 
 class Coordinates(NamedTuple):
@@ -31,9 +32,9 @@ class Coordinates(NamedTuple):
     log-logistic's median. Every function that takes `Params` takes these too.
     """
 
-    alpha: Any
-    log_scale: Any
-    theta: Any
+    alpha: Numeric
+    log_scale: Numeric
+    theta: Numeric
 
     def eta(self, log_time: Array) -> Array:
         """Give alpha (log t - log_scale), which at theta = 0 is the log odds of failure."""

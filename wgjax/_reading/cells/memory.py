@@ -19,9 +19,10 @@ from wgjax._reading.cells import names
 from wgjax._reading.cells.clock import duration_text
 from wgjax._reading.cells.grid import Cell, Grid, collect, too_large
 from wgjax._reading.cells.pasted import plain_notation
+from wgjax._types import Given, SampleLike
 
 
-def as_cell(value: Any, missing: Cell) -> Cell:
+def as_cell(value: Given, missing: Cell) -> Cell:
     if type(value) is float and not math.isinf(value):
         return missing if value != value else value
     if isinstance(value, np.datetime64 | np.timedelta64):  # Their item may be a bare integer.
@@ -44,13 +45,13 @@ def as_cell(value: Any, missing: Cell) -> Cell:
     return plain_notation(text.strip().replace("\0", ""))
 
 
-def _items(values: Any) -> Iterable[Any]:
+def _items(values: Given) -> Iterable[Given]:
     """Give the values as Python's numbers, which are far quicker to go through than NumPy's."""
     is_clock = getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M")
     return values.tolist() if hasattr(values, "tolist") and not is_clock else values
 
 
-def _censored_data(source: Any) -> dict[str, Any]:
+def _censored_data(source: SampleLike) -> dict[str, Any]:
     if len(source._left) or len(source._interval):
         exact = source._uncensored
         left = source._left
@@ -66,7 +67,7 @@ def _censored_data(source: Any) -> dict[str, Any]:
     }
 
 
-def _named_columns(source: Any) -> list[tuple[Any, Any]] | None:
+def _named_columns(source: SampleLike) -> list[tuple[Given, Given]] | None:
     if type(source).__name__ == "CensoredData":
         source = _censored_data(source)
     if hasattr(source, "to_frame") and getattr(source, "name", None):
@@ -82,7 +83,7 @@ def _named_columns(source: Any) -> list[tuple[Any, Any]] | None:
     return list(source.items()) if isinstance(source, Mapping) else None
 
 
-def _from_columns(columns: list[tuple[Any, Any]]) -> list[Iterable[Any]]:
+def _from_columns(columns: list[tuple[Given, Given]]) -> list[Iterable[Given]]:
     lengths = {
         len(values) if hasattr(values, "__len__") and not isinstance(values, str) else -1
         for _, values in columns
@@ -98,7 +99,7 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> list[Iterable[Any]]:
     return [[str(name) for name, _ in columns], *rows]
 
 
-def _from_rows(source: Any) -> list[Iterable[Any]]:
+def _from_rows(source: SampleLike) -> list[Iterable[Given]]:
     if not hasattr(source, "__len__") or getattr(source, "ndim", 1) == 0:
         raise InputError(f"cannot read a sample from a {type(source).__name__}")
     if len(source) > MAX_ROWS:
@@ -118,7 +119,7 @@ def _from_rows(source: Any) -> list[Iterable[Any]]:
     return [[value] for value in rows[0]] if len(rows) == 1 and widest > 3 else rows
 
 
-def memory_grid(source: Any) -> Grid:
+def memory_grid(source: SampleLike) -> Grid:
     columns = _named_columns(source)
     rows = _from_rows(source) if columns is None else _from_columns(columns)
     grid = collect((0, [as_cell(value, math.nan) for value in row]) for row in rows)

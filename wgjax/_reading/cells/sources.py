@@ -8,7 +8,6 @@ cannot.
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 from wgjax._errors import MAX_FILE_BYTES, InputError, option
 from wgjax._reading.cells.grid import Grid
@@ -16,6 +15,7 @@ from wgjax._reading.cells.memory import memory_grid
 from wgjax._reading.cells.text import text_grid
 from wgjax._reading.cells.workbook import workbook_grid
 from wgjax._runtime.encoding import decode
+from wgjax._types import SampleLike
 
 _TOO_LARGE = f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
 
@@ -31,7 +31,7 @@ def _read_path(path: Path) -> bytes:
 
 
 def open_grid(
-    source: Any, sheet: str | int | None, delimiter: str | None, encoding: str | None
+    source: SampleLike, sheet: str | int | None, delimiter: str | None, encoding: str | None
 ) -> tuple[Grid, str]:
     """Give the cells, and a name for where they came from."""
     if isinstance(source, str) and source == "-":

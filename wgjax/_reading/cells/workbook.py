@@ -12,7 +12,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from wgjax._errors import MAX_FILE_BYTES, InputError, option
@@ -29,6 +29,11 @@ from wgjax._reading.cells.grid import (
 )
 from wgjax._reading.cells.meanings import is_value
 from wgjax._reading.cells.memory import as_cell
+from wgjax._types import Given
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
 # openpyxl's streaming reader shows none of these, and its other reader takes 50 times the memory.
@@ -40,7 +45,7 @@ _MOST_MERGED = 100_000
 _LONGEST_DURATION = 1462  # days
 
 
-def _cell(value: Any, epoch: datetime.datetime) -> Cell:
+def _cell(value: Given, epoch: datetime.datetime) -> Cell:
     from openpyxl.utils.datetime import to_excel
 
     # A cell in h:mm:ss of a day or more comes as a date soon after the workbook's epoch.
@@ -49,13 +54,13 @@ def _cell(value: Any, epoch: datetime.datetime) -> Cell:
     return as_cell(value, "")
 
 
-def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
+def _sheet_rows(sheet: "Worksheet") -> Iterator[tuple[int, list[Cell]]]:
     sheet.reset_dimensions()  # The declared size is often wrong, and can be huge.
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
         yield line, [_cell(value, sheet.parent.epoch) for value in row]
 
 
-def _choose_sheet(book: Any, sheet: str | int | None) -> Any:
+def _choose_sheet(book: "Workbook", sheet: str | int | None) -> "Worksheet":
     sheets = book.worksheets
     if sheet is None:
         filled = [each for each in sheets if any(any(row) for _, row in _sheet_rows(each))]
@@ -92,7 +97,9 @@ def _unsaved(xml: bytes, never_calculated: bool) -> list[tuple[int, int]]:
     ]
 
 
-def _rows_with_stand_ins(sheet: Any, xml: bytes, never_calculated: bool) -> dict[int, list[Cell]]:
+def _rows_with_stand_ins(
+    sheet: "Worksheet", xml: bytes, never_calculated: bool
+) -> dict[int, list[Cell]]:
     from openpyxl.utils.cell import range_boundaries
 
     rows = {line: row for line, row in _sheet_rows(sheet) if row}
@@ -131,7 +138,7 @@ def _sheet_xml(archive: zipfile.ZipFile, title: str) -> bytes:
     return archive.read(posixpath.normpath(posixpath.join("/", folder, target))[1:])
 
 
-def _grid(archive: zipfile.ZipFile, sheet: Any) -> Grid:
+def _grid(archive: zipfile.ZipFile, sheet: "Worksheet") -> Grid:
     xml = _sheet_xml(archive, sheet.title)
     if xml.count(b"</c>") > MAX_CELLS:
         raise too_large()

@@ -7,7 +7,6 @@ is on the table's warnings.
 
 import re
 import unicodedata
-from typing import Any
 
 import numpy as np
 
@@ -19,12 +18,13 @@ from wgjax._reading.cells.numbers import NumberReader, is_number, plain_numbers
 from wgjax._reading.table.table import Column, Table
 from wgjax._tasks.stresses.conditions import Stresses, tabulated
 from wgjax._tasks.stresses.terms import Term, about_products, read_terms
+from wgjax._types import Given
 
 _WITH_A_UNIT = re.compile(r"[-+\u2212]?\d[\d.,]* ?([^\d\s].{0,7})")
 _NO_VALUE = re.compile(r"n/?a|none|null|unknown|missing|\?+|#\w+[!?/].*", re.IGNORECASE)
 
 
-def stress_columns(table: Table, covariates: Any) -> tuple[tuple[Term, ...], list[Column]]:
+def stress_columns(table: Table, covariates: Given) -> tuple[tuple[Term, ...], list[Column]]:
     terms = read_terms(covariates, [column.label for column in table.columns])
     labels = dict.fromkeys(label for term in terms for label in term.columns.values())
     by_label = {column.label: column for column in table.columns}
@@ -111,7 +111,7 @@ def _missing_cells(column: Column, as_numbers: bool) -> list[Cell]:
     ]
 
 
-def without_missing(table: Table, covariates: Any) -> Table:
+def without_missing(table: Table, covariates: Given) -> Table:
     """Drop the rows that lack a covariate, and count them in a warning."""
     terms, columns = stress_columns(table, covariates)
     if not terms:

@@ -17,6 +17,7 @@ from wgjax._reading.cells.meanings import without_mark
 from wgjax._reading.cells.numbers import NumberReader, plain_numbers
 from wgjax._reading.columns import ranges
 from wgjax._reading.table.table import Column, Roles, Table, listing
+from wgjax._types import RowValues
 
 RULE = "a time must be finite and above 0"
 BEFORE_THE_END = frozenset({"entry", "start", "interval"})
@@ -25,8 +26,8 @@ BEFORE_THE_END = frozenset({"entry", "start", "interval"})
 class Times(NamedTuple):
     values: np.ndarray
     marked: np.ndarray  # as survivors
-    after: Any = None  # the lower ends, if the table has any
-    endless: Any = None  # the rows without an upper end, whose time is their lower
+    after: RowValues = None  # the lower ends, if the table has any
+    endless: RowValues = None  # the rows without an upper end, whose time is their lower
 
 
 def read_times(table: Table, cells: Sequence[Cell], kind: str, numbers: NumberReader) -> Times:

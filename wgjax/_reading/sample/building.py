@@ -5,8 +5,6 @@ lists. Without one, data in which every unit left at a failure imply a progressi
 a warning to the table, and raises `InputError` for a contradiction.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wgjax._data.plans.notation import format_number
@@ -18,9 +16,10 @@ from wgjax._reading.options import require_one_group_size
 from wgjax._reading.sample.outcomes import Outcomes
 from wgjax._reading.table.table import Roles, Table
 from wgjax._tasks.samples import check_units
+from wgjax._types import PlanLike
 
 
-def _fixed_plan(plan: Any, k: int, m: int, n: int | None) -> Plan:
+def _fixed_plan(plan: PlanLike, k: int, m: int, n: int | None) -> Plan:
     if isinstance(plan, str):
         return Plan.parse(plan, k, m=m, n=n)
     require_one_group_size(plan, k)
@@ -31,7 +30,7 @@ def _in_order(found: Outcomes) -> Outcomes:
     return found.take(np.argsort(found.times, kind="stable"))
 
 
-def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: Any) -> None:
+def _require_ends_of_the_plan(table: Table, found: Outcomes, plan: PlanLike) -> None:
     if found.entry is not None and found.entry.any():
         raise InputError(
             f"{table.where(found.rows[found.entry.argmax()])}: a unit that entered late "
@@ -93,7 +92,7 @@ def under_a_rule(table: Table, roles: Roles, found: Outcomes, plan: Plan) -> Sam
 
 
 def without_a_rule(
-    table: Table, roles: Roles, found: Outcomes, plan: Any, k: int, n: int | None
+    table: Table, roles: Roles, found: Outcomes, plan: PlanLike, k: int, n: int | None
 ) -> Sample:
     check_ends(
         found.times, found.failed, found.after, found.entry, lambda at: table.where(found.rows[at])

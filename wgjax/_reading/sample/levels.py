@@ -6,7 +6,7 @@ and raises `InputError` with the level's name.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from wgjax._reading.sample.ends import read_rows
 from wgjax._reading.sample.outcomes import Outcomes
 from wgjax._reading.table.table import Roles, Table
 from wgjax._tasks.stresses.conditions import MAX_LEVELS
+from wgjax._types import Numeric
 
 # These are read from the order of the rows in time, which holds only within a level.
 _IN_ORDER = {"at_risk", "survivors", "inspected", "entered"}
@@ -30,7 +31,9 @@ def _label(covariates: Covariates, level: int) -> str:
     return covariates.stresses.label(covariates.stresses.condition(level))
 
 
-def _side_by_side(parts: list[Any], name: str, usual: Callable[[Any], Any]) -> np.ndarray | None:
+def _side_by_side(
+    parts: Sequence[Outcomes | Sample], name: str, usual: Callable[[Outcomes | Sample], Numeric]
+) -> np.ndarray | None:
     columns = [getattr(part, name) for part in parts]
     if all(each is None for each in columns):
         return None
@@ -39,7 +42,7 @@ def _side_by_side(parts: list[Any], name: str, usual: Callable[[Any], Any]) -> n
     )
 
 
-def _ends(parts: list[Any]) -> dict[str, Any]:
+def _ends(parts: Sequence[Outcomes | Sample]) -> dict[str, Any]:
     return {
         "after": _side_by_side(parts, "after", lambda part: part.times),
         "entry": _side_by_side(parts, "entry", lambda part: 0 * part.times),

@@ -17,6 +17,7 @@ from wgjax._reading.cells.numbers import NumberReader
 from wgjax._reading.columns import times
 from wgjax._reading.table import status
 from wgjax._reading.table.table import Roles, Table
+from wgjax._types import RowValues
 
 _Pair = tuple[np.ndarray, np.ndarray]  # failed and censored
 # The roles that do not say who survived.
@@ -34,8 +35,8 @@ class Outcomes(NamedTuple):
     censored: np.ndarray
     removed: np.ndarray  # groups, at a failure
     stated: bool  # whether the table says who survived, even if none did
-    after: Any = None
-    entry: Any = None
+    after: RowValues = None
+    entry: RowValues = None
 
     def take(self, which: np.ndarray) -> "Outcomes":
         fields: Any = self

@@ -9,6 +9,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Collection
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.settings import Settings
 from wgjax._tasks.stresses.conditions import use_value
 from wgjax._tasks.stresses.residuals import as_if_in_use
+from wgjax._types import ByParameter, Given
 
 _BAND_POINTS = 40
 
@@ -79,7 +81,7 @@ class Findings:
         if self._result.is_exact:
             raise InputError(f"a test without a failure has no {what}")
 
-    def _scope(self) -> Any:
+    def _scope(self) -> AbstractContextManager:
         return kernels.scope(self._settings.precision, self._device)
 
     @functools.cached_property
@@ -87,10 +89,10 @@ class Findings:
         with self._scope():
             return as_if_in_use(self.sample, self.fit.coordinates, self._settings.fitted)
 
-    def _find(self, quantity: Any) -> labels.Reported:
+    def _find(self, quantity: Given) -> labels.Reported:
         return labels.find(quantity, labels.reported(self._settings, time_unit(self.sample)))
 
-    def _method(self, given: Any, valid: Collection[str]) -> str:
+    def _method(self, given: Given, valid: Collection[str]) -> str:
         """Give the name of the interval that a method stands for."""
         if isinstance(given, str) and given in METHODS:
             given = next(iter(METHODS[given].intervals))
@@ -118,14 +120,14 @@ class Findings:
         return fit._replace(coordinates=self._settings.fitted.marked(fit.coordinates))
 
     @property
-    def draws(self) -> Any:
+    def draws(self) -> ByParameter:
         """These are the posterior draws by parameter, each of shape (chains, draws)."""
         if self._result.chains is None:
             raise InputError("there are no posterior draws: include the method bayes")
         return by_parameter(self._result.chains.posterior.draws, self._settings.fitted)
 
     @property
-    def replicates(self) -> Any:
+    def replicates(self) -> ByParameter:
         """These are the bootstrap replicates, by parameter."""
         if self._result.bootstrap is None:
             raise InputError("there are no bootstrap replicates: include the method bootstrap")
@@ -154,7 +156,7 @@ class Findings:
         return float(found.lower[index]), float(found.upper[index])
 
     def survival_band(
-        self, times: Any = None, method: str | None = None, *, side: str | None = None
+        self, times: Given = None, method: str | None = None, *, side: str | None = None
     ) -> Band:
         """Give the survival curve with pointwise intervals, by default over the range of the data
         and on the analysis's side."""
@@ -188,7 +190,7 @@ class Findings:
     def life_curve(
         self,
         stress: str | None = None,
-        values: Any = None,
+        values: Given = None,
         *,
         quantile: float = 0.1,
         method: str | None = None,
@@ -214,7 +216,7 @@ class Findings:
         labels = np.array([stresses.readable({name: value})[name] for value in grid])
         return copy.deepcopy(self._bands[key])._replace(values=labels)
 
-    def region(self, parameters: Any = None, method: str = "profile") -> Region:
+    def region(self, parameters: Given = None, method: str = "profile") -> Region:
         """Give a joint region for two or more parameters, by default all the free ones.
 
         `method` is "wald" for the ellipsoid, "profile" for the likelihood-ratio region, or "hpd"

@@ -28,6 +28,7 @@ from wgjax._tasks.methods.table import METHODS, by_interval
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.samples import finite
 from wgjax._tasks.settings import Settings
+from wgjax._types import Numeric
 
 JSON_FORMAT = 1
 Errors = dict[int, dict[str, Any]]  # of the Monte Carlo, by a quantity's index and then by figure
@@ -47,7 +48,7 @@ def why_unavailable(
 
 
 def _row_of(
-    settings: Settings, name: str, index: int, method: str, found: Interval, errors: Any
+    settings: Settings, name: str, index: int, method: str, found: Interval, errors: Numeric
 ) -> dict[str, Any]:
     """Give one interval's row. `errors` are the Monte Carlo errors of the two ends, if they are
     simulated."""

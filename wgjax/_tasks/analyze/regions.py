@@ -31,6 +31,7 @@ from wgjax._tasks.analyze.inference import Inference
 from wgjax._tasks.padding import padded_rows
 from wgjax._tasks.ratio_tests import RatioTests
 from wgjax._tasks.settings import Settings
+from wgjax._types import Given
 
 REGION_METHODS = ("profile", "wald", "hpd")
 _GRID = 96
@@ -60,7 +61,7 @@ class Region:
         )
         return self._excess(np.reshape(columns, (len(columns), -1))).reshape(columns[0].shape)
 
-    def contains(self, point: Any) -> np.ndarray:
+    def contains(self, point: Given) -> np.ndarray:
         """Say whether a point lies inside. It has values or arrays, by name or as in
         `parameters`."""
         if isinstance(named := point._asdict() if hasattr(point, "_asdict") else point, Mapping):
@@ -187,7 +188,7 @@ def build_region(
     settings: Settings,
     device: str | None,
     result: Inference,
-    parameters: Any,
+    parameters: Given,
     method: str,
 ) -> Region:
     model = settings.fitted

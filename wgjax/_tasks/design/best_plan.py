@@ -32,7 +32,7 @@ from wgjax._tasks.design import plan_search
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.precision import require_unit
 from wgjax._tasks.samples import finite
-from wgjax._types import ParamsLike
+from wgjax._types import ByParameter, ParamsLike, PlanLike
 
 CRITERIA = {"D": "determinant", "A": "trace", "quantile": "log_quantile_variance"}
 OF_THE_AIM = "quantity_variance"
@@ -48,7 +48,7 @@ class Goal(NamedTuple):
     stop_by: float | None
 
 
-def checked_truth(params: ParamsLike, model: Model) -> Any:
+def checked_truth(params: ParamsLike, model: Model) -> ByParameter:
     if model.unidentified:
         raise InputError(
             f"the information is singular. {about_unidentified(model.unidentified)[0]}"
@@ -211,7 +211,7 @@ def require_expectation(plan: Plan, is_random: bool = False) -> None:
 
 
 def expected_information(
-    params: ParamsLike, plan: Any, model: Choice = "wg", *, fixed: Fixing = None
+    params: ParamsLike, plan: PlanLike, model: Choice = "wg", *, fixed: Fixing = None
 ) -> np.ndarray:
     """Give the Fisher information of one test about the free parameters that are not `fixed`."""
     fitted, plan = model_for_design(params, model, fixed), plan_from(plan)

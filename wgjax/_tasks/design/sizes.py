@@ -28,7 +28,7 @@ from wgjax._tasks.design.best_plan import CRITERIA, Goal, slopes_of, truth_of
 from wgjax._tasks.models import describe_model
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
-from wgjax._types import ParamsLike
+from wgjax._types import Given, ParamsLike
 
 _UPDATES, _FEW_FAILURES = 5000, 5
 
@@ -50,7 +50,7 @@ class Precision(NamedTuple):
         return math.ceil(needed)
 
 
-def read_levels(levels: object, covariates: Any, at: object) -> Covariates | None:
+def read_levels(levels: object, covariates: Given, at: object) -> Covariates | None:
     """Give the covariates of each level, counted from the use condition."""
     if levels is None:
         return None

@@ -26,6 +26,7 @@ from wgjax._tasks.analyze.labels import rounded
 from wgjax._tasks.fleet.counts import cells_of, require_known, running_in, simulated_counts
 from wgjax._tasks.fleet.members import Members, members_for
 from wgjax._tasks.settings import Settings
+from wgjax._types import Numeric
 
 MAX_PERIODS = 120
 _WHOLE_PERIODS, _USUAL_PERIODS = 24, 10
@@ -60,7 +61,7 @@ def read_horizon(within: object, periods: object, side: object) -> Horizon | Non
 
 
 def _figures(
-    expected: float, counts: np.ndarray, for_the_upper: Any, level: float, side: str
+    expected: float, counts: np.ndarray, for_the_upper: Numeric, level: float, side: str
 ) -> dict[str, Any]:
     central = level if side == "both" else 2 * level - 1
     found, higher = (future_tests.summary(x, central) for x in (counts, counts[for_the_upper]))

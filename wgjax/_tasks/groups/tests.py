@@ -26,6 +26,7 @@ from wgjax._runtime import progress, threads
 from wgjax._tasks.groups.batches import Tests, pooled_fits, simulated
 from wgjax._tasks.groups.common_shape import common_shape
 from wgjax._tasks.replicates import rows_of_a_replicate
+from wgjax._types import Tree
 
 Test = dict[str, Any]
 _LIFE_STREAM, _SHAPE_STREAM = 30, 31
@@ -113,7 +114,7 @@ class Tester:
     redrawn: int = 0
     unconverged: int = 0
 
-    def _simulated(self, statistic: Callable, members: Sequence[At], stream: int) -> Any:
+    def _simulated(self, statistic: Callable, members: Sequence[At], stream: int) -> Tree:
         if not self.replicates:
             return None
         size, parts = max(_ROWS_AT_ONCE // sum(map(rows_of_a_replicate, self.samples)), 2), []

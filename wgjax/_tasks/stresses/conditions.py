@@ -20,6 +20,7 @@ from wgjax._families.accelerated.likelihood import MAX_COEFFICIENTS
 from wgjax._families.model import Model
 from wgjax._runtime import validation
 from wgjax._tasks.stresses.terms import KELVIN, Groups, Term, as_it_is, find_column, read_terms
+from wgjax._types import Given
 
 # With more, a covariate counts as continuous: no level has a plan of its own.
 MAX_LEVELS = 24
@@ -140,7 +141,7 @@ def described(columns: Mapping[str, np.ndarray]) -> Covariates:
     return tabulated(tuple(map(as_it_is, columns)), dict(columns), {})
 
 
-def use_value(name: str, value: Any, groups: Groups) -> float:
+def use_value(name: str, value: Given, groups: Groups) -> float:
     if name in groups:
         text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
         return groups[name].index(validation.choice(f"group of {name}", text, groups[name]))
@@ -151,7 +152,7 @@ def use_value(name: str, value: Any, groups: Groups) -> float:
     return validation.real(f"{name} at the use condition", value)
 
 
-def with_use(stresses: Stresses, at: Any, units: np.ndarray) -> Stresses:
+def with_use(stresses: Stresses, at: Given, units: np.ndarray) -> Stresses:
     """Choose the use condition. A column that `at` leaves out takes its mean over the `units` at
     each level, or its first group."""
     if not isinstance(at, Mapping | None):
@@ -186,7 +187,7 @@ def referred(sample: Sample, stresses: Stresses) -> Sample:
     return dataclasses.replace(sample, covariates=Covariates(columns, stresses, level))
 
 
-def at_use(sample: Sample, at: Any) -> Sample:
+def at_use(sample: Sample, at: Given) -> Sample:
     """Give a checked sample with its covariates counted from the use condition. Without `at`, one
     that has a use condition keeps it."""
     if sample.covariates is None:

@@ -7,6 +7,7 @@ comparing the last two tests the common shape. It runs on the host, and calls co
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from wgjax._runtime import kernels
 from wgjax._tasks import compiled, padding
 from wgjax._tasks.replicates import p_values
 from wgjax._tasks.stresses.conditions import MAX_COMPARED
+from wgjax._types import Numeric, RowValues
 
 _RELATION_STREAM, _SHAPE_STREAM = 12, 13
 Test = dict[str, Any]
@@ -33,7 +35,7 @@ def _levels(batch: LogSample, table: np.ndarray) -> np.ndarray:
     return np.all(same, 0) & (batch.exits > 0)[..., None]
 
 
-def _only(batch: LogSample, rows: np.ndarray, covariates: Any = None) -> LogSample:
+def _only(batch: LogSample, rows: np.ndarray, covariates: RowValues = None) -> LogSample:
     kept = batch._replace(failed=batch.failed * rows, exits=batch.exits * rows)
     return kept.with_columns(covariates=covariates)
 
@@ -51,11 +53,11 @@ def _fit_free_scales(batch: LogSample, levels: np.ndarray, kept: np.ndarray, mod
     return compiled.fits(_only(batch, ranks > 0, columns), _free_scales(model, kept.shape[1]))
 
 
-def _ratio(wide: Any, narrow: Any, status: Any) -> tuple[np.ndarray, np.ndarray]:
+def _ratio(wide: Numeric, narrow: Numeric, status: Numeric) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(2 * (wide - narrow), 0)[:, None], status
 
 
-def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[Any, Any]:
+def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[Numeric, Numeric]:
     """Give the relation's likelihood ratio. A level that bounds its life from one side only is
     explained perfectly by a scale of its own, and adds nothing to that likelihood."""
     levels, narrow = _levels(batch, table), compiled.fits(batch, model)
@@ -68,7 +70,9 @@ def _relation_ratio(batch: LogSample, model: Model, table: np.ndarray) -> tuple[
     )
 
 
-def _separate_fits(batch: LogSample, levels: np.ndarray, model: Model) -> tuple[Any, np.ndarray]:
+def _separate_fits(
+    batch: LogSample, levels: np.ndarray, model: Model
+) -> tuple[Numeric, np.ndarray]:
     """Give each level's log-likelihood, and whether it has a maximum."""
     fits = [
         compiled.fits(_only(batch, rows), model.baseline) for rows in np.moveaxis(levels, -1, 0)
@@ -77,7 +81,9 @@ def _separate_fits(batch: LogSample, levels: np.ndarray, model: Model) -> tuple[
     return np.column_stack([fit.log_likelihood for fit in fits]), kept
 
 
-def _shape_ratio(batch: LogSample, model: Model, table: np.ndarray, count: int) -> tuple[Any, Any]:
+def _shape_ratio(
+    batch: LogSample, model: Model, table: np.ndarray, count: int
+) -> tuple[Numeric, Numeric]:
     """Give the common shape's likelihood ratio, among the first `count` levels."""
     levels = _levels(batch, table)
     heights, kept = _separate_fits(batch, levels[..., :count], model)
@@ -96,7 +102,13 @@ class _Tester:
     seed: int
 
     def run(
-        self, statistic: Any, sample: Sample, model: Model, null: Fit, degrees: int, stream: int
+        self,
+        statistic: Callable,
+        sample: Sample,
+        model: Model,
+        null: Fit,
+        degrees: int,
+        stream: int,
     ) -> Test:
         (observed,), (status,) = statistic(_as_batch(sample), model)
         if status >= Status.NOT_CONVERGED:

@@ -19,6 +19,7 @@ from wgjax._families.model import Model
 from wgjax._runtime import validation
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
+from wgjax._types import Given
 
 
 def read_steps(steps: object, covariates: object) -> Schedule:
@@ -47,7 +48,7 @@ def stresses_of(schedule: Schedule) -> Covariates:
     )
 
 
-def in_use(schedule: Schedule, at: Any) -> Schedule:
+def in_use(schedule: Schedule, at: Given) -> Schedule:
     """Count the terms from the use condition. A column that `at` leaves out takes its value in the
     first step. Without `at`, steps that have a use condition keep it."""
     of_steps = stresses_of(schedule)
@@ -61,7 +62,7 @@ def in_use(schedule: Schedule, at: Any) -> Schedule:
     )
 
 
-def stated_steps(steps: object, covariates: object, at: Any) -> Schedule | None:
+def stated_steps(steps: object, covariates: object, at: Given) -> Schedule | None:
     """Read the steps of a test that is simulated or planned. Its params describe life in use, so
     the use condition must be given in full, unless it is the first of some unnamed steps."""
     if steps is None:
@@ -74,7 +75,7 @@ def stated_steps(steps: object, covariates: object, at: Any) -> Schedule | None:
     return schedule
 
 
-def with_use(sample: Sample, at: Any) -> Sample:
+def with_use(sample: Sample, at: Given) -> Sample:
     return (
         dataclasses.replace(sample, _steps=in_use(sample._steps, at)) if sample._steps else sample
     )

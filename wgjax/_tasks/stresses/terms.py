@@ -18,6 +18,7 @@ from wgjax._families.choices import outside_brackets
 from wgjax._families.formulas.expressions import Expression, Parser
 from wgjax._families.formulas.tokens import Token, Tokens
 from wgjax._runtime import validation
+from wgjax._types import Given, Numeric
 
 KELVIN = 273.15
 _PER_ELECTRON_VOLT = 11604.518  # kelvins
@@ -78,7 +79,7 @@ class Term(NamedTuple):
 
         return needed(self.expression)
 
-    def evaluate(self, table: Mapping[str, Any], part: Expression | None = None) -> Any:
+    def evaluate(self, table: Mapping[str, Any], part: Expression | None = None) -> Numeric:
         part = part or self.expression
         if part.operation == "number":
             return np.float64(part.operands[0])
@@ -185,7 +186,7 @@ def _parse(text: str, labels: Sequence[str]) -> Term:
     return term
 
 
-def read_terms(covariates: Any, labels: Sequence[str]) -> tuple[Term, ...]:
+def read_terms(covariates: Given, labels: Sequence[str]) -> tuple[Term, ...]:
     """Read the covariates. `labels` are the headers. A number is a column's, from 1."""
     by_case, terms = {label.casefold() for label in labels}, []
     for given in validation.listed(covariates):

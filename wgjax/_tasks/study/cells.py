@@ -21,6 +21,7 @@ from wgjax._errors import InputError
 from wgjax._families.lookup import model_of
 from wgjax._families.model import Model
 from wgjax._runtime import validation
+from wgjax._types import ByParameter, PlanLike, RowValues
 
 MAX_CELLS = 10_000
 # A parameter with one of these names, such as the Burr XII's k, is headed truth.k in the tables.
@@ -44,9 +45,9 @@ class Cell(NamedTuple):
     label: str
     plan: Plan
     probability: Chance | None
-    truth: Any
+    truth: ByParameter
     levels: tuple[Plan, ...] = ()
-    covariates: Any = None
+    covariates: RowValues = None
 
     @property
     def plans(self) -> tuple[Plan, ...]:
@@ -110,7 +111,7 @@ def parse_plan(label: str, k: int) -> tuple[Plan, Chance | None]:
         raise InputError(f"plans: {label[:40]!r}: {error}") from None
 
 
-def label_of(plan: Any) -> str:
+def label_of(plan: PlanLike) -> str:
     if isinstance(plan, Plan) and plan.k != 1:
         raise InputError("plans: give the group size under k")
     if isinstance(plan, str):

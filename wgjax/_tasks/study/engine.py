@@ -24,6 +24,7 @@ from wgjax._tasks.study import budget, chunks, provenance
 from wgjax._tasks.study.executors import Executor
 from wgjax._tasks.study.folder import Folder
 from wgjax._tasks.study.spec import Spec
+from wgjax._types import Tree
 
 _FOUNDATION_ARRAYS = ("status", "log_likelihood", "mle.estimate")
 _LOG = logging.getLogger("wgjax")
@@ -132,7 +133,7 @@ class Engine:
         """Where no draws were stored, fit the first replication of every chunk again."""
         settings = self._spec.settings.with_methods(["wald"])
 
-        def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Any]]]:
+        def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Tree]]]:
             for index in range(len(self._spec.cells)):
                 firsts = {at[0]: arrays["log_likelihood"][0] for at, arrays in folder.chunks(index)}
                 pairs = iter(firsts.items())
@@ -257,7 +258,7 @@ class Engine:
 
     def _tasks(
         self, pieces: list[_Piece], calibrations: dict[int, Table]
-    ) -> Iterator[tuple[list[_Piece], Callable[[], Any]]]:
+    ) -> Iterator[tuple[list[_Piece], Callable[[], Tree]]]:
         spec, device = self._without_cells(), self._resources.device
         for chunk in self._chunks(pieces):
             work = self._work(*chunk)

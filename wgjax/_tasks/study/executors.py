@@ -15,14 +15,18 @@ import queue
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from wgjax._errors import import_extra, option
 from wgjax._runtime import threads
+from wgjax._types import Tree
 from wgjax._version import __version__
 
+if TYPE_CHECKING:  # Dask is an extra.
+    from distributed import Client, Future
+
 Tag = TypeVar("Tag")
-Tasks = Iterable[tuple[Tag, Callable[[], Any]]]
+Tasks = Iterable[tuple[Tag, Callable[[], Tree]]]
 _CONNECT_SECONDS, _REPLY_SECONDS = 10, 60
 _NOTICE_SECONDS = 3  # without a result, before the workers are looked at
 _PAUSED_SECONDS = 60  # with every worker paused and idle, before the run gives up
@@ -36,11 +40,11 @@ class Executor:
     def workers(self) -> int:
         return 1
 
-    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Tree]]:
         """Give the tasks' results with their tags, in the order in which they finish."""
         return ((tag, task()) for tag, task in tasks)
 
-    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Tree]]:
         """Do as `run` does, with two tasks in memory at once. No core then waits for the slower
         part of a task, or while a result is stored."""
         with threads.side_by_side(2) as start:
@@ -68,13 +72,13 @@ def _why_none_runs(workers: list[dict[str, Any]]) -> str | None:
     )
 
 
-def _sealed(task: Callable[[], Any]) -> Callable[[], Any]:
+def _sealed(task: Callable[[], Tree]) -> Callable[[], Tree]:
     """Give a task that any Python can unpack. Dask's workers die silently on one that they
     cannot."""
     # cloudpickle, which comes with Dask, can send a family that was typed in a script.
     content, version = import_extra("cloudpickle", "cluster").dumps(task), __version__
 
-    def run() -> Any:  # Being local, it travels as code and not as a name in wgjax.
+    def run() -> Tree:  # Being local, it travels as code and not as a name in wgjax.
         if importlib.import_module("wgjax").__version__ != version:
             raise ImportError(f"a worker does not run wgjax {version}; install it there")
         # Dask shares out the cores, so a task takes one for each CPU device that JAX was given.
@@ -98,7 +102,7 @@ class _Cluster(Executor):
     """This runs tasks on Dask's workers. Only a few tasks a worker are out at once. Dask reruns
     those of a worker that dies."""
 
-    def __init__(self, client: Any, address: str) -> None:
+    def __init__(self, client: "Client", address: str) -> None:
         self._client, self._address = client, address
         self._distributed = import_extra("distributed", "cluster")
 
@@ -122,7 +126,7 @@ class _Cluster(Executor):
     def workers(self) -> int:
         return sum(worker["nthreads"] for worker in self._workers())
 
-    def _result(self, future: Any) -> Any:
+    def _result(self, future: "Future") -> Tree:
         try:
             return future.result()
         except (self._distributed.KilledWorker, CancelledError, OSError) as error:
@@ -132,7 +136,7 @@ class _Cluster(Executor):
                 f"{option('memory')}, or raise the workers' --memory-limit, if they ran out"
             ) from None
 
-    def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> Any:
+    def _next(self, finished: queue.SimpleQueue, top_up: Callable[[], None]) -> "Future":
         """Give the next finished future. A wait in which no worker runs is explained."""
         said, hopeful = None, time.monotonic()
         while True:
@@ -150,10 +154,10 @@ class _Cluster(Executor):
                 _LOG.warning("waiting, because no worker is running: %s", reason)
             said = states
 
-    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+    def run_ahead(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Tree]]:
         return self.run(tasks)
 
-    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Any]]:
+    def run(self, tasks: Tasks[Tag]) -> Generator[tuple[Tag, Tree]]:
         waiting = iter(tasks)
         running: dict[Any, Tag] = {}
         finished: queue.SimpleQueue = queue.SimpleQueue()

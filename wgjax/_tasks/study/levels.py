@@ -6,7 +6,7 @@ raises `InputError` for bad input.
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from wgjax._families.compound import Pair
 from wgjax._runtime import validation
 from wgjax._tasks.stresses import conditions
 from wgjax._tasks.stresses.existence import why_collinear
+from wgjax._types import Given
 
 KEYS = ("covariates", "at", "levels")
 _EXAMPLE = 'levels = [{ celsius = 80, plan = "0*9, 10" }, { celsius = 120, plan = "0*9, 5" }]'
@@ -95,11 +96,11 @@ class Designs:
         return {"covariates": self.covariates, "at": dict(self.at), "levels": levels}
 
 
-def _value(name: str, value: Any) -> Any:
+def _value(name: str, value: Given) -> Any:
     return value if isinstance(value, str) else validation.real(name, value)
 
 
-def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
+def _design(given: Given, columns: list[str], label: Callable) -> tuple[Level, ...]:
     levels = validation.listed(given)
     if not 1 < len(levels) <= conditions.MAX_LEVELS:
         raise InputError(f"a test has 2 to {conditions.MAX_LEVELS} levels, not {len(levels)}")
@@ -114,7 +115,7 @@ def _design(given: Any, columns: list[str], label: Any) -> tuple[Level, ...]:
     return found
 
 
-def _two_samples(top: Mapping[str, Any], label: Any) -> Designs:
+def _two_samples(top: Mapping[str, Any], label: Callable) -> Designs:
     """Read two samples. `samples` is a table of two plans by name, or a list of such tables. A
     study stores each as a list of pairs, whose order no writer of JSON can change."""
     for key in (key for key in (*KEYS, "plans", "steps", "predictions") if key in top):
@@ -135,7 +136,7 @@ def _two_samples(top: Mapping[str, Any], label: Any) -> Designs:
     return Designs(("sample",), (("sample", names[0]),), tuple(dict.fromkeys(designs)), pair)
 
 
-def read_designs(top: Mapping[str, Any], label: Any) -> Designs | None:
+def read_designs(top: Mapping[str, Any], label: Callable) -> Designs | None:
     """Read the designs, if there are any. `label` gives a plan's text. `levels` is a list of
     levels, or a list of such lists."""
     if "samples" in top:

@@ -40,6 +40,7 @@ from wgjax._tasks.study.cells import MAX_CELLS, Cell, label_of, parse_plan, read
 from wgjax._tasks.study.layout import Layout, read_layout
 from wgjax._tasks.study.levels import KEYS as LEVEL_KEYS
 from wgjax._tasks.study.levels import Designs, read_designs
+from wgjax._types import Given
 
 _SETTINGS: tuple[str, ...] = ("model", "methods", "level", "quantiles", "times", "mean", "seed")
 _SETTINGS += ("precision", "side", "fixed", "quantities", "estimators", "prior_sets")
@@ -204,7 +205,7 @@ class Spec:
 
 
 def _table(
-    name: str, value: Any, valid: Iterable[str], required: Iterable[str] = ()
+    name: str, value: Given, valid: Iterable[str], required: Iterable[str] = ()
 ) -> Mapping[str, Any]:
     prefix = f"{name}." if name else ""
     if not isinstance(value, Mapping):
@@ -219,7 +220,7 @@ def _table(
     return value
 
 
-def _dotted(table: Any) -> Any:
+def _dotted(table: Given) -> Given:
     """Give dotted keys their names back. TOML reads seal.alpha as a table within a table."""
     if not isinstance(table, Mapping):
         return table

@@ -24,6 +24,7 @@ from wgjax._families.shortcuts import Shortcuts
 from wgjax._quantities.custom import Written
 from wgjax._runtime import validation
 from wgjax._tasks.estimators import CustomEstimator, Estimator
+from wgjax._types import ModelLike
 
 Fingerprint = Mapping[str, Any]  # This is JSON.
 
@@ -79,7 +80,7 @@ class AbsentQuantity(Written):
         )
 
 
-def read_model(given: Any) -> Any:
+def read_model(given: ModelLike) -> ModelLike:
     """Read a stored model. A table is a Python family's fingerprint, or else gives each competing
     cause its family."""
     if isinstance(given, Mapping) and "python" in given:
@@ -176,7 +177,7 @@ def is_same(old: object, new: object) -> bool:
     )
 
 
-def present(given: Any, code: Sequence[object]) -> Any:
+def present(given: ModelLike, code: Sequence[object]) -> ModelLike:
     """Give what a fingerprint stands for, if that is among `code`."""
     if isinstance(given, tuple):
         return tuple(present(each, code) for each in given)
