@@ -36,6 +36,9 @@ class Case(NamedTuple):
 
 _CHEN, _BURR, _EXPONENTIATED = (TYPED[x] for x in ("Chen", "Burr XII", "exponentiated Weibull"))
 _EW = "exponentiated_weibull"
+# The terms of the first cancel in both tails, and the second must be integrated.
+_ALPHA_POWER = "F(x; a, b) = (a^(1 - exp(-b*x)) - 1)/(a - 1)"
+_GAMMA_DENSITY = "f(x; a, b) = b^a x^(a - 1) e^(-b x)/Γ(a)"
 CASES = [
     Case("weibull", "weibull", (1.5, 2.0, 0.0), 100_000, "weibull", 200),
     Case("lognormal", "lognormal", (0.0, 1.0), 100_000, "lognormal", 200),
@@ -56,11 +59,13 @@ CASES = [
     Case("wg, inspected", "wg", (1.5, 0.5, 0.6), 20_000, inspected=True),
     Case("chen", "chen", _CHEN[1], 20_000, "chen"),
     Case("Chen, typed", *_CHEN, 10_000, "chen", 25),
+    Case("alpha-power exponential, typed", _ALPHA_POWER, (20.0, 0.5), 4000),
     Case("burr12", "burr12", _BURR[1], 4000, "burr12"),
     Case("Burr XII, typed", *_BURR, 4000, "burr12", 25),
     Case(_EW, _EW, _EXPONENTIATED[1], 4000, _EW),
     Case("exponentiated Weibull, typed", *_EXPONENTIATED, 4000, _EW, 25),
     Case("gamma", "gamma", (2.0, 1.0), 10_000, "gamma"),
+    Case("gamma, typed as a density", _GAMMA_DENSITY, (2.0, 1.0), 400),
     Case("generalized_gamma", "generalized_gamma", (0.0, 1.0, 0.5), 400),
 ]
 
