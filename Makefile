@@ -84,6 +84,7 @@ coverage: install ## Measure every interval's coverage on the published plans, a
 	$(BIN)/wgjax study experiments/coverage.toml --out $(OUT)/coverage/study
 	$(BIN)/python -m experiments.coverage $(OUT)/coverage/study
 	$(BIN)/python -m experiments.calibration $(OUT)/coverage
+	$(BIN)/python -m experiments.many_failures $(OUT)/coverage
 
 plans: install ## Compare the stopping rules in a study, and draw them
 	$(BIN)/wgjax study experiments/plans.toml --out $(OUT)/plans/study
