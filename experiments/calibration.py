@@ -49,7 +49,7 @@ def _run(job: Job, folder: Path) -> None:
     print(f"{job.name} is done", file=sys.stderr, flush=True)
 
 
-def _coverages(study: wgjax.Study, method: str) -> list[dict[str, Any]]:
+def coverages(study: wgjax.Study, method: str) -> list[dict[str, Any]]:
     return [row for row in study.summary if (row["method"], row["measure"]) == (method, "coverage")]
 
 
@@ -60,7 +60,7 @@ def _failures(study: wgjax.Study) -> float:
 def _faults(job: Job, study: wgjax.Study) -> Iterator[tuple[str, float]]:
     """Each with its size in Monte Carlo errors."""
     has_ceiling = len(job.spec["truth"]) == 2 and _failures(study) >= ENOUGH_FAILURES
-    for row in _coverages(study, "calibrated"):
+    for row in coverages(study, "calibrated"):
         errors = (row["value"] - LEVEL) / math.sqrt(LEVEL * (1 - LEVEL) / row["used"])
         if errors < -3 or (has_ceiling and errors > 3):
             where = [job.labels[0], row["plan"], job.spec["side"]]
@@ -68,26 +68,26 @@ def _faults(job: Job, study: wgjax.Study) -> Iterator[tuple[str, float]]:
             yield f"{'; '.join(where)}: {row['quantity']} covers {row['value']:.2%}", abs(errors)
 
 
-def _span(values: list[float]) -> str:
+def span(values: list[float]) -> str:
     return " to ".join(dict.fromkeys(f"{100 * pick(values):.1f}" for pick in (min, max)))
 
 
 def _row(job: Job, study: wgjax.Study) -> list[str]:
     """Calibrated, with the profile's in brackets."""
     ours, plain = (
-        {row["quantity"].split("(")[0]: row["value"] for row in _coverages(study, method)}
+        {row["quantity"].split("(")[0]: row["value"] for row in coverages(study, method)}
         for method in ("calibrated", "profile")
     )
     named = (job.shape, "quantile", "survival", "mean")
     cells = [f"{100 * ours[x]:.1f} ({100 * plain[x]:.1f})" if x in ours else "" for x in named]
-    others = _span([value for name, value in ours.items() if name not in named])
+    others = span([value for name, value in ours.items() if name not in named])
     return [*job.labels, f"{_failures(study):.0f}", job.spec["side"], *cells, others]
 
 
 def _rows_of_bounds(job: Job, study: wgjax.Study) -> Iterator[list[str]]:
     for method in job.spec["methods"]:
-        found = _coverages(study, method)
-        spans = [_span([x["value"] for x in found if x["quantity"] == name]) for name in QUANTITIES]
+        found = coverages(study, method)
+        spans = [span([x["value"] for x in found if x["quantity"] == name]) for name in QUANTITIES]
         yield [job.spec["side"], method, *spans]
 
 
