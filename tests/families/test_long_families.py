@@ -86,7 +86,7 @@ def test_check_ranks_the_whole_catalogue():
     sample = load(PAPER)
     ranking = wgjax.check(sample, "chen", models="all", replicates=19).to_dict()["ranking"]
     heights = {row["model"]: row["log_likelihood"] for row in ranking}
-    assert len(heights) == 18
+    assert len(heights) == 21
     for name in FAMILIES:
         assert heights[name] == pytest.approx(families.search(name, columns(sample))[0], abs=1e-4)
 
