@@ -162,6 +162,7 @@ def test_a_failure_in_an_interval_has_its_causes_integral(shapes, k):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", ["2*10", "inspected(n=30, at=[0.2, 0.5, 9])"])
 def test_simulated_causes_have_their_shares(plan):
     model = "causes(a=exponential, b=exponential, unknown=0.2)"

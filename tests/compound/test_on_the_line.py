@@ -23,6 +23,7 @@ def test_the_distribution(name):
     assert wgjax.moment(1, params, name) == pytest.approx(law.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["normal", *(pytest.param(x, marks=pytest.mark.long) for x in list(LAWS)[1:])]
 )

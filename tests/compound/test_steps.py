@@ -41,6 +41,7 @@ def height(x):
     )
 
 
+@pytest.mark.slow
 def test_the_fit_and_its_profiles_match_an_independent_search():
     top, x = compound.peaks(height, [[0.5, -7, -2]])[0]
     found = wgjax.analyze(table(), "weibull", methods="profile", mean=False, **STRESS)

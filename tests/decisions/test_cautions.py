@@ -122,6 +122,7 @@ def test_a_fit_is_straight_on_its_own_paper(model):
     assert np.interp(b10, x, y) == pytest.approx(ticks["10"], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "straight"), [("arrhenius", lambda x: 1 / (x + 273.15)), ("log", np.log)]
 )

@@ -48,6 +48,7 @@ def test_each_unit_is_counted_from_its_own_age():
     assert any("beyond them" in each for each in form["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [300, 20_000])
 def test_the_interval_is_that_of_the_conjugate_posterior(size):
     """With a known shape the rate's posterior is a gamma. The larger fleet is binned."""
@@ -78,6 +79,7 @@ def test_a_constant_hazard_gets_the_exact_poisson_bounds():
         assert found[end] == pytest.approx(expected, abs=1 + 3.5 * found[f"{end}_mcse"])
 
 
+@pytest.mark.slow
 def test_units_of_age_0_count_and_the_safe_side_is_the_upper():
     data = {"hours": [0, 3, 5, 8, 10], "failed": [0, 1, 1, 1, 0], "count": [50, 1, 1, 1, 20]}
     found = wgjax.predict(data, "eg", fixed={"p": 0}, within=4, side="safe")

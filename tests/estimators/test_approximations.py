@@ -27,6 +27,7 @@ def weibull(t, alpha, beta):
     return mp.exp(-((beta * t) ** alpha))
 
 
+@pytest.mark.slow
 def test_each_loss_of_a_weibull_is_that_of_the_textbook_formulas():
     sample, priors = load(PAPER), {"alpha": "gamma(1.5, 1)", "beta": "inverse_gamma(2, 3)"}
     options = QUICK | {"linex": [0.7], "entropy": [-2], "quantiles": [0.1], "priors": priors}

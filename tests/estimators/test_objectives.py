@@ -152,6 +152,7 @@ def test_with_covariates_each_level_is_ordered_apart():
         assert_allclose([np.log(own["alpha"]), np.log(own["beta"]), own["x"]], best, 1e-4)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_refits_by_the_same_estimator():
     """A rate's estimate over the truth has one law, which is simulated here by the definition."""
     sample, rng = load(FLUID), np.random.default_rng(0)

@@ -149,6 +149,7 @@ def by_the_mean(sample):
     return {"mean": sample.times.mean()}
 
 
+@pytest.mark.slow
 def test_an_estimator_of_the_users_own_joins_the_comparison(tmp_path):
     own = {"first": by_the_first_failure, "naive": by_the_mean}
     spec = SMALL | {"mean": True, "estimators": [own], "plans": [*SMALL["plans"]]}
@@ -259,6 +260,7 @@ def test_lists_of_time_limits_are_crossed_with_the_plans():
     )
 
 
+@pytest.mark.slow
 def test_beta_binomial_removals_have_their_law(tmp_path):
     plan = "beta_binomial(n=13, m=3, a=2, b=3)"
     study = wgjax.run_study(SMALL | {"plans": [plan], "replications": 3000}, tmp_path)

@@ -129,6 +129,7 @@ def test_each_level_is_replayed_under_its_own_plan(analysis):
         assert stats.kstest(exposures[:, rows].sum(1), stats.gamma(rows.sum()).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_without_a_plan_each_level_keeps_its_own_censoring_time(analysis):
     table = {"hours": [4e4, 2100, 3000, 700, 900, 1000], "status": [0, 1, 0, 1, 1, 0]}
     table |= {"count": [20, 1, 9, 1, 1, 8], "celsius": [50, 85, 85, 125, 125, 125]}

@@ -196,6 +196,7 @@ def burr(t, c, k, scale):
     return -k * jnp.log1p((t / scale) ** c)
 
 
+@pytest.mark.slow
 def test_a_python_family_with_everything_optional():
     family = Family(
         lambda t, mu, s: -jnp.logaddexp(0, (jnp.log(t) - mu) / s),

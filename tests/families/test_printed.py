@@ -207,6 +207,7 @@ def test_latex_and_print_are_understood_as_the_arithmetic_that_they_show(triple)
         assert read(understood) == [understood]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "params", "law", "times"),
     [

@@ -105,6 +105,7 @@ def test_a_change_of_unit_or_a_power_of_time_changes_nothing(name, decades, powe
     assert_allclose(moved.params, [alpha / power, beta**power / 10**decades, p], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [PAPER, FLUID, "made_one_outlier.csv"])
 def test_the_second_pass_finishes_what_newton_left(name):
     want = next(case["mle"] for case in EXPECTED if case["file"] == name)

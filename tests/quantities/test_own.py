@@ -57,6 +57,7 @@ def test_the_simulated_methods_apply_the_function_to_each_draw():
     assert_allclose(analysis.interval("cv", "bootstrap"), ends, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["profile", "wald", "bootstrap", "bootstrap_t", "credible", "hpd"]
 )

@@ -145,6 +145,7 @@ def test_limits_can_be_mapped_over():
         assert_share(own == round(10 * chance), stats.binom.pmf(round(10 * chance), 10, chance))
 
 
+@pytest.mark.slow
 def test_limits_beyond_a_bounded_support_see_every_failure():
     uniform, truth = "F(t) = t^a; t < 1", {"a": 1.0}
     for plan in (wgjax.timed(9, [0.5, 2]), wgjax.inspected(9, [0.5, 1, 2])):

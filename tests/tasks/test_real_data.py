@@ -103,6 +103,7 @@ def test_listed_plans_are_ranked_by_their_exact_information():
         wgjax.design(params={"rate": 2}, model="exponential", plans=["1*5, adapt_after=1"])
 
 
+@pytest.mark.slow
 def test_and_by_observed_information():
     """Its observed variance is m / T^2, where the total time on test T is gamma(m, rate)."""
     options = {"model": "exponential", "information": "observed"}

@@ -121,6 +121,7 @@ def test_the_gompertz_on_its_bound_says_that_the_hazard_falls():
     assert "hazard that falls" in " ".join(found.warnings)
 
 
+@pytest.mark.slow
 def test_wald_intervals_know_that_a_fit_allows_a_negative_p():
     sample = load("elhag_2015.csv")
     fit = wgjax.fit_mle(sample, "extended")

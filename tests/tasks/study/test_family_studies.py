@@ -63,6 +63,7 @@ def rayleigh(late=0.0):
     return Family(logsf, name="rayleigh")
 
 
+@pytest.mark.slow
 def test_a_python_family_is_stored_as_data_and_a_change_is_noticed(tmp_path):
     spec = SMALL | {"model": rayleigh(), "truth": {"rate": 2}, "replications": 20}
     study = wgjax.run_study(spec, tmp_path / "a", chunk_size=10)

@@ -52,6 +52,7 @@ def computed(monkeypatch):
     return found
 
 
+@pytest.mark.slow
 def test_cells_that_share_a_kernel_share_a_chunk(stand_in_gpus, computed, tmp_path):
     gpu, cpu = on_both(STUDY, tmp_path)
     assert sorted(computed) == [[5, 5], [5, 5, 5, 5]]
