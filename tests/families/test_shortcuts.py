@@ -95,9 +95,10 @@ def test_coordinates_searches_and_closed_holds(name):
 def test_the_search_with_covariates(name):
     read = wgjax.read_sample(ACCELERATED, covariates="arrhenius(celsius)")
     quick = wgjax.analyze(read, name, methods="profile", at={"celsius": 40}, mean=False)
-    model = plain(model_with(name, tuple(read.covariates)))
+    tuned, sample = model_with(name, tuple(read.covariates)), quick.sample
+    model = plain(tuned)
     # To the general search the covariates are a column like any other.
-    model.terms, sample = tuple(read.covariates), quick.sample
+    model.terms, model.coefficients = tuned.terms, tuned.coefficients
     fit, ends = wgjax.fit_mle(sample, model), wgjax.profile_intervals(sample, model)
     assert fit.log_likelihood == pytest.approx(quick.fit.log_likelihood, abs=1e-6)
     for key in model.parameters:
