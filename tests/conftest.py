@@ -1,7 +1,9 @@
+import gc
 import os
 import tempfile
 from importlib.metadata import version
 
+import psutil
 import pytest
 
 # Most of the suite's time is compilation: lighten it, and share one cache of kernels among the
@@ -20,7 +22,7 @@ os.environ["WGJAX_CACHE"] = os.environ["WGJAX_TEST_CACHE"]
 import jax
 from hypothesis import settings
 
-from wgjax._runtime import devices, kernel_cache
+from wgjax._runtime import compiling, devices, kernel_cache, kernels
 from wgjax._unpromised import probes
 
 jax.config.update("jax_num_cpu_devices", 2)
@@ -41,6 +43,18 @@ def no_probe_fails():
     failed = dict(probes.failures)
     probes.failures.clear()
     assert not failed
+
+
+@pytest.fixture(autouse=True)
+def room_for_a_long_test(request):
+    """A process keeps all its kernels, and those of the long tests would fill the memory."""
+    is_long = any(map(request.node.get_closest_marker, ("long", "limits")))
+    if is_long and psutil.Process().memory_info().rss > 3 * 2**30:
+        kernels._single.cache_clear()
+        kernels._batched.cache_clear()
+        jax.clear_caches()
+        gc.collect()
+        compiling._return_scratch_memory()
 
 
 @pytest.fixture
